@@ -1,0 +1,71 @@
+"""Close an unbounded layered waveguide with a short finite-difference grid.
+
+    import rkfd
+
+    result = rkfd.fit("config.yaml")
+    print(result.n, result.errors["worst_mode"])
+    print(result.grid.primal, result.grid.dual)
+    rkfd.save(result, "out.h5")
+
+The names in `__all__` are the public API; the submodules are not. They are imported on first use,
+so that `rkfd --help` needs no NumPy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from rkfd.exceptions import InputError, RkfdError
+from rkfd.version import __version__
+
+if TYPE_CHECKING:
+    from rkfd.api import (
+        check,
+        convergence,
+        fit,
+        inspect,
+        load,
+        load_config,
+        load_sweep,
+        save,
+        solve,
+        sweep,
+    )
+    from rkfd.grid import Grid
+    from rkfd.matrix_free import ShiftedOperator, rkfit
+    from rkfd.problem import Problem
+    from rkfd.result import Result, Sweep
+
+__all__ = [
+    "Grid",
+    "InputError",
+    "Problem",
+    "Result",
+    "RkfdError",
+    "ShiftedOperator",
+    "Sweep",
+    "__version__",
+    "check",
+    "convergence",
+    "fit",
+    "inspect",
+    "load",
+    "load_config",
+    "load_sweep",
+    "rkfit",
+    "save",
+    "solve",
+    "sweep",
+]
+
+_OUTSIDE_API_MODULE = {"Grid": "grid", "ShiftedOperator": "matrix_free", "rkfit": "matrix_free"}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name not in __all__:
+            raise AttributeError(f"module 'rkfd' has no attribute {name!r}")
+        return getattr(import_module(f"rkfd.{_OUTSIDE_API_MODULE.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

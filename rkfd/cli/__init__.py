@@ -1,0 +1,1 @@
+"""The command line. All printing is done here, and NumPy is imported only inside commands."""

@@ -1,0 +1,69 @@
+"""rkfd fit"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from rkfd.cli import options
+from rkfd.cli.reports import points, print_errors, result_document
+from rkfd.cli.terminal import print_json, progress, say, tell
+
+if TYPE_CHECKING:
+    from rkfd.problem import Problem
+    from rkfd.result import Result
+
+
+@click.command(
+    "fit",
+    epilog="\b\nExample:\n  rkfd fit config.yaml\n  rkfd fit config.yaml --tol 1e-8 -o fine.h5",
+)
+@click.argument("config", type=options.FILE)
+@options.result_output
+@options.aim
+@click.option(
+    "--method",
+    type=click.Choice(["rkfit", "zolotarev", "remez"]),
+    help="Override the config's method.",
+)
+@options.force
+@options.as_json
+def command(config: Path, output: Path, force: bool, as_json: bool, **overrides: str | None) -> int:
+    """Fit a grid to CONFIG, measure it on every mode, and write it."""
+    from rkfd.io.config.reader import Config
+    from rkfd.io.output import check_output
+    from rkfd.io.result_file import is_result_file, write_result
+    from rkfd.pipeline import fit_problem, partial_fraction_notes
+
+    check_output(output, force, is_result_file)
+    problem = Config(config).problem(overrides)
+    with progress() as show:
+        result = fit_problem(problem, show)
+    write_result(result, output)
+    tell([*result.notes, *partial_fraction_notes(result)], result.warnings)
+    if as_json:
+        print_json(result_document(result) | {"output": str(output)})
+    else:
+        _summarise(result, problem, output)
+    return 0 if result.status == "ok" else options.NOT_REACHED
+
+
+def _summarise(result: "Result", problem: "Problem", output: Path) -> None:
+    from rkfd.pipeline import layer_nodes
+
+    guide = problem._guide
+    nodes, modes = layer_nodes(guide), guide.transverse.size
+    replaced = "the unbounded half-space"
+    if not guide.medium.is_homogeneous:
+        replaced = f"{f'{nodes:,} layer nodes' if nodes else 'the layers'} and {replaced}"
+    missed = "" if result.status == "ok" else " It does not meet tol."
+    say(f"A grid of {points(result.n)} replaces {replaced}.{missed}", bold=True)
+    print_errors(result.errors)
+    say(f"Spectrum: {f'{modes:,} modes, ' if modes else ''}{result.route}.")
+    if modes:
+        say(
+            "The grid holds for this operator only; for another, run  rkfd check "
+            f"{options.shell(output)} CONFIG"
+        )
+    say(f"Wrote {output} under {result.time_convention}; the fit took {result.seconds:.2g} s.")
+    say(f"Next: rkfd grid {options.shell(output)}  (or plot, or solve)")

@@ -1,0 +1,55 @@
+"""rkfd init"""
+
+import difflib
+from pathlib import Path
+
+import click
+
+from rkfd.cli import options
+from rkfd.cli.terminal import print_facts, print_json, say
+from rkfd.exceptions import InputError
+from rkfd.io.examples import companions, examples, summary
+from rkfd.io.output import check_output, write_whole
+
+
+def _complete(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
+    return [name for name in examples() if name.startswith(start)]
+
+
+@click.command("init", epilog="\b\nExample:\n  rkfd init --list\n  rkfd init crust")
+@click.argument("example", default="starter", shell_complete=_complete)
+@click.option(
+    "-o",
+    "--output",
+    type=options.FILE,
+    default="config.yaml",
+    show_default=True,
+    help="The file to write.",
+)
+@click.option("--list", "list_only", is_flag=True, help="List the examples.")
+@options.force
+@options.as_json
+def command(example: str, output: Path, list_only: bool, force: bool, as_json: bool) -> None:
+    """Write a commented config from one of the examples."""
+    known = examples()
+    if list_only:
+        summaries = {name: summary(path) for name, path in known.items()}
+        print_json({"examples": summaries}) if as_json else print_facts(summaries.items())
+        return
+    source = {name.lower(): path for name, path in known.items()}.get(
+        example.lower().removesuffix(".yaml")
+    )
+    if source is None:
+        close = difflib.get_close_matches(example, known, n=1)
+        guess = f" Did you mean {close[0]}?" if close else ""
+        raise InputError(f"there is no example '{example}'.{guess} Choose from {', '.join(known)}.")
+    copies = {output: source} | {output.parent / path.name: path for path in companions(source)}
+    for target in copies:
+        check_output(target, force)
+    for target, original in copies.items():
+        write_whole(target, original.read_bytes())
+    if as_json:
+        print_json({"example": source.stem, "files": list(map(str, copies))})
+    else:
+        say(f"Wrote {' and '.join(map(str, copies))}. {summary(source)}")
+        say(f"Next: edit it, then run  rkfd fit {options.shell(output)}")

@@ -1,0 +1,90 @@
+"""Arguments and options that several commands share."""
+
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import click
+
+from rkfd.exceptions import InputError
+
+if TYPE_CHECKING:
+    from rkfd.result import Result, Sweep
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+FILE = click.Path(path_type=Path, readable=False)  # the readers give their own, clearer refusals
+NOT_REACHED = 3
+
+as_json = click.option(
+    "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
+)
+force = click.option("--force", is_flag=True, help="Replace an existing file.")
+objective = click.option(
+    "--objective", type=click.Choice(["worst-mode", "l2"]), help="Override the config's objective."
+)
+result_output = click.option(
+    "-o", "--output", type=FILE, default="out.h5", show_default=True, help="The result file."
+)
+
+
+def aim(command: Command) -> Command:
+    command = objective(command)
+    command = click.option("--tol", metavar="T", help="The error to reach with the fewest points.")(
+        command
+    )
+    return click.option("-n", metavar="N", help="The number of grid points.")(command)
+
+
+def frequency_choice(command: Command) -> Command:
+    command = click.option(
+        "--index", type=int, help="In a sweep: the grid with this index, from 0."
+    )(command)
+    return click.option("--frequency", type=float, help="In a sweep: the grid at this frequency.")(
+        command
+    )
+
+
+def read_choice(path: Path, frequency: float | None, index: int | None) -> "Result | Sweep":
+    """The file's content, or the one grid of a sweep that the options choose."""
+    from rkfd.io.result_file import read_file
+    from rkfd.result import Sweep
+
+    content = read_file(path)
+    if frequency is None and index is None:
+        return content
+    if not isinstance(content, Sweep):
+        raise InputError(f"{path}: this file holds one grid. Leave out --frequency and --index.")
+    values = content.frequencies
+    if frequency is not None:
+        nearest = int(abs(values - frequency).argmin())
+        if index is not None:
+            raise InputError("give --frequency or --index, not both.")
+        if not abs(values[nearest] - frequency) <= 1e-5 * values[nearest]:
+            raise InputError(
+                f"{path}: --frequency: there is no grid at {frequency:g}. The nearest is at "
+                f"{values[nearest]:.7g} (--index {nearest})."
+            )
+        index = nearest
+    if index is None or not 0 <= index < len(values):
+        raise InputError(f"{path}: --index: give a number from 0 to {len(values) - 1}.")
+    result = content.results[index]
+    if result is None:
+        raise InputError(f"{path}: the fit at {values[index]:g} failed: {content.failures[index]}")
+    return result
+
+
+def read_one(path: Path, frequency: float | None, index: int | None) -> "Result":
+    from rkfd.result import Result
+
+    content = read_choice(path, frequency, index)
+    if not isinstance(content, Result):
+        raise InputError(
+            f"{path}: this file holds a sweep. Choose a grid with --frequency or --index."
+        )
+    return content
+
+
+def shell(path: Path) -> str:
+    return shlex.quote(str(path))

@@ -1,0 +1,76 @@
+"""How results and sweeps are described, in words and in JSON."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from rkfd.cli.terminal import number, print_facts
+
+if TYPE_CHECKING:
+    from rkfd.result import Result, Sweep
+
+_MEANINGS = {
+    "worst_mode": "the largest error of any mode",
+    "l2": "relative, over all modes together",
+    "training": "relative, on the training vector",
+    "reflection": "no mode propagates at the interface",
+    "operator_bound": "worst_mode times the eigenvectors' condition number",
+    "fresh": "relative, on fresh random vectors",
+}
+SWEEP_HEADINGS = ("index", "frequency", "n", "worst_mode", "l2", "reflection", "status")
+
+
+def print_errors(errors: Mapping[str, float]) -> None:
+    from rkfd.result import decibels
+
+    meanings = dict(_MEANINGS)
+    if (level := decibels(errors.get("reflection", 0))) is not None:
+        meanings["reflection"] = f"{level:.1f} dB, the largest for any propagating mode"
+    if "operator_bound" in errors and errors["worst_mode"]:
+        meanings["operator_bound"] += f", {errors['operator_bound'] / errors['worst_mode']:.3g}"
+    print_facts(
+        (name, f"{number(errors[name])}  {text}")
+        for name, text in meanings.items()
+        if name in errors
+    )
+
+
+def result_document(result: "Result") -> dict[str, Any]:
+    return {
+        "n": result.n,
+        "status": result.status,
+        "errors": dict(result.errors),
+        "reflection_db": result.reflection_db,
+        "seconds": result.seconds,
+        "time_convention": result.time_convention,
+        "route": result.route,
+        "condition": result.condition,
+        "notes": result.notes,
+        "warnings": result.warnings,
+    }
+
+
+def sweep_documents(sweep: "Sweep") -> list[dict[str, Any]]:
+    return [
+        {"frequency": frequency}
+        | (result_document(result) if result else {"status": "failed", "error": sweep.failures[i]})
+        for i, (frequency, result) in enumerate(
+            zip(sweep.frequencies.tolist(), sweep.results, strict=True)
+        )
+    ]
+
+
+def sweep_rows(sweep: "Sweep") -> list[list[str]]:
+    return [
+        [
+            str(index),
+            f"{entry['frequency']:.7g}",
+            str(entry.get("n", "-")),
+            *(number(entry.get("errors", {}).get(name)) for name in SWEEP_HEADINGS[3:6]),
+            entry["status"],
+        ]
+        for index, entry in enumerate(sweep_documents(sweep))
+    ]
+
+
+def points(count: int) -> str:
+    return f"{count:,} point{'s' * (count != 1)}"

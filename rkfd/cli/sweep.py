@@ -1,0 +1,133 @@
+"""rkfd sweep"""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import click
+
+from rkfd import limits
+from rkfd.cli import options, reports
+from rkfd.cli.terminal import print_json, print_table, progress, say, tell
+from rkfd.exceptions import InputError
+
+
+@click.command(
+    "sweep",
+    epilog="\b\nExample:\n  rkfd init crust\n  rkfd sweep config.yaml --frequencies 0.2:1:17",
+)
+@click.argument("config", type=options.FILE)
+@click.option(
+    "--frequencies",
+    required=True,
+    metavar="START:STOP:COUNT",
+    help="Evenly spaced, both ends included.",
+)
+@options.result_output
+@click.option(
+    "--jobs", "-j", type=click.IntRange(1, 1024), help="Local processes. Default: one a core."
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
+@options.aim
+@options.force
+@options.as_json
+def command(
+    config: Path,
+    frequencies: str,
+    output: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    force: bool,
+    as_json: bool,
+    **overrides: object,
+) -> int:
+    """Fit one grid for each frequency, into one file.
+
+    If it is interrupted, the same command resumes.
+    """
+    from rkfd.io.config.reader import Config
+    from rkfd.sweeps.run import parts_folder, run_sweep
+
+    started, values = time.perf_counter(), _frequencies(frequencies)
+    try:
+        with progress() as show:
+
+            def count(done: int, total: int) -> None:
+                show(f"{done} of {total} frequencies", done, total)
+
+            sweep = run_sweep(
+                Config(config), values, output, overrides, jobs, scheduler, force, count
+            )
+    except KeyboardInterrupt:
+        if parts_folder(output).is_dir():
+            tell([f"The finished grids are in {parts_folder(output)}. The same command resumes."])
+        raise
+
+    entries = reports.sweep_documents(sweep)
+    tell(_once(entries, "notes"), _once(entries, "warnings"))
+    tell(
+        warnings=[
+            f"The fit at {values[i]:.7g} failed: {cause}" for i, cause in sweep.failures.items()
+        ]
+    )
+    status = next(
+        (s for s in ("failed", "not_reached") if any(e["status"] == s for e in entries)), "ok"
+    )
+    seconds, fitted = (
+        time.perf_counter() - started,
+        len(values) - sweep.reused - len(sweep.failures),
+    )
+    if as_json:
+        counts = {"fitted": fitted, "reused": sweep.reused, "failed": len(sweep.failures)}
+        print_json(
+            {
+                "status": status,
+                "output": str(output),
+                "seconds": seconds,
+                **counts,
+                "results": entries,
+            }
+        )
+    else:
+        print_table(reports.SWEEP_HEADINGS, reports.sweep_rows(sweep))
+        say(
+            f"Wrote {output} in {seconds:.1f} s: {fitted} fitted, {sweep.reused} reused from an "
+            f"earlier run, {len(sweep.failures)} failed."
+        )
+        say(f"Next: rkfd grid {options.shell(output)} --index 0  (or plot)")
+    return {"ok": 0, "not_reached": options.NOT_REACHED, "failed": 1}[status]
+
+
+def _frequencies(text: str) -> list[float]:
+    import numpy as np
+
+    from rkfd.io.node import Node
+
+    parts = text.split(":")
+    if len(parts) != 3:
+        raise InputError(
+            f"--frequencies: '{text}' is not START:STOP:COUNT. Write it as in 5:50:10."
+        )
+    start, stop, count = (Node(part, "--frequencies") for part in parts)
+    ends, size = (start.positive(), stop.positive()), count.integer(1, limits.FREQUENCIES)
+    if (size == 1) != (ends[0] == ends[1]):
+        raise InputError(
+            "--frequencies: both ends are included, so COUNT is 1 exactly when START equals STOP."
+        )
+    return np.linspace(*ends, size).tolist()
+
+
+def _once(entries: list[dict[str, Any]], key: str) -> list[str]:
+    """Each message once: as it is if it holds at every frequency, or else with the first."""
+    where: dict[str, list[float]] = {}
+    for entry in entries:
+        for message in entry.get(key, ()):
+            where.setdefault(message, []).append(entry["frequency"])
+    lines = [
+        text if len(at) == len(entries) else f"At {at[0]:.7g}: {text}" for text, at in where.items()
+    ]
+    return (
+        lines
+        if len(lines) <= 6
+        else [*lines[:5], f"{len(lines) - 5} more are in the file, and in --json."]
+    )

@@ -1,0 +1,1 @@
+"""From a waveguide to a measured grid: samples, fitting, and checks on the whole spectrum."""

@@ -1,0 +1,143 @@
+"""The paper's two analytic grids for a homogeneous medium (its section 5)."""
+
+import math
+from collections.abc import Callable
+from functools import cache
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.arrays import Array
+from rkfd.exceptions import InputError, RkfdError
+from rkfd.fitting.band_mesh import base_places
+from rkfd.fitting.target import Target
+from rkfd.fitting.verified import MeasuredGrid, Progress
+from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.interpolation import interpolate_root
+from rkfd.rational.nodes import best_root_nodes, zolotarev_nodes
+from rkfd.waveguide.dtn import halfspace_dtn
+from rkfd.waveguide.guide import Waveguide
+from rkfd.waveguide.spectrum import Interval
+
+REMEZ_DEGREE = 150  # its error is below rounding well before this
+
+
+def obstacle(guide: Waveguide, method: str) -> str | None:
+    """Why this analytic method cannot serve this guide, if it cannot."""
+    spectrum = guide.spectrum
+    if not guide.medium.is_homogeneous:
+        return (
+            f"{method} is built on the square root, the DtN function of a homogeneous medium, and "
+            "this medium has layers. Use `method: rkfit`."
+        )
+    if np.iscomplexobj(spectrum.eigenvalues) or spectrum.loss:
+        return f"{method} needs a real spectrum, and this one is complex. Use `method: rkfit`."
+    if spectrum.radius == 0:
+        return f"{method} needs an eigenvalue other than 0. Use `method: rkfit`."
+    if method == "zolotarev" and any(0 in side for side in spectrum.sides):
+        return "zolotarev needs a gap in the spectrum around 0. Use `method: remez` or `rkfit`."
+    return None
+
+
+def competitor(guide: Waveguide) -> str | None:
+    """The analytic method that suits this guide, if any does."""
+    if obstacle(guide, "remez"):
+        return None
+    return "zolotarev" if _has_gap(guide) else "remez"
+
+
+def predicted_rate(guide: Waveguide, n: int) -> float:
+    """Equation (1.2), or exp(−π√n) where the spectrum has no gap. Constant factors are left out."""
+    sides = guide.spectrum.sides
+    if not _has_gap(guide):
+        return math.exp(-math.pi * math.sqrt(2 * n / len(sides)))
+    spread = sum(math.log(16 * max(a / b, b / a)) for a, b in sides)
+    return math.exp(-2 * math.pi**2 * n / spread)
+
+
+def _has_gap(guide: Waveguide) -> bool:
+    spectrum = guide.spectrum
+    return bool(np.min(np.abs(spectrum.sides)) > 1e-13 * spectrum.radius)
+
+
+def analytic_grid(target: Target, method: str, n: int) -> MeasuredGrid:
+    """Interpolate f at 2n nodes, split between the two sides so that their errors balance."""
+    reason = obstacle(target.guide, method)
+    if reason:
+        raise InputError(f"method: {reason}")
+    sides, step = target.guide.spectrum.sides, target.guide.medium.step
+    zolotarev = method == "zolotarev"
+    # Past rounding, more nodes only crowd together.
+    while n > 1 and (
+        predicted_rate(target.guide, n) < 1e-19 or (n > REMEZ_DEGREE and not zolotarev)
+    ):
+        n -= 1
+    if zolotarev:
+        points = target.samples().points
+    else:
+        points = base_places(tuple((min(a, 0), max(b, 0)) for a, b in sides), step, 4)
+    exact = halfspace_dtn(points, step)
+    scales = np.abs(exact) + 1e-300 if zolotarev else np.hypot(1, step * np.sqrt(abs(points)) / 2)
+
+    @cache
+    def with_split(first: int) -> tuple[float, ContinuedFraction | None, int]:
+        counts = (first, 2 * n - first)
+        nodes = [_nodes(side, count, zolotarev) for side, count in zip(sides, counts, strict=False)]
+        fraction, bits = interpolate_root(np.concatenate(nodes), step)
+        if fraction is None:
+            return math.inf, None, bits
+        errors = np.abs(fraction.evaluate(points) - exact) / scales
+        return float(np.nan_to_num(errors, nan=np.inf).max()), fraction, bits
+
+    split = 2 * n
+    if len(sides) == 2:
+        split = _descend(lambda first: with_split(first)[0], _balanced(sides, n, zolotarev), 2 * n)
+    _, fraction, bits = with_split(split)
+    if fraction is None:
+        raise RkfdError(f"the {method} function of degree {n} has no grid. Try another n.")
+    return MeasuredGrid(fraction, target.measure(fraction), bits)
+
+
+def analytic_for_tolerance(
+    target: Target, method: str, tol: float, progress: Progress
+) -> MeasuredGrid:
+    """The lowest degree that meets `tol`, or the best one if the error stops falling first."""
+    grids: list[MeasuredGrid] = []
+    errors: list[float] = []
+    for n in range(1, limits.DEGREE + 1):
+        grids.append(analytic_grid(target, method, n))
+        errors.append(target.objective_error(grids[-1].errors))
+        progress(f"n = {n}: error {errors[-1]:.1e}")
+        if errors[-1] <= tol or grids[-1].fraction.n < n:
+            break
+        if min(errors) < 1e-12 and len(errors) - np.argmin(errors) > 5:
+            break
+    return grids[int(np.argmin(errors))]
+
+
+def _nodes(side: Interval, count: int, zolotarev: bool) -> Array:
+    near, far = sorted(abs(end) for end in side)
+    sign = -1 if side[0] < 0 else 1
+    if not zolotarev:
+        return sign * far * best_root_nodes(count)
+    # A side with a single eigenvalue is widened, so that its nodes are distinct.
+    return sign * zolotarev_nodes(min(near, far * (1 - 1e-6)), far, count)
+
+
+def _balanced(sides: list[Interval], n: int, zolotarev: bool) -> int:
+    """The split that the two sides' asymptotic rates suggest."""
+    if zolotarev:
+        spreads = [math.log(16 * max(a / b, b / a)) for a, b in sides]
+        return round(2 * n * spreads[0] / sum(spreads))
+    counts = np.arange(2 * n + 1)
+    below = math.sqrt(-sides[0][0]) * np.exp(-np.pi * np.sqrt(counts))
+    above = math.sqrt(sides[1][1]) * np.exp(-np.pi * np.sqrt(counts[::-1]))
+    return int(np.argmin(np.maximum(below, above)))
+
+
+def _descend(cost: Callable[[int], float], start: int, highest: int) -> int:
+    while True:
+        best = min((start, max(start - 1, 0), min(start + 1, highest)), key=cost)
+        if best == start:
+            return best
+        start = best

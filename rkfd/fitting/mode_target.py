@@ -1,0 +1,136 @@
+"""The DtN function on known eigenvalues: a few samples to fit, and all of them to check."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.fitting.cells import first_cells
+from rkfd.fitting.doubt import find_doubt
+from rkfd.fitting.metrics import (
+    error_floor,
+    largest_amplification,
+    largest_reflection,
+    relative_errors,
+)
+from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.samples import Samples
+from rkfd.waveguide.dtn import dtn
+from rkfd.waveguide.medium import Medium
+from rkfd.waveguide.spectrum import Spectrum
+
+CHUNK = 2**16
+
+
+class ModeTarget:
+    """The sorted eigenvalues are cut into cells, and one mode of each cell stands for it.
+
+    `power` is each mode's weight in a least-squares fit; None asks for minimax.
+    """
+
+    def __init__(
+        self, medium: Medium, spectrum: Spectrum, power: Array | None, tol: float | None
+    ) -> None:
+        self.medium, self.spectrum, self.power, self.tol = medium, spectrum, power, tol
+        self.floor = error_floor(spectrum, medium)
+        self.points = spectrum.eigenvalues
+        self.values = dtn(medium, self.points)
+        self.doubt = find_doubt(medium, spectrum, self.values, self.floor)
+        self._starts = first_cells(self.points, self.values, medium.deepest_well)
+        self._sensitive = np.empty(0, int)
+        self._distances = np.empty(0)
+        sizes = np.abs(self.values)
+        self._size = _norm(sizes, spectrum.multiplicities) or self.floor
+        self._weighted_size = self._size if power is None else _norm(sizes, power) or self.floor
+
+    def samples(self) -> Samples:
+        chosen, weights = self._representatives()
+        points, values = self.points[chosen], self.values[chosen]
+        _, here, there = np.intersect1d(chosen, self.doubt.modes, True, return_indices=True)
+        if self.tol and self.power is None:  # a mode that cannot be met must not spoil the others
+            weights[here] /= np.maximum(1, 2 * self.doubt.noise[there] / max(self.tol, 1e-11))
+        # A fit must not lean on the exact place of an eigenvalue that is known only roughly.
+        again = np.isin(chosen[here], self._sensitive)
+        for moved_points, moved_values in self.doubt.moved:
+            points = np.append(points, moved_points[there[again]])
+            values = np.append(values, moved_values[there[again]])
+            weights = np.append(weights, weights[here[again]])
+        if len(points) == 1:  # one value leaves a one-point grid free: add one of the same kind
+            points = np.append(points, points + 2 * max(abs(points[0]), (1e6 * self.floor) ** 2))
+            values, weights = np.append(values, dtn(self.medium, points[1:])), weights.repeat(2)
+        return Samples(points, values, weights, minimax=self.power is None)
+
+    def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
+        self._distances = np.zeros(len(self.points))
+        worst = reflection = amplification = 0.0
+        for part, points, values in self._chunks():
+            fitted = fraction.evaluate(points)
+            distances = np.abs(fitted - values)
+            distances[np.isnan(distances)] = np.inf
+            self._distances[part] = np.maximum(self._distances[part], distances)
+            scales = np.maximum(np.abs(values), self.floor)
+            worst = max(worst, float(np.max(distances / scales)))
+            reflection = max(reflection, largest_reflection(self.medium, points, values, fitted))
+            amplification = max(amplification, largest_amplification(fitted, scales))
+        l2 = _norm(self._distances, self.spectrum.multiplicities) / self._size
+        return {"worst_mode": worst, "l2": l2, "reflection": reflection, "gain": amplification}
+
+    def weighted_error(self) -> float:
+        """The least-squares objective, for the fraction measured last."""
+        assert self.power is not None
+        return _norm(self._distances, self.power) / self._weighted_size
+
+    def add_missed(self, level: float) -> bool:
+        """Sample the modes that the fraction measured last serves worse than the samples showed."""
+        chosen, weights = self._representatives()
+        if self.power is None:
+            errors = relative_errors(self._distances, self.values, self.floor)
+            cell_errors = np.maximum.reduceat(errors, self._starts)
+            missed = np.flatnonzero(cell_errors > level)
+        else:
+            errors = self.power * self._distances**2
+            cell_errors = np.add.reduceat(errors, self._starts)
+            shown = np.zeros(len(self._starts))
+            cells = np.searchsorted(self._starts, chosen, "right") - 1
+            shown[cells] = (weights * self._weighted_size * self._distances[chosen]) ** 2
+            significant = cell_errors > 0.5 * cell_errors.mean()
+            missed = np.flatnonzero(
+                significant
+                & (np.isin(self._starts, self.doubt.modes) | (cell_errors > 1.1 * shown))
+            )
+        missed = missed[np.argsort(-cell_errors[missed])[: 50 + len(self._starts) // 3]]
+        ends = np.append(self._starts[1:], len(self.points))
+        worst = np.array(
+            [self._starts[i] + np.argmax(errors[self._starts[i] : ends[i]]) for i in missed], int
+        )
+        before = len(self._starts) + len(self._sensitive)
+        sampled_in_vain = np.intersect1d(np.intersect1d(worst, chosen), self.doubt.modes)
+        self._sensitive = np.union1d(self._sensitive, sampled_in_vain)
+        starts = np.union1d(self._starts, np.concatenate([worst, worst + 1]))
+        self._starts = starts[starts < len(self.points)]
+        return len(self._starts) + len(self._sensitive) > before
+
+    def _representatives(self) -> tuple[Array, Array]:
+        starts, ends = self._starts, np.append(self._starts[1:], len(self.points))
+        if self.power is None:
+            chosen = (starts + ends - 1) // 2
+            return chosen, 1 / np.maximum(np.abs(self.values[chosen]), self.floor)
+        totals = np.add.reduceat(self.power, starts, dtype=float)
+        # A mode that the training vector all but misses would only add rounding noise.
+        used = totals > 1e-26 * totals.max()
+        centres = np.add.reduceat(self.power * self.points.real, starts)[used] / totals[used]
+        above = np.clip(np.searchsorted(self.points.real, centres), starts[used], ends[used] - 1)
+        below = np.maximum(above - 1, starts[used])
+        nearer_below = centres - self.points.real[below] < self.points.real[above] - centres
+        return np.where(nearer_below, below, above), np.sqrt(totals[used]) / self._weighted_size
+
+    def _chunks(self) -> Iterator[tuple[slice | Array, Array, Array]]:
+        for start in range(0, len(self.points), CHUNK):
+            part = slice(start, start + CHUNK)
+            yield part, self.points[part], self.values[part]
+        for points, values in self.doubt.moved:
+            yield self.doubt.modes, points, values
+
+
+def _norm(sizes: Array, power: Array) -> float:
+    return float(np.sqrt(np.einsum("i,i,i", sizes, sizes, power)))

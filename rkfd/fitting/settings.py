@@ -1,0 +1,20 @@
+"""What to fit for."""
+
+from dataclasses import dataclass
+
+from rkfd.arrays import Array
+
+DEFAULT_TOL = 1e-6
+OBJECTIVES = ("worst-mode", "l2")
+METHODS = ("rkfit", "zolotarev", "remez")
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """Exactly one of `n` and `tol` is set. With no `training` vector, every mode has weight 1."""
+
+    n: int | None = None
+    tol: float | None = DEFAULT_TOL
+    objective: str = "worst-mode"
+    method: str = "rkfit"
+    training: Array | None = None

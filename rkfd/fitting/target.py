@@ -1,0 +1,96 @@
+"""One face for every kind of spectrum: samples to fit, and true errors to report."""
+
+import copy
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.fitting.band_target import BandTarget
+from rkfd.fitting.mode_target import ModeTarget
+from rkfd.fitting.settings import Settings
+from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.samples import Samples, joined
+from rkfd.waveguide.dtn import dtn
+from rkfd.waveguide.guide import Waveguide
+
+
+class Target:
+    def __init__(self, guide: Waveguide, settings: Settings) -> None:
+        self.guide, self.settings = guide, settings
+        spectrum = guide.spectrum
+        self.modes: ModeTarget | None = None
+        self.band: BandTarget | None = None
+        # Without every eigenvalue there is no 2-norm; the worst mode bounds it.
+        self.minimax = settings.objective == "worst-mode" or bool(spectrum.intervals)
+        if len(spectrum.eigenvalues):
+            self.modes = ModeTarget(guide.medium, spectrum, self._power(), settings.tol)
+        if spectrum.intervals:
+            self.band = BandTarget(guide.medium, spectrum, settings.tol)
+
+    def fresh_copy(self) -> "Target":
+        """A copy that shares the values of f, and whose samples grow on their own."""
+        other = copy.copy(self)
+        other.modes, other.band = copy.copy(self.modes), copy.copy(self.band)
+        return other
+
+    def samples(self) -> Samples:
+        first, *rest = (part.samples() for part in self._parts())
+        return joined(first, rest[0]) if rest else first
+
+    def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
+        """The errors of these steps on the whole spectrum, and their `gain`."""
+        parts = [part.measure(fraction) for part in self._parts()]
+        errors = {name: max(part[name] for part in parts) for name in parts[0]}
+        if len(parts) > 1:
+            errors["l2"] = errors["worst_mode"]
+        condition, training = self.guide.spectrum.condition, self.settings.training
+        if training is not None and self.modes:
+            unitary = condition == 1
+            errors["training"] = (
+                self.modes.weighted_error() if unitary else self.vector_error(fraction, training)
+            )
+        if condition > 1:
+            errors["operator_bound"] = condition * errors["worst_mode"]
+        return errors
+
+    def objective_error(self, errors: dict[str, float]) -> float:
+        """The error that `tol` applies to."""
+        return (
+            errors["worst_mode"] if self.minimax else max(errors["l2"], errors.get("training", 0))
+        )
+
+    def fitted_error(self, errors: dict[str, float]) -> float:
+        """What the samples' error stands for, given the errors measured last."""
+        return (
+            errors["worst_mode"] if self.minimax or not self.modes else self.modes.weighted_error()
+        )
+
+    def add_missed(self, level: float) -> bool:
+        added = [part.add_missed(level) for part in self._parts()]
+        return any(added)
+
+    def vector_error(self, fraction: ContinuedFraction, vectors: Array) -> float:
+        """‖Fv − r(A)v‖/‖Fv‖, the largest over the columns of `vectors`."""
+        guide = self.guide
+        exact = guide.apply(lambda points: dtn(guide.medium, points), vectors)
+        fitted = guide.apply(fraction.evaluate, vectors)
+        sizes = np.maximum(np.linalg.norm(exact, axis=0), 1e-300)
+        return float(np.max(np.linalg.norm(fitted - exact, axis=0) / sizes))
+
+    def modal_power(self, vector: Array) -> Array:
+        """The squared amplitudes of a vector, summed for each distinct eigenvalue."""
+        power = np.abs(self.guide.modes().analyse(vector / np.abs(vector).max())) ** 2
+        counts = self.guide.spectrum.multiplicities
+        order = np.argsort(self.guide.eigenvalues())
+        return np.add.reduceat(power[order], np.cumsum(counts) - counts)
+
+    def _power(self) -> Array | None:
+        if self.minimax:
+            return None
+        training = self.settings.training
+        return (
+            self.guide.spectrum.multiplicities if training is None else self.modal_power(training)
+        )
+
+    def _parts(self) -> list[ModeTarget | BandTarget]:
+        return [part for part in (self.modes, self.band) if part is not None]

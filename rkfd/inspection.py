@@ -1,0 +1,62 @@
+"""What can be said of a waveguide before fitting."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkfd.fitting.cautions import cautions, points_per_wavelength
+from rkfd.fitting.metrics import propagates_at_interface
+from rkfd.fitting.verified import Progress
+from rkfd.pipeline import layer_nodes, quiet, working_on
+from rkfd.problem import Problem
+from rkfd.waveguide.resonances import real_poles
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """Counts of modes include multiplicity, and are None for an operator given by intervals."""
+
+    modes: int | None
+    intervals: list[tuple[float, float]]  # the spectrum's real parts on each side of 0
+    propagating: int | None  # in the half-space
+    propagating_at_interface: int | None
+    points_per_wavelength: float | None
+    layer_nodes: int | None
+    nyquist: float
+    sem: float
+    resonances: list[float]
+    route: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def inspect_problem(problem: Problem, progress: Progress = quiet) -> Inspection:
+    guide, medium = problem._guide, problem._guide.medium
+    with working_on(problem, progress) as target:
+        progress("locating the resonances")
+        lossless = medium.is_lossless and not guide.shift.imag
+        resonances = real_poles(medium).tolist() if lossless else []
+        warnings = (*problem.warnings, *cautions(target))
+
+    spectrum = guide.spectrum
+    real, counts = spectrum.eigenvalues.real, spectrum.multiplicities
+    known = len(real) > 0
+    # Where the operator is A itself, its lowest eigenvalue stands for −k_inf².
+    background = guide.shift if guide.shift else complex(max(-spectrum.extent[0], 0))
+    nyquist = float(np.sqrt(background - medium.offsets).real @ medium.thicknesses / math.pi)
+    lossy = () if lossless else ("The medium is lossy, so no pole of f is real.",)
+    return Inspection(
+        guide.transverse.size,
+        spectrum.sides,
+        int(counts[(real < 0) & (medium.step**2 * real > -4)].sum()) if known else None,
+        int(counts[propagates_at_interface(medium, real)].sum()) if known else None,
+        points_per_wavelength(guide),
+        layer_nodes(guide),
+        nyquist,
+        math.pi / 2 * nyquist,
+        resonances,
+        spectrum.route,
+        (*problem.notes, *lossy),
+        warnings,
+    )

@@ -1,0 +1,1 @@
+"""Reading configs, tables and matrices; writing results and exports."""

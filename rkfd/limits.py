@@ -1,0 +1,20 @@
+"""The largest inputs that rkfd takes. Each is checked before the memory for it is taken."""
+
+MODES = 30_000_000
+DEGREE = 400
+LAYER_NODES = 2_000_000
+NODE_MODE_PRODUCTS = 1e11  # steps of the DtN recurrence: some ten minutes
+RESONANCES = 100_000
+FREQUENCIES = 100_000
+
+DENSE_HERMITIAN = 6000
+DENSE_GENERAL = 4000
+LOW_MODES = 5000
+MATRIX_ROWS = 5_000_000
+MATRIX_ENTRIES = 100_000_000
+
+CONFIG_BYTES = 32 * 2**20
+TABLE_BYTES = 256 * 2**20
+MATRIX_BYTES = 4 * 2**30
+YAML_DEPTH = 20
+YAML_VALUES = 2_100_000  # with aliases expanded

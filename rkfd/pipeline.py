@@ -1,0 +1,205 @@
+"""From a problem to a result."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.exceptions import InputError, RkfdError
+from rkfd.fitting.analytic import analytic_for_tolerance, analytic_grid
+from rkfd.fitting.cautions import cautions
+from rkfd.fitting.metrics import relative_errors
+from rkfd.fitting.settings import Settings
+from rkfd.fitting.target import Target
+from rkfd.fitting.verified import MeasuredGrid, Progress, fit_degree, fit_tolerance
+from rkfd.grid import Grid
+from rkfd.problem import Problem, in_convention
+from rkfd.rational.arnoldi import Breakdown
+from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.result import Result
+from rkfd.threads import single_thread
+from rkfd.waveguide.guide import Waveguide
+
+FRESH_VECTORS = 3
+
+
+def quiet(message: str) -> None:
+    """The progress callback that shows nothing."""
+
+
+@contextmanager
+def working_on(problem: Problem, progress: Progress = quiet) -> Iterator[Target]:
+    """The problem's target, with the problem named in any refusal that follows."""
+    try:
+        progress("finding the spectrum")
+        _ = problem._guide.spectrum  # an eigensolver does gain from threads
+        progress("evaluating the DtN function")
+        with single_thread():
+            yield Target(problem._guide, problem._settings)
+    except InputError as error:
+        raise InputError(f"{problem.name}: {error}") from None
+    except Breakdown as error:
+        raise RkfdError(f"{problem.name}: RKFIT broke down ({error}). Try a smaller n.") from None
+
+
+def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
+    settings, convention = problem._settings, problem.time_convention
+    if settings.training is not None:
+        import_module("scipy.fft")  # so that `seconds` leaves imports out
+    started = time.perf_counter()
+    with working_on(problem, progress) as target:
+        warnings = [*problem.warnings, *cautions(target)]
+        measured = fit_target(target, settings, progress)
+        errors = dict(measured.errors)
+        gain = errors.pop("gain")
+        if "operator_bound" in errors:
+            errors["fresh"] = _fresh_error(target, measured.fraction)
+
+    fraction, notes = measured.fraction, list(problem.notes)
+    error = target.objective_error(errors)
+    missed = settings.tol is not None and error > settings.tol
+    if missed:
+        warnings.append(_why_missed(target, fraction.n, error))
+    if settings.n is not None and fraction.n < settings.n:
+        notes.append(_why_smaller(target, fraction.n, settings.n, error))
+    warnings += _grid_warnings(target, errors, gain)
+    return Result(
+        Grid(in_convention(fraction.primal, convention), in_convention(fraction.dual, convention)),
+        errors,
+        "not_reached" if missed else "ok",
+        problem,
+        np.array(measured.history),
+        problem._guide.spectrum.route,
+        problem._guide.spectrum.condition,
+        time.perf_counter() - started,
+        tuple(notes),
+        tuple(warnings),
+        measured.bits,
+        None if measured.rough_poles is None else in_convention(measured.rough_poles, convention),
+    )
+
+
+def fit_target(target: Target, settings: Settings, progress: Progress) -> MeasuredGrid:
+    _refuse_exact_resonance(target)
+    if settings.n is not None:
+        if settings.method == "rkfit":
+            return fit_degree(target, settings.n, progress)
+        return analytic_grid(target, settings.method, settings.n)
+    assert settings.tol is not None
+    if settings.method == "rkfit":
+        return fit_tolerance(target, settings.tol, progress)
+    return analytic_for_tolerance(target, settings.method, settings.tol, progress)
+
+
+def partial_fraction_notes(result: Result) -> list[str]:
+    """A word on poles and residues whose sum cancels so much that it is worse than the steps."""
+    spectrum = stored_problem(result)._guide.spectrum
+    sampled = spectrum.eigenvalues[:: max(1, len(spectrum.eigenvalues) // 2000)]
+    points = np.concatenate([spectrum.eigenvalues[:2000], sampled, np.ravel(spectrum.intervals)])
+    points = in_convention(points, result.time_convention)
+    steps = result(points)
+    distances = np.abs(result._fractions.evaluate(points) - steps)
+    gap = float(np.max(relative_errors(distances, steps, 1e-6 * spectrum.radius**0.5 or 1)))
+    if gap <= max(1e-10, 0.01 * result.errors["worst_mode"]):
+        return []
+    return [
+        f"Summed in double precision, the poles and residues differ from the steps by {gap:.0e}. "
+        "The errors are those of the steps."
+    ]
+
+
+def working_fraction(result: Result) -> ContinuedFraction:
+    """The result's grid under exp(+iwt)."""
+    steps = result.grid.primal, result.grid.dual
+    return ContinuedFraction(*(in_convention(part, result.time_convention) for part in steps))
+
+
+def stored_problem(result: Result) -> Problem:
+    if result.problem is None:
+        raise InputError("this needs the waveguide, and a matrix-free result holds only its grid.")
+    return result.problem
+
+
+def check_grid(result: Result, problem: Problem) -> dict[str, float]:
+    """The errors of a result's grid on another problem."""
+    with working_on(problem) as target:
+        errors = target.measure(working_fraction(result))
+    del errors["gain"]
+    return {name: min(value, 1e300) for name, value in errors.items()}
+
+
+def layer_nodes(guide: Waveguide) -> int | None:
+    """How many nodes the layers take in the discrete scheme."""
+    return int(guide.medium.extents.sum()) if guide.medium.step else None
+
+
+def _fresh_error(target: Target, fraction: ContinuedFraction) -> float:
+    size = len(target.guide.modes().eigenvalues)
+    count = FRESH_VECTORS if size < 1_000_000 else 1
+    return target.vector_error(fraction, np.random.default_rng(1729).standard_normal((size, count)))
+
+
+def _refuse_exact_resonance(target: Target) -> None:
+    if target.modes is None:
+        return
+    modes, doubt = target.modes, target.modes.doubt
+    huge = ~(np.abs(modes.values[doubt.modes]) < 1e13 * modes.floor)
+    lost = doubt.modes[huge & (doubt.noise > 0.1)]
+    if len(lost):
+        raise InputError(
+            f"the eigenvalue {modes.points[lost[0]].real:.12g} lies on a pole of the DtN function "
+            "(a resonance of the layers), so the DtN map does not exist. Change the frequency or "
+            "a thickness slightly, or add loss."
+        )
+
+
+def _why_missed(target: Target, n: int, error: float) -> str:
+    tol = target.settings.tol or 0.0
+    if target.band and len(target.band.too_narrow()):
+        cause = "A resonance is too narrow for double precision."
+    elif error < 1e-11:
+        cause = "That is the level of rounding in double precision; ask for a larger tol."
+    elif target.modes and target.modes.doubt.noise.max(initial=0) > tol / 10:
+        cause = (
+            "Rounding in an eigenvalue next to cutoff, or to a pole or zero of f, sets that level."
+        )
+    elif n >= limits.DEGREE or error > 1e-2:
+        cause = f"This problem needs more than the {limits.DEGREE} points that rkfd allows."
+    else:
+        cause = "More points have stopped lowering the error; ask for a larger tol."
+    return f"tol = {tol:g} was not reached: the best grid has {n} points and {error:.2e}. {cause}"
+
+
+def _why_smaller(target: Target, n: int, wanted: int, error: float) -> str:
+    distinct = len(target.guide.spectrum.eigenvalues)
+    if not target.band and 2 * n >= distinct and error < 1e-10:
+        cause = f"it already matches all {distinct} distinct eigenvalues"
+    elif min(error, 1.0) < 1e-11:
+        cause = "its error is already at the level of rounding"
+    else:
+        cause = "more points gave no better grid in double precision"
+    return f"The grid has fewer points than asked for, {n} in place of {wanted}: {cause}."
+
+
+def _grid_warnings(target: Target, errors: dict[str, float], gain: float) -> list[str]:
+    warnings = []
+    worst = errors["worst_mode"]
+    if gain > min(worst * (1 + 1e-6), 0.1) + 1e-13:
+        warnings.append(
+            f"The grid amplifies some mode: Im r has the sign of a source, by {gain:.1e} of |f|. "
+            + ("So has the exact map." if gain > worst else "Use more points.")
+        )
+    if not target.minimax and worst > max(1e-2, 100 * errors["l2"]):
+        warnings.append(
+            f"The l2 error hides a mode whose relative error is {worst:.1e}. "
+            "Use `objective: worst-mode` to hold every mode to the tolerance."
+        )
+    if target.guide.spectrum.condition > 1e4:
+        warnings.append(
+            f"The eigenvectors' condition number is {target.guide.spectrum.condition:.1e}, so a "
+            "boundary field can see a far larger error than worst_mode: see operator_bound."
+        )
+    return warnings

@@ -1,0 +1,1 @@
+"""Figures, drawn without a screen. Only `files` may be imported before one is wanted."""

@@ -1,0 +1,64 @@
+"""Error against degree."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from rkfd.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
+from rkfd.study import Convergence
+
+
+def convergence_figure(study: Convergence) -> Figure:
+    figure, (axes,) = new_figure(1, size=(7.0, 5.2))
+    draw_convergence(axes, study, f"Convergence, objective {study.objective}")
+    return figure
+
+
+def draw_convergence(axes: Axes, study: Convergence, title: str, worst_mode: bool = True) -> None:
+    rows, name = study.rows, study.objective.replace("-", "_")
+    degrees = [row.n for row in rows]
+    curves: list[tuple[list[float | None], str, str, str]] = [
+        ([row.training for row in rows], "o-", RED, f"training ({name}), with iterations"),
+        ([row.test for row in rows], "--", ORANGE, "independent random vector"),
+        (
+            [row.analytic[name] if row.analytic else None for row in rows],
+            "s:",
+            BLUE,
+            f"{study.competitor} ({name})".capitalize(),
+        ),
+    ]
+    if worst_mode and name != "worst_mode":
+        curves.append(
+            ([row.worst_mode for row in rows], "^-.", GREEN, "worst_mode of the same grid")
+        )
+    if study.competitor:
+        anchor = rows[min(3, len(rows) - 1)]  # the rate has no constant: pin it to the curve
+        scale = anchor.training / (anchor.predicted or 1)
+        curves.append(
+            (
+                [row.predicted and scale * row.predicted for row in rows],
+                ":",
+                "black",
+                "predicted rate",
+            )
+        )
+    for errors, style, colour, legend in curves:
+        if errors[0] is not None:
+            floored = [max(error or 0, 1e-17) for error in errors]
+            axes.semilogy(
+                degrees, floored, style, color=colour, markersize=3.5, linewidth=1.2, label=legend
+            )
+    for row in rows[:: 1 + len(rows) // 28]:
+        place = row.n, max(row.training, 1e-17)
+        axes.annotate(
+            str(row.iterations),
+            place,
+            (-3, -11),
+            textcoords="offset points",
+            ha="center",
+            fontsize=7,
+            color=GREY,
+        )
+    axes.margins(y=0.08)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    label(axes, title, "grid points n", "relative error", legend_columns=2)

@@ -1,0 +1,210 @@
+"""Pictures of one result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from rkfd.arrays import Array
+from rkfd.fitting.band_target import BandTarget
+from rkfd.fitting.metrics import error_floor, propagates_at_interface, relative_errors
+from rkfd.pipeline import stored_problem, working_fraction
+from rkfd.plots.style import BLUE, GREEN, GREY, RED, label, linear_part, new_figure, symmetric_log
+from rkfd.result import Result
+from rkfd.waveguide.dtn import dtn
+from rkfd.waveguide.guide import Waveguide
+
+MOST_MARKS = 600
+
+
+def result_figure(result: Result, only: Sequence[str] = ()) -> Figure:
+    names = only or (list(PANELS) if result.problem else ["poles", "residues", "path"])
+    figure, panels = new_figure(
+        len(names), columns=3 if len(names) in (3, 6) else 2, size=(5.2, 4.3)
+    )
+    for name, axes in zip(names, panels, strict=True):
+        PANELS[name](axes, result)
+    name, error = next(iter(result.errors.items()))
+    figure.suptitle(f"n = {result.n}, {name} = {error:.1e}, under {result.time_convention}")
+    return figure
+
+
+def draw_dtn(axes: Axes, result: Result) -> None:
+    guide = stored_problem(result)._guide
+    points = _curve_points(guide)
+    exact, fitted = (
+        np.abs(dtn(guide.medium, points)),
+        np.abs(working_fraction(result).evaluate(points)),
+    )
+    axes.semilogy(points.real, exact, color=RED, linewidth=1.4, label="exact |f|")
+    axes.semilogy(
+        points.real, fitted, "--", color=BLUE, linewidth=1.2, label=f"grid |r|, n = {result.n}"
+    )
+    marks = _marked(guide)
+    sizes = np.abs(dtn(guide.medium, marks))
+    if len(marks):
+        axes.semilogy(marks.real, sizes, ".", color="black", markersize=4, label="eigenvalues")
+    shown = np.concatenate([np.quantile(exact, [0.01, 0.99]), sizes[sizes > 1e-5 * exact.max()]])
+    if shown.min() > 0:
+        axes.set_ylim(shown.min() / 5, shown.max() * 5)
+    _spectral_axis(axes, guide)
+    label(axes, "The DtN function and its fit", "Re λ", "modulus", legend_columns=3)
+
+
+def draw_error(axes: Axes, result: Result) -> None:
+    guide, fraction = stored_problem(result)._guide, working_fraction(result)
+    spectrum = guide.spectrum
+
+    def errors_at(points: Array) -> Array:
+        exact = dtn(guide.medium, points)
+        distances = np.abs(fraction.evaluate(points) - exact)
+        return relative_errors(distances, exact, error_floor(spectrum, guide.medium)) + 1e-17
+
+    if spectrum.intervals:
+        places, errors = BandTarget(guide.medium, spectrum, None).error_curve(fraction)
+        for index, (lower, upper) in enumerate(spectrum.intervals):
+            part = (places >= lower) & (places <= upper)
+            name = "" if index else "in the intervals"
+            axes.semilogy(places[part], errors[part] + 1e-17, color=BLUE, linewidth=0.9, label=name)
+    else:
+        points = _curve_points(guide)
+        axes.semilogy(
+            points.real, errors_at(points), color="0.75", linewidth=0.8, label="between modes"
+        )
+    marks = _marked(guide)
+    waves = propagates_at_interface(guide.medium, marks)
+    for chosen, marker, colour, name in (
+        (~waves, ".", BLUE, "evanescent"),
+        (waves, "x", RED, "propagating"),
+    ):
+        if chosen.any():
+            axes.semilogy(
+                marks[chosen].real,
+                errors_at(marks[chosen]),
+                marker,
+                color=colour,
+                markersize=5,
+                label=name,
+            )
+    worst = result.errors["worst_mode"] + 1e-17
+    axes.axhline(worst, color="black", linestyle=":", label="worst_mode")
+    axes.set_ylim(
+        max(min(worst, result.errors["l2"]) * 1e-3, 5e-18),
+        worst * (30 if spectrum.intervals else 1e3),
+    )
+    _spectral_axis(axes, guide)
+    kind = "relative error" if len(marks) else "chordal distance"
+    label(axes, "Error by mode", "Re λ", kind, legend_columns=2)
+
+
+def draw_poles(axes: Axes, result: Result) -> None:
+    _complex_marks(axes, result.poles, "x", RED)
+    label(axes, "Poles", "real part", "imaginary part")
+
+
+def draw_residues(axes: Axes, result: Result) -> None:
+    _complex_marks(axes, result.residues, "o", BLUE)
+    label(axes, "Residues", "real part", "imaginary part")
+
+
+def draw_path(axes: Axes, result: Result) -> None:
+    grid = result.grid
+    primal, dual = np.cumsum(grid.primal), np.cumsum(grid.dual)
+    axes.plot(
+        *_parts(np.append(0, primal)), "o-", color=BLUE, markersize=5, label="nodes (primal steps)"
+    )
+    axes.plot(
+        *_parts(np.append(0, dual)),
+        "s--",
+        color=GREEN,
+        markersize=4,
+        fillstyle="none",
+        label="cell edges (dual steps)",
+    )
+    both = np.concatenate([primal, dual])
+    linear = 10 * linear_part(np.abs(both))
+    symmetric_log(axes, both.real, "x", linear)
+    symmetric_log(
+        axes, both.imag, "y", min(linear, 0.1 * linear_part(np.abs(both.imag).max(keepdims=True)))
+    )
+    label(axes, "The grid's path in the complex plane", "Re x", "Im x", legend_columns=2)
+
+
+def draw_vectors(axes: Axes, result: Result) -> None:
+    guide = stored_problem(result)._guide
+    points = _curve_points(guide)[::6]
+    fields = np.abs(working_fraction(result).node_values(points))
+    mesh = axes.pcolormesh(
+        points.real,
+        np.arange(result.n),
+        np.log10(fields + 1e-300),
+        vmin=-8,
+        vmax=1,
+        shading="nearest",
+        rasterized=True,
+    )
+    axes.figure.colorbar(mesh, ax=axes, label=r"$\log_{10}|u_j/u_0|$", extend="both")
+    _spectral_axis(axes, guide, shade=False)
+    axes.set_xlim(points[0].real, points[-1].real)
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    label(axes, "Grid vectors, mode by mode", "Re λ", "node j")
+    axes.grid(False)
+
+
+PANELS = {
+    "dtn": draw_dtn,
+    "error": draw_error,
+    "poles": draw_poles,
+    "residues": draw_residues,
+    "path": draw_path,
+    "vectors": draw_vectors,
+}
+
+
+def _parts(values: Array) -> tuple[Array, Array]:
+    return values.real, values.imag
+
+
+def _complex_marks(axes: Axes, values: Array, marker: str, colour: str) -> None:
+    if len(values) == 0:
+        axes.text(0.5, 0.5, "none for one point", ha="center", transform=axes.transAxes)
+        return
+    axes.plot(*_parts(values), marker, color=colour, fillstyle="none")
+    axes.axhline(0, color=GREY, linewidth=0.6)
+    linear = linear_part(np.abs(values))
+    symmetric_log(axes, values.real, "x", linear)
+    symmetric_log(axes, values.imag, "y", linear)
+
+
+def _span(guide: Waveguide) -> tuple[Array, float]:
+    """The ends of the spectral axis, and the size of its linear middle."""
+    sides = np.ravel(guide.spectrum.sides)
+    ends = np.array([sides[0], sides[-1]])
+    if ends[0] == ends[1]:
+        ends += np.array([-0.5, 0.5]) * (abs(ends[0]) or 1)
+    shortest = np.abs(ends[ends != 0]).min()
+    return ends, linear_part(np.array([max(np.abs(sides).min(), shortest / 200)]))
+
+
+def _spectral_axis(axes: Axes, guide: Waveguide, shade: bool = True) -> None:
+    ends, linear = _span(guide)
+    if shade:
+        axes.axvspan(-linear, linear, color="0.93", zorder=0)
+    symmetric_log(axes, ends, "x", linear)
+
+
+def _curve_points(guide: Waveguide) -> Array:
+    ends, linear = _span(guide)
+    lower, upper = np.arcsinh(ends / linear)
+    places = linear * np.sinh(np.linspace(lower, upper, 4000))
+    return places - 1j * guide.shift.imag if guide.shift.imag else places
+
+
+def _marked(guide: Waveguide) -> Array:
+    """The low eigenvalues, and enough of the others to show their trend."""
+    points = guide.spectrum.eigenvalues
+    if len(points) <= MOST_MARKS:
+        return points
+    return points[np.unique(np.geomspace(1, len(points), MOST_MARKS).astype(int) - 1)]

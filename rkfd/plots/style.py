@@ -1,0 +1,71 @@
+"""What all figures share."""
+
+import math
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from rkfd.arrays import Array
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart. Line styles differ too.
+BLUE, RED, GREEN, ORANGE, PINK, GREY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#555555",
+)
+
+
+def new_figure(
+    panels: int, columns: int = 2, size: tuple[float, float] = (5.6, 3.9)
+) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, panels)
+    rows = math.ceil(panels / columns)
+    figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
+
+
+def label(axes: Axes, title: str, x: str, y: str, legend_columns: int = 0) -> None:
+    """The legend goes under the panel, where it cannot hide data."""
+    axes.set(xlabel=x, ylabel=y)
+    axes.set_title(title, fontsize=11)
+    axes.grid(alpha=0.25)
+    if legend_columns:
+        axes.legend(
+            loc="upper center",
+            bbox_to_anchor=(0.5, -0.19),
+            ncols=legend_columns,
+            frameon=False,
+            fontsize=9,
+        )
+
+
+def symmetric_log(axes: Axes, values: Array, which: str = "x", linear: float | None = None) -> None:
+    """A logarithmic axis on each side of a linear middle, with few enough ticks to read."""
+    linear = linear or linear_part(values)
+    first = round(math.log10(linear))
+    decades = [max(math.log10(max(side.max(), linear)) - first, 0) for side in (-values, values)]
+    stride = max(1, math.ceil((sum(decades) + 2) / 7))
+    getattr(axes, f"set_{which}scale")("symlog", linthresh=linear, linscale=0.8 * stride)
+    below, above = (10.0 ** np.arange(first, first + count + 1e-9, stride) for count in decades)
+    ticks = [
+        *-below[::-1][: len(below) * bool(values.min() < 0)],
+        0,
+        *above[: len(above) * bool(values.max() > 0)],
+    ]
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_ticks(ticks)
+    axis.set_minor_locator(NullLocator())
+    scale = axis.get_transform()
+    ends = scale.transform(np.array([min(values.min(), 0), max(values.max(), 0)]))
+    margin = 0.04 * (ends[1] - ends[0]) or linear
+    getattr(axes, f"set_{which}lim")(scale.inverted().transform(ends + np.array([-margin, margin])))
+
+
+def linear_part(values: Array) -> float:
+    sizes = np.abs(values[values != 0]) if np.any(values) else np.ones(1)
+    return 10.0 ** math.floor(math.log10(max(sizes.min(), 1e-9 * sizes.max())))

@@ -1,0 +1,1 @@
+"""Rational approximation: Arnoldi, RKFIT, reweighting and continued fractions."""

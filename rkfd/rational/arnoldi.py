@@ -1,0 +1,101 @@
+"""Ruhe's rational Arnoldi algorithm.
+
+The loop calls BLAS and LAPACK directly: on a compressed problem its arrays are so small that
+NumPy's dispatch would cost more than the arithmetic.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import dznrm2, zgemv
+from scipy.linalg.lapack import ztrtrs
+
+from rkfd.arrays import EPS, Array
+from rkfd.rational.operators import Operator
+
+INFINITY = complex(math.inf)
+
+
+class Breakdown(ArithmeticError):
+    """The space cannot grow: it is invariant, or a pole lies on an eigenvalue."""
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """A·basis·K = basis·H, with orthonormal `basis` (N × (m+1)) and Hessenberg H, K ((m+1) × m)."""
+
+    basis: Array
+    H: Array
+    K: Array
+
+
+def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decomposition:
+    """Build the rational Krylov space of `start` with the given poles, which may be infinite.
+
+    The operator should be scaled so that its eigenvalues lie on both sides of 1 in size.
+    """
+    count = len(poles)
+    basis = np.empty((len(start), count + 1), complex, order="F")
+    basis[:, 0] = start / np.linalg.norm(start)
+    # Step j maps basis·continuations[:, j] to basis·images[:, j].
+    images = np.zeros((count + 1, count), complex, order="F")
+    continuations = np.eye(count + 1, count, dtype=complex, order="F")
+    for j, pole in enumerate(poles.tolist()):
+        known, column = basis[:, : j + 1], images[: j + 2, j]
+        vector, new_share = _extend(operator, pole, known, basis[:, j], column)
+        if j and new_share < 0.02:
+            # The last vector was a poor one to continue from. The best is orthogonal to the
+            # columns of the shifted pencil, but costs more than all the rest of a small step.
+            H, K = _pencil(images[: j + 1, :j], continuations[: j + 1, :j], poles[:j])
+            best = _left_null_vector(K if pole == INFINITY else H - pole * K)
+            continuations[: j + 1, j] = best
+            vector, new_share = _extend(operator, pole, known, zgemv(1, known, best), column)
+        if not new_share > EPS**2:
+            raise Breakdown(f"no new direction at step {j + 1}")
+        np.multiply(vector, 1 / column[-1], out=basis[:, j + 1])
+    return Decomposition(basis, *_pencil(images, continuations, poles))
+
+
+def _extend(
+    operator: Operator, pole: complex, known: Array, vector: Array, column: Array
+) -> tuple[Array, float]:
+    """Apply one pole, and orthogonalise twice. Returns what is left, and its share of the norm."""
+    # Past 1, (I − A/ξ)⁻¹A takes the place of (A − ξ)⁻¹, which tends to a multiple of I.
+    if abs(pole) <= 1:
+        vector = operator.shifted_solve(pole, vector)
+    elif pole == INFINITY:
+        vector = operator.product(vector)
+    else:
+        vector = operator.shifted_solve(pole, operator.product(vector)) * -pole
+    size = dznrm2(vector)
+    first = zgemv(1, known, vector, 0, None, 0, 1, 0, 1, 2)
+    vector = zgemv(-1, known, first, 1, vector)
+    second = zgemv(1, known, vector, 0, None, 0, 1, 0, 1, 2)
+    vector = zgemv(-1, known, second, 1, vector)
+    np.add(first, second, out=column[:-1])
+    column[-1] = remainder = dznrm2(vector)
+    return vector, remainder / size if 0 < size < math.inf else 0.0
+
+
+def _pencil(images: Array, continuations: Array, poles: Array) -> tuple[Array, Array]:
+    """H and K. Their columns are kept near unit size, so that QZ treats all poles alike."""
+    large = np.abs(poles) > 1
+    pole_or_inverse = poles.copy()
+    np.divide(1, poles, out=pole_or_inverse, where=large)
+    scale = 1 / np.abs(images).max(axis=0)
+    images = images * scale
+    mixed = images * pole_or_inverse + continuations * scale
+    return np.where(large, images, mixed), np.where(large, mixed, images)
+
+
+def _left_null_vector(pencil: Array) -> Array:
+    """The unit vector orthogonal to the columns of a (j+1) × j Hessenberg matrix."""
+    vector = np.empty(len(pencil), complex)
+    vector[0] = -1
+    vector[1:], singular = ztrtrs(pencil[1:], pencil[0].conj(), 0, 2)
+    size = dznrm2(vector)
+    if singular or not size < math.inf:  # a repeated pole
+        return np.linalg.qr(pencil, mode="complete")[0][:, -1]
+    vector *= 1 / size
+    return vector

@@ -1,0 +1,64 @@
+"""The Stieltjes continued fraction (3.2), whose coefficients are the steps of a grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkfd.arrays import Array
+
+CHUNK = 8192  # points at a time: the work arrays then stay in cache
+
+
+@dataclass(frozen=True, eq=False)
+class ContinuedFraction:
+    """r(λ) = dual[0]·λ + 1/(primal[0] + 1/(dual[1]·λ + … + 1/primal[n−1]))."""
+
+    primal: Array
+    dual: Array
+
+    @property
+    def n(self) -> int:
+        return len(self.primal)
+
+    @property
+    def is_valid(self) -> bool:
+        sizes = np.abs(np.concatenate([self.primal, self.dual]))
+        return bool(np.all((sizes > 1e-250) & (sizes < 1e250)))
+
+    def rescaled(self, argument: float, value: float) -> "ContinuedFraction":
+        """The fraction of λ ↦ value·r(λ/argument)."""
+        return ContinuedFraction(self.primal / value, self.dual * (value / argument))
+
+    def evaluate(self, points: Array) -> Array:
+        """r at each of a 1-D array of points; not finite at a pole."""
+        values = np.empty(len(points), complex)
+        with np.errstate(all="ignore"):
+            for start in range(0, len(points), CHUNK):
+                chunk = slice(start, start + CHUNK)
+                values[chunk] = self._sweep(points[chunk].astype(complex))
+        return values
+
+    def _sweep(self, points: Array) -> Array:
+        # March the field and its flux in from the far end: division is the slow operation.
+        field, flux = np.zeros_like(points), np.ones_like(points)
+        work = np.empty_like(points)
+        steps = zip(self.primal[::-1].tolist(), self.dual[::-1].tolist(), strict=True)
+        for done, (primal, dual) in enumerate(steps):
+            if done % 8 == 7:  # against overflow
+                size = 1 / (np.abs(flux) + 1e-300)
+                field *= size
+                flux *= size
+            field += np.multiply(flux, primal, out=work)
+            np.multiply(field, points, out=work)
+            work *= dual
+            flux += work
+        return flux / field
+
+    def node_values(self, points: Array) -> Array:
+        """u_0 … u_{n−1} of the scheme (3.1) with u_0 = 1: an n × len(points) array."""
+        ratios = np.ones((self.n, len(points)), complex)
+        admittance = self.dual[-1] * points + 1 / self.primal[-1]
+        for j in range(self.n - 1, 0, -1):
+            ratios[j] = 1 / (1 + self.primal[j - 1] * admittance)
+            admittance = self.dual[j - 1] * points + admittance * ratios[j]
+        return np.cumprod(ratios, axis=0)

@@ -1,0 +1,111 @@
+"""From a rational Krylov decomposition to a continued fraction: the paper's section 4.3."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.precision import DOUBLE, Arithmetic, rounded, working_precision
+
+
+def convert(
+    H: Array,
+    K: Array,
+    coefficients: Array,
+    misfit: Callable[[ContinuedFraction], float],
+    allowed: float,
+) -> tuple[ContinuedFraction, int] | None:
+    """Convert, raising the precision until the rounded steps have `misfit` ≤ `allowed`.
+
+    Also stops when more bits no longer change the rounded steps. Returns the fraction and the
+    bits used, or None if the function has no continued fraction of this degree.
+    """
+    first = 64 * max(2, math.ceil(K.shape[1] / 20))
+    best, least, previous = None, math.inf, None
+    for bits in (DOUBLE, first, 2 * first, 4 * first):
+        fraction = six_steps(H, K, coefficients, bits)
+        if fraction is None:
+            continue
+        distance = misfit(fraction)
+        if distance < least:
+            best, least = (fraction, bits), distance
+        if distance <= allowed or (previous and np.array_equal(previous.primal, fraction.primal)):
+            break
+        previous = fraction
+    return best
+
+
+def six_steps(H: Array, K: Array, coefficients: Array, bits: int) -> ContinuedFraction | None:
+    """The fraction of r, where r(A)v = W·coefficients, A·W·K = W·H, and the last pole is ∞."""
+    with working_precision(bits) as arithmetic:
+        try:
+            corner, matrix = _standard_form(H, K, coefficients, arithmetic)
+            diagonal, couplings = _lanczos(matrix, K.shape[1], arithmetic)
+            fraction = _match_steps(corner, diagonal, couplings)
+        except (ZeroDivisionError, np.linalg.LinAlgError):
+            return None
+    return fraction if fraction.is_valid else None
+
+
+def _standard_form(H: Array, K: Array, c: Array, arithmetic: Arithmetic) -> tuple[Any, Any]:
+    """Steps 1 to 4. Returns η₁₁ and the lower n × n part of H⁽⁴⁾."""
+    matrix, times, scaled = arithmetic.matrix, arithmetic.times, arithmetic.scaled
+    n = K.shape[1]
+    # Change the basis by X = [c, e₁, …, eₙ]. The last row of K is zero, so X⁻¹K = [0; K[:n]].
+    top = scaled(matrix(H[n:]), 1 / matrix(c[n:, None])[0, 0])
+    lower = matrix(H[:n]) - times(matrix(c[:n, None]), top)
+    # Step 1 makes K the identity under a zero row, which leaves nothing for step 2 to do.
+    transposed = matrix(K[:n].T)
+    top = arithmetic.solve(transposed, top.transpose()).transpose()
+    lower = arithmetic.solve(transposed, lower.transpose()).transpose()
+    # Step 3 clears the top row by R = I − e₁·row; step 4 restores K by R⁻¹ = I + e₁·row.
+    corner, first = top[0, 0], matrix(np.eye(n, 1))
+    row = scaled(top, 1 / corner) - first.transpose()
+    lower = lower - times(times(lower, first), row)
+    return corner, lower + times(first, times(row, lower))
+
+
+def _lanczos(matrix: Any, n: int, arithmetic: Arithmetic) -> tuple[list[Any], list[Any]]:
+    """Step 5, from e₁ on both sides. Returns the diagonal and the off-diagonals' products."""
+    times, scaled = arithmetic.times, arithmetic.scaled
+    right = arithmetic.matrix(np.eye(n, 1))
+    left = right.transpose()
+    earlier_right = earlier_left = None
+    projector = arithmetic.matrix(np.eye(n))
+    diagonal: list[Any] = []
+    couplings: list[Any] = []
+    while True:
+        image = times(matrix, right)
+        diagonal.append(times(left, image)[0, 0])
+        if len(diagonal) == n:
+            return diagonal, couplings
+        next_right = image - scaled(right, diagonal[-1])
+        next_left = times(left, matrix) - scaled(left, diagonal[-1])
+        if couplings:
+            next_right = next_right - scaled(earlier_right, couplings[-1])
+            next_left = next_left - earlier_left
+        # Without biorthogonalising again, each step would lose as many digits as the poles span.
+        projector = projector - times(right, left)
+        next_right, next_left = times(projector, next_right), times(next_left, projector)
+        couplings.append(times(next_left, next_right)[0, 0])
+        earlier_right, earlier_left = right, left
+        right, left = next_right, scaled(next_left, 1 / couplings[-1])
+
+
+def _match_steps(corner: Any, diagonal: list[Any], couplings: list[Any]) -> ContinuedFraction:
+    """Step 6, with the scalings ℓ and ρ eliminated: they enter only as ĥ_{j−1} = ℓ_{j+1}·ρ_j."""
+    dual = [1 / corner]
+    inverse_primal = [-diagonal[0] * dual[0]]
+    for entry, coupling in zip(diagonal[1:], couplings, strict=True):
+        dual.append(_midpoint(inverse_primal[-1] ** 2 / (coupling * dual[-1])))
+        inverse_primal.append(_midpoint(-entry * dual[-1] - inverse_primal[-1]))
+    if complex(inverse_primal[-1]) == 0:  # r(0) = 0 exactly: the last step is as good as infinite
+        inverse_primal[-1] = dual[-1] * 1e-30
+    return ContinuedFraction(rounded([1 / step for step in inverse_primal]), rounded(dual))
+
+
+def _midpoint(number: Any) -> Any:
+    return number.mid() if hasattr(number, "mid") else number

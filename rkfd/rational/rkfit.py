@@ -1,0 +1,110 @@
+"""RKFIT for type (n, n−1): Algorithm 4.1 of Druskin, Güttel and Knizhnerman (2022)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg.blas import zgemm
+from scipy.linalg.lapack import zgeqrf, zgesvd, zggev
+
+from rkfd.arrays import Array
+from rkfd.rational.arnoldi import INFINITY, Breakdown, Decomposition, rational_arnoldi
+from rkfd.rational.operators import Operator
+
+BlockProduct = Callable[[Array], Array]
+"""Applies F to each column of an N × m array."""
+
+
+@dataclass(frozen=True)
+class Iterate:
+    """The least-squares fit r(A)v = basis·coefficients·‖v‖ for fixed poles."""
+
+    poles: Array
+    space: Decomposition
+    coefficients: Array
+    outside: Array  # (I − WW*)·F·V, N × n. Its first column is the residual for v/‖v‖.
+
+    @property
+    def degree(self) -> int:
+        return len(self.poles) + 1
+
+    @property
+    def residual(self) -> Array:
+        return self.outside[:, 0]
+
+
+def project(operator: Operator, apply_target: BlockProduct, vector: Array, poles: Array) -> Iterate:
+    """Lines 1 and 2 of the algorithm, and the projection (4.3), for n − 1 poles."""
+    space = rational_arnoldi(operator, vector, np.append(poles, INFINITY))
+    image = apply_target(space.basis[:, :-1])
+    inside = zgemm(1, space.basis, image, trans_a=2)
+    outside = zgemm(-1, space.basis, inside, 1, image)
+    return Iterate(poles, space, inside[:, 0], outside)
+
+
+def relocate(iterate: Iterate) -> Array:
+    """Lines 3 to 5: the improved poles, smallest first."""
+    return roots_of_combination(iterate.space, best_combination(iterate))
+
+
+def best_combination(iterate: Iterate) -> Array:
+    """Line 3: the unit vector c for which F·V·c is closest to the target space."""
+    n = iterate.degree
+    triangle = np.triu(zgeqrf(iterate.outside, lwork=64 * n)[0][:n])
+    _, _, right, failed = zgesvd(triangle)
+    if failed:
+        raise Breakdown("the singular value decomposition did not converge")
+    return right[-1].conj()
+
+
+def roots_of_combination(space: Decomposition, combination: Array) -> Array:
+    """Lines 4 and 5: the poles of the search space when V·combination becomes its first vector."""
+    n = len(combination)
+    if n == 1:
+        return np.empty(0, complex)
+    reflector = combination / np.linalg.norm(combination)
+    reflector[0] += np.exp(1j * np.angle(reflector[0]))
+    complement = np.eye(n)[1:] - np.outer(reflector[1:], reflector.conj() / abs(reflector[0]))
+    H = complement @ space.H[:n, : n - 1]
+    K = complement @ space.K[:n, : n - 1]
+    numerators, denominators, *_, failed = zggev(H, K, compute_vl=0, compute_vr=0)
+    if failed or not np.all(np.isfinite(numerators)):
+        raise Breakdown("the QZ iteration did not converge")
+    poles = np.full(n - 1, INFINITY)
+    finite = np.abs(denominators) > 1e-30 * np.abs(numerators)
+    poles[finite] = numerators[finite] / denominators[finite]
+    return poles[np.argsort(np.abs(poles))]
+
+
+def has_settled(errors: list[float]) -> bool:
+    """Whether to stop iterating. RKFIT is not monotone, so a wandering error gets more time."""
+    if len(errors) < 2:
+        return False
+    steady = abs(errors[-1] - errors[-2]) <= 0.01 * errors[-1]
+    return steady or len(errors) - 1 - int(np.argmin(errors)) >= 10
+
+
+def run_rkfit(
+    operator: Operator,
+    apply_target: BlockProduct,
+    vector: Array,
+    poles: Array,
+    max_iterations: int = 30,
+    goal: float = 0.0,
+) -> tuple[Iterate, list[float]]:
+    """Iterate until ‖Fv − r(A)v‖/‖Fv‖ settles or meets `goal`.
+
+    Returns the best iterate, and the error for the first poles and after each relocation.
+    """
+    best = iterate = project(operator, apply_target, vector, poles)
+    size = float(np.hypot(np.linalg.norm(iterate.coefficients), np.linalg.norm(iterate.residual)))
+    errors = [float(np.linalg.norm(iterate.residual)) / size]
+    while len(errors) <= max_iterations and errors[-1] > goal and not has_settled(errors):
+        try:
+            iterate = project(operator, apply_target, vector, relocate(iterate))
+        except Breakdown:
+            break
+        errors.append(float(np.linalg.norm(iterate.residual)) / size)
+        if errors[-1] <= min(errors):
+            best = iterate
+    return best, errors

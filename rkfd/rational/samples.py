@@ -1,0 +1,67 @@
+"""A scalar fitting problem: RKFIT on a diagonal matrix."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rkfd.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """Make weights·|r − values| small at `points`: its maximum, or else its 2-norm.
+
+    Where `chord` is finite, the error is the chordal distance on a sphere of that radius, of
+    which the weighted difference is the linear part.
+    """
+
+    points: Array
+    values: Array
+    weights: Array
+    minimax: bool
+    chord: Array | None = None
+
+    @cached_property
+    def point_scale(self) -> float:
+        """A size in the middle of the points' range, on a logarithmic scale."""
+        sizes = np.abs(self.points)
+        largest = float(sizes.max())
+        return float(np.sqrt(largest * max(sizes.min(), 1e-10 * largest)))
+
+    @cached_property
+    def value_scale(self) -> float:
+        return float(np.median(np.abs(self.values)) or np.max(np.abs(self.values)))
+
+    @cached_property
+    def scaled_points(self) -> Array:
+        return (self.points / self.point_scale).astype(complex)
+
+    @cached_property
+    def highest_degree(self) -> int:
+        """The degree that interpolates. Points that differ only by rounding count once."""
+        points = np.sort(self.points)
+        distinct = 1 + np.sum(np.abs(np.diff(points)) > 1e-13 * np.abs(points[1:]))
+        return int(distinct + 1) // 2
+
+    def errors(self, difference: Array) -> Array:
+        """The error at each point, given values − r."""
+        errors = self.weights * np.abs(difference)
+        if self.chord is not None:
+            exact, fitted = np.abs(self.values), np.abs(self.values - difference)
+            errors *= np.hypot(1, exact / self.chord) / np.hypot(1, fitted / self.chord)
+        return errors
+
+    def total(self, errors: Array) -> float:
+        total = float(errors.max() if self.minimax else np.linalg.norm(errors))
+        return total if np.isfinite(total) else np.inf
+
+
+def joined(first: Samples, second: Samples) -> Samples:
+    """Two minimax problems with plain weights, as one."""
+    return Samples(
+        np.concatenate([first.points, second.points]),
+        np.concatenate([first.values, second.values]),
+        np.concatenate([first.weights, second.weights]),
+        minimax=True,
+    )

@@ -1,0 +1,1 @@
+"""The physics: media, transverse operators, DtN functions and resonances, under exp(+iωt)."""

@@ -1,0 +1,155 @@
+"""The low eigenvalues of a large sparse Hermitian pencil, proved complete by inertia counts."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.arrays import EPS, Array, Sparse
+from rkfd.exceptions import InputError, RkfdError
+
+SLICE = 160  # eigenvalues for one Lanczos run, whose cost grows with their square
+FEWEST = 8
+
+
+@dataclass(frozen=True)
+class LowModes:
+    eigenvalues: Array
+    uncertainty: Array
+    rest: tuple[float, float]  # holds every other eigenvalue
+
+
+def scaled_to_unit_mass(stiffness: Sparse, mass: Sparse | None) -> tuple[Sparse, Sparse | None]:
+    """A pencil with the same eigenvalues whose mass has a unit diagonal (None for the identity)."""
+    from scipy.sparse import csr_array, diags
+
+    if mass is None:
+        return stiffness, None
+    scale = diags(mass.diagonal().real ** -0.5)
+    lumped = mass.nnz == mass.shape[0]
+    return csr_array(scale @ stiffness @ scale), None if lumped else csr_array(scale @ mass @ scale)
+
+
+def count_negative(matrix: Sparse) -> int | None:
+    """Negative eigenvalues of a Hermitian matrix, by Sylvester's law from LDLᴴ.
+
+    None if the factorisation, which cannot pivot, is singular or too inaccurate to trust.
+    """
+    try:
+        factors = _factor(matrix, pivoting=0.0)
+    except RuntimeError:
+        return None
+    probe = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
+    solution = factors.solve(probe)
+    backward = np.max(np.abs(matrix @ solution - probe)) / np.max(abs(matrix) @ np.abs(solution))
+    if not np.array_equal(factors.perm_r, factors.perm_c) or not backward < 1e-9:
+        return None
+    return int(np.sum(factors.U.diagonal().real < 0))
+
+
+def low_modes(stiffness: Sparse, mass: Sparse | None, cutoff: float, margin: float) -> LowModes:
+    """The eigenvalues up to `margin` past `cutoff` or somewhat further, and bounds on the rest."""
+    pencil = _Slicer(stiffness, mass)
+    lowest, highest = pencil.bounds(max(abs(cutoff), margin))
+    # The rest must stay well clear of cutoff, in proportion to the range that propagates.
+    reach = max(margin, (cutoff - lowest) / 2) or (highest - lowest) * FEWEST / pencil.size**2
+    top, count = pencil.count_below(max(cutoff, lowest) + reach)
+    while count == 0 or (count < FEWEST and margin == 0 and top < highest):
+        reach *= 8
+        top, count = pencil.count_below(max(cutoff, lowest) + reach)
+    if count > min(limits.LOW_MODES, pencil.size // 2):
+        raise InputError(
+            f"{count:,} of the operator's {pencil.size:,} modes propagate or nearly do; the sparse "
+            f"route takes at most {limits.LOW_MODES:,}, and at most half. Check the units of k_inf "
+            "and the matrix, or use `operator: {intervals: ...}`."
+        )
+    eigenvalues, residuals = pencil.between((lowest, 0), (top, count))
+    rounding = 16 * EPS * max(abs(lowest), abs(highest))
+    return LowModes(eigenvalues, residuals + rounding, (top - 1e-9 * reach, highest))
+
+
+def _factor(matrix: Sparse, pivoting: float) -> Any:
+    from scipy.sparse import csc_matrix
+    from scipy.sparse.linalg import splu
+
+    options = {"SymmetricMode": True}
+    return splu(csc_matrix(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=pivoting, options=options)
+
+
+class _Slicer:
+    """Spectrum slicing. A slice's end is a pair: a value, and the count of eigenvalues below it."""
+
+    def __init__(self, stiffness: Sparse, mass: Sparse | None) -> None:
+        from scipy.sparse import identity
+
+        self.size = stiffness.shape[0]
+        self.stiffness, self.mass = stiffness, mass
+        self.weight = identity(self.size, format="csr") if mass is None else mass
+        self.centres = stiffness.diagonal().real
+        self.radii = np.ravel(abs(stiffness).sum(axis=1)) - np.abs(self.centres)
+        self.norm = float(np.max(np.abs(self.centres) + self.radii)) or 1.0
+
+    def count_below(self, value: float) -> tuple[float, int]:
+        """The count at `value`, or just above it where the factorisation fails there."""
+        for attempt in range(6):
+            count = count_negative(self.stiffness - value * self.weight)
+            if count is not None:
+                return value, count
+            value += 0.003 * 2**attempt * max(abs(value), 1e-9 * self.norm)
+        raise RkfdError("the inertia count failed. Use `operator: {intervals: ...}` instead.")
+
+    def bounds(self, typical: float) -> tuple[float, float]:
+        """Proved bounds on the spectrum, with the lower one close on the scale of `typical`."""
+        floor = float(np.min(self.centres - self.radii))
+        highest = float(np.max(self.centres + self.radii)) + 1e-12 * self.norm
+        step = typical / 10 or 1e-8 * self.norm
+        if self.mass is None and floor > -step:
+            lowest = floor - 1e-9 * self.norm
+        else:
+            lowest, count = self.count_below(-step)
+            while count:
+                lowest, count = self.count_below(4 * lowest)
+        if self.mass is not None:
+            count = 0
+            while count < self.size:
+                highest, count = self.count_below(2.6 * max(highest, 1e-3 * self.norm))
+        return lowest, highest
+
+    def between(self, lower: tuple[float, int], upper: tuple[float, int]) -> tuple[Array, Array]:
+        """The eigenvalues in a slice, and the bound on each that its residual gives."""
+        count, middle = upper[1] - lower[1], (lower[0] + upper[0]) / 2
+        if count == 0:
+            return np.empty(0), np.empty(0)
+        if count > SLICE and upper[0] - lower[0] > 1e-6 * abs(middle):
+            split = self.count_below(middle)
+            halves = zip(self.between(lower, split), self.between(split, upper), strict=True)
+            eigenvalues, residuals = (np.concatenate(pair) for pair in halves)
+            return eigenvalues, residuals
+        # Lanczos can miss a copy of a multiple eigenvalue; asking for more brings it out.
+        for attempt, spare in enumerate((0, 8 + count // 4, 32 + count)):
+            shift = middle + (upper[0] - lower[0]) * 1e-4 * np.pi * (attempt + 1)
+            eigenvalues, residuals = self._nearest(shift, min(count + spare + 2, self.size - 2))
+            inside = (eigenvalues >= lower[0]) & (eigenvalues < upper[0])
+            if inside.sum() == count:
+                return eigenvalues[inside], residuals[inside]
+        raise RkfdError(
+            f"Lanczos found {inside.sum()} eigenvalues where the inertia count proves {count}. "
+            "Use `operator: {intervals: ...}` instead."
+        )
+
+    def _nearest(self, shift: float, count: int) -> tuple[Array, Array]:
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        matrix = self.stiffness - shift * self.weight
+        inverse = LinearOperator(matrix.shape, _factor(matrix, 0.01).solve, dtype=matrix.dtype)
+        start = np.random.default_rng(0).standard_normal(self.size).astype(matrix.dtype)
+        stiffness = self.stiffness.astype(matrix.dtype)
+        _, vectors = eigsh(stiffness, count, self.mass, sigma=shift, OPinv=inverse, v0=start)
+        eigenvalues, residuals = np.empty(count), np.empty(count)
+        for j, vector in enumerate(vectors.T):
+            image, weighted = stiffness @ vector, self.weight @ vector
+            eigenvalues[j] = (np.vdot(vector, image) / np.vdot(vector, weighted)).real
+            residuals[j] = np.linalg.norm(image - eigenvalues[j] * weighted)
+            residuals[j] /= np.linalg.norm(weighted)
+        return eigenvalues, residuals

@@ -1,0 +1,67 @@
+"""Eigenbases of a transverse operator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkfd.arrays import EPS, Array
+
+Transform = Callable[[Array], Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """T = X·diag(eigenvalues)·X⁻¹. The transforms act along the first axis of an array."""
+
+    eigenvalues: Array
+    analyse: Transform  # X⁻¹
+    synthesise: Transform  # X
+    condition: float = 1.0  # of X; exactly 1 where X is unitary
+    uncertainty: Array | float = 0.0  # how far each computed eigenvalue may be off
+
+
+def general_modes(matrix: Array) -> Modes:
+    """The modes of any dense matrix, with first-order bounds on the eigenvalues' rounding."""
+    from scipy.linalg import eig, svdvals
+
+    eigenvalues, vectors = eig(matrix)
+    singular_values = svdvals(vectors)
+    defective = singular_values[-1] < 10 * EPS * singular_values[0]
+    inverse = np.linalg.pinv(vectors) if defective else np.linalg.inv(vectors)
+    condition = singular_values[0] / max(singular_values[-1], EPS * singular_values[0])
+    sensitivity = np.full(len(matrix), condition) if defective else np.linalg.norm(inverse, axis=1)
+    size = np.sqrt(np.linalg.norm(matrix, 1) * np.linalg.norm(matrix, np.inf))
+    return Modes(
+        eigenvalues,
+        lambda field: inverse @ field,
+        lambda amplitudes: vectors @ amplitudes,
+        float(condition),
+        rounding_of_eigensolver(len(matrix), float(size)) * sensitivity,
+    )
+
+
+def rounding_of_eigensolver(rows: int, norm: float) -> float:
+    """The backward error of LAPACK's QR iteration, which grows about like √rows."""
+    return (4 + rows**0.5) * EPS * norm
+
+
+def kronecker_sum(first: Modes, second: Modes) -> Modes:
+    """The modes of T₁⊗I + I⊗T₂."""
+    shape = (len(first.eigenvalues), len(second.eigenvalues))
+
+    def both(along_first: Transform, along_second: Transform) -> Transform:
+        def transform(array: Array) -> Array:
+            half = along_first(array.reshape(shape[0], -1)).reshape(*shape, -1).swapaxes(0, 1)
+            whole = along_second(half.reshape(shape[1], -1)).reshape(half.shape)
+            return whole.swapaxes(0, 1).reshape(array.shape)
+
+        return transform
+
+    return Modes(
+        np.add.outer(first.eigenvalues, second.eigenvalues).ravel(),
+        both(first.analyse, second.analyse),
+        both(first.synthesise, second.synthesise),
+        first.condition * second.condition,
+        float(np.max(first.uncertainty) + np.max(second.uncertainty)),
+    )
