@@ -26,6 +26,7 @@ class Inspection:
     nyquist: float
     sem: float
     resonances: list[float]
+    resonances_out_of_band: list[float]  # below −4/h², if the spectrum does not reach that far
     route: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
@@ -45,6 +46,9 @@ def inspect_problem(problem: Problem, progress: Progress = quiet) -> Inspection:
     # Where the operator is A itself, its lowest eigenvalue stands for −k_inf².
     background = guide.shift if guide.shift else complex(max(-spectrum.extent[0], 0))
     nyquist = float(np.sqrt(background - medium.offsets).real @ medium.thicknesses / math.pi)
+    # Poles below −4/h² belong to the difference scheme, not to the physics.
+    out_of_reach = medium.step**2 * spectrum.extent[0] > -4
+    band_edge = 0.0 if out_of_reach else -math.inf
     lossy = () if lossless else ("The medium is lossy, so no pole of f is real.",)
     return Inspection(
         guide.transverse.size,
@@ -55,7 +59,8 @@ def inspect_problem(problem: Problem, progress: Progress = quiet) -> Inspection:
         layer_nodes(guide),
         nyquist,
         math.pi / 2 * nyquist,
-        resonances,
+        [pole for pole in resonances if pole >= band_edge],
+        [pole for pole in resonances if pole < band_edge],
         spectrum.route,
         (*problem.notes, *lossy),
         warnings,

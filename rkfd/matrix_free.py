@@ -215,13 +215,13 @@ class _Fitter:
         size = float(np.linalg.norm(self.images[:, 0]))
         fitted = iterate.space.basis @ iterate.coefficients
 
-        def misfit(fraction: ContinuedFraction) -> float:
-            image = apply_fraction(
-                fraction.rescaled(self.scale, 1), self.operator, self.vectors[:, 0]
-            )
-            return float(np.linalg.norm(image - fitted)) / size
-
         space = iterate.space
+
+        def misfit(fraction: ContinuedFraction) -> tuple[float, Array]:
+            unscaled = fraction.rescaled(self.scale, 1)
+            lacking = fitted - apply_fraction(unscaled, self.operator, self.vectors[:, 0])
+            return float(np.linalg.norm(lacking)) / size, space.basis.conj().T @ lacking
+
         allowed = max(1e-3 * min(history), 1e-14)
         converted = convert(space.H, space.K, iterate.coefficients, misfit, allowed)
         if converted is None:

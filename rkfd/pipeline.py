@@ -13,7 +13,7 @@ from rkfd.fitting.analytic import analytic_for_tolerance, analytic_grid
 from rkfd.fitting.cautions import cautions
 from rkfd.fitting.metrics import relative_errors
 from rkfd.fitting.settings import Settings
-from rkfd.fitting.target import Target
+from rkfd.fitting.target import Measurement, Target
 from rkfd.fitting.verified import MeasuredGrid, Progress, fit_degree, fit_tolerance
 from rkfd.grid import Grid
 from rkfd.problem import Problem, in_convention
@@ -52,33 +52,32 @@ def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
     started = time.perf_counter()
     with working_on(problem, progress) as target:
         warnings = [*problem.warnings, *cautions(target)]
-        measured = fit_target(target, settings, progress)
-        errors = dict(measured.errors)
-        gain = errors.pop("gain")
+        grid = fit_target(target, settings, progress)
+        errors = dict(grid.measured.errors)
         if "operator_bound" in errors:
-            errors["fresh"] = _fresh_error(target, measured.fraction)
+            errors["fresh"] = _fresh_error(target, grid.fraction)
 
-    fraction, notes = measured.fraction, list(problem.notes)
-    error = target.objective_error(errors)
+    fraction, notes = grid.fraction, list(problem.notes)
+    error = grid.measured.objective
     missed = settings.tol is not None and error > settings.tol
     if missed:
-        warnings.append(_why_missed(target, fraction.n, error))
+        warnings.append(_why_missed(target, fraction.n, grid.measured))
     if settings.n is not None and fraction.n < settings.n:
         notes.append(_why_smaller(target, fraction.n, settings.n, error))
-    warnings += _grid_warnings(target, errors, gain)
+    warnings += _grid_warnings(target, errors, grid.measured.gain)
     return Result(
         Grid(in_convention(fraction.primal, convention), in_convention(fraction.dual, convention)),
         errors,
         "not_reached" if missed else "ok",
         problem,
-        np.array(measured.history),
+        np.array(grid.history),
         problem._guide.spectrum.route,
         problem._guide.spectrum.condition,
         time.perf_counter() - started,
         tuple(notes),
         tuple(warnings),
-        measured.bits,
-        None if measured.rough_poles is None else in_convention(measured.rough_poles, convention),
+        grid.bits,
+        None if grid.rough_poles is None else in_convention(grid.rough_poles, convention),
     )
 
 
@@ -126,8 +125,7 @@ def stored_problem(result: Result) -> Problem:
 def check_grid(result: Result, problem: Problem) -> dict[str, float]:
     """The errors of a result's grid on another problem."""
     with working_on(problem) as target:
-        errors = target.measure(working_fraction(result))
-    del errors["gain"]
+        errors = target.measure(working_fraction(result)).errors
     return {name: min(value, 1e300) for name, value in errors.items()}
 
 
@@ -156,12 +154,12 @@ def _refuse_exact_resonance(target: Target) -> None:
         )
 
 
-def _why_missed(target: Target, n: int, error: float) -> str:
-    tol = target.settings.tol or 0.0
-    if target.band and len(target.band.too_narrow()):
-        cause = "A resonance is too narrow for double precision."
-    elif error < 1e-11:
+def _why_missed(target: Target, n: int, measured: Measurement) -> str:
+    tol, error = target.settings.tol or 0.0, measured.objective
+    if error < 1e-11:
         cause = "That is the level of rounding in double precision; ask for a larger tol."
+    elif target.band and len(narrow := target.band.too_narrow(margin=300)):
+        cause = f"The resonance at λ = {narrow[0]:.12g} is too narrow for double precision."
     elif target.modes and target.modes.doubt.noise.max(initial=0) > tol / 10:
         cause = (
             "Rounding in an eigenvalue next to cutoff, or to a pole or zero of f, sets that level."
@@ -170,6 +168,8 @@ def _why_missed(target: Target, n: int, error: float) -> str:
         cause = f"This problem needs more than the {limits.DEGREE} points that rkfd allows."
     else:
         cause = "More points have stopped lowering the error; ask for a larger tol."
+    if measured.attainable < error / 2:
+        cause += f" Elsewhere the error is {measured.attainable:.2e}."
     return f"tol = {tol:g} was not reached: the best grid has {n} points and {error:.2e}. {cause}"
 
 

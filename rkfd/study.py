@@ -49,10 +49,10 @@ def study_convergence(problem: Problem, nmax: int, progress: Progress = quiet) -
             progress(f"n = {n} of {nmax}")
             target = shared.fresh_copy()
             grid = saturated or fit_target(target, replace(problem._settings, n=n), quiet)
-            errors = grid.errors
-            if grid.fraction.n < n and target.objective_error(errors) < 1e-13:
+            errors = grid.measured.errors
+            if grid.fraction.n < n and grid.measured.objective < 1e-13:
                 saturated = grid
-            analytic = analytic_grid(target, rival, n).errors if rival else None
+            analytic = analytic_grid(target, rival, n).measured.errors if rival else None
             rows.append(
                 Row(
                     n,
@@ -60,7 +60,7 @@ def study_convergence(problem: Problem, nmax: int, progress: Progress = quiet) -
                     errors["l2"],
                     errors["worst_mode"],
                     errors["reflection"],
-                    errors.get("training", target.objective_error(errors)),
+                    errors.get("training", grid.measured.objective),
                     _test_error(target.modes, grid, power),
                     max(len(grid.history) - 1, 0),
                     predicted_rate(guide, n) if real else None,

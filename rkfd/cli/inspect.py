@@ -40,6 +40,8 @@ def command(config: Path, as_json: bool) -> None:
         "Nyquist count": f"{found.nyquist:.3g} points for the layers",
         "spectral elements": f"{found.sem:.3g} points for the layers",
         "resonances": f"{len(found.resonances):,} at λ = {poles}{more}" if poles else "none",
+        "out of band": found.resonances_out_of_band
+        and f"{len(found.resonances_out_of_band):,} poles below -4/h², where there is no mode",
     }
     say(f"{config}:", bold=True)
     print_facts((name, str(text)) for name, text in facts.items() if text)

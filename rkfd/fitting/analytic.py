@@ -106,7 +106,7 @@ def analytic_for_tolerance(
     errors: list[float] = []
     for n in range(1, limits.DEGREE + 1):
         grids.append(analytic_grid(target, method, n))
-        errors.append(target.objective_error(grids[-1].errors))
+        errors.append(grids[-1].measured.objective)
         progress(f"n = {n}: error {errors[-1]:.1e}")
         if errors[-1] <= tol or grids[-1].fraction.n < n:
             break

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rkfd.arrays import EPS, Array
+from rkfd.exceptions import InputError
 from rkfd.fitting.band_mesh import base_places, inside, resolving_mesh
 from rkfd.fitting.metrics import (
     chord_radius,
@@ -27,16 +28,24 @@ class BandTarget:
         self.medium, self.spectrum = medium, spectrum
         self.chordal = len(spectrum.eigenvalues) == 0
         self.floor = error_floor(spectrum, medium)
+        if self.chordal and spectrum.extent[0] == 0 and not np.any(self._at(np.zeros(1))[1]):
+            raise InputError(
+                "operator.intervals: they start at cutoff (λ = 0), where f is zero and no grid "
+                "has a small relative error. Start at the lowest positive eigenvalue, or below 0."
+            )
         self.mesh = resolving_mesh(medium, spectrum)
         # Where rounding alone moves f by more than the aim, no fit can follow it.
-        self._resolution = max(tol or 1e-6, 1e-11) / 2
+        self._resolution = max(tol or 1e-6, 1e-10)
+        # Such a resonance is given a wide berth, so that it does not spoil the fit elsewhere.
+        hopeless = self.mesh.noise.max() > self._resolution
+        self._usable = max(self._resolution / 1e4, 1e-12) if hopeless else np.inf
         self._places = self._first_places()
         self._peaks = (np.empty(0), np.empty(0))
 
-    def too_narrow(self) -> Array:
+    def too_narrow(self, margin: float = 1.0) -> Array:
         """Where there are resonances that double precision cannot resolve, the worst first."""
         mesh = self.mesh
-        rough = np.flatnonzero(mesh.noise > self._resolution)
+        rough = np.flatnonzero(mesh.noise > self._resolution / margin)
         apart = np.diff(mesh.places[rough]) > 1e-4 * np.abs(mesh.places[rough][1:])
         groups = np.split(rough, np.flatnonzero(apart) + 1) if len(rough) else []
         peaks = np.array([group[np.argmax(mesh.noise[group])] for group in groups], int)
@@ -51,8 +60,10 @@ class BandTarget:
 
     def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
         places, errors = self.error_curve(fraction)
-        peaks = _local_maxima(errors)
-        self._peaks = places[peaks], errors[peaks]
+        usable = self._is_usable(places)
+        attainable = np.where(usable, errors, 0)
+        peaks = _local_maxima(attainable)
+        self._peaks = places[peaks], attainable[peaks]
         points, values = self._at(places)
         fitted = fraction.evaluate(points)
         worst = max(float(errors.max()), float(self.mesh.noise.max()))
@@ -68,7 +79,8 @@ class BandTarget:
             "worst_mode": worst,
             "l2": l2,
             "reflection": largest_reflection(self.medium, points, values, fitted),
-            "gain": largest_amplification(fitted, scales),
+            "attainable": float(attainable.max()),
+            "gain": largest_amplification(fitted[usable], scales[usable]),
         }
 
     def add_missed(self, level: float) -> bool:
@@ -119,9 +131,14 @@ class BandTarget:
         return places if len(places) > 1 else np.append(base, base[-1] + (abs(base[-1]) or 1))
 
     def _fittable(self, places: Array) -> Array:
-        mesh = self.mesh
-        smooth = np.interp(places, mesh.places, mesh.noise) <= self._resolution
-        return places[smooth & (np.abs(self._at(places)[1]) < 1e6 * self._radii(places))]
+        moderate = np.abs(self._at(places)[1]) < 1e6 * self._radii(places)
+        return places[self._is_usable(places) & moderate]
+
+    def _is_usable(self, places: Array) -> Array:
+        rough = np.append(self.mesh.places[self.mesh.noise > self._usable], np.inf)
+        above = np.searchsorted(rough, places)
+        nearest = np.minimum(rough[above] - places, np.abs(places - rough[above - 1]))
+        return nearest > 1e-6 * np.abs(places)
 
     def _errors(self, fraction: ContinuedFraction, places: Array, values: Array) -> Array:
         fitted = fraction.evaluate(places + 1j * self.spectrum.loss)

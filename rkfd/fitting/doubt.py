@@ -18,21 +18,31 @@ class Doubt:
     modes: Array  # ascending indices into the spectrum
     moved: list[tuple[Array, Array]]  # their eigenvalues moved one way, and f there
     noise: Array  # the relative error in each that no grid in double precision can avoid
+    blur: Array  # the part of it that is rounding in evaluating f or r
 
 
-def find_doubt(medium: Medium, spectrum: Spectrum, values: Array, floor: float) -> Doubt:
+def _rounding(medium: Medium, points: Array) -> Array:
+    """How far λ is moved, in effect, by forming λ + c. That does not blur the branch point at 0."""
+    sizes = np.abs(points)
+    return EPS * (2 * sizes + np.minimum(medium.deepest_well, 100 * sizes))
+
+
+def find_doubt(
+    medium: Medium, spectrum: Spectrum, values: Array, floor: float, tol: float | None
+) -> Doubt:
     """Every computed eigenvalue is in doubt. An exact one is, if it is close to a singularity."""
     points = spectrum.eigenvalues
     if spectrum.uncertainty is None:
         low = np.searchsorted(points.real, medium.deepest_well + 1e11 * spectrum.rounding, "right")
-        bounds = spectrum.rounding + 2 * EPS * np.abs(points[:low])
+        bounds = spectrum.rounding + _rounding(medium, points[:low])
+        negligible = min(NEGLIGIBLE, (tol or 1) / 30)
         change = np.abs(dtn(medium, points[:low] + bounds) - values[:low])
-        modes = np.flatnonzero(~(relative_errors(change, values[:low], floor) <= NEGLIGIBLE))
+        modes = np.flatnonzero(~(relative_errors(change, values[:low], floor) <= negligible))
         bounds = bounds[modes]
     else:
         modes, bounds = np.arange(len(points)), spectrum.uncertainty
     if len(modes) == 0:
-        return Doubt(modes, [], np.empty(0))
+        return Doubt(modes, [], np.empty(0), np.empty(0))
 
     points, values = points[modes], values[modes]
     places = [points - bounds, points + bounds]
@@ -43,6 +53,7 @@ def find_doubt(medium: Medium, spectrum: Spectrum, values: Array, floor: float) 
     moved = [(place, dtn(medium, place)) for place in places]
     below, above = moved[0][1], moved[1][1]
     # A grid can follow the slope of f, as far as the rounding of its own steps allows.
-    slope = np.abs(above - below) * np.minimum(1, EPS * np.abs(points) / bounds)
+    slope = np.abs(above - below) * np.minimum(1, _rounding(medium, points) / bounds) / 2
     noise = relative_errors(np.abs(above + below - 2 * values) + slope, values, floor)
-    return Doubt(modes, moved, np.nan_to_num(noise, nan=1.0))
+    blur = relative_errors(slope / 2, values, floor)
+    return Doubt(modes, moved, np.nan_to_num(noise, nan=1.0), np.nan_to_num(blur, nan=1.0))

@@ -23,7 +23,7 @@ def relative_errors(distances: Array, values: Array, floor: float) -> Array:
 def chord_radius(points: Array, lowest: float, step: float) -> Array:
     """The scale s of the chordal distance: about the size of f where it has no pole or zero."""
     sizes = np.abs(points)
-    return np.sqrt((sizes + abs(lowest)) * (1 + step**2 * sizes / 4))
+    return np.sqrt((sizes + abs(lowest)) * (1 + step**2 * sizes / 4)) + 1e-150
 
 
 def chordal_distance(first: Array, second: Array, radius: Array) -> Array:

@@ -31,11 +31,14 @@ class ModeTarget:
     def __init__(
         self, medium: Medium, spectrum: Spectrum, power: Array | None, tol: float | None
     ) -> None:
-        self.medium, self.spectrum, self.power, self.tol = medium, spectrum, power, tol
+        self.medium, self.spectrum, self.power = medium, spectrum, power
         self.floor = error_floor(spectrum, medium)
         self.points = spectrum.eigenvalues
         self.values = dtn(medium, self.points)
-        self.doubt = find_doubt(medium, spectrum, self.values, self.floor)
+        self.doubt = find_doubt(medium, spectrum, self.values, self.floor, tol)
+        # A mode that cannot be met must not spoil the fit to the others.
+        aim = max(tol, 1e-11) if tol and power is None else np.inf
+        self._leniency = np.maximum(1, 4 * self.doubt.noise / aim)
         self._starts = first_cells(self.points, self.values, medium.deepest_well)
         self._sensitive = np.empty(0, int)
         self._distances = np.empty(0)
@@ -47,8 +50,7 @@ class ModeTarget:
         chosen, weights = self._representatives()
         points, values = self.points[chosen], self.values[chosen]
         _, here, there = np.intersect1d(chosen, self.doubt.modes, True, return_indices=True)
-        if self.tol and self.power is None:  # a mode that cannot be met must not spoil the others
-            weights[here] /= np.maximum(1, 2 * self.doubt.noise[there] / max(self.tol, 1e-11))
+        weights[here] /= self._leniency[there]
         # A fit must not lean on the exact place of an eigenvalue that is known only roughly.
         again = np.isin(chosen[here], self._sensitive)
         for moved_points, moved_values in self.doubt.moved:
@@ -72,8 +74,14 @@ class ModeTarget:
             worst = max(worst, float(np.max(distances / scales)))
             reflection = max(reflection, largest_reflection(self.medium, points, values, fitted))
             amplification = max(amplification, largest_amplification(fitted, scales))
+        if len(self.doubt.modes):  # f and r are themselves known only to their rounding there
+            scales = np.maximum(np.abs(self.values[self.doubt.modes]), self.floor)
+            self._distances[self.doubt.modes] += self.doubt.blur * scales
+            worst = max(worst, float(np.max(self._distances[self.doubt.modes] / scales)))
         l2 = _norm(self._distances, self.spectrum.multiplicities) / self._size
-        return {"worst_mode": worst, "l2": l2, "reflection": reflection, "gain": amplification}
+        attainable = float(self._attainable_errors().max()) if np.any(self._leniency > 1) else worst
+        errors = {"worst_mode": worst, "l2": l2, "reflection": reflection}
+        return errors | {"attainable": attainable, "gain": amplification}
 
     def weighted_error(self) -> float:
         """The least-squares objective, for the fraction measured last."""
@@ -84,7 +92,7 @@ class ModeTarget:
         """Sample the modes that the fraction measured last serves worse than the samples showed."""
         chosen, weights = self._representatives()
         if self.power is None:
-            errors = relative_errors(self._distances, self.values, self.floor)
+            errors = self._attainable_errors()
             cell_errors = np.maximum.reduceat(errors, self._starts)
             missed = np.flatnonzero(cell_errors > level)
         else:
@@ -109,6 +117,11 @@ class ModeTarget:
         starts = np.union1d(self._starts, np.concatenate([worst, worst + 1]))
         self._starts = starts[starts < len(self.points)]
         return len(self._starts) + len(self._sensitive) > before
+
+    def _attainable_errors(self) -> Array:
+        errors = relative_errors(self._distances, self.values, self.floor)
+        errors[self.doubt.modes] /= self._leniency
+        return errors
 
     def _representatives(self) -> tuple[Array, Array]:
         starts, ends = self._starts, np.append(self._starts[1:], len(self.points))

@@ -1,10 +1,12 @@
 """One face for every kind of spectrum: samples to fit, and true errors to report."""
 
 import copy
+from dataclasses import dataclass
 
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.exceptions import InputError
 from rkfd.fitting.band_target import BandTarget
 from rkfd.fitting.mode_target import ModeTarget
 from rkfd.fitting.settings import Settings
@@ -12,6 +14,15 @@ from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples, joined
 from rkfd.waveguide.dtn import dtn
 from rkfd.waveguide.guide import Waveguide
+
+
+@dataclass(frozen=True)
+class Measurement:
+    errors: dict[str, float]  # as reported
+    objective: float  # what `tol` applies to
+    attainable: float  # the same, excusing places where rounding leaves f itself in doubt
+    sampled: float  # the true value of what the samples' error stands for
+    gain: float  # how far the grid amplifies
 
 
 class Target:
@@ -22,6 +33,11 @@ class Target:
         self.band: BandTarget | None = None
         # Without every eigenvalue there is no 2-norm; the worst mode bounds it.
         self.minimax = settings.objective == "worst-mode" or bool(spectrum.intervals)
+        if spectrum.intervals and settings.training is not None:
+            raise InputError(
+                "training: a training vector needs every eigenvector, and this matrix is too large "
+                "for that. Remove `training`, or use the matrix-free function rkfd.rkfit."
+            )
         if len(spectrum.eigenvalues):
             self.modes = ModeTarget(guide.medium, spectrum, self._power(), settings.tol)
         if spectrum.intervals:
@@ -37,33 +53,25 @@ class Target:
         first, *rest = (part.samples() for part in self._parts())
         return joined(first, rest[0]) if rest else first
 
-    def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
-        """The errors of these steps on the whole spectrum, and their `gain`."""
+    def measure(self, fraction: ContinuedFraction) -> Measurement:
+        """The errors of these steps on the whole spectrum."""
         parts = [part.measure(fraction) for part in self._parts()]
         errors = {name: max(part[name] for part in parts) for name in parts[0]}
+        gain, attainable = errors.pop("gain"), errors.pop("attainable")
         if len(parts) > 1:
             errors["l2"] = errors["worst_mode"]
         condition, training = self.guide.spectrum.condition, self.settings.training
-        if training is not None and self.modes:
-            unitary = condition == 1
-            errors["training"] = (
-                self.modes.weighted_error() if unitary else self.vector_error(fraction, training)
-            )
         if condition > 1:
             errors["operator_bound"] = condition * errors["worst_mode"]
-        return errors
-
-    def objective_error(self, errors: dict[str, float]) -> float:
-        """The error that `tol` applies to."""
-        return (
-            errors["worst_mode"] if self.minimax else max(errors["l2"], errors.get("training", 0))
-        )
-
-    def fitted_error(self, errors: dict[str, float]) -> float:
-        """What the samples' error stands for, given the errors measured last."""
-        return (
-            errors["worst_mode"] if self.minimax or not self.modes else self.modes.weighted_error()
-        )
+        if self.minimax or not self.modes:
+            return Measurement(errors, errors["worst_mode"], attainable, attainable, gain)
+        sampled = self.modes.weighted_error()
+        if training is not None:
+            errors["training"] = (
+                sampled if condition == 1 else self.vector_error(fraction, training)
+            )
+        objective = max(errors["l2"], errors.get("training", 0))
+        return Measurement(errors, objective, objective, sampled, gain)
 
     def add_missed(self, level: float) -> bool:
         added = [part.add_missed(level) for part in self._parts()]

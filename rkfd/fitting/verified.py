@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from rkfd import limits
 from rkfd.arrays import Array
 from rkfd.exceptions import RkfdError
-from rkfd.fitting.target import Target
+from rkfd.fitting.target import Measurement, Target
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.refinement import Refinement
 from rkfd.rational.search import Observer, at_degree, cold_start, smallest_degree, warm_start
@@ -22,7 +22,7 @@ ROUNDING = 1e-13
 @dataclass(frozen=True, eq=False)
 class MeasuredGrid:
     fraction: ContinuedFraction
-    errors: dict[str, float]
+    measured: Measurement
     bits: int
     history: list[float] = field(default_factory=list)  # the samples' error at each iteration
     rough_poles: Array | None = None
@@ -37,20 +37,20 @@ def fit_degree(target: Target, n: int, progress: Progress) -> MeasuredGrid:
         grid, faithful = _measure(target, trial)
         grids += [grid] if grid else []
         if grid and faithful:
-            if target.fitted_error(grid.errors) <= 1.03 * trial.error + ROUNDING:
+            if grid.measured.sampled <= 1.03 * trial.error + ROUNDING:
                 break
-            if _no_progress(target, grids, patience=4) or not target.add_missed(trial.error):
+            if _no_progress(grids, patience=4) or not target.add_missed(trial.error):
                 break
             samples = target.samples()
             trial = warm_start(trial, min(n, samples.highest_degree), samples)
-        elif trial.degree > 1 and not _no_progress(target, grids, patience=3):
+        elif trial.degree > 1 and not _no_progress(grids, patience=3):
             # A pole at infinity or on a zero has no steps, or none that survive rounding.
             n = trial.degree - 1
             trial = warm_start(trial, n)
         else:
             break
         observe(trial)
-    return _best(target, grids)
+    return _best(grids)
 
 
 def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGrid:
@@ -58,16 +58,16 @@ def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGri
     observe = _observer(progress)
     samples = target.samples()
     trial = cold_start(samples, min(FIRST_DEGREE, samples.highest_degree))
-    goal, lowest, idle = tol, 1, 0
+    goal, lowest, idle = max(tol, ROUNDING), 1, 0
     grids: list[MeasuredGrid] = []
     for _ in range(ROUNDS):
         trial = smallest_degree(trial, goal, range(lowest, limits.DEGREE + 1), observe)
         grid, faithful = _measure(target, trial)
-        error = target.objective_error(grid.errors) if grid else math.inf
+        error = grid.measured.attainable if grid else math.inf
         if grid and error <= tol:
             return grid
         grids += [grid] if grid else []
-        misled = grid and target.fitted_error(grid.errors) > 1.002 * trial.error + ROUNDING
+        misled = grid and grid.measured.sampled > 1.002 * trial.error + ROUNDING
         if trial.error > goal and faithful and error <= 2 * trial.error + ROUNDING:
             break  # the samples themselves cannot be fitted any better
         lowest = trial.degree
@@ -76,10 +76,10 @@ def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGri
             continue
         # No sample is missing. Rounding, or a training vector, takes a share of `tol`: aim lower.
         idle += 1
-        if idle > 2 and _no_progress(target, grids, patience=2):
+        if _no_progress(grids, patience=1 if error < 1e-11 else 2) and idle > 1:
             break
         goal = min(goal, trial.error) * min(max(tol / error, 0.1), 0.95)
-    return _best(target, grids)
+    return _best(grids)
 
 
 def _measure(target: Target, trial: Refinement) -> tuple[MeasuredGrid | None, bool]:
@@ -89,31 +89,32 @@ def _measure(target: Target, trial: Refinement) -> tuple[MeasuredGrid | None, bo
     if converted is None:
         return None, False
     fraction, bits = converted
-    errors = target.measure(fraction)
-    if not all(math.isfinite(error) for error in errors.values()):
+    measured = target.measure(fraction)
+    if not all(math.isfinite(error) for error in measured.errors.values()):
         return None, False
     samples = trial.samples
     stored = samples.total(samples.errors(samples.values - fraction.evaluate(samples.points)))
     poles = trial.best.iterate.poles.copy()
     poles.view(float)[:] *= samples.point_scale  # as reals, so that ∞ stays ∞
-    grid = MeasuredGrid(fraction, errors, bits, trial.history, poles)
+    grid = MeasuredGrid(fraction, measured, bits, trial.history, poles)
     return grid, stored <= 2 * trial.error + ROUNDING
 
 
-def _no_progress(target: Target, grids: list[MeasuredGrid], patience: int) -> bool:
-    errors = [target.objective_error(grid.errors) for grid in grids]
+def _no_progress(grids: list[MeasuredGrid], patience: int) -> bool:
+    errors = [grid.measured.attainable for grid in grids]
     return len(errors) > patience and min(errors[-patience:]) > 0.9 * min(errors[:-patience])
 
 
-def _best(target: Target, grids: list[MeasuredGrid]) -> MeasuredGrid:
+def _best(grids: list[MeasuredGrid]) -> MeasuredGrid:
     if not grids:
         raise RkfdError(
             "no fit could be turned into a grid: the DtN function is constant, or nearly so, on "
             "this spectrum. Check the units of h, k_inf and the layers."
         )
-    least = min(target.objective_error(grid.errors) for grid in grids)
-    close = [grid for grid in grids if target.objective_error(grid.errors) <= 1.05 * least]
-    return min(close, key=lambda grid: (grid.fraction.n, target.objective_error(grid.errors)))
+    least = min(grid.measured.attainable for grid in grids)
+    slack = 2.0 if least < 1e-11 else 1.05
+    close = [grid for grid in grids if grid.measured.attainable <= slack * least]
+    return min(close, key=lambda grid: (grid.fraction.n, grid.measured.attainable))
 
 
 def _observer(progress: Progress) -> Observer:

@@ -166,7 +166,7 @@ def _merge(done: _Open) -> None:
 
 
 def _has_decimal_commas(done: _Open) -> bool:
-    """[0,5, 1,25]: commas with and without a space, and only digits after each of the second kind."""
+    """[0,5, 1,25]: some commas have a space, and the others stand between digits."""
     tight = [gap == 1 for gap in done.gaps[1:]]
     if not any(tight) or all(tight) or len(done.gaps) != len(done.node.value):
         return False

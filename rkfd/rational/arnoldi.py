@@ -15,6 +15,7 @@ from rkfd.arrays import EPS, Array
 from rkfd.rational.operators import Operator
 
 INFINITY = complex(math.inf)
+SHORT_RUN = 24
 
 
 class Breakdown(ArithmeticError):
@@ -41,20 +42,28 @@ def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decompos
     # Step j maps basis·continuations[:, j] to basis·images[:, j].
     images = np.zeros((count + 1, count), complex, order="F")
     continuations = np.eye(count + 1, count, dtype=complex, order="F")
+    h_image, h_start, k_image, k_start = _pencil_factors(poles)
     for j, pole in enumerate(poles.tolist()):
         known, column = basis[:, : j + 1], images[: j + 2, j]
-        vector, new_share = _extend(operator, pole, known, basis[:, j], column)
-        if j and new_share < 0.02:
-            # The last vector was a poor one to continue from. The best is orthogonal to the
-            # columns of the shifted pencil, but costs more than all the rest of a small step.
-            H, K = _pencil(images[: j + 1, :j], continuations[: j + 1, :j], poles[:j])
-            best = _left_null_vector(K if pole == INFINITY else H - pole * K)
-            continuations[: j + 1, j] = best
+        # The best vector to continue from is orthogonal to the columns of the shifted pencil. It
+        # costs as much as the rest of a small step, so a short run first tries the last vector.
+        new_share = 0.0
+        if j == 0 or count <= SHORT_RUN:
+            vector, new_share = _extend(operator, pole, known, basis[:, j], column)
+        if j and new_share < 0.2:
+            of_image, of_start = k_image[:j], k_start[:j]
+            if pole != INFINITY:
+                of_image, of_start = h_image[:j] - pole * of_image, h_start[:j] - pole * of_start
+            pencil = images[: j + 1, :j] * of_image + continuations[: j + 1, :j] * of_start
+            continuations[: j + 1, j] = best = _left_null_vector(pencil)
             vector, new_share = _extend(operator, pole, known, zgemv(1, known, best), column)
         if not new_share > EPS**2:
             raise Breakdown(f"no new direction at step {j + 1}")
         np.multiply(vector, 1 / column[-1], out=basis[:, j + 1])
-    return Decomposition(basis, *_pencil(images, continuations, poles))
+    # Columns are brought near unit size, so that QZ treats all poles alike.
+    scale = 1 / np.abs(images).max(axis=0)
+    H = images * (h_image * scale) + continuations * (h_start * scale)
+    return Decomposition(basis, H, images * (k_image * scale) + continuations * (k_start * scale))
 
 
 def _extend(
@@ -78,15 +87,11 @@ def _extend(
     return vector, remainder / size if 0 < size < math.inf else 0.0
 
 
-def _pencil(images: Array, continuations: Array, poles: Array) -> tuple[Array, Array]:
-    """H and K. Their columns are kept near unit size, so that QZ treats all poles alike."""
+def _pencil_factors(poles: Array) -> tuple[Array, Array, Array, Array]:
+    """What multiplies a step's image and its continuation vector, in H and then in K."""
     large = np.abs(poles) > 1
-    pole_or_inverse = poles.copy()
-    np.divide(1, poles, out=pole_or_inverse, where=large)
-    scale = 1 / np.abs(images).max(axis=0)
-    images = images * scale
-    mixed = images * pole_or_inverse + continuations * scale
-    return np.where(large, images, mixed), np.where(large, mixed, images)
+    inverses = np.divide(1, poles, out=np.ones(len(poles), complex), where=large)
+    return np.where(large, 1, poles), ~large + 0j, inverses, large + 0j
 
 
 def _left_null_vector(pencil: Array) -> Array:

@@ -10,31 +10,36 @@ from rkfd.arrays import Array
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.precision import DOUBLE, Arithmetic, rounded, working_precision
 
+Misfit = Callable[[ContinuedFraction], tuple[float, Array]]
+"""How far a fraction is from the fit, and the coefficients of what it lacks."""
+
 
 def convert(
-    H: Array,
-    K: Array,
-    coefficients: Array,
-    misfit: Callable[[ContinuedFraction], float],
-    allowed: float,
+    H: Array, K: Array, coefficients: Array, misfit: Misfit, allowed: float
 ) -> tuple[ContinuedFraction, int] | None:
-    """Convert, raising the precision until the rounded steps have `misfit` ≤ `allowed`.
+    """Convert, raising the precision until the rounded steps are within `allowed` of the fit.
 
     Also stops when more bits no longer change the rounded steps. Returns the fraction and the
     bits used, or None if the function has no continued fraction of this degree.
     """
-    first = 64 * max(2, math.ceil(K.shape[1] / 20))
     best, least, previous = None, math.inf, None
-    for bits in (DOUBLE, first, 2 * first, 4 * first):
+    for bits in (DOUBLE, 128, 256, 512, 1024):
         fraction = six_steps(H, K, coefficients, bits)
         if fraction is None:
             continue
-        distance = misfit(fraction)
-        if distance < least:
-            best, least = (fraction, bits), distance
-        if distance <= allowed or (previous and np.array_equal(previous.primal, fraction.primal)):
+        if previous and np.array_equal(previous.primal, fraction.primal):
             break
         previous = fraction
+        distance, lacking = misfit(fraction)
+        if allowed < distance < 1e-4:
+            # H and K describe the computed basis only up to rounding, which no precision mends.
+            refined = six_steps(H, K, coefficients + lacking, bits)
+            if refined and (closer := misfit(refined)[0]) < distance:
+                fraction, distance = refined, closer
+        if distance < least:
+            best, least = (fraction, bits), distance
+        if distance <= allowed:
+            break
     return best
 
 
@@ -74,7 +79,7 @@ def _lanczos(matrix: Any, n: int, arithmetic: Arithmetic) -> tuple[list[Any], li
     right = arithmetic.matrix(np.eye(n, 1))
     left = right.transpose()
     earlier_right = earlier_left = None
-    projector = arithmetic.matrix(np.eye(n))
+    rights, lefts = (arithmetic.matrix(np.zeros((n, n), complex)) for _ in range(2))
     diagonal: list[Any] = []
     couplings: list[Any] = []
     while True:
@@ -88,8 +93,10 @@ def _lanczos(matrix: Any, n: int, arithmetic: Arithmetic) -> tuple[list[Any], li
             next_right = next_right - scaled(earlier_right, couplings[-1])
             next_left = next_left - earlier_left
         # Without biorthogonalising again, each step would lose as many digits as the poles span.
-        projector = projector - times(right, left)
-        next_right, next_left = times(projector, next_right), times(next_left, projector)
+        arithmetic.set_column(rights, len(couplings), right)
+        arithmetic.set_column(lefts, len(couplings), left.transpose())
+        next_right = next_right - times(rights, times(next_right.transpose(), lefts).transpose())
+        next_left = next_left - times(lefts, times(next_left, rights).transpose()).transpose()
         couplings.append(times(next_left, next_right)[0, 0])
         earlier_right, earlier_left = right, left
         right, left = next_right, scaled(next_left, 1 / couplings[-1])

@@ -13,7 +13,7 @@ from rkfd.arrays import Array
 from rkfd.rational.arnoldi import Breakdown
 from rkfd.rational.rkfit import Iterate, roots_of_combination
 
-LAWSON_STEPS = 4
+FEWEST_LAWSON_STEPS, MOST_LAWSON_STEPS = 4, 16
 LEAST_EMPHASIS = 1e-3  # a sample that is ignored for a while must be able to come back
 
 
@@ -58,8 +58,10 @@ def _reweight(
     penalty = np.zeros((columns.shape[1],) * 2, complex, order="F")
     penalty[fixed:, fixed:] = directions[size:].conj().T @ directions[size:]
     first, to_errors = emphasis, errors / np.maximum(np.abs(residual), 1e-300)
-    for _ in range(LAWSON_STEPS):
-        emphasis = emphasis * np.sqrt(errors)
+    worst = errors.max()
+    for done in range(1, MOST_LAWSON_STEPS + 1):
+        # A sample that happens to be met exactly must not lose all its weight at once.
+        emphasis = emphasis * np.sqrt(np.maximum(errors / errors.max(), 0.25))
         emphasis = np.maximum(emphasis / emphasis.max(), LEAST_EMPHASIS)
         ratio = emphasis / first
         ratio *= np.linalg.norm(residual) / np.linalg.norm(ratio * residual)
@@ -69,4 +71,6 @@ def _reweight(
         if failed:
             raise Breakdown("the weights are too uneven")
         errors = to_errors * np.abs(zgemv(1, columns, solution, 1, residual))
+        if done >= FEWEST_LAWSON_STEPS and errors.max() <= worst:
+            break
     return solution[fixed:], emphasis

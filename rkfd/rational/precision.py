@@ -24,6 +24,14 @@ class Arithmetic:
     solve: Callable[[Any, Any], Any]
     scaled: Callable[[Any, Any], Any]
 
+    @staticmethod
+    def set_column(matrix: Any, index: int, column: Any) -> None:
+        if isinstance(matrix, np.ndarray):
+            matrix[:, index : index + 1] = column
+        else:
+            for row, entry in enumerate(column.entries()):
+                matrix[row, index] = entry
+
 
 _NUMPY = Arithmetic(np.asarray, np.matmul, np.linalg.solve, np.multiply)
 # FLINT carries error balls, which grow far faster than the true error: keep the midpoints.

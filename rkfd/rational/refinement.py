@@ -72,11 +72,15 @@ class Refinement:
         scales = samples.point_scale, samples.value_scale
         fitted = samples.values - self.best.difference
 
-        def misfit(fraction: ContinuedFraction) -> float:
-            values = fraction.rescaled(*scales).evaluate(samples.points)
-            return samples.total(samples.errors(values - fitted))
+        iterate, allowed = self.best.iterate, max(3e-3 * self.error, ROUNDING)
+        start = iterate.space.basis[:, 0] / samples.value_scale
 
-        iterate, allowed = self.best.iterate, max(1e-3 * self.error, ROUNDING)
+        def misfit(fraction: ContinuedFraction) -> tuple[float, Array]:
+            with np.errstate(all="ignore"):
+                lacking = fitted - fraction.rescaled(*scales).evaluate(samples.points)
+                coefficients = iterate.space.basis.conj().T @ (start * lacking)
+                return samples.total(samples.errors(lacking)), coefficients
+
         converted = convert(iterate.space.H, iterate.space.K, iterate.coefficients, misfit, allowed)
         return converted and (converted[0].rescaled(*scales), converted[1])
 
@@ -93,7 +97,8 @@ class Refinement:
 
     def _hopeless(self, tol: float) -> bool:
         if not self._polishing:
-            return len(self._means) > 2 and self._means[-1] > max(1e3 * tol, 0.2 * self._means[-2])
+            gain = 0.2 if self.degree <= 30 else 0.7  # many poles take longer to find their places
+            return len(self._means) > 2 and self._means[-1] > max(1e3 * tol, gain * self._means[-2])
         # The mean is a bound only once the poles are right, so trust it more as they settle.
         polished = len(self.history) - 1 - self._plain_steps
         margin = 8.0 if polished == 0 else 3.0 if polished == 1 else 1.5

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg.blas import zgemm
-from scipy.linalg.lapack import zgeqrf, zgesvd, zggev
+from scipy.linalg.lapack import zgeqrf, zgesdd, zggev
 
 from rkfd.arrays import Array
 from rkfd.rational.arnoldi import INFINITY, Breakdown, Decomposition, rational_arnoldi
@@ -51,7 +51,7 @@ def best_combination(iterate: Iterate) -> Array:
     """Line 3: the unit vector c for which F·V·c is closest to the target space."""
     n = iterate.degree
     triangle = np.triu(zgeqrf(iterate.outside, lwork=64 * n)[0][:n])
-    _, _, right, failed = zgesvd(triangle)
+    _, _, right, failed = zgesdd(triangle)
     if failed:
         raise Breakdown("the singular value decomposition did not converge")
     return right[-1].conj()

@@ -11,23 +11,38 @@ from rkfd.rational.samples import Samples
 
 Observer = Callable[[Refinement], None]
 
-LARGEST_COLD_START = 32
+SMALL_DEGREE = 32
 
 
 def cold_start(samples: Samples, degree: int) -> Refinement:
-    """Poles spread in size like the samples that matter: a few steps ahead of poles at infinity."""
+    """Start a few steps ahead of poles at infinity, with poles spread like the samples."""
+    spread = _interleaved if degree > SMALL_DEGREE else _spread_in_size
+    poles = spread(samples, degree - 1)
+    return Refinement(samples, poles[np.argsort(np.abs(poles))])
+
+
+def _spread_in_size(samples: Samples, count: int) -> Array:
     order = np.argsort(np.abs(samples.scaled_points))
     sizes = np.maximum(np.abs(samples.scaled_points[order]), 1e-12)
     share = np.cumsum((np.abs(samples.weights * samples.values)[order] + 1e-300) ** 0.3)
-    quantiles = (np.arange(degree - 1) + 0.5) / max(degree - 1, 1)
-    logarithms = np.interp(quantiles * share[-1], share, np.log(sizes))
-    return Refinement(samples, np.exp(logarithms - 2.2j))
+    quantiles = (np.arange(count) + 0.5) / max(count, 1)
+    return np.exp(np.interp(quantiles * share[-1], share, np.log(sizes)) - 2.2j)
+
+
+def _interleaved(samples: Samples, count: int) -> Array:
+    """Just under the samples: a function that needs many poles has most close to the axis."""
+    points = np.sort(samples.scaled_points)
+    ranks = np.linspace(0, len(points) - 1, 2 * count + 1)
+    places = np.interp(ranks, np.arange(len(points)), points.real)
+    return places[1::2] + 1j * (points.imag.min() - np.diff(places[::2]) - 1e-12)
 
 
 def warm_start(source: Refinement, degree: int, samples: Samples | None = None) -> Refinement:
     """Start from the poles and emphasis of another degree, or of fewer samples."""
     old = source.samples
     samples = samples or old
+    if degree > max(source.degree, SMALL_DEGREE) and source.error > 0.1:
+        return cold_start(samples, degree)  # an unresolved fit has nothing to hand on
     poles = source.best.iterate.poles
     poles = poles[np.isfinite(poles)]
     if degree - 1 < len(poles):
@@ -80,7 +95,7 @@ def at_degree(samples: Samples, degree: int, observe: Observer) -> Refinement:
     """The fit of this degree, or of a lower one if that is already exact to rounding."""
     degree = min(degree, samples.highest_degree)
     exact = 1e-13 if samples.minimax else 1e-14
-    trial = cold_start(samples, min(degree, LARGEST_COLD_START))
+    trial = cold_start(samples, min(degree, SMALL_DEGREE))
     if trial.degree < degree:
         trial = smallest_degree(trial, exact, range(1, degree + 1), observe)
         if trial.error > 1e-11 and trial.degree < degree:
@@ -114,6 +129,17 @@ def smallest_degree(first: Refinement, tol: float, degrees: range, observe: Obse
         else:
             lower = trial
         observe(trial)
+
+    # A pass with much to spare hints that the degree below was caught in a poor local minimum.
+    while passed.degree > degrees[0] and passed.expected_error < tol / 3:
+        starts = (
+            warm_start(passed, passed.degree - 1),
+            cold_start(passed.samples, passed.degree - 1),
+        )
+        shorter = next((start for start in starts if start.decide(tol)), None)
+        if shorter is None:
+            break
+        passed = shorter
     return passed
 
 

@@ -16,6 +16,7 @@ from rkfd.exceptions import InputError, RkfdError
 from rkfd.pipeline import fit_problem
 from rkfd.problem import Problem
 from rkfd.result import Result
+from rkfd.threads import single_thread
 
 Outcome = Result | str  # a failure is its message
 Outcomes = Generator[tuple[int, Outcome], None, None]
@@ -26,9 +27,9 @@ DIED = "the worker process died each time; it may have run out of memory."
 
 def fit_one(problem: Problem) -> Outcome:
     try:
-        result = fit_problem(
-            replace(problem, _guide=replace(problem._guide))
-        )  # a copy holds the spectrum
+        with single_thread():  # the workers are the parallelism
+            # A copy of the guide, so that its spectrum is freed afterwards.
+            result = fit_problem(replace(problem, _guide=replace(problem._guide)))
         # The caller has the problem already; the poles are worth finding here, in parallel.
         return replace(result, problem=None, _stored_fractions=result._fractions)
     except RkfdError as error:
