@@ -19,7 +19,7 @@ from rkfd.waveguide.dtn import halfspace_dtn
 from rkfd.waveguide.guide import Waveguide
 from rkfd.waveguide.spectrum import Interval
 
-REMEZ_DEGREE = 150  # its error is below rounding well before this
+REMEZ_DEGREE = 150  # exp(−π√n) is 2e-17 here
 
 
 def obstacle(guide: Waveguide, method: str) -> str | None:
@@ -51,8 +51,15 @@ def predicted_rate(guide: Waveguide, n: int) -> float:
     sides = guide.spectrum.sides
     if not _has_gap(guide):
         return math.exp(-math.pi * math.sqrt(2 * n / len(sides)))
-    spread = sum(math.log(16 * max(a / b, b / a)) for a, b in sides)
-    return math.exp(-2 * math.pi**2 * n / spread)
+    return _zolotarev_rate(sides, n)
+
+
+def _zolotarev_rate(sides: list[Interval], n: int) -> float:
+    return math.exp(-2 * math.pi**2 * n / sum(map(_spread, sides)))
+
+
+def _spread(side: Interval) -> float:
+    return math.log(16) + abs(math.log(side[0] / side[1]))
 
 
 def _has_gap(guide: Waveguide) -> bool:
@@ -68,9 +75,8 @@ def analytic_grid(target: Target, method: str, n: int) -> MeasuredGrid:
     sides, step = target.guide.spectrum.sides, target.guide.medium.step
     zolotarev = method == "zolotarev"
     # Past rounding, more nodes only crowd together.
-    while n > 1 and (
-        predicted_rate(target.guide, n) < 1e-19 or (n > REMEZ_DEGREE and not zolotarev)
-    ):
+    n = min(n, limits.DEGREE if zolotarev else REMEZ_DEGREE)
+    while zolotarev and n > 1 and _zolotarev_rate(sides, n) < 1e-19:
         n -= 1
     if zolotarev:
         points = target.samples().points
@@ -127,8 +133,7 @@ def _nodes(side: Interval, count: int, zolotarev: bool) -> Array:
 def _balanced(sides: list[Interval], n: int, zolotarev: bool) -> int:
     """The split that the two sides' asymptotic rates suggest."""
     if zolotarev:
-        spreads = [math.log(16 * max(a / b, b / a)) for a, b in sides]
-        return round(2 * n * spreads[0] / sum(spreads))
+        return round(2 * n * _spread(sides[0]) / sum(map(_spread, sides)))
     counts = np.arange(2 * n + 1)
     below = math.sqrt(-sides[0][0]) * np.exp(-np.pi * np.sqrt(counts))
     above = math.sqrt(sides[1][1]) * np.exp(-np.pi * np.sqrt(counts[::-1]))

@@ -36,14 +36,14 @@ def fit_degree(target: Target, n: int, progress: Progress) -> MeasuredGrid:
     for _ in range(ROUNDS):
         grid, faithful = _measure(target, trial)
         grids += [grid] if grid else []
-        if grid and faithful:
-            if grid.measured.sampled <= 1.03 * trial.error + ROUNDING:
-                break
-            if _no_progress(grids, patience=4) or not target.add_missed(trial.error):
-                break
+        if grid and grid.measured.sampled <= 1.03 * trial.error + ROUNDING:
+            break
+        if _no_progress(grids, patience=4):
+            break
+        if grid and target.add_missed(trial.error):
             samples = target.samples()
             trial = warm_start(trial, min(n, samples.highest_degree), samples)
-        elif trial.degree > 1 and not _no_progress(grids, patience=3):
+        elif not faithful and trial.degree > 1:
             # A pole at infinity or on a zero has no steps, or none that survive rounding.
             n = trial.degree - 1
             trial = warm_start(trial, n)
@@ -71,7 +71,7 @@ def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGri
         if trial.error > goal and faithful and error <= 2 * trial.error + ROUNDING:
             break  # the samples themselves cannot be fitted any better
         lowest = trial.degree
-        if misled and faithful and target.add_missed(trial.error):
+        if misled and (faithful or error > 1e-10) and target.add_missed(trial.error):
             trial = warm_start(trial, trial.degree, target.samples())
             continue
         # No sample is missing. Rounding, or a training vector, takes a share of `tol`: aim lower.

@@ -25,9 +25,9 @@ class Samples:
     @cached_property
     def point_scale(self) -> float:
         """A size in the middle of the points' range, on a logarithmic scale."""
-        sizes = np.abs(self.points)
-        largest = float(sizes.max())
-        return float(np.sqrt(largest * max(sizes.min(), 1e-10 * largest)))
+        sizes = np.sort(np.abs(self.points))
+        small = sizes[1 + len(sizes) // 50]  # a lone point at 0 needs no pole near it
+        return float(np.sqrt(sizes[-1] * max(small, 1e-19 * sizes[-1])))
 
     @cached_property
     def value_scale(self) -> float:

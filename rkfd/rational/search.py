@@ -154,6 +154,8 @@ def _next_degree(failed: list[Refinement], tol: float) -> int:
         rate = (_level(failed[-2]) - _level(last)) / (last.degree - failed[-2].degree)
         rate = max(rate, 1.5 if _level(last) > math.log(1e-3) and last.degree < 30 else 0.2)
     jump = math.ceil((_level(last) - math.log(tol)) / rate - 0.3)
+    if len(failed) > 2 and _level(last) > _level(failed[-3]) - 0.1:
+        jump = max(jump, last.degree // 8)  # do not crawl along a plateau
     return last.degree + max(1, min(jump, 3 + last.degree // 2))
 
 
