@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 _MEANINGS = {
     "worst_mode": "the largest error of any mode",
-    "l2": "relative, over all modes together",
+    "l2": "relative, in the 2-norm over the spectrum",
     "training": "relative, on the training vector",
     "reflection": "no mode propagates at the interface",
     "operator_bound": "worst_mode times the eigenvectors' condition number",

@@ -57,4 +57,4 @@ def draw_map(axes: Axes, x: Array, y: Array, values: Array, colours: str, unit: 
     """`values` is len(x) × len(y)."""
     mesh = axes.pcolormesh(x, y, values.T, cmap=colours, shading="nearest", rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label=unit)
-    axes.locator_params(nbins=4)
+    axes.locator_params(nbins=5)

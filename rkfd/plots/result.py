@@ -76,8 +76,8 @@ def draw_error(axes: Axes, result: Result) -> None:
     marks = _marked(guide)
     waves = propagates_at_interface(guide.medium, marks)
     for chosen, marker, colour, name in (
-        (~waves, ".", BLUE, "evanescent"),
-        (waves, "x", RED, "propagating"),
+        (~waves, ".", BLUE, "evanescent at node 0"),
+        (waves, "x", RED, "propagating at node 0"),
     ):
         if chosen.any():
             axes.semilogy(

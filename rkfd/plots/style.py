@@ -26,6 +26,7 @@ def new_figure(
     columns = min(columns, panels)
     rows = math.ceil(panels / columns)
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
+    figure.get_layout_engine().set(w_pad=0.08, h_pad=0.08)  # type: ignore[union-attr, call-arg]
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(panels)]
 
 
@@ -50,7 +51,7 @@ def symmetric_log(axes: Axes, values: Array, which: str = "x", linear: float | N
     first = round(math.log10(linear))
     decades = [max(math.log10(max(side.max(), linear)) - first, 0) for side in (-values, values)]
     stride = max(1, math.ceil((sum(decades) + 2) / 7))
-    getattr(axes, f"set_{which}scale")("symlog", linthresh=linear, linscale=0.8 * stride)
+    getattr(axes, f"set_{which}scale")("symlog", linthresh=linear, linscale=0.6 * stride)
     below, above = (10.0 ** np.arange(first, first + count + 1e-9, stride) for count in decades)
     ticks = [
         *-below[::-1][: len(below) * bool(values.min() < 0)],

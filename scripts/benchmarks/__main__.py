@@ -1,0 +1,30 @@
+"""Usage: scripts/benchmark [SECTION ...]. Exits 1 if a figure misses its target."""
+
+import sys
+
+from benchmarks import accuracy, peers, scaling, speed
+from benchmarks.measure import MISSES
+
+SECTIONS = {
+    "tuned": speed.tuned_path,
+    "commands": speed.commands,
+    "logs": speed.well_logs,
+    "sparse": speed.sparse_operator,
+    "sweep": speed.sweep,
+    "aaa": peers.aaa,
+    "pml": peers.pml,
+    "toolbox": accuracy.toolbox,
+    "points": accuracy.points,
+    "stacks": accuracy.stacks,
+    "intervals": accuracy.intervals,
+    "scaling": scaling.tenfold,
+}
+
+chosen = sys.argv[1:] or list(SECTIONS)
+if not set(chosen) <= set(SECTIONS):
+    sys.exit(f"{__doc__}\nSections: {', '.join(SECTIONS)}")
+for name in chosen:
+    print(f"\n[{name}]", flush=True)
+    SECTIONS[name]()
+print(f"\nMissed: {'; '.join(MISSES)}" if MISSES else "\nEvery target is met.")
+sys.exit(bool(MISSES))

@@ -1,0 +1,75 @@
+"""Accuracy at full size. The tests run quick subsets of the same checks."""
+
+import numpy as np
+import reference
+from reference import CONFIGS
+
+import rkfd
+from benchmarks.measure import report
+
+TOOLBOX_POINTS = {
+    "two_layer": (8, 9),
+    "laplacian_1d": (8, 10),
+    "laplacian_2d": (10, 13),
+    "seismic_T0.25": (11, 14),
+    "seismic_T0.5": (12, 14),
+    "seismic_T1": (17, 21),
+    "seismic_T2": (23, 25),
+}
+
+
+def toolbox() -> None:
+    ratios = [
+        rkfd.fit(CONFIGS / f"{case}.yaml", n=n, training="mean").errors["l2"] / l2
+        for case, n, l2 in reference.toolbox_rows()
+    ]
+    detail = f"geometric mean {np.exp(np.mean(np.log(ratios))):.2f}"
+    report(
+        f"l2 over RKToolbox's, the largest of {len(ratios)}", max(ratios), most=1.25, detail=detail
+    )
+
+
+def points() -> None:
+    for case, (target, theirs) in TOOLBOX_POINTS.items():
+        result = rkfd.fit(CONFIGS / f"{case}.yaml", tol=1e-5, objective="worst-mode")
+        report(
+            f"{case}: points for worst_mode 1e-5",
+            result.n,
+            most=target,
+            detail=f"RKToolbox {theirs}",
+        )
+    for case, target in (("crust", 23), ("bragg_mirror", 17)):
+        report(f"{case}: points for 1e-6", rkfd.fit(CONFIGS / f"{case}.yaml").n, most=target)
+
+
+def stacks() -> None:
+    shares, gaps = [], []
+    for seed in range(200):
+        config = reference.random_stack(seed)
+        result = rkfd.fit(config)
+        true = reference.true_errors(result, config)
+        shares.append(true["worst_mode"] / config["tol"])
+        gaps += [abs(result.errors[k] - true[k]) / max(0.05 * true[k], 1e-11) for k in true]
+    report("200 random stacks: largest true error over tol", max(shares), most=1)
+    report("200 random stacks: reported - true, over 5 % (or 1e-11)", max(gaps), most=1)
+
+
+def intervals() -> None:
+    ends = [[-225, -1], [1, 1.8e5]]
+    fresh, operator = reference.fresh_points(ends, 200_000), {"intervals": ends}
+    cases = {
+        f"T = {thickness}": (reference.seismic(nodes, operator=operator, tol=1e-5), target)
+        for thickness, nodes, target in ((0.25, 38, 16), (0.5, 75, 14), (1, 150, 22), (2, 300, 38))
+    }
+    trap = [{"points": 40, "c": 400}, {"points": 100, "c": -400}]
+    cases["behind a barrier"] = (
+        {"operator": operator, "h": 1 / 150, "layers": trap, "tol": 1e-5},
+        None,
+    )
+    for name, (config, target) in cases.items():
+        result = rkfd.fit(config)
+        exact = reference.dtn(fresh, config["h"], reference.node_offsets(config))
+        error = reference.chordal_error(result.grid, fresh, exact, -225, config["h"])
+        report(f"intervals, {name}: points", result.n, most=target)
+        detail = f"reported {result.errors['worst_mode']:.3g}"
+        report(f"intervals, {name}: error on 200,000 fresh points", error, most=1e-5, detail=detail)

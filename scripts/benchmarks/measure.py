@@ -1,0 +1,79 @@
+"""Timing, memory, and the lines of the report."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+MISSES: list[str] = []
+FLOOR = ["-c", "import numpy, scipy.linalg, h5py, yaml, click, rich.console"]
+
+# A child's peak memory starts at its parent's, so a small launcher stands in between.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+subprocess.run([sys.executable, *sys.argv[1:]], check=True, stderr=subprocess.DEVNULL)
+peak = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss
+print(time.perf_counter() - started, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
+"""
+
+
+@dataclass(frozen=True)
+class Run:
+    seconds: float
+    megabytes: float
+    output: str
+
+    @property
+    def json(self) -> Any:
+        return json.loads(self.output)
+
+
+def fastest(*jobs: Callable[[], object], repeats: int = 5) -> list[float]:
+    """The least time of each job. They take turns, so that all see the same machine."""
+    least = [float("inf")] * len(jobs)
+    for _ in range(repeats):
+        for index, job in enumerate(jobs):
+            started = time.perf_counter()
+            job()
+            least[index] = min(least[index], time.perf_counter() - started)
+    return least
+
+
+def processes(*commands: list[str], repeats: int = 5) -> list[Run]:
+    """The fastest run of each Python command line, each time in an empty folder."""
+    runs: list[list[Run]] = [[] for _ in commands]
+    for _ in range(repeats):
+        for found, arguments in zip(runs, commands, strict=True):
+            with tempfile.TemporaryDirectory() as folder:
+                launcher = [sys.executable, "-c", _LAUNCHER, *arguments]
+                text = subprocess.check_output(launcher, cwd=folder, text=True)
+            output, _, figures = text.rstrip().rpartition("\n")
+            seconds, megabytes = map(float, figures.split())
+            found.append(Run(seconds, megabytes, output))
+    return [min(found, key=lambda run: run.seconds) for found in runs]
+
+
+def command(*arguments: object) -> list[str]:
+    return ["-m", "rkfd", *map(str, arguments), "--json"]
+
+
+def config_file(folder: str, config: dict[str, Any]) -> Path:
+    path = Path(folder) / f"{len(list(Path(folder).iterdir()))}.yaml"
+    path.write_text(json.dumps(config))
+    return path
+
+
+def report(
+    what: str, value: float, most: float | None = None, least: float | None = None, detail: str = ""
+) -> None:
+    met = (most is None or value <= most) and (least is None or value >= least)
+    target = f"<= {most:g}" if most is not None else f">= {least:g}" if least is not None else ""
+    if not met:
+        MISSES.append(what)
+    print(f"{what:<58} {value:>9.3g} {target:<9} {'' if met else 'MISSED '}{detail}", flush=True)

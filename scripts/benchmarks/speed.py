@@ -1,0 +1,117 @@
+"""Speed, as ratios to a baseline measured in the same run."""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import scipy.sparse
+from reference import CONFIGS, DATA, seismic, transverse_matrix
+
+import rkfd
+from benchmarks.measure import FLOOR, command, config_file, fastest, processes, report
+from rkfd.rational.arnoldi import INFINITY
+from rkfd.rational.operators import DiagonalOperator
+from rkfd.rational.rkfit import project, relocate
+from rkfd.threads import single_thread
+
+T2 = CONFIGS / "seismic_T2.yaml"
+
+
+def tuned_path() -> None:
+    problem = rkfd.load_config(T2, n=20)
+    points = problem.eigenvalues()
+    values, operator = problem.dtn(points)[:, None], DiagonalOperator(points / 2000 + 0j)
+
+    def uncompressed() -> None:
+        poles = np.full(19, INFINITY)
+        for _ in range(10):
+            poles = relocate(project(operator, values.__mul__, np.ones(len(points)), poles))
+
+    def on_one_thread() -> None:
+        with single_thread():
+            uncompressed()
+
+    problems = [rkfd.load_config(T2, n=20) for _ in range(20)]  # each finds its spectrum anew
+    baseline = min(fastest(uncompressed, on_one_thread))
+    (tuned,) = fastest(lambda: rkfd.fit(problems.pop()), repeats=20)
+    detail = f"{baseline * 1e3:.0f} ms against {tuned * 1e3:.1f} ms"
+    report(
+        "seismic_T2, n = 20: speed-up over uncompressed RKFIT",
+        baseline / tuned,
+        least=30,
+        detail=detail,
+    )
+
+
+def commands() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        large = config_file(folder, million_modes())
+        floor, fit, study, million = processes(
+            FLOOR,
+            command("fit", T2, "-n", 20),
+            command("convergence", T2, "--nmax", 25),
+            command("fit", large),
+        )
+    report("import floor, seconds", floor.seconds)
+    report("fit seismic_T2 -n 20, in floors", fit.seconds / floor.seconds, most=1.5)
+    report("convergence --nmax 25, in floors", study.seconds / floor.seconds, most=3)
+    report("fit with 1000 x 1000 modes, in floors", million.seconds / floor.seconds, most=2.5)
+    report("fit with 1000 x 1000 modes, MB", million.megabytes, most=400)
+
+
+def million_modes() -> dict[str, object]:
+    return seismic(2000, N=[1000, 1000], h=1e-3, n=20, objective="l2")
+
+
+def well_logs() -> None:
+    if not (DATA / "F03-02.las").exists():
+        print("Skipped: set RKFD_DATA to a folder that holds the public well log F03-02.las.")
+        return
+    profile = {"file": str(DATA / "F03-02.las"), "top": 400, "bottom": 2000}
+    for frequency, h, size, points, floors in ((20, 2.5, 2000, 40, 5), (50, 1, 5000, 100, 60)):
+        with tempfile.TemporaryDirectory() as folder:
+            config = {"N": size, "h": h, "frequency": frequency, "profile": profile}
+            floor, fit = processes(FLOOR, command("fit", config_file(folder, config)), repeats=3)
+        detail = f"worst_mode {fit.json['errors']['worst_mode']:.1e}"
+        report(f"F03-02.las at {frequency} Hz: points", fit.json["n"], most=points, detail=detail)
+        report(f"F03-02.las at {frequency} Hz: floors", fit.seconds / floor.seconds, most=floors)
+
+
+_EIGSH = """
+import sys, time, scipy.sparse, scipy.sparse.linalg
+matrix = scipy.sparse.load_npz(sys.argv[1]).tocsc()
+started = time.perf_counter()
+scipy.sparse.linalg.eigsh(matrix, int(sys.argv[2]), sigma=-1.0, return_eigenvectors=False)
+print(time.perf_counter() - started)
+"""
+
+
+def sparse_operator() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        matrix = Path(folder) / "matrix.npz"
+        scipy.sparse.save_npz(matrix, transverse_matrix([500, 500], 1 / 500, 0))
+        config = seismic(125, operator={"matrix": str(matrix)}, h=1 / 500, k_inf=15)
+        (fit,) = processes(command("fit", config_file(folder, config)), repeats=1)
+        low = fit.json["route"].split()[2]
+        (eigsh,) = processes(["-c", _EIGSH, str(matrix), low], repeats=1)
+    detail = f"{fit.seconds:.1f} s against {eigsh.json:.1f} s for {low} modes"
+    report("250,000 unknowns: points for 1e-6", fit.json["n"], most=20)
+    report(
+        "250,000 unknowns: whole command over one eigsh",
+        fit.seconds / eigsh.json,
+        most=3,
+        detail=detail,
+    )
+    report("250,000 unknowns: MB", fit.megabytes, most=4000)
+
+
+def sweep() -> None:
+    arguments = "sweep", CONFIGS / "crust.yaml", "--frequencies", "1:3:200", "--jobs"
+    one, two = processes(command(*arguments, 1), command(*arguments, 2), repeats=1)
+    detail = f"{one.seconds:.1f} s against {two.seconds:.1f} s"
+    report(
+        "200 frequencies: speed-up of two workers",
+        one.seconds / two.seconds,
+        least=1.6,
+        detail=detail,
+    )

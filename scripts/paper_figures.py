@@ -1,0 +1,213 @@
+"""Remake the numerical figures and the table of Druskin, Güttel and Knizhnerman (2022).
+
+Usage: scripts/figures [FOLDER]
+"""
+
+import sys
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+import rkfd
+from rkfd.io.examples import FOLDER as CONFIGS
+from rkfd.plots import result as panels
+from rkfd.plots.convergence import draw_convergence
+from rkfd.plots.field import draw_map
+from rkfd.plots.files import save_picture
+from rkfd.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
+
+THICKNESSES = ("0.25", "0.5", "1", "2")
+PAPER_POINTS = {"seismic": (8, 10, 16, 19), "seismic_dense": (14, 11, 17, 28)}
+
+
+def config(name: str) -> Path:
+    return CONFIGS / f"{name}.yaml"
+
+
+def two_layer() -> Figure:
+    """Figure 1.1: the field of a unit vector on the cut, and the DtN function."""
+    result = rkfd.fit(config("two_layer"))
+    h, size, nodes = 1 / 152, 151, 300
+    points, modes = np.linalg.eigh(rkfd.load_config(config("two_layer")).matrices()[0].toarray())
+    ratios = np.ones((nodes, size), complex)
+    load = h * points / 2 + np.sqrt(points + 0j) * np.sqrt(1 + h * h * points / 4)
+    for j in range(nodes - 1, 0, -1):
+        ratios[j] = 1 / (1 + h * load)
+        load = h * (points - 81 * (j - 1 < 151)) + load * ratios[j]
+    field = (np.cumprod(ratios, axis=0) * modes[49]) @ modes.T
+
+    figure, axes = new_figure(4, size=(5.6, 3.8))
+    x, y = h * np.arange(1, nodes), h * np.arange(1, size + 1)
+    draw_map(axes[0], x, y, np.log10(np.abs(field[1:])), "viridis", r"$\log_{10}|u|$")
+    draw_map(axes[1], x, y, np.angle(field[1:]), "twilight", "radians")
+    for panel, title in zip(axes, ("Amplitude", "Phase"), strict=False):
+        panel.axvline(151 * h, color="white", linestyle="--")
+        panel.set(title=f"{title}; the layer ends at the dashed line", xlabel="x", ylabel="y")
+    panels.draw_dtn(axes[2], result)
+    panels.draw_error(axes[3], result)
+    figure.suptitle(
+        f"two_layer, n = 8: error {result.errors['training']:.2e} on the training vector"
+    )
+    return figure
+
+
+def laplacian_1d() -> Figure:
+    """Figure 5.1."""
+    result = rkfd.fit(config("laplacian_1d"), n=10)
+    figure, axes = new_figure(6, columns=3, size=(5.4, 4.4))
+    draw_convergence(axes[0], rkfd.convergence(config("laplacian_1d")), "Convergence", False)
+    for name, panel in zip(("error", "dtn", "poles", "residues", "path"), axes[1:], strict=True):
+        panels.PANELS[name](panel, result)
+    figure.suptitle("laplacian_1d; the other panels are for n = 10")
+    return figure
+
+
+def laplacian_2d() -> Figure:
+    """Figure 5.2: convergence, and the grid vectors of a random field along one line of the cut."""
+    result = rkfd.fit(config("laplacian_2d"), n=10)
+    figure, axes = new_figure(4, size=(5.6, 4.2))
+    draw_convergence(axes[0], rkfd.convergence(config("laplacian_2d")), "Convergence", False)
+    panels.draw_error(axes[1], result)
+    vectors = result.grid_vectors(np.random.default_rng(0).standard_normal(150**2))
+    line, nodes, y = vectors.reshape(10, 150, 150)[:, :, 75], np.arange(10), np.arange(150) / 150
+    draw_map(axes[2], nodes, y, np.log10(np.abs(line)), "viridis", r"$\log_{10}|u_j|$")
+    draw_map(axes[3], nodes, y, np.angle(line), "twilight", "radians")
+    for panel, title in zip(axes[2:], ("amplitude", "phase"), strict=True):
+        panel.set(title=f"Grid vectors at z = 0.5: {title}", xlabel="node j", ylabel="y")
+    figure.suptitle("laplacian_2d; the other panels are for n = 10")
+    return figure
+
+
+def indefinite_interval() -> Figure:
+    """Figure 5.3."""
+    name = config("indefinite_interval")
+    figure, (left, right) = new_figure(2, size=(5.6, 4.4))
+    draw_convergence(left, rkfd.convergence(name), "Convergence", False)
+    sizes = np.logspace(-8, np.log10(179760), 3000)
+    points = np.concatenate([-sizes[sizes <= 225][::-1], sizes])
+    for method, style, colour in (("rkfit", "-", RED), ("remez", "--", BLUE)):
+        error = np.abs(rkfd.fit(name, n=10, method=method)(points) - np.sqrt(points + 0j))
+        right.semilogy(points, error, style, color=colour, label=method)
+    panels.symmetric_log(right, points, "x", 1e-4)
+    label(right, "Absolute error for n = 10", "λ", "|r − √λ|", legend_columns=2)
+    figure.suptitle("indefinite_interval")
+    return figure
+
+
+def seismic() -> Figure:
+    """Figure 6.2."""
+    figure, axes = new_figure(6, size=(5.8, 3.9))
+    for thickness, panel in zip(THICKNESSES, axes, strict=False):
+        panels.draw_dtn(panel, rkfd.fit(config(f"seismic_T{thickness}")))
+        panel.set_title(f"T = {thickness}")
+    for family, panel in zip(PAPER_POINTS, axes[4:], strict=True):
+        for thickness, colour, mark in zip(
+            THICKNESSES, (BLUE, ORANGE, GREEN, RED), "os^v", strict=True
+        ):
+            rows = rkfd.convergence(config(f"{family}_T{thickness}"), 30).rows
+            degrees = [row.n for row in rows]
+            style = {"color": colour, "markersize": 3, "linewidth": 1}
+            panel.semilogy(
+                degrees, [r.training for r in rows], f"{mark}-", label=f"T = {thickness}", **style
+            )
+            panel.semilogy(degrees, [r.test for r in rows], "--", **style)
+        panel.xaxis.set_major_locator(MaxNLocator(integer=True))
+        label(
+            panel,
+            f"{family}: training, and a random vector (dashed)",
+            "grid points n",
+            "relative error",
+            4,
+        )
+    return figure
+
+
+def resonances() -> Figure:
+    """Figure A.1."""
+    figure, axes = new_figure(2, size=(5.6, 4.0))
+    points = np.linspace(-15, 15, 6001) + 1e-9
+    for offset, panel in zip((-9, 9), axes, strict=True):
+        base = {
+            "operator": {"eigenvalues": [1]},
+            "h": 1 / 150,
+            "layers": [{"thickness": 5, "c": offset}],
+        }
+        for scheme, style, colour in (("continuous", "-", RED), ("discrete", "--", BLUE)):
+            values = rkfd.load_config(base, scheme=scheme).dtn(points)
+            panel.semilogy(points, np.abs(values), style, color=colour, label=scheme)
+        poles = rkfd.inspect(base | {"scheme": "continuous"}).resonances
+        for pole in poles:
+            panel.axvline(pole, color=GREY, linewidth=0.5)
+        panel.set_ylim(1e-2, 1e3)
+        label(panel, f"T = 5, c = {offset:+}: {len(poles) or 'no'} real poles", "λ", "|f|", 2)
+    return figure
+
+
+def idea() -> Figure:
+    """The README's picture."""
+    result = rkfd.fit(config("seismic_T1"), tol=1e-5, objective="worst-mode")
+    figure = Figure(figsize=(11, 4.0), layout="constrained")
+    sketch, errors = figure.subplots(1, 2, width_ratios=(1.25, 1))
+    blocks = (
+        (-1.0, 0.0, 1, "0.92", "your\nsolver"),
+        (0.0, 1.0, 1, "#F5D9A8", "slow layer\n150 nodes"),
+        (1.0, 2.0, 1, "#BFE3F5", "fast layer\n150 nodes"),
+        (2.0, 3.2, 1, "#D5EBDD", "half-space,\nunbounded →"),
+        (-1.0, 0.0, -0.6, "0.92", "your\nsolver"),
+    )
+    for left, right, bottom, colour, text in blocks:
+        sketch.fill_between([left, right], bottom, bottom + 1, color=colour)
+        sketch.text((left + right) / 2, bottom + 0.5, text, ha="center", va="center")
+    sketch.vlines(0.04 * np.arange(result.n), -0.6, 0.4, color=BLUE)
+    sketch.text(
+        0.04 * result.n + 0.1,
+        -0.1,
+        f"{result.n} points with complex steps:\nthe same response in every mode",
+        va="center",
+    )
+    sketch.annotate("", (0.32, 0.45), (0.32, 0.95), arrowprops={"arrowstyle": "->"})
+    sketch.text(0.42, 0.7, "rkfd fit", va="center", family="monospace")
+    sketch.set(xlim=(-1.05, 3.25), ylim=(-0.75, 2.15))
+    sketch.set_title("Everything beyond the cut becomes a short grid", fontsize=11)
+    sketch.axis("off")
+    panels.draw_error(errors, result)
+    errors.set_title("The error is measured on all 22,500 modes", fontsize=11)
+    return figure
+
+
+def table() -> str:
+    """The table of section 7, in Markdown."""
+    found = [rkfd.inspect(config(f"seismic_T{thickness}")) for thickness in THICKNESSES]
+    rows = [
+        ["", *(f"T = {thickness}" for thickness in THICKNESSES)],
+        ["---"] * 5,
+        ["Nyquist count", *(f"{entry.nyquist:.3g}" for entry in found)],
+        ["Spectral elements", *(f"{entry.sem:.3g}" for entry in found)],
+    ]
+    for family, published in PAPER_POINTS.items():
+        ours = [rkfd.fit(config(f"{family}_T{thickness}")).n for thickness in THICKNESSES]
+        rows.append(
+            [
+                f"`{family}`: rkfd (paper)",
+                *(f"{a} ({b})" for a, b in zip(ours, published, strict=True)),
+            ]
+        )
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
+
+
+if __name__ == "__main__":
+    folder = Path(sys.argv[1] if len(sys.argv) > 1 else "figures")
+    folder.mkdir(parents=True, exist_ok=True)
+    for draw in (
+        idea,
+        two_layer,
+        laplacian_1d,
+        laplacian_2d,
+        indefinite_interval,
+        seismic,
+        resonances,
+    ):
+        save_picture(draw(), folder / f"{draw.__name__}.png", dpi=90)
+    print(f"{table()}\nThe figures are in {folder}.")
