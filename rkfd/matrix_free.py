@@ -178,29 +178,32 @@ class _Fitter:
             run = self._run(np.full(degree - 1, INFINITY))
             fit = run and self._measure(*run)
             fits += [fit] if fit else []
-            if fit and fit.errors["training"] <= 2 * min(fit.history) + 1e-12:
+            faithful = fit and fit.errors["training"] <= 2 * min(fit.history) + 1e-12
+            if faithful or len(fits) > 4:
                 break
         return self._best(fits)
 
     def search(self, tol: float, highest: int) -> _Fit:
         """Raise the degree by one at a time, each from the poles of the one before."""
-        poles, fits, levels = np.empty(0, complex), [], []
-        last = None
+        poles = np.empty(0, complex)
+        levels: list[float] = []
+        fits: list[_Fit | None] = []
+        best = None
         for degree in range(1, highest + 1):
             run = self._run(np.append(poles, np.full(degree - 1 - len(poles), INFINITY)))
             if run is None:
                 break
-            last, poles = run, run[0].poles
-            levels.append(min(run[1]))
-            fit = self._measure(*run) if levels[-1] <= tol else None
-            if fit and fit.error <= tol:
-                return fit
-            fits += [fit] if fit else []
-            patience = 2 if levels[-1] < 1e-13 else 10 + degree // 2
-            if len(levels) > patience and levels[-1] > 0.7 * levels[-1 - patience]:
+            poles, level = run[0].poles, min(run[1])
+            best = run if level < 0.7 * min(levels, default=np.inf) else best
+            levels.append(level)
+            fits.append(self._measure(*run) if level <= tol else None)
+            if fits[-1] and fits[-1].error <= tol:
+                return fits[-1]
+            patience = 1 if level < 1e-13 else 10 + degree // 2
+            if len(levels) > patience and level > 0.7 * levels[-1 - patience]:
                 break
-        final = last and self._measure(*last)
-        return self._best([*fits, final] if final else fits)
+        fits.append(self._measure(*best) if best else None)
+        return self._best([fit for fit in fits if fit])
 
     def _run(self, poles: Array) -> tuple[Iterate, list[float]] | None:
         operator = ScaledOperator(self.operator, self.scale)

@@ -35,7 +35,9 @@ def parse_yaml(text: str, source: str) -> Node:
             builder.take(event)
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
-        problem = getattr(error, "problem", None) or getattr(error, "reason", "bad syntax")
+        problem = str(getattr(error, "problem", None) or getattr(error, "reason", "bad syntax"))
+        if "nesting" in problem:  # newer parsers have a limit of their own, met while looking ahead
+            _check_depth(Node(None, source, mark.line + 1 if mark else 0), limits.YAML_DEPTH)
         start = getattr(error, "context_mark", None)
         begun = f", in what starts on line {start.line + 1}" if start else ""
         Node(None, source, mark.line + 1 if mark else 0).fail(

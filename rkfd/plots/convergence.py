@@ -1,5 +1,7 @@
 """Error against degree."""
 
+from functools import partial
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -18,7 +20,7 @@ def draw_convergence(axes: Axes, study: Convergence, title: str, worst_mode: boo
     rows, name = study.rows, study.objective.replace("-", "_")
     degrees = [row.n for row in rows]
     curves: list[tuple[list[float | None], str, str, str]] = [
-        ([row.training for row in rows], "o-", RED, f"training ({name}), with iterations"),
+        ([row.training for row in rows], "o-", RED, f"training ({name})"),
         ([row.test for row in rows], "--", ORANGE, "independent random vector"),
         (
             [row.analytic[name] if row.analytic else None for row in rows],
@@ -48,17 +50,11 @@ def draw_convergence(axes: Axes, study: Convergence, title: str, worst_mode: boo
             axes.semilogy(
                 degrees, floored, style, color=colour, markersize=3.5, linewidth=1.2, label=legend
             )
-    for row in rows[:: 1 + len(rows) // 28]:
-        place = row.n, max(row.training, 1e-17)
-        axes.annotate(
-            str(row.iterations),
-            place,
-            (-3, -11),
-            textcoords="offset points",
-            ha="center",
-            fontsize=7,
-            color=GREY,
-        )
-    axes.margins(y=0.08)
+    footnote = partial(axes.text, transform=axes.get_xaxis_transform(), fontsize=7, color=GREY)
+    footnote(1, 0.06, "iterations:")
+    for row in rows[:: 1 + len(rows) // 26]:
+        footnote(row.n, 0.015, str(row.iterations), ha="center")
+    lower, upper = axes.get_ylim()
+    axes.set_ylim(lower * (lower / upper) ** 0.08, upper)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     label(axes, title, "grid points n", "relative error", legend_columns=2)

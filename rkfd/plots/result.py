@@ -90,10 +90,8 @@ def draw_error(axes: Axes, result: Result) -> None:
             )
     worst = result.errors["worst_mode"] + 1e-17
     axes.axhline(worst, color="black", linestyle=":", label="worst_mode")
-    axes.set_ylim(
-        max(min(worst, result.errors["l2"]) * 1e-3, 5e-18),
-        worst * (30 if spectrum.intervals else 1e3),
-    )
+    lowest = min(worst * 1e-3, errors_at(marks).min(initial=1) / 3)
+    axes.set_ylim(lowest, worst * (30 if spectrum.intervals else 1e3))
     _spectral_axis(axes, guide)
     kind = "relative error" if len(marks) else "chordal distance"
     label(axes, "Error by mode", "Re λ", kind, legend_columns=2)

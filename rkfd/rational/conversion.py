@@ -40,6 +40,12 @@ def convert(
             best, least = (fraction, bits), distance
         if distance <= allowed:
             break
+    if least > max(allowed, 1e-7):
+        # A function with no constant term, say, needs an infinite step; one beside it does not.
+        nudged = coefficients + 1e-8 * np.linalg.norm(coefficients) * np.eye(len(coefficients))[0]
+        fraction = six_steps(H, K, nudged, 256)
+        if fraction and misfit(fraction)[0] < least / 10:
+            return fraction, 256
     return best
 
 

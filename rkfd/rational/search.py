@@ -103,7 +103,8 @@ def at_degree(samples: Samples, degree: int, observe: Observer) -> Refinement:
         return trial
     trial.converge()
     if trial.error <= exact:
-        return smallest_degree(trial, exact, range(1, degree + 1), observe)
+        as_good = max(1.5 * trial.error, exact / 3)
+        return smallest_degree(trial, as_good, range(1, degree + 1), observe)
     return trial
 
 

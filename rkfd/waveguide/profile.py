@@ -63,6 +63,8 @@ class Profile:
         )
         pieces = np.where(varies, np.ceil(np.diff(edges) / thickest), 1).astype(int)
         edges = np.interp(np.arange(pieces.sum() + 1), np.append(0, np.cumsum(pieces)), edges)
+        if varies[0]:  # evanescent modes see only the very top, and f is scaled by its density
+            edges = np.union1d(edges, top + (edges[1] - top) * 0.5 ** np.arange(1, 17))
         return np.diff(edges), self._means(edges)
 
     def _with_rows(self, edges: Array) -> Array:

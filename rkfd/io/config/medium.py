@@ -4,7 +4,6 @@ import numpy as np
 
 from rkfd import limits
 from rkfd.arrays import Array
-from rkfd.io import profile_file
 from rkfd.io.config.context import Context
 from rkfd.io.config.materials import (
     MATERIAL_KEYS,
@@ -122,6 +121,8 @@ def _layer(
 def _from_profile(
     context: Context, node: Node, step: float, background: Background | None
 ) -> tuple[complex, Medium]:
+    from rkfd.io import profile_file  # most configs need none of its readers
+
     fields = node.fields(profile_file.KEYS)
     path = context.path(fields.get("file") or node.fail("needs `file: NAME`."))
     read = context.once(node, lambda: profile_file.read_profile(node, fields, path))

@@ -1,0 +1,121 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from reference import CONFIGS
+
+import rkfd
+
+
+def test_a_first_visit(run):
+    assert "laplacian_1d" in run("convergence", "--nmax", 3).stderr
+    run("init")
+    assert "exists" in run("init", status=2).stderr
+    assert "14 points replaces 150 layer nodes" in run("fit", "config.yaml").stdout
+    shown = [line.split()[1] for line in run("grid", "out.h5").stdout.splitlines()[3:]]
+    assert [complex(text) for text in shown] == rkfd.load("out.h5").grid.primal.tolist()
+    assert "./config.yaml" in run("convergence", "--nmax", 3).stderr
+    assert rkfd.__version__ in run("--version").stdout
+
+
+def test_json_is_all_that_is_printed(run):
+    def document(*arguments, **options):
+        return json.loads(run(*arguments, "--json", **options).stdout, parse_constant=pytest.fail)
+
+    config = CONFIGS / "two_layer.yaml"
+    assert {"n", "status", "errors", "seconds"} <= set(document("fit", config))
+    assert len(document("grid", "out.h5")["primal"]) == 8
+    assert {"error", "unknowns", "unknowns_uncompressed"} <= set(document("solve", "out.h5"))
+    assert {"propagating", "resonances", "nyquist", "sem"} <= set(document("inspect", config))
+    assert document("check", "out.h5", config, "--tol", "1e-9", status=3)["status"] == "not_reached"
+    rows = document("convergence", CONFIGS / "laplacian_1d.yaml", "--nmax", 2, "--csv", "rows.csv")[
+        "rows"
+    ]
+    assert {"n", "l2", "worst_mode", "iterations"} <= set(rows[1])
+    assert repr(rows[1]["zolotarev"]["l2"]) in Path("rows.csv").read_text()
+
+
+def test_a_missed_tolerance_exits_3_and_still_writes(run):
+    assert (
+        "not reached"
+        in run("fit", CONFIGS / "laplacian_1d.yaml", "--tol", "1e-20", status=3).stderr
+    )
+    assert rkfd.load("out.h5").status == "not_reached"
+
+
+def test_only_a_result_is_replaced_without_force(run, write):
+    config = CONFIGS / "laplacian_1d.yaml"
+    assert "--force" in run("fit", config, "-o", write("out.h5", "thesis"), status=2).stderr
+    assert Path("out.h5").read_text() == "thesis"
+    run("fit", config, "--force")
+    run("fit", config, "-n", 3)
+    run("grid", "out.h5", "--format", "csv", "-o", "out.h5", status=2)
+    assert rkfd.load("out.h5").n == 3
+
+
+def test_markup_and_control_characters_stay_text(run, write):
+    error = run("fit", write("[b]c.yaml", '"[/red]\\e[2J": 1'), status=2).stderr
+    assert "[b]c.yaml, line 1: [/red]\\x1b[2J: unknown key" in error
+
+
+def test_pictures(run):
+    run("init", "basin")
+    run("fit", "config.yaml")
+    run("plot", "out.h5")
+    run("solve", "out.h5", "--plot", "field.pdf")
+    run("convergence", "--nmax", 3, "--plot", "errors.svg")
+    starts = [Path(name).read_bytes()[:4] for name in ("out.png", "field.pdf", "errors.svg")]
+    assert starts == [b"\x89PNG", b"%PDF", b"<?xm"]
+    assert ".png, .svg or .pdf" in run("plot", "out.h5", "-o", "a.bmp", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        {"N": 1, "h": 1, "k_inf": 0},
+        {"operator": {"intervals": [-9, 99]}, "h": 0.1, "n": 6},
+        {"N": 30, "h": 1e-8, "k_inf": 2e7, "boundary": "absorbing"},
+    ],
+)
+def test_every_panel_draws_for_odd_results(config):
+    from rkfd.plots.files import save_picture
+    from rkfd.plots.result import result_figure
+
+    figure = result_figure(rkfd.fit(config))
+    save_picture(figure, Path("a.png"), dpi=30)
+    assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes[:6])
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        (["--help"], {"numpy", "rich", "yaml"}),
+        (["init"], {"numpy"}),
+        (
+            ["fit", CONFIGS / "starter.yaml"],
+            {"matplotlib", "lasio", "distributed", "scipy.sparse.linalg", "scipy.fft"},
+        ),
+    ],
+)
+def test_commands_import_only_what_they_need(arguments, unwanted):
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "rkfd", *arguments],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "click" in imported
+    assert not unwanted & imported
+
+
+def test_shell_completion(run, monkeypatch):
+    for name, value in {
+        "_RKFD_COMPLETE": "bash_complete",
+        "COMP_WORDS": "rkfd init cr",
+        "COMP_CWORD": "2",
+    }.items():
+        monkeypatch.setenv(name, value)
+    assert run().stdout.strip() == "plain,crust"

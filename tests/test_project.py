@@ -1,0 +1,96 @@
+"""The layering of the package, the docs, and the client scripts."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from reference import CONFIGS, ROOT
+
+import rkfd
+
+# From the top. A module may import from its own layer and from those below it.
+LAYERS = [
+    "__init__ __main__",
+    "cli",
+    "api",
+    "sweeps plots",
+    "io",
+    "study inspection helmholtz matrix_free",
+    "pipeline",
+    "result",
+    "problem grid",
+    "fitting",
+    "waveguide",
+    "rational",
+    "arrays exceptions limits threads version",
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def test_imports_point_only_downwards():
+    depth = {name: index for index, layer in enumerate(LAYERS) for name in layer.split()}
+    for path in (ROOT / "rkfd").rglob("*.py"):
+        own = path.relative_to(ROOT / "rkfd").parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+                for first, *rest in ((prefix + alias.name).split(".") for alias in node.names):
+                    assert first != "rkfd" or depth[rest[0]] >= depth[own], (path, rest)
+            if isinstance(node, ast.Name) and node.id == "print":
+                assert own == "cli", path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_docs_run(page):
+    """Blocks marked sh, python or yaml are run in order. Those marked console need a checkout or a cluster."""
+    text, names = page.read_text(encoding="utf-8"), {}
+    environment = os.environ | {
+        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    }
+    for language, code in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text):
+        if language == "sh":
+            done = subprocess.run(
+                ["bash", "-ec", code], env=environment, capture_output=True, text=True
+            )
+            assert done.returncode == 0, done.stderr
+        elif language == "python":
+            exec(code, names)
+        elif language == "yaml":
+            Path("example.yaml").write_text(code, encoding="utf-8")
+            assert rkfd.fit("example.yaml").status == "ok"
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+
+
+@pytest.mark.parametrize("name", ["skfem_waveguide", "skfem_cross_section"])
+def test_the_finite_element_clients(name):
+    pytest.importorskip("skfem")
+    output = subprocess.check_output(
+        [sys.executable, ROOT / f"scripts/clients/{name}.py"], text=True
+    )
+    assert float(output.split()[-1]) < 1e-6
+
+
+@pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")
+def test_the_octave_client(run):
+    run("fit", CONFIGS / "two_layer.yaml", "--objective", "worst-mode", "--tol", "1e-8")
+    run("grid", "out.h5", "-o", "grid.mat")
+    output = subprocess.check_output(
+        ["octave", ROOT / "scripts/clients/octave_waveguide.m"], text=True
+    )
+    assert float(output.split()[-1]) < 1e-6
+
+
+def test_the_papers_figures_and_table():
+    output = subprocess.check_output(
+        [sys.executable, ROOT / "scripts/paper_figures.py", "."], text=True
+    )
+    assert output.partition("\n\n")[0] in (ROOT / "docs/paper.md").read_text(encoding="utf-8")
+    assert {path.name for path in Path().glob("*.png")} == {
+        path.name for path in (ROOT / "docs/images").iterdir()
+    }

@@ -1,0 +1,147 @@
+import json
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+from reference import CONFIGS
+
+import rkfd
+from rkfd.sweeps import workers
+
+CRUST = CONFIGS / "crust.yaml"
+FREQUENCIES = np.linspace(0.3, 1.2, 30)
+SWEEP = ["sweep", CRUST, "--frequencies", "0.3:1.2:30", "--json"]
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return [rkfd.fit(CRUST, frequency=frequency).grid.primal.tolist() for frequency in FREQUENCIES]
+
+
+def grids():
+    return [result.grid.primal.tolist() for result in rkfd.load_sweep("out.h5").results]
+
+
+@contextmanager
+def started(*arguments):
+    process = subprocess.Popen(
+        [sys.executable, "-m", *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+    )
+    try:
+        yield process
+    finally:
+        process.kill()
+        process.communicate()
+
+
+def wait_for_parts(count):
+    deadline = time.monotonic() + 100
+    while len(list(Path("out.h5.parts").glob("*.h5"))) < count:
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_a_sweep_gives_the_grids_of_single_fits(jobs, run, expected):
+    run(*SWEEP, "--jobs", jobs)
+    assert grids() == expected
+    assert os.listdir() == ["out.h5"]
+    with h5py.File("out.h5") as file:
+        assert np.array_equal(file["frequencies"], FREQUENCIES)
+        assert file["results/29"].attrs["n"] == len(file["results/29/grid/dual"])
+
+
+def test_grid_and_plot_read_a_sweep(run):
+    sweep = rkfd.sweep(CRUST, [0.2, 0.4], "out.h5")
+    assert "0.4" in run("grid", "out.h5").stdout
+    assert (
+        json.loads(run("grid", "out.h5", "--frequency", 0.4, "--json").stdout)["n"]
+        == sweep.results[1].n
+    )
+    assert len(run("grid", "out.h5", "--format", "csv").stdout.splitlines()) == 1 + sum(
+        r.n for r in sweep.results
+    )
+    assert "nearest is at 0.4" in run("grid", "out.h5", "--frequency", 0.5, status=2).stderr
+    run("plot", "out.h5")
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_killed_sweep_resumes_without_refitting(run, expected):
+    with started("rkfd", *SWEEP, "--jobs", "2"):
+        wait_for_parts(10)
+    kept = len(list(Path("out.h5.parts").glob("*.h5")))
+    report = json.loads(run(*SWEEP, "--jobs", 1).stdout)
+    assert (report["reused"], report["fitted"]) == (kept, 30 - kept)
+    assert grids() == expected
+
+
+def test_a_changed_config_is_not_resumed():
+    rkfd.sweep(CRUST, [0.2, 0.4], "out.h5")
+    assert rkfd.sweep(CRUST, [0.2, 0.3], "out.h5").reused == 1
+    assert rkfd.sweep(CRUST, [0.2, 0.3], "out.h5", tol=1e-4).reused == 0
+
+
+def test_a_failed_frequency_does_not_lose_the_others(monkeypatch):
+    def failing(problem, fit=workers.fit_problem):
+        if "frequency: 0.3" in problem.config:
+            raise MemoryError("planted")
+        return fit(problem)
+
+    monkeypatch.setattr(workers, "fit_problem", failing)
+    rkfd.sweep(CRUST, [0.2, 0.3, 0.4], "out.h5")
+    sweep = rkfd.load_sweep("out.h5")
+    assert [result and result.status for result in sweep.results] == ["ok", None, "ok"]
+    assert sweep.failures == {1: "MemoryError: planted"}
+
+
+def test_a_killed_worker_is_survived(expected):
+    psutil = pytest.importorskip("psutil")
+    with started("rkfd", *SWEEP, "--jobs", "2") as sweep:
+        wait_for_parts(3)
+        next(
+            child
+            for child in psutil.Process(sweep.pid).children()
+            if "spawn_main" in str(child.cmdline())
+        ).kill()
+        assert sweep.wait(100) == 0
+    assert grids() == expected
+
+
+def test_a_dask_cluster_that_loses_a_worker(expected):
+    pytest.importorskip("distributed")
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    address, local = f"tcp://127.0.0.1:{port}", ("--host", "127.0.0.1", "--no-dashboard")
+    worker = ("dask", "worker", address, *local, "--nthreads", "1", "--no-nanny")
+    with (
+        started(
+            "dask", "scheduler", "--port", str(port), *local, "--dashboard-address", "127.0.0.1:0"
+        ),
+        started(*worker) as doomed,
+        started(*worker),
+        started("rkfd", *SWEEP, "--scheduler", address) as sweep,
+    ):
+        wait_for_parts(3)
+        doomed.kill()
+        assert sweep.wait(100) == 0
+    assert grids() == expected
+
+
+@pytest.mark.parametrize(
+    ("config", "frequencies", "message"),
+    [
+        (CRUST, "1:2", "START:STOP:COUNT"),
+        (CRUST, "0:2:3", "not positive"),
+        (CONFIGS / "starter.yaml", "1:2:3", "k_inf: a sweep varies"),
+    ],
+)
+def test_refusals(config, frequencies, message, run):
+    assert message in run("sweep", config, "--frequencies", frequencies, status=2).stderr
