@@ -158,14 +158,16 @@ def _why_missed(target: Target, n: int, measured: Measurement) -> str:
     tol, error = target.settings.tol or 0.0, measured.objective
     if error < 1e-11:
         cause = "That is the level of rounding in double precision; ask for a larger tol."
+    elif measured.errors.get("training", error) < min(tol, error / 10):
+        cause = "The training vector all but misses some modes; use `training: mean`."
     elif target.band and len(narrow := target.band.too_narrow(margin=300)):
         cause = f"The resonance at λ = {narrow[0]:.12g} is too narrow for double precision."
     elif target.modes and target.modes.doubt.noise.max(initial=0) > tol / 10:
         cause = (
             "Rounding in an eigenvalue next to cutoff, or to a pole or zero of f, sets that level."
         )
-    elif n >= limits.DEGREE or error > 1e-2:
-        cause = f"This problem needs more than the {limits.DEGREE} points that rkfd allows."
+    elif n > limits.DEGREE / 2 or error > 0.1:
+        cause = f"No grid of up to {limits.DEGREE} points, the limit, was found that does better."
     else:
         cause = "More points have stopped lowering the error; ask for a larger tol."
     if measured.attainable < error / 2:

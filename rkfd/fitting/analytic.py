@@ -1,6 +1,7 @@
 """The paper's two analytic grids for a homogeneous medium (its section 5)."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable
 from functools import cache
 
@@ -108,17 +109,24 @@ def analytic_for_tolerance(
     target: Target, method: str, tol: float, progress: Progress
 ) -> MeasuredGrid:
     """The lowest degree that meets `tol`, or the best one if the error stops falling first."""
-    grids: list[MeasuredGrid] = []
-    errors: list[float] = []
-    for n in range(1, limits.DEGREE + 1):
-        grids.append(analytic_grid(target, method, n))
-        errors.append(grids[-1].measured.objective)
-        progress(f"n = {n}: error {errors[-1]:.1e}")
-        if errors[-1] <= tol or grids[-1].fraction.n < n:
-            break
-        if min(errors) < 1e-12 and len(errors) - np.argmin(errors) > 5:
-            break
-    return grids[int(np.argmin(errors))]
+
+    @cache
+    def grid(n: int) -> MeasuredGrid:
+        found = analytic_grid(target, method, n)
+        progress(f"n = {n}: error {found.measured.objective:.1e}")
+        return found
+
+    def error(n: int) -> float:
+        return grid(n).measured.objective
+
+    tried = [1]
+    while error(n := tried[-1]) > tol:
+        at_rounding = len(tried) > 1 and 1e-12 > error(n) > error(tried[-2]) / 2
+        if at_rounding or grid(n).fraction.n < n or n == limits.DEGREE:
+            return grid(min(tried, key=error))
+        tried.append(min(n + 1 + n // 3, limits.DEGREE))
+    lowest = tried[-2] + 1 if len(tried) > 1 else 1
+    return grid(lowest + bisect_left(range(lowest, n), True, key=lambda m: error(m) <= tol))
 
 
 def _nodes(side: Interval, count: int, zolotarev: bool) -> Array:

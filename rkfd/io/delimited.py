@@ -12,6 +12,7 @@ from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 from rkfd.io.columns import NAMES, Column, Table, length_unit, speed_unit
 from rkfd.io.numbers import NotANumber, parse_number, quoted
+from rkfd.io.text import without_comment
 
 DELIMITERS = "\t;,| "
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–"}
@@ -32,9 +33,10 @@ def parse_delimited(text: str, name: str, wanted: Collection[str], decimal: str 
     numbers: list[int] = []
     rows: list[list[str]] = []
     for number, line in enumerate(lines[start + 1 :], start + 2):
-        if line.lstrip().startswith(("#", "%")) or not line.strip(' \t;,|"-='):
+        line = without_comment(line)
+        if line.lstrip().startswith("%") or not line.strip(' \t;,|"-='):
             continue
-        cells = _split(line.partition(" #")[0], delimiter)
+        cells = _split(line, delimiter)
         if not rows and _are_units(cells):
             units = cells + [""] * len(headings)
             headings = [
@@ -49,7 +51,7 @@ def parse_delimited(text: str, name: str, wanted: Collection[str], decimal: str 
                 "semicolons."
             )
         numbers.append(number)
-        rows.append(cells + [""] * (len(headings) - len(cells)))
+        rows.append((cells + [""] * len(headings))[: len(headings)])
     if not rows:
         raise InputError(f"{name}: there are no rows under the header on line {start + 1}.")
 

@@ -61,7 +61,7 @@ def _matrix_market(path: Path, variable: str | None) -> Sparse | Array:
     if len(data) > 2**30:
         raise InputError("holds more than the limit of 1 GB of text. Save it as .npz instead.")
     banner = re.compile(r"\s*%%?matrixmarket +matrix +(\w+) +(\w+) +([\w-]+) *\n", re.I)
-    text = decode(data, "the content").replace("\t", " ")
+    text = decode(data, "its content").replace("\t", " ")
     if not (header := banner.match(text)):
         raise InputError(
             "is not a Matrix Market, .npy, .npz or .mat file. A text matrix starts with "

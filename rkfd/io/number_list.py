@@ -10,7 +10,7 @@ from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 from rkfd.io.matrix_file import ARRAY_SUFFIXES, read_array
 from rkfd.io.numbers import NotANumber, parse_number, quoted
-from rkfd.io.text import read_text
+from rkfd.io.text import read_text, without_comment
 
 _DECIMAL_COMMA = re.compile(r"[-+−–]?[0-9]+,[0-9]+([eEdD][-+−]?[0-9]+)?")
 _THOUSANDS = re.compile(r"[-+−–]?[1-9][0-9]{0,2},[0-9]{3}")
@@ -45,10 +45,10 @@ def parse_numbers(text: str, name: str) -> tuple[Array, list[str]]:
     """One number a line, or all on one line, under an optional title."""
     lines, notes = [], []
     for number, line in enumerate(text.split("\n"), 1):
-        line = line.partition("#")[0].strip(" \t,;[]\"'")
+        line = without_comment(line).strip(" \t,;[]\"'")
         if line and line[0] != "%":
             lines.append((number, line))
-    titles = next((i for i, (_, line) in enumerate(lines) if not _is_title(line)), len(lines))
+    titles = next((i for i, (_, line) in enumerate(lines) if not _is_title(line, i)), len(lines))
     if titles:
         notes.append(f"{name}: skipped {titles} line(s) of text, from {quoted(lines[0][1])}.")
     lines = lines[titles:]
@@ -70,10 +70,11 @@ def parse_numbers(text: str, name: str) -> tuple[Array, list[str]]:
     return checked_numbers(np.array(values), name), notes
 
 
-def _is_title(line: str) -> bool:
-    return line[0].isalpha() and not re.match(
-        r"(?i)(nan|inf|infinity|n/?a|null|[oli][.,0-9]+)$", line
-    )
+def _is_title(line: str, index: int) -> bool:
+    """A mistyped first number must be refused, not skipped."""
+    mistyped = re.fullmatch(r"(?i)nan|inf|infinity|n/?a|null|[oli][.,0-9]+", line)
+    ends_in_number = index > 0 and re.search(r"\s[-+]?[0-9.]+$", line)
+    return line[0].isalpha() and not mistyped and not ends_in_number
 
 
 def _split_row(line: str) -> list[str]:

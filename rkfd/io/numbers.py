@@ -20,6 +20,8 @@ _HINTS = (
         "has a decimal comma or a thousands separator. Write 0.5 or 1000, and a list as [1, 2].",
     ),
     (r"[+-]?[0-9.]+( [0-9.]+)+", "has a space in it. Write 1000, or a list as [1, 2]."),
+    (r"\(.*\)", "is in brackets, which may mean a negative number. Write it with its sign."),
+    (r"#[a-z/0]+[!?]?", "is a spreadsheet's error value. Mend that cell."),
     (r"0[xob][0-9a-f]+", "is not decimal. Write it in decimal digits."),
     (r".*(\^|\*|×|pi|sqrt).*", "is a formula. Give its value, as in 1e-6; only a/b is worked out."),
     (r"[+-]?[0-9.]+ ?[a-zµ%/]+", "has a unit. Give the bare number, with all lengths in one unit."),
@@ -38,7 +40,8 @@ def parse_number(text: str) -> float | complex:
     if _REAL.fullmatch(plain):
         return _finite(_real(plain))
     tight = re.sub(r"\s*([-+/*()])\s*", r"\1", plain)
-    tight = tight[1:-1] if tight.startswith("(") and tight.endswith(")") else tight
+    if re.fullmatch(r"\(.*[ij]\)", tight):  # as Python and NumPy write a complex number
+        tight = tight[1:-1]
     if _REAL.fullmatch(tight):
         return _finite(_real(tight))
     if match := _FRACTION.fullmatch(tight):

@@ -1,6 +1,7 @@
 """The one place where users' text files are opened and decoded."""
 
 import codecs
+import re
 import stat
 from pathlib import Path
 
@@ -18,6 +19,7 @@ _TYPESET = {
     **dict.fromkeys("\u200b\u2060\ufeff\x1a", ""),
     **dict.fromkeys("\r\x85\u2028\u2029", "\n"),
 }
+_COMMENT = re.compile(r"(?:^|(?<=\s))#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|#+[,;\t])")
 _BINARY = {
     b"PK\x03\x04": "a spreadsheet or zip archive",
     b"\x89HDF": "an HDF5 file",
@@ -73,7 +75,12 @@ def decode(data: bytes, name: str) -> str:
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
     for typeset, plain in _TYPESET.items():
         text = text.replace(typeset, plain)
-    return text
+    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text  # copied with its fence
+
+
+def without_comment(line: str) -> str:
+    """A table's line up to its `#`, unless that starts a spreadsheet's error value."""
+    return _COMMENT.split(line, maxsplit=1)[0] if "#" in line else line
 
 
 def _encoding(data: bytes) -> str:

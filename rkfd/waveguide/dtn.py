@@ -116,16 +116,19 @@ def _cross_layer(
 
     It is written with tanh, which cannot overflow, and is regular where its fixed points meet.
     """
-    own = halfspace_dtn(shifted, h)
-    rate, sign = own, np.ones(1)
+    own = rate = np.sqrt(shifted + 0.0)  # the sum clears an imaginary −0.0
+    sign = np.ones(1)
     if h:
-        half_sinh = h / 2 * np.sqrt(shifted)
+        half_sinh = h / 2 * own
         alternating = shifted.real < -2 / h**2
         if alternating.any():
             # Near −4/h² the rate is iπ plus something small: keep just the small part.
-            half_sinh = np.where(alternating, -1j * np.sqrt(1 + h * h / 4 * shifted), half_sinh)
+            small = -1j * np.sqrt(1 + h * h / 4 * shifted)
+            half_sinh = np.where(alternating, np.where(small.real < 0, -small, small), half_sinh)
             sign = np.where(alternating, -1.0, 1.0)
+        # Both come from one root, so that they are on the same branch for any complex λ.
         rate = 2 * np.arcsinh(half_sinh)
+        own = sign * (2 / h) * half_sinh * np.sqrt(1 + half_sinh**2)
     tanh = np.tanh(extent * rate)
     ratio = np.where(own == 0, sign * extent * (h or 1), tanh / own)
     gain = 1 + load * ratio

@@ -137,6 +137,9 @@ def test_a_list_in_a_file(text, write):
         ("nan\n1", "not finite"),
         ("1\nx\n2", "line 2"),
         ("1,500\n2,500", "thousands"),
+        ("(400.5)\n1", "in brackets"),
+        ("#DIV/0!\n1", "error value"),
+        ("c\nabout 4\n1", "line 2"),
         ("", "no numbers"),
     ],
 )

@@ -97,10 +97,18 @@ def test_layer_powers_agree_with_the_recurrence(layers):
     # Where the fixed points of the first layer's map meet, and beside that.
     meeting = np.add.outer([-offsets[0], -offsets[0] - 4 / h**2], [0, 1e-11, -1e-7]).ravel()
     points = np.concatenate([np.linspace(-3001, 1e4, 38), meeting]) + 1e-13
+    points = np.add.outer(points, [0, 3j, -3j, -1e-20j]).ravel()
     expected = reference.dtn(
         points, h, np.repeat(offsets, counts), np.append(np.repeat(densities, counts), 1)
     )
     np.testing.assert_allclose(problem.dtn(points), expected.astype(complex), rtol=1e-7, atol=1e-6)
+
+
+def test_a_negative_zero_does_not_change_a_layer():
+    layers = [{"points": 9, "c": -30}, {"points": 5, "c": 4 - 1j}]
+    problem = rkfd.load_config(medium(h=0.1, layers=layers, time_convention="exp(-iwt)"))
+    expected = np.conj(reference.dtn([-5], 0.1, [-30] * 9 + [4 + 1j] * 5)).astype(complex)
+    np.testing.assert_allclose(problem.dtn([-5 + 0j]), expected, rtol=1e-12)
 
 
 @pytest.mark.parametrize("zero", [0.0, -0.0, -1e-16])
