@@ -54,7 +54,7 @@ def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
         warnings = [*problem.warnings, *cautions(target)]
         grid = fit_target(target, settings, progress)
         errors = dict(grid.measured.errors)
-        if "operator_bound" in errors:
+        if "operator_bound" in errors and problem._guide.transverse.modes:
             errors["fresh"] = _fresh_error(target, grid.fraction)
 
     fraction, notes = grid.fraction, list(problem.notes)

@@ -1,7 +1,7 @@
 """What RKFIT asks of an operator, and the two kinds that it meets most."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -63,17 +63,24 @@ class ScaledOperator:
         return self.scale * self.operator.shifted_solve(shift * self.scale, vector)
 
 
-def solve_sparse(matrix: Sparse, right_side: Array) -> Array:
-    """Solve by sparse LU, ordered for a matrix whose pattern is close to symmetric."""
+def factor_symmetric(matrix: Sparse, pivoting: float) -> Any:
+    """Sparse LU for a symmetric pattern. Only a pivot below `pivoting` is exchanged."""
     from scipy.sparse import csc_matrix
     from scipy.sparse.linalg import splu
 
-    factors = splu(
-        csc_matrix(matrix, dtype=complex),
-        permc_spec="MMD_AT_PLUS_A",
-        diag_pivot_thresh=0.01,
-        options={"SymmetricMode": True},
-    )
-    solution = factors.solve(right_side.astype(complex))
-    # One step of refinement makes up for the weak pivoting.
-    return solution + factors.solve(right_side - matrix @ solution)
+    options = {"SymmetricMode": True}
+    return splu(csc_matrix(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=pivoting, options=options)
+
+
+def solve_sparse(matrix: Sparse, right_side: Array) -> Array:
+    """Pivoting would spoil the sparse ordering, so it is used only if refinement fails without."""
+    from scipy.sparse import csc_matrix
+    from scipy.sparse.linalg import splu
+
+    matrix, right_side = csc_matrix(matrix, dtype=complex), right_side.astype(complex)
+    factors = factor_symmetric(matrix, pivoting=1e-10)
+    solution = factors.solve(right_side)
+    correction = factors.solve(right_side - matrix @ solution)
+    if np.linalg.norm(correction) <= 1e-8 * np.linalg.norm(solution):
+        return solution + correction
+    return splu(matrix).solve(right_side)

@@ -27,7 +27,7 @@ def dtn(medium: Medium, points: Array) -> Array:
         return values
 
     reached = np.searchsorted(points.real, _highest_to_reach(medium), side="right")
-    _check_work(int(reached.sum()))
+    _check_work(medium, reached)
     # Evanescent modes of a lossless medium, the great majority, need real arithmetic only.
     real = medium.is_lossless and not np.iscomplexobj(points)
     split = int(np.searchsorted(points, medium.deepest_well, "right")) if real else len(points)
@@ -54,11 +54,14 @@ def dtn_and_phase(medium: Medium, points: Array) -> tuple[Array, Array]:
     field, which by Sturm's theorem is the number of poles of f above λ. In general it turns by
     about π across every resonance, however narrow that is in f itself.
     """
-    _check_work(len(points) * len(medium.extents))
-    return _sweep(medium, points + 0j, np.full(len(medium.extents), len(points)), with_phase=True)
+    counts = np.full(len(medium.extents), len(points))
+    _check_work(medium, counts)
+    return _sweep(medium, points + 0j, counts, with_phase=True)
 
 
-def _check_work(products: int) -> None:
+def _check_work(medium: Medium, counts: Array) -> None:
+    single_node = (medium.extents == 1) & bool(medium.step)
+    products = counts @ np.where(single_node, 1.0, 20.0)  # a thicker layer needs roots and tanh
     if products > limits.NODE_MODE_PRODUCTS:
         raise InputError(
             f"the DtN function needs {products:.1e} steps (layers × modes that reach them), and "

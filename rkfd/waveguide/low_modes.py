@@ -1,13 +1,13 @@
 """The low eigenvalues of a large sparse Hermitian pencil, proved complete by inertia counts."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from rkfd import limits
 from rkfd.arrays import EPS, Array, Sparse
 from rkfd.exceptions import InputError, RkfdError
+from rkfd.rational.operators import factor_symmetric
 
 SLICE = 160  # eigenvalues for one Lanczos run, whose cost grows with their square
 FEWEST = 8
@@ -37,7 +37,7 @@ def count_negative(matrix: Sparse) -> int | None:
     None if the factorisation, which cannot pivot, is singular or too inaccurate to trust.
     """
     try:
-        factors = _factor(matrix, pivoting=0.0)
+        factors = factor_symmetric(matrix, pivoting=0.0)
     except RuntimeError:
         return None
     probe = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
@@ -67,14 +67,6 @@ def low_modes(stiffness: Sparse, mass: Sparse | None, cutoff: float, margin: flo
     eigenvalues, residuals = pencil.between((lowest, 0), (top, count))
     rounding = 16 * EPS * max(abs(lowest), abs(highest))
     return LowModes(eigenvalues, residuals + rounding, (top - 1e-9 * reach, highest))
-
-
-def _factor(matrix: Sparse, pivoting: float) -> Any:
-    from scipy.sparse import csc_matrix
-    from scipy.sparse.linalg import splu
-
-    options = {"SymmetricMode": True}
-    return splu(csc_matrix(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=pivoting, options=options)
 
 
 class _Slicer:
@@ -142,7 +134,9 @@ class _Slicer:
         from scipy.sparse.linalg import LinearOperator, eigsh
 
         matrix = self.stiffness - shift * self.weight
-        inverse = LinearOperator(matrix.shape, _factor(matrix, 0.01).solve, dtype=matrix.dtype)
+        inverse = LinearOperator(
+            matrix.shape, factor_symmetric(matrix, 0.01).solve, dtype=matrix.dtype
+        )
         start = np.random.default_rng(0).standard_normal(self.size).astype(matrix.dtype)
         stiffness = self.stiffness.astype(matrix.dtype)
         _, vectors = eigsh(stiffness, count, self.mass, sigma=shift, OPinv=inverse, v0=start)

@@ -13,7 +13,7 @@ from rkfd.waveguide.modes import Modes, general_modes, rounding_of_eigensolver
 from rkfd.waveguide.spectrum import Spectrum, known_spectrum, spectrum_of
 
 SMALL = 3000  # up to here a dense Hermitian eigensolver takes a second or two
-TRIDIAGONAL = 60_000  # its eigensolver is quadratic
+TRIDIAGONAL = 20_000  # its eigensolver is quadratic
 
 
 @dataclass(frozen=True, eq=False)
