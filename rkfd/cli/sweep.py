@@ -1,6 +1,7 @@
 """rkfd sweep"""
 
 import time
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -49,11 +50,18 @@ def command(
     from rkfd.sweeps.run import parts_folder, run_sweep
 
     started, values = time.perf_counter(), _frequencies(frequencies)
+    first: tuple[float, int] | None = None  # when fitting began, and how many were reused
     try:
         with progress() as show:
 
             def count(done: int, total: int) -> None:
-                show(f"{done} of {total} frequencies", done, total)
+                nonlocal first
+                first = first or (time.perf_counter(), done)
+                text = f"{done} of {total} frequencies"
+                if done > first[1]:
+                    pace = (time.perf_counter() - first[0]) / (done - first[1])
+                    text += f", about {timedelta(seconds=round(pace * (total - done)))} to go"
+                show(text, done, total)
 
             sweep = run_sweep(
                 Config(config), values, output, overrides, jobs, scheduler, force, count

@@ -34,7 +34,7 @@ def obstacle(guide: Waveguide, method: str) -> str | None:
     if np.iscomplexobj(spectrum.eigenvalues) or spectrum.loss:
         return f"{method} needs a real spectrum, and this one is complex. Use `method: rkfit`."
     if guide.medium.step**2 * spectrum.extent[0] <= -4:
-        return f"{method} needs more than π points per wavelength. Use a smaller h, or `method: rkfit`."
+        return f"{method} needs more than π points per wavelength. Use `method: rkfit`."
     if spectrum.radius == 0:
         return f"{method} needs an eigenvalue other than 0. Use `method: rkfit`."
     if method == "zolotarev" and any(0 in side for side in spectrum.sides):

@@ -23,7 +23,7 @@ def first_cells(points: Array, values: Array, deepest_well: float) -> Array:
     if real[-1] > real[low] > 0:
         cells = min(PER_OCTAVE * np.log2(real[-1] / real[low]) + 8, MOST_HIGH)
         # The error oscillates faster towards the top of the spectrum, as near any end point.
-        share = np.linspace(1, 0, int(cells) + 1)[:-1]
+        share = np.linspace(1, 0, int(cells) + 1)[1:-1]
         edges = real[-1] * (real[low] / real[-1]) ** (1.15 * share**2 / (share + 0.15))
         starts.append(np.searchsorted(real, edges).clip(low, count - 1))
     return np.unique(np.concatenate(starts))

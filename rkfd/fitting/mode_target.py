@@ -134,7 +134,10 @@ class ModeTarget:
         centres = np.add.reduceat(self.power * self.points.real, starts)[used] / totals[used]
         above = np.clip(np.searchsorted(self.points.real, centres), starts[used], ends[used] - 1)
         below = np.maximum(above - 1, starts[used])
-        nearer_below = centres - self.points.real[below] < self.points.real[above] - centres
+        # The factor keeps rounding from deciding between two modes of equal weight.
+        nearer_below = centres - self.points.real[below] < 1.001 * (
+            self.points.real[above] - centres
+        )
         return np.where(nearer_below, below, above), np.sqrt(totals[used]) / self._weighted_size
 
     def _chunks(self) -> Iterator[tuple[slice | Array, Array, Array]]:

@@ -102,7 +102,7 @@ def _new_file(path: Path) -> Iterator[Any]:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         yield file
-    write_whole(path, buffer.getbuffer())
+    write_whole(path, buffer.getvalue())
 
 
 def _write_header(group: Any, status: str, convention: str, config: str) -> None:

@@ -20,4 +20,4 @@ def check_picture(path: Path, force: bool) -> None:
 def save_picture(figure: "Figure", path: Path, dpi: int = 130) -> None:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=path.suffix.lower()[1:], dpi=dpi)
-    write_whole(path, buffer.getbuffer())
+    write_whole(path, buffer.getvalue())

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.rational.arnoldi import INFINITY
 from rkfd.rational.refinement import Refinement
 from rkfd.rational.samples import Samples
 
@@ -102,6 +103,11 @@ def at_degree(samples: Samples, degree: int, observe: Observer) -> Refinement:
             trial = warm_start(trial, degree)
         return trial
     trial.converge()
+    if trial.error > 1e-4 and not samples.minimax:
+        # A coarse fit must choose which features to ignore, and so has many local minima.
+        second = Refinement(samples, np.full(degree - 1, INFINITY))
+        second.converge()
+        return second if second.error < 0.99 * trial.error else trial
     if trial.error <= exact:
         as_good = max(1.5 * trial.error, exact / 3)
         return smallest_degree(trial, as_good, range(1, degree + 1), observe)

@@ -41,6 +41,12 @@ def run_sweep(
                 "or a profile; in optics, velocity = 1/index and frequency = 1/wavelength."
             )
     check_output(path, force, is_result_file)
+    layers = len(config.problem(overrides | {"frequency": values[0]})._guide.medium.extents)
+    if layers * len(values) > limits.SWEEP_LAYERS:
+        raise InputError(
+            f"{config.root.source}: {len(values):,} frequencies of {layers:,} layers are past the "
+            f"limit of {limits.SWEEP_LAYERS:,} in all. Split the sweep into several files."
+        )
     problems = [config.problem(overrides | {"frequency": value}) for value in values.tolist()]
     keys = [fingerprint(problem) for problem in problems]
     folder = parts_folder(path)
@@ -105,7 +111,12 @@ def _keep(result: Result, file: Path) -> None:
         file.parent.mkdir(exist_ok=True)
     except OSError as error:
         raise RkfdError(f"{file.parent}: could not be made ({error.strerror}).") from None
-    write_result(result, file)
+    try:
+        with suppress(InputError):  # another sweep on the same output has just cleared the folder
+            write_result(result, file)
+    finally:
+        with suppress(OSError):
+            file.parent.rmdir()  # only if it is still empty
 
 
 def _clear(folder: Path) -> None:

@@ -32,20 +32,22 @@ def _bisect(medium: Medium, lower: float, upper: float) -> Array:
         return np.empty(0)
     most, fewest = poles_above(medium, np.array([lower, upper]))
     count = int(most - fewest)
-    if (
-        count > limits.RESONANCES
-        or 50.0 * count * len(medium.extents) > limits.NODE_MODE_PRODUCTS / 10
-    ):
+    # A pass through many layers costs the same for a few hundred points as for one.
+    cuts = max(1, 255 // max(count, 1))
+    passes = int(110 / np.log2(cuts + 1))
+    work = passes / 2 * count * cuts * len(medium.extents)
+    if count > limits.RESONANCES or work > limits.NODE_MODE_PRODUCTS / 10:
         raise InputError(
-            f"the medium has {count:,} resonances in {len(medium.extents):,} layers, too many to "
-            "locate. Use a thinner stack or a lower frequency."
+            f"the medium has {count:,} resonances in {len(medium.extents):,} layers, past the "
+            "limit for locating them. Use a thinner stack or a lower frequency."
         )
-    ranks = np.arange(most, fewest, -1)
+    ranks, rows = np.arange(most, fewest, -1), np.arange(count)
     below, above = np.full(count, lower), np.full(count, upper)
-    for _ in range(110):
+    for _ in range(passes):
         if np.all(above - below <= 2 * EPS * np.abs(above)):
             break
-        middle = (below + above) / 2
-        higher = poles_above(medium, middle) >= ranks
-        below, above = np.where(higher, middle, below), np.where(higher, above, middle)
+        places = np.linspace(below, above, cuts + 2).T
+        counts = poles_above(medium, places[:, 1:-1].ravel()).reshape(count, cuts)
+        passed = np.sum(counts >= ranks[:, None], axis=1)
+        below, above = places[rows, passed], places[rows, passed + 1]
     return (below + above) / 2

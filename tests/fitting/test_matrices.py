@@ -102,6 +102,24 @@ def test_a_large_pair_with_double_eigenvalues(shift_in_matrix, slice_size, monke
     assert true["worst_mode"] <= 1.001 * result.errors["worst_mode"] <= 1e-6
 
 
+@pytest.mark.parametrize("size", [4000, 30_000])
+def test_a_long_tridiagonal_pair_with_a_lumped_mass(size):
+    weights = np.linspace(1, 2, size)
+    T = sp.diags([-1.0, 2.0, -1.0], [-1, 0, 1], (size, size)) * size**2
+    root = sp.diags(weights**0.5)
+    result = rkfd.fit(
+        {
+            "operator": {"matrix": root @ T @ root, "mass": sp.diags(weights)},
+            "h": 1 / size,
+            "k_inf": 15,
+        }
+    )
+    true = reference.true_errors(
+        result, {"N": size, "h": 1 / size, "k_inf": 15, "boundary": "dirichlet"}
+    )
+    assert true["worst_mode"] <= 1.001 * result.errors["worst_mode"] <= 1e-6
+
+
 def test_a_large_positive_definite_operator():
     T = reference.transverse_matrix([60, 60], 1 / 60, 0, "dirichlet")
     result = rkfd.fit({"operator": {"matrix": T}, "h": 1 / 60})
