@@ -39,7 +39,9 @@ class Convergence:
 
 
 def study_convergence(problem: Problem, nmax: int, progress: Progress = quiet) -> Convergence:
-    problem = replace(problem, _settings=replace(problem._settings, n=nmax, tol=None))
+    problem = replace(
+        problem, _settings=replace(problem._settings, n=nmax, tol=None, method="rkfit")
+    )
     guide, rows = problem._guide, []
     with working_on(problem, progress) as shared:
         rival, power = competitor(guide), _random_power(shared)

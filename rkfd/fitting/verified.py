@@ -68,8 +68,10 @@ def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGri
             return grid
         grids += [grid] if grid else []
         misled = grid and grid.measured.sampled > 1.002 * trial.error + ROUNDING
-        if trial.error > goal and faithful and error <= 2 * trial.error + ROUNDING:
-            break  # the samples themselves cannot be fitted any better
+        if trial.error > goal:  # the samples themselves cannot be fitted any better
+            as_shown = faithful and error <= 2 * trial.error + ROUNDING
+            if as_shown or trial.error > 0.1 or _no_progress(grids, patience=2):
+                break
         lowest = trial.degree
         if misled and (faithful or error > 1e-10) and target.add_missed(trial.error):
             trial = warm_start(trial, trial.degree, target.samples())

@@ -30,6 +30,8 @@ def parse_yaml(text: str, source: str) -> Node:
         line = text.count("\n", 0, indented.start()) + 1
         Node(None, source, line).fail("a tab indents this line, which YAML forbids. Use spaces.")
     builder = _Builder(source)
+    # Parsing up to the limit would take seconds; the separators give a quick lower bound.
+    _check_count(Node(None, source), text.count(",") + text.count("- ") + text.count(": "))
     try:
         for event in yaml.parse(text.replace("\t", " "), _LOADER):
             builder.take(event)
@@ -107,11 +109,7 @@ class _Builder:
 
     def _count(self, node: Node, values: int) -> None:
         self._values += values
-        if self._values > limits.YAML_VALUES:
-            node.fail(
-                f"the config is past the limit of {limits.YAML_VALUES:,} values, with aliases "
-                "expanded. Put long lists in files, and use `repeat` for repeated layers."
-            )
+        _check_count(node, self._values)
 
     def _close(self, node: Node, anchor: str | None, size: int) -> None:
         if anchor:
@@ -139,6 +137,14 @@ class _Builder:
             parent.node.adopt(key, node)
             if earlier and not key.isdigit():  # digits come of decimal commas, named later
                 node.fail(repeated(earlier))
+
+
+def _check_count(node: Node, values: int) -> None:
+    if values > limits.YAML_VALUES:
+        node.fail(
+            f"the config is past the limit of {limits.YAML_VALUES:,} values, with aliases "
+            "expanded. Put long lists in files, and use `repeat` for repeated layers."
+        )
 
 
 def _check_depth(node: Node, depth: int) -> None:

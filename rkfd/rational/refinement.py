@@ -87,6 +87,8 @@ class Refinement:
     def _finished(self, gap: float) -> bool:
         if self._settled or self.error <= ROUNDING or len(self.history) > 60:
             return True
+        if self.error > 0.5 and len(self.history) > 12:
+            return True  # the degree is too low to resolve f, and polishing will not change that
         polished = len(self.history) - 1 - self._plain_steps
         patience = 2 if self.error < 1e-12 else 10  # down there, only rounding is left to fit
         if polished >= patience and self.error > (1 - gap) * min(self.history[:-patience]):

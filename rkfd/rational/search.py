@@ -127,26 +127,36 @@ def smallest_degree(first: Refinement, tol: float, degrees: range, observe: Obse
             return next(attempt for attempt in failed if attempt.expected_error <= 1.5 * least)
         trial = warm_start(trial, min(_next_degree(failed, tol), highest))
     observe(trial)
+    return _shortened(trial, failed[-1] if failed else None, tol, degrees[0], observe)
 
-    passed, lower = trial, failed[-1] if failed else None
-    while passed.degree > (lower.degree + 1 if lower else degrees[0]):
-        trial = warm_start(passed, max(_degree_between(lower, passed, tol), degrees[0]))
-        if trial.decide(tol):
-            passed = trial
-        else:
-            lower = trial
-        observe(trial)
 
-    # A pass with much to spare hints that the degree below was caught in a poor local minimum.
-    while passed.degree > degrees[0] and passed.expected_error < tol / 3:
-        starts = (
-            warm_start(passed, passed.degree - 1),
-            cold_start(passed.samples, passed.degree - 1),
-        )
-        shorter = next((start for start in starts if start.decide(tol)), None)
-        if shorter is None:
+def _shortened(
+    passed: Refinement, lower: Refinement | None, tol: float, lowest: int, observe: Observer
+) -> Refinement:
+    """Come down from a degree that meets `tol`. `lower` is the highest that has failed."""
+    stride = 1
+    while passed.degree > lowest:
+        floor = lower.degree + 1 if lower else lowest
+        if passed.degree > floor:
+            degree = min(_degree_between(lower, passed, tol), passed.degree - stride)
+            trial = warm_start(passed, max(degree, floor))
+            if trial.decide(tol):
+                # Where dropping poles costs nothing, the rate says nothing either: drop more.
+                free = trial.error < 2 * passed.error
+                stride, passed = 2 * (passed.degree - trial.degree) if free else 1, trial
+            else:
+                stride, lower = 1, trial
+            observe(trial)
+            continue
+        # A pass with much to spare hints that the failure below it was a poor local minimum.
+        if passed.expected_error >= tol / 3:
             break
-        passed = shorter
+        trial = warm_start(passed, passed.degree - 1)
+        if not trial.decide(tol):
+            trial = cold_start(passed.samples, passed.degree - 1)
+            if not trial.decide(tol):
+                break
+        passed, lower = trial, None
     return passed
 
 

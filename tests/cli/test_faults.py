@@ -104,6 +104,7 @@ OVERSIZED = {
     "nesting": "c: " + "[" * 100_000,
     "aliases": "a0: &a0 [1, 1, 1, 1, 1, 1, 1, 1, 1]\n"
     + "".join(f"a{i + 1}: &a{i + 1} [{f'*a{i}, ' * 9}]\n" for i in range(12)),
+    "values": BASE + "c: [" + "1," * 3_000_000 + "]",
     "config size": BASE + "#" * 2**25,
     "endless file": BASE + "c: /dev/zero",
     "matrix rows": "h: 1\noperator: {matrix: huge.mtx}",

@@ -116,6 +116,17 @@ def test_a_tolerance_below_rounding_stops_with_the_best_grid():
     assert reference.true_errors(result, PLAIN)["worst_mode"] < 1e-12
 
 
+def test_a_problem_past_the_highest_degree_is_searched_only_once(monkeypatch):
+    from rkfd.pipeline import fit_problem
+
+    monkeypatch.setattr("rkfd.limits.DEGREE", 40)
+    steps = []
+    config = {"N": 6000, "h": 1, "k_inf": 0.9, "layers": [{"points": 4000, "c": -0.5}]}
+    result = fit_problem(rkfd.load_config(config), steps.append)
+    assert result.status == "not_reached"
+    assert sum(step.startswith("n = 40") for step in steps) == 1
+
+
 def test_cutoff_by_cancellation_is_not_called_a_success():
     config = PLAIN | {"k_inf": 300 * np.sin(np.pi * 4 / 300)}
     result = rkfd.fit(config)

@@ -85,9 +85,12 @@ def test_the_unit_of_length_does_not_matter(scale, objective):
         layers = [{"thickness": s, "c": -400 / s**2}, {"thickness": s, "c": 125 / s**2}]
         config = {"N": [150, 150], "h": s / 150, "k_inf": 15 / s, "layers": layers}
         found = rkfd.fit(config, n=18, objective=objective).errors
-        return found["l2"], found["worst_mode"]
+        return found.pop(objective.replace("-", "_")), found
 
-    assert errors(scale) == pytest.approx(errors(1), rel=1e-3)
+    (minimised, others), (expected, expected_others) = errors(scale), errors(1)
+    assert minimised == pytest.approx(expected, rel=1e-3)
+    # The iteration stops at a change of 1 %, which is all that pins the errors it does not minimise.
+    assert others == pytest.approx(expected_others, rel=1e-2)
 
 
 @pytest.mark.parametrize(
