@@ -10,7 +10,15 @@ from rkfd.exceptions import RkfdError
 from rkfd.fitting.target import Measurement, Target
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.refinement import Refinement
-from rkfd.rational.search import Observer, at_degree, cold_start, smallest_degree, warm_start
+from rkfd.rational.search import (
+    NOISE,
+    Observer,
+    at_degree,
+    best_buy,
+    cold_start,
+    smallest_degree,
+    warm_start,
+)
 
 Progress = Callable[[str], None]
 
@@ -78,7 +86,7 @@ def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGri
             continue
         # No sample is missing. Rounding, or a training vector, takes a share of `tol`: aim lower.
         idle += 1
-        if _no_progress(grids, patience=1 if error < 1e-11 else 2) and idle > 1:
+        if _no_progress(grids, patience=1 if error < NOISE else 2) and idle > 1:
             break
         goal = min(goal, trial.error) * min(max(tol / error, 0.1), 0.95)
     return _best(grids)
@@ -113,10 +121,8 @@ def _best(grids: list[MeasuredGrid]) -> MeasuredGrid:
             "no fit could be turned into a grid: the DtN function is constant, or nearly so, on "
             "this spectrum. Check the units of h, k_inf and the layers."
         )
-    least = min(grid.measured.attainable for grid in grids)
-    slack = 2.0 if least < 1e-11 else 1.05
-    close = [grid for grid in grids if grid.measured.attainable <= slack * least]
-    return min(close, key=lambda grid: (grid.fraction.n, grid.measured.attainable))
+    tried = [(grid.fraction.n, grid.measured.attainable) for grid in grids]
+    return grids[best_buy(tried, slack=1.05)]
 
 
 def _observer(progress: Progress) -> Observer:

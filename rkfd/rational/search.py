@@ -13,6 +13,7 @@ from rkfd.rational.samples import Samples
 Observer = Callable[[Refinement], None]
 
 SMALL_DEGREE = 32
+NOISE = 1e-11  # below this, an error may be rounding alone
 
 
 def cold_start(samples: Samples, degree: int) -> Refinement:
@@ -99,7 +100,7 @@ def at_degree(samples: Samples, degree: int, observe: Observer) -> Refinement:
     trial = cold_start(samples, min(degree, SMALL_DEGREE))
     if trial.degree < degree:
         trial = smallest_degree(trial, exact, range(1, degree + 1), observe)
-        if trial.error > 1e-11 and trial.degree < degree:
+        if trial.error > NOISE and trial.degree < degree:
             trial = warm_start(trial, degree)
         return trial
     trial.converge()
@@ -123,11 +124,24 @@ def smallest_degree(first: Refinement, tol: float, degrees: range, observe: Obse
         observe(trial)
         failed.append(trial)
         if trial.degree >= highest or _stalled(failed):
-            least = min(attempt.expected_error for attempt in failed)
-            return next(attempt for attempt in failed if attempt.expected_error <= 1.5 * least)
+            tried = [(attempt.degree, attempt.expected_error) for attempt in failed]
+            return failed[best_buy(tried, slack=1.5)]
         trial = warm_start(trial, min(_next_degree(failed, tol), highest))
     observe(trial)
     return _shortened(trial, failed[-1] if failed else None, tol, degrees[0], observe)
+
+
+def best_buy(tried: list[tuple[int, float]], slack: float) -> int:
+    """Which (degree, error) to settle for: the shortest within `slack` of the least error.
+
+    Near rounding, more points can trim the error by luck alone, so each must gain 15 %.
+    """
+    least = min(error for _, error in tried)
+    if least < NOISE:
+        noisy = [pair for pair in tried if pair[1] < NOISE]
+        _, least = min(noisy, key=lambda pair: pair[1] * 1.15 ** pair[0])
+    close = [index for index, (_, error) in enumerate(tried) if error <= slack * least]
+    return min(close, key=tried.__getitem__)
 
 
 def _shortened(
@@ -195,5 +209,5 @@ def _stalled(failed: list[Refinement]) -> bool:
     if least > 1e-2:
         return False
     since = next(trial.degree for trial in failed if trial.error <= 2 * least)
-    patience = 3 + since // 8 if least < 1e-11 else 20 + since
+    patience = 3 + since // 8 if least < NOISE else 20 + since
     return failed[-1].degree >= since + patience

@@ -6,6 +6,7 @@ import reference
 from reference import seismic
 
 import rkfd
+from rkfd.rational.search import best_buy
 
 PLAIN = {"N": 150, "h": 1 / 150, "k_inf": 15}
 ENDS = [[-225, -1], [1, 1.8e5]]
@@ -114,6 +115,19 @@ def test_a_tolerance_below_rounding_stops_with_the_best_grid():
     assert (result.status, result.n < 25) == ("not_reached", True)
     assert "rounding" in result.warnings[0]
     assert reference.true_errors(result, PLAIN)["worst_mode"] < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("tried", "chosen"),
+    [
+        ([(15, 4.8e-14), (16, 4.7e-15), (25, 2.0e-15)], 16),
+        ([(15, 4.9e-12), (33, 1.4e-12)], 15),
+        ([(15, 4.9e-6), (33, 1.4e-6)], 33),  # far above rounding, the gain is real
+        ([(8, 1.0), (300, 1e-12)], 300),
+    ],
+)
+def test_no_points_are_spent_on_rounding_noise(tried, chosen):
+    assert tried[best_buy(tried, slack=1.05)][0] == chosen
 
 
 def test_a_problem_past_the_highest_degree_is_searched_only_once(monkeypatch):
