@@ -11,6 +11,7 @@ from rkfd.waveguide.medium import Medium
 from rkfd.waveguide.spectrum import Spectrum
 
 NEGLIGIBLE = 1e-11
+REACH = 1000  # roundings of λ. Over just one, the computed f may not move at all.
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,13 +19,7 @@ class Doubt:
     modes: Array  # ascending indices into the spectrum
     moved: list[tuple[Array, Array]]  # their eigenvalues moved one way, and f there
     noise: Array  # the relative error in each that no grid in double precision can avoid
-    blur: Array  # the part of it that is rounding in evaluating f or r
-
-
-def _rounding(medium: Medium, points: Array) -> Array:
-    """How far λ is moved, in effect, by forming λ + c. That does not blur the branch point at 0."""
-    sizes = np.abs(points)
-    return EPS * (2 * sizes + np.minimum(medium.deepest_well, 100 * sizes))
+    blur: Array  # the part of it that is rounding in evaluating f
 
 
 def find_doubt(
@@ -32,18 +27,22 @@ def find_doubt(
 ) -> Doubt:
     """Every computed eigenvalue is in doubt. An exact one is, if it is close to a singularity."""
     points = spectrum.eigenvalues
+    low = np.searchsorted(points.real, medium.deepest_well + 1e11 * spectrum.rounding, "right")
+    bounds = spectrum.rounding + _rounding(medium, points[:low])
+    change = np.abs(dtn(medium, points[:low] + REACH * bounds) - values[:low]) / REACH
+    change = np.nan_to_num(relative_errors(change, values[:low], floor), nan=1.0)
     if spectrum.uncertainty is None:
-        low = np.searchsorted(points.real, medium.deepest_well + 1e11 * spectrum.rounding, "right")
-        bounds = spectrum.rounding + _rounding(medium, points[:low])
-        negligible = min(NEGLIGIBLE, (tol or 1) / 30)
-        change = np.abs(dtn(medium, points[:low] + bounds) - values[:low])
-        modes = np.flatnonzero(~(relative_errors(change, values[:low], floor) <= negligible))
+        at_cutoff = np.abs(points[:low]) < REACH * bounds
+        modes = np.flatnonzero(at_cutoff | (change > min(NEGLIGIBLE, (tol or 1) / 30)))
         bounds = bounds[modes]
     else:
         modes, bounds = np.arange(len(points)), spectrum.uncertainty
     if len(modes) == 0:
         return Doubt(modes, [], np.empty(0), np.empty(0))
 
+    scatter, shaky = np.zeros(len(modes)), np.flatnonzero(change > NEGLIGIBLE)
+    if len(shaky):
+        scatter[np.searchsorted(modes, shaky)] = _scatter(medium, points[shaky])
     points, values = points[modes], values[modes]
     places = [points - bounds, points + bounds]
     if np.iscomplexobj(points) and spectrum.uncertainty is not None:
@@ -54,6 +53,27 @@ def find_doubt(
     below, above = moved[0][1], moved[1][1]
     # A grid can follow the slope of f, as far as the rounding of its own steps allows.
     slope = np.abs(above - below) * np.minimum(1, _rounding(medium, points) / bounds) / 2
-    noise = relative_errors(np.abs(above + below - 2 * values) + slope, values, floor)
-    blur = relative_errors(slope / 2, values, floor)
+    noise = relative_errors(np.abs(above + below - 2 * values) + slope + scatter, values, floor)
+    blur = relative_errors(slope / 2 + scatter, values, floor)
     return Doubt(modes, moved, np.nan_to_num(noise, nan=1.0), np.nan_to_num(blur, nan=1.0))
+
+
+def _rounding(medium: Medium, points: Array) -> Array:
+    """How far λ is moved, in effect, by forming λ + c. That does not blur the branch point at 0."""
+    sizes = np.abs(points)
+    return EPS * (2 * sizes + np.minimum(medium.deepest_well, 100 * sizes))
+
+
+def _scatter(medium: Medium, points: Array) -> Array:
+    """The rounding in f, from how it strays from a smooth curve close to each point."""
+    shifts = np.sin(np.arange(-6, 7))  # uneven, so that they round in unrelated ways
+    nearby = points + np.outer(shifts, REACH * _rounding(medium, points))
+    values = dtn(medium, nearby.ravel()).reshape(nearby.shape)
+    parabolas = np.linalg.qr(np.vander(shifts, 3))[0]
+
+    def stray(samples: Array) -> Array:
+        samples = samples - samples[6]
+        return np.abs(samples - parabolas @ (parabolas.T @ samples)).max(axis=0)
+
+    with np.errstate(all="ignore"):  # next to a pole it is 1/f that is smooth
+        return 2 * np.fmin(stray(values), stray(1 / values) * np.abs(values[6]) ** 2)

@@ -76,7 +76,8 @@ class ModeTarget:
             amplification = max(amplification, largest_amplification(fitted, scales))
         if len(self.doubt.modes):  # f and r are themselves known only to their rounding there
             scales = np.maximum(np.abs(self.values[self.doubt.modes]), self.floor)
-            self._distances[self.doubt.modes] += self.doubt.blur * scales
+            own = fraction.rounding_error(self.points[self.doubt.modes])
+            self._distances[self.doubt.modes] += self.doubt.blur * scales + own
             worst = max(worst, float(np.max(self._distances[self.doubt.modes] / scales)))
         l2 = _norm(self._distances, self.spectrum.multiplicities) / self._size
         attainable = float(self._attainable_errors().max()) if np.any(self._leniency > 1) else worst

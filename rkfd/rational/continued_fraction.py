@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rkfd.arrays import Array
+from rkfd.arrays import EPS, Array
 
 CHUNK = 8192  # points at a time: the work arrays then stay in cache
 
@@ -53,6 +53,18 @@ class ContinuedFraction:
             work *= dual
             flux += work
         return flux / field
+
+    def rounding_error(self, points: Array) -> Array:
+        """How far r moves, to first order, if each step is off by one rounding."""
+        errors = np.empty(len(points))
+        with np.errstate(all="ignore"):
+            for start in range(0, len(points), CHUNK):
+                chunk = slice(start, start + CHUNK)
+                field = self.node_values(points[chunk])
+                drops = np.diff(field, axis=0, append=0)
+                errors[chunk] = np.abs(points[chunk]) * (np.abs(self.dual) @ np.abs(field) ** 2)
+                errors[chunk] += (1 / np.abs(self.primal)) @ np.abs(drops) ** 2
+        return EPS / 2 * np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
 
     def node_values(self, points: Array) -> Array:
         """u_0 … u_{n−1} of the scheme (3.1) with u_0 = 1: an n × len(points) array."""
