@@ -31,9 +31,16 @@ def tuned_path() -> None:
         with single_thread():
             uncompressed()
 
-    problems = [rkfd.load_config(T2, n=20) for _ in range(20)]  # each finds its spectrum anew
-    baseline = min(fastest(uncompressed, on_one_thread))
-    (tuned,) = fastest(lambda: rkfd.fit(problems.pop()), repeats=20)
+    # A batch of fits lasts about as long as the baseline, so a busy machine slows both alike.
+    batch, repeats = 30, 12
+    problems = [rkfd.load_config(T2, n=20) for _ in range(batch * repeats)]  # no spectrum yet
+
+    def fits() -> None:
+        for _ in range(batch):
+            rkfd.fit(problems.pop())
+
+    *baselines, tuned = fastest(uncompressed, on_one_thread, fits, repeats=repeats)
+    baseline, tuned = min(baselines), tuned / batch
     detail = f"{baseline * 1e3:.0f} ms against {tuned * 1e3:.1f} ms"
     report(
         "seismic_T2, n = 20: speed-up over uncompressed RKFIT",
