@@ -77,13 +77,13 @@ def _extend(
         vector = operator.product(vector)
     else:
         vector = operator.shifted_solve(pole, operator.product(vector)) * -pole
-    size = dznrm2(vector)
     first = zgemv(1, known, vector, 0, None, 0, 1, 0, 1, 2)
     vector = zgemv(-1, known, first, 1, vector)
     second = zgemv(1, known, vector, 0, None, 0, 1, 0, 1, 2)
-    vector = zgemv(-1, known, second, 1, vector)
+    vector = zgemv(-1, known, second, 1, vector, 0, 1, 0, 1, 0, 1)  # in place
     np.add(first, second, out=column[:-1])
     column[-1] = remainder = dznrm2(vector)
+    size = dznrm2(column)
     return vector, remainder / size if 0 < size < math.inf else 0.0
 
 

@@ -39,6 +39,8 @@ class ContinuedFraction:
         return values
 
     def _sweep(self, points: Array) -> Array:
+        from scipy.linalg.blas import zaxpy  # one pass over memory, where NumPy makes two
+
         # March the field and its flux in from the far end: division is the slow operation.
         field, flux = np.zeros_like(points), np.ones_like(points)
         work = np.empty_like(points)
@@ -48,10 +50,8 @@ class ContinuedFraction:
                 size = 1 / (np.abs(flux) + 1e-300)
                 field *= size
                 flux *= size
-            field += np.multiply(flux, primal, out=work)
-            np.multiply(field, points, out=work)
-            work *= dual
-            flux += work
+            field = zaxpy(flux, field, len(points), primal)
+            flux = zaxpy(np.multiply(field, points, out=work), flux, len(points), dual)
         return flux / field
 
     def rounding_error(self, points: Array) -> Array:

@@ -13,6 +13,7 @@ from rkfd.arrays import Array
 from rkfd.rational.arnoldi import Breakdown
 from rkfd.rational.rkfit import Iterate, roots_of_combination
 
+LEAST_GAIN = 0.01  # a least-squares fit has settled when a step gains less than this share
 FEWEST_LAWSON_STEPS, MOST_LAWSON_STEPS = 4, 16
 LEAST_EMPHASIS = 1e-3  # a sample that is ignored for a while must be able to come back
 
@@ -39,7 +40,9 @@ def descend(
 
     emphasis = None
     if lawson is None:
-        step = -directions[:size].conj().T @ residual
+        step = -zgemv(1, directions[:size], residual, trans=2) if free else np.empty(0)
+        if np.linalg.norm(step) ** 2 < 2 * LEAST_GAIN * np.linalg.norm(residual) ** 2:
+            raise Breakdown("the linear model promises no gain")
     else:
         step, emphasis = _reweight(basis, directions, residual, *lawson)
     if free:

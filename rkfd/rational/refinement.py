@@ -9,7 +9,7 @@ from rkfd.arrays import Array
 from rkfd.rational.arnoldi import Breakdown
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.conversion import convert
-from rkfd.rational.gauss_newton import descend
+from rkfd.rational.gauss_newton import LEAST_GAIN, descend
 from rkfd.rational.operators import DiagonalOperator
 from rkfd.rational.rkfit import Iterate, best_combination, project, roots_of_combination
 from rkfd.rational.samples import Samples
@@ -122,18 +122,18 @@ class Refinement:
     def _relocate(self) -> None:
         last = self.current
         combination = best_combination(last.iterate)
-        attempt = self._attempt(
-            roots_of_combination(last.iterate.space, combination), last.emphasis
-        )
+        # Close to a fixed point, the linear problem promises no more than the fit already has.
+        promised = np.linalg.norm(last.iterate.outside @ combination)
+        share = promised / np.linalg.norm(last.iterate.residual)
+        if share > 0.8 and last is self._least_mean and not self.samples.minimax:
+            self._polishing = True
+            return self._polish()
+        poles = roots_of_combination(last.iterate.space, combination)
+        attempt = self._attempt(poles, last.emphasis)
         self._plain_steps += 1
         self._record(attempt, keep=True)
         # RKFIT is not monotone, and often finds a better basin after a bad step: let it wander.
-        # Close to a fixed point, the linear problem promises no more than the fit already has.
-        promised = np.linalg.norm(last.iterate.outside @ combination)
-        near = (
-            promised > 0.7 * np.linalg.norm(last.iterate.residual)
-            and attempt.mean > 0.7 * last.mean
-        )
+        near = share > 0.7 and attempt.mean > 0.7 * last.mean
         idle = len(self._means) - 1 - int(np.argmin(self._means))
         if near or idle >= 8 or self._plain_steps >= 35:
             self._polishing = True
@@ -149,7 +149,7 @@ class Refinement:
         self._damping *= 0.5 if attempt.error < last.error else 1.5 if accepted else 4.0
         self._record(attempt, keep=accepted)
         self._settled = self._damping > 1e3 or (
-            not minimax and abs(attempt.error - last.error) < 0.01 * last.error
+            not minimax and abs(attempt.error - last.error) < LEAST_GAIN * last.error
         )
 
     def _record(self, attempt: Attempt, keep: bool) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from rkfd.arrays import EPS, Array, Sparse
 from rkfd.waveguide.modes import Modes, general_modes, kronecker_sum
-from rkfd.waveguide.spectrum import Spectrum, spectrum_of
+from rkfd.waveguide.spectrum import Spectrum, known_spectrum, spectrum_of
 
 WALLS = ("neumann", "dirichlet", "absorbing")
 
@@ -106,4 +106,16 @@ class Laplacian:
             if absorbing
             else "eigenvalues in closed form; the errors are measured on every one"
         )
-        return replace(spectrum_of(self.modes, shift, route), rounding=2 * EPS * abs(shift))
+        if len(self.axes) == 2 and self.axes[0] == self.axes[1] and not absorbing:
+            spectrum = _square_spectrum(self._axis_modes[self.axes[0]].eigenvalues, shift, route)
+        else:
+            spectrum = spectrum_of(self.modes, shift, route)
+        return replace(spectrum, rounding=2 * EPS * abs(shift))
+
+
+def _square_spectrum(axis: Array, shift: complex, route: str) -> Spectrum:
+    """Modes (i, j) and (j, i) share an eigenvalue, so that only half need sorting."""
+    half = known_spectrum(np.add.outer(axis, axis)[np.tri(len(axis), dtype=bool)], shift, route)
+    counts = 2 * half.multiplicities
+    np.subtract.at(counts, np.searchsorted(half.eigenvalues.real, 2 * axis - shift.real), 1)
+    return replace(half, multiplicities=counts)
