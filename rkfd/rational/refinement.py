@@ -127,7 +127,8 @@ class Refinement:
         share = promised / np.linalg.norm(last.iterate.residual)
         if share > 0.8 and last is self._least_mean and not self.samples.minimax:
             self._polishing = True
-            return self._polish()
+            self._polish()
+            return
         poles = roots_of_combination(last.iterate.space, combination)
         attempt = self._attempt(poles, last.emphasis)
         self._plain_steps += 1
