@@ -1,6 +1,8 @@
 """A file that holds one list of numbers: offsets, eigenvalues or a training vector."""
 
+import csv
 import re
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +15,7 @@ from rkfd.io.numbers import NotANumber, parse_number, quoted
 from rkfd.io.text import read_text, without_comment
 
 _DECIMAL_COMMA = re.compile(r"[-+−–]?[0-9]+,[0-9]+([eEdD][-+−]?[0-9]+)?")
+_STARTS_AS_NUMBER = re.compile(r"\W*\d")
 _THOUSANDS = re.compile(r"[-+−–]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -44,20 +47,29 @@ def checked_numbers(array: Array, name: str) -> Array:
 def parse_numbers(text: str, name: str) -> tuple[Array, list[str]]:
     """One number a line, or all on one line, under an optional title."""
     lines, notes = [], []
-    for number, line in enumerate(text.split("\n"), 1):
+    typed = text.split("\n")
+    if typed[0].strip() == ",0":  # pandas' header for a column without a name
+        typed[0] = ",unnamed"
+    for number, line in enumerate(typed, 1):
         line = without_comment(line).strip(" \t,;[]\"'")
         if line and line[0] != "%":
             lines.append((number, line))
     titles = next((i for i, (_, line) in enumerate(lines) if not _is_title(line, i)), len(lines))
     if titles:
         notes.append(f"{name}: skipped {titles} line(s) of text, from {quoted(lines[0][1])}.")
-    lines = lines[titles:]
+    header, lines = typed[lines[titles - 1][0] - 1] if titles else "", lines[titles:]
     if not lines:
         raise InputError(f"{name}: holds no numbers. Write one number on each line.")
-    if len(lines) == 1:
+    if column := _sole_column(header, [without_comment(typed[number - 1]) for number, _ in lines]):
+        notes.append(f"{name}: read the column {quoted(column[0])}, and ignored the others.")
+        lines = [(number, cell) for (number, _), cell in zip(lines, column[1:], strict=True)]
+    elif len(lines) == 1:
         lines = [(lines[0][0], cell) for cell in _split_row(lines[0][1])]
 
     with_comma = [cell for _, cell in lines if "," in cell]
+    if with_comma and not column and re.search(r"[^\s,],[^\s,]", header):
+        number, cell = next(row for row in lines if "," in row[1])
+        raise _several_columns(cell, name, number)
     if (
         with_comma
         and all(map(_DECIMAL_COMMA.fullmatch, with_comma))
@@ -68,6 +80,25 @@ def parse_numbers(text: str, name: str) -> tuple[Array, list[str]]:
         lines = [(number, cell.replace(",", ".")) for number, cell in lines]
     values = [_value(cell, name, number) for number, cell in lines]
     return checked_numbers(np.array(values), name), notes
+
+
+def _sole_column(header: str, rows: list[str]) -> tuple[str, ...] | None:
+    """A table's one column of numbers, name first, if the rest are remarks or row counts."""
+    delimiter = next((mark for mark in "\t;," if mark in header and mark in rows[0]), None)
+    if delimiter is None:
+        return None
+    try:
+        table = list(csv.reader([header, *rows], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return None
+    if len(table) != len(rows) + 1 or max(map(len, table)) > len(table[0]):
+        return None
+    columns = list(zip_longest(*table, fillvalue=""))
+    counts = ("", *map(str, range(len(rows) + 1)))
+    if columns[0] in (counts[:-1], counts[:1] + counts[2:]):  # as pandas and R write them
+        columns = columns[1:]
+    numeric = [column for column in columns if any(map(_STARTS_AS_NUMBER.match, column[1:]))]
+    return numeric[0] if len(numeric) == 1 else None
 
 
 def _is_title(line: str, index: int) -> bool:
@@ -90,8 +121,12 @@ def _value(cell: str, name: str, line: int) -> float | complex:
         return parse_number(cell)
     except NotANumber as cause:
         if re.search(r"[0-9]([;\t ]|, )+[-+]?[0-9]|\..*,.*\.", cell):
-            raise InputError(
-                f"{name}, line {line}: {quoted(cell)} has several columns. Write one number on "
-                "each line, and a complex one as 3+0.1j."
-            ) from None
+            raise _several_columns(cell, name, line) from None
         raise InputError(f"{name}, line {line}: {quoted(cell)} {cause}") from None
+
+
+def _several_columns(cell: str, name: str, line: int) -> InputError:
+    return InputError(
+        f"{name}, line {line}: {quoted(cell)} has several columns. Write one number on each line, "
+        "and a complex one as 3+0.1j."
+    )

@@ -120,6 +120,9 @@ def test_decimal_commas_in_a_list_are_named(write):
         "-0.5\n1.25\n30\n", "\ufeff-0.5\r\n1.25\r\n\r\n30", "-0.5, 1.25, 30", "-0.5,1.25,30", "-.5\t1.25\t3e1",
         "-0,5;1,25;30", "-0,5\n1,25\n30\n", "-0,5 1,25 30", "offsets\n−0.5\n1.25\n3.0d1\n", "[-1/2, 1.25, 30]",
         '# c\n"-0.5",\n"1.25",\n"30",\n', "(-0.5+0j)\n(1.25+0j)\n(30+0j)\n",
+        'c,note\n-0.5,checked\n1.25,\n30,"slow, thin"', "c;note\n-0,5;top\n1,25;\n30;base",
+        ",c\n0,-0.5\n1,1.25\n2,30.0\n", '"","x"\n"1",-0.5\n"2",1.25\n"3",30\n', ",0\n0,-0.5\n1,1.25\n2,30.0\n",
+        "Offsets, run 3\n-0,5\n1,25\n30", "name\tc\ntop\t-0.5\nmiddle\t1.25\nbase\t30",
     ],
 )  # fmt: skip
 def test_a_list_in_a_file(text, write):
@@ -134,6 +137,9 @@ def test_a_list_in_a_file(text, write):
     [
         ("1 2\n3 4", "several columns"),
         ("0.5,1.5\n2.5,3", "several columns"),
+        ("re,im\n0.5,1.5\n2.5,3", "several columns"),
+        ("re,im\n5,15\n25,3", "several columns"),
+        ("c,note\n0.5,a\n,b\n1.5,c", "line 3"),
         ("nan\n1", "not finite"),
         ("1\nx\n2", "line 2"),
         ("1,500\n2,500", "thousands"),
