@@ -19,7 +19,7 @@ SHORT_RUN = 24
 
 
 class Breakdown(ArithmeticError):
-    """The space cannot grow: it is invariant, or a pole lies on an eigenvalue."""
+    """The iteration cannot go on, as when the space is invariant or a pole is an eigenvalue."""
 
 
 @dataclass(frozen=True)

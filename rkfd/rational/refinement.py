@@ -117,6 +117,7 @@ class Refinement:
                 else:
                     self._relocate()
         except Breakdown:
+            self.history.append(self.current.error)  # the step was taken, and changed nothing
             self._settled = True
 
     def _relocate(self) -> None:
