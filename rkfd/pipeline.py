@@ -19,6 +19,7 @@ from rkfd.grid import Grid
 from rkfd.problem import Problem, in_convention
 from rkfd.rational.arnoldi import Breakdown
 from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.search import NOISE
 from rkfd.result import Result
 from rkfd.threads import single_thread
 from rkfd.waveguide.guide import Waveguide
@@ -156,7 +157,7 @@ def _refuse_exact_resonance(target: Target) -> None:
 
 def _why_missed(target: Target, n: int, measured: Measurement) -> str:
     tol, error = target.settings.tol or 0.0, measured.objective
-    if error < 1e-11:
+    if error < NOISE:
         cause = "That is the level of rounding in double precision; ask for a larger tol."
     elif measured.errors.get("training", error) < min(tol, error / 10):
         cause = "The training vector all but misses some modes; use `training: mean`."
@@ -179,7 +180,7 @@ def _why_smaller(target: Target, n: int, wanted: int, error: float) -> str:
     distinct = len(target.guide.spectrum.eigenvalues)
     if not target.band and 2 * n >= distinct and error < 1e-10:
         cause = f"it already matches all {distinct} distinct eigenvalues"
-    elif min(error, 1.0) < 1e-11:
+    elif error < NOISE:
         cause = "its error is already at the level of rounding"
     else:
         cause = "more points gave no better grid in double precision"

@@ -1,6 +1,5 @@
 """Delimited text with named columns, as people and spreadsheets save it."""
 
-import csv
 import math
 import re
 from collections.abc import Collection
@@ -12,7 +11,7 @@ from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 from rkfd.io.columns import NAMES, Column, Table, length_unit, speed_unit
 from rkfd.io.numbers import NotANumber, parse_number, quoted
-from rkfd.io.text import without_comment
+from rkfd.io.text import split_cells, without_comment
 
 DELIMITERS = "\t;,| "
 _MISSING = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "–"}
@@ -36,7 +35,7 @@ def parse_delimited(text: str, name: str, wanted: Collection[str], decimal: str 
         line = without_comment(line)
         if line.lstrip().startswith("%") or not line.strip(' \t;,|"-='):
             continue
-        cells = _split(line, delimiter)
+        cells = split_cells(line, delimiter)
         if not rows and _are_units(cells):
             units = cells + [""] * len(headings)
             headings = [
@@ -79,7 +78,7 @@ def _find_header(
         for delimiter in DELIMITERS:
             bare = line.lstrip("#% ")[:100_000]
             # Between spaces, a unit in brackets belongs to the word before it.
-            cells = _split(
+            cells = split_cells(
                 re.sub(r"\s+(?=[(\[])", "", bare) if delimiter == " " else bare, delimiter
             )
             headings = [_heading(cell, known) for cell in cells]
@@ -101,21 +100,6 @@ def _find_header(
             "yours in the config, as in profile: {depth: Tiefe, velocity: Vp}."
         )
     return best
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    if '"' not in line:
-        return (
-            line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
-        )
-    line = line.strip().replace("\t", " ") if delimiter == " " else line
-    try:
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        ]
-    except csv.Error:  # a cell past the module's size limit
-        return [line]
 
 
 def _heading(cell: str, known: set[str]) -> tuple[str, str]:

@@ -1,6 +1,5 @@
 """A file that holds one list of numbers: offsets, eigenvalues or a training vector."""
 
-import csv
 import re
 from itertools import zip_longest
 from pathlib import Path
@@ -12,7 +11,7 @@ from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 from rkfd.io.matrix_file import ARRAY_SUFFIXES, read_array
 from rkfd.io.numbers import NotANumber, parse_number, quoted
-from rkfd.io.text import read_text, without_comment
+from rkfd.io.text import read_text, split_cells, without_comment
 
 _DECIMAL_COMMA = re.compile(r"[-+−–]?[0-9]+,[0-9]+([eEdD][-+−]?[0-9]+)?")
 _STARTS_AS_NUMBER = re.compile(r"\W*\d")
@@ -60,7 +59,8 @@ def parse_numbers(text: str, name: str) -> tuple[Array, list[str]]:
     header, lines = typed[lines[titles - 1][0] - 1] if titles else "", lines[titles:]
     if not lines:
         raise InputError(f"{name}: holds no numbers. Write one number on each line.")
-    if column := _sole_column(header, [without_comment(typed[number - 1]) for number, _ in lines]):
+    column = _sole_column(header, [typed[number - 1] for number, _ in lines]) if header else None
+    if column:
         notes.append(f"{name}: read the column {quoted(column[0])}, and ignored the others.")
         lines = [(number, cell) for (number, _), cell in zip(lines, column[1:], strict=True)]
     elif len(lines) == 1:
@@ -84,14 +84,12 @@ def parse_numbers(text: str, name: str) -> tuple[Array, list[str]]:
 
 def _sole_column(header: str, rows: list[str]) -> tuple[str, ...] | None:
     """A table's one column of numbers, name first, if the rest are remarks or row counts."""
-    delimiter = next((mark for mark in "\t;," if mark in header and mark in rows[0]), None)
+    first = without_comment(rows[0])
+    delimiter = next((mark for mark in "\t;," if mark in header and mark in first), None)
     if delimiter is None:
         return None
-    try:
-        table = list(csv.reader([header, *rows], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return None
-    if len(table) != len(rows) + 1 or max(map(len, table)) > len(table[0]):
+    table = [split_cells(line, delimiter) for line in (header, *map(without_comment, rows))]
+    if max(map(len, table)) > len(table[0]):
         return None
     columns = list(zip_longest(*table, fillvalue=""))
     counts = ("", *map(str, range(len(rows) + 1)))

@@ -1,6 +1,7 @@
 """The one place where users' text files are opened and decoded."""
 
 import codecs
+import csv
 import re
 import stat
 from pathlib import Path
@@ -81,6 +82,22 @@ def decode(data: bytes, name: str) -> str:
 def without_comment(line: str) -> str:
     """A table's line up to its `#`, unless that starts a spreadsheet's error value."""
     return _COMMENT.split(line, maxsplit=1)[0] if "#" in line else line
+
+
+def split_cells(line: str, delimiter: str) -> list[str]:
+    """A table's line as trimmed cells. A space as the delimiter stands for any run of blanks."""
+    if '"' not in line:
+        return (
+            line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
+        )
+    line = line.strip().replace("\t", " ") if delimiter == " " else line
+    try:
+        return [
+            cell.strip()
+            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        ]
+    except csv.Error:  # a cell past the module's size limit
+        return [line]
 
 
 def _encoding(data: bytes) -> str:

@@ -19,6 +19,14 @@ def slab(thickness, c, **keys):
     return medium(layers=[{"thickness": thickness, "c": c}], **({"scheme": "continuous"} | keys))
 
 
+def stacks(points, c, density):
+    return st.lists(st.tuples(points, c, density), min_size=1, max_size=5)
+
+
+def as_config(layers):
+    return [{"points": points, "c": c, "density": density} for points, c, density in layers]
+
+
 def long_scheme(A, h, offsets, densities, first, length=500):
     """b of the scheme (1.1), cut off where the loss has killed the field."""
     offsets, rho = (
@@ -81,19 +89,11 @@ def test_one_interface_gives_rayleighs_reflection_coefficient():
     np.testing.assert_allclose(found, (2.2 * down1 - down2) / (2.2 * down1 + down2), rtol=1e-12)
 
 
-@given(
-    st.lists(
-        st.tuples(st.integers(1, 60), st.floats(-900, 900), st.floats(0.3, 3)),
-        min_size=1,
-        max_size=5,
-    )
-)
+@given(stacks(st.integers(1, 60), st.floats(-900, 900), st.floats(0.3, 3)))
 def test_layer_powers_agree_with_the_recurrence(layers):
     counts, offsets, densities = zip(*layers, strict=True)
-    h, keys = 0.05, ("points", "c", "density")
-    problem = rkfd.load_config(
-        medium(h=h, layers=[dict(zip(keys, layer, strict=True)) for layer in layers])
-    )
+    h = 0.05
+    problem = rkfd.load_config(medium(h=h, layers=as_config(layers)))
     # Where the fixed points of the first layer's map meet, and beside that.
     meeting = np.add.outer([-offsets[0], -offsets[0] - 4 / h**2], [0, 1e-11, -1e-7]).ravel()
     points = np.concatenate([np.linspace(-3001, 1e4, 38), meeting]) + 1e-13
@@ -162,18 +162,12 @@ def test_a_hundred_poles_are_each_found():
     np.testing.assert_allclose(rkfd.inspect(slab(10, -990)).resonances, expected, rtol=1e-11)
 
 
-@given(
-    st.lists(
-        st.tuples(st.integers(1, 25), st.floats(-300, 300), st.floats(0.5, 2)),
-        min_size=1,
-        max_size=5,
-    )
-)
+@given(stacks(st.integers(1, 25), st.floats(-300, 300), st.floats(0.5, 2)))
 def test_discrete_poles_are_the_trapped_modes_of_the_long_scheme(layers):
     from scipy.linalg import eigvalsh_tridiagonal
 
     counts, offsets, densities = zip(*layers, strict=True)
-    h, keys = 0.1, ("points", "c", "density")
+    h = 0.1
     c, rho = (
         np.pad(np.repeat(offsets, counts), (0, 300)),
         np.append(np.repeat(densities, counts), np.ones(300)),
@@ -184,7 +178,7 @@ def test_discrete_poles_are_the_trapped_modes_of_the_long_scheme(layers):
     config = {
         "operator": {"eigenvalues": [-1]},
         "h": h,
-        "layers": [dict(zip(keys, layer, strict=True)) for layer in layers],
+        "layers": as_config(layers),
     }
     found = rkfd.inspect(config)
     poles = np.array(found.resonances_out_of_band + found.resonances)
