@@ -1,0 +1,82 @@
+"""What released programs may rely on. Entries are added here, and never changed or removed."""
+
+import inspect
+
+import pytest
+
+import rkfd
+from rkfd.cli.main import rkfd as command_line
+
+FUNCTIONS = {
+    "check": "result config",
+    "convergence": "config nmax=25",
+    "fit": "config",
+    "inspect": "config",
+    "load": "path",
+    "load_config": "config",
+    "load_sweep": "path",
+    "rkfit": "F A vector=None n=None tol=None mass=None max_iterations=30 seed=0",
+    "save": "result path force=False",
+    "solve": "result",
+    "sweep": "config frequencies path jobs=1 scheduler=None force=False",
+    "Grid": "primal dual",
+    "Grid.block": "self K M=None",
+    "Problem.apply_dtn": "self vector",
+    "Problem.dtn": "self points",
+    "Result": "grid errors status problem=None",
+    "Result.apply_dtn": "self vector matrix=None mass=None",
+    "Result.apply_ntd": "self vector matrix=None mass=None",
+    "Result.grid_vectors": "self vector matrix=None mass=None",
+    "ShiftedOperator": "size product shifted_solve",
+    "Sweep": "frequencies results failures reused=0",
+}
+MEMBERS = {
+    "Grid": "primal dual n stiffness mass block",
+    "Problem": "time_convention config name notes warnings matrices eigenvalues dtn apply_dtn",
+    "Result": "grid errors status problem history route condition seconds notes warnings n time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",
+    "ShiftedOperator": "size product shifted_solve",
+    "Sweep": "frequencies results failures reused",
+}
+FLAGS = {
+    "init": "-o --output --list --force --json",
+    "inspect": "--json",
+    "fit": "-o --output -n --tol --objective --method --force --json",
+    "grid": "--format -o --output --frequency --index --force --json",
+    "check": "--tol --frequency --index --json",
+    "convergence": "--nmax --objective --csv --plot --force --json",
+    "solve": "--plot --frequency --index --force --json",
+    "plot": "-o --output --only --frequency --index --force --json",
+    "sweep": "--frequencies -o --output --jobs -j --scheduler -n --tol --objective --force --json",
+}
+
+
+def test_the_public_names():
+    expected = {name.partition(".")[0] for name in FUNCTIONS} | {"InputError", "RkfdError"}
+    assert set(rkfd.__all__) == expected | set(MEMBERS) | {"__version__"}
+    assert all(getattr(rkfd, name) for name in rkfd.__all__)
+    assert issubclass(rkfd.InputError, rkfd.RkfdError)
+    assert issubclass(rkfd.InputError, ValueError)
+
+
+@pytest.mark.parametrize("name", FUNCTIONS)
+def test_arguments_keep_their_names_order_and_defaults(name):
+    owner, _, method = name.partition(".")
+    function = getattr(getattr(rkfd, owner), method) if method else getattr(rkfd, owner)
+    found = [
+        p.name if p.default is p.empty else f"{p.name}={p.default}"
+        for p in inspect.signature(function).parameters.values()
+    ]
+    assert found[: len(FUNCTIONS[name].split())] == FUNCTIONS[name].split()
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_classes_have_these_members_and_no_others(name):
+    kind = getattr(rkfd, name)
+    found = {*dir(kind), *kind.__dataclass_fields__}
+    assert {member for member in found if member[0] != "_"} == set(MEMBERS[name].split())
+
+
+@pytest.mark.parametrize("name", FLAGS)
+def test_flags(name):
+    found = {flag for option in command_line.commands[name].params for flag in option.opts}
+    assert set(FLAGS[name].split()) <= found
