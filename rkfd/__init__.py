@@ -30,10 +30,10 @@ if TYPE_CHECKING:
         solve,
         sweep,
     )
-    from rkfd.grid import Grid
-    from rkfd.matrix_free import ShiftedOperator, rkfit
-    from rkfd.problem import Problem
-    from rkfd.result import Result, Sweep
+    from rkfd.config.problem import Problem
+    from rkfd.jobs.matrix_free import ShiftedOperator, rkfit
+    from rkfd.results.grid import Grid
+    from rkfd.results.result import Result, Sweep
 
 __all__ = [
     "Grid",
@@ -57,7 +57,11 @@ __all__ = [
     "sweep",
 ]
 
-_OUTSIDE_API_MODULE = {"Grid": "grid", "ShiftedOperator": "matrix_free", "rkfit": "matrix_free"}
+_OUTSIDE_API_MODULE = {
+    "Grid": "results.grid",
+    "ShiftedOperator": "jobs.matrix_free",
+    "rkfit": "jobs.matrix_free",
+}
 
 if not TYPE_CHECKING:
 

@@ -7,17 +7,17 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from rkfd import limits
+from rkfd.config.problem import Problem
+from rkfd.config.reader import Config, Source
 from rkfd.exceptions import InputError
-from rkfd.helmholtz import Solution, solve_with
-from rkfd.inspection import Inspection, inspect_problem
-from rkfd.io.config.reader import Config, Source
-from rkfd.io.node import from_python
-from rkfd.io.output import check_output
-from rkfd.io.result_file import is_result_file, read_file, write_result
-from rkfd.pipeline import check_grid, fit_problem
-from rkfd.problem import Problem
-from rkfd.result import Result, Sweep
-from rkfd.study import Convergence, study_convergence
+from rkfd.formats.node import from_python
+from rkfd.formats.output import check_output
+from rkfd.jobs.convergence import Convergence, study_convergence
+from rkfd.jobs.fit import check_grid, fit_problem
+from rkfd.jobs.inspect import Inspection, inspect_problem
+from rkfd.jobs.solve import Solution, solve_with
+from rkfd.results.result import Result, Sweep
+from rkfd.results.result_file import is_result_file, read_file, write_result
 
 FileName = str | os.PathLike[str]
 
@@ -97,7 +97,7 @@ def sweep(
     `jobs` local processes do the work (None: one a core), or the Dask cluster at `scheduler`.
     With more than one, a script must keep its work under `if __name__ == "__main__":`.
     """
-    from rkfd.sweeps.run import run_sweep
+    from rkfd.jobs.sweep import run_sweep
 
     jobs = None if scheduler else jobs
     return run_sweep(

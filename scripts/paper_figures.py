@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import rkfd
-from rkfd.io.examples import FOLDER as CONFIGS
+from rkfd.config.examples import FOLDER as CONFIGS
 from rkfd.plots import result as panels
 from rkfd.plots.convergence import draw_convergence
 from rkfd.plots.field import draw_map

@@ -18,16 +18,17 @@ LAYERS = [
     "__init__ __main__",
     "cli",
     "api",
-    "sweeps plots",
-    "io",
-    "study inspection helmholtz matrix_free",
-    "pipeline",
-    "result",
-    "problem grid",
+    "plots",
+    "jobs",
+    "results",
+    "config",
+    "box",
     "fitting",
-    "waveguide",
+    "exteriors",
+    "transverse",
+    "formats",
     "rational",
-    "arrays exceptions limits threads version",
+    "arrays conventions exceptions limits threads version",
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -41,6 +42,9 @@ def test_imports_point_only_downwards():
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 for first, *rest in ((prefix + alias.name).split(".") for alias in node.names):
                     assert first != "rkfd" or depth[rest[0]] >= depth[own], (path, rest)
+            if isinstance(node, ast.Attribute) and re.fullmatch(r"_[a-z]\w*", node.attr):
+                defined = rf"(def |self\.| ){node.attr}\b[(:, ]"  # in this very module
+                assert re.search(defined, path.read_text(encoding="utf-8")), (path, node.attr)
             if isinstance(node, ast.Name) and node.id == "print":
                 assert own == "cli", path
 

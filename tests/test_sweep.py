@@ -13,7 +13,7 @@ import pytest
 from reference import CONFIGS
 
 import rkfd
-from rkfd.sweeps import workers
+from rkfd.jobs import workers
 
 CRUST = CONFIGS / "crust.yaml"
 FREQUENCIES = np.linspace(0.3, 1.2, 30)

@@ -27,13 +27,14 @@ def command(
 
     Exits 3 if it misses the tol there.
     """
-    from rkfd.io.config.reader import Config
-    from rkfd.pipeline import check_grid
-    from rkfd.result import decibels
+    from rkfd.config.problem import settings_of
+    from rkfd.config.reader import Config
+    from rkfd.jobs.fit import check_grid
+    from rkfd.results.result import decibels
 
     result = options.read_one(file, frequency, index)
     problem = Config(config).problem({"tol": tol})
-    errors, settings = check_grid(result, problem), problem._settings
+    errors, settings = check_grid(result, problem), settings_of(problem)
     name = settings.objective.replace("-", "_")
     missed = settings.tol is not None and errors[name] > settings.tol
     differs = result.time_convention != problem.time_convention

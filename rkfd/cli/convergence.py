@@ -9,12 +9,12 @@ import click
 from rkfd import limits
 from rkfd.cli import options
 from rkfd.cli.terminal import number, print_json, print_table, progress, say, tell
-from rkfd.io.examples import examples
-from rkfd.io.output import check_output, write_whole
+from rkfd.config.examples import examples
+from rkfd.formats.output import check_output, write_whole
 from rkfd.plots.files import check_picture, save_picture
 
 if TYPE_CHECKING:
-    from rkfd.study import Convergence
+    from rkfd.jobs.convergence import Convergence
 
 
 @click.command(
@@ -47,9 +47,9 @@ def command(
 
     With no CONFIG it takes ./config.yaml, or else the paper's 1-D example.
     """
-    from rkfd.io.config.reader import Config
-    from rkfd.io.exports import as_csv
-    from rkfd.study import study_convergence
+    from rkfd.config.reader import Config
+    from rkfd.jobs.convergence import study_convergence
+    from rkfd.results.exports import as_csv
 
     if csv_file:
         check_output(csv_file, force)

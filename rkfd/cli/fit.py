@@ -10,8 +10,8 @@ from rkfd.cli.reports import points, print_errors, result_document
 from rkfd.cli.terminal import print_json, progress, say, tell
 
 if TYPE_CHECKING:
-    from rkfd.problem import Problem
-    from rkfd.result import Result
+    from rkfd.config.problem import Problem
+    from rkfd.results.result import Result
 
 
 @click.command(
@@ -30,10 +30,10 @@ if TYPE_CHECKING:
 @options.as_json
 def command(config: Path, output: Path, force: bool, as_json: bool, **overrides: str | None) -> int:
     """Fit a grid to CONFIG, measure it on every mode, and write it."""
-    from rkfd.io.config.reader import Config
-    from rkfd.io.output import check_output
-    from rkfd.io.result_file import is_result_file, write_result
-    from rkfd.pipeline import fit_problem, partial_fraction_notes
+    from rkfd.config.reader import Config
+    from rkfd.formats.output import check_output
+    from rkfd.jobs.fit import fit_problem, partial_fraction_notes
+    from rkfd.results.result_file import is_result_file, write_result
 
     check_output(output, force, is_result_file)
     problem = Config(config).problem(overrides)
@@ -49,12 +49,13 @@ def command(config: Path, output: Path, force: bool, as_json: bool, **overrides:
 
 
 def _summarise(result: "Result", problem: "Problem", output: Path) -> None:
-    from rkfd.pipeline import layer_nodes
+    from rkfd.config.problem import guide_of
+    from rkfd.jobs.fit import layer_nodes
 
-    guide = problem._guide
+    guide = guide_of(problem)
     nodes, modes = layer_nodes(guide), guide.transverse.size
     replaced = "the unbounded half-space"
-    if not guide.medium.is_homogeneous:
+    if not guide.exterior.is_homogeneous:
         replaced = f"{f'{nodes:,} layer nodes' if nodes else 'the layers'} and {replaced}"
     missed = "" if result.status == "ok" else " It does not meet tol."
     say(f"A grid of {points(result.n)} replaces {replaced}.{missed}", bold=True)

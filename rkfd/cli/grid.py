@@ -8,10 +8,10 @@ import click
 from rkfd.cli import options, reports
 from rkfd.cli.terminal import number, print_json, say, table_text, tell
 from rkfd.exceptions import InputError
-from rkfd.io.output import check_output, write_whole
+from rkfd.formats.output import check_output, write_whole
 
 if TYPE_CHECKING:
-    from rkfd.result import Result, Sweep
+    from rkfd.results.result import Result, Sweep
 
 FORMATS = ("table", "csv", "json", "mat", "npz")
 
@@ -38,7 +38,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Show or export the grid in FILE, with every digit."""
-    from rkfd.io.exports import export, grid_document
+    from rkfd.results.exports import export, grid_document
 
     kind = kind or _kind_of(output, as_json)
     if output:
@@ -72,7 +72,7 @@ def _kind_of(output: Path | None, as_json: bool) -> str:
 
 
 def _table(content: "Result | Sweep") -> str:
-    from rkfd.result import Result
+    from rkfd.results.result import Result
 
     if not isinstance(content, Result):
         table = table_text(reports.SWEEP_HEADINGS, reports.sweep_rows(content))

@@ -7,9 +7,9 @@ import click
 
 from rkfd.cli import options
 from rkfd.cli.terminal import print_facts, print_json, say
+from rkfd.config.examples import companions, examples, summary
 from rkfd.exceptions import InputError
-from rkfd.io.examples import companions, examples, summary
-from rkfd.io.output import check_output, write_whole
+from rkfd.formats.output import check_output, write_whole
 
 
 def _complete(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:

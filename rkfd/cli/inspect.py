@@ -16,8 +16,8 @@ LISTED = 12
 @options.as_json
 def command(config: Path, as_json: bool) -> None:
     """Describe the waveguide in CONFIG before fitting."""
-    from rkfd.inspection import inspect_problem
-    from rkfd.io.config.reader import Config
+    from rkfd.config.reader import Config
+    from rkfd.jobs.inspect import inspect_problem
 
     problem = Config(config).problem()
     with progress() as show:

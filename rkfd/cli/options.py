@@ -10,7 +10,7 @@ import click
 from rkfd.exceptions import InputError
 
 if TYPE_CHECKING:
-    from rkfd.result import Result, Sweep
+    from rkfd.results.result import Result, Sweep
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -48,8 +48,8 @@ def frequency_choice(command: Command) -> Command:
 
 def read_choice(path: Path, frequency: float | None, index: int | None) -> "Result | Sweep":
     """The file's content, or the one grid of a sweep that the options choose."""
-    from rkfd.io.result_file import read_file
-    from rkfd.result import Sweep
+    from rkfd.results.result import Sweep
+    from rkfd.results.result_file import read_file
 
     content = read_file(path)
     if frequency is None and index is None:
@@ -76,7 +76,7 @@ def read_choice(path: Path, frequency: float | None, index: int | None) -> "Resu
 
 
 def read_one(path: Path, frequency: float | None, index: int | None) -> "Result":
-    from rkfd.result import Result
+    from rkfd.results.result import Result
 
     content = read_choice(path, frequency, index)
     if not isinstance(content, Result):

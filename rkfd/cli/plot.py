@@ -38,7 +38,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Draw the result or the sweep in FILE."""
-    from rkfd.result import Result
+    from rkfd.results.result import Result
 
     content = options.read_choice(file, frequency, index)
     output = output or file.with_suffix(".png")

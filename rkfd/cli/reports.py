@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from rkfd.cli.terminal import number, print_facts
 
 if TYPE_CHECKING:
-    from rkfd.result import Result, Sweep
+    from rkfd.results.result import Result, Sweep
 
 _MEANINGS = {
     "worst_mode": "the largest error of any mode",
@@ -20,7 +20,7 @@ SWEEP_HEADINGS = ("index", "frequency", "n", "worst_mode", "l2", "reflection", "
 
 
 def print_errors(errors: Mapping[str, float]) -> None:
-    from rkfd.result import decibels
+    from rkfd.results.result import decibels
 
     meanings = dict(_MEANINGS)
     if (level := decibels(errors.get("reflection", 0))) is not None:

@@ -37,7 +37,7 @@ def command(
 
     The field of a point source is compared with that of the exact closure.
     """
-    from rkfd.helmholtz import solve_with
+    from rkfd.jobs.solve import solve_with
 
     if plot:
         check_picture(plot, force)

@@ -46,8 +46,8 @@ def command(
 
     If it is interrupted, the same command resumes.
     """
-    from rkfd.io.config.reader import Config
-    from rkfd.sweeps.run import parts_folder, run_sweep
+    from rkfd.config.reader import Config
+    from rkfd.jobs.sweep import parts_folder, run_sweep
 
     started, values = time.perf_counter(), _frequencies(frequencies)
     first: tuple[float, int] | None = None  # when fitting began, and how many were reused
@@ -109,7 +109,7 @@ def command(
 def _frequencies(text: str) -> list[float]:
     import numpy as np
 
-    from rkfd.io.node import Node
+    from rkfd.formats.node import Node
 
     parts = text.split(":")
     if len(parts) != 3:

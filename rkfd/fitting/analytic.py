@@ -10,15 +10,15 @@ import numpy as np
 from rkfd import limits
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError, RkfdError
-from rkfd.fitting.band_mesh import base_places
+from rkfd.exteriors.recurrence import halfspace_dtn
+from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.interval_mesh import base_places
 from rkfd.fitting.target import Target
 from rkfd.fitting.verified import MeasuredGrid, Progress
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.interpolation import interpolate_root
 from rkfd.rational.nodes import best_root_nodes, zolotarev_nodes
-from rkfd.waveguide.dtn import halfspace_dtn
-from rkfd.waveguide.guide import Waveguide
-from rkfd.waveguide.spectrum import Interval
+from rkfd.transverse.spectrum import Interval
 
 REMEZ_DEGREE = 150  # exp(−π√n) is 2e-17 here
 
@@ -26,14 +26,14 @@ REMEZ_DEGREE = 150  # exp(−π√n) is 2e-17 here
 def obstacle(guide: Waveguide, method: str) -> str | None:
     """Why this analytic method cannot serve this guide, if it cannot."""
     spectrum = guide.spectrum
-    if not guide.medium.is_homogeneous:
+    if not guide.exterior.is_homogeneous:
         return (
             f"{method} is built on the square root, the DtN function of a homogeneous medium, and "
             "this medium has layers. Use `method: rkfit`."
         )
     if np.iscomplexobj(spectrum.eigenvalues) or spectrum.loss:
         return f"{method} needs a real spectrum, and this one is complex. Use `method: rkfit`."
-    if guide.medium.step**2 * spectrum.extent[0] <= -4:
+    if guide.exterior.step**2 * spectrum.extent[0] <= -4:
         return f"{method} needs more than π points per wavelength. Use `method: rkfit`."
     if spectrum.radius == 0:
         return f"{method} needs an eigenvalue other than 0. Use `method: rkfit`."
@@ -75,7 +75,7 @@ def analytic_grid(target: Target, method: str, n: int) -> MeasuredGrid:
     reason = obstacle(target.guide, method)
     if reason:
         raise InputError(f"method: {reason}")
-    sides, step = target.guide.spectrum.sides, target.guide.medium.step
+    sides, step = target.guide.spectrum.sides, target.guide.exterior.step
     zolotarev = method == "zolotarev"
     # Past rounding, more nodes only crowd together.
     n = min(n, limits.DEGREE if zolotarev else REMEZ_DEGREE)

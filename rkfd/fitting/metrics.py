@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.waveguide.dtn import halfspace_dtn
-from rkfd.waveguide.medium import Medium
-from rkfd.waveguide.spectrum import Spectrum, shifted
+from rkfd.exteriors.base import Exterior
+from rkfd.exteriors.recurrence import halfspace_dtn
+from rkfd.transverse.spectrum import Spectrum, shifted
 
 
-def error_floor(spectrum: Spectrum, medium: Medium) -> float:
+def error_floor(spectrum: Spectrum, exterior: Exterior) -> float:
     """Where |f| is below this, `worst_mode` divides by this instead."""
-    fallback = medium.step or float(medium.thicknesses.sum()) or 1.0  # all eigenvalues are zero
+    fallback = exterior.step or float(exterior.thicknesses.sum()) or 1.0  # all eigenvalues are zero
     return 1e-6 * (math.sqrt(spectrum.radius) or 1 / fallback)
 
 
@@ -32,9 +32,9 @@ def chordal_distance(first: Array, second: Array, radius: Array) -> Array:
         return np.nan_to_num(2 * radius * np.abs(first - second) / sizes, nan=2.0)
 
 
-def propagates_at_interface(medium: Medium, points: Array) -> Array:
-    local = points.real + medium.first_offset.real
-    return (local < 0) & (medium.step**2 * local > -4)
+def propagates_at_interface(exterior: Exterior, points: Array) -> Array:
+    local = points.real + exterior.first_offset.real
+    return (local < 0) & (exterior.step**2 * local > -4)
 
 
 def largest_amplification(fitted: Array, scales: Array) -> float:
@@ -42,12 +42,12 @@ def largest_amplification(fitted: Array, scales: Array) -> float:
     return float(np.nan_to_num(np.max(-fitted.imag / scales, initial=0.0)))
 
 
-def largest_reflection(medium: Medium, points: Array, exact: Array, fitted: Array) -> float:
+def largest_reflection(exterior: Exterior, points: Array, exact: Array, fitted: Array) -> float:
     """max |R(r) − R(f)| over the modes that propagate at node 0, or 0 if none does."""
-    waves = np.flatnonzero(propagates_at_interface(medium, points))
+    waves = np.flatnonzero(propagates_at_interface(exterior, points))
     if len(waves) == 0:
         return 0.0
-    own = halfspace_dtn(shifted(points[waves], -complex(medium.first_offset)), medium.step)
+    own = halfspace_dtn(shifted(points[waves], -complex(exterior.first_offset)), exterior.step)
     exact, fitted = exact[waves], fitted[waves]
     with np.errstate(all="ignore"):
         change = np.abs(2 * own * (exact - fitted) / ((own + exact) * (own + fitted)))

@@ -5,41 +5,40 @@ from collections.abc import Iterator
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.fitting.cells import first_cells
-from rkfd.fitting.doubt import find_doubt
+from rkfd.exteriors.base import Exterior
+from rkfd.fitting.compression import first_bins
 from rkfd.fitting.metrics import (
     error_floor,
     largest_amplification,
     largest_reflection,
     relative_errors,
 )
+from rkfd.fitting.rounding import find_sensitivity
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples
-from rkfd.waveguide.dtn import dtn
-from rkfd.waveguide.medium import Medium
-from rkfd.waveguide.spectrum import Spectrum
+from rkfd.transverse.spectrum import Spectrum
 
 CHUNK = 2**16
 
 
 class ModeTarget:
-    """The sorted eigenvalues are cut into cells, and one mode of each cell stands for it.
+    """The sorted eigenvalues are cut into bins, and one mode of each bin stands for it.
 
     `power` is each mode's weight in a least-squares fit; None asks for minimax.
     """
 
     def __init__(
-        self, medium: Medium, spectrum: Spectrum, power: Array | None, tol: float | None
+        self, exterior: Exterior, spectrum: Spectrum, power: Array | None, tol: float | None
     ) -> None:
-        self.medium, self.spectrum, self.power = medium, spectrum, power
-        self.floor = error_floor(spectrum, medium)
+        self.exterior, self.spectrum, self.power = exterior, spectrum, power
+        self.floor = error_floor(spectrum, exterior)
         self.points = spectrum.eigenvalues
-        self.values = dtn(medium, self.points)
-        self.doubt = find_doubt(medium, spectrum, self.values, self.floor, tol)
+        self.values = exterior.dtn(self.points)
+        self.sensitivity = find_sensitivity(exterior, spectrum, self.values, self.floor, tol)
         # A mode that cannot be met must not spoil the fit to the others.
         aim = max(tol, 1e-11) if tol and power is None else np.inf
-        self._leniency = np.maximum(1, 4 * self.doubt.noise / aim)
-        self._starts = first_cells(self.points, self.values, medium.deepest_well)
+        self._leniency = np.maximum(1, 4 * self.sensitivity.noise / aim)
+        self._starts = first_bins(self.points, self.values, exterior.deepest_well)
         self._sensitive = np.empty(0, int)
         self._distances = np.empty(0)
         sizes = np.abs(self.values)
@@ -49,17 +48,17 @@ class ModeTarget:
     def samples(self) -> Samples:
         chosen, weights = self._representatives()
         points, values = self.points[chosen], self.values[chosen]
-        _, here, there = np.intersect1d(chosen, self.doubt.modes, True, return_indices=True)
+        _, here, there = np.intersect1d(chosen, self.sensitivity.modes, True, return_indices=True)
         weights[here] /= self._leniency[there]
         # A fit must not lean on the exact place of an eigenvalue that is known only roughly.
         again = np.isin(chosen[here], self._sensitive)
-        for moved_points, moved_values in self.doubt.moved:
+        for moved_points, moved_values in self.sensitivity.moved:
             points = np.append(points, moved_points[there[again]])
             values = np.append(values, moved_values[there[again]])
             weights = np.append(weights, weights[here[again]])
         if len(points) == 1:  # one value leaves a one-point grid free: add one of the same kind
             points = np.append(points, points + 2 * max(abs(points[0]), (1e6 * self.floor) ** 2))
-            values, weights = np.append(values, dtn(self.medium, points[1:])), weights.repeat(2)
+            values, weights = np.append(values, self.exterior.dtn(points[1:])), weights.repeat(2)
         return Samples(points, values, weights, minimax=self.power is None)
 
     def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
@@ -72,13 +71,13 @@ class ModeTarget:
             self._distances[part] = np.maximum(self._distances[part], distances)
             scales = np.maximum(np.abs(values), self.floor)
             worst = max(worst, float(np.max(distances / scales)))
-            reflection = max(reflection, largest_reflection(self.medium, points, values, fitted))
+            reflection = max(reflection, largest_reflection(self.exterior, points, values, fitted))
             amplification = max(amplification, largest_amplification(fitted, scales))
-        if len(self.doubt.modes):  # f and r are themselves known only to their rounding there
-            scales = np.maximum(np.abs(self.values[self.doubt.modes]), self.floor)
-            own = fraction.rounding_error(self.points[self.doubt.modes])
-            self._distances[self.doubt.modes] += self.doubt.blur * scales + own
-            worst = max(worst, float(np.max(self._distances[self.doubt.modes] / scales)))
+        if len(self.sensitivity.modes):  # f and r are themselves known only to their rounding there
+            scales = np.maximum(np.abs(self.values[self.sensitivity.modes]), self.floor)
+            own = fraction.rounding_error(self.points[self.sensitivity.modes])
+            self._distances[self.sensitivity.modes] += self.sensitivity.in_f * scales + own
+            worst = max(worst, float(np.max(self._distances[self.sensitivity.modes] / scales)))
         l2 = _norm(self._distances, self.spectrum.multiplicities) / self._size
         attainable = float(self._attainable_errors().max()) if np.any(self._leniency > 1) else worst
         errors = {"worst_mode": worst, "l2": l2, "reflection": reflection}
@@ -94,26 +93,26 @@ class ModeTarget:
         chosen, weights = self._representatives()
         if self.power is None:
             errors = self._attainable_errors()
-            cell_errors = np.maximum.reduceat(errors, self._starts)
-            missed = np.flatnonzero(cell_errors > level)
+            bin_errors = np.maximum.reduceat(errors, self._starts)
+            missed = np.flatnonzero(bin_errors > level)
         else:
             errors = self.power * self._distances**2
-            cell_errors = np.add.reduceat(errors, self._starts)
+            bin_errors = np.add.reduceat(errors, self._starts)
             shown = np.zeros(len(self._starts))
-            cells = np.searchsorted(self._starts, chosen, "right") - 1
-            shown[cells] = (weights * self._weighted_size * self._distances[chosen]) ** 2
-            significant = cell_errors > 0.5 * cell_errors.mean()
+            bins = np.searchsorted(self._starts, chosen, "right") - 1
+            shown[bins] = (weights * self._weighted_size * self._distances[chosen]) ** 2
+            significant = bin_errors > 0.5 * bin_errors.mean()
             missed = np.flatnonzero(
                 significant
-                & (np.isin(self._starts, self.doubt.modes) | (cell_errors > 1.1 * shown))
+                & (np.isin(self._starts, self.sensitivity.modes) | (bin_errors > 1.1 * shown))
             )
-        missed = missed[np.argsort(-cell_errors[missed])[: 50 + len(self._starts) // 3]]
+        missed = missed[np.argsort(-bin_errors[missed])[: 50 + len(self._starts) // 3]]
         ends = np.append(self._starts[1:], len(self.points))
         worst = np.array(
             [self._starts[i] + np.argmax(errors[self._starts[i] : ends[i]]) for i in missed], int
         )
         before = len(self._starts) + len(self._sensitive)
-        sampled_in_vain = np.intersect1d(np.intersect1d(worst, chosen), self.doubt.modes)
+        sampled_in_vain = np.intersect1d(np.intersect1d(worst, chosen), self.sensitivity.modes)
         self._sensitive = np.union1d(self._sensitive, sampled_in_vain)
         starts = np.union1d(self._starts, np.concatenate([worst, worst + 1]))
         self._starts = starts[starts < len(self.points)]
@@ -121,7 +120,7 @@ class ModeTarget:
 
     def _attainable_errors(self) -> Array:
         errors = relative_errors(self._distances, self.values, self.floor)
-        errors[self.doubt.modes] /= self._leniency
+        errors[self.sensitivity.modes] /= self._leniency
         return errors
 
     def _representatives(self) -> tuple[Array, Array]:
@@ -145,8 +144,8 @@ class ModeTarget:
         for start in range(0, len(self.points), CHUNK):
             part = slice(start, start + CHUNK)
             yield part, self.points[part], self.values[part]
-        for points, values in self.doubt.moved:
-            yield self.doubt.modes, points, values
+        for points, values in self.sensitivity.moved:
+            yield self.sensitivity.modes, points, values
 
 
 def _norm(sizes: Array, power: Array) -> float:

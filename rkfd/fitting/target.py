@@ -7,13 +7,12 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.fitting.band_target import BandTarget
+from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.interval_target import IntervalTarget
 from rkfd.fitting.mode_target import ModeTarget
 from rkfd.fitting.settings import Settings
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples, joined
-from rkfd.waveguide.dtn import dtn
-from rkfd.waveguide.guide import Waveguide
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class Target:
         self.guide, self.settings = guide, settings
         spectrum = guide.spectrum
         self.modes: ModeTarget | None = None
-        self.band: BandTarget | None = None
+        self.intervals: IntervalTarget | None = None
         # Without every eigenvalue there is no 2-norm; the worst mode bounds it.
         self.minimax = settings.objective == "worst-mode" or bool(spectrum.intervals)
         if spectrum.intervals and settings.training is not None:
@@ -39,14 +38,14 @@ class Target:
                 "for that. Remove `training`, or use the matrix-free function rkfd.rkfit."
             )
         if len(spectrum.eigenvalues):
-            self.modes = ModeTarget(guide.medium, spectrum, self._power(), settings.tol)
+            self.modes = ModeTarget(guide.exterior, spectrum, self._power(), settings.tol)
         if spectrum.intervals:
-            self.band = BandTarget(guide.medium, spectrum, settings.tol)
+            self.intervals = IntervalTarget(guide.exterior, spectrum, settings.tol)
 
     def fresh_copy(self) -> "Target":
         """A copy that shares the values of f, and whose samples grow on their own."""
         other = copy.copy(self)
-        other.modes, other.band = copy.copy(self.modes), copy.copy(self.band)
+        other.modes, other.intervals = copy.copy(self.modes), copy.copy(self.intervals)
         return other
 
     def samples(self) -> Samples:
@@ -80,7 +79,7 @@ class Target:
     def vector_error(self, fraction: ContinuedFraction, vectors: Array) -> float:
         """‖Fv − r(A)v‖/‖Fv‖, the largest over the columns of `vectors`."""
         guide = self.guide
-        exact = guide.apply(lambda points: dtn(guide.medium, points), vectors)
+        exact = guide.apply(guide.exterior.dtn, vectors)
         fitted = guide.apply(fraction.evaluate, vectors)
         sizes = np.maximum(np.linalg.norm(exact, axis=0), 1e-300)
         return float(np.max(np.linalg.norm(fitted - exact, axis=0) / sizes))
@@ -100,5 +99,5 @@ class Target:
             self.guide.spectrum.multiplicities if training is None else self.modal_power(training)
         )
 
-    def _parts(self) -> list[ModeTarget | BandTarget]:
-        return [part for part in (self.modes, self.band) if part is not None]
+    def _parts(self) -> list[ModeTarget | IntervalTarget]:
+        return [part for part in (self.modes, self.intervals) if part is not None]

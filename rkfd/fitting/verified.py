@@ -14,8 +14,8 @@ from rkfd.rational.search import (
     NOISE,
     Observer,
     at_degree,
-    best_buy,
     cold_start,
+    shortest_adequate,
     smallest_degree,
     warm_start,
 )
@@ -122,7 +122,7 @@ def _best(grids: list[MeasuredGrid]) -> MeasuredGrid:
             "this spectrum. Check the units of h, k_inf and the layers."
         )
     tried = [(grid.fraction.n, grid.measured.attainable) for grid in grids]
-    return grids[best_buy(tried, slack=1.05)]
+    return grids[shortest_adequate(tried, slack=1.05)]
 
 
 def _observer(progress: Progress) -> Observer:

@@ -6,8 +6,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from rkfd.jobs.convergence import Convergence
 from rkfd.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
-from rkfd.study import Convergence
 
 
 def convergence_figure(study: Convergence) -> Figure:

@@ -5,12 +5,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rkfd.arrays import Array
+from rkfd.config.problem import guide_of
 from rkfd.exceptions import InputError
-from rkfd.helmholtz import LARGEST_FIELD, SOURCE_PLACE, Solution
-from rkfd.pipeline import stored_problem
+from rkfd.jobs.fit import stored_problem
+from rkfd.jobs.solve import LARGEST_FIELD, SOURCE_PLACE, Solution
 from rkfd.plots.style import new_figure
-from rkfd.result import Result
-from rkfd.waveguide.laplacian import Laplacian
+from rkfd.results.result import Result
+from rkfd.transverse.laplacian import Laplacian
 
 
 def field_figure(solution: Solution, result: Result) -> Figure:
@@ -19,7 +20,7 @@ def field_figure(solution: Solution, result: Result) -> Figure:
             f"--plot: the field is kept for at most {LARGEST_FIELD:,} modes. Leave it out."
         )
     field, difference = solution.field, np.abs(solution.field - solution.exact_field)
-    transverse = stored_problem(result)._guide.transverse
+    transverse = guide_of(stored_problem(result)).transverse
     across, name = np.arange(field.shape[1], dtype=float), "index across the guide"
     if isinstance(transverse, Laplacian):
         first = transverse.axes[0]

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rkfd.exceptions import InputError
-from rkfd.io.output import check_output, write_whole
+from rkfd.formats.output import check_output, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rkfd.arrays import Array
-from rkfd.fitting.band_target import BandTarget
+from rkfd.config.problem import guide_of
+from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.interval_target import IntervalTarget
 from rkfd.fitting.metrics import error_floor, propagates_at_interface, relative_errors
-from rkfd.pipeline import stored_problem, working_fraction
+from rkfd.jobs.fit import stored_problem, working_fraction
 from rkfd.plots.style import BLUE, GREEN, GREY, RED, label, linear_part, new_figure, symmetric_log
-from rkfd.result import Result
-from rkfd.waveguide.dtn import dtn
-from rkfd.waveguide.guide import Waveguide
+from rkfd.results.result import Result
 
 MOST_MARKS = 600
 
@@ -32,10 +32,10 @@ def result_figure(result: Result, only: Sequence[str] = ()) -> Figure:
 
 
 def draw_dtn(axes: Axes, result: Result) -> None:
-    guide = stored_problem(result)._guide
+    guide = guide_of(stored_problem(result))
     points = _curve_points(guide)
     exact, fitted = (
-        np.abs(dtn(guide.medium, points)),
+        np.abs(guide.exterior.dtn(points)),
         np.abs(working_fraction(result).evaluate(points)),
     )
     axes.semilogy(points.real, exact, color=RED, linewidth=1.4, label="exact |f|")
@@ -43,7 +43,7 @@ def draw_dtn(axes: Axes, result: Result) -> None:
         points.real, fitted, "--", color=BLUE, linewidth=1.2, label=f"grid |r|, n = {result.n}"
     )
     marks = _marked(guide)
-    sizes = np.abs(dtn(guide.medium, marks))
+    sizes = np.abs(guide.exterior.dtn(marks))
     if len(marks):
         axes.semilogy(marks.real, sizes, ".", color="black", markersize=4, label="eigenvalues")
     shown = np.concatenate([np.quantile(exact, [0.01, 0.99]), sizes[sizes > 1e-5 * exact.max()]])
@@ -54,16 +54,16 @@ def draw_dtn(axes: Axes, result: Result) -> None:
 
 
 def draw_error(axes: Axes, result: Result) -> None:
-    guide, fraction = stored_problem(result)._guide, working_fraction(result)
+    guide, fraction = guide_of(stored_problem(result)), working_fraction(result)
     spectrum = guide.spectrum
 
     def errors_at(points: Array) -> Array:
-        exact = dtn(guide.medium, points)
+        exact = guide.exterior.dtn(points)
         distances = np.abs(fraction.evaluate(points) - exact)
-        return relative_errors(distances, exact, error_floor(spectrum, guide.medium)) + 1e-17
+        return relative_errors(distances, exact, error_floor(spectrum, guide.exterior)) + 1e-17
 
     if spectrum.intervals:
-        places, errors = BandTarget(guide.medium, spectrum, None).error_curve(fraction)
+        places, errors = IntervalTarget(guide.exterior, spectrum, None).error_curve(fraction)
         for index, (lower, upper) in enumerate(spectrum.intervals):
             part = (places >= lower) & (places <= upper)
             name = "" if index else "in the intervals"
@@ -74,7 +74,7 @@ def draw_error(axes: Axes, result: Result) -> None:
             points.real, errors_at(points), color="0.75", linewidth=0.8, label="between modes"
         )
     marks = _marked(guide)
-    waves = propagates_at_interface(guide.medium, marks)
+    waves = propagates_at_interface(guide.exterior, marks)
     for chosen, marker, colour, name in (
         (~waves, ".", BLUE, "evanescent at node 0"),
         (waves, "x", RED, "propagating at node 0"),
@@ -131,7 +131,7 @@ def draw_path(axes: Axes, result: Result) -> None:
 
 
 def draw_vectors(axes: Axes, result: Result) -> None:
-    guide = stored_problem(result)._guide
+    guide = guide_of(stored_problem(result))
     points = _curve_points(guide)[::6]
     fields = np.abs(working_fraction(result).node_values(points))
     mesh = axes.pcolormesh(

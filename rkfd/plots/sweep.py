@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rkfd.plots.style import BLUE, GREEN, RED, label, new_figure
-from rkfd.result import Sweep
+from rkfd.results.result import Sweep
 
 
 def sweep_figure(sweep: Sweep) -> Figure:

@@ -125,13 +125,13 @@ def smallest_degree(first: Refinement, tol: float, degrees: range, observe: Obse
         failed.append(trial)
         if trial.degree >= highest or _stalled(failed):
             tried = [(attempt.degree, attempt.expected_error) for attempt in failed]
-            return failed[best_buy(tried, slack=1.5)]
+            return failed[shortest_adequate(tried, slack=1.5)]
         trial = warm_start(trial, min(_next_degree(failed, tol), highest))
     observe(trial)
     return _shortened(trial, failed[-1] if failed else None, tol, degrees[0], observe)
 
 
-def best_buy(tried: list[tuple[int, float]], slack: float) -> int:
+def shortest_adequate(tried: list[tuple[int, float]], slack: float) -> int:
     """Which (degree, error) to settle for: the shortest within `slack` of the least error.
 
     Near rounding, more points can trim the error by luck alone, so each must gain 15 %.

@@ -6,7 +6,7 @@ import reference
 from reference import seismic
 
 import rkfd
-from rkfd.rational.search import best_buy
+from rkfd.rational.search import shortest_adequate
 
 PLAIN = {"N": 150, "h": 1 / 150, "k_inf": 15}
 ENDS = [[-225, -1], [1, 1.8e5]]
@@ -127,11 +127,11 @@ def test_a_tolerance_below_rounding_stops_with_the_best_grid():
     ],
 )
 def test_no_points_are_spent_on_rounding_noise(tried, chosen):
-    assert tried[best_buy(tried, slack=1.05)][0] == chosen
+    assert tried[shortest_adequate(tried, slack=1.05)][0] == chosen
 
 
 def test_a_problem_past_the_highest_degree_is_searched_only_once(monkeypatch):
-    from rkfd.pipeline import fit_problem
+    from rkfd.jobs.fit import fit_problem
 
     monkeypatch.setattr("rkfd.limits.DEGREE", 40)
     steps = []

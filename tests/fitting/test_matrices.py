@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from reference import seismic
 
 import rkfd
-from rkfd.waveguide import low_modes
+from rkfd.transverse import low_modes
 
 
 def linear_elements(size, seed=0):

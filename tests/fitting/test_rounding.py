@@ -5,10 +5,10 @@ import pytest
 import reference
 
 import rkfd
-from rkfd.fitting.doubt import find_doubt
+from rkfd.config.problem import guide_of
+from rkfd.fitting.rounding import find_sensitivity
 from rkfd.rational.continued_fraction import ContinuedFraction
-from rkfd.waveguide.dtn import dtn
-from rkfd.waveguide.spectrum import known_spectrum
+from rkfd.transverse.spectrum import known_spectrum
 
 H = 1 / 150
 SPREAD = np.linspace(-200, 5000, 40)
@@ -32,13 +32,13 @@ def with_modes(config, points):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_rounding_in_f_is_noticed_and_covered(seed):
     config, poles = resonant_medium(seed)
-    medium = rkfd.load_config(with_modes(config, SPREAD))._guide.medium
+    medium = guide_of(rkfd.load_config(with_modes(config, SPREAD))).medium
     spectrum = known_spectrum(np.outer(poles, 1 + np.linspace(1e-9, 1e-8, 300)).ravel(), 0, "")
-    values = dtn(medium, spectrum.eigenvalues)
+    values = medium.dtn(spectrum.eigenvalues)
     true = np.abs(values / reference.dtn(spectrum.eigenvalues, H, config["c"]) - 1)
-    doubt = find_doubt(medium, spectrum, values, 1e-9, None)
+    sensitivity = find_sensitivity(medium, spectrum, values, 1e-9, None)
     covered = np.zeros(len(values))
-    covered[doubt.modes] = doubt.noise
+    covered[sensitivity.modes] = sensitivity.noise
     assert np.all(true <= covered + 1e-10)
 
 

@@ -1,0 +1,1 @@
+"""From a config tree to a checked problem or box."""

@@ -1,0 +1,77 @@
+"""The config's fit keys: `n` or `tol`, `objective`, `training` and `method`."""
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.arrays import Array
+from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.settings import METHODS, OBJECTIVES, Settings
+from rkfd.formats.context import Context
+from rkfd.formats.node import Node, at_most_one
+from rkfd.transverse.given_spectra import Intervals
+from rkfd.transverse.laplacian import Laplacian
+
+
+def read_settings(context: Context, guide: Waveguide) -> Settings:
+    fields = context.fields
+    n = tol = None
+    if at_most_one(fields, "n", "tol") == "n":
+        n = fields["n"].integer(1, limits.DEGREE)
+    else:
+        tol = fields["tol"].positive(smallest=1e-300)
+        if tol >= 1:
+            fields["tol"].fail("a relative error must be below 1. Give one such as 1e-6.")
+    objective, method = fields["objective"].choice(OBJECTIVES), fields["method"].choice(METHODS)
+    if method != "rkfit" and not guide.medium.is_homogeneous:
+        fields["method"].fail(
+            f"{method} is built on the square root, the DtN function of a homogeneous medium, and "
+            "this medium has layers. Use `method: rkfit`."
+        )
+    if objective != "l2":
+        context.refuse(("training",), "goes with `objective: l2`. Add that, or remove `training`.")
+    elif isinstance(guide.transverse, Intervals):
+        fields["objective"].fail("l2 needs the eigenvalues. With `intervals`, use worst-mode.")
+    return Settings(n, tol, objective, method, _training(context, guide))
+
+
+def _training(context: Context, guide: Waveguide) -> Array | None:
+    node, size = context.fields.get("training"), guide.transverse.size or 0
+    kind = "mean"
+    if node and isinstance(node.value, dict):
+        fields = node.fields(("point", "file"))
+        kind = at_most_one(fields, "point", "file") or node.fail("needs `point` or `file`.")
+        node = fields[kind]
+    elif node and isinstance(node.value, np.ndarray | list):
+        kind = "file"
+    elif node:
+        kind = node.choice(("mean", "random", "{point: j}", "{file: FILE}"))
+    if kind != "random":
+        context.refuse(("seed",), "goes with `training: random`. Add that, or remove `seed`.")
+    if node is None or kind == "mean":
+        return None
+    if kind == "random":
+        seed = context.fields["seed"].integer(0, 2**53) if "seed" in context.fields else 0
+        return np.random.default_rng(seed).standard_normal(size)
+    if kind == "point":
+        vector = np.zeros(size)
+        vector[_point(node, guide)] = 1
+        return vector
+    vector = context.numbers(node)
+    if len(vector) != size or not vector.any():
+        node.fail(
+            f"has {len(vector):,} numbers. Give {size:,}, one for each point across the "
+            "guide, and not all zero."
+        )
+    return vector
+
+
+def _point(node: Node, guide: Waveguide) -> int:
+    """A flat index, or one index for each axis."""
+    transverse = guide.transverse
+    if not node.is_list:
+        return node.integer(0, (transverse.size or 0) - 1)
+    shape = [axis.points for axis in transverse.axes] if isinstance(transverse, Laplacian) else []
+    if not shape or len(shape) != len(node.value):
+        node.fail("give one index from 0, or a list with one for each axis of `N`.")
+    indices = [item.integer(0, points - 1) for item, points in zip(node.value, shape, strict=True)]
+    return int(np.ravel_multi_index(indices, shape))

@@ -1,0 +1,12 @@
+"""The two time conventions. All work is done under exp(+iwt)."""
+
+from typing import Any, TypeVar
+
+CONVENTIONS = ("exp(+iwt)", "exp(-iwt)")
+
+Conjugable = TypeVar("Conjugable", bound=Any)
+
+
+def in_convention(value: Conjugable, convention: str) -> Conjugable:
+    """To or from exp(+iwt)."""
+    return value if value is None or convention == CONVENTIONS[0] else value.conjugate()

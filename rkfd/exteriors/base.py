@@ -1,0 +1,175 @@
+"""What the fit asks of an exterior. Only `dtn` has no default."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+
+from rkfd.arrays import EPS, Array, real_if_possible
+from rkfd.formats.context import Context
+from rkfd.transverse.spectrum import Spectrum
+
+if TYPE_CHECKING:
+    from rkfd.exteriors.stack import Stack
+
+
+def _none() -> Array:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Exterior:
+    """Everything beyond the cut, under exp(+iwt), as a function of the eigenvalues λ of A.
+
+    It starts with uniform layers, if any. In the discrete scheme `extents` counts their nodes. In
+    the continuous one, where `step` is 0, it holds their thicknesses.
+    """
+
+    NAME: ClassVar[str]  # in the result file
+    KEYS: ClassVar[tuple[str, ...]] = ()  # the config keys that only this kind reads
+
+    step: float = 0.0
+    extents: Array = field(default_factory=_none)
+    offsets: Array = field(default_factory=_none)  # c = k_inf² − k²
+    densities: Array = field(default_factory=_none)
+    sector: float = 0.0  # where a root is continued across its cut; see `branch.root`
+
+    @classmethod
+    def read(cls, context: Context, stack: "Stack") -> "Exterior | None":
+        """The exterior that the config describes, or None if it is of another kind."""
+        return None
+
+    def dtn(self, points: Array) -> Array:
+        """f(λ) = −u′(0)/u(0) at each of a 1-D array of points."""
+        raise TypeError(f"{type(self).__name__} does not define dtn")
+
+    def dtn_and_phase(self, points: Array) -> tuple[Array, Array]:
+        """f, and a measure of u(0) that turns by about π across a pole of f, however narrow.
+
+        A real measure is an unwrapped phase. A complex one is log u(0) with its exponential growth
+        taken out, and its phase is known only up to whole turns.
+        """
+        return self.dtn(points), np.zeros(len(points))
+
+    def extended_dtn(self, points: Array) -> Array | None:
+        """f in the precision of `points`, which are long doubles, if this kind can give that."""
+        return None
+
+    @property
+    def smooth_above(self) -> float:
+        """Above this λ, f has no singularity on or near the real axis."""
+        return self.deepest_well
+
+    @property
+    def branch_points(self) -> tuple[float, ...]:
+        return (0.0,)
+
+    def interval_obstacle(self, spectrum: Spectrum) -> str | None:
+        """Why no error can be made true on these intervals, if none can."""
+        return None
+
+    def resonances(self, lowest: float) -> Array | None:
+        """The real poles of f, ascending, for a spectrum from `lowest`; None if not known."""
+        return None
+
+    @property
+    def known_at(self) -> Array | None:
+        """The only points at which f can be had; None if it can be had anywhere."""
+        return None
+
+    @property
+    def description(self) -> str:
+        """What a grid replaces, after the layers."""
+        return "the unbounded half-space"
+
+    def metric(self, x: Array) -> tuple[Array, Array]:
+        """At x ≤ 0, over their values on the cut: the area of a section, and its operator T."""
+        return np.ones(len(x)), np.ones(len(x))
+
+    def harmonics(self, highest: int) -> Array | None:
+        """On a curved cut, the eigenvalues of T for the orders from 0."""
+        return None
+
+    @property
+    def perimeter(self) -> float | None:
+        """The length of a cut that is a closed curve; 0 for a closed surface; None if flat."""
+        return None
+
+    @property
+    def is_homogeneous(self) -> bool:
+        """Whether f is the square root itself."""
+        return False
+
+    @property
+    def is_lossless(self) -> bool:
+        return not (np.iscomplexobj(self.offsets) or np.iscomplexobj(self.densities))
+
+    def amplifier(self, shift: complex) -> str | None:
+        """The part that has gain, if any has. `shift` is k_inf²."""
+        if amplifies(shift, self.offsets, self.densities):
+            return "a layer"
+        return "the half-space" if shift.imag > 0 else None
+
+    @property
+    def thicknesses(self) -> Array:
+        return self.extents * (self.step or 1.0)
+
+    @property
+    def first_offset(self) -> complex:
+        return self.offsets[0].item() if len(self.offsets) else 0.0
+
+    @property
+    def first_density(self) -> complex:
+        """A passive exterior has Im(f/first_density) ≥ 0."""
+        return self.densities[0].item() if len(self.densities) else 1.0
+
+    @property
+    def deepest_well(self) -> float:
+        """Above this λ, a mode is evanescent everywhere."""
+        return float(np.max(-self.offsets.real, initial=0.0))
+
+    def entries(self, samples: Callable[[], Array]) -> dict[str, Any]:
+        """What the result file keeps. `samples` gives the points at which the grid is measured."""
+        # A default is left out, so that ordinary layers are stored as in format 1.
+        return {
+            item.name: value
+            for item in fields(self)
+            if isinstance(value := getattr(self, item.name), np.ndarray)
+            or item.name == "step"
+            or value != item.default
+        }
+
+    @classmethod
+    def from_entries(cls, entries: Mapping[str, Any]) -> "Exterior":
+        return cls(**{name: entries[name] for name in cls.__dataclass_fields__ if name in entries})
+
+
+def amplifies(shift: complex, offsets: Array, densities: Array) -> bool:
+    """Whether any of these media is active. With w = 1/ρ, a passive one has Im w ≥ 0 ≥ Im wk²."""
+    weights = np.abs(densities) / densities
+    slack = 64 * EPS * (np.abs(offsets) + abs(shift))
+    return bool(np.any((weights.imag < 0) | ((weights * (shift - offsets)).imag > slack)))
+
+
+def layer_starts(*columns: Array) -> Array:
+    """The index of the first layer in each run of equal ones."""
+    differs = np.any([column[1:] != column[:-1] for column in columns], axis=0)
+    return np.flatnonzero(np.append(True, differs))
+
+
+def joined_layers(extents: Array, *columns: Array) -> list[Array]:
+    """The same layers, with empty ones dropped and equal neighbours joined."""
+    held = np.asarray(extents) > 0
+    kept = [real_if_possible(np.asarray(column)[held]) for column in columns]
+    if not held.any():
+        return [np.empty(0), *kept]
+    starts = layer_starts(*kept)
+    return [np.add.reduceat(np.asarray(extents, float)[held], starts), *(c[starts] for c in kept)]
+
+
+def node_counts(thicknesses: Array, step: float) -> Array:
+    """How many of the nodes x = j·step each layer holds, its left end included."""
+    ends = np.cumsum(thicknesses, dtype=np.longdouble).astype(float) / step
+    # An interface within rounding of a node is on that node.
+    return np.diff(np.ceil(ends * (1 - 1e-11)), prepend=0.0)

@@ -1,0 +1,33 @@
+"""The branch of the square root: which solution a propagating mode takes."""
+
+import numpy as np
+
+from rkfd.arrays import Array
+
+BRANCHES = ("outgoing", "bounded")
+NEARLY_REAL = 0.1  # |Im λ|/|λ|. A side PML leaves up to 4e-3 in a guided mode, of either sign
+CLEAR_GAIN = 0.01  # a larger −Im λ/|λ| than any such PML explains
+
+
+def root(points: Array, sector: float = 0.0) -> Array:
+    """√λ with Re ≥ 0, the bounded solution. On the cut it is the limit from Im λ > 0.
+
+    With a positive `sector` it is continued from above as far as −Im λ = sector·|λ|, so that
+    those modes still leave. With a negative one it is continued from below.
+    """
+    points = points + 0.0j if np.iscomplexobj(points) or np.any(points < 0) else points
+    roots = np.sqrt(points)  # adding 0j above has turned an imaginary −0.0 into +0.0
+    return np.where(is_continued(points, sector), -roots, roots) if sector else roots
+
+
+def is_continued(points: Array, sector: float) -> Array:
+    beyond = points.imag < 0 if sector > 0 else points.imag >= 0
+    return beyond & (points.real < 0) & (np.abs(points.imag) <= abs(sector) * np.abs(points))
+
+
+def is_on_the_side_of_gain(points: Array, counts: Array) -> bool:
+    """Whether the spectrum as a whole amplifies, as it does in the wrong time convention."""
+    slopes = points.imag / np.maximum(np.abs(points), 1e-300)
+    if counts @ slopes >= -0.5 * (counts @ np.abs(slopes)):
+        return False
+    return bool(2 * counts[slopes < 0].sum() > counts.sum() or slopes.min() < -CLEAR_GAIN)

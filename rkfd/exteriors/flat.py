@@ -1,0 +1,102 @@
+"""Flat scalar layers over a half-space: fluids, and TE or TM light."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+
+from rkfd.arrays import EPS, Array
+from rkfd.exteriors.base import Exterior, amplifies, joined_layers
+from rkfd.exteriors.recurrence import halfspace_dtn, in_ascending_order, layered_dtn, sweep
+from rkfd.exteriors.resonances import past_surface_waves, plasmon_bound, real_poles
+from rkfd.exteriors.stack import Stack, read_step
+from rkfd.formats.context import Context
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Flat(Exterior):
+    """The half-space has offset 0, and the density `behind`, whose modulus is 1."""
+
+    NAME = "flat"
+
+    behind: complex = 1.0
+
+    @classmethod
+    def read(cls, context: Context, stack: Stack) -> Exterior | None:
+        step = read_step(context)
+        layers, behind = stack.layers(context, step), stack.relative_density
+        extents, offsets, densities = joined_layers(*layers[:3])
+        # A last layer like the half-space is part of it.
+        kept = len(extents) - bool(len(extents) and offsets[-1] == 0 and densities[-1] == behind)
+        return cls(
+            step=step,
+            extents=extents[:kept],
+            offsets=offsets[:kept],
+            densities=densities[:kept],
+            behind=behind,
+        )
+
+    def dtn(self, points: Array) -> Array:
+        if self.is_homogeneous:
+            return self._halfspace(points).astype(complex)
+        return in_ascending_order(partial(layered_dtn, self, self.load, self.behind), points)
+
+    def dtn_and_phase(self, points: Array) -> tuple[Array, Array]:
+        return sweep(self, self.load, self.behind, points + 0j, with_phase=True)
+
+    def extended_dtn(self, points: Array) -> Array | None:
+        return sweep(self, self.load, self.behind, points + 0j)[0]
+
+    def load(self, points: Array) -> Array:
+        """The admittance behind the layers."""
+        admittance = self._halfspace(points) + points.real.dtype.type(self.step) / 2 * points
+        return admittance if self.behind == 1 else admittance / self.behind
+
+    def _halfspace(self, points: Array) -> Array:
+        # With a negative density, the wave that carries power out has its phase running in.
+        sector = self.sector or (-1e-300 if self.behind.real < 0 else 0.0)
+        return halfspace_dtn(points, points.real.dtype.type(self.step), sector)
+
+    @property
+    def is_homogeneous(self) -> bool:
+        return len(self.extents) == 0
+
+    @property
+    def is_lossless(self) -> bool:
+        return super().is_lossless and not self.behind.imag
+
+    @property
+    def first_density(self) -> complex:
+        return self.behind if self.is_homogeneous else super().first_density
+
+    @property
+    def is_sturmian(self) -> bool:
+        """Whether the phase counts the real poles: no loss, and every density positive."""
+        return self.is_lossless and self.behind.real > 0 and bool(np.all(self.densities > 0))
+
+    @cached_property
+    def smooth_above(self) -> float:
+        densities = np.append(self.densities, self.behind)
+        if np.all(densities.real > 0) or self.is_homogeneous:
+            return self.deepest_well
+        return past_surface_waves(self, plasmon_bound(np.append(self.offsets, 0), densities))
+
+    @property
+    def branch_points(self) -> tuple[float, ...]:
+        return (0.0, -4 / self.step**2) if self.step else (0.0,)
+
+    def amplifier(self, shift: complex) -> str | None:
+        if amplifies(shift, self.offsets, self.densities):
+            return "a layer"
+        return "the half-space" if amplifies(shift, np.zeros(1), np.array([self.behind])) else None
+
+    def resonances(self, lowest: float) -> Array | None:
+        if self.is_homogeneous or not self.is_sturmian:
+            return np.empty(0) if self.is_homogeneous else None
+        found = [real_poles(self, 0.0, self.deepest_well)]
+        if self.step:
+            # The discrete scheme also traps modes below its band, where the field alternates.
+            edge = -4 / self.step**2
+            floor = 2 * edge - float(np.max(self.offsets, initial=0))  # by Gershgorin's theorem
+            found.insert(0, real_poles(self, floor, edge * (1 + 4 * EPS)))
+        return np.concatenate(found)

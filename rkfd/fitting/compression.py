@@ -1,0 +1,46 @@
+"""Compress a spectrum: cut its sorted eigenvalues into bins on which f varies little."""
+
+import numpy as np
+
+from rkfd.arrays import Array
+
+FEW = 200  # so few modes are all kept
+FEW_LOW = 500
+MOST_LOW = 1600
+PER_OCTAVE = 9
+MOST_HIGH = 260
+
+
+def first_bins(points: Array, values: Array, deepest_well: float) -> Array:
+    """The index at which each bin starts."""
+    count, real = len(points), points.real
+    if count <= FEW:
+        return np.arange(count)
+    # Above this, f has no singularity nearer than the size of λ itself.
+    smooth_from = 1.5 * max(-real[0], deepest_well, float(np.abs(points[:FEW].imag).max()))
+    low = min(int(np.searchsorted(real, smooth_from, "right")), count - 1)
+    starts = [_low_bins(points[:low], values[:low]), np.array([low, count - 1])]
+    if real[-1] > real[low] > 0:
+        bins = min(PER_OCTAVE * np.log2(real[-1] / real[low]) + 8, MOST_HIGH)
+        # The error oscillates faster towards the top of the spectrum, as near any end point.
+        share = np.linspace(1, 0, int(bins) + 1)[1:-1]
+        edges = real[-1] * (real[low] / real[-1]) ** (1.15 * share**2 / (share + 0.15))
+        starts.append(np.searchsorted(real, edges).clip(low, count - 1))
+    return np.unique(np.concatenate(starts))
+
+
+def _low_bins(points: Array, values: Array) -> Array:
+    """Every mode, or if there are many, bins that follow the turns of f and crowd at cutoff."""
+    if len(points) <= FEW_LOW:
+        return np.arange(len(points))
+    real, sizes = points.real, np.abs(values)
+    span = (real[-1] - real[0]) or 1.0
+    typical = np.median(sizes) or 1.0
+    radii = np.hypot(typical, sizes)
+    turns = 2 * typical * np.abs(np.diff(values)) / (radii[1:] * radii[:-1])
+    density = np.minimum(2.5 * turns, 1.0) + 100 / len(points)
+    density += 60 * np.diff(np.sqrt((real - real[0]) / span))
+    density += 5 * np.diff(np.arcsinh(real / max(np.abs(points).min(), 1e-14 * span)))
+    density = np.minimum(density, 1.0)
+    position = np.cumsum(density) * min(1.0, MOST_LOW / density.sum())
+    return np.append([0, 1], 1 + np.flatnonzero(np.diff(np.floor(position), prepend=0)))

@@ -1,0 +1,141 @@
+"""Warnings about a waveguide that hold whatever grid is fitted to it."""
+
+import math
+
+import numpy as np
+
+from rkfd.arrays import EPS, Array
+from rkfd.exteriors.resonances import poles_above
+from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.metrics import chord_radius
+from rkfd.fitting.mode_target import ModeTarget
+from rkfd.fitting.target import Target
+from rkfd.transverse.laplacian import Laplacian
+
+NEAR_CUTOFF = 1e-4  # of the largest k²
+NEAR_POLE = 15.0  # times the usual size of f
+
+
+def largest_wave_number(guide: Waveguide) -> float:
+    return math.sqrt(_background(guide) + guide.exterior.deepest_well)
+
+
+def points_per_wavelength(guide: Waveguide) -> float | None:
+    """For the shortest wave and the longest step; None if there is no wave or no step."""
+    axes = guide.transverse.axes if isinstance(guide.transverse, Laplacian) else ()
+    step = max([guide.exterior.step, *(axis.step for axis in axes if axis.points > 1)])
+    product = step * largest_wave_number(guide)
+    return 2 * math.pi / product if product else None
+
+
+def diagnose(target: Target) -> list[str]:
+    guide = target.guide
+    found = [_gain(guide), _coarse_step(guide), _narrow_resonances(target)]
+    if target.modes:
+        found += [_near_cutoff(guide, target.modes), _near_pole(guide, target.modes)]
+    return [text for text in found if text]
+
+
+def _background(guide: Waveguide) -> float:
+    """k_inf², which shows in the spectrum where the operator is A itself."""
+    return max(guide.shift.real, -guide.spectrum.extent[0], 0.0)
+
+
+def _gain(guide: Waveguide) -> str | None:
+    points, losses = guide.spectrum.eigenvalues, guide.exterior.offsets.imag - guide.shift.imag
+    if np.any(losses < -64 * EPS * (np.abs(guide.exterior.offsets) + abs(guide.shift))):
+        where = "a layer amplifies"
+    elif guide.shift.imag > 0:
+        where = "the half-space amplifies"
+    elif np.iscomplexobj(points) and np.any(points.imag < 0):
+        where = f"{np.sum(points.imag < 0):,} eigenvalues have an imaginary part that amplifies"
+    else:
+        return None
+    return (
+        f"The input amounts to gain: {where}. The bounded solution is used. If loss was meant, "
+        "check `time_convention`: loss has Im k < 0 under exp(+iwt), and Im k > 0 under exp(-iwt)."
+    )
+
+
+def _coarse_step(guide: Waveguide) -> str | None:
+    points = points_per_wavelength(guide)
+    if points is None or points >= math.pi:
+        return None
+    return (
+        f"There are only {points:.2f} points per wavelength, fewer than π. The difference scheme "
+        "cannot carry such a wave, and the grid reproduces the scheme. Use a smaller step."
+    )
+
+
+def _narrow_resonances(target: Target) -> str | None:
+    places = target.intervals.too_narrow() if target.intervals else np.empty(0)
+    if len(places) == 0:
+        return None
+    listed = ", ".join(f"{place:.12g}" for place in places[:3])
+    more = f" and {len(places) - 3} more" if len(places) > 3 else ""
+    return (
+        f"The resonance at λ = {listed}{more} is too narrow for double precision: no grid can "
+        "follow f there. Leave it out of `intervals`, add loss, or fit the actual eigenvalues."
+    )
+
+
+def _near_cutoff(guide: Waveguide, modes: ModeTarget) -> str | None:
+    reach = NEAR_CUTOFF * largest_wave_number(guide) ** 2 + modes.floor**2
+    first, last = np.searchsorted(modes.points.real, [-reach, reach * (1 + EPS)])
+    if first == last:
+        return None
+    index = first + int(np.argmin(np.abs(modes.points[first:last])))
+    if abs(modes.points[index]) > reach:
+        return None
+    return (
+        f"The eigenvalue {modes.points[index].real:.3g} is at or close to cutoff (λ = 0), where f "
+        f"has a branch point.{_consequence(modes, index)}"
+    )
+
+
+def _near_pole(guide: Waveguide, modes: ModeTarget) -> str | None:
+    first, last = np.searchsorted(modes.points.real, [0, guide.exterior.deepest_well], "right")
+    if first == last:
+        return None
+    points = modes.points[first:last]
+    usual = chord_radius(points, largest_wave_number(guide) ** 2, guide.exterior.step)
+    excess = np.abs(modes.values[first:last]) / usual
+    excess[_beside_pole(guide, modes, first + np.flatnonzero(excess > 1.5)) - first] += NEAR_POLE
+    sensitivity = modes.sensitivity
+    # Next to a narrow resonance f need not be large, but rounding in λ shows.
+    shaky = sensitivity.modes[
+        (sensitivity.noise > 1e-8) & (sensitivity.modes >= first) & (sensitivity.modes < last)
+    ]
+    excess[shaky[points[shaky - first].real > 1e-6 * guide.exterior.deepest_well] - first] = np.inf
+    index = int(np.argmax(excess))
+    if excess[index] < NEAR_POLE:
+        return None
+    return (
+        f"The eigenvalue {points[index].real:.6g} is at or close to a pole of f (a resonance of "
+        f"the layers).{_consequence(modes, first + index)}"
+    )
+
+
+def _beside_pole(guide: Waveguide, modes: ModeTarget, indices: Array) -> Array:
+    """Those of a few well-separated modes that have a pole far nearer than their neighbours."""
+    points = modes.points
+    if (
+        not 0 < len(indices) <= 3
+        or len(points) < 2
+        or np.iscomplexobj(points + guide.exterior.offsets[0])
+    ):
+        return indices[:0]
+    gaps = np.abs(points[np.where(indices > 0, indices - 1, 1)] - points[indices])
+    ends = points[indices] + np.outer([-1, 1], gaps / 50)
+    below, above = poles_above(guide.exterior, np.maximum(ends.ravel(), 0)).reshape(2, -1)
+    return indices[below != above]
+
+
+def _consequence(modes: ModeTarget, index: int) -> str:
+    noise = float(modes.sensitivity.noise[modes.sensitivity.modes == index].max(initial=0))
+    if noise > 1e-9:
+        return (
+            f" Rounding alone makes f uncertain there by {min(noise, 1):.0e}, and no grid can do "
+            "better. Change the frequency slightly, or add loss."
+        )
+    return " That mode is sensitive to small changes in the operator or the medium."

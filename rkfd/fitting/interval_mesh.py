@@ -1,0 +1,86 @@
+"""Points that resolve the DtN function on intervals, its narrowest resonances included."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkfd.arrays import EPS, Array
+from rkfd.exceptions import InputError
+from rkfd.exteriors.base import Exterior
+from rkfd.fitting.metrics import chord_radius, chordal_distance
+from rkfd.transverse.spectrum import Interval, Spectrum
+
+MOST_POINTS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    places: Array  # real parts, ascending
+    values: Array
+    noise: Array  # the chordal distance that f moves when λ is rounded
+
+
+def base_places(intervals: tuple[Interval, ...], step: float, per_octave: float) -> Array:
+    """Points that crowd towards the intervals' ends and the branch points of f."""
+    branches = [0.0, -4 / step**2] if step else [0.0]
+    places = []
+    for a, b in intervals:
+        places.append(a + (b - a) * _chebyshev(int(6 * per_octave)))
+        for branch in branches[: 1 + (a < branches[-1] / 2)]:
+            for sign, near, far in ((1, a - branch, b - branch), (-1, branch - b, branch - a)):
+                if far > 0:
+                    distances = _geometric(near, far, per_octave, 4 * EPS * abs(branch))
+                    places.append(np.clip(branch + sign * distances, a, b))
+    return np.unique(
+        np.clip(np.concatenate([*places, np.ravel(intervals)]), intervals[0][0], intervals[-1][1])
+    )
+
+
+def _chebyshev(count: int) -> Array:
+    return np.sin(np.linspace(0, np.pi / 2, count + 2)[1:-1]) ** 2
+
+
+def _geometric(near: float, far: float, per_octave: float, least: float) -> Array:
+    if near > 1e-28 * far:
+        return near * (far / near) ** _chebyshev(int(per_octave * (2 + np.log2(far / near))))
+    # At a branch point f changes like a square root, so that half the points a decade will do.
+    return np.append(0, np.geomspace(max(1e-28 * far, least), far, int(45 * per_octave)))
+
+
+def inside(places: Array, intervals: tuple[Interval, ...]) -> Array:
+    lower, upper = np.transpose(intervals)
+    which = np.searchsorted(lower, places, "right") - 1
+    return (which >= 0) & (places <= upper[which])
+
+
+def resolving_mesh(exterior: Exterior, spectrum: Spectrum) -> Mesh:
+    """Bisect wherever f, or the phase that reveals hidden resonances, turns quickly."""
+    lowest, loss = spectrum.extent[0], 1j * spectrum.loss
+    places = base_places(spectrum.intervals, exterior.step, per_octave=48)
+    values, phases = exterior.dtn_and_phase(places + loss)
+    while True:
+        radii = chord_radius(places, lowest, exterior.step)
+        turns = np.abs(np.diff(phases))
+        coarse = (turns > 0.1) | (chordal_distance(values[1:], values[:-1], radii[1:]) > 0.05)
+        middles = (places[1:] + places[:-1]) / 2
+        coarse &= inside(middles, spectrum.intervals)
+        divisible = np.diff(places) > 2 * EPS * np.abs(middles) + 1e-30 * spectrum.radius
+        split = np.flatnonzero(coarse & divisible)
+        if len(split) == 0:
+            break
+        if len(places) + len(split) > MOST_POINTS:
+            raise InputError(
+                "the DtN function has thousands of resonances inside `intervals`, far more than a "
+                "grid can hold. Use narrower intervals, or the operator's eigenvalues."
+            )
+        new_values, new_phases = exterior.dtn_and_phase(middles[split] + loss)
+        places = np.insert(places, split + 1, middles[split])
+        values = np.insert(values, split + 1, new_values)
+        phases = np.insert(phases, split + 1, new_phases)
+
+    values = exterior.dtn(places + loss)
+    noise = chordal_distance(values, exterior.dtn(places * (1 + 2 * EPS) + loss), radii)
+    # A resonance between neighbouring doubles shows in the phase alone, however far f moves in it.
+    steady = np.minimum(np.abs(values[1:]), np.abs(values[:-1])) < 1e6 * radii[1:]
+    noise[np.flatnonzero(coarse & (turns > 1) & steady)] = 2.0
+    return Mesh(places, values, noise)

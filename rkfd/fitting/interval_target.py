@@ -1,0 +1,159 @@
+"""The DtN function on intervals: adaptive samples to fit, and a search for the largest error."""
+
+import numpy as np
+
+from rkfd.arrays import EPS, Array
+from rkfd.exceptions import InputError
+from rkfd.exteriors.base import Exterior
+from rkfd.fitting.interval_mesh import base_places, inside, resolving_mesh
+from rkfd.fitting.metrics import (
+    chord_radius,
+    chordal_distance,
+    error_floor,
+    largest_amplification,
+    largest_reflection,
+    relative_errors,
+)
+from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.partial_fractions import partial_fractions
+from rkfd.rational.samples import Samples
+from rkfd.transverse.spectrum import Spectrum
+
+
+class IntervalTarget:
+    """Errors are chordal, unless the intervals only hold the smooth rest of a computed spectrum."""
+
+    def __init__(self, exterior: Exterior, spectrum: Spectrum, tol: float | None) -> None:
+        self.exterior, self.spectrum = exterior, spectrum
+        self.chordal = len(spectrum.eigenvalues) == 0
+        self.floor = error_floor(spectrum, exterior)
+        if self.chordal and spectrum.extent[0] == 0 and not np.any(self._at(np.zeros(1))[1]):
+            raise InputError(
+                "operator.intervals: they start at cutoff (λ = 0), where f is zero and no grid "
+                "has a small relative error. Start at the lowest positive eigenvalue, or below 0."
+            )
+        self.mesh = resolving_mesh(exterior, spectrum)
+        # Where rounding alone moves f by more than the aim, no fit can follow it.
+        self._resolution = max(tol or 1e-6, 1e-10)
+        # Such a resonance is given a wide berth, so that it does not spoil the fit elsewhere.
+        hopeless = self.mesh.noise.max() > self._resolution
+        self._usable = max(self._resolution / 1e4, 1e-12) if hopeless else np.inf
+        self._places = self._first_places()
+        self._peaks = (np.empty(0), np.empty(0))
+
+    def too_narrow(self, margin: float = 1.0) -> Array:
+        """Where there are resonances that double precision cannot resolve, the worst first."""
+        mesh = self.mesh
+        rough = np.flatnonzero(mesh.noise > self._resolution / margin)
+        apart = np.diff(mesh.places[rough]) > 1e-4 * np.abs(mesh.places[rough][1:])
+        groups = np.split(rough, np.flatnonzero(apart) + 1) if len(rough) else []
+        peaks = np.array([group[np.argmax(mesh.noise[group])] for group in groups], int)
+        return mesh.places[peaks[np.argsort(-mesh.noise[peaks])]]
+
+    def samples(self) -> Samples:
+        points, values = self._at(self._places)
+        if not self.chordal:
+            return Samples(points, values, 1 / np.maximum(np.abs(values), self.floor), True)
+        radii = self._radii(self._places)
+        return Samples(points, values, 2 * radii / (radii**2 + np.abs(values) ** 2), True, radii)
+
+    def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
+        places, errors = self.error_curve(fraction)
+        usable = self._is_usable(places)
+        attainable = np.where(usable, errors, 0)
+        peaks = _local_maxima(attainable)
+        self._peaks = places[peaks], attainable[peaks]
+        points, values = self._at(places)
+        fitted = fraction.evaluate(points)
+        worst = max(float(errors.max()), float(self.mesh.noise.max()))
+        scales, l2 = np.maximum(np.abs(values), self.floor), worst
+        if self.chordal:
+            radii = self._radii(places)
+            scales = np.hypot(radii, np.abs(values)) * np.hypot(radii, np.abs(fitted)) / (2 * radii)
+            even, exact = self._at(base_places(self.spectrum.intervals, self.exterior.step, 8))
+            l2 = float(
+                np.linalg.norm(fraction.evaluate(even) - exact) / (np.linalg.norm(exact) or 1)
+            )
+        return {
+            "worst_mode": worst,
+            "l2": l2,
+            "reflection": largest_reflection(self.exterior, points, values, fitted),
+            "attainable": float(attainable.max()),
+            "gain": largest_amplification(fitted[usable], scales[usable]),
+        }
+
+    def add_missed(self, level: float) -> bool:
+        places, errors = self._peaks
+        missed = self._fittable(places[errors > level])
+        before = len(self._places)
+        self._places = np.union1d(self._places, missed)
+        return len(self._places) > before
+
+    def error_curve(self, fraction: ContinuedFraction) -> tuple[Array, Array]:
+        """The error on the mesh, around the grid's own poles, and zoomed in on each peak."""
+        extra = self._around_poles(partial_fractions(fraction).poles)
+        places, errors = (
+            self.mesh.places,
+            self._errors(fraction, self.mesh.places, self.mesh.values),
+        )
+        for _ in range(4):
+            extra = extra[inside(extra, self.spectrum.intervals)]
+            places, first = np.unique(np.concatenate([places, extra]), return_index=True)
+            errors = np.concatenate([errors, self._errors(fraction, extra, self._at(extra)[1])])[
+                first
+            ]
+            peaks = _local_maxima(errors)
+            peaks = peaks[np.argsort(-errors[peaks])[: 4 * fraction.n + 20]]
+            left, right = (
+                places[np.maximum(peaks - 1, 0)],
+                places[np.minimum(peaks + 1, len(places) - 1)],
+            )
+            extra = np.linspace(left, right, 9)[1:-1].ravel()
+        return places, errors
+
+    def _around_poles(self, poles: Array) -> Array:
+        """A spurious pole next to the axis makes a spike far narrower than the mesh."""
+        found = [np.empty(0)]
+        for pole in poles - 1j * self.spectrum.loss:
+            near, far = max(abs(pole.imag) / 4, EPS * abs(pole)), abs(pole) / 10
+            if 0 < near < far:
+                offsets = np.geomspace(near, far, int(2 * np.log2(far / near)) + 2)
+                found.append(pole.real + np.concatenate([-offsets, [0], offsets]))
+        return np.concatenate(found)
+
+    def _first_places(self) -> Array:
+        mesh = self.mesh
+        turns = chordal_distance(mesh.values[1:], mesh.values[:-1], self._radii(mesh.places[1:]))
+        following = 1 + np.flatnonzero(np.diff(np.floor(np.cumsum(turns) / 0.4), prepend=0))
+        base = base_places(self.spectrum.intervals, self.exterior.step, per_octave=5)
+        places = self._fittable(np.union1d(base, mesh.places[following]))
+        return places if len(places) > 1 else np.append(base, base[-1] + (abs(base[-1]) or 1))
+
+    def _fittable(self, places: Array) -> Array:
+        moderate = np.abs(self._at(places)[1]) < 1e6 * self._radii(places)
+        return places[self._is_usable(places) & moderate]
+
+    def _is_usable(self, places: Array) -> Array:
+        rough = np.append(self.mesh.places[self.mesh.noise > self._usable], np.inf)
+        above = np.searchsorted(rough, places)
+        nearest = np.minimum(rough[above] - places, np.abs(places - rough[above - 1]))
+        return nearest > 1e-6 * np.abs(places)
+
+    def _errors(self, fraction: ContinuedFraction, places: Array, values: Array) -> Array:
+        fitted = fraction.evaluate(places + 1j * self.spectrum.loss)
+        if self.chordal:
+            return chordal_distance(fitted, values, self._radii(places))
+        errors = relative_errors(np.abs(fitted - values), values, self.floor)
+        return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
+
+    def _at(self, places: Array) -> tuple[Array, Array]:
+        points = places + 1j * self.spectrum.loss if self.spectrum.loss else places
+        return points, self.exterior.dtn(points)
+
+    def _radii(self, places: Array) -> Array:
+        return chord_radius(places, self.spectrum.extent[0], self.exterior.step)
+
+
+def _local_maxima(errors: Array) -> Array:
+    padded = np.concatenate([[-1], errors, [-1]])
+    return np.flatnonzero((errors > padded[:-2]) & (errors >= padded[2:]))

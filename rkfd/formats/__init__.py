@@ -1,0 +1,1 @@
+"""One file per format: bytes to arrays, tables and config trees, with no physics."""

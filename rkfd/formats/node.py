@@ -1,0 +1,192 @@
+"""A config value that knows where it was written, so that every refusal can say so."""
+
+import cmath
+import difflib
+import os
+import re
+from collections.abc import Collection, Mapping
+from numbers import Number
+from typing import Any, NoReturn
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.exceptions import InputError
+from rkfd.formats.numbers import NotANumber, format_number, parse_number, quoted
+
+LARGEST = 1e30  # with its reciprocal, this keeps squares and products far from overflow
+
+
+class Node:
+    """`value` is text, None, a list or dict of nodes, or an object passed in Python.
+
+    Reading a node replaces what `plain` returns by the value as it was understood.
+    """
+
+    __slots__ = ("key", "line", "parent", "source", "understood", "value")
+
+    def __init__(self, value: Any, source: str, line: int = 0) -> None:
+        self.value, self.source, self.line = value, source, line
+        self.key: str | int = ""
+        self.parent: Node | None = None
+        self.understood: Any = None
+
+    def adopt(self, key: str | int, child: "Node") -> None:
+        child.key, child.parent = key, self
+        if isinstance(self.value, list):
+            self.value.append(child)
+        else:
+            self.value[key] = child
+
+    @property
+    def path(self) -> str:
+        if self.parent is None:
+            return ""
+        if isinstance(self.key, int):
+            return f"{self.parent.path}[{self.key}]"
+        key = quoted(self.key)[1:-1]
+        return f"{self.parent.path}.{key}" if self.parent.path else key
+
+    def fail(self, message: str) -> NoReturn:
+        place = f"{self.source}, line {self.line}" if self.line else self.source
+        raise InputError(": ".join(part for part in (place, self.path, message) if part)) from None
+
+    @property
+    def is_list(self) -> bool:
+        return isinstance(self.value, list)
+
+    def fields(self, known: Collection[str]) -> dict[str, "Node"]:
+        """The entries of a mapping by their proper names. Case counts only for N and n."""
+        if not isinstance(self.value, dict):
+            hint = " A colon needs a space after it." if ":" in str(self.value)[:200] else ""
+            self.fail(f"expected `key: value` entries, with keys from {', '.join(known)}.{hint}")
+        found: dict[str, Node] = {}
+        for key, child in self.value.items():
+            name = key.strip() if key.strip() in known else key.strip().lower()
+            if name not in known:
+                child.fail(_unknown(key, known))
+            if name in found:
+                child.fail(repeated(found[name]))
+            found[name] = child
+        self.understood = found
+        return found
+
+    def items(self) -> list["Node"]:
+        if not self.is_list:
+            self.fail("expected a list. Write [a, b], or one item a line after `- `.")
+        return self.value
+
+    def one_or_more(self) -> list["Node"]:
+        return self.value if self.is_list else [self]
+
+    def text(self) -> str:
+        if not isinstance(self.value, str | os.PathLike):
+            self.fail(
+                "has no value. Give one, or remove the key."
+                if self.value is None
+                else "expected a single word or name."
+            )
+        self.understood = str(self.value).strip().strip("“”‘’")
+        return self.understood
+
+    def choice(self, options: Collection[str]) -> str:
+        word = re.sub(r"[_ –−]", "-", self.text().lower())
+        if word not in options:
+            self.fail(f"{quoted(self.value)} is not known. Use one of: {', '.join(options)}.")
+        self.understood = word
+        return word
+
+    def number(self, largest: float = LARGEST) -> float | complex:
+        value = self.value
+        if value is None:
+            self.fail("has no value. Give a number, or remove the key.")
+        if isinstance(value, bool | np.bool_) or not isinstance(value, str | Number):
+            self.fail("expected a single number, such as 15, 1e-6 or 1/150.")
+        try:
+            number = parse_number(value) if isinstance(value, str) else complex(value)  # type: ignore[call-overload]
+        except NotANumber as cause:
+            self.fail(f"{quoted(value)} {cause}")
+        except OverflowError:
+            number = cmath.inf
+        if not max(abs(number.real), abs(number.imag)) <= largest or cmath.isnan(number):
+            self.fail(f"{quoted(value)} is not finite or is above {largest:g}. Check the exponent.")
+        number = number if number.imag else number.real
+        self.understood = format_number(number)
+        return number
+
+    def real(self, largest: float = LARGEST) -> float:
+        number = self.number(largest)
+        if isinstance(number, complex):
+            self.fail(f"{quoted(self.value)} is complex. Give a real number.")
+        return number
+
+    def positive(self, smallest: float = 1 / LARGEST) -> float:
+        number = self.real()
+        if number <= 0:
+            self.fail(f"{quoted(self.value)} is not positive. Give a number above 0.")
+        if number < smallest:
+            self.fail(f"{quoted(self.value)} is below {smallest:g}. Check the exponent.")
+        return number
+
+    def integer(self, lowest: int, highest: int) -> int:
+        number = self.real()
+        if number != int(number):
+            self.fail(f"{quoted(self.value)} is not a whole number. Give one, with no fraction.")
+        if not lowest <= number <= highest:
+            limit = "past the limit" if number > highest else "too small"
+            self.fail(
+                f"{quoted(self.value)} is {limit}. Give a number from {lowest} to {highest:,}."
+            )
+        self.understood = int(number)
+        return int(number)
+
+    def plain(self) -> Any:
+        value = self.value if self.understood is None else self.understood
+        if isinstance(value, dict):
+            return {key: child.plain() for key, child in value.items()}
+        if isinstance(value, list):
+            return [item.plain() if isinstance(item, Node) else item for item in value]
+        return (
+            value if isinstance(value, str | int | float | None) else "(an array given in Python)"
+        )
+
+
+def from_python(value: Any, source: str, depth: int = 0) -> Node:
+    """A tree for a config given as a dict. Large arrays and sparse matrices stay whole."""
+    if depth > limits.YAML_DEPTH:
+        raise InputError(f"{source}: nested more than {limits.YAML_DEPTH} deep. Flatten it.")
+    if isinstance(value, np.ndarray) and value.size <= 64:
+        value = value.tolist()
+    if hasattr(value, "tocsr") or not isinstance(value, Mapping | list | tuple):
+        return Node(value, source)
+    node = Node({} if isinstance(value, Mapping) else [], source)
+    entries = (
+        ((str(k), v) for k, v in value.items()) if isinstance(value, Mapping) else enumerate(value)
+    )
+    for key, item in entries:
+        node.adopt(key, from_python(item, source, depth + 1))
+    return node
+
+
+def at_most_one(fields: Mapping[str, Node], *names: str) -> str | None:
+    given = [name for name in fields if name in names]
+    if len(given) > 1:
+        first = fields[given[0]]
+        where = f" (line {first.line})" if first.line else ""
+        fields[given[1]].fail(f"conflicts with `{first.key}`{where}. Keep one of the two.")
+    return given[0] if given else None
+
+
+def repeated(first: Node) -> str:
+    where = f" (first on line {first.line})" if first.line else ""
+    return f"this key is repeated{where}. Keep one."
+
+
+def _unknown(key: str, known: Collection[str]) -> str:
+    if re.fullmatch(r"[0-9]+([eE][+-]?[0-9]+)?", key):
+        return "a decimal comma seems to have split a number here. Write 0.5, not 0,5."
+    if re.match(r"\w+[:=]", key):
+        return "unknown key. Write `key: value`, with a space after the colon."
+    close = difflib.get_close_matches(key[:60].lower(), list(known), n=1)
+    guess = f" Did you mean `{close[0]}`?" if close else ""
+    return f"unknown key.{guess} The keys here are {', '.join(known)}."

@@ -1,0 +1,130 @@
+"""A file that holds one list of numbers: offsets, eigenvalues or a training vector."""
+
+import re
+from itertools import zip_longest
+from pathlib import Path
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.arrays import Array
+from rkfd.exceptions import InputError
+from rkfd.formats.matrix_file import ARRAY_SUFFIXES, read_array
+from rkfd.formats.numbers import NotANumber, parse_number, quoted
+from rkfd.formats.text import read_text, split_cells, without_comment
+
+_DECIMAL_COMMA = re.compile(r"[-+−–]?[0-9]+,[0-9]+([eEdD][-+−]?[0-9]+)?")
+_STARTS_AS_NUMBER = re.compile(r"\W*\d")
+_THOUSANDS = re.compile(r"[-+−–]?[1-9][0-9]{0,2},[0-9]{3}")
+
+
+def read_numbers(path: Path) -> tuple[Array, list[str]]:
+    """The numbers, and notes on how they were read."""
+    if path.suffix.lower() in ARRAY_SUFFIXES:
+        array = read_array(path)
+        if max(array.shape, default=1) != np.prod(array.shape, dtype=float):
+            raise InputError(
+                f"{path}: holds an array of shape {array.shape}. Save a single row or column."
+            )
+        array = array.toarray() if hasattr(array, "toarray") else array
+        return checked_numbers(np.ravel(array), str(path)), []
+    return parse_numbers(read_text(path, limits.TABLE_BYTES), str(path))
+
+
+def checked_numbers(array: Array, name: str) -> Array:
+    if array.ndim != 1 or array.dtype.kind not in "iufc" or len(array) == 0:
+        raise InputError(f"{name}: expected a flat list of at least one number.")
+    bad = np.flatnonzero(~(np.abs(array) <= 1e60))
+    if len(bad):
+        raise InputError(
+            f"{name}: entry {bad[0] + 1} (from 1) is {array[bad[0]]}, which is not finite or is "
+            "above 1e60. Mend or remove it."
+        )
+    return array.astype(complex if array.dtype.kind == "c" else float)
+
+
+def parse_numbers(text: str, name: str) -> tuple[Array, list[str]]:
+    """One number a line, or all on one line, under an optional title."""
+    lines, notes = [], []
+    typed = text.split("\n")
+    if typed[0].strip() == ",0":  # pandas' header for a column without a name
+        typed[0] = ",unnamed"
+    for number, line in enumerate(typed, 1):
+        line = without_comment(line).strip(" \t,;[]\"'")
+        if line and line[0] != "%":
+            lines.append((number, line))
+    titles = next((i for i, (_, line) in enumerate(lines) if not _is_title(line, i)), len(lines))
+    if titles:
+        notes.append(f"{name}: skipped {titles} line(s) of text, from {quoted(lines[0][1])}.")
+    header, lines = typed[lines[titles - 1][0] - 1] if titles else "", lines[titles:]
+    if not lines:
+        raise InputError(f"{name}: holds no numbers. Write one number on each line.")
+    column = _sole_column(header, [typed[number - 1] for number, _ in lines]) if header else None
+    if column:
+        notes.append(f"{name}: read the column {quoted(column[0])}, and ignored the others.")
+        lines = [(number, cell) for (number, _), cell in zip(lines, column[1:], strict=True)]
+    elif len(lines) == 1:
+        lines = [(lines[0][0], cell) for cell in _split_row(lines[0][1])]
+
+    with_comma = [cell for _, cell in lines if "," in cell]
+    if with_comma and not column and re.search(r"[^\s,],[^\s,]", header):
+        number, cell = next(row for row in lines if "," in row[1])
+        raise _several_columns(cell, name, number)
+    if (
+        with_comma
+        and all(map(_DECIMAL_COMMA.fullmatch, with_comma))
+        and not all(map(_THOUSANDS.fullmatch, with_comma))
+        and not any("." in cell for _, cell in lines)
+    ):
+        notes.append(f"{name}: read commas as decimal marks, as in {quoted(with_comma[0])}.")
+        lines = [(number, cell.replace(",", ".")) for number, cell in lines]
+    values = [_value(cell, name, number) for number, cell in lines]
+    return checked_numbers(np.array(values), name), notes
+
+
+def _sole_column(header: str, rows: list[str]) -> tuple[str, ...] | None:
+    """A table's one column of numbers, name first, if the rest are remarks or row counts."""
+    first = without_comment(rows[0])
+    delimiter = next((mark for mark in "\t;," if mark in header and mark in first), None)
+    if delimiter is None:
+        return None
+    table = [split_cells(line, delimiter) for line in (header, *map(without_comment, rows))]
+    if max(map(len, table)) > len(table[0]):
+        return None
+    columns = list(zip_longest(*table, fillvalue=""))
+    counts = ("", *map(str, range(len(rows) + 1)))
+    if columns[0] in (counts[:-1], counts[:1] + counts[2:]):  # as pandas and R write them
+        columns = columns[1:]
+    numeric = [column for column in columns if any(map(_STARTS_AS_NUMBER.match, column[1:]))]
+    return numeric[0] if len(numeric) == 1 else None
+
+
+def _is_title(line: str, index: int) -> bool:
+    """A mistyped first number must be refused, not skipped."""
+    mistyped = re.fullmatch(r"(?i)nan|inf|infinity|n/?a|null|[oli][.,0-9]+", line)
+    ends_in_number = index > 0 and re.search(r"\s[-+]?[0-9.]+$", line)
+    return line[0].isalpha() and not mistyped and not ends_in_number
+
+
+def _split_row(line: str) -> list[str]:
+    if ";" in line or "\t" in line:
+        return re.split(r"\s*[;\t]\s*", line)
+    line = re.sub(r"\s*([+-])\s+", r"\1", line)  # 3 + 0.1j is one number
+    # A comma separates, unless the numbers are already set apart by spaces.
+    return re.split(r",?\s+" if " " in line and "." not in line else r"\s*,\s*|\s+", line)
+
+
+def _value(cell: str, name: str, line: int) -> float | complex:
+    try:
+        return parse_number(cell)
+    except NotANumber as cause:
+        if re.search(r"[0-9]([;\t ]|, )+[-+]?[0-9]|\..*,.*\.", cell):
+            raise _several_columns(cell, name, line) from None
+        raise InputError(f"{name}, line {line}: {quoted(cell)} {cause}") from None
+
+
+def _several_columns(cell: str, name: str, line: int) -> InputError:
+    return InputError(
+        f"{name}, line {line}: {quoted(cell)} has several columns. Write one number on each line, "
+        "and a complex one as 3+0.1j."
+    )

@@ -1,1 +1,0 @@
-"""Reading configs, tables and matrices; writing results and exports."""

@@ -1,0 +1,1 @@
+"""What the commands do: fit, check, convergence, inspect, solve and sweep."""

@@ -1,0 +1,211 @@
+"""From a problem to a result."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.config.problem import Problem, guide_of, settings_of
+from rkfd.conventions import in_convention
+from rkfd.exceptions import InputError, RkfdError
+from rkfd.fitting.analytic import analytic_for_tolerance, analytic_grid
+from rkfd.fitting.diagnostics import diagnose
+from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.metrics import relative_errors
+from rkfd.fitting.settings import Settings
+from rkfd.fitting.target import Measurement, Target
+from rkfd.fitting.verified import MeasuredGrid, Progress, fit_degree, fit_tolerance
+from rkfd.rational.arnoldi import Breakdown
+from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.partial_fractions import PartialFractions
+from rkfd.rational.search import NOISE
+from rkfd.results.grid import Grid
+from rkfd.results.result import Details, Result
+from rkfd.threads import single_thread
+
+FRESH_VECTORS = 3
+
+
+def quiet(message: str) -> None:
+    """The progress callback that shows nothing."""
+
+
+@contextmanager
+def working_on(problem: Problem, progress: Progress = quiet) -> Iterator[Target]:
+    """The problem's target, with the problem named in any refusal that follows."""
+    try:
+        progress("finding the spectrum")
+        _ = guide_of(problem).spectrum  # an eigensolver does gain from threads
+        progress("evaluating the DtN function")
+        with single_thread():
+            yield Target(guide_of(problem), settings_of(problem))
+    except InputError as error:
+        raise InputError(f"{problem.name}: {error}") from None
+    except Breakdown as error:
+        raise RkfdError(f"{problem.name}: RKFIT broke down ({error}). Try a smaller n.") from None
+
+
+def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
+    settings, convention = settings_of(problem), problem.time_convention
+    if settings.training is not None:
+        import_module("scipy.fft")  # so that `seconds` leaves imports out
+    started = time.perf_counter()
+    with working_on(problem, progress) as target:
+        warnings = [*problem.warnings, *diagnose(target)]
+        grid = fit_target(target, settings, progress)
+        errors = dict(grid.measured.errors)
+        if "operator_bound" in errors and guide_of(problem).transverse.modes:
+            errors["fresh"] = _fresh_error(target, grid.fraction)
+
+    fraction, notes = grid.fraction, list(problem.notes)
+    error = grid.measured.objective
+    missed = settings.tol is not None and error > settings.tol
+    if missed:
+        warnings.append(_why_missed(target, fraction.n, grid.measured))
+    if settings.n is not None and fraction.n < settings.n:
+        notes.append(_why_smaller(target, fraction.n, settings.n, error))
+    warnings += _grid_warnings(target, errors, grid.measured.gain)
+    poles = None if grid.rough_poles is None else in_convention(grid.rough_poles, convention)
+    return Result(
+        Grid(in_convention(fraction.primal, convention), in_convention(fraction.dual, convention)),
+        errors,
+        "not_reached" if missed else "ok",
+        problem,
+        np.array(grid.history),
+        guide_of(problem).spectrum.route,
+        guide_of(problem).spectrum.condition,
+        time.perf_counter() - started,
+        tuple(notes),
+        tuple(warnings),
+        Details(grid.bits, poles),
+    )
+
+
+def fit_target(target: Target, settings: Settings, progress: Progress) -> MeasuredGrid:
+    _refuse_exact_resonance(target)
+    if settings.n is not None:
+        if settings.method == "rkfit":
+            return fit_degree(target, settings.n, progress)
+        return analytic_grid(target, settings.method, settings.n)
+    assert settings.tol is not None
+    if settings.method == "rkfit":
+        return fit_tolerance(target, settings.tol, progress)
+    return analytic_for_tolerance(target, settings.method, settings.tol, progress)
+
+
+def partial_fraction_notes(result: Result) -> list[str]:
+    """A word on poles and residues whose sum cancels so much that it is worse than the steps."""
+    spectrum = guide_of(stored_problem(result)).spectrum
+    sampled = spectrum.eigenvalues[:: max(1, len(spectrum.eigenvalues) // 2000)]
+    points = np.concatenate([spectrum.eigenvalues[:2000], sampled, np.ravel(spectrum.intervals)])
+    points = in_convention(points, result.time_convention)
+    steps = result(points)
+    fractions = PartialFractions(result.poles, result.residues, result.polynomial)
+    distances = np.abs(fractions.evaluate(points) - steps)
+    gap = float(np.max(relative_errors(distances, steps, 1e-6 * spectrum.radius**0.5 or 1)))
+    if gap <= max(1e-10, 0.01 * result.errors["worst_mode"]):
+        return []
+    return [
+        f"Summed in double precision, the poles and residues differ from the steps by {gap:.0e}. "
+        "The errors are those of the steps."
+    ]
+
+
+def working_fraction(result: Result) -> ContinuedFraction:
+    """The result's grid under exp(+iwt)."""
+    steps = result.grid.primal, result.grid.dual
+    return ContinuedFraction(*(in_convention(part, result.time_convention) for part in steps))
+
+
+def stored_problem(result: Result) -> Problem:
+    if result.problem is None:
+        raise InputError("this needs the waveguide, and a matrix-free result holds only its grid.")
+    return result.problem
+
+
+def check_grid(result: Result, problem: Problem) -> dict[str, float]:
+    """The errors of a result's grid on another problem."""
+    with working_on(problem) as target:
+        errors = target.measure(working_fraction(result)).errors
+    return {name: min(value, 1e300) for name, value in errors.items()}
+
+
+def layer_nodes(guide: Waveguide) -> int | None:
+    """How many nodes the layers take in the discrete scheme."""
+    return int(guide.exterior.extents.sum()) if guide.exterior.step else None
+
+
+def _fresh_error(target: Target, fraction: ContinuedFraction) -> float:
+    size = target.guide.size
+    count = FRESH_VECTORS if size < 1_000_000 else 1
+    return target.vector_error(fraction, np.random.default_rng(1729).standard_normal((size, count)))
+
+
+def _refuse_exact_resonance(target: Target) -> None:
+    if target.modes is None:
+        return
+    modes, sensitivity = target.modes, target.modes.sensitivity
+    huge = ~(np.abs(modes.values[sensitivity.modes]) < 1e13 * modes.floor)
+    lost = sensitivity.modes[huge & (sensitivity.noise > 0.1)]
+    if len(lost):
+        raise InputError(
+            f"the eigenvalue {modes.points[lost[0]].real:.12g} lies on a pole of the DtN function "
+            "(a resonance of the layers), so the DtN map does not exist. Change the frequency or "
+            "a thickness slightly, or add loss."
+        )
+
+
+def _why_missed(target: Target, n: int, measured: Measurement) -> str:
+    tol, error = target.settings.tol or 0.0, measured.objective
+    if error < NOISE:
+        cause = "That is the level of rounding in double precision; ask for a larger tol."
+    elif measured.errors.get("training", error) < min(tol, error / 10):
+        cause = "The training vector all but misses some modes; use `training: mean`."
+    elif target.intervals and len(narrow := target.intervals.too_narrow(margin=300)):
+        cause = f"The resonance at λ = {narrow[0]:.12g} is too narrow for double precision."
+    elif target.modes and target.modes.sensitivity.noise.max(initial=0) > tol / 10:
+        cause = (
+            "Rounding in an eigenvalue next to cutoff, or to a pole or zero of f, sets that level."
+        )
+    elif n > limits.DEGREE / 2 or error > 0.1:
+        cause = f"No grid of up to {limits.DEGREE} points, the limit, was found that does better."
+    else:
+        cause = "More points have stopped lowering the error; ask for a larger tol."
+    if measured.attainable < error / 2:
+        cause += f" Elsewhere the error is {measured.attainable:.2e}."
+    return f"tol = {tol:g} was not reached: the best grid has {n} points and {error:.2e}. {cause}"
+
+
+def _why_smaller(target: Target, n: int, wanted: int, error: float) -> str:
+    distinct = len(target.guide.spectrum.eigenvalues)
+    if not target.intervals and 2 * n >= distinct and error < 1e-10:
+        cause = f"it already matches all {distinct} distinct eigenvalues"
+    elif error < NOISE:
+        cause = "its error is already at the level of rounding"
+    else:
+        cause = "more points gave no better grid in double precision"
+    return f"The grid has fewer points than asked for, {n} in place of {wanted}: {cause}."
+
+
+def _grid_warnings(target: Target, errors: dict[str, float], gain: float) -> list[str]:
+    warnings = []
+    worst = errors["worst_mode"]
+    if gain > min(worst * (1 + 1e-6), 0.1) + 1e-13:
+        warnings.append(
+            f"The grid amplifies some mode: Im r has the sign of a source, by {gain:.1e} of |f|. "
+            + ("So has the exact map." if gain > worst else "Use more points.")
+        )
+    if not target.minimax and worst > max(1e-2, 100 * errors["l2"]):
+        warnings.append(
+            f"The l2 error hides a mode whose relative error is {worst:.1e}. "
+            "Use `objective: worst-mode` to hold every mode to the tolerance."
+        )
+    if target.guide.spectrum.condition > 1e4:
+        warnings.append(
+            f"The eigenvectors' condition number is {target.guide.spectrum.condition:.1e}, so a "
+            "boundary field can see a far larger error than worst_mode: see operator_bound."
+        )
+    return warnings

@@ -1,0 +1,67 @@
+"""What can be said of a waveguide before fitting."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkfd.config.problem import Problem, guide_of
+from rkfd.fitting.diagnostics import diagnose, points_per_wavelength
+from rkfd.fitting.metrics import propagates_at_interface
+from rkfd.fitting.verified import Progress
+from rkfd.jobs.fit import layer_nodes, quiet, working_on
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """Counts of modes include multiplicity, and are None for an operator given by intervals."""
+
+    modes: int | None
+    intervals: list[tuple[float, float]]  # the spectrum's real parts on each side of 0
+    propagating: int | None  # in the half-space
+    propagating_at_interface: int | None
+    points_per_wavelength: float | None
+    layer_nodes: int | None
+    nyquist: float
+    sem: float
+    resonances: list[float]
+    resonances_out_of_band: list[float]  # below −4/h², if the spectrum does not reach that far
+    route: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def inspect_problem(problem: Problem, progress: Progress = quiet) -> Inspection:
+    guide, exterior = guide_of(problem), guide_of(problem).exterior
+    with working_on(problem, progress) as target:
+        progress("locating the resonances")
+        lossless = exterior.is_lossless and not guide.shift.imag
+        poles = exterior.resonances(guide.spectrum.extent[0]) if lossless else None
+        resonances = [] if poles is None else poles.tolist()
+        warnings = (*problem.warnings, *diagnose(target))
+
+    spectrum = guide.spectrum
+    real, counts = spectrum.eigenvalues.real, spectrum.multiplicities
+    known = len(real) > 0
+    # Where the operator is A itself, its lowest eigenvalue stands for −k_inf².
+    background = guide.shift if guide.shift else complex(max(-spectrum.extent[0], 0))
+    nyquist = float(np.sqrt(background - exterior.offsets).real @ exterior.thicknesses / math.pi)
+    # Poles below −4/h² belong to the difference scheme, not to the physics.
+    out_of_reach = exterior.step**2 * spectrum.extent[0] > -4
+    band_edge = 0.0 if out_of_reach else -math.inf
+    lossy = () if lossless else ("The medium is lossy, so no pole of f is real.",)
+    return Inspection(
+        guide.transverse.size,
+        spectrum.sides,
+        int(counts[(real < 0) & (exterior.step**2 * real > -4)].sum()) if known else None,
+        int(counts[propagates_at_interface(exterior, real)].sum()) if known else None,
+        points_per_wavelength(guide),
+        layer_nodes(guide),
+        nyquist,
+        math.pi / 2 * nyquist,
+        [pole for pole in resonances if pole >= band_edge],
+        [pole for pole in resonances if pole < band_edge],
+        spectrum.route,
+        (*problem.notes, *lossy),
+        warnings,
+    )

@@ -1,0 +1,135 @@
+"""A sweep that keeps each finished grid on disk, so that it can be resumed."""
+
+from collections.abc import Callable
+from contextlib import closing, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rkfd import limits
+from rkfd.arrays import Array
+from rkfd.config.problem import guide_of
+from rkfd.config.reader import Config
+from rkfd.exceptions import InputError, RkfdError
+from rkfd.formats.output import check_output
+from rkfd.jobs.workers import available_cores, run_locally, run_on_dask
+from rkfd.results.result import Result, Sweep
+from rkfd.results.result_file import (
+    fingerprint,
+    is_result_file,
+    read_file,
+    write_result,
+    write_sweep,
+)
+
+Counter = Callable[[int, int], None]  # how many are done, and of how many
+
+
+def run_sweep(
+    config: Config,
+    frequencies: ArrayLike,
+    path: Path,
+    overrides: dict[str, object],
+    jobs: int | None,
+    scheduler: str | None,
+    force: bool,
+    count: Counter,
+) -> Sweep:
+    values = _checked(frequencies)
+    if jobs is not None and (scheduler or jobs < 1):
+        raise InputError("give --jobs as 1 or more, or --scheduler, but not both.")
+    for key in ("k_inf", "wavelength"):
+        if key in config.fields:
+            config.fields[key].fail(
+                "a sweep varies `frequency`, so it needs velocities. Give `halfspace: "
+                "{velocity: ...}` "
+                "or a profile; in optics, velocity = 1/index and frequency = 1/wavelength."
+            )
+    check_output(path, force, is_result_file)
+    layers = len(guide_of(config.problem(overrides | {"frequency": values[0]})).medium.extents)
+    if layers * len(values) > limits.SWEEP_LAYERS:
+        raise InputError(
+            f"{config.root.source}: {len(values):,} frequencies of {layers:,} layers are past the "
+            f"limit of {limits.SWEEP_LAYERS:,} in all. Split the sweep into several files."
+        )
+    problems = [config.problem(overrides | {"frequency": value}) for value in values.tolist()]
+    keys = [fingerprint(problem) for problem in problems]
+    folder = parts_folder(path)
+    earlier = _earlier_results(path, folder, set(keys))
+    results = {
+        i: replace(earlier[key], problem=problems[i])
+        for i, key in enumerate(keys)
+        if key in earlier
+    }
+    reused, failures = len(results), {}
+
+    remaining = {i: problem for i, problem in enumerate(problems) if i not in results}
+    outcomes = (
+        run_on_dask(remaining, scheduler)
+        if scheduler
+        else run_locally(remaining, jobs or available_cores())
+    )
+    count(reused, len(problems))
+    with closing(outcomes):
+        for index, outcome in outcomes:
+            if isinstance(outcome, str):
+                failures[index] = outcome
+            else:
+                results[index] = replace(outcome, problem=problems[index])
+                _keep(results[index], folder / f"{keys[index]}.h5")
+            count(len(results) + len(failures), len(problems))
+
+    sweep = Sweep(values, tuple(results.get(i) for i in range(len(values))), failures, reused)
+    write_sweep(sweep, path, problems[0].time_convention, problems[0].config)
+    _clear(folder)
+    return sweep
+
+
+def parts_folder(path: Path) -> Path:
+    return path.with_name(path.name + ".parts")
+
+
+def _checked(frequencies: ArrayLike) -> Array:
+    values = np.atleast_1d(frequencies)
+    usable = (
+        values.ndim == 1 and values.dtype.kind in "iuf" and 1 <= len(values) <= limits.FREQUENCIES
+    )
+    if not usable or not np.all((values > 0) & np.isfinite(values)):
+        raise InputError(f"frequencies: give from 1 to {limits.FREQUENCIES:,} positive numbers.")
+    return values.astype(float)
+
+
+def _earlier_results(path: Path, folder: Path, keys: set[str]) -> dict[str, Result]:
+    """Grids of the very same problems, from an interrupted run or from the output itself."""
+    found: dict[str, Result] = {}
+    for file in [path, *(folder / f"{key}.h5" for key in keys)]:
+        with suppress(InputError):  # absent or damaged: fit it again
+            content = read_file(file)
+            for result in content.results if isinstance(content, Sweep) else [content]:
+                if result and result.problem:
+                    found[fingerprint(result.problem)] = result
+    return found
+
+
+def _keep(result: Result, file: Path) -> None:
+    try:
+        file.parent.mkdir(exist_ok=True)
+    except OSError as error:
+        raise RkfdError(f"{file.parent}: could not be made ({error.strerror}).") from None
+    try:
+        with suppress(InputError):  # another sweep on the same output has just cleared the folder
+            write_result(result, file)
+    finally:
+        with suppress(OSError):
+            file.parent.rmdir()  # only if it is still empty
+
+
+def _clear(folder: Path) -> None:
+    """Remove only what a sweep put there."""
+    for pattern in ("[0-9a-f]" * 32 + ".h5", ".*.tmp"):
+        for file in folder.glob(pattern):
+            file.unlink(missing_ok=True)
+    with suppress(OSError):
+        folder.rmdir()

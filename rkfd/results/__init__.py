@@ -1,0 +1,1 @@
+"""The results, their file and their exports."""

@@ -1,0 +1,77 @@
+"""A waveguide as plain attributes and arrays, so that a result outlives its config's files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rkfd.exteriors.kinds import KINDS
+from rkfd.fitting.guide import Transverse, Waveguide
+from rkfd.transverse.given_spectra import Diagonal, Intervals
+from rkfd.transverse.laplacian import Axis, Laplacian
+from rkfd.transverse.pencil import Pencil
+
+Entries = dict[str, Any]  # arrays become datasets; text and scalars, attributes
+
+
+def guide_entries(guide: Waveguide) -> Entries:
+    medium = guide.medium
+    return {
+        "k_inf": complex(guide.k_inf),
+        **({} if medium.NAME == "flat" else {"exterior": medium.NAME}),
+        **medium.entries(lambda: guide.spectrum.eigenvalues),
+        **_transverse_entries(guide.transverse),
+    }
+
+
+def guide_from(entries: Mapping[str, Any]) -> Waveguide:
+    k_inf = complex(entries["k_inf"])
+    medium = KINDS[entries.get("exterior", "flat")].from_entries(entries)
+    return Waveguide(_transverse_from(entries, k_inf), k_inf, medium)
+
+
+def _transverse_entries(transverse: Transverse) -> Entries:
+    if isinstance(transverse, Laplacian):
+        return {
+            "operator": "laplacian",
+            "points": np.array([axis.points for axis in transverse.axes]),
+            "steps": np.array([axis.step for axis in transverse.axes]),
+            "boundary": " ".join("-".join(axis.ends) for axis in transverse.axes),
+        }
+    if isinstance(transverse, Diagonal):
+        return {"operator": "eigenvalues", "eigenvalues": transverse.eigenvalues}
+    if isinstance(transverse, Intervals):
+        return {"operator": "intervals", "intervals": np.array(transverse.intervals)}
+    matrices = {"matrix": transverse.stiffness, "mass": transverse.mass}
+    return {"operator": "matrix"} | {
+        f"{name}_{part}": getattr(matrix, part)
+        for name, matrix in matrices.items()
+        if matrix is not None
+        for part in ("data", "indices", "indptr")
+    }
+
+
+def _transverse_from(entries: Mapping[str, Any], k_inf: complex) -> Transverse:
+    kind = entries["operator"]
+    if kind == "laplacian":
+        ends = [tuple(pair.split("-")) for pair in entries["boundary"].split()]
+        return Laplacian(
+            tuple(map(Axis, entries["points"].tolist(), entries["steps"].tolist(), ends)), k_inf
+        )
+    if kind == "eigenvalues":
+        return Diagonal(entries["eigenvalues"])
+    if kind == "intervals":
+        return Intervals(tuple(map(tuple, entries["intervals"].tolist())))
+    from scipy.sparse import csr_array
+
+    size = len(entries["matrix_indptr"]) - 1
+    matrices = [
+        csr_array(
+            tuple(entries[f"{name}_{part}"] for part in ("data", "indices", "indptr")), (size, size)
+        )
+        for name in ("matrix", "mass")
+        if f"{name}_data" in entries
+    ]
+    for matrix in matrices:
+        matrix.check_format(full_check=True)
+    return Pencil(*matrices)

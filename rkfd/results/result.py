@@ -1,0 +1,172 @@
+"""A grid with its measured errors, and what can be done with it."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rkfd.arrays import Array, Sparse
+from rkfd.config.problem import Problem, checked_field, guide_of
+from rkfd.conventions import CONVENTIONS, in_convention
+from rkfd.exceptions import InputError
+from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.operators import MatrixOperator, Operator, solve_sparse
+from rkfd.rational.partial_fractions import PartialFractions, apply_fraction, partial_fractions
+from rkfd.results.grid import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Details:
+    """What the package keeps beside a result's public members, in the result's convention."""
+
+    bits: int = 0  # of the conversion
+    rough_poles: Array | None = None
+    fractions: PartialFractions | None = None
+    operator: Operator | None = None  # of a matrix-free fit
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Call it to evaluate r(λ). Every complex number in it follows `time_convention`.
+
+    The methods that act on a vector use the operator of the fit, or A = mass⁻¹·matrix if given.
+    """
+
+    grid: Grid
+    errors: Mapping[str, float]
+    status: str  # "ok", or "not_reached" if `tol` was missed
+    problem: Problem | None = None  # None for a matrix-free fit
+    history: Array = field(default_factory=lambda: np.empty(0))
+    route: str = ""
+    condition: float = 1.0  # of the eigenvectors
+    seconds: float = 0.0
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    _details: Details = field(default_factory=Details)
+
+    @property
+    def n(self) -> int:
+        return self.grid.n
+
+    @property
+    def time_convention(self) -> str:
+        return self.problem.time_convention if self.problem else CONVENTIONS[0]
+
+    @property
+    def reflection_db(self) -> float | None:
+        """20·log₁₀ of the reflection error; None if no mode propagates."""
+        return decibels(self.errors.get("reflection", 0.0))
+
+    @property
+    def poles(self) -> Array:
+        return self._fractions.poles
+
+    @property
+    def residues(self) -> Array:
+        return self._fractions.residues
+
+    @property
+    def polynomial(self) -> Array:
+        """r(λ) = polynomial[0] + polynomial[1]·λ + Σ residues/(λ − poles)."""
+        return self._fractions.polynomial
+
+    def __call__(self, points: ArrayLike) -> Array:
+        return self.grid(points)
+
+    def __repr__(self) -> str:
+        errors = ", ".join(f"{name}={value:.2e}" for name, value in self.errors.items())
+        return f"Result(n={self.n}, status={self.status!r}, {errors})"
+
+    def apply_dtn(
+        self, vector: ArrayLike, matrix: Sparse | None = None, mass: Sparse | None = None
+    ) -> Array:
+        """b = r(A)·u₀: the Neumann data −u′(0) for a boundary field."""
+        return self._apply(vector, matrix, mass, inverse=False)
+
+    def apply_ntd(
+        self, vector: ArrayLike, matrix: Sparse | None = None, mass: Sparse | None = None
+    ) -> Array:
+        """u₀ = r(A)⁻¹·b: the boundary field for Neumann data."""
+        return self._apply(vector, matrix, mass, inverse=True)
+
+    def grid_vectors(
+        self, vector: ArrayLike, matrix: Sparse | None = None, mass: Sparse | None = None
+    ) -> Array:
+        """The fields u_0 … u_{n−1} on the grid's nodes for u_0 = vector, as an n × N array."""
+        if matrix is None and self._has_modes:
+            return self._by_modes(self._fraction.node_values, vector)
+        operator = self._chosen_operator(matrix, mass)
+        if not isinstance(operator, MatrixOperator):
+            raise InputError("grid_vectors needs A as a matrix. Pass matrix=A.")
+        size = operator.matrix.shape[0]
+        first = checked_field(vector, size)
+        block = self.grid.block(operator.matrix, operator.mass)[size:]
+        rest = (
+            solve_sparse(block[:, size:], -(block[:, :size] @ first)) if self.n > 1 else first[:0]
+        )
+        return np.append(first, rest).reshape(self.n, size)
+
+    @property
+    def _fraction(self) -> ContinuedFraction:
+        return ContinuedFraction(self.grid.primal, self.grid.dual)
+
+    @cached_property
+    def _fractions(self) -> PartialFractions:
+        details = self._details
+        return details.fractions or partial_fractions(self._fraction, details.rough_poles)
+
+    @property
+    def _has_modes(self) -> bool:
+        return self.problem is not None and guide_of(self.problem).transverse.modes is not None
+
+    def _apply(self, vector: ArrayLike, matrix: Sparse, mass: Sparse, inverse: bool) -> Array:
+        if matrix is None and self._has_modes:
+            power = -1 if inverse else 1
+            return self._by_modes(lambda points: self.grid(points) ** power, vector)
+        operator = self._chosen_operator(matrix, mass)
+        size = operator.matrix.shape[0] if isinstance(operator, MatrixOperator) else np.size(vector)
+        return apply_fraction(self._fraction, operator, checked_field(vector, size), inverse)
+
+    def _by_modes(self, function: Callable[[Array], Array], vector: ArrayLike) -> Array:
+        assert self.problem is not None
+        convention, modes = self.time_convention, guide_of(self.problem).modes()
+        field = in_convention(checked_field(vector, guide_of(self.problem).size), convention)
+        factors = in_convention(function(self.problem.eigenvalues()), convention)
+        return in_convention(modes.synthesise((factors * modes.analyse(field)).T).T, convention)
+
+    def _chosen_operator(self, matrix: Sparse | None, mass: Sparse | None) -> Operator:
+        if matrix is not None:
+            from scipy.sparse import csr_array
+
+            return MatrixOperator(csr_array(matrix), None if mass is None else csr_array(mass))
+        if self.problem:
+            return MatrixOperator(*self.problem.matrices())
+        if self._details.operator is None:
+            raise InputError("the file of a matrix-free fit does not hold A. Pass matrix=A.")
+        return self._details.operator
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep:
+    """One result for each frequency. A failed one is None, with its cause in `failures`."""
+
+    frequencies: Array
+    results: tuple[Result | None, ...]
+    failures: Mapping[int, str]
+    reused: int = 0  # how many were taken from an earlier run
+
+
+def details_of(result: Result) -> Details:
+    return result._details
+
+
+def with_fractions(result: Result) -> Result:
+    """The same result, with its poles and residues worked out."""
+    return replace(result, _details=replace(result._details, fractions=result._fractions))
+
+
+def decibels(ratio: float) -> float | None:
+    return 20 * math.log10(ratio) if ratio > 0 else None

@@ -1,1 +1,0 @@
-"""One grid for each of many frequencies."""

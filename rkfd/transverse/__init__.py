@@ -1,0 +1,1 @@
+"""Operators across the guide, and their spectra."""

@@ -1,0 +1,56 @@
+"""Transverse operators known only by their eigenvalues, or by intervals that hold them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkfd.arrays import Array, Sparse
+from rkfd.transverse.modes import Modes
+from rkfd.transverse.spectrum import Interval, Spectrum, spectrum_of
+
+
+@dataclass(frozen=True, eq=False)
+class Diagonal:
+    eigenvalues: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.eigenvalues)
+
+    @property
+    def modes(self) -> Modes:
+        return Modes(self.eigenvalues, np.asarray, np.asarray)
+
+    def matrices(self) -> tuple[Sparse, None]:
+        from scipy.sparse import csr_array, diags
+
+        return csr_array(diags(self.eigenvalues)), None
+
+    def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
+        return spectrum_of(self.modes, shift, "eigenvalues as given; the errors hold on these only")
+
+
+def surrogate(lowest: float, highest: float, points: int) -> Diagonal:
+    """The paper's stand-in for an indefinite interval: log-spaced from each end to ±1e-16."""
+    below = -np.logspace(np.log10(-lowest), -16, points)
+    return Diagonal(np.concatenate([below, np.logspace(-16, np.log10(highest), points)]))
+
+
+@dataclass(frozen=True, eq=False)
+class Intervals:
+    """Any Hermitian operator with its spectrum inside these disjoint, ascending intervals."""
+
+    intervals: tuple[Interval, ...]
+    size = None
+    modes = None
+
+    def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
+        intervals = tuple((a - shift.real, b - shift.real) for a, b in self.intervals)
+        return Spectrum(
+            np.empty(0),
+            np.empty(0, int),
+            "intervals; worst_mode is the largest chordal distance anywhere inside them",
+            float(np.max(np.abs(intervals))),
+            intervals=intervals,
+            loss=-shift.imag,
+        )

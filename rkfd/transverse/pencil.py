@@ -1,0 +1,173 @@
+"""The user's own transverse operator T = M⁻¹K, and the choice of a route to its spectrum."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.arrays import EPS, Array, Sparse
+from rkfd.exceptions import InputError
+from rkfd.formats.matrix_file import check_matrix_size
+from rkfd.transverse.low_modes import count_negative, low_modes, scaled_to_unit_mass
+from rkfd.transverse.modes import Modes, general_modes, rounding_of_eigensolver
+from rkfd.transverse.spectrum import Spectrum, known_spectrum, spectrum_of
+
+SMALL = 3000  # up to here a dense Hermitian eigensolver takes a second or two
+TRIDIAGONAL = 20_000  # its eigensolver is quadratic
+
+
+@dataclass(frozen=True, eq=False)
+class Pencil:
+    stiffness: Sparse
+    mass: Sparse | None = None
+
+    @property
+    def size(self) -> int:
+        return int(self.stiffness.shape[0])
+
+    @cached_property
+    def hermitian(self) -> bool:
+        return is_hermitian(self.stiffness)
+
+    def matrices(self) -> tuple[Sparse, Sparse | None]:
+        return self.stiffness, self.mass
+
+    @cached_property
+    def modes(self) -> Modes | None:
+        """The eigenbasis, if a dense eigensolver can give it."""
+        from scipy.linalg import eigh, solve
+
+        if self.size > (SMALL if self.hermitian else limits.DENSE_GENERAL):
+            return None
+        stiffness, mass = self._dense()
+        if not self.hermitian:
+            return general_modes(stiffness if mass is None else solve(mass, stiffness))
+        eigenvalues, vectors = eigh(stiffness, mass)
+        inverse = vectors.conj().T if mass is None else vectors.conj().T @ mass
+        return Modes(
+            eigenvalues,
+            lambda field: inverse @ field,
+            lambda amplitudes: vectors @ amplitudes,
+            self._mass_condition**0.5,
+            self._rounding(eigenvalues),
+        )
+
+    def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
+        if not self.hermitian:
+            assert self.modes is not None, "check_general_size refuses larger matrices"
+            return spectrum_of(
+                self.modes,
+                shift,
+                "non-Hermitian, by a dense eigensolver; worst_mode holds on each eigenvalue, "
+                "rounding included, and operator_bound for every boundary field",
+            )
+        stiffness, mass = scaled_to_unit_mass(self.stiffness, self.mass)
+        entries = stiffness.tocoo()
+        tridiagonal = mass is None and np.all(np.abs(entries.row - entries.col) <= 1)
+        sparse = entries.nnz < 0.02 * self.size**2 or self.size > limits.DENSE_HERMITIAN
+        if tridiagonal and self.size <= TRIDIAGONAL:
+            from scipy.linalg import eigvalsh_tridiagonal
+
+            diagonals = stiffness.diagonal().real, np.abs(stiffness.diagonal(1))
+            eigenvalues = eigvalsh_tridiagonal(*diagonals) if self.size > 1 else diagonals[0]
+            return self._complete(eigenvalues, shift, "tridiagonal")
+        if self.size > SMALL and sparse:
+            return self._partial(stiffness, mass, shift, smooth_from)
+        from scipy.linalg import eigvalsh
+
+        return self._complete(eigvalsh(*self._dense()), shift, "by a dense eigensolver")
+
+    def _complete(self, eigenvalues: Array, shift: complex, how: str) -> Spectrum:
+        route = f"Hermitian, {how}; the errors hold on every eigenvalue, rounding included"
+        rounding = self._rounding(eigenvalues)
+        return known_spectrum(eigenvalues, shift, route, rounding, self._mass_condition**0.5)
+
+    def _partial(
+        self, stiffness: Sparse, mass: Sparse | None, shift: complex, smooth_from: float
+    ) -> Spectrum:
+        low = low_modes(stiffness, mass, shift.real, smooth_from)
+        route = (
+            f"sparse Hermitian: {len(low.eigenvalues)} low modes by shift-invert Lanczos, complete "
+            "by an inertia count, and an interval for the rest; the errors are upper bounds"
+            + ("" if self.mass is None else ", in the norm of the mass matrix")
+        )
+        known = known_spectrum(low.eigenvalues, shift, route, low.uncertainty)
+        lower, upper = (end - shift.real for end in low.rest)
+        # A diagonal entry is a Rayleigh quotient, so this cannot overstate max|λ|.
+        radius = max(known.radius, float(stiffness.diagonal().real.max()) - shift.real)
+        intervals = ((lower, upper),) if upper > lower else ()
+        return replace(known, intervals=intervals, radius=radius, loss=-shift.imag)
+
+    def _dense(self) -> tuple[Array, Array | None]:
+        return self.stiffness.toarray(), None if self.mass is None else self.mass.toarray()
+
+    @cached_property
+    def _mass_condition(self) -> float:
+        if self.mass is None:
+            return 1.0
+        diagonal = self.mass.nnz == self.size
+        values = self.mass.diagonal().real if diagonal else np.linalg.eigvalsh(self.mass.toarray())
+        return float(values.max() / values.min())
+
+    def _rounding(self, eigenvalues: Array) -> float:
+        return rounding_of_eigensolver(self.size, float(np.max(np.abs(eigenvalues))))
+
+
+def is_hermitian(matrix: Sparse) -> bool:
+    """Up to the rounding that assembly leaves. Each entry is judged against its row and column."""
+    skew = abs(matrix - matrix.conj().T).tocoo()
+    sizes = np.sqrt(np.ravel(abs(matrix).sum(axis=1)))
+    return bool(np.all(skew.data <= 64 * EPS * sizes[skew.row] * sizes[skew.col]))
+
+
+def checked_matrix(matrix: Sparse) -> Sparse:
+    """A square, finite matrix as CSR, made exactly Hermitian if it is so up to rounding."""
+    from scipy.sparse import csr_array, issparse
+
+    matrix = matrix if issparse(matrix) else np.asarray(matrix)
+    if matrix.dtype.kind not in "iufc":
+        raise InputError(f"holds {matrix.dtype} values, not numbers. Save a numeric matrix.")
+    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1] or matrix.shape[0] == 0:
+        raise InputError(
+            f"has the shape {tuple(matrix.shape)}, which is not square. Give the square matrix of "
+            "the transverse operator; a list of eigenvalues goes under `eigenvalues`."
+        )
+    check_matrix_size(matrix.shape[0], matrix.nnz if issparse(matrix) else matrix.size)
+    matrix = csr_array(matrix.astype(complex if matrix.dtype.kind == "c" else float))
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    if not np.all(np.isfinite(matrix.data)):
+        entries = matrix.tocoo()
+        first = np.argmin(np.isfinite(entries.data))
+        raise InputError(
+            f"is not finite: row {entries.row[first] + 1}, column {entries.col[first] + 1} "
+            f"(from 1) holds {entries.data[first]}. Mend the assembly and save it again."
+        )
+    if is_hermitian(matrix):
+        matrix = csr_array((matrix + matrix.conj().T) / 2)
+    return matrix if np.any(matrix.data.imag) else csr_array(matrix.real)
+
+
+def check_mass(mass: Sparse, size: int) -> None:
+    if mass.shape[0] != size:
+        raise InputError(
+            f"is {mass.shape[0]} × {mass.shape[0]}, but the matrix is {size} × {size}. "
+            "Give the two of the same size, with the same nodes removed from both."
+        )
+    if not is_hermitian(mass) or mass.diagonal().real.min() <= 0 or count_negative(mass) != 0:
+        raise InputError(
+            "is not Hermitian positive definite. Check that `matrix` and `mass` are not swapped, "
+            "and that the rows of constrained nodes are removed, not zeroed."
+        )
+
+
+def check_general_size(pencil: Pencil) -> None:
+    if pencil.size > limits.DENSE_GENERAL and not pencil.hermitian:
+        raise InputError(
+            f"is not Hermitian and has {pencil.size:,} rows; the limit for that is "
+            f"{limits.DENSE_GENERAL:,}. Give its eigenvalues under `operator: "
+            f"{{eigenvalues: ...}}`, "
+            "or use the matrix-free function rkfd.rkfit. If it should be Hermitian, save "
+            "(K + Kᴴ)/2."
+        )

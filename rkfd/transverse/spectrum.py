@@ -1,0 +1,82 @@
+"""Where the eigenvalues of A lie: at known points, inside intervals, or both."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkfd.arrays import EPS, Array, real_if_possible
+from rkfd.transverse.modes import Modes
+
+Interval = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum:
+    """`eigenvalues` are distinct and ascend by real part. Any others lie in `intervals`."""
+
+    eigenvalues: Array
+    multiplicities: Array
+    route: str  # how the spectrum was found, and what an error on it means
+    radius: float  # max|λ|, or a lower bound on it
+    uncertainty: Array | None = None  # None for eigenvalues that are given or in closed form
+    intervals: tuple[Interval, ...] = ()
+    condition: float = 1.0
+    rounding: float = 0.0  # what subtracting k_inf² leaves in a closed-form eigenvalue near 0
+    loss: float = 0.0  # the imaginary part of the intervals, from a lossy half-space
+
+    @property
+    def extent(self) -> Interval:
+        """The lowest and highest real part."""
+        ends = self._real_points()
+        return float(ends.min()), float(ends.max())
+
+    @property
+    def sides(self) -> list[Interval]:
+        """The paper's [a1, b1] and [a2, b2], for the real parts: one interval on each side of 0."""
+        ends = self._real_points()
+        if any(lower < 0 < upper for lower, upper in self.intervals):
+            ends = np.append(ends, 0.0)
+        sides = [ends[ends <= 0]] if ends.min() < 0 else []
+        sides += [ends[ends >= 0]] if ends.max() > 0 or not sides else []
+        return [(float(side.min()), float(side.max())) for side in sides]
+
+    def _real_points(self) -> Array:
+        return np.concatenate([self.eigenvalues.real, np.ravel(self.intervals)])
+
+
+def shifted(eigenvalues: Array, shift: complex, uncertainty: Array | float = 0.0) -> Array:
+    """Eigenvalues of A = T − shift·I, with negative imaginary parts of rounding size set to zero.
+
+    Left in, such a part would flip the sign of a propagating mode's root and make it a source.
+    """
+    points = eigenvalues - (shift if shift.imag else shift.real)
+    if np.iscomplexobj(points):
+        noise = np.maximum(uncertainty, 64 * EPS * np.max(np.abs(points)))
+        points.imag[(points.imag <= 0) & (points.imag >= -noise)] = 0.0
+    return real_if_possible(points)
+
+
+def known_spectrum(
+    eigenvalues: Array,
+    shift: complex,
+    route: str,
+    uncertainty: Array | float = 0.0,
+    condition: float = 1.0,
+) -> Spectrum:
+    """The spectrum of T − shift·I, from every eigenvalue of T."""
+    points = shifted(eigenvalues, shift, uncertainty)
+    if np.ndim(uncertainty):
+        uncertainty = np.asarray(uncertainty)[np.argsort(points)]
+    points.sort()
+    starts = np.flatnonzero(np.append(True, points[1:] != points[:-1]))
+    multiplicities = np.diff(starts, append=len(points)).astype(np.int32)
+    bounds = None
+    if np.any(uncertainty):
+        bounds = np.maximum.reduceat(np.broadcast_to(uncertainty, points.shape), starts)
+    points = points[starts]
+    radius = float(np.max(np.abs(points)))
+    return Spectrum(points, multiplicities, route, radius, bounds, condition=condition)
+
+
+def spectrum_of(modes: Modes, shift: complex, route: str) -> Spectrum:
+    return known_spectrum(modes.eigenvalues, shift, route, modes.uncertainty, modes.condition)

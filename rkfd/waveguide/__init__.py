@@ -1,1 +1,0 @@
-"""The physics: media, transverse operators, DtN functions and resonances, under exp(+iωt)."""
