@@ -1,6 +1,7 @@
 """The command line's jobs, as functions."""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,16 +9,16 @@ from numpy.typing import ArrayLike
 
 from rkfd import limits
 from rkfd.config.problem import Problem
-from rkfd.config.reader import Config, Source
+from rkfd.config.reader import Source, config_of, load_problem
 from rkfd.exceptions import InputError
 from rkfd.formats.node import from_python
-from rkfd.formats.output import check_output
+from rkfd.jobs.check import judge
 from rkfd.jobs.convergence import Convergence, study_convergence
-from rkfd.jobs.fit import check_grid, fit_problem
+from rkfd.jobs.fit import fit_problem
 from rkfd.jobs.inspect import Inspection, inspect_problem
 from rkfd.jobs.solve import Solution, solve_with
 from rkfd.results.result import Result, Sweep
-from rkfd.results.result_file import is_result_file, read_file, write_result
+from rkfd.results.result_file import check_result_output, read_file, write_result, write_sweep
 
 FileName = str | os.PathLike[str]
 
@@ -27,11 +28,7 @@ def load_config(config: Source | Problem, **overrides: Any) -> Problem:
 
     Keyword arguments replace its keys; `n` and `tol` replace each other.
     """
-    if not isinstance(config, Problem):
-        return Config(config).problem(overrides)
-    if overrides:
-        raise InputError("a Problem cannot be changed. Pass the keys to load_config instead.")
-    return config
+    return load_problem(config, overrides)
 
 
 def fit(config: Source | Problem, **overrides: Any) -> Result:
@@ -39,10 +36,13 @@ def fit(config: Source | Problem, **overrides: Any) -> Result:
     return fit_problem(load_config(config, **overrides))
 
 
-def save(result: Result, path: FileName, *, force: bool = False) -> None:
+def save(result: Result | Sweep, path: FileName, *, force: bool = False) -> None:
     """Write an HDF5 result file. Replacing any file but an rkfd result needs `force`."""
-    check_output(Path(path), force, is_result_file)
-    write_result(result, Path(path))
+    check_result_output(Path(path), force)
+    if isinstance(result, Sweep):
+        write_sweep(result, Path(path))
+    else:
+        write_result(_as_result(result), Path(path))
 
 
 def load(path: FileName) -> Result:
@@ -61,29 +61,34 @@ def load_sweep(path: FileName) -> Sweep:
     return content
 
 
-def check(result: Result, config: Source | Problem) -> dict[str, float]:
+def check(
+    result: Result | FileName, config: Source | Problem, **overrides: Any
+) -> dict[str, float]:
     """The errors of a result's grid on another config."""
-    return check_grid(result, load_config(config))
+    return judge(_as_result(result), load_config(config, **overrides)).errors
 
 
 def convergence(config: Source | Problem, nmax: int = 25, **overrides: Any) -> Convergence:
     """The errors for each degree from 1 to `nmax`."""
     nmax = from_python(nmax, "nmax").integer(1, limits.DEGREE)
-    return study_convergence(load_config(config, **overrides), nmax)
+    study = study_convergence(load_config(config, **overrides), nmax)
+    idle = [key for key in ("n", "tol", "method") if overrides.get(key) is not None]
+    warnings = [f"`{key}` has no effect: every degree is fitted, by RKFIT." for key in idle]
+    return replace(study, warnings=(*study.warnings, *warnings))
 
 
-def inspect(config: Source | Problem) -> Inspection:
+def inspect(config: Source | Problem, **overrides: Any) -> Inspection:
     """Spectral intervals, propagating modes, resonances and the Nyquist count."""
-    return inspect_problem(load_config(config))
+    return inspect_problem(load_config(config, **overrides))
 
 
-def solve(result: Result) -> Solution:
+def solve(result: Result | FileName) -> Solution:
     """Solve a Helmholtz problem closed by the grid, and compare with the exact closure."""
-    return solve_with(result)
+    return solve_with(_as_result(result))
 
 
 def sweep(
-    config: Source,
+    config: Source | Problem,
     frequencies: ArrayLike,
     path: FileName,
     *,
@@ -95,11 +100,22 @@ def sweep(
     """Fit one grid for each frequency, and write them to `path`. A second call resumes.
 
     `jobs` local processes do the work (None: one a core), or the Dask cluster at `scheduler`.
-    With more than one, a script must keep its work under `if __name__ == "__main__":`.
     """
     from rkfd.jobs.sweep import run_sweep
 
-    jobs = None if scheduler else jobs
-    return run_sweep(
-        Config(config), frequencies, Path(path), overrides, jobs, scheduler, force, lambda *_: None
-    )
+    if {"frequency", "wavelength"} & {key.lower() for key in overrides}:
+        raise InputError("a sweep sets the frequency itself. Give it in `frequencies` only.")
+    jobs = None if scheduler and jobs == 1 else jobs
+    varied = config_of(config).with_keys(overrides)
+    return run_sweep(varied, frequencies, Path(path), jobs, scheduler, force)
+
+
+def _as_result(result: Result | FileName) -> Result:
+    if isinstance(result, str | os.PathLike):
+        return load(result)
+    if not isinstance(result, Result):
+        raise InputError(
+            f"expected a Result or the name of its file, not {type(result).__name__}. "
+            "From a sweep, take one of its `results`."
+        )
+    return result

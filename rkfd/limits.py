@@ -6,13 +6,14 @@ LAYER_NODES = 2_000_000
 NODE_MODE_PRODUCTS = 1e11  # steps of the DtN recurrence: some ten minutes
 RESONANCES = 100_000
 FREQUENCIES = 20_000
+WINDOWS_WORKERS = 61  # a process there can wait on 63 handles, and the pool needs two
 SWEEP_LAYERS = 20_000_000  # frequencies × layers
 
 DENSE_HERMITIAN = 6000
 DENSE_GENERAL = 4000
 LOW_MODES = 5000
 MATRIX_ROWS = 5_000_000
-MATRIX_ENTRIES = 100_000_000
+MATRIX_ENTRIES = 70_000_000  # SuperLU sizes its work as 30 times this, in 32-bit integers
 
 CONFIG_BYTES = 32 * 2**20
 TABLE_BYTES = 64 * 2**20

@@ -49,11 +49,15 @@ def eigenvalues(sizes, h, k_inf, boundary="neumann"):
     return total - np.clongdouble(k_inf) ** 2
 
 
-def dtn(points, h, offsets=(), densities=None):
+def dtn(points, h, offsets=(), densities=None, outgoing=False):
     """Equation (2.4), node by node. `densities` has one more entry, for the half-space."""
     points = np.asarray(points, np.clongdouble) + 0
     rho = np.ones(len(offsets) + 1) if densities is None else densities
-    load = (h * points / 2 + np.sqrt(points) * np.sqrt(1 + h * h * points / 4)) / rho[-1]
+    root = np.sqrt(points)
+    if outgoing:  # continued from above, for nearly real propagating modes
+        near = (points.real < 0) & (-points.imag <= np.abs(points) / 10)
+        root = np.where(near, np.sqrt(np.clongdouble(1j)) * np.sqrt(-1j * points), root)
+    load = (h * points / 2 + root * np.sqrt(1 + h * h * points / 4)) / rho[-1]
     for j in range(len(offsets) - 1, -1, -1):
         load = h * (points + offsets[j]) / rho[j] + load / (
             1 + load * h * (rho[j] + rho[j + 1]) / 2
@@ -64,7 +68,7 @@ def dtn(points, h, offsets=(), densities=None):
 def fraction(grid, points):
     """Equation (3.2)."""
     points = np.asarray(points, np.clongdouble)
-    tail = 0
+    tail = 0 * points
     for primal, dual in zip(grid.primal[::-1], grid.dual[::-1], strict=True):
         value = dual * points + 1 / (primal + tail)
         tail = 1 / value
@@ -73,7 +77,9 @@ def fraction(grid, points):
 
 def errors(grid, points, exact):
     distance = np.abs(fraction(grid, points) - exact)
-    floor = 1e-6 * np.sqrt(np.abs(points).max())
+    sizes = np.abs(points)
+    b = max(-points.real.min(), np.sort(sizes)[min(1, len(sizes) - 1)])
+    floor = np.minimum(1e-6 * np.sqrt(sizes.max()), 1e-3 * np.sqrt(sizes + b))
     return {
         "worst_mode": float(np.max(distance / np.maximum(np.abs(exact), floor))),
         "l2": float(np.linalg.norm(distance) / np.linalg.norm(exact)),

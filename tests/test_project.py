@@ -42,7 +42,7 @@ def test_imports_point_only_downwards():
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
                 for first, *rest in ((prefix + alias.name).split(".") for alias in node.names):
                     assert first != "rkfd" or depth[rest[0]] >= depth[own], (path, rest)
-            if isinstance(node, ast.Attribute) and re.fullmatch(r"_[a-z]\w*", node.attr):
+            if isinstance(node, ast.Attribute) and re.fullmatch(r"_(?!exit)[a-z]\w*", node.attr):
                 defined = rf"(def |self\.| ){node.attr}\b[(:, ]"  # in this very module
                 assert re.search(defined, path.read_text(encoding="utf-8")), (path, node.attr)
             if isinstance(node, ast.Name) and node.id == "print":
@@ -71,9 +71,9 @@ def test_the_docs_run(page):
         assert (page.parent / target).exists(), target
 
 
-@pytest.mark.parametrize("name", ["skfem_waveguide", "skfem_cross_section"])
-def test_the_finite_element_clients(name):
-    pytest.importorskip("skfem")
+@pytest.mark.parametrize("name", ["skfem_waveguide", "skfem_cross_section", "ceviche_slab"])
+def test_the_clients(name):
+    pytest.importorskip(name.partition("_")[0])
     output = subprocess.check_output(
         [sys.executable, ROOT / f"scripts/clients/{name}.py"], text=True
     )

@@ -33,7 +33,7 @@ FUNCTIONS = {
 MEMBERS = {
     "Grid": "primal dual n stiffness mass block",
     "Problem": "time_convention config name notes warnings matrices eigenvalues dtn apply_dtn",
-    "Result": "grid errors status problem history route condition seconds notes warnings n time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",
+    "Result": "grid errors status problem history route condition seconds notes warnings n k_inf time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",
     "ShiftedOperator": "size product shifted_solve",
     "Sweep": "frequencies results failures reused",
 }

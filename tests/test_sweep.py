@@ -1,16 +1,17 @@
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
-from reference import CONFIGS
+from reference import CONFIGS, ROOT
 
 import rkfd
 from rkfd.jobs import workers
@@ -30,10 +31,9 @@ def grids():
 
 
 @contextmanager
-def started(*arguments):
-    process = subprocess.Popen(
-        [sys.executable, "-m", *arguments], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
-    )
+def started(*arguments, **options):
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL} | options
+    process = subprocess.Popen([sys.executable, "-m", *arguments], **options)
     try:
         yield process
     finally:
@@ -108,31 +108,110 @@ def test_a_killed_worker_is_survived(expected):
         next(
             child
             for child in psutil.Process(sweep.pid).children()
-            if "spawn_main" in str(child.cmdline())
+            if "popen_loky" in str(child.cmdline())
         ).kill()
         assert sweep.wait(100) == 0
     assert grids() == expected
 
 
-def test_a_dask_cluster_that_loses_a_worker(expected):
+def test_a_script_needs_no_main_guard():
+    script = (
+        f"import rkfd; print(rkfd.sweep({str(CRUST)!r}, [0.2, 0.3], 'out.h5', jobs=2).failures)"
+    )
+    done = subprocess.run([sys.executable], input=script, capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("{}\n", "")
+
+
+def test_a_run_with_no_grid_replaces_nothing(monkeypatch):
+    rkfd.sweep(CRUST, [0.2], "out.h5")
+    earlier = Path("out.h5").read_bytes()
+    monkeypatch.setattr(workers, "fit_problem", lambda problem: 1 / 0)
+    with pytest.raises(rkfd.RkfdError, match=r"every fit failed.*ZeroDivision"):
+        rkfd.sweep(CRUST, [0.3, 0.4], "out.h5")
+    assert Path("out.h5").read_bytes() == earlier
+
+
+def test_another_versions_grids_are_fitted_again():
+    Path("out.h5").write_bytes((ROOT / "tests/data/format_1_sweep.h5").read_bytes())
+    problem = rkfd.load_sweep("out.h5").results[0].problem
+    assert [rkfd.sweep(problem, [0.2, 0.3], "out.h5").reused for _ in range(2)] == [0, 2]
+
+
+@contextmanager
+def cluster(*environments):
+    """A scheduler on this machine, and one worker for each environment."""
     pytest.importorskip("distributed")
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     address, local = f"tcp://127.0.0.1:{port}", ("--host", "127.0.0.1", "--no-dashboard")
     worker = ("dask", "worker", address, *local, "--nthreads", "1", "--no-nanny")
+    scheduler = (
+        "dask",
+        "scheduler",
+        "--port",
+        str(port),
+        *local,
+        "--dashboard-address",
+        "127.0.0.1:0",
+    )
+    with ExitStack() as stack:
+        processes = [stack.enter_context(started(*scheduler))]
+        processes += [
+            stack.enter_context(started(*worker, env=os.environ | e)) for e in environments
+        ]
+        yield address, *processes
+
+
+def test_a_dask_cluster_that_loses_a_worker(expected):
     with (
-        started(
-            "dask", "scheduler", "--port", str(port), *local, "--dashboard-address", "127.0.0.1:0"
-        ),
-        started(*worker) as doomed,
-        started(*worker),
+        cluster({}, {}) as (address, _, doomed, _),
         started("rkfd", *SWEEP, "--scheduler", address) as sweep,
     ):
         wait_for_parts(3)
         doomed.kill()
         assert sweep.wait(100) == 0
     assert grids() == expected
+
+
+@pytest.mark.parametrize(
+    ("victim", "message"), [(1, "scheduler at .* was lost"), (2, "had no worker")]
+)
+def test_a_dask_cluster_that_is_lost(victim, message, write):
+    write(
+        "brief.py",
+        "import rkfd.jobs.cluster as c, rkfd.cli.main as m; c.LOST_WORKER_SECONDS = 1; m.main()",
+    )
+    with (
+        cluster({}) as found,
+        started(
+            "brief", *SWEEP, "--scheduler", found[0], stderr=subprocess.PIPE, text=True
+        ) as sweep,
+    ):
+        wait_for_parts(2)
+        found[victim].kill()
+        lines = sweep.communicate(timeout=100)[1].splitlines()
+    assert (sweep.returncode, len(lines) <= 4) == (1, True), lines
+    assert re.search(f"{message}.*the same command resumes", lines[-1])
+    assert not Path("out.h5").exists()
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("raise ImportError('absent')", "cannot import rkfd"),
+        ("__version__ = '0.0.1'", "has rkfd 0.0.1"),
+    ],
+)
+def test_a_dask_worker_with_the_wrong_rkfd(code, message, write, folder):
+    (folder / "other/rkfd").mkdir(parents=True)
+    write("other/rkfd/__init__.py", "")
+    write("other/rkfd/version.py", code)
+    with (
+        cluster({"PYTHONPATH": str(folder / "other")}) as (address, *_),
+        pytest.raises(rkfd.RkfdError, match=message),
+    ):
+        rkfd.sweep(CRUST, [0.2, 0.3], "out.h5", scheduler=address)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,11 @@ from rkfd.cli.terminal import print_json, say, tell
 @click.command("check", epilog="\b\nExample:\n  rkfd check out.h5 wider.yaml --tol 1e-4")
 @click.argument("file", type=options.FILE)
 @click.argument("config", type=options.FILE)
-@click.option("--tol", metavar="T", help="The error to hold the grid to. Default: the config's.")
+@click.option(
+    "--tol",
+    metavar="T",
+    help="The error to hold the grid to. Default: the config's, or else the grid's.",
+)
 @options.frequency_choice
 @options.as_json
 def command(
@@ -25,40 +29,31 @@ def command(
 ) -> int:
     """Measure the grid in FILE on another CONFIG.
 
-    Exits 3 if it misses the tol there.
+    Exits 3 if it misses the tol there. A grid from a sweep is measured at its own frequency.
     """
-    from rkfd.config.problem import settings_of
     from rkfd.config.reader import Config
-    from rkfd.jobs.fit import check_grid
+    from rkfd.jobs.check import judge
     from rkfd.results.result import decibels
 
-    result = options.read_one(file, frequency, index)
-    problem = Config(config).problem({"tol": tol})
-    errors, settings = check_grid(result, problem), settings_of(problem)
-    name = settings.objective.replace("-", "_")
-    missed = settings.tol is not None and errors[name] > settings.tol
-    differs = result.time_convention != problem.time_convention
-    notes = [
-        f"The grid is under {result.time_convention}; it was conjugated for this config."
-    ] * differs
-    tell([*problem.notes, *notes], problem.warnings)
+    result, chosen = options.read_one(file, frequency, index)
+    other = Config(config).with_keys({"tol": tol})
+    if chosen is not None and not ("k_inf" in other.fields and "halfspace" not in other.fields):
+        other = other.at_frequency(chosen)
+        tell([f"The grid is for the frequency {chosen:.7g}, so the config is taken there."])
+    verdict = judge(result, other.problem())
+    tell(verdict.notes, verdict.warnings)
     if as_json:
-        status = "not_reached" if missed else "ok"
-        level = decibels(errors["reflection"])
         print_json(
             {
                 "n": result.n,
-                "status": status,
-                "tol": settings.tol,
-                "errors": errors,
-                "reflection_db": level,
+                "status": verdict.status,
+                "tol": verdict.tol,
+                "errors": verdict.errors,
+                "reflection_db": decibels(verdict.errors["reflection"]),
             }
         )
     else:
         say(f"The grid of {points(result.n)} in {file}, measured on {config}:", bold=True)
-        print_errors(errors)
-        if settings.tol is not None:
-            verdict = "misses" if missed else "meets"
-            remedy = " Fit this config, or use `intervals` that cover both." * missed
-            say(f"Its {name} {verdict} tol = {settings.tol:g}.{remedy}")
-    return options.NOT_REACHED if missed else 0
+        print_errors(verdict.errors)
+        say(verdict.sentence)
+    return options.NOT_REACHED if verdict.status == "not_reached" else 0

@@ -61,7 +61,7 @@ def command(
     elif config is None:
         config = examples()["laplacian_1d"]
         tell(["There is no ./config.yaml, so this is for the paper's 1-D example, laplacian_1d."])
-    problem = Config(config).problem({"objective": objective})
+    problem = Config(config).with_keys({"objective": objective}).problem()
     with progress() as show:
         study = study_convergence(problem, nmax, show)
     tell([*problem.notes, *_smaller_grids(study)], study.warnings)

@@ -31,15 +31,17 @@ if TYPE_CHECKING:
 def command(config: Path, output: Path, force: bool, as_json: bool, **overrides: str | None) -> int:
     """Fit a grid to CONFIG, measure it on every mode, and write it."""
     from rkfd.config.reader import Config
-    from rkfd.formats.output import check_output
     from rkfd.jobs.fit import fit_problem, partial_fraction_notes
-    from rkfd.results.result_file import is_result_file, write_result
+    from rkfd.results.result_file import check_result_output, stored_frequencies, write_result
 
-    check_output(output, force, is_result_file)
-    problem = Config(config).problem(overrides)
+    check_result_output(output, force)
+    problem = Config(config).with_keys(overrides).problem()
     with progress() as show:
         result = fit_problem(problem, show)
+    replaced = len(stored_frequencies(output))
     write_result(result, output)
+    if replaced:
+        tell(warnings=[f"{output} held a sweep of {replaced} frequencies. One grid replaces it."])
     tell([*result.notes, *partial_fraction_notes(result)], result.warnings)
     if as_json:
         print_json(result_document(result) | {"output": str(output)})

@@ -48,12 +48,19 @@ def frequency_choice(command: Command) -> Command:
 
 def read_choice(path: Path, frequency: float | None, index: int | None) -> "Result | Sweep":
     """The file's content, or the one grid of a sweep that the options choose."""
+    return choose(path, frequency, index)[0]
+
+
+def choose(
+    path: Path, frequency: float | None, index: int | None
+) -> "tuple[Result | Sweep, float | None]":
+    """The same, with the frequency of a chosen grid."""
     from rkfd.results.result import Sweep
     from rkfd.results.result_file import read_file
 
     content = read_file(path)
     if frequency is None and index is None:
-        return content
+        return content, None
     if not isinstance(content, Sweep):
         raise InputError(f"{path}: this file holds one grid. Leave out --frequency and --index.")
     values = content.frequencies
@@ -72,18 +79,21 @@ def read_choice(path: Path, frequency: float | None, index: int | None) -> "Resu
     result = content.results[index]
     if result is None:
         raise InputError(f"{path}: the fit at {values[index]:g} failed: {content.failures[index]}")
-    return result
+    return result, float(values[index])
 
 
-def read_one(path: Path, frequency: float | None, index: int | None) -> "Result":
-    from rkfd.results.result import Result
+def read_one(
+    path: Path, frequency: float | None, index: int | None
+) -> "tuple[Result, float | None]":
+    """One grid, and its frequency if it comes from a sweep."""
+    from rkfd.results.result import Sweep
 
-    content = read_choice(path, frequency, index)
-    if not isinstance(content, Result):
+    content, chosen = choose(path, frequency, index)
+    if isinstance(content, Sweep):
         raise InputError(
             f"{path}: this file holds a sweep. Choose a grid with --frequency or --index."
         )
-    return content
+    return content, chosen
 
 
 def shell(path: Path) -> str:

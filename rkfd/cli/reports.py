@@ -42,6 +42,7 @@ def result_document(result: "Result") -> dict[str, Any]:
         "reflection_db": result.reflection_db,
         "seconds": result.seconds,
         "time_convention": result.time_convention,
+        "k_inf": None if result.k_inf is None else [result.k_inf.real, result.k_inf.imag],
         "route": result.route,
         "condition": result.condition,
         "notes": result.notes,

@@ -41,7 +41,7 @@ def command(
 
     if plot:
         check_picture(plot, force)
-    result = options.read_one(file, frequency, index)
+    result, _ = options.read_one(file, frequency, index)
     with progress() as show:
         solution = solve_with(result, show)
     tell(solution.notes)

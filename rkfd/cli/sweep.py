@@ -63,8 +63,9 @@ def command(
                     text += f", about {timedelta(seconds=round(pace * (total - done)))} to go"
                 show(text, done, total)
 
+            varied = Config(config).with_keys(overrides)
             sweep = run_sweep(
-                Config(config), values, output, overrides, jobs, scheduler, force, count
+                varied, values, output, jobs, scheduler, force, count, lambda text: tell([], [text])
             )
     except KeyboardInterrupt:
         if parts_folder(output).is_dir():

@@ -1,6 +1,7 @@
 """A checked config, and the exact quantities that it defines."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,6 +24,7 @@ class Problem:
     name: str = "config"
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    _origin: Any = field(default=None, repr=False)  # the config that it was read from
 
     def matrices(self) -> tuple[Sparse, Sparse | None]:
         """Sparse (K, M) with A = M⁻¹K. M is None unless the config gives a mass."""
@@ -42,8 +44,8 @@ class Problem:
     def apply_dtn(self, vector: ArrayLike) -> Array:
         """The exact f(A)·vector, by fast transforms where the operator has them."""
         guide = self._guide
-        field = self._turn(checked_field(vector, guide.size))
-        return self._turn(guide.apply(guide.exterior.dtn, field))
+        turned = self._turn(checked_field(vector, guide.size))
+        return self._turn(guide.apply(guide.exterior.dtn, turned))
 
     def _turn(self, value: Conjugable) -> Conjugable:
         return in_convention(value, self.time_convention)
@@ -58,17 +60,22 @@ def settings_of(problem: Problem) -> Settings:
     return problem._settings
 
 
+def origin_of(problem: Problem) -> Any:
+    return problem._origin
+
+
 def revised(
     problem: Problem, guide: Waveguide | None = None, settings: Settings | None = None
 ) -> Problem:
-    return replace(problem, _guide=guide or problem._guide, _settings=settings or problem._settings)
+    guide, settings = guide or problem._guide, settings or problem._settings
+    return replace(problem, _guide=guide, _settings=settings, _origin=None)
 
 
 def checked_field(vector: ArrayLike, size: int) -> Array:
-    field = np.asarray(vector)
-    if field.shape != (size,) or field.dtype.kind not in "iufc" or not np.all(np.isfinite(field)):
+    array = np.asarray(vector)
+    if array.shape != (size,) or array.dtype.kind not in "iufc" or not np.all(np.isfinite(array)):
         raise InputError(
             f"the vector must hold {size} finite numbers, one for each point across the guide; "
-            f"it has the shape {field.shape}. Flatten a 2-D field with .ravel()."
+            f"it has the shape {array.shape}. Flatten a 2-D field with .ravel()."
         )
-    return field.astype(complex)
+    return array.astype(complex)

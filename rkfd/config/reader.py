@@ -1,20 +1,23 @@
 """A config, read once, from which problems are made."""
 
+import copy
 import os
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from rkfd import limits
-from rkfd.config.problem import Problem
-from rkfd.config.settings import read_settings
+from rkfd.config.problem import Problem, guide_of, origin_of
+from rkfd.config.settings import SETTINGS_KEYS, read_settings
 from rkfd.config.transverse import read_transverse
 from rkfd.conventions import CONVENTIONS
 from rkfd.exceptions import InputError
 from rkfd.exteriors import kinds
+from rkfd.exteriors.branch import BRANCHES
 from rkfd.fitting.guide import Waveguide
-from rkfd.fitting.settings import DEFAULT_TOL
+from rkfd.fitting.settings import DEFAULT_TOL, OBJECTIVES
 from rkfd.formats.context import Context
 from rkfd.formats.node import Node, from_python
 from rkfd.formats.numbers import quoted
@@ -26,7 +29,8 @@ Source = str | os.PathLike[str] | Mapping[str, Any]
 KEYS = (
     *("N", "h", "h_transverse", "boundary", "k_inf", "operator"),
     *kinds.KEYS,
-    *("time_convention", "n", "tol", "objective", "training", "seed", "method"),
+    *("branch", "time_convention"),
+    *SETTINGS_KEYS,
 )
 DEFAULTS = {
     "time_convention": CONVENTIONS[0],
@@ -36,8 +40,10 @@ DEFAULTS = {
 
 
 class Config:
-    def __init__(self, source: Source) -> None:
-        if isinstance(source, Mapping):
+    def __init__(self, source: Source | Node) -> None:
+        if isinstance(source, Node):
+            self.root, self._folder = source, Path()
+        elif isinstance(source, Mapping):
             self.root, self._folder = from_python(source, "config"), Path()
         elif isinstance(source, str | os.PathLike):
             text = read_text(Path(source), limits.CONFIG_BYTES)
@@ -47,32 +53,70 @@ class Config:
         self.fields = self.root.fields(KEYS)
         self._loaded: dict[Node, Any] = {}
 
-    def problem(self, overrides: Mapping[str, Any] | None = None) -> Problem:
+    def with_keys(self, overrides: Mapping[str, Any]) -> "Config":
         """`overrides` replace the config's keys; one that is None is left out."""
-        fields = self._overridden({k: v for k, v in (overrides or {}).items() if v is not None})
-        convention = _convention(fields["time_convention"])
+        given = from_python({k: v for k, v in overrides.items() if v is not None}, "option")
+        fields = given.fields(KEYS)
+        replaced = {"n", "tol"} if {"n", "tol"} & set(fields) else set()
+        if "objective" in fields and fields["objective"].choice(OBJECTIVES) != "l2":
+            replaced |= {"training", "seed"}
+        if "training" in fields and str(fields["training"].value).strip().lower() != "random":
+            replaced.add("seed")
+        other = copy.copy(self)
+        other.fields = {k: node for k, node in self.fields.items() if k not in replaced} | fields
+        return other
+
+    def at_frequency(self, frequency: float) -> "Config":
+        """For light, the frequency is the reciprocal of the wavelength."""
+        if "wavelength" in self.fields:
+            return self.with_keys({"wavelength": 1 / frequency})
+        return self.with_keys({"frequency": frequency})
+
+    def problem(self, guide: Waveguide | None = None) -> Problem:
+        """`guide` is the config's waveguide, if that is already known."""
         context = Context(
-            Node(None, self.root.source), fields, self._folder, convention, self._loaded
+            Node(None, self.root.source), dict(self.fields), self._folder, self._loaded
         )
-        if "h" in fields:
-            fields["h"].positive()
-        stack, medium = kinds.read_exterior(context)
-        k_inf = stack.k_inf
-        guide = Waveguide(read_transverse(context, k_inf), k_inf, medium)
+        for key, value in DEFAULTS.items():
+            context.default(key, value)
+        fields, name = context.fields, self.root.source
+        context.convention = _convention(fields["time_convention"])
+        if "n" not in fields:
+            context.default("tol", DEFAULT_TOL)
+        guide = guide or _read_guide(context)
         settings = read_settings(context, guide)
         resolved = dump_yaml({key: fields[key].plain() for key in KEYS if key in fields})
         notes, warnings = tuple(context.notes), tuple(context.warnings)
-        return Problem(guide, settings, convention, resolved, self.root.source, notes, warnings)
+        return Problem(guide, settings, context.convention, resolved, name, notes, warnings, self)
 
-    def _overridden(self, overrides: dict[str, Any]) -> dict[str, Node]:
-        given = from_python(overrides, "option").fields(KEYS)
-        replaced = {"n", "tol"} if {"n", "tol"} & set(given) else set()
-        if "objective" in given and given["objective"].text() != "l2":
-            replaced |= {"training", "seed"}
-        fields = {key: node for key, node in self.fields.items() if key not in replaced} | given
-        defaults = DEFAULTS | ({} if "n" in fields else {"tol": DEFAULT_TOL})
-        missing = {key: value for key, value in defaults.items() if key not in fields}
-        return fields | from_python(missing, self.root.source).fields(KEYS)
+
+def config_of(source: Source | Problem) -> Config:
+    if not isinstance(source, Problem):
+        return Config(source)
+    return origin_of(source) or Config(parse_yaml(source.config, source.name))
+
+
+def load_problem(source: Source | Problem, overrides: Mapping[str, Any]) -> Problem:
+    overrides = {key: value for key, value in overrides.items() if value is not None}
+    if not isinstance(source, Problem):
+        return Config(source).with_keys(overrides).problem()
+    if not overrides:
+        return source
+    config = config_of(source).with_keys(overrides)
+    if not set(overrides) <= set(SETTINGS_KEYS):
+        return config.problem()
+    return replace(config.problem(guide_of(source)), notes=source.notes, warnings=source.warnings)
+
+
+def _read_guide(context: Context) -> Waveguide:
+    fields = context.fields
+    stack, medium = kinds.read_exterior(context)
+    transverse = read_transverse(context, stack.k_inf, medium)
+    if "h" in fields and not context.uses_step:
+        fields["h"].positive()
+        context.notes.append("`h` has no effect here: nothing in this config is measured in steps.")
+    branch = fields["branch"].choice(BRANCHES) if "branch" in fields else None
+    return Waveguide(transverse, stack.k_inf, medium, branch)
 
 
 def _convention(node: Node) -> str:

@@ -11,6 +11,8 @@ from rkfd.formats.node import Node, at_most_one
 from rkfd.transverse.given_spectra import Intervals
 from rkfd.transverse.laplacian import Laplacian
 
+SETTINGS_KEYS = ("n", "tol", "objective", "training", "seed", "method")
+
 
 def read_settings(context: Context, guide: Waveguide) -> Settings:
     fields = context.fields

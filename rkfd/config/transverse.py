@@ -9,6 +9,7 @@ import numpy as np
 from rkfd import limits
 from rkfd.arrays import Sparse
 from rkfd.exceptions import InputError
+from rkfd.exteriors.base import Exterior
 from rkfd.fitting.guide import Transverse
 from rkfd.formats.context import Context
 from rkfd.formats.matrix_file import read_array
@@ -22,7 +23,7 @@ from rkfd.transverse.spectrum import Interval
 KINDS = ("matrix", "eigenvalues", "intervals", "surrogate")
 
 
-def read_transverse(context: Context, k_inf: complex) -> Transverse:
+def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Transverse:
     given = at_most_one(context.fields, "N", "operator")
     if given is None:
         lower = " (`n` is the number of grid points, and `N` the points across the guide)"
@@ -40,7 +41,14 @@ def read_transverse(context: Context, k_inf: complex) -> Transverse:
         if key in fields and kind != owner:
             fields[key].fail(f"goes with `{owner}` only. Remove it.")
     if kind == "matrix":
-        return context.once(node, lambda: _pencil(context, fields))
+        pencil = context.once(node, lambda: _pencil(context, fields))
+        if pencil.reduced:
+            context.notes.append(
+                f"{pencil.size - pencil.reduced.size:,} row(s) of the matrix have a penalty on the "
+                f"diagonal, so they are Dirichlet nodes. The grid and its errors are for the "
+                f"{pencil.reduced.size:,} free nodes."
+            )
+        return pencil
     if kind == "intervals":
         return _intervals(fields[kind])
     if kind == "surrogate":
@@ -132,14 +140,13 @@ def _intervals(node: Node) -> Intervals:
 
 def _pencil(context: Context, fields: dict[str, Node]) -> Pencil:
     stiffness, name = _matrix(context, fields["matrix"])
-    mass = None
-    if "mass" in fields:
-        mass, mass_name = _matrix(context, fields["mass"])
+    mass, mass_name = _matrix(context, fields["mass"]) if "mass" in fields else (None, "")
+    pencil = Pencil(stiffness, mass)
+    if mass is not None:
         try:
-            check_mass(mass, stiffness.shape[0])
+            check_mass(pencil)
         except InputError as error:
             fields["mass"].fail(f"{mass_name} {error}")
-    pencil = Pencil(stiffness, mass)
     try:
         check_general_size(pencil)
     except InputError as error:

@@ -62,6 +62,11 @@ class Exterior:
         return self.deepest_well
 
     @property
+    def singular_below(self) -> float:
+        """Modes up to this λ are tested for their sensitivity to rounding."""
+        return self.smooth_above
+
+    @property
     def branch_points(self) -> tuple[float, ...]:
         return (0.0,)
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rkfd.arrays import EPS, Array
+from rkfd.exteriors.branch import is_continued
 from rkfd.exteriors.resonances import poles_above
 from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.metrics import chord_radius
@@ -41,19 +42,48 @@ def _background(guide: Waveguide) -> float:
     return max(guide.shift.real, -guide.spectrum.extent[0], 0.0)
 
 
-def _gain(guide: Waveguide) -> str | None:
-    points, losses = guide.spectrum.eigenvalues, guide.exterior.offsets.imag - guide.shift.imag
-    if np.any(losses < -64 * EPS * (np.abs(guide.exterior.offsets) + abs(guide.shift))):
-        where = "a layer amplifies"
-    elif guide.shift.imag > 0:
-        where = "the half-space amplifies"
-    elif np.iscomplexobj(points) and np.any(points.imag < 0):
-        where = f"{np.sum(points.imag < 0):,} eigenvalues have an imaginary part that amplifies"
+def branch_notes(guide: Waveguide) -> list[str]:
+    """Which root was taken, where that is not the bounded one."""
+    points, exterior = guide.spectrum.eigenvalues, guide.exterior
+    if not exterior.sector or guide.branch:
+        return []
+    points = points[points.real <= exterior.deepest_well]
+    bounded, taken = guide.medium.dtn(points), exterior.dtn(points)
+    count = int(np.sum(np.abs(taken - bounded) > 1e-12 * np.abs(bounded)))
+    if exterior.sector < 0:
+        text = "follow the rest of the spectrum, which amplifies, and take the same root"
     else:
+        text = (
+            "have a slight imaginary part on the side of gain, as a PML at the sides leaves. They "
+            "take the outgoing root; `branch: bounded` takes the other"
+        )
+    return [f"{count:,} nearly real propagating mode(s) {text}."] if count else []
+
+
+def _gain(guide: Waveguide) -> str | None:
+    points = guide.spectrum.eigenvalues
+    if guide.branch == "outgoing":
+        return None
+    where = guide.medium.amplifier(guide.shift)
+    if where or guide.amplifies:
+        subject = (
+            f"{where} amplifies"
+            if where
+            else (f"{np.sum(points.imag < 0):,} eigenvalues have an imaginary part that amplifies")
+        )
+        return (
+            f"The input amounts to gain: {subject}. The bounded solution is used. If loss was "
+            "meant, check `time_convention`: loss has Im k < 0 under exp(+iwt), and Im k > 0 "
+            "under exp(-iwt). If gain was meant, `branch: outgoing` lets growing waves leave."
+        )
+    if not np.iscomplexobj(points):
+        return None
+    growing = is_continued(points, 1.0) & ~is_continued(points, guide.exterior.sector or 1e-300)
+    if not growing.any():
         return None
     return (
-        f"The input amounts to gain: {where}. The bounded solution is used. If loss was meant, "
-        "check `time_convention`: loss has Im k < 0 under exp(+iwt), and Im k > 0 under exp(-iwt)."
+        f"{growing.sum():,} propagating mode(s) have gain, in a spectrum that has loss on the "
+        "whole. They take the bounded root, which is incoming. `branch: outgoing` takes the other."
     )
 
 
@@ -80,9 +110,9 @@ def _narrow_resonances(target: Target) -> str | None:
 
 
 def _near_cutoff(guide: Waveguide, modes: ModeTarget) -> str | None:
-    reach = NEAR_CUTOFF * largest_wave_number(guide) ** 2 + modes.floor**2
+    reach = NEAR_CUTOFF * largest_wave_number(guide) ** 2 + float(modes.floor.at(0.0)) ** 2
     first, last = np.searchsorted(modes.points.real, [-reach, reach * (1 + EPS)])
-    if first == last:
+    if first == last or 0 not in guide.exterior.branch_points:
         return None
     index = first + int(np.argmin(np.abs(modes.points[first:last])))
     if abs(modes.points[index]) > reach:

@@ -1,7 +1,7 @@
 """A waveguide: a transverse operator, the half-space's wave number, and the medium along x."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError
 from rkfd.exteriors.base import Exterior
+from rkfd.exteriors.branch import NEARLY_REAL, is_on_the_side_of_gain
 from rkfd.transverse.given_spectra import Diagonal, Intervals
 from rkfd.transverse.laplacian import Laplacian
 from rkfd.transverse.modes import Modes
@@ -24,15 +25,33 @@ class Waveguide:
 
     transverse: Transverse
     k_inf: complex
-    medium: Exterior
+    medium: Exterior  # as the config gives it; `exterior` has the branch chosen
+    branch: str | None = None
 
     @property
     def shift(self) -> complex:
         return complex(self.k_inf) ** 2
 
-    @property
+    @cached_property
     def exterior(self) -> Exterior:
-        return self.medium
+        sector = self._sector()
+        return replace(self.medium, sector=sector) if sector else self.medium
+
+    @cached_property
+    def amplifies(self) -> bool:
+        """Whether the spectrum as a whole is on the side of gain."""
+        if self.transverse.hermitian:
+            return self.shift.imag > 0
+        return is_on_the_side_of_gain(self.spectrum.eigenvalues, self.spectrum.multiplicities)
+
+    def _sector(self) -> float:
+        """Nearly real propagating modes all take one root: that of the spectrum's own side."""
+        if self.branch or self.transverse.hermitian:
+            return float(self.branch == "outgoing")
+        parts = self.spectrum.eigenvalues.imag
+        if self.amplifies:
+            return -NEARLY_REAL if parts.max() >= 0 else 0.0
+        return NEARLY_REAL if parts.min() < max(0, -self.shift.imag) else 0.0
 
     @property
     def size(self) -> int:

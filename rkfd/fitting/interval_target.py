@@ -12,7 +12,6 @@ from rkfd.fitting.metrics import (
     error_floor,
     largest_amplification,
     largest_reflection,
-    relative_errors,
 )
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.partial_fractions import partial_fractions
@@ -53,7 +52,7 @@ class IntervalTarget:
     def samples(self) -> Samples:
         points, values = self._at(self._places)
         if not self.chordal:
-            return Samples(points, values, 1 / np.maximum(np.abs(values), self.floor), True)
+            return Samples(points, values, 1 / self.floor.scales(points, values), True)
         radii = self._radii(self._places)
         return Samples(points, values, 2 * radii / (radii**2 + np.abs(values) ** 2), True, radii)
 
@@ -66,7 +65,7 @@ class IntervalTarget:
         points, values = self._at(places)
         fitted = fraction.evaluate(points)
         worst = max(float(errors.max()), float(self.mesh.noise.max()))
-        scales, l2 = np.maximum(np.abs(values), self.floor), worst
+        scales, l2 = self.floor.scales(points, values), worst
         if self.chordal:
             radii = self._radii(places)
             scales = np.hypot(radii, np.abs(values)) * np.hypot(radii, np.abs(fitted)) / (2 * radii)
@@ -79,7 +78,7 @@ class IntervalTarget:
             "l2": l2,
             "reflection": largest_reflection(self.exterior, points, values, fitted),
             "attainable": float(attainable.max()),
-            "gain": largest_amplification(fitted[usable], scales[usable]),
+            "gain": largest_amplification(self.exterior, fitted[usable], scales[usable]),
         }
 
     def add_missed(self, level: float) -> bool:
@@ -143,7 +142,7 @@ class IntervalTarget:
         fitted = fraction.evaluate(places + 1j * self.spectrum.loss)
         if self.chordal:
             return chordal_distance(fitted, values, self._radii(places))
-        errors = relative_errors(np.abs(fitted - values), values, self.floor)
+        errors = np.abs(fitted - values) / self.floor.scales(places, values)
         return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
 
     def _at(self, places: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The definitions of the errors that rkfd reports."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,14 +11,38 @@ from rkfd.exteriors.recurrence import halfspace_dtn
 from rkfd.transverse.spectrum import Spectrum, shifted
 
 
-def error_floor(spectrum: Spectrum, exterior: Exterior) -> float:
-    """Where |f| is below this, `worst_mode` divides by this instead."""
-    fallback = exterior.step or float(exterior.thicknesses.sum()) or 1.0  # all eigenvalues are zero
-    return 1e-6 * (math.sqrt(spectrum.radius) or 1 / fallback)
+@dataclass(frozen=True)
+class Floor:
+    """Where |f| is below the floor, `worst_mode` divides by the floor instead.
+
+    It only keeps a zero of f from ruling. Its second bound is local, so that a few huge
+    eigenvalues cannot hide the low modes.
+    """
+
+    cap: float  # 1e-6·√max|λ|
+    base: float  # b: the larger of −min Re λ and the second-smallest |λ|
+
+    def at(self, points: Array | float) -> Array:
+        return np.minimum(self.cap, 1e-3 * np.sqrt(np.abs(points) + self.base))
+
+    def scales(self, points: Array, values: Array) -> Array:
+        """What an error at each point is relative to."""
+        sizes = np.abs(values)
+        small = np.flatnonzero(sizes < self.cap)
+        sizes[small] = np.maximum(sizes[small], self.at(points[small]))
+        return sizes
 
 
-def relative_errors(distances: Array, values: Array, floor: float) -> Array:
-    return distances / np.maximum(np.abs(values), floor)
+def error_floor(spectrum: Spectrum, exterior: Exterior) -> Floor:
+    fallback = exterior.step or float(exterior.thicknesses.sum()) or 1.0  # all eigenvalues are 0
+    radius, points = spectrum.radius or fallback**-2, spectrum.eigenvalues
+    if not np.iscomplexobj(points):  # the smallest lie round the place of 0
+        points = points[: np.searchsorted(points, 0) + 3]
+    sizes = np.repeat(np.abs(points), np.minimum(spectrum.multiplicities[: len(points)], 2))
+    sizes = np.append(sizes, np.abs(spectrum.intervals))
+    second = np.partition(sizes, 1)[1] if len(sizes) > 1 else sizes[0]
+    base = max(-spectrum.extent[0], second) or np.min(sizes[sizes > 0], initial=radius)
+    return Floor(1e-6 * math.sqrt(radius), float(base))
 
 
 def chord_radius(points: Array, lowest: float, step: float) -> Array:
@@ -37,8 +62,10 @@ def propagates_at_interface(exterior: Exterior, points: Array) -> Array:
     return (local < 0) & (exterior.step**2 * local > -4)
 
 
-def largest_amplification(fitted: Array, scales: Array) -> float:
-    """How far Im r falls below zero, in the units of `worst_mode`. A passive closure has 0."""
+def largest_amplification(exterior: Exterior, fitted: Array, scales: Array) -> float:
+    """How far Im(r/ρ₀) falls below zero, in the units of `worst_mode`. A passive closure has 0."""
+    if (turn := abs(exterior.first_density) / exterior.first_density) != 1:
+        fitted = turn * fitted
     return float(np.nan_to_num(np.max(-fitted.imag / scales, initial=0.0)))
 
 
@@ -47,7 +74,8 @@ def largest_reflection(exterior: Exterior, points: Array, exact: Array, fitted: 
     waves = np.flatnonzero(propagates_at_interface(exterior, points))
     if len(waves) == 0:
         return 0.0
-    own = halfspace_dtn(shifted(points[waves], -complex(exterior.first_offset)), exterior.step)
+    local = shifted(points[waves], -complex(exterior.first_offset))
+    own = halfspace_dtn(local, exterior.step, exterior.sector)
     exact, fitted = exact[waves], fitted[waves]
     with np.errstate(all="ignore"):
         change = np.abs(2 * own * (exact - fitted) / ((own + exact) * (own + fitted)))

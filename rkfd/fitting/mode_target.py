@@ -5,18 +5,16 @@ from collections.abc import Iterator
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.exteriors.base import Exterior
 from rkfd.fitting.compression import first_bins
+from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.metrics import (
     error_floor,
     largest_amplification,
     largest_reflection,
-    relative_errors,
 )
-from rkfd.fitting.rounding import find_sensitivity
+from rkfd.fitting.rounding import EXTENDED_SHARE, find_sensitivity
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples
-from rkfd.transverse.spectrum import Spectrum
 
 CHUNK = 2**16
 
@@ -27,23 +25,23 @@ class ModeTarget:
     `power` is each mode's weight in a least-squares fit; None asks for minimax.
     """
 
-    def __init__(
-        self, exterior: Exterior, spectrum: Spectrum, power: Array | None, tol: float | None
-    ) -> None:
-        self.exterior, self.spectrum, self.power = exterior, spectrum, power
-        self.floor = error_floor(spectrum, exterior)
-        self.points = spectrum.eigenvalues
-        self.values = exterior.dtn(self.points)
-        self.sensitivity = find_sensitivity(exterior, spectrum, self.values, self.floor, tol)
+    def __init__(self, guide: Waveguide, power: Array | None, tol: float | None) -> None:
+        self.exterior, self.spectrum, self.power = guide.exterior, guide.spectrum, power
+        self.floor = error_floor(self.spectrum, self.exterior)
+        self.points = self.spectrum.eigenvalues
+        self.values = self.exterior.dtn(self.points)
+        self.sensitivity = find_sensitivity(guide, self.values, self.floor, tol)
+        if extended := self.sensitivity.extended:
+            self.values[self.sensitivity.modes[extended.owners]] = extended.values
         # A mode that cannot be met must not spoil the fit to the others.
         aim = max(tol, 1e-11) if tol and power is None else np.inf
         self._leniency = np.maximum(1, 4 * self.sensitivity.noise / aim)
-        self._starts = first_bins(self.points, self.values, exterior.deepest_well)
+        self._starts = first_bins(self.points, self.values, self.exterior.smooth_above)
         self._sensitive = np.empty(0, int)
         self._distances = np.empty(0)
         sizes = np.abs(self.values)
-        self._size = _norm(sizes, spectrum.multiplicities) or self.floor
-        self._weighted_size = self._size if power is None else _norm(sizes, power) or self.floor
+        self._size = _norm(sizes, self.spectrum.multiplicities) or self.floor.cap
+        self._weighted_size = self._size if power is None else _norm(sizes, power) or self.floor.cap
 
     def samples(self) -> Samples:
         chosen, weights = self._representatives()
@@ -57,31 +55,49 @@ class ModeTarget:
             values = np.append(values, moved_values[there[again]])
             weights = np.append(weights, weights[here[again]])
         if len(points) == 1:  # one value leaves a one-point grid free: add one of the same kind
-            points = np.append(points, points + 2 * max(abs(points[0]), (1e6 * self.floor) ** 2))
+            points = np.append(
+                points, points + 2 * max(abs(points[0]), (1e6 * self.floor.cap) ** 2)
+            )
             values, weights = np.append(values, self.exterior.dtn(points[1:])), weights.repeat(2)
         return Samples(points, values, weights, minimax=self.power is None)
 
+    def scales(self, modes: Array | slice) -> Array:
+        """What the error in each of these modes is relative to."""
+        return self.floor.scales(self.points[modes], self.values[modes])
+
     def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
         self._distances = np.zeros(len(self.points))
-        worst = reflection = amplification = 0.0
+        reflection = amplification = 0.0
         for part, points, values in self._chunks():
             fitted = fraction.evaluate(points)
             distances = np.abs(fitted - values)
             distances[np.isnan(distances)] = np.inf
             self._distances[part] = np.maximum(self._distances[part], distances)
-            scales = np.maximum(np.abs(values), self.floor)
-            worst = max(worst, float(np.max(distances / scales)))
             reflection = max(reflection, largest_reflection(self.exterior, points, values, fitted))
-            amplification = max(amplification, largest_amplification(fitted, scales))
-        if len(self.sensitivity.modes):  # f and r are themselves known only to their rounding there
-            scales = np.maximum(np.abs(self.values[self.sensitivity.modes]), self.floor)
-            own = fraction.rounding_error(self.points[self.sensitivity.modes])
-            self._distances[self.sensitivity.modes] += self.sensitivity.in_f * scales + own
-            worst = max(worst, float(np.max(self._distances[self.sensitivity.modes] / scales)))
+            gain = largest_amplification(self.exterior, fitted, self.scales(part))
+            amplification = max(amplification, gain)
+        if len(self.sensitivity.modes):
+            self._allow_for_rounding(fraction)
+        worst = max(
+            float(np.max(self._distances[part] / self.scales(part))) for part in self._slices()
+        )
         l2 = _norm(self._distances, self.spectrum.multiplicities) / self._size
         attainable = float(self._attainable_errors().max()) if np.any(self._leniency > 1) else worst
         errors = {"worst_mode": worst, "l2": l2, "reflection": reflection}
         return errors | {"attainable": attainable, "gain": amplification}
+
+    def _allow_for_rounding(self, fraction: ContinuedFraction) -> None:
+        """In the sensitive modes, f and r are themselves known only to their rounding."""
+        modes, extended = self.sensitivity.modes, self.sensitivity.extended
+        allowance = self.sensitivity.in_f * self.scales(modes)
+        allowance += fraction.rounding_error(self.points[modes])
+        if extended:
+            distances = np.abs(fraction.evaluate_extended(extended.points) - extended.values)
+            self._distances[modes[extended.owners]] = 0
+            distances = np.nan_to_num(distances.astype(float), nan=np.inf, posinf=np.inf)
+            np.maximum.at(self._distances, modes[extended.owners], distances)
+            allowance[extended.owners] *= EXTENDED_SHARE
+        self._distances[modes] += allowance
 
     def weighted_error(self) -> float:
         """The least-squares objective, for the fraction measured last."""
@@ -119,7 +135,7 @@ class ModeTarget:
         return len(self._starts) + len(self._sensitive) > before
 
     def _attainable_errors(self) -> Array:
-        errors = relative_errors(self._distances, self.values, self.floor)
+        errors = self._distances / self.scales(slice(None))
         errors[self.sensitivity.modes] /= self._leniency
         return errors
 
@@ -127,7 +143,7 @@ class ModeTarget:
         starts, ends = self._starts, np.append(self._starts[1:], len(self.points))
         if self.power is None:
             chosen = (starts + ends - 1) // 2
-            return chosen, 1 / np.maximum(np.abs(self.values[chosen]), self.floor)
+            return chosen, 1 / self.scales(chosen)
         totals = np.add.reduceat(self.power, starts, dtype=float)
         # A mode that the training vector all but misses would only add rounding noise.
         used = totals > 1e-26 * totals.max()
@@ -140,9 +156,11 @@ class ModeTarget:
         )
         return np.where(nearer_below, below, above), np.sqrt(totals[used]) / self._weighted_size
 
+    def _slices(self) -> list[slice]:
+        return [slice(start, start + CHUNK) for start in range(0, len(self.points), CHUNK)]
+
     def _chunks(self) -> Iterator[tuple[slice | Array, Array, Array]]:
-        for start in range(0, len(self.points), CHUNK):
-            part = slice(start, start + CHUNK)
+        for part in self._slices():
             yield part, self.points[part], self.values[part]
         for points, values in self.sensitivity.moved:
             yield self.sensitivity.modes, points, values

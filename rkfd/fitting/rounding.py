@@ -6,11 +6,26 @@ import numpy as np
 
 from rkfd.arrays import EPS, Array
 from rkfd.exteriors.base import Exterior
-from rkfd.fitting.metrics import relative_errors
-from rkfd.transverse.spectrum import Spectrum
+from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.metrics import Floor
+from rkfd.transverse.given_spectra import Diagonal
+from rkfd.transverse.laplacian import Laplacian
 
 NEGLIGIBLE = 1e-11
 REACH = 1000  # roundings of λ. Over just one, the computed f may not move at all.
+UNRESOLVED = 1e-2  # where f bends this much within the uncertainty, three values do not pin it
+MOST_EXTENDED = 256  # modes; long doubles are slow, and few modes lie so close to a pole
+# What is left of the rounding in long doubles, twice over. Where they are doubles, all of it.
+EXTENDED_SHARE = min(1.0, 2 * float(np.finfo(np.longdouble).eps) / EPS)
+
+
+@dataclass(frozen=True, eq=False)
+class Extended:
+    """Exact eigenvalues and f in long doubles. Those that round alike share an owner."""
+
+    owners: Array  # indices into `Sensitivity.modes`
+    points: Array
+    values: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,20 +33,22 @@ class Sensitivity:
     modes: Array  # ascending indices into the spectrum
     moved: list[tuple[Array, Array]]  # their eigenvalues moved one way, and f there
     noise: Array  # the relative error in each that no grid in double precision can avoid
-    in_f: Array  # the part of it that is rounding in evaluating f
+    in_f: Array  # the part of it that is uncertainty in f itself
+    extended: Extended | None = None
 
 
 def find_sensitivity(
-    exterior: Exterior, spectrum: Spectrum, values: Array, floor: float, tol: float | None
+    guide: Waveguide, values: Array, floor: Floor, tol: float | None
 ) -> Sensitivity:
     """Every computed eigenvalue is in doubt. An exact one is, if it is close to a singularity."""
+    exterior, spectrum = guide.exterior, guide.spectrum
     points = spectrum.eigenvalues
-    low = np.searchsorted(points.real, exterior.deepest_well + 1e11 * spectrum.rounding, "right")
+    low = np.searchsorted(points.real, exterior.singular_below + 1e11 * spectrum.rounding, "right")
     bounds = spectrum.rounding + _rounding(exterior, points[:low])
     change = np.abs(exterior.dtn(points[:low] + REACH * bounds) - values[:low]) / REACH
-    change = np.nan_to_num(relative_errors(change, values[:low], floor), nan=1.0)
+    change = np.nan_to_num(change / floor.scales(points[:low], values[:low]), nan=1.0)
+    at_cutoff = np.abs(points[:low]) < REACH * bounds
     if spectrum.uncertainty is None:
-        at_cutoff = np.abs(points[:low]) < REACH * bounds
         modes = np.flatnonzero(at_cutoff | (change > min(NEGLIGIBLE, (tol or 1) / 30)))
         bounds = bounds[modes]
     else:
@@ -49,18 +66,43 @@ def find_sensitivity(
         lowered = np.maximum(points.imag - bounds, np.where(points.imag >= 0, 0, -np.inf))
         places += [points + 1j * bounds, points.real + 1j * lowered]
     moved = [(place, exterior.dtn(place)) for place in places]
-    below, above = moved[0][1], moved[1][1]
+    below, above, scales = moved[0][1], moved[1][1], floor.scales(points, values)
     # A grid can follow the slope of f, as far as the rounding of its own steps allows.
-    slope = np.abs(above - below) * np.minimum(1, _rounding(exterior, points) / bounds) / 2
-    noise = relative_errors(np.abs(above + below - 2 * values) + slope + scatter, values, floor)
-    in_f = relative_errors(slope / 2 + scatter, values, floor)
-    return Sensitivity(modes, moved, np.nan_to_num(noise, nan=1.0), np.nan_to_num(in_f, nan=1.0))
+    share = np.minimum(1, _rounding(exterior, points) / np.maximum(bounds, 1e-300))
+    slope, bend = np.abs(above - below) * share / 2, np.abs(above + below - 2 * values)
+    noise = np.nan_to_num((bend + slope + scatter) / scales, nan=1.0)
+    in_f = (slope / 2 + scatter + np.where(bend > UNRESOLVED * scales, bend, 0)) / scales
+    extended = None
+    if spectrum.uncertainty is None:
+        # At cutoff, the rounding of the user's own T − k_inf² is what counts.
+        chosen = np.flatnonzero(~at_cutoff[modes])
+        extended = _extended(guide, points, chosen[np.argsort(-noise[chosen])[:MOST_EXTENDED]])
+    return Sensitivity(modes, moved, noise, np.nan_to_num(in_f, nan=1.0), extended)
+
+
+def _extended(guide: Waveguide, points: Array, chosen: Array) -> Extended | None:
+    transverse, shift = guide.transverse, guide.shift.real
+    exact = isinstance(transverse, Laplacian | Diagonal) and not np.iscomplexobj(points)
+    if not exact or EXTENDED_SHARE == 1 or len(chosen) == 0:
+        return None
+    assert isinstance(transverse, Laplacian | Diagonal)
+    found = []
+    for point in points[chosen]:
+        slack = 8 * EPS * (abs(point) + abs(shift))
+        found.append(transverse.extended_eigenvalues(point + shift - slack, point + shift + slack))
+    owners = np.repeat(chosen, [len(part) for part in found])
+    eigenvalues = np.concatenate(found) - (np.clongdouble(guide.k_inf) ** 2).real
+    values = guide.exterior.extended_dtn(eigenvalues)
+    if values is None or not np.all(np.isfinite(values)):
+        return None
+    return Extended(owners, eigenvalues, values)
 
 
 def _rounding(exterior: Exterior, points: Array) -> Array:
     """How far λ is moved, in effect, by forming λ + c. That does not blur the branch point at 0."""
     sizes = np.abs(points)
-    return EPS * (2 * sizes + np.minimum(exterior.deepest_well, 100 * sizes))
+    blurred = np.minimum(exterior.deepest_well, 100 * sizes)
+    return EPS * (2 * sizes + (blurred if 0 in exterior.branch_points else exterior.deepest_well))
 
 
 def _scatter(exterior: Exterior, points: Array) -> Array:

@@ -38,7 +38,7 @@ class Target:
                 "for that. Remove `training`, or use the matrix-free function rkfd.rkfit."
             )
         if len(spectrum.eigenvalues):
-            self.modes = ModeTarget(guide.exterior, spectrum, self._power(), settings.tol)
+            self.modes = ModeTarget(guide, self._power(), settings.tol)
         if spectrum.intervals:
             self.intervals = IntervalTarget(guide.exterior, spectrum, settings.tol)
 
@@ -87,6 +87,8 @@ class Target:
     def modal_power(self, vector: Array) -> Array:
         """The squared amplitudes of a vector, summed for each distinct eigenvalue."""
         power = np.abs(self.guide.modes().analyse(vector / np.abs(vector).max())) ** 2
+        if not power.any():
+            raise InputError("training: the vector lies on penalised nodes only. Choose another.")
         counts = self.guide.spectrum.multiplicities
         order = np.argsort(self.guide.eigenvalues())
         return np.add.reduceat(power[order], np.cumsum(counts) - counts)

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.conventions import Conjugable, in_convention
+from rkfd.conventions import CONVENTIONS, Conjugable, in_convention
 from rkfd.exceptions import InputError
 from rkfd.formats.node import LARGEST, Node, from_python
 from rkfd.formats.number_list import checked_numbers, read_numbers
@@ -23,8 +23,8 @@ class Context:
     root: Node
     fields: dict[str, Node]
     folder: Path
-    convention: str
     loaded: dict[Node, Any]  # what each file held, so that a sweep reads it once
+    convention: str = CONVENTIONS[0]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     uses_step: bool = False

@@ -4,7 +4,6 @@ import gzip
 import io
 import math
 import re
-import warnings
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
@@ -44,9 +43,7 @@ def read_array(path: Path, variable: str | None = None) -> Sparse | Array:
     elif start.startswith(b"MATLAB") or path.suffix.lower() == ".mat":
         reader = _matlab
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            return reader(path, variable)
+        return reader(path, variable)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except MemoryError:
@@ -92,7 +89,7 @@ def _matrix_market(path: Path, variable: str | None) -> Sparse | Array:
         raise InputError("has commas in its numbers. Write them with a decimal point, as in 0.5.")
     width = 2 * (layout == "coordinate") + 1 + (kind == "complex")
     body = body.replace("D", "e").replace("d", "e").replace("−", "-")
-    table = np.loadtxt(io.StringIO(body), ndmin=2) if count else np.empty((0, width))
+    table = np.loadtxt(io.StringIO(body), ndmin=2) if body.strip() else np.empty((0, width))
     if table.shape != (count, width):
         raise ValueError(f"{len(table):,} entries, where the header says {count:,}")
     values = table[:, -2] + 1j * table[:, -1] if kind == "complex" else table[:, -1]

@@ -83,5 +83,5 @@ def _test_error(modes: ModeTarget | None, grid: MeasuredGrid, power: Array | Non
     if modes is None or power is None:
         return None
     distances = np.abs(grid.fraction.evaluate(modes.points) - modes.values)
-    size = power @ np.abs(modes.values) ** 2 or modes.floor**2
+    size = power @ np.abs(modes.values) ** 2 or modes.floor.cap**2
     return float(np.sqrt(power @ distances**2 / size))

@@ -12,9 +12,9 @@ from rkfd.config.problem import Problem, guide_of, settings_of
 from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.fitting.analytic import analytic_for_tolerance, analytic_grid
-from rkfd.fitting.diagnostics import diagnose
+from rkfd.fitting.diagnostics import branch_notes, diagnose
 from rkfd.fitting.guide import Waveguide
-from rkfd.fitting.metrics import relative_errors
+from rkfd.fitting.metrics import error_floor
 from rkfd.fitting.settings import Settings
 from rkfd.fitting.target import Measurement, Target
 from rkfd.fitting.verified import MeasuredGrid, Progress, fit_degree, fit_tolerance
@@ -60,7 +60,7 @@ def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
         if "operator_bound" in errors and guide_of(problem).transverse.modes:
             errors["fresh"] = _fresh_error(target, grid.fraction)
 
-    fraction, notes = grid.fraction, list(problem.notes)
+    fraction, notes = grid.fraction, [*problem.notes, *branch_notes(target.guide)]
     error = grid.measured.objective
     missed = settings.tol is not None and error > settings.tol
     if missed:
@@ -98,14 +98,15 @@ def fit_target(target: Target, settings: Settings, progress: Progress) -> Measur
 
 def partial_fraction_notes(result: Result) -> list[str]:
     """A word on poles and residues whose sum cancels so much that it is worse than the steps."""
-    spectrum = guide_of(stored_problem(result)).spectrum
+    guide = guide_of(stored_problem(result))
+    spectrum = guide.spectrum
     sampled = spectrum.eigenvalues[:: max(1, len(spectrum.eigenvalues) // 2000)]
     points = np.concatenate([spectrum.eigenvalues[:2000], sampled, np.ravel(spectrum.intervals)])
     points = in_convention(points, result.time_convention)
     steps = result(points)
     fractions = PartialFractions(result.poles, result.residues, result.polynomial)
     distances = np.abs(fractions.evaluate(points) - steps)
-    gap = float(np.max(relative_errors(distances, steps, 1e-6 * spectrum.radius**0.5 or 1)))
+    gap = float(np.max(distances / error_floor(spectrum, guide.medium).scales(points, steps)))
     if gap <= max(1e-10, 0.01 * result.errors["worst_mode"]):
         return []
     return [
@@ -126,13 +127,6 @@ def stored_problem(result: Result) -> Problem:
     return result.problem
 
 
-def check_grid(result: Result, problem: Problem) -> dict[str, float]:
-    """The errors of a result's grid on another problem."""
-    with working_on(problem) as target:
-        errors = target.measure(working_fraction(result)).errors
-    return {name: min(value, 1e300) for name, value in errors.items()}
-
-
 def layer_nodes(guide: Waveguide) -> int | None:
     """How many nodes the layers take in the discrete scheme."""
     return int(guide.exterior.extents.sum()) if guide.exterior.step else None
@@ -148,7 +142,7 @@ def _refuse_exact_resonance(target: Target) -> None:
     if target.modes is None:
         return
     modes, sensitivity = target.modes, target.modes.sensitivity
-    huge = ~(np.abs(modes.values[sensitivity.modes]) < 1e13 * modes.floor)
+    huge = ~(np.abs(modes.values[sensitivity.modes]) < 1e13 * modes.floor.cap)
     lost = sensitivity.modes[huge & (sensitivity.noise > 0.1)]
     if len(lost):
         raise InputError(
@@ -193,7 +187,9 @@ def _why_smaller(target: Target, n: int, wanted: int, error: float) -> str:
 def _grid_warnings(target: Target, errors: dict[str, float], gain: float) -> list[str]:
     warnings = []
     worst = errors["worst_mode"]
-    if gain > min(worst * (1 + 1e-6), 0.1) + 1e-13:
+    # Beside a side PML, modes with a trace of gain are to be expected.
+    allowed = 0.1 if target.guide.exterior.sector > 0 else min(worst * (1 + 1e-6), 0.1)
+    if gain > allowed + 1e-13:
         warnings.append(
             f"The grid amplifies some mode: Im r has the sign of a source, by {gain:.1e} of |f|. "
             + ("So has the exact map." if gain > worst else "Use more points.")

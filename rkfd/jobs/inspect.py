@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkfd.config.problem import Problem, guide_of
-from rkfd.fitting.diagnostics import diagnose, points_per_wavelength
+from rkfd.fitting.diagnostics import branch_notes, diagnose, points_per_wavelength
 from rkfd.fitting.metrics import propagates_at_interface
 from rkfd.fitting.verified import Progress
 from rkfd.jobs.fit import layer_nodes, quiet, working_on
@@ -62,6 +62,6 @@ def inspect_problem(problem: Problem, progress: Progress = quiet) -> Inspection:
         [pole for pole in resonances if pole >= band_edge],
         [pole for pole in resonances if pole < band_edge],
         spectrum.route,
-        (*problem.notes, *lossy),
+        (*problem.notes, *branch_notes(guide), *lossy),
         warnings,
     )

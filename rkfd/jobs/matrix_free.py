@@ -20,7 +20,8 @@ from rkfd.rational.partial_fractions import apply_fraction
 from rkfd.rational.rkfit import Iterate, run_rkfit
 from rkfd.results.grid import Grid
 from rkfd.results.result import Details, Result
-from rkfd.transverse.pencil import check_mass, checked_matrix
+from rkfd.transverse.grading import penalised_rows
+from rkfd.transverse.pencil import Pencil, check_mass, checked_matrix
 
 FRESH_VECTORS = 3
 ROUTE = "matrix-free; the errors are measured on vectors, and do not bound a single mode"
@@ -61,6 +62,8 @@ def rkfit(
     """
     started = time.perf_counter()
     _check_aim(n, tol)
+    if not (isinstance(max_iterations, int | np.integer) and max_iterations >= 0):
+        raise InputError(f"max_iterations must be a whole number, not {max_iterations!r}.")
     operator, size = _as_operator(A, mass)
     random = np.random.default_rng(seed)
     vector = checked_field(random.standard_normal(size) if vector is None else vector, size)
@@ -107,9 +110,14 @@ def _as_operator(A: ShiftedOperator | Sparse, mass: Sparse | None) -> tuple[Oper
         matrix = checked_matrix(A)
         if mass is not None:
             name, mass = "mass", checked_matrix(mass)
-            check_mass(mass, matrix.shape[0])
+            check_mass(Pencil(matrix, mass))
     except InputError as error:
         raise InputError(f"{name} {error}") from None
+    if pinned := int(penalised_rows(matrix).sum()):
+        raise InputError(
+            f"A has {pinned:,} row(s) with a penalty on the diagonal, which would rule the 2-norm "
+            "and hide every other mode. Remove those nodes from A, F and the mass."
+        )
     dense = mass is None and matrix.nnz > 0.2 * matrix.shape[0] ** 2
     return MatrixOperator(matrix.toarray() if dense else matrix, mass), matrix.shape[0]
 

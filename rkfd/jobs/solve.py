@@ -27,6 +27,7 @@ from rkfd.results.grid import Grid
 from rkfd.results.result import Result
 from rkfd.transverse.given_spectra import Diagonal
 from rkfd.transverse.laplacian import Laplacian
+from rkfd.transverse.pencil import Pencil
 
 DEPTH = 40
 SOURCE_PLACE = 0.37  # across the guide
@@ -104,7 +105,7 @@ def solve_with(result: Result, progress: Progress = quiet) -> Solution:
     uncompressed = interior.then(_uncompressed(problem, guide, result, step))
 
     modes = guide.modes()
-    size = len(modes.eigenvalues)
+    size = guide.size
     source = _source(guide, size)
     progress("solving")
     started = time.perf_counter()
@@ -157,7 +158,11 @@ def _source(guide: Waveguide, size: int) -> Array:
     laplacian = guide.transverse if isinstance(guide.transverse, Laplacian) else None
     shape = [axis.points for axis in laplacian.axes] if laplacian else [size]
     source = np.zeros(shape)
-    source[tuple(int(SOURCE_PLACE * points) for points in shape)] = 1
+    place = tuple(int(SOURCE_PLACE * points) for points in shape)
+    if isinstance(guide.transverse, Pencil):
+        free = np.flatnonzero(guide.transverse.free)
+        place = (free[int(SOURCE_PLACE * len(free))],)
+    source[place] = 1
     return source.ravel()
 
 
@@ -195,12 +200,16 @@ def _sparse_solve(guide: Waveguide, chain: _Chain, source: Array) -> tuple[Array
     from scipy.sparse import identity
 
     K, M = guide.matrices()
-    M = identity(len(source)) if M is None else M
+    M = identity(len(source), format="csr") if M is None else M
+    free = guide.transverse.free if isinstance(guide.transverse, Pencil) else slice(None)
+    field = np.zeros((DEPTH + 1, len(source)), complex)
+    K, M, source = K[free][:, free], M[free][:, free], source[free]
     started = time.perf_counter()
     right_side = np.zeros((len(chain.cells), len(source)), complex)
     right_side[DEPTH // 2] = M @ source
-    field = solve_sparse(chain.assemble(K, M), right_side.ravel()).reshape(right_side.shape)
-    return field[: DEPTH + 1], time.perf_counter() - started
+    solution = solve_sparse(chain.assemble(K, M), right_side.ravel())
+    field[:, free] = solution.reshape(right_side.shape)[: DEPTH + 1]
+    return field, time.perf_counter() - started
 
 
 def _modal_solve(

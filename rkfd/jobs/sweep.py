@@ -10,19 +10,20 @@ from numpy.typing import ArrayLike
 
 from rkfd import limits
 from rkfd.arrays import Array
-from rkfd.config.problem import guide_of
+from rkfd.config.problem import Problem, guide_of
 from rkfd.config.reader import Config
 from rkfd.exceptions import InputError, RkfdError
-from rkfd.formats.output import check_output
-from rkfd.jobs.workers import available_cores, run_locally, run_on_dask
-from rkfd.results.result import Result, Sweep
+from rkfd.jobs.workers import available_cores, run_locally
+from rkfd.results.result import Result, Sweep, details_of
 from rkfd.results.result_file import (
+    check_result_output,
     fingerprint,
-    is_result_file,
     read_file,
+    stored_frequencies,
     write_result,
     write_sweep,
 )
+from rkfd.version import __version__
 
 Counter = Callable[[int, int], None]  # how many are done, and of how many
 
@@ -31,30 +32,17 @@ def run_sweep(
     config: Config,
     frequencies: ArrayLike,
     path: Path,
-    overrides: dict[str, object],
     jobs: int | None,
     scheduler: str | None,
     force: bool,
-    count: Counter,
+    count: Counter = lambda done, total: None,
+    warn: Callable[[str], None] = lambda message: None,
 ) -> Sweep:
     values = _checked(frequencies)
     if jobs is not None and (scheduler or jobs < 1):
         raise InputError("give --jobs as 1 or more, or --scheduler, but not both.")
-    for key in ("k_inf", "wavelength"):
-        if key in config.fields:
-            config.fields[key].fail(
-                "a sweep varies `frequency`, so it needs velocities. Give `halfspace: "
-                "{velocity: ...}` "
-                "or a profile; in optics, velocity = 1/index and frequency = 1/wavelength."
-            )
-    check_output(path, force, is_result_file)
-    layers = len(guide_of(config.problem(overrides | {"frequency": values[0]})).medium.extents)
-    if layers * len(values) > limits.SWEEP_LAYERS:
-        raise InputError(
-            f"{config.root.source}: {len(values):,} frequencies of {layers:,} layers are past the "
-            f"limit of {limits.SWEEP_LAYERS:,} in all. Split the sweep into several files."
-        )
-    problems = [config.problem(overrides | {"frequency": value}) for value in values.tolist()]
+    check_result_output(path, force)
+    problems = _problems(config, values)
     keys = [fingerprint(problem) for problem in problems]
     folder = parts_folder(path)
     earlier = _earlier_results(path, folder, set(keys))
@@ -66,25 +54,51 @@ def run_sweep(
     reused, failures = len(results), {}
 
     remaining = {i: problem for i, problem in enumerate(problems) if i not in results}
-    outcomes = (
-        run_on_dask(remaining, scheduler)
-        if scheduler
-        else run_locally(remaining, jobs or available_cores())
-    )
+    if scheduler:
+        from rkfd.jobs.cluster import run_on_dask
+
+        outcomes = run_on_dask(remaining, scheduler, warn)
+    else:
+        outcomes = run_locally(remaining, jobs or available_cores())
     count(reused, len(problems))
-    with closing(outcomes):
-        for index, outcome in outcomes:
-            if isinstance(outcome, str):
-                failures[index] = outcome
-            else:
-                results[index] = replace(outcome, problem=problems[index])
-                _keep(results[index], folder / f"{keys[index]}.h5")
-            count(len(results) + len(failures), len(problems))
+    try:
+        with closing(outcomes):
+            for index, outcome in outcomes:
+                if isinstance(outcome, str):
+                    failures[index] = outcome
+                else:
+                    results[index] = replace(outcome, problem=problems[index])
+                    _keep(results[index], folder / f"{keys[index]}.h5")
+                count(len(results) + len(failures), len(problems))
+    except RkfdError as error:
+        kept = f"{len(results)} of {len(problems)} grids are kept, and the same command resumes."
+        raise type(error)(f"{error} {kept}") from None
+    if not results and path.exists():
+        raise RkfdError(f"every fit failed, so {path} is unchanged. The first: {failures[0]}")
 
     sweep = Sweep(values, tuple(results.get(i) for i in range(len(values))), failures, reused)
-    write_sweep(sweep, path, problems[0].time_convention, problems[0].config)
+    if dropped := len(np.setdiff1d(stored_frequencies(path), values)):
+        warn(f"{path} held a sweep with {dropped} other frequencies. It is replaced.")
+    write_sweep(sweep, path, problems[0])
     _clear(folder)
     return sweep
+
+
+def _problems(config: Config, frequencies: Array) -> list[Problem]:
+    if "k_inf" in config.fields and not {"frequency", "wavelength"} & set(config.fields):
+        config.fields["k_inf"].fail(
+            "a sweep varies the frequency, so it needs velocities or indices. Give `halfspace: "
+            "{velocity: ...}`, a profile, or `wavelength` with `halfspace: {index: ...}`."
+        )
+    first, *rest = (config.at_frequency(value) for value in frequencies.tolist())
+    problem = first.problem()
+    layers = len(guide_of(problem).medium.extents)
+    if layers * len(frequencies) > limits.SWEEP_LAYERS:
+        raise InputError(
+            f"{problem.name}: {len(frequencies):,} frequencies of {layers:,} layers are past the "
+            f"limit of {limits.SWEEP_LAYERS:,} in all. Split the sweep into several files."
+        )
+    return [problem, *(other.problem() for other in rest)]
 
 
 def parts_folder(path: Path) -> Path:
@@ -108,7 +122,8 @@ def _earlier_results(path: Path, folder: Path, keys: set[str]) -> dict[str, Resu
         with suppress(InputError):  # absent or damaged: fit it again
             content = read_file(file)
             for result in content.results if isinstance(content, Sweep) else [content]:
-                if result and result.problem:
+                # Another version's grid may have a fault that this one has mended.
+                if result and result.problem and details_of(result).version == __version__:
                     found[fingerprint(result.problem)] = result
     return found
 

@@ -1,19 +1,19 @@
-"""Run independent fits in this process, in local processes, or on a Dask cluster."""
+"""Run independent fits in this process, or in local processes."""
 
-import multiprocessing
 import os
 import signal
+import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Generator
-from concurrent.futures import FIRST_COMPLETED, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from dataclasses import replace
-from multiprocessing.connection import wait as wait_for_handles
 
+from rkfd import limits
 from rkfd.config.problem import Problem, guide_of, revised
-from rkfd.exceptions import InputError, RkfdError
+from rkfd.exceptions import RkfdError
 from rkfd.jobs.fit import fit_problem
 from rkfd.results.result import Result, with_fractions
 from rkfd.threads import single_thread
@@ -22,7 +22,8 @@ Outcome = Result | str  # a failure is its message
 Outcomes = Generator[tuple[int, Outcome], None, None]
 
 ATTEMPTS = 3
-DIED = "the worker process died each time; it may have run out of memory."
+WATCH_SECONDS = 0.2  # between a worker's looks at its parent
+DIED = "the worker process died each time. It may have run out of memory; --jobs 1 shows more."
 
 
 def fit_one(problem: Problem) -> Outcome:
@@ -46,6 +47,7 @@ def run_locally(problems: dict[int, Problem], jobs: int) -> Outcomes:
     if jobs == 1 or len(problems) < 2:
         yield from ((index, fit_one(problem)) for index, problem in problems.items())
         return
+    jobs = min(jobs, limits.WINDOWS_WORKERS) if sys.platform == "win32" else jobs
     waiting = deque(problems)
     while waiting:
         suspects = yield from _run_pool(problems, waiting, min(jobs, len(waiting)))
@@ -62,66 +64,34 @@ def _run_pool(
     problems: dict[int, Problem], waiting: deque[int], jobs: int
 ) -> Generator[tuple[int, Outcome], None, list[int]]:
     """Work through `waiting`. If a worker dies, stop and return what was under way."""
-    context = multiprocessing.get_context("spawn")
-    lifeline, held = context.Pipe(duplex=False)
-    pool = ProcessPoolExecutor(jobs, context, _start_worker, (lifeline,))
+    # loky's workers do not import the caller's script, and can be sent the functions in it.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(os.getpid(),))
     running: dict[Future[Outcome], int] = {}
     try:
-        with suppress(BrokenProcessPool):
+        with suppress(BrokenExecutor):
             while waiting or running:
                 while waiting and len(running) < 2 * jobs:
-                    future = pool.submit(fit_one, problems[waiting[0]])
+                    future = pool.submit(fit_one, revised(problems[waiting[0]]))
                     running[future] = waiting.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    outcome = future.result()
-                    yield running.pop(future), outcome
+                    if isinstance(error := future.exception(), BrokenExecutor):
+                        raise error
+                    cause = f"it could not be sent to a worker ({error}). Use one job."
+                    yield running.pop(future), cause if error else future.result()
     finally:
-        if running:
-            held.close()
-        pool.shutdown(cancel_futures=True)
-        held.close()
+        pool.shutdown(kill_workers=bool(running))
     return list(running.values())
 
 
-def _start_worker(lifeline: "multiprocessing.connection.Connection") -> None:
-    """A worker leaves Ctrl-C to its parent, and ends when the parent lets go or is killed."""
+def _start_worker(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and ends if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def end_with_parent() -> None:
-        wait_for_handles([lifeline])
+        while sys.platform == "win32" or os.getppid() == parent:
+            time.sleep(WATCH_SECONDS)
         os._exit(1)
 
     threading.Thread(target=end_with_parent, daemon=True).start()
-
-
-def run_on_dask(problems: dict[int, Problem], address: str) -> Outcomes:
-    try:
-        from distributed import Client, as_completed
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask. Install it with `pip install "dask[distributed]"`, here and '
-            "on the workers."
-        ) from None
-    try:
-        client = Client(address, timeout=8, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler: nothing answers at {address} ({error}). Start `dask scheduler`, and "
-            "give the address that it prints."
-        ) from None
-    with client:
-        try:
-            client.wait_for_workers(1, timeout=600)
-        except TimeoutError:
-            raise RkfdError(
-                f"no worker joined in ten minutes. Start `dask worker {address}`."
-            ) from None
-        futures = {
-            client.submit(fit_one, problem, pure=False): i for i, problem in problems.items()
-        }
-        for future in as_completed(futures, loop=client.loop):
-            try:
-                outcome = future.result()
-            except Exception as error:  # Dask has already retried on other workers
-                outcome = f"{type(error).__name__}: {error}"
-            yield futures.pop(future), outcome

@@ -11,7 +11,7 @@ from rkfd.arrays import Array
 from rkfd.config.problem import guide_of
 from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.interval_target import IntervalTarget
-from rkfd.fitting.metrics import error_floor, propagates_at_interface, relative_errors
+from rkfd.fitting.metrics import error_floor, propagates_at_interface
 from rkfd.jobs.fit import stored_problem, working_fraction
 from rkfd.plots.style import BLUE, GREEN, GREY, RED, label, linear_part, new_figure, symmetric_log
 from rkfd.results.result import Result
@@ -60,7 +60,7 @@ def draw_error(axes: Axes, result: Result) -> None:
     def errors_at(points: Array) -> Array:
         exact = guide.exterior.dtn(points)
         distances = np.abs(fraction.evaluate(points) - exact)
-        return relative_errors(distances, exact, error_floor(spectrum, guide.exterior)) + 1e-17
+        return distances / error_floor(spectrum, guide.exterior).scales(points, exact) + 1e-17
 
     if spectrum.intervals:
         places, errors = IntervalTarget(guide.exterior, spectrum, None).error_curve(fraction)

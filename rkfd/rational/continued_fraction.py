@@ -54,6 +54,14 @@ class ContinuedFraction:
             flux = zaxpy(np.multiply(field, points, out=work), flux, len(points), dual)
         return flux / field
 
+    def evaluate_extended(self, points: Array) -> Array:
+        """r in the precision of `points`."""
+        with np.errstate(all="ignore"):
+            values = np.full_like(points + 0j, np.inf)
+            for primal, dual in zip(self.primal[::-1], self.dual[::-1], strict=True):
+                values = dual * points + 1 / (primal + 1 / values)
+        return values
+
     def rounding_error(self, points: Array) -> Array:
         """How far r moves, to first order, if each step is off by one rounding."""
         errors = np.empty(len(points))

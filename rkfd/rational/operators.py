@@ -1,11 +1,15 @@
 """What RKFIT asks of an operator, and the two kinds that it meets most."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
+from rkfd import limits
 from rkfd.arrays import Array, Sparse
+from rkfd.exceptions import InputError, RkfdError
 
 
 class Operator(Protocol):
@@ -38,7 +42,14 @@ class MatrixOperator:
 
     def product(self, vector: Array) -> Array:
         image = self.matrix @ vector
-        return image if self.mass is None else solve_sparse(self.mass, image)
+        return image if self.mass is None else self._solve_with_mass(image)
+
+    @cached_property
+    def _solve_with_mass(self) -> Callable[[Array], Array]:
+        return sparse_solver(self.mass)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"matrix": self.matrix, "mass": self.mass}  # factors cannot be pickled
 
     def shifted_solve(self, shift: complex, vector: Array) -> Array:
         if isinstance(self.matrix, np.ndarray):
@@ -63,24 +74,48 @@ class ScaledOperator:
         return self.scale * self.operator.shifted_solve(shift * self.scale, vector)
 
 
-def factor_symmetric(matrix: Sparse, pivoting: float) -> Any:
+def factor_symmetric(matrix: Sparse, pivoting: float, order: str = "MMD_AT_PLUS_A") -> Any:
     """Sparse LU for a symmetric pattern. Only a pivot below `pivoting` is exchanged."""
+    return _factor(
+        matrix, permc_spec=order, diag_pivot_thresh=pivoting, options={"SymmetricMode": True}
+    )
+
+
+def _factor(matrix: Sparse, **options: Any) -> Any:
     from scipy.sparse import csc_matrix
     from scipy.sparse.linalg import splu
 
-    options = {"SymmetricMode": True}
-    return splu(csc_matrix(matrix), "MMD_AT_PLUS_A", diag_pivot_thresh=pivoting, options=options)
+    remedy = "Use a coarser mesh, or `operator: {intervals: ...}`, which needs no matrix."
+    if matrix.nnz > limits.MATRIX_ENTRIES:
+        raise InputError(
+            f"a matrix of {matrix.nnz:,} entries is past the limit of {limits.MATRIX_ENTRIES:,} "
+            f"for sparse LU. {remedy}"
+        )
+    try:
+        return splu(csc_matrix(matrix), **options)
+    except (MemoryError, SystemError):  # its 32-bit counts overflow in the same two ways
+        raise RkfdError(
+            f"the LU factors of a matrix of {matrix.shape[0]:,} rows do not fit. {remedy}"
+        ) from None
+
+
+def sparse_solver(matrix: Sparse) -> Callable[[Array], Array]:
+    """Pivoting would spoil the sparse ordering, so it is used only if refinement fails without."""
+    from scipy.sparse import csc_matrix
+
+    matrix = csc_matrix(matrix, dtype=complex)
+    factors, pivoted = factor_symmetric(matrix, pivoting=1e-10), cache(lambda: _factor(matrix))
+
+    def solve(right_side: Array) -> Array:
+        right_side = right_side.astype(complex)
+        solution = factors.solve(right_side)
+        correction = factors.solve(right_side - matrix @ solution)
+        if np.linalg.norm(correction) <= 1e-8 * np.linalg.norm(solution):
+            return solution + correction
+        return pivoted().solve(right_side)
+
+    return solve
 
 
 def solve_sparse(matrix: Sparse, right_side: Array) -> Array:
-    """Pivoting would spoil the sparse ordering, so it is used only if refinement fails without."""
-    from scipy.sparse import csc_matrix
-    from scipy.sparse.linalg import splu
-
-    matrix, right_side = csc_matrix(matrix, dtype=complex), right_side.astype(complex)
-    factors = factor_symmetric(matrix, pivoting=1e-10)
-    solution = factors.solve(right_side)
-    correction = factors.solve(right_side - matrix @ solution)
-    if np.linalg.norm(correction) <= 1e-8 * np.linalg.norm(solution):
-        return solution + correction
-    return splu(matrix).solve(right_side)
+    return sparse_solver(matrix)(right_side)

@@ -19,6 +19,7 @@ def guide_entries(guide: Waveguide) -> Entries:
     return {
         "k_inf": complex(guide.k_inf),
         **({} if medium.NAME == "flat" else {"exterior": medium.NAME}),
+        **({"branch": guide.branch} if guide.branch else {}),
         **medium.entries(lambda: guide.spectrum.eigenvalues),
         **_transverse_entries(guide.transverse),
     }
@@ -27,16 +28,18 @@ def guide_entries(guide: Waveguide) -> Entries:
 def guide_from(entries: Mapping[str, Any]) -> Waveguide:
     k_inf = complex(entries["k_inf"])
     medium = KINDS[entries.get("exterior", "flat")].from_entries(entries)
-    return Waveguide(_transverse_from(entries, k_inf), k_inf, medium)
+    return Waveguide(_transverse_from(entries, k_inf), k_inf, medium, entries.get("branch"))
 
 
 def _transverse_entries(transverse: Transverse) -> Entries:
     if isinstance(transverse, Laplacian):
+        phases = np.array([axis.phase for axis in transverse.axes])
         return {
             "operator": "laplacian",
             "points": np.array([axis.points for axis in transverse.axes]),
             "steps": np.array([axis.step for axis in transverse.axes]),
             "boundary": " ".join("-".join(axis.ends) for axis in transverse.axes),
+            **({"phases": phases} if phases.any() else {}),
         }
     if isinstance(transverse, Diagonal):
         return {"operator": "eigenvalues", "eigenvalues": transverse.eigenvalues}
@@ -55,9 +58,9 @@ def _transverse_from(entries: Mapping[str, Any], k_inf: complex) -> Transverse:
     kind = entries["operator"]
     if kind == "laplacian":
         ends = [tuple(pair.split("-")) for pair in entries["boundary"].split()]
-        return Laplacian(
-            tuple(map(Axis, entries["points"].tolist(), entries["steps"].tolist(), ends)), k_inf
-        )
+        points, steps = entries["points"].tolist(), entries["steps"].tolist()
+        phases = entries.get("phases", np.zeros(len(points))).tolist()
+        return Laplacian(tuple(map(Axis, points, steps, ends, phases)), k_inf)
     if kind == "eigenvalues":
         return Diagonal(entries["eigenvalues"])
     if kind == "intervals":

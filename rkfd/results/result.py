@@ -16,6 +16,7 @@ from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.operators import MatrixOperator, Operator, solve_sparse
 from rkfd.rational.partial_fractions import PartialFractions, apply_fraction, partial_fractions
 from rkfd.results.grid import Grid
+from rkfd.version import __version__
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Details:
     rough_poles: Array | None = None
     fractions: PartialFractions | None = None
     operator: Operator | None = None  # of a matrix-free fit
+    version: str = __version__  # of the rkfd that fitted it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +56,13 @@ class Result:
     @property
     def time_convention(self) -> str:
         return self.problem.time_convention if self.problem else CONVENTIONS[0]
+
+    @property
+    def k_inf(self) -> complex | None:
+        """The wave number in A = T − k_inf²·I; None for a matrix-free fit."""
+        if self.problem is None:
+            return None
+        return in_convention(complex(guide_of(self.problem).k_inf), self.time_convention)
 
     @property
     def reflection_db(self) -> float | None:
@@ -96,7 +105,7 @@ class Result:
         self, vector: ArrayLike, matrix: Sparse | None = None, mass: Sparse | None = None
     ) -> Array:
         """The fields u_0 … u_{n−1} on the grid's nodes for u_0 = vector, as an n × N array."""
-        if matrix is None and self._has_modes:
+        if self._uses_modes(matrix, mass):
             return self._by_modes(self._fraction.node_values, vector)
         operator = self._chosen_operator(matrix, mass)
         if not isinstance(operator, MatrixOperator):
@@ -118,12 +127,26 @@ class Result:
         details = self._details
         return details.fractions or partial_fractions(self._fraction, details.rough_poles)
 
-    @property
-    def _has_modes(self) -> bool:
+    def _uses_modes(self, matrix: Sparse | None, mass: Sparse | None) -> bool:
+        if matrix is not None:
+            return False
+        if mass is not None and not self._is_own_mass(mass):
+            raise InputError(
+                "`mass` goes with `matrix`. Give both, as in matrix=K, mass=M, where K includes "
+                "−k_inf²·M; or give neither, for the operator of the fit."
+            )
         return self.problem is not None and guide_of(self.problem).transverse.modes is not None
 
+    def _is_own_mass(self, mass: Sparse) -> bool:
+        from scipy.sparse import csr_array
+
+        own = getattr(self._chosen_operator(None, None), "mass", None)
+        if own is None or own.shape != np.shape(mass):
+            return False
+        return bool(abs(own - csr_array(mass)).max() <= 1e-14 * abs(own).max())
+
     def _apply(self, vector: ArrayLike, matrix: Sparse, mass: Sparse, inverse: bool) -> Array:
-        if matrix is None and self._has_modes:
+        if self._uses_modes(matrix, mass):
             power = -1 if inverse else 1
             return self._by_modes(lambda points: self.grid(points) ** power, vector)
         operator = self._chosen_operator(matrix, mass)

@@ -4,17 +4,19 @@ import hashlib
 import io
 import json
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
+from rkfd.arrays import Array
 from rkfd.config.problem import Problem, guide_of, settings_of
+from rkfd.conventions import CONVENTIONS
 from rkfd.exceptions import InputError
 from rkfd.fitting.settings import Settings
-from rkfd.formats.output import write_whole
+from rkfd.formats.output import check_output, write_whole
 from rkfd.formats.text import check_readable
 from rkfd.rational.partial_fractions import PartialFractions
 from rkfd.results.grid import Grid
@@ -23,6 +25,10 @@ from rkfd.results.result import Details, Result, Sweep, details_of
 from rkfd.version import __version__
 
 FORMAT_VERSION = 1
+_DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, AttributeError, OverflowError)
+_OTHER_SUFFIXES = {
+    *(".csv", ".json", ".mat", ".npz", ".npy", ".txt", ".yaml", ".yml", ".png", ".svg", ".pdf")
+}
 _ERROR_ORDER = ("worst_mode", "l2", "training", "reflection", "operator_bound", "fresh")
 
 
@@ -31,7 +37,9 @@ def write_result(result: Result, path: Path) -> None:
         _write_one(file, result, {})
 
 
-def write_sweep(sweep: Sweep, path: Path, convention: str, config: str) -> None:
+def write_sweep(sweep: Sweep, path: Path, first: Problem | None = None) -> None:
+    first = first or next((result.problem for result in sweep.results if result), None)
+    convention, config = (first.time_convention, first.config) if first else (CONVENTIONS[0], "{}")
     with _new_file(path) as file:
         whole = all(result and result.status == "ok" for result in sweep.results)
         _write_header(file, "ok" if whole else "not_reached", convention, config)
@@ -47,11 +55,36 @@ def write_sweep(sweep: Sweep, path: Path, convention: str, config: str) -> None:
             group.attrs["frequency"] = sweep.frequencies[index]
 
 
+@contextmanager
+def opened(path: Path) -> Iterator[Any]:
+    """Through a stream of our own: HDF5's locks clash with any other handle in this process."""
+    with path.open("rb") as stream, h5py.File(stream, "r") as file:
+        yield file
+
+
+def check_result_output(path: Path, force: bool) -> None:
+    if path.suffix.lower() in _OTHER_SUFFIXES and not force:
+        raise InputError(
+            f"{path}: a result is an HDF5 file, and this name says otherwise. Write it to a name "
+            "that ends in .h5; `rkfd grid` exports it, and `rkfd plot` draws it."
+        )
+    check_output(path, force, is_result_file)
+
+
+def stored_frequencies(path: Path) -> Array:
+    """Those of the sweep in a file; none if it holds anything else."""
+    with suppress(*_DAMAGE):
+        if path.is_file():
+            with opened(path) as file:
+                return np.asarray(file["frequencies"][()])
+    return np.empty(0)
+
+
 def is_result_file(path: Path) -> bool:
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with opened(path) as file:
             return _text(file.attrs.get("format")) == "rkfd"
-    except (OSError, RuntimeError, ValueError, KeyError):
+    except _DAMAGE:
         return False
 
 
@@ -62,7 +95,7 @@ def read_file(path: Path) -> Result | Sweep:
             f"{path}: this is not an rkfd result (not an HDF5 file). Make one with `rkfd fit`."
         )
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        with opened(path) as file:
             _check_format(file, path)
             if "frequencies" not in file:
                 return _read_one(file, str(path))
@@ -75,7 +108,7 @@ def read_file(path: Path) -> Result | Sweep:
             return Sweep(frequencies, tuple(results), failures)
     except InputError:
         raise
-    except (OSError, RuntimeError, KeyError, ValueError, TypeError, AttributeError) as error:
+    except _DAMAGE as error:
         raise InputError(
             f"{path}: the file is cut off or damaged ({str(error).strip()[:100]}). "
             "Copy it again, or make it anew with `rkfd fit`."
@@ -122,6 +155,7 @@ def _write_one(group: Any, result: Result, written: dict[str, Any]) -> None:
         group, result.status, result.time_convention, problem.config if problem else "{}\n"
     )
     entries = {
+        "rkfd_version": details_of(result).version,
         "n": result.n,
         "route": result.route,
         "condition": result.condition,
@@ -136,6 +170,8 @@ def _write_one(group: Any, result: Result, written: dict[str, Any]) -> None:
         "grid/dual": result.grid.dual,
         "history": result.history[np.isfinite(result.history)],
     }
+    if problem:
+        entries["k_inf"] = result.k_inf
     _write_entries(group, entries, written)
     group.create_group("errors").attrs.update(result.errors)
     if problem:
@@ -202,7 +238,7 @@ def _read_one(group: Any, name: str) -> Result:
         float(attrs["seconds"]),
         tuple(json.loads(attrs["notes"])),
         tuple(json.loads(attrs["warnings"])),
-        Details(int(attrs["precision_bits"]), fractions=fractions),
+        Details(int(attrs["precision_bits"]), fractions=fractions, version=attrs["rkfd_version"]),
     )
 
 

@@ -21,6 +21,15 @@ class Diagonal:
     def modes(self) -> Modes:
         return Modes(self.eigenvalues, np.asarray, np.asarray)
 
+    @property
+    def hermitian(self) -> bool:
+        return not np.any(self.eigenvalues.imag)
+
+    def extended_eigenvalues(self, lower: float, upper: float) -> Array:
+        """Those between two close bounds, as long doubles."""
+        values = self.eigenvalues.real
+        return values[(values >= lower) & (values <= upper)].astype(np.longdouble)
+
     def matrices(self) -> tuple[Sparse, None]:
         from scipy.sparse import csr_array, diags
 
@@ -43,6 +52,7 @@ class Intervals:
     intervals: tuple[Interval, ...]
     size = None
     modes = None
+    hermitian = True
 
     def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
         intervals = tuple((a - shift.real, b - shift.real) for a, b in self.intervals)

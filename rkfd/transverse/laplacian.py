@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from math import prod
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from rkfd.transverse.modes import Modes, general_modes, kronecker_sum
 from rkfd.transverse.spectrum import Spectrum, known_spectrum, spectrum_of
 
 WALLS = ("neumann", "dirichlet", "absorbing")
+_TRANSFORMS = {"periodic": ("fft", "ifft"), "neumann": ("dct", "idct"), "dirichlet": ("dst", "dst")}
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,7 @@ class Axis:
     points: int
     step: float
     ends: tuple[str, str]  # each one of WALLS, or both "periodic"
+    phase: float = 0.0  # Bloch's, for periodic ends: u gains exp(i·phase) across the guide
 
     def matrix(self, k_inf: complex) -> Sparse:
         from scipy.sparse import coo_array
@@ -29,31 +32,44 @@ class Axis:
         rows = np.concatenate([nodes, left, right, nodes[[0, -1]]])
         columns = np.concatenate([nodes, right, left, nodes[[0, -1]]])
         walls = [corner.get(end, 0) for end in self.ends]
-        entries = np.concatenate([np.full(self.points, 2.0), -np.ones(2 * len(left)), walls])
+        links = -np.exp(1j * self.phase * (right == 0)) if self.phase else -np.ones(len(left))
+        entries = np.concatenate([np.full(self.points, 2.0), links, links.conj(), walls])
         return coo_array((entries / self.step**2, (rows, columns))).tocsr()
 
     def modes(self, k_inf: complex) -> Modes:
         if "absorbing" in self.ends:
             return general_modes(self.matrix(k_inf).toarray())
-        n, j = self.points, np.arange(self.points)
-        if self.ends[0] == "periodic":
-            angles, transforms = np.minimum(j, n - j) / n, ("fft", "ifft")
-        elif self.ends == ("neumann", "neumann"):
-            angles, transforms = j / (2 * n), ("dct", "idct")
-        elif self.ends == ("dirichlet", "dirichlet"):
-            angles, transforms = (j + 1) / (2 * n + 2), ("dst", "dst")
-        else:
+        eigenvalues = self.eigenvalues(np.float64)
+        if self.phase:
+            twist = np.exp(1j * self.phase * np.arange(self.points) / self.points)
+            return Modes(eigenvalues, partial(_untwist, twist), partial(_twist, twist))
+        if self.ends[0] != self.ends[1]:
             flip = slice(None, None, 1 if self.ends[0] == "dirichlet" else -1)
             return Modes(
-                self._eigenvalues((2 * j + 1) / (4 * n + 2)),
-                lambda field: _analyse_mixed(field[flip]),
-                lambda amplitudes: _synthesise_mixed(amplitudes)[flip],
+                eigenvalues, partial(_analyse_mixed, flip), partial(_synthesise_mixed, flip)
             )
-        analyse, synthesise = (partial(_fast, name) for name in transforms)
-        return Modes(self._eigenvalues(angles), analyse, synthesise)
+        analyse, synthesise = (partial(_fast, name) for name in _TRANSFORMS[self.ends[0]])
+        return Modes(eigenvalues, analyse, synthesise)
 
-    def _eigenvalues(self, angles: Array) -> Array:
-        return (2 / self.step * np.sin(np.pi * angles)) ** 2
+    def eigenvalues(self, precision: type[np.floating[Any]]) -> Array:
+        """In closed form, for any ends but absorbing ones."""
+        n, j = self.points, np.arange(self.points, dtype=precision)
+        pi = 4 * np.arctan(precision(1))
+        if self.ends[0] == "periodic":
+            angles = np.abs(np.where(2 * j > n, j - n, j) + self.phase / (2 * pi)) / n
+        elif self.ends[0] != self.ends[1]:
+            angles = (2 * j + 1) / (4 * n + 2)
+        else:
+            angles = j / (2 * n) if self.ends[0] == "neumann" else (j + 1) / (2 * n + 2)
+        return (2 / precision(self.step) * np.sin(pi * angles)) ** 2
+
+
+def _untwist(twist: Array, field: Array) -> Array:
+    return _fast("fft", (field.T / twist).T)
+
+
+def _twist(twist: Array, amplitudes: Array) -> Array:
+    return (_fast("ifft", amplitudes).T * twist).T
 
 
 def _fast(name: str, array: Array) -> Array:
@@ -63,15 +79,15 @@ def _fast(name: str, array: Array) -> Array:
     return getattr(fft, name)(array, axis=0, norm="ortho", **options)
 
 
-def _analyse_mixed(field: Array) -> Array:
+def _analyse_mixed(flip: slice, field: Array) -> Array:
     # Mirrored in its Neumann end, the field lives in the even modes of a Dirichlet guide.
-    return _fast("dst", np.concatenate([field, field[::-1]]))[::2] / np.sqrt(2)
+    return _fast("dst", np.concatenate([field[flip], field[flip][::-1]]))[::2] / np.sqrt(2)
 
 
-def _synthesise_mixed(amplitudes: Array) -> Array:
+def _synthesise_mixed(flip: slice, amplitudes: Array) -> Array:
     mirrored = np.zeros((2 * len(amplitudes), *amplitudes.shape[1:]), amplitudes.dtype)
     mirrored[::2] = amplitudes
-    return _fast("dst", mirrored)[: len(amplitudes)] * np.sqrt(2)
+    return _fast("dst", mirrored)[: len(amplitudes)][flip] * np.sqrt(2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,6 +100,22 @@ class Laplacian:
     @property
     def size(self) -> int:
         return prod(axis.points for axis in self.axes)
+
+    @property
+    def hermitian(self) -> bool:
+        return not any("absorbing" in axis.ends for axis in self.axes)
+
+    def extended_eigenvalues(self, lower: float, upper: float) -> Array:
+        """Those between two close bounds, as long doubles."""
+        first, second = self._extended_axes
+        starts, ends = (np.searchsorted(second, bound - first) for bound in (lower, upper))
+        rows = np.flatnonzero(ends > starts)
+        return np.concatenate([first[:0], *(first[i] + second[starts[i] : ends[i]] for i in rows)])
+
+    @cached_property
+    def _extended_axes(self) -> tuple[Array, Array]:
+        axes = sorted((np.sort(axis.eigenvalues(np.longdouble)) for axis in self.axes), key=len)
+        return axes[0] if len(axes) == 2 else np.zeros(1, np.longdouble), axes[-1]
 
     @cached_property
     def _axis_modes(self) -> dict[Axis, Modes]:
@@ -100,7 +132,7 @@ class Laplacian:
         return csr_array(reduce(kronsum, blocks)), None
 
     def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
-        absorbing = any("absorbing" in axis.ends for axis in self.axes)
+        absorbing = not self.hermitian
         route = (
             "complex eigenvalues computed for each axis; the errors hold on each, rounding included"
             if absorbing

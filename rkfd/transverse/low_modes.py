@@ -8,6 +8,7 @@ from rkfd import limits
 from rkfd.arrays import EPS, Array, Sparse
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.rational.operators import factor_symmetric
+from rkfd.transverse.grading import entry_rounding, is_graded, softest_row
 
 SLICE = 160  # eigenvalues for one Lanczos run, whose cost grows with their square
 FEWEST = 8
@@ -53,7 +54,7 @@ def low_modes(stiffness: Sparse, mass: Sparse | None, cutoff: float, margin: flo
     pencil = _Slicer(stiffness, mass)
     lowest, highest = pencil.bounds(max(abs(cutoff), margin))
     # The rest must stay well clear of cutoff, in proportion to the range that propagates.
-    reach = max(margin, (cutoff - lowest) / 2) or (highest - lowest) * FEWEST / pencil.size**2
+    reach = max(margin, (cutoff - lowest) / 2) or pencil.scale * FEWEST / pencil.size**2
     top, count = pencil.count_below(max(cutoff, lowest) + reach)
     while count == 0 or (count < FEWEST and margin == 0 and top < highest):
         reach *= 8
@@ -65,7 +66,7 @@ def low_modes(stiffness: Sparse, mass: Sparse | None, cutoff: float, margin: flo
             "and the matrix, or use `operator: {intervals: ...}`."
         )
     eigenvalues, residuals = pencil.between((lowest, 0), (top, count))
-    rounding = 16 * EPS * max(abs(lowest), abs(highest))
+    rounding = 0 if pencil.graded else 16 * EPS * max(abs(lowest), abs(highest))
     return LowModes(eigenvalues, residuals + rounding, (top - 1e-9 * reach, highest))
 
 
@@ -81,6 +82,8 @@ class _Slicer:
         self.centres = stiffness.diagonal().real
         self.radii = np.ravel(abs(stiffness).sum(axis=1)) - np.abs(self.centres)
         self.norm = float(np.max(np.abs(self.centres) + self.radii)) or 1.0
+        self.graded = is_graded(stiffness)
+        self.scale = softest_row(stiffness) if self.graded else self.norm  # what low modes feel
 
     def count_below(self, value: float) -> tuple[float, int]:
         """The count at `value`, or just above it where the factorisation fails there."""
@@ -88,16 +91,16 @@ class _Slicer:
             count = count_negative(self.stiffness - value * self.weight)
             if count is not None:
                 return value, count
-            value += 0.003 * 2**attempt * max(abs(value), 1e-9 * self.norm)
+            value += 0.003 * 2**attempt * max(abs(value), 1e-9 * self.scale)
         raise RkfdError("the inertia count failed. Use `operator: {intervals: ...}` instead.")
 
     def bounds(self, typical: float) -> tuple[float, float]:
         """Proved bounds on the spectrum, with the lower one close on the scale of `typical`."""
         floor = float(np.min(self.centres - self.radii))
         highest = float(np.max(self.centres + self.radii)) + 1e-12 * self.norm
-        step = typical / 10 or 1e-8 * self.norm
+        step = typical / 10 or 1e-8 * self.scale
         if self.mass is None and floor > -step:
-            lowest = floor - 1e-9 * self.norm
+            lowest = floor - 1e-9 * self.scale
         else:
             lowest, count = self.count_below(-step)
             while count:
@@ -121,14 +124,16 @@ class _Slicer:
         # Lanczos can miss a copy of a multiple eigenvalue; asking for more brings it out.
         for attempt, spare in enumerate((0, 8 + count // 4, 32 + count)):
             shift = middle + (upper[0] - lower[0]) * 1e-4 * np.pi * (attempt + 1)
-            eigenvalues, residuals = self._nearest(shift, min(count + spare + 2, self.size - 2))
+            try:
+                eigenvalues, residuals = self._nearest(shift, min(count + spare + 2, self.size - 2))
+            except RuntimeError as error:  # ARPACK's failures, or a shift on an eigenvalue
+                cause = f"Lanczos failed ({str(error).strip()})"
+                continue
             inside = (eigenvalues >= lower[0]) & (eigenvalues < upper[0])
             if inside.sum() == count:
                 return eigenvalues[inside], residuals[inside]
-        raise RkfdError(
-            f"Lanczos found {inside.sum()} eigenvalues where the inertia count proves {count}. "
-            "Use `operator: {intervals: ...}` instead."
-        )
+            cause = f"Lanczos found {inside.sum()} eigenvalues where inertia proves {count}"
+        raise RkfdError(f"{cause}. Use `operator: {{intervals: ...}}` instead.")
 
     def _nearest(self, shift: float, count: int) -> tuple[Array, Array]:
         from scipy.sparse.linalg import LinearOperator, eigsh
@@ -146,4 +151,8 @@ class _Slicer:
             eigenvalues[j] = (np.vdot(vector, image) / np.vdot(vector, weighted)).real
             residuals[j] = np.linalg.norm(image - eigenvalues[j] * weighted)
             residuals[j] /= np.linalg.norm(weighted)
+            if self.graded:  # the stiff rows' rounding swamps that residual; the inverse damps it
+                gap = eigenvalues[j] - shift
+                moved = np.linalg.norm(gap * inverse.matvec(weighted) - vector)
+                residuals[j] = 2 * abs(gap) * moved + entry_rounding(stiffness, vector)
         return eigenvalues, residuals

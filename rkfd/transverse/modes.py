@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -34,8 +35,8 @@ def general_modes(matrix: Array) -> Modes:
     size = np.sqrt(np.linalg.norm(matrix, 1) * np.linalg.norm(matrix, np.inf))
     return Modes(
         eigenvalues,
-        lambda field: inverse @ field,
-        lambda amplitudes: vectors @ amplitudes,
+        partial(np.matmul, inverse),
+        partial(np.matmul, vectors),
         float(condition),
         rounding_of_eigensolver(len(matrix), float(size)) * sensitivity,
     )
@@ -49,19 +50,16 @@ def rounding_of_eigensolver(rows: int, norm: float) -> float:
 def kronecker_sum(first: Modes, second: Modes) -> Modes:
     """The modes of T₁⊗I + I⊗T₂."""
     shape = (len(first.eigenvalues), len(second.eigenvalues))
-
-    def both(along_first: Transform, along_second: Transform) -> Transform:
-        def transform(array: Array) -> Array:
-            half = along_first(array.reshape(shape[0], -1)).reshape(*shape, -1).swapaxes(0, 1)
-            whole = along_second(half.reshape(shape[1], -1)).reshape(half.shape)
-            return whole.swapaxes(0, 1).reshape(array.shape)
-
-        return transform
-
     return Modes(
         np.add.outer(first.eigenvalues, second.eigenvalues).ravel(),
-        both(first.analyse, second.analyse),
-        both(first.synthesise, second.synthesise),
+        partial(_along_both, shape, first.analyse, second.analyse),
+        partial(_along_both, shape, first.synthesise, second.synthesise),
         first.condition * second.condition,
         float(np.max(first.uncertainty) + np.max(second.uncertainty)),
     )
+
+
+def _along_both(shape: tuple[int, int], first: Transform, second: Transform, array: Array) -> Array:
+    half = first(array.reshape(shape[0], -1)).reshape(*shape, -1).swapaxes(0, 1)
+    whole = second(half.reshape(shape[1], -1)).reshape(half.shape)
+    return whole.swapaxes(0, 1).reshape(array.shape)

@@ -1,7 +1,7 @@
 """The user's own transverse operator T = M⁻¹K, and the choice of a route to its spectrum."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -9,12 +9,22 @@ from rkfd import limits
 from rkfd.arrays import EPS, Array, Sparse
 from rkfd.exceptions import InputError
 from rkfd.formats.matrix_file import check_matrix_size
+from rkfd.rational.operators import factor_symmetric
+from rkfd.transverse.grading import (
+    graded_eigenpairs,
+    is_graded,
+    on_all_nodes,
+    penalised_rows,
+    row_sizes,
+)
 from rkfd.transverse.low_modes import count_negative, low_modes, scaled_to_unit_mass
 from rkfd.transverse.modes import Modes, general_modes, rounding_of_eigensolver
 from rkfd.transverse.spectrum import Spectrum, known_spectrum, spectrum_of
 
 SMALL = 3000  # up to here a dense Hermitian eigensolver takes a second or two
 TRIDIAGONAL = 20_000  # its eigensolver is quadratic
+SINGULAR = 1e13  # a mass with this condition number, after scaling, leaves no digits in M⁻¹K
+_COMPLETE = "Hermitian, {}; the errors hold on every eigenvalue, rounding included"
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +37,24 @@ class Pencil:
         return int(self.stiffness.shape[0])
 
     @cached_property
+    def free(self) -> Array:
+        """A mask of the nodes that no penalty pins to zero."""
+        return ~penalised_rows(self.stiffness)
+
+    @cached_property
+    def reduced(self) -> "Pencil | None":
+        """The pencil of the free nodes, if there are others."""
+        if self.free.all():
+            return None
+        kept = np.flatnonzero(self.free)
+        return Pencil(*(part[kept][:, kept] for part in self.matrices() if part is not None))
+
+    @cached_property
     def hermitian(self) -> bool:
-        return is_hermitian(self.stiffness)
+        """Whether T is self-adjoint in the inner product of a positive definite mass."""
+        if self.reduced:
+            return self.reduced.hermitian
+        return is_hermitian(self.stiffness) and (self.mass is None or is_definite(self.mass))
 
     def matrices(self) -> tuple[Sparse, Sparse | None]:
         return self.stiffness, self.mass
@@ -38,22 +64,31 @@ class Pencil:
         """The eigenbasis, if a dense eigensolver can give it."""
         from scipy.linalg import eigh, solve
 
+        if self.reduced:
+            return self.reduced.modes and on_all_nodes(self.reduced.modes, self.free)
         if self.size > (SMALL if self.hermitian else limits.DENSE_GENERAL):
             return None
         stiffness, mass = self._dense()
         if not self.hermitian:
-            return general_modes(stiffness if mass is None else solve(mass, stiffness))
-        eigenvalues, vectors = eigh(stiffness, mass)
+            if mass is not None:
+                rows = 1 / np.abs(mass).sum(axis=1, keepdims=True)
+                stiffness = solve(rows * mass, rows * stiffness)
+            return general_modes(stiffness)
+        scaled = scaled_to_unit_mass(self.stiffness, self.mass)
+        bounds: Array | float
+        if is_graded(scaled[0]):
+            eigenvalues, vectors, bounds = graded_eigenpairs(*scaled)
+            vectors = vectors if mass is None else vectors / mass.diagonal().real[:, None] ** 0.5
+        else:
+            eigenvalues, vectors = eigh(stiffness, mass)
+            bounds = self._rounding(eigenvalues)
         inverse = vectors.conj().T if mass is None else vectors.conj().T @ mass
-        return Modes(
-            eigenvalues,
-            lambda field: inverse @ field,
-            lambda amplitudes: vectors @ amplitudes,
-            self._mass_condition**0.5,
-            self._rounding(eigenvalues),
-        )
+        transforms = partial(np.matmul, inverse), partial(np.matmul, vectors)
+        return Modes(eigenvalues, *transforms, self._mass_condition**0.5, bounds)
 
     def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
+        if self.reduced:
+            return self.reduced.spectrum(shift, smooth_from)
         if not self.hermitian:
             assert self.modes is not None, "check_general_size refuses larger matrices"
             return spectrum_of(
@@ -63,6 +98,10 @@ class Pencil:
                 "rounding included, and operator_bound for every boundary field",
             )
         stiffness, mass = scaled_to_unit_mass(self.stiffness, self.mass)
+        if is_graded(stiffness):
+            if self.modes is None:
+                return self._partial(stiffness, mass, shift, smooth_from)
+            return spectrum_of(self.modes, shift, _COMPLETE.format("graded, from both ends"))
         entries = stiffness.tocoo()
         tridiagonal = mass is None and np.all(np.abs(entries.row - entries.col) <= 1)
         sparse = entries.nnz < 0.02 * self.size**2 or self.size > limits.DENSE_HERMITIAN
@@ -79,7 +118,7 @@ class Pencil:
         return self._complete(eigvalsh(*self._dense()), shift, "by a dense eigensolver")
 
     def _complete(self, eigenvalues: Array, shift: complex, how: str) -> Spectrum:
-        route = f"Hermitian, {how}; the errors hold on every eigenvalue, rounding included"
+        route = _COMPLETE.format(how)
         rounding = self._rounding(eigenvalues)
         return known_spectrum(eigenvalues, shift, route, rounding, self._mass_condition**0.5)
 
@@ -108,7 +147,7 @@ class Pencil:
             return 1.0
         diagonal = self.mass.nnz == self.size
         values = self.mass.diagonal().real if diagonal else np.linalg.eigvalsh(self.mass.toarray())
-        return float(values.max() / values.min())
+        return float(values.max() / max(values.min(), EPS * self.mass.diagonal().real.min()))
 
     def _rounding(self, eigenvalues: Array) -> float:
         return rounding_of_eigensolver(self.size, float(np.max(np.abs(eigenvalues))))
@@ -117,7 +156,7 @@ class Pencil:
 def is_hermitian(matrix: Sparse) -> bool:
     """Up to the rounding that assembly leaves. Each entry is judged against its row and column."""
     skew = abs(matrix - matrix.conj().T).tocoo()
-    sizes = np.sqrt(np.ravel(abs(matrix).sum(axis=1)))
+    sizes = np.sqrt(row_sizes(matrix))
     return bool(np.all(skew.data <= 64 * EPS * sizes[skew.row] * sizes[skew.col]))
 
 
@@ -149,23 +188,40 @@ def checked_matrix(matrix: Sparse) -> Sparse:
     return matrix if np.any(matrix.data.imag) else csr_array(matrix.real)
 
 
-def check_mass(mass: Sparse, size: int) -> None:
-    if mass.shape[0] != size:
+def is_definite(matrix: Sparse) -> bool:
+    return is_hermitian(matrix) and matrix.diagonal().real.min() > 0 and count_negative(matrix) == 0
+
+
+def check_mass(pencil: Pencil) -> None:
+    from scipy.sparse import diags
+
+    assert pencil.mass is not None
+    rows, size = pencil.mass.shape[0], pencil.size
+    if rows != size:
         raise InputError(
-            f"is {mass.shape[0]} × {mass.shape[0]}, but the matrix is {size} × {size}. "
+            f"is {rows} × {rows}, but the matrix is {size} × {size}. "
             "Give the two of the same size, with the same nodes removed from both."
         )
-    if not is_hermitian(mass) or mass.diagonal().real.min() <= 0 or count_negative(mass) != 0:
+    mass = (pencil.reduced or pencil).mass
+    assert mass is not None
+    scale = diags(np.maximum(row_sizes(mass), 1e-300) ** -0.5)
+    probe = np.random.default_rng(0).standard_normal(mass.shape[0]).astype(mass.dtype)
+    try:
+        growth = np.abs(factor_symmetric(scale @ mass @ scale, 0.1).solve(probe)).max()
+    except RuntimeError:
+        growth = np.inf
+    if not growth < SINGULAR:
         raise InputError(
-            "is not Hermitian positive definite. Check that `matrix` and `mass` are not swapped, "
-            "and that the rows of constrained nodes are removed, not zeroed."
+            "is singular, and so not Hermitian positive definite. Check that `matrix` and `mass` "
+            "are not swapped, and that the rows of constrained nodes are removed, not zeroed."
         )
 
 
 def check_general_size(pencil: Pencil) -> None:
-    if pencil.size > limits.DENSE_GENERAL and not pencil.hermitian:
+    if pencil.free.sum() > limits.DENSE_GENERAL and not pencil.hermitian:
         raise InputError(
-            f"is not Hermitian and has {pencil.size:,} rows; the limit for that is "
+            "is not Hermitian, or its mass is not positive definite, and it has "
+            f"{pencil.size:,} rows; the limit for that is "
             f"{limits.DENSE_GENERAL:,}. Give its eigenvalues under `operator: "
             f"{{eigenvalues: ...}}`, "
             "or use the matrix-free function rkfd.rkfit. If it should be Hermitian, save "

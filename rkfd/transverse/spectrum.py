@@ -51,7 +51,9 @@ def shifted(eigenvalues: Array, shift: complex, uncertainty: Array | float = 0.0
     """
     points = eigenvalues - (shift if shift.imag else shift.real)
     if np.iscomplexobj(points):
-        noise = np.maximum(uncertainty, 64 * EPS * np.max(np.abs(points)))
+        sizes = np.abs(points)
+        # In a graded spectrum, the rounding of the largest says nothing about the smallest.
+        noise = np.maximum(uncertainty, np.minimum(64 * EPS * sizes.max(), 1e-9 * sizes))
         points.imag[(points.imag <= 0) & (points.imag >= -noise)] = 0.0
     return real_if_possible(points)
 

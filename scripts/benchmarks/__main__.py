@@ -16,6 +16,7 @@ SECTIONS = {
     "toolbox": accuracy.toolbox,
     "points": accuracy.points,
     "stacks": accuracy.stacks,
+    "direct": accuracy.direct_solves,
     "intervals": accuracy.intervals,
     "scaling": scaling.tenfold,
 }

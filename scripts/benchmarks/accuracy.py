@@ -1,5 +1,6 @@
 """Accuracy at full size. The tests run quick subsets of the same checks."""
 
+import direct
 import numpy as np
 import reference
 from reference import CONFIGS
@@ -73,3 +74,13 @@ def intervals() -> None:
         report(f"intervals, {name}: points", result.n, most=target)
         detail = f"reported {result.errors['worst_mode']:.3g}"
         report(f"intervals, {name}: error on 200,000 fresh points", error, most=1e-5, detail=detail)
+
+
+def direct_solves() -> None:
+    cases = [direct.judged(seed) for seed in range(320)]
+    passed = [(error, bound) for result, error, bound in cases if result.status == "ok"]
+    wrong = sum(error > 1.02 * bound + 1e-8 for error, bound in passed)
+    detail = f"{len(passed)} are ok; largest true error over bound {max(e / (b + 1e-8) for e, b in passed):.3f}"
+    report(
+        f"{len(cases)} random problems: wrong grids with status ok", wrong, most=0, detail=detail
+    )

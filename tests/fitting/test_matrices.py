@@ -135,7 +135,9 @@ def test_the_error_on_dw2048_survives_another_eigensolver_run(public_file):
     points = np.linalg.eigvals(scipy.io.mmread(path).toarray().T) - 0.09
     assert result.n == 20
     assert (
-        reference.errors(result.grid, points, reference.dtn(points, 0.1))["worst_mode"]
+        reference.errors(result.grid, points, reference.dtn(points, 0.1, outgoing=True))[
+            "worst_mode"
+        ]
         <= 2 * result.errors["worst_mode"]
     )
 
@@ -185,7 +187,7 @@ def test_matrix_free_recovers_a_planted_function_in_one_iteration():
         ({"n": 2, "tol": 1e-3}, "not both"),
         ({"n": 0}, "whole number"),
         ({"vector": np.zeros(5)}, "must not be zero"),
-        ({"mass": -np.eye(5)}, "positive definite"),
+        ({"mass": np.ones((5, 5))}, "singular"),
     ],
 )
 def test_matrix_free_refusals(arguments, word):

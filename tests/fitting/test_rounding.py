@@ -6,9 +6,9 @@ import reference
 
 import rkfd
 from rkfd.config.problem import guide_of
+from rkfd.fitting.metrics import Floor
 from rkfd.fitting.rounding import find_sensitivity
 from rkfd.rational.continued_fraction import ContinuedFraction
-from rkfd.transverse.spectrum import known_spectrum
 
 H = 1 / 150
 SPREAD = np.linspace(-200, 5000, 40)
@@ -32,11 +32,11 @@ def with_modes(config, points):
 @pytest.mark.parametrize("seed", range(12))
 def test_the_rounding_in_f_is_noticed_and_covered(seed):
     config, poles = resonant_medium(seed)
-    medium = guide_of(rkfd.load_config(with_modes(config, SPREAD))).medium
-    spectrum = known_spectrum(np.outer(poles, 1 + np.linspace(1e-9, 1e-8, 300)).ravel(), 0, "")
-    values = medium.dtn(spectrum.eigenvalues)
-    true = np.abs(values / reference.dtn(spectrum.eigenvalues, H, config["c"]) - 1)
-    sensitivity = find_sensitivity(medium, spectrum, values, 1e-9, None)
+    points = np.outer(poles, 1 + np.linspace(1e-9, 1e-8, 300)).ravel()
+    guide = guide_of(rkfd.load_config(with_modes(config, points)))
+    values = guide.exterior.dtn(guide.spectrum.eigenvalues)
+    true = np.abs(values / reference.dtn(guide.spectrum.eigenvalues, H, config["c"]) - 1)
+    sensitivity = find_sensitivity(guide, values, Floor(1e-9, 1.0), None)
     covered = np.zeros(len(values))
     covered[sensitivity.modes] = sensitivity.noise
     assert np.all(true <= covered + 1e-10)

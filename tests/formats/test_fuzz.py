@@ -95,13 +95,16 @@ def edited(text, edits):
     return text
 
 
-def assert_read_or_refused(config):
-    with suppress(rkfd.InputError):
+def is_read(config):
+    """A refusal must be an InputError, and what is read must be finite."""
+    try:
         guide = guide_of(rkfd.load_config(config))
-        medium = guide.medium
-        assert np.all(
-            np.isfinite([guide.k_inf, *medium.offsets, *medium.extents, *medium.densities])
-        )
+    except rkfd.InputError as error:
+        assert len(str(error)) > 20
+        return False
+    medium = guide.medium
+    assert np.all(np.isfinite([guide.k_inf, *medium.offsets, *medium.extents, *medium.densities]))
+    return True
 
 
 @given(TEXTS | st.text(max_size=20))
@@ -125,7 +128,8 @@ def test_configs(name, write, edits):
         line.partition("#")[0].rstrip()
         for line in (CONFIGS / f"{name}.yaml").read_text().splitlines()
     ]
-    assert_read_or_refused(write("c.yaml", edited("\n".join(lines), edits)))
+    assert is_read(write("c.yaml", "\n".join(lines)))
+    is_read(write("c.yaml", edited("\n".join(lines), edits)))
 
 
 @given(
@@ -133,19 +137,22 @@ def test_configs(name, write, edits):
     st.dictionaries(KEYS, VALUES, max_size=2),
 )
 def test_config_structures(base, keys):
-    assert_read_or_refused(base | keys)
+    assert is_read({"N": 5, "h": 1, "k_inf": 1})
+    is_read(base | keys)
 
 
 @pytest.mark.parametrize("name", FILES)
 @given(edits=EDITS)
 def test_files(name, write, edits):
-    write(name, edited(FILES[name], edits))
     uses = {"c.txt": {"N": 5, "k_inf": 1, "c": name}, "a.mtx": {"operator": {"matrix": name}}}
-    assert_read_or_refused(
-        {"h": 5} | uses.get(name, {"N": 5, "frequency": 1, "profile": {"file": name}})
-    )
+    config = {"h": 5} | uses.get(name, {"N": 5, "frequency": 1, "profile": {"file": name}})
+    write(name, FILES[name])
+    assert is_read(config)
+    write(name, edited(FILES[name], edits))
+    is_read(config)
 
 
 @given(st.binary(max_size=60))
 def test_bytes(write, data):
-    assert_read_or_refused(write("c.yaml", data))
+    assert is_read(write("c.yaml", b"N: 5\nh: 1\nk_inf: 1\n#" + data.hex().encode()))
+    assert not is_read(write("c.yaml", data))

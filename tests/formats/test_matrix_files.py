@@ -70,7 +70,7 @@ def test_variables_are_chosen_by_name():
         (np.array([[1, np.inf], [0, 1]]), None, "not finite: row 1, column 2"),
         (np.array([[None]]), None, "pickled"),
         (np.eye(3), np.eye(2), "is 2 × 2"),
-        (np.eye(2), np.array([[1, 2], [2, 1]]), "not Hermitian positive definite"),
+        (np.eye(2), np.diag([1, 0]), "is singular"),
         (np.eye(2), np.ones((2, 2)), "not Hermitian positive definite"),
     ],
 )

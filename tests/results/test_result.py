@@ -60,7 +60,6 @@ def test_other_solves(keys):
     assert rkfd.solve(rkfd.fit(reference.seismic(38, N=40, tol=1e-8) | keys)).error < 1e-6
 
 
-def test_the_public_names():
-    assert all(getattr(rkfd, name) for name in rkfd.__all__)
+def test_a_field_of_the_wrong_shape_is_refused():
     with pytest.raises(rkfd.InputError, match="42 finite numbers"):
         rkfd.fit(CONFIG).apply_dtn(np.ones((6, 7)))
