@@ -56,8 +56,8 @@ def _summarise(result: "Result", problem: "Problem", output: Path) -> None:
 
     guide = guide_of(problem)
     nodes, modes = layer_nodes(guide), guide.transverse.size
-    replaced = "the unbounded half-space"
-    if not guide.exterior.is_homogeneous:
+    replaced = guide.exterior.description
+    if len(guide.exterior.extents):
         replaced = f"{f'{nodes:,} layer nodes' if nodes else 'the layers'} and {replaced}"
     missed = "" if result.status == "ok" else " It does not meet tol."
     say(f"A grid of {points(result.n)} replaces {replaced}.{missed}", bold=True)

@@ -39,7 +39,7 @@ def command(config: Path, as_json: bool) -> None:
         "layer nodes": found.layer_nodes and f"{found.layer_nodes:,}",
         "Nyquist count": f"{found.nyquist:.3g} points for the layers",
         "spectral elements": f"{found.sem:.3g} points for the layers",
-        "resonances": f"{len(found.resonances):,} at λ = {poles}{more}" if poles else "none",
+        "resonances": f"{len(found.resonances):,} at λ = {poles}{more}" if poles else "none found",
         "out of band": found.resonances_out_of_band
         and f"{len(found.resonances_out_of_band):,} poles below -4/h², where there is no mode",
     }

@@ -27,7 +27,7 @@ def read_settings(context: Context, guide: Waveguide) -> Settings:
     if method != "rkfit" and not guide.medium.is_homogeneous:
         fields["method"].fail(
             f"{method} is built on the square root, the DtN function of a homogeneous medium, and "
-            "this medium has layers. Use `method: rkfit`."
+            "this medium has layers or is curved. Use `method: rkfit`."
         )
     if objective != "l2":
         context.refuse(("training",), "goes with `objective: l2`. Add that, or remove `training`.")

@@ -20,7 +20,7 @@ from rkfd.transverse.laplacian import WALLS, Axis, Laplacian
 from rkfd.transverse.pencil import Pencil, check_general_size, check_mass, checked_matrix
 from rkfd.transverse.spectrum import Interval
 
-KINDS = ("matrix", "eigenvalues", "intervals", "surrogate")
+KINDS = ("matrix", "eigenvalues", "intervals", "surrogate", "orders")
 
 
 def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Transverse:
@@ -32,6 +32,8 @@ def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Tra
             "Add it, as in `N: 150`, or give an `operator`."
         )
     if given == "N":
+        if exterior.perimeter is not None:
+            return _round_the_cut(context, exterior.perimeter)
         return _laplacian(context, k_inf)
     context.refuse(("boundary", "h_transverse"), "goes with `N`, not with `operator`. Remove it.")
     node = context.fields["operator"]
@@ -49,6 +51,11 @@ def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Tra
                 f"{pencil.reduced.size:,} free nodes."
             )
         return pencil
+    if kind == "orders":
+        harmonics = exterior.harmonics(fields[kind].integer(0, limits.MODES - 1))
+        if harmonics is None:
+            fields[kind].fail("is for a curved cut. Add `geometry: {circle: R}` or `{sphere: R}`.")
+        return Diagonal(harmonics)
     if kind == "intervals":
         return _intervals(fields[kind])
     if kind == "surrogate":
@@ -72,16 +79,28 @@ def _laplacian(context: Context, k_inf: complex) -> Laplacian:
         steps = [item.positive() for item in _per_axis(fields["h_transverse"], len(counts))]
     else:
         steps = [context.step(node, "`N`")] * len(counts)
-    ends = [("neumann", "neumann")] * len(counts)
+    ends = [(("neumann", "neumann"), 0.0)] * len(counts)
     if "boundary" in fields:
-        ends = [_ends(item) for item in _per_axis(fields["boundary"], len(counts))]
-    axes = tuple(map(Axis, counts, steps, ends))
+        ends = [_ends(context, item) for item in _per_axis(fields["boundary"], len(counts))]
+    axes = tuple(map(Axis, counts, steps, *zip(*ends, strict=True)))
     if any("absorbing" in axis.ends and axis.points > limits.DENSE_GENERAL for axis in axes):
         node.fail(
             f"an axis with an absorbing wall is limited to {limits.DENSE_GENERAL:,} points. Use "
             "fewer, or give the eigenvalues under `operator`."
         )
     return Laplacian(axes, k_inf)
+
+
+def _round_the_cut(context: Context, perimeter: float) -> Laplacian:
+    node = context.fields["N"]
+    if not perimeter or len(node.one_or_more()) != 1:
+        node.fail(
+            "on a curved cut, `N` is one number: the nodes round a circle. For a sphere, give "
+            "`operator: {orders: L}`, or your own mesh's matrices."
+        )
+    context.refuse(("boundary", "h_transverse"), "has no meaning round a circle. Remove it.")
+    count = node.one_or_more()[0].integer(1, limits.MODES)
+    return Laplacian((Axis(count, perimeter / count, ("periodic", "periodic")),))
 
 
 def _check_modes(node: Node, count: int) -> None:
@@ -100,15 +119,19 @@ def _per_axis(node: Node, axes: int) -> list[Node]:
     return node.value if node.is_list else [node] * axes
 
 
-def _ends(node: Node) -> tuple[str, str]:
+def _ends(context: Context, node: Node) -> tuple[tuple[str, str], float]:
+    """The two walls, and Bloch's phase."""
+    if isinstance(node.value, dict):
+        phase = (node.fields(("bloch",)).get("bloch") or node.fail("needs `bloch: PHASE`.")).real()
+        return ("periodic", "periodic"), context.working(1j * math.remainder(phase, math.tau)).imag
     words = re.split(r"\s*[-–−_/]\s*", node.text().lower())
     if len(words) > 2 or not (set(words) == {"periodic"} or set(words) <= set(WALLS)):
         node.fail(
             f"{quoted(node.value)} is not known. Use periodic, or one of {', '.join(WALLS)}, or "
-            "two of those as in dirichlet-neumann."
+            "two of those as in dirichlet-neumann, or {bloch: PHASE}."
         )
     node.understood = "-".join(words)
-    return words[0], words[-1]
+    return (words[0], words[-1]), 0.0
 
 
 def _interval(node: Node) -> Interval:

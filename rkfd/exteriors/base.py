@@ -92,6 +92,11 @@ class Exterior:
         """At x ≤ 0, over their values on the cut: the area of a section, and its operator T."""
         return np.ones(len(x)), np.ones(len(x))
 
+    @property
+    def room_inside(self) -> float:
+        """How far behind the cut `metric` holds."""
+        return np.inf
+
     def harmonics(self, highest: int) -> Array | None:
         """On a curved cut, the eigenvalues of T for the orders from 0."""
         return None
@@ -134,8 +139,8 @@ class Exterior:
         """Above this λ, a mode is evanescent everywhere."""
         return float(np.max(-self.offsets.real, initial=0.0))
 
-    def entries(self, samples: Callable[[], Array]) -> dict[str, Any]:
-        """What the result file keeps. `samples` gives the points at which the grid is measured."""
+    def entries(self, spectrum: Callable[[], Spectrum]) -> dict[str, Any]:
+        """What the result file keeps. The spectrum is found only if it is asked for."""
         # A default is left out, so that ordinary layers are stored as in format 1.
         return {
             item.name: value

@@ -7,7 +7,13 @@ from rkfd.exteriors.base import Exterior
 from rkfd.formats.context import Context
 
 # The first kind that recognises a config reads it.
-_NAMES = ("flat.Flat",)
+_NAMES = (
+    "curved.Curved",
+    "elastic.Elastic",
+    "periodic.Periodic",
+    "walled.Walled",
+    "flat.Flat",
+)
 _CLASSES: list[type[Exterior]] = [
     getattr(import_module(f"rkfd.exteriors.{module}"), name)
     for module, name in (entry.split(".") for entry in _NAMES)

@@ -81,6 +81,12 @@ class Stack:
         phase = complex((self.below and self.below.density) or 1.0) / self.density_unit
         return phase if phase.imag else phase.real
 
+    def depth(self, context: Context) -> float:
+        """Where the listed layers, or the profile, end."""
+        if self.profile:
+            return self.profile.bottom - self.profile.top
+        return float(self.listed.lengths(context).sum())
+
     def layers(self, context: Context, step: float) -> Layers:
         """On the nodes of the discrete scheme, or as they are if `step` is 0."""
         if self.profile:
@@ -142,6 +148,8 @@ def read_stack(context: Context) -> Stack:
         k_inf = below.k if below else None
     listed = read_layers(context, fields[kind] if kind and not read else None, k_inf)
     repeated = read_layers(context, period, k_inf) if period else None
+    if wall and not read and not len(listed.offsets):
+        fields["halfspace"].fail("a wall needs layers before it. Add `layers`, or a `profile`.")
     stack = Stack(k_inf or 0j, listed, read, below, wall, repeated)
     if not read:
         _check_densities(context, stack)

@@ -29,7 +29,7 @@ def obstacle(guide: Waveguide, method: str) -> str | None:
     if not guide.exterior.is_homogeneous:
         return (
             f"{method} is built on the square root, the DtN function of a homogeneous medium, and "
-            "this medium has layers. Use `method: rkfit`."
+            "this medium has layers or is curved. Use `method: rkfit`."
         )
     if np.iscomplexobj(spectrum.eigenvalues) or spectrum.loss:
         return f"{method} needs a real spectrum, and this one is complex. Use `method: rkfit`."
@@ -76,6 +76,7 @@ def analytic_grid(target: Target, method: str, n: int) -> MeasuredGrid:
     if reason:
         raise InputError(f"method: {reason}")
     sides, step = target.guide.spectrum.sides, target.guide.exterior.step
+    branches = target.guide.exterior.branch_points
     zolotarev = method == "zolotarev"
     # Past rounding, more nodes only crowd together.
     n = min(n, limits.DEGREE if zolotarev else REMEZ_DEGREE)
@@ -84,7 +85,7 @@ def analytic_grid(target: Target, method: str, n: int) -> MeasuredGrid:
     if zolotarev:
         points = target.samples().points
     else:
-        points = base_places(tuple((min(a, 0), max(b, 0)) for a, b in sides), step, 4)
+        points = base_places(tuple((min(a, 0), max(b, 0)) for a, b in sides), branches, 4)
     exact = halfspace_dtn(points, step)
     scales = np.abs(exact) + 1e-300 if zolotarev else np.hypot(1, step * np.sqrt(abs(points)) / 2)
 

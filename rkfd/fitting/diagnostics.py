@@ -18,14 +18,18 @@ NEAR_POLE = 15.0  # times the usual size of f
 
 
 def largest_wave_number(guide: Waveguide) -> float:
-    return math.sqrt(_background(guide) + guide.exterior.deepest_well)
+    exterior = guide.exterior
+    well = exterior.deepest_well if exterior.perimeter is None else -exterior.first_offset.real
+    return math.sqrt(_background(guide) + max(well, 0))
 
 
 def points_per_wavelength(guide: Waveguide) -> float | None:
     """For the shortest wave and the longest step; None if there is no wave or no step."""
     axes = guide.transverse.axes if isinstance(guide.transverse, Laplacian) else ()
     step = max([guide.exterior.step, *(axis.step for axis in axes if axis.points > 1)])
-    product = step * largest_wave_number(guide)
+    # The user's grid carries no shear wave, and no wave of an outer shell.
+    well = -guide.exterior.offsets.real.min(initial=0)
+    product = step * math.sqrt(_background(guide) + well)
     return 2 * math.pi / product if product else None
 
 
@@ -124,8 +128,9 @@ def _near_cutoff(guide: Waveguide, modes: ModeTarget) -> str | None:
 
 
 def _near_pole(guide: Waveguide, modes: ModeTarget) -> str | None:
-    first, last = np.searchsorted(modes.points.real, [0, guide.exterior.deepest_well], "right")
-    if first == last:
+    lowest = 0 if guide.exterior.branch_points else -np.inf  # no pole lies on the branch cut
+    first, last = np.searchsorted(modes.points.real, [lowest, guide.exterior.smooth_above], "right")
+    if first == last or len(guide.exterior.extents) == 0:
         return None
     points = modes.points[first:last]
     usual = chord_radius(points, largest_wave_number(guide) ** 2, guide.exterior.step)
@@ -136,7 +141,9 @@ def _near_pole(guide: Waveguide, modes: ModeTarget) -> str | None:
     shaky = sensitivity.modes[
         (sensitivity.noise > 1e-8) & (sensitivity.modes >= first) & (sensitivity.modes < last)
     ]
-    excess[shaky[points[shaky - first].real > 1e-6 * guide.exterior.deepest_well] - first] = np.inf
+    excess[shaky[np.abs(points[shaky - first]) > 1e-6 * guide.exterior.deepest_well] - first] = (
+        np.inf
+    )
     index = int(np.argmax(excess))
     if excess[index] < NEAR_POLE:
         return None
@@ -152,7 +159,9 @@ def _beside_pole(guide: Waveguide, modes: ModeTarget, indices: Array) -> Array:
     if (
         not 0 < len(indices) <= 3
         or len(points) < 2
-        or np.iscomplexobj(points + guide.exterior.offsets[0])
+        or np.iscomplexobj(points)
+        or not getattr(guide.exterior, "is_sturmian", False)
+        or not guide.exterior.branch_points
     ):
         return indices[:0]
     gaps = np.abs(points[np.where(indices > 0, indices - 1, 1)] - points[indices])

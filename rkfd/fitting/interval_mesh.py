@@ -7,6 +7,7 @@ import numpy as np
 from rkfd.arrays import EPS, Array
 from rkfd.exceptions import InputError
 from rkfd.exteriors.base import Exterior
+from rkfd.exteriors.resonances import turns
 from rkfd.fitting.metrics import chord_radius, chordal_distance
 from rkfd.transverse.spectrum import Interval, Spectrum
 
@@ -20,13 +21,15 @@ class Mesh:
     noise: Array  # the chordal distance that f moves when λ is rounded
 
 
-def base_places(intervals: tuple[Interval, ...], step: float, per_octave: float) -> Array:
+def base_places(
+    intervals: tuple[Interval, ...], branches: tuple[float, ...], per_octave: float
+) -> Array:
     """Points that crowd towards the intervals' ends and the branch points of f."""
-    branches = [0.0, -4 / step**2] if step else [0.0]
     places = []
     for a, b in intervals:
         places.append(a + (b - a) * _chebyshev(int(6 * per_octave)))
-        for branch in branches[: 1 + (a < branches[-1] / 2)]:
+        # Even with no branch point at 0, f varies on the scale of |λ|.
+        for branch in {0.0, *(point for point in branches if point >= 0 or a < point / 2)}:
             for sign, near, far in ((1, a - branch, b - branch), (-1, branch - b, branch - a)):
                 if far > 0:
                     distances = _geometric(near, far, per_octave, 4 * EPS * abs(branch))
@@ -56,12 +59,17 @@ def inside(places: Array, intervals: tuple[Interval, ...]) -> Array:
 def resolving_mesh(exterior: Exterior, spectrum: Spectrum) -> Mesh:
     """Bisect wherever f, or the phase that reveals hidden resonances, turns quickly."""
     lowest, loss = spectrum.extent[0], 1j * spectrum.loss
-    places = base_places(spectrum.intervals, exterior.step, per_octave=48)
+    places = base_places(spectrum.intervals, exterior.branch_points, per_octave=48)
     values, phases = exterior.dtn_and_phase(places + loss)
     while True:
         radii = chord_radius(places, lowest, exterior.step)
-        turns = np.abs(np.diff(phases))
-        coarse = (turns > 0.1) | (chordal_distance(values[1:], values[:-1], radii[1:]) > 0.05)
+        turned = turns(phases)
+        coarse = (turned > 0.1) | (chordal_distance(values[1:], values[:-1], radii[1:]) > 0.05)
+        if np.iscomplexobj(phases):  # two zeros in one gap show only in the gaps beside it
+            widths = np.pad(np.diff(places), 1, constant_values=np.inf)
+            beside = np.pad(turned > 0.02, 1)
+            for side in (slice(None, -2), slice(2, None)):
+                coarse |= beside[side] & (widths[1:-1] > 3 * widths[side])
         middles = (places[1:] + places[:-1]) / 2
         coarse &= inside(middles, spectrum.intervals)
         divisible = np.diff(places) > 2 * EPS * np.abs(middles) + 1e-30 * spectrum.radius
@@ -82,5 +90,5 @@ def resolving_mesh(exterior: Exterior, spectrum: Spectrum) -> Mesh:
     noise = chordal_distance(values, exterior.dtn(places * (1 + 2 * EPS) + loss), radii)
     # A resonance between neighbouring doubles shows in the phase alone, however far f moves in it.
     steady = np.minimum(np.abs(values[1:]), np.abs(values[:-1])) < 1e6 * radii[1:]
-    noise[np.flatnonzero(coarse & (turns > 1) & steady)] = 2.0
+    noise[np.flatnonzero(coarse & (turned > 1) & steady)] = 2.0
     return Mesh(places, values, noise)

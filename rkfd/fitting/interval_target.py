@@ -24,6 +24,11 @@ class IntervalTarget:
 
     def __init__(self, exterior: Exterior, spectrum: Spectrum, tol: float | None) -> None:
         self.exterior, self.spectrum = exterior, spectrum
+        if obstacle := exterior.interval_obstacle(spectrum):
+            raise InputError(
+                f"no error can be made true on an interval of λ: {obstacle}, or give the "
+                "operator's eigenvalues."
+            )
         self.chordal = len(spectrum.eigenvalues) == 0
         self.floor = error_floor(spectrum, exterior)
         if self.chordal and spectrum.extent[0] == 0 and not np.any(self._at(np.zeros(1))[1]):
@@ -69,7 +74,9 @@ class IntervalTarget:
         if self.chordal:
             radii = self._radii(places)
             scales = np.hypot(radii, np.abs(values)) * np.hypot(radii, np.abs(fitted)) / (2 * radii)
-            even, exact = self._at(base_places(self.spectrum.intervals, self.exterior.step, 8))
+            even, exact = self._at(
+                base_places(self.spectrum.intervals, self.exterior.branch_points, 8)
+            )
             l2 = float(
                 np.linalg.norm(fraction.evaluate(even) - exact) / (np.linalg.norm(exact) or 1)
             )
@@ -124,7 +131,7 @@ class IntervalTarget:
         mesh = self.mesh
         turns = chordal_distance(mesh.values[1:], mesh.values[:-1], self._radii(mesh.places[1:]))
         following = 1 + np.flatnonzero(np.diff(np.floor(np.cumsum(turns) / 0.4), prepend=0))
-        base = base_places(self.spectrum.intervals, self.exterior.step, per_octave=5)
+        base = base_places(self.spectrum.intervals, self.exterior.branch_points, per_octave=5)
         places = self._fittable(np.union1d(base, mesh.places[following]))
         return places if len(places) > 1 else np.append(base, base[-1] + (abs(base[-1]) or 1))
 

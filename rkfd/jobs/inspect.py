@@ -48,8 +48,10 @@ def inspect_problem(problem: Problem, progress: Progress = quiet) -> Inspection:
     nyquist = float(np.sqrt(background - exterior.offsets).real @ exterior.thicknesses / math.pi)
     # Poles below −4/h² belong to the difference scheme, not to the physics.
     out_of_reach = exterior.step**2 * spectrum.extent[0] > -4
-    band_edge = 0.0 if out_of_reach else -math.inf
-    lossy = () if lossless else ("The medium is lossy, so no pole of f is real.",)
+    band_edge = 0.0 if out_of_reach and exterior.branch_points else -math.inf
+    lossy: tuple[str, ...] = () if lossless else ("The medium is lossy, so no pole of f is real.",)
+    if lossless and poles is None:
+        lossy = ("The real poles of f are not located for this kind of exterior.",)
     return Inspection(
         guide.transverse.size,
         spectrum.sides,

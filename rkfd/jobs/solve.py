@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rkfd.arrays import Array, Sparse
+from rkfd.arrays import EPS, Array, Sparse
 from rkfd.config.problem import Problem, guide_of
 from rkfd.conventions import CONVENTIONS, in_convention
 from rkfd.exteriors.base import node_counts
@@ -78,14 +78,26 @@ class _Chain:
 
 def _nodes(step: float, offsets: Array, densities: Array) -> _Chain:
     """Uniformly spaced nodes, with half a cell at each end."""
-    conductances = 2 / (step * (densities[1:] + densities[:-1]))
+    sums = densities[1:] + densities[:-1]
+    conductances = 2 / (step * np.where(sums == 0, EPS, sums))
     cells = step / densities
     cells[[0, -1]] /= 2 if len(cells) > 1 else math.inf
     diagonal = np.append(conductances, 0) + np.append(0, conductances) + cells * offsets
     return _Chain(diagonal.astype(complex), -conductances, cells)
 
 
-def _steps(grid: Grid, density: float = 1.0) -> _Chain:
+def _interior(guide: Waveguide, step: float) -> _Chain:
+    """The medium of node 0. Inside a curved cut, sections shrink and their operator T grows."""
+    x = step * np.arange(-DEPTH, 1)
+    (areas, factors), between = guide.exterior.metric(x), guide.exterior.metric(x[1:] - step / 2)[0]
+    cells = step * areas
+    cells[[0, -1]] /= 2
+    offsets = guide.exterior.first_offset + guide.shift * (factors - 1)
+    diagonal = (np.append(between, 0) + np.append(0, between)) / step + cells * offsets
+    return _Chain(diagonal.astype(complex), -between / step, cells * factors)
+
+
+def _steps(grid: Grid, density: complex = 1.0) -> _Chain:
     stiffness = grid.stiffness()
     return _Chain(
         stiffness.diagonal() / density, -1 / (grid.primal[:-1] * density), grid.dual / density
@@ -97,8 +109,8 @@ def solve_with(result: Result, progress: Progress = quiet) -> Solution:
     guide, notes = _with_modes(guide_of(problem))
     fraction, exterior = working_fraction(result), guide.exterior
     wave_number = largest_wave_number(guide) or math.sqrt(guide.spectrum.radius) or 1.0
-    step = exterior.step or 0.5 / wave_number
-    interior = _nodes(step, np.full(DEPTH + 1, exterior.first_offset), np.ones(DEPTH + 1))
+    step = exterior.step or min(0.5 / wave_number, exterior.room_inside / DEPTH)
+    interior = _interior(guide, step)
     interior.diagonal[0] += 1j * wave_number
     closed = interior.then(_steps(Grid(fraction.primal, fraction.dual)))
     progress("fitting the half-space alone")
@@ -116,7 +128,7 @@ def solve_with(result: Result, progress: Progress = quiet) -> Solution:
     solver = "sparse LU" if keep and _can_factor(guide, closed) else "modal"
     if solver == "sparse LU":
         field, seconds = _sparse_solve(guide, closed, source)
-        if _can_factor(guide, uncompressed):
+        if guide.exterior.NAME == "flat" and _can_factor(guide, uncompressed):
             seconds_uncompressed = _sparse_solve(guide, uncompressed, source)[1]
     else:
         notes.append("The guide is too large to factor, so it was solved in the modal basis.")
@@ -145,8 +157,9 @@ def _with_modes(guide: Waveguide) -> tuple[Waveguide, list[str]]:
     spectrum = guide.spectrum
     points = spectrum.eigenvalues
     if spectrum.intervals:
-        places = base_places(spectrum.intervals, guide.exterior.step, per_octave=8)
+        places = base_places(spectrum.intervals, guide.exterior.branch_points, per_octave=8)
         points = np.concatenate([points, places + 1j * spectrum.loss])
+    points = points if guide.exterior.known_at is None else guide.exterior.known_at
     note = f"The eigenvectors are not known, so {len(points):,} modes from the spectrum stand in."
     return replace(guide, transverse=Diagonal(points + guide.shift)), [note]
 
@@ -168,14 +181,21 @@ def _source(guide: Waveguide, size: int) -> Array:
 
 def _uncompressed(problem: Problem, guide: Waveguide, result: Result, step: float) -> _Chain:
     exterior = guide.exterior
-    if exterior.is_homogeneous:
+    if len(exterior.extents) == 0:
         fraction = working_fraction(result)
         return _steps(Grid(fraction.primal, fraction.dual))
     counts = (exterior.extents if exterior.step else node_counts(exterior.extents, step)).astype(
         int
     )
-    densities = np.append(np.repeat(exterior.densities, counts), 1.0) / exterior.densities[0]
+    densities = (
+        np.append(np.repeat(exterior.densities, counts), getattr(exterior, "behind", 1))
+        / exterior.densities[0]
+    )
     layers = _nodes(step, np.append(np.repeat(exterior.offsets, counts), 0.0), densities)
+    if exterior.NAME != "flat":  # only counted: the layers, and a grid for whatever is behind
+        fraction = working_fraction(result)
+        behind = _steps(Grid(fraction.primal, fraction.dual))
+        return layers if getattr(exterior, "wall", "") else layers.then(behind)
     bare = replace(guide, medium=Flat(step=exterior.step))
     bare.__dict__["spectrum"] = guide_of(problem).spectrum  # the same operator: no need to redo it
     settings = Settings(tol=min(max(result.errors["worst_mode"], 1e-10), 1e-2))

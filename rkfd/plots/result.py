@@ -62,7 +62,7 @@ def draw_error(axes: Axes, result: Result) -> None:
         distances = np.abs(fraction.evaluate(points) - exact)
         return distances / error_floor(spectrum, guide.exterior).scales(points, exact) + 1e-17
 
-    if spectrum.intervals:
+    if spectrum.intervals and guide.exterior.known_at is None:
         places, errors = IntervalTarget(guide.exterior, spectrum, None).error_curve(fraction)
         for index, (lower, upper) in enumerate(spectrum.intervals):
             part = (places >= lower) & (places <= upper)
@@ -132,7 +132,7 @@ def draw_path(axes: Axes, result: Result) -> None:
 
 def draw_vectors(axes: Axes, result: Result) -> None:
     guide = guide_of(stored_problem(result))
-    points = _curve_points(guide)[::6]
+    points = _line_points(guide)[::6]
     fields = np.abs(working_fraction(result).node_values(points))
     mesh = axes.pcolormesh(
         points.real,
@@ -194,6 +194,12 @@ def _spectral_axis(axes: Axes, guide: Waveguide, shade: bool = True) -> None:
 
 
 def _curve_points(guide: Waveguide) -> Array:
+    if guide.exterior.known_at is not None:
+        return _thinned(guide.exterior.known_at, 4000)
+    return _line_points(guide)
+
+
+def _line_points(guide: Waveguide) -> Array:
     ends, linear = _span(guide)
     lower, upper = np.arcsinh(ends / linear)
     places = linear * np.sinh(np.linspace(lower, upper, 4000))
@@ -202,7 +208,10 @@ def _curve_points(guide: Waveguide) -> Array:
 
 def _marked(guide: Waveguide) -> Array:
     """The low eigenvalues, and enough of the others to show their trend."""
-    points = guide.spectrum.eigenvalues
-    if len(points) <= MOST_MARKS:
+    return _thinned(guide.spectrum.eigenvalues, MOST_MARKS)
+
+
+def _thinned(points: Array, most: int) -> Array:
+    if len(points) <= most:
         return points
-    return points[np.unique(np.geomspace(1, len(points), MOST_MARKS).astype(int) - 1)]
+    return points[np.unique(np.geomspace(1, len(points), most).astype(int) - 1)]

@@ -20,11 +20,11 @@ from rkfd.formats.output import check_output, write_whole
 from rkfd.formats.text import check_readable
 from rkfd.rational.partial_fractions import PartialFractions
 from rkfd.results.grid import Grid
-from rkfd.results.guide_group import Entries, guide_entries, guide_from
+from rkfd.results.guide_group import Entries, guide_entries, guide_from, is_format_1
 from rkfd.results.result import Details, Result, Sweep, details_of
 from rkfd.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, AttributeError, OverflowError)
 _OTHER_SUFFIXES = {
     *(".csv", ".json", ".mat", ".npz", ".npy", ".txt", ".yaml", ".yml", ".png", ".svg", ".pdf")
@@ -39,10 +39,9 @@ def write_result(result: Result, path: Path) -> None:
 
 def write_sweep(sweep: Sweep, path: Path, first: Problem | None = None) -> None:
     first = first or next((result.problem for result in sweep.results if result), None)
-    convention, config = (first.time_convention, first.config) if first else (CONVENTIONS[0], "{}")
     with _new_file(path) as file:
         whole = all(result and result.status == "ok" for result in sweep.results)
-        _write_header(file, "ok" if whole else "not_reached", convention, config)
+        _write_header(file, "ok" if whole else "not_reached", first)
         file["frequencies"] = sweep.frequencies
         written: dict[str, Any] = {}
         for index, result in enumerate(sweep.results):
@@ -50,7 +49,7 @@ def write_sweep(sweep: Sweep, path: Path, first: Problem | None = None) -> None:
             if result:
                 _write_one(group, result, written)
             else:
-                _write_header(group, "failed", convention, config)
+                _write_header(group, "failed", first)
                 group.attrs["error"] = _storable(sweep.failures[index])
             group.attrs["frequency"] = sweep.frequencies[index]
 
@@ -138,22 +137,21 @@ def _new_file(path: Path) -> Iterator[Any]:
     write_whole(path, buffer.getvalue())
 
 
-def _write_header(group: Any, status: str, convention: str, config: str) -> None:
+def _write_header(group: Any, status: str, problem: Problem | None) -> None:
+    old = problem is None or is_format_1(guide_of(problem))
     group.attrs.update(
         format="rkfd",
-        format_version=FORMAT_VERSION,
+        format_version=1 if old else FORMAT_VERSION,
         rkfd_version=__version__,
         status=status,
-        time_convention=convention,
-        config=_storable(config),
+        time_convention=problem.time_convention if problem else CONVENTIONS[0],
+        config=_storable(problem.config if problem else "{}\n"),
     )
 
 
 def _write_one(group: Any, result: Result, written: dict[str, Any]) -> None:
     problem = result.problem
-    _write_header(
-        group, result.status, result.time_convention, problem.config if problem else "{}\n"
-    )
+    _write_header(group, result.status, problem)
     entries = {
         "rkfd_version": details_of(result).version,
         "n": result.n,

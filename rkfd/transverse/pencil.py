@@ -112,7 +112,11 @@ class Pencil:
             eigenvalues = eigvalsh_tridiagonal(*diagonals) if self.size > 1 else diagonals[0]
             return self._complete(eigenvalues, shift, "tridiagonal")
         if self.size > SMALL and sparse:
-            return self._partial(stiffness, mass, shift, smooth_from)
+            try:
+                return self._partial(stiffness, mass, shift, smooth_from)
+            except InputError:  # too many low modes
+                if self.size > limits.DENSE_HERMITIAN:
+                    raise
         from scipy.linalg import eigvalsh
 
         return self._complete(eigvalsh(*self._dense()), shift, "by a dense eigensolver")

@@ -17,6 +17,8 @@ SECTIONS = {
     "points": accuracy.points,
     "stacks": accuracy.stacks,
     "direct": accuracy.direct_solves,
+    "exteriors": accuracy.exteriors,
+    "million": speed.exteriors,
     "intervals": accuracy.intervals,
     "scaling": scaling.tenfold,
 }

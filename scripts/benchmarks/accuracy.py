@@ -1,6 +1,7 @@
 """Accuracy at full size. The tests run quick subsets of the same checks."""
 
 import direct
+import media
 import numpy as np
 import reference
 from reference import CONFIGS
@@ -80,7 +81,16 @@ def direct_solves() -> None:
     cases = [direct.judged(seed) for seed in range(320)]
     passed = [(error, bound) for result, error, bound in cases if result.status == "ok"]
     wrong = sum(error > 1.02 * bound + 1e-8 for error, bound in passed)
-    detail = f"{len(passed)} are ok; largest true error over bound {max(e / (b + 1e-8) for e, b in passed):.3f}"
+    share = max(error / (bound + 1e-8) for error, bound in passed)
+    detail = f"{len(passed)} are ok; the largest true error is {share:.3f} of its bound"
     report(
         f"{len(cases)} random problems: wrong grids with status ok", wrong, most=0, detail=detail
     )
+
+
+def exteriors() -> None:
+    for kind in media.KINDS:
+        cases = [media.judged(kind, seed) for seed in range(50)]
+        share = max(true / (result.errors["worst_mode"] + 1e-12) for result, true in cases)
+        detail = f"{sum(result.status == 'ok' for result, _ in cases)} meet tol"
+        report(f"50 random media, {kind}: true over reported", share, most=1.01, detail=detail)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import scipy.sparse
+import yaml
 from reference import CONFIGS, DATA, seismic, transverse_matrix
 
 import rkfd
@@ -68,6 +69,38 @@ def commands() -> None:
 
 def million_modes() -> dict[str, object]:
     return seismic(2000, N=[1000, 1000], h=1e-3, n=20, objective="l2")
+
+
+_FUNCTION = """
+import numpy as np, rkfd
+from scipy.special import kve
+def dtn(points):
+    root = np.sqrt(points + 0j)
+    return root * kve(1, 500 * root) / kve(0, 500 * root)
+rkfd.save(rkfd.fit({"N": [1000, 1000], "h": 1, "k_inf": 0.2, "dtn": dtn}), "out.h5")
+"""
+
+
+def exteriors() -> None:
+    square = {"N": [1000, 1000]}
+    sizes = dict.fromkeys(("seabed", "gold_film"), square)
+    sizes |= dict.fromkeys(("rigid_wall", "endless_stack"), square | {"h": 1e-3})
+    sizes |= {"circle": {"N": 10**6}, "sphere": {"operator": {"orders": 10**6}}}
+    with tempfile.TemporaryDirectory() as folder:
+        jobs = [
+            command(
+                "fit",
+                config_file(folder, yaml.safe_load((CONFIGS / f"{name}.yaml").read_text()) | keys),
+            )
+            for name, keys in sizes.items()
+        ]
+        floor, *runs = processes(FLOOR, *jobs, ["-c", _FUNCTION], repeats=2)
+    for name, run in zip([*sizes, "the user's function"], runs, strict=True):
+        detail = f"{run.json['n']} points" if run.output else ""
+        report(
+            f"a million modes, {name}: floors", run.seconds / floor.seconds, most=5, detail=detail
+        )
+        report(f"a million modes, {name}: MB", run.megabytes, most=500)
 
 
 def well_logs() -> None:

@@ -1,0 +1,59 @@
+"""Flat scalar layers that end on a rigid or a free wall."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.exteriors.base import Exterior, amplifies, joined_layers
+from rkfd.exteriors.flat import Flat
+from rkfd.exteriors.resonances import real_poles
+from rkfd.exteriors.stack import Stack, read_step
+from rkfd.formats.context import Context
+
+INFINITE = 1e150  # the admittance of a free wall: it swamps any other, and products stay finite
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Walled(Flat):
+    """In the discrete scheme, a Neumann wall is half a step past the last node, and a Dirichlet
+    wall one step. `behind` is that node's density."""
+
+    NAME = "walled"
+
+    wall: str
+
+    @classmethod
+    def read(cls, context: Context, stack: Stack) -> Exterior | None:
+        if not stack.wall:
+            return None
+        step = read_step(context)
+        extents, offsets, densities = joined_layers(*stack.layers(context, step)[:3])
+        return cls(
+            step=step,
+            extents=extents,
+            offsets=offsets,
+            densities=densities,
+            behind=densities[-1].item(),
+            wall=stack.wall,
+        )
+
+    def load(self, points: Array) -> Array:
+        admittance = 0.0 if self.wall == "neumann" else INFINITE
+        return np.full_like(points + 0 * self.behind, admittance)
+
+    @property
+    def branch_points(self) -> tuple[float, ...]:
+        return ()
+
+    @property
+    def description(self) -> str:
+        return "the rigid wall" if self.wall == "neumann" else "the free wall"
+
+    def amplifier(self, shift: complex) -> str | None:
+        return "a layer" if amplifies(shift, self.offsets, self.densities) else None
+
+    def resonances(self, lowest: float) -> Array | None:
+        if not self.is_sturmian:
+            return None
+        return real_poles(self, lowest, self.deepest_well)
