@@ -96,6 +96,13 @@ class Node:
         self.understood = word
         return word
 
+    def flag(self) -> bool:
+        word = str(self.value).strip().lower()
+        if word not in ("true", "yes", "on", "false", "no", "off"):
+            self.fail(f"{quoted(self.value)} is neither true nor false. Give one of the two.")
+        self.understood = word in ("true", "yes", "on")
+        return self.understood
+
     def number(self, largest: float = LARGEST) -> float | complex:
         value = self.value
         if value is None:
