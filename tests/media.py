@@ -206,7 +206,7 @@ def random_medium(kind, seed):
     if kind == "function":
         radius = scale * random.uniform(1, 9)
         return config | {
-            "halfspace": material(),
+            "halfspace": {k: v for k, v in material().items() if k != "density"},
             "dtn": lambda points: far_range(points, radius),
             "radius": radius,
         }

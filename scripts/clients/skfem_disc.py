@@ -102,7 +102,7 @@ if __name__ == "__main__":
     own = closed(1e-10)[2]
     points, unknowns, error = closed(1e-6)
     print(f"The mesh's own error is {own:.2e}. With {points} grid points: {unknowns:,} unknowns")
-    for rings in (4, 6, 8, 12, 16, 24) if "--pml" in sys.argv else ():
+    for rings in (4, 8, 16, 24) if "--pml" in sys.argv else ():
         print("A PML of {} rings: {:,} unknowns, error {:.2e}".format(rings, *with_pml(rings)))
     print(f"Against the Mie series: {error:.2e}")
     assert error < 1.1 * own
