@@ -8,6 +8,7 @@ from rkfd.formats.context import Context
 
 # The first kind that recognises a config reads it.
 _NAMES = (
+    "function.Function",
     "curved.Curved",
     "elastic.Elastic",
     "periodic.Periodic",

@@ -1,0 +1,140 @@
+"""The user's own DtN function, from Python. A result file keeps its values, never its code."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from rkfd.arrays import EPS, Array
+from rkfd.conventions import CONVENTIONS, in_convention
+from rkfd.exceptions import InputError
+from rkfd.exteriors.base import Exterior
+from rkfd.exteriors.stack import Stack
+from rkfd.formats.context import Context
+from rkfd.transverse.spectrum import Spectrum
+
+KEPT_PER_INTERVAL = 2000
+SAME_POINT = 1e4 * EPS  # of max|λ|: what another eigensolver, or a test of rounding, moves it by
+NEIGHBOURS = np.arange(-3, 3)  # complex eigenvalues can share a real part
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Function(Exterior):
+    """`function` works in `convention`. `smooth` is the user's word that it has no narrow peak."""
+
+    NAME = "function"
+    KEYS = ("dtn", "smooth")
+
+    function: Callable[[Array], Any]
+    convention: str = CONVENTIONS[0]
+    smooth: bool = False
+
+    @classmethod
+    def read(cls, context: Context, stack: Stack) -> Exterior | None:
+        node = context.fields.get("dtn")
+        if node is None:
+            context.refuse(("smooth",), "goes with `dtn`, a function given in Python. Remove it.")
+            return None
+        if not callable(function := node.value):
+            node.fail(
+                "must be a Python function, as in rkfd.fit(config, dtn=f). No file runs code."
+            )
+        described = ("c", "c_j", "layers", "profile", "geometry", "scheme", "branch")
+        context.refuse(
+            (*described, "polarization", "polarisation"), "`dtn` stands for it. Remove it."
+        )
+        if stack.wall or stack.period or stack.has_shear or stack.has_density:
+            context.refuse(("halfspace",), "with `dtn` it only sets k_inf. Give just its velocity.")
+        with suppress(TypeError, ValueError):  # a compiled function may have no signature
+            if (
+                "frequency" in context.fields
+                and "frequency" in inspect.signature(function).parameters
+            ):
+                function = partial(function, frequency=context.fields["frequency"].positive())
+        node.understood = "(a function given in Python)"
+        smooth = "smooth" in context.fields and context.fields["smooth"].flag()
+        return cls(function=function, convention=context.convention, smooth=smooth)
+
+    def dtn(self, points: Array) -> Array:
+        if len(points) == 0:
+            return np.empty(0, complex)
+        # Complex, so that a root of λ < 0 is no NaN; the zero's sign marks the lossy side.
+        given = in_convention(points + 0.0j, self.convention)
+        with np.errstate(all="ignore"):
+            values = np.asarray(self.function(given.copy()))
+        if values.shape != points.shape or values.dtype.kind not in "iufc":
+            raise InputError(
+                f"dtn: for {len(points):,} points it returned {values.dtype} values of the shape "
+                f"{values.shape}. Return one number for each λ, as a NumPy function does."
+            )
+        if len(bad := np.flatnonzero(~np.isfinite(values))):
+            raise InputError(
+                f"dtn: it returned {values[bad[0]]} at λ = {given[bad[0]]:.9g}. Make it finite on "
+                "the whole spectrum; scaled special functions avoid overflow."
+            )
+        return in_convention(values.astype(complex), self.convention)
+
+    @property
+    def singular_below(self) -> float:
+        return np.inf
+
+    def interval_obstacle(self, spectrum: Spectrum) -> str | None:
+        if self.smooth:
+            return None
+        return (
+            "sampling can step over a narrow resonance of your `dtn`. State `smooth: true` if it "
+            "has none"
+        )
+
+    def amplifier(self, shift: complex) -> str | None:
+        return "k_inf" if shift.imag > 0 else None
+
+    @property
+    def description(self) -> str:
+        return "the exterior of your function"
+
+    def entries(self, spectrum: Callable[[], Spectrum]) -> dict[str, Any]:
+        found, points = spectrum(), self.known_at
+        if points is None:
+            scale = max(float(np.abs(found.sides).min()), 1e-6 * found.radius)
+            lines = [
+                np.linspace(np.arcsinh(a / scale), np.arcsinh(b / scale), KEPT_PER_INTERVAL)
+                for a, b in found.intervals
+            ]
+            inside = [scale * np.sinh(line) + 1j * found.loss for line in lines]
+            points = np.sort(np.concatenate([found.eigenvalues, *inside]))
+        moved = 0 if found.uncertainty is None else float(found.uncertainty.max())
+        reach = SAME_POINT * found.radius + 2e3 * found.rounding + 4 * moved
+        return {"sampled_at": points, "sampled_dtn": self.dtn(points), "reach": reach}
+
+    @classmethod
+    def from_entries(cls, entries: Mapping[str, Any]) -> Exterior:
+        return cls(function=_Table(entries["sampled_at"], entries["sampled_dtn"], entries["reach"]))
+
+    @property
+    def known_at(self) -> Array | None:
+        return self.function.points if isinstance(self.function, _Table) else None
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    """The values that a file kept, for points within `reach` of theirs."""
+
+    points: Array
+    values: Array
+    reach: float
+
+    def __call__(self, points: Array) -> Array:
+        above = np.searchsorted(self.points.real, points.real)
+        near = np.clip(above[:, None] + NEIGHBOURS, 0, len(self.points) - 1)
+        gaps = np.abs(self.points[near] - points[:, None])
+        if np.any(gaps.min(axis=1) > self.reach):
+            raise InputError(
+                "a result file keeps your `dtn` only where it was sampled. Give the function "
+                "again, as in rkfd.check(result, config, dtn=f)."
+            )
+        return self.values[near[np.arange(len(points)), gaps.argmin(axis=1)]]
