@@ -33,14 +33,14 @@ FUNCTIONS = {
 MEMBERS = {
     "Grid": "primal dual n stiffness mass block",
     "Problem": "time_convention config name notes warnings matrices eigenvalues dtn apply_dtn",
-    "Result": "grid errors status problem history route condition seconds notes warnings n k_inf time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",
+    "Result": "grid errors status problem history route condition seconds notes warnings n k_inf fewest_possible least_error time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",
     "ShiftedOperator": "size product shifted_solve",
     "Sweep": "frequencies results failures reused",
 }
 FLAGS = {
     "init": "-o --output --list --force --json",
     "inspect": "--json",
-    "fit": "-o --output -n --tol --objective --method --force --json",
+    "fit": "-o --output -n --tol --objective --method --time-limit --force --json",
     "grid": "--format -o --output --frequency --index --force --json",
     "check": "--tol --frequency --index --json",
     "convergence": "--nmax --objective --csv --plot --force --json",

@@ -49,6 +49,7 @@ def command(
                 "status": verdict.status,
                 "tol": verdict.tol,
                 "errors": verdict.errors,
+                "certificate": verdict.certificate,
                 "reflection_db": decibels(verdict.errors["reflection"]),
             }
         )
@@ -56,4 +57,11 @@ def command(
         say(f"The grid of {points(result.n)} in {file}, measured on {config}:", bold=True)
         print_errors(verdict.errors)
         say(verdict.sentence)
+        if (proof := verdict.certificate) and not proof["verified"]:
+            say("The file's certificate does not hold for this config, and proves nothing here.")
+        elif proof and proof["n"]:
+            say(
+                f"The certificate is verified: every grid of {points(proof['n'])} has a "
+                f"worst_mode above {proof['bound']:.2e}."
+            )
     return options.NOT_REACHED if verdict.status == "not_reached" else 0

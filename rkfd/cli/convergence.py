@@ -107,24 +107,34 @@ def _smaller_grids(study: "Convergence") -> list[str]:
 
 
 def _print(study: "Convergence", config: Path) -> None:
-    name = study.objective.replace("-", "_")
+    name, rows = study.objective.replace("-", "_"), study.rows
+    columns: dict[str, tuple[list[float | None], str]] = {
+        "worst_mode": ([row.worst_mode for row in rows], ""),
+        "least_error": ([row.least_error for row in rows], "no grid of n points does better."),
+        "l2": ([row.l2 for row in rows], ""),
+        "training": ([row.training for row in rows], "on the training vector."),
+        "test": ([row.test for row in rows], "on an independent random vector."),
+        str(study.competitor): (
+            [row.analytic[name] if row.analytic else None for row in rows],
+            f"the {name} of that analytic grid.",
+        ),
+        "rate": ([row.predicted for row in rows], "predicted for a homogeneous medium."),
+    }
+    if columns["training"][0] in (columns["worst_mode"][0], columns["l2"][0]):
+        del columns["training"]
+    shown = {key: pair for key, pair in columns.items() if any(x is not None for x in pair[0])}
     say(f"RKFIT on {config.name}, objective {study.objective}:", bold=True)
-    rival = [study.competitor] if study.competitor else []
     print_table(
-        ["n", "iter", "training", "test", "l2", "worst_mode", *rival, "rate"],
+        ["n", "iter", *shown],
         [
             [
                 str(row.n) if row.points == row.n else f"{row.n} ({row.points})",
                 str(row.iterations),
-                *map(number, (row.training, row.test, row.l2, row.worst_mode)),
-                *([number(row.analytic[name])] if row.analytic else []),
-                number(row.predicted),
+                *(number(values[index]) for values, _ in shown.values()),
             ]
-            for row in study.rows
+            for index, row in enumerate(rows)
         ],
     )
-    say("training: the error that was minimised. test: on an independent random vector.")
-    say(
-        "".join(f"{method}: its {name}. " for method in rival)
-        + "rate: predicted for a homogeneous medium."
-    )
+    for key, (_, meaning) in shown.items():
+        if meaning:
+            say(f"{key}: {meaning}")

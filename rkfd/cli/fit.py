@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 import click
 
 from rkfd.cli import options
-from rkfd.cli.reports import points, print_errors, result_document
-from rkfd.cli.terminal import print_json, progress, say, tell
+from rkfd.cli.reports import points, print_errors, proof_line, result_document
+from rkfd.cli.terminal import INTERRUPTED, print_json, progress, say, stoppable, tell
 
 if TYPE_CHECKING:
     from rkfd.config.problem import Problem
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 )
 @click.argument("config", type=options.FILE)
 @options.result_output
-@options.aim
+@options.settings
 @click.option(
     "--method",
     type=click.Choice(["rkfit", "zolotarev", "remez"]),
@@ -29,15 +29,23 @@ if TYPE_CHECKING:
 @options.force
 @options.as_json
 def command(config: Path, output: Path, force: bool, as_json: bool, **overrides: str | None) -> int:
-    """Fit a grid to CONFIG, measure it on every mode, and write it."""
+    """Fit a grid to CONFIG, measure it on every mode, and write it.
+
+    Ctrl-C during the search keeps the best grid so far; a second one abandons it.
+    """
     from rkfd.config.reader import Config
     from rkfd.jobs.fit import fit_problem, partial_fraction_notes
+    from rkfd.results.result import details_of
     from rkfd.results.result_file import check_result_output, stored_frequencies, write_result
 
     check_result_output(output, force)
     problem = Config(config).with_keys(overrides).problem()
-    with progress() as show:
-        result = fit_problem(problem, show)
+    with progress() as show, stoppable(show) as watch:
+        result = fit_problem(problem, watch)
+    if details_of(result).stopped == INTERRUPTED and result.status != "ok" and output.exists():
+        kept, output = output, output.with_name(f"{output.stem}.interrupted{output.suffix}")
+        check_result_output(output, force)
+        tell([f"{kept} is unchanged. The best grid so far goes to {output}."])
     replaced = len(stored_frequencies(output))
     write_result(result, output)
     if replaced:
@@ -62,7 +70,12 @@ def _summarise(result: "Result", problem: "Problem", output: Path) -> None:
     missed = "" if result.status == "ok" else " It does not meet tol."
     say(f"A grid of {points(result.n)} replaces {replaced}.{missed}", bold=True)
     print_errors(result.errors)
+    if proved := proof_line(result):
+        say(f"Proved: {proved}")
     say(f"Spectrum: {f'{modes:,} modes, ' if modes else ''}{result.route}.")
+    if result.k_inf:
+        k_inf = result.k_inf if result.k_inf.imag else result.k_inf.real
+        say(f"The grid is for A = T − k_inf², with k_inf = {k_inf:.15g}.")
     if modes:
         say(
             "The grid holds for this operator only; for another, run  rkfd check "

@@ -29,7 +29,10 @@ result_output = click.option(
 )
 
 
-def aim(command: Command) -> Command:
+def settings(command: Command) -> Command:
+    command = click.option(
+        "--time-limit", metavar="SECONDS", help="End each search then, and keep its best grid."
+    )(command)
     command = objective(command)
     command = click.option("--tol", metavar="T", help="The error to reach with the fewest points.")(
         command

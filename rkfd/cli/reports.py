@@ -34,11 +34,32 @@ def print_errors(errors: Mapping[str, float]) -> None:
     )
 
 
+def proof_line(result: "Result") -> str | None:
+    """What is proved, and about which set."""
+    from rkfd.config.problem import guide_of, settings_of
+
+    if result.problem is None or result.least_error is None:
+        return None
+    n, fewest, tol = result.n, result.fewest_possible, settings_of(result.problem).tol
+    where = guide_of(result.problem).spectrum.name
+    if fewest is None:
+        return (
+            f"{points(n)}; no grid of {n} has a worst_mode below {result.least_error:.2e} {where}."
+        )
+    if fewest == 1:
+        return f"{points(n)}; " + ("no grid is shorter." if n == 1 else "no lower bound is proved.")
+    gap = f"{fewest} to {n - 1} are" if fewest < n - 1 else f"{fewest} is"
+    left = f"; {gap} left open" if fewest < n else ""
+    return f"{points(n)}; no grid of {fewest - 1} can meet {tol:g} {where}{left}."
+
+
 def result_document(result: "Result") -> dict[str, Any]:
     return {
         "n": result.n,
         "status": result.status,
         "errors": dict(result.errors),
+        "fewest_possible": result.fewest_possible,
+        "least_error": result.least_error,
         "reflection_db": result.reflection_db,
         "seconds": result.seconds,
         "time_convention": result.time_convention,

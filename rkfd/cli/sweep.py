@@ -29,7 +29,7 @@ from rkfd.exceptions import InputError
     "--jobs", "-j", type=click.IntRange(1, 1024), help="Local processes. Default: one a core."
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
-@options.aim
+@options.settings
 @options.force
 @options.as_json
 def command(

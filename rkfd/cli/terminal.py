@@ -1,6 +1,7 @@
 """Printing. Users' text goes out as text: no markup, and no control characters."""
 
 import json
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -9,7 +10,8 @@ from typing import Any
 
 import click
 
-QUIET_SECONDS = 10  # between lines of progress in a log
+QUIET_SECONDS = 5  # between lines of progress in a log
+INTERRUPTED = "interrupted"
 
 
 def printable(text: str) -> str:
@@ -88,3 +90,30 @@ def progress() -> Iterator[Callable[..., None]]:
         yield lambda text, done=0, total=None: bar.update(
             task, description=text, completed=done, total=total
         )
+
+
+@contextmanager
+def stoppable(show: Callable[..., None]) -> Iterator[Callable[[str], None]]:
+    """A progress callback through which the first Ctrl-C, once there is a fit, ends the search."""
+    from rkfd.fitting.verified import Stop
+
+    searching = asked = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal asked
+        if asked or not searching:
+            raise KeyboardInterrupt
+        asked = True
+
+    def watch(text: str) -> None:
+        nonlocal searching
+        searching = "n = " in text
+        show(text)
+        if asked:
+            raise Stop(INTERRUPTED) if searching else KeyboardInterrupt
+
+    earlier = signal.signal(signal.SIGINT, interrupt)
+    try:
+        yield watch
+    finally:
+        signal.signal(signal.SIGINT, earlier)

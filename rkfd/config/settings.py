@@ -11,7 +11,7 @@ from rkfd.formats.node import Node, at_most_one
 from rkfd.transverse.given_spectra import Intervals
 from rkfd.transverse.laplacian import Laplacian
 
-SETTINGS_KEYS = ("n", "tol", "objective", "training", "seed", "method")
+SETTINGS_KEYS = ("n", "tol", "objective", "training", "seed", "method", "time_limit")
 
 
 def read_settings(context: Context, guide: Waveguide) -> Settings:
@@ -33,7 +33,8 @@ def read_settings(context: Context, guide: Waveguide) -> Settings:
         context.refuse(("training",), "goes with `objective: l2`. Add that, or remove `training`.")
     elif isinstance(guide.transverse, Intervals):
         fields["objective"].fail("l2 needs the eigenvalues. With `intervals`, use worst-mode.")
-    return Settings(n, tol, objective, method, _training(context, guide))
+    limit = fields["time_limit"].positive() if "time_limit" in fields else None
+    return Settings(n, tol, objective, method, _training(context, guide), limit)
 
 
 def _training(context: Context, guide: Waveguide) -> Array | None:

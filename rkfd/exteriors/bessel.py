@@ -39,25 +39,26 @@ def hankel_slope(orders: Array, z: complex) -> Array:
     # exp(−45) of the result; the cube root is the width of the turning point.
     far = z + (32 + 10 * abs(z) ** (1 / 3)) * np.exp(-0.25j * np.pi)
     start = -1j * far * np.sqrt(1 - (orders / far) ** 2)
-    return carried(np.ones(len(orders)), start, orders**2, 1.0, far, z)[0]
+    return carried(np.ones(len(orders)), start, orders**2, 1.0, z, far - z)[0]
 
 
 def carried(
-    field: Array, slope: Array, orders_squared: Array, k2: complex, start: complex, end: complex
+    field: Array, slope: Array, orders_squared: Array, k2: complex, end: complex, gap: complex
 ) -> tuple[Array, Array]:
-    """From (u, r·u′) at r = `start` to g at `end`, where z² = k2·r²; and the phase that u gains."""
+    """From (u, r·u′) at `end` + `gap` to g at r = `end`, where z² = k2·r²; and the phase gained."""
     ends = orders_squared[[np.argmin(orders_squared.real), np.argmax(orders_squared.real)]]
-    blur, r = float(np.abs(orders_squared.imag).max()), start
+    blur = float(np.abs(orders_squared.imag).max())
     phase = np.zeros(len(slope))
-    while r != end:
+    while gap:
+        r = end + gap
         z2 = k2 * r * r
         rate = math.sqrt(float(np.abs(ends - z2).max()) + blur) + abs(z2) ** (1 / 3) + 1e-300
-        length, x = min(LONGEST_STEP, STEP_PHASE / rate), (end - r) / r
+        length, x = min(LONGEST_STEP, STEP_PHASE / rate), -gap / r
         last = abs(x) <= length
         x = x if last else x * (length / abs(x))
         moved, slope = _taylor_step(field, slope, orders_squared, z2, x, abs(x) * rate)
         phase += np.abs(np.angle(moved))
-        field, slope, r = np.ones(1), slope / moved, end if last else r * (1 + x)
+        field, slope, gap = np.ones(1), slope / moved, 0 if last else gap + r * x
     return slope / field, phase
 
 

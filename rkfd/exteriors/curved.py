@@ -128,8 +128,8 @@ class Curved(Exterior):
                         slope,
                         squares[part],
                         complex(self._squares[j]),
-                        radii[j + 1],
                         radii[j],
+                        self.extents[j],
                     )
                     phases[part] += turn
                 if not (self.wall and j == len(self.extents)):

@@ -15,11 +15,10 @@ from rkfd.exceptions import InputError
 from rkfd.exteriors.base import Exterior
 from rkfd.exteriors.stack import Stack
 from rkfd.formats.context import Context
-from rkfd.transverse.spectrum import Spectrum
+from rkfd.transverse.spectrum import Spectrum, nearest
 
 KEPT_PER_INTERVAL = 2000
 SAME_POINT = 1e4 * EPS  # of max|λ|: what another eigensolver, or a test of rounding, moves it by
-NEIGHBOURS = np.arange(-3, 3)  # complex eigenvalues can share a real part
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -129,12 +128,10 @@ class _Table:
     reach: float
 
     def __call__(self, points: Array) -> Array:
-        above = np.searchsorted(self.points.real, points.real)
-        near = np.clip(above[:, None] + NEIGHBOURS, 0, len(self.points) - 1)
-        gaps = np.abs(self.points[near] - points[:, None])
-        if np.any(gaps.min(axis=1) > self.reach):
+        index = nearest(self.points, points)
+        if np.any(np.abs(self.points[index] - points) > self.reach):
             raise InputError(
                 "a result file keeps your `dtn` only where it was sampled. Give the function "
                 "again, as in rkfd.check(result, config, dtn=f)."
             )
-        return self.values[near[np.arange(len(points)), gaps.argmin(axis=1)]]
+        return self.values[index]

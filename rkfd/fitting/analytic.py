@@ -14,7 +14,7 @@ from rkfd.exteriors.recurrence import halfspace_dtn
 from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.interval_mesh import base_places
 from rkfd.fitting.target import Target
-from rkfd.fitting.verified import MeasuredGrid, Progress
+from rkfd.fitting.verified import MeasuredGrid
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.interpolation import interpolate_root
 from rkfd.rational.nodes import best_root_nodes, zolotarev_nodes
@@ -108,16 +108,12 @@ def analytic_grid(target: Target, method: str, n: int) -> MeasuredGrid:
     return MeasuredGrid(fraction, target.measure(fraction), bits)
 
 
-def analytic_for_tolerance(
-    target: Target, method: str, tol: float, progress: Progress
-) -> MeasuredGrid:
+def analytic_for_tolerance(target: Target, method: str, tol: float) -> MeasuredGrid:
     """The lowest degree that meets `tol`, or the best one if the error stops falling first."""
 
     @cache
     def grid(n: int) -> MeasuredGrid:
-        found = analytic_grid(target, method, n)
-        progress(f"n = {n}: error {found.measured.objective:.1e}")
-        return found
+        return analytic_grid(target, method, n)
 
     def error(n: int) -> float:
         return grid(n).measured.objective

@@ -2,24 +2,34 @@
 
 import numpy as np
 
+from rkfd import limits
 from rkfd.arrays import Array
+from rkfd.exteriors.base import Exterior
+from rkfd.exteriors.resonances import CLEARANCE, turns
 
 FEW = 200  # so few modes are all kept
-FEW_LOW = 500
-MOST_LOW = 1600
-PER_OCTAVE = 9
+FEW_LOW = 500  # and so many, of those below where f turns smooth
+MOST_LOW = 1600  # bins: four for each point of the longest grid
+PER_OCTAVE = 9  # on the smooth part, about three times what a fit to 1e-12 needs
 MOST_HIGH = 260
+MOST_PHASES = 100_000  # low modes up to which the poles between them are looked for
+BESIDE_POLE = np.arange(-1, 4)  # bins of their own for two modes on each side of a pole
 
 
-def first_bins(points: Array, values: Array, deepest_well: float) -> Array:
+def first_bins(points: Array, values: Array, exterior: Exterior) -> Array:
     """The index at which each bin starts."""
     count, real = len(points), points.real
     if count <= FEW:
         return np.arange(count)
     # Above this, f has no singularity nearer than the size of λ itself.
-    smooth_from = 1.5 * max(-real[0], deepest_well, float(np.abs(points[:FEW].imag).max()))
+    spread = float(np.abs(points[:FEW].imag).max())
+    smooth_from = CLEARANCE * max(-real[0], exterior.smooth_above, spread)
     low = min(int(np.searchsorted(real, smooth_from, "right")), count - 1)
     starts = [_low_bins(points[:low], values[:low]), np.array([low, count - 1])]
+    if FEW_LOW < low <= MOST_PHASES and len(exterior.extents):
+        # A narrow resonance shows only in the modes beside it, which thinning would skip.
+        jumps = np.flatnonzero(turns(exterior.dtn_and_phase(points[:low])[1]) > np.pi / 2)
+        starts.append(np.add.outer(jumps[: limits.DEGREE], BESIDE_POLE).ravel().clip(0, low))
     if real[-1] > real[low] > 0:
         bins = min(PER_OCTAVE * np.log2(real[-1] / real[low]) + 8, MOST_HIGH)
         # The error oscillates faster towards the top of the spectrum, as near any end point.

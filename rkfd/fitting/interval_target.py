@@ -55,10 +55,17 @@ class IntervalTarget:
         return mesh.places[peaks[np.argsort(-mesh.noise[peaks])]]
 
     def samples(self) -> Samples:
-        points, values = self._at(self._places)
+        return self.samples_at(self._points(self._places))
+
+    def members(self, points: Array) -> Array:
+        held = inside(points.real, self.spectrum.intervals) & (points.imag == self.spectrum.loss)
+        return np.where(held, points, np.nan)
+
+    def samples_at(self, points: Array) -> Samples:
+        values = self.exterior.dtn(points)
         if not self.chordal:
             return Samples(points, values, 1 / self.floor.scales(points, values), True)
-        radii = self._radii(self._places)
+        radii = self._radii(points.real)
         return Samples(points, values, 2 * radii / (radii**2 + np.abs(values) ** 2), True, radii)
 
     def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
@@ -152,8 +159,11 @@ class IntervalTarget:
         errors = np.abs(fitted - values) / self.floor.scales(places, values)
         return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
 
+    def _points(self, places: Array) -> Array:
+        return places + 1j * self.spectrum.loss if self.spectrum.loss else places
+
     def _at(self, places: Array) -> tuple[Array, Array]:
-        points = places + 1j * self.spectrum.loss if self.spectrum.loss else places
+        points = self._points(places)
         return points, self.exterior.dtn(points)
 
     def _radii(self, places: Array) -> Array:

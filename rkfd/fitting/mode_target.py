@@ -12,9 +12,10 @@ from rkfd.fitting.metrics import (
     largest_amplification,
     largest_reflection,
 )
-from rkfd.fitting.rounding import EXTENDED_SHARE, find_sensitivity
+from rkfd.fitting.rounding import EXTENDED_SHARE, find_sensitivity, rounding_of
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples
+from rkfd.transverse.spectrum import nearest
 
 CHUNK = 2**16
 
@@ -36,7 +37,7 @@ class ModeTarget:
         # A mode that cannot be met must not spoil the fit to the others.
         aim = max(tol, 1e-11) if tol and power is None else np.inf
         self._leniency = np.maximum(1, 4 * self.sensitivity.noise / aim)
-        self._starts = first_bins(self.points, self.values, self.exterior.smooth_above)
+        self._starts = first_bins(self.points, self.values, self.exterior)
         self._sensitive = np.empty(0, int)
         self._distances = np.empty(0)
         sizes = np.abs(self.values)
@@ -60,6 +61,18 @@ class ModeTarget:
             )
             values, weights = np.append(values, self.exterior.dtn(points[1:])), weights.repeat(2)
         return Samples(points, values, weights, minimax=self.power is None)
+
+    def members(self, points: Array) -> Array:
+        """The eigenvalue that each point is, up to rounding and its uncertainty; or else NaN."""
+        index = nearest(self.points, points)
+        found, bounds = self.points[index], self.spectrum.uncertainty
+        slack = self.spectrum.rounding + rounding_of(self.exterior, found)
+        slack = 4 * (slack if bounds is None else slack + bounds[index])
+        return np.where(np.abs(found - points) <= slack, found, np.nan)
+
+    def samples_at(self, points: Array) -> Samples:
+        values = self.exterior.dtn(points)
+        return Samples(points, values, 1 / self.floor.scales(points, values), minimax=True)
 
     def scales(self, modes: Array | slice) -> Array:
         """What the error in each of these modes is relative to."""

@@ -44,7 +44,7 @@ def find_sensitivity(
     exterior, spectrum = guide.exterior, guide.spectrum
     points = spectrum.eigenvalues
     low = np.searchsorted(points.real, exterior.singular_below + 1e11 * spectrum.rounding, "right")
-    bounds = spectrum.rounding + _rounding(exterior, points[:low])
+    bounds = spectrum.rounding + rounding_of(exterior, points[:low])
     change = np.abs(exterior.dtn(points[:low] + REACH * bounds) - values[:low]) / REACH
     change = np.nan_to_num(change / floor.scales(points[:low], values[:low]), nan=1.0)
     at_cutoff = np.abs(points[:low]) < REACH * bounds
@@ -68,7 +68,7 @@ def find_sensitivity(
     moved = [(place, exterior.dtn(place)) for place in places]
     below, above, scales = moved[0][1], moved[1][1], floor.scales(points, values)
     # A grid can follow the slope of f, as far as the rounding of its own steps allows.
-    share = np.minimum(1, _rounding(exterior, points) / np.maximum(bounds, 1e-300))
+    share = np.minimum(1, rounding_of(exterior, points) / np.maximum(bounds, 1e-300))
     slope, bend = np.abs(above - below) * share / 2, np.abs(above + below - 2 * values)
     noise = np.nan_to_num((bend + slope + scatter) / scales, nan=1.0)
     in_f = (slope / 2 + scatter + np.where(bend > UNRESOLVED * scales, bend, 0)) / scales
@@ -98,7 +98,7 @@ def _extended(guide: Waveguide, points: Array, chosen: Array) -> Extended | None
     return Extended(owners, eigenvalues, values)
 
 
-def _rounding(exterior: Exterior, points: Array) -> Array:
+def rounding_of(exterior: Exterior, points: Array) -> Array:
     """How far λ is moved, in effect, by forming λ + c. That does not blur the branch point at 0."""
     sizes = np.abs(points)
     blurred = np.minimum(exterior.deepest_well, 100 * sizes)
@@ -108,7 +108,7 @@ def _rounding(exterior: Exterior, points: Array) -> Array:
 def _scatter(exterior: Exterior, points: Array) -> Array:
     """The rounding in f, from how it strays from a smooth curve close to each point."""
     shifts = np.sin(np.arange(-6, 7))  # uneven, so that they round in unrelated ways
-    nearby = points + np.outer(shifts, REACH * _rounding(exterior, points))
+    nearby = points + np.outer(shifts, REACH * rounding_of(exterior, points))
     values = exterior.dtn(nearby.ravel()).reshape(nearby.shape)
     parabolas = np.linalg.qr(np.vander(shifts, 3))[0]
 

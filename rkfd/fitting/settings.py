@@ -18,3 +18,4 @@ class Settings:
     objective: str = "worst-mode"
     method: str = "rkfit"
     training: Array | None = None
+    time_limit: float | None = None  # in seconds

@@ -10,9 +10,11 @@ from rkfd.exceptions import InputError
 from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.interval_target import IntervalTarget
 from rkfd.fitting.mode_target import ModeTarget
+from rkfd.fitting.rounding import rounding_of
 from rkfd.fitting.settings import Settings
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples, joined
+from rkfd.transverse.spectrum import nearest
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,28 @@ class Target:
             )
         objective = max(errors["l2"], errors.get("training", 0))
         return Measurement(errors, objective, objective, sampled, gain)
+
+    @property
+    def provable(self) -> bool:
+        return self.settings.objective == "worst-mode"
+
+    def members(self, points: Array) -> Array:
+        """For each point, the point of the spectrum that it stands for; NaN if there is none."""
+        first, *rest = (part.members(points) for part in self._parts())
+        return np.where(np.isfinite(first), first, rest[0]) if rest else first
+
+    def samples_at(self, points: Array) -> Samples:
+        """With the weights that define `worst_mode`."""
+        return self._parts()[0].samples_at(points)
+
+    def noise_at(self, points: Array) -> Array:
+        """How far each of these points of the spectrum may really be off."""
+        spectrum = self.guide.spectrum
+        noise = spectrum.rounding + rounding_of(self.guide.exterior, points)
+        if spectrum.uncertainty is not None:
+            index = nearest(spectrum.eigenvalues, points)
+            noise += spectrum.uncertainty[index] * (spectrum.eigenvalues[index] == points)
+        return noise
 
     def add_missed(self, level: float) -> bool:
         added = [part.add_missed(level) for part in self._parts()]

@@ -2,29 +2,31 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from rkfd import limits
 from rkfd.arrays import Array
 from rkfd.exceptions import RkfdError
+from rkfd.fitting.proof import EMPTY, Proof, certificate_of, proved_error
 from rkfd.fitting.target import Measurement, Target
 from rkfd.rational.continued_fraction import ContinuedFraction
-from rkfd.rational.refinement import Refinement
-from rkfd.rational.search import (
-    NOISE,
-    Observer,
-    at_degree,
-    cold_start,
-    shortest_adequate,
-    smallest_degree,
-    warm_start,
-)
+from rkfd.rational.minimax import Evidence, Minimax
+from rkfd.rational.search import NOISE, at_degree, shortest_adequate, smallest_degree
+from rkfd.rational.starts import UNRESOLVED, cold_start, warm_start
+from rkfd.rational.trial import Trial
 
 Progress = Callable[[str], None]
+"""Is told what is under way. To end a search early, it raises `Stop`."""
 
 FIRST_DEGREE = 8
 ROUNDS = 30
 ROUNDING = 1e-13
+AS_SAMPLED = 1.03  # a true error within this factor of the samples' needs no more samples
+PROOF_DESCENTS = 3  # degrees to try under one that cannot be ruled out
+
+
+class Stop(Exception):
+    """Ends a search, which keeps its best grid. The message is the reason."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,80 +36,158 @@ class MeasuredGrid:
     bits: int
     history: list[float] = field(default_factory=list)  # the samples' error at each iteration
     rough_poles: Array | None = None
+    proof: Proof = field(default_factory=Proof)
+    stopped: str = ""  # why the search ended early, if it did
+
+
+class _Search:
+    """Watches the trials of one fit. It keeps the best, and those that rule a degree out."""
+
+    def __init__(self, target: Target, tol: float | None, progress: Progress) -> None:
+        self.target, self.tol, self.progress = target, tol or 0.0, progress
+        self.best: Trial | None = None
+        self.grids: list[MeasuredGrid] = []
+        self.stopped = ""
+        self._bounds: dict[int, tuple[float, Evidence]] = {}
+
+    def __call__(self, trial: Trial) -> None:
+        def rank(one: Trial) -> tuple[float, int]:
+            return max(one.error, self.tol), one.degree
+
+        self.best = min(self.best or trial, trial, key=rank)
+        if isinstance(trial, Minimax) and trial.bound > self._bounds.get(trial.degree, (0,))[0]:
+            self._bounds[trial.degree] = trial.bound, trial.evidence
+        self.report(trial.degree, trial.error)
+
+    def report(self, degree: int, error: float) -> None:
+        ruled_out = max(self._ruled_out(), default=0)
+        known = f"; more than {ruled_out} points are needed" if ruled_out else ""
+        self.progress(f"n = {degree}: error {error:.1e}{known}")
+
+    def _ruled_out(self) -> list[int]:
+        return sorted(n for n, (bound, _) in self._bounds.items() if 0 < self.tol < bound)
+
+    def measure(self, trial: Trial) -> tuple[MeasuredGrid | None, bool]:
+        """The converged trial as a grid, and whether its rounded steps are true to it."""
+        if not (self.stopped or trial.bound > UNRESOLVED):
+            trial.converge(self)
+        converted = trial.fraction()
+        if converted is None:
+            return None, False
+        fraction, bits = converted
+        measured = self.target.measure(fraction)
+        if not all(math.isfinite(error) for error in measured.errors.values()):
+            return None, False
+        samples = trial.samples
+        stored = samples.total(samples.errors(samples.values - fraction.evaluate(samples.points)))
+        poles = trial.poles.copy()
+        poles.view(float)[:] *= samples.point_scale  # as reals, so that ∞ stays ∞
+        self.grids.append(MeasuredGrid(fraction, measured, bits, trial.history, poles))
+        return self.grids[-1], stored <= 2 * trial.error + ROUNDING
+
+    def run(self, rounds: Callable[["_Search"], MeasuredGrid | None]) -> MeasuredGrid:
+        grid = None
+        try:
+            grid = rounds(self)
+            if grid and self.tol and self.target.provable:
+                self._rule_out_below(grid.fraction.n)
+        except Stop as reason:
+            self.stopped = str(reason)
+            if grid is None and self.best:
+                self.measure(self.best)
+        grid = grid or _best(self.grids)
+        proof = self._proof(grid) if self.target.provable else Proof()
+        return replace(grid, proof=proof, stopped=self.stopped)
+
+    def _rule_out_below(self, n: int) -> None:
+        """The search usually has. If not, a few degrees under n are tried on the last samples."""
+        trial = self.best
+        for degree in range(n - 1, max(n - 1 - PROOF_DESCENTS, 0), -1):
+            if trial is None or max(self._ruled_out(), default=0) >= degree:
+                return
+            trial = warm_start(trial, degree, self.target.samples())
+            trial.decide(self.tol, self)
+
+    def _proof(self, grid: MeasuredGrid) -> Proof:
+        n, error = grid.fraction.n, grid.measured.errors["worst_mode"]
+        # A bound for more points holds for fewer too.
+        holding = [pair for degree, pair in self._bounds.items() if degree >= n]
+        least = 0.0
+        if holding:
+            evidence = max(holding, key=lambda pair: pair[0])[1]
+            least = proved_error(self.target, certificate_of(self.target, evidence))
+        least = least if least <= error else 0.0
+        if not self.tol:
+            return Proof(least)
+        for degree in self._ruled_out()[::-1]:
+            certificate = certificate_of(self.target, self._bounds[degree][1])
+            if (degree < n or error > self.tol) and proved_error(
+                self.target, certificate
+            ) > self.tol:
+                return Proof(least, degree + 1, certificate)
+        return Proof(least, 1, EMPTY)
 
 
 def fit_degree(target: Target, n: int, progress: Progress) -> MeasuredGrid:
     """The best grid of n points, or of fewer if the data cannot use so many."""
-    observe = _observer(progress)
-    trial = at_degree(target.samples(), n, observe)
-    grids: list[MeasuredGrid] = []
-    for _ in range(ROUNDS):
-        grid, faithful = _measure(target, trial)
-        grids += [grid] if grid else []
-        if grid and grid.measured.sampled <= 1.03 * trial.error + ROUNDING:
-            break
-        if _no_progress(grids, patience=4):
-            break
-        if grid and target.add_missed(trial.error):
-            samples = target.samples()
-            trial = warm_start(trial, min(n, samples.highest_degree), samples)
-        elif not faithful and trial.degree > 1:
-            # A pole at infinity or on a zero has no steps, or none that survive rounding.
-            n = trial.degree - 1
-            trial = warm_start(trial, n)
-        else:
-            break
-        observe(trial)
-    return _best(grids)
+
+    def rounds(search: _Search) -> None:
+        trial, degree = at_degree(target.samples(), n, search), n
+        for _ in range(ROUNDS):
+            grid, faithful = search.measure(trial)
+            if grid and grid.measured.sampled <= AS_SAMPLED * trial.error + ROUNDING:
+                return
+            if _no_progress(search.grids, patience=4):
+                return
+            if grid and target.add_missed(trial.error):
+                samples = target.samples()
+                trial = warm_start(trial, min(degree, samples.highest_degree), samples)
+            elif not faithful and trial.degree > 1:
+                # A pole at infinity or on a zero has no steps, or none that survive rounding.
+                degree = trial.degree - 1
+                trial = warm_start(trial, degree)
+            else:
+                return
+
+    return _Search(target, None, progress).run(rounds)
 
 
 def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGrid:
     """The shortest grid found that meets `tol`, or else the best one."""
-    observe = _observer(progress)
-    samples = target.samples()
-    trial = cold_start(samples, min(FIRST_DEGREE, samples.highest_degree))
-    goal, lowest, idle = max(tol, ROUNDING), 1, 0
-    grids: list[MeasuredGrid] = []
-    for _ in range(ROUNDS):
-        trial = smallest_degree(trial, goal, range(lowest, limits.DEGREE + 1), observe)
-        grid, faithful = _measure(target, trial)
-        error = grid.measured.attainable if grid else math.inf
-        if grid and error <= tol:
-            return grid
-        grids += [grid] if grid else []
-        misled = grid and grid.measured.sampled > 1.002 * trial.error + ROUNDING
-        if trial.error > goal:  # the samples themselves cannot be fitted any better
-            as_shown = faithful and error <= 2 * trial.error + ROUNDING
-            if as_shown or trial.error > 0.1 or _no_progress(grids, patience=2):
+
+    def rounds(search: _Search) -> MeasuredGrid | None:
+        samples = target.samples()
+        trial = cold_start(samples, min(FIRST_DEGREE, samples.highest_degree))
+        goal, lowest, idle = max(tol, ROUNDING), 1, 0
+        for _ in range(ROUNDS):
+            trial = smallest_degree(trial, goal, range(lowest, limits.DEGREE + 1), search)
+            grid, faithful = search.measure(trial)
+            error = grid.measured.attainable if grid else math.inf
+            if error <= tol:
+                return grid
+            misled = grid and grid.measured.sampled > 1.002 * trial.error + ROUNDING
+            if trial.error > goal:  # the samples themselves cannot be fitted any better
+                as_shown = faithful and error <= 2 * trial.error + ROUNDING
+                hopeless = trial.degree == limits.DEGREE and trial.bound > tol
+                if (
+                    as_shown
+                    or hopeless
+                    or trial.error > UNRESOLVED
+                    or _no_progress(search.grids, 2)
+                ):
+                    break
+            lowest = trial.degree
+            if misled and (faithful or error > 1e-10) and target.add_missed(trial.error):
+                trial = warm_start(trial, trial.degree, target.samples())
+                continue
+            # No sample is missing. Rounding, or a training vector, takes a share of `tol`.
+            idle += 1
+            if _no_progress(search.grids, patience=1 if error < NOISE else 2) and idle > 1:
                 break
-        lowest = trial.degree
-        if misled and (faithful or error > 1e-10) and target.add_missed(trial.error):
-            trial = warm_start(trial, trial.degree, target.samples())
-            continue
-        # No sample is missing. Rounding, or a training vector, takes a share of `tol`: aim lower.
-        idle += 1
-        if _no_progress(grids, patience=1 if error < NOISE else 2) and idle > 1:
-            break
-        goal = min(goal, trial.error) * min(max(tol / error, 0.1), 0.95)
-    return _best(grids)
+            goal = min(goal, trial.error) * min(max(tol / error, 0.1), 0.95)
+        return None
 
-
-def _measure(target: Target, trial: Refinement) -> tuple[MeasuredGrid | None, bool]:
-    """The converged trial as a grid, and whether its rounded steps are true to it."""
-    trial.converge()
-    converted = trial.fraction()
-    if converted is None:
-        return None, False
-    fraction, bits = converted
-    measured = target.measure(fraction)
-    if not all(math.isfinite(error) for error in measured.errors.values()):
-        return None, False
-    samples = trial.samples
-    stored = samples.total(samples.errors(samples.values - fraction.evaluate(samples.points)))
-    poles = trial.best.iterate.poles.copy()
-    poles.view(float)[:] *= samples.point_scale  # as reals, so that ∞ stays ∞
-    grid = MeasuredGrid(fraction, measured, bits, trial.history, poles)
-    return grid, stored <= 2 * trial.error + ROUNDING
+    return _Search(target, tol, progress).run(rounds)
 
 
 def _no_progress(grids: list[MeasuredGrid], patience: int) -> bool:
@@ -123,7 +203,3 @@ def _best(grids: list[MeasuredGrid]) -> MeasuredGrid:
         )
     tried = [(grid.fraction.n, grid.measured.attainable) for grid in grids]
     return grids[shortest_adequate(tried, slack=1.05)]
-
-
-def _observer(progress: Progress) -> Observer:
-    return lambda trial: progress(f"n = {trial.degree}: error {trial.error:.1e}")

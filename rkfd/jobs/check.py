@@ -1,11 +1,14 @@
 """A stored grid, measured on another problem."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from rkfd.config.problem import Problem, settings_of
 from rkfd.fitting.diagnostics import branch_notes, diagnose
+from rkfd.fitting.proof import proved_error
+from rkfd.fitting.target import Target
 from rkfd.jobs.fit import working_fraction, working_on
-from rkfd.results.result import Result
+from rkfd.results.result import Result, details_of
 
 LARGEST_ERROR = 1e300  # JSON has no infinity
 
@@ -18,6 +21,7 @@ class Verdict:
     sentence: str
     notes: list[str]
     warnings: list[str]
+    certificate: dict[str, Any] | None  # its n, the bound worked out afresh, and `verified`
 
 
 def judge(result: Result, problem: Problem) -> Verdict:
@@ -26,6 +30,7 @@ def judge(result: Result, problem: Problem) -> Verdict:
         measured = target.measure(working_fraction(result))
         warnings = [*problem.warnings, *diagnose(target)]
         notes += branch_notes(target.guide)
+        certificate = _verified(result, target)
     errors = {name: min(value, LARGEST_ERROR) for name, value in measured.errors.items()}
     if result.time_convention != problem.time_convention:
         notes.append(
@@ -46,4 +51,14 @@ def judge(result: Result, problem: Problem) -> Verdict:
         sentence = (
             f"Its {name} misses tol = {tol:g}. Fit this config, or use `intervals` that cover both."
         )
-    return Verdict(errors, tol, status, sentence, notes, warnings)
+    return Verdict(errors, tol, status, sentence, notes, warnings, certificate)
+
+
+def _verified(result: Result, target: Target) -> dict[str, Any] | None:
+    """The stored certificate, with f, the spectrum and the singular value all found afresh."""
+    certificate = details_of(result).proof.certificate
+    if certificate is None or result.problem is None:
+        return None
+    bound, tol = proved_error(target, certificate), settings_of(result.problem).tol or 0.0
+    holds = result.fewest_possible == certificate.n + 1 and (certificate.n == 0 or bound > tol)
+    return {"n": certificate.n, "bound": bound, "tol": tol, "verified": holds}

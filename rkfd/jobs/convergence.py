@@ -28,6 +28,7 @@ class Row:
     iterations: int
     predicted: float | None  # the rate alone, for a real spectrum
     analytic: dict[str, float] | None  # `l2` and `worst_mode` of the competitor
+    least_error: float | None = None  # no grid of n points has a smaller `worst_mode`
 
 
 @dataclass(frozen=True)
@@ -66,6 +67,7 @@ def study_convergence(problem: Problem, nmax: int, progress: Progress = quiet) -
                     max(len(grid.history) - 1, 0),
                     predicted_rate(guide, n) if real else None,
                     {name: analytic[name] for name in ("l2", "worst_mode")} if analytic else None,
+                    grid.proof.least_error and grid.proof.least_error * (grid.fraction.n == n),
                 )
             )
         warnings = (*problem.warnings, *diagnose(shared))

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import import_module
 
 import numpy as np
@@ -15,9 +16,10 @@ from rkfd.fitting.analytic import analytic_for_tolerance, analytic_grid
 from rkfd.fitting.diagnostics import branch_notes, diagnose
 from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.metrics import error_floor
+from rkfd.fitting.proof import Proof
 from rkfd.fitting.settings import Settings
-from rkfd.fitting.target import Measurement, Target
-from rkfd.fitting.verified import MeasuredGrid, Progress, fit_degree, fit_tolerance
+from rkfd.fitting.target import Target
+from rkfd.fitting.verified import MeasuredGrid, Progress, Stop, fit_degree, fit_tolerance
 from rkfd.rational.arnoldi import Breakdown
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.partial_fractions import PartialFractions
@@ -55,7 +57,7 @@ def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
     started = time.perf_counter()
     with working_on(problem, progress) as target:
         warnings = [*problem.warnings, *diagnose(target)]
-        grid = fit_target(target, settings, progress)
+        grid = fit_target(target, settings, within_limit(settings.time_limit, started, progress))
         errors = dict(grid.measured.errors)
         if "operator_bound" in errors and guide_of(problem).transverse.modes:
             errors["fresh"] = _fresh_error(target, grid.fraction)
@@ -64,15 +66,17 @@ def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
     error = grid.measured.objective
     missed = settings.tol is not None and error > settings.tol
     if missed:
-        warnings.append(_why_missed(target, fraction.n, grid.measured))
-    if settings.n is not None and fraction.n < settings.n:
+        warnings.append(_why_missed(target, grid))
+    elif grid.stopped:
+        warnings.append(f"The search ended early ({grid.stopped}), so a better grid may exist.")
+    if settings.n is not None and fraction.n < settings.n and not grid.stopped:
         notes.append(_why_smaller(target, fraction.n, settings.n, error))
     warnings += _grid_warnings(target, errors, grid.measured.gain)
     poles = None if grid.rough_poles is None else in_convention(grid.rough_poles, convention)
     return Result(
         Grid(in_convention(fraction.primal, convention), in_convention(fraction.dual, convention)),
         errors,
-        "not_reached" if missed else "ok",
+        "not_reached" if missed or (grid.stopped and settings.n) else "ok",
         problem,
         np.array(grid.history),
         guide_of(problem).spectrum.route,
@@ -80,20 +84,35 @@ def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
         time.perf_counter() - started,
         tuple(notes),
         tuple(warnings),
-        Details(grid.bits, poles),
+        Details(grid.bits, poles, proof=grid.proof, stopped=grid.stopped),
     )
+
+
+def within_limit(seconds: float | None, started: float, progress: Progress) -> Progress:
+    def watch(message: str) -> None:
+        progress(message)
+        if seconds and time.perf_counter() - started > seconds:
+            raise Stop(f"at the time limit of {seconds:g} s")
+
+    return watch
 
 
 def fit_target(target: Target, settings: Settings, progress: Progress) -> MeasuredGrid:
     _refuse_exact_resonance(target)
-    if settings.n is not None:
-        if settings.method == "rkfit":
-            return fit_degree(target, settings.n, progress)
-        return analytic_grid(target, settings.method, settings.n)
-    assert settings.tol is not None
+    n, tol = settings.n, settings.tol or 0.0
     if settings.method == "rkfit":
-        return fit_tolerance(target, settings.tol, progress)
-    return analytic_for_tolerance(target, settings.method, settings.tol, progress)
+        return fit_degree(target, n, progress) if n else fit_tolerance(target, tol, progress)
+    if n:
+        grid = analytic_grid(target, settings.method, n)
+    else:
+        grid = analytic_for_tolerance(target, settings.method, tol)
+    if not target.provable:
+        return grid
+    # The bounds are about every grid, so RKFIT's serve an analytic one too.
+    proof = Proof() if n else fit_tolerance(target, tol, progress).proof
+    same_size = fit_degree(target, grid.fraction.n, progress)
+    least = same_size.proof.least_error if same_size.fraction.n == grid.fraction.n else 0.0
+    return replace(grid, proof=replace(proof, least_error=least))
 
 
 def partial_fraction_notes(result: Result) -> list[str]:
@@ -152,9 +171,17 @@ def _refuse_exact_resonance(target: Target) -> None:
         )
 
 
-def _why_missed(target: Target, n: int, measured: Measurement) -> str:
+def _why_missed(target: Target, grid: MeasuredGrid) -> str:
+    n, measured, fewest = grid.fraction.n, grid.measured, grid.proof.fewest_possible or 0
     tol, error = target.settings.tol or 0.0, measured.objective
-    if error < NOISE:
+    if grid.stopped:
+        cause = f"The search ended early ({grid.stopped})."
+    elif fewest > limits.DEGREE:
+        cause = (
+            f"A lower bound proves that no grid of up to {limits.DEGREE} points, the limit, meets "
+            "it. Move the cut deeper into the layers, or ask for a larger tol."
+        )
+    elif error < NOISE:
         cause = "That is the level of rounding in double precision; ask for a larger tol."
     elif measured.errors.get("training", error) < min(tol, error / 10):
         cause = "The training vector all but misses some modes; use `training: mean`."

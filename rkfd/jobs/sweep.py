@@ -14,7 +14,7 @@ from rkfd.config.problem import Problem, guide_of
 from rkfd.config.reader import Config
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.jobs.workers import available_cores, run_locally
-from rkfd.results.result import Result, Sweep, details_of
+from rkfd.results.result import Details, Result, Sweep, details_of
 from rkfd.results.result_file import (
     check_result_output,
     fingerprint,
@@ -122,10 +122,14 @@ def _earlier_results(path: Path, folder: Path, keys: set[str]) -> dict[str, Resu
         with suppress(InputError):  # absent or damaged: fit it again
             content = read_file(file)
             for result in content.results if isinstance(content, Sweep) else [content]:
-                # Another version's grid may have a fault that this one has mended.
-                if result and result.problem and details_of(result).version == __version__:
+                if result and result.problem and _is_final(details_of(result)):
                     found[fingerprint(result.problem)] = result
     return found
+
+
+def _is_final(details: Details) -> bool:
+    """Another version's grid may have a fault that this one has mended."""
+    return details.version == __version__ and not details.stopped
 
 
 def _keep(result: Result, file: Path) -> None:

@@ -1,5 +1,6 @@
 """Error against degree."""
 
+import math
 from functools import partial
 
 from matplotlib.axes import Axes
@@ -20,7 +21,8 @@ def draw_convergence(axes: Axes, study: Convergence, title: str, worst_mode: boo
     rows, name = study.rows, study.objective.replace("-", "_")
     degrees = [row.n for row in rows]
     curves: list[tuple[list[float | None], str, str, str]] = [
-        ([row.training for row in rows], "o-", RED, f"training ({name})"),
+        ([row.training for row in rows], "o-", RED, f"{name}, as minimised"),
+        ([row.least_error or None for row in rows], "_", "black", "lower bound for any grid"),
         ([row.test for row in rows], "--", ORANGE, "independent random vector"),
         (
             [row.analytic[name] if row.analytic else None for row in rows],
@@ -45,10 +47,11 @@ def draw_convergence(axes: Axes, study: Convergence, title: str, worst_mode: boo
             )
         )
     for errors, style, colour, legend in curves:
-        if errors[0] is not None:
-            floored = [max(error or 0, 1e-17) for error in errors]
+        if any(error is not None for error in errors):
+            floored = [math.nan if error is None else max(error, 1e-17) for error in errors]
+            size = 11 if style == "_" else 3.5
             axes.semilogy(
-                degrees, floored, style, color=colour, markersize=3.5, linewidth=1.2, label=legend
+                degrees, floored, style, color=colour, markersize=size, linewidth=1.2, label=legend
             )
     footnote = partial(axes.text, transform=axes.get_xaxis_transform(), fontsize=7, color=GREY)
     footnote(1, 0.06, "iterations:")

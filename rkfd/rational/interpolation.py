@@ -44,12 +44,21 @@ def _thiele(points: list[Any], values: list[Any]) -> tuple[Any, Any]:
     return numerator, denominator
 
 
-def euclid(numerator: Any, denominator: Any, n: int) -> tuple[list[Any], list[Any]]:
-    """The primal and dual steps of a quotient of polynomials of degrees n and n − 1."""
+def euclid(
+    numerator: Any, denominator: Any, n: int, exact: bool = True
+) -> tuple[list[Any], list[Any]]:
+    """The primal and dual steps of a quotient of polynomials of degrees n and n − 1.
+
+    Unless `exact`, the steps are midpoints: the balls grow far faster than the true error.
+    """
+
+    def quotient(above: Any, below: Any) -> Any:
+        return above / below if exact else (above.mid() / below.mid()).mid()
+
     primal, dual = [], []
     for degree in range(n, 0, -1):
-        dual.append(numerator[degree] / denominator[degree - 1])
+        dual.append(quotient(numerator[degree], denominator[degree - 1]))
         numerator = numerator - flint.acb_poly([0, dual[-1]]) * denominator
-        primal.append(denominator[degree - 1] / numerator[degree - 1])
+        primal.append(quotient(denominator[degree - 1], numerator[degree - 1]))
         denominator = denominator - flint.acb_poly([primal[-1]]) * numerator
     return primal, dual

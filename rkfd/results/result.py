@@ -12,6 +12,7 @@ from rkfd.arrays import Array, Sparse
 from rkfd.config.problem import Problem, checked_field, guide_of
 from rkfd.conventions import CONVENTIONS, in_convention
 from rkfd.exceptions import InputError
+from rkfd.fitting.proof import Proof
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.operators import MatrixOperator, Operator, solve_sparse
 from rkfd.rational.partial_fractions import PartialFractions, apply_fraction, partial_fractions
@@ -28,6 +29,8 @@ class Details:
     fractions: PartialFractions | None = None
     operator: Operator | None = None  # of a matrix-free fit
     version: str = __version__  # of the rkfd that fitted it
+    proof: Proof = field(default_factory=Proof)  # under exp(+iwt)
+    stopped: str = ""  # why the search ended early, if it did
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +66,16 @@ class Result:
         if self.problem is None:
             return None
         return in_convention(complex(guide_of(self.problem).k_inf), self.time_convention)
+
+    @property
+    def fewest_possible(self) -> int | None:
+        """No grid with fewer points meets `tol`. None without a `tol`, or for `l2`."""
+        return self._details.proof.fewest_possible
+
+    @property
+    def least_error(self) -> float | None:
+        """No grid of n points has a smaller `worst_mode`. None for `l2`."""
+        return self._details.proof.least_error
 
     @property
     def reflection_db(self) -> float | None:

@@ -13,8 +13,9 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.config.problem import Problem, guide_of, settings_of
-from rkfd.conventions import CONVENTIONS
+from rkfd.conventions import CONVENTIONS, in_convention
 from rkfd.exceptions import InputError
+from rkfd.fitting.proof import Certificate, Proof
 from rkfd.fitting.settings import Settings
 from rkfd.formats.output import check_output, write_whole
 from rkfd.formats.text import check_readable
@@ -170,7 +171,10 @@ def _write_one(group: Any, result: Result, written: dict[str, Any]) -> None:
     }
     if problem:
         entries["k_inf"] = result.k_inf
+    entries |= _proof_entries(details_of(result), result.time_convention)
     _write_entries(group, entries, written)
+    if certificate := details_of(result).proof.certificate:
+        group["certificate"].attrs["n"] = certificate.n
     group.create_group("errors").attrs.update(result.errors)
     if problem:
         _write_entries(group.create_group("waveguide"), guide_entries(guide_of(problem)), written)
@@ -179,8 +183,34 @@ def _write_one(group: Any, result: Result, written: dict[str, Any]) -> None:
         )
 
 
+def _proof_entries(details: Details, convention: str) -> Entries:
+    proof = details.proof
+    entries = {
+        "least_error": proof.least_error,
+        "fewest_possible": proof.fewest_possible,
+        "stopped": details.stopped or None,
+    }
+    if proof.certificate:
+        parts = vars(proof.certificate).items()
+        entries |= {f"certificate/{k}": in_convention(part, convention) for k, part in parts}
+    return {name: value for name, value in entries.items() if value is not None}
+
+
+def _read_proof(group: Any) -> Proof:
+    attrs, certificate = group.attrs, None
+    if "certificate" in group:
+        parts = (group["certificate"][name][()] for name in ("points", "weights", "poles"))
+        certificate = Certificate(*(in_convention(p, attrs["time_convention"]) for p in parts))
+    return Proof(
+        float(attrs["least_error"]) if "least_error" in attrs else None,
+        int(attrs["fewest_possible"]) if "fewest_possible" in attrs else None,
+        certificate,
+    )
+
+
 def _settings_entries(settings: Settings) -> Entries:
-    return {name: value for name, value in vars(settings).items() if value is not None}
+    stated = vars(settings).items()
+    return {name: value for name, value in stated if value is not None and name != "time_limit"}
 
 
 def _write_entries(group: Any, entries: Entries, written: dict[str, Any]) -> None:
@@ -236,7 +266,13 @@ def _read_one(group: Any, name: str) -> Result:
         float(attrs["seconds"]),
         tuple(json.loads(attrs["notes"])),
         tuple(json.loads(attrs["warnings"])),
-        Details(int(attrs["precision_bits"]), fractions=fractions, version=attrs["rkfd_version"]),
+        Details(
+            int(attrs["precision_bits"]),
+            fractions=fractions,
+            version=attrs["rkfd_version"],
+            proof=_read_proof(group),
+            stopped=attrs.get("stopped", ""),
+        ),
     )
 
 

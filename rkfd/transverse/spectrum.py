@@ -25,6 +25,17 @@ class Spectrum:
     loss: float = 0.0  # the imaginary part of the intervals, from a lossy half-space
 
     @property
+    def name(self) -> str:
+        """The set that errors and bounds are about, to end a sentence."""
+        if not self.intervals:
+            return "on this operator's eigenvalues"
+        return (
+            "on the low modes and the interval above"
+            if len(self.eigenvalues)
+            else "on the whole intervals"
+        )
+
+    @property
     def extent(self) -> Interval:
         """The lowest and highest real part."""
         ends = self._real_points()
@@ -82,3 +93,11 @@ def known_spectrum(
 
 def spectrum_of(modes: Modes, shift: complex, route: str) -> Spectrum:
     return known_spectrum(modes.eigenvalues, shift, route, modes.uncertainty, modes.condition)
+
+
+def nearest(ascending: Array, points: Array) -> Array:
+    """The index of each point's nearest neighbour, among values that ascend by real part."""
+    above = np.searchsorted(ascending.real, points.real)
+    # Complex values can share a real part, so look a few places either way.
+    near = np.clip(above[:, None] + np.arange(-4, 4), 0, len(ascending) - 1)
+    return near[np.arange(len(points)), np.abs(ascending[near] - points[:, None]).argmin(axis=1)]

@@ -19,6 +19,8 @@ SECTIONS = {
     "direct": accuracy.direct_solves,
     "exteriors": accuracy.exteriors,
     "million": speed.exteriors,
+    "proofs": accuracy.proofs,
+    "thick": peers.thick_stacks,
     "intervals": accuracy.intervals,
     "scaling": scaling.tenfold,
 }

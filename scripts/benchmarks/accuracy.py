@@ -94,3 +94,33 @@ def exteriors() -> None:
         share = max(true / (result.errors["worst_mode"] + 1e-12) for result, true in cases)
         detail = f"{sum(result.status == 'ok' for result, _ in cases)} meet tol"
         report(f"50 random media, {kind}: true over reported", share, most=1.01, detail=detail)
+
+
+def proofs() -> None:
+    def share(name: str, configs: list[dict[str, object]], least: float | None = None) -> None:
+        results = [result for result in map(rkfd.fit, configs) if result.status == "ok"]
+        gaps = np.array([result.n - result.fewest_possible for result in results])
+        detail = f"{np.sum(gaps == 0)} of {len(gaps)}; at most {gaps.max()} point(s) left open"
+        report(f"proved shortest, {name}: %", 100 * np.mean(gaps == 0), least=least, detail=detail)
+
+    tols = 10 ** np.random.default_rng(0).uniform(-9, -3, 400)
+    stacks = [reference.random_stack(1000 + i) | {"tol": tol} for i, tol in enumerate(tols)]
+    share("random stacks", stacks, 97)
+    operator = {"operator": {"intervals": [[-225, -1], [1, 1.8e5]]}}
+    share(
+        "intervals",
+        [
+            operator | {k: c[k] for k in ("h", "layers")} | {"tol": c["tol"] ** 0.7}
+            for c in stacks[:50]
+        ],
+    )
+    for kind in media.KINDS:
+        configs = [media.random_medium(kind, seed) for seed in range(50)]
+        share(kind, [{k: v for k, v in config.items() if k != "radius"} for config in configs])
+    if (log := reference.DATA / "F03-02.las").exists():
+        profile = {"file": str(log), "top": 400, "bottom": 2000}
+        for frequency, h, size in ((20, 2.5, 2000), (50, 1, 5000)):
+            share(
+                f"F/3-2 at {frequency} Hz",
+                [{"N": size, "h": h, "frequency": frequency, "profile": profile}],
+            )

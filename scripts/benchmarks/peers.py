@@ -1,5 +1,7 @@
 """rkfd beside SciPy's AAA, and beside a classical perfectly matched layer."""
 
+import tempfile
+import time
 import warnings
 from typing import Any
 
@@ -9,7 +11,7 @@ from scipy.interpolate import AAA
 from scipy.optimize import differential_evolution
 
 import rkfd
-from benchmarks.measure import fastest, report
+from benchmarks.measure import command, config_file, fastest, processes, report
 
 
 def aaa() -> None:
@@ -41,6 +43,44 @@ def _against_aaa(config: dict[str, Any], repeats: int) -> list[float]:
         f"degree {degree}"
     )
     return fastest(lambda: rkfd.fit(config), lambda: run(degree), repeats=repeats)
+
+
+def thick_stacks() -> None:
+    def stack(size: int, nodes: int) -> dict[str, Any]:
+        layers = [{"points": nodes, "c": -0.5}, {"points": nodes, "c": 0.03}]
+        return {"N": size, "h": 1, "k_inf": 0.25, "layers": layers}
+
+    with tempfile.TemporaryDirectory() as folder:
+        configs = stack(6000, 400), stack(12000, 700), stack(22000, 1350)
+        runs = processes(*(command("fit", config_file(folder, c)) for c in configs), repeats=1)
+    for config, run, (most, speed_up) in zip(configs, runs, ((126, 3), (214, 8)), strict=False):
+        problem, name = rkfd.load_config(config), f"{2 * config['layers'][0]['points']} nodes"
+        points = problem.eigenvalues()
+        values, started = problem.dtn(points), time.perf_counter()
+        peer = AAA(
+            points, values, rtol=1e-6 * np.median(abs(values)) / abs(values).max(), max_terms=400
+        )
+        theirs, ours = time.perf_counter() - started, run.json["seconds"]
+        error = np.abs(peer(points) / values - 1).max()
+        report(
+            f"{name}: points",
+            run.json["n"],
+            most=most,
+            detail=f"fewest possible {run.json['fewest_possible']}",
+        )
+        detail = f"{theirs:.1f} s (degree {len(peer.weights) - 1}, worst mode {error:.0e})"
+        detail += f" against {ours:.1f} s"
+        report(f"{name}: speed-up over AAA", theirs / ours, least=speed_up, detail=detail)
+        report(f"{name}: MB", run.megabytes, most=1000)
+    detail = "{n} points (fewest possible {fewest_possible}), {seconds:.0f} s".format(
+        **runs[2].json
+    )
+    report(
+        "2700 nodes: time over that of 1400",
+        runs[2].seconds / runs[1].seconds,
+        most=10,
+        detail=detail,
+    )
 
 
 def pml() -> None:

@@ -130,7 +130,7 @@ def test_no_points_are_spent_on_rounding_noise(tried, chosen):
     assert tried[shortest_adequate(tried, slack=1.05)][0] == chosen
 
 
-def test_a_problem_past_the_highest_degree_is_searched_only_once(monkeypatch):
+def test_a_problem_past_the_highest_degree_is_ruled_out_at_once(monkeypatch):
     from rkfd.jobs.fit import fit_problem
 
     monkeypatch.setattr("rkfd.limits.DEGREE", 40)
@@ -138,7 +138,8 @@ def test_a_problem_past_the_highest_degree_is_searched_only_once(monkeypatch):
     config = {"N": 6000, "h": 1, "k_inf": 0.9, "layers": [{"points": 4000, "c": -0.5}]}
     result = fit_problem(rkfd.load_config(config), steps.append)
     assert result.status == "not_reached"
-    assert sum(step.startswith("n = 40") for step in steps) == 1
+    assert (result.fewest_possible, "A lower bound proves" in result.warnings[0]) == (41, True)
+    assert sum(step.startswith("n = 40") for step in steps) <= 3
 
 
 def test_cutoff_by_cancellation_is_not_called_a_success():

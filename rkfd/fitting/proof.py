@@ -1,0 +1,79 @@
+"""Lower bounds on `worst_mode` that hold for every grid, with their rounding allowed for."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkfd.arrays import EPS, Array
+from rkfd.fitting.target import Target
+from rkfd.rational.arnoldi import Breakdown
+from rkfd.rational.dual import lower_bound
+from rkfd.rational.minimax import Evidence
+
+FAR = 1e8  # times the largest |λ|: a finite stand-in for a pole at infinity
+SAFETY = 4  # times each estimate of rounding
+CLEAR = 1e4  # a bound this far above its allowance needs no second evaluation
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """No grid of len(poles) + 1 points or fewer beats the bound for these weights on these points.
+
+    With no points, it is about no grid at all.
+    """
+
+    points: Array
+    weights: Array
+    poles: Array
+
+    @property
+    def n(self) -> int:
+        return len(self.poles) + 1 if len(self.points) else 0
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    least_error: float | None = None
+    fewest_possible: int | None = None
+    certificate: Certificate | None = None
+
+
+EMPTY = Certificate(np.empty(0), np.empty(0), np.empty(0, complex))
+
+
+def certificate_of(target: Target, evidence: Evidence) -> Certificate:
+    """The weights, on those samples that belong to the spectrum."""
+    samples, poles, weights = evidence
+    members = target.members(samples.points)
+    points, owners = np.unique(members[np.isfinite(members)], return_inverse=True)
+    weights = weights[np.isfinite(members)]
+    if samples.chord is not None:  # the fit's own weights hold a factor that the bound's do not
+        weights = weights * (samples.weights / (2 * samples.chord))[np.isfinite(members)]
+    weights = np.bincount(owners, weights, len(points))
+    far = -1j * FAR * np.abs(samples.scaled_points).max()
+    poles = np.where(np.abs(poles) < abs(far), poles, far) * samples.point_scale
+    return Certificate(points, weights / weights.max(), poles)
+
+
+def proved_error(target: Target, certificate: Certificate) -> float:
+    """An error that no grid of `certificate.n` points can beat. When in doubt, it is 0."""
+    points, weights = target.members(certificate.points), certificate.weights
+    sound = np.all(np.isfinite(points)) and np.all((weights >= 0) & np.isfinite(weights))
+    if not sound or len(points) <= 2 * certificate.n or len(points) == 0:
+        return 0.0
+    samples, noise = target.samples_at(points), target.noise_at(points)
+    # The same points, as far off as they may really be.
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], len(points))
+    moved = target.samples_at(points + signs * noise)
+    try:
+        with np.errstate(all="ignore"):
+            bound, shares = lower_bound(samples, weights, certificate.poles / samples.point_scale)
+            # To first order, a change in f moves the bound by its norm under the minimiser.
+            change = samples.errors(samples.values - moved.values) + (8 + certificate.n) * EPS
+            allowance = SAFETY * float(np.sqrt(shares @ change**2))
+            if bound < CLEAR * allowance:
+                other = lower_bound(moved, weights, certificate.poles[::-1] / moved.point_scale)[0]
+                allowance += SAFETY * abs(bound - other)
+    except (Breakdown, np.linalg.LinAlgError):
+        return 0.0
+    return bound - allowance if bound > allowance else 0.0

@@ -1,0 +1,145 @@
+"""The dual of the minimax problem: for any weights w ≥ 0, a lower bound and a function near it.
+
+With s the samples' own weights, every p/q of type (n, n − 1) has a largest error whose square is
+at least the minimum of Σ w·s²·|f·q − p|² / Σ w·|q|². For a chordal error of radius c, the sum
+below the line has |q|² + |p/c|². See Zhang, Yang, Yang and Zhang, *A convex dual problem for the
+rational minimax approximation and Lawson's iteration*.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg.blas import zgemv, zherk
+from scipy.linalg.lapack import zgeqrf, zpotrf, zpotrs, ztrtrs, zungqr
+
+from rkfd.arrays import Array
+from rkfd.rational.arnoldi import INFINITY, Breakdown, rational_arnoldi
+from rkfd.rational.operators import DiagonalOperator
+from rkfd.rational.rkfit import Iterate
+from rkfd.rational.samples import Samples
+
+MOST_SWEEPS = 30  # of inverse iteration
+SETTLED = 1e-3  # its last relative gain, which is about what it leaves
+
+
+@dataclass(frozen=True, eq=False)
+class DualPoint:
+    """The minimiser for one set of weights."""
+
+    factors: Array  # on the weights of the basis
+    level: float  # the square root of the minimum
+    vector: Array
+    combination: Array  # q, in the basis
+    difference: Array  # f − p/q
+    errors: Array
+    masses: Array  # each sample's share of the sum below the line
+
+
+class Dual:
+    """The dual on one rational Krylov basis, for weights that are factors on those of the basis.
+
+    The unknowns are coordinates of the residual f·q − p in an orthonormal basis. So normal
+    equations serve, however small the error is.
+    """
+
+    def __init__(self, samples: Samples, iterate: Iterate) -> None:
+        self.samples, self.iterate, n = samples, iterate, iterate.degree
+        packed, reflectors, *_ = zgeqrf(iterate.outside, lwork=64 * n)
+        self._triangle = np.asfortranarray(np.triu(packed[:n]))
+        outside = zungqr(packed, reflectors, lwork=64 * n)[0]
+        self._columns = np.asfortranarray(np.hstack([outside, iterate.space.basis]))
+        self._search = self._columns[:, n : 2 * n]
+        self._values = samples.values / samples.value_scale
+        self._weights = samples.weights * samples.value_scale
+        self._radii = None if samples.chord is None else samples.chord / samples.value_scale
+        self._below = self._weights**-2.0
+        if self._radii is not None:
+            self._below = self._below / (1 + np.abs(self._values / self._radii) ** 2)
+
+    def solve(self, factors: Array | None = None, start: Array | None = None) -> DualPoint:
+        """By inverse iteration, from `start` or from the poles of the basis."""
+        n, cholesky = self.iterate.degree, None
+        if factors is None:
+            factors = np.ones(len(self._values))
+        else:
+            gram = zherk(1, self._columns * np.sqrt(factors)[:, None], trans=2)
+            cholesky, failed = zpotrf(gram, overwrite_a=1, clean=0)
+            if failed:
+                raise Breakdown("the weights are too uneven")
+        vector = np.append(self._triangle[:, 0], np.zeros(n + 1)) if start is None else start
+        below, level = factors * self._below, np.inf
+        combination, q, residual = self._evaluate(vector, with_residual=self._radii is not None)
+        for _ in range(MOST_SWEEPS):
+            pull = self._adjoint(below, q, residual)
+            vector = pull if cholesky is None else zpotrs(cholesky, pull)[0]
+            size = np.linalg.norm(vector)
+            above, vector = np.vdot(vector, pull).real / size**2, vector / size
+            combination, q, residual = self._evaluate(vector, with_residual=self._radii is not None)
+            masses = below * self._sizes(q, residual)
+            last, level = level, np.sqrt(above / masses.sum())
+            if not level < (1 - SETTLED) * last:
+                break
+        residual = zgemv(1, self._columns, vector) if residual is None else residual
+        difference = residual / q * self.samples.value_scale
+        errors = self.samples.errors(difference)
+        if not np.isfinite(level + errors.sum()):
+            raise Breakdown("the fit is exact, or a pole is on a sample")
+        return DualPoint(
+            factors, level, vector, combination, difference, errors, masses / masses.sum()
+        )
+
+    def _evaluate(self, vector: Array, with_residual: bool) -> tuple[Array, Array, Any]:
+        combination = ztrtrs(self._triangle, vector[: self.iterate.degree])[0]
+        residual = zgemv(1, self._columns, vector) if with_residual else None
+        return combination, zgemv(1, self._search, combination), residual
+
+    def _sizes(self, q: Array, residual: Array) -> Array:
+        sizes = q.real**2 + q.imag**2
+        if self._radii is None:
+            return sizes
+        return sizes + np.abs((self._values * q - residual) / self._radii) ** 2
+
+    def _adjoint(self, below: Array, q: Array, residual: Array) -> Array:
+        """The gradient of the sum below the line."""
+        n, load = self.iterate.degree, below * q
+        pull = np.zeros(2 * n + 1, complex)
+        if self._radii is not None:
+            p = below * (self._values * q - residual) / self._radii**2
+            pull, load = zgemv(-1, self._columns, p, trans=2), load + self._values.conj() * p
+        pull[:n] += ztrtrs(self._triangle, zgemv(1, self._search, load, trans=2), 0, 2)[0]
+        return pull
+
+
+def lower_bound(samples: Samples, weights: Array, poles: Array) -> tuple[float, Array]:
+    """The bound for w = weights/|Π(λ − poles)|² and n = len(poles) + 1, as one singular value.
+
+    Also returns each sample's share of the minimiser's norm. Poles are in the samples' scale.
+    """
+    n, values, roots = len(poles) + 1, samples.values, np.sqrt(weights)
+    if np.count_nonzero(weights) <= 2 * n:
+        return 0.0, roots
+    operator = DiagonalOperator(samples.scaled_points)
+    start = roots * (samples.weights if samples.chord is None else 1)
+    P = rational_arnoldi(operator, start, np.append(poles, INFINITY)).basis
+    if samples.chord is None:
+        Q = _orthonormal(P[:, :n] / samples.weights[:, None])
+        matrix = Q * (samples.weights * values)[:, None]
+        for _ in range(2):
+            matrix -= P @ (P.conj().T @ matrix)
+    else:
+        Q = _orthonormal(P[:, :n] * samples.chord[:, None])
+        factor = 2 / np.hypot(samples.chord, np.abs(values))
+        matrix = np.hstack([Q * (factor * values)[:, None], P * -(factor * samples.chord)[:, None]])
+    _, sizes, right = np.linalg.svd(np.linalg.qr(matrix, mode="r"))
+    vector = right[-1].conj()
+    shares = np.abs(Q @ vector[:n]) ** 2
+    if samples.chord is not None:
+        shares += np.abs(P @ vector[n:]) ** 2
+    return float(sizes[-1]), shares
+
+
+def _orthonormal(matrix: Array) -> Array:
+    """With the largest rows first, Householder's QR is accurate in the small ones too."""
+    order = np.argsort(-np.abs(matrix[:, 0]))
+    return np.linalg.qr(matrix[order])[0][np.argsort(order)]

@@ -1,0 +1,74 @@
+"""A start for high degrees: a weighted Loewner fit that adds its support points in batches."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from rkfd.arrays import Array
+from rkfd.rational.samples import Samples
+
+FIRST_BATCH = 24
+RESOLVED = 0.1  # until the error is below this, f has more poles than the fit
+COARSE_GROWTH, FINE_GROWTH = 1 / 4, 1 / 40  # of the support, before and after that
+LEAST_BATCH = 2
+PATIENCE = 6  # batches without halving the error, once it is resolved
+SWEEPS = 8  # of inverse iteration for the least singular vector
+
+
+def loewner_poles(
+    samples: Samples, goal: float, most: int, report: Callable[[int, float], None]
+) -> Array:
+    """The poles of the first fit that meets `goal`, or of the best with `most` support points."""
+    most = min(most, len(samples.points) // 2)  # the other half are the equations
+    order = np.argsort(samples.scaled_points)
+    points, values = samples.scaled_points[order], samples.values[order] / samples.value_scale
+    weights = samples.weights[order] * samples.value_scale
+    support = np.unique(np.linspace(0, len(points) - 1, min(FIRST_BATCH, most)).astype(int))
+    best, least, idle = None, np.inf, 0
+    while True:
+        coefficients, errors = _fit(points, values, weights, support)
+        error = float(errors.max())
+        report(len(support), error)
+        idle = idle + 1 if RESOLVED > least < 2 * error else 0
+        if error < least or least > RESOLVED:
+            best, least = (points[support], coefficients), error
+        if error <= goal or len(support) >= most or idle >= PATIENCE:
+            assert best is not None
+            return _zeros(*best)
+        growth = COARSE_GROWTH if error > RESOLVED else FINE_GROWTH
+        count = min(max(LEAST_BATCH, int(growth * len(support))), most - len(support))
+        ends = np.append(support, len(points))
+        worst = np.array([a + np.argmax(errors[a:b]) for a, b in pairwise(ends)])
+        worst = np.setdiff1d(worst, support)
+        if len(worst) == 0:
+            return _zeros(points[support], coefficients)
+        support = np.union1d(support, worst[np.argsort(-errors[worst])[:count]])
+
+
+def _fit(points: Array, values: Array, weights: Array, support: Array) -> tuple[Array, Array]:
+    """The barycentric weights, and the error at each point."""
+    with np.errstate(all="ignore"):
+        cauchy = np.nan_to_num(1 / (points[:, None] - points[support]), nan=0, posinf=0, neginf=0)
+        cauchy[support] = 0
+        loewner = cauchy * (values[:, None] - values[support]) * weights[:, None]
+        sizes = np.linalg.norm(loewner, axis=0) + 1e-300
+        triangle = np.asarray(np.linalg.qr(loewner / sizes, mode="r"))
+        triangle[np.diag_indices_from(triangle)] += 1e-18
+        vector = np.ones(len(support), complex)
+        for _ in range(SWEEPS):
+            vector = solve_triangular(triangle, vector, trans="C", check_finite=False)
+            vector = solve_triangular(triangle, vector, check_finite=False)
+            vector /= np.linalg.norm(vector)
+        vector /= sizes
+        errors = weights * np.abs(values - cauchy @ (vector * values[support]) / (cauchy @ vector))
+    errors[support] = 0
+    return vector, np.nan_to_num(errors, nan=1.0, posinf=1.0)
+
+
+def _zeros(support: Array, coefficients: Array) -> Array:
+    """Of Σ coefficients/(λ − support)."""
+    pulls = coefficients[:-1] * (support[:-1] - support[-1]) / coefficients.sum()
+    poles = np.linalg.eigvals(np.diag(support[:-1]) - np.nan_to_num(pulls))
+    return poles[np.argsort(np.abs(poles))]

@@ -1,0 +1,116 @@
+"""First poles for a fit: spread like the samples, or taken from a fit of another degree."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.rational.minimax import Minimax
+from rkfd.rational.refinement import LeastSquares
+from rkfd.rational.samples import Samples
+from rkfd.rational.trial import Trial
+
+SMALL_DEGREE = 32  # up to here the poles follow the sizes of λ; above, the resonances
+UNRESOLVED = 0.1  # a fit with a larger error has nothing to hand on
+UPDATES = 16  # removals of a pole between two factorisations
+
+
+def from_poles(samples: Samples, poles: Array, emphasis: Array | None = None) -> Trial:
+    poles = poles[np.argsort(np.abs(poles))]
+    return Minimax(samples, poles, emphasis) if samples.minimax else LeastSquares(samples, poles)
+
+
+def cold_start(samples: Samples, degree: int) -> Trial:
+    """Start a few steps ahead of poles at infinity, with poles spread like the samples."""
+    spread = _interleaved if degree > SMALL_DEGREE else _spread_in_size
+    poles = spread(samples, degree - 1)
+    return from_poles(samples, poles)
+
+
+def _spread_in_size(samples: Samples, count: int) -> Array:
+    order = np.argsort(np.abs(samples.scaled_points))
+    sizes = np.maximum(np.abs(samples.scaled_points[order]), 1e-12)
+    share = np.cumsum((np.abs(samples.weights * samples.values)[order] + 1e-300) ** 0.3)
+    quantiles = (np.arange(count) + 0.5) / max(count, 1)
+    return np.exp(np.interp(quantiles * share[-1], share, np.log(sizes)) - 2.2j)
+
+
+def _interleaved(samples: Samples, count: int) -> Array:
+    """Just under the samples: a function that needs many poles has most close to the axis."""
+    points = np.sort(samples.scaled_points)
+    ranks = np.linspace(0, len(points) - 1, 2 * count + 1)
+    places = np.interp(ranks, np.arange(len(points)), points.real)
+    return places[1::2] + 1j * (points.imag.min() - np.diff(places[::2]) - 1e-12)
+
+
+def warm_start(source: Trial, degree: int, samples: Samples | None = None) -> Trial:
+    """Start from the poles and emphasis of another degree, or of fewer samples."""
+    old = source.samples
+    samples = samples or old
+    if degree > max(source.degree, SMALL_DEGREE) and source.expected_error > UNRESOLVED:
+        return cold_start(samples, degree)
+    poles = source.poles
+    poles = poles[np.isfinite(poles)]
+    if degree - 1 < len(poles):
+        poles = _without_weakest(source, poles, degree - 1)
+    elif degree - 1 > len(poles):
+        poles = np.append(poles, _at_largest_errors(source, degree - 1 - len(poles)))
+    emphasis = source.emphasis ** (0.5 if degree == source.degree else 0.25)
+    if samples is not old:
+        poles = poles * (old.point_scale / samples.point_scale)
+        order = np.argsort(old.points.real)
+        emphasis = np.interp(samples.points.real, old.points.real[order], emphasis[order])
+    return from_poles(samples, poles, emphasis)
+
+
+def _at_largest_errors(source: Trial, count: int) -> Array:
+    """New poles just under the samples, shared out by the error."""
+    order = np.argsort(source.samples.scaled_points)
+    points = source.samples.scaled_points[order]
+    errors = source.errors[order]
+    share = np.cumsum(errors / (errors.max() or 1) + 1e-3)
+    picked = np.searchsorted(share, share[-1] * (np.arange(count) + 0.5) / count)
+    depth = np.abs(
+        points[np.minimum(picked + 2, len(points) - 1)] - points[np.maximum(picked - 2, 0)]
+    )
+    return points[picked] - 1j * (depth + 1e-9) * (1 + np.arange(count) / count)
+
+
+def expendable_poles(source: Trial, error: float) -> int:
+    """How many poles can go, with the others fixed, before the mean error is this large."""
+    poles = source.poles[np.isfinite(source.poles)]
+    losses = np.cumsum([loss**2 for _, loss in _removals(source.samples, poles)])
+    allowed = error**2 * (len(source.errors) if source.samples.minimax else 1)
+    return source.degree - 1 - len(poles) + int(np.sum(losses <= allowed))
+
+
+def _without_weakest(source: Trial, poles: Array, count: int) -> Array:
+    removals = islice(_removals(source.samples, poles), len(poles) - count)
+    return np.delete(poles, [index for index, _ in removals])
+
+
+def _removals(samples: Samples, poles: Array) -> Iterator[tuple[int, float]]:
+    """In turn, the pole that the others can best stand in for, and the misfit that it adds."""
+    points, weights = samples.scaled_points[:, None], samples.weights[:, None]
+    columns = weights * np.hstack([1 / (points - poles + 1e-300), np.ones_like(points), points])
+    columns /= np.abs(columns).max(axis=0)
+    triangle = np.hstack([columns, weights * samples.values[:, None]])
+    kept = np.arange(len(poles))
+    while len(kept):
+        triangle = np.asarray(np.linalg.qr(triangle, mode="r"))
+        size = len(kept) + 2
+        triangle = np.pad(triangle, ((0, max(size - len(triangle), 0)), (0, 0)))
+        inverse = np.linalg.inv(triangle[:size, :-1] + 1e-16 * np.eye(size))[:-2]
+        gone: list[int] = []
+        # A rank-one update removes a column, but loses digits: factor again now and then.
+        for _ in range(min(UPDATES, len(kept))):
+            with np.errstate(all="ignore"):
+                norms = np.linalg.norm(inverse, axis=1)
+                losses = np.nan_to_num(np.abs(inverse @ triangle[:size, -1]) / norms)
+                losses[gone] = np.inf
+                gone.append(weakest := int(np.argmin(losses)))
+                row = inverse[weakest] / norms[weakest]
+                inverse -= np.outer(inverse @ row.conj(), row)
+            yield int(kept[weakest]), float(losses[weakest])
+        kept, triangle = np.delete(kept, gone), np.delete(triangle, gone, axis=1)
