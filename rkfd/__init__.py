@@ -32,10 +32,12 @@ if TYPE_CHECKING:
     )
     from rkfd.config.problem import Problem
     from rkfd.jobs.matrix_free import ShiftedOperator, rkfit
+    from rkfd.results.box_result import BoxResult
     from rkfd.results.grid import Grid
     from rkfd.results.result import Result, Sweep
 
 __all__ = [
+    "BoxResult",
     "Grid",
     "InputError",
     "Problem",

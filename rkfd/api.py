@@ -8,36 +8,114 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from rkfd import limits
+from rkfd.box.model import Box
 from rkfd.config.problem import Problem
 from rkfd.config.reader import Source, config_of, load_problem
 from rkfd.exceptions import InputError
 from rkfd.formats.node import from_python
+from rkfd.jobs.box import fit_box
 from rkfd.jobs.check import judge
 from rkfd.jobs.convergence import Convergence, study_convergence
 from rkfd.jobs.fit import fit_problem
 from rkfd.jobs.inspect import Inspection, inspect_problem
-from rkfd.jobs.solve import Solution, solve_with
+from rkfd.jobs.solve import solve_result
+from rkfd.results.box_result import BoxResult
 from rkfd.results.result import Result, Sweep
 from rkfd.results.result_file import check_result_output, read_file, write_result, write_sweep
 
 FileName = str | os.PathLike[str]
+# Where the config decides between a guide and a box, a return type has `| Any`: a caller who
+# knows which it is then needs no cast.
 
 
-def load_config(config: Source | Problem, **overrides: Any) -> Problem:
-    """Read and check a config: a YAML file, or a dict in which arrays may stand for files.
+def load_config(config: Source | Problem | Box, **overrides: Any) -> Problem | Any:
+    """Read and check a config, without fitting.
 
-    Keyword arguments replace its keys; `n` and `tol` replace each other.
+    Parameters
+    ----------
+    config : str, path, dict or Problem
+        A YAML file, or its keys. In a dict, arrays and sparse matrices may stand for files.
+    **overrides
+        Keys that replace the config's. `n` and `tol` replace each other; None is left out.
+
+    Returns
+    -------
+    Problem
+        For a `box` config, an object with `config`, `notes` and `warnings` that every function
+        here takes as a config.
+
+    Raises
+    ------
+    InputError
+        If a key or a file is wrong. The message names it, and a remedy.
+
+    Examples
+    --------
+    >>> problem = rkfd.load_config({"N": 50, "h": 0.02, "k_inf": 9}, N=60)
+    >>> problem.eigenvalues().shape
+    (60,)
     """
     return load_problem(config, overrides)
 
 
-def fit(config: Source | Problem, **overrides: Any) -> Result:
-    """Fit a grid and measure its errors on the whole spectrum. Check the result's `status`."""
-    return fit_problem(load_config(config, **overrides))
+def fit(config: Source | Problem | Box, **overrides: Any) -> Result | Any:
+    """Fit the shortest grid that meets `tol`, or the best of `n` points, and measure its errors.
+
+    Parameters
+    ----------
+    config : str, path, dict or Problem
+        As for `load_config`.
+    **overrides
+        Keys that replace the config's, such as `tol`, `n`, `time_limit`, or `dtn`, your own
+        function from an array of λ to an array of f.
+
+    Returns
+    -------
+    Result or BoxResult
+        Check its `status` and `warnings`: a missed `tol` does not raise.
+
+    Raises
+    ------
+    InputError
+        If the config is wrong or past a limit, or its DtN map does not exist.
+    RkfdError
+        If no fit can be turned into a grid.
+
+    Examples
+    --------
+    >>> layers = [{"thickness": 0.5, "c": -400}]
+    >>> result = rkfd.fit({"N": 150, "h": 1 / 150, "k_inf": 15, "layers": layers}, tol=1e-5)
+    >>> result.status, result.n == result.fewest_possible, result.errors["worst_mode"] <= 1e-5
+    ('ok', True, True)
+    """
+    problem = load_problem(config, overrides)
+    return fit_box(problem) if isinstance(problem, Box) else fit_problem(problem)
 
 
-def save(result: Result | Sweep, path: FileName, *, force: bool = False) -> None:
-    """Write an HDF5 result file. Replacing any file but an rkfd result needs `force`."""
+def save(result: Result | BoxResult | Sweep, path: FileName, *, force: bool = False) -> None:
+    """Write an HDF5 result file, whole or not at all.
+
+    Parameters
+    ----------
+    result : Result, BoxResult or Sweep
+    path : str or path
+        An earlier rkfd result there is replaced.
+    force : bool
+        Replace any other file too, and allow a suffix such as .csv that names another format.
+
+    Raises
+    ------
+    InputError
+        If the file exists and is no result, or its folder cannot be written.
+    RkfdError
+        If the disk is full. Any earlier file is unchanged.
+
+    Examples
+    --------
+    >>> rkfd.save(rkfd.fit({"N": 50, "h": 0.02, "k_inf": 9}, n=6), "out.h5")
+    >>> rkfd.load("out.h5").n
+    6
+    """
     check_result_output(Path(path), force)
     if isinstance(result, Sweep):
         write_sweep(result, Path(path))
@@ -45,8 +123,29 @@ def save(result: Result | Sweep, path: FileName, *, force: bool = False) -> None
         write_result(_as_result(result), Path(path))
 
 
-def load(path: FileName) -> Result:
-    """Read the file of one grid."""
+def load(path: FileName) -> Result | Any:
+    """Read the file of one grid or one box, from this release or any earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Result or BoxResult
+        With its problem, so that the config and its files are not needed.
+
+    Raises
+    ------
+    InputError
+        If the file is absent, damaged, of a newer format, or holds a sweep.
+
+    Examples
+    --------
+    >>> rkfd.save(rkfd.fit({"N": 50, "h": 0.02, "k_inf": 9}, n=6), "out.h5")
+    >>> rkfd.load("out.h5").grid.primal.shape
+    (6,)
+    """
     content = read_file(Path(path))
     if isinstance(content, Sweep):
         raise InputError(f"{path}: this file holds a sweep. Read it with rkfd.load_sweep.")
@@ -54,41 +153,166 @@ def load(path: FileName) -> Result:
 
 
 def load_sweep(path: FileName) -> Sweep:
-    """Read the file of a sweep."""
+    """Read the file of a sweep.
+
+    Parameters
+    ----------
+    path : str or path
+
+    Returns
+    -------
+    Sweep
+
+    Raises
+    ------
+    InputError
+        If the file is absent, damaged, of a newer format, or holds a single result.
+
+    Examples
+    --------
+    >>> _ = rkfd.sweep({"N": 50, "h": 10, "halfspace": {"velocity": 1500}}, [5, 10], "out.h5")
+    >>> rkfd.load_sweep("out.h5").frequencies.tolist()
+    [5.0, 10.0]
+    """
     content = read_file(Path(path))
-    if isinstance(content, Result):
+    if not isinstance(content, Sweep):
         raise InputError(f"{path}: this file holds one grid. Read it with rkfd.load.")
     return content
 
 
 def check(
-    result: Result | FileName, config: Source | Problem, **overrides: Any
+    result: Result | BoxResult | FileName, config: Source | Problem | Box, **overrides: Any
 ) -> dict[str, float]:
-    """The errors of a result's grid on another config."""
-    return judge(_as_result(result), load_config(config, **overrides)).errors
+    """Measure a result's grid on another config.
+
+    Parameters
+    ----------
+    result : Result, BoxResult, or the name of its file
+    config : str, path, dict or Problem
+    **overrides
+        Keys that replace the config's. For a grid from a sweep, give its `frequency`.
+
+    Returns
+    -------
+    dict
+        The errors there, by the names of `Result.errors`. For a box, the largest of any side.
+
+    Raises
+    ------
+    InputError
+        If the config is wrong, or has an open side that the result has no grid for.
+
+    Examples
+    --------
+    >>> config = {"N": 50, "h": 0.02, "k_inf": 9}
+    >>> rkfd.check(rkfd.fit(config), config, N=53)["worst_mode"] > 1e-6
+    True
+    """
+    return judge(_as_result(result), load_problem(config, overrides)).errors
 
 
-def convergence(config: Source | Problem, nmax: int = 25, **overrides: Any) -> Convergence:
-    """The errors for each degree from 1 to `nmax`."""
+def convergence(config: Source | Problem | Box, nmax: int = 25, **overrides: Any) -> Convergence:
+    """Fit every degree from 1 to `nmax` by RKFIT.
+
+    Parameters
+    ----------
+    config : str, path, dict or Problem
+    nmax : int
+        At most 400.
+    **overrides
+        Keys that replace the config's, such as `objective`.
+
+    Returns
+    -------
+    Convergence
+        With `rows`, `objective`, `warnings`, and `competitor`: "zolotarev", "remez" or None. A row
+        has `n`, `points`, `worst_mode`, `least_error`, `l2`, `reflection`, `training`, `test`,
+        `iterations`, `predicted`, and the competitor's errors in `analytic`. For a box, each row is
+        that of the worst side.
+
+    Raises
+    ------
+    InputError
+        If the config or `nmax` is wrong.
+
+    Examples
+    --------
+    >>> row = rkfd.convergence({"N": 50, "h": 0.02, "k_inf": 9}, nmax=5).rows[-1]
+    >>> row.n, row.least_error <= row.worst_mode < 1e-3
+    (5, True)
+    """
     nmax = from_python(nmax, "nmax").integer(1, limits.DEGREE)
-    study = study_convergence(load_config(config, **overrides), nmax)
-    idle = [key for key in ("n", "tol", "method") if overrides.get(key) is not None]
+    study = study_convergence(load_problem(config, overrides), nmax)
+    idle = [key for key in ("n", "tol", "method", "time_limit") if overrides.get(key) is not None]
     warnings = [f"`{key}` has no effect: every degree is fitted, by RKFIT." for key in idle]
     return replace(study, warnings=(*study.warnings, *warnings))
 
 
-def inspect(config: Source | Problem, **overrides: Any) -> Inspection:
-    """Spectral intervals, propagating modes, resonances and the Nyquist count."""
-    return inspect_problem(load_config(config, **overrides))
+def inspect(config: Source | Problem | Box, **overrides: Any) -> Inspection:
+    """Describe a problem before fitting it.
+
+    Parameters
+    ----------
+    config : str, path, dict or Problem
+    **overrides
+        Keys that replace the config's.
+
+    Returns
+    -------
+    Inspection
+        With `modes`, `intervals` (the spectrum on each side of 0), `propagating`,
+        `propagating_at_interface`, `points_per_wavelength`, `layer_nodes`, `nyquist`, `sem`,
+        `resonances` (the real poles of f), `resonances_out_of_band`, `route`, `notes` and
+        `warnings`. For a box, `box` holds its shape, steps, sides and ranges.
+
+    Raises
+    ------
+    InputError
+        If the config is wrong or past a limit.
+
+    Examples
+    --------
+    >>> rkfd.inspect({"N": 50, "h": 0.02, "k_inf": 9}).propagating
+    3
+    """
+    return inspect_problem(load_problem(config, overrides))
 
 
-def solve(result: Result | FileName) -> Solution:
-    """Solve a Helmholtz problem closed by the grid, and compare with the exact closure."""
-    return solve_with(_as_result(result))
+def solve(result: Result | BoxResult | FileName, sources: ArrayLike | None = None) -> Any:
+    """Solve a Helmholtz problem closed by the result, and measure the field's error.
+
+    Parameters
+    ----------
+    result : Result, BoxResult, or the name of its file
+    sources : array_like, shape (count, 2) or (count, 3), optional
+        For a box: places as (z, x) or (z, y, x), in lengths from the first node. The default is
+        the middle. A guide has a source of its own.
+
+    Returns
+    -------
+    Solution
+        With `error`, `unknowns`, `unknowns_uncompressed`, `seconds`, `notes`, `field` and
+        `exact_field`. A guide's fields are len(`x`) × N, against the exact closure, and None above
+        300,000 modes. A box's are sources × z × (y ×) x, against much finer grids; it also has
+        `errors` for each source, `status` and `warnings`.
+
+    Raises
+    ------
+    InputError
+        If a source is outside the box, or the system is too large for memory.
+
+    Examples
+    --------
+    >>> box = rkfd.fit({"h": 10, "frequency": 15, "box": {"velocity": 1500, "shape": [20, 30]}})
+    >>> solution = rkfd.solve(box, [(0, 0), (100, 150)])
+    >>> solution.field.shape, solution.error < 1e-6
+    ((2, 20, 30), True)
+    """
+    return solve_result(_as_result(result), sources)
 
 
 def sweep(
-    config: Source | Problem,
+    config: Source | Problem | Box,
     frequencies: ArrayLike,
     path: FileName,
     *,
@@ -97,9 +321,40 @@ def sweep(
     force: bool = False,
     **overrides: Any,
 ) -> Sweep:
-    """Fit one grid for each frequency, and write them to `path`. A second call resumes.
+    """Fit one result for each frequency, and write them to one file. A second call resumes.
 
-    `jobs` local processes do the work (None: one a core), or the Dask cluster at `scheduler`.
+    Parameters
+    ----------
+    config : str, path, dict or Problem
+        With velocities, or with `wavelength`, which is then 1/frequency.
+    frequencies : array_like, shape (count,)
+    path : str or path
+    jobs : int or None
+        Local processes; None is one a core. A script needs no main guard.
+    scheduler : str, optional
+        The address of a Dask scheduler, in place of `jobs`.
+    force : bool
+        Replace a file that is no rkfd result.
+    **overrides
+        Keys that replace the config's.
+
+    Returns
+    -------
+    Sweep
+        A frequency that failed has None in `results`, and its cause in `failures`.
+
+    Raises
+    ------
+    InputError
+        If the config or the frequencies are wrong.
+    RkfdError
+        If the cluster is lost, or if every fit failed and `path` holds an earlier result.
+
+    Examples
+    --------
+    >>> found = rkfd.sweep({"N": 50, "h": 10, "halfspace": {"velocity": 1500}}, [5, 10], "out.h5")
+    >>> [result.status for result in found.results]
+    ['ok', 'ok']
     """
     from rkfd.jobs.sweep import run_sweep
 
@@ -110,12 +365,12 @@ def sweep(
     return run_sweep(varied, frequencies, Path(path), jobs, scheduler, force)
 
 
-def _as_result(result: Result | FileName) -> Result:
+def _as_result(result: Result | BoxResult | FileName) -> Result | BoxResult:
     if isinstance(result, str | os.PathLike):
         return load(result)
-    if not isinstance(result, Result):
+    if not isinstance(result, Result | BoxResult):
         raise InputError(
-            f"expected a Result or the name of its file, not {type(result).__name__}. "
+            f"expected a result or the name of its file, not {type(result).__name__}. "
             "From a sweep, take one of its `results`."
         )
     return result

@@ -9,6 +9,10 @@ FREQUENCIES = 20_000
 WINDOWS_WORKERS = 61  # a process there can wait on 63 handles, and the pool needs two
 SWEEP_LAYERS = 20_000_000  # frequencies × layers
 
+BOX_NODES = 2**28
+SWEEP_NODES = 2**30  # frequencies × nodes of a box: each part of a sweep holds the model
+FACTOR_ENTRIES = 1_000_000_000  # in a box's LU factors, which SuperLU counts in 32 bits
+
 DENSE_HERMITIAN = 6000
 DENSE_GENERAL = 4000
 LOW_MODES = 5000
@@ -18,5 +22,6 @@ MATRIX_ENTRIES = 70_000_000  # SuperLU sizes its work as 30 times this, in 32-bi
 CONFIG_BYTES = 32 * 2**20
 TABLE_BYTES = 64 * 2**20
 MATRIX_BYTES = 4 * 2**30
+MATRIX_TEXT_BYTES = 2**30
 YAML_DEPTH = 20
 YAML_VALUES = 2_100_000  # with aliases expanded

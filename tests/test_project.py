@@ -72,14 +72,14 @@ def test_the_docs_run(page):
 
 
 @pytest.mark.parametrize(
-    "name", ["skfem_waveguide", "skfem_cross_section", "skfem_disc", "ceviche_slab"]
+    "name", ["skfem_waveguide", "skfem_cross_section", "skfem_disc", "ceviche_slab", "ceviche_box"]
 )
 def test_the_clients(name):
     pytest.importorskip(name.partition("_")[0])
     output = subprocess.check_output(
         [sys.executable, ROOT / f"scripts/clients/{name}.py"], text=True
     )
-    assert float(output.split()[-1]) < (1e-5 if name == "skfem_disc" else 1e-6)
+    assert float(output.split()[-1]) < (1e-5 if name in ("skfem_disc", "ceviche_box") else 1e-6)
 
 
 @pytest.mark.skipif(not shutil.which("octave"), reason="Octave is not installed")

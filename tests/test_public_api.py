@@ -17,8 +17,10 @@ FUNCTIONS = {
     "load_sweep": "path",
     "rkfit": "F A vector=None n=None tol=None mass=None max_iterations=30 seed=0",
     "save": "result path force=False",
-    "solve": "result",
+    "solve": "result sources=None",
     "sweep": "config frequencies path jobs=1 scheduler=None force=False",
+    "BoxResult.solve": "self sources",
+    "BoxResult.steps": "self axis",
     "Grid": "primal dual",
     "Grid.block": "self K M=None",
     "Problem.apply_dtn": "self vector",
@@ -31,6 +33,7 @@ FUNCTIONS = {
     "Sweep": "frequencies results failures reused=0",
 }
 MEMBERS = {
+    "BoxResult": "sides errors status problem seconds notes warnings n time_convention shape unknowns interior steps matrix solve",
     "Grid": "primal dual n stiffness mass block",
     "Problem": "time_convention config name notes warnings matrices eigenvalues dtn apply_dtn",
     "Result": "grid errors status problem history route condition seconds notes warnings n k_inf fewest_possible least_error time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",
@@ -41,10 +44,10 @@ FLAGS = {
     "init": "-o --output --list --force --json",
     "inspect": "--json",
     "fit": "-o --output -n --tol --objective --method --time-limit --force --json",
-    "grid": "--format -o --output --frequency --index --force --json",
+    "grid": "--side --format -o --output --frequency --index --force --json",
     "check": "--tol --frequency --index --json",
     "convergence": "--nmax --objective --csv --plot --force --json",
-    "solve": "--plot --frequency --index --force --json",
+    "solve": "--source -o --plot --frequency --index --force --json",
     "plot": "-o --output --only --frequency --index --force --json",
     "sweep": "--frequencies -o --output --jobs -j --scheduler -n --tol --objective --force --json",
 }

@@ -6,11 +6,18 @@ from typing import TYPE_CHECKING
 import click
 
 from rkfd.cli import options
-from rkfd.cli.reports import points, print_errors, proof_line, result_document
-from rkfd.cli.terminal import INTERRUPTED, print_json, progress, say, stoppable, tell
+from rkfd.cli.reports import (
+    SIDE_HEADINGS,
+    points,
+    print_errors,
+    proof_line,
+    result_document,
+    side_rows,
+)
+from rkfd.cli.terminal import INTERRUPTED, print_json, print_table, progress, say, stoppable, tell
 
 if TYPE_CHECKING:
-    from rkfd.config.problem import Problem
+    from rkfd.results.box_result import BoxResult
     from rkfd.results.result import Result
 
 
@@ -33,36 +40,59 @@ def command(config: Path, output: Path, force: bool, as_json: bool, **overrides:
 
     Ctrl-C during the search keeps the best grid so far; a second one abandons it.
     """
+    from rkfd.box.model import Box
     from rkfd.config.reader import Config
+    from rkfd.jobs.box import fit_box
     from rkfd.jobs.fit import fit_problem, partial_fraction_notes
-    from rkfd.results.result import details_of
+    from rkfd.results.result import Result, details_of
     from rkfd.results.result_file import check_result_output, stored_frequencies, write_result
 
     check_result_output(output, force)
     problem = Config(config).with_keys(overrides).problem()
     with progress() as show, stoppable(show) as watch:
-        result = fit_problem(problem, watch)
-    if details_of(result).stopped == INTERRUPTED and result.status != "ok" and output.exists():
+        result = (
+            fit_box(problem, watch) if isinstance(problem, Box) else fit_problem(problem, watch)
+        )
+    grids = [result] if isinstance(result, Result) else result.sides.values()
+    interrupted = any(details_of(grid).stopped == INTERRUPTED for grid in grids)
+    if interrupted and result.status != "ok" and output.exists():
         kept, output = output, output.with_name(f"{output.stem}.interrupted{output.suffix}")
         check_result_output(output, force)
         tell([f"{kept} is unchanged. The best grid so far goes to {output}."])
     replaced = len(stored_frequencies(output))
     write_result(result, output)
     if replaced:
-        tell(warnings=[f"{output} held a sweep of {replaced} frequencies. One grid replaces it."])
-    tell([*result.notes, *partial_fraction_notes(result)], result.warnings)
+        tell(warnings=[f"{output} held a sweep of {replaced} frequencies. This fit replaces it."])
+    summed = partial_fraction_notes(result) if isinstance(result, Result) else []
+    tell([*result.notes, *summed], result.warnings)
     if as_json:
         print_json(result_document(result) | {"output": str(output)})
     else:
-        _summarise(result, problem, output)
+        _summarise(result, output) if isinstance(result, Result) else _summarise_box(result, output)
+        say(f"Wrote {output} under {result.time_convention}; the fit took {result.seconds:.2g} s.")
+        say(f"Next: rkfd grid {options.shell(output)}  (or plot, or solve)")
     return 0 if result.status == "ok" else options.NOT_REACHED
 
 
-def _summarise(result: "Result", problem: "Problem", output: Path) -> None:
-    from rkfd.config.problem import guide_of
-    from rkfd.jobs.fit import layer_nodes
+def _summarise_box(result: "BoxResult", output: Path) -> None:
+    missed = "" if result.status == "ok" else " They do not meet tol."
+    say(f"The box and its grids have {result.unknowns:,} unknowns.{missed}", bold=True)
+    print_table(SIDE_HEADINGS, side_rows(result))
+    say("Those errors and bounds are for each side's Sommerfeld path.")
+    if "field" in result.errors:
+        say(f"The field's error is {result.errors['field']:.2e} for the worst point source found.")
+    else:
+        say(
+            "The field's error is expected to be less; measure it with  rkfd solve "
+            f"{options.shell(output)}"
+        )
 
-    guide = guide_of(problem)
+
+def _summarise(result: "Result", output: Path) -> None:
+    from rkfd.config.problem import guide_of
+    from rkfd.jobs.fit import layer_nodes, stored_problem
+
+    guide = guide_of(stored_problem(result))
     nodes, modes = layer_nodes(guide), guide.transverse.size
     replaced = guide.exterior.description
     if len(guide.exterior.extents):
@@ -81,5 +111,3 @@ def _summarise(result: "Result", problem: "Problem", output: Path) -> None:
             "The grid holds for this operator only; for another, run  rkfd check "
             f"{options.shell(output)} CONFIG"
         )
-    say(f"Wrote {output} under {result.time_convention}; the fit took {result.seconds:.2g} s.")
-    say(f"Next: rkfd grid {options.shell(output)}  (or plot, or solve)")

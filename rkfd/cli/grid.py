@@ -11,6 +11,7 @@ from rkfd.exceptions import InputError
 from rkfd.formats.output import check_output, write_whole
 
 if TYPE_CHECKING:
+    from rkfd.results.box_result import BoxResult
     from rkfd.results.result import Result, Sweep
 
 FORMATS = ("table", "csv", "json", "mat", "npz")
@@ -26,6 +27,7 @@ FORMATS = ("table", "csv", "json", "mat", "npz")
 )
 @click.option("-o", "--output", type=options.FILE, help="Write to this file.")
 @options.frequency_choice
+@options.side
 @options.force
 @options.as_json
 def command(
@@ -34,6 +36,7 @@ def command(
     output: Path | None,
     frequency: float | None,
     index: int | None,
+    side: str | None,
     force: bool,
     as_json: bool,
 ) -> None:
@@ -47,7 +50,7 @@ def command(
         raise InputError(f"--format {kind} is binary, so it needs a file. Add -o grid.{kind}.")
     elif as_json and kind != "json":
         raise InputError(f"--json and --format {kind} both want standard output. Add -o FILE.")
-    content = options.read_choice(file, frequency, index)
+    content = options.one_side(options.read_choice(file, frequency, index), side)
     results = getattr(content, "results", [content])
     if any(result and result.status != "ok" for result in results):
         tell(warnings=[f"{file} holds a grid that did not reach its tol."])
@@ -71,9 +74,22 @@ def _kind_of(output: Path | None, as_json: bool) -> str:
     return "table" if suffix == "txt" else suffix
 
 
-def _table(content: "Result | Sweep") -> str:
+def _table(content: "Result | BoxResult | Sweep") -> str:
+    from rkfd.results.box_result import BoxResult
     from rkfd.results.result import Result
 
+    if isinstance(content, BoxResult):
+        tables = [f"{name}: {_table(side)}\n" for name, side in content.sides.items()]
+        axes = [
+            [axis, str(size), str(part.start), str(part.stop - 1)]
+            for axis, size, part in zip(
+                content.problem.axes, content.shape, content.interior, strict=True
+            )
+        ]
+        summary = table_text(["axis", "nodes", "model's first", "model's last"], axes)
+        return (
+            f"{''.join(tables)}{summary}-o or --format exports each axis's steps and cells too.\n"
+        )
     if not isinstance(content, Result):
         table = table_text(reports.SWEEP_HEADINGS, reports.sweep_rows(content))
         return f"{table}Show one grid with --frequency or --index; --format exports them all.\n"

@@ -15,7 +15,7 @@ LISTED = 12
 @click.argument("config", type=options.FILE)
 @options.as_json
 def command(config: Path, as_json: bool) -> None:
-    """Describe the waveguide in CONFIG before fitting."""
+    """Describe the problem in CONFIG before fitting."""
     from rkfd.config.reader import Config
     from rkfd.jobs.inspect import inspect_problem
 
@@ -43,6 +43,16 @@ def command(config: Path, as_json: bool) -> None:
         "out of band": found.resonances_out_of_band
         and f"{len(found.resonances_out_of_band):,} poles below -4/h², where there is no mode",
     }
+    if box := found.box:
+        nodes, steps = (" × ".join(f"{x:g}" for x in box[key]) for key in ("shape", "spacing"))
+        ranges = {
+            k: "{:g} to {:g}".format(*v)
+            for k, v in box.items()
+            if k not in ("shape", "spacing", "sides")
+        }
+        kept = facts if found.nyquist else {"points per wavelength": facts["points per wavelength"]}
+        sides = ", ".join(f"{name} {wall}" for name, wall in box["sides"].items())
+        facts = {"nodes": f"{nodes}, {steps} apart", **ranges, "sides": sides, **kept}
     say(f"{config}:", bold=True)
     print_facts((name, str(text)) for name, text in facts.items() if text)
     say(f"Next: rkfd fit {options.shell(config)}")

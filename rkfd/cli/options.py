@@ -10,6 +10,7 @@ import click
 from rkfd.exceptions import InputError
 
 if TYPE_CHECKING:
+    from rkfd.results.box_result import BoxResult
     from rkfd.results.result import Result, Sweep
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -23,6 +24,11 @@ as_json = click.option(
 force = click.option("--force", is_flag=True, help="Replace an existing file.")
 objective = click.option(
     "--objective", type=click.Choice(["worst-mode", "l2"]), help="Override the config's objective."
+)
+side = click.option(
+    "--side",
+    type=click.Choice(["top", "bottom", "front", "back", "left", "right"]),
+    help="In a box: just this side's grid.",
 )
 result_output = click.option(
     "-o", "--output", type=FILE, default="out.h5", show_default=True, help="The result file."
@@ -49,14 +55,16 @@ def frequency_choice(command: Command) -> Command:
     )
 
 
-def read_choice(path: Path, frequency: float | None, index: int | None) -> "Result | Sweep":
+def read_choice(
+    path: Path, frequency: float | None, index: int | None
+) -> "Result | BoxResult | Sweep":
     """The file's content, or the one grid of a sweep that the options choose."""
     return choose(path, frequency, index)[0]
 
 
 def choose(
     path: Path, frequency: float | None, index: int | None
-) -> "tuple[Result | Sweep, float | None]":
+) -> "tuple[Result | BoxResult | Sweep, float | None]":
     """The same, with the frequency of a chosen grid."""
     from rkfd.results.result import Sweep
     from rkfd.results.result_file import read_file
@@ -87,7 +95,7 @@ def choose(
 
 def read_one(
     path: Path, frequency: float | None, index: int | None
-) -> "tuple[Result, float | None]":
+) -> "tuple[Result | BoxResult, float | None]":
     """One grid, and its frequency if it comes from a sweep."""
     from rkfd.results.result import Sweep
 
@@ -97,6 +105,16 @@ def read_one(
             f"{path}: this file holds a sweep. Choose a grid with --frequency or --index."
         )
     return content, chosen
+
+
+def one_side(
+    content: "Result | BoxResult | Sweep", side: str | None
+) -> "Result | BoxResult | Sweep":
+    sides = getattr(content, "sides", {})
+    if side and side not in sides:
+        known = f"Choose from {', '.join(sides)}." if sides else "It is for one box; leave it out."
+        raise InputError(f"--side: there is no grid for the {side}. {known}")
+    return sides[side] if side else content
 
 
 def shell(path: Path) -> str:

@@ -26,6 +26,7 @@ PANELS = ("dtn", "error", "poles", "residues", "path", "vectors")
     help="Draw just this panel. May be repeated.",
 )
 @options.frequency_choice
+@options.side
 @options.force
 @options.as_json
 def command(
@@ -34,13 +35,15 @@ def command(
     only: tuple[str, ...],
     frequency: float | None,
     index: int | None,
+    side: str | None,
     force: bool,
     as_json: bool,
 ) -> None:
-    """Draw the result or the sweep in FILE."""
+    """Draw the grid, box or sweep in FILE."""
+    from rkfd.results.box_result import BoxResult
     from rkfd.results.result import Result
 
-    content = options.read_choice(file, frequency, index)
+    content = options.one_side(options.read_choice(file, frequency, index), side)
     output = output or file.with_suffix(".png")
     check_picture(output, force)
     if isinstance(content, Result):
@@ -48,7 +51,12 @@ def command(
 
         figure = result_figure(content, only)
     elif only:
-        raise InputError(f"{file}: --only is for one grid. Choose it with --frequency or --index.")
+        choice = "--side" if isinstance(content, BoxResult) else "--frequency or --index"
+        raise InputError(f"{file}: --only is for one grid. Choose it with {choice}.")
+    elif isinstance(content, BoxResult):
+        from rkfd.plots.box import box_figure
+
+        figure = box_figure(content)
     else:
         from rkfd.plots.sweep import sweep_figure
 

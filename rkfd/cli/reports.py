@@ -6,9 +6,11 @@ from typing import TYPE_CHECKING, Any
 from rkfd.cli.terminal import number, print_facts
 
 if TYPE_CHECKING:
+    from rkfd.results.box_result import BoxResult
     from rkfd.results.result import Result, Sweep
 
 _MEANINGS = {
+    "field": "relative, in the box, for the worst point source found",
     "worst_mode": "the largest error of any mode",
     "l2": "relative, in the 2-norm over the spectrum",
     "training": "relative, on the training vector",
@@ -16,6 +18,7 @@ _MEANINGS = {
     "operator_bound": "worst_mode times the eigenvectors' condition number",
     "fresh": "relative, on fresh random vectors",
 }
+SIDE_HEADINGS = ("side", "n", "fewest_possible", "worst_mode", "least_error")
 SWEEP_HEADINGS = ("index", "frequency", "n", "worst_mode", "l2", "reflection", "status")
 
 
@@ -53,7 +56,38 @@ def proof_line(result: "Result") -> str | None:
     return f"{points(n)}; no grid of {fewest - 1} can meet {tol:g} {where}{left}."
 
 
-def result_document(result: "Result") -> dict[str, Any]:
+def side_rows(result: "BoxResult") -> list[list[str]]:
+    return [
+        [
+            name,
+            str(side.n),
+            str(side.fewest_possible or "-"),
+            number(side.errors["worst_mode"]),
+            number(side.least_error),
+        ]
+        for name, side in result.sides.items()
+    ]
+
+
+def result_document(result: "Result | BoxResult") -> dict[str, Any]:
+    from rkfd.results.box_result import BoxResult
+
+    if isinstance(result, BoxResult):
+        keys = (
+            "n",
+            "status",
+            "seconds",
+            "unknowns",
+            "shape",
+            "time_convention",
+            "notes",
+            "warnings",
+        )
+        sides = {name: result_document(side) for name, side in result.sides.items()}
+        return {key: getattr(result, key) for key in keys} | {
+            "errors": dict(result.errors),
+            "sides": sides,
+        }
     return {
         "n": result.n,
         "status": result.status,

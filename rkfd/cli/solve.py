@@ -1,60 +1,100 @@
 """rkfd solve"""
 
+import io
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from rkfd.cli import options
 from rkfd.cli.terminal import number, print_facts, print_json, progress, say, tell
+from rkfd.exceptions import InputError
+from rkfd.formats.output import check_output, write_whole
 from rkfd.plots.files import check_picture, save_picture
 
-_JSON_KEYS = (
-    "error",
-    "unknowns",
-    "unknowns_uncompressed",
-    "solver",
-    "seconds",
-    "seconds_uncompressed",
-    "notes",
+if TYPE_CHECKING:
+    from rkfd.jobs.box import BoxSolution
+    from rkfd.jobs.solve import Solution
+
+_SHARED_KEYS = ("error", "unknowns", "unknowns_uncompressed", "seconds", "notes")
+_GUIDE_KEYS = (*_SHARED_KEYS, "solver", "seconds_uncompressed")
+_BOX_KEYS = (*_SHARED_KEYS, "errors", "status", "tol", "warnings")
+
+
+@click.command(
+    "solve",
+    epilog="\b\nExample:\n  rkfd solve out.h5 --plot field.png\n"
+    "  rkfd solve box.h5 --source 40,2500 -o field.npy",
 )
-
-
-@click.command("solve", epilog="\b\nExample:\n  rkfd solve out.h5 --plot field.png")
 @click.argument("file", type=options.FILE)
+@click.option(
+    "--source",
+    "sources",
+    metavar="Z,[Y,]X",
+    multiple=True,
+    help="In a box: a point source, in lengths from the first node. May be repeated.",
+)
+@click.option("-o", "--output", type=options.FILE, help="Write the field to this .npy file.")
 @click.option("--plot", type=options.FILE, help="Draw the field: PNG, SVG or PDF by suffix.")
 @options.frequency_choice
 @options.force
 @options.as_json
 def command(
     file: Path,
+    sources: tuple[str, ...],
+    output: Path | None,
     plot: Path | None,
     frequency: float | None,
     index: int | None,
     force: bool,
     as_json: bool,
-) -> None:
-    """Solve a Helmholtz problem closed by the grid in FILE.
+) -> int:
+    """Solve a Helmholtz problem closed by the grids in FILE, and measure the field's error.
 
-    The field of a point source is compared with that of the exact closure.
+    A guide's field is compared with that of the exact closure, and a box's with that of much finer
+    grids. Exits 3 if a box's field misses its tol.
     """
-    from rkfd.jobs.solve import solve_with
+    import numpy as np
+
+    from rkfd.formats.node import Node
+    from rkfd.jobs.box import BoxSolution
+    from rkfd.jobs.solve import LARGEST_FIELD, solve_result
 
     if plot:
         check_picture(plot, force)
+    if output:
+        if output.suffix.lower() != ".npy":
+            raise InputError(f"{output}: the field is a NumPy file. Give a name that ends in .npy.")
+        check_output(output, force)
+    places = [[Node(part, "--source").real() for part in text.split(",")] for text in sources]
     result, _ = options.read_one(file, frequency, index)
     with progress() as show:
-        solution = solve_with(result, show)
-    tell(solution.notes)
+        solution = solve_result(result, places or None, show)
+    tell(solution.notes, getattr(solution, "warnings", ()))
+    if (plot or output) and solution.field is None:
+        raise InputError(
+            f"the field is kept for at most {LARGEST_FIELD:,} modes. Leave out --plot and -o."
+        )
+    if output:
+        np.save(buffer := io.BytesIO(), np.asarray(solution.field))
+        write_whole(output, buffer.getbuffer())
     if plot:
         from rkfd.plots.field import field_figure
 
         save_picture(field_figure(solution, result), plot)
     if as_json:
-        print_json({key: getattr(solution, key) for key in _JSON_KEYS})
-        return
+        keys = _BOX_KEYS if isinstance(solution, BoxSolution) else _GUIDE_KEYS
+        print_json({key: getattr(solution, key) for key in keys})
+    else:
+        _summarise_box(solution) if isinstance(solution, BoxSolution) else _summarise(solution)
+        for written in filter(None, (output, plot)):
+            say(f"Wrote {written}.")
+    return options.NOT_REACHED if getattr(solution, "status", "") == "not_reached" else 0
 
+
+def _summarise(solution: "Solution") -> None:
     seconds = solution.seconds_uncompressed
-    uncompressed = "too large to factor" if seconds is None else f"{seconds:.2g} s"
+    uncompressed = "" if seconds is None else f", {seconds:.2g} s"
     say(
         f"A point source in {len(solution.x)} interior nodes along x, closed by the grid:",
         bold=True,
@@ -69,8 +109,18 @@ def command(
                 "with the grid",
                 f"{solution.unknowns:,} unknowns, {solution.seconds:.2g} s ({solution.solver})",
             ),
-            ("with the layers", f"{solution.unknowns_uncompressed:,} unknowns, {uncompressed}"),
+            ("with the layers", f"{solution.unknowns_uncompressed:,} unknowns{uncompressed}"),
         ]
     )
-    if plot:
-        say(f"Wrote {plot}.")
+
+
+def _summarise_box(solution: "BoxSolution") -> None:
+    say(
+        f"{solution.unknowns:,} unknowns, factored in {solution.seconds:.2g} s. The field's error, "
+        "against much finer grids:",
+        bold=True,
+    )
+    print_facts(
+        ("source at " + ",".join(f"{x:g}" for x in place), number(error))
+        for place, error in zip(solution.sources, solution.errors, strict=True)
+    )

@@ -107,10 +107,10 @@ def stoppable(show: Callable[..., None]) -> Iterator[Callable[[str], None]]:
 
     def watch(text: str) -> None:
         nonlocal searching
-        searching = "n = " in text
         show(text)
-        if asked:
-            raise Stop(INTERRUPTED) if searching else KeyboardInterrupt
+        searching |= "n = " in text
+        if asked and "n = " in text:
+            raise Stop(INTERRUPTED)
 
     earlier = signal.signal(signal.SIGINT, interrupt)
     try:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rkfd.arrays import Array, Sparse
+from rkfd.box.model import Box
 from rkfd.conventions import Conjugable, in_convention
 from rkfd.exceptions import InputError
 from rkfd.fitting.guide import Waveguide
@@ -56,8 +57,8 @@ def guide_of(problem: Problem) -> Waveguide:
     return problem._guide
 
 
-def settings_of(problem: Problem) -> Settings:
-    return problem._settings
+def settings_of(problem: Problem | Box) -> Settings:
+    return problem.settings if isinstance(problem, Box) else problem._settings
 
 
 def origin_of(problem: Problem) -> Any:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rkfd import limits
+from rkfd.box.model import Box
 from rkfd.config.problem import Problem, guide_of, origin_of
 from rkfd.config.settings import SETTINGS_KEYS, read_settings
 from rkfd.config.transverse import read_transverse
@@ -27,7 +28,7 @@ from rkfd.formats.yaml_tree import dump_yaml, parse_yaml
 Source = str | os.PathLike[str] | Mapping[str, Any]
 
 KEYS = (
-    *("N", "h", "h_transverse", "boundary", "k_inf", "operator"),
+    *("N", "h", "h_transverse", "boundary", "k_inf", "operator", "box"),
     *kinds.KEYS,
     *("branch", "time_convention"),
     *SETTINGS_KEYS,
@@ -72,7 +73,7 @@ class Config:
             return self.with_keys({"wavelength": 1 / frequency})
         return self.with_keys({"frequency": frequency})
 
-    def problem(self, guide: Waveguide | None = None) -> Problem:
+    def problem(self, guide: Waveguide | None = None) -> Problem | Box:
         """`guide` is the config's waveguide, if that is already known."""
         context = Context(
             Node(None, self.root.source), dict(self.fields), self._folder, self._loaded
@@ -83,27 +84,37 @@ class Config:
         context.convention = _convention(fields["time_convention"])
         if "n" not in fields:
             context.default("tol", DEFAULT_TOL)
+        if "box" in fields:
+            from rkfd.config.box import read_box
+
+            box = read_box(context)
+            said = tuple(context.notes), tuple(context.warnings)
+            return replace(
+                box, config=_resolved(fields), notes=said[0], warnings=said[1], origin=self
+            )
         guide = guide or _read_guide(context)
         settings = read_settings(context, guide)
-        resolved = dump_yaml({key: fields[key].plain() for key in KEYS if key in fields})
-        notes, warnings = tuple(context.notes), tuple(context.warnings)
-        return Problem(guide, settings, context.convention, resolved, name, notes, warnings, self)
+        said = tuple(context.notes), tuple(context.warnings)
+        return Problem(guide, settings, context.convention, _resolved(fields), name, *said, self)
 
 
-def config_of(source: Source | Problem) -> Config:
-    if not isinstance(source, Problem):
+def _resolved(fields: dict[str, Node]) -> str:
+    return dump_yaml({key: fields[key].plain() for key in KEYS if key in fields})
+
+
+def config_of(source: Source | Problem | Box) -> Config:
+    if not isinstance(source, Problem | Box):
         return Config(source)
-    return origin_of(source) or Config(parse_yaml(source.config, source.name))
+    origin = source.origin if isinstance(source, Box) else origin_of(source)
+    return origin or Config(parse_yaml(source.config, source.name))
 
 
-def load_problem(source: Source | Problem, overrides: Mapping[str, Any]) -> Problem:
+def load_problem(source: Source | Problem | Box, overrides: Mapping[str, Any]) -> Problem | Box:
     overrides = {key: value for key, value in overrides.items() if value is not None}
-    if not isinstance(source, Problem):
-        return Config(source).with_keys(overrides).problem()
-    if not overrides:
+    if isinstance(source, Problem | Box) and not overrides:
         return source
     config = config_of(source).with_keys(overrides)
-    if not set(overrides) <= set(SETTINGS_KEYS):
+    if not isinstance(source, Problem) or not set(overrides) <= set(SETTINGS_KEYS):
         return config.problem()
     return replace(config.problem(guide_of(source)), notes=source.notes, warnings=source.warnings)
 

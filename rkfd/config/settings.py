@@ -1,5 +1,7 @@
 """The config's fit keys: `n` or `tol`, `objective`, `training` and `method`."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rkfd import limits
@@ -14,7 +16,8 @@ from rkfd.transverse.laplacian import Laplacian
 SETTINGS_KEYS = ("n", "tol", "objective", "training", "seed", "method", "time_limit")
 
 
-def read_settings(context: Context, guide: Waveguide) -> Settings:
+def read_aim(context: Context) -> Settings:
+    """All but the training vector."""
     fields = context.fields
     n = tol = None
     if at_most_one(fields, "n", "tol") == "n":
@@ -24,6 +27,13 @@ def read_settings(context: Context, guide: Waveguide) -> Settings:
         if tol >= 1:
             fields["tol"].fail("a relative error must be below 1. Give one such as 1e-6.")
     objective, method = fields["objective"].choice(OBJECTIVES), fields["method"].choice(METHODS)
+    limit = fields["time_limit"].positive() if "time_limit" in fields else None
+    return Settings(n, tol, objective, method, time_limit=limit)
+
+
+def read_settings(context: Context, guide: Waveguide) -> Settings:
+    fields, settings = context.fields, read_aim(context)
+    objective, method = settings.objective, settings.method
     if method != "rkfit" and not guide.medium.is_homogeneous:
         fields["method"].fail(
             f"{method} is built on the square root, the DtN function of a homogeneous medium, and "
@@ -33,17 +43,18 @@ def read_settings(context: Context, guide: Waveguide) -> Settings:
         context.refuse(("training",), "goes with `objective: l2`. Add that, or remove `training`.")
     elif isinstance(guide.transverse, Intervals):
         fields["objective"].fail("l2 needs the eigenvalues. With `intervals`, use worst-mode.")
-    limit = fields["time_limit"].positive() if "time_limit" in fields else None
-    return Settings(n, tol, objective, method, _training(context, guide), limit)
+    return replace(settings, training=_training(context, guide))
 
 
 def _training(context: Context, guide: Waveguide) -> Array | None:
     node, size = context.fields.get("training"), guide.transverse.size or 0
     kind = "mean"
     if node and isinstance(node.value, dict):
-        fields = node.fields(("point", "file"))
+        fields = node.fields(("point", "file", "variable"))
         kind = at_most_one(fields, "point", "file") or node.fail("needs `point` or `file`.")
-        node = fields[kind]
+        node = fields[kind] if kind == "point" or "variable" not in fields else node
+        if kind == "point" and "variable" in fields:
+            fields["variable"].fail("goes with `file`. Remove it.")
     elif node and isinstance(node.value, np.ndarray | list):
         kind = "file"
     elif node:

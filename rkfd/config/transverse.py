@@ -11,10 +11,11 @@ from rkfd.arrays import Sparse
 from rkfd.exceptions import InputError
 from rkfd.exteriors.base import Exterior
 from rkfd.fitting.guide import Transverse
+from rkfd.formats.array_file import read_array
 from rkfd.formats.context import Context
-from rkfd.formats.matrix_file import read_array
 from rkfd.formats.node import LARGEST, Node, at_most_one
 from rkfd.formats.numbers import quoted
+from rkfd.formats.request import Request
 from rkfd.transverse.given_spectra import Diagonal, Intervals, surrogate
 from rkfd.transverse.laplacian import WALLS, Axis, Laplacian
 from rkfd.transverse.pencil import Pencil, check_general_size, check_mass, checked_matrix
@@ -178,11 +179,8 @@ def _pencil(context: Context, fields: dict[str, Node]) -> Pencil:
 
 
 def _matrix(context: Context, node: Node) -> tuple[Sparse, str]:
-    variable, name, matrix = None, "the matrix", node.value
-    if isinstance(node.value, dict):
-        fields = node.fields(("file", "variable"))
-        variable = fields["variable"].text() if "variable" in fields else None
-        node = fields.get("file") or node.fail("needs `file: NAME`.")
+    node, variable = context.file_and_variable(node)
+    name, matrix = "the matrix", node.value
     if node.is_list:
         rows = [[item.number(LARGEST**2) for item in row.items()] for row in node.value]
         if len(set(map(len, rows))) != 1:
@@ -191,7 +189,7 @@ def _matrix(context: Context, node: Node) -> tuple[Sparse, str]:
     elif isinstance(node.value, str | os.PathLike | None):
         path = context.path(node)
         try:
-            matrix, name = read_array(path, variable), str(path)
+            matrix, name = read_array(path, Request(variable)), str(path)
         except InputError as error:
             node.fail(str(error))
     try:

@@ -31,7 +31,7 @@ def obstacle(guide: Waveguide, method: str) -> str | None:
             f"{method} is built on the square root, the DtN function of a homogeneous medium, and "
             "this medium has layers or is curved. Use `method: rkfit`."
         )
-    if np.iscomplexobj(spectrum.eigenvalues) or spectrum.loss:
+    if np.iscomplexobj(spectrum.eigenvalues) or spectrum.loss or spectrum.contour:
         return f"{method} needs a real spectrum, and this one is complex. Use `method: rkfit`."
     if guide.exterior.step**2 * spectrum.extent[0] <= -4:
         return f"{method} needs more than π points per wavelength. Use `method: rkfit`."

@@ -35,6 +35,8 @@ def points_per_wavelength(guide: Waveguide) -> float | None:
 
 def diagnose(target: Target) -> list[str]:
     guide = target.guide
+    if target.contour:  # the box has its own
+        return []
     found = [_gain(guide), _coarse_step(guide), _narrow_resonances(target)]
     if target.modes:
         found += [_near_cutoff(guide, target.modes), _near_pole(guide, target.modes)]

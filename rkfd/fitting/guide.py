@@ -10,13 +10,13 @@ from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError
 from rkfd.exteriors.base import Exterior
 from rkfd.exteriors.branch import NEARLY_REAL, is_on_the_side_of_gain
-from rkfd.transverse.given_spectra import Diagonal, Intervals
+from rkfd.transverse.given_spectra import Diagonal, Intervals, Open
 from rkfd.transverse.laplacian import Laplacian
 from rkfd.transverse.modes import Modes
 from rkfd.transverse.pencil import Pencil
 from rkfd.transverse.spectrum import Spectrum, shifted
 
-Transverse = Laplacian | Diagonal | Intervals | Pencil
+Transverse = Laplacian | Diagonal | Intervals | Open | Pencil
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,9 +67,10 @@ class Waveguide:
         """(K − k_inf²·M, M), so that A = M⁻¹ times the first. M is None for the identity."""
         from scipy.sparse import csr_array, identity
 
-        if isinstance(self.transverse, Intervals):
+        if isinstance(self.transverse, Intervals | Open):
             raise InputError(
-                "`intervals` names no particular operator. Give your own matrix, as in "
+                "`intervals`, or a box's side, names no particular operator. Give your own matrix, "
+                "as in "
                 "result.apply_dtn(vector, matrix=A)."
             )
         stiffness, mass = self.transverse.matrices()

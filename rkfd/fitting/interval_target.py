@@ -13,6 +13,7 @@ from rkfd.fitting.metrics import (
     largest_amplification,
     largest_reflection,
 )
+from rkfd.fitting.peaks import local_maxima, zoomed
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.partial_fractions import partial_fractions
 from rkfd.rational.samples import Samples
@@ -72,7 +73,7 @@ class IntervalTarget:
         places, errors = self.error_curve(fraction)
         usable = self._is_usable(places)
         attainable = np.where(usable, errors, 0)
-        peaks = _local_maxima(attainable)
+        peaks = local_maxima(attainable)
         self._peaks = places[peaks], attainable[peaks]
         points, values = self._at(places)
         fitted = fraction.evaluate(points)
@@ -104,25 +105,14 @@ class IntervalTarget:
 
     def error_curve(self, fraction: ContinuedFraction) -> tuple[Array, Array]:
         """The error on the mesh, around the grid's own poles, and zoomed in on each peak."""
-        extra = self._around_poles(partial_fractions(fraction).poles)
-        places, errors = (
+        return zoomed(
+            lambda places: self._errors(fraction, places, self._at(places)[1]),
             self.mesh.places,
             self._errors(fraction, self.mesh.places, self.mesh.values),
+            self._around_poles(partial_fractions(fraction).poles),
+            fraction.n,
+            lambda places: inside(places, self.spectrum.intervals),
         )
-        for _ in range(4):
-            extra = extra[inside(extra, self.spectrum.intervals)]
-            places, first = np.unique(np.concatenate([places, extra]), return_index=True)
-            errors = np.concatenate([errors, self._errors(fraction, extra, self._at(extra)[1])])[
-                first
-            ]
-            peaks = _local_maxima(errors)
-            peaks = peaks[np.argsort(-errors[peaks])[: 4 * fraction.n + 20]]
-            left, right = (
-                places[np.maximum(peaks - 1, 0)],
-                places[np.minimum(peaks + 1, len(places) - 1)],
-            )
-            extra = np.linspace(left, right, 9)[1:-1].ravel()
-        return places, errors
 
     def _around_poles(self, poles: Array) -> Array:
         """A spurious pole next to the axis makes a spike far narrower than the mesh."""
@@ -168,8 +158,3 @@ class IntervalTarget:
 
     def _radii(self, places: Array) -> Array:
         return chord_radius(places, self.spectrum.extent[0], self.exterior.step)
-
-
-def _local_maxima(errors: Array) -> Array:
-    padded = np.concatenate([[-1], errors, [-1]])
-    return np.flatnonzero((errors > padded[:-2]) & (errors >= padded[2:]))

@@ -39,7 +39,7 @@ def error_floor(spectrum: Spectrum, exterior: Exterior) -> Floor:
     if not np.iscomplexobj(points):  # the smallest lie round the place of 0
         points = points[: np.searchsorted(points, 0) + 3]
     sizes = np.repeat(np.abs(points), np.minimum(spectrum.multiplicities[: len(points)], 2))
-    sizes = np.append(sizes, np.abs(spectrum.intervals))
+    sizes = np.append(sizes, np.abs(spectrum.sides if spectrum.contour else spectrum.intervals))
     second = np.partition(sizes, 1)[1] if len(sizes) > 1 else sizes[0]
     base = max(-spectrum.extent[0], second) or np.min(sizes[sizes > 0], initial=radius)
     return Floor(1e-6 * math.sqrt(radius), float(base))

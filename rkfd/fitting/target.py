@@ -7,6 +7,7 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
+from rkfd.fitting.contour_target import ContourTarget
 from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.interval_target import IntervalTarget
 from rkfd.fitting.mode_target import ModeTarget
@@ -32,6 +33,7 @@ class Target:
         spectrum = guide.spectrum
         self.modes: ModeTarget | None = None
         self.intervals: IntervalTarget | None = None
+        self.contour = ContourTarget(guide.exterior, spectrum) if spectrum.contour else None
         # Without every eigenvalue there is no 2-norm; the worst mode bounds it.
         self.minimax = settings.objective == "worst-mode" or bool(spectrum.intervals)
         if spectrum.intervals and settings.training is not None:
@@ -48,6 +50,7 @@ class Target:
         """A copy that shares the values of f, and whose samples grow on their own."""
         other = copy.copy(self)
         other.modes, other.intervals = copy.copy(self.modes), copy.copy(self.intervals)
+        other.contour = copy.copy(self.contour)
         return other
 
     def samples(self) -> Samples:
@@ -125,5 +128,5 @@ class Target:
             self.guide.spectrum.multiplicities if training is None else self.modal_power(training)
         )
 
-    def _parts(self) -> list[ModeTarget | IntervalTarget]:
-        return [part for part in (self.modes, self.intervals) if part is not None]
+    def _parts(self) -> list[ModeTarget | IntervalTarget | ContourTarget]:
+        return [part for part in (self.modes, self.intervals, self.contour) if part is not None]

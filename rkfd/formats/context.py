@@ -11,6 +11,7 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.conventions import CONVENTIONS, Conjugable, in_convention
 from rkfd.exceptions import InputError
+from rkfd.formats.array_file import holds_several
 from rkfd.formats.node import LARGEST, Node, from_python
 from rkfd.formats.number_list import checked_numbers, read_numbers
 from rkfd.formats.numbers import NotANumber, format_number, parse_number
@@ -59,6 +60,24 @@ class Context:
         node.understood = os.path.abspath(path)
         return path
 
+    def file_and_variable(self, node: Node) -> tuple[Node, str | None]:
+        """From {file: ..., variable: ...}; any other node stands for the file itself."""
+        if not isinstance(node.value, dict):
+            return node, None
+        fields = node.fields(("file", "variable"))
+        file = fields.get("file") or node.fail("needs `file: NAME`.")
+        return file, self.variable(file, fields.get("variable"))
+
+    def variable(self, file: Node, node: Node | None) -> str | None:
+        if node is None:
+            return None
+        path = self.path(file)
+        if path.is_file() and not holds_several(path):
+            self.warnings.append(
+                f"`variable` has no effect: {path.name} holds one array, with no name."
+            )
+        return node.text()
+
     def once(self, node: Node, load: Callable[[], Loaded]) -> Loaded:
         if node not in self.loaded:
             self.loaded[node] = load()
@@ -71,18 +90,17 @@ class Context:
         return self.working(values)
 
     def _read_numbers(self, node: Node) -> tuple[Array, list[str]]:
-        if isinstance(node.value, dict):
-            node = node.fields(("file",)).get("file") or node.fail("needs `file: NAME`.")
+        node, variable = self.file_and_variable(node)
         if node.is_list:
             if not node.value:
                 node.fail("the list is empty. Give at least one number, or remove the key.")
             return np.array([item.number(LARGEST**2) for item in node.value]), []
-        if not isinstance(node.value, np.ndarray | str | os.PathLike) or _is_number(node.value):
+        if not isinstance(node.value, np.ndarray | str | os.PathLike) or is_number(node.value):
             node.fail("expected a list such as [1, 2], or the name of a file that holds one.")
         path = None if isinstance(node.value, np.ndarray) else self.path(node)
         try:
             if path:
-                return read_numbers(path)
+                return read_numbers(path, variable)
             values = checked_numbers(np.asarray(node.value), "the array")
         except InputError as error:
             node.fail(str(error))
@@ -90,7 +108,7 @@ class Context:
         return values, []
 
 
-def _is_number(value: object) -> bool:
+def is_number(value: object) -> bool:
     try:
         parse_number(str(value).split(",")[0])
     except NotANumber:

@@ -9,8 +9,9 @@ import numpy as np
 from rkfd import limits
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.formats.matrix_file import ARRAY_SUFFIXES, read_array
+from rkfd.formats.array_file import ARRAY_SUFFIXES, read_array
 from rkfd.formats.numbers import NotANumber, parse_number, quoted
+from rkfd.formats.request import Request
 from rkfd.formats.text import read_text, split_cells, without_comment
 
 _DECIMAL_COMMA = re.compile(r"[-+−–]?[0-9]+,[0-9]+([eEdD][-+−]?[0-9]+)?")
@@ -18,10 +19,10 @@ _STARTS_AS_NUMBER = re.compile(r"\W*\d")
 _THOUSANDS = re.compile(r"[-+−–]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
-def read_numbers(path: Path) -> tuple[Array, list[str]]:
+def read_numbers(path: Path, variable: str | None = None) -> tuple[Array, list[str]]:
     """The numbers, and notes on how they were read."""
     if path.suffix.lower() in ARRAY_SUFFIXES:
-        array = read_array(path)
+        array = read_array(path, Request(variable))
         if max(array.shape, default=1) != np.prod(array.shape, dtype=float):
             raise InputError(
                 f"{path}: holds an array of shape {array.shape}. Save a single row or column."

@@ -38,7 +38,7 @@ def check_output(
             pass
 
 
-def write_whole(path: Path, data: bytes) -> None:
+def write_whole(path: Path, data: bytes | memoryview) -> None:
     """Write beside the target and rename, so that no fault can damage an earlier file."""
     with _explained(path):
         if _is_stream(path):

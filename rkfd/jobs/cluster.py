@@ -9,9 +9,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
-from rkfd.config.problem import Problem, revised
 from rkfd.exceptions import InputError, RkfdError
-from rkfd.jobs.workers import DIED, Outcomes
+from rkfd.jobs.workers import DIED, Outcomes, Problems, for_sending
 from rkfd.version import __version__
 
 CONNECT_SECONDS = 8
@@ -20,9 +19,7 @@ LOST_WORKER_SECONDS = 20  # a nanny restarts one well within this
 POLL_SECONDS = 0.5
 
 
-def run_on_dask(
-    problems: dict[int, Problem], address: str, warn: Callable[[str], None]
-) -> Outcomes:
+def run_on_dask(problems: Problems, address: str, warn: Callable[[str], None]) -> Outcomes:
     try:
         import cloudpickle
         from distributed import Client, KilledWorker
@@ -59,7 +56,7 @@ def run_on_dask(
             finished: queue.Queue[Any] = queue.Queue()
             futures, watch = {}, _Watch(client, address, warn)
             for index, problem in problems.items():
-                payload = cloudpickle.dumps(revised(problem))
+                payload = cloudpickle.dumps(for_sending(problem))
                 future = watch.ask(client.submit, fit_there, payload, __version__, pure=False)
                 futures[future] = index
                 future.add_done_callback(finished.put)

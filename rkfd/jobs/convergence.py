@@ -5,13 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.box.model import Box
 from rkfd.config.problem import Problem, guide_of, revised, settings_of
 from rkfd.fitting.analytic import analytic_grid, competitor, predicted_rate
 from rkfd.fitting.diagnostics import diagnose
 from rkfd.fitting.mode_target import ModeTarget
 from rkfd.fitting.target import Target
 from rkfd.fitting.verified import MeasuredGrid, Progress
+from rkfd.jobs.box import side_problems
 from rkfd.jobs.fit import fit_target, quiet, working_on
+from rkfd.results.result_file import fingerprint
 
 
 @dataclass(frozen=True)
@@ -39,13 +42,16 @@ class Convergence:
     warnings: tuple[str, ...]
 
 
-def study_convergence(problem: Problem, nmax: int, progress: Progress = quiet) -> Convergence:
+def study_convergence(problem: Problem | Box, nmax: int, progress: Progress = quiet) -> Convergence:
+    if isinstance(problem, Box):
+        return _worst_side(problem, nmax, progress)
     settings = replace(settings_of(problem), n=nmax, tol=None, method="rkfit")
     problem = revised(problem, settings=settings)
     guide, rows = guide_of(problem), []
     with working_on(problem, progress) as shared:
         rival, power = competitor(guide), _random_power(shared)
         real = not np.iscomplexobj(guide.spectrum.eigenvalues) and guide.spectrum.radius > 0
+        real &= not guide.spectrum.contour
         saturated: MeasuredGrid | None = None
         for n in range(1, nmax + 1):
             progress(f"n = {n} of {nmax}")
@@ -74,9 +80,16 @@ def study_convergence(problem: Problem, nmax: int, progress: Progress = quiet) -
     return Convergence(tuple(rows), rival, settings_of(problem).objective, warnings)
 
 
+def _worst_side(box: Box, nmax: int, progress: Progress) -> Convergence:
+    sides = {fingerprint(side): side for side in side_problems(box, box.settings).values()}
+    studies = [study_convergence(side, nmax, progress).rows for side in sides.values()]
+    rows = (max(alike, key=lambda row: row.worst_mode) for alike in zip(*studies, strict=True))
+    return Convergence(tuple(rows), None, "worst-mode", box.warnings)
+
+
 def _random_power(target: Target) -> Array | None:
     """A normal random vector has normal amplitudes in any orthonormal basis."""
-    if target.intervals:
+    if target.intervals or target.contour:
         return None
     return np.random.default_rng(1729).chisquare(target.guide.spectrum.multiplicities)
 

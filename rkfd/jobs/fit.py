@@ -121,6 +121,8 @@ def partial_fraction_notes(result: Result) -> list[str]:
     spectrum = guide.spectrum
     sampled = spectrum.eigenvalues[:: max(1, len(spectrum.eigenvalues) // 2000)]
     points = np.concatenate([spectrum.eigenvalues[:2000], sampled, np.ravel(spectrum.intervals)])
+    if spectrum.contour:
+        points = spectrum.contour.at(spectrum.contour.places(4))
     points = in_convention(points, result.time_convention)
     steps = result(points)
     fractions = PartialFractions(result.poles, result.residues, result.polynomial)
@@ -132,12 +134,6 @@ def partial_fraction_notes(result: Result) -> list[str]:
         f"Summed in double precision, the poles and residues differ from the steps by {gap:.0e}. "
         "The errors are those of the steps."
     ]
-
-
-def working_fraction(result: Result) -> ContinuedFraction:
-    """The result's grid under exp(+iwt)."""
-    steps = result.grid.primal, result.grid.dual
-    return ContinuedFraction(*(in_convention(part, result.time_convention) for part in steps))
 
 
 def stored_problem(result: Result) -> Problem:

@@ -1,15 +1,19 @@
 """What can be said of a waveguide before fitting."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from rkfd.box.model import Box
 from rkfd.config.problem import Problem, guide_of
 from rkfd.fitting.diagnostics import branch_notes, diagnose, points_per_wavelength
 from rkfd.fitting.metrics import propagates_at_interface
 from rkfd.fitting.verified import Progress
+from rkfd.jobs.box import side_problems
 from rkfd.jobs.fit import layer_nodes, quiet, working_on
+from rkfd.results.box_group import node_values
 
 
 @dataclass(frozen=True)
@@ -29,9 +33,12 @@ class Inspection:
     route: str
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
+    box: dict[str, Any] | None = None  # `shape`, `spacing`, `sides`, and each array's range
 
 
-def inspect_problem(problem: Problem, progress: Progress = quiet) -> Inspection:
+def inspect_problem(problem: Problem | Box, progress: Progress = quiet) -> Inspection:
+    if isinstance(problem, Box):
+        return _inspect_box(problem, progress)
     guide, exterior = guide_of(problem), guide_of(problem).exterior
     with working_on(problem, progress) as target:
         progress("locating the resonances")
@@ -66,4 +73,21 @@ def inspect_problem(problem: Problem, progress: Progress = quiet) -> Inspection:
         spectrum.route,
         (*problem.notes, *branch_notes(guide), *lossy),
         warnings,
+    )
+
+
+def _inspect_box(box: Box, progress: Progress) -> Inspection:
+    """The counts and resonances are those of the layers under it."""
+    sides = side_problems(box, box.settings)
+    found = inspect_problem(sides["bottom"] if box.below else next(iter(sides.values())), progress)
+    facts = {"shape": list(box.model.shape), "spacing": list(box.spacing), "sides": box.walls}
+    ranges = {name: list(values.extremes) for name, values in node_values(box.model).items()}
+    return replace(
+        found,
+        modes=None,
+        intervals=[],
+        points_per_wavelength=box.points_per_wavelength,
+        notes=box.notes,
+        warnings=box.warnings,
+        box=facts | ranges,
     )

@@ -10,10 +10,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from rkfd.arrays import EPS, Array, Sparse
 from rkfd.config.problem import Problem, guide_of
 from rkfd.conventions import CONVENTIONS, in_convention
+from rkfd.exceptions import InputError
 from rkfd.exteriors.base import node_counts
 from rkfd.exteriors.flat import Flat
 from rkfd.fitting.diagnostics import largest_wave_number
@@ -21,10 +23,12 @@ from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.interval_mesh import base_places
 from rkfd.fitting.settings import Settings
 from rkfd.fitting.verified import Progress
-from rkfd.jobs.fit import fit_problem, quiet, stored_problem, working_fraction
+from rkfd.jobs.box import BoxSolution, solve_box
+from rkfd.jobs.fit import fit_problem, quiet, stored_problem
 from rkfd.rational.operators import solve_sparse
+from rkfd.results.box_result import BoxResult
 from rkfd.results.grid import Grid
-from rkfd.results.result import Result
+from rkfd.results.result import Result, working_fraction
 from rkfd.transverse.given_spectra import Diagonal
 from rkfd.transverse.laplacian import Laplacian
 from rkfd.transverse.pencil import Pencil
@@ -104,7 +108,19 @@ def _steps(grid: Grid, density: complex = 1.0) -> _Chain:
     )
 
 
-def solve_with(result: Result, progress: Progress = quiet) -> Solution:
+def solve_result(
+    result: Result | BoxResult, sources: ArrayLike | None = None, progress: Progress = quiet
+) -> Solution | BoxSolution:
+    if isinstance(result, BoxResult):
+        return solve_box(result, sources, progress)
+    if sources is not None:
+        raise InputError(
+            "sources can be placed in a box only, and this is a guide's grid. Leave them out."
+        )
+    return _solve_guide(result, progress)
+
+
+def _solve_guide(result: Result, progress: Progress) -> Solution:
     problem = stored_problem(result)
     guide, notes = _with_modes(guide_of(problem))
     fraction, exterior = working_fraction(result), guide.exterior
@@ -130,8 +146,6 @@ def solve_with(result: Result, progress: Progress = quiet) -> Solution:
         field, seconds = _sparse_solve(guide, closed, source)
         if guide.exterior.NAME == "flat" and _can_factor(guide, uncompressed):
             seconds_uncompressed = _sparse_solve(guide, uncompressed, source)[1]
-    else:
-        notes.append("The guide is too large to factor, so it was solved in the modal basis.")
     if field is not None and exact is not None:
         error = float(np.linalg.norm(field - exact) / np.linalg.norm(exact))
         field, exact = (in_convention(array, result.time_convention) for array in (field, exact))
@@ -156,6 +170,8 @@ def _with_modes(guide: Waveguide) -> tuple[Waveguide, list[str]]:
         return guide, []
     spectrum = guide.spectrum
     points = spectrum.eigenvalues
+    if spectrum.contour:
+        points = spectrum.contour.at(spectrum.contour.places(8))
     if spectrum.intervals:
         places = base_places(spectrum.intervals, guide.exterior.branch_points, per_octave=8)
         points = np.concatenate([points, places + 1j * spectrum.loss])

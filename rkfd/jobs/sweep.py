@@ -4,17 +4,20 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from rkfd import limits
 from rkfd.arrays import Array
-from rkfd.config.problem import Problem, guide_of
+from rkfd.box.model import Box
+from rkfd.config.problem import guide_of
 from rkfd.config.reader import Config
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.jobs.workers import available_cores, run_locally
-from rkfd.results.result import Details, Result, Sweep, details_of
+from rkfd.results.box_result import BoxResult
+from rkfd.results.result import Result, Sweep, details_of
 from rkfd.results.result_file import (
     check_result_output,
     fingerprint,
@@ -84,7 +87,7 @@ def run_sweep(
     return sweep
 
 
-def _problems(config: Config, frequencies: Array) -> list[Problem]:
+def _problems(config: Config, frequencies: Array) -> list[Any]:
     if "k_inf" in config.fields and not {"frequency", "wavelength"} & set(config.fields):
         config.fields["k_inf"].fail(
             "a sweep varies the frequency, so it needs velocities or indices. Give `halfspace: "
@@ -92,7 +95,16 @@ def _problems(config: Config, frequencies: Array) -> list[Problem]:
         )
     first, *rest = (config.at_frequency(value) for value in frequencies.tolist())
     problem = first.problem()
-    layers = len(guide_of(problem).medium.extents)
+    if isinstance(problem, Box):
+        nodes = problem.model.values.array.size
+        if nodes * len(frequencies) > limits.SWEEP_NODES:
+            raise InputError(
+                f"{problem.name}: {len(frequencies):,} frequencies of {nodes:,} nodes are past the "
+                f"limit of {limits.SWEEP_NODES:,} in all. Split the sweep into several files."
+            )
+        layers = len(problem.below.exterior.extents) if problem.below else 0
+    else:
+        layers = len(guide_of(problem).medium.extents)
     if layers * len(frequencies) > limits.SWEEP_LAYERS:
         raise InputError(
             f"{problem.name}: {len(frequencies):,} frequencies of {layers:,} layers are past the "
@@ -115,24 +127,25 @@ def _checked(frequencies: ArrayLike) -> Array:
     return values.astype(float)
 
 
-def _earlier_results(path: Path, folder: Path, keys: set[str]) -> dict[str, Result]:
+def _earlier_results(path: Path, folder: Path, keys: set[str]) -> dict[str, Result | BoxResult]:
     """Grids of the very same problems, from an interrupted run or from the output itself."""
-    found: dict[str, Result] = {}
+    found: dict[str, Result | BoxResult] = {}
     for file in [path, *(folder / f"{key}.h5" for key in keys)]:
         with suppress(InputError):  # absent or damaged: fit it again
             content = read_file(file)
             for result in content.results if isinstance(content, Sweep) else [content]:
-                if result and result.problem and _is_final(details_of(result)):
+                if result and result.problem and _is_final(result):
                     found[fingerprint(result.problem)] = result
     return found
 
 
-def _is_final(details: Details) -> bool:
+def _is_final(result: Result | BoxResult) -> bool:
     """Another version's grid may have a fault that this one has mended."""
-    return details.version == __version__ and not details.stopped
+    grids = result.sides.values() if isinstance(result, BoxResult) else [result]
+    return all(d.version == __version__ and not d.stopped for d in map(details_of, grids))
 
 
-def _keep(result: Result, file: Path) -> None:
+def _keep(result: Result | BoxResult, file: Path) -> None:
     try:
         file.parent.mkdir(exist_ok=True)
     except OSError as error:

@@ -10,15 +10,20 @@ from collections.abc import Generator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import suppress
 from dataclasses import replace
+from typing import cast
 
 from rkfd import limits
+from rkfd.box.model import Box
 from rkfd.config.problem import Problem, guide_of, revised
 from rkfd.exceptions import RkfdError
+from rkfd.jobs.box import fit_box
 from rkfd.jobs.fit import fit_problem
+from rkfd.results.box_result import BoxResult
 from rkfd.results.result import Result, with_fractions
 from rkfd.threads import single_thread
 
-Outcome = Result | str  # a failure is its message
+Outcome = Result | BoxResult | str  # a failure is its message
+Problems = dict[int, Problem | Box]
 Outcomes = Generator[tuple[int, Outcome], None, None]
 
 ATTEMPTS = 3
@@ -26,12 +31,16 @@ WATCH_SECONDS = 0.2  # between a worker's looks at its parent
 DIED = "the worker process died each time. It may have run out of memory; --jobs 1 shows more."
 
 
-def fit_one(problem: Problem) -> Outcome:
+def fit_one(problem: Problem | Box) -> Outcome:
+    """The caller has the problem already, so only the result goes back, with its poles."""
     try:
         with single_thread():  # the workers are the parallelism
+            if isinstance(problem, Box):
+                box = fit_box(problem)
+                sides = {name: with_fractions(side) for name, side in box.sides.items()}
+                return replace(box, sides=sides, problem=cast(Box, None))
             # A copy of the guide, so that its spectrum is freed afterwards.
             result = fit_problem(revised(problem, replace(guide_of(problem))))
-        # The caller has the problem already; the poles are worth finding here, in parallel.
         return replace(with_fractions(result), problem=None)
     except RkfdError as error:
         return str(error)
@@ -39,11 +48,16 @@ def fit_one(problem: Problem) -> Outcome:
         return f"{type(error).__name__}: {error}"
 
 
+def for_sending(problem: Problem | Box) -> Problem | Box:
+    """Without the config that it was read from, and the files that that holds."""
+    return replace(problem, origin=None) if isinstance(problem, Box) else revised(problem)
+
+
 def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run_locally(problems: dict[int, Problem], jobs: int) -> Outcomes:
+def run_locally(problems: Problems, jobs: int) -> Outcomes:
     if jobs == 1 or len(problems) < 2:
         yield from ((index, fit_one(problem)) for index, problem in problems.items())
         return
@@ -61,7 +75,7 @@ def run_locally(problems: dict[int, Problem], jobs: int) -> Outcomes:
 
 
 def _run_pool(
-    problems: dict[int, Problem], waiting: deque[int], jobs: int
+    problems: Problems, waiting: deque[int], jobs: int
 ) -> Generator[tuple[int, Outcome], None, list[int]]:
     """Work through `waiting`. If a worker dies, stop and return what was under way."""
     # loky's workers do not import the caller's script, and can be sent the functions in it.
@@ -73,7 +87,7 @@ def _run_pool(
         with suppress(BrokenExecutor):
             while waiting or running:
                 while waiting and len(running) < 2 * jobs:
-                    future = pool.submit(fit_one, revised(problems[waiting[0]]))
+                    future = pool.submit(fit_one, for_sending(problems[waiting[0]]))
                     running[future] = waiting.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
                     if isinstance(error := future.exception(), BrokenExecutor):

@@ -6,19 +6,25 @@ from matplotlib.figure import Figure
 
 from rkfd.arrays import Array
 from rkfd.config.problem import guide_of
-from rkfd.exceptions import InputError
+from rkfd.jobs.box import BoxSolution
 from rkfd.jobs.fit import stored_problem
-from rkfd.jobs.solve import LARGEST_FIELD, SOURCE_PLACE, Solution
+from rkfd.jobs.solve import SOURCE_PLACE, Solution
+from rkfd.plots.box import box_field_figure
 from rkfd.plots.style import new_figure
+from rkfd.results.box_result import BoxResult
 from rkfd.results.result import Result
 from rkfd.transverse.laplacian import Laplacian
 
 
-def field_figure(solution: Solution, result: Result) -> Figure:
-    if solution.field is None or solution.exact_field is None:
-        raise InputError(
-            f"--plot: the field is kept for at most {LARGEST_FIELD:,} modes. Leave it out."
-        )
+def field_figure(solution: Solution | BoxSolution, result: Result | BoxResult) -> Figure:
+    if isinstance(solution, BoxSolution):
+        assert isinstance(result, BoxResult)
+        return box_field_figure(solution, result)
+    assert (
+        isinstance(result, Result)
+        and solution.field is not None
+        and solution.exact_field is not None
+    )
     field, difference = solution.field, np.abs(solution.field - solution.exact_field)
     transverse = guide_of(stored_problem(result)).transverse
     across, name = np.arange(field.shape[1], dtype=float), "index across the guide"

@@ -9,12 +9,13 @@ from matplotlib.ticker import MaxNLocator
 
 from rkfd.arrays import Array
 from rkfd.config.problem import guide_of
+from rkfd.fitting.contour_target import ContourTarget
 from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.interval_target import IntervalTarget
 from rkfd.fitting.metrics import error_floor, propagates_at_interface
-from rkfd.jobs.fit import stored_problem, working_fraction
+from rkfd.jobs.fit import stored_problem
 from rkfd.plots.style import BLUE, GREEN, GREY, RED, label, linear_part, new_figure, symmetric_log
-from rkfd.results.result import Result
+from rkfd.results.result import Result, working_fraction
 
 MOST_MARKS = 600
 
@@ -62,7 +63,16 @@ def draw_error(axes: Axes, result: Result) -> None:
         distances = np.abs(fraction.evaluate(points) - exact)
         return distances / error_floor(spectrum, guide.exterior).scales(points, exact) + 1e-17
 
-    if spectrum.intervals and guide.exterior.known_at is None:
+    if spectrum.contour:
+        places, errors = ContourTarget(guide.exterior, spectrum).error_curve(fraction)
+        axes.semilogy(
+            spectrum.contour.at(places).real,
+            errors + 1e-17,
+            color=BLUE,
+            linewidth=0.9,
+            label="on the side's path",
+        )
+    elif spectrum.intervals and guide.exterior.known_at is None:
         places, errors = IntervalTarget(guide.exterior, spectrum, None).error_curve(fraction)
         for index, (lower, upper) in enumerate(spectrum.intervals):
             part = (places >= lower) & (places <= upper)
@@ -93,7 +103,7 @@ def draw_error(axes: Axes, result: Result) -> None:
     lowest = min(worst * 1e-3, errors_at(marks).min(initial=1) / 3)
     axes.set_ylim(lowest, worst * (30 if spectrum.intervals else 1e3))
     _spectral_axis(axes, guide)
-    kind = "relative error" if len(marks) else "chordal distance"
+    kind = "relative error" if len(marks) or spectrum.contour else "chordal distance"
     label(axes, "Error by mode", "Re λ", kind, legend_columns=2)
 
 
@@ -194,6 +204,8 @@ def _spectral_axis(axes: Axes, guide: Waveguide, shade: bool = True) -> None:
 
 
 def _curve_points(guide: Waveguide) -> Array:
+    if contour := guide.spectrum.contour:
+        return contour.at(contour.places(100))
     if guide.exterior.known_at is not None:
         return _thinned(guide.exterior.known_at, 4000)
     return _line_points(guide)

@@ -5,6 +5,7 @@ import math
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from rkfd.config.problem import settings_of
 from rkfd.plots.style import BLUE, GREEN, RED, label, new_figure
 from rkfd.results.result import Sweep
 
@@ -22,8 +23,11 @@ def sweep_figure(sweep: Sweep) -> Figure:
     ):
         values = [(result and result.errors[name]) or math.nan for result in sweep.results]
         errors.plot(sweep.frequencies, values, style, color=colour, markersize=4, label=name)
+    problem = next((result.problem for result in sweep.results if result), None)
+    if problem and (tol := settings_of(problem).tol):
+        errors.axhline(tol, color="black", linestyle="--", linewidth=1, label=f"tol = {tol:g}")
     if any(sweep.results):
         errors.set_yscale("log")
     failed = f" ({len(sweep.failures)} failed, left blank)" if sweep.failures else ""
-    label(errors, f"Errors{failed}", "frequency", "error", legend_columns=3)
+    label(errors, f"Errors{failed}", "frequency", "error", legend_columns=4)
     return figure

@@ -7,7 +7,8 @@ import numpy as np
 
 from rkfd.exteriors.kinds import KINDS
 from rkfd.fitting.guide import Transverse, Waveguide
-from rkfd.transverse.given_spectra import Diagonal, Intervals
+from rkfd.transverse.contour import Contour
+from rkfd.transverse.given_spectra import Diagonal, Intervals, Open
 from rkfd.transverse.laplacian import Axis, Laplacian
 from rkfd.transverse.pencil import Pencil
 
@@ -30,6 +31,7 @@ def is_format_1(guide: Waveguide) -> bool:
     medium, transverse = guide.medium, guide.transverse
     bloch = isinstance(transverse, Laplacian) and any(axis.phase for axis in transverse.axes)
     ordinary = medium.NAME == "flat" and getattr(medium, "behind", 1) == 1 and not bloch
+    ordinary &= not isinstance(transverse, Open)
     return ordinary and not np.iscomplexobj(medium.densities) and bool(np.all(medium.densities > 0))
 
 
@@ -53,6 +55,12 @@ def _transverse_entries(transverse: Transverse) -> Entries:
         return {"operator": "eigenvalues", "eigenvalues": transverse.eigenvalues}
     if isinstance(transverse, Intervals):
         return {"operator": "intervals", "intervals": np.array(transverse.intervals)}
+    if isinstance(transverse, Open):
+        return {
+            "operator": "path",
+            "legs": transverse.contour.legs,
+            "sign": transverse.contour.sign,
+        }
     matrices = {"matrix": transverse.stiffness, "mass": transverse.mass}
     return {"operator": "matrix"} | {
         f"{name}_{part}": getattr(matrix, part)
@@ -73,6 +81,8 @@ def _transverse_from(entries: Mapping[str, Any], k_inf: complex) -> Transverse:
         return Diagonal(entries["eigenvalues"])
     if kind == "intervals":
         return Intervals(tuple(map(tuple, entries["intervals"].tolist())))
+    if kind == "path":
+        return Open(Contour(entries["legs"], entries["sign"]))
     from scipy.sparse import csr_array
 
     size = len(entries["matrix_indptr"]) - 1

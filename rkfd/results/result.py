@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +19,9 @@ from rkfd.rational.operators import MatrixOperator, Operator, solve_sparse
 from rkfd.rational.partial_fractions import PartialFractions, apply_fraction, partial_fractions
 from rkfd.results.grid import Grid
 from rkfd.version import __version__
+
+if TYPE_CHECKING:
+    from rkfd.results.box_result import BoxResult
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,9 +194,15 @@ class Sweep:
     """One result for each frequency. A failed one is None, with its cause in `failures`."""
 
     frequencies: Array
-    results: tuple[Result | None, ...]
+    results: "tuple[Result | BoxResult | None, ...]"
     failures: Mapping[int, str]
     reused: int = 0  # how many were taken from an earlier run
+
+
+def working_fraction(result: Result) -> ContinuedFraction:
+    """The result's grid under exp(+iwt)."""
+    steps = result.grid.primal, result.grid.dual
+    return ContinuedFraction(*(in_convention(part, result.time_convention) for part in steps))
 
 
 def details_of(result: Result) -> Details:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkfd.arrays import Array, Sparse
+from rkfd.transverse.contour import Contour
 from rkfd.transverse.modes import Modes
 from rkfd.transverse.spectrum import Interval, Spectrum, spectrum_of
 
@@ -64,3 +65,19 @@ class Intervals:
             intervals=intervals,
             loss=-shift.imag,
         )
+
+
+@dataclass(frozen=True, eq=False)
+class Open:
+    """The operator along an open side of a box. A Sommerfeld path stands for its spectrum."""
+
+    contour: Contour
+    size = None
+    modes = None
+    hermitian = False
+
+    def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
+        path = Contour(self.contour.legs - np.array([0, 0, shift]), self.contour.sign)
+        route = "a Sommerfeld path; worst_mode is the largest relative error anywhere on it"
+        radius = float(np.abs(path.at(path.places(1))).max())
+        return Spectrum(np.empty(0), np.empty(0, int), route, radius, contour=path)

@@ -8,7 +8,7 @@ import numpy as np
 from rkfd import limits
 from rkfd.arrays import EPS, Array, Sparse
 from rkfd.exceptions import InputError
-from rkfd.formats.matrix_file import check_matrix_size
+from rkfd.formats.request import check_matrix_size
 from rkfd.rational.operators import factor_symmetric
 from rkfd.transverse.grading import (
     graded_eigenpairs,

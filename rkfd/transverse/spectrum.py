@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkfd.arrays import EPS, Array, real_if_possible
+from rkfd.transverse.contour import Contour
 from rkfd.transverse.modes import Modes
 
 Interval = tuple[float, float]
@@ -23,10 +24,13 @@ class Spectrum:
     condition: float = 1.0
     rounding: float = 0.0  # what subtracting k_inf² leaves in a closed-form eigenvalue near 0
     loss: float = 0.0  # the imaginary part of the intervals, from a lossy half-space
+    contour: Contour | None = None  # in place of both: a path of λ
 
     @property
     def name(self) -> str:
         """The set that errors and bounds are about, to end a sentence."""
+        if self.contour:
+            return "on this side's path"
         if not self.intervals:
             return "on this operator's eigenvalues"
         return (
@@ -52,6 +56,8 @@ class Spectrum:
         return [(float(side.min()), float(side.max())) for side in sides]
 
     def _real_points(self) -> Array:
+        if self.contour:
+            return self.contour.at(self.contour.places(2)).real
         return np.concatenate([self.eigenvalues.real, np.ravel(self.intervals)])
 
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import accuracy, peers, scaling, speed
+from benchmarks import accuracy, open_box, peers, scaling, speed
 from benchmarks.measure import MISSES
 
 SECTIONS = {
@@ -22,6 +22,9 @@ SECTIONS = {
     "proofs": accuracy.proofs,
     "thick": peers.thick_stacks,
     "intervals": accuracy.intervals,
+    "boxes": open_box.random_models,
+    "marmousi": open_box.against_pml,
+    "box-speed": open_box.speed,
     "scaling": scaling.tenfold,
 }
 

@@ -51,7 +51,7 @@ def thick_stacks() -> None:
         return {"N": size, "h": 1, "k_inf": 0.25, "layers": layers}
 
     with tempfile.TemporaryDirectory() as folder:
-        configs = stack(6000, 400), stack(12000, 700), stack(22000, 1350)
+        configs = stack(6000, 400), stack(12000, 700), stack(20000, 1250)
         runs = processes(*(command("fit", config_file(folder, c)) for c in configs), repeats=1)
     for config, run, (most, speed_up) in zip(configs, runs, ((126, 3), (214, 8)), strict=False):
         problem, name = rkfd.load_config(config), f"{2 * config['layers'][0]['points']} nodes"
@@ -76,7 +76,7 @@ def thick_stacks() -> None:
         **runs[2].json
     )
     report(
-        "2700 nodes: time over that of 1400",
+        "2500 nodes: time over that of 1400",
         runs[2].seconds / runs[1].seconds,
         most=10,
         detail=detail,

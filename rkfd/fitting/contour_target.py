@@ -1,0 +1,85 @@
+"""The DtN function on a path: adaptive samples to fit, and fresh points to check."""
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.arrays import EPS, Array
+from rkfd.exceptions import InputError
+from rkfd.exteriors.base import Exterior
+from rkfd.fitting.metrics import error_floor, largest_reflection
+from rkfd.fitting.peaks import local_maxima, zoomed
+from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.samples import Samples
+from rkfd.transverse.spectrum import Spectrum
+
+MESH_PER_LEG, SAMPLES_PER_LEG = 37, 6  # coprime, so that the check is on other points than the fit
+MESH_CHANGE, SAMPLE_CHANGE = 0.03, 0.3  # of f, between neighbouring points
+FINEST = 1e-9  # of a leg
+MOST_POINTS = 250 * limits.DEGREE
+
+
+class ContourTarget:
+    def __init__(self, exterior: Exterior, spectrum: Spectrum) -> None:
+        assert spectrum.contour
+        self.exterior, self.spectrum, self.contour = exterior, spectrum, spectrum.contour
+        self.floor = error_floor(spectrum, exterior)
+        self.mesh, changes = self._resolved(self.contour.places(MESH_PER_LEG))
+        steps = np.diff(np.floor(np.cumsum(changes) / SAMPLE_CHANGE), prepend=0)
+        following = (self.mesh[1:] + self.mesh[:-1])[steps > 0] / 2
+        self._places = np.union1d(self.contour.places(SAMPLES_PER_LEG), following)
+        self._peaks = (np.empty(0), np.empty(0))
+
+    def samples(self) -> Samples:
+        return self.samples_at(self.contour.at(self._places))
+
+    def samples_at(self, points: Array) -> Samples:
+        values = self.exterior.dtn(points)
+        return Samples(points, values, 1 / self.floor.scales(points, values), minimax=True)
+
+    def members(self, points: Array) -> Array:
+        sizes = np.abs(points) + np.abs(self.contour.legs[:, 2]).max()
+        return np.where(self.contour.distances(points) <= 64 * EPS * sizes, points, np.nan)
+
+    def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
+        places, errors = self.error_curve(fraction)
+        peaks = local_maxima(errors)
+        self._peaks = places[peaks], errors[peaks]
+        points = self.contour.at(self.mesh)
+        values, fitted = self.exterior.dtn(points), fraction.evaluate(points)
+        return {
+            "worst_mode": float(errors.max()),
+            "l2": float(np.linalg.norm(fitted - values) / np.linalg.norm(values)),
+            "reflection": largest_reflection(self.exterior, points, values, fitted),
+            "attainable": float(errors.max()),
+            "gain": 0.0,  # off the spectrum, the sign of Im r says nothing
+        }
+
+    def add_missed(self, level: float) -> bool:
+        (places, errors), before = self._peaks, len(self._places)
+        self._places = np.union1d(self._places, places[errors > level])
+        return len(self._places) > before
+
+    def error_curve(self, fraction: ContinuedFraction) -> tuple[Array, Array]:
+        def errors_at(places: Array) -> Array:
+            exact = self.samples_at(self.contour.at(places))
+            errors = exact.errors(fraction.evaluate(exact.points) - exact.values)
+            return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
+
+        return zoomed(errors_at, self.mesh, errors_at(self.mesh), np.empty(0), fraction.n)
+
+    def _resolved(self, places: Array) -> tuple[Array, Array]:
+        """Bisect wherever f changes quickly. Also returns that change across each gap."""
+        values = self.exterior.dtn(self.contour.at(places))
+        while True:
+            changes = 2 * np.abs(np.diff(values)) / (np.abs(values[1:]) + np.abs(values[:-1]))
+            split = np.flatnonzero((changes > MESH_CHANGE) & (np.diff(places) > FINEST))
+            if len(split) == 0:
+                return places, np.minimum(changes, MESH_CHANGE)
+            if len(places) > MOST_POINTS:
+                raise InputError(
+                    "the layers have far more resonances than a grid can hold. Take more of them "
+                    "into the box, or use fewer."
+                )
+            middles = (places[split] + places[split + 1]) / 2
+            values = np.insert(values, split + 1, self.exterior.dtn(self.contour.at(middles)))
+            places = np.insert(places, split + 1, middles)

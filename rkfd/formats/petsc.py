@@ -1,0 +1,52 @@
+"""PETSc's binary matrices and vectors. The file does not state its scalar type; its size does."""
+
+from pathlib import Path
+
+import numpy as np
+
+from rkfd.arrays import Array, Sparse
+from rkfd.exceptions import InputError
+from rkfd.formats.request import Request, check_matrix_size, checked_indices
+
+MATRIX, VECTOR = 1211216, 1211214
+DENSE = -1  # in place of the count of entries
+_SCALARS = {4: ">f4", 8: ">f8", 16: ">c16"}
+
+
+def recognises(start: bytes) -> bool:
+    return any(int.from_bytes(start[:width], "big") in (MATRIX, VECTOR) for width in (4, 8))
+
+
+def read(path: Path, request: Request) -> Sparse | Array:
+    from scipy.sparse import csr_array
+
+    with path.open("rb") as stream:
+        index = ">i4" if any(stream.read(4)) else ">i8"
+        stream.seek(0)
+
+        def integers(count: int) -> Array:
+            return np.fromfile(stream, index, count).astype(np.int64)
+
+        def scalars(count: int) -> Array:
+            size, rest = divmod(path.stat().st_size - stream.tell(), max(count, 1))
+            if count and (rest or size not in _SCALARS):
+                raise InputError(
+                    "is a PETSc binary file that is cut off, or holds more than one object. View "
+                    "each matrix into a file of its own."
+                )
+            return np.fromfile(stream, _SCALARS.get(size, ">f8"), count)
+
+        kind, rows = integers(2).tolist()
+        if kind == VECTOR:
+            request.check_dense((rows,))
+            return scalars(rows)
+        columns, count = integers(2).tolist()
+        check_matrix_size(max(rows, columns), rows * columns if count == DENSE else count)
+        if count == DENSE:
+            return scalars(rows * columns).reshape(rows, columns)
+        if min(rows, count) < 0:
+            raise ValueError("a size is negative")
+        starts, indices = np.append(0, np.cumsum(integers(rows))), integers(count)
+        values = scalars(count)
+    values = values.astype(values.dtype.newbyteorder("="))
+    return checked_indices(csr_array((values, indices, starts), (rows, columns)))

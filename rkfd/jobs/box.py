@@ -1,0 +1,198 @@
+"""Fit the sides of a box, and measure its field against much finer grids."""
+
+import math
+import time
+from collections.abc import Mapping
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rkfd.arrays import Array
+from rkfd.box.model import Box
+from rkfd.box.paths import side_guide
+from rkfd.box.solver import Reference, Solver, check_solvable, factor_entries
+from rkfd.box.system import System
+from rkfd.config.problem import Problem
+from rkfd.fitting.settings import Settings
+from rkfd.fitting.verified import Progress
+from rkfd.jobs.fit import fit_problem, quiet
+from rkfd.results.box_result import BoxResult, as_fields, point_sources, source_nodes, system_of
+from rkfd.results.result import Result, details_of, working_fraction
+from rkfd.results.result_file import fingerprint
+from rkfd.threads import single_thread
+
+FINER, FINEST = 1e-3, 3e-13  # the reference grids' tol: this share of the error, down to rounding
+REFERENCE_CAUTION = 3.0  # their path differs too, so that they do not share its faults
+MEASURED_UP_TO = 2.5e6  # entries of the LU factors: a field that takes under a second is measured
+PROBES, SUSPECTS = 12, 6
+MARGIN = 0.7  # of tol: the probes find the worst source only nearly
+TIGHTENINGS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class BoxSolution:
+    error: float  # the largest of `errors`
+    errors: list[float]  # for each source: relative, in the 2-norm over the box
+    status: str  # "ok", "not_reached", or "not_judged" where the box has no tol
+    tol: float | None
+    unknowns: int
+    unknowns_uncompressed: int  # with any layers under the box node by node
+    seconds: float
+    sources: Array  # the places of their nodes
+    field: Array  # sources × z × (y ×) x
+    exact_field: Array  # with the finer grids
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def side_problems(box: Box, settings: Settings, caution: float = 1.0) -> dict[str, Problem]:
+    return {
+        side.name: Problem(
+            side_guide(box, side, caution),
+            settings,
+            box.time_convention,
+            box.config,
+            f"{box.name}: {side.name}",
+        )
+        for side in box.open_sides
+    }
+
+
+def fit_sides(
+    box: Box, settings: Settings, caution: float, progress: Progress
+) -> dict[str, Result]:
+    fitted: dict[str, Result] = {}  # sides that are alike share a fit
+    sides = {}
+    for name, problem in side_problems(box, settings, caution).items():
+        if (key := fingerprint(problem)) not in fitted:
+            fitted[key] = fit_problem(problem, lambda text, side=name: progress(f"{side}: {text}"))  # type: ignore[misc]
+        sides[name] = replace(fitted[key], problem=problem)
+    return sides
+
+
+def fit_box(box: Box, progress: Progress = quiet) -> BoxResult:
+    started, settings, caution = time.perf_counter(), box.settings, 1.0
+    notes, warnings, tol = list(box.notes), list(box.warnings), box.settings.tol
+    for attempt in range(TIGHTENINGS + 1):
+        sides = fit_sides(box, settings, caution, progress)
+        errors = largest_errors([side.errors for side in sides.values()])
+        missed = any(side.status != "ok" for side in sides.values())
+        stopped = any(details_of(side).stopped for side in sides.values())
+        if stopped or (field := worst_field_error(box, sides, progress)) is None:
+            break
+        errors["field"] = field
+        if not tol or missed or field <= MARGIN * tol or attempt == TIGHTENINGS:
+            break
+        share = min(max(MARGIN * tol / field / 2, FINER), 0.5)
+        settings, caution = (
+            replace(settings, tol=max(errors["worst_mode"] * share, FINEST)),
+            1.5 * caution,
+        )
+    if settings.tol != tol:
+        notes.append(
+            f"This model amplifies the sides' errors, so they were fitted to {settings.tol:.1e}."
+        )
+    warnings += [f"{name}: {text}" for name, side in sides.items() for text in side.warnings]
+    if tol and "field" in errors and (missed := errors["field"] > tol):
+        warnings.append(_why_missed(errors["field"], tol))
+    seconds, status = time.perf_counter() - started, "not_reached" if missed else "ok"
+    return BoxResult(sides, errors, status, box, seconds, tuple(notes), tuple(warnings))
+
+
+def largest_errors(sides: list[Mapping[str, float]]) -> dict[str, float]:
+    return {
+        name: max(errors[name] for errors in sides) for name in ("worst_mode", "l2", "reflection")
+    }
+
+
+def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress) -> float | None:
+    """For the worst point source that probing finds; None if the box is too large to try."""
+    system = System(box, {name: working_fraction(side) for name, side in sides.items()})
+    if factor_entries(system.shape) > MEASURED_UP_TO:
+        return None
+    progress("measuring the field")
+    with single_thread():
+        solver = Solver(system)
+        reference = Reference(solver, _finer(box, sides, quiet))
+        # The system is symmetric, so a node's values under random sources tell the norms of
+        # the field and of the error that a source at that node gives.
+        probes = np.random.default_rng(0).standard_normal((math.prod(box.model.shape), PROBES))
+        fields = solver(probes)
+        ratios = np.linalg.norm(reference.change(probes, fields), axis=1) / np.linalg.norm(
+            fields, axis=1
+        )
+        suspects = np.transpose(np.unravel_index(np.argsort(-ratios)[:SUSPECTS], box.model.shape))
+        corners = list(product(*((0, n - 1) for n in box.model.shape)))
+        sources = point_sources(box, np.concatenate([suspects, corners]))
+        return float(_measured(reference, sources)[2].max())
+
+
+def solve_box(
+    result: BoxResult, sources: ArrayLike | None, progress: Progress = quiet
+) -> BoxSolution:
+    box, tol = result.problem, result.problem.settings.tol
+    if sources is None:
+        nodes, notes = (
+            np.array([box.model.shape]) // 2,
+            ["No source was given, so one is in the middle."],
+        )
+    else:
+        nodes, notes = source_nodes(box, sources)
+    if not box.discrete:
+        notes.append(
+            "The grids are for `scheme: continuous`; the box is solved with lumped linear elements."
+        )
+    check_solvable(result.shape, len(nodes))
+    fine = _finer(box, result.sides, progress)
+    check_solvable(fine.shape, len(nodes), copies=2 if len(box.axes) == 3 else 1)
+    progress("factoring")
+    started = time.perf_counter()
+    with (
+        single_thread() if len(box.axes) == 2 else nullcontext()
+    ):  # threads pay on planes, not lines
+        solver = Solver(system_of(result))
+        seconds = time.perf_counter() - started
+        progress("measuring the field")
+        fields, exact, errors = _measured(Reference(solver, fine), point_sources(box, nodes))
+    error = float(errors.max())
+    status = "not_judged" if tol is None else "ok" if error <= tol else "not_reached"
+    layers = box.below.exterior.thicknesses.sum() / box.spacing[0] if box.below else 0
+    return BoxSolution(
+        error,
+        errors.tolist(),
+        status,
+        tol,
+        result.unknowns,
+        result.unknowns + round(layers) * math.prod(result.shape[1:]),
+        seconds,
+        nodes * box.spacing,
+        as_fields(box, fields),
+        as_fields(box, exact),
+        tuple(notes),
+        (_why_missed(error, tol),) if tol and error > tol else (),
+    )
+
+
+def _finer(box: Box, sides: Mapping[str, Result], progress: Progress) -> System:
+    error = min(max(side.errors["worst_mode"] for side in sides.values()), 1e-3)
+    fine = fit_sides(box, Settings(tol=max(FINER * error, FINEST)), REFERENCE_CAUTION, progress)
+    return System(box, {name: working_fraction(side) for name, side in fine.items()})
+
+
+def _measured(reference: Reference, sources: Array) -> tuple[Array, Array, Array]:
+    """The fields, those with the finer grids, and the relative error of each."""
+    fields = reference.solver(sources)
+    change = reference.change(sources, fields)
+    exact = fields + change
+    return fields, exact, np.linalg.norm(change, axis=0) / np.linalg.norm(exact, axis=0)
+
+
+def _why_missed(error: float, tol: float) -> str:
+    return (
+        f"The field's error is {error:.2e}, which misses tol = {tol:g}. A model near a resonance "
+        f"amplifies what its sides reflect. Fit again with --tol {tol**2 / error / 3:.0e} to get "
+        f"{tol:g}, or add loss."
+    )

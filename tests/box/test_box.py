@@ -1,0 +1,320 @@
+import csv
+import json
+import pickle
+from pathlib import Path
+
+import boxes
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import scipy.sparse as sp
+from scipy.sparse.linalg import spsolve
+from scipy.special import hankel2
+
+import rkfd
+
+VELOCITY = 1500 + 30.0 * np.arange(12)[:, None] + 5 * np.sin(np.arange(17))
+BASE = {"h": 10, "frequency": 12, "n": 5}
+CRUST = {
+    "layers": [{"points": 30, "velocity": 2600, "density": 2.3}],
+    "halfspace": {"velocity": 4000, "density": 3},
+}
+
+
+@pytest.mark.parametrize("seed", [0, 3, 4, 5, 6, 7, 8, 9, 11, 12, 15, 18, 25])
+def test_the_field_meets_tol_against_a_thick_classical_layer(seed):
+    result, ratio, _ = boxes.judged(seed, counts=1)
+    assert (result.status, ratio <= 1) == ("ok", True)
+    assert ratio * result.problem.settings.tol == pytest.approx(result.errors["field"], rel=0.5)
+
+
+def test_marmousi(public_file):
+    velocity = {"file": public_file("marmousi_II_marine.vp"), "shape": [500, 174], "axes": "xz"}
+    config = {"h": 20, "frequency": 10, "box": {"velocity": velocity, "top": "dirichlet"}}
+    assert rkfd.fit(config, tol=1e-3).n <= 9
+    assert rkfd.fit(config, tol=1e-6).n <= 17
+
+
+def test_the_sign_and_scale_are_those_of_the_greens_function():
+    config = {
+        "h": 0.02,
+        "box": {"k": 3, "density": 2, "shape": [41, 41]},
+        "time_convention": "exp(-iwt)",
+    }
+    field = rkfd.fit(config, tol=1e-5).solve([(0.4, 0)])[0, 20]
+    np.testing.assert_allclose(
+        field[20:], np.conj(2 * hankel2(0, 0.06 * np.arange(20, 41)) / 4j), rtol=2e-3
+    )
+
+
+def test_a_box_turned_on_its_side_in_3d():
+    cube = np.random.default_rng(0).uniform(1500, 2500, (3, 4, 5))
+    first = rkfd.fit(
+        {"h": [8, 9, 10], "frequency": 20, "tol": 1e-3, "box": {"velocity": cube, "top": "neumann"}}
+    )
+    second = rkfd.fit(
+        {
+            "h": [10, 8, 9],
+            "frequency": 20,
+            "tol": 1e-3,
+            "box": {"velocity": cube.transpose(2, 0, 1), "front": "neumann"},
+        }
+    )
+    np.testing.assert_allclose(
+        first.solve([8, 0, 40])[0].transpose(2, 0, 1), second.solve([40, 8, 0])[0], rtol=1e-3
+    )
+
+
+def test_the_continuous_scheme_closes_linear_elements():
+    """With their consistent mass, whose eigenvalues reach three times as high."""
+
+    def field(tol):
+        result = rkfd.fit(
+            {"h": 0.05, "box": {"k": 9, "shape": [15, 15]}, "scheme": "continuous", "tol": tol}
+        )
+        (steps, cells), inner = result.steps("x"), result.interior[1]
+        K = sp.diags(
+            [-1 / steps[1:-1], 1 / steps[1:] + 1 / steps[:-1], -1 / steps[1:-1]], [-1, 0, 1]
+        )
+        links = (
+            0.05
+            / 6
+            * ((np.arange(len(cells) - 1) >= inner.start) & (np.arange(1, len(cells)) < inner.stop))
+        )
+        M = sp.diags([links, cells - np.append(links, 0) - np.append(0, links), links], [-1, 0, 1])
+        source = np.zeros(result.shape)
+        source[inner.start, inner.start] = 1
+        return spsolve(
+            (sp.kron(K, M) + sp.kron(M, K) - 81 * sp.kron(M, M)).tocsc(), source.ravel()
+        ).reshape(result.shape)[result.interior]
+
+    assert boxes.field_error([field(1e-5)], [field(1e-8)]) < 1e-5
+
+
+def test_tm_light_is_a_density():
+    index = np.where(np.arange(12)[:, None] < 5, 1.0, 2.0) + np.zeros(9)
+    light = {
+        "h": 0.05,
+        "wavelength": 1,
+        "polarization": "tm",
+        "box": {"index": index},
+        "halfspace": {"index": 3},
+    }
+    sound = {
+        "h": 0.05,
+        "frequency": 1,
+        "box": {"velocity": 1 / index, "density": index**2},
+        "halfspace": {"velocity": 1 / 3, "density": 9},
+    }
+    np.testing.assert_allclose(
+        *(rkfd.fit(config).solve([0, 0]) for config in (light, sound)), rtol=1e-5
+    )
+
+
+def test_a_resonant_cavity(run, monkeypatch):
+    """A slow disc, at the frequency of a whispering-gallery mode."""
+    z, x = np.mgrid[-20:21, -20:21]
+    box = {"k": np.where(np.hypot(z, x) < 14, 2.5, 1.0), "shape": [41, 41]}
+    closed = rkfd.fit({"h": 1, "box": box | {"k": 0.25 * box["k"]}, "n": 14})
+    (_, cells), k = closed.steps("x"), np.pad(0.25 * box["k"], 13, "edge")
+    shifts = sp.linalg.eigs(
+        closed.matrix().tocsc(),
+        12,
+        sp.diags((np.outer(cells, cells) * k**2).ravel()).tocsc(),
+        sigma=0,
+        v0=np.cos(np.arange(k.size)),
+    )[0]
+    config = {
+        "h": 1,
+        "box": box | {"k": 0.25 * box["k"] * np.sqrt(1 + shifts[np.argmin(abs(shifts.imag))].real)},
+        "tol": 1e-4,
+    }
+    assert rkfd.fit(config).errors["field"] <= 1e-4
+    monkeypatch.setattr("rkfd.jobs.box.MEASURED_UP_TO", 0)
+    result = rkfd.fit(config, tol=1e-3)
+    for side in result.sides.values():  # as if the model amplified their errors
+        side.grid.primal[:] *= 1.01
+    rkfd.save(result, "out.h5")
+    assert "misses tol" in run("solve", "out.h5", "--source", "20,8", status=3).stderr
+
+
+def test_the_commands(run):
+    run("init", "box")
+    fitted = json.loads(run("fit", "config.yaml", "--tol", "1e-3", "--json").stdout)
+    assert (fitted["status"], set(fitted["sides"])) == ("ok", {"bottom", "left", "right"})
+    assert json.loads(run("check", "out.h5", "config.yaml", "--json", status=3).stdout)[
+        "certificate"
+    ]["verified"]
+    Path("box.npy").unlink()
+    solved = json.loads(
+        run(
+            "solve",
+            "out.h5",
+            "--source",
+            "0,0",
+            "--source",
+            "400,3180",
+            "-o",
+            "u.npy",
+            "--plot",
+            "u.png",
+            "--json",
+        ).stdout
+    )
+    result = rkfd.load("out.h5")
+    assert solved["unknowns"] == fitted["unknowns"] == result.matrix().shape[0]
+    np.testing.assert_allclose(np.load("u.npy"), result.solve([(0, 0), (400, 3180)]))
+    assert 1e-6 < solved["error"] < 1e-3
+    assert "outside the box" in run("solve", "out.h5", "--source", "0,9e9", status=2).stderr
+    run("plot", "out.h5")
+    assert "left: " in run("grid", "out.h5").stdout
+
+
+def test_the_file_and_the_exports():
+    from rkfd.plots.result import result_figure
+    from rkfd.results.exports import export
+
+    box = {"velocity": VELOCITY.T.copy().T, "density": 2, "left": "neumann", "q": 50}
+    result = rkfd.fit(BASE | CRUST | {"box": box, "time_convention": "exp(-iwt)"})
+    rkfd.save(result, "out.h5")
+    stored = pickle.loads(pickle.dumps(rkfd.load("out.h5")))
+    assert abs(stored.matrix() - result.matrix()).max() == 0
+    assert abs(rkfd.fit(BASE | CRUST | {"box": box}).matrix().conj() - result.matrix()).max() == 0
+    assert rkfd.check(stored, stored.problem) == pytest.approx(result.errors, rel=1e-3)
+    with h5py.File("out.h5") as file:
+        assert (file.attrs["format_version"], len(file["sides/top/poles"])) == (2, 4)
+    steps, cells = result.steps("x")
+    rows = [
+        row
+        for row in csv.DictReader(export(result, "csv").decode().splitlines())
+        if row["part"] == "x"
+    ]
+    assert [
+        complex(float(row["primal_real"]), float(row["primal_imag"])) for row in rows
+    ] == steps.tolist()
+    assert json.loads(export(result, "json"))["axes"]["x"]["steps"][0] is None
+    for kind in ("npz", "mat"):
+        Path(f"a.{kind}").write_bytes(export(result, kind))
+    assert np.array_equal(np.load("a.npz")["x_cells"], cells)
+    assert np.array_equal(
+        scipy.io.loadmat("a.mat", simplify_cells=True)["axes"]["x"]["cells"], cells
+    )
+    assert len(result_figure(stored.sides["bottom"]).axes) >= 6
+
+
+def test_the_other_jobs(run):
+    config = {"h": 10, "frequency": 12, "box": {"velocity": VELOCITY}, "tol": 1e-3}
+    assert rkfd.inspect(config).box["velocity"] == [VELOCITY.min(), VELOCITY.max()]
+    assert rkfd.convergence(config, 4).rows[3].worst_mode == pytest.approx(
+        rkfd.fit(config, n=4).errors["worst_mode"]
+    )
+    sweep = rkfd.sweep(config, [6, 12], "out.h5", jobs=2)
+    assert np.array_equal(
+        rkfd.load_sweep("out.h5").results[1].steps("z").cells, rkfd.fit(config).steps("z").cells
+    )
+    assert rkfd.sweep(config, [6, 12], "out.h5").reused == 2
+    assert f"{sweep.results[0].errors['worst_mode']:.2e}" in run("grid", "out.h5").stdout
+    guide = rkfd.fit(
+        {"N": 12, "h": 10, "frequency": 12, "halfspace": {"velocity": 1500}, "tol": 1e-11}
+    )
+    assert rkfd.check(guide, config)["field"] > 1e-4  # a guide's grid does not serve a box
+
+
+def segy(name, array):
+    import segyio
+
+    segyio.tools.from_array(name, np.ascontiguousarray(array.T, "f4"), format=5)
+
+
+def hdf5(name, array):
+    with h5py.File(name, "w") as file:
+        file["model/vp"], file["model/rho"] = array, array / 1000
+
+
+MODELS = {
+    "a.npy": (np.save, {}),
+    "a.npz": (lambda name, v: np.savez(name, vp=v, rho=v / 1e3), {"variable": "vp"}),
+    "a.mat": (lambda name, v: scipy.io.savemat(name, {"m": {"vp": v, "h": 10.0}}), {}),
+    "a.h5": (hdf5, {"variable": "model/vp"}),
+    "a.bin": (
+        lambda name, v: v.T.astype("<f4").tofile(name),
+        {"shape": "reversed", "axes": "reversed"},
+    ),
+    "big.bin": (lambda name, v: v.astype(">f8").tofile(name), {"shape": "plain", "dtype": ">f8"}),
+    "a.sgy": (segy, {"axes": "reversed"}),
+}
+
+
+@pytest.mark.parametrize("shape", [(5, 7), (5, 6, 7)])
+@pytest.mark.parametrize("name", MODELS)
+def test_each_format_of_a_model(name, shape):
+    velocity = 1500.0 + np.arange(np.prod(shape)).reshape(shape)
+    writer, keys = MODELS[name]
+    writer(name, velocity)
+    if "shape" in keys:
+        keys = keys | {"shape": list(shape[:: -1 if keys["shape"] == "reversed" else 1])}
+    if "axes" in keys:
+        keys = keys | {"axes": "xz" if len(shape) == 2 else "xyz"}
+    box = rkfd.load_config(BASE | {"box": {"velocity": {"file": name, **keys}}})
+    assert np.array_equal(box.model.values.array, velocity)
+    assert "from 1500 to" in box.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("array", "keys", "message"),
+    [
+        (VELOCITY.astype(">f4"), {}, "other byte order"),
+        (VELOCITY.astype("<f8"), {}, "would fit `dtype: float64`"),
+        (VELOCITY.astype("<f4")[1:], {}, "needs 816"),
+        (np.where(VELOCITY > 1830, 0, VELOCITY).astype("<f4"), {}, r"is 0 at \d+ node"),
+        (np.where(VELOCITY > 1830, np.nan, VELOCITY).astype("<f4"), {}, "is nan at"),
+        ((VELOCITY / 1000).astype("<f4"), {}, "km/s beside metres"),
+        (VELOCITY.astype("<f4"), {"shape": [10**5] * 2}, "past the limit"),
+        (VELOCITY.astype("<f4"), {"axes": "xy"}, "letters of zx"),
+        (VELOCITY.astype("<f4"), {"dtype": "object"}, "not known"),
+    ],
+)
+def test_a_bad_model(array, keys, message):
+    array.tofile("v.bin")
+    with pytest.raises(rkfd.InputError, match=f"^config: box.velocity.*{message}"):
+        rkfd.load_config(BASE | {"box": {"velocity": {"file": "v.bin", "shape": [12, 17]} | keys}})
+
+
+@pytest.mark.parametrize(
+    ("box", "keys", "message"),
+    [
+        ({"velocity": 1500}, {}, "needs `shape`"),
+        ({"density": VELOCITY[1:]}, {}, "same nodes"),
+        ({"front": "open"}, {}, "only z and x"),
+        (dict.fromkeys(["top", "bottom", "left", "right"], "rigid"), {}, "nothing to close"),
+        ({"bottom": "dirichlet"}, CRUST, "no effect"),
+        ({}, {"layers": CRUST["layers"]}, "needs `halfspace`"),
+        ({}, {"N": 5}, "is for a guide"),
+        ({}, {"objective": "l2"}, "worst-mode"),
+        ({}, {"h": [1, 2, 3]}, "one for each axis"),
+        ({"velocity": VELOCITY * (1 - 0.01j)}, {}, "has gain"),
+    ],
+)
+def test_refusals(box, keys, message):
+    with pytest.raises(rkfd.InputError, match=message):
+        rkfd.load_config(BASE | keys | {"box": {"velocity": VELOCITY} | box})
+
+
+def test_what_looks_wrong_is_said():
+    def said(velocity, **keys):
+        box = rkfd.load_config(BASE | keys | {"box": {"velocity": velocity}})
+        return " ".join(box.notes + box.warnings)
+
+    VELOCITY.T.astype("<f4").tofile("v.bin")
+    assert "axes: xz" in said(VELOCITY.T)
+    assert "shape: [17, 12]" in said({"file": "v.bin", "shape": [12, 17]})
+    assert "not in km" in said(VELOCITY, h=0.01)
+    assert "Only one of the box and the layers" in said(VELOCITY, **CRUST)
+    assert "axes" not in said(VELOCITY)
+
+
+def test_a_system_too_large_is_refused_at_once():
+    result = rkfd.fit(BASE | {"box": {"velocity": 1500, "shape": [300, 300, 300]}})
+    with pytest.raises(rkfd.InputError, match=r"GB.*rkfd grid"):
+        rkfd.solve(result)
