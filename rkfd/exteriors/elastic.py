@@ -43,7 +43,7 @@ class Elastic(Exterior):
     def read(cls, context: Context, stack: Stack) -> Exterior | None:
         if not stack.has_shear:
             return None
-        read_step(context, only_continuous="elastic layers")
+        read_step(context, only_continuous="elastic layers (a profile's `shear: false` drops them)")
         where = next(
             context.fields[k]
             for k in ("layers", "profile", "c", "c_j", "halfspace")

@@ -37,26 +37,28 @@ class LayerList:
         check_nodes(self.node, self.thicknesses.sum() / step)
         counts = node_counts(np.append(start, self.thicknesses), step)[1:]
         if len(counts):
-            self._warn_of_rounding(context, counts * step, self.thicknesses)
+            starts = layer_starts(self.offsets, np.nan_to_num(self.densities, nan=1.0))
+            warn_of_rounding(context, counts * step, self.thicknesses, starts)
         return counts
 
-    def _warn_of_rounding(self, context: Context, held: Array, meant: Array) -> None:
-        starts = layer_starts(self.offsets, np.nan_to_num(self.densities, nan=1.0))
-        held, meant = np.add.reduceat(held, starts), np.add.reduceat(meant, starts)
-        remedy = "Use a smaller h, or `scheme: continuous`."
-        if unseen := int(np.sum(held == 0)):
-            context.warnings.append(
-                f"{unseen} layer(s) are thinner than h and hold no node, so they have no effect. "
-                + remedy
-            )
-        change = np.where(held > 0, np.abs(held / meant - 1), 0)
-        if changed := int(np.sum(change > MUCH_CHANGED)):
-            worst = int(np.argmax(change))
-            context.warnings.append(
-                f"Rounding to nodes changes the thickness of {changed} layer(s) by over "
-                f"{MUCH_CHANGED:.0%}: layer {starts[worst] + 1} (from 1) is {meant[worst]:g} "
-                f"thick, and becomes {held[worst]:g}, a multiple of h. {remedy}"
-            )
+
+def warn_of_rounding(context: Context, held: Array, meant: Array, starts: Array) -> None:
+    """Thicknesses on the nodes and as given, of layers that start at these indices."""
+    held, meant = np.add.reduceat(held, starts), np.add.reduceat(meant, starts)
+    remedy = "Use a smaller h, or `scheme: continuous`."
+    if unseen := int(np.sum(held == 0)):
+        context.warnings.append(
+            f"{unseen} layer(s) are thinner than h and hold no node, so they have no effect. "
+            + remedy
+        )
+    change = np.where(held > 0, np.abs(held / meant - 1), 0)
+    if changed := int(np.sum(change > MUCH_CHANGED)):
+        worst = int(np.argmax(change))
+        context.warnings.append(
+            f"Rounding to nodes changes the thickness of {changed} layer(s) by over "
+            f"{MUCH_CHANGED:.0%}: layer {starts[worst] + 1} (from 1) is {meant[worst]:g} "
+            f"thick, and becomes {held[worst]:g}, a multiple of h. {remedy}"
+        )
 
 
 def check_nodes(node: Node, count: float) -> None:

@@ -1,12 +1,14 @@
 """From a table of material values against depth to uniform layers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.exteriors.base import node_counts
+from rkfd.exteriors.materials import from_velocity
 
+ON_NODE = 1e-6  # of a step: a file in another unit has its depths rounded
 GAUSS = 0.5 + 0.5 * np.array([-(0.6**0.5), 0, 0.6**0.5]), np.array([5, 8, 5]) / 18
 
 
@@ -14,15 +16,16 @@ GAUSS = 0.5 + 0.5 * np.array([-(0.6**0.5), 0, 0.6**0.5]), np.array([5, 8, 5]) / 
 class Materials:
     velocity: Array
     density: Array
-    loss: Array  # 1/q
+    loss: Array  # 1/q; times the frequency, where the profile's `Loss` is per hertz
     shear: Array  # the S speed, or 0 in a fluid
     shear_loss: Array
 
-    def loss_at(self, frequency: float) -> Array:
-        return self.loss
 
-    def shear_loss_at(self, frequency: float) -> Array:
-        return self.shear_loss
+@dataclass(frozen=True, eq=False)
+class Loss:
+    values: Array
+    is_q: bool  # or else 1/q. It is what the file gives that is linear between rows
+    per_hertz: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +35,28 @@ class Profile:
     depth: Array
     velocity: Array
     density: Array
-    q: Array | None
+    loss: Loss | None = None
+    shear: Array | None = None
+    shear_loss: Loss | None = None
+    in_squared_slowness: bool = False  # it is 1/velocity² that is linear
 
     @property
     def slowest(self) -> float:
-        return float(self.velocity.min())
+        speeds = np.append(self.velocity, [] if self.shear is None else self.shear)
+        return float(speeds[speeds > 0].min())
+
+    def wave_numbers(self, frequency: float, materials: Materials) -> tuple[Array, Array]:
+        """Of P and S waves; 0 for S in a fluid."""
+        scales = (
+            frequency if loss and loss.per_hertz else 1 for loss in (self.loss, self.shear_loss)
+        )
+        loss, shear_loss = (
+            a / b for a, b in zip((materials.loss, materials.shear_loss), scales, strict=True)
+        )
+        shear = np.where(materials.shear > 0, materials.shear, np.inf)
+        return from_velocity(frequency, materials.velocity, loss), from_velocity(
+            frequency, shear, shear_loss
+        )
 
     def just_below(self, depths: Array) -> Materials:
         slack = 1e-11 * float(np.max(np.abs(depths), initial=0))  # rounding in top + j·h
@@ -44,19 +64,50 @@ class Profile:
         below = np.minimum(above + 1, len(self.depth) - 1)
         gaps = self.depth[below] - self.depth[above]
         share = np.clip((depths - self.depth[above]) / np.where(gaps > 0, gaps, np.inf), 0, 1)
+        nothing = np.zeros(len(depths))
 
         def between(column: Array) -> Array:
             return column[above] + share * (column[below] - column[above])
 
-        loss = np.zeros(len(depths)) if self.q is None else 1 / between(self.q)
-        return Materials(between(self.velocity), between(self.density), loss, 0 * loss, 0 * loss)
+        def speed(column: Array) -> Array:
+            if not self.in_squared_slowness or not column.all():
+                return between(column)
+            return column[above] / np.sqrt(1 + share * ((column[above] / column[below]) ** 2 - 1))
+
+        def loss(given: Loss | None) -> Array:
+            return nothing if given is None else between(given.values) ** (-1 if given.is_q else 1)
+
+        shear = nothing if self.shear is None else speed(self.shear)
+        return Materials(
+            speed(self.velocity),
+            between(self.density),
+            loss(self.loss),
+            shear,
+            loss(self.shear_loss) * (shear > 0),
+        )
+
+    def uniform_layers(self, top: float, bottom: float) -> Array:
+        """The thicknesses between the jumps in a range."""
+        jumps = self.depth[1:][(np.diff(self.depth) == 0) & (np.diff(self.velocity) != 0)]
+        return np.diff(np.union1d([top, bottom], jumps[(jumps > top) & (jumps < bottom)]))
 
     def at_nodes(self, top: float, bottom: float, step: float) -> Materials:
         """The value at each node above `bottom`, or the mean over its cell where rows are dense."""
+
+        def snapped(depths: Array) -> Array:
+            counts = (depths - top) / step
+            return np.where(
+                np.abs(counts - np.rint(counts)) < ON_NODE, top + step * np.rint(counts), depths
+            )
+
+        bottom = max(float(snapped(np.array(bottom))), top + ON_NODE * step)
+        return replace(self, depth=snapped(self.depth))._sampled(top, bottom, step)
+
+    def _sampled(self, top: float, bottom: float, step: float) -> Materials:
         nodes = top + step * np.arange(node_counts(np.array([bottom - top]), step)[0])
         edges = np.append(np.maximum(nodes - step / 2, top), min(nodes[-1] + step / 2, bottom))
         gaps = np.diff(self.depth)
-        dense = (gaps > 0) & (gaps < step * (1 - 1e-9))
+        dense = (gaps > 0) & (gaps < step * (1 - ON_NODE))
         started = np.searchsorted(self.depth[:-1][dense], edges[1:], "left")
         averaged = started > np.searchsorted(self.depth[1:][dense], edges[:-1], "right")
         sampled = self.just_below(nodes)
@@ -93,7 +144,14 @@ class Profile:
             terms = weight * lengths * np.array([at.density, compliance, compliance * at.loss])
             sums += np.add.reduceat(terms, starts, axis=1)
         density, compliance, lossy = sums / np.diff(edges)
-        means = (density * compliance) ** -0.5, density, lossy / compliance, 0 * lossy, 0 * lossy
+        middle = self.just_below((edges[1:] + edges[:-1]) / 2)  # a solid's slices never hold a row
+        means = (
+            (density * compliance) ** -0.5,
+            density,
+            lossy / compliance,
+            middle.shear,
+            middle.shear_loss,
+        )
         # In a uniform stretch the mean is the value itself; rounding must not split the layer.
         first = vars(self.just_below(edges[:-1])).values()
         pairs = zip(means, first, strict=True)

@@ -1,32 +1,29 @@
 """From the config's `profile` entry and its file to a profile that covers the range asked for."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from rkfd import limits
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.exteriors.profile import Materials, Profile
-from rkfd.formats.columns import (
-    METRES,
-    NAMES,
-    SLOWNESS_NAMES,
-    Column,
-    Table,
-    length_unit,
-    speed_unit,
-)
-from rkfd.formats.delimited import parse_delimited
-from rkfd.formats.earth_models import parse_las, parse_taup
+from rkfd.exteriors.profile import Loss, Materials, Profile
+from rkfd.exteriors.profile_columns import NAMES, Columns
+from rkfd.exteriors.profile_depths import read_depths
 from rkfd.formats.node import Node
 from rkfd.formats.numbers import quoted
-from rkfd.formats.text import read_text
+from rkfd.formats.table_file import FORMATS, read_table
+from rkfd.formats.units import METRES, density_unit, is_sigma, length_unit, metres
 
-KEYS = ("file", "top", "bottom", *NAMES, "unit", "velocity_unit", "decimal", "max_gap")
-NULL = -999.0  # logs mark absent values with −999.25, −9999 and the like, whatever the header says
+KEYS = (
+    *("file", "format", "top", "bottom", *NAMES, "shear", "interpolation", "positive"),
+    *("unit", "depth_unit", "velocity_unit", "decimal", "max_gap"),
+)
+P_SPEEDS, S_SPEEDS = (100, 20_000), (5, 13_000)  # m/s: from gassy mud to diamond
+DENSITIES = (0.05, 25_000)  # kg/m³: from hydrogen to osmium
+SIGMA_T, WATER = (10, 50), (1400, 1620)  # in kg/m³, and m/s
+SAME_DEPTH = 1e-8  # of the range: a file in another unit has its depths rounded
+GAP_SHARE, GAP_ROWS = 0.02, 4  # the longest gap to bridge, unless `max_gap` says otherwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,211 +34,327 @@ class ProfileRange:
     has_density: bool
     notes: list[str]
     warnings: list[str]
-    has_shear: bool = False
-    wall: str | None = None
+    wall: str | None = None  # where the file itself ends in one
+    is_open_ended: bool = False  # a table of layers with no row for the half-space
 
     @property
     def below(self) -> Materials:
         return self.profile.just_below(np.array([self.bottom]))
 
+    @property
+    def has_shear(self) -> bool:
+        depth = self.profile.depth
+        cuts = np.union1d(
+            [self.top, self.bottom], depth[(depth > self.top) & (depth < self.bottom)]
+        )
+        return bool(self.profile.just_below((cuts[1:] + cuts[:-1]) / 2).shear.any())
+
 
 def read_profile(entry: Node, fields: dict[str, Node], path: Path) -> ProfileRange:
+    stated = [str(fields[role].value).strip().lower() for role in NAMES if role in fields]
+    known = {*stated, *(name for names in NAMES.values() for name in names)} - {"none"}
+    decimal = fields["decimal"].choice((".", ",")) if "decimal" in fields else None
+    kind = fields["format"].choice(FORMATS) if "format" in fields else None
     try:
-        table = _read_table(path, fields)
+        table, kind = read_table(path, kind, known, decimal)
     except InputError as error:
         fields["file"].fail(str(error))
-    reader = _Reader(entry, fields, table, path)
-    velocity = reader.velocity()
-    covered = reader.depth[np.isfinite(velocity)]
-    top, bottom = reader.range(covered)
-    columns = {"velocity": reader.filled("velocity", velocity, top, bottom)}
-    for role in ("density", "q"):
-        if column := reader.column(role):
-            columns[role] = reader.filled(role, reader.positive(column, role), top, bottom)
-
-    inside = int(np.sum((reader.depth >= top) & (reader.depth <= bottom)))
-    used = [reader.used[role] for role in NAMES if role == "depth" or columns.get(role) is not None]
-    ignored = [column.name for column in table.columns if column not in used]
-    described = ", ".join(f"{c.name} in {c.unit}" if c.unit else c.name for c in used)
-    summary = [
-        f"read {inside:,} of {len(reader.depth):,} rows",
-        f"from {top:g} to {bottom:g} {reader.unit}".strip(),
-        f"used {described}",
-        *([f"ignored {', '.join(ignored)}"] if ignored else []),
-        *table.notes,
-        *reader.notes,
-    ]
-    density, speeds = columns.get("density"), columns["velocity"]
-    assert speeds is not None
-    profile = Profile(
-        reader.depth, speeds, np.ones(len(speeds)) if density is None else density, columns.get("q")
-    )
-    notes = [f"{path.name}: {'; '.join(summary)}."]
-    return ProfileRange(profile, top, bottom, density is not None, notes, reader.warnings)
-
-
-def _read_table(path: Path, fields: dict[str, Node]) -> Table:
-    text, suffix = read_text(path, limits.TABLE_BYTES), path.suffix.lower()
-    if suffix == ".las" or re.search(r"(?im)^ *~V", text[:5000]):
-        return parse_las(text, str(path))
-    if suffix in (".tvel", ".nd"):
-        return parse_taup(text, str(path), 2 if suffix == ".tvel" else 0)
-    wanted = [fields[role].text().lower() for role in NAMES if role in fields]
-    decimal = fields["decimal"].choice((".", ",")) if "decimal" in fields else None
-    return parse_delimited(text, str(path), [name for name in wanted if name != "none"], decimal)
+    columns = Columns(entry, fields, table, path)
+    if decimal and kind != "table":
+        columns.warn("`decimal` has no effect on this format.")
+    return _Reader(columns).read()
 
 
 class _Reader:
     """Gives a table's columns in the config's unit, with depth ascending."""
 
-    def __init__(self, entry: Node, fields: dict[str, Node], table: Table, path: Path) -> None:
-        self.entry, self.fields, self.table, self.path = entry, fields, table, path
-        self.used: dict[str, Column] = {}
-        self.notes: list[str] = []
-        self.warnings: list[str] = []
-        column = self._required("depth")
-        depth = self._values(column)
-        own = length_unit(column.unit)
-        self.unit = fields["unit"].choice(METRES) if "unit" in fields else own or ""
-        if self.unit and not own:
-            fields["unit"].fail(f"{path} does not state the unit of its depths. Remove `unit`.")
-        depth *= METRES[own] / METRES[self.unit] if own else 1
-        bad = np.flatnonzero(~(np.abs(depth) < 1e30))
-        if len(bad):
-            self._fail_at(bad[0], "the depth is missing or not finite. Mend or remove the row.")
-        if len(depth) < 2 or depth[0] == depth[-1]:
-            entry.fail(f"{path} needs rows at two depths at least. For one layer, use `layers`.")
-        self._order = np.arange(len(depth))[:: 1 if depth[-1] > depth[0] else -1]
-        self.depth = depth[self._order]
-        turns = np.flatnonzero(np.diff(self.depth) < 0)
-        if len(turns):
-            row = max(self._order[turns[0] : turns[0] + 2])
-            self._fail_at(row, f"the depth {depth[row]:g} is out of order. Sort the rows by depth.")
+    def __init__(self, columns: Columns) -> None:
+        self.columns, self.fields, self.table = columns, columns.fields, columns.table
+        self.rows = read_depths(columns)
+        columns.required("velocity")
+        self.own = self._depth_unit()
+        self.unit = self.fields["unit"].choice(METRES) if "unit" in self.fields else self.own
+        if self.unit and not self.own:
+            columns.fail(
+                "it states no unit of length. Give `depth_unit` too, or remove `unit`.", "unit"
+            )
+        if self.unit not in (*METRES, None):
+            columns.fail(
+                f"its depths are in {self.own}. Give the config's own unit of length, as in `unit: "
+                "ft`."
+            )
+        self.depth = self.rows.depths * self._factor(self.own)
+        self.top, self.bottom = self.depth[0], self.depth[-1]
 
-    def column(self, role: str) -> Column | None:
-        names: tuple[str, ...] = NAMES[role]
-        if role in self.fields:
-            names = (self.fields[role].text().lower(),)
-            if names == ("none",) and role in ("density", "q"):
-                return None
-        elif role == "q" and self.used["velocity"].name == "vs":
-            names = ("qs", "q")
-        for name in names:
-            # lasio numbers curves that share a name: DT:1, DT:2.
-            found = [c for c in self.table.columns if name in (c.name, c.name.partition(":")[0])]
-            if len(found) > 1:
-                self.entry.fail(
-                    f"{self.path} has {len(found)} columns named {quoted(name)}. Rename all but "
-                    f"one, or choose with `{role}: NAME` from {self._names()}."
+    def read(self) -> ProfileRange:
+        columns, table = self.columns, self.table
+        velocity = self._speeds("velocity")
+        self._choose_range(self.depth[np.isfinite(velocity)])
+        speeds = self._filled("velocity", velocity)
+        assert speeds is not None
+        self._check_speeds("velocity", speeds)
+        density, loss, shear, shear_loss = self._density(speeds), self._loss("q"), None, None
+        if (
+            self.fields["shear"].flag()
+            if "shear" in self.fields
+            else table.shear or "shear_velocity" in self.fields
+        ):
+            columns.required("shear_velocity")
+            shear = self._filled("shear_velocity", self._speeds("shear_velocity"))
+            assert shear is not None
+            self._check_speeds("shear_velocity", shear)
+            if len(fast := np.flatnonzero((shear >= speeds) & self._inside)):
+                columns.fail(
+                    "the S speed is not below the P speed. Check the columns and their units.",
+                    "file",
+                    self.rows.rows[fast[0]],
                 )
-            if found:
-                self.used[role] = found[0]
-                return found[0]
-        if role in self.fields:
-            self.fields[role].fail(f"{self.path} has no such column. Choose from {self._names()}.")
-        return None
-
-    def velocity(self) -> Array:
-        column, stated = self._required("velocity"), self.fields.get("velocity_unit")
-        values, text = self.positive(column, "velocity"), stated.text() if stated else column.unit
-        unit = speed_unit(text)
-        if unit is None and (text or SLOWNESS_NAMES.fullmatch(column.name)):
-            (stated or self.entry).fail(
-                f"the unit {quoted(text)} of {quoted(column.name)} in {self.path} is not known. "
-                "Give `velocity_unit`, such as m/s, km/s, ft/s, us/ft or us/m."
+            shear_loss = self._loss("shear_q", is_needed=shear > 0)
+        elif idle := [key for key in ("shear_velocity", "shear_q") if key in self.fields]:
+            columns.warn(f"`{idle[0]}` has no effect without `shear: true`.")
+        if (
+            table.cut_off
+            and table.columns[-1] in columns.used.values()
+            and self._inside[np.argmax(self.rows.rows)]
+        ):
+            columns.warn(
+                "its last value is shorter than the others, and no line end follows. It may be cut "
+                "off."
             )
-        if unit and self.unit:
-            self.notes.append(f"lengths are in {self.unit}, and velocities in {self.unit}/s")
-            factor = (1 / unit[0] if unit[1] else unit[0]) / METRES[self.unit]
-            return factor / values if unit[1] else factor * values
-        if unit and unit[1]:
-            self.entry.fail(f"{self.path} holds slowness, so its depth needs a unit: `depth (m)`.")
-        self.notes.append("velocity is taken to be in the depth's unit per second")
-        return values
 
-    def positive(self, column: Column, role: str) -> Array:
-        """NaN for absent values. Zero counts as absent too: logs and fluids' vs and Qs use it."""
-        values = self._values(column)
-        absent = (values <= NULL) | (values == 0)
-        bad = np.flatnonzero(~absent & ((values < 1e-30) | (values > 1e30)))
-        if len(bad) and self.table.lines:
-            self._fail_at(
-                bad[0], f"the {role} {values[bad[0]]:g} is impossible. Give a positive one."
+        harmonic = table.interpolation == "squared-slowness" and "interpolation" not in self.fields
+        ones = np.ones(len(speeds))
+        profile = Profile(
+            self.depth,
+            speeds,
+            ones if density is None else density,
+            loss,
+            shear,
+            shear_loss,
+            harmonic,
+        )
+        at_end = self.bottom == self.depth[-1]
+        return ProfileRange(
+            profile,
+            self.top,
+            self.bottom,
+            density is not None,
+            [self._summary()],
+            [*table.warnings, *columns.warnings],
+            table.wall if at_end else None,
+            self.rows.is_open_ended and "bottom" not in self.fields,
+        )
+
+    def _depth_unit(self) -> str | None:
+        columns, stated = self.columns, self.fields.get("depth_unit")
+        column = columns.used[self.rows.role]
+        text = stated.text() if stated else column.unit
+        if text:
+            return length_unit(text) or columns.fail(
+                f"the unit {quoted(text)} of {quoted(column.name)} is not known as a length. If it "
+                "is one, give `depth_unit`: m, km, cm, mm, ft or in.",
+                "depth_unit",
             )
-        absent[bad] = True
-        if absent.any():
-            marks = ", ".join(f"{mark:g}" for mark in np.unique(values[absent])[:3])
-            self.notes.append(f"took {marks} in {column.name} as absent")
-        return np.where(absent, np.nan, values)[self._order]
+        speed = columns.speed_unit("velocity")
+        if speed and speed[2]:
+            columns.fail(
+                "it holds slowness, so its depth needs a unit. Give `depth_unit`, such as m or ft."
+            )
+        if speed:
+            columns.warn(
+                f"the depths have no unit, and are taken to be in {speed[0]}, as the velocity is. "
+                "State it with `depth_unit`."
+            )
+        return speed[0] if speed else None
 
-    def range(self, covered: Array) -> tuple[float, float]:
-        if len(covered) < 2:
-            self.entry.fail(f"{self.path} has fewer than two velocities. Choose another column.")
+    def _factor(self, unit: str | None) -> float:
+        return metres(unit) / metres(self.unit) if unit and self.unit else 1.0
+
+    def _speeds(self, role: str) -> Array:
+        values = self.columns.positive(role, zero_is_absent=role == "velocity")[self.rows.rows]
+        unit = self.columns.speed_unit(role)
+        if (
+            unit is None
+            and role != "velocity"
+            and (same := self.columns.speed_unit("velocity"))
+            and not same[2]
+        ):
+            unit = same
+        if unit is None and role == "velocity":
+            self.columns.notes.append("velocity is taken to be in the depth's unit per second")
+        length, seconds, slowness = unit or (self.own, 1.0, False)
+        factor = self._factor(length) / seconds
+        return (
+            np.divide(factor, values, out=0 * values, where=values != 0)
+            if slowness
+            else factor * values
+        )
+
+    def _choose_range(self, covered: Array) -> None:
+        fields, columns = self.fields, self.columns
+        if len(covered) < 2 or covered[0] == covered[-1]:
+            columns.fail("it has fewer than two velocities. Choose another column.")
         first, last = float(covered[0]), float(covered[-1])
-        top = self.fields["top"].real() if "top" in self.fields else first
-        bottom = self.fields["bottom"].real() if "bottom" in self.fields else last
-        slack = 1e-11 * (last - first)
-        for key, value in (("top", top), ("bottom", bottom)):
-            if not first - slack <= value <= last + slack:
-                self.fields[key].fail(
-                    f"{value:g} is outside the range that {self.path} covers with a velocity, "
-                    f"{first:.10g} to {last:.10g} {self.unit}".strip()
+        top = fields["top"].real() if "top" in fields else first
+        bottom = fields["bottom"].real() if "bottom" in fields else last
+        slack = SAME_DEPTH * (last - first)
+        nearest = (float(self.depth[np.argmin(np.abs(self.depth - end))]) for end in (top, bottom))
+        top, bottom = (
+            row if abs(row - end) <= slack else end
+            for row, end in zip(nearest, (top, bottom), strict=True)
+        )
+        for key, value, own in (("top", top, self.top), ("bottom", bottom, self.bottom)):
+            # A layer table's last row goes on for ever.
+            if not first <= value <= (np.inf if self.rows.is_layered else last):
+                fields[key].fail(
+                    f"{value:g} is outside the range that {columns.path} covers with a velocity, "
+                    f"{first:.10g} to {last:.10g} {self.unit or ''}".strip()
                     + ". Choose a range inside it."
                 )
+            if key not in fields and value != own:
+                columns.warn(
+                    f"the velocity is absent from {min(value, own):g} to {max(value, own):g}, so "
+                    f"`{key}` is {value:g}. State it to say so."
+                )
         if bottom <= top:
-            self.fields.get("bottom", self.entry).fail(
+            fields.get("bottom", columns.entry).fail(
                 f"`bottom` must be deeper than `top` ({top:g})."
             )
-        return max(top, first), min(bottom, last)
+        self.top, self.bottom = (
+            max(top, first),
+            bottom if bottom > last + slack else min(bottom, last),
+        )
 
-    def filled(self, role: str, values: Array, top: float, bottom: float) -> Array | None:
+    @property
+    def _inside(self) -> Array:
+        """The rows that the range, and the half-space under it, draw on."""
+        first = max(int(np.searchsorted(self.depth, self.top, "right")) - 1, 0)
+        last = np.searchsorted(self.depth, self.bottom, "right") - (self.bottom in self.depth)
+        return (np.arange(len(self.depth)) >= first) & (np.arange(len(self.depth)) <= last)
+
+    def _filled(self, role: str, values: Array, is_needed: Array | bool = True) -> Array | None:
         """The column with short gaps bridged; None if it is optional and falls short."""
-        present = np.flatnonzero(np.isfinite(values))
-        depth, name = self.depth[present], self.used[role].name
-        widths = np.diff(depth)
-        gaps = np.flatnonzero((np.diff(present) > 1) & (depth[1:] > top) & (depth[:-1] < bottom))
-        longest = max(0.02 * (bottom - top), 4 * float(np.median(np.diff(self.depth))))
-        longest = self.fields["max_gap"].positive() if "max_gap" in self.fields else longest
-        fault = None
-        if len(depth) == 0 or depth[0] > top or depth[-1] < bottom:
-            fault = f"covers only {depth[0]:g} to {depth[-1]:g}" if len(depth) else "is empty"
-        elif len(gaps) and widths[widest := gaps[np.argmax(widths[gaps])]] > longest:
-            fault = (
-                f"is absent from {depth[widest]:g} to {depth[widest + 1]:g}, too long a gap to "
-                f"bridge (`max_gap` is {longest:.3g})"
+        columns, top, bottom = self.columns, self.top, min(self.bottom, self.depth[-1])
+        present, name = np.isfinite(values), columns.used[role].name
+        lacking = ~present & self._inside & is_needed
+        depth, fault = self.depth[present], None
+        if not present.any():
+            fault = "is empty"
+        elif lacking.any():
+            longest = max(
+                GAP_SHARE * (bottom - top), GAP_ROWS * float(np.median(np.diff(self.depth)))
             )
-        if fault and (role == "velocity" or role in self.fields):
-            self.fields.get(role, self.entry).fail(
-                f"{name} in {self.path} {fault}. Choose a range that it covers."
+            longest = self.fields["max_gap"].positive() if "max_gap" in self.fields else longest
+            ends = np.unique(np.cumsum(present)[lacking])
+            starts, stops = (depth[(ends - j).clip(0, len(depth) - 1)] for j in (1, 0))
+            widest = int(np.argmax(stops - starts))
+            gap = f"from {starts[widest]:g} to {stops[widest]:g}"
+            if self.rows.is_layered:
+                fault = f"is absent on line {self.table.lines[self.rows.rows[np.argmax(lacking)]]}"
+            elif depth[0] > top or depth[-1] < bottom:
+                fault = f"covers only {depth[0]:g} to {depth[-1]:g}"
+            elif stops[widest] - starts[widest] > longest:
+                fault = f"is absent {gap}, too long a gap to bridge (`max_gap` is {longest:.3g})"
+            else:
+                columns.warn(
+                    f"bridged {len(ends)} gap(s) in {name} by straight lines; the longest is {gap}."
+                )
+        if fault and (role.endswith("velocity") or role in self.fields):
+            columns.fail(
+                f"{name} {fault}. Choose a range that it covers, with `top` and `bottom`.", role
             )
         if fault:
-            self.warnings.append(f"{self.path.name}: {name} {fault}, so {role} is not used.")
+            columns.warn(f"{name} {fault}, so {role} is not used. `{role}: none` says so.")
+            del columns.used[role]
             return None
-        if len(gaps):
-            self.warnings.append(
-                f"{self.path.name}: bridged {len(gaps)} gap(s) in {name} by straight lines; the "
-                f"longest is from {depth[widest]:g} to {depth[widest + 1]:g}."
+        return np.where(present, values, np.interp(self.depth, depth, values[present]))
+
+    def _density(self, speeds: Array) -> Array | None:
+        columns = self.columns
+        if not (column := columns.find("density")):
+            return None
+        if (values := self._filled("density", columns.positive("density")[self.rows.rows])) is None:
+            return None
+        unit, in_water = (
+            density_unit(column.unit),
+            _within(speeds[self._inside] * metres(self.unit or "m"), WATER),
+        )
+        if is_sigma(f"{column.name} {column.unit}"):
+            columns.warn(f"{column.name} is sigma-t, so 1000 kg/m³ is added to it.")
+            return values + 1000
+        if unit in (None, 1.0) and in_water and _within(values[self._inside], SIGMA_T):
+            columns.warn(
+                f"{column.name} looks like sigma-t, the density minus 1000 kg/m³. If so, head it "
+                "`density (sigma-t)`, or give `density: none`."
             )
-        return np.where(np.isfinite(values), values, np.interp(self.depth, depth, values[present]))
-
-    def _values(self, column: Column) -> Array:
-        try:
-            return column.read()
-        except InputError as error:
-            self.fields["file"].fail(str(error))
-
-    def _required(self, role: str) -> Column:
-        column = self.column(role)
-        if column is None:
-            self.entry.fail(
-                f"{self.path} has no column for the {role}. Name one with `{role}: NAME`, from "
-                f"{self._names()}."
+        elif unit:
+            self._check_sense(
+                column.name, unit * values, DENSITIES, "kg/m³", "its unit, and for nulls"
             )
-        return column
+        return values
 
-    def _names(self) -> str:
-        return ", ".join(quoted(column.name) for column in self.table.columns[:30]) or "(none)"
+    def _loss(self, role: str, is_needed: Array | bool = True) -> Loss | None:
+        if not (column := self.columns.find(role)):
+            return None
+        is_q = not column.name.startswith("1/")
+        found = self.columns.positive(role, zero_is_absent=is_q)[self.rows.rows]
+        if (values := self._filled(role, found, is_needed)) is None:
+            return None
+        if not self.table.loss_per_hertz and np.any(
+            values[self._inside] < 1 if is_q else values[self._inside] > 1
+        ):
+            self.columns.warn(
+                f"{column.name} gives a Q below 1 in places, which leaves no wave. If it is 1/Q or "
+                "no Q "
+                f"at all, give `{role}: none`."
+            )
+        return Loss(values, is_q, self.table.loss_per_hertz)
 
-    def _fail_at(self, row: int, message: str) -> None:
-        place = f"line {self.table.lines[row]}" if self.table.lines else f"data row {row + 1}"
-        self.fields["file"].fail(f"{self.path}, {place}: {message}")
+    def _check_speeds(self, role: str, speeds: Array) -> None:
+        name = self.columns.used[role].name
+        if self.unit:
+            limits = S_SPEEDS if role != "velocity" or name in NAMES["shear_velocity"] else P_SPEEDS
+            remedy = "for nulls, and the units: `depth_unit` and `velocity_unit` state them"
+            self._check_sense(name, speeds * metres(self.unit), limits, "m/s", remedy)
+        elif name == "2" and _within(self.depth, WATER) and not _within(speeds, WATER):
+            self.columns.warn(
+                "its first column looks like the sound speed. If so, give `depth: 2, velocity: 1`."
+            )
+
+    def _check_sense(
+        self, name: str, values: Array, limits: tuple[float, float], unit: str, remedy: str
+    ) -> None:
+        odd = np.flatnonzero(
+            self._inside & (values != 0) & ((values < limits[0]) | (values > limits[1]))
+        )
+        if len(odd):
+            line = self.table.lines[self.rows.rows[odd[0]]]
+            self.columns.warn(
+                f"{name} gives {values[odd[0]]:.4g} {unit} on line {line}, which no material has "
+                f"({len(odd):,} such rows). Check {remedy}."
+            )
+
+    def _summary(self) -> str:
+        columns, table = self.columns, self.table
+        inside = (self.depth >= self.top) & (self.depth <= self.bottom)
+        used = list(columns.used.values())
+        ignored = [column.name for column in table.columns if column.name and column not in used]
+        parts = [
+            f"read {len(np.unique(self.rows.rows[inside])):,} of {len(table.lines):,} rows"
+            + " as uniform layers" * self.rows.is_layered,
+            f"from {self.top:g} to {self.bottom:g} {self.unit or ''}".strip(),
+            "used " + ", ".join(f"{c.name} in {c.unit}" if c.unit else c.name for c in used),
+            *([f"ignored {', '.join(ignored)}"] if ignored else []),
+            *table.notes,
+            *(
+                [f"lengths are in {self.unit}, and velocities in {self.unit}/s"]
+                if self.unit
+                else []
+            ),
+            *columns.notes,
+        ]
+        return f"{columns.path.name}: {'; '.join(parts)}."
+
+
+def _within(values: Array, limits: tuple[float, float]) -> bool:
+    return bool(np.all((values >= limits[0]) & (values <= limits[1])))

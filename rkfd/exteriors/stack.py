@@ -6,12 +6,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from rkfd.arrays import Array, real_if_possible
-from rkfd.exteriors.layer_list import LayerList, check_nodes, first_wave_number, read_layers
+from rkfd.exteriors.base import node_counts
+from rkfd.exteriors.layer_list import (
+    LayerList,
+    check_nodes,
+    first_wave_number,
+    read_layers,
+    warn_of_rounding,
+)
 from rkfd.exteriors.materials import (
     MATERIAL_KEYS,
     Material,
     frequency_for,
-    from_velocity,
     is_tm,
     read_density,
     read_material,
@@ -21,7 +27,6 @@ from rkfd.formats.context import Context
 from rkfd.formats.node import Node, at_most_one
 
 if TYPE_CHECKING:
-    from rkfd.exteriors.profile import Materials
     from rkfd.exteriors.profile_file import ProfileRange
 
 KEYS = (
@@ -104,6 +109,12 @@ class Stack:
         if step:
             materials = read.profile.at_nodes(read.top, read.bottom, step)
             extents = np.ones(len(materials.velocity))
+            meant = read.profile.uniform_layers(read.top, read.bottom)
+            held = step * node_counts(meant, step)
+            # What is thinner than a step is averaged over its cell, and so keeps its effect.
+            warn_of_rounding(
+                context, np.where(meant < step, meant, held), meant, np.arange(len(meant))
+            )
         else:
             thickest = h / SLICES_PER_STEP
             extents, materials = read.profile.slices(read.top, read.bottom, thickest)
@@ -111,7 +122,7 @@ class Stack:
                 f"The profile is taken as {len(extents):,} uniform slices, at most {thickest:.3g} "
                 f"(h/{SLICES_PER_STEP}) thick where it varies. The errors are for that medium."
             )
-        k, shear_k = _wave_numbers(frequency, materials)
+        k, shear_k = read.profile.wave_numbers(frequency, materials)
         offsets = (self.k_inf - k) * (self.k_inf + k)
         return Layers(extents, offsets, materials.density / self.density_unit, shear_k**2)
 
@@ -191,7 +202,7 @@ def _from_first_layer(
     if "k_inf" in context.fields:
         return wave_value(context, context.fields["k_inf"])
     if read:
-        k = _material(context, read.profile.just_below(np.array([read.top]))).k
+        k = _material(context, read, read.top).k
     elif (first := first_wave_number(context, layers)) is not None:
         k = first
     else:
@@ -230,24 +241,22 @@ def _read_profile(context: Context, node: Node) -> "ProfileRange":
     return read
 
 
-def _wave_numbers(frequency: float, materials: "Materials") -> tuple[Array, Array]:
-    shear = np.where(materials.shear > 0, materials.shear, np.inf)
-    return (
-        from_velocity(frequency, materials.velocity, materials.loss_at(frequency)),
-        from_velocity(frequency, shear, materials.shear_loss_at(frequency)),
-    )
-
-
-def _material(context: Context, one: "Materials") -> Material:
-    k, shear_k = _wave_numbers(context.fields["frequency"].positive(), one)
+def _material(context: Context, read: "ProfileRange", depth: float) -> Material:
+    one = read.profile.just_below(np.array([depth]))
+    k, shear_k = read.profile.wave_numbers(context.fields["frequency"].positive(), one)
     return Material(complex(k[0]), float(one.density[0]), complex(shear_k[0]))
 
 
 def _under_profile(context: Context, entries: dict[str, Node], read: "ProfileRange") -> Material:
-    own = _material(context, read.below)
+    own = _material(context, read, read.bottom)
     if "halfspace" not in context.fields:
         velocity = read.below.velocity[0]
         context.notes.append(f"The half-space has the velocity just under `bottom`, {velocity:g}.")
+        if read.is_open_ended:
+            context.warnings.append(
+                "The table of layers has no last row of thickness 0, so its last layer goes on for "
+                "ever. If the file is not cut short, add such a row, or give `halfspace`."
+            )
         return own if read.has_density else Material(own.k, None, own.shear_k)
     given = read_material(context, context.fields["halfspace"], entries)
     if given.density is not None and read.has_density:

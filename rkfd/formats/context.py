@@ -85,16 +85,17 @@ class Context:
 
     def numbers(self, node: Node) -> Array:
         """A list of numbers under exp(+iwt), from the config itself or from a file."""
-        values, notes = self.once(node, lambda: self._read_numbers(node))
+        values, notes, warnings = self.once(node, lambda: self._read_numbers(node))
         self.notes += notes
+        self.warnings += warnings
         return self.working(values)
 
-    def _read_numbers(self, node: Node) -> tuple[Array, list[str]]:
+    def _read_numbers(self, node: Node) -> tuple[Array, list[str], list[str]]:
         node, variable = self.file_and_variable(node)
         if node.is_list:
             if not node.value:
                 node.fail("the list is empty. Give at least one number, or remove the key.")
-            return np.array([item.number(LARGEST**2) for item in node.value]), []
+            return np.array([item.number(LARGEST**2) for item in node.value]), [], []
         if not isinstance(node.value, np.ndarray | str | os.PathLike) or is_number(node.value):
             node.fail("expected a list such as [1, 2], or the name of a file that holds one.")
         path = None if isinstance(node.value, np.ndarray) else self.path(node)
@@ -105,7 +106,7 @@ class Context:
         except InputError as error:
             node.fail(str(error))
         node.understood = [format_number(value) for value in values.tolist()]
-        return values, []
+        return values, [], []
 
 
 def is_number(value: object) -> bool:

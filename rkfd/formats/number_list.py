@@ -9,7 +9,7 @@ import numpy as np
 from rkfd import limits
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.formats.array_file import ARRAY_SUFFIXES, read_array
+from rkfd.formats.array_file import ARRAY_SUFFIXES, holds_several, read_array
 from rkfd.formats.numbers import NotANumber, parse_number, quoted
 from rkfd.formats.request import Request
 from rkfd.formats.text import read_text, split_cells, without_comment
@@ -19,16 +19,16 @@ _STARTS_AS_NUMBER = re.compile(r"\W*\d")
 _THOUSANDS = re.compile(r"[-+−–]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
-def read_numbers(path: Path, variable: str | None = None) -> tuple[Array, list[str]]:
-    """The numbers, and notes on how they were read."""
-    if path.suffix.lower() in ARRAY_SUFFIXES:
+def read_numbers(path: Path, variable: str | None = None) -> tuple[Array, list[str], list[str]]:
+    """The numbers, with notes and warnings on how they were read."""
+    if path.suffix.lower() in ARRAY_SUFFIXES or (variable and holds_several(path)):
         array = read_array(path, Request(variable))
         if max(array.shape, default=1) != np.prod(array.shape, dtype=float):
             raise InputError(
                 f"{path}: holds an array of shape {array.shape}. Save a single row or column."
             )
         array = array.toarray() if hasattr(array, "toarray") else array
-        return checked_numbers(np.ravel(array), str(path)), []
+        return checked_numbers(np.ravel(array), str(path)), [], []
     return parse_numbers(read_text(path, limits.TABLE_BYTES), str(path))
 
 
@@ -44,7 +44,7 @@ def checked_numbers(array: Array, name: str) -> Array:
     return array.astype(complex if array.dtype.kind == "c" else float)
 
 
-def parse_numbers(text: str, name: str) -> tuple[Array, list[str]]:
+def parse_numbers(text: str, name: str) -> tuple[Array, list[str], list[str]]:
     """One number a line, or all on one line, under an optional title."""
     lines, notes = [], []
     typed = text.split("\n")
@@ -57,9 +57,11 @@ def parse_numbers(text: str, name: str) -> tuple[Array, list[str]]:
     titles = next((i for i, (_, line) in enumerate(lines) if not _is_title(line, i)), len(lines))
     if titles:
         notes.append(f"{name}: skipped {titles} line(s) of text, from {quoted(lines[0][1])}.")
+    header_line = lines[titles - 1][0] if titles else 0
     header, lines = typed[lines[titles - 1][0] - 1] if titles else "", lines[titles:]
     if not lines:
         raise InputError(f"{name}: holds no numbers. Write one number on each line.")
+    warnings = _check_empty_cells(typed, header_line, [number for number, _ in lines], name)
     column = _sole_column(header, [typed[number - 1] for number, _ in lines]) if header else None
     if column:
         notes.append(f"{name}: read the column {quoted(column[0])}, and ignored the others.")
@@ -80,7 +82,26 @@ def parse_numbers(text: str, name: str) -> tuple[Array, list[str]]:
         notes.append(f"{name}: read commas as decimal marks, as in {quoted(with_comma[0])}.")
         lines = [(number, cell.replace(",", ".")) for number, cell in lines]
     values = [_value(cell, name, number) for number, cell in lines]
-    return checked_numbers(np.array(values), name), notes
+    return checked_numbers(np.array(values), name), notes, warnings
+
+
+def _check_empty_cells(typed: list[str], header: int, numbers: list[int], name: str) -> list[str]:
+    """Skipping a lost value would move every later one up."""
+    blank = []
+    for number in sorted(set(range(header + 1, len(typed) + 1)) - set(numbers)):
+        line, is_inside = typed[number - 1].strip(), numbers[0] < number < numbers[-1]
+        if line in ('""', "''") or (is_inside and re.fullmatch(r"[,;\"]+", line)):
+            raise InputError(
+                f"{name}, line {number}: the cell is empty. Give it a number, or remove the line."
+            )
+        if is_inside and not line:
+            blank.append(number)
+    if not blank or len(blank) == len(numbers) - 1:  # double spacing loses nothing
+        return []
+    return [
+        f"{name}, line {blank[0]}: a blank line among the numbers is skipped. Check that no value "
+        "is lost."
+    ]
 
 
 def _sole_column(header: str, rows: list[str]) -> tuple[str, ...] | None:

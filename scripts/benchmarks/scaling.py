@@ -8,6 +8,13 @@ from reference import CONFIGS, seismic
 
 from benchmarks.measure import Run, command, config_file, processes, report
 
+_FORMATS = {
+    "las": ("~V\n~C\nDEPT.M :\nVP.M/S :\n~A", "%.4f %.2f", ""),
+    "env": ("'t'\n10\n1\n'CVW'\n0 0 1000", "%.4f %.2f /", "'R' 0"),
+    "mod": ("MODEL.01\nH(KM) VP VS RHO", "%.8f %.4f 1 2", "0 4 1 2"),
+    "txt": ("", "%.4f %.2f", ""),
+}
+
 
 def tenfold() -> None:
     with tempfile.TemporaryDirectory() as folder:
@@ -31,6 +38,18 @@ def tenfold() -> None:
             np.savetxt(path, table, "%.4f", ",", header="depth,velocity", comments="")
             return fit({"N": 300, "h": 5, "frequency": 10, "profile": {"file": str(path)}})
 
+        def log(kind: str, count: int) -> list[str]:
+            path, depth = Path(folder) / f"p{count}.{kind}", np.linspace(0, 1000, count)
+            header, row, footer = _FORMATS[kind]
+            speed = 2000 + depth + 100 * np.sin(depth)
+            table = [np.full(count, 1 / count), speed / 1e3] if kind == "mod" else [depth, speed]
+            np.savetxt(path, np.transpose(table), row, header=header, footer=footer, comments="")
+            profile = {"file": str(path), "unit": "m"}
+            return command(
+                "inspect",
+                config_file(folder, {"N": 300, "h": 5, "frequency": 10, "profile": profile}),
+            )
+
         def frequencies(count: int) -> list[str]:
             return command(
                 "sweep", CONFIGS / "crust.yaml", "--frequencies", f"0.5:1:{count}", "--jobs", 1
@@ -40,6 +59,8 @@ def tenfold() -> None:
         report("5000 x 5000 modes: MB", largest.megabytes, most=2000)
         _compare("layer nodes, to a million", nodes(100_000), nodes(1_000_000))
         _compare("profile rows, to a million", rows(100_000), rows(1_000_000))
+        for kind in _FORMATS:
+            _compare(f"rows of a .{kind} file, to 500,000", log(kind, 50_000), log(kind, 500_000))
         _compare("frequencies, to 200", frequencies(20), frequencies(200))
 
 

@@ -95,7 +95,7 @@ def test_every_panel_draws_for_odd_results(config):
         (["init"], {"numpy"}),
         (
             ["fit", CONFIGS / "starter.yaml"],
-            {"matplotlib", "lasio", "distributed", "scipy.fft"},
+            {"matplotlib", "segyio", "loky", "distributed", "scipy.fft"},
         ),
     ],
 )

@@ -146,6 +146,7 @@ def test_a_list_in_a_file(text, write):
         ("(400.5)\n1", "in brackets"),
         ("#DIV/0!\n1", "error value"),
         ("c\nabout 4\n1", "line 2"),
+        ('c\n1\n""\n2', "line 3: the cell is empty"),
         ("", "no numbers"),
     ],
 )

@@ -39,6 +39,11 @@ FILES = {
     "p.tvel": "a\nb\n0 5.8 3.4 2.7\n20 5.8 3.4 2.7\n20 6.5 3.8 2.9\n35 6.5 3.8 2.9\n",
     "p.nd": "0 5.8 3.2 2.6 1456 600\n15 5.8 3.2 2.6 1456 600\nmantle\n15 8.1 4.4 3.3 1446 600\n40 8 4 3 99 9\n",
     "p.las": "~V\nVERS. 2.0:\nWRAP. NO:\n~W\nNULL. -999.25:\n~C\nDEPT.M :\nDT.US/F :\n~A\n0 100\n10 90\n20 95\n30 80\n",
+    "p.env": "'t'\n50\n2\n'NVW'\n0 0 20\n0 1500 /\n20 1510 /\n0 0 30\n20 1700 400 1.8 .5 1\n30 /\n'A' 0\n30 3000 1500 /\n",
+    "p.mod": "MODEL.01\nH(KM) VP VS RHO QP QS\n10 3 1.7 2.2 90 0.02\n20 5 3 2.6 0 0\n0 8 4 3 0 0\n",
+    "w.las": "~V\nWRAP. YES:\nDLM. COMMA:\n~Log_Definition\nD.M :\nVP.M/S :\n~Log_Data\n0\n1500\n30\n1600\n",
+    "bare.txt": "0 1500\n10 1490\n30 1510\n",
+    "layers.csv": '"thickness" "vp"\n"1" 10 3\n"2" 20 5\n"3" 0 8\n',
     "c.txt": "offsets\n-0.5\n1+2j\n3e1\n",
     "a.mtx": "%%MatrixMarket matrix coordinate real symmetric\n3 3 4\n1 1 2\n2 1 -1\n2 2 2\n3 3 1.5\n",
 }

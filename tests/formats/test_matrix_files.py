@@ -1,6 +1,9 @@
 import gzip
+import tarfile
+import zipfile
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 import scipy.io
@@ -23,7 +26,46 @@ def zipped(name, matrix):
     Path(name).write_bytes(gzip.compress(Path("plain.mtx").read_bytes()))
 
 
+def petsc(name, matrix):
+    csr = sp.csr_matrix(matrix)
+    header = np.concatenate([[1211216, *csr.shape, csr.nnz], np.diff(csr.indptr), csr.indices])
+    Path(name).write_bytes(
+        header.astype(">i4").tobytes() + csr.data.astype(csr.dtype.newbyteorder(">")).tobytes()
+    )
+
+
+def matlab_73(name, matrix, sparse=False):
+    def numbers(values):
+        return (
+            values.copy().view([("real", "f8"), ("imag", "f8")])
+            if np.iscomplexobj(values)
+            else values
+        )
+
+    with h5py.File(name, "w", userblock_size=512) as file:
+        file["h"], csc = [[0.1]], sp.csc_matrix(matrix)
+        if sparse:
+            file["P/A/data"], file["P/A/ir"], file["P/A/jc"] = (
+                numbers(csc.data),
+                csc.indices,
+                csc.indptr,
+            )
+            file["P/A"].attrs["MATLAB_sparse"] = len(matrix)
+        else:
+            file["K"] = numbers(matrix.T)
+    with open(name, "r+b") as stream:
+        stream.write(b"MATLAB 7.3 MAT-file")
+
+
 WRITERS = {
+    "a.petsc": petsc,
+    "dense-73.mat": matlab_73,
+    "sparse-73.mat": lambda name, matrix: matlab_73(name, matrix, sparse=True),
+    "struct.mat": lambda name, matrix: scipy.io.savemat(
+        name, {"Problem": {"A": sp.csc_matrix(matrix), "name": "x"}}
+    ),
+    "a.txt": np.savetxt,
+    "a.csv": lambda name, matrix: np.savetxt(name, matrix, delimiter=","),
     "sparse.mtx": lambda name, matrix: scipy.io.mmwrite(name, sp.coo_matrix(matrix)),
     "dense.mtx": scipy.io.mmwrite,
     "a.mtx.gz": zipped,
@@ -51,7 +93,7 @@ def test_each_format(name, kind):
 @pytest.mark.parametrize("name", WRITERS)
 def test_a_cut_off_file(name, write):
     WRITERS[name](name, np.random.default_rng(0).standard_normal((20, 20)))
-    with pytest.raises(rkfd.InputError, match=f"operator.matrix: {name}: the file is cut off"):
+    with pytest.raises(rkfd.InputError, match=f"operator.matrix: {name}: .*cut off"):
         read(write(name, Path(name).read_bytes()[:1500]))
 
 
@@ -91,3 +133,52 @@ def test_matrix_market_as_fortran_and_spreadsheets_write_it(write):
     assert read(write("a.mtx", text, "utf-16"))[0][0, 0] == 1500
     with pytest.raises(rkfd.InputError, match="commas"):
         read(write("a.mtx", text.replace("1.5", "1,5")))
+
+
+def test_variable_works_wherever_a_file_is_read():
+    scipy.io.savemat(
+        "a.mat",
+        {"P": {"A": np.eye(2), "B": 3 * np.eye(2)}, "lam": [1.0, 5], "c": [2.0, 3], "v": [0.0, 1]},
+    )
+    keys = {
+        key: {"file": "a.mat", "variable": name}
+        for key, name in (("c", "c"), ("training", "v"), ("eigenvalues", "lam"))
+    }
+    result = rkfd.fit(
+        {"operator": {"eigenvalues": keys.pop("eigenvalues")}, "h": 1, "objective": "l2"} | keys
+    )
+    assert (result.problem.eigenvalues().tolist(), "training" in result.errors) == ([1, 5], True)
+    assert read({"file": "a.mat", "variable": "P.B"})[0][0, 0] == 3
+    matlab_73("b.mat", 2 * np.eye(2), sparse=True)
+    assert read({"file": "b.mat", "variable": "P.A"})[0][0, 0] == 2
+    np.save("a.npy", np.eye(2))
+    assert (
+        "no effect"
+        in rkfd.load_config(
+            {"operator": {"matrix": {"file": "a.npy", "variable": "K"}}, "h": 1}
+        ).warnings[0]
+    )
+
+
+def test_an_archive_is_named_as_one():
+    scipy.io.mmwrite("K.mtx", np.eye(2))
+    with tarfile.open("K.tar.gz", "w:gz") as first, zipfile.ZipFile("K.zip", "w") as second:
+        first.add("K.mtx")
+        second.write("K.mtx")
+    for name in ("K.tar.gz", "K.zip"):
+        with pytest.raises(rkfd.InputError, match=r"archive.*Unpack"):
+            read(name)
+
+
+@pytest.mark.parametrize("name", ["a.petsc", "sparse-73.mat", "struct.mat", "a.csv"])
+def test_damaged_bytes_are_read_or_refused(name, write):
+    WRITERS[name](name, GENERAL)
+    whole, random, refused = Path(name).read_bytes(), np.random.default_rng(0), 0
+    for place in random.integers(0, min(len(whole), 200), 40):
+        try:
+            assert read(
+                write(name, whole[:place] + bytes([random.integers(256)]) + whole[place + 1 :])
+            )[0].shape == (3, 3)
+        except rkfd.InputError:
+            refused += 1
+    assert refused > 0

@@ -91,7 +91,7 @@ def test_a_resaved_table_is_the_same_medium(name, write):
     ("text", "keys", "message"),
     [
         (table(cell=comma), {}, "line 2: 4 values under 3 headings"),
-        (table(header=("a", "b", "c")), {}, "no line names the columns"),
+        (table(header=("a", "b", "c")), {}, "no column is the depth.*'a', 'b', 'c'"),
         (table().replace("2400", "fast"), {}, "line 4: velocity: 'fast' is not a number"),
         (table().replace("1300", "#REF!"), {}, "line 5: depth: '#REF!' is a spreadsheet's error"),
         (table().replace("2400", "-24"), {}, "line 4: the velocity -24 is impossible"),

@@ -1,0 +1,159 @@
+"""Environment files of the Acoustics Toolbox, which are Fortran list input."""
+
+import math
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.exceptions import InputError
+from rkfd.formats.numbers import quoted
+from rkfd.formats.table import Table, numeric_columns, real_or_absent
+
+_HEADINGS = (
+    ("depth", "m"),
+    ("vp", "m/s"),
+    ("vs", "m/s"),
+    ("density", "g/cm³"),
+    ("1/qp", ""),
+    ("1/qs", ""),
+)
+_FIRST_ROW = (0.0, 1500.0, 0.0, 1.0, 0.0, 0.0)  # z, cp, cs, density, and the two attenuations
+_ITEM = re.compile(r"""'[^']*'|"[^"]*"|!.*|/|,(?=\s*,)|[^\s,/!]+""")
+_WALLS = {"V": "dirichlet", "R": "neumann"}
+_ROW_FOR_TOP = "ASHTI"  # a half-space above, or Twersky's scatterers
+DB_PER_NEPER = 20 / math.log(10)
+SAME_DEPTH = 1e-6  # relative: the toolbox reads depths in single precision
+
+
+class _Records:
+    """Each read starts on a new line, and ignores the rest of it."""
+
+    def __init__(self, text: str, name: str) -> None:
+        self.name, self.line = name, 0
+        self._lines: Iterator[tuple[int, str]] = enumerate(text.split("\n"), 1)
+
+    def items(self, what: str) -> list[str]:
+        for number, line in self._lines:
+            if items := [item for item in _ITEM.findall(line) if item[0] != "!"]:
+                self.line = number
+                return items
+        raise InputError(
+            f"{self.name}: the file ends before {what}. It may be cut off; copy it again."
+        )
+
+    def numbers(self, what: str, before: tuple[float, ...], fewest: int) -> tuple[float, ...]:
+        """A `/` ends a record early, and the rest repeats `before`."""
+        items, values = self.items(what), list[float]()
+        for item in items:
+            if item == "/" or len(values) >= len(before):
+                break
+            count, _, cell = item.rpartition("*")
+            value = (
+                before[len(values)]
+                if item == ","
+                else real_or_absent(cell, f"{self.place}: {what}")
+            )
+            values += [value] * (min(int(count), len(before)) if count.isdigit() else 1)
+        if len(values) < (1 if "/" in items else fewest) or any(map(math.isnan, values)):
+            raise InputError(
+                f"{self.place}: {what} has {len(values)} values, and needs {fewest} numbers or a "
+                "closing `/`. The file may be cut off, or a line may be missing above."
+            )
+        return (*values, *before[len(values) :])[: len(before)]
+
+    def options(self, what: str) -> tuple[str, list[str]]:
+        word, *rest = self.items(what)
+        if not word.strip("'\"")[:1].isalpha():
+            raise InputError(
+                f"{self.place}: expected {what}, not {quoted(word)}. Check the count of media, and "
+                "their depths."
+            )
+        return word.strip("'\"").ljust(4), rest
+
+    @property
+    def place(self) -> str:
+        return f"{self.name}, line {self.line}"
+
+
+def parse_env(text: str, name: str) -> Table:
+    records = _Records(text, name)
+    records.items("the title")
+    (frequency,) = records.numbers("the frequency", (0.0,), 1)
+    (media,) = records.numbers("the count of media", (0.0,), 1)
+    options = records.options("the options, such as 'CVW'")[0]
+    if (
+        options[0] not in "CNSP"
+        or options[2] not in "WFMNQL"
+        or options[3] == "B"
+        or not 1 <= media <= 1e6
+    ):
+        raise InputError(
+            f"{records.place}: {media:g} media with the options {quoted(options.strip())} are not "
+            "read. The first letter must be C, N, S or P, and the third W, F, M, N, Q or L."
+        )
+    row: tuple[float, ...] = _FIRST_ROW
+    if options[3] == "F":
+        records.items("the water's temperature and salinity")
+    if options[1] in _ROW_FOR_TOP:
+        above = records.numbers("the top's row", row, len(row) if options[1] == "A" else 3)
+        row = above if options[1] == "A" else row
+
+    rows, lines, rough = list[tuple[float, ...]](), [], False
+    for _ in range(int(media)):
+        _, sigma, bottom = records.numbers("a medium's `mesh sigma bottom`", (0.0, 0.0, 0.0), 3)
+        rough, first = rough or sigma != 0, len(rows)
+        while len(rows) < first + 2 or rows[-1][0] < bottom - SAME_DEPTH * abs(bottom):
+            rows.append(
+                row := records.numbers(f"the row at the bottom, {bottom:g} m", row, len(row))
+            )
+            lines.append(records.line)
+        if rows[-1][0] > bottom + SAME_DEPTH * abs(bottom):
+            raise InputError(
+                f"{records.place}: the depth {rows[-1][0]:g} is past the medium's bottom, "
+                f"{bottom:g}. Mend one of them."
+            )
+    end, rest = records.options("the bottom's option, such as 'A'")
+    rough |= bool(rest) and rest[0] != "/" and real_or_absent(rest[0], records.place) != 0
+    if end[0] == "A":
+        rows.append((rows[-1][0], *records.numbers("the half-space's row", row, len(row))[1:]))
+        lines.append(records.line)
+    elif end[0] not in _WALLS:
+        raise InputError(
+            f"{records.place}: the bottom {quoted(end[0])} is not read. Give a half-space ('A'), "
+            "or 'V' or 'R'."
+        )
+
+    table = np.array(rows)
+    table[:, 4:] = _loss(table[:, 4:], table[:, 1:3], options[2])
+    unhonoured = {
+        "roughness is not modelled": rough,
+        "volume attenuation is not added": options[3] in "TF",
+        "the sound speed is taken as linear between rows, not as a spline": options[0] in "SP",
+        "the bottom is taken as flat, whatever its .bty file says": end[1] in "*~",
+    }
+    return Table(
+        numeric_columns(_HEADINGS, table.tolist()),
+        lines,
+        [f"the config's frequency is used, not the file's {frequency:g} Hz"],
+        [f"{name}: {what}." for what, present in unhonoured.items() if present],
+        interpolation="squared-slowness" if options[0] == "N" else "linear",
+        shear=True,
+        wall=_WALLS.get(end[0]),
+        loss_per_hertz=options[2] in "MN",
+    )
+
+
+def _loss(attenuation: Array, speeds: Array, unit: str) -> Array:
+    """1/q, which is α·c/(π·frequency) for α in nepers a metre."""
+    if unit == "Q":
+        return np.divide(1, attenuation, out=0 * attenuation, where=attenuation != 0)
+    factors = {
+        "W": 1 / DB_PER_NEPER,
+        "F": speeds / 1000 / DB_PER_NEPER,
+        "M": speeds / DB_PER_NEPER,
+        "N": speeds,
+        "L": 2 * math.pi,
+    }
+    return attenuation * factors[unit] / math.pi

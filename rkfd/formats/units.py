@@ -1,0 +1,81 @@
+"""Units as files name them."""
+
+import re
+
+METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}  # those that a config may use
+_LENGTHS = METRES | {"in": 0.0254, ".1in": 0.00254}
+_LENGTH_NAMES = {
+    "m": r"met(er|re)s?|mtrs?|м|m ?(b(sf|sl|rf|gl|rt|kb)|cd|md|tvd|kb|(c+|wm?)sf(-?[ab])?)",
+    "km": r"kilomet(er|re)s?|км",
+    "cm": r"centimet(er|re)s?|см",
+    "mm": r"millimet(er|re)s?",
+    "ft": r"f|feet|foot|ftus|usft",
+    "in": r"inch(es)?",
+    ".1in": r"0?\.1[ _]?in",
+}
+_SECONDS = {
+    r"s|secs?|seconds?|с|сек": 1.0,
+    r"ms|msec|milliseconds?|мс": 1e-3,
+    r"us|usec|microsec(onds?)?|мкс": 1e-6,
+}
+_SPEED_NAMES = {
+    "uspf": "us/ft",
+    "usf": "us/ft",
+    "mps": "m/s",
+    "fps": "ft/s",
+    "kms": "km/s",
+    "kmps": "km/s",
+}
+_DENSITIES = {  # in kg/m³
+    r"(g|gm|gr|grams?)(c3|cc|cm-?3|cubiccentimet(er|re)|ml)|mgm-?3|tm-?3|kgl|гсм3": 1e3,
+    r"(k|kg|kilograms?)(m-?3|cubicmet(er|re))|кгм3": 1.0,
+    r"lbs?(ft3|cf)": 16.0185,
+}
+
+
+def length_unit(text: str) -> str | None:
+    word = text.rpartition(",")[2].strip().lower()  # as in "salt water, m"
+    return next(
+        (
+            unit
+            for unit, names in _LENGTH_NAMES.items()
+            if word == unit or re.fullmatch(names, word)
+        ),
+        None,
+    )
+
+
+def metres(unit: str) -> float:
+    return _LENGTHS[unit]
+
+
+def speed_unit(text: str) -> tuple[str, float, bool] | None:
+    """(length, seconds, is_slowness): that length in that time, or its reciprocal."""
+    word = re.sub(r"[µμ]", "u", text.rpartition(",")[2].lower()).replace("·", " ").strip()
+    word = re.sub(r"^(\w+?)[ _.*]?(s|sec)\^?([-−]1|⁻¹)$", r"\1/s", word)
+    parts = re.split(r"\s*[/_ .]\s*(?:per[_ .])?", _SPEED_NAMES.get(word, word))
+    if len(parts) != 2:
+        return None
+    for length, time, slowness in ((parts[0], parts[1], False), (parts[1], parts[0], True)):
+        seconds = next(
+            (size for names, size in _SECONDS.items() if re.fullmatch(names, time)), None
+        )
+        if seconds and (unit := length_unit(length)):
+            return unit, seconds, slowness
+    return None
+
+
+def density_unit(text: str) -> float | None:
+    """In kg/m³."""
+    word = re.sub(r"per|[\s/_.^*·]", "", text.rpartition(",")[2].lower())
+    word = word.translate(str.maketrans("³⁻−", "3--"))
+    return next((size for names, size in _DENSITIES.items() if re.fullmatch(names, word)), None)
+
+
+def is_sigma(text: str) -> bool:
+    """Oceanographers' density minus 1000 kg/m³."""
+    return bool(re.search(r"sigma|σ|anomaly", text.lower()))
+
+
+def is_unit(text: str) -> bool:
+    return bool(length_unit(text) or speed_unit(text) or density_unit(text))
