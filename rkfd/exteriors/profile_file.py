@@ -220,10 +220,7 @@ class _Reader:
             fields.get("bottom", columns.entry).fail(
                 f"`bottom` must be deeper than `top` ({top:g})."
             )
-        self.top, self.bottom = (
-            max(top, first),
-            bottom if bottom > last + slack else min(bottom, last),
-        )
+        self.top, self.bottom = top, bottom
 
     @property
     def _inside(self) -> Array:

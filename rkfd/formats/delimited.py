@@ -85,7 +85,7 @@ def _rows(
             and any(is_unit(cell.strip("()[]")) for cell in cells)
             and not _is_numeric(cells)
         ):
-            units = [cell.strip("()[]") for cell in cells] + [""] * len(headings)
+            units = [cell.strip("()[]-–") for cell in cells] + [""] * len(headings)
             headings = [(h, old or unit) for (h, old), unit in zip(headings, units, strict=False)]
             continue
         numbers.append(number)

@@ -12,6 +12,7 @@ DELIMITERS = "\t;,| "
 SEARCHED_LINES = 1000
 LONGEST_HEADER = 100_000
 _NUMBER = re.compile(r"[-+−]?[.,]?[0-9][0-9.,]*([eEdD][-+−]?[0-9]+)?")
+_FULL_WIDTH = str.maketrans("（）［］", "()[]")
 _SEA_BIRD = re.compile(r"# name \d+ = [^:]*: *(.*)")
 
 Heading = tuple[str, str]  # a name and a unit
@@ -103,13 +104,13 @@ def _split(line: str, delimiter: str, known: Collection[str]) -> list[Heading]:
 
 def _heading(cell: str, known: Collection[str]) -> Heading:
     """`Sound speed (m/s)`, `sound_speed_m_s` and R's `Sound.speed..m.s.` all give the same."""
-    text = cell.strip().strip("'").lower()
+    text = cell.strip().strip("'").lower().translate(_FULL_WIDTH)
     if text in known:
         return text, ""
     bracketed = re.fullmatch(r"([^(\[]*)[(\[]([^)\]]*)[)\]]", text) or re.fullmatch(
         r"(.*?)\.\.(.*?)\.?", text
     )
-    name, unit = (bracketed[1].strip(" _"), bracketed[2].strip()) if bracketed else (text, "")
+    name, unit = (bracketed[1].strip(" _"), bracketed[2].strip(" -–")) if bracketed else (text, "")
     words = re.split(r"[_ .,/-]+", name)
     if name not in known:
         for count in range(min(len(words), 4), 0, -1):
