@@ -1,4 +1,4 @@
-"""Close an unbounded layered waveguide with a short finite-difference grid.
+"""Close off an unbounded wave problem with short finite-difference grids.
 
     import rkfd
 
@@ -8,7 +8,7 @@
     rkfd.save(result, "out.h5")
 
 The names in `__all__` are the public API; the submodules are not. They are imported on first use,
-so that `rkfd --help` needs no NumPy.
+so that `rkfd --help` needs no NumPy. Their examples take `np` for NumPy.
 """
 
 from importlib import import_module

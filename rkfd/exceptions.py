@@ -2,8 +2,23 @@
 
 
 class RkfdError(Exception):
-    """The work could not be done. The message gives the cause."""
+    """The work could not be done. The message gives the cause; every error of rkfd's is one.
+
+    Examples
+    --------
+    >>> issubclass(rkfd.InputError, rkfd.RkfdError)
+    True
+    """
 
 
 class InputError(RkfdError, ValueError):
-    """The input is wrong or past a limit. The message gives the place, the cause and a remedy."""
+    """The input is wrong or past a limit. The message gives the place, the cause and a remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     rkfd.fit({"N": 50, "h": -1, "k_inf": 9})
+    ... except rkfd.InputError as error:
+    ...     print(error)
+    config: h: '-1' is not positive. Give a number above 0.
+    """

@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 import rkfd
 from rkfd.config.examples import FOLDER as CONFIGS
 from rkfd.plots import result as panels
+from rkfd.plots.box import draw_field, draw_model
 from rkfd.plots.convergence import draw_convergence
 from rkfd.plots.field import draw_map
 from rkfd.plots.files import save_picture
@@ -146,7 +147,7 @@ def resonances() -> Figure:
 
 
 def idea() -> Figure:
-    """The README's picture."""
+    """What a guide's grid replaces."""
     result = rkfd.fit(config("seismic_T1"), tol=1e-5, objective="worst-mode")
     figure = Figure(figsize=(11, 4.0), layout="constrained")
     sketch, errors = figure.subplots(1, 2, width_ratios=(1.25, 1))
@@ -177,6 +178,19 @@ def idea() -> Figure:
     return figure
 
 
+def box() -> Figure:
+    """The README's picture."""
+    result = rkfd.fit(config("box"))
+    source = np.array([2, 40])
+    figure, (model, field) = new_figure(2, size=(5.9, 2.9))
+    draw_model(model, result, source)
+    draw_field(field, result.problem, result.solve(20 * source)[0], source)
+    field.set_title(
+        f"A point source: the field's error is below {result.problem.settings.tol:g}", fontsize=11
+    )
+    return figure
+
+
 def table() -> str:
     """The table of section 7, in Markdown."""
     found = [rkfd.inspect(config(f"seismic_T{thickness}")) for thickness in THICKNESSES]
@@ -201,6 +215,7 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "figures")
     folder.mkdir(parents=True, exist_ok=True)
     for draw in (
+        box,
         idea,
         two_layer,
         laplacian_1d,

@@ -1,7 +1,9 @@
 """What released programs may rely on. Entries are added here, and never changed or removed."""
 
+import doctest
 import inspect
 
+import numpy as np
 import pytest
 
 import rkfd
@@ -83,3 +85,27 @@ def test_classes_have_these_members_and_no_others(name):
 def test_flags(name):
     found = {flag for option in command_line.commands[name].params for flag in option.opts}
     assert set(FLAGS[name].split()) <= found
+
+
+def documented():
+    for name in set(rkfd.__all__) - {"__version__"}:
+        yield name, (owner := getattr(rkfd, name))
+        for member, value in vars(owner).items() if inspect.isclass(owner) else ():
+            if member[0] != "_" and (inspect.isfunction(value) or isinstance(value, property)):
+                yield f"{name}.{member}", value
+
+
+@pytest.mark.parametrize("name", sorted(dict(documented())))
+def test_help_explains_it_with_an_example_that_runs(name):
+    value = dict(documented())[name]
+    text = inspect.getdoc(value)
+    assert text
+    if isinstance(value, property):
+        return
+    if inspect.isfunction(value):
+        described = text.partition("Parameters\n---")[2]
+        assert all(key in described for key in inspect.signature(value).parameters if key != "self")
+        assert "Returns\n---" in text or name == "save"
+    example = doctest.DocTestParser().get_doctest(text, {"np": np, "rkfd": rkfd}, name, None, 0)
+    failed, tried = doctest.DocTestRunner().run(example)
+    assert (failed, tried > 0) == (0, True)

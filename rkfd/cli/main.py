@@ -27,7 +27,7 @@ Exit status: 0 done, 2 bad input, 3 tol not reached, 1 anything else.
 @click.group(epilog=EXAMPLE, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="rkfd")
 def rkfd() -> None:
-    """Close an unbounded layered waveguide with a short finite-difference grid."""
+    """Close off an unbounded wave problem with short finite-difference grids."""
 
 
 for module in (init, inspect, fit, grid, check, convergence, solve, plot, sweep):

@@ -21,7 +21,7 @@ _BAD_PLACE = {
 
 
 def check_output(
-    path: Path, force: bool, replaceable: Callable[[Path], bool] | None = None
+    path: Path, force: bool, replaceable: Callable[[Path], bool] | None = None, ours: str = ""
 ) -> None:
     """Refuse now what `write_whole` would refuse after the work is done."""
     with _explained(path):
@@ -30,7 +30,7 @@ def check_output(
         if _is_stream(path):
             return
         if path.exists() and not force and not (replaceable and replaceable(path)):
-            kind = " and is not an rkfd result" if replaceable else ""
+            kind = f" and is not {ours}" if replaceable else ""
             raise InputError(
                 f"{path}: the file exists{kind}. Choose another name, or replace it with --force."
             )

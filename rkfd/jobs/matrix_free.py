@@ -29,9 +29,22 @@ ROUTE = "matrix-free; the errors are measured on vectors, and do not bound a sin
 
 @dataclass(frozen=True)
 class ShiftedOperator:
-    """A as two functions: product(v) = A·v, and shifted_solve(σ, v) = (A − σI)⁻¹·v.
+    """A square matrix A as two functions, for `rkfit`.
 
-    Both get complex vectors of length `size`, and σ is complex.
+    Parameters
+    ----------
+    size : int
+    product : callable
+        v ↦ A·v, for a complex vector of shape (size,).
+    shifted_solve : callable
+        (σ, v) ↦ (A − σI)⁻¹·v, for a complex σ.
+
+    Examples
+    --------
+    >>> d = np.linspace(1, 100, 500)
+    >>> A = rkfd.ShiftedOperator(500, lambda v: d * v, lambda shift, v: v / (d - shift))
+    >>> rkfd.rkfit(lambda v: np.sqrt(d) * v, A, n=6).errors["fresh"] < 1e-6
+    True
     """
 
     size: int
@@ -52,13 +65,43 @@ def rkfit(
 ) -> Result:
     """Fit r of type (n, n − 1) so that ‖Fv − r(A)v‖₂ is least, without any eigenvalue.
 
-    F is a function of one complex vector, or a matrix. A is a square matrix (the operator is
-    mass⁻¹·A if `mass` is given) or a ShiftedOperator. `vector` is v, by default a random one.
-    Give the degree `n`, or a `tol` (default 1e-6) for the error on fresh vectors. The poles start
-    at infinity, and the best of at most `max_iterations` relocations is kept.
+    This is Algorithm 4.1 of Druskin, Güttel and Knizhnerman (2022). The poles start at infinity,
+    and move until the error changes by less than 1 %.
 
-    The result's `errors` are `training`, on v, and `fresh`, the largest on three other random
-    vectors. Both are measured on the rounded steps of its grid.
+    Parameters
+    ----------
+    F : callable or matrix
+        A linear map of complex vectors of shape (N,).
+    A : sparse or dense matrix of shape (N, N), or ShiftedOperator
+    vector : array_like, shape (N,), optional
+        v. The default is random.
+    n, tol : optional
+        The degree, or the error to reach on fresh vectors. The default is tol=1e-6.
+    mass : matrix, optional
+        The operator is then mass⁻¹·A.
+    max_iterations : int
+        Of pole relocation, at each degree. The best iterate is kept.
+    seed : int
+        For the random vectors.
+
+    Returns
+    -------
+    Result
+        Its `errors` are `training`, on v, and `fresh`, the largest on three other random vectors.
+        They are measured on the rounded steps, and do not bound a single mode.
+
+    Raises
+    ------
+    InputError
+        If a shape is wrong, a function returns NaN, or A has penalised rows.
+    RkfdError
+        If no fit has a grid, as when F is a multiple of the identity.
+
+    Examples
+    --------
+    >>> d = np.linspace(1, 100, 200)
+    >>> rkfd.rkfit(np.diag(np.sqrt(d)), np.diag(d), tol=1e-8).status
+    'ok'
     """
     started = time.perf_counter()
     _check_aim(n, tol)

@@ -14,7 +14,7 @@ from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.interval_target import IntervalTarget
 from rkfd.fitting.metrics import error_floor, propagates_at_interface
 from rkfd.jobs.fit import stored_problem
-from rkfd.plots.style import BLUE, GREEN, GREY, RED, label, linear_part, new_figure, symmetric_log
+from rkfd.plots.style import BLUE, GREY, RED, label, linear_part, new_figure, symmetric_log
 from rkfd.results.result import Result, working_fraction
 
 MOST_MARKS = 600
@@ -51,7 +51,7 @@ def draw_dtn(axes: Axes, result: Result) -> None:
     if shown.min() > 0:
         axes.set_ylim(shown.min() / 5, shown.max() * 5)
     _spectral_axis(axes, guide)
-    label(axes, "The DtN function and its fit", "Re λ", "modulus", legend_columns=3)
+    label(axes, "The DtN function and its fit", "Re λ", "modulus", legend_columns=2)
 
 
 def draw_error(axes: Axes, result: Result) -> None:
@@ -118,26 +118,31 @@ def draw_residues(axes: Axes, result: Result) -> None:
 
 
 def draw_path(axes: Axes, result: Result) -> None:
-    grid = result.grid
-    primal, dual = np.cumsum(grid.primal), np.cumsum(grid.dual)
-    axes.plot(
-        *_parts(np.append(0, primal)), "o-", color=BLUE, markersize=5, label="nodes (primal steps)"
+    """Step by step: summed up, steps of such different sizes and phases only tangle."""
+    nodes = np.arange(result.n)
+    for places, steps, marker, name in (
+        (nodes + 0.5, result.grid.primal, "o", "step to the next node"),
+        (nodes, result.grid.dual, "s", "cell of the node"),
+    ):
+        axes.semilogy(places, np.abs(steps), color="0.8", linewidth=0.8, zorder=1)
+        marks = axes.scatter(
+            places,
+            np.abs(steps),
+            45,
+            np.angle(steps, deg=True),
+            marker=marker,
+            cmap="twilight_shifted",
+            vmin=-180,
+            vmax=180,
+            edgecolors="black",
+            linewidths=0.6,
+        )
+        axes.plot([], [], marker, color="black", fillstyle="none", label=name)
+    axes.figure.colorbar(
+        marks, ax=axes, label="phase in degrees; 0 is a real step", ticks=range(-180, 181, 90)
     )
-    axes.plot(
-        *_parts(np.append(0, dual)),
-        "s--",
-        color=GREEN,
-        markersize=4,
-        fillstyle="none",
-        label="cell edges (dual steps)",
-    )
-    both = np.concatenate([primal, dual])
-    linear = 10 * linear_part(np.abs(both))
-    symmetric_log(axes, both.real, "x", linear)
-    symmetric_log(
-        axes, both.imag, "y", min(linear, 0.1 * linear_part(np.abs(both.imag).max(keepdims=True)))
-    )
-    label(axes, "The grid's path in the complex plane", "Re x", "Im x", legend_columns=2)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    label(axes, "The grid's steps, from the cut outwards", "node j", "modulus", legend_columns=2)
 
 
 def draw_vectors(axes: Axes, result: Result) -> None:
@@ -199,7 +204,7 @@ def _span(guide: Waveguide) -> tuple[Array, float]:
 def _spectral_axis(axes: Axes, guide: Waveguide, shade: bool = True) -> None:
     ends, linear = _span(guide)
     if shade:
-        axes.axvspan(-linear, linear, color="0.93", zorder=0)
+        axes.axvspan(-linear, linear, color="0.93", zorder=0, label="linear part of the λ axis")
     symmetric_log(axes, ends, "x", linear)
 
 

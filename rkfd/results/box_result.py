@@ -21,7 +21,29 @@ ON_NODE = 1e-6  # of a step
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BoxResult:
-    """One grid for each open side of a box."""
+    """One grid for each open side of a box. `fit` and `load` make one from a `box` config.
+
+    Attributes
+    ----------
+    sides : dict of Result
+        By name: top, bottom, front, back, left and right. Their errors are for each side's path.
+    errors : dict
+        The largest of any side. For a small box also `field`: the field's measured error, for the
+        worst point source found. `rkfd.solve` measures it for any box.
+    status : str
+        "ok", or "not_reached" if `field` misses `tol`; or, with no `field`, if a side does.
+    problem
+        The checked config, which every function takes as one.
+    seconds : float
+    notes, warnings : tuple of str
+
+    Examples
+    --------
+    >>> model = {"velocity": 1500, "shape": [20, 30]}
+    >>> box = rkfd.fit({"h": 10, "frequency": 15, "box": model, "n": 6})
+    >>> list(box.sides), box.shape
+    (['top', 'bottom', 'left', 'right'], (30, 40))
+    """
 
     sides: Mapping[str, Result]
     errors: Mapping[str, float]
@@ -61,7 +83,33 @@ class BoxResult:
         return f"BoxResult({sides}, status={self.status!r})"
 
     def steps(self, axis: str | int) -> AxisSteps:
-        """The complex steps and cells of a whole axis."""
+        """The complex steps and cells of a whole axis, for a code with stretched coordinates.
+
+        Parameters
+        ----------
+        axis : str or int
+            "z", "y" or "x", or its index.
+
+        Returns
+        -------
+        steps : ndarray, shape (nodes + 1,)
+            `steps[j]` ends at node j, and u = 0 beyond the first and the last. At a Neumann wall
+            that outer step is infinite.
+        cells : ndarray, shape (nodes,)
+
+        Raises
+        ------
+        InputError
+            If the box has no such axis.
+
+        Examples
+        --------
+        >>> model = {"velocity": 1500, "shape": [20, 30]}
+        >>> box = rkfd.fit({"h": 10, "frequency": 15, "box": model, "n": 6})
+        >>> steps, cells = box.steps("x")
+        >>> len(steps), complex(cells[20])
+        (41, (10+0j))
+        """
         axes = self.problem.axes
         if axis not in (*axes, *range(-len(axes), len(axes))):
             raise InputError(f"axis: give one of {', '.join(axes)}, or its index; not {axis!r}.")
@@ -71,7 +119,26 @@ class BoxResult:
         return AxisSteps(*(in_convention(part, self.time_convention) for part in found))
 
     def matrix(self) -> Sparse:
-        """The sparse system of −∇·(∇u/ρ) − k²u/ρ, with each row times its node's cell."""
+        """The system of −∇·(∇u/ρ) − k²u/ρ, with each row times its node's cell.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, shape (unknowns, unknowns)
+            Complex symmetric. Its unknowns are an array of `shape`, flattened; a unit point source
+            is a 1 at its node.
+
+        Raises
+        ------
+        InputError
+            If it would have more than 35 million rows.
+
+        Examples
+        --------
+        >>> model = {"velocity": 1500, "shape": [20, 30]}
+        >>> box = rkfd.fit({"h": 10, "frequency": 15, "box": model, "n": 6})
+        >>> box.matrix().shape
+        (1200, 1200)
+        """
         if self.unknowns > limits.MATRIX_ENTRIES // 2:
             raise InputError(
                 f"a matrix of {self.unknowns:,} rows is past the limit of "
@@ -80,7 +147,30 @@ class BoxResult:
         return in_convention(system_of(self).matrix(), self.time_convention)
 
     def solve(self, sources: ArrayLike) -> Array:
-        """The field of a unit point source at each place, from one factorisation."""
+        """The field of a unit point source at each place, from one factorisation.
+
+        Parameters
+        ----------
+        sources : array_like, shape (count, 2) or (count, 3)
+            As (z, x) or (z, y, x), in lengths from the first node. Each takes its nearest node.
+
+        Returns
+        -------
+        ndarray, shape (count, z, x) or (count, z, y, x)
+            On the model's own nodes. `rkfd.solve` measures its error too.
+
+        Raises
+        ------
+        InputError
+            If a source is outside the box, or the system is too large for memory.
+
+        Examples
+        --------
+        >>> model = {"velocity": 1500, "shape": [20, 30]}
+        >>> box = rkfd.fit({"h": 10, "frequency": 15, "box": model, "n": 6})
+        >>> box.solve([(0, 0), (100, 150)]).shape
+        (2, 20, 30)
+        """
         nodes = source_nodes(self.problem, sources)[0]
         check_solvable(self.shape, len(nodes))
         return as_fields(self.problem, Solver(system_of(self))(point_sources(self.problem, nodes)))

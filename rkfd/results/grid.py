@@ -11,10 +11,22 @@ from rkfd.rational.continued_fraction import ContinuedFraction
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """n nodes, the first on the interface, with u = 0 one primal step past the last.
+    """n nodes, the first on the cut, with u = 0 one primal step past the last. Call it for r(λ).
 
-    `primal` holds h_1 … h_n and `dual` holds ĥ_0 … ĥ_{n−1}. With S = stiffness() and D = mass(),
-    (S + λD)u = b·e₀ gives b = r(λ)·u₀.
+    With S = stiffness() and D = mass(), (S + λD)u = b·e₀ gives b = r(λ)·u₀.
+
+    Parameters
+    ----------
+    primal : ndarray, shape (n,)
+        h_1 … h_n: the step from each node to the next.
+    dual : ndarray, shape (n,)
+        ĥ_0 … ĥ_{n−1}: the cell of each node.
+
+    Examples
+    --------
+    >>> grid = rkfd.Grid(np.array([0.5, 1.0]), np.array([0.25, 0.75]))
+    >>> round(complex(grid(0)).real, 6)
+    0.666667
     """
 
     primal: Array
@@ -22,6 +34,7 @@ class Grid:
 
     @property
     def n(self) -> int:
+        """The number of nodes."""
         return len(self.primal)
 
     def __call__(self, points: ArrayLike) -> Array:
@@ -31,7 +44,18 @@ class Grid:
         return values.reshape(array.shape)[()]
 
     def stiffness(self) -> Sparse:
-        """The tridiagonal n × n matrix S."""
+        """The tridiagonal matrix S.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, shape (n, n)
+
+        Examples
+        --------
+        >>> grid = rkfd.Grid(np.array([0.5, 1.0]), np.array([0.25, 0.75]))
+        >>> grid.stiffness().toarray().tolist()
+        [[2.0, -2.0], [-2.0, 3.0]]
+        """
         from scipy.sparse import csr_array
 
         inverse = 1 / self.primal
@@ -39,15 +63,40 @@ class Grid:
         return csr_array(np.diag(inverse + np.append(0, inverse[:-1])) - coupling - coupling.T)
 
     def mass(self) -> Sparse:
-        """The diagonal n × n matrix D."""
+        """The diagonal matrix D.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, shape (n, n)
+
+        Examples
+        --------
+        >>> grid = rkfd.Grid(np.array([0.5, 1.0]), np.array([0.25, 0.75]))
+        >>> grid.mass().diagonal().tolist()
+        [0.25, 0.75]
+        """
         from scipy.sparse import csr_array
 
         return csr_array(np.diag(self.dual))
 
     def block(self, K: Sparse | Array, M: Sparse | Array | None = None) -> Sparse:
-        """kron(S, M) + kron(D, K), for A = M⁻¹K. So K includes −k_inf²·M; M defaults to I.
+        """kron(S, M) + kron(D, K): add it to your system, with u_0 shared.
 
-        The unknowns are u_0, …, u_{n−1} in turn. Add the block to your system, with u_0 shared.
+        Parameters
+        ----------
+        K, M : sparse or dense, shape (N, N)
+            A = M⁻¹K, so K includes −k_inf²·M. M defaults to the identity.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, shape (n·N, n·N)
+            For the unknowns u_0, …, u_{n−1} in turn. It is complex symmetric if K and M are.
+
+        Examples
+        --------
+        >>> result = rkfd.fit({"N": 50, "h": 0.02, "k_inf": 9}, n=8)
+        >>> result.grid.block(*result.problem.matrices()).shape
+        (400, 400)
         """
         from scipy.sparse import csr_array, identity, kron
 

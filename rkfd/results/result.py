@@ -39,18 +39,45 @@ class Details:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Call it to evaluate r(λ). Every complex number in it follows `time_convention`.
+    """A grid with its measured errors. Call it to evaluate r(λ), for a number or any array.
 
-    The methods that act on a vector use the operator of the fit, or A = mass⁻¹·matrix if given.
+    `fit`, `rkfit` and `load` make one. Every complex number in it follows `time_convention`.
+
+    Attributes
+    ----------
+    grid : Grid
+        The steps; `n` is their count.
+    status : str
+        "ok", or "not_reached" if `tol` was missed or the search for a given `n` was ended early.
+    errors : dict
+        `worst_mode`, `l2` and `reflection`; if any, `training`, `operator_bound` and `fresh`.
+    problem : Problem or None
+        None for a matrix-free fit.
+    history : ndarray, shape (iterations + 1,)
+        The error on the samples at each step of the last run.
+    route : str
+        How the spectrum was found, and what an error on it means.
+    condition : float
+        Of the eigenvectors.
+    seconds : float
+    notes, warnings : tuple of str
+        What the command line prints. The library prints nothing.
+
+    Examples
+    --------
+    >>> result = rkfd.fit({"N": 50, "h": 0.02, "k_inf": 9}, n=8)
+    >>> eigenvalue = result.problem.eigenvalues()[1]
+    >>> bool(abs(result(eigenvalue) / result.problem.dtn(eigenvalue) - 1) < 1e-5)
+    True
     """
 
     grid: Grid
     errors: Mapping[str, float]
-    status: str  # "ok", or "not_reached" if `tol` was missed
-    problem: Problem | None = None  # None for a matrix-free fit
+    status: str
+    problem: Problem | None = None
     history: Array = field(default_factory=lambda: np.empty(0))
     route: str = ""
-    condition: float = 1.0  # of the eigenvectors
+    condition: float = 1.0
     seconds: float = 0.0
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
@@ -58,10 +85,12 @@ class Result:
 
     @property
     def n(self) -> int:
+        """The number of grid points."""
         return self.grid.n
 
     @property
     def time_convention(self) -> str:
+        """ "exp(+iwt)" or "exp(-iwt)"."""
         return self.problem.time_convention if self.problem else CONVENTIONS[0]
 
     @property
@@ -88,10 +117,12 @@ class Result:
 
     @property
     def poles(self) -> Array:
+        """The n − 1 poles of r, smallest first."""
         return self._fractions.poles
 
     @property
     def residues(self) -> Array:
+        """The residue at each of `poles`."""
         return self._fractions.residues
 
     @property
@@ -109,19 +140,91 @@ class Result:
     def apply_dtn(
         self, vector: ArrayLike, matrix: Sparse | None = None, mass: Sparse | None = None
     ) -> Array:
-        """b = r(A)·u₀: the Neumann data −u′(0) for a boundary field."""
+        """b = r(A)·u₀: the Neumann data −u′(0) for a boundary field.
+
+        Parameters
+        ----------
+        vector : array_like, shape (N,)
+            u₀.
+        matrix, mass : sparse or dense, shape (N, N), optional
+            Use A = mass⁻¹·matrix, by sparse solves, in place of the fit's operator. `matrix`
+            includes −k_inf²·mass. A grid for `intervals` needs it.
+
+        Returns
+        -------
+        ndarray, shape (N,)
+
+        Raises
+        ------
+        InputError
+            If the vector has another shape, `mass` comes without `matrix`, or there is no operator.
+
+        Examples
+        --------
+        >>> result = rkfd.fit({"N": 50, "h": 0.02, "k_inf": 9}, n=8)
+        >>> result.apply_dtn(np.ones(50))[:1].round(2).imag
+        array([8.96])
+        """
         return self._apply(vector, matrix, mass, inverse=False)
 
     def apply_ntd(
         self, vector: ArrayLike, matrix: Sparse | None = None, mass: Sparse | None = None
     ) -> Array:
-        """u₀ = r(A)⁻¹·b: the boundary field for Neumann data."""
+        """u₀ = r(A)⁻¹·b: the boundary field for Neumann data.
+
+        Parameters
+        ----------
+        vector : array_like, shape (N,)
+            b.
+        matrix, mass : sparse or dense, shape (N, N), optional
+            Use A = mass⁻¹·matrix, by sparse solves, in place of the fit's operator. `matrix`
+            includes −k_inf²·mass. A grid for `intervals` needs it.
+
+        Returns
+        -------
+        ndarray, shape (N,)
+
+        Raises
+        ------
+        InputError
+            If the vector has another shape, `mass` comes without `matrix`, or there is no operator.
+
+        Examples
+        --------
+        >>> result = rkfd.fit({"N": 50, "h": 0.02, "k_inf": 9}, n=8)
+        >>> np.allclose(result.apply_ntd(result.apply_dtn(np.ones(50))), 1)
+        True
+        """
         return self._apply(vector, matrix, mass, inverse=True)
 
     def grid_vectors(
         self, vector: ArrayLike, matrix: Sparse | None = None, mass: Sparse | None = None
     ) -> Array:
-        """The fields u_0 … u_{n−1} on the grid's nodes for u_0 = vector, as an n × N array."""
+        """The fields u_0 … u_{n−1} on the grid's nodes.
+
+        Parameters
+        ----------
+        vector : array_like, shape (N,)
+            u₀.
+        matrix, mass : sparse or dense, shape (N, N), optional
+            Use A = mass⁻¹·matrix, by sparse solves, in place of the fit's operator. `matrix`
+            includes −k_inf²·mass. A grid for `intervals` needs it.
+
+        Returns
+        -------
+        ndarray, shape (n, N)
+
+        Raises
+        ------
+        InputError
+            If the vector has another shape, `mass` comes without `matrix`, or there is no operator.
+
+        Examples
+        --------
+        >>> result = rkfd.fit({"N": 50, "h": 0.02, "k_inf": 9}, n=8)
+        >>> result.grid_vectors(np.ones(50)).shape
+        (8, 50)
+        """
         if self._uses_modes(matrix, mass):
             return self._by_modes(self._fraction.node_values, vector)
         operator = self._chosen_operator(matrix, mass)
@@ -191,12 +294,29 @@ class Result:
 
 @dataclass(frozen=True, eq=False)
 class Sweep:
-    """One result for each frequency. A failed one is None, with its cause in `failures`."""
+    """One result for each frequency. `sweep` and `load_sweep` make one, and `save` writes it.
+
+    Attributes
+    ----------
+    frequencies : ndarray, shape (count,)
+    results : tuple of Result, BoxResult or None
+        None where the fit failed.
+    failures : dict
+        The cause of each failure, by its index.
+    reused : int
+        How many results were taken from an earlier run.
+
+    Examples
+    --------
+    >>> found = rkfd.sweep({"N": 50, "h": 10, "halfspace": {"velocity": 1500}}, [5, 10], "out.h5")
+    >>> len(found.results), found.failures
+    (2, {})
+    """
 
     frequencies: Array
     results: "tuple[Result | BoxResult | None, ...]"
     failures: Mapping[int, str]
-    reused: int = 0  # how many were taken from an earlier run
+    reused: int = 0
 
 
 def working_fraction(result: Result) -> ContinuedFraction:

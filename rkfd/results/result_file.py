@@ -65,7 +65,7 @@ def check_result_output(path: Path, force: bool) -> None:
             f"{path}: a result is an HDF5 file, and this name says otherwise. Write it to a name "
             "that ends in .h5; `rkfd grid` exports it, and `rkfd plot` draws it."
         )
-    check_output(path, force, is_result_file)
+    check_output(path, force, is_result_file, "an rkfd result")
 
 
 def stored_frequencies(path: Path) -> Array:

@@ -7,6 +7,7 @@ import pytest
 from reference import CONFIGS
 
 import rkfd
+from rkfd.plots.files import check_picture
 
 
 def test_a_first_visit(run):
@@ -16,7 +17,8 @@ def test_a_first_visit(run):
     assert "14 points replaces 150 layer nodes" in run("fit", "config.yaml").stdout
     shown = [line.split()[1] for line in run("grid", "out.h5").stdout.splitlines()[3:]]
     assert [complex(text) for text in shown] == rkfd.load("out.h5").grid.primal.tolist()
-    assert "./config.yaml" in run("convergence", "--nmax", 3).stderr
+    table = run("convergence", "--nmax", 3)
+    assert ("./config.yaml" in table.stderr, "training" in table.stdout) == (True, False)
     assert rkfd.__version__ in run("--version").stdout
 
 
@@ -60,7 +62,7 @@ def test_markup_and_control_characters_stay_text(run, write):
     assert "[b]c.yaml, line 1: [/red]\\x1b[2J: unknown key" in error
 
 
-def test_pictures(run):
+def test_pictures(run, write):
     run("init", "basin")
     run("fit", "config.yaml")
     run("plot", "out.h5")
@@ -68,6 +70,9 @@ def test_pictures(run):
     run("convergence", "--nmax", 3, "--plot", "errors.svg")
     starts = [Path(name).read_bytes()[:4] for name in ("out.png", "field.pdf", "errors.svg")]
     assert starts == [b"\x89PNG", b"%PDF", b"<?xm"]
+    for name in ("out.png", "field.pdf", "errors.svg"):  # our own pictures need no --force
+        check_picture(Path(name), force=False)
+    assert "--force" in run("plot", "out.h5", "-o", write("photo.png", "a photo"), status=2).stderr
     assert ".png, .svg or .pdf" in run("plot", "out.h5", "-o", "a.bmp", status=2).stderr
 
 
