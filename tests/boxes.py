@@ -26,8 +26,8 @@ def stretched_axis(nodes, h, walls, stretch, count, before_layer=0):
     def size(j):
         return (
             h
-            + np.where((j < 0) & bool(extra[0]), stretch(-j), 0)
-            + np.where((j > last) & bool(extra[1]), stretch(j - last), 0)
+            + np.where((j < 0) & bool(extra[0]), stretch(abs(j)), 0)
+            + np.where((j > last) & bool(extra[1]), stretch(abs(j - last)), 0)
         )
 
     places = np.arange(-extra[0], last + extra[1] + 1.0)

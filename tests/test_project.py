@@ -1,6 +1,7 @@
 """The layering of the package, the docs, and the client scripts."""
 
 import ast
+import json
 import os
 import re
 import shutil
@@ -31,6 +32,7 @@ LAYERS = [
     "arrays conventions exceptions limits threads version",
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXPLAINED = {"solvers.md": "close to a pole", "photonics.md": "condition number"}
 
 
 def test_imports_point_only_downwards():
@@ -49,26 +51,65 @@ def test_imports_point_only_downwards():
                 assert own == "cli", path
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_the_docs_run(page):
-    """Blocks marked sh, python or yaml are run in order. Those marked console need a checkout or a cluster."""
-    text, names = page.read_text(encoding="utf-8"), {}
+def run_blocks(page):
+    """Blocks marked sh, python or yaml, in order. Those marked console need a checkout or a cluster."""
+    blocks = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"))
+    for warning in re.findall(r"Warning: .*", run_code(blocks)):
+        assert EXPLAINED.get(page.name, "nothing") in warning
+
+
+def run_code(blocks):
+    names, printed = {}, ""
     environment = os.environ | {
         "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     }
-    for language, code in re.findall(r"(?ms)^```(\w*)\n(.*?)^```", text):
+    for language, code in blocks:
         if language == "sh":
             done = subprocess.run(
                 ["bash", "-ec", code], env=environment, capture_output=True, text=True
             )
             assert done.returncode == 0, done.stderr
+            printed += done.stderr
         elif language == "python":
             exec(code, names)
         elif language == "yaml":
             Path("example.yaml").write_text(code, encoding="utf-8")
             assert rkfd.fit("example.yaml").status == "ok"
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    return printed
+
+
+@pytest.fixture(scope="module")
+def after_the_readme(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder := tmp_path_factory.mktemp("readme"))
+        run_blocks(PAGES[0])
+    return folder
+
+
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+def test_each_page_runs_after_the_readme(page, after_the_readme):
+    shutil.copytree(after_the_readme, ".", dirs_exist_ok=True)
+    run_blocks(page)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages_are_short_and_their_links_lead_somewhere(page):
+    text = page.read_text(encoding="utf-8")
+    assert text.count("\n") <= (120 if page.name == "README.md" else 200)
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / (name or page.name)
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_programs_of_the_first_manual_run_unchanged():
+    for name, blocks in json.loads((ROOT / "tests/data/manual_0.1.json").read_text()).items():
+        Path(name).mkdir()
+        with pytest.MonkeyPatch.context() as patch:
+            patch.chdir(name)
+            run_code(blocks)
 
 
 @pytest.mark.parametrize(

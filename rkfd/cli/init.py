@@ -1,6 +1,7 @@
 """rkfd init"""
 
 import difflib
+import filecmp
 from pathlib import Path
 
 import click
@@ -44,8 +45,9 @@ def command(example: str, output: Path, list_only: bool, force: bool, as_json: b
         guess = f" Did you mean {close[0]}?" if close else ""
         raise InputError(f"there is no example '{example}'.{guess} Choose from {', '.join(known)}.")
     copies = {output: source} | {output.parent / path.name: path for path in companions(source)}
-    for target in copies:
-        check_output(target, force)
+    for target, original in copies.items():
+        is_ours = target != output and target.is_file() and filecmp.cmp(target, original, False)
+        check_output(target, force or is_ours)
     for target, original in copies.items():
         write_whole(target, original.read_bytes())
     if as_json:

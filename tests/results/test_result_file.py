@@ -76,6 +76,24 @@ def test_files_of_format_1_still_open():
     assert all(rkfd.check(one, one.problem)["worst_mode"] <= 1e-6 for one in sweep.results)
 
 
+KINDS = ["seabed", "gold_film", "rigid_wall", "endless_stack", "circle", "sphere", "function"]
+
+
+@pytest.mark.parametrize("name", [*KINDS, "bloch", "box", "box_layers", "sweep"])
+def test_files_of_format_2_still_open(name):
+    """Each holds errors that were measured when it was written. They must be measured again."""
+    path = ROOT / f"tests/data/format_2/{name}.h5"
+    with h5py.File(path) as file:
+        assert file.attrs["format_version"] == 2
+    for result in rkfd.load_sweep(path).results if name == "sweep" else [rkfd.load(path)]:
+        for side in getattr(result, "sides", {"": result}).values():
+            again = rkfd.check(side, side.problem)["worst_mode"]
+            assert again == pytest.approx(side.errors["worst_mode"], rel=1e-3)
+            assert side.fewest_possible == side.n
+        assert rkfd.solve(result).error < 1e-2
+        assert json.loads(export(result, "json"))["n"] == result.n
+
+
 def test_cut_off_foreign_and_newer_files_are_refused_by_name(write):
     whole = (ROOT / "tests/data/format_1.h5").read_bytes()
     h5py.File("foreign.h5", "w").close()
