@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import zgemv, zherk
+from scipy.linalg.blas import cherk, zgemv, zherk
 from scipy.linalg.lapack import zgeqrf, zpotrf, zpotrs, ztrtrs, zungqr
 
 from rkfd.arrays import Array
@@ -21,6 +21,8 @@ from rkfd.rational.samples import Samples
 
 MOST_SWEEPS = 30  # of inverse iteration
 SETTLED = 1e-3  # its last relative gain, which is about what it leaves
+SINGLE_FROM = 64  # from this degree, the Gram matrix is formed in single precision
+LEAST_PIVOT = 0.02  # of the largest: while it loses under four digits of its seven
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +51,7 @@ class Dual:
         self._triangle = np.asfortranarray(np.triu(packed[:n]))
         outside = zungqr(packed, reflectors, lwork=64 * n)[0]
         self._columns = np.asfortranarray(np.hstack([outside, iterate.space.basis]))
+        self._work = np.empty_like(self._columns, np.complex64 if n >= SINGLE_FROM else complex)
         self._search = self._columns[:, n : 2 * n]
         self._values = samples.values / samples.value_scale
         self._weights = samples.weights * samples.value_scale
@@ -63,10 +66,7 @@ class Dual:
         if factors is None:
             factors = np.ones(len(self._values))
         else:
-            gram = zherk(1, self._columns * np.sqrt(factors)[:, None], trans=2)
-            cholesky, failed = zpotrf(gram, overwrite_a=1, clean=0)
-            if failed:
-                raise Breakdown("the weights are too uneven")
+            cholesky = self._cholesky(factors)
         vector = np.append(self._triangle[:, 0], np.zeros(n + 1)) if start is None else start
         below, level = factors * self._below, np.inf
         combination, q, residual = self._evaluate(vector, with_residual=self._radii is not None)
@@ -81,6 +81,8 @@ class Dual:
             if not level < (1 - SETTLED) * last:
                 break
         residual = zgemv(1, self._columns, vector) if residual is None else residual
+        if self._work.dtype == np.complex64:  # the quotient itself must not be rough
+            level = np.sqrt(factors @ np.abs(residual) ** 2 / masses.sum())
         difference = residual / q * self.samples.value_scale
         errors = self.samples.errors(difference)
         if not np.isfinite(level + errors.sum()):
@@ -88,6 +90,21 @@ class Dual:
         return DualPoint(
             factors, level, vector, combination, difference, errors, masses / masses.sum()
         )
+
+    def _cholesky(self, factors: Array) -> Array:
+        """Of the weighted Gram matrix, which is most of a step's cost at high degrees."""
+        real = self._work.real.dtype
+        columns, work = self._columns.T.view(float), self._work.T.view(real)
+        np.multiply(columns, np.sqrt(factors).repeat(2), out=work, casting="same_kind")
+        gram = (cherk if real == np.float32 else zherk)(1, self._work, trans=2)
+        cholesky, failed = zpotrf(gram, overwrite_a=1, clean=0)
+        pivots = cholesky.diagonal().real
+        if real == np.float32 and (failed or pivots.min() < LEAST_PIVOT * pivots.max()):
+            self._work = np.empty_like(self._columns)
+            return self._cholesky(factors)
+        if failed:
+            raise Breakdown("the weights are too uneven")
+        return cholesky
 
     def _evaluate(self, vector: Array, with_residual: bool) -> tuple[Array, Array, Any]:
         combination = ztrtrs(self._triangle, vector[: self.iterate.degree])[0]
