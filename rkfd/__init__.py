@@ -34,7 +34,8 @@ if TYPE_CHECKING:
     from rkfd.jobs.matrix_free import ShiftedOperator, rkfit
     from rkfd.results.box_result import BoxResult
     from rkfd.results.grid import Grid
-    from rkfd.results.result import Result, Sweep
+    from rkfd.results.result import Result
+    from rkfd.results.sweep_result import Sweep
 
 __all__ = [
     "BoxResult",

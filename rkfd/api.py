@@ -20,8 +20,9 @@ from rkfd.jobs.fit import fit_problem
 from rkfd.jobs.inspect import Inspection, inspect_problem
 from rkfd.jobs.solve import solve_result
 from rkfd.results.box_result import BoxResult
-from rkfd.results.result import Result, Sweep
+from rkfd.results.result import Result
 from rkfd.results.result_file import check_result_output, read_file, write_result, write_sweep
+from rkfd.results.sweep_result import Sweep
 
 FileName = str | os.PathLike[str]
 # Where the config decides between a guide and a box, a return type has `| Any`: a caller who

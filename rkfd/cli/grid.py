@@ -12,7 +12,8 @@ from rkfd.formats.output import check_output, write_whole
 
 if TYPE_CHECKING:
     from rkfd.results.box_result import BoxResult
-    from rkfd.results.result import Result, Sweep
+    from rkfd.results.result import Result
+    from rkfd.results.sweep_result import Sweep
 
 FORMATS = ("table", "csv", "json", "mat", "npz")
 

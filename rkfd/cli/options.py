@@ -11,7 +11,8 @@ from rkfd.exceptions import InputError
 
 if TYPE_CHECKING:
     from rkfd.results.box_result import BoxResult
-    from rkfd.results.result import Result, Sweep
+    from rkfd.results.result import Result
+    from rkfd.results.sweep_result import Sweep
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -66,8 +67,8 @@ def choose(
     path: Path, frequency: float | None, index: int | None
 ) -> "tuple[Result | BoxResult | Sweep, float | None]":
     """The same, with the frequency of a chosen grid."""
-    from rkfd.results.result import Sweep
     from rkfd.results.result_file import read_file
+    from rkfd.results.sweep_result import Sweep
 
     content = read_file(path)
     if frequency is None and index is None:
@@ -97,7 +98,7 @@ def read_one(
     path: Path, frequency: float | None, index: int | None
 ) -> "tuple[Result | BoxResult, float | None]":
     """One grid, and its frequency if it comes from a sweep."""
-    from rkfd.results.result import Sweep
+    from rkfd.results.sweep_result import Sweep
 
     content, chosen = choose(path, frequency, index)
     if isinstance(content, Sweep):

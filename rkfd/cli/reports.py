@@ -7,7 +7,8 @@ from rkfd.cli.terminal import number, print_facts
 
 if TYPE_CHECKING:
     from rkfd.results.box_result import BoxResult
-    from rkfd.results.result import Result, Sweep
+    from rkfd.results.result import Result
+    from rkfd.results.sweep_result import Sweep
 
 _MEANINGS = {
     "field": "relative, in the box, for the worst point source found",

@@ -10,6 +10,7 @@ from rkfd.exceptions import InputError
 from rkfd.exteriors.profile import Loss, Materials, Profile
 from rkfd.exteriors.profile_columns import NAMES, Columns
 from rkfd.exteriors.profile_depths import read_depths
+from rkfd.exteriors.profile_span import Span
 from rkfd.formats.node import Node
 from rkfd.formats.numbers import quoted
 from rkfd.formats.table_file import FORMATS, read_table
@@ -22,8 +23,6 @@ KEYS = (
 P_SPEEDS, S_SPEEDS = (100, 20_000), (5, 13_000)  # m/s: from gassy mud to diamond
 DENSITIES = (0.05, 25_000)  # kg/m³: from hydrogen to osmium
 SIGMA_T, WATER = (10, 50), (1400, 1620)  # in kg/m³, and m/s
-SAME_DEPTH = 1e-8  # of the range: a file in another unit has its depths rounded
-GAP_SHARE, GAP_ROWS = 0.02, 4  # the longest gap to bridge, unless `max_gap` says otherwise
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,13 +83,13 @@ class _Reader:
                 "ft`."
             )
         self.depth = self.rows.depths * self._factor(self.own)
-        self.top, self.bottom = self.depth[0], self.depth[-1]
+        self.span = Span(columns, self.rows, self.depth, self.unit)
 
     def read(self) -> ProfileRange:
         columns, table = self.columns, self.table
         velocity = self._speeds("velocity")
-        self._choose_range(self.depth[np.isfinite(velocity)])
-        speeds = self._filled("velocity", velocity)
+        self.span.choose_range(self.depth[np.isfinite(velocity)])
+        speeds = self.span.filled("velocity", velocity)
         assert speeds is not None
         self._check_speeds("velocity", speeds)
         density, loss, shear, shear_loss = self._density(speeds), self._loss("q"), None, None
@@ -100,10 +99,10 @@ class _Reader:
             else table.shear or "shear_velocity" in self.fields
         ):
             columns.required("shear_velocity")
-            shear = self._filled("shear_velocity", self._speeds("shear_velocity"))
+            shear = self.span.filled("shear_velocity", self._speeds("shear_velocity"))
             assert shear is not None
             self._check_speeds("shear_velocity", shear)
-            if len(fast := np.flatnonzero((shear >= speeds) & self._inside)):
+            if len(fast := np.flatnonzero((shear >= speeds) & self.span.inside)):
                 columns.fail(
                     "the S speed is not below the P speed. Check the columns and their units.",
                     "file",
@@ -115,7 +114,7 @@ class _Reader:
         if (
             table.cut_off
             and table.columns[-1] in columns.used.values()
-            and self._inside[np.argmax(self.rows.rows)]
+            and self.span.inside[np.argmax(self.rows.rows)]
         ):
             columns.warn(
                 "its last value is shorter than the others, and no line end follows. It may be cut "
@@ -133,11 +132,11 @@ class _Reader:
             shear_loss,
             harmonic,
         )
-        at_end = self.bottom == self.depth[-1]
+        at_end = self.span.bottom == self.depth[-1]
         return ProfileRange(
             profile,
-            self.top,
-            self.bottom,
+            self.span.top,
+            self.span.bottom,
             density is not None,
             [self._summary()],
             [*table.warnings, *columns.warnings],
@@ -190,102 +189,28 @@ class _Reader:
             else factor * values
         )
 
-    def _choose_range(self, covered: Array) -> None:
-        fields, columns = self.fields, self.columns
-        if len(covered) < 2 or covered[0] == covered[-1]:
-            columns.fail("it has fewer than two velocities. Choose another column.")
-        first, last = float(covered[0]), float(covered[-1])
-        top = fields["top"].real() if "top" in fields else first
-        bottom = fields["bottom"].real() if "bottom" in fields else last
-        slack = SAME_DEPTH * (last - first)
-        nearest = (float(self.depth[np.argmin(np.abs(self.depth - end))]) for end in (top, bottom))
-        top, bottom = (
-            row if abs(row - end) <= slack else end
-            for row, end in zip(nearest, (top, bottom), strict=True)
-        )
-        for key, value, own in (("top", top, self.top), ("bottom", bottom, self.bottom)):
-            # A layer table's last row goes on for ever.
-            if not first <= value <= (np.inf if self.rows.is_layered else last):
-                fields[key].fail(
-                    f"{value:g} is outside the range that {columns.path} covers with a velocity, "
-                    f"{first:.10g} to {last:.10g} {self.unit or ''}".strip()
-                    + ". Choose a range inside it."
-                )
-            if key not in fields and value != own:
-                columns.warn(
-                    f"the velocity is absent from {min(value, own):g} to {max(value, own):g}, so "
-                    f"`{key}` is {value:g}. State it to say so."
-                )
-        if bottom <= top:
-            fields.get("bottom", columns.entry).fail(
-                f"`bottom` must be deeper than `top` ({top:g})."
-            )
-        self.top, self.bottom = top, bottom
-
-    @property
-    def _inside(self) -> Array:
-        """The rows that the range, and the half-space under it, draw on."""
-        first = max(int(np.searchsorted(self.depth, self.top, "right")) - 1, 0)
-        last = np.searchsorted(self.depth, self.bottom, "right") - (self.bottom in self.depth)
-        return (np.arange(len(self.depth)) >= first) & (np.arange(len(self.depth)) <= last)
-
-    def _filled(self, role: str, values: Array, is_needed: Array | bool = True) -> Array | None:
-        """The column with short gaps bridged; None if it is optional and falls short."""
-        columns, top, bottom = self.columns, self.top, min(self.bottom, self.depth[-1])
-        present, name = np.isfinite(values), columns.used[role].name
-        lacking = ~present & self._inside & is_needed
-        depth, fault = self.depth[present], None
-        if not present.any():
-            fault = "is empty"
-        elif lacking.any():
-            longest = max(
-                GAP_SHARE * (bottom - top), GAP_ROWS * float(np.median(np.diff(self.depth)))
-            )
-            longest = self.fields["max_gap"].positive() if "max_gap" in self.fields else longest
-            ends = np.unique(np.cumsum(present)[lacking])
-            starts, stops = (depth[(ends - j).clip(0, len(depth) - 1)] for j in (1, 0))
-            widest = int(np.argmax(stops - starts))
-            gap = f"from {starts[widest]:g} to {stops[widest]:g}"
-            if self.rows.is_layered:
-                fault = f"is absent on line {self.table.lines[self.rows.rows[np.argmax(lacking)]]}"
-            elif depth[0] > top or depth[-1] < bottom:
-                fault = f"covers only {depth[0]:g} to {depth[-1]:g}"
-            elif stops[widest] - starts[widest] > longest:
-                fault = f"is absent {gap}, too long a gap to bridge (`max_gap` is {longest:.3g})"
-            else:
-                columns.warn(
-                    f"bridged {len(ends)} gap(s) in {name} by straight lines; the longest is {gap}."
-                )
-        if fault and (role.endswith("velocity") or role in self.fields):
-            columns.fail(
-                f"{name} {fault}. Choose a range that it covers, with `top` and `bottom`.", role
-            )
-        if fault:
-            columns.warn(f"{name} {fault}, so {role} is not used. `{role}: none` says so.")
-            del columns.used[role]
-            return None
-        return np.where(present, values, np.interp(self.depth, depth, values[present]))
-
     def _density(self, speeds: Array) -> Array | None:
         columns = self.columns
         if not (column := columns.find("density")):
             return None
-        if (values := self._filled("density", columns.positive("density")[self.rows.rows])) is None:
+        if (
+            values := self.span.filled("density", columns.positive("density")[self.rows.rows])
+        ) is None:
             return None
         unit, in_water = (
             density_unit(column.unit),
-            _within(speeds[self._inside] * metres(self.unit or "m"), WATER),
+            _within(speeds[self.span.inside] * metres(self.unit or "m"), WATER),
         )
         if is_sigma(f"{column.name} {column.unit}"):
             columns.warn(f"{column.name} is sigma-t, so 1000 kg/m³ is added to it.")
             return values + 1000
-        if unit in (None, 1.0) and in_water and _within(values[self._inside], SIGMA_T):
+        if unit in (None, 1.0) and in_water and _within(values[self.span.inside], SIGMA_T):
             columns.warn(
                 f"{column.name} looks like sigma-t, the density minus 1000 kg/m³. If so, head it "
                 "`density (sigma-t)`, or give `density: none`."
             )
         elif unit:
-            self._check_sense(
+            self.span.check_sense(
                 column.name, unit * values, DENSITIES, "kg/m³", "its unit, and for nulls"
             )
         return values
@@ -295,10 +220,10 @@ class _Reader:
             return None
         is_q = not column.name.startswith("1/")
         found = self.columns.positive(role, zero_is_absent=is_q)[self.rows.rows]
-        if (values := self._filled(role, found, is_needed)) is None:
+        if (values := self.span.filled(role, found, is_needed)) is None:
             return None
         if not self.table.loss_per_hertz and np.any(
-            values[self._inside] < 1 if is_q else values[self._inside] > 1
+            values[self.span.inside] < 1 if is_q else values[self.span.inside] > 1
         ):
             self.columns.warn(
                 f"{column.name} gives a Q below 1 in places, which leaves no wave. If it is 1/Q or "
@@ -312,34 +237,21 @@ class _Reader:
         if self.unit:
             limits = S_SPEEDS if role != "velocity" or name in NAMES["shear_velocity"] else P_SPEEDS
             remedy = "for nulls, and the units: `depth_unit` and `velocity_unit` state them"
-            self._check_sense(name, speeds * metres(self.unit), limits, "m/s", remedy)
+            self.span.check_sense(name, speeds * metres(self.unit), limits, "m/s", remedy)
         elif name == "2" and _within(self.depth, WATER) and not _within(speeds, WATER):
             self.columns.warn(
                 "its first column looks like the sound speed. If so, give `depth: 2, velocity: 1`."
             )
 
-    def _check_sense(
-        self, name: str, values: Array, limits: tuple[float, float], unit: str, remedy: str
-    ) -> None:
-        odd = np.flatnonzero(
-            self._inside & (values != 0) & ((values < limits[0]) | (values > limits[1]))
-        )
-        if len(odd):
-            line = self.table.lines[self.rows.rows[odd[0]]]
-            self.columns.warn(
-                f"{name} gives {values[odd[0]]:.4g} {unit} on line {line}, which no material has "
-                f"({len(odd):,} such rows). Check {remedy}."
-            )
-
     def _summary(self) -> str:
         columns, table = self.columns, self.table
-        inside = (self.depth >= self.top) & (self.depth <= self.bottom)
+        inside = (self.depth >= self.span.top) & (self.depth <= self.span.bottom)
         used = list(columns.used.values())
         ignored = [column.name for column in table.columns if column.name and column not in used]
         parts = [
             f"read {len(np.unique(self.rows.rows[inside])):,} of {len(table.lines):,} rows"
             + " as uniform layers" * self.rows.is_layered,
-            f"from {self.top:g} to {self.bottom:g} {self.unit or ''}".strip(),
+            f"from {self.span.top:g} to {self.span.bottom:g} {self.unit or ''}".strip(),
             "used " + ", ".join(f"{c.name} in {c.unit}" if c.unit else c.name for c in used),
             *([f"ignored {', '.join(ignored)}"] if ignored else []),
             *table.notes,

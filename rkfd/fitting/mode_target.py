@@ -40,6 +40,7 @@ class ModeTarget:
         self._starts = first_bins(self.points, self.values, self.exterior)
         self._sensitive = np.empty(0, int)
         self._distances = np.empty(0)
+        self._last: tuple[Array, Array] = np.empty(0), np.empty(0)
         sizes = np.abs(self.values)
         self._size = _norm(sizes, self.spectrum.multiplicities) or self.floor.cap
         self._weighted_size = self._size if power is None else _norm(sizes, power) or self.floor.cap
@@ -71,7 +72,14 @@ class ModeTarget:
         return np.where(np.abs(found - points) <= slack, found, np.nan)
 
     def samples_at(self, points: Array) -> Samples:
-        values = self.exterior.dtn(points)
+        """Through many layers f is dear, and a proof asks for the same points again."""
+        index = nearest(self.points, points)
+        if np.array_equal(self.points[index], points) and not self.sensitivity.extended:
+            values = self.values[index]
+        else:
+            if not np.array_equal(self._last[0], points):
+                self._last = points, self.exterior.dtn(points)
+            values = self._last[1]
         return Samples(points, values, 1 / self.floor.scales(points, values), minimax=True)
 
     def scales(self, modes: Array | slice) -> Array:

@@ -17,7 +17,7 @@ from rkfd.config.reader import Config
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.jobs.workers import available_cores, run_locally
 from rkfd.results.box_result import BoxResult
-from rkfd.results.result import Result, Sweep, details_of
+from rkfd.results.result import Result, details_of
 from rkfd.results.result_file import (
     check_result_output,
     fingerprint,
@@ -26,6 +26,7 @@ from rkfd.results.result_file import (
     write_result,
     write_sweep,
 )
+from rkfd.results.sweep_result import Sweep
 from rkfd.version import __version__
 
 Counter = Callable[[int, int], None]  # how many are done, and of how many

@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from rkfd.config.problem import settings_of
 from rkfd.plots.style import BLUE, GREEN, RED, label, new_figure
-from rkfd.results.result import Sweep
+from rkfd.results.sweep_result import Sweep
 
 
 def sweep_figure(sweep: Sweep) -> Figure:

@@ -12,7 +12,8 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.results.box_result import BoxResult
-from rkfd.results.result import Result, Sweep
+from rkfd.results.result import Result
+from rkfd.results.sweep_result import Sweep
 
 STEP_COLUMNS = ["j", "primal_real", "primal_imag", "dual_real", "dual_imag", "time_convention"]
 

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,9 +18,6 @@ from rkfd.rational.operators import MatrixOperator, Operator, solve_sparse
 from rkfd.rational.partial_fractions import PartialFractions, apply_fraction, partial_fractions
 from rkfd.results.grid import Grid
 from rkfd.version import __version__
-
-if TYPE_CHECKING:
-    from rkfd.results.box_result import BoxResult
 
 
 @dataclass(frozen=True, eq=False)
@@ -290,33 +286,6 @@ class Result:
         if self._details.operator is None:
             raise InputError("the file of a matrix-free fit does not hold A. Pass matrix=A.")
         return self._details.operator
-
-
-@dataclass(frozen=True, eq=False)
-class Sweep:
-    """One result for each frequency. `sweep` and `load_sweep` make one, and `save` writes it.
-
-    Attributes
-    ----------
-    frequencies : ndarray, shape (count,)
-    results : tuple of Result, BoxResult or None
-        None where the fit failed.
-    failures : dict
-        The cause of each failure, by its index.
-    reused : int
-        How many results were taken from an earlier run.
-
-    Examples
-    --------
-    >>> found = rkfd.sweep({"N": 50, "h": 10, "halfspace": {"velocity": 1500}}, [5, 10], "out.h5")
-    >>> len(found.results), found.failures
-    (2, {})
-    """
-
-    frequencies: Array
-    results: "tuple[Result | BoxResult | None, ...]"
-    failures: Mapping[int, str]
-    reused: int = 0
 
 
 def working_fraction(result: Result) -> ContinuedFraction:

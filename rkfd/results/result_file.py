@@ -28,7 +28,8 @@ from rkfd.results.grid_group import (
     write_header,
 )
 from rkfd.results.guide_group import guide_entries
-from rkfd.results.result import Result, Sweep
+from rkfd.results.result import Result
+from rkfd.results.sweep_result import Sweep
 from rkfd.version import __version__
 
 _DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, AttributeError, OverflowError)

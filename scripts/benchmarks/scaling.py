@@ -44,7 +44,9 @@ def tenfold() -> None:
             speed = 2000 + depth + 100 * np.sin(depth)
             table = [np.full(count, 1 / count), speed / 1e3] if kind == "mod" else [depth, speed]
             np.savetxt(path, np.transpose(table), row, header=header, footer=footer, comments="")
-            profile = {"file": str(path), "unit": "m"}
+            profile = {"file": str(path), "unit": "m"} | (
+                {"depth_unit": "m"} if kind == "txt" else {}
+            )
             return command(
                 "inspect",
                 config_file(folder, {"N": 300, "h": 5, "frequency": 10, "profile": profile}),
