@@ -49,6 +49,8 @@ def tuned_path() -> None:
         least=30,
         detail=detail,
     )
+    (seconds,) = fastest(lambda: rkfd.fit(T2, n=20, objective="worst-mode"), repeats=repeats)
+    report("seismic_T2, n = 20, worst-mode: ms", 1e3 * seconds)
 
 
 def commands() -> None:

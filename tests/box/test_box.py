@@ -197,6 +197,8 @@ def test_the_file_and_the_exports():
     for kind in ("npz", "mat"):
         Path(f"a.{kind}").write_bytes(export(result, kind))
     assert np.array_equal(np.load("a.npz")["x_cells"], cells)
+    firsts = [np.load("a.npz")[f"{axis}_first"] for axis in "zx"]
+    assert firsts == [result.sides["top"].n - 1 if "top" in result.sides else 0, 0]
     assert np.array_equal(
         scipy.io.loadmat("a.mat", simplify_cells=True)["axes"]["x"]["cells"], cells
     )

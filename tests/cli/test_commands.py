@@ -124,3 +124,11 @@ def test_shell_completion(run, monkeypatch):
     }.items():
         monkeypatch.setenv(name, value)
     assert run().stdout.strip() == "plain,crust"
+
+
+def test_init_replaces_an_examples_data_file_only_if_nothing_is_lost(run):
+    run("init", "basin")
+    run("init", "basin", "-o", "second.yaml")
+    Path("basin.csv").write_text("depth,velocity")
+    assert "basin.csv" in run("init", "basin", "-o", "third.yaml", status=2).stderr
+    assert Path("basin.csv").read_text() == "depth,velocity"
