@@ -171,6 +171,15 @@ def test_the_commands(run):
     assert "left: " in run("grid", "out.h5").stdout
 
 
+@pytest.mark.parametrize(("convention", "sign"), [("exp(+iwt)", -1), ("exp(-iwt)", 1)])
+def test_the_steps_stretch_the_way_that_damps_outgoing_waves(convention, sign):
+    box = {"velocity": 1500, "shape": [5, 6]}
+    result = rkfd.fit(BASE | {"box": box, "time_convention": convention})
+    steps, _ = result.steps("x")
+    assert np.sign(steps.sum().imag) == sign
+    assert np.array_equal(steps[-result.sides["right"].n :], result.sides["right"].grid.primal)
+
+
 def test_the_file_and_the_exports():
     from rkfd.plots.result import result_figure
     from rkfd.results.exports import export

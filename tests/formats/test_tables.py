@@ -227,6 +227,15 @@ def test_refusals_and_their_advice(text, message, advice, write, clean):
         )
 
 
+def test_sigma_t_is_the_density_less_1000(write):
+    def cast(name, heading, density):
+        table = f"depth (m),velocity (m/s),{heading}\n0,1500,{density}\n40,1510,{density + 6}\n"
+        return read(str(write(name, table)))
+
+    sigma = cast("sigma.csv", "density (sigma-t)", 22)
+    assert is_same(sigma, cast("plain.csv", "density (kg/m3)", 1022))
+
+
 def typed(layers, halfspace, **keys):
     return rkfd.load_config(
         {"N": 30, "h": 2, "frequency": 40, "layers": layers, "halfspace": halfspace} | keys

@@ -92,6 +92,9 @@ def test_files_of_format_2_still_open(name):
             assert side.fewest_possible == side.n
         assert rkfd.solve(result).error < 1e-2
         assert json.loads(export(result, "json"))["n"] == result.n
+        rkfd.save(result, "again.h5")
+        with h5py.File("again.h5") as file:
+            assert file.attrs["format_version"] == 2
 
 
 def test_cut_off_foreign_and_newer_files_are_refused_by_name(write):
