@@ -138,7 +138,8 @@ def test_a_problem_past_the_highest_degree_is_ruled_out_at_once(monkeypatch):
     config = {"N": 6000, "h": 1, "k_inf": 0.9, "layers": [{"points": 4000, "c": -0.5}]}
     result = fit_problem(rkfd.load_config(config), steps.append)
     assert result.status == "not_reached"
-    assert (result.fewest_possible, "A lower bound proves" in result.warnings[0]) == (41, True)
+    assert result.fewest_possible == 41
+    assert any("A lower bound proves" in warning for warning in result.warnings)
     assert sum(step.startswith("n = 40") for step in steps) <= 3
 
 
