@@ -77,7 +77,8 @@ def command(
         )
     if output:
         np.save(buffer := io.BytesIO(), np.asarray(solution.field))
-        write_whole(output, buffer.getbuffer())
+        with buffer.getbuffer() as content:
+            write_whole(output, content)
     if plot:
         from rkfd.plots.field import field_figure
 

@@ -69,6 +69,7 @@ def run_on_dask(problems: Problems, address: str, warn: Callable[[str], None]) -
                         DIED if isinstance(cause, KilledWorker) else repr(cause),
                     )
                 elif future.status in ("pending", "lost"):  # its worker died before we fetched it
+                    watch.pause()  # a lost future calls back at once, with or without a worker
                     future.add_done_callback(finished.put)
                 elif (answer := watch.fetch(future)) is None:
                     finished.put(future)
@@ -106,6 +107,10 @@ class _Watch:
                 self.patience = LOST_WORKER_SECONDS
                 return future
             self._check_workers()
+
+    def pause(self) -> None:
+        time.sleep(POLL_SECONDS)
+        self._check_workers()
 
     def fetch(self, future: Any) -> tuple[str, bytes] | None:
         """None if the answer is not to be had just now."""

@@ -131,7 +131,8 @@ def _new_file(path: Path) -> Iterator[Any]:
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
         yield file
-    write_whole(path, buffer.getbuffer())
+    with buffer.getbuffer() as content:
+        write_whole(path, content)
 
 
 def _write_one(group: Any, result: Result | BoxResult, written: dict[str, Any]) -> None:
