@@ -13,6 +13,7 @@ MOST_LOW = 1600  # bins: four for each point of the longest grid
 PER_OCTAVE = 9  # on the smooth part, about three times what a fit to 1e-12 needs
 MOST_HIGH = 260
 MOST_PHASES = 100_000  # low modes up to which the poles between them are looked for
+DIP = 0.8  # a value this far under both its neighbours marks a zero
 BESIDE_POLE = np.arange(-1, 4)  # bins of their own for two modes on each side of a pole
 
 
@@ -30,6 +31,11 @@ def first_bins(points: Array, values: Array, exterior: Exterior) -> Array:
         # A narrow resonance shows only in the modes beside it, which thinning would skip.
         jumps = np.flatnonzero(turns(exterior.dtn_and_phase(points[:low])[1]) > np.pi / 2)
         starts.append(np.add.outer(jumps[: limits.DEGREE], BESIDE_POLE).ravel().clip(0, low))
+    if low > FEW_LOW:
+        # The mode nearest a zero of f has the most weight in a relative error.
+        sizes = np.abs(values[: low + 1])
+        dips = 1 + np.flatnonzero(sizes[1:-1] < DIP * np.minimum(sizes[:-2], sizes[2:]))
+        starts.append(np.add.outer(dips[: limits.DEGREE], [0, 1]).ravel())
     if real[-1] > real[low] > 0:
         bins = min(PER_OCTAVE * np.log2(real[-1] / real[low]) + 8, MOST_HIGH)
         # The error oscillates faster towards the top of the spectrum, as near any end point.

@@ -18,6 +18,7 @@ from rkfd.rational.samples import Samples
 from rkfd.transverse.spectrum import nearest
 
 CHUNK = 2**16
+NEAR_MISS = 0.85  # a refit moves the error between samples by about the rest
 
 
 class ModeTarget:
@@ -148,6 +149,8 @@ class ModeTarget:
         worst = np.array(
             [self._starts[i] + np.argmax(errors[self._starts[i] : ends[i]]) for i in missed], int
         )
+        if self.power is None:
+            worst = np.union1d(worst, _other_peaks(errors, chosen, level)[: 3 * len(worst)])
         before = len(self._starts) + len(self._sensitive)
         sampled_in_vain = np.intersect1d(np.intersect1d(worst, chosen), self.sensitivity.modes)
         self._sensitive = np.union1d(self._sensitive, sampled_in_vain)
@@ -185,6 +188,14 @@ class ModeTarget:
             yield part, self.points[part], self.values[part]
         for points, values in self.sensitivity.moved:
             yield self.sensitivity.modes, points, values
+
+
+def _other_peaks(errors: Array, sampled: Array, level: float) -> Array:
+    """Peaks between the samples, highest first. Those just under `level` would be missed next."""
+    high = np.flatnonzero(errors[1:-1] > NEAR_MISS * level) + 1
+    high = high[errors[high] > np.maximum(errors[high - 1], errors[high + 1])]
+    high = np.setdiff1d(high, sampled)
+    return high[np.argsort(-errors[high])]
 
 
 def _norm(sizes: Array, power: Array) -> float:

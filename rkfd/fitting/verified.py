@@ -13,7 +13,7 @@ from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.minimax import Evidence, Minimax
 from rkfd.rational.search import NOISE, at_degree, shortest_adequate, smallest_degree
 from rkfd.rational.starts import UNRESOLVED, cold_start, warm_start
-from rkfd.rational.trial import Trial
+from rkfd.rational.trial import CONVERGED, SLOW_FROM, Trial
 
 Progress = Callable[[str], None]
 """Is told what is under way. To end a search early, it raises `Stop`."""
@@ -22,6 +22,7 @@ FIRST_DEGREE = 8
 ROUNDS = 30
 ROUNDING = 1e-13
 AS_SAMPLED = 1.03  # a true error within this factor of the samples' needs no more samples
+WIDE_GAP = 0.15  # the most of its error that a long grid keeps to save seconds
 PROOF_DESCENTS = 3  # degrees to try under one that cannot be ruled out
 
 
@@ -70,7 +71,7 @@ class _Search:
     def measure(self, trial: Trial) -> tuple[MeasuredGrid | None, bool]:
         """The converged trial as a grid, and whether its rounded steps are true to it."""
         if not (self.stopped or trial.bound > UNRESOLVED):
-            trial.converge(self)
+            trial.converge(self, self._gap(trial))
         converted = trial.fraction()
         if converted is None:
             return None, False
@@ -84,6 +85,12 @@ class _Search:
         poles.view(float)[:] *= samples.point_scale  # as reals, so that ∞ stays ∞
         self.grids.append(MeasuredGrid(fraction, measured, bits, trial.history, poles))
         return self.grids[-1], stored <= 2 * trial.error + ROUNDING
+
+    def _gap(self, trial: Trial) -> float:
+        """A long grid is polished only until `tol` has room for what lies between the samples."""
+        if trial.degree < SLOW_FROM or not trial.bound > 0:
+            return CONVERGED
+        return min(max(CONVERGED, (self.tol / trial.bound - 1) / 2), WIDE_GAP)
 
     def run(self, rounds: Callable[["_Search"], MeasuredGrid | None]) -> MeasuredGrid:
         grid = None

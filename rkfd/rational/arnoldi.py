@@ -43,6 +43,12 @@ def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decompos
     images = np.zeros((count + 1, count), complex, order="F")
     continuations = np.eye(count + 1, count, dtype=complex, order="F")
     h_image, h_start, k_image, k_start = _pencil_factors(poles)
+    H, K, filled = np.empty_like(images), np.empty_like(images), 0
+
+    def fill(steps: slice) -> None:
+        H[:, steps] = images[:, steps] * h_image[steps] + continuations[:, steps] * h_start[steps]
+        K[:, steps] = images[:, steps] * k_image[steps] + continuations[:, steps] * k_start[steps]
+
     for j, pole in enumerate(poles.tolist()):
         known, column = basis[:, : j + 1], images[: j + 2, j]
         # The best vector to continue from is orthogonal to the columns of the shifted pencil. It
@@ -51,25 +57,26 @@ def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decompos
         if j == 0 or count <= SHORT_RUN:
             vector, new_share = _extend(operator, pole, known, basis[:, j], column)
         if j and new_share < 0.2:
-            of_image, of_start = k_image[:j], k_start[:j]
+            fill(slice(filled, j))
+            filled, pencil = j, K[: j + 1, :j]
             if pole != INFINITY:
-                of_image, of_start = h_image[:j] - pole * of_image, h_start[:j] - pole * of_start
-            pencil = images[: j + 1, :j] * of_image + continuations[: j + 1, :j] * of_start
+                pencil = pencil * -pole
+                pencil += H[: j + 1, :j]
             continuations[: j + 1, j] = best = _left_null_vector(pencil)
             vector, new_share = _extend(operator, pole, known, zgemv(1, known, best), column)
         if not new_share > EPS**2:
             raise Breakdown(f"no new direction at step {j + 1}")
         np.multiply(vector, 1 / column[-1], out=basis[:, j + 1])
     # Columns are brought near unit size, so that QZ treats all poles alike.
+    fill(slice(filled, count))
     scale = 1 / np.abs(images).max(axis=0)
-    H = images * (h_image * scale) + continuations * (h_start * scale)
-    return Decomposition(basis, H, images * (k_image * scale) + continuations * (k_start * scale))
+    return Decomposition(basis, H * scale, K * scale)
 
 
 def _extend(
     operator: Operator, pole: complex, known: Array, vector: Array, column: Array
 ) -> tuple[Array, float]:
-    """Apply one pole, and orthogonalise twice. Returns what is left, and its share of the norm."""
+    """Apply one pole, and orthogonalise. Returns what is left, and its share of the norm."""
     # Past 1, (I − A/ξ)⁻¹A takes the place of (A − ξ)⁻¹, which tends to a multiple of I.
     if abs(pole) <= 1:
         vector = operator.shifted_solve(pole, vector)
@@ -79,9 +86,12 @@ def _extend(
         vector = operator.shifted_solve(pole, operator.product(vector)) * -pole
     first = zgemv(1, known, vector, 0, None, 0, 1, 0, 1, 2)
     vector = zgemv(-1, known, first, 1, vector)
-    second = zgemv(1, known, vector, 0, None, 0, 1, 0, 1, 2)
-    vector = zgemv(-1, known, second, 1, vector, 0, 1, 0, 1, 0, 1)  # in place
-    np.add(first, second, out=column[:-1])
+    if len(first) > SHORT_RUN and dznrm2(vector) > dznrm2(first):  # nothing has cancelled
+        column[:-1] = first
+    else:
+        second = zgemv(1, known, vector, 0, None, 0, 1, 0, 1, 2)
+        vector = zgemv(-1, known, second, 1, vector, 0, 1, 0, 1, 0, 1)  # in place
+        np.add(first, second, out=column[:-1])
     column[-1] = remainder = dznrm2(vector)
     size = dznrm2(column)
     return vector, remainder / size if 0 < size < math.inf else 0.0

@@ -11,7 +11,7 @@ from rkfd.arrays import Array
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.interpolation import euclid
 from rkfd.rational.precision import DOUBLE, Arithmetic, rounded, working_precision
-from rkfd.rational.samples import Samples
+from rkfd.rational.residues import Expansion
 
 Misfit = Callable[[ContinuedFraction], tuple[float, Array]]
 """How far a fraction is from the fit, and the coefficients of what it lacks."""
@@ -52,34 +52,22 @@ def convert(
     return best
 
 
-def from_poles(
-    samples: Samples,
-    fitted: Array,
-    poles: Array,
-    distance: Callable[[ContinuedFraction], float],
-    allowed: float,
+def from_expansion(
+    expansion: Expansion, distance: Callable[[ContinuedFraction], float], allowed: float
 ) -> tuple[ContinuedFraction, int] | None:
     """By Euclid's algorithm on the partial fractions, in O(n²). None if they cancel too much."""
-    points, n = samples.scaled_points[:, None], len(poles) + 1
-    with np.errstate(all="ignore"):
-        columns = samples.weights[:, None] * np.hstack(
-            [1 / (points - poles), 1 + 0 * points, points]
-        )
-        sizes = np.linalg.norm(columns, axis=0)
-        if not np.all((sizes > 0) & np.isfinite(sizes)) or len(points) < n + 2:
-            return None
-        right = samples.weights * fitted / samples.value_scale
-        triangle = np.asarray(np.linalg.qr(np.column_stack([columns / sizes, right]), "r"))[: n + 1]
-        *residues, constant, linear = (
-            np.linalg.solve(triangle[:, :-1], triangle[:, -1]) / sizes
-        ).tolist()
+    if not expansion.misfit <= allowed:
+        return None
+    poles, n = expansion.poles, len(expansion.poles) + 1
+    *residues, constant, linear = expansion.coefficients.tolist()
     for bits in (128 + 4 * n, 256 + 16 * n):  # the monomial basis loses a few bits a degree
         with working_precision(bits):
             numerator, denominator = flint.acb_poly([constant, linear]), flint.acb_poly([1])
             for pole, residue in zip(poles.tolist(), residues, strict=True):
-                factor = flint.acb_poly([-pole, 1])
-                numerator = numerator * factor + denominator * flint.acb_poly([residue])
-                denominator = denominator * factor
+                root = flint.acb(pole)
+                numerator = numerator.left_shift(1) - numerator * root
+                numerator += denominator * flint.acb(residue)
+                denominator = denominator.left_shift(1) - denominator * root
             fraction = ContinuedFraction(
                 *map(rounded, euclid(numerator, denominator, n, exact=False))
             )

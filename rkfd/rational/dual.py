@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import cherk, zgemv, zherk
+from scipy.linalg.blas import cherk, zgemm, zgemv, zherk
 from scipy.linalg.lapack import zgeqrf, zpotrf, zpotrs, ztrtrs, zungqr
 
 from rkfd.arrays import Array
@@ -22,7 +22,7 @@ from rkfd.rational.samples import Samples
 MOST_SWEEPS = 30  # of inverse iteration
 SETTLED = 1e-3  # its last relative gain, which is about what it leaves
 SINGLE_FROM = 64  # from this degree, the Gram matrix is formed in single precision
-LEAST_PIVOT = 0.02  # of the largest: while it loses under four digits of its seven
+LEAST_PIVOT = 0.02  # of its column's norm: while it loses under four digits of its seven
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +49,11 @@ class Dual:
         self.samples, self.iterate, n = samples, iterate, iterate.degree
         packed, reflectors, *_ = zgeqrf(iterate.outside, lwork=64 * n)
         self._triangle = np.asfortranarray(np.triu(packed[:n]))
-        outside = zungqr(packed, reflectors, lwork=64 * n)[0]
-        self._columns = np.asfortranarray(np.hstack([outside, iterate.space.basis]))
-        self._work = np.empty_like(self._columns, np.complex64 if n >= SINGLE_FROM else complex)
+        outside = zungqr(packed, reflectors, lwork=64 * n, overwrite_a=1)[0]
+        self._columns = np.empty((len(outside), 2 * n + 1), complex, order="F")
+        self._columns[:, :n], self._columns[:, n:] = outside, iterate.space.basis
+        self._rough = self._columns.astype(np.complex64) if n >= SINGLE_FROM else self._columns
+        self._work = np.empty_like(self._rough)
         self._search = self._columns[:, n : 2 * n]
         self._values = samples.values / samples.value_scale
         self._weights = samples.weights * samples.value_scale
@@ -94,13 +96,15 @@ class Dual:
     def _cholesky(self, factors: Array) -> Array:
         """Of the weighted Gram matrix, which is most of a step's cost at high degrees."""
         real = self._work.real.dtype
-        columns, work = self._columns.T.view(float), self._work.T.view(real)
-        np.multiply(columns, np.sqrt(factors).repeat(2), out=work, casting="same_kind")
+        roots = np.sqrt(factors).astype(real).repeat(2)
+        np.multiply(self._rough.T.view(real), roots, out=self._work.T.view(real))
         gram = (cherk if real == np.float32 else zherk)(1, self._work, trans=2)
+        sizes = np.sqrt(gram.diagonal().real)
         cholesky, failed = zpotrf(gram, overwrite_a=1, clean=0)
-        pivots = cholesky.diagonal().real
-        if real == np.float32 and (failed or pivots.min() < LEAST_PIVOT * pivots.max()):
-            self._work = np.empty_like(self._columns)
+        if real == np.float32 and (
+            failed or np.any(cholesky.diagonal().real < LEAST_PIVOT * sizes)
+        ):
+            self._rough, self._work = self._columns, np.empty_like(self._columns)
             return self._cholesky(factors)
         if failed:
             raise Breakdown("the weights are too uneven")
@@ -143,7 +147,7 @@ def lower_bound(samples: Samples, weights: Array, poles: Array) -> tuple[float, 
         Q = _orthonormal(P[:, :n] / samples.weights[:, None])
         matrix = Q * (samples.weights * values)[:, None]
         for _ in range(2):
-            matrix -= P @ (P.conj().T @ matrix)
+            matrix = zgemm(-1, P, zgemm(1, P, matrix, trans_a=2), 1, matrix)
     else:
         Q = _orthonormal(P[:, :n] * samples.chord[:, None])
         factor = 2 / np.hypot(samples.chord, np.abs(values))

@@ -55,10 +55,11 @@ def euclid(
     def quotient(above: Any, below: Any) -> Any:
         return above / below if exact else (above.mid() / below.mid()).mid()
 
+    # A leading term cancels only to a ball round 0, which must be cut off.
     primal, dual = [], []
     for degree in range(n, 0, -1):
         dual.append(quotient(numerator[degree], denominator[degree - 1]))
-        numerator = numerator - flint.acb_poly([0, dual[-1]]) * denominator
+        numerator = (numerator - (denominator * dual[-1]).left_shift(1)).truncate(degree)
         primal.append(quotient(denominator[degree - 1], numerator[degree - 1]))
-        denominator = denominator - flint.acb_poly([primal[-1]]) * numerator
+        denominator = (denominator - numerator * primal[-1]).truncate(degree - 1)
     return primal, dual

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solve_triangular
 
 from rkfd.arrays import Array
@@ -11,8 +12,10 @@ from rkfd.rational.samples import Samples
 
 FIRST_BATCH = 24
 RESOLVED = 0.1  # until the error is below this, f has more poles than the fit
-COARSE_GROWTH, FINE_GROWTH = 1 / 4, 1 / 40  # of the support, before and after that
+COARSE_GROWTH, FINE_GROWTH = 1 / 2, 1 / 40  # of the support, before and after that
 LEAST_BATCH = 2
+REACH = 6  # samples on each side of a peak: less than lie between two resonances
+NEGLIGIBLE = 1e-3  # of the largest error: a smaller peak goes when the large ones do
 PATIENCE = 6  # batches without halving the error, once it is resolved
 SWEEPS = 8  # of inverse iteration for the least singular vector
 
@@ -39,12 +42,18 @@ def loewner_poles(
             return _zeros(*best)
         growth = COARSE_GROWTH if error > RESOLVED else FINE_GROWTH
         count = min(max(LEAST_BATCH, int(growth * len(support))), most - len(support))
-        ends = np.append(support, len(points))
-        worst = np.array([a + np.argmax(errors[a:b]) for a, b in pairwise(ends)])
-        worst = np.setdiff1d(worst, support)
-        if len(worst) == 0:
+        wanted = _peaks(errors, support)
+        wanted = wanted[errors[wanted] > max(goal, NEGLIGIBLE * min(error, 1))]
+        if len(wanted) == 0:
             return _zeros(points[support], coefficients)
-        support = np.union1d(support, worst[np.argsort(-errors[worst])[:count]])
+        support = np.union1d(support, wanted[np.argsort(-errors[wanted])[:count]])
+
+
+def _peaks(errors: Array, support: Array) -> Array:
+    """The worst sample between each two support points, and any that is the worst near it."""
+    worst = [a + np.argmax(errors[a:b]) for a, b in pairwise(np.append(support, len(errors)))]
+    nearby = sliding_window_view(np.pad(errors, REACH), 2 * REACH + 1).max(axis=1)
+    return np.setdiff1d(np.append(worst, np.flatnonzero(errors == nearby)), support)
 
 
 def _fit(points: Array, values: Array, weights: Array, support: Array) -> tuple[Array, Array]:

@@ -18,7 +18,6 @@ from rkfd.rational.trial import FAITHFUL, Trial, difference_of, project_samples
 
 NEAR = 3.0  # the poles are found when the mean error is within this factor of the bound
 MOST_RELOCATIONS = 12
-CONVERGED = 0.03  # the gap between error and bound at which a fit is good enough to keep
 CLOSED = 1e-3  # the gap at which a degree is left undecided
 PATIENCE = 25  # Lawson steps in which the gap must narrow by a tenth
 LEAST_MASS = 1e-5  # of the largest: a sample that is ignored for a while must be able to come back
@@ -59,7 +58,7 @@ class Minimax(Trial):
         if self._poles is None:
             try:
                 self._poles = (
-                    roots_of_combination(iterate.space, point.combination)
+                    roots_of_combination(iterate.space, point.combination, rough=True)
                     if point
                     else iterate.poles
                 )
@@ -85,8 +84,8 @@ class Minimax(Trial):
         informative = self._near or len(self.history) > 2 or self.bound > 0.1
         return super().is_decided(tol) or (self.bound > (1 + 2 * CLOSED) * tol and informative)
 
-    def has_converged(self) -> bool:
-        return self.finished or self.error <= (1 + CONVERGED) * self.bound
+    def has_converged(self, gap: float) -> bool:
+        return self.finished or self.error <= (1 + gap) * self.bound
 
     def step(self) -> None:
         point = self._point
@@ -105,7 +104,7 @@ class Minimax(Trial):
         self.finished = stalled or self._gaps[-1] < CLOSED
 
     def _relocated(self) -> Array:
-        return roots_of_combination(self._dual.iterate.space, self._point.combination)
+        return roots_of_combination(self._dual.iterate.space, self._point.combination, rough=True)
 
     def _current_emphasis(self) -> Array:
         return np.sqrt(np.maximum(self._point.masses / self._point.masses.max(), LEAST_MASS))

@@ -14,6 +14,9 @@ from rkfd.rational.operators import Operator
 BlockProduct = Callable[[Array], Array]
 """Applies F to each column of an N × m array."""
 
+SHIFTED_FROM = 64  # from this degree, a standard eigenvalue problem takes a third of QZ's time
+LARGEST_SHIFTED = 1e10  # an entry of its matrix that still leaves the poles six digits
+
 
 @dataclass(frozen=True)
 class Iterate:
@@ -57,8 +60,11 @@ def best_combination(iterate: Iterate) -> Array:
     return right[-1].conj()
 
 
-def roots_of_combination(space: Decomposition, combination: Array) -> Array:
-    """Lines 4 and 5: the poles of the search space when V·combination becomes its first vector."""
+def roots_of_combination(space: Decomposition, combination: Array, rough: bool = False) -> Array:
+    """Lines 4 and 5: the poles of the search space when V·combination becomes its first vector.
+
+    `rough` poles, which are only a start for more steps, may lose some digits to speed.
+    """
     n = len(combination)
     if n == 1:
         return np.empty(0, complex)
@@ -67,13 +73,29 @@ def roots_of_combination(space: Decomposition, combination: Array) -> Array:
     complement = np.eye(n)[1:] - np.outer(reflector[1:], reflector.conj() / abs(reflector[0]))
     H = complement @ space.H[:n, : n - 1]
     K = complement @ space.K[:n, : n - 1]
-    numerators, denominators, *_, failed = zggev(H, K, compute_vl=0, compute_vr=0)
-    if failed or not np.all(np.isfinite(numerators)):
-        raise Breakdown("the QZ iteration did not converge")
+    quick = _shifted_eigenvalues(H, K) if rough and n >= SHIFTED_FROM else None
+    numerators, denominators = quick or _eigenvalues(H, K)
     poles = np.full(n - 1, INFINITY)
     finite = np.abs(denominators) > 1e-30 * np.abs(numerators)
     poles[finite] = numerators[finite] / denominators[finite]
     return poles[np.argsort(np.abs(poles))]
+
+
+def _eigenvalues(H: Array, K: Array) -> tuple[Array, Array]:
+    numerators, denominators, *_, failed = zggev(H, K, compute_vl=0, compute_vr=0)
+    if failed or not np.all(np.isfinite(numerators)):
+        raise Breakdown("the QZ iteration did not converge")
+    return numerators, denominators
+
+
+def _shifted_eigenvalues(H: Array, K: Array) -> tuple[Array, Array] | None:
+    """From those of (H − iK)⁻¹K, which are 1/(pole − i). None if that matrix is too large."""
+    try:
+        matrix = np.linalg.solve(H - 1j * K, K)
+        inverses = np.linalg.eigvals(matrix)
+    except np.linalg.LinAlgError:
+        return None
+    return (1 + 1j * inverses, inverses) if np.abs(matrix).max() < LARGEST_SHIFTED else None
 
 
 def has_settled(errors: list[float]) -> bool:

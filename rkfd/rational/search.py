@@ -18,13 +18,14 @@ from rkfd.rational.starts import (
     from_poles,
     warm_start,
 )
-from rkfd.rational.trial import Trial
+from rkfd.rational.trial import SLOW_FROM, Trial
 
 NOISE = 1e-11  # below this, an error may be rounding alone
 BEST_RATE = 1.8  # the error falls at best by about e² a degree
 LEAST_RATE = 0.1  # on a plateau, the rate that sizes the next jump
 COARSE = 1e-4  # a least-squares fit above this must choose what to ignore: it has many minima
 LOEWNER_SLACK = 30  # how much of its error a Loewner fit loses to RKFIT and Lawson
+LOEWNER_EXCESS = 1.25  # the support points that it needs for each pole of the best fit
 RELOCATION_GAIN = 100  # what moving the other poles wins back, after some are dropped
 GAIN_IN_NOISE = 1.15  # a point, near rounding: less than that is luck
 
@@ -72,9 +73,11 @@ def smallest_degree(first: Trial, tol: float, degrees: range, watch: Watcher) ->
             and samples.minimax
             and trial.expected_error > UNRESOLVED
         ):
-            poles = loewner_poles(samples, LOEWNER_SLACK * tol, highest, watch.report)
+            most = int(LOEWNER_EXCESS * highest)
+            poles = loewner_poles(samples, LOEWNER_SLACK * tol, most, watch.report)
             if len(poles) >= trial.degree:
                 trial = from_poles(samples, poles)
+                trial = warm_start(trial, highest) if trial.degree > highest else trial
                 continue
         trial = warm_start(trial, degree)
     return _shortened(trial, failed[-1] if failed else None, tol, degrees[0], watch)
@@ -94,7 +97,7 @@ def _shortened(
     passed: Trial, lower: Trial | None, tol: float, lowest: int, watch: Watcher
 ) -> Trial:
     """Come down from a degree that meets `tol`. `lower` is the highest that has failed."""
-    stride = 1
+    stride, origin = 1, None  # the trial that `lower` was started from
     while passed.degree > lowest:
         floor = lower.degree + 1 if lower else lowest
         if passed.degree > floor:
@@ -108,16 +111,19 @@ def _shortened(
                     trial,
                 )
             else:
-                stride, lower = 1, trial
+                stride, lower, origin = 1, trial, passed
             continue
         assert lower is not None
         if _is_ruled_out(lower, passed, tol):
             break
         # The failure may have been a poor local minimum.
-        starts: list[Callable[[int], Trial]] = [
-            partial(warm_start, passed),
-            partial(cold_start, passed.samples),
-        ]
+        starts: list[Callable[[int], Trial]] = []
+        if origin is not passed:
+            starts.append(partial(warm_start, passed))
+        # A cold start at a high degree takes as long as the whole search.
+        slow = lower.degree >= SLOW_FROM
+        starts.append(partial(warm_start, lower) if slow else partial(cold_start, passed.samples))
+        trial = lower
         for start in starts:
             if (trial := start(lower.degree)).decide(tol, watch) or trial.bound > tol:
                 break

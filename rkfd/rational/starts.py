@@ -80,14 +80,21 @@ def _at_largest_errors(source: Trial, count: int) -> Array:
 def expendable_poles(source: Trial, error: float) -> int:
     """How many poles can go, with the others fixed, before the mean error is this large."""
     poles = source.poles[np.isfinite(source.poles)]
-    losses = np.cumsum([loss**2 for _, loss in _removals(source.samples, poles)])
-    allowed = error**2 * (len(source.errors) if source.samples.minimax else 1)
-    return source.degree - 1 - len(poles) + int(np.sum(losses <= allowed))
+    spare = error**2 * (len(source.errors) if source.samples.minimax else 1)
+    source.weakest, count = [], source.degree - 1 - len(poles)
+    for index, loss in _removals(source.samples, poles):
+        source.weakest.append(index)
+        if (spare := spare - loss**2) < 0:
+            break
+        count += 1
+    return count
 
 
 def _without_weakest(source: Trial, poles: Array, count: int) -> Array:
-    removals = islice(_removals(source.samples, poles), len(poles) - count)
-    return np.delete(poles, [index for index, _ in removals])
+    surplus = len(poles) - count
+    if len(source.weakest) < surplus:
+        source.weakest = [index for index, _ in islice(_removals(source.samples, poles), surplus)]
+    return np.delete(poles, source.weakest[:surplus])
 
 
 def _removals(samples: Samples, poles: Array) -> Iterator[tuple[int, float]]:

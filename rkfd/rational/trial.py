@@ -8,15 +8,18 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.rational.arnoldi import Breakdown
 from rkfd.rational.continued_fraction import ContinuedFraction
-from rkfd.rational.conversion import convert, from_poles
+from rkfd.rational.conversion import convert, from_expansion
 from rkfd.rational.operators import DiagonalOperator
+from rkfd.rational.residues import expansion_near
 from rkfd.rational.rkfit import Iterate, project
 from rkfd.rational.samples import Samples
 
 ROUNDING = 3e-15  # no error on the samples gets below this
 FAITHFUL = 3e-3  # the share of its error by which the rounded steps may differ from a fit
+CONVERGED = 0.03  # the gap between error and bound at which a fit is good enough to keep
 EUCLID_FROM = 33  # from this degree, Euclid's algorithm is tried before the cubic six steps
-SLOW_FROM = 128
+POLE_ROUNDING = 1e-10  # what rounding costs a narrow resonance, by either conversion
+SLOW_FROM = 128  # from this degree, a fit takes seconds
 
 
 class Trial:
@@ -31,6 +34,7 @@ class Trial:
         self.bound = 0.0  # no function of this degree has a smaller error, rounding aside
         self.history: list[float] = []
         self.finished = False
+        self.weakest: list[int] = []  # which finite poles can go first, as far as that is known
 
     @property
     def poles(self) -> Array:
@@ -51,7 +55,7 @@ class Trial:
         """Whether more steps can no longer change if the error meets `tol`."""
         return self.error <= tol or self.finished
 
-    def has_converged(self) -> bool:
+    def has_converged(self, gap: float) -> bool:
         return self.finished
 
     def decide(self, tol: float, observe: "Observer") -> bool:
@@ -59,8 +63,8 @@ class Trial:
         self._run(lambda: self.is_decided(tol), observe)
         return self.error <= tol
 
-    def converge(self, observe: "Observer") -> None:
-        self._run(self.has_converged, observe)
+    def converge(self, observe: "Observer", gap: float = CONVERGED) -> None:
+        self._run(lambda: self.has_converged(gap), observe)
 
     def _run(self, done: Callable[[], bool], observe: "Observer") -> None:
         observe(self)
@@ -71,6 +75,7 @@ class Trial:
             except Breakdown:
                 self.history.append(self.history[-1])  # the step was taken, and changed nothing
                 self.finished = True
+            self.weakest = []
             observe(self)
 
     def fraction(self) -> tuple[ContinuedFraction, int] | None:
@@ -91,13 +96,22 @@ class Trial:
             with np.errstate(all="ignore"):
                 return distance, space.basis.conj().T @ (space.basis[:, 0] * rest)
 
-        iterate, converted = self.best_iterate(), None
-        space = iterate.space
-        if self.degree >= EUCLID_FROM:
+        def by_euclid(poles: Array) -> tuple[ContinuedFraction, int] | None:
+            if self.degree < EUCLID_FROM:
+                return None
             # At high degrees the six steps take minutes, so they must have much to gain.
-            enough = allowed if self.degree < SLOW_FROM else max(allowed, self.error / 2)
-            converted = from_poles(samples, fitted, iterate.poles, lambda f: lacking(f)[0], enough)
-        converted = converted or convert(space.H, space.K, iterate.coefficients, misfit, allowed)
+            slow = self.degree >= SLOW_FROM
+            enough = max(allowed, self.error / 2, POLE_ROUNDING) if slow else allowed
+            expansion = expansion_near(samples, fitted, poles, allowed)
+            return from_expansion(expansion, lambda fraction: lacking(fraction)[0], enough)
+
+        converted = by_euclid(self.poles) if self.degree >= EUCLID_FROM else None
+        if converted is None:
+            iterate = self.best_iterate()
+            space, self.weakest = iterate.space, []  # the poles may have moved
+            converted = by_euclid(iterate.poles) or convert(
+                space.H, space.K, iterate.coefficients, misfit, allowed
+            )
         return converted and (converted[0].rescaled(*scales), converted[1])
 
 

@@ -1,0 +1,70 @@
+"""The partial fractions of a rational function, from its values and roughly known poles."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from rkfd.arrays import Array
+from rkfd.rational.samples import Samples
+
+CORRECTIONS = 3  # Gauss–Newton steps on the poles, each of which gains about two digits
+DAMPING = 10  # keeps the square of a step, which its linear model leaves out, under the misfit
+
+
+class Expansion(NamedTuple):
+    """In the samples' scales."""
+
+    misfit: float
+    poles: Array
+    coefficients: Array  # the residues, the constant and the slope
+
+
+def expansion_near(samples: Samples, values: Array, poles: Array, goal: float) -> Expansion:
+    """The poles are corrected until the misfit meets `goal`, or stops falling."""
+    with np.errstate(all="ignore"):
+        best = _with_poles(samples, values, poles)
+        for _ in range(CORRECTIONS):
+            if not goal < best.misfit < np.inf:
+                break
+            last, moved = best, _with_poles(samples, values, _corrected(samples, values, best))
+            best = moved if moved.misfit < last.misfit else last
+            if best.misfit > last.misfit / 2:
+                break
+    return best
+
+
+def _columns(samples: Samples, poles: Array) -> Array:
+    points, weights = samples.scaled_points[:, None], samples.weights[:, None]
+    return np.hstack([1 / (points - poles), 1 + 0 * points, points]) * (
+        weights * samples.value_scale
+    )
+
+
+def _with_poles(samples: Samples, values: Array, poles: Array) -> Expansion:
+    columns = _columns(samples, poles)
+    coefficients = _least_squares(columns, samples.weights * values)
+    difference = values - columns @ coefficients / samples.weights
+    return Expansion(samples.total(samples.errors(difference)), poles, coefficients)
+
+
+def _corrected(samples: Samples, values: Array, expansion: Expansion) -> Array:
+    """Neighbouring poles can stand in for each other, so the step is damped."""
+    misfit, poles, coefficients = expansion
+    columns, count = _columns(samples, poles), len(poles)
+    gaps = samples.scaled_points[:, None] - poles
+    slopes = columns[:, :count] * coefficients[:count] / gaps
+    curvatures = np.abs(slopes / gaps).max(axis=0)
+    damping = np.eye(count, 2 * count + 2) * (DAMPING * np.sqrt(misfit * curvatures))[:, None]
+    rest = np.append(samples.weights * values - columns @ coefficients, np.zeros(count))
+    return poles + _least_squares(np.block([[slopes, columns], [damping]]), rest)[:count]
+
+
+def _least_squares(matrix: Array, right: Array) -> Array:
+    """NaN where the columns are dependent or not finite."""
+    sizes, count = np.linalg.norm(matrix, axis=0), matrix.shape[1]
+    if len(matrix) > count and np.all((sizes > 0) & np.isfinite(sizes)):
+        triangle = np.asarray(np.linalg.qr(np.column_stack([matrix / sizes, right]), "r"))[:count]
+        if np.all(triangle.diagonal()):
+            return solve_triangular(triangle[:, :-1], triangle[:, -1], check_finite=False) / sizes
+    return np.full(count, np.nan)
