@@ -1,4 +1,5 @@
 import json
+import logging
 import os
 import re
 import socket
@@ -194,6 +195,17 @@ def test_a_dask_cluster_that_is_lost(victim, message, write):
     assert (sweep.returncode, len(lines) <= 4) == (1, True), lines
     assert re.search(f"{message}.*the same command resumes", lines[-1])
     assert not Path("out.h5").exists()
+
+
+def test_a_wait_that_dask_abandons_logs_no_traceback(caplog):
+    from rkfd.jobs.cluster import _quiet_logs
+
+    client = pytest.importorskip("distributed.client")
+    with _quiet_logs():
+        pass
+    for error in (client.AllExit(), KeyError()):
+        logging.getLogger("asyncio").error("never retrieved", exc_info=error)
+    assert [record.exc_info[0] for record in caplog.records] == [KeyError]
 
 
 @pytest.mark.parametrize(
