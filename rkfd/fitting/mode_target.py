@@ -19,6 +19,7 @@ from rkfd.transverse.spectrum import nearest
 
 CHUNK = 2**16
 NEAR_MISS = 0.85  # a refit moves the error between samples by about the rest
+CLEAR_PEAK = 1.01  # times the error at the samples beside it: less may be rounding
 
 
 class ModeTarget:
@@ -192,10 +193,13 @@ class ModeTarget:
 
 def _other_peaks(errors: Array, sampled: Array, level: float) -> Array:
     """Peaks between the samples, highest first. Those just under `level` would be missed next."""
-    high = np.flatnonzero(errors[1:-1] > NEAR_MISS * level) + 1
-    high = high[errors[high] > np.maximum(errors[high - 1], errors[high + 1])]
-    high = np.setdiff1d(high, sampled)
-    return high[np.argsort(-errors[high])]
+    ends = np.maximum(errors[sampled[:-1]], errors[sampled[1:]])
+    tops = np.maximum.reduceat(errors, sampled)[:-1]
+    gaps = np.flatnonzero(tops > np.maximum(NEAR_MISS * level, CLEAR_PEAK * ends))
+    gaps = gaps[np.argsort(-tops[gaps])]
+    return np.array(
+        [sampled[i] + np.argmax(errors[sampled[i] : sampled[i + 1]]) for i in gaps], int
+    )
 
 
 def _norm(sizes: Array, power: Array) -> float:

@@ -16,6 +16,8 @@ from rkfd.rational.operators import Operator
 
 INFINITY = complex(math.inf)
 SHORT_RUN = 24
+ENOUGH_NEW = 0.2  # the share of a vector that must be new, so that under a digit is lost
+RETRY = 8  # steps after a failed guess before a long run guesses again
 
 
 class Breakdown(ArithmeticError):
@@ -44,6 +46,7 @@ def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decompos
     continuations = np.eye(count + 1, count, dtype=complex, order="F")
     h_image, h_start, k_image, k_start = _pencil_factors(poles)
     H, K, filled = np.empty_like(images), np.empty_like(images), 0
+    next_try = 0
 
     def fill(steps: slice) -> None:
         H[:, steps] = images[:, steps] * h_image[steps] + continuations[:, steps] * h_start[steps]
@@ -52,11 +55,14 @@ def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decompos
     for j, pole in enumerate(poles.tolist()):
         known, column = basis[:, : j + 1], images[: j + 2, j]
         # The best vector to continue from is orthogonal to the columns of the shifted pencil. It
-        # costs as much as the rest of a small step, so a short run first tries the last vector.
-        new_share = 0.0
-        if j == 0 or count <= SHORT_RUN:
-            vector, new_share = _extend(operator, pole, known, basis[:, j], column)
-        if j and new_share < 0.2:
+        # costs as much as the rest of a step, so a short run first tries the last vector. A long
+        # one tries the first, which serves while the poles are resonances, each in its own place.
+        new_share, guess = 0.0, j if count <= SHORT_RUN else 0
+        if j == 0 or count <= SHORT_RUN or j >= next_try:
+            continuations[j, j], continuations[guess, j] = 0, 1
+            vector, new_share = _extend(operator, pole, known, basis[:, guess], column)
+            next_try = j + (RETRY if new_share < ENOUGH_NEW else 1)
+        if j and new_share < ENOUGH_NEW:
             fill(slice(filled, j))
             filled, pencil = j, K[: j + 1, :j]
             if pole != INFINITY:

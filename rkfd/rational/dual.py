@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.linalg.blas import cherk, zgemm, zgemv, zherk
+from scipy.linalg.blas import zgemv, zherk
 from scipy.linalg.lapack import zgeqrf, zpotrf, zpotrs, ztrtrs, zungqr
 
 from rkfd.arrays import Array
@@ -18,6 +18,7 @@ from rkfd.rational.arnoldi import INFINITY, Breakdown, rational_arnoldi
 from rkfd.rational.operators import DiagonalOperator
 from rkfd.rational.rkfit import Iterate
 from rkfd.rational.samples import Samples
+from rkfd.rational.tall import gram, split_off, triangle
 
 MOST_SWEEPS = 30  # of inverse iteration
 SETTLED = 1e-3  # its last relative gain, which is about what it leaves
@@ -52,8 +53,10 @@ class Dual:
         outside = zungqr(packed, reflectors, lwork=64 * n, overwrite_a=1)[0]
         self._columns = np.empty((len(outside), 2 * n + 1), complex, order="F")
         self._columns[:, :n], self._columns[:, n:] = outside, iterate.space.basis
-        self._rough = self._columns.astype(np.complex64) if n >= SINGLE_FROM else self._columns
-        self._work = np.empty_like(self._rough)
+        self._single = (
+            np.ascontiguousarray(self._columns.astype(np.complex64)) if n >= SINGLE_FROM else None
+        )
+        self._work = np.empty_like(self._columns if self._single is None else self._single)
         self._search = self._columns[:, n : 2 * n]
         self._values = samples.values / samples.value_scale
         self._weights = samples.weights * samples.value_scale
@@ -83,7 +86,7 @@ class Dual:
             if not level < (1 - SETTLED) * last:
                 break
         residual = zgemv(1, self._columns, vector) if residual is None else residual
-        if self._work.dtype == np.complex64:  # the quotient itself must not be rough
+        if self._single is not None:  # the quotient itself must not be rough
             level = np.sqrt(factors @ np.abs(residual) ** 2 / masses.sum())
         difference = residual / q * self.samples.value_scale
         errors = self.samples.errors(difference)
@@ -95,17 +98,16 @@ class Dual:
 
     def _cholesky(self, factors: Array) -> Array:
         """Of the weighted Gram matrix, which is most of a step's cost at high degrees."""
-        real = self._work.real.dtype
-        roots = np.sqrt(factors).astype(real).repeat(2)
-        np.multiply(self._rough.T.view(real), roots, out=self._work.T.view(real))
-        gram = (cherk if real == np.float32 else zherk)(1, self._work, trans=2)
-        sizes = np.sqrt(gram.diagonal().real)
-        cholesky, failed = zpotrf(gram, overwrite_a=1, clean=0)
-        if real == np.float32 and (
-            failed or np.any(cholesky.diagonal().real < LEAST_PIVOT * sizes)
-        ):
-            self._rough, self._work = self._columns, np.empty_like(self._columns)
-            return self._cholesky(factors)
+        roots = np.sqrt(factors)
+        if self._single is not None:
+            matrix = gram(self._single, roots, self._work)
+            cholesky, failed = zpotrf(matrix, clean=0)
+            least = LEAST_PIVOT * np.sqrt(matrix.diagonal().real)
+            if not failed and np.all(cholesky.diagonal().real >= least):
+                return cholesky
+            self._single, self._work = None, np.empty_like(self._columns)
+        np.multiply(self._columns.T.view(float), roots.repeat(2), out=self._work.T.view(float))
+        cholesky, failed = zpotrf(zherk(1, self._work, trans=2), overwrite_a=1, clean=0)
         if failed:
             raise Breakdown("the weights are too uneven")
         return cholesky
@@ -147,12 +149,12 @@ def lower_bound(samples: Samples, weights: Array, poles: Array) -> tuple[float, 
         Q = _orthonormal(P[:, :n] / samples.weights[:, None])
         matrix = Q * (samples.weights * values)[:, None]
         for _ in range(2):
-            matrix = zgemm(-1, P, zgemm(1, P, matrix, trans_a=2), 1, matrix)
+            _, matrix = split_off(P, matrix)
     else:
         Q = _orthonormal(P[:, :n] * samples.chord[:, None])
         factor = 2 / np.hypot(samples.chord, np.abs(values))
         matrix = np.hstack([Q * (factor * values)[:, None], P * -(factor * samples.chord)[:, None]])
-    _, sizes, right = np.linalg.svd(np.linalg.qr(matrix, mode="r"))
+    _, sizes, right = np.linalg.svd(triangle(matrix))
     vector = right[-1].conj()
     shares = np.abs(Q @ vector[:n]) ** 2
     if samples.chord is not None:

@@ -7,7 +7,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import solve_triangular
 
-from rkfd.arrays import Array
+from rkfd.arrays import EPS, Array
+from rkfd.rational import tall
 from rkfd.rational.samples import Samples
 
 FIRST_BATCH = 24
@@ -63,7 +64,7 @@ def _fit(points: Array, values: Array, weights: Array, support: Array) -> tuple[
         cauchy[support] = 0
         loewner = cauchy * (values[:, None] - values[support]) * weights[:, None]
         sizes = np.linalg.norm(loewner, axis=0) + 1e-300
-        triangle = np.asarray(np.linalg.qr(loewner / sizes, mode="r"))
+        triangle = tall.triangle(loewner / sizes)
         triangle[np.diag_indices_from(triangle)] += 1e-18
         vector = np.ones(len(support), complex)
         for _ in range(SWEEPS):
@@ -77,7 +78,10 @@ def _fit(points: Array, values: Array, weights: Array, support: Array) -> tuple[
 
 
 def _zeros(support: Array, coefficients: Array) -> Array:
-    """Of Σ coefficients/(λ − support)."""
-    pulls = coefficients[:-1] * (support[:-1] - support[-1]) / coefficients.sum()
-    poles = np.linalg.eigvals(np.diag(support[:-1]) - np.nan_to_num(pulls))
+    """Of Σ coefficients/(λ − support). In 1/(λ − i), a zero near infinity spoils no other."""
+    places = 1 / (support - 1j)
+    weights = coefficients * places
+    pulls = weights[:-1] * (places[:-1] - places[-1]) / weights.sum()
+    roots = np.linalg.eigvals(np.diag(places[:-1]) - np.nan_to_num(pulls))
+    poles = 1j + 1 / np.where(roots == 0, EPS, roots)
     return poles[np.argsort(np.abs(poles))]

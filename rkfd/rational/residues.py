@@ -6,6 +6,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from rkfd.arrays import Array
+from rkfd.rational import tall
 from rkfd.rational.samples import Samples
 
 CORRECTIONS = 3  # Gauss–Newton steps on the poles, each of which gains about two digits
@@ -64,7 +65,7 @@ def _least_squares(matrix: Array, right: Array) -> Array:
     """NaN where the columns are dependent or not finite."""
     sizes, count = np.linalg.norm(matrix, axis=0), matrix.shape[1]
     if len(matrix) > count and np.all((sizes > 0) & np.isfinite(sizes)):
-        triangle = np.asarray(np.linalg.qr(np.column_stack([matrix / sizes, right]), "r"))[:count]
+        triangle = tall.triangle(np.column_stack([matrix / sizes, right]))[:count]
         if np.all(triangle.diagonal()):
             return solve_triangular(triangle[:, :-1], triangle[:, -1], check_finite=False) / sizes
     return np.full(count, np.nan)

@@ -4,12 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg.blas import zgemm
 from scipy.linalg.lapack import zgeqrf, zgesdd, zggev
 
 from rkfd.arrays import Array
 from rkfd.rational.arnoldi import INFINITY, Breakdown, Decomposition, rational_arnoldi
 from rkfd.rational.operators import Operator
+from rkfd.rational.tall import split_off
 
 BlockProduct = Callable[[Array], Array]
 """Applies F to each column of an N × m array."""
@@ -39,9 +39,7 @@ class Iterate:
 def project(operator: Operator, apply_target: BlockProduct, vector: Array, poles: Array) -> Iterate:
     """Lines 1 and 2 of the algorithm, and the projection (4.3), for n − 1 poles."""
     space = rational_arnoldi(operator, vector, np.append(poles, INFINITY))
-    image = apply_target(space.basis[:, :-1])
-    inside = zgemm(1, space.basis, image, trans_a=2)
-    outside = zgemm(-1, space.basis, inside, 1, image)
+    inside, outside = split_off(space.basis, apply_target(space.basis[:, :-1]))
     return Iterate(poles, space, inside[:, 0], outside)
 
 

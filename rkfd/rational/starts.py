@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.rational import tall
 from rkfd.rational.minimax import Minimax
 from rkfd.rational.refinement import LeastSquares
 from rkfd.rational.samples import Samples
@@ -105,7 +106,7 @@ def _removals(samples: Samples, poles: Array) -> Iterator[tuple[int, float]]:
     triangle = np.hstack([columns, weights * samples.values[:, None]])
     kept = np.arange(len(poles))
     while len(kept):
-        triangle = np.asarray(np.linalg.qr(triangle, mode="r"))
+        triangle = tall.triangle(triangle)
         size = len(kept) + 2
         triangle = np.pad(triangle, ((0, max(size - len(triangle), 0)), (0, 0)))
         inverse = np.linalg.inv(triangle[:size, :-1] + 1e-16 * np.eye(size))[:-2]
