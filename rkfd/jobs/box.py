@@ -27,6 +27,9 @@ from rkfd.threads import single_thread
 FINER, FINEST = 1e-3, 3e-13  # the reference grids' tol: this share of the error, down to rounding
 REFERENCE_CAUTION = 3.0  # their path differs too, so that they do not share its faults
 MEASURED_UP_TO = 2.5e6  # entries of the LU factors: a field that takes under a second is measured
+# A wave that runs along a side meets its error again and again: by 100 times tol on a strip of
+# 3 × 5000 nodes. So a slender box is measured even if that takes some ten seconds.
+SLENDER, SLENDER_FACTOR = 20, 16  # its least length over thickness; the limit above, times this
 PROBES, SUSPECTS = 12, 6
 MARGIN = 0.7  # of tol: the probes find the worst source only nearly
 TIGHTENINGS = 4
@@ -96,6 +99,11 @@ def fit_box(box: Box, progress: Progress = quiet) -> BoxResult:
             f"This model amplifies the sides' errors, so they were fitted to {settings.tol:.1e}."
         )
     warnings += [f"{name}: {text}" for name, side in sides.items() for text in side.warnings]
+    if tol and not stopped and "field" not in errors and _is_slender(box):
+        warnings.append(
+            "The box is too large for `fit` to measure its field, and so slender that the field's "
+            "error can be far above the sides'. Measure it with `rkfd solve`, or use a smaller tol."
+        )
     if tol and "field" in errors and (missed := errors["field"] > tol):
         warnings.append(_why_missed(errors["field"], tol))
     seconds, status = time.perf_counter() - started, "not_reached" if missed else "ok"
@@ -111,7 +119,7 @@ def largest_errors(sides: list[Mapping[str, float]]) -> dict[str, float]:
 def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress) -> float | None:
     """For the worst point source that probing finds; None if the box is too large to try."""
     system = System(box, {name: working_fraction(side) for name, side in sides.items()})
-    if factor_entries(system.shape) > MEASURED_UP_TO:
+    if factor_entries(system.shape) > MEASURED_UP_TO * (SLENDER_FACTOR if _is_slender(box) else 1):
         return None
     progress("measuring the field")
     with single_thread():
@@ -128,6 +136,12 @@ def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress)
         corners = list(product(*((0, n - 1) for n in box.model.shape)))
         sources = point_sources(box, np.concatenate([suspects, corners]))
         return float(_measured(reference, sources)[2].max())
+
+
+def _is_slender(box: Box) -> bool:
+    """Whether the box is far longer, along some open side, than it is thick across it."""
+    extents = np.multiply(box.model.shape, box.spacing)
+    return any(extents.max() >= SLENDER * extents[side.axis] for side in box.open_sides)
 
 
 def solve_box(
