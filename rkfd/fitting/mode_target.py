@@ -12,7 +12,7 @@ from rkfd.fitting.metrics import (
     largest_amplification,
     largest_reflection,
 )
-from rkfd.fitting.rounding import EXTENDED_SHARE, find_sensitivity, rounding_of
+from rkfd.fitting.rounding import EXTENDED_SHARE, find_sensitivity, prefetched_dtn, rounding_of
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples
 from rkfd.transverse.spectrum import nearest
@@ -32,8 +32,9 @@ class ModeTarget:
         self.exterior, self.spectrum, self.power = guide.exterior, guide.spectrum, power
         self.floor = error_floor(self.spectrum, self.exterior)
         self.points = self.spectrum.eigenvalues
-        self.values = self.exterior.dtn(self.points)
-        self.sensitivity = find_sensitivity(guide, self.values, self.floor, tol)
+        self._dtn = prefetched_dtn(guide)
+        self.values = self._dtn(self.points)
+        self.sensitivity = find_sensitivity(guide, self._dtn, self.values, self.floor, tol)
         if extended := self.sensitivity.extended:
             self.values[self.sensitivity.modes[extended.owners]] = extended.values
         # A mode that cannot be met must not spoil the fit to the others.
@@ -80,7 +81,7 @@ class ModeTarget:
             values = self.values[index]
         else:
             if not np.array_equal(self._last[0], points):
-                self._last = points, self.exterior.dtn(points)
+                self._last = points, self._dtn(points)
             values = self._last[1]
         return Samples(points, values, 1 / self.floor.scales(points, values), minimax=True)
 

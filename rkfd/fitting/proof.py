@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkfd.arrays import EPS, Array
+from rkfd.fitting.rounding import noise_at
 from rkfd.fitting.target import Target
 from rkfd.rational.arnoldi import Breakdown
 from rkfd.rational.dual import lower_bound
@@ -61,7 +62,7 @@ def proved_error(target: Target, certificate: Certificate) -> float:
     sound = np.all(np.isfinite(points)) and np.all((weights >= 0) & np.isfinite(weights))
     if not sound or len(points) <= 2 * certificate.n or len(points) == 0:
         return 0.0
-    samples, noise = target.samples_at(points), target.noise_at(points)
+    samples, noise = target.samples_at(points), noise_at(target.guide, points)
     # The same points, as far off as they may really be.
     signs = np.random.default_rng(0).choice([-1.0, 1.0], len(points))
     moved = target.samples_at(points + signs * noise)

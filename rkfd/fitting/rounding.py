@@ -1,5 +1,6 @@
 """Modes for which rounding in the eigenvalue matters, and f where they might really lie."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,10 +11,12 @@ from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.metrics import Floor
 from rkfd.transverse.given_spectra import Diagonal
 from rkfd.transverse.laplacian import Laplacian
+from rkfd.transverse.spectrum import nearest
 
 NEGLIGIBLE = 1e-11
 REACH = 1000  # roundings of λ. Over just one, the computed f may not move at all.
 UNRESOLVED = 1e-2  # where f bends this much within the uncertainty, three values do not pin it
+FEW_MODES, MANY_LAYERS = 500, 1000  # then a pass costs more in overhead than in arithmetic
 MOST_EXTENDED = 256  # modes; long doubles are slow, and few modes lie so close to a pole
 # What is left of the rounding in long doubles, twice over. Where they are doubles, all of it.
 EXTENDED_SHARE = min(1.0, 2 * float(np.finfo(np.longdouble).eps) / EPS)
@@ -37,15 +40,45 @@ class Sensitivity:
     extended: Extended | None = None
 
 
+def noise_at(guide: Waveguide, points: Array) -> Array:
+    """How far each of these points of the spectrum may really be off."""
+    spectrum = guide.spectrum
+    noise = _roundings(guide, points)
+    if spectrum.uncertainty is not None:
+        index = nearest(spectrum.eigenvalues, points)
+        noise += spectrum.uncertainty[index] * (spectrum.eigenvalues[index] == points)
+    return noise
+
+
+def prefetched_dtn(guide: Waveguide) -> Callable[[Array], Array]:
+    """f. For a few modes through many layers, one pass serves every place that a fit will probe."""
+    exterior, points = guide.exterior, guide.spectrum.eigenvalues
+    if len(points) > FEW_MODES or len(exterior.extents) < MANY_LAYERS:
+        return exterior.dtn
+    noise, far = noise_at(guide, points), REACH * _roundings(guide, points)
+    places = np.unique([points, points - noise, points + noise, points + far])
+    values = exterior.dtn(places)
+
+    def dtn(asked: Array) -> Array:
+        index = np.searchsorted(places, asked).clip(max=len(places) - 1)
+        return values[index] if np.array_equal(places[index], asked) else exterior.dtn(asked)
+
+    return dtn
+
+
+def _roundings(guide: Waveguide, points: Array) -> Array:
+    return guide.spectrum.rounding + rounding_of(guide.exterior, points)
+
+
 def find_sensitivity(
-    guide: Waveguide, values: Array, floor: Floor, tol: float | None
+    guide: Waveguide, dtn: Callable[[Array], Array], values: Array, floor: Floor, tol: float | None
 ) -> Sensitivity:
     """Every computed eigenvalue is in doubt. An exact one is, if it is close to a singularity."""
     exterior, spectrum = guide.exterior, guide.spectrum
     points = spectrum.eigenvalues
     low = np.searchsorted(points.real, exterior.singular_below + 1e11 * spectrum.rounding, "right")
-    bounds = spectrum.rounding + rounding_of(exterior, points[:low])
-    change = np.abs(exterior.dtn(points[:low] + REACH * bounds) - values[:low]) / REACH
+    bounds = _roundings(guide, points[:low])
+    change = np.abs(dtn(points[:low] + REACH * bounds) - values[:low]) / REACH
     change = np.nan_to_num(change / floor.scales(points[:low], values[:low]), nan=1.0)
     at_cutoff = np.abs(points[:low]) < REACH * bounds
     if spectrum.uncertainty is None:
@@ -65,7 +98,7 @@ def find_sensitivity(
         # An eigenvalue on or above the branch cut is not moved across it.
         lowered = np.maximum(points.imag - bounds, np.where(points.imag >= 0, 0, -np.inf))
         places += [points + 1j * bounds, points.real + 1j * lowered]
-    moved = [(place, exterior.dtn(place)) for place in places]
+    moved = [(place, dtn(place)) for place in places]
     below, above, scales = moved[0][1], moved[1][1], floor.scales(points, values)
     # A grid can follow the slope of f, as far as the rounding of its own steps allows.
     share = np.minimum(1, rounding_of(exterior, points) / np.maximum(bounds, 1e-300))

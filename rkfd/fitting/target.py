@@ -11,11 +11,9 @@ from rkfd.fitting.contour_target import ContourTarget
 from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.interval_target import IntervalTarget
 from rkfd.fitting.mode_target import ModeTarget
-from rkfd.fitting.rounding import rounding_of
 from rkfd.fitting.settings import Settings
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples, joined
-from rkfd.transverse.spectrum import nearest
 
 
 @dataclass(frozen=True)
@@ -89,15 +87,6 @@ class Target:
     def samples_at(self, points: Array) -> Samples:
         """With the weights that define `worst_mode`."""
         return self._parts()[0].samples_at(points)
-
-    def noise_at(self, points: Array) -> Array:
-        """How far each of these points of the spectrum may really be off."""
-        spectrum = self.guide.spectrum
-        noise = spectrum.rounding + rounding_of(self.guide.exterior, points)
-        if spectrum.uncertainty is not None:
-            index = nearest(spectrum.eigenvalues, points)
-            noise += spectrum.uncertainty[index] * (spectrum.eigenvalues[index] == points)
-        return noise
 
     def add_missed(self, level: float) -> bool:
         added = [part.add_missed(level) for part in self._parts()]

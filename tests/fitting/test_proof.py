@@ -173,3 +173,18 @@ def test_the_rounding_allowance_fails_no_grid_that_meets_tol():
                 result.grid, points, reference.dtn(points, 1 / 150, reference.node_offsets(base))
             )
             assert result.errors["worst_mode"] == pytest.approx(true["worst_mode"], rel=0.1)
+
+
+def test_a_fit_and_its_proof_pass_once_through_many_layers(monkeypatch):
+    from rkfd.exteriors.flat import Flat
+
+    offsets = -200 + 100 * np.sin(np.linspace(0, 9, 1500))
+    config = {"N": 60, "h_transverse": 1 / 60, "h": 1 / 1500, "k_inf": 15, "c": offsets}
+    with monkeypatch.context() as patch:
+        patch.setattr("rkfd.fitting.rounding.FEW_MODES", 0)
+        expected = rkfd.fit(config)
+    passes, dtn = [], Flat.dtn
+    monkeypatch.setattr(Flat, "dtn", lambda self, at: passes.append(at) or dtn(self, at))
+    result = rkfd.fit(config)
+    assert (len(passes), result.fewest_possible) == (1, expected.n)
+    assert result.least_error == pytest.approx(expected.least_error, rel=1e-3)

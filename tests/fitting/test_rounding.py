@@ -36,7 +36,7 @@ def test_the_rounding_in_f_is_noticed_and_covered(seed):
     guide = guide_of(rkfd.load_config(with_modes(config, points)))
     values = guide.exterior.dtn(guide.spectrum.eigenvalues)
     true = np.abs(values / reference.dtn(guide.spectrum.eigenvalues, H, config["c"]) - 1)
-    sensitivity = find_sensitivity(guide, values, Floor(1e-9, 1.0), None)
+    sensitivity = find_sensitivity(guide, guide.exterior.dtn, values, Floor(1e-9, 1.0), None)
     covered = np.zeros(len(values))
     covered[sensitivity.modes] = sensitivity.noise
     assert np.all(true <= covered + 1e-10)
