@@ -19,6 +19,7 @@ from rkfd.formats.units import is_unit, length_unit, speed_unit
 _ITEM = re.compile(r"([^.:]*)\.([^\s:]*)([^:]*)")
 _RUN_ON = re.compile(r"(?<=[0-9])-(?=[0-9.])")  # a fixed-width field that a minus sign has filled
 _DELIMITERS = {"COMMA": ",", "TAB": "\t"}
+SHORT_SHARE = 0.02  # of the log: so much is never a rounded STOP, however coarse the rows
 SHORT_BY = 0.75  # steps: a log that ends this far before its STOP ends early
 
 Line = tuple[int, str]
@@ -91,13 +92,15 @@ def parse_las(text: str, name: str) -> Table:
         for (curve, unit, _), column in zip(curves, cells, strict=True)
     ]
     last = [_number(cell) for cell in cells[0][-2:]]
+    short = abs(stop - last[-1])
+    rows_lost = short > SHORT_BY * abs(last[-1] - last[0])
     if (
         stop != null
         and min(start, stop) <= last[-1] <= max(start, stop)
-        and abs(stop - last[-1]) > SHORT_BY * abs(last[-1] - last[0])
+        and (rows_lost or short > SHORT_SHARE * abs(stop - start))
     ):
         early = f"the log ends at {last[-1]:g}, and its header says {stop:g}"
-        if data is sections[-1] and not text[-1].isspace():
+        if rows_lost and data is sections[-1] and not text[-1].isspace():
             raise InputError(
                 f"{name}, line {lines[-1]}: {early}. The file is cut off in mid-row; copy it "
                 "again, or remove that row."

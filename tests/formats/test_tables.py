@@ -128,6 +128,7 @@ SAID = {
         f"{TABLE}\n" + rows(DEPTH, SPEED, between=",") + "34,-9999\n",
         "`bottom` is 32",
     ),
+    "ends a little early": (las(LOG, rows(DEPTH, SONIC), "STRT.M 10 :\nSTOP.M 33 :"), "says 33"),
     "ends early": (las(LOG, rows(DEPTH, SONIC), "STRT.M 10 :\nSTOP.M 90 :"), "header says 90"),
     "cast": (
         f"{TABLE}\n" + rows([*DEPTH, *DEPTH[-2::-1] - 0.3], [*SPEED, *SPEED[1:]], between=","),
