@@ -45,13 +45,7 @@ def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decompos
     images = np.zeros((count + 1, count), complex, order="F")
     continuations = np.eye(count + 1, count, dtype=complex, order="F")
     h_image, h_start, k_image, k_start = _pencil_factors(poles)
-    H, K, filled = np.empty_like(images), np.empty_like(images), 0
     next_try = 0
-
-    def fill(steps: slice) -> None:
-        H[:, steps] = images[:, steps] * h_image[steps] + continuations[:, steps] * h_start[steps]
-        K[:, steps] = images[:, steps] * k_image[steps] + continuations[:, steps] * k_start[steps]
-
     for j, pole in enumerate(poles.tolist()):
         known, column = basis[:, : j + 1], images[: j + 2, j]
         # The best vector to continue from is orthogonal to the columns of the shifted pencil. It
@@ -59,24 +53,24 @@ def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decompos
         # one tries the first, which serves while the poles are resonances, each in its own place.
         new_share, guess = 0.0, j if count <= SHORT_RUN else 0
         if j == 0 or count <= SHORT_RUN or j >= next_try:
-            continuations[j, j], continuations[guess, j] = 0, 1
+            if guess != j:
+                continuations[j, j], continuations[guess, j] = 0, 1
             vector, new_share = _extend(operator, pole, known, basis[:, guess], column)
             next_try = j + (RETRY if new_share < ENOUGH_NEW else 1)
         if j and new_share < ENOUGH_NEW:
-            fill(slice(filled, j))
-            filled, pencil = j, K[: j + 1, :j]
+            of_image, of_start = k_image[:j], k_start[:j]
             if pole != INFINITY:
-                pencil = pencil * -pole
-                pencil += H[: j + 1, :j]
+                of_image, of_start = h_image[:j] - pole * of_image, h_start[:j] - pole * of_start
+            pencil = images[: j + 1, :j] * of_image + continuations[: j + 1, :j] * of_start
             continuations[: j + 1, j] = best = _left_null_vector(pencil)
             vector, new_share = _extend(operator, pole, known, zgemv(1, known, best), column)
         if not new_share > EPS**2:
             raise Breakdown(f"no new direction at step {j + 1}")
         np.multiply(vector, 1 / column[-1], out=basis[:, j + 1])
     # Columns are brought near unit size, so that QZ treats all poles alike.
-    fill(slice(filled, count))
     scale = 1 / np.abs(images).max(axis=0)
-    return Decomposition(basis, H * scale, K * scale)
+    H = images * (h_image * scale) + continuations * (h_start * scale)
+    return Decomposition(basis, H, images * (k_image * scale) + continuations * (k_start * scale))
 
 
 def _extend(
