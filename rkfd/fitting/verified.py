@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 from rkfd import limits
 from rkfd.arrays import Array
 from rkfd.exceptions import RkfdError
-from rkfd.fitting.proof import EMPTY, Proof, certificate_of, proved_error
+from rkfd.fitting.proof import EMPTY, Certificate, Proof, certificate_of, proved_error
 from rkfd.fitting.target import Measurement, Target
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.minimax import Evidence, Minimax
@@ -50,6 +50,7 @@ class _Search:
         self.grids: list[MeasuredGrid] = []
         self.stopped = ""
         self._bounds: dict[int, tuple[float, Evidence]] = {}
+        self._verified: dict[tuple[int, float], Certificate | None] = {}
 
     def __call__(self, trial: Trial) -> None:
         def rank(one: Trial) -> tuple[float, int]:
@@ -110,10 +111,24 @@ class _Search:
         """The search usually has. If not, a few degrees under n are tried on the last samples."""
         trial = self.best
         for degree in range(n - 1, max(n - 1 - PROOF_DESCENTS, 0), -1):
-            if trial is None or max(self._ruled_out(), default=0) >= degree:
+            if trial is None or self._certificate(range(degree, n)):
                 return
             trial = warm_start(trial, degree, self.target.samples())
             trial.decide(self.tol, self)
+            if trial.bound > self.tol and not self._certificate(range(degree, n)):
+                trial.converge(self)  # the allowance for rounding has taken the bound's margin
+
+    def _certificate(self, degrees: range) -> Certificate | None:
+        """For the highest of these degrees that stays ruled out with rounding allowed for."""
+        for degree in filter(degrees.__contains__, self._ruled_out()[::-1]):
+            bound, evidence = self._bounds[degree]
+            if (degree, bound) not in self._verified:
+                certificate = certificate_of(self.target, evidence)
+                holds = proved_error(self.target, certificate) > self.tol
+                self._verified[degree, bound] = certificate if holds else None
+            if found := self._verified[degree, bound]:
+                return found
+        return None
 
     def _proof(self, grid: MeasuredGrid) -> Proof:
         n, error = grid.fraction.n, grid.measured.errors["worst_mode"]
@@ -126,13 +141,9 @@ class _Search:
         least = least if least <= error else 0.0
         if not self.tol:
             return Proof(least)
-        for degree in self._ruled_out()[::-1]:
-            certificate = certificate_of(self.target, self._bounds[degree][1])
-            if (degree < n or error > self.tol) and proved_error(
-                self.target, certificate
-            ) > self.tol:
-                return Proof(least, degree + 1, certificate)
-        return Proof(least, 1, EMPTY)
+        degrees = range(limits.DEGREE + 1 if error > self.tol else n)
+        certificate = self._certificate(degrees) or EMPTY
+        return Proof(least, certificate.n + 1, certificate)
 
 
 def fit_degree(target: Target, n: int, progress: Progress) -> MeasuredGrid:

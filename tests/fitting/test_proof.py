@@ -104,6 +104,13 @@ def test_every_exterior_has_its_proof(kind):
     assert result.fewest_possible == result.n
 
 
+def test_a_bound_whose_margin_is_lost_to_rounding_is_raised():
+    stack = reference.random_stack(1001)  # its resonances are narrow, and 44 points nearly do
+    config = {key: stack[key] for key in ("h", "layers")} | {"tol": 6.81e-6}
+    result = rkfd.fit(config, operator={"intervals": [[-225, -1], [1, 1.8e5]]})
+    assert result.fewest_possible == result.n
+
+
 def test_what_is_null():
     assert rkfd.fit(seismic(38, n=9)).fewest_possible is None
     assert rkfd.fit(seismic(38, objective="l2")).least_error is None
