@@ -82,10 +82,7 @@ def _summarise_box(result: "BoxResult", output: Path) -> None:
     if "field" in result.errors:
         say(f"The field's error is {result.errors['field']:.2e} for the worst point source found.")
     else:
-        say(
-            "The field's error is expected to be less; measure it with  rkfd solve "
-            f"{options.shell(output)}"
-        )
+        say(f"Measure the field's error with  rkfd solve {options.shell(output)}")
 
 
 def _summarise(result: "Result", output: Path) -> None:

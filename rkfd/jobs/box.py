@@ -27,9 +27,10 @@ from rkfd.threads import single_thread
 FINER, FINEST = 1e-3, 3e-13  # the reference grids' tol: this share of the error, down to rounding
 REFERENCE_CAUTION = 3.0  # their path differs too, so that they do not share its faults
 MEASURED_UP_TO = 2.5e6  # entries of the LU factors: a field that takes under a second is measured
-# A wave that runs along a side meets its error again and again: by 100 times tol on a strip of
-# 3 × 5000 nodes. So a slender box is measured even if that takes some ten seconds.
-SLENDER, SLENDER_FACTOR = 20, 16  # its least length over thickness; the limit above, times this
+# A wave that runs along a side, or between walls, meets the side's error again and again: by 100
+# times tol on a strip of 3 × 5000 nodes, and by 700 times near a mode that three walls trap.
+SLENDER = 20  # the least length over thickness of such a strip
+RINGING_FACTOR = 16  # on the limit above: such a box is measured even if that takes ten seconds
 PROBES, SUSPECTS = 12, 6
 MARGIN = 0.7  # of tol: the probes find the worst source only nearly
 TIGHTENINGS = 4
@@ -99,11 +100,15 @@ def fit_box(box: Box, progress: Progress = quiet) -> BoxResult:
             f"This model amplifies the sides' errors, so they were fitted to {settings.tol:.1e}."
         )
     warnings += [f"{name}: {text}" for name, side in sides.items() for text in side.warnings]
-    if tol and not stopped and "field" not in errors and _is_slender(box):
-        warnings.append(
-            "The box is too large for `fit` to measure its field, and so slender that the field's "
-            "error can be far above the sides'. Measure it with `rkfd solve`, or use a smaller tol."
-        )
+    if tol and not stopped and "field" not in errors:
+        unmeasured = "The box is too large for `fit` to measure its field"
+        if cause := _why_it_may_ring(box):
+            warnings.append(
+                f"{unmeasured}, and {cause} that the field's error can be far above the sides'. "
+                "Measure it with `rkfd solve`, or use a smaller tol."
+            )
+        else:
+            notes.append(f"{unmeasured}. Away from a resonance, it is expected to meet tol.")
     if tol and "field" in errors and (missed := errors["field"] > tol):
         warnings.append(_why_missed(errors["field"], tol))
     seconds, status = time.perf_counter() - started, "not_reached" if missed else "ok"
@@ -119,7 +124,8 @@ def largest_errors(sides: list[Mapping[str, float]]) -> dict[str, float]:
 def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress) -> float | None:
     """For the worst point source that probing finds; None if the box is too large to try."""
     system = System(box, {name: working_fraction(side) for name, side in sides.items()})
-    if factor_entries(system.shape) > MEASURED_UP_TO * (SLENDER_FACTOR if _is_slender(box) else 1):
+    suspect = _why_it_may_ring(box) or 2 * len(box.axes) - len(box.open_sides) > 1
+    if factor_entries(system.shape) > MEASURED_UP_TO * (RINGING_FACTOR if suspect else 1):
         return None
     progress("measuring the field")
     with single_thread():
@@ -138,10 +144,12 @@ def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress)
         return float(_measured(reference, sources)[2].max())
 
 
-def _is_slender(box: Box) -> bool:
-    """Whether the box is far longer, along some open side, than it is thick across it."""
+def _why_it_may_ring(box: Box) -> str:
+    """What in its shape lets a wave meet the open sides many times, if anything does."""
     extents = np.multiply(box.model.shape, box.spacing)
-    return any(extents.max() >= SLENDER * extents[side.axis] for side in box.open_sides)
+    if any(extents.max() >= SLENDER * extents[side.axis] for side in box.open_sides):
+        return "so slender"
+    return "so walled in" if any(map(box.is_closed, range(len(box.axes)))) else ""
 
 
 def solve_box(

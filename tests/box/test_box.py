@@ -31,14 +31,30 @@ def test_the_field_meets_tol_against_a_thick_classical_layer(seed):
 
 def test_a_slender_box_is_measured_at_a_larger_size_or_warned_of(monkeypatch):
     monkeypatch.setattr("rkfd.jobs.box.MEASURED_UP_TO", 3e4)
-    assert "field" not in rkfd.fit(boxes.random_box(0)).errors
     result, ratio, _ = boxes.judged(15, counts=1)
     assert ("field" in result.errors, ratio <= 1, result.warnings) == (True, True, ())
     monkeypatch.setattr("rkfd.jobs.box.MEASURED_UP_TO", 0)
     result, ratio, _ = boxes.judged(15, counts=1)
     assert ratio > 1
     assert "so slender" in result.warnings[0]
-    assert not rkfd.fit(boxes.random_box(0)).warnings
+
+
+def test_a_walled_box_is_measured_at_a_larger_size_or_warned_of(monkeypatch):
+    velocity = np.arange(1500, 4000, 62.5)[:, None] + np.zeros(12)  # turns its modes back up
+    box = {"velocity": velocity, "top": "neumann", "left": "dirichlet", "right": "dirichlet"}
+    config = {"box": box, "h": 10, "frequency": 12.639, "tol": 1e-4}
+    nodes = boxes.source_nodes(velocity.shape)
+    exact = boxes.classical_fields(config, nodes, boxes.graded_layer(1e-3, 200), 200)
+    monkeypatch.setattr("rkfd.jobs.box.MEASURED_UP_TO", 5e3)
+    result = rkfd.fit(config)
+    assert boxes.field_error(result.solve(10 * nodes), exact) < 1e-4
+    unwalled = rkfd.fit(config | {"box": {"velocity": velocity, "top": "neumann"}})
+    assert ("field" in unwalled.errors, unwalled.warnings) == (False, ())
+    assert "too large for `fit` to measure" in unwalled.notes[-1]
+    monkeypatch.setattr("rkfd.jobs.box.MEASURED_UP_TO", 0)
+    result = rkfd.fit(config)
+    assert boxes.field_error(result.solve(10 * nodes), exact) > 1e-4
+    assert "so walled in" in result.warnings[0]
 
 
 def test_marmousi(public_file):
