@@ -36,7 +36,7 @@ FUNCTIONS = {
 }
 MEMBERS = {
     "BoxResult": "sides errors status problem seconds notes warnings n time_convention shape unknowns interior steps matrix solve",
-    "Grid": "primal dual n stiffness mass block",
+    "Grid": "primal dual n scales stiffness mass block",
     "Problem": "time_convention config name notes warnings matrices eigenvalues dtn apply_dtn",
     "Result": "grid errors status problem history route condition seconds notes warnings n k_inf fewest_possible least_error time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",
     "ShiftedOperator": "size product shifted_solve",

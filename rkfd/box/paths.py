@@ -31,6 +31,7 @@ ARC_LEGS = 6
 BOTTOM_ARC = -0.7 * math.pi
 LARGEST_FACE = 40_000  # nodes; on a larger open face, two lines across it stand in
 INVERSE_ITERATIONS = 8
+SLOPE_STEP = 1e-6  # of the spacing of the layers' resonances
 SMALLEST_RADIUS = 1e-5  # of the least k
 
 
@@ -144,6 +145,7 @@ def _least_eigenvalue(box: Box, where: tuple[int | slice, ...], axes: list[int])
     parts = [walled_axis(box, axis) for axis in axes]
     cells = np.ix_(*(part.cells for part in parts))
     loads: Array = np.zeros(k.shape, complex)
+    mass = reduce(np.multiply, cells) / density
     for place, axis in enumerate(axes):
         area = np.broadcast_to(
             reduce(np.multiply, cells[:place] + cells[place + 1 :], np.ones(1)), k.shape
@@ -151,24 +153,35 @@ def _least_eigenvalue(box: Box, where: tuple[int | slice, ...], axes: list[int])
         for side in box.sides_of(axis):
             rim: Any = (*[slice(None)] * place, side.end, ...)
             if box.below and side.name == "bottom":
-                vertical = box.below.exterior.dtn(np.array([-(box.below.k_inf**2)]))[0]
-                loads[rim] += area[rim] * vertical / box.below.density
+                value, slope = _vertical_load(box)
+                loads[rim] += area[rim] * value
+                mass[rim] += area[rim] * slope
             elif box.walls[side.name] == "open":
                 loads[rim] += (
                     area[rim] * halfspace_dtn(-(k[rim] ** 2), box.spacing[axis]) / density[rim]
                 )
-    mass = (reduce(np.multiply, cells) / density).ravel()
     if not mass.any():  # a single node between two open ends has no mode of its own
         return math.inf
-    vector, growth = np.random.default_rng(0).standard_normal(len(mass)), 0.0
+    vector, growth = np.random.default_rng(0).standard_normal(mass.size), 0.0
     try:
         factors = factor_symmetric(assemble(parts, density, k**2) + diags(loads.ravel()), 0.1)
     except RuntimeError:  # a mode is exactly at cutoff
         return 0.0
     for _ in range(INVERSE_ITERATIONS):
-        vector = factors.solve(mass * vector / np.linalg.norm(vector))
+        vector = factors.solve(mass.ravel() * vector / np.linalg.norm(vector))
         growth = max(growth, float(np.linalg.norm(vector)))
     return 1 / growth
+
+
+def _vertical_load(box: Box) -> tuple[complex, complex]:
+    """f/ρ of the layers for a vertical wave, and its slope in λ: the mass that they add."""
+    assert box.below
+    lowest, _, depth = _wave_numbers(box, box.sides_of(0)[1])
+    step = SLOPE_STEP * lowest / (depth + 1 / lowest)
+    before, after = box.below.exterior.dtn(step * np.array([1j, 2j]) - box.below.k_inf**2)
+    return (2 * before - after) / box.below.density, (after - before) / (
+        1j * step
+    ) / box.below.density
 
 
 def _arc(radius: float, start: float) -> list[complex]:

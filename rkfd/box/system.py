@@ -98,6 +98,23 @@ class System:
         return AxisSteps(steps, cells)
 
     def matrix(self) -> Sparse:
+        """With each grid's `scales` on its rows and columns. The model's own nodes have none."""
+        from scipy.sparse import csr_array, diags
+
+        scales = [self._scales(axis) for axis in range(len(self.shape))]
+        if all(np.all(part == 1) for part in scales):
+            return self._unscaled()
+        scaling = diags(reduce(np.multiply.outer, scales).ravel())
+        return csr_array(scaling @ self._unscaled() @ scaling)
+
+    def _scales(self, axis: int) -> Array:
+        before, after = (
+            self.grids[side.name].scales[1:] if side.name in self.grids else np.empty(0)
+            for side in self.box.sides_of(axis)
+        )
+        return np.concatenate([before[::-1], np.ones(self.box.model.shape[axis]), after])
+
+    def _unscaled(self) -> Sparse:
         from scipy.sparse import block_diag, csr_array
 
         model, below = self.box.model, self.box.below

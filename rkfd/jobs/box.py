@@ -29,7 +29,8 @@ REFERENCE_CAUTION = 3.0  # their path differs too, so that they do not share its
 MEASURED_UP_TO = 2.5e6  # entries of the LU factors: a field that takes under a second is measured
 # A wave that runs along a side, or between walls, meets the side's error again and again: by 100
 # times tol on a strip of 3 × 5000 nodes, and by 700 times near a mode that three walls trap.
-SLENDER = 20  # the least length over thickness of such a strip
+SLENDER = 12  # the least length over thickness of such a strip
+CONTRAST = 10  # of densities: an interface then reflects nearly as a wall does
 RINGING_FACTOR = 16  # on the limit above: such a box is measured even if that takes ten seconds
 PROBES, SUSPECTS = 12, 6
 MARGIN = 0.7  # of tol: the probes find the worst source only nearly
@@ -124,8 +125,10 @@ def largest_errors(sides: list[Mapping[str, float]]) -> dict[str, float]:
 def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress) -> float | None:
     """For the worst point source that probing finds; None if the box is too large to try."""
     system = System(box, {name: working_fraction(side) for name, side in sides.items()})
-    suspect = _why_it_may_ring(box) or 2 * len(box.axes) - len(box.open_sides) > 1
-    if factor_entries(system.shape) > MEASURED_UP_TO * (RINGING_FACTOR if suspect else 1):
+    entries = factor_entries(system.shape)
+    if entries > RINGING_FACTOR * MEASURED_UP_TO:
+        return None
+    if entries > MEASURED_UP_TO and not (_why_it_may_ring(box) or _reflects_strongly(box)):
         return None
     progress("measuring the field")
     with single_thread():
@@ -150,6 +153,12 @@ def _why_it_may_ring(box: Box) -> str:
     if any(extents.max() >= SLENDER * extents[side.axis] for side in box.open_sides):
         return "so slender"
     return "so walled in" if any(map(box.is_closed, range(len(box.axes)))) else ""
+
+
+def _reflects_strongly(box: Box) -> bool:
+    """Whether it has a second wall, or what can act as one. Random ones amplified by up to 3."""
+    walls, densities = 2 * len(box.axes) - len(box.open_sides), np.abs(box.model.densities())
+    return bool(walls > 1 or box.below or densities.max() > CONTRAST * densities.min())
 
 
 def solve_box(

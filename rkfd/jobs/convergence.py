@@ -14,6 +14,7 @@ from rkfd.fitting.target import Target
 from rkfd.fitting.verified import MeasuredGrid, Progress
 from rkfd.jobs.box import side_problems
 from rkfd.jobs.fit import fit_target, quiet, working_on
+from rkfd.rational.conversion import Outgrown
 from rkfd.results.result_file import fingerprint
 
 
@@ -47,7 +48,7 @@ def study_convergence(problem: Problem | Box, nmax: int, progress: Progress = qu
         return _worst_side(problem, nmax, progress)
     settings = replace(settings_of(problem), n=nmax, tol=None, method="rkfit")
     problem = revised(problem, settings=settings)
-    guide, rows = guide_of(problem), []
+    guide, rows, cut = guide_of(problem), [], []
     with working_on(problem, progress) as shared:
         rival, power = competitor(guide), _random_power(shared)
         real = not np.iscomplexobj(guide.spectrum.eigenvalues) and guide.spectrum.radius > 0
@@ -56,7 +57,11 @@ def study_convergence(problem: Problem | Box, nmax: int, progress: Progress = qu
         for n in range(1, nmax + 1):
             progress(f"n = {n} of {nmax}")
             target = shared.fresh_copy()
-            grid = saturated or fit_target(target, replace(settings_of(problem), n=n), quiet)
+            try:
+                grid = saturated or fit_target(target, replace(settings_of(problem), n=n), quiet)
+            except Outgrown:
+                cut.append(f"From n = {n}, the grid's cells grow past the range of a double.")
+                break
             errors = grid.measured.errors
             if grid.fraction.n < n and grid.measured.objective < 1e-13:
                 saturated = grid
@@ -76,7 +81,7 @@ def study_convergence(problem: Problem | Box, nmax: int, progress: Progress = qu
                     grid.proof.least_error and grid.proof.least_error * (grid.fraction.n == n),
                 )
             )
-        warnings = (*problem.warnings, *diagnose(shared))
+        warnings = (*problem.warnings, *diagnose(shared), *cut)
     return Convergence(tuple(rows), rival, settings_of(problem).objective, warnings)
 
 

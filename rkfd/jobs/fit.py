@@ -9,6 +9,7 @@ from importlib import import_module
 import numpy as np
 
 from rkfd import limits
+from rkfd.arrays import EPS
 from rkfd.config.problem import Problem, guide_of, settings_of
 from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError, RkfdError
@@ -21,7 +22,8 @@ from rkfd.fitting.settings import Settings
 from rkfd.fitting.target import Target
 from rkfd.fitting.verified import MeasuredGrid, Progress, Stop, fit_degree, fit_tolerance
 from rkfd.rational.arnoldi import Breakdown
-from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.continued_fraction import GRADED, ContinuedFraction
+from rkfd.rational.conversion import Outgrown
 from rkfd.rational.partial_fractions import PartialFractions
 from rkfd.rational.search import NOISE
 from rkfd.results.grid import Grid
@@ -46,6 +48,12 @@ def working_on(problem: Problem, progress: Progress = quiet) -> Iterator[Target]
             yield Target(guide_of(problem), settings_of(problem))
     except InputError as error:
         raise InputError(f"{problem.name}: {error}") from None
+    except Outgrown:
+        raise InputError(
+            f"{problem.name}: the grid's cells would grow past the range of double precision. They "
+            "grow through layers in which a wave of the half-space's speed is evanescent. Move "
+            "the cut deeper, so that fewer such layers lie beyond it."
+        ) from None
     except Breakdown as error:
         raise RkfdError(f"{problem.name}: RKFIT broke down ({error}). Try a smaller n.") from None
 
@@ -72,6 +80,7 @@ def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
     if settings.n is not None and fraction.n < settings.n and not grid.stopped:
         notes.append(_why_smaller(target, fraction.n, settings.n, error))
     warnings += _grid_warnings(target, errors, grid.measured.gain)
+    warnings += _grading_warnings(fraction, errors["worst_mode"])
     poles = None if grid.rough_poles is None else in_convention(grid.rough_poles, convention)
     return Result(
         Grid(in_convention(fraction.primal, convention), in_convention(fraction.dual, convention)),
@@ -228,3 +237,14 @@ def _grid_warnings(target: Target, errors: dict[str, float], gain: float) -> lis
             "boundary field can see a far larger error than worst_mode: see operator_bound."
         )
     return warnings
+
+
+def _grading_warnings(fraction: ContinuedFraction, error: float) -> list[str]:
+    """Layers in which the half-space's own wave is evanescent make the cells grow as it does."""
+    if fraction.spread <= max(GRADED, (error / 10 / EPS) ** 2):
+        return []
+    return [
+        f"The grid's cells span a factor of {fraction.spread:.0e}, so a solver that does not scale "
+        "its matrix can lose the field to rounding. If you assemble from the steps, multiply the "
+        "rows and columns of the grid's node j by √|dual[0]/dual[j]|, as rkfd's matrices do."
+    ]

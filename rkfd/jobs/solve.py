@@ -102,10 +102,8 @@ def _interior(guide: Waveguide, step: float) -> _Chain:
 
 
 def _steps(grid: Grid, density: complex = 1.0) -> _Chain:
-    stiffness = grid.stiffness()
-    return _Chain(
-        stiffness.diagonal() / density, -1 / (grid.primal[:-1] * density), grid.dual / density
-    )
+    S, D = grid.stiffness() / density, grid.mass() / density
+    return _Chain(S.diagonal(), S.diagonal(1), D.diagonal())
 
 
 def solve_result(

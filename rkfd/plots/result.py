@@ -18,6 +18,7 @@ from rkfd.plots.style import BLUE, GREY, RED, label, linear_part, new_figure, sy
 from rkfd.results.result import Result, working_fraction
 
 MOST_MARKS = 600
+MOST_DECADES = 100  # on a wider log axis, matplotlib's own ticks can overflow
 
 
 def result_figure(result: Result, only: Sequence[str] = ()) -> Figure:
@@ -142,6 +143,11 @@ def draw_path(axes: Axes, result: Result) -> None:
         marks, ax=axes, label="phase in degrees; 0 is a real step", ticks=range(-180, 181, 90)
     )
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    low, high = np.log10(axes.get_ylim())
+    if high - low > MOST_DECADES:
+        decades = MaxNLocator(8).tick_values(low, high)
+        axes.set_yticks(10 ** decades[(low <= decades) & (decades <= high)])
+        axes.minorticks_off()
     label(axes, "The grid's steps, from the cut outwards", "node j", "modulus", legend_columns=2)
 
 

@@ -7,6 +7,9 @@ import numpy as np
 from rkfd.arrays import EPS, Array
 
 CHUNK = 8192  # points at a time: the work arrays then stay in cache
+# An LU that pivots by size, as SciPy's does, loses up to half the digits that the cells span.
+GRADED = 1e12
+LARGEST = 1e250  # of a step or its inverse: what is left of a double's range is for units and λ
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +26,20 @@ class ContinuedFraction:
     @property
     def is_valid(self) -> bool:
         sizes = np.abs(np.concatenate([self.primal, self.dual]))
-        return bool(np.all((sizes > 1e-250) & (sizes < 1e250)))
+        return bool(np.all((sizes > 1 / LARGEST) & (sizes < LARGEST)))
+
+    @property
+    def spread(self) -> float:
+        """The largest cell over the smallest."""
+        sizes = np.abs(self.dual[self.dual != 0]).tolist() or [1.0]
+        return max(sizes) / min(sizes)
+
+    @property
+    def scales(self) -> Array:
+        """Factors on each node's row and column that even out a graded grid. Node 0 keeps 1."""
+        if self.spread <= GRADED or not np.all(self.dual):
+            return np.ones(self.n)
+        return np.sqrt(abs(self.dual[0])) / np.sqrt(np.abs(self.dual))
 
     def rescaled(self, argument: float, value: float) -> "ContinuedFraction":
         """The fraction of λ ↦ value·r(λ/argument)."""

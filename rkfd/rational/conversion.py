@@ -8,13 +8,19 @@ import flint
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.continued_fraction import LARGEST, ContinuedFraction
 from rkfd.rational.interpolation import euclid
 from rkfd.rational.precision import DOUBLE, Arithmetic, rounded, working_precision
 from rkfd.rational.residues import Expansion
 
 Misfit = Callable[[ContinuedFraction], tuple[float, Array]]
 """How far a fraction is from the fit, and the coefficients of what it lacks."""
+
+STEADY = 4  # cells in the upper half of the range: a degenerate fit leaps over it
+
+
+class Outgrown(ArithmeticError):
+    """The cells grow steadily past the range of a double. No other precision or fit mends that."""
 
 
 def convert(
@@ -71,6 +77,7 @@ def from_expansion(
             fraction = ContinuedFraction(
                 *map(rounded, euclid(numerator, denominator, n, exact=False))
             )
+        _check_range(fraction)
         if fraction.is_valid and distance(fraction) <= allowed:
             return fraction, bits
     return None
@@ -85,7 +92,15 @@ def six_steps(H: Array, K: Array, coefficients: Array, bits: int) -> ContinuedFr
             fraction = _match_steps(corner, diagonal, couplings)
         except (ZeroDivisionError, np.linalg.LinAlgError):
             return None
+    if bits > DOUBLE:
+        _check_range(fraction)
     return fraction if fraction.is_valid else None
+
+
+def _check_range(fraction: ContinuedFraction) -> None:
+    sizes = np.abs(fraction.dual)
+    if np.any(sizes >= LARGEST) and np.sum((sizes > LARGEST**0.5) & (sizes < LARGEST)) >= STEADY:
+        raise Outgrown
 
 
 def _standard_form(H: Array, K: Array, c: Array, arithmetic: Arithmetic) -> tuple[Any, Any]:

@@ -7,7 +7,7 @@ import flint
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.rational.continued_fraction import ContinuedFraction
+from rkfd.rational.continued_fraction import LARGEST, ContinuedFraction
 from rkfd.rational.operators import Operator
 from rkfd.rational.precision import rounded, working_precision
 
@@ -71,7 +71,9 @@ def apply_fraction(
 
 
 def _bits(fraction: ContinuedFraction) -> int:
-    return 160 + 4 * fraction.n  # the monomial basis loses a few bits a degree
+    """The monomial basis loses a few bits a degree. Roots that cluster far from 0, which is what
+    grades the cells, cost as many more as the cells span."""
+    return 160 + 4 * fraction.n + int(min(np.log2(fraction.spread), 2 * np.log2(LARGEST)))
 
 
 def _polynomials(fraction: ContinuedFraction) -> tuple[Any, Any]:

@@ -125,7 +125,7 @@ class BoxResult:
         -------
         scipy.sparse.csr_array, shape (unknowns, unknowns)
             Complex symmetric. Its unknowns are an array of `shape`, flattened; a unit point source
-            is a 1 at its node.
+            is a 1 at its node. The grids' own rows and columns carry their `Grid.scales`.
 
         Raises
         ------

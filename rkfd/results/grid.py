@@ -37,6 +37,15 @@ class Grid:
         """The number of nodes."""
         return len(self.primal)
 
+    @property
+    def scales(self) -> Array:
+        """The factor on each node's row and column in `stiffness`, `mass` and `block`.
+
+        All are 1, unless the cells span more than 1e12: a sparse LU could then lose every digit.
+        They are then √|ĥ_0/ĥ_j|, and the unknowns are u_j/scales[j]. u_0 is the same either way.
+        """
+        return ContinuedFraction(self.primal, self.dual).scales
+
     def __call__(self, points: ArrayLike) -> Array:
         """r(λ), for a number or an array of any shape."""
         array = np.asarray(points)
@@ -58,9 +67,10 @@ class Grid:
         """
         from scipy.sparse import csr_array
 
-        inverse = 1 / self.primal
-        coupling = np.diag(inverse[:-1], 1)
-        return csr_array(np.diag(inverse + np.append(0, inverse[:-1])) - coupling - coupling.T)
+        inverse, scales = 1 / self.primal, self.scales
+        coupling = np.diag(inverse[:-1] * scales[:-1] * scales[1:], 1)
+        diagonal = (inverse + np.append(0, inverse[:-1])) * scales**2
+        return csr_array(np.diag(diagonal) - coupling - coupling.T)
 
     def mass(self) -> Sparse:
         """The diagonal matrix D.
@@ -77,7 +87,7 @@ class Grid:
         """
         from scipy.sparse import csr_array
 
-        return csr_array(np.diag(self.dual))
+        return csr_array(np.diag(self.dual * self.scales**2))
 
     def block(self, K: Sparse | Array, M: Sparse | Array | None = None) -> Sparse:
         """kron(S, M) + kron(D, K): add it to your system, with u_0 shared.
@@ -90,7 +100,8 @@ class Grid:
         Returns
         -------
         scipy.sparse.csr_array, shape (n·N, n·N)
-            For the unknowns u_0, …, u_{n−1} in turn. It is complex symmetric if K and M are.
+            For the unknowns u_0, …, u_{n−1} in turn, each divided by its entry of `scales`. It is
+            complex symmetric if K and M are.
 
         Examples
         --------

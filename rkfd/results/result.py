@@ -232,7 +232,7 @@ class Result:
         rest = (
             solve_sparse(block[:, size:], -(block[:, :size] @ first)) if self.n > 1 else first[:0]
         )
-        return np.append(first, rest).reshape(self.n, size)
+        return np.append(first, rest).reshape(self.n, size) * self.grid.scales[:, None]
 
     @property
     def _fraction(self) -> ContinuedFraction:

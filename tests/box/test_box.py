@@ -258,3 +258,17 @@ def test_the_other_jobs(run):
         {"N": 12, "h": 10, "frequency": 12, "halfspace": {"velocity": 1500}, "tol": 1e-11}
     )
     assert rkfd.check(guide, config)["field"] > 1e-4  # a guide's grid does not serve a box
+
+
+def test_a_mode_of_the_layers_near_cutoff_is_left_outside_the_path(monkeypatch):
+    monkeypatch.setattr("rkfd.jobs.box.MEASURED_UP_TO", 0)
+    model = {"velocity": np.full((4, 30), 1500.0), "top": "dirichlet"}
+    shared = {"h": 10, "frequency": 3.7, "tol": 1e-6}  # the first mode's cutoff is at 3.66 Hz
+    below = {"layers": [{"points": 201, "velocity": 1500}], "halfspace": "free"}
+    whole = {"velocity": np.full((204, 30), 1500.0), "top": "dirichlet", "bottom": "dirichlet"}
+    nodes = boxes.source_nodes((4, 30))
+    exact = boxes.classical_fields(
+        shared | {"box": whole}, nodes, boxes.graded_layer(1e-4, 150), 150
+    )
+    result = rkfd.fit(shared | below | {"box": model})
+    assert boxes.field_error(result.solve(10 * nodes), exact[:, :4]) < 1e-6
