@@ -31,7 +31,7 @@ MEASURED_UP_TO = 2.5e6  # entries of the LU factors: a field that takes under a 
 # times tol on a strip of 3 × 5000 nodes, and by 700 times near a mode that three walls trap.
 SLENDER = 12  # the least length over thickness of such a strip
 CONTRAST = 10  # of densities: an interface then reflects nearly as a wall does
-RINGING_FACTOR = 16  # on the limit above: such a box is measured even if that takes ten seconds
+RINGING_FACTOR = {2: 16, 3: 4}  # on that limit, by dimension: such a box is worth some ten seconds
 PROBES, SUSPECTS = 12, 6
 MARGIN = 0.7  # of tol: the probes find the worst source only nearly
 TIGHTENINGS = 4
@@ -126,7 +126,7 @@ def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress)
     """For the worst point source that probing finds; None if the box is too large to try."""
     system = System(box, {name: working_fraction(side) for name, side in sides.items()})
     entries = factor_entries(system.shape)
-    if entries > RINGING_FACTOR * MEASURED_UP_TO:
+    if entries > RINGING_FACTOR[len(box.axes)] * MEASURED_UP_TO:
         return None
     if entries > MEASURED_UP_TO and not (_why_it_may_ring(box) or _reflects_strongly(box)):
         return None
