@@ -251,10 +251,9 @@ def judged(kind, seed):
     with mp.workdps(40 if kind in ("circle", "sphere", "function") else 110):
         ts, shift = exact_eigenvalues(config), mp.mpmathify(result.k_inf) ** 2
         if kind == "function":
-            exact = [
-                (p := mp.sqrt(t - shift)) * mp.besselk(1, p * radius) / mp.besselk(0, p * radius)
-                for t in ts
-            ]
+            roots = [mp.sqrt(t - shift) for t in ts]
+            with mp.workdps(20):  # nothing cancels from here on, and besselk is slow
+                exact = [p * mp.besselk(1, p * radius) / mp.besselk(0, p * radius) for p in roots]
         else:
             function = (
                 elastic_dtn
