@@ -30,11 +30,11 @@ if TYPE_CHECKING:
         solve,
         sweep,
     )
-    from rkfd.config.problem import Problem
-    from rkfd.jobs.matrix_free import ShiftedOperator, rkfit
-    from rkfd.results.box_result import BoxResult
-    from rkfd.results.grid import Grid
-    from rkfd.results.result import Result
+    from rkfd.problems.box.result import BoxResult
+    from rkfd.problems.guide.grid import Grid
+    from rkfd.problems.guide.matrix_free import ShiftedOperator, rkfit
+    from rkfd.problems.guide.problem import Problem
+    from rkfd.problems.guide.result import Result
     from rkfd.results.sweep_result import Sweep
 
 __all__ = [
@@ -61,9 +61,9 @@ __all__ = [
 ]
 
 _OUTSIDE_API_MODULE = {
-    "Grid": "results.grid",
-    "ShiftedOperator": "jobs.matrix_free",
-    "rkfit": "jobs.matrix_free",
+    "Grid": "problems.guide.grid",
+    "ShiftedOperator": "problems.guide.matrix_free",
+    "rkfit": "problems.guide.matrix_free",
 }
 
 if not TYPE_CHECKING:

@@ -8,19 +8,16 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from rkfd import limits
-from rkfd.box.model import Box
-from rkfd.config.problem import Problem
-from rkfd.config.reader import Source, config_of, load_problem
+from rkfd.config.node import from_python
 from rkfd.exceptions import InputError
-from rkfd.formats.node import from_python
-from rkfd.jobs.box import fit_box
-from rkfd.jobs.check import judge
-from rkfd.jobs.convergence import Convergence, study_convergence
-from rkfd.jobs.fit import fit_problem
-from rkfd.jobs.inspect import Inspection, inspect_problem
-from rkfd.jobs.solve import solve_result
-from rkfd.results.box_result import BoxResult
-from rkfd.results.result import Result
+from rkfd.problems.box.result import BoxResult
+from rkfd.problems.guide.problem import Problem
+from rkfd.problems.guide.result import Result
+from rkfd.problems.kinds import kind_of
+from rkfd.problems.outcomes import Convergence, Inspection
+from rkfd.problems.reader import Source, config_of, load_problem
+from rkfd.problems.verdict import judge
+from rkfd.progress import quiet
 from rkfd.results.result_file import check_result_output, read_file, write_result, write_sweep
 from rkfd.results.sweep_result import Sweep
 
@@ -29,7 +26,7 @@ FileName = str | os.PathLike[str]
 # knows which it is then needs no cast.
 
 
-def load_config(config: Source | Problem | Box, **overrides: Any) -> Problem | Any:
+def load_config(config: Source, **overrides: Any) -> Problem | Any:
     """Read and check a config, without fitting.
 
     Parameters
@@ -59,7 +56,7 @@ def load_config(config: Source | Problem | Box, **overrides: Any) -> Problem | A
     return load_problem(config, overrides)
 
 
-def fit(config: Source | Problem | Box, **overrides: Any) -> Result | Any:
+def fit(config: Source, **overrides: Any) -> Result | Any:
     """Fit the shortest grid that meets `tol`, or the best of `n` points, and measure its errors.
 
     Parameters
@@ -90,7 +87,7 @@ def fit(config: Source | Problem | Box, **overrides: Any) -> Result | Any:
     ('ok', True, True)
     """
     problem = load_problem(config, overrides)
-    return fit_box(problem) if isinstance(problem, Box) else fit_problem(problem)
+    return kind_of(problem).fit(problem, quiet)
 
 
 def save(result: Result | BoxResult | Sweep, path: FileName, *, force: bool = False) -> None:
@@ -182,7 +179,7 @@ def load_sweep(path: FileName) -> Sweep:
 
 
 def check(
-    result: Result | BoxResult | FileName, config: Source | Problem | Box, **overrides: Any
+    result: Result | BoxResult | FileName, config: Source, **overrides: Any
 ) -> dict[str, float]:
     """Measure a result's grid on another config.
 
@@ -209,10 +206,10 @@ def check(
     >>> rkfd.check(rkfd.fit(config), config, N=53)["worst_mode"] > 1e-6
     True
     """
-    return judge(_as_result(result), load_problem(config, overrides)).errors
+    return judge(_as_result(result), load_problem(config, overrides)).checked.errors
 
 
-def convergence(config: Source | Problem | Box, nmax: int = 25, **overrides: Any) -> Convergence:
+def convergence(config: Source, nmax: int = 25, **overrides: Any) -> Convergence:
     """Fit every degree from 1 to `nmax` by RKFIT.
 
     Parameters
@@ -243,13 +240,14 @@ def convergence(config: Source | Problem | Box, nmax: int = 25, **overrides: Any
     (5, True)
     """
     nmax = from_python(nmax, "nmax").integer(1, limits.DEGREE)
-    study = study_convergence(load_problem(config, overrides), nmax)
+    problem = load_problem(config, overrides)
+    study = kind_of(problem).convergence(problem, nmax, quiet)
     idle = [key for key in ("n", "tol", "method", "time_limit") if overrides.get(key) is not None]
     warnings = [f"`{key}` has no effect: every degree is fitted, by RKFIT." for key in idle]
     return replace(study, warnings=(*study.warnings, *warnings))
 
 
-def inspect(config: Source | Problem | Box, **overrides: Any) -> Inspection:
+def inspect(config: Source, **overrides: Any) -> Inspection:
     """Describe a problem before fitting it.
 
     Parameters
@@ -276,7 +274,8 @@ def inspect(config: Source | Problem | Box, **overrides: Any) -> Inspection:
     >>> rkfd.inspect({"N": 50, "h": 0.02, "k_inf": 9}).propagating
     3
     """
-    return inspect_problem(load_problem(config, overrides))
+    problem = load_problem(config, overrides)
+    return kind_of(problem).inspect(problem, quiet)
 
 
 def solve(result: Result | BoxResult | FileName, sources: ArrayLike | None = None) -> Any:
@@ -309,11 +308,12 @@ def solve(result: Result | BoxResult | FileName, sources: ArrayLike | None = Non
     >>> solution.field.shape, solution.error < 1e-6
     ((2, 20, 30), True)
     """
-    return solve_result(_as_result(result), sources)
+    result = _as_result(result)
+    return kind_of(result).solve(result, sources, quiet)
 
 
 def sweep(
-    config: Source | Problem | Box,
+    config: Source,
     frequencies: ArrayLike,
     path: FileName,
     *,
@@ -357,7 +357,7 @@ def sweep(
     >>> [result.status for result in found.results]
     ['ok', 'ok']
     """
-    from rkfd.jobs.sweep import run_sweep
+    from rkfd.sweeps.run import run_sweep
 
     if {"frequency", "wavelength"} & {key.lower() for key in overrides}:
         raise InputError("a sweep sets the frequency itself. Give it in `frequencies` only.")
@@ -366,12 +366,5 @@ def sweep(
     return run_sweep(varied, frequencies, Path(path), jobs, scheduler, force)
 
 
-def _as_result(result: Result | BoxResult | FileName) -> Result | BoxResult:
-    if isinstance(result, str | os.PathLike):
-        return load(result)
-    if not isinstance(result, Result | BoxResult):
-        raise InputError(
-            f"expected a result or the name of its file, not {type(result).__name__}. "
-            "From a sweep, take one of its `results`."
-        )
-    return result
+def _as_result(result: Result | BoxResult | FileName) -> Any:
+    return load(result) if isinstance(result, str | os.PathLike) else result

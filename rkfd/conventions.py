@@ -4,6 +4,7 @@ from typing import Any, TypeVar
 
 CONVENTIONS = ("exp(+iwt)", "exp(-iwt)")
 
+SIGN_OF_LOSS = "loss has Im k < 0 under exp(+iwt), and Im k > 0 under exp(-iwt)"
 Conjugable = TypeVar("Conjugable", bound=Any)
 
 

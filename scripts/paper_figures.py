@@ -12,12 +12,12 @@ from matplotlib.ticker import MaxNLocator
 
 import rkfd
 from rkfd.config.examples import FOLDER as CONFIGS
-from rkfd.plots import result as panels
-from rkfd.plots.box import draw_field, draw_model
-from rkfd.plots.convergence import draw_convergence
-from rkfd.plots.field import draw_map
 from rkfd.plots.files import save_picture
 from rkfd.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
+from rkfd.problems.box.pictures import draw_field, draw_model
+from rkfd.problems.guide import pictures as panels
+from rkfd.problems.guide.convergence_picture import draw_convergence
+from rkfd.problems.guide.field_picture import draw_map
 
 THICKNESSES = ("0.25", "0.5", "1", "2")
 PAPER_POINTS = {"seismic": (8, 10, 16, 19), "seismic_dense": (14, 11, 17, 28)}

@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import splu
 
 import rkfd
-from rkfd.box.solver import dissection  # only an order for the LU
+from rkfd.problems.box.solver import dissection  # only an order for the LU
 
 SIDES = {
     2: [("top", "bottom"), ("left", "right")],

@@ -1,6 +1,7 @@
 """The layering of the package, the docs, and the client scripts."""
 
 import ast
+import graphlib
 import json
 import os
 import re
@@ -19,36 +20,78 @@ LAYERS = [
     "__init__ __main__",
     "cli",
     "api",
-    "plots",
-    "jobs",
+    "adapters",
+    "sweeps",
     "results",
-    "config",
-    "box",
+    "problems",
+    "plots",
+    "physics",
     "fitting",
     "exteriors",
     "transverse",
+    "media",
+    "config",
     "formats",
     "rational",
-    "arrays conventions exceptions limits threads version",
+    "sparse",
+    "arrays conventions exceptions limits machine progress threads version",
 ]
+KINDS = ["guide", "box", "transient"]  # each may import from those before it
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXPLAINED = {"solvers.md": "close to a pole", "photonics.md": "condition number"}
 
 
-def test_imports_point_only_downwards():
-    depth = {name: index for index, layer in enumerate(LAYERS) for name in layer.split()}
-    for path in (ROOT / "rkfd").rglob("*.py"):
-        own = path.relative_to(ROOT / "rkfd").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+def package():
+    """Each module's tree, by its name inside the package."""
+    paths = (ROOT / "rkfd").rglob("*.py")
+    return {
+        ".".join(path.relative_to(ROOT / "rkfd").with_suffix("").parts): path.read_text(
+            encoding="utf-8"
+        )
+        for path in paths
+    }
+
+
+def imports():
+    """Those inside functions, and those only for types, count too."""
+    modules = package()
+    found = {name: set() for name in modules}
+    for own, text in modules.items():
+        for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
-                for first, *rest in ((prefix + alias.name).split(".") for alias in node.names):
-                    assert first != "rkfd" or depth[rest[0]] >= depth[own], (path, rest)
+                for name in (prefix + alias.name for alias in node.names):
+                    if name.startswith("rkfd."):
+                        found[own] |= {name[5:], name[5:].rpartition(".")[0]} & set(modules)
+    return found
+
+
+def test_imports_point_only_downwards_and_form_no_circle():
+    depth = {name: index for index, layer in enumerate(LAYERS) for name in layer.split()}
+    for own, targets in (graph := imports()).items():
+        for target in targets:
+            assert depth[target.split(".")[0]] >= depth[own.split(".")[0]], (own, target)
+    assert len(list(graphlib.TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_only_the_public_names_know_a_kind_of_problem():
+    def rank(name):
+        return next((1 + i for i, k in enumerate(KINDS) if name.startswith(f"problems.{k}.")), 0)
+
+    for own, targets in imports().items():
+        if own not in ("__init__", "api", "results.sweep_result") and "adapters" not in own:
+            assert max(map(rank, targets), default=0) <= rank(own), own
+    for own, text in package().items():
+        assert not re.search(r"isinstance\(\w+, [^)]*\b(Box|Problem|\w*Result)\b", text), own
+
+
+def test_no_module_prints_or_uses_the_private_members_of_another():
+    for own, text in package().items():
+        for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Attribute) and re.fullmatch(r"_(?!exit)[a-z]\w*", node.attr):
-                defined = rf"(def |self\.| ){node.attr}\b[(:, ]"  # in this very module
-                assert re.search(defined, path.read_text(encoding="utf-8")), (path, node.attr)
+                assert re.search(rf"(def |self\.| ){node.attr}\b[(:, ]", text), (own, node.attr)
             if isinstance(node, ast.Name) and node.id == "print":
-                assert own == "cli", path
+                assert own.startswith("cli."), own
 
 
 def run_blocks(page):

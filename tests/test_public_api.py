@@ -42,6 +42,8 @@ MEMBERS = {
     "ShiftedOperator": "size product shifted_solve",
     "Sweep": "frequencies results failures reused",
 }
+# The plain types inside, which the manual does not promise.
+INSIDE = {"Problem": "guide settings origin", "Result": "details"}
 FLAGS = {
     "init": "-o --output --list --force --json",
     "inspect": "--json",
@@ -78,7 +80,9 @@ def test_arguments_keep_their_names_order_and_defaults(name):
 def test_classes_have_these_members_and_no_others(name):
     kind = getattr(rkfd, name)
     found = {*dir(kind), *kind.__dataclass_fields__}
-    assert {member for member in found if member[0] != "_"} == set(MEMBERS[name].split())
+    assert {member for member in found if member[0] != "_"} == set(
+        f"{MEMBERS[name]} {INSIDE.get(name, '')}".split()
+    )
 
 
 @pytest.mark.parametrize("name", FLAGS)

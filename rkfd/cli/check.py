@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from rkfd.cli import options
-from rkfd.cli.reports import points, print_errors
-from rkfd.cli.terminal import print_json, say, tell
+from rkfd.cli.terminal import print_json, print_report, say, tell
+from rkfd.problems.report import Title, decibels, error_facts, members, points
 
 
 @click.command("check", epilog="\b\nExample:\n  rkfd check out.h5 wider.yaml --tol 1e-4")
@@ -31,9 +31,8 @@ def command(
 
     Exits 3 if it misses the tol there. A grid from a sweep is measured at its own frequency.
     """
-    from rkfd.config.reader import Config
-    from rkfd.jobs.check import judge
-    from rkfd.results.result import decibels
+    from rkfd.problems.reader import Config
+    from rkfd.problems.verdict import judge
 
     result, chosen = options.read_one(file, frequency, index)
     other = Config(config).with_keys({"tol": tol})
@@ -41,23 +40,15 @@ def command(
         other = other.at_frequency(chosen)
         tell([f"The grid is for the frequency {chosen:.7g}, so the config is taken there."])
     verdict = judge(result, other.problem())
-    tell(verdict.notes, verdict.warnings)
+    tell(verdict.checked.notes, verdict.checked.warnings)
     if as_json:
-        print_json(
-            {
-                "n": result.n,
-                "status": verdict.status,
-                "tol": verdict.tol,
-                "errors": verdict.errors,
-                "certificate": verdict.certificate,
-                "reflection_db": decibels(verdict.errors["reflection"]),
-            }
-        )
+        found = members(verdict, "status tol") | members(verdict.checked, "errors certificate")
+        level = decibels(verdict.checked.errors.get("reflection", 0))
+        print_json({"n": result.n, **found, "reflection_db": level})
     else:
-        say(f"The grid of {points(result.n)} in {file}, measured on {config}:", bold=True)
-        print_errors(verdict.errors)
-        say(verdict.sentence)
-        if (proof := verdict.certificate) and not proof["verified"]:
+        heading = Title(f"The grid of {points(result.n)} in {file}, measured on {config}:")
+        print_report(heading, error_facts(verdict.checked.errors), verdict.sentence)
+        if (proof := verdict.checked.certificate) and not proof["verified"]:
             say("The file's certificate does not hold for this config, and proves nothing here.")
         elif proof and proof["n"]:
             say(

@@ -1,20 +1,16 @@
 """rkfd convergence"""
 
-from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
 from rkfd import limits
 from rkfd.cli import options
-from rkfd.cli.terminal import number, print_json, print_table, progress, say, tell
+from rkfd.cli.terminal import print_json, print_report, progress, say, tell
 from rkfd.config.examples import examples
 from rkfd.formats.output import check_output, write_whole
 from rkfd.plots.files import check_picture, save_picture
-
-if TYPE_CHECKING:
-    from rkfd.jobs.convergence import Convergence
 
 
 @click.command(
@@ -47,8 +43,8 @@ def command(
 
     With no CONFIG it takes ./config.yaml, or else the paper's 1-D example.
     """
-    from rkfd.config.reader import Config
-    from rkfd.jobs.convergence import study_convergence
+    from rkfd.problems.kinds import kind_of
+    from rkfd.problems.reader import Config
     from rkfd.results.exports import as_csv
 
     if csv_file:
@@ -62,29 +58,23 @@ def command(
         config = examples()["laplacian_1d"]
         tell(["There is no ./config.yaml, so this is for the paper's 1-D example, laplacian_1d."])
     problem = Config(config).with_keys({"objective": objective}).problem()
+    kind = kind_of(problem)
     with progress() as show:
-        study = study_convergence(problem, nmax, show)
-    tell([*problem.notes, *_smaller_grids(study)], study.warnings)
+        study = kind.convergence(problem, nmax, show)
+    tell([*problem.notes, *study.notes], study.warnings)
 
-    rows = [_document(asdict(row), study.competitor) for row in study.rows]
+    report, rows = kind.report.studied(study, config.name)
     if csv_file:
         flat = [_flattened(row) for row in rows]
         write_whole(csv_file, as_csv(list(flat[0]), [list(row.values()) for row in flat]))
     if plot:
-        from rkfd.plots.convergence import convergence_figure
-
-        save_picture(convergence_figure(study), plot)
+        save_picture(kind.pictures.convergence_figure(study), plot)
     if as_json:
         print_json({"config": str(config), "objective": study.objective, "rows": rows})
         return
-    _print(study, config)
+    print_report(*report)
     for written in filter(None, (csv_file, plot)):
         say(f"Wrote {written}.")
-
-
-def _document(row: dict[str, Any], competitor: str | None) -> dict[str, Any]:
-    analytic = row.pop("analytic")
-    return row | ({competitor: analytic} if competitor else {})
 
 
 def _flattened(row: dict[str, Any]) -> dict[str, Any]:
@@ -94,47 +84,3 @@ def _flattened(row: dict[str, Any]) -> dict[str, Any]:
             {f"{key}_{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
         )
     return flat
-
-
-def _smaller_grids(study: "Convergence") -> list[str]:
-    first = next((row for row in study.rows if row.points < row.n), None)
-    if first is None:
-        return []
-    return [
-        f"From n = {first.n}, some grids have fewer points than n: more cannot lower the error "
-        "in double precision."
-    ]
-
-
-def _print(study: "Convergence", config: Path) -> None:
-    name, rows = study.objective.replace("-", "_"), study.rows
-    columns: dict[str, tuple[list[float | None], str]] = {
-        "worst_mode": ([row.worst_mode for row in rows], ""),
-        "least_error": ([row.least_error for row in rows], "no grid of n points does better."),
-        "l2": ([row.l2 for row in rows], ""),
-        "training": ([row.training for row in rows], "on the training vector."),
-        "test": ([row.test for row in rows], "on an independent random vector."),
-        str(study.competitor): (
-            [row.analytic[name] if row.analytic else None for row in rows],
-            f"the {name} of that analytic grid.",
-        ),
-        "rate": ([row.predicted for row in rows], "predicted for a homogeneous medium."),
-    }
-    if columns["training"][0] in (columns["worst_mode"][0], columns["l2"][0]):
-        del columns["training"]
-    shown = {key: pair for key, pair in columns.items() if any(x is not None for x in pair[0])}
-    say(f"RKFIT on {config.name}, objective {study.objective}:", bold=True)
-    print_table(
-        ["n", "iter", *shown],
-        [
-            [
-                str(row.n) if row.points == row.n else f"{row.n} ({row.points})",
-                str(row.iterations),
-                *(number(values[index]) for values, _ in shown.values()),
-            ]
-            for index, row in enumerate(rows)
-        ],
-    )
-    for key, (_, meaning) in shown.items():
-        if meaning:
-            say(f"{key}: {meaning}")

@@ -1,19 +1,14 @@
 """rkfd grid"""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
 import click
 
-from rkfd.cli import options, reports
-from rkfd.cli.terminal import number, print_json, say, table_text, tell
+from rkfd.cli import options
+from rkfd.cli.terminal import print_json, report_text, say, tell
 from rkfd.exceptions import InputError
 from rkfd.formats.output import check_output, write_whole
-
-if TYPE_CHECKING:
-    from rkfd.results.box_result import BoxResult
-    from rkfd.results.result import Result
-    from rkfd.results.sweep_result import Sweep
 
 FORMATS = ("table", "csv", "json", "mat", "npz")
 
@@ -75,29 +70,12 @@ def _kind_of(output: Path | None, as_json: bool) -> str:
     return "table" if suffix == "txt" else suffix
 
 
-def _table(content: "Result | BoxResult | Sweep") -> str:
-    from rkfd.results.box_result import BoxResult
-    from rkfd.results.result import Result
+def _table(content: Any) -> str:
+    from rkfd.problems.kinds import kind_of
+    from rkfd.results.sweep_result import Sweep
+    from rkfd.sweeps.report import sweep_table
 
-    if isinstance(content, BoxResult):
-        tables = [f"{name}: {_table(side)}\n" for name, side in content.sides.items()]
-        axes = [
-            [axis, str(size), str(part.start), str(part.stop - 1)]
-            for axis, size, part in zip(
-                content.problem.axes, content.shape, content.interior, strict=True
-            )
-        ]
-        summary = table_text(["axis", "nodes", "model's first", "model's last"], axes)
-        return (
-            f"{''.join(tables)}{summary}-o or --format exports each axis's steps and cells too.\n"
-        )
-    if not isinstance(content, Result):
-        table = table_text(reports.SWEEP_HEADINGS, reports.sweep_rows(content))
-        return f"{table}Show one grid with --frequency or --index; --format exports them all.\n"
-    steps = zip(content.grid.primal, content.grid.dual, strict=True)
-    rows = [
-        [str(j), *(f"{z.real:.16e}{z.imag:+.16e}j" for z in pair)] for j, pair in enumerate(steps)
-    ]
-    errors = ", ".join(f"{name} {number(value)}" for name, value in content.errors.items())
-    title = f"{reports.points(content.n)} under {content.time_convention}; {errors}"
-    return f"{title}\n{table_text(['j', 'primal: node j to j+1', 'dual: cell of node j'], rows)}"
+    if not isinstance(content, Sweep):
+        return report_text(kind_of(content).report.steps(content))
+    advice = "Show one grid with --frequency or --index; --format exports them all."
+    return report_text([sweep_table(content), advice])

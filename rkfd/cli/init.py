@@ -7,10 +7,11 @@ from pathlib import Path
 import click
 
 from rkfd.cli import options
-from rkfd.cli.terminal import print_facts, print_json, say
+from rkfd.cli.terminal import print_json, print_report, say
 from rkfd.config.examples import companions, examples, summary
 from rkfd.exceptions import InputError
 from rkfd.formats.output import check_output, write_whole
+from rkfd.problems.report import shell
 
 
 def _complete(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
@@ -35,7 +36,7 @@ def command(example: str, output: Path, list_only: bool, force: bool, as_json: b
     known = examples()
     if list_only:
         summaries = {name: summary(path) for name, path in known.items()}
-        print_json({"examples": summaries}) if as_json else print_facts(summaries.items())
+        print_json({"examples": summaries}) if as_json else print_report(summaries)
         return
     source = {name.lower(): path for name, path in known.items()}.get(
         example.lower().removesuffix(".yaml")
@@ -54,4 +55,4 @@ def command(example: str, output: Path, list_only: bool, force: bool, as_json: b
         print_json({"example": source.stem, "files": list(map(str, copies))})
     else:
         say(f"Wrote {' and '.join(map(str, copies))}. {summary(source)}")
-        say(f"Next: edit it, then run  rkfd fit {options.shell(output)}")
+        say(f"Next: edit it, then run  rkfd fit {shell(output)}")

@@ -1,18 +1,12 @@
 """Arguments and options that several commands share."""
 
-import shlex
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import click
 
 from rkfd.exceptions import InputError
-
-if TYPE_CHECKING:
-    from rkfd.results.box_result import BoxResult
-    from rkfd.results.result import Result
-    from rkfd.results.sweep_result import Sweep
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -56,16 +50,12 @@ def frequency_choice(command: Command) -> Command:
     )
 
 
-def read_choice(
-    path: Path, frequency: float | None, index: int | None
-) -> "Result | BoxResult | Sweep":
+def read_choice(path: Path, frequency: float | None, index: int | None) -> Any:
     """The file's content, or the one grid of a sweep that the options choose."""
     return choose(path, frequency, index)[0]
 
 
-def choose(
-    path: Path, frequency: float | None, index: int | None
-) -> "tuple[Result | BoxResult | Sweep, float | None]":
+def choose(path: Path, frequency: float | None, index: int | None) -> tuple[Any, float | None]:
     """The same, with the frequency of a chosen grid."""
     from rkfd.results.result_file import read_file
     from rkfd.results.sweep_result import Sweep
@@ -94,9 +84,7 @@ def choose(
     return result, float(values[index])
 
 
-def read_one(
-    path: Path, frequency: float | None, index: int | None
-) -> "tuple[Result | BoxResult, float | None]":
+def read_one(path: Path, frequency: float | None, index: int | None) -> tuple[Any, float | None]:
     """One grid, and its frequency if it comes from a sweep."""
     from rkfd.results.sweep_result import Sweep
 
@@ -108,15 +96,9 @@ def read_one(
     return content, chosen
 
 
-def one_side(
-    content: "Result | BoxResult | Sweep", side: str | None
-) -> "Result | BoxResult | Sweep":
+def one_side(content: Any, side: str | None) -> Any:
     sides = getattr(content, "sides", {})
     if side and side not in sides:
         known = f"Choose from {', '.join(sides)}." if sides else "It is for one box; leave it out."
         raise InputError(f"--side: there is no grid for the {side}. {known}")
     return sides[side] if side else content
-
-
-def shell(path: Path) -> str:
-    return shlex.quote(str(path))

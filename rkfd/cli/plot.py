@@ -40,25 +40,18 @@ def command(
     as_json: bool,
 ) -> None:
     """Draw the grid, box or sweep in FILE."""
-    from rkfd.results.box_result import BoxResult
-    from rkfd.results.result import Result
+    from rkfd.problems.kinds import kind_of
+    from rkfd.results.sweep_result import Sweep
 
     content = options.one_side(options.read_choice(file, frequency, index), side)
     output = output or file.with_suffix(".png")
     check_picture(output, force)
-    if isinstance(content, Result):
-        from rkfd.plots.result import result_figure
-
-        figure = result_figure(content, only)
+    if not isinstance(content, Sweep):
+        figure = kind_of(content).pictures.result_figure(content, only)
     elif only:
-        choice = "--side" if isinstance(content, BoxResult) else "--frequency or --index"
-        raise InputError(f"{file}: --only is for one grid. Choose it with {choice}.")
-    elif isinstance(content, BoxResult):
-        from rkfd.plots.box import box_figure
-
-        figure = box_figure(content)
+        raise InputError(f"{file}: --only is for one grid. Choose it with --frequency or --index.")
     else:
-        from rkfd.plots.sweep import sweep_figure
+        from rkfd.sweeps.picture import sweep_figure
 
         figure = sweep_figure(content)
     save_picture(figure, output)

@@ -2,23 +2,15 @@
 
 import io
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import click
 
+from rkfd import limits
 from rkfd.cli import options
-from rkfd.cli.terminal import number, print_facts, print_json, progress, say, tell
+from rkfd.cli.terminal import print_json, print_report, progress, tell
 from rkfd.exceptions import InputError
 from rkfd.formats.output import check_output, write_whole
 from rkfd.plots.files import check_picture, save_picture
-
-if TYPE_CHECKING:
-    from rkfd.jobs.box import BoxSolution
-    from rkfd.jobs.solve import Solution
-
-_SHARED_KEYS = ("error", "unknowns", "unknowns_uncompressed", "seconds", "notes")
-_GUIDE_KEYS = (*_SHARED_KEYS, "solver", "seconds_uncompressed")
-_BOX_KEYS = (*_SHARED_KEYS, "errors", "status", "tol", "warnings")
 
 
 @click.command(
@@ -56,9 +48,8 @@ def command(
     """
     import numpy as np
 
-    from rkfd.formats.node import Node
-    from rkfd.jobs.box import BoxSolution
-    from rkfd.jobs.solve import LARGEST_FIELD, solve_result
+    from rkfd.config.node import Node
+    from rkfd.problems.kinds import kind_of
 
     if plot:
         check_picture(plot, force)
@@ -68,60 +59,23 @@ def command(
         check_output(output, force)
     places = [[Node(part, "--source").real() for part in text.split(",")] for text in sources]
     result, _ = options.read_one(file, frequency, index)
+    kind = kind_of(result)
     with progress() as show:
-        solution = solve_result(result, places or None, show)
+        solution = kind.solve(result, places or None, show)
     tell(solution.notes, getattr(solution, "warnings", ()))
     if (plot or output) and solution.field is None:
         raise InputError(
-            f"the field is kept for at most {LARGEST_FIELD:,} modes. Leave out --plot and -o."
+            f"the field is kept for at most {limits.KEPT_FIELD:,} modes. Leave out --plot and -o."
         )
     if output:
         np.save(buffer := io.BytesIO(), np.asarray(solution.field))
         with buffer.getbuffer() as content:
             write_whole(output, content)
     if plot:
-        from rkfd.plots.field import field_figure
-
-        save_picture(field_figure(solution, result), plot)
+        save_picture(kind.pictures.field_figure(solution, result), plot)
+    report, document = kind.report.solved(solution)
     if as_json:
-        keys = _BOX_KEYS if isinstance(solution, BoxSolution) else _GUIDE_KEYS
-        print_json({key: getattr(solution, key) for key in keys})
+        print_json(document)
     else:
-        _summarise_box(solution) if isinstance(solution, BoxSolution) else _summarise(solution)
-        for written in filter(None, (output, plot)):
-            say(f"Wrote {written}.")
-    return options.NOT_REACHED if getattr(solution, "status", "") == "not_reached" else 0
-
-
-def _summarise(solution: "Solution") -> None:
-    seconds = solution.seconds_uncompressed
-    uncompressed = "" if seconds is None else f", {seconds:.2g} s"
-    say(
-        f"A point source in {len(solution.x)} interior nodes along x, closed by the grid:",
-        bold=True,
-    )
-    print_facts(
-        [
-            (
-                "error",
-                f"{number(solution.error)}  of the interior field, against the exact closure",
-            ),
-            (
-                "with the grid",
-                f"{solution.unknowns:,} unknowns, {solution.seconds:.2g} s ({solution.solver})",
-            ),
-            ("with the layers", f"{solution.unknowns_uncompressed:,} unknowns{uncompressed}"),
-        ]
-    )
-
-
-def _summarise_box(solution: "BoxSolution") -> None:
-    say(
-        f"{solution.unknowns:,} unknowns, factored in {solution.seconds:.2g} s. The field's error, "
-        "against much finer grids:",
-        bold=True,
-    )
-    print_facts(
-        ("source at " + ",".join(f"{x:g}" for x in place), number(error))
-        for place, error in zip(solution.sources, solution.errors, strict=True)
-    )
+        print_report(*report, *(f"Wrote {file}." for file in (output, plot) if file))
+    return options.NOT_REACHED if document.get("status") == "not_reached" else 0

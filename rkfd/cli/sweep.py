@@ -8,9 +8,10 @@ from typing import Any
 import click
 
 from rkfd import limits
-from rkfd.cli import options, reports
-from rkfd.cli.terminal import print_json, print_table, progress, say, tell
+from rkfd.cli import options
+from rkfd.cli.terminal import print_json, print_report, progress, say, tell
 from rkfd.exceptions import InputError
+from rkfd.problems.report import shell
 
 
 @click.command(
@@ -46,8 +47,9 @@ def command(
 
     If it is interrupted, the same command resumes.
     """
-    from rkfd.config.reader import Config
-    from rkfd.jobs.sweep import parts_folder, run_sweep
+    from rkfd.problems.reader import Config
+    from rkfd.sweeps.report import sweep_documents, sweep_table
+    from rkfd.sweeps.run import parts_folder, run_sweep
 
     started, values = time.perf_counter(), _frequencies(frequencies)
     first: tuple[float, int] | None = None  # when fitting began, and how many were reused
@@ -61,7 +63,7 @@ def command(
                 if done > first[1]:
                     pace = (time.perf_counter() - first[0]) / (done - first[1])
                     text += f", about {timedelta(seconds=round(pace * (total - done)))} to go"
-                show(text, done, total)
+                show(text, done=done, total=total)
 
             varied = Config(config).with_keys(overrides)
             sweep = run_sweep(
@@ -72,45 +74,32 @@ def command(
             tell([f"The finished grids are in {parts_folder(output)}. The same command resumes."])
         raise
 
-    entries = reports.sweep_documents(sweep)
+    entries = sweep_documents(sweep)
     tell(_once(entries, "notes"), _once(entries, "warnings"))
-    tell(
-        warnings=[
-            f"The fit at {values[i]:.7g} failed: {cause}" for i, cause in sweep.failures.items()
-        ]
-    )
+    tell([], [f"The fit at {values[i]:.7g} failed: {why}" for i, why in sweep.failures.items()])
     status = next(
         (s for s in ("failed", "not_reached") if any(e["status"] == s for e in entries)), "ok"
     )
-    seconds, fitted = (
-        time.perf_counter() - started,
-        len(values) - sweep.reused - len(sweep.failures),
-    )
+    seconds = time.perf_counter() - started
+    fitted = len(values) - sweep.reused - len(sweep.failures)
     if as_json:
         counts = {"fitted": fitted, "reused": sweep.reused, "failed": len(sweep.failures)}
-        print_json(
-            {
-                "status": status,
-                "output": str(output),
-                "seconds": seconds,
-                **counts,
-                "results": entries,
-            }
-        )
+        whole = {"status": status, "output": str(output), "seconds": seconds}
+        print_json(whole | counts | {"results": entries})
     else:
-        print_table(reports.SWEEP_HEADINGS, reports.sweep_rows(sweep))
+        print_report(sweep_table(sweep))
         say(
             f"Wrote {output} in {seconds:.1f} s: {fitted} fitted, {sweep.reused} reused from an "
             f"earlier run, {len(sweep.failures)} failed."
         )
-        say(f"Next: rkfd grid {options.shell(output)} --index 0  (or plot)")
+        say(f"Next: rkfd grid {shell(output)} --index 0  (or plot)")
     return {"ok": 0, "not_reached": options.NOT_REACHED, "failed": 1}[status]
 
 
 def _frequencies(text: str) -> list[float]:
     import numpy as np
 
-    from rkfd.formats.node import Node
+    from rkfd.config.node import Node
 
     parts = text.split(":")
     if len(parts) != 3:
@@ -135,8 +124,5 @@ def _once(entries: list[dict[str, Any]], key: str) -> list[str]:
     lines = [
         text if len(at) == len(entries) else f"At {at[0]:.7g}: {text}" for text, at in where.items()
     ]
-    return (
-        lines
-        if len(lines) <= 6
-        else [*lines[:5], f"{len(lines) - 5} more are in the file, and in --json."]
-    )
+    more = f"{len(lines) - 5} more are in the file, and in --json."
+    return lines if len(lines) <= 6 else [*lines[:5], more]

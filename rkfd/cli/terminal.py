@@ -10,16 +10,18 @@ from typing import Any
 
 import click
 
+from rkfd.problems.report import Item, Listing, Report, Title
+from rkfd.progress import Progress, Stop
+
 QUIET_SECONDS = 5  # between lines of progress in a log
-INTERRUPTED = "interrupted"
 
 
 def printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
-def say(text: str = "", **style: Any) -> None:
-    click.secho(printable(text), **style)
+def say(text: str) -> None:
+    click.echo(printable(text))
 
 
 def tell(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
@@ -51,28 +53,13 @@ def table_text(headings: Sequence[str], rows: Iterable[Sequence[str]], colour: b
     return capture.get()
 
 
-def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
-    click.echo(table_text(headings, rows, colour=True), nl=False)
-
-
-def print_facts(facts: Iterable[tuple[str, str]]) -> None:
-    facts = list(facts)
-    width = max(len(name) for name, _ in facts)
-    for name, text in facts:
-        say(f"  {name:<{width}}  {text}")
-
-
-def number(value: float | None) -> str:
-    return "-" if value is None else f"{value:.2e}"
-
-
 @contextmanager
 def progress() -> Iterator[Callable[..., None]]:
-    """A callback (text, done, total): a live bar on a terminal, or now and then a line."""
+    """A `Progress` that also takes `done` and `total`: a live bar, or in a log a line at times."""
     if not sys.stderr.isatty():
         last = time.monotonic()
 
-        def log(text: str, done: int = 0, total: int | None = None) -> None:
+        def log(text: str, can_stop: bool = False, done: int = 0, total: int | None = None) -> None:
             nonlocal last
             if time.monotonic() - last > QUIET_SECONDS:
                 last = time.monotonic()
@@ -87,33 +74,51 @@ def progress() -> Iterator[Callable[..., None]]:
     columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("starting", total=None)
-        yield lambda text, done=0, total=None: bar.update(
+        yield lambda text, can_stop=False, done=0, total=None: bar.update(
             task, description=text, completed=done, total=total
         )
 
 
-@contextmanager
-def stoppable(show: Callable[..., None]) -> Iterator[Callable[[str], None]]:
-    """A progress callback through which the first Ctrl-C, once there is a fit, ends the search."""
-    from rkfd.fitting.verified import Stop
+class Stoppable:
+    """Progress through which the first Ctrl-C, once there is a fit to keep, ends the search."""
 
-    searching = asked = False
+    def __init__(self, show: Progress) -> None:
+        self.show, self.has_fit, self.asked = show, False, False
 
-    def interrupt(*_: object) -> None:
-        nonlocal asked
-        if asked or not searching:
+    def __enter__(self) -> "Stoppable":
+        self._earlier = signal.signal(signal.SIGINT, self._interrupt)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        signal.signal(signal.SIGINT, self._earlier)
+
+    def _interrupt(self, *_: object) -> None:
+        if self.asked or not self.has_fit:
             raise KeyboardInterrupt
-        asked = True
+        self.asked = True
 
-    def watch(text: str) -> None:
-        nonlocal searching
-        show(text)
-        searching |= "n = " in text
-        if asked and "n = " in text:
-            raise Stop(INTERRUPTED)
+    def __call__(self, text: str, can_stop: bool = False) -> None:
+        self.show(text)
+        self.has_fit |= can_stop
+        if self.asked and can_stop:
+            raise Stop("interrupted")
 
-    earlier = signal.signal(signal.SIGINT, interrupt)
-    try:
-        yield watch
-    finally:
-        signal.signal(signal.SIGINT, earlier)
+
+def report_text(report: Report, colour: bool = False) -> str:
+    parts = []
+    for item in report:
+        if isinstance(item, Listing):
+            parts.append(table_text(*item, colour=colour))
+        elif isinstance(item, dict):
+            width = max(map(len, item))
+            parts += [printable(f"  {name:<{width}}  {text}\n") for name, text in item.items()]
+        else:
+            is_bold = colour and isinstance(item, Title)
+            parts.append(
+                (click.style(printable(item), bold=True) if is_bold else printable(item)) + "\n"
+            )
+    return "".join(parts)
+
+
+def print_report(*report: Item) -> None:
+    click.echo(report_text(report, colour=True), nl=False)

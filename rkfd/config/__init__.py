@@ -1,1 +1,1 @@
-"""From a config tree to a checked problem or box."""
+"""The YAML tree with its line numbers, and no physics."""

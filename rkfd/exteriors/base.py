@@ -1,17 +1,15 @@
 """What the fit asks of an exterior. Only `dtn` has no default."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
-from rkfd.arrays import EPS, Array, real_if_possible
-from rkfd.formats.context import Context
+from rkfd.arrays import EPS, Array
+from rkfd.config.context import Context
+from rkfd.media.stack import Stack
 from rkfd.transverse.spectrum import Spectrum
-
-if TYPE_CHECKING:
-    from rkfd.exteriors.stack import Stack
 
 
 def _none() -> Array:
@@ -36,7 +34,7 @@ class Exterior:
     sector: float = 0.0  # where a root is continued across its cut; see `branch.root`
 
     @classmethod
-    def read(cls, context: Context, stack: "Stack") -> "Exterior | None":
+    def read(cls, context: Context, stack: Stack) -> "Exterior | None":
         """The exterior that the config describes, or None if it is of another kind."""
         return None
 
@@ -155,31 +153,12 @@ class Exterior:
         return cls(**{name: entries[name] for name in cls.__dataclass_fields__ if name in entries})
 
 
+def layer_fields(columns: Sequence[Array]) -> dict[str, Any]:
+    return dict(zip(("extents", "offsets", "densities"), columns, strict=False))
+
+
 def amplifies(shift: complex, offsets: Array, densities: Array) -> bool:
     """Whether any of these media is active. With w = 1/ρ, a passive one has Im w ≥ 0 ≥ Im wk²."""
     weights = np.abs(densities) / densities
     slack = 64 * EPS * (np.abs(offsets) + abs(shift))
     return bool(np.any((weights.imag < 0) | ((weights * (shift - offsets)).imag > slack)))
-
-
-def layer_starts(*columns: Array) -> Array:
-    """The index of the first layer in each run of equal ones."""
-    differs = np.any([column[1:] != column[:-1] for column in columns], axis=0)
-    return np.flatnonzero(np.append(True, differs))
-
-
-def joined_layers(extents: Array, *columns: Array) -> list[Array]:
-    """The same layers, with empty ones dropped and equal neighbours joined."""
-    held = np.asarray(extents) > 0
-    kept = [real_if_possible(np.asarray(column)[held]) for column in columns]
-    if not held.any():
-        return [np.empty(0), *kept]
-    starts = layer_starts(*kept)
-    return [np.add.reduceat(np.asarray(extents, float)[held], starts), *(c[starts] for c in kept)]
-
-
-def node_counts(thicknesses: Array, step: float) -> Array:
-    """How many of the nodes x = j·step each layer holds, its left end included."""
-    ends = np.cumsum(thicknesses, dtype=np.longdouble).astype(float) / step
-    # An interface within rounding of a node is on that node.
-    return np.diff(np.ceil(ends * (1 - 1e-11)), prepend=0.0)

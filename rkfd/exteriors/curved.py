@@ -7,14 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.exteriors.base import Exterior, amplifies, joined_layers
+from rkfd.config.context import Context
+from rkfd.config.node import at_most_one
+from rkfd.exteriors.base import Exterior, amplifies, layer_fields
 from rkfd.exteriors.bessel import carried, evanescent_order, evanescent_slope, hankel_slope
-from rkfd.exteriors.materials import decaying_root
 from rkfd.exteriors.recurrence import CHUNK, DECAY, check_work, in_ascending_order
 from rkfd.exteriors.resonances import past_surface_waves, plasmon_bound
-from rkfd.exteriors.stack import Stack, read_step
-from rkfd.formats.context import Context
-from rkfd.formats.node import at_most_one
+from rkfd.media.layers import joined_layers
+from rkfd.media.materials import decaying_root
+from rkfd.media.stack import Stack, read_step
 
 SHAPES = {"circle": 2, "sphere": 3}
 TAYLOR_STEP = 60.0  # its cost, in steps of a flat node
@@ -52,11 +53,8 @@ class Curved(Exterior):
         if stack.below and stack.relative_density.real < 0 and stack.k_inf.real > -stack.k_inf.imag:
             node.fail("outside a curved cut, a medium of negative density must be opaque.")
         read_step(context, only_continuous="a curved cut")
-        extents, offsets, densities = joined_layers(*stack.layers(context, 0.0)[:3])
         exterior = cls(
-            extents=extents,
-            offsets=offsets,
-            densities=densities,
+            **layer_fields(joined_layers(*stack.layers(context, 0.0)[:3])),
             radius=fields[shape].positive(),
             dimension=SHAPES[shape],
             shift=stack.k_inf**2,
@@ -111,26 +109,16 @@ class Curved(Exterior):
         with np.errstate(all="ignore"):
             done = 0
             for j in range(len(self.extents), -1, -1):
-                slopes[:done] = (
-                    half
-                    + (slopes[:done] - half)
-                    * densities[j]
-                    / densities[min(j + 1, len(densities) - 1)]
-                )
+                outer = densities[min(j + 1, len(densities) - 1)]
+                slopes[:done] = half + (slopes[:done] - half) * densities[j] / outer
                 for start in range(0, done, CHUNK):
                     part = slice(start, min(start + CHUNK, done))
                     field, slope = np.ones(1), slopes[part]
                     if self.wall and j == len(self.extents) - 1:
                         rigid = float(self.wall == "neumann")
                         field, slope = rigid * field, np.full_like(slope, half * rigid + rigid - 1)
-                    slopes[part], turn = carried(
-                        field,
-                        slope,
-                        squares[part],
-                        complex(self._squares[j]),
-                        radii[j],
-                        self.extents[j],
-                    )
+                    shell = complex(self._squares[j]), radii[j], self.extents[j]
+                    slopes[part], turn = carried(field, slope, squares[part], *shell)
                     phases[part] += turn
                 if not (self.wall and j == len(self.extents)):
                     slopes[done : counts[j]] = self._outgoing(squares[done : counts[j]], j)
@@ -174,11 +162,8 @@ class Curved(Exterior):
 
     def amplifier(self, shift: complex) -> str | None:
         outside = not self.wall and amplifies(shift, np.zeros(1), np.array([self.behind]))
-        return (
-            "a shell"
-            if amplifies(shift, self.offsets, self.densities)
-            else "the outside" * outside or None
-        )
+        inside = amplifies(shift, self.offsets, self.densities)
+        return "a shell" if inside else "the outside" if outside else None
 
     @property
     def description(self) -> str:

@@ -13,12 +13,13 @@ from functools import cached_property
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.exteriors.base import Exterior, amplifies, joined_layers
+from rkfd.config.context import Context
+from rkfd.exteriors.base import Exterior, amplifies, layer_fields
 from rkfd.exteriors.branch import root
 from rkfd.exteriors.recurrence import THICK_LAYER, check_work, highest_to_reach, in_ascending_order
 from rkfd.exteriors.resonances import past_surface_waves
-from rkfd.exteriors.stack import Stack, read_step
-from rkfd.formats.context import Context
+from rkfd.media.layers import joined_layers
+from rkfd.media.stack import Stack, read_step
 
 CHUNK = 4096  # points at a time: a solid's two dozen work arrays then stay in cache
 SOLID_LAYER = 3 * THICK_LAYER
@@ -44,11 +45,7 @@ class Elastic(Exterior):
         if not stack.has_shear:
             return None
         read_step(context, only_continuous="elastic layers (a profile's `shear: false` drops them)")
-        where = next(
-            context.fields[k]
-            for k in ("layers", "profile", "c", "c_j", "halfspace")
-            if k in context.fields
-        )
+        where = context.fields[context.given("layers", "profile", "c", "c_j", "halfspace")[0]]
         if stack.period:
             context.fields["halfspace"].fail(
                 "a stack that repeats for ever cannot go with elastic layers. Use `repeat`, over "
@@ -67,9 +64,7 @@ class Elastic(Exterior):
                 "No `density` is given, so fluids and solids all have the same."
             )
         return cls(
-            extents=extents,
-            offsets=offsets,
-            densities=densities,
+            **layer_fields((extents, offsets, densities)),
             shift=stack.k_inf**2,
             shear=np.append(shear, stack.below.shear_k**2 if stack.below else 0j),
             wall=stack.wall or "",

@@ -6,11 +6,12 @@ from functools import cached_property, partial
 import numpy as np
 
 from rkfd.arrays import EPS, Array
-from rkfd.exteriors.base import Exterior, amplifies, joined_layers
+from rkfd.config.context import Context
+from rkfd.exteriors.base import Exterior, amplifies, layer_fields
 from rkfd.exteriors.recurrence import halfspace_dtn, in_ascending_order, layered_dtn, sweep
 from rkfd.exteriors.resonances import past_surface_waves, plasmon_bound, real_poles
-from rkfd.exteriors.stack import Stack, read_step
-from rkfd.formats.context import Context
+from rkfd.media.layers import joined_layers
+from rkfd.media.stack import Stack, read_step
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,13 +29,8 @@ class Flat(Exterior):
         extents, offsets, densities = joined_layers(*layers[:3])
         # A last layer like the half-space is part of it.
         kept = len(extents) - bool(len(extents) and offsets[-1] == 0 and densities[-1] == behind)
-        return cls(
-            step=step,
-            extents=extents[:kept],
-            offsets=offsets[:kept],
-            densities=densities[:kept],
-            behind=behind,
-        )
+        columns = extents[:kept], offsets[:kept], densities[:kept]
+        return cls(step=step, behind=behind, **layer_fields(columns))
 
     def dtn(self, points: Array) -> Array:
         if self.is_homogeneous:

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from rkfd.arrays import EPS, Array
+from rkfd.config.context import Context
 from rkfd.conventions import CONVENTIONS, in_convention
 from rkfd.exceptions import InputError
 from rkfd.exteriors.base import Exterior
-from rkfd.exteriors.stack import Stack
-from rkfd.formats.context import Context
+from rkfd.media.stack import Stack
 from rkfd.transverse.spectrum import Spectrum, nearest
 
 KEPT_PER_INTERVAL = 2000

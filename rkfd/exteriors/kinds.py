@@ -1,24 +1,17 @@
 """The kinds of exterior. To add one, write its module and name it here."""
 
-from importlib import import_module
-
-from rkfd.exteriors import stack
+from rkfd.config.context import Context
 from rkfd.exteriors.base import Exterior
-from rkfd.formats.context import Context
+from rkfd.exteriors.curved import Curved
+from rkfd.exteriors.elastic import Elastic
+from rkfd.exteriors.flat import Flat
+from rkfd.exteriors.function import Function
+from rkfd.exteriors.periodic import Periodic
+from rkfd.exteriors.walled import Walled
+from rkfd.media import stack
 
 # The first kind that recognises a config reads it.
-_NAMES = (
-    "function.Function",
-    "curved.Curved",
-    "elastic.Elastic",
-    "periodic.Periodic",
-    "walled.Walled",
-    "flat.Flat",
-)
-_CLASSES: list[type[Exterior]] = [
-    getattr(import_module(f"rkfd.exteriors.{module}"), name)
-    for module, name in (entry.split(".") for entry in _NAMES)
-]
+_CLASSES: list[type[Exterior]] = [Function, Curved, Elastic, Periodic, Walled, Flat]
 KINDS = {kind.NAME: kind for kind in _CLASSES}
 KEYS = (*stack.KEYS, *(key for kind in _CLASSES for key in kind.KEYS))
 

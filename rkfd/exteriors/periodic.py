@@ -6,12 +6,13 @@ from functools import cached_property
 import numpy as np
 
 from rkfd.arrays import Array, real_if_possible
-from rkfd.exteriors.base import Exterior, amplifies, joined_layers
+from rkfd.config.context import Context
+from rkfd.exteriors.base import Exterior, amplifies, layer_fields
 from rkfd.exteriors.flat import Flat
-from rkfd.exteriors.layer_list import LayerList
 from rkfd.exteriors.recurrence import THICK_LAYER, check_work, highest_to_reach, layer_wave
-from rkfd.exteriors.stack import Stack, read_step
-from rkfd.formats.context import Context
+from rkfd.media.layer_list import LayerList
+from rkfd.media.layers import joined_layers
+from rkfd.media.stack import Stack, read_step
 from rkfd.transverse.spectrum import Spectrum
 
 MOST_PERIODS = 64  # that may be joined to make a whole number of steps
@@ -39,15 +40,8 @@ class Periodic(Flat):
         listed = _whole_steps(context, listed, step)
         densities = real_if_possible(np.nan_to_num(listed.densities, nan=1.0))
         period = joined_layers(listed.extents(context, step, depth), listed.offsets, densities)
-        extents, offsets, densities = map(np.concatenate, zip(cover, period, strict=True))
-        return cls(
-            step=step,
-            extents=extents,
-            offsets=offsets,
-            densities=densities,
-            behind=period[2][0].item(),
-            period=len(period[0]),
-        )
+        layers = layer_fields([np.concatenate(pair) for pair in zip(cover, period, strict=True)])
+        return cls(step=step, behind=period[2][0].item(), period=len(period[0]), **layers)
 
     def load(self, points: Array) -> Array:
         """The admittance of the Bloch wave that decays, or else that carries power out."""

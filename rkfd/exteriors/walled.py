@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.exteriors.base import Exterior, amplifies, joined_layers
+from rkfd.config.context import Context
+from rkfd.exteriors.base import Exterior, amplifies, layer_fields
 from rkfd.exteriors.flat import Flat
 from rkfd.exteriors.resonances import real_poles
-from rkfd.exteriors.stack import Stack, read_step
-from rkfd.formats.context import Context
+from rkfd.media.layers import joined_layers
+from rkfd.media.stack import Stack, read_step
 
 INFINITE = 1e150  # the admittance of a free wall: it swamps any other, and products stay finite
 
@@ -28,15 +29,8 @@ class Walled(Flat):
         if not stack.wall:
             return None
         step = read_step(context)
-        extents, offsets, densities = joined_layers(*stack.layers(context, step)[:3])
-        return cls(
-            step=step,
-            extents=extents,
-            offsets=offsets,
-            densities=densities,
-            behind=densities[-1].item(),
-            wall=stack.wall,
-        )
+        layers = layer_fields(joined_layers(*stack.layers(context, step)[:3]))
+        return cls(step=step, behind=layers["densities"][-1].item(), wall=stack.wall, **layers)
 
     def load(self, points: Array) -> Array:
         admittance = 0.0 if self.wall == "neumann" else INFINITE

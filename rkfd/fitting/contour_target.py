@@ -4,10 +4,9 @@ import numpy as np
 
 from rkfd import limits
 from rkfd.arrays import EPS, Array
-from rkfd.exceptions import InputError
 from rkfd.exteriors.base import Exterior
 from rkfd.fitting.metrics import error_floor, largest_reflection
-from rkfd.fitting.peaks import local_maxima, zoomed
+from rkfd.fitting.peaks import bisected, local_maxima, zoomed
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples
 from rkfd.transverse.spectrum import Spectrum
@@ -69,17 +68,16 @@ class ContourTarget:
 
     def _resolved(self, places: Array) -> tuple[Array, Array]:
         """Bisect wherever f changes quickly. Also returns that change across each gap."""
-        values = self.exterior.dtn(self.contour.at(places))
-        while True:
-            changes = 2 * np.abs(np.diff(values)) / (np.abs(values[1:]) + np.abs(values[:-1]))
-            split = np.flatnonzero((changes > MESH_CHANGE) & (np.diff(places) > FINEST))
-            if len(split) == 0:
-                return places, np.minimum(changes, MESH_CHANGE)
-            if len(places) > MOST_POINTS:
-                raise InputError(
-                    "the layers have far more resonances than a grid can hold. Take more of them "
-                    "into the box, or use fewer."
-                )
-            middles = (places[split] + places[split + 1]) / 2
-            values = np.insert(values, split + 1, self.exterior.dtn(self.contour.at(middles)))
-            places = np.insert(places, split + 1, middles)
+
+        def changes(values: Array) -> Array:
+            return 2 * np.abs(np.diff(values)) / (np.abs(values[1:]) + np.abs(values[:-1]))
+
+        places, values = bisected(
+            lambda at: [self.exterior.dtn(self.contour.at(at))],
+            places,
+            lambda at, values: (changes(values) > MESH_CHANGE) & (np.diff(at) > FINEST),
+            MOST_POINTS,
+            "the layers have far more resonances than a grid can hold. Take more of them into the "
+            "box, or use fewer.",
+        )
+        return places, np.minimum(changes(values), MESH_CHANGE)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rkfd.arrays import EPS, Array
+from rkfd.conventions import SIGN_OF_LOSS
 from rkfd.exteriors.branch import is_continued
 from rkfd.exteriors.resonances import poles_above
 from rkfd.fitting.guide import Waveguide
@@ -15,6 +16,7 @@ from rkfd.transverse.laplacian import Laplacian
 
 NEAR_CUTOFF = 1e-4  # of the largest k²
 NEAR_POLE = 15.0  # times the usual size of f
+SHAKY = 1e-8  # of f: rounding that shows at a usual tol, and so marks a narrow resonance
 
 
 def largest_wave_number(guide: Waveguide) -> float:
@@ -72,15 +74,11 @@ def _gain(guide: Waveguide) -> str | None:
         return None
     where = guide.medium.amplifier(guide.shift)
     if where or guide.amplifies:
-        subject = (
-            f"{where} amplifies"
-            if where
-            else (f"{np.sum(points.imag < 0):,} eigenvalues have an imaginary part that amplifies")
-        )
+        subject = where or f"{np.sum(points.imag < 0):,} eigenvalues have an imaginary part that"
         return (
-            f"The input amounts to gain: {subject}. The bounded solution is used. If loss was "
-            "meant, check `time_convention`: loss has Im k < 0 under exp(+iwt), and Im k > 0 "
-            "under exp(-iwt). If gain was meant, `branch: outgoing` lets growing waves leave."
+            f"The input amounts to gain: {subject} amplifies. The bounded solution is used. If "
+            f"loss was meant, check `time_convention`: {SIGN_OF_LOSS}. If gain was meant, "
+            "`branch: outgoing` lets growing waves leave."
         )
     if not np.iscomplexobj(points):
         return None
@@ -141,7 +139,7 @@ def _near_pole(guide: Waveguide, modes: ModeTarget) -> str | None:
     sensitivity = modes.sensitivity
     # Next to a narrow resonance f need not be large, but rounding in λ shows.
     shaky = sensitivity.modes[
-        (sensitivity.noise > 1e-8) & (sensitivity.modes >= first) & (sensitivity.modes < last)
+        (sensitivity.noise > SHAKY) & (sensitivity.modes >= first) & (sensitivity.modes < last)
     ]
     excess[shaky[np.abs(points[shaky - first]) > 1e-6 * guide.exterior.deepest_well] - first] = (
         np.inf

@@ -10,6 +10,7 @@ from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError
 from rkfd.exteriors.base import Exterior
 from rkfd.exteriors.branch import NEARLY_REAL, is_on_the_side_of_gain
+from rkfd.exteriors.resonances import CLEARANCE
 from rkfd.transverse.given_spectra import Diagonal, Intervals, Open
 from rkfd.transverse.laplacian import Laplacian
 from rkfd.transverse.modes import Modes
@@ -60,7 +61,7 @@ class Waveguide:
 
     @cached_property
     def spectrum(self) -> Spectrum:
-        smooth_from = 1.5 * max(self.shift.real, self.medium.smooth_above)
+        smooth_from = CLEARANCE * max(self.shift.real, self.medium.smooth_above)
         return self.transverse.spectrum(self.shift, smooth_from)
 
     def matrices(self) -> tuple[Sparse, Sparse | None]:

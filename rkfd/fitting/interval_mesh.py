@@ -5,17 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkfd.arrays import EPS, Array
-from rkfd.exceptions import InputError
 from rkfd.exteriors.base import Exterior
 from rkfd.exteriors.resonances import turns
 from rkfd.fitting.metrics import chord_radius, chordal_distance
+from rkfd.fitting.peaks import bisected
 from rkfd.transverse.spectrum import Interval, Spectrum
 
 MOST_POINTS = 1_000_000
+MOST_TURN, MOST_CHORD = 0.1, 0.05  # across a gap, so that no peak of the error fits inside one
+HINT_TURN = 0.02  # radians: enough to suspect the wider gap beside it
+AT_POLE = 1e6  # times the usual size of f: such a value has lost its digits
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
+class Resolved:
     places: Array  # real parts, ascending
     values: Array
     noise: Array  # the chordal distance that f moves when λ is rounded
@@ -56,39 +59,37 @@ def inside(places: Array, intervals: tuple[Interval, ...]) -> Array:
     return (which >= 0) & (places <= upper[which])
 
 
-def resolving_mesh(exterior: Exterior, spectrum: Spectrum) -> Mesh:
+def resolving_mesh(exterior: Exterior, spectrum: Spectrum) -> Resolved:
     """Bisect wherever f, or the phase that reveals hidden resonances, turns quickly."""
     lowest, loss = spectrum.extent[0], 1j * spectrum.loss
-    places = base_places(spectrum.intervals, exterior.branch_points, per_octave=48)
-    values, phases = exterior.dtn_and_phase(places + loss)
-    while True:
-        radii = chord_radius(places, lowest, exterior.step)
-        turned = turns(phases)
-        coarse = (turned > 0.1) | (chordal_distance(values[1:], values[:-1], radii[1:]) > 0.05)
+
+    def is_coarse(places: Array, values: Array, phases: Array) -> Array:
+        radii, turned = chord_radius(places[1:], lowest, exterior.step), turns(phases)
+        coarse = (turned > MOST_TURN) | (
+            chordal_distance(values[1:], values[:-1], radii) > MOST_CHORD
+        )
         if np.iscomplexobj(phases):  # two zeros in one gap show only in the gaps beside it
             widths = np.pad(np.diff(places), 1, constant_values=np.inf)
-            beside = np.pad(turned > 0.02, 1)
+            beside = np.pad(turned > HINT_TURN, 1)
             for side in (slice(None, -2), slice(2, None)):
                 coarse |= beside[side] & (widths[1:-1] > 3 * widths[side])
-        middles = (places[1:] + places[:-1]) / 2
-        coarse &= inside(middles, spectrum.intervals)
-        divisible = np.diff(places) > 2 * EPS * np.abs(middles) + 1e-30 * spectrum.radius
-        split = np.flatnonzero(coarse & divisible)
-        if len(split) == 0:
-            break
-        if len(places) + len(split) > MOST_POINTS:
-            raise InputError(
-                "the DtN function has thousands of resonances inside `intervals`, far more than a "
-                "grid can hold. Use narrower intervals, or the operator's eigenvalues."
-            )
-        new_values, new_phases = exterior.dtn_and_phase(middles[split] + loss)
-        places = np.insert(places, split + 1, middles[split])
-        values = np.insert(values, split + 1, new_values)
-        phases = np.insert(phases, split + 1, new_phases)
+        return coarse & inside((places[1:] + places[:-1]) / 2, spectrum.intervals)
 
-    values = exterior.dtn(places + loss)
+    def to_split(places: Array, *values: Array) -> Array:
+        rounding = EPS * np.abs(places[1:] + places[:-1]) + 1e-30 * spectrum.radius
+        return is_coarse(places, *values) & (np.diff(places) > rounding)
+
+    places, rough, phases = bisected(
+        lambda at: exterior.dtn_and_phase(at + loss),
+        base_places(spectrum.intervals, exterior.branch_points, per_octave=48),
+        to_split,
+        MOST_POINTS,
+        "the DtN function has thousands of resonances inside `intervals`, far more than a grid can "
+        "hold. Use narrower intervals, or the operator's eigenvalues.",
+    )
+    values, radii = exterior.dtn(places + loss), chord_radius(places, lowest, exterior.step)
     noise = chordal_distance(values, exterior.dtn(places * (1 + 2 * EPS) + loss), radii)
     # A resonance between neighbouring doubles shows in the phase alone, however far f moves in it.
-    steady = np.minimum(np.abs(values[1:]), np.abs(values[:-1])) < 1e6 * radii[1:]
-    noise[np.flatnonzero(coarse & (turned > 1) & steady)] = 2.0
-    return Mesh(places, values, noise)
+    steady = np.minimum(np.abs(values[1:]), np.abs(values[:-1])) < AT_POLE * radii[1:]
+    noise[np.flatnonzero(is_coarse(places, rough, phases) & (turns(phases) > 1) & steady)] = 2.0
+    return Resolved(places, values, noise)

@@ -5,7 +5,7 @@ import numpy as np
 from rkfd.arrays import EPS, Array
 from rkfd.exceptions import InputError
 from rkfd.exteriors.base import Exterior
-from rkfd.fitting.interval_mesh import base_places, inside, resolving_mesh
+from rkfd.fitting.interval_mesh import AT_POLE, base_places, inside, resolving_mesh
 from rkfd.fitting.metrics import (
     chord_radius,
     chordal_distance,
@@ -18,6 +18,9 @@ from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.partial_fractions import partial_fractions
 from rkfd.rational.samples import Samples
 from rkfd.transverse.spectrum import Spectrum
+
+SAMPLE_TURN = 0.4  # of f's chordal path between samples: some eight for each resonance
+BERTH = 1e-6  # relative: how far samples stay from a resonance that rounding hides
 
 
 class IntervalTarget:
@@ -127,20 +130,20 @@ class IntervalTarget:
     def _first_places(self) -> Array:
         mesh = self.mesh
         turns = chordal_distance(mesh.values[1:], mesh.values[:-1], self._radii(mesh.places[1:]))
-        following = 1 + np.flatnonzero(np.diff(np.floor(np.cumsum(turns) / 0.4), prepend=0))
+        following = 1 + np.flatnonzero(np.diff(np.floor(np.cumsum(turns) / SAMPLE_TURN), prepend=0))
         base = base_places(self.spectrum.intervals, self.exterior.branch_points, per_octave=5)
         places = self._fittable(np.union1d(base, mesh.places[following]))
         return places if len(places) > 1 else np.append(base, base[-1] + (abs(base[-1]) or 1))
 
     def _fittable(self, places: Array) -> Array:
-        moderate = np.abs(self._at(places)[1]) < 1e6 * self._radii(places)
+        moderate = np.abs(self._at(places)[1]) < AT_POLE * self._radii(places)
         return places[self._is_usable(places) & moderate]
 
     def _is_usable(self, places: Array) -> Array:
         rough = np.append(self.mesh.places[self.mesh.noise > self._usable], np.inf)
         above = np.searchsorted(rough, places)
         nearest = np.minimum(rough[above] - places, np.abs(places - rough[above - 1]))
-        return nearest > 1e-6 * np.abs(places)
+        return nearest > BERTH * np.abs(places)
 
     def _errors(self, fraction: ContinuedFraction, places: Array, values: Array) -> Array:
         fitted = fraction.evaluate(places + 1j * self.spectrum.loss)

@@ -10,6 +10,8 @@ from rkfd.exteriors.base import Exterior
 from rkfd.exteriors.recurrence import halfspace_dtn
 from rkfd.transverse.spectrum import Spectrum, shifted
 
+FLOOR, LOCAL_FLOOR = 1e-6, 1e-3  # of √max|λ| and of √(|λ| + b); see `Floor`
+
 
 @dataclass(frozen=True)
 class Floor:
@@ -23,7 +25,7 @@ class Floor:
     base: float  # b: the larger of −min Re λ and the second-smallest |λ|
 
     def at(self, points: Array | float) -> Array:
-        return np.minimum(self.cap, 1e-3 * np.sqrt(np.abs(points) + self.base))
+        return np.minimum(self.cap, LOCAL_FLOOR * np.sqrt(np.abs(points) + self.base))
 
     def scales(self, points: Array, values: Array) -> Array:
         """What an error at each point is relative to."""
@@ -42,7 +44,7 @@ def error_floor(spectrum: Spectrum, exterior: Exterior) -> Floor:
     sizes = np.append(sizes, np.abs(spectrum.sides if spectrum.contour else spectrum.intervals))
     second = np.partition(sizes, 1)[1] if len(sizes) > 1 else sizes[0]
     base = max(-spectrum.extent[0], second) or np.min(sizes[sizes > 0], initial=radius)
-    return Floor(1e-6 * math.sqrt(radius), float(base))
+    return Floor(FLOOR * math.sqrt(radius), float(base))
 
 
 def chord_radius(points: Array, lowest: float, step: float) -> Array:

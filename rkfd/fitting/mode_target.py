@@ -7,11 +7,7 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.fitting.compression import first_bins
 from rkfd.fitting.guide import Waveguide
-from rkfd.fitting.metrics import (
-    error_floor,
-    largest_amplification,
-    largest_reflection,
-)
+from rkfd.fitting.metrics import error_floor, largest_amplification, largest_reflection
 from rkfd.fitting.rounding import EXTENDED_SHARE, find_sensitivity, prefetched_dtn, rounding_of
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples

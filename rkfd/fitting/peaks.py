@@ -1,10 +1,11 @@
-"""The search for the largest error along a line."""
+"""Searches along a line: for where a function turns quickly, and for the largest error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.exceptions import InputError
 
 ZOOMS = 4  # each looks four times closer, which leaves the height of a smooth peak right to 1e-5
 
@@ -32,3 +33,21 @@ def zoomed(
         left, right = np.maximum(peaks - 1, 0), np.minimum(peaks + 1, len(places) - 1)
         extra = np.linspace(places[left], places[right], 9)[1:-1].ravel()
     return places, errors
+
+
+def bisected(
+    evaluate: Callable[[Array], Sequence[Array]],
+    places: Array,
+    to_split: Callable[..., Array],
+    most: int,
+    too_many: str,
+) -> list[Array]:
+    """Halve the gaps that `to_split(places, *values)` marks. Returns the places and the values."""
+    columns = [places, *evaluate(places)]
+    while len(split := np.flatnonzero(to_split(*columns))):
+        if len(columns[0]) + len(split) > most:
+            raise InputError(too_many)
+        middles = (columns[0][split] + columns[0][split + 1]) / 2
+        pairs = zip(columns, [middles, *evaluate(middles)], strict=True)
+        columns = [np.insert(old, split + 1, new) for old, new in pairs]
+    return columns

@@ -9,14 +9,12 @@ from rkfd.arrays import Array
 from rkfd.exceptions import RkfdError
 from rkfd.fitting.proof import EMPTY, Certificate, Proof, certificate_of, proved_error
 from rkfd.fitting.target import Measurement, Target
+from rkfd.progress import Progress, Stop
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.minimax import Evidence, Minimax
 from rkfd.rational.search import NOISE, at_degree, shortest_adequate, smallest_degree
 from rkfd.rational.starts import UNRESOLVED, cold_start, warm_start
 from rkfd.rational.trial import CONVERGED, SLOW_FROM, Trial
-
-Progress = Callable[[str], None]
-"""Is told what is under way. To end a search early, it raises `Stop`."""
 
 FIRST_DEGREE = 8
 ROUNDS = 30
@@ -24,10 +22,8 @@ ROUNDING = 1e-13
 AS_SAMPLED = 1.03  # a true error within this factor of the samples' needs no more samples
 WIDE_GAP = 0.15  # the most of its error that a long grid keeps to save seconds
 PROOF_DESCENTS = 3  # degrees to try under one that cannot be ruled out
-
-
-class Stop(Exception):
-    """Ends a search, which keeps its best grid. The message is the reason."""
+MISLED = 1.002  # a true error this far above the samples' shows that a sample is missing
+STALLED = 0.9  # refits that keep this much of the error are not worth more
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +60,7 @@ class _Search:
     def report(self, degree: int, error: float) -> None:
         ruled_out = max(self._ruled_out(), default=0)
         known = f"; more than {ruled_out} points are needed" if ruled_out else ""
-        self.progress(f"n = {degree}: error {error:.1e}{known}")
+        self.progress(f"n = {degree}: error {error:.1e}{known}", can_stop=True)
 
     def _ruled_out(self) -> list[int]:
         return sorted(n for n, (bound, _) in self._bounds.items() if 0 < self.tol < bound)
@@ -183,16 +179,12 @@ def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGri
             error = grid.measured.attainable if grid else math.inf
             if error <= tol:
                 return grid
-            misled = grid and grid.measured.sampled > 1.002 * trial.error + ROUNDING
+            misled = grid and grid.measured.sampled > MISLED * trial.error + ROUNDING
             if trial.error > goal:  # the samples themselves cannot be fitted any better
                 as_shown = faithful and error <= 2 * trial.error + ROUNDING
                 hopeless = trial.degree == limits.DEGREE and trial.bound > tol
-                if (
-                    as_shown
-                    or hopeless
-                    or trial.error > UNRESOLVED
-                    or _no_progress(search.grids, 2)
-                ):
+                stuck = trial.error > UNRESOLVED or _no_progress(search.grids, 2)
+                if as_shown or hopeless or stuck:
                     break
             lowest = trial.degree
             if misled and (faithful or error > 1e-10) and target.add_missed(trial.error):
@@ -210,7 +202,7 @@ def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGri
 
 def _no_progress(grids: list[MeasuredGrid], patience: int) -> bool:
     errors = [grid.measured.attainable for grid in grids]
-    return len(errors) > patience and min(errors[-patience:]) > 0.9 * min(errors[:-patience])
+    return len(errors) > patience and min(errors[-patience:]) > STALLED * min(errors[:-patience])
 
 
 def _best(grids: list[MeasuredGrid]) -> MeasuredGrid:

@@ -1,1 +1,1 @@
-"""One file per format: bytes to arrays, tables and config trees, with no physics."""
+"""One file per format: bytes to arrays and tables, with no physics."""

@@ -38,14 +38,8 @@ def parse_delimited(text: str, name: str, known: Collection[str], decimal: str |
     width = len(headings)
     cells_of = list(zip(*((row + [""] * width)[:width] for row in rows), strict=True))
     # A row may stop short of remarks, but not of numbers: any of its cells may be the lost one.
-    needed = max(
-        (
-            j + 1
-            for j, cells in enumerate(cells_of)
-            if headings[j][0] in known or _is_numeric(cells)
-        ),
-        default=0,
-    )
+    counts = [j + 1 for j in range(width) if headings[j][0] in known or _is_numeric(cells_of[j])]
+    needed = max(counts, default=0)
     for number, row in zip(numbers, rows, strict=True):
         if any(row[width:]) or len(row) < (width if header.delimiter == " " else needed):
             raise InputError(

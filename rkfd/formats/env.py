@@ -9,16 +9,8 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 from rkfd.formats.numbers import quoted
-from rkfd.formats.table import Table, numeric_columns, real_or_absent
+from rkfd.formats.table import Table, elastic_columns, real_or_absent
 
-_HEADINGS = (
-    ("depth", "m"),
-    ("vp", "m/s"),
-    ("vs", "m/s"),
-    ("density", "g/cm³"),
-    ("1/qp", ""),
-    ("1/qs", ""),
-)
 _FIRST_ROW = (0.0, 1500.0, 0.0, 1.0, 0.0, 0.0)  # z, cp, cs, density, and the two attenuations
 _ITEM = re.compile(r"""'[^']*'|"[^"]*"|!.*|/|,(?=\s*,)|[^\s,/!]+""")
 _WALLS = {"V": "dirichlet", "R": "neumann"}
@@ -50,11 +42,8 @@ class _Records:
             if item == "/" or len(values) >= len(before):
                 break
             count, _, cell = item.rpartition("*")
-            value = (
-                before[len(values)]
-                if item == ","
-                else real_or_absent(cell, f"{self.place}: {what}")
-            )
+            place = f"{self.place}: {what}"
+            value = before[len(values)] if item == "," else real_or_absent(cell, place)
             values += [value] * (min(int(count), len(before)) if count.isdigit() else 1)
         if len(values) < (1 if "/" in items else fewest) or any(map(math.isnan, values)):
             raise InputError(
@@ -134,7 +123,7 @@ def parse_env(text: str, name: str) -> Table:
         "the bottom is taken as flat, whatever its .bty file says": end[1] in "*~",
     }
     return Table(
-        numeric_columns(_HEADINGS, table.tolist()),
+        elastic_columns(table.tolist(), "depth", "m", "1/q"),
         lines,
         [f"the config's frequency is used, not the file's {frequency:g} Hz"],
         [f"{name}: {what}." for what, present in unhonoured.items() if present],

@@ -31,13 +31,8 @@ def read(text: str) -> Sparse | Array:
     sizes, _, body = re.sub(r"(?m)^ *%.*", "", text[header.end() :]).lstrip().partition("\n")
     rows, columns, *stated = (int(word) for word in sizes.split())
     triangle = rows * (rows + (-1 if symmetry == "skew-symmetric" else 1)) // 2
-    count = (
-        stated[0]
-        if layout == "coordinate"
-        else rows * columns
-        if symmetry == "general"
-        else triangle
-    )
+    dense = rows * columns if symmetry == "general" else triangle
+    count = stated[0] if layout == "coordinate" else dense
     check_matrix_size(max(rows, columns), count)
     if "," in body:
         raise InputError("has commas in its numbers. Write them with a decimal point, as in 0.5.")

@@ -5,16 +5,8 @@ import re
 import numpy as np
 
 from rkfd.exceptions import InputError
-from rkfd.formats.table import Table, numeric_columns, real_or_absent
+from rkfd.formats.table import Table, elastic_columns, real_or_absent
 
-_HEADINGS = (
-    ("thickness", "km"),
-    ("vp", "km/s"),
-    ("vs", "km/s"),
-    ("density", "g/cm³"),
-    ("1/qp", ""),
-    ("1/qs", ""),
-)
 _HEADER = re.compile(r"(?im)^[ \t]*H(\(KM\))?[ \t]+VP\b.*$")
 
 
@@ -61,4 +53,5 @@ def parse_model96(text: str, name: str) -> Table:
         "Q is taken not to depend on frequency, whatever ETAP and ETAS say": table[:, 6:8].any(),
     }
     warnings = [f"{name}: {what}." for what, present in unhonoured.items() if present]
-    return Table(numeric_columns(_HEADINGS, table.tolist()), numbers, warnings=warnings)
+    columns = elastic_columns(table.tolist(), "thickness", "km", "1/q")
+    return Table(columns, numbers, warnings=warnings)

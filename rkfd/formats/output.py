@@ -9,15 +9,7 @@ from pathlib import Path
 
 from rkfd.exceptions import InputError, RkfdError
 
-_BAD_PLACE = {
-    errno.ENOENT,
-    errno.ENOTDIR,
-    errno.EACCES,
-    errno.EPERM,
-    errno.EROFS,
-    errno.ENAMETOOLONG,
-    errno.ELOOP,
-}
+_BAD_PLACE = {"ENOTDIR", "EACCES", "EPERM", "EROFS", "ENAMETOOLONG", "ELOOP"}
 
 
 def check_output(
@@ -82,7 +74,7 @@ def _explained(path: Path) -> Iterator[None]:
             raise InputError(
                 f"{path}: the folder does not exist. Make it, or choose another."
             ) from None
-        if error.errno in _BAD_PLACE:
+        if errno.errorcode.get(error.errno or 0) in _BAD_PLACE:
             raise InputError(
                 f"{path}: cannot be written ({error.strerror}). Choose another folder or name."
             ) from None

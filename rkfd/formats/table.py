@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -67,11 +68,12 @@ def real_or_absent(cell: str, place: str) -> float:
     return value
 
 
-def numeric_columns(
-    headings: Sequence[tuple[str, str]], rows: Sequence[Sequence[float]]
-) -> list[Column]:
-    pairs = zip(headings, np.transpose(rows), strict=False)
-    return [Column(name, unit, values.copy) for (name, unit), values in pairs]
+def elastic_columns(rows: Sequence[Any], first: str, unit: str, loss: str) -> list[Column]:
+    """Depth or thickness, the P and S speeds, density, and Q or 1/Q of each wave."""
+    names = first, "vp", "vs", "density", f"{loss}p", f"{loss}s"
+    units = unit, f"{unit}/s", f"{unit}/s", "g/cm³", "", ""
+    found = zip(names, units, np.transpose(rows), strict=False)
+    return [Column(name, unit, values.copy) for name, unit, values in found]
 
 
 def ends_mid_number(text: str, last_cells: Sequence[str]) -> bool:

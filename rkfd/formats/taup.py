@@ -6,16 +6,8 @@ import re
 import numpy as np
 
 from rkfd.exceptions import InputError
-from rkfd.formats.table import Table, ends_mid_number, numeric_columns, real_or_absent
+from rkfd.formats.table import Table, elastic_columns, ends_mid_number, real_or_absent
 
-_HEADINGS = (
-    ("depth", "km"),
-    ("vp", "km/s"),
-    ("vs", "km/s"),
-    ("density", "g/cm³"),
-    ("qp", ""),
-    ("qs", ""),
-)
 _COMMENT = re.compile(r"(?:#|//).*|/\*[\s\S]*?(\*/|\Z)")
 _VALUE = re.compile(r"(?i)[-+−.]*[0-9]|[-+]?nan$")
 _WITH_AND_WITHOUT_Q = {4, 6}
@@ -55,5 +47,6 @@ def parse_taup(text: str, name: str, has_title: bool) -> Table:
         + [math.nan] * (6 - len(row))
         for number, row in zip(numbers, rows, strict=True)
     ]
-    columns = [c for c in numeric_columns(_HEADINGS, values) if not np.isnan(c.read()).all()]
+    every = elastic_columns(values, "depth", "km", "q")
+    columns = [c for c in every if not np.isnan(c.read()).all()]
     return Table(columns, numbers, cut_off=ends_mid_number(text, [row[-1] for row in rows]))

@@ -21,11 +21,8 @@ def read(text: str) -> Array:
         raise InputError("holds no numbers. Write one row of the matrix on each line.")
     first = lines[0][1]
     delimiter = next((mark for mark in ";\t" if mark in first), " ")
-    delimiter = (
-        ","
-        if delimiter == " " and "," in first and not re.search(r"\d,\d+ +[-+]?\d", first)
-        else delimiter
-    )
+    if delimiter == " " and "," in first and not re.search(r"\d,\d+ +[-+]?\d", first):
+        delimiter = ","
     width = len(split_cells(first, delimiter))
     check_matrix_size(len(lines), len(lines) * width)
     rows = []

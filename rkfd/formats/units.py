@@ -35,14 +35,8 @@ _DENSITIES = {  # in kg/m³
 
 def length_unit(text: str) -> str | None:
     word = text.rpartition(",")[2].strip().lower()  # as in "salt water, m"
-    return next(
-        (
-            unit
-            for unit, names in _LENGTH_NAMES.items()
-            if word == unit or re.fullmatch(names, word)
-        ),
-        None,
-    )
+    found = (u for u, names in _LENGTH_NAMES.items() if word == u or re.fullmatch(names, word))
+    return next(found, None)
 
 
 def metres(unit: str) -> float:

@@ -1,1 +1,1 @@
-"""Figures, drawn without a screen. Only `files` may be imported before one is wanted."""
+"""What all pictures share. Only `files` may be imported before a picture is wanted."""

@@ -10,13 +10,7 @@ from matplotlib.ticker import NullLocator
 from rkfd.arrays import Array
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Line styles differ too.
-BLUE, RED, GREEN, ORANGE, GREY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#555555",
-)
+BLUE, RED, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#555555"
 
 
 def new_figure(

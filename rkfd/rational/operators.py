@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 
-from rkfd import limits
 from rkfd.arrays import Array, Sparse
-from rkfd.exceptions import InputError, RkfdError
+from rkfd.sparse import sparse_solver
 
 
 class Operator(Protocol):
@@ -57,7 +56,7 @@ class MatrixOperator:
         from scipy.sparse import identity
 
         mass = identity(len(vector)) if self.mass is None else self.mass
-        return solve_sparse(self.matrix - shift * mass, mass @ vector)
+        return sparse_solver(self.matrix - shift * mass)(mass @ vector)
 
 
 @dataclass(frozen=True)
@@ -72,50 +71,3 @@ class ScaledOperator:
 
     def shifted_solve(self, shift: complex, vector: Array) -> Array:
         return self.scale * self.operator.shifted_solve(shift * self.scale, vector)
-
-
-def factor_symmetric(matrix: Sparse, pivoting: float, order: str = "MMD_AT_PLUS_A") -> Any:
-    """Sparse LU for a symmetric pattern. Only a pivot below `pivoting` is exchanged."""
-    return _factor(
-        matrix, permc_spec=order, diag_pivot_thresh=pivoting, options={"SymmetricMode": True}
-    )
-
-
-def _factor(matrix: Sparse, **options: Any) -> Any:
-    from scipy.sparse import csc_matrix
-    from scipy.sparse.linalg import splu
-
-    remedy = "Use a coarser mesh, or `operator: {intervals: ...}`, which needs no matrix."
-    if matrix.nnz > limits.MATRIX_ENTRIES:
-        raise InputError(
-            f"a matrix of {matrix.nnz:,} entries is past the limit of {limits.MATRIX_ENTRIES:,} "
-            f"for sparse LU. {remedy}"
-        )
-    try:
-        return splu(csc_matrix(matrix), **options)
-    except (MemoryError, SystemError):  # its 32-bit counts overflow in the same two ways
-        raise RkfdError(
-            f"the LU factors of a matrix of {matrix.shape[0]:,} rows do not fit. {remedy}"
-        ) from None
-
-
-def sparse_solver(matrix: Sparse) -> Callable[[Array], Array]:
-    """Pivoting would spoil the sparse ordering, so it is used only if refinement fails without."""
-    from scipy.sparse import csc_matrix
-
-    matrix = csc_matrix(matrix, dtype=complex)
-    factors, pivoted = factor_symmetric(matrix, pivoting=1e-10), cache(lambda: _factor(matrix))
-
-    def solve(right_side: Array) -> Array:
-        right_side = right_side.astype(complex)
-        solution = factors.solve(right_side)
-        correction = factors.solve(right_side - matrix @ solution)
-        if np.linalg.norm(correction) <= 1e-8 * np.linalg.norm(solution):
-            return solution + correction
-        return pivoted().solve(right_side)
-
-    return solve
-
-
-def solve_sparse(matrix: Sparse, right_side: Array) -> Array:
-    return sparse_solver(matrix)(right_side)

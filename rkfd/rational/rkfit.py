@@ -16,6 +16,7 @@ BlockProduct = Callable[[Array], Array]
 
 SHIFTED_FROM = 64  # from this degree, a standard eigenvalue problem takes a third of QZ's time
 LARGEST_SHIFTED = 1e10  # an entry of its matrix that still leaves the poles six digits
+STEADY, WANDERING = 0.01, 10  # the change at which it has settled; steps allowed past the best
 
 
 @dataclass(frozen=True)
@@ -100,8 +101,8 @@ def has_settled(errors: list[float]) -> bool:
     """Whether to stop iterating. RKFIT is not monotone, so a wandering error gets more time."""
     if len(errors) < 2:
         return False
-    steady = abs(errors[-1] - errors[-2]) <= 0.01 * errors[-1]
-    return steady or len(errors) - 1 - int(np.argmin(errors)) >= 10
+    steady = abs(errors[-1] - errors[-2]) <= STEADY * errors[-1]
+    return steady or len(errors) - 1 - int(np.argmin(errors)) >= WANDERING
 
 
 def run_rkfit(

@@ -106,10 +106,7 @@ def _shortened(
             if trial.decide(tol, watch):
                 # Where dropping poles costs nothing, the rate says nothing either: drop more.
                 free = trial.expected_error < 1.5 * passed.expected_error
-                stride, passed = (
-                    2 * (passed.degree - trial.degree) if free else 1,
-                    trial,
-                )
+                stride, passed = 2 * (passed.degree - trial.degree) if free else 1, trial
             else:
                 stride, lower, origin = 1, trial, passed
             continue

@@ -1,1 +1,1 @@
-"""The results, their file and their exports."""
+"""The result file and the exports, for one result or a sweep."""

@@ -5,23 +5,17 @@ import csv
 import io
 import json
 from collections.abc import Iterable, Sequence
-from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 
-from rkfd.arrays import Array
-from rkfd.results.box_result import BoxResult
-from rkfd.results.result import Result
+from rkfd.problems.guide.report import STEP_COLUMNS
+from rkfd.problems.kinds import kind_of
+from rkfd.problems.report import Rows, Tree
 from rkfd.results.sweep_result import Sweep
 
-STEP_COLUMNS = ["j", "primal_real", "primal_imag", "dual_real", "dual_imag", "time_convention"]
 
-Content = Result | BoxResult | Sweep
-Tree = dict[str, Any]  # of scalars, arrays and trees
-
-
-def export(content: Content, kind: str) -> bytes:
+def export(content: Any, kind: str) -> bytes:
     """`kind` is csv, json, mat or npz."""
     if kind == "json":
         return (json.dumps(grid_document(content), indent=2, allow_nan=False) + "\n").encode()
@@ -37,7 +31,7 @@ def export(content: Content, kind: str) -> bytes:
     return buffer.getvalue()
 
 
-def grid_document(content: Content) -> Tree:
+def grid_document(content: Any) -> Tree:
     """For JSON, where a complex number is a pair [real, imaginary], and an infinite step null."""
 
     def plain(value: Any) -> Any:
@@ -60,60 +54,24 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
-def _fitted(sweep: Sweep) -> list[tuple[float, Result | BoxResult]]:
+def _fitted(sweep: Sweep) -> list[tuple[float, Any]]:
     pairs = zip(sweep.frequencies.tolist(), sweep.results, strict=True)
     return [(frequency, result) for frequency, result in pairs if result]
 
 
-def _tree(result: Result | BoxResult) -> Tree:
-    tree: Tree = {"n": result.n, "status": result.status, "time_convention": result.time_convention}
-    tree["errors"] = dict(result.errors)
-    if isinstance(result, BoxResult):
-        places = zip(result.problem.axes, result.interior, strict=True)
-        axes = {
-            name: dict(zip(("steps", "cells"), result.steps(name), strict=True))
-            | {"first": part.start}
-            for name, part in places
-        }
-        return tree | {"sides": {k: _tree(side) for k, side in result.sides.items()}, "axes": axes}
-    tree |= {} if result.k_inf is None else {"k_inf": result.k_inf}
-    tree |= {"primal": result.grid.primal, "dual": result.grid.dual}
-    return tree | {
-        "poles": result.poles,
-        "residues": result.residues,
-        "polynomial": result.polynomial,
-    }
+def _tree(result: Any) -> Tree:
+    return kind_of(result).report.tree(result)
 
 
-def _table(content: Content) -> tuple[list[str], list[list[Any]]]:
-    if isinstance(content, Result):
-        return STEP_COLUMNS, _step_rows(
-            content.grid.primal, content.grid.dual, content.time_convention
-        )
-    if isinstance(content, Sweep):
-        tables = [(at, _table(result)) for at, result in _fitted(content)]
-        header = tables[0][1][0] if tables else STEP_COLUMNS
-        return ["frequency", *header], [[at, *row] for at, (_, rows) in tables for row in rows]
-    parts = {name: (side.grid.primal, side.grid.dual) for name, side in content.sides.items()}
-    parts |= {axis: content.steps(axis) for axis in content.problem.axes}
-    rows = [
-        [name, *row]
-        for name, pair in parts.items()
-        for row in _step_rows(*pair, content.time_convention)
-    ]
-    return ["part", *STEP_COLUMNS], rows
+def _table(content: Any) -> Rows:
+    if not isinstance(content, Sweep):
+        return kind_of(content).report.rows(content)
+    tables = [(at, _table(result)) for at, result in _fitted(content)]
+    header = tables[0][1][0] if tables else STEP_COLUMNS
+    return ["frequency", *header], [[at, *row] for at, (_, rows) in tables for row in rows]
 
 
-def _step_rows(primal: Array, dual: Array, convention: str) -> list[list[Any]]:
-    """An axis has one step more than it has cells."""
-    pairs = enumerate(zip_longest(primal.tolist(), dual.tolist()))
-    return [
-        [j, p.real, p.imag, *(("", "") if d is None else (d.real, d.imag)), convention]
-        for j, (p, d) in pairs
-    ]
-
-
-def _npz_entries(content: Content) -> Tree:
+def _npz_entries(content: Any) -> Tree:
     def flat(tree: Tree) -> Tree:
         entries = {key: value for key, value in tree.items() if not isinstance(value, dict)}
         for name, part in (tree.get("sides", {}) | tree.get("axes", {})).items():
@@ -128,7 +86,7 @@ def _npz_entries(content: Content) -> Tree:
     return entries
 
 
-def _mat_entries(content: Content) -> Tree:
+def _mat_entries(content: Any) -> Tree:
     def doubles(value: Any) -> Any:  # MATLAB's arithmetic on integer types rounds
         if isinstance(value, dict):
             return {key: doubles(item) for key, item in value.items()}

@@ -10,25 +10,13 @@ import h5py
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.box.model import Box
-from rkfd.config.problem import Problem, guide_of, settings_of
 from rkfd.exceptions import InputError
 from rkfd.formats.hdf5 import opened
 from rkfd.formats.output import check_output, write_whole
 from rkfd.formats.text import check_readable
-from rkfd.results.box_group import box_entries, node_values, read_box, write_box
-from rkfd.results.box_result import BoxResult
-from rkfd.results.grid_group import (
-    FORMAT_VERSION,
-    digest,
-    read_grid,
-    settings_entries,
-    storable,
-    write_grid,
-    write_header,
-)
-from rkfd.results.guide_group import guide_entries
-from rkfd.results.result import Result
+from rkfd.problems.kinds import kind_of, kind_of_group
+from rkfd.problems.protocol import Posed
+from rkfd.problems.stored import FORMAT_VERSION, digest, settings_entries, storable, write_header
 from rkfd.results.sweep_result import Sweep
 from rkfd.version import __version__
 
@@ -38,24 +26,25 @@ _OTHER_SUFFIXES = {
 }
 
 
-def write_result(result: Result | BoxResult, path: Path) -> None:
+def write_result(result: Any, path: Path) -> None:
     with _new_file(path) as file:
-        _write_one(file, result, {})
+        kind_of(result).write(file, result, {})
 
 
-def write_sweep(sweep: Sweep, path: Path, first: Problem | Box | None = None) -> None:
+def write_sweep(sweep: Sweep, path: Path, first: Posed | None = None) -> None:
     first = first or next((result.problem for result in sweep.results if result), None)
+    version = kind_of(first).format_version(first) if first else 1
     with _new_file(path) as file:
         whole = all(result and result.status == "ok" for result in sweep.results)
-        write_header(file, "ok" if whole else "not_reached", first)
+        write_header(file, "ok" if whole else "not_reached", first, version)
         file["frequencies"] = sweep.frequencies
         written: dict[str, Any] = {}
         for index, result in enumerate(sweep.results):
             group = file.create_group(f"results/{index}")
             if result:
-                _write_one(group, result, written)
+                kind_of(result).write(group, result, written)
             else:
-                write_header(group, "failed", first)
+                write_header(group, "failed", first, version)
                 group.attrs["error"] = storable(sweep.failures[index])
             group.attrs["frequency"] = sweep.frequencies[index]
 
@@ -86,7 +75,8 @@ def is_result_file(path: Path) -> bool:
         return False
 
 
-def read_file(path: Path) -> Result | BoxResult | Sweep:
+def read_file(path: Path) -> Any:
+    """One result of any kind, or a `Sweep`."""
     check_readable(path, 2**40)
     if not h5py.is_hdf5(path):
         raise InputError(
@@ -97,12 +87,12 @@ def read_file(path: Path) -> Result | BoxResult | Sweep:
             _check_format(file, path)
             models: dict[Any, Any] = {}
             if "frequencies" not in file:
-                return _read_one(file, str(path), models)
+                return kind_of_group(file).load(file, str(path), models)
             frequencies = file["frequencies"][()]
             groups = [file[f"results/{index}"] for index in range(len(frequencies))]
             failures = {i: g.attrs["error"] for i, g in enumerate(groups) if "error" in g.attrs}
             results = (
-                None if i in failures else _read_one(g, str(path), models)
+                None if i in failures else kind_of_group(g).load(g, str(path), models)
                 for i, g in enumerate(groups)
             )
             return Sweep(frequencies, tuple(results), failures)
@@ -115,13 +105,9 @@ def read_file(path: Path) -> Result | BoxResult | Sweep:
         ) from None
 
 
-def fingerprint(problem: Problem | Box) -> str:
+def fingerprint(problem: Posed) -> str:
     """Equal for two problems only if the grids for one serve the other."""
-    if isinstance(problem, Box):
-        entries = box_entries(problem) | settings_entries(problem.settings)
-        entries |= {f"model {k}": values.digest for k, values in node_values(problem.model).items()}
-    else:
-        entries = guide_entries(guide_of(problem)) | settings_entries(settings_of(problem))
+    entries = kind_of(problem).entries(problem) | settings_entries(problem.settings)
     return digest([problem.time_convention, *(x for pair in entries.items() for x in pair)])
 
 
@@ -133,17 +119,6 @@ def _new_file(path: Path) -> Iterator[Any]:
         yield file
     with buffer.getbuffer() as content:
         write_whole(path, content)
-
-
-def _write_one(group: Any, result: Result | BoxResult, written: dict[str, Any]) -> None:
-    if isinstance(result, BoxResult):
-        write_box(group, result, written)
-    else:
-        write_grid(group, result, written)
-
-
-def _read_one(group: Any, name: str, models: dict[Any, Any]) -> Result | BoxResult:
-    return read_box(group, name, models) if "sides" in group else read_grid(group, name)
 
 
 def _check_format(file: Any, path: Path) -> None:

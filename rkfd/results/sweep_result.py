@@ -2,10 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from rkfd.arrays import Array
-from rkfd.results.box_result import BoxResult
-from rkfd.results.result import Result
+
+if TYPE_CHECKING:
+    from rkfd.problems.box.result import BoxResult
+    from rkfd.problems.guide.result import Result
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,6 @@ class Sweep:
     """
 
     frequencies: Array
-    results: tuple[Result | BoxResult | None, ...]
+    results: "tuple[Result | BoxResult | None, ...]"
     failures: Mapping[int, str]
     reused: int = 0

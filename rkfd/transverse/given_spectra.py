@@ -57,14 +57,9 @@ class Intervals:
 
     def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
         intervals = tuple((a - shift.real, b - shift.real) for a, b in self.intervals)
-        return Spectrum(
-            np.empty(0),
-            np.empty(0, int),
-            "intervals; worst_mode is the largest chordal distance anywhere inside them",
-            float(np.max(np.abs(intervals))),
-            intervals=intervals,
-            loss=-shift.imag,
-        )
+        route = "intervals; worst_mode is the largest chordal distance anywhere inside them"
+        radius, none = float(np.max(np.abs(intervals))), np.empty(0, int)
+        return Spectrum(none + 0.0, none, route, radius, intervals=intervals, loss=-shift.imag)
 
 
 @dataclass(frozen=True, eq=False)

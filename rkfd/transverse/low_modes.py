@@ -7,11 +7,12 @@ import numpy as np
 from rkfd import limits
 from rkfd.arrays import EPS, Array, Sparse
 from rkfd.exceptions import InputError, RkfdError
-from rkfd.rational.operators import factor_symmetric
+from rkfd.sparse import factor_symmetric
 from rkfd.transverse.grading import entry_rounding, is_graded, softest_row
 
 SLICE = 160  # eigenvalues for one Lanczos run, whose cost grows with their square
 FEWEST = 8
+TRUSTED = 1e-9  # the backward error of an LDLᴴ whose signs can be counted
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def count_negative(matrix: Sparse) -> int | None:
     probe = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
     solution = factors.solve(probe)
     backward = np.max(np.abs(matrix @ solution - probe)) / np.max(abs(matrix) @ np.abs(solution))
-    if not np.array_equal(factors.perm_r, factors.perm_c) or not backward < 1e-9:
+    if not np.array_equal(factors.perm_r, factors.perm_c) or not backward < TRUSTED:
         return None
     return int(np.sum(factors.U.diagonal().real < 0))
 

@@ -33,13 +33,9 @@ def general_modes(matrix: Array) -> Modes:
     condition = singular_values[0] / max(singular_values[-1], EPS * singular_values[0])
     sensitivity = np.full(len(matrix), condition) if defective else np.linalg.norm(inverse, axis=1)
     size = np.sqrt(np.linalg.norm(matrix, 1) * np.linalg.norm(matrix, np.inf))
-    return Modes(
-        eigenvalues,
-        partial(np.matmul, inverse),
-        partial(np.matmul, vectors),
-        float(condition),
-        rounding_of_eigensolver(len(matrix), float(size)) * sensitivity,
-    )
+    bounds = rounding_of_eigensolver(len(matrix), float(size)) * sensitivity
+    transforms = partial(np.matmul, inverse), partial(np.matmul, vectors)
+    return Modes(eigenvalues, *transforms, float(condition), bounds)
 
 
 def rounding_of_eigensolver(rows: int, norm: float) -> float:

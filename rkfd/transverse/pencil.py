@@ -9,7 +9,7 @@ from rkfd import limits
 from rkfd.arrays import EPS, Array, Sparse
 from rkfd.exceptions import InputError
 from rkfd.formats.request import check_matrix_size
-from rkfd.rational.operators import factor_symmetric
+from rkfd.sparse import factor_symmetric
 from rkfd.transverse.grading import (
     graded_eigenpairs,
     is_graded,
@@ -25,6 +25,7 @@ SMALL = 3000  # up to here a dense Hermitian eigensolver takes a second or two
 TRIDIAGONAL = 20_000  # its eigensolver is quadratic
 SINGULAR = 1e13  # a mass with this condition number, after scaling, leaves no digits in M⁻¹K
 _COMPLETE = "Hermitian, {}; the errors hold on every eigenvalue, rounding included"
+SPARSE = 0.02  # share of entries below which Lanczos beats a dense eigensolver
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,7 @@ class Pencil:
             return spectrum_of(self.modes, shift, _COMPLETE.format("graded, from both ends"))
         entries = stiffness.tocoo()
         tridiagonal = mass is None and np.all(np.abs(entries.row - entries.col) <= 1)
-        sparse = entries.nnz < 0.02 * self.size**2 or self.size > limits.DENSE_HERMITIAN
+        sparse = entries.nnz < SPARSE * self.size**2 or self.size > limits.DENSE_HERMITIAN
         if tridiagonal and self.size <= TRIDIAGONAL:
             from scipy.linalg import eigvalsh_tridiagonal
 

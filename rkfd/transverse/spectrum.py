@@ -33,11 +33,8 @@ class Spectrum:
             return "on this side's path"
         if not self.intervals:
             return "on this operator's eigenvalues"
-        return (
-            "on the low modes and the interval above"
-            if len(self.eigenvalues)
-            else "on the whole intervals"
-        )
+        low = len(self.eigenvalues)
+        return "on the low modes and the interval above" if low else "on the whole intervals"
 
     @property
     def extent(self) -> Interval:

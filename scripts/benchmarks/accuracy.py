@@ -1,7 +1,7 @@
 """Accuracy at full size. The tests run quick subsets of the same checks."""
 
 import direct
-import media
+import exact_media as media
 import numpy as np
 import reference
 from reference import CONFIGS

@@ -86,7 +86,7 @@ def test_pictures(run, write):
 )
 def test_every_panel_draws_for_odd_results(config):
     from rkfd.plots.files import save_picture
-    from rkfd.plots.result import result_figure
+    from rkfd.problems.guide.pictures import result_figure
 
     figure = result_figure(rkfd.fit(config))
     save_picture(figure, Path("a.png"), dpi=30)

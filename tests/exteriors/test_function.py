@@ -1,6 +1,6 @@
 import runpy
 
-import media
+import exact_media as media
 import numpy as np
 import pytest
 import reference

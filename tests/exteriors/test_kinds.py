@@ -3,7 +3,7 @@
 import pickle
 from pathlib import Path
 
-import media
+import exact_media as media
 import mpmath
 import numpy as np
 import pytest
@@ -16,7 +16,7 @@ from scipy.optimize import brentq
 
 import rkfd
 from rkfd.plots.files import save_picture
-from rkfd.plots.result import result_figure
+from rkfd.problems.guide.pictures import result_figure
 
 EXAMPLES = ["seabed", "gold_film", "rigid_wall", "endless_stack", "circle", "sphere"]
 SOME = {"operator": {"eigenvalues": [1]}}

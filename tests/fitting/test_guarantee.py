@@ -131,12 +131,12 @@ def test_no_points_are_spent_on_rounding_noise(tried, chosen):
 
 
 def test_a_problem_past_the_highest_degree_is_ruled_out_at_once(monkeypatch):
-    from rkfd.jobs.fit import fit_problem
+    from rkfd.problems.guide.fit import fit_problem
 
     monkeypatch.setattr("rkfd.limits.DEGREE", 40)
     steps = []
     config = {"N": 6000, "h": 1, "k_inf": 0.9, "layers": [{"points": 4000, "c": -0.5}]}
-    result = fit_problem(rkfd.load_config(config), steps.append)
+    result = fit_problem(rkfd.load_config(config), lambda text, can_stop=False: steps.append(text))
     assert result.status == "not_reached"
     assert result.fewest_possible == 41
     assert any("A lower bound proves" in warning for warning in result.warnings)

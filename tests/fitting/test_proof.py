@@ -6,8 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import exact_media as media
 import h5py
-import media
 import mpmath as mp
 import numpy as np
 import pytest

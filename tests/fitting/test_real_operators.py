@@ -9,8 +9,7 @@ import scipy.sparse as sp
 from reference import seismic
 
 import rkfd
-from rkfd import limits
-from rkfd.rational import operators
+from rkfd import limits, sparse
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -162,11 +161,11 @@ def test_a_complex_or_indefinite_mass(weights):
 
 def test_the_mass_is_factored_once(monkeypatch):
     K, M = elements(np.linspace(0, 1, 30))
-    factored, factor = [], operators.factor_symmetric
+    factored, factor = [], sparse.factor_symmetric
     monkeypatch.setattr(
-        operators,
+        sparse,
         "factor_symmetric",
-        lambda A, **k: factored.append(abs(A - M).max()) or factor(A, **k),
+        lambda A, *k: factored.append(abs(A - M).max()) or factor(A, *k),
     )
     F = scipy.linalg.sqrtm(np.linalg.solve(M.toarray(), (K + M).toarray()))
     assert rkfd.rkfit(F, K + M, mass=M, n=6).errors["fresh"] < 1e-4
@@ -177,7 +176,7 @@ def test_superlu_is_not_given_more_than_it_can_count(monkeypatch):
     assert 30 * limits.MATRIX_ENTRIES < 2**31
     monkeypatch.setattr("rkfd.limits.MATRIX_ENTRIES", 10)
     with pytest.raises(rkfd.InputError, match="past the limit of 10"):
-        operators.solve_sparse(sp.identity(11), np.ones(11))
+        sparse.sparse_solver(sp.identity(11))
 
 
 def test_a_failure_of_lanczos_is_explained(monkeypatch):

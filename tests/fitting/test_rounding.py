@@ -5,7 +5,6 @@ import pytest
 import reference
 
 import rkfd
-from rkfd.config.problem import guide_of
 from rkfd.fitting.metrics import Floor
 from rkfd.fitting.rounding import find_sensitivity
 from rkfd.rational.continued_fraction import ContinuedFraction
@@ -33,7 +32,7 @@ def with_modes(config, points):
 def test_the_rounding_in_f_is_noticed_and_covered(seed):
     config, poles = resonant_medium(seed)
     points = np.outer(poles, 1 + np.linspace(1e-9, 1e-8, 300)).ravel()
-    guide = guide_of(rkfd.load_config(with_modes(config, points)))
+    guide = rkfd.load_config(with_modes(config, points)).guide
     values = guide.exterior.dtn(guide.spectrum.eigenvalues)
     true = np.abs(values / reference.dtn(guide.spectrum.eigenvalues, H, config["c"]) - 1)
     sensitivity = find_sensitivity(guide, guide.exterior.dtn, values, Floor(1e-9, 1.0), None)

@@ -9,7 +9,6 @@ from hypothesis import strategies as st
 from reference import CONFIGS
 
 import rkfd
-from rkfd.config.problem import guide_of
 from rkfd.formats.numbers import NotANumber, format_number, parse_number
 
 PIECES = st.sampled_from(
@@ -103,7 +102,7 @@ def edited(text, edits):
 def is_read(config):
     """A refusal must be an InputError, and what is read must be finite."""
     try:
-        guide = guide_of(rkfd.load_config(config))
+        guide = rkfd.load_config(config).guide
     except rkfd.InputError as error:
         assert len(str(error)) > 20
         return False

@@ -1,1 +1,0 @@
-"""A model that is open on several sides: its nodes, the path of each side, and its system."""

@@ -1,0 +1,1 @@
+"""Materials, layers, profiles and models: from the user's terms to wave numbers."""

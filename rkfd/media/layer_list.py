@@ -1,0 +1,134 @@
+"""Layers as a config lists them, and their nodes in the discrete scheme."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.arrays import Array
+from rkfd.config.context import Context
+from rkfd.config.node import LARGEST, Node, at_most_one
+from rkfd.media.layers import layer_starts, node_counts
+from rkfd.media.materials import MATERIAL_KEYS, WAVE_KEYS, is_tm, read_density, read_material
+
+LAYER_KEYS = ("thickness", "points", "c", *MATERIAL_KEYS, "repeat", "layers")
+MUCH_CHANGED = 0.2  # of a layer's thickness. A layer of five steps or more never changes so much
+
+
+@dataclass(frozen=True, eq=False)
+class LayerList:
+    node: Node | None
+    thicknesses: Array | None  # None for a list of offsets, one a node
+    offsets: Array
+    densities: Array  # NaN where not stated
+    shear: Array  # k_s², or 0 in a fluid
+
+    def lengths(self, context: Context) -> Array:
+        if self.thicknesses is not None:
+            return self.thicknesses
+        return np.full(len(self.offsets), context.step(self.node or context.root, "a list of `c`"))
+
+    def extents(self, context: Context, step: float, start: float = 0.0) -> Array:
+        """Thicknesses, or if there is a `step`, the nodes of layers that begin at `start`."""
+        if not step or self.node is None:
+            return self.lengths(context)
+        if self.thicknesses is None:
+            return np.ones(len(self.offsets))
+        check_nodes(self.node, self.thicknesses.sum() / step)
+        counts = node_counts(np.append(start, self.thicknesses), step)[1:]
+        if len(counts):
+            starts = layer_starts(self.offsets, np.nan_to_num(self.densities, nan=1.0))
+            warn_of_rounding(context, counts * step, self.thicknesses, starts)
+        return counts
+
+
+def warn_of_rounding(context: Context, held: Array, meant: Array, starts: Array) -> None:
+    """Thicknesses on the nodes and as given, of layers that start at these indices."""
+    held, meant = np.add.reduceat(held, starts), np.add.reduceat(meant, starts)
+    remedy = "Use a smaller h, or `scheme: continuous`."
+    if unseen := int(np.sum(held == 0)):
+        context.warnings.append(
+            f"{unseen} layer(s) are thinner than h and hold no node, so they have no effect. "
+            + remedy
+        )
+    change = np.where(held > 0, np.abs(held / meant - 1), 0)
+    if changed := int(np.sum(change > MUCH_CHANGED)):
+        worst = int(np.argmax(change))
+        context.warnings.append(
+            f"Rounding to nodes changes the thickness of {changed} layer(s) by over "
+            f"{MUCH_CHANGED:.0%}: layer {starts[worst] + 1} (from 1) is {meant[worst]:g} "
+            f"thick, and becomes {held[worst]:g}, a multiple of h. {remedy}"
+        )
+
+
+def check_nodes(node: Node, count: float) -> None:
+    if count > limits.LAYER_NODES:
+        node.fail(
+            f"the layers take {count:,.0f} nodes, past the limit of {limits.LAYER_NODES:,}. "
+            "Check that the thicknesses and `h` are in the same unit, or use a larger `h`."
+        )
+
+
+def read_layers(context: Context, node: Node | None, k_inf: complex | None) -> LayerList:
+    """`node` is a list of layers, or the value of `c`. `k_inf` is None if the operator is A."""
+    if node and str(node.key).strip().lower() in ("c", "c_j"):
+        if is_tm(context):
+            node.fail("`polarization: tm` needs each permittivity. Give `layers` with `index`.")
+        offsets = context.numbers(node)
+        check_nodes(node, len(offsets))
+        return LayerList(node, None, offsets, np.full(len(offsets), np.nan), 0.0 * offsets.real)
+    table = _table(context, node, k_inf) if node else np.empty((0, 4), complex)
+    return LayerList(node, table[:, 0].real, table[:, 1], table[:, 2], table[:, 3])
+
+
+def first_wave_number(context: Context, node: Node | None) -> complex | None:
+    """The first layer's k; None if there is no layer, or it gives only `c`."""
+    if node is None or not node.items():
+        return None
+    fields = node.value[0].fields(LAYER_KEYS)
+    if "layers" in fields:
+        return first_wave_number(context, fields["layers"])
+    return None if "c" in fields else read_material(context, node.value[0], fields).k
+
+
+def _table(context: Context, node: Node, k_inf: complex | None) -> Array:
+    """One row a layer: thickness, offset, density and k_s²."""
+    blocks, count = [np.empty((0, 4), complex)], 0
+    for item in node.items():
+        fields = item.fields(LAYER_KEYS)
+        if "repeat" in fields or "layers" in fields:
+            if set(fields) != {"repeat", "layers"}:
+                item.fail("a repeated group has just two keys: {repeat: 10, layers: [...]}.")
+            repeats = fields["repeat"].integer(1, limits.LAYER_NODES)
+            group = _table(context, fields["layers"], k_inf)
+            check_nodes(fields["repeat"], count + repeats * len(group))
+            blocks.append(np.tile(group, (repeats, 1)))
+        else:
+            blocks.append(np.array([_layer(context, item, fields, k_inf)]))
+        count += len(blocks[-1])
+    return np.concatenate(blocks)
+
+
+def _layer(
+    context: Context, node: Node, fields: dict[str, Node], k_inf: complex | None
+) -> list[complex]:
+    size = at_most_one(fields, "thickness", "points") or node.fail("needs `thickness` or `points`.")
+    if size == "points":
+        points = fields[size].integer(1, limits.LAYER_NODES)
+        thickness = points * context.step(fields[size], "a count of nodes")
+    else:
+        thickness = fields[size].positive()
+    kind = at_most_one(fields, "c", *WAVE_KEYS)
+    if kind is None:
+        node.fail(f"needs one of c, {', '.join(WAVE_KEYS)}.")
+    if kind == "c":
+        for key in ("q", "shear_velocity", "shear_q"):
+            if key in fields:
+                fields[key].fail("goes with `velocity`, not with `c`. For loss, give a complex c.")
+        offset = context.working(fields["c"].number(LARGEST**2))
+        return [thickness, offset, read_density(context, fields, None) or np.nan, 0]
+    material = read_material(context, node, fields)
+    if k_inf is None:
+        fields[kind].fail("needs `k_inf`, since c = k_inf² − k². Add it, or give `c`.")
+    offset = (k_inf - material.k) * (k_inf + material.k)
+    return [thickness, offset, material.density or np.nan, material.shear_k**2]

@@ -1,0 +1,207 @@
+"""Which column of a table is which, in what unit, and which of its values are absent."""
+
+import re
+from pathlib import Path
+from typing import NoReturn
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.config.node import Node
+from rkfd.exceptions import InputError
+from rkfd.formats.numbers import quoted
+from rkfd.formats.table import Column, Table
+from rkfd.formats.units import density_unit, is_sigma, length_unit, metres, speed_unit
+
+_SONIC = ("dt", "dtc", "dtco", "dtp", "dt4p", "ac", "sonic")
+_SHEAR_SONIC = ("dts", "dtsm", "dt4s")
+_SOUND = ("sound speed", "sound velocity", "soundspeed", "soundvelocity", "speed of sound")
+_CAST = ("sound vel", "sv", "svel", "ssp", "svcm")
+_PLAIN = ("velocity", "vp", "vel", "v", "speed")
+# In order of preference.
+NAMES = {
+    "depth": ("depth", "tvd", "dept", "md", "z", "dep", "depsm", "water depth", "top", "top depth"),
+    "thickness": ("thickness", "thick", "thk", "layer thickness", "h", "dz"),
+    "velocity": (*_PLAIN, *_SONIC, *_SOUND, *_CAST, "p velocity", "velocity p", "cp", "c"),
+    "density": ("density", "rho", "rhob", "rhoz", "den", "dens", "zden", "bulk density"),
+    "q": ("q", "qp", "1/qp"),
+    "shear_velocity": ("vs", "shear velocity", "s velocity", "velocity s", "cs", *_SHEAR_SONIC),
+    "shear_q": ("qs", "shear q", "1/qs"),
+}
+# A cable or a current has these names too.
+_VAGUE = {"velocity": 1, "vel": 2, "v": 2, "speed": 2, "c": 2, "cp": 2}
+_SLOWNESS = re.compile(r"dt.*|ac|sonic|slow.*")
+NULL = -999.0  # logs mark absent values with −999.25, −9999 and the like, whatever the header says
+FILLS = (999.25, 9999.25, *(10.0**n - part for n in (4, 5, 6, 7) for part in (1, 0.1, 0.01)))
+HUGE, TINY = 1e20, 1e-20  # beyond these are netCDF's and Sea-Bird's fills
+AGREE = 0.01  # two columns this close are the same curve
+
+
+class Columns:
+    def __init__(self, entry: Node, fields: dict[str, Node], table: Table, path: Path) -> None:
+        self.entry, self.fields, self.table, self.path = entry, fields, table, path
+        self.used: dict[str, Column] = {}
+        self.notes: list[str] = []
+        self.warnings: list[str] = []
+
+    def fail(self, message: str, key: str = "", row: int | None = None) -> NoReturn:
+        found = (
+            quoted(f"{c.name} ({c.unit})" if c.unit else c.name) for c in self.table.columns[:30]
+        )
+        place = self.path if row is None else f"{self.path}, line {self.table.lines[row]}"
+        self.fields.get(key, self.entry).fail(
+            f"{place}: {message} Its columns are {', '.join(found)}."
+        )
+
+    def warn(self, message: str) -> None:
+        self.warnings.append(f"{self.path.name}: {message}")
+
+    def values(self, column: Column) -> Array:
+        try:
+            return column.read()
+        except InputError as error:
+            self.fields["file"].fail(str(error))
+
+    def required(self, role: str) -> Column:
+        return self.find(role) or self.fail(
+            f"no column is the {role}, by its name and unit. Choose one with `{role}: NAME`, or "
+            "its number from 1; give `format` if this is no plain table."
+        )
+
+    def find(self, role: str) -> Column | None:
+        column = self._stated(role) if role in self.fields else self._by_heading(role)
+        if column:
+            self.used[role] = column
+        return column
+
+    def _stated(self, role: str) -> Column | None:
+        node, columns = self.fields[role], self.table.columns
+        name = (
+            str(node.value).strip().lower() if isinstance(node.value, int) else node.text().lower()
+        )
+        if name == "none" and role not in ("depth", "thickness", "velocity"):
+            return None
+        base, _, count = name.partition(":")  # DT:2 is the second curve of that name
+        found = [
+            c
+            for c in columns
+            if name in (c.name, f"{c.name} ({c.unit.lower()})")
+            or c.name == re.sub("[_.-]", " ", name)
+        ]
+        if not found and count.isdigit():
+            found = [c for c in columns if c.name == base][max(int(count), 1) - 1 :][:1]
+        if not found and name.isdigit() and 1 <= int(name) <= len(columns):
+            found = [columns[int(name) - 1]]
+        if not found:
+            self.fail("there is no such column.", role)
+        return self._only(role, found)
+
+    def _by_heading(self, role: str) -> Column | None:
+        columns, names = self.table.columns, NAMES[role]
+        if [c.name for c in columns] == ["1", "2"] and role in ("depth", "velocity"):
+            return columns[role == "velocity"]
+        if role == "q" and self.used["velocity"].name in NAMES["shear_velocity"]:
+            names = (*NAMES["shear_q"], "q")
+        named = [
+            c for name in names for c in columns if c.name == name and c not in self.used.values()
+        ]
+        if role == "depth" and self.table.indexed and columns[0] not in named:
+            named.append(columns[0])
+        # With no unit that fits, a depth or a velocity is still taken: its unit is then asked for.
+        fitting = [c for c in named if self._fits(role, c)]
+        if role in ("depth", "velocity"):
+            fitting = [c for c in fitting or named if np.any(self.values(c) > NULL)] or fitting
+        elif named and not fitting and role != "thickness":
+            self.warn(
+                f"{quoted(named[0].name)} is in {quoted(named[0].unit)}, so it is not taken as the "
+                f"{role}. To use it, give `{role}: {named[0].name}`."
+            )
+        if role == "velocity" and len(fitting) > 1:
+            return self._best_velocity(fitting)
+        return (
+            self._only(role, [c for c in fitting if c.name == fitting[0].name]) if fitting else None
+        )
+
+    def _fits(self, role: str, column: Column) -> bool:
+        unit = column.unit.strip()
+        if role in ("velocity", "shear_velocity"):
+            found, slowness = speed_unit(unit), _SLOWNESS.fullmatch(column.name)
+            return found[2] or not slowness if found else not (unit or slowness)
+        if role == "density":
+            return not unit or bool(density_unit(unit)) or is_sigma(unit)
+        if role in ("q", "shear_q"):
+            return unit.lower() in ("", "-", "1", "none", "unitless", "dimensionless")
+        return not unit or bool(length_unit(unit))
+
+    def _best_velocity(self, fitting: list[Column]) -> Column:
+        """The clearest name decides. Of the columns that agree with it, the plainest is taken."""
+        clearest = min(_VAGUE.get(c.name, 0) for c in fitting)
+        rivals = [c for c in fitting if _VAGUE.get(c.name, 0) == clearest]
+
+        def speeds(column: Column) -> Array:
+            values = np.where(is_absent(found := self.values(column)), np.nan, found)
+            length, seconds, slowness = speed_unit(column.unit) or ("m", 1.0, False)
+            return metres(length) / seconds * values ** (-1 if slowness else 1)
+
+        def agrees(column: Column) -> bool:
+            return not np.any(np.abs(speeds(column) / speeds(rivals[0]) - 1) > AGREE)
+
+        self._only(
+            "velocity",
+            [c for c in rivals if c is rivals[0] or c.name == rivals[0].name or not agrees(c)],
+        )
+        return next(c for c in fitting if c in rivals or (c.name == "velocity" and agrees(c)))
+
+    def _only(self, role: str, found: list[Column]) -> Column:
+        if len(found) > 1:
+            choices = " or ".join(f"`{role}: {self.table.columns.index(c) + 1}`" for c in found[:4])
+            names = " and ".join(dict.fromkeys(quoted(c.name) for c in found[:4]))
+            self.fail(
+                f"{len(found)} columns named {names} could be the {role}. Choose with {choices}.",
+                role,
+            )
+        return found[0]
+
+    def positive(self, role: str, zero_is_absent: bool = True) -> Array:
+        """The values of a column in use, with NaN for the absent ones."""
+        column = self.used[role]
+        values = self.values(column)
+        # A huge Q is how many a model says that there is no loss.
+        absent = (values <= NULL) | (values == 0) if role.endswith("q") else is_absent(values)
+        absent &= zero_is_absent | (values != 0)
+        if len(bad := np.flatnonzero(~absent & (values < 0))):
+            if not self.table.indexed:
+                self.fail(
+                    f"the {role} {values[bad[0]]:g} is impossible. Give a positive one.",
+                    "file",
+                    bad[0],
+                )
+            absent[bad] = True  # a spike in a log
+        if absent.any():
+            marks = ", ".join(f"{mark:g}" for mark in np.unique(values[absent])[:3])
+            self.notes.append(f"took {marks} in {column.name} as absent")
+        return np.where(absent, np.nan, values)
+
+    def speed_unit(self, role: str) -> tuple[str, float, bool] | None:
+        """None if none is stated. `velocity_unit` serves the S speed too, unless that differs."""
+        column, stated = self.used[role], self.fields.get("velocity_unit")
+        own = role != "velocity" and speed_unit(column.unit) not in (
+            None,
+            speed_unit(self.used["velocity"].unit),
+        )
+        text = stated.text() if stated and not own else column.unit
+        unit = speed_unit(text)
+        if unit is None and (text or _SLOWNESS.fullmatch(column.name)):
+            self.fail(
+                f"the unit {quoted(text)} of {quoted(column.name)} is not known as that of a sound "
+                "speed. If it is one, give `velocity_unit`, such as m/s, km/s, ft/s, us/ft or "
+                "us/m.",
+                "velocity_unit",
+            )
+        return unit
+
+
+def is_absent(values: Array) -> Array:
+    """Zero counts as absent too: logs and fluids' vs use it."""
+    sizes = np.abs(values)
+    return (values <= NULL) | (sizes < TINY) | (sizes > HUGE) | np.isin(values, FILLS)

@@ -1,0 +1,251 @@
+"""From the config's `profile` entry and its file to a profile that covers the range asked for."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.config.node import Node
+from rkfd.exceptions import InputError
+from rkfd.formats.numbers import quoted
+from rkfd.formats.table_file import FORMATS, read_table
+from rkfd.formats.units import METRES, density_unit, is_sigma, length_unit, metres
+from rkfd.media.profile import Loss, Materials, Profile
+from rkfd.media.profile_columns import NAMES, Columns
+from rkfd.media.profile_depths import read_depths
+from rkfd.media.profile_span import Span
+
+KEYS = (
+    *("file", "format", "top", "bottom", *NAMES, "shear", "interpolation", "positive"),
+    *("unit", "depth_unit", "velocity_unit", "decimal", "max_gap"),
+)
+P_SPEEDS, S_SPEEDS = (100, 20_000), (5, 13_000)  # m/s: from gassy mud to diamond
+DENSITIES = (0.05, 25_000)  # kg/m³: from hydrogen to osmium
+SIGMA_T, WATER = (10, 50), (1400, 1620)  # in kg/m³, and m/s
+
+
+@dataclass(frozen=True, eq=False)
+class ProfileRange:
+    profile: Profile
+    top: float
+    bottom: float
+    has_density: bool
+    notes: list[str]
+    warnings: list[str]
+    wall: str | None = None  # where the file itself ends in one
+    is_open_ended: bool = False  # a table of layers with no row for the half-space
+
+    @property
+    def below(self) -> Materials:
+        return self.profile.just_below(np.array([self.bottom]))
+
+    @property
+    def has_shear(self) -> bool:
+        depth = self.profile.depth
+        cuts = np.union1d(
+            [self.top, self.bottom], depth[(depth > self.top) & (depth < self.bottom)]
+        )
+        return bool(self.profile.just_below((cuts[1:] + cuts[:-1]) / 2).shear.any())
+
+
+def read_profile(entry: Node, fields: dict[str, Node], path: Path) -> ProfileRange:
+    stated = [str(fields[role].value).strip().lower() for role in NAMES if role in fields]
+    known = {*stated, *(name for names in NAMES.values() for name in names)} - {"none"}
+    decimal = fields["decimal"].choice((".", ",")) if "decimal" in fields else None
+    kind = fields["format"].choice(FORMATS) if "format" in fields else None
+    try:
+        table, kind = read_table(path, kind, known, decimal)
+    except InputError as error:
+        fields["file"].fail(str(error))
+    columns = Columns(entry, fields, table, path)
+    if decimal and kind != "table":
+        columns.warn("`decimal` has no effect on this format.")
+    return _Reader(columns).read()
+
+
+class _Reader:
+    """Gives a table's columns in the config's unit, with depth ascending."""
+
+    def __init__(self, columns: Columns) -> None:
+        self.columns, self.fields, self.table = columns, columns.fields, columns.table
+        self.rows = read_depths(columns)
+        columns.required("velocity")
+        self.own = self._depth_unit()
+        self.unit = self.fields["unit"].choice(METRES) if "unit" in self.fields else self.own
+        if self.unit and not self.own:
+            columns.fail(
+                "it states no unit of length. Give `depth_unit` too, or remove `unit`.", "unit"
+            )
+        if self.unit not in (*METRES, None):
+            columns.fail(
+                f"its depths are in {self.own}. Give the config's own unit of length, as in `unit: "
+                "ft`."
+            )
+        self.depth = self.rows.depths * self._factor(self.own)
+        self.span = Span(columns, self.rows, self.depth, self.unit)
+
+    def read(self) -> ProfileRange:
+        columns, table = self.columns, self.table
+        velocity = self._speeds("velocity")
+        self.span.choose_range(self.depth[np.isfinite(velocity)])
+        speeds = self.span.filled("velocity", velocity)
+        assert speeds is not None
+        self._check_speeds("velocity", speeds)
+        density, loss, shear, shear_loss = self._density(speeds), self._loss("q"), None, None
+        implied = table.shear or "shear_velocity" in self.fields
+        if self.fields["shear"].flag() if "shear" in self.fields else implied:
+            columns.required("shear_velocity")
+            shear = self.span.filled("shear_velocity", self._speeds("shear_velocity"))
+            assert shear is not None
+            self._check_speeds("shear_velocity", shear)
+            if len(fast := np.flatnonzero((shear >= speeds) & self.span.inside)):
+                columns.fail(
+                    "the S speed is not below the P speed. Check the columns and their units.",
+                    "file",
+                    self.rows.rows[fast[0]],
+                )
+            shear_loss = self._loss("shear_q", is_needed=shear > 0)
+        elif idle := [key for key in ("shear_velocity", "shear_q") if key in self.fields]:
+            columns.warn(f"`{idle[0]}` has no effect without `shear: true`.")
+        if (
+            table.cut_off
+            and table.columns[-1] in columns.used.values()
+            and self.span.inside[np.argmax(self.rows.rows)]
+        ):
+            columns.warn(
+                "its last value is shorter than the others, and no line end follows. It may be cut "
+                "off."
+            )
+
+        harmonic = table.interpolation == "squared-slowness" and "interpolation" not in self.fields
+        densities = np.ones(len(speeds)) if density is None else density
+        profile = Profile(self.depth, speeds, densities, loss, shear, shear_loss, harmonic)
+        at_end = self.span.bottom == self.depth[-1]
+        return ProfileRange(
+            profile,
+            self.span.top,
+            self.span.bottom,
+            density is not None,
+            [self._summary()],
+            [*table.warnings, *columns.warnings],
+            table.wall if at_end else None,
+            self.rows.is_open_ended and "bottom" not in self.fields,
+        )
+
+    def _depth_unit(self) -> str | None:
+        columns, stated = self.columns, self.fields.get("depth_unit")
+        column = columns.used[self.rows.role]
+        text = stated.text() if stated else column.unit
+        if text:
+            return length_unit(text) or columns.fail(
+                f"the unit {quoted(text)} of {quoted(column.name)} is not known as a length. If it "
+                "is one, give `depth_unit`: m, km, cm, mm, ft or in.",
+                "depth_unit",
+            )
+        speed = columns.speed_unit("velocity")
+        if speed and speed[2]:
+            columns.fail(
+                "it holds slowness, so its depth needs a unit. Give `depth_unit`, such as m or ft."
+            )
+        if speed:
+            columns.warn(
+                f"the depths have no unit, and are taken to be in {speed[0]}, as the velocity is. "
+                "State it with `depth_unit`."
+            )
+        return speed[0] if speed else None
+
+    def _factor(self, unit: str | None) -> float:
+        return metres(unit) / metres(self.unit) if unit and self.unit else 1.0
+
+    def _speeds(self, role: str) -> Array:
+        values = self.columns.positive(role, zero_is_absent=role == "velocity")[self.rows.rows]
+        unit = self.columns.speed_unit(role)
+        if unit is None and (same := self.columns.speed_unit("velocity")) and not same[2]:
+            unit = same
+        if unit is None and role == "velocity":
+            self.columns.notes.append("velocity is taken to be in the depth's unit per second")
+        length, seconds, slowness = unit or (self.own, 1.0, False)
+        factor = self._factor(length) / seconds
+        if slowness:
+            return np.divide(factor, values, out=0 * values, where=values != 0)
+        return factor * values
+
+    def _density(self, speeds: Array) -> Array | None:
+        columns = self.columns
+        if not (column := columns.find("density")):
+            return None
+        if (
+            values := self.span.filled("density", columns.positive("density")[self.rows.rows])
+        ) is None:
+            return None
+        unit, in_water = (
+            density_unit(column.unit),
+            _within(speeds[self.span.inside] * metres(self.unit or "m"), WATER),
+        )
+        if is_sigma(f"{column.name} {column.unit}"):
+            columns.warn(f"{column.name} is sigma-t, so 1000 kg/m³ is added to it.")
+            return values + 1000
+        if unit in (None, 1.0) and in_water and _within(values[self.span.inside], SIGMA_T):
+            columns.warn(
+                f"{column.name} looks like sigma-t, the density minus 1000 kg/m³. If so, head it "
+                "`density (sigma-t)`, or give `density: none`."
+            )
+        elif unit:
+            self.span.check_sense(
+                column.name, unit * values, DENSITIES, "kg/m³", "its unit, and for nulls"
+            )
+        return values
+
+    def _loss(self, role: str, is_needed: Array | bool = True) -> Loss | None:
+        if not (column := self.columns.find(role)):
+            return None
+        is_q = not column.name.startswith("1/")
+        found = self.columns.positive(role, zero_is_absent=is_q)[self.rows.rows]
+        if (values := self.span.filled(role, found, is_needed)) is None:
+            return None
+        if not self.table.loss_per_hertz and np.any(
+            values[self.span.inside] < 1 if is_q else values[self.span.inside] > 1
+        ):
+            self.columns.warn(
+                f"{column.name} gives a Q below 1 in places, which leaves no wave. If it is 1/Q or "
+                "no Q "
+                f"at all, give `{role}: none`."
+            )
+        return Loss(values, is_q, self.table.loss_per_hertz)
+
+    def _check_speeds(self, role: str, speeds: Array) -> None:
+        name = self.columns.used[role].name
+        if self.unit:
+            limits = S_SPEEDS if role != "velocity" or name in NAMES["shear_velocity"] else P_SPEEDS
+            remedy = "for nulls, and the units: `depth_unit` and `velocity_unit` state them"
+            self.span.check_sense(name, speeds * metres(self.unit), limits, "m/s", remedy)
+        elif name == "2" and _within(self.depth, WATER) and not _within(speeds, WATER):
+            self.columns.warn(
+                "its first column looks like the sound speed. If so, give `depth: 2, velocity: 1`."
+            )
+
+    def _summary(self) -> str:
+        columns, table = self.columns, self.table
+        inside = (self.depth >= self.span.top) & (self.depth <= self.span.bottom)
+        used = list(columns.used.values())
+        ignored = [column.name for column in table.columns if column.name and column not in used]
+        parts = [
+            f"read {len(np.unique(self.rows.rows[inside])):,} of {len(table.lines):,} rows"
+            + " as uniform layers" * self.rows.is_layered,
+            f"from {self.span.top:g} to {self.span.bottom:g} {self.unit or ''}".strip(),
+            "used " + ", ".join(f"{c.name} in {c.unit}" if c.unit else c.name for c in used),
+            *([f"ignored {', '.join(ignored)}"] if ignored else []),
+            *table.notes,
+            *(
+                [f"lengths are in {self.unit}, and velocities in {self.unit}/s"]
+                if self.unit
+                else []
+            ),
+            *columns.notes,
+        ]
+        return f"{columns.path.name}: {'; '.join(parts)}."
+
+
+def _within(values: Array, limits: tuple[float, float]) -> bool:
+    return bool(np.all((values >= limits[0]) & (values <= limits[1])))

@@ -1,0 +1,108 @@
+"""The range of depths that a profile is read over, and whether each column covers it."""
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.media.profile_columns import Columns
+from rkfd.media.profile_depths import Depths
+
+SAME_DEPTH = 1e-8  # of the range: a file in another unit has its depths rounded
+GAP_SHARE, GAP_ROWS = 0.02, 4  # the longest gap to bridge, unless `max_gap` says otherwise
+
+
+class Span:
+    """`depth` ascends, in the config's `unit`. The range starts as the whole table."""
+
+    def __init__(self, columns: Columns, rows: Depths, depth: Array, unit: str | None) -> None:
+        self.columns, self.fields, self.table = columns, columns.fields, columns.table
+        self.rows, self.depth, self.unit = rows, depth, unit
+        self.top, self.bottom = depth[0], depth[-1]
+
+    def choose_range(self, covered: Array) -> None:
+        fields, columns = self.fields, self.columns
+        if len(covered) < 2 or covered[0] == covered[-1]:
+            columns.fail("it has fewer than two velocities. Choose another column.")
+        first, last = float(covered[0]), float(covered[-1])
+        top = fields["top"].real() if "top" in fields else first
+        bottom = fields["bottom"].real() if "bottom" in fields else last
+        slack = SAME_DEPTH * (last - first)
+        nearest = (float(self.depth[np.argmin(np.abs(self.depth - end))]) for end in (top, bottom))
+        top, bottom = (
+            row if abs(row - end) <= slack else end
+            for row, end in zip(nearest, (top, bottom), strict=True)
+        )
+        for key, value, own in (("top", top, self.top), ("bottom", bottom, self.bottom)):
+            # A layer table's last row goes on for ever.
+            if not first <= value <= (np.inf if self.rows.is_layered else last):
+                fields[key].fail(
+                    f"{value:g} is outside the range that {columns.path} covers with a velocity, "
+                    f"{first:.10g} to {last:.10g} {self.unit or ''}".strip()
+                    + ". Choose a range inside it."
+                )
+            if key not in fields and value != own:
+                columns.warn(
+                    f"the velocity is absent from {min(value, own):g} to {max(value, own):g}, so "
+                    f"`{key}` is {value:g}. State it to say so."
+                )
+        if bottom <= top:
+            fields.get("bottom", columns.entry).fail(
+                f"`bottom` must be deeper than `top` ({top:g})."
+            )
+        self.top, self.bottom = top, bottom
+
+    @property
+    def inside(self) -> Array:
+        """The rows that the range, and the half-space under it, draw on."""
+        first = max(int(np.searchsorted(self.depth, self.top, "right")) - 1, 0)
+        last = np.searchsorted(self.depth, self.bottom, "right") - (self.bottom in self.depth)
+        return (np.arange(len(self.depth)) >= first) & (np.arange(len(self.depth)) <= last)
+
+    def filled(self, role: str, values: Array, is_needed: Array | bool = True) -> Array | None:
+        """The column with short gaps bridged; None if it is optional and falls short."""
+        columns, top, bottom = self.columns, self.top, min(self.bottom, self.depth[-1])
+        present, name = np.isfinite(values), columns.used[role].name
+        lacking = ~present & self.inside & is_needed
+        depth, fault = self.depth[present], None
+        if not present.any():
+            fault = "is empty"
+        elif lacking.any():
+            longest = max(
+                GAP_SHARE * (bottom - top), GAP_ROWS * float(np.median(np.diff(self.depth)))
+            )
+            longest = self.fields["max_gap"].positive() if "max_gap" in self.fields else longest
+            ends = np.unique(np.cumsum(present)[lacking])
+            starts, stops = (depth[(ends - j).clip(0, len(depth) - 1)] for j in (1, 0))
+            widest = int(np.argmax(stops - starts))
+            gap = f"from {starts[widest]:g} to {stops[widest]:g}"
+            if self.rows.is_layered:
+                fault = f"is absent on line {self.table.lines[self.rows.rows[np.argmax(lacking)]]}"
+            elif depth[0] > top or depth[-1] < bottom:
+                fault = f"covers only {depth[0]:g} to {depth[-1]:g}"
+            elif stops[widest] - starts[widest] > longest:
+                fault = f"is absent {gap}, too long a gap to bridge (`max_gap` is {longest:.3g})"
+            else:
+                columns.warn(
+                    f"bridged {len(ends)} gap(s) in {name} by straight lines; the longest is {gap}."
+                )
+        if fault and (role.endswith("velocity") or role in self.fields):
+            columns.fail(
+                f"{name} {fault}. Choose a range that it covers, with `top` and `bottom`.", role
+            )
+        if fault:
+            columns.warn(f"{name} {fault}, so {role} is not used. `{role}: none` says so.")
+            del columns.used[role]
+            return None
+        return np.where(present, values, np.interp(self.depth, depth, values[present]))
+
+    def check_sense(
+        self, name: str, values: Array, limits: tuple[float, float], unit: str, remedy: str
+    ) -> None:
+        odd = np.flatnonzero(
+            self.inside & (values != 0) & ((values < limits[0]) | (values > limits[1]))
+        )
+        if len(odd):
+            line = self.table.lines[self.rows.rows[odd[0]]]
+            self.columns.warn(
+                f"{name} gives {values[odd[0]]:.4g} {unit} on line {line}, which no material has "
+                f"({len(odd):,} such rows). Check {remedy}."
+            )

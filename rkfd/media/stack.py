@@ -1,0 +1,274 @@
+"""What a config lists beyond the cut: `c`, `layers` or `profile`, and how they end."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array, real_if_possible
+from rkfd.config.context import Context
+from rkfd.config.node import Node, at_most_one
+from rkfd.media.layer_list import (
+    LayerList,
+    check_nodes,
+    first_wave_number,
+    read_layers,
+    warn_of_rounding,
+)
+from rkfd.media.layers import node_counts
+from rkfd.media.materials import (
+    MATERIAL_KEYS,
+    Material,
+    frequency_for,
+    is_tm,
+    read_density,
+    read_material,
+    wave_value,
+)
+
+if TYPE_CHECKING:
+    from rkfd.media.profile_file import ProfileRange
+
+KEYS = (
+    *("c", "c_j", "layers", "profile", "frequency", "wavelength", "halfspace"),
+    *("polarization", "polarisation", "scheme"),
+)
+WALLS = {"neumann": "neumann", "rigid": "neumann", "dirichlet": "dirichlet", "free": "dirichlet"}
+SLICES_PER_STEP = 4  # for a gradient in the continuous scheme
+STEPS_PER_WAVELENGTH = 40  # the h that slices a profile, where the config has none
+SAME_UNIT = 50  # densities that differ by more are probably in different units
+
+
+class Layers(NamedTuple):
+    """As in `Exterior`. The densities are over the half-space's modulus, if there is one."""
+
+    extents: Array
+    offsets: Array
+    densities: Array
+    shear: Array  # k_s², or 0 in a fluid
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """The layers end in a half-space (`below`), a `wall`, or a `period` that repeats."""
+
+    k_inf: complex
+    listed: LayerList
+    profile: "ProfileRange | None" = None
+    below: Material | None = None
+    wall: str | None = None
+    period: LayerList | None = None
+
+    @property
+    def has_shear(self) -> bool:
+        lists = [self.listed, *([self.period] if self.period else [])]
+        solid = any(np.any(listed.shear) for listed in lists)
+        return solid or bool(self.below and self.below.shear_k) or self._profile_has_shear
+
+    @property
+    def _profile_has_shear(self) -> bool:
+        return self.profile is not None and self.profile.has_shear
+
+    @property
+    def has_density(self) -> bool:
+        lists = [self.listed, *([self.period] if self.period else [])]
+        stated = any(np.isfinite(listed.densities).any() for listed in lists)
+        below = self.below is not None and self.below.density is not None
+        return stated or below or bool(self.profile and self.profile.has_density)
+
+    @property
+    def density_unit(self) -> float:
+        return abs(self.below.density or 1.0) if self.below else 1.0
+
+    @property
+    def relative_density(self) -> complex:
+        """The half-space's density over its modulus."""
+        phase = complex((self.below and self.below.density) or 1.0) / self.density_unit
+        return phase if phase.imag else phase.real
+
+    def depth(self, context: Context) -> float:
+        """Where the listed layers, or the profile, end."""
+        if self.profile:
+            return self.profile.bottom - self.profile.top
+        return float(self.listed.lengths(context).sum())
+
+    def layers(self, context: Context, step: float) -> Layers:
+        """On the nodes of the discrete scheme, or as they are if `step` is 0."""
+        if self.profile:
+            return self._sampled(context, self.profile, step)
+        listed = self.listed
+        densities = real_if_possible(np.nan_to_num(listed.densities, nan=1.0)) / self.density_unit
+        return Layers(listed.extents(context, step), listed.offsets, densities, listed.shear)
+
+    def _sampled(self, context: Context, read: "ProfileRange", step: float) -> Layers:
+        node = context.fields["profile"]
+        frequency = frequency_for(context, node)
+        h = read.profile.slowest / frequency / STEPS_PER_WAVELENGTH
+        h = context.step(node, "a profile") if "h" in context.fields else h
+        check_nodes(node, (read.bottom - read.top) / h * (1 if step else SLICES_PER_STEP))
+        if step:
+            materials = read.profile.at_nodes(read.top, read.bottom, step)
+            extents = np.ones(len(materials.velocity))
+            meant = read.profile.uniform_layers(read.top, read.bottom)
+            held = step * node_counts(meant, step)
+            # What is thinner than a step is averaged over its cell, and so keeps its effect.
+            warn_of_rounding(
+                context, np.where(meant < step, meant, held), meant, np.arange(len(meant))
+            )
+        else:
+            thickest = h / SLICES_PER_STEP
+            extents, materials = read.profile.slices(read.top, read.bottom, thickest)
+            context.notes.append(
+                f"The profile is taken as {len(extents):,} uniform slices, at most {thickest:.3g} "
+                f"(h/{SLICES_PER_STEP}) thick where it varies. The errors are for that medium."
+            )
+        k, shear_k = read.profile.wave_numbers(frequency, materials)
+        offsets = (self.k_inf - k) * (self.k_inf + k)
+        return Layers(extents, offsets, materials.density / self.density_unit, shear_k**2)
+
+
+def read_step(context: Context, only_continuous: str = "") -> float:
+    """The step of the discrete scheme, or 0. `only_continuous` names what has no such scheme."""
+    node = context.default("scheme", "continuous" if only_continuous else "discrete")
+    if node.choice(("discrete", "continuous")) == "continuous":
+        return 0.0
+    if only_continuous:
+        node.fail(f"there is no discrete scheme for {only_continuous}. Use `scheme: continuous`.")
+    return context.step(context.root, "the discrete scheme")
+
+
+def read_stack(context: Context) -> Stack:
+    fields = context.fields
+    is_tm(context)
+    kind = at_most_one(fields, "c", "c_j", "layers", "profile")
+    at_most_one(fields, "frequency", "wavelength")
+    end = fields.get("halfspace")
+    wall = WALLS[end.choice(WALLS)] if end and isinstance(end.value, str) else None
+    entries = end.fields((*MATERIAL_KEYS, "periodic")) if end and not wall else {}
+    period = entries.get("periodic")
+    if period and len(entries) > 1:
+        period.fail("stands alone in `halfspace`. Put the materials in its layers.")
+    read = _read_profile(context, fields[kind]) if kind == "profile" else None
+    wall = read.wall if read and not end else wall
+
+    below = None
+    if wall or period:
+        k_inf = _from_first_layer(context, read, fields.get("layers") or period)
+    else:
+        below = _halfspace(context, entries, read)
+        k_inf = below.k if below else None
+    listed = read_layers(context, fields[kind] if kind and not read else None, k_inf)
+    repeated = read_layers(context, period, k_inf) if period else None
+    if wall and not read and not len(listed.offsets):
+        fields["halfspace"].fail("a wall needs layers before it. Add `layers`, or a `profile`.")
+    stack = Stack(k_inf or 0j, listed, read, below, wall, repeated)
+    if not read:
+        _check_densities(context, stack)
+    return stack
+
+
+def _halfspace(
+    context: Context, entries: dict[str, Node], read: "ProfileRange | None"
+) -> Material | None:
+    """None where the operator is A itself, and no density is given."""
+    fields = context.fields
+    driver = at_most_one(fields, "k_inf", "frequency", "wavelength")
+    if read:
+        return _under_profile(context, entries, read)
+    if "halfspace" in fields and not (set(entries) == {"density"} and driver in ("k_inf", None)):
+        at_most_one(fields, "k_inf", "halfspace")
+        return read_material(context, fields["halfspace"], entries)
+    if driver == "k_inf":
+        return Material(wave_value(context, fields[driver]), read_density(context, entries, None))
+    if driver:
+        example = "velocity: 2500" if driver == "frequency" else "index: 3.5"
+        fields[driver].fail(f"needs `halfspace` too. Add it, as in `halfspace: {{{example}}}`.")
+    _require_k_inf(context)
+    return Material(0j, read_density(context, entries, None)) if entries else None
+
+
+def _require_k_inf(context: Context) -> None:
+    if "N" in context.fields:
+        context.root.fail(
+            "the key `k_inf` is missing. Add the half-space's wave number, as in `k_inf: 15`, "
+            "or give `frequency` and `halfspace`."
+        )
+
+
+def _from_first_layer(
+    context: Context, read: "ProfileRange | None", layers: Node | None
+) -> complex | None:
+    """With no half-space, k_inf is the real part of the first layer's k, unless it is stated."""
+    if "k_inf" in context.fields:
+        return wave_value(context, context.fields["k_inf"])
+    if read:
+        k = _material(context, read, read.top).k
+    elif (first := first_wave_number(context, layers)) is not None:
+        k = first
+    else:
+        _require_k_inf(context)
+        return None
+    context.notes.append(f"There is no half-space, so k_inf is the first layer's: {k.real:.10g}.")
+    return complex(k.real)
+
+
+def _check_densities(context: Context, stack: Stack) -> None:
+    densities: list[Any] = [stack.listed.densities, stack.period.densities if stack.period else []]
+    if not (stack.wall or stack.period):
+        densities.append([(stack.below and stack.below.density) or np.nan])
+    stated = np.isfinite(every := np.concatenate(densities))
+    if stated.all() or np.all(every[stated] == 1):
+        return
+    remedy = "State it for each."
+    if "halfspace" not in context.fields:
+        example = f"`halfspace: {{density: {abs(every[stated][-1]):g}}}`"
+        remedy = f"State it for each, the half-space as in {example}."
+    context.warnings.append(
+        "`density` is given for some layers or the half-space, but not for all; the others have "
+        f"density 1. {remedy}"
+    )
+
+
+def _read_profile(context: Context, node: Node) -> "ProfileRange":
+    from rkfd.media import profile_file  # most configs need none of its readers
+
+    frequency_for(context, node)
+    fields = node.fields(profile_file.KEYS)
+    path = context.path(fields.get("file") or node.fail("needs `file: NAME`."))
+    read = context.once(node, lambda: profile_file.read_profile(node, fields, path))
+    context.notes += read.notes
+    context.warnings += read.warnings
+    return read
+
+
+def _material(context: Context, read: "ProfileRange", depth: float) -> Material:
+    one = read.profile.just_below(np.array([depth]))
+    k, shear_k = read.profile.wave_numbers(context.fields["frequency"].positive(), one)
+    return Material(complex(k[0]), float(one.density[0]), complex(shear_k[0]))
+
+
+def _under_profile(context: Context, entries: dict[str, Node], read: "ProfileRange") -> Material:
+    own = _material(context, read, read.bottom)
+    if "halfspace" not in context.fields:
+        velocity = read.below.velocity[0]
+        context.notes.append(f"The half-space has the velocity just under `bottom`, {velocity:g}.")
+        if read.is_open_ended:
+            context.warnings.append(
+                "The table of layers has no last row of thickness 0, so its last layer goes on for "
+                "ever. If the file is not cut short, add such a row, or give `halfspace`."
+            )
+        return own if read.has_density else Material(own.k, None, own.shear_k)
+    given = read_material(context, context.fields["halfspace"], entries)
+    if given.density is not None and read.has_density:
+        if not 1 / SAME_UNIT < abs(given.density / (own.density or 1)) < SAME_UNIT:
+            context.warnings.append(
+                f"The half-space's density is {given.density:g}, and the profile's "
+                f"{own.density:g}. Check that they are in the same unit."
+            )
+        return given
+    if given.density is not None or read.has_density:
+        context.warnings.append(
+            "Only one of the profile and `halfspace` has a density, so density is taken not to "
+            "change at `bottom`."
+        )
+    return Material(given.k, own.density if read.has_density else None, given.shear_k)

@@ -1,0 +1,67 @@
+"""A model with its mesh and its sides."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rkfd.exteriors.base import Exterior
+from rkfd.media.model import Model, axis_names
+
+SIDES = {"z": ("top", "bottom"), "y": ("front", "back"), "x": ("left", "right")}
+
+
+class Side(NamedTuple):
+    name: str
+    axis: int
+    end: int  # 0 or −1
+
+    @property
+    def face(self) -> tuple[Any, ...]:
+        """The index of its nodes."""
+        return (*[slice(None)] * self.axis, self.end)
+
+
+@dataclass(frozen=True, eq=False)
+class Below:
+    """What lies under the bottom, from the last row down."""
+
+    exterior: Exterior
+    k_inf: complex
+    density: complex  # of its first layer, in the model's unit
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    model: Model
+    spacing: tuple[float, ...]
+    walls: dict[str, str]  # for each side: open, dirichlet or neumann
+    discrete: bool
+    below: Below | None
+
+    def extent(self, axis: int) -> float:
+        return self.spacing[axis] * self.model.shape[axis]
+
+    def along(self, side: Side) -> list[int]:
+        return [axis for axis in range(len(self.axes)) if axis != side.axis]
+
+    @property
+    def axes(self) -> str:
+        return axis_names(len(self.spacing))
+
+    def sides_of(self, axis: int) -> tuple[Side, Side]:
+        first, last = SIDES[self.axes[axis]]
+        return Side(first, axis, 0), Side(last, axis, -1)
+
+    @property
+    def open_sides(self) -> list[Side]:
+        sides = (side for axis in range(len(self.axes)) for side in self.sides_of(axis))
+        return [side for side in sides if self.walls[side.name] == "open"]
+
+    def is_closed(self, axis: int) -> bool:
+        return all(self.walls[side.name] != "open" for side in self.sides_of(axis))
+
+    @property
+    def points_per_wavelength(self) -> float:
+        """For the shortest wave and the longest step."""
+        return 2 * np.pi / max(self.model.largest_wave_number * max(self.spacing), 1e-300)

@@ -1,0 +1,87 @@
+"""A box's nodes and its grids' nodes: a product of axes, so corners need nothing more."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array, Sparse
+from rkfd.physics.domain import Domain
+from rkfd.rational.continued_fraction import ContinuedFraction
+
+
+class AxisSteps(NamedTuple):
+    """For m nodes, m + 1 steps: `steps[j]` ends at node j, and u = 0 beyond the first and last.
+
+    At a Neumann wall that outer step is infinite.
+    """
+
+    steps: Array
+    cells: Array
+
+
+def walled_axis(box: Domain, axis: int) -> AxisSteps:
+    """The model's own nodes. An open end has half a cell, and no step beyond it."""
+    h, count = box.spacing[axis], box.model.shape[axis]
+    steps, cells = np.full(count + 1, h + 0j), np.full(count, h + 0j)
+    for side in box.sides_of(axis):
+        steps[side.end] = h if box.walls[side.name] == "dirichlet" else np.inf
+        cells[side.end] -= h / 2 * (box.walls[side.name] == "open")
+    return AxisSteps(steps, cells)
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Under exp(+iwt). The nodes run over z, then y, then x, which is fastest."""
+
+    box: Domain
+    grids: Mapping[str, ContinuedFraction]
+
+    @cached_property
+    def padding(self) -> list[tuple[int, int]]:
+        """The nodes that the grids add before and after each axis."""
+        pairs = (self.box.sides_of(axis) for axis in range(len(self.box.axes)))
+        return [(self._added(first.name), self._added(last.name)) for first, last in pairs]
+
+    def _added(self, side: str) -> int:
+        return self.grids[side].n - 1 if side in self.grids else 0
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(
+            n + sum(pad) for n, pad in zip(self.box.model.shape, self.padding, strict=True)
+        )
+
+    @property
+    def interior(self) -> tuple[slice, ...]:
+        pairs = zip(self.box.model.shape, self.padding, strict=True)
+        return tuple(slice(before, before + n) for n, (before, _) in pairs)
+
+    def axis(self, axis: int, without: str = "") -> AxisSteps:
+        steps, cells = walled_axis(self.box, axis)
+        for side in self.box.sides_of(axis):  # each is joined on at the end, and the axis turned
+            steps, cells = steps[::-1], cells[::-1]
+            if side.name in self.grids and side.name != without:
+                grid = self.grids[side.name]
+                steps = np.concatenate([steps[:-1], grid.primal])
+                cells = np.concatenate([cells[:-1], cells[-1:] + grid.dual[0], grid.dual[1:]])
+        return AxisSteps(steps, cells)
+
+    def scaled(self, matrix: Sparse) -> Sparse:
+        """With each grid's `scales` on its rows and columns. The model's own nodes have none."""
+        from scipy.sparse import csr_array, diags
+
+        scales = [self._scales(axis) for axis in range(len(self.shape))]
+        if all(np.all(part == 1) for part in scales):
+            return csr_array(matrix)
+        scaling = diags(reduce(np.multiply.outer, scales).ravel())
+        return csr_array(scaling @ matrix @ scaling)
+
+    def _scales(self, axis: int) -> Array:
+        before, after = (
+            self.grids[side.name].scales[1:] if side.name in self.grids else np.empty(0)
+            for side in self.box.sides_of(axis)
+        )
+        return np.concatenate([before[::-1], np.ones(self.box.model.shape[axis]), after])

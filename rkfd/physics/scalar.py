@@ -1,0 +1,140 @@
+"""Scalar waves, −∇·(∇u/ρ) − k²u/ρ = source, on the 5- and 7-point stencils."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from rkfd.arrays import Array, Sparse
+from rkfd.exteriors.recurrence import halfspace_dtn
+from rkfd.physics.domain import Domain, Side
+from rkfd.physics.equation import Waves
+from rkfd.physics.mesh import AxisSteps, Mesh, walled_axis
+from rkfd.sparse import chain_diagonal, factor_symmetric
+
+LARGEST_FACE = 40_000  # nodes; on a larger open face, two lines across it stand in
+INVERSE_ITERATIONS = 8
+SLOPE_STEP = 1e-6  # of the spacing of the layers' resonances
+
+
+class Scalar:
+    def matrix(self, mesh: Mesh) -> Sparse:
+        from scipy.sparse import block_diag, csr_array
+
+        model, below = mesh.box.model, mesh.box.below
+        axes = [mesh.axis(a, without="bottom" if below else "") for a in range(len(mesh.shape))]
+        padding = [(mesh.padding[0][0], 0), *mesh.padding[1:]] if below else mesh.padding
+        density, k = (
+            np.pad(part, padding, "edge") for part in (model.densities(), model.wave_numbers())
+        )
+        upper = assemble(axes, density, k**2)
+        if not below:
+            return mesh.scaled(upper)
+        # The layers' grid has k = k_inf, and shares the last row: that has half a cell of each.
+        grid = mesh.grids["bottom"]
+        downwards = AxisSteps(np.append(np.inf, grid.primal), grid.dual)
+        lower = assemble([downwards, *axes[1:]], np.array(below.density), np.array(below.k_inf**2))
+        after, before = (
+            csr_array((math.prod(mesh.shape) - part.shape[0],) * 2) for part in (upper, lower)
+        )
+        return mesh.scaled(block_diag([upper, after], "csr") + block_diag([before, lower], "csr"))
+
+    def waves(self, box: Domain, side: Side) -> Waves:
+        k, depth = box.model.wave_numbers(side.face).ravel(), 0.0
+        if box.below and side.name != "top":
+            layers = box.below.exterior
+            k = np.append(k, np.sqrt(box.below.k_inf**2 - np.append(layers.offsets, 0) + 0j))
+            depth = float(layers.thicknesses.sum())
+        lowest = float(np.abs(k).min())
+        return Waves(lowest, max(float(k.real.max()), lowest), depth)
+
+    def nearest_resonance(self, box: Domain, side: Side) -> float:
+        """The least |λ| of the modes along a side, with its open ends as they are at λ = 0.
+
+        A layer that rings, or a guide near cutoff, has one far closer than its size suggests.
+        """
+        others = box.along(side)
+        size = math.prod(box.model.shape[axis] for axis in others)
+        if size <= LARGEST_FACE or len(others) == 1 or all(map(box.is_closed, others)):
+            return _least_eigenvalue(box, side.face, others)
+        lines = []
+        for axis in others:
+            where: list[int | slice] = [n // 2 for n in box.model.shape]
+            where[side.axis], where[axis] = side.end, slice(None)
+            lines.append(_least_eigenvalue(box, tuple(where), [axis]))
+        return min(lines)
+
+
+def assemble(axes: Sequence[AxisSteps], density: Array, squares: Array) -> Sparse:
+    """−∇·(∇u/ρ) − k²u/ρ, times each node's cell. On an edge, ρ is the mean of its two nodes."""
+    from scipy.sparse import diags
+
+    shape = tuple(len(axis.cells) for axis in axes)
+    density, cells = np.broadcast_to(density, shape), np.ix_(*(axis.cells for axis in axes))
+    diagonal = -reduce(np.multiply, cells) * squares / density
+    bands, offsets = [], []
+    for a, axis in enumerate(axes):
+        area = reduce(np.multiply, cells[:a] + cells[a + 1 :], np.ones([1] * len(shape)))
+        inverse = np.divide(
+            1, axis.steps, out=np.zeros_like(axis.steps), where=np.isfinite(axis.steps)
+        )
+        along = np.moveaxis(density, a, -1)
+        sums = np.concatenate([along[..., :1], along], -1) + np.concatenate(
+            [along, along[..., -1:]], -1
+        )
+        edges = 2 * inverse / sums * np.moveaxis(area, a, -1)
+        diagonal += np.moveaxis(chain_diagonal(edges), -1, a)
+        if shape[a] > 1:
+            edges[..., -1] = 0
+            stride = math.prod(shape[a + 1 :])
+            bands += 2 * [-np.moveaxis(edges[..., 1:], -1, a).ravel()[:-stride]]
+            offsets += [stride, -stride]
+    return diags([diagonal.ravel(), *bands], [0, *offsets], format="csr")
+
+
+def _least_eigenvalue(box: Domain, where: tuple[int | slice, ...], axes: list[int]) -> float:
+    from scipy.sparse import diags
+
+    k, density = box.model.wave_numbers(where), box.model.densities(where)
+    parts = [walled_axis(box, axis) for axis in axes]
+    cells = np.ix_(*(part.cells for part in parts))
+    loads: Array = np.zeros(k.shape, complex)
+    mass = reduce(np.multiply, cells) / density
+    for place, axis in enumerate(axes):
+        area = np.broadcast_to(
+            reduce(np.multiply, cells[:place] + cells[place + 1 :], np.ones(1)), k.shape
+        )
+        for side in box.sides_of(axis):
+            rim: Any = (*[slice(None)] * place, side.end, ...)
+            if box.below and side.name == "bottom":
+                value, slope = _vertical_load(box)
+                loads[rim] += area[rim] * value
+                mass[rim] += area[rim] * slope
+            elif box.walls[side.name] == "open":
+                loads[rim] += (
+                    area[rim] * halfspace_dtn(-(k[rim] ** 2), box.spacing[axis]) / density[rim]
+                )
+    if not mass.any():  # a single node between two open ends has no mode of its own
+        return math.inf
+    vector, growth = np.random.default_rng(0).standard_normal(mass.size), 0.0
+    try:
+        factors = factor_symmetric(assemble(parts, density, k**2) + diags(loads.ravel()), 0.1)
+    except RuntimeError:  # a mode is exactly at cutoff
+        return 0.0
+    for _ in range(INVERSE_ITERATIONS):
+        vector = factors.solve(mass.ravel() * vector / np.linalg.norm(vector))
+        growth = max(growth, float(np.linalg.norm(vector)))
+    return 1 / growth
+
+
+def _vertical_load(box: Domain) -> tuple[complex, complex]:
+    """f/ρ of the layers for a vertical wave, and its slope in λ: the mass that they add."""
+    assert box.below
+    lowest, _, depth = Scalar().waves(box, box.sides_of(0)[1])
+    step = SLOPE_STEP * lowest / (depth + 1 / lowest)
+    before, after = box.below.exterior.dtn(step * np.array([1j, 2j]) - box.below.k_inf**2)
+    return (2 * before - after) / box.below.density, (after - before) / (
+        1j * step
+    ) / box.below.density

@@ -1,0 +1,1 @@
+"""A model that is open on several sides, at one frequency."""

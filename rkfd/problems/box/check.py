@@ -1,0 +1,60 @@
+"""The jobs that a box does side by side: `check`, `inspect` and `convergence`."""
+
+from dataclasses import replace
+
+from rkfd.exceptions import InputError
+from rkfd.problems.box.fit import largest_errors, side_key, side_problems, worst_field_error
+from rkfd.problems.box.problem import Box
+from rkfd.problems.box.result import BoxResult
+from rkfd.problems.guide.check import check_guide
+from rkfd.problems.guide.convergence import study_convergence
+from rkfd.problems.guide.inspect import inspect_problem
+from rkfd.problems.guide.result import Result
+from rkfd.problems.outcomes import Checked, Convergence, Inspection
+from rkfd.progress import Progress, quiet
+
+
+def on_every_side(grid: Result, box: Box) -> BoxResult:
+    return BoxResult({side.name: grid for side in box.open_sides}, {}, grid.status, box)
+
+
+def check_box(result: BoxResult, box: Box) -> Checked:
+    """The certificate is the weakest side's."""
+    problems = side_problems(box, box.settings)
+    if missing := [name for name in problems if name not in result.sides]:
+        raise InputError(
+            f"{box.name}: box.{missing[0]}: it is open, and the result has no grid for it. Fit "
+            "this config."
+        )
+    grids = {name: result.sides[name] for name in problems}
+    sides = [check_guide(grids[name], problem) for name, problem in problems.items()]
+    errors, name = largest_errors([side.errors for side in sides]), "worst_mode"
+    if (field := worst_field_error(box, grids, quiet)) is not None:
+        errors[name := "field"] = field
+    proofs = [side.certificate for side in sides if side.certificate]
+    weakest = min(proofs, key=lambda proof: (proof["verified"], proof["n"]), default=None)
+    return Checked(errors, name, errors[name], certificate=weakest)
+
+
+def worst_side(box: Box, nmax: int, progress: Progress) -> Convergence:
+    sides = {side_key(side): side for side in side_problems(box, box.settings).values()}
+    studies = [study_convergence(side, nmax, progress).rows for side in sides.values()]
+    rows = (max(alike, key=lambda row: row.worst_mode) for alike in zip(*studies, strict=True))
+    return Convergence(tuple(rows), None, "worst-mode", box.warnings)
+
+
+def inspect_box(box: Box, progress: Progress) -> Inspection:
+    """The counts and resonances are those of the layers under it."""
+    sides = side_problems(box, box.settings)
+    found = inspect_problem(sides["bottom"] if box.below else next(iter(sides.values())), progress)
+    facts = {"shape": list(box.model.shape), "spacing": list(box.spacing), "sides": box.walls}
+    ranges = {name: list(values.extremes) for name, values in box.model.arrays.items()}
+    return replace(
+        found,
+        modes=None,
+        intervals=[],
+        points_per_wavelength=box.points_per_wavelength,
+        notes=box.notes,
+        warnings=box.warnings,
+        box=facts | ranges,
+    )

@@ -1,0 +1,29 @@
+"""The box at one frequency, as a kind of problem."""
+
+from rkfd.problems.box import check, report, stored
+from rkfd.problems.box.fit import fit_box, solve_box
+from rkfd.problems.box.keys import read_box
+from rkfd.problems.box.problem import Box
+from rkfd.problems.box.result import BoxResult
+from rkfd.problems.protocol import Kind
+
+KIND = Kind(
+    name="box",
+    types=(Box, BoxResult),
+    read=read_box,
+    inspect=check.inspect_box,
+    fit=fit_box,
+    check=check.check_box,
+    convergence=check.worst_side,
+    solve=solve_box,
+    entries=stored.all_entries,
+    format_version=lambda box: 2,
+    write=stored.write_box,
+    load=stored.load_box,
+    report=report,
+    grids=lambda result: list(result.sides.values()),
+    sweep_sizes=lambda box: (
+        box.model.values.array.size,
+        len(box.below.exterior.extents) if box.below else 0,
+    ),
+)

@@ -1,0 +1,127 @@
+"""Pictures of a box: the model with its sides, and the field."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rkfd.arrays import Array
+from rkfd.exceptions import InputError
+from rkfd.plots.style import BLUE, new_figure
+from rkfd.problems.box.fit import BoxSolution
+from rkfd.problems.box.problem import Box
+from rkfd.problems.box.result import BoxResult
+from rkfd.problems.box.solver import factor_entries
+from rkfd.problems.guide.convergence_picture import convergence_figure as convergence_figure
+
+DRAWN_UP_TO = 3e7  # entries of the LU factors: `plot` waits a few seconds at most for a field
+MOST_PIXELS = 1500  # along an axis
+WIDTH = 8.0  # inches
+
+
+def result_figure(result: BoxResult, only: Sequence[str] = ()) -> Figure:
+    if only:
+        raise InputError("--only is for one grid. Choose it with --side.")
+    box = result.problem
+    middle = np.array(box.model.shape) // 2
+    with_field = factor_entries(result.shape) <= DRAWN_UP_TO
+    figure, panels = _panels(box, 1 + with_field)
+    draw_model(panels[0], result, middle)
+    if with_field:
+        draw_field(panels[1], box, result.solve(middle * box.spacing)[0], middle)
+    errors = ", ".join(
+        f"{k} {result.errors[k]:.1e}" for k in ("field", "worst_mode") if k in result.errors
+    )
+    figure.suptitle(f"{result.unknowns:,} unknowns; {errors}")
+    return figure
+
+
+def field_figure(solution: BoxSolution, result: BoxResult) -> Figure:
+    """For the source whose error is largest."""
+    box, worst = result.problem, int(np.argmax(solution.errors))
+    node, field = np.rint(solution.sources[worst] / box.spacing).astype(int), solution.field[worst]
+    figure, panels = _panels(box, 3)
+    draw_model(panels[0], result, node)
+    draw_field(panels[1], box, field, node)
+    error = np.abs(field - solution.exact_field[worst]) / np.sqrt(np.mean(np.abs(field) ** 2))
+    _draw_section(
+        panels[2], box, np.log10(error + 1e-17), node, r"$\log_{10}$ of error/rms(u)", cmap="magma"
+    )
+    panels[2].set_title(f"Against much finer grids: {solution.error:.1e} in all", fontsize=11)
+    return figure
+
+
+def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
+    box = result.problem
+    values = np.broadcast_to(box.model.values.array, box.model.shape).real
+    _draw_section(axes, box, values, node, box.model.kind, cmap="cividis")
+    places = {
+        "top": (0.5, 0.97),
+        "bottom": (0.5, 0.03),
+        "left": (0.012, 0.5),
+        "right": (0.988, 0.5),
+    }
+    texts = {name: f"{side.n} points" for name, side in result.sides.items()}
+    if box.below:
+        texts["bottom"] += " for the layers below"
+    for name, (x, y) in places.items():
+        axes.spines[name].set(
+            color=BLUE if name in texts else "black",
+            linewidth=4,
+            linestyle=(0, (1, 1)) if name in texts else "-",
+            capstyle="butt",
+        )
+        axes.text(
+            x,
+            y,
+            texts.get(name, f"{box.walls[name]} wall"),
+            transform=axes.transAxes,
+            ha=name if y == 0.5 else "center",
+            va="center" if y == 0.5 else name,
+            rotation=90 * (y == 0.5),
+            fontsize=9,
+            bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 2},
+        )
+    ends = "".join(
+        f"; {name}: {texts.get(name, box.walls[name])}"
+        for name in ("front", "back")
+        if name in box.walls
+    )
+    axes.set_title(f"The model, and the grid on each open side{ends}", fontsize=11)
+
+
+def draw_field(axes: Axes, box: Box, field: Array, node: Array) -> None:
+    peak = float(np.quantile(np.abs(_section(field, node)), 0.98)) or 1.0
+    _draw_section(axes, box, field.real, node, "Re u", cmap="RdBu_r", vmin=-peak, vmax=peak)
+    axes.plot(
+        node[-1] * box.spacing[-1], node[0] * box.spacing[0], "k*", markersize=9, clip_on=False
+    )
+    axes.set_title("The field of a point source at the star", fontsize=11)
+
+
+def _panels(box: Box, count: int) -> tuple[Figure, list[Axes]]:
+    depth, *_, width = np.multiply(box.model.shape, box.spacing)
+    if depth < 0.6 * width:
+        return new_figure(
+            count, columns=1, size=(WIDTH, 1.0 + 0.8 * WIDTH * max(depth / width, 0.2))
+        )
+    return new_figure(count, columns=count, size=(5.2, 4.4))
+
+
+def _section(values: Array, node: Array) -> Array:
+    plane = values[:, node[1]] if values.ndim == 3 else values
+    rows, columns = (1 + n // MOST_PIXELS for n in plane.shape)
+    return plane[::rows, ::columns]
+
+
+def _draw_section(
+    axes: Axes, box: Box, values: Array, node: Array, unit: str, **style: Any
+) -> None:
+    (depth, *_, width), (hz, *_, hx) = np.multiply(box.model.shape, box.spacing), box.spacing
+    extent = (-hx / 2, width - hx / 2, depth - hz / 2, -hz / 2)
+    image = axes.imshow(_section(values, node), extent=extent, aspect="auto", **style)
+    axes.figure.colorbar(image, ax=axes, label=unit, pad=0.02)
+    plane = f" (at y = {node[1] * box.spacing[1]:g})" if len(node) == 3 else ""
+    axes.set(xlabel=f"x{plane}", ylabel="z")

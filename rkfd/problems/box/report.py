@@ -1,0 +1,102 @@
+"""A box in words, in JSON and in the exports."""
+
+from pathlib import Path
+
+from rkfd.problems.box.fit import BoxSolution
+from rkfd.problems.box.result import BoxResult
+from rkfd.problems.guide import report as guide
+from rkfd.problems.outcomes import Inspection
+from rkfd.problems.report import (
+    Listing,
+    Report,
+    Rows,
+    Title,
+    Tree,
+    members,
+    number,
+    shell,
+    source_facts,
+)
+
+SIDE_HEADINGS = ("side", "n", "fewest_possible", "worst_mode", "least_error")
+studied = guide.studied
+
+
+def inspection(found: Inspection) -> dict[str, str]:
+    box, facts = dict(found.box or {}), guide.inspection(found)
+    nodes, spacing = (" × ".join(f"{x:g}" for x in box.pop(key)) for key in ("shape", "spacing"))
+    sides = ", ".join(f"{name} {wall}" for name, wall in box.pop("sides").items())
+    ranges = {name: "{:g} to {:g}".format(*ends) for name, ends in box.items()}
+    kept = facts if found.nyquist else {"points per wavelength": facts["points per wavelength"]}
+    return {"nodes": f"{nodes}, {spacing} apart", **ranges, "sides": sides, **kept}
+
+
+def remarks(result: BoxResult) -> list[str]:
+    return []
+
+
+def summary(result: BoxResult, output: Path) -> Report:
+    missed = "" if result.status == "ok" else " They do not meet tol."
+    lines = [
+        [
+            name,
+            str(side.n),
+            str(side.fewest_possible or "-"),
+            *map(number, (side.errors["worst_mode"], side.least_error)),
+        ]
+        for name, side in result.sides.items()
+    ]
+    field = f"Measure the field's error with  rkfd solve {shell(output)}"
+    if error := result.errors.get("field"):
+        field = f"The field's error is {error:.2e} for the worst point source found."
+    return [
+        Title(f"The box and its grids have {result.unknowns:,} unknowns.{missed}"),
+        Listing(SIDE_HEADINGS, lines),
+        "Those errors and bounds are for each side's Sommerfeld path.",
+        field,
+        guide.written_line(result, output),
+    ]
+
+
+def document(result: BoxResult) -> Tree:
+    keys = "n status seconds unknowns shape time_convention notes warnings errors"
+    sides = {name: guide.document(side) for name, side in result.sides.items()}
+    return members(result, keys) | {"sides": sides}
+
+
+def steps(result: BoxResult) -> Report:
+    axes = zip(result.problem.axes, result.shape, result.interior, strict=True)
+    lines = [[axis, str(size), str(part.start), str(part.stop - 1)] for axis, size, part in axes]
+    return [
+        *(x for name, side in result.sides.items() for x in (*guide.steps(side, f"{name}: "), "")),
+        Listing(["axis", "nodes", "model's first", "model's last"], lines),
+        "-o or --format exports each axis's steps and cells too.",
+    ]
+
+
+def tree(result: BoxResult) -> Tree:
+    axes = {
+        name: dict(zip(("steps", "cells"), result.steps(name), strict=True), first=part.start)
+        for name, part in zip(result.problem.axes, result.interior, strict=True)
+    }
+    sides = {name: guide.tree(side) for name, side in result.sides.items()}
+    return members(result, "n status time_convention errors") | {"sides": sides, "axes": axes}
+
+
+def rows(result: BoxResult) -> Rows:
+    parts = {name: (side.grid.primal, side.grid.dual) for name, side in result.sides.items()}
+    parts |= {axis: result.steps(axis) for axis in result.problem.axes}
+    return ["part", *guide.STEP_COLUMNS], [
+        [name, *row]
+        for name, pair in parts.items()
+        for row in guide.step_rows(*pair, result.time_convention)
+    ]
+
+
+def solved(solution: BoxSolution) -> tuple[Report, Tree]:
+    heading = Title(
+        f"{solution.unknowns:,} unknowns, factored in {solution.seconds:.2g} s. The field's error, "
+        "against much finer grids:"
+    )
+    keys = "error unknowns unknowns_uncompressed seconds notes errors status tol warnings"
+    return [heading, source_facts(solution)], members(solution, keys)

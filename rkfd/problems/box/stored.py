@@ -1,0 +1,83 @@
+"""A box as an HDF5 group: its sides, and its model."""
+
+import json
+from typing import Any
+
+import numpy as np
+
+from rkfd.exteriors.kinds import KINDS
+from rkfd.media.model import Model, NodeValues
+from rkfd.physics.domain import Below
+from rkfd.problems.box.problem import Box
+from rkfd.problems.box.result import BoxResult
+from rkfd.problems.guide.stored import read_grid, write_grid
+from rkfd.problems.stored import (
+    Entries,
+    Shared,
+    read_entries,
+    read_outcome,
+    read_posed,
+    write_entries,
+    write_outcome,
+)
+
+
+def box_entries(box: Box) -> Entries:
+    """All but the model's arrays."""
+    model = box.model
+    entries = {"shape": np.array(model.shape), "spacing": np.array(box.spacing), "kind": model.kind}
+    entries |= {
+        "scale": model.scale,
+        "tm": model.tm,
+        "discrete": box.discrete,
+        "walls": json.dumps(box.walls),
+    }
+    if below := box.below:
+        entries |= {"k_inf": below.k_inf, "density": below.density, "exterior": below.exterior.NAME}
+        entries |= below.exterior.entries(lambda: None)  # type: ignore[arg-type, return-value]
+    return entries
+
+
+def write_box(group: Any, result: BoxResult, written: Shared) -> None:
+    box = result.problem
+    write_outcome(group, result, 2, written)
+    group.attrs.update(
+        unknowns=result.unknowns, k_inf=result.sides["bottom"].k_inf if box.below else 0j
+    )
+    for name, side in result.sides.items():
+        write_grid(group.create_group(f"sides/{name}"), side, written)
+    write_entries(group.create_group("box"), box_entries(box), written)
+    for name, values in box.model.arrays.items():
+        # As it lies in memory: transposing a large model would take longer than the rest.
+        order, key = values.memory_order, f"model {id(values)}"
+        group[f"model/{name}"] = written.get(key, values.array.transpose(order))
+        written[key] = group[f"model/{name}"]
+        written[key].attrs["axes"] = "".join(box.axes[axis] for axis in order)
+
+
+def load_box(group: Any, name: str, loaded: Shared) -> BoxResult:
+    """`loaded` lets the frequencies of a sweep share one model."""
+    attrs, entries, arrays = group.attrs, read_entries(group["box"]), {}
+    for role, dataset in group["model"].items():
+        if dataset not in loaded:
+            order = np.argsort(["zyx".index(letter) for letter in dataset.attrs["axes"]])
+            loaded[dataset] = NodeValues(np.asarray(dataset[()]).transpose(order))
+        arrays[role] = loaded[dataset]
+    kind, shape, below = entries["kind"], tuple(entries["shape"].tolist()), None
+    model = Model(shape, kind, entries["scale"], attrs["time_convention"], arrays, entries["tm"])
+    if "exterior" in entries:
+        below = Below(
+            KINDS[entries["exterior"]].from_entries(entries), entries["k_inf"], entries["density"]
+        )
+    spacing, walls = tuple(entries["spacing"].tolist()), json.loads(entries["walls"])
+    box = Box(model, spacing, walls, entries["discrete"], below, **read_posed(group, name))
+    sides = {
+        side.name: read_grid(group["sides"][side.name], name, loaded) for side in box.open_sides
+    }
+    return BoxResult(sides, problem=box, **read_outcome(group))
+
+
+def all_entries(box: Box) -> Entries:
+    return box_entries(box) | {
+        f"model {k}": part.digest for k, part in sorted(box.model.arrays.items())
+    }

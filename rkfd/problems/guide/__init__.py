@@ -1,0 +1,1 @@
+"""A waveguide that is open at one end, at one frequency."""

@@ -1,0 +1,36 @@
+"""A stored grid, measured on another problem."""
+
+from typing import Any
+
+from rkfd.conventions import in_convention
+from rkfd.fitting.diagnostics import branch_notes, diagnose
+from rkfd.fitting.proof import proved_error
+from rkfd.fitting.target import Target
+from rkfd.problems.guide.fit import working_on
+from rkfd.problems.guide.problem import Problem
+from rkfd.problems.guide.result import Result, working_fraction
+from rkfd.problems.outcomes import Checked
+
+
+def check_guide(result: Result, problem: Problem) -> Checked:
+    with working_on(problem) as target:
+        measured = target.measure(working_fraction(result))
+        warnings, notes = diagnose(target), branch_notes(target.guide)
+        certificate = _verified(result, target)
+    k_inf = in_convention(complex(target.guide.k_inf), result.time_convention)
+    if result.problem and result.k_inf != k_inf:
+        notes.append(f"The grid was fitted with another k_inf, {result.k_inf:.7g}.")
+    name = target.settings.objective.replace("-", "_")
+    remedy = "Fit this config, or use `intervals` that cover both."
+    said = tuple(notes), tuple(warnings)
+    return Checked(measured.errors, name, measured.objective, remedy, *said, certificate)
+
+
+def _verified(result: Result, target: Target) -> dict[str, Any] | None:
+    """The stored certificate, with f, the spectrum and the singular value all found afresh."""
+    certificate = result.details.proof.certificate
+    if certificate is None or result.problem is None:
+        return None
+    bound, tol = proved_error(target, certificate), result.problem.settings.tol or 0.0
+    holds = result.fewest_possible == certificate.n + 1 and (certificate.n == 0 or bound > tol)
+    return {"n": certificate.n, "bound": bound, "tol": tol, "verified": holds}

@@ -1,0 +1,220 @@
+"""From a problem to a result."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from importlib import import_module
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.arrays import EPS
+from rkfd.conventions import in_convention
+from rkfd.exceptions import InputError, RkfdError
+from rkfd.fitting.analytic import analytic_for_tolerance, analytic_grid
+from rkfd.fitting.diagnostics import branch_notes, diagnose
+from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.proof import Proof
+from rkfd.fitting.settings import Settings
+from rkfd.fitting.target import Target
+from rkfd.fitting.verified import MeasuredGrid, fit_degree, fit_tolerance
+from rkfd.problems.guide.grid import Grid
+from rkfd.problems.guide.problem import Problem
+from rkfd.problems.guide.result import Details, Result
+from rkfd.progress import Progress, quiet, within_limit
+from rkfd.rational.arnoldi import Breakdown
+from rkfd.rational.continued_fraction import GRADED, ContinuedFraction
+from rkfd.rational.conversion import Outgrown
+from rkfd.rational.search import NOISE
+from rkfd.threads import single_thread
+
+FRESH_VECTORS = 3
+AMPLIFYING = 0.1  # of |f|: a gain that no error of the fit excuses
+HIDDEN_MODE = 1e-2  # an error that users would see in a field
+ILL_CONDITIONED = 1e4  # eigenvectors that can eat most of a usual tol
+
+
+@contextmanager
+def working_on(problem: Problem, progress: Progress = quiet) -> Iterator[Target]:
+    """The problem's target, with the problem named in any refusal that follows."""
+    try:
+        progress("finding the spectrum")
+        _ = problem.guide.spectrum  # an eigensolver does gain from threads
+        progress("evaluating the DtN function")
+        with single_thread():
+            yield Target(problem.guide, problem.settings)
+    except InputError as error:
+        raise InputError(f"{problem.name}: {error}") from None
+    except Outgrown:
+        raise InputError(
+            f"{problem.name}: the grid's cells would grow past the range of double precision. They "
+            "grow through layers in which a wave of the half-space's speed is evanescent. Move "
+            "the cut deeper, so that fewer such layers lie beyond it."
+        ) from None
+    except Breakdown as error:
+        raise RkfdError(f"{problem.name}: RKFIT broke down ({error}). Try a smaller n.") from None
+
+
+def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
+    settings, convention = problem.settings, problem.time_convention
+    if settings.training is not None:
+        import_module("scipy.fft")  # so that `seconds` leaves imports out
+    started = time.perf_counter()
+    with working_on(problem, progress) as target:
+        warnings = [*problem.warnings, *diagnose(target)]
+        grid = fit_target(target, settings, within_limit(settings.time_limit, started, progress))
+        errors = dict(grid.measured.errors)
+        if "operator_bound" in errors and problem.guide.transverse.modes:
+            errors["fresh"] = _fresh_error(target, grid.fraction)
+
+    fraction, notes = grid.fraction, [*problem.notes, *branch_notes(target.guide)]
+    error = grid.measured.objective
+    missed = settings.tol is not None and error > settings.tol
+    if missed:
+        warnings.append(_why_missed(target, grid))
+    elif grid.stopped:
+        warnings.append(f"The search ended early ({grid.stopped}), so a better grid may exist.")
+    if settings.n is not None and fraction.n < settings.n and not grid.stopped:
+        notes.append(_why_smaller(target, fraction.n, settings.n, error))
+    warnings += _grid_warnings(target, errors, grid.measured.gain)
+    warnings += _grading_warnings(fraction, errors["worst_mode"])
+    poles = None if grid.rough_poles is None else in_convention(grid.rough_poles, convention)
+    return Result(
+        Grid(in_convention(fraction.primal, convention), in_convention(fraction.dual, convention)),
+        errors,
+        "not_reached" if missed or (grid.stopped and settings.n) else "ok",
+        problem,
+        np.array(grid.history),
+        problem.guide.spectrum.route,
+        problem.guide.spectrum.condition,
+        time.perf_counter() - started,
+        tuple(notes),
+        tuple(warnings),
+        Details(grid.bits, poles, proof=grid.proof, stopped=grid.stopped),
+    )
+
+
+def fit_target(target: Target, settings: Settings, progress: Progress) -> MeasuredGrid:
+    _refuse_exact_resonance(target)
+    n, tol = settings.n, settings.tol or 0.0
+    if settings.method == "rkfit":
+        return fit_degree(target, n, progress) if n else fit_tolerance(target, tol, progress)
+    if n:
+        grid = analytic_grid(target, settings.method, n)
+    else:
+        grid = analytic_for_tolerance(target, settings.method, tol)
+    if not target.provable:
+        return grid
+    # The bounds are about every grid, so RKFIT's serve an analytic one too.
+    proof = Proof() if n else fit_tolerance(target, tol, progress).proof
+    same_size = fit_degree(target, grid.fraction.n, progress)
+    least = same_size.proof.least_error if same_size.fraction.n == grid.fraction.n else 0.0
+    return replace(grid, proof=replace(proof, least_error=least))
+
+
+def stored_problem(result: Result) -> Problem:
+    if result.problem is None:
+        raise InputError("this needs the waveguide, and a matrix-free result holds only its grid.")
+    return result.problem
+
+
+def layer_nodes(guide: Waveguide) -> int | None:
+    """How many nodes the layers take in the discrete scheme."""
+    return int(guide.exterior.extents.sum()) if guide.exterior.step else None
+
+
+def _fresh_error(target: Target, fraction: ContinuedFraction) -> float:
+    size = target.guide.size
+    count = FRESH_VECTORS if size < 1_000_000 else 1
+    return target.vector_error(fraction, np.random.default_rng(1729).standard_normal((size, count)))
+
+
+def _refuse_exact_resonance(target: Target) -> None:
+    if target.modes is None:
+        return
+    modes, sensitivity = target.modes, target.modes.sensitivity
+    huge = ~(np.abs(modes.values[sensitivity.modes]) < 1e13 * modes.floor.cap)
+    lost = sensitivity.modes[huge & (sensitivity.noise > 0.1)]
+    if len(lost):
+        raise InputError(
+            f"the eigenvalue {modes.points[lost[0]].real:.12g} lies on a pole of the DtN function "
+            "(a resonance of the layers), so the DtN map does not exist. Change the frequency or "
+            "a thickness slightly, or add loss."
+        )
+
+
+def _why_missed(target: Target, grid: MeasuredGrid) -> str:
+    n, measured, fewest = grid.fraction.n, grid.measured, grid.proof.fewest_possible or 0
+    tol, error = target.settings.tol or 0.0, measured.objective
+    if grid.stopped:
+        cause = f"The search ended early ({grid.stopped})."
+    elif fewest > limits.DEGREE:
+        cause = (
+            f"A lower bound proves that no grid of up to {limits.DEGREE} points, the limit, meets "
+            "it. Move the cut deeper into the layers, or ask for a larger tol."
+        )
+    elif error < NOISE:
+        cause = "That is the level of rounding in double precision; ask for a larger tol."
+    elif measured.errors.get("training", error) < min(tol, error / 10):
+        cause = "The training vector all but misses some modes; use `training: mean`."
+    elif target.intervals and len(narrow := target.intervals.too_narrow(margin=300)):
+        cause = f"The resonance at λ = {narrow[0]:.12g} is too narrow for double precision."
+    elif target.modes and target.modes.sensitivity.noise.max(initial=0) > tol / 10:
+        cause = (
+            "Rounding in an eigenvalue next to cutoff, or to a pole or zero of f, sets that level."
+        )
+    elif n > limits.DEGREE / 2 or error > 0.1:
+        cause = f"No grid of up to {limits.DEGREE} points, the limit, was found that does better."
+    else:
+        cause = "More points have stopped lowering the error; ask for a larger tol."
+    if measured.attainable < error / 2:
+        cause += f" Elsewhere the error is {measured.attainable:.2e}."
+    return f"tol = {tol:g} was not reached: the best grid has {n} points and {error:.2e}. {cause}"
+
+
+def _why_smaller(target: Target, n: int, wanted: int, error: float) -> str:
+    distinct = len(target.guide.spectrum.eigenvalues)
+    if not target.intervals and 2 * n >= distinct and error < 1e-10:
+        cause = f"it already matches all {distinct} distinct eigenvalues"
+    elif error < NOISE:
+        cause = "its error is already at the level of rounding"
+    else:
+        cause = "more points gave no better grid in double precision"
+    return f"The grid has fewer points than asked for, {n} in place of {wanted}: {cause}."
+
+
+def _grid_warnings(target: Target, errors: dict[str, float], gain: float) -> list[str]:
+    warnings = []
+    worst = errors["worst_mode"]
+    # Beside a side PML, modes with a trace of gain are to be expected.
+    allowed = (
+        AMPLIFYING if target.guide.exterior.sector > 0 else min(worst * (1 + 1e-6), AMPLIFYING)
+    )
+    if gain > allowed + 1e-13:
+        warnings.append(
+            f"The grid amplifies some mode: Im r has the sign of a source, by {gain:.1e} of |f|. "
+            + ("So has the exact map." if gain > worst else "Use more points.")
+        )
+    if not target.minimax and worst > max(HIDDEN_MODE, 100 * errors["l2"]):
+        warnings.append(
+            f"The l2 error hides a mode whose relative error is {worst:.1e}. "
+            "Use `objective: worst-mode` to hold every mode to the tolerance."
+        )
+    if target.guide.spectrum.condition > ILL_CONDITIONED:
+        warnings.append(
+            f"The eigenvectors' condition number is {target.guide.spectrum.condition:.1e}, so a "
+            "boundary field can see a far larger error than worst_mode: see operator_bound."
+        )
+    return warnings
+
+
+def _grading_warnings(fraction: ContinuedFraction, error: float) -> list[str]:
+    """Layers in which the half-space's own wave is evanescent make the cells grow as it does."""
+    if fraction.spread <= max(GRADED, (error / 10 / EPS) ** 2):
+        return []
+    return [
+        f"The grid's cells span a factor of {fraction.spread:.0e}, so a solver that does not scale "
+        "its matrix can lose the field to rounding. If you assemble from the steps, multiply the "
+        "rows and columns of the grid's node j by √|dual[0]/dual[j]|, as rkfd's matrices do."
+    ]

@@ -1,0 +1,94 @@
+"""From a config to a guide, and what it is fitted for."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.config.context import Context
+from rkfd.config.node import Node, at_most_one
+from rkfd.exteriors import kinds
+from rkfd.exteriors.branch import BRANCHES
+from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.settings import Settings
+from rkfd.problems.aim import read_aim
+from rkfd.problems.guide.operator_keys import read_transverse
+from rkfd.problems.guide.problem import Problem
+from rkfd.transverse.given_spectra import Intervals
+from rkfd.transverse.laplacian import Laplacian
+
+
+def read_settings(context: Context, guide: Waveguide) -> Settings:
+    fields, settings = context.fields, read_aim(context)
+    objective, method = settings.objective, settings.method
+    if method != "rkfit" and not guide.medium.is_homogeneous:
+        fields["method"].fail(
+            f"{method} is built on the square root, the DtN function of a homogeneous medium, and "
+            "this medium has layers or is curved. Use `method: rkfit`."
+        )
+    if objective != "l2":
+        context.refuse(("training",), "goes with `objective: l2`. Add that, or remove `training`.")
+    elif isinstance(guide.transverse, Intervals):
+        fields["objective"].fail("l2 needs the eigenvalues. With `intervals`, use worst-mode.")
+    return replace(settings, training=_training(context, guide))
+
+
+def _training(context: Context, guide: Waveguide) -> Array | None:
+    node, size = context.fields.get("training"), guide.transverse.size or 0
+    kind = "mean"
+    if node and isinstance(node.value, dict):
+        fields = node.fields(("point", "file", "variable"))
+        kind = at_most_one(fields, "point", "file") or node.fail("needs `point` or `file`.")
+        node = fields[kind] if kind == "point" or "variable" not in fields else node
+        if kind == "point" and "variable" in fields:
+            fields["variable"].fail("goes with `file`. Remove it.")
+    elif node and isinstance(node.value, np.ndarray | list):
+        kind = "file"
+    elif node:
+        kind = node.choice(("mean", "random", "{point: j}", "{file: FILE}"))
+    if kind != "random":
+        context.refuse(("seed",), "goes with `training: random`. Add that, or remove `seed`.")
+    if node is None or kind == "mean":
+        return None
+    if kind == "random":
+        seed = context.fields["seed"].integer(0, 2**53) if "seed" in context.fields else 0
+        return np.random.default_rng(seed).standard_normal(size)
+    if kind == "point":
+        vector = np.zeros(size)
+        vector[_point(node, guide)] = 1
+        return vector
+    vector = context.numbers(node)
+    if len(vector) != size or not vector.any():
+        node.fail(
+            f"has {len(vector):,} numbers. Give {size:,}, one for each point across the "
+            "guide, and not all zero."
+        )
+    return vector
+
+
+def _point(node: Node, guide: Waveguide) -> int:
+    """A flat index, or one index for each axis."""
+    transverse = guide.transverse
+    if not node.is_list:
+        return node.integer(0, (transverse.size or 0) - 1)
+    shape = [axis.points for axis in transverse.axes] if isinstance(transverse, Laplacian) else []
+    if not shape or len(shape) != len(node.value):
+        node.fail("give one index from 0, or a list with one for each axis of `N`.")
+    indices = [item.integer(0, points - 1) for item, points in zip(node.value, shape, strict=True)]
+    return int(np.ravel_multi_index(indices, shape))
+
+
+def read_guide(context: Context) -> Problem:
+    guide = context.known.guide if context.known else _waveguide(context)
+    return Problem(guide, settings=read_settings(context, guide))
+
+
+def _waveguide(context: Context) -> Waveguide:
+    fields = context.fields
+    stack, medium = kinds.read_exterior(context)
+    transverse = read_transverse(context, stack.k_inf, medium)
+    if "h" in fields and not context.uses_step:
+        fields["h"].positive()
+        context.notes.append("`h` has no effect here: nothing in this config is measured in steps.")
+    branch = fields["branch"].choice(BRANCHES) if "branch" in fields else None
+    return Waveguide(transverse, stack.k_inf, medium, branch)

@@ -1,0 +1,31 @@
+"""The guide, as a kind of problem."""
+
+from rkfd.problems.guide import report, stored
+from rkfd.problems.guide.check import check_guide
+from rkfd.problems.guide.convergence import study_convergence
+from rkfd.problems.guide.fit import fit_problem
+from rkfd.problems.guide.inspect import inspect_problem
+from rkfd.problems.guide.keys import read_guide
+from rkfd.problems.guide.problem import Problem
+from rkfd.problems.guide.result import Result
+from rkfd.problems.guide.solve import solve_guide
+from rkfd.problems.guide.stored_guide import guide_entries
+from rkfd.problems.protocol import Kind
+
+KIND = Kind(
+    name="guide",
+    types=(Problem, Result),
+    read=read_guide,
+    inspect=inspect_problem,
+    fit=fit_problem,
+    check=check_guide,
+    convergence=study_convergence,
+    solve=solve_guide,
+    entries=lambda problem: guide_entries(problem.guide),
+    format_version=stored.format_version,
+    write=stored.write_grid,
+    load=stored.read_grid,
+    report=report,
+    grids=lambda result: [result],
+    sweep_sizes=lambda problem: (0, len(problem.guide.medium.extents)),
+)

@@ -1,0 +1,201 @@
+"""A guide in words, in JSON and in the exports."""
+
+from dataclasses import asdict
+from itertools import zip_longest
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.conventions import in_convention
+from rkfd.fitting.metrics import error_floor
+from rkfd.problems.guide.fit import layer_nodes, stored_problem
+from rkfd.problems.guide.result import Result
+from rkfd.problems.guide.solve import Solution
+from rkfd.problems.outcomes import Convergence, Inspection
+from rkfd.problems.report import (
+    Item,
+    Listing,
+    Report,
+    Rows,
+    Title,
+    Tree,
+    error_facts,
+    members,
+    number,
+    points,
+    shell,
+)
+from rkfd.rational.partial_fractions import PartialFractions
+
+LISTED = 12  # resonances; more would not fit a line or two
+STEP_COLUMNS = ["j", "primal_real", "primal_imag", "dual_real", "dual_imag", "time_convention"]
+
+
+def inspection(found: Inspection) -> dict[str, str]:
+    poles = ", ".join(f"{pole:.8g}" for pole in found.resonances[:LISTED])
+    more = ", ... (--json lists all)" * (len(found.resonances) > LISTED)
+    facts = {
+        "modes": found.modes and f"{found.modes:,}",
+        "spectrum": " and ".join(f"[{a:.6g}, {b:.6g}]" for a, b in found.intervals),
+        "propagating": found.propagating is not None
+        and f"{found.propagating} in the half-space, {found.propagating_at_interface} at node 0",
+        "points per wavelength": found.points_per_wavelength
+        and f"{found.points_per_wavelength:.3g} at least",
+        "layer nodes": found.layer_nodes and f"{found.layer_nodes:,}",
+        "Nyquist count": f"{found.nyquist:.3g} points for the layers",
+        "spectral elements": f"{found.sem:.3g} points for the layers",
+        "resonances": f"{len(found.resonances):,} at λ = {poles}{more}" if poles else "none found",
+        "out of band": found.resonances_out_of_band
+        and f"{len(found.resonances_out_of_band):,} poles below -4/h², where there is no mode",
+    }
+    return {name: str(text) for name, text in facts.items() if text}
+
+
+def summary(result: Result, output: Path) -> Report:
+    guide = stored_problem(result).guide
+    nodes, modes = layer_nodes(guide), guide.transverse.size
+    replaced = guide.exterior.description
+    if len(guide.exterior.extents):
+        replaced = f"{f'{nodes:,} layer nodes' if nodes else 'the layers'} and {replaced}"
+    missed = "" if result.status == "ok" else " It does not meet tol."
+    heading = Title(f"A grid of {points(result.n)} replaces {replaced}.{missed}")
+    report: list[Item] = [heading, error_facts(result.errors)]
+    if proved := _proof_line(result):
+        report.append(f"Proved: {proved}")
+    report.append(f"Spectrum: {f'{modes:,} modes, ' if modes else ''}{result.route}.")
+    if result.k_inf:
+        k_inf = result.k_inf if result.k_inf.imag else result.k_inf.real
+        report.append(f"The grid is for A = T − k_inf², with k_inf = {k_inf:.15g}.")
+    if modes:
+        report.append(
+            "The grid holds for this operator only; for another, run  rkfd check "
+            f"{shell(output)} CONFIG"
+        )
+    return [*report, written_line(result, output)]
+
+
+def written_line(result: Any, output: Path) -> str:
+    return f"Wrote {output} under {result.time_convention}; the fit took {result.seconds:.2g} s."
+
+
+def _proof_line(result: Result) -> str | None:
+    """What is proved, and about which set."""
+    if result.problem is None or result.least_error is None:
+        return None
+    n, fewest, tol = result.n, result.fewest_possible, result.problem.settings.tol
+    where = result.problem.guide.spectrum.name
+    if fewest is None:
+        return (
+            f"{points(n)}; no grid of {n} has a worst_mode below {result.least_error:.2e} {where}."
+        )
+    if fewest == 1:
+        return f"{points(n)}; " + ("no grid is shorter." if n == 1 else "no lower bound is proved.")
+    gap = f"{fewest} to {n - 1} are" if fewest < n - 1 else f"{fewest} is"
+    left = f"; {gap} left open" if fewest < n else ""
+    return f"{points(n)}; no grid of {fewest - 1} can meet {tol:g} {where}{left}."
+
+
+def document(result: Result) -> Tree:
+    k_inf = None if result.k_inf is None else [result.k_inf.real, result.k_inf.imag]
+    return (
+        members(result, "n status errors fewest_possible least_error reflection_db seconds")
+        | {"time_convention": result.time_convention, "k_inf": k_inf}
+        | members(result, "route condition notes warnings")
+    )
+
+
+def steps(result: Result, name: str = "") -> Report:
+    pairs = enumerate(zip(result.grid.primal, result.grid.dual, strict=True))
+    lines = [[str(j), *(f"{z.real:.16e}{z.imag:+.16e}j" for z in pair)] for j, pair in pairs]
+    errors = ", ".join(f"{key} {number(value)}" for key, value in result.errors.items())
+    title = f"{name}{points(result.n)} under {result.time_convention}; {errors}"
+    return [title, Listing(["j", "primal: node j to j+1", "dual: cell of node j"], lines)]
+
+
+def tree(result: Result) -> Tree:
+    found = members(result, "n status time_convention errors" + " k_inf" * bool(result.problem))
+    return found | vars(result.grid) | members(result, "poles residues polynomial")
+
+
+def rows(result: Result) -> Rows:
+    return STEP_COLUMNS, step_rows(result.grid.primal, result.grid.dual, result.time_convention)
+
+
+def step_rows(primal: Array, dual: Array, convention: str) -> list[list[Any]]:
+    """An axis has one step more than it has cells."""
+    pairs = enumerate(zip_longest(primal.tolist(), dual.tolist()))
+    return [
+        [j, p.real, p.imag, *(("", "") if d is None else (d.real, d.imag)), convention]
+        for j, (p, d) in pairs
+    ]
+
+
+def solved(solution: Solution) -> tuple[Report, Tree]:
+    seconds = solution.seconds_uncompressed
+    uncompressed = "" if seconds is None else f", {seconds:.2g} s"
+    heading = f"A point source in {len(solution.x)} interior nodes along x, closed by the grid:"
+    cost = f"{solution.unknowns:,} unknowns, {solution.seconds:.2g} s ({solution.solver})"
+    facts = {
+        "error": f"{number(solution.error)}  of the interior field, against the exact closure",
+        "with the grid": cost,
+        "with the layers": f"{solution.unknowns_uncompressed:,} unknowns{uncompressed}",
+    }
+    keys = "error unknowns unknowns_uncompressed seconds notes solver seconds_uncompressed"
+    return [Title(heading), facts], members(solution, keys)
+
+
+def studied(study: Convergence, config: str) -> tuple[Report, list[Tree]]:
+    name, rows = study.objective.replace("-", "_"), study.rows
+    columns: dict[str, tuple[list[float | None], str]] = {
+        "worst_mode": ([row.worst_mode for row in rows], ""),
+        "least_error": ([row.least_error for row in rows], "no grid of n points does better."),
+        "l2": ([row.l2 for row in rows], ""),
+        "training": ([row.training for row in rows], "on the training vector."),
+        "test": ([row.test for row in rows], "on an independent random vector."),
+        str(study.competitor): (
+            [row.analytic[name] if row.analytic else None for row in rows],
+            f"the {name} of that analytic grid.",
+        ),
+        "rate": ([row.predicted for row in rows], "predicted for a homogeneous medium."),
+    }
+    if columns["training"][0] in (columns["worst_mode"][0], columns["l2"][0]):
+        del columns["training"]
+    shown = {key: pair for key, pair in columns.items() if any(x is not None for x in pair[0])}
+    lines = [
+        [
+            str(row.n) if row.points == row.n else f"{row.n} ({row.points})",
+            str(row.iterations),
+            *(number(values[index]) for values, _ in shown.values()),
+        ]
+        for index, row in enumerate(rows)
+    ]
+    documents = [asdict(row) for row in rows]
+    for row in documents:
+        if analytic := row.pop("analytic"):
+            row[str(study.competitor)] = analytic
+    heading = Title(f"RKFIT on {config}, objective {study.objective}:")
+    meanings = [f"{key}: {meaning}" for key, (_, meaning) in shown.items() if meaning]
+    return [heading, Listing(["n", "iter", *shown], lines), *meanings], documents
+
+
+def remarks(result: Result) -> list[str]:
+    """A word on poles and residues whose sum cancels so much that it is worse than the steps."""
+    guide = stored_problem(result).guide
+    spectrum = guide.spectrum
+    sampled = spectrum.eigenvalues[:: max(1, len(spectrum.eigenvalues) // 2000)]
+    points = np.concatenate([spectrum.eigenvalues[:2000], sampled, np.ravel(spectrum.intervals)])
+    if spectrum.contour:
+        points = spectrum.contour.at(spectrum.contour.places(4))
+    points = in_convention(points, result.time_convention)
+    steps = result(points)
+    fractions = PartialFractions(result.poles, result.residues, result.polynomial)
+    distances = np.abs(fractions.evaluate(points) - steps)
+    gap = float(np.max(distances / error_floor(spectrum, guide.medium).scales(points, steps)))
+    if gap <= max(1e-10, 0.01 * result.errors["worst_mode"]):
+        return []
+    return [
+        f"Summed in double precision, the poles and residues differ from the steps by {gap:.0e}. "
+        "The errors are those of the steps."
+    ]

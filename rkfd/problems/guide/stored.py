@@ -1,0 +1,101 @@
+"""One grid as an HDF5 group: the root of its own file, a sweep's entry, or a box's side."""
+
+from typing import Any
+
+import numpy as np
+
+from rkfd.conventions import in_convention
+from rkfd.fitting.proof import Certificate, Proof
+from rkfd.problems.guide.grid import Grid
+from rkfd.problems.guide.problem import Problem
+from rkfd.problems.guide.result import Details, Result
+from rkfd.problems.guide.stored_guide import guide_entries, guide_from, is_format_1
+from rkfd.problems.report import members
+from rkfd.problems.stored import (
+    Entries,
+    Shared,
+    read_entries,
+    read_outcome,
+    read_posed,
+    write_entries,
+    write_outcome,
+)
+from rkfd.rational.partial_fractions import PartialFractions
+
+
+def format_version(problem: Problem | None) -> int:
+    return 1 if problem is None or is_format_1(problem.guide) else 2
+
+
+def write_grid(group: Any, result: Result, written: Shared) -> None:
+    problem = result.problem
+    write_outcome(group, result, format_version(problem), written)
+    entries = {
+        "rkfd_version": result.details.version,
+        **members(result, "route condition poles residues polynomial"),
+        "precision_bits": result.details.bits,
+        "grid/primal": result.grid.primal,
+        "grid/dual": result.grid.dual,
+        "history": result.history[np.isfinite(result.history)],
+    }
+    if problem:
+        entries["k_inf"] = result.k_inf
+    entries |= _proof_entries(result.details, result.time_convention)
+    write_entries(group, entries, written)
+    if certificate := result.details.proof.certificate:
+        group["certificate"].attrs["n"] = certificate.n
+    if problem:
+        write_entries(group.create_group("waveguide"), guide_entries(problem.guide), written)
+
+
+def _proof_entries(details: Details, convention: str) -> Entries:
+    proof = details.proof
+    entries = {
+        "least_error": proof.least_error,
+        "fewest_possible": proof.fewest_possible,
+        "stopped": details.stopped or None,
+    }
+    if proof.certificate:
+        parts = vars(proof.certificate).items()
+        entries |= {f"certificate/{k}": in_convention(part, convention) for k, part in parts}
+    return {name: value for name, value in entries.items() if value is not None}
+
+
+def _read_proof(group: Any) -> Proof:
+    attrs, certificate = group.attrs, None
+    if "certificate" in group:
+        parts = (group["certificate"][name][()] for name in ("points", "weights", "poles"))
+        certificate = Certificate(*(in_convention(p, attrs["time_convention"]) for p in parts))
+    return Proof(
+        float(attrs["least_error"]) if "least_error" in attrs else None,
+        int(attrs["fewest_possible"]) if "fewest_possible" in attrs else None,
+        certificate,
+    )
+
+
+def read_grid(group: Any, name: str, loaded: Shared) -> Result:
+    attrs = group.attrs
+    grid = Grid(group["grid/primal"][()], group["grid/dual"][()])
+    steps = np.array([grid.primal, grid.dual], complex)
+    if steps.shape != (2, attrs["n"]) or not np.all(np.isfinite(steps) & (steps != 0)):
+        raise ValueError("the steps are not those of a grid")
+    problem = None
+    if "waveguide" in group:
+        guide = guide_from(read_entries(group["waveguide"]))
+        problem = Problem(guide, **read_posed(group, name))
+    fractions = PartialFractions(*(group[key][()] for key in ("poles", "residues", "polynomial")))
+    return Result(
+        grid,
+        problem=problem,
+        history=group["history"][()],
+        route=attrs["route"],
+        condition=float(attrs["condition"]),
+        **read_outcome(group),
+        details=Details(
+            int(attrs["precision_bits"]),
+            fractions=fractions,
+            version=attrs["rkfd_version"],
+            proof=_read_proof(group),
+            stopped=attrs.get("stopped", ""),
+        ),
+    )

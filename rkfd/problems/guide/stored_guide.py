@@ -1,0 +1,91 @@
+"""A waveguide as plain attributes and arrays, so that a result outlives its config's files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from rkfd.exteriors.kinds import KINDS
+from rkfd.fitting.guide import Transverse, Waveguide
+from rkfd.problems.stored import Entries
+from rkfd.transverse.contour import Contour
+from rkfd.transverse.given_spectra import Diagonal, Intervals, Open
+from rkfd.transverse.laplacian import Axis, Laplacian
+from rkfd.transverse.pencil import Pencil
+
+
+def guide_entries(guide: Waveguide) -> Entries:
+    medium = guide.medium
+    return {
+        "k_inf": complex(guide.k_inf),
+        **({} if medium.NAME == "flat" else {"exterior": medium.NAME}),
+        **({"branch": guide.branch} if guide.branch else {}),
+        **medium.entries(lambda: guide.spectrum),
+        **_transverse_entries(guide.transverse),
+    }
+
+
+def is_format_1(guide: Waveguide) -> bool:
+    """Whether the first release could have written this waveguide."""
+    medium, transverse = guide.medium, guide.transverse
+    bloch = isinstance(transverse, Laplacian) and any(axis.phase for axis in transverse.axes)
+    ordinary = medium.NAME == "flat" and getattr(medium, "behind", 1) == 1 and not bloch
+    ordinary &= not isinstance(transverse, Open)
+    return ordinary and not np.iscomplexobj(medium.densities) and bool(np.all(medium.densities > 0))
+
+
+def guide_from(entries: Mapping[str, Any]) -> Waveguide:
+    k_inf = complex(entries["k_inf"])
+    medium = KINDS[entries.get("exterior", "flat")].from_entries(entries)
+    return Waveguide(_transverse_from(entries, k_inf), k_inf, medium, entries.get("branch"))
+
+
+def _transverse_entries(transverse: Transverse) -> Entries:
+    if isinstance(transverse, Laplacian):
+        phases = np.array([axis.phase for axis in transverse.axes])
+        return {
+            "operator": "laplacian",
+            "points": np.array([axis.points for axis in transverse.axes]),
+            "steps": np.array([axis.step for axis in transverse.axes]),
+            "boundary": " ".join("-".join(axis.ends) for axis in transverse.axes),
+            **({"phases": phases} if phases.any() else {}),
+        }
+    if isinstance(transverse, Diagonal):
+        return {"operator": "eigenvalues", "eigenvalues": transverse.eigenvalues}
+    if isinstance(transverse, Intervals):
+        return {"operator": "intervals", "intervals": np.array(transverse.intervals)}
+    if isinstance(transverse, Open):
+        return {"operator": "path"} | vars(transverse.contour)
+    matrices = {"matrix": transverse.stiffness, "mass": transverse.mass}
+    return {"operator": "matrix"} | {
+        f"{name}_{part}": getattr(matrix, part)
+        for name, matrix in matrices.items()
+        if matrix is not None
+        for part in ("data", "indices", "indptr")
+    }
+
+
+def _transverse_from(entries: Mapping[str, Any], k_inf: complex) -> Transverse:
+    kind = entries["operator"]
+    if kind == "laplacian":
+        ends = [tuple(pair.split("-")) for pair in entries["boundary"].split()]
+        points, steps = entries["points"].tolist(), entries["steps"].tolist()
+        phases = entries.get("phases", np.zeros(len(points))).tolist()
+        return Laplacian(tuple(map(Axis, points, steps, ends, phases)), k_inf)
+    if kind == "eigenvalues":
+        return Diagonal(entries["eigenvalues"])
+    if kind == "intervals":
+        return Intervals(tuple(map(tuple, entries["intervals"].tolist())))
+    if kind == "path":
+        return Open(Contour(entries["legs"], entries["sign"]))
+    from scipy.sparse import csr_array
+
+    shape = 2 * (len(entries["matrix_indptr"]) - 1,)
+    matrices = [
+        csr_array(tuple(entries[f"{name}_{part}"] for part in ("data", "indices", "indptr")), shape)
+        for name in ("matrix", "mass")
+        if f"{name}_data" in entries
+    ]
+    for matrix in matrices:
+        matrix.check_format(full_check=True)
+    return Pencil(*matrices)

@@ -1,0 +1,63 @@
+"""What `inspect`, `check` and `convergence` find."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """Counts of modes include multiplicity, and are None for an operator given by intervals."""
+
+    modes: int | None
+    intervals: list[tuple[float, float]]  # the spectrum's real parts on each side of 0
+    propagating: int | None  # in the half-space
+    propagating_at_interface: int | None
+    points_per_wavelength: float | None
+    layer_nodes: int | None
+    nyquist: float
+    sem: float
+    resonances: list[float]
+    resonances_out_of_band: list[float]  # below −4/h², if the spectrum does not reach that far
+    route: str
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    box: dict[str, Any] | None = None  # `shape`, `spacing`, `sides`, and each array's range
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A stored result, measured on another problem."""
+
+    errors: dict[str, float]
+    judged: str  # the name of the error that `tol` applies to
+    error: float
+    remedy: str = "Fit this config."
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    certificate: dict[str, Any] | None = None  # its n, the bound worked out afresh, and `verified`
+
+
+@dataclass(frozen=True)
+class Row:
+    """The grid that `fit` gives for degree n. It has `points` ≤ n points."""
+
+    n: int
+    points: int
+    l2: float
+    worst_mode: float
+    reflection: float
+    training: float  # the error that the fit minimised
+    test: float | None  # on an independent random vector, where every mode is known
+    iterations: int
+    predicted: float | None  # the rate alone, for a real spectrum
+    analytic: dict[str, float] | None  # `l2` and `worst_mode` of the competitor
+    least_error: float | None = None  # no grid of n points has a smaller `worst_mode`
+
+
+@dataclass(frozen=True)
+class Convergence:
+    rows: tuple[Row, ...]
+    competitor: str | None  # "zolotarev" or "remez", for a homogeneous medium
+    objective: str
+    warnings: tuple[str, ...]
+    notes: tuple[str, ...] = ()

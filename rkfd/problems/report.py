@@ -1,0 +1,68 @@
+"""What the kinds of problem give the command line to print, and the words that they share."""
+
+import math
+import shlex
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+
+class Title(str):
+    """A line that stands out."""
+
+
+class Listing(NamedTuple):
+    headings: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+Item = str | Listing | dict[str, str]  # a dict lists facts by name
+Report = Sequence[Item]
+Tree = dict[str, Any]  # of scalars, arrays and trees, for JSON and the exports
+Rows = tuple[list[str], list[list[Any]]]  # the header and the rows of a CSV file
+
+_MEANINGS = {
+    "field": "relative, in the box, for the worst point source found",
+    "worst_mode": "the largest error of any mode",
+    "l2": "relative, in the 2-norm over the spectrum",
+    "training": "relative, on the training vector",
+    "reflection": "no mode propagates at the interface",
+    "operator_bound": "worst_mode times the eigenvectors' condition number",
+    "fresh": "relative, on fresh random vectors",
+}
+
+
+def error_facts(errors: Mapping[str, float]) -> dict[str, str]:
+    meanings = dict(_MEANINGS)
+    if (level := decibels(errors.get("reflection", 0))) is not None:
+        meanings["reflection"] = f"{level:.1f} dB, the largest for any propagating mode"
+    if "operator_bound" in errors and errors["worst_mode"]:
+        meanings["operator_bound"] += f", {errors['operator_bound'] / errors['worst_mode']:.3g}"
+    return {
+        key: f"{number(errors[key])}  {text}" for key, text in meanings.items() if key in errors
+    }
+
+
+def members(value: object, names: str) -> Tree:
+    return {name: getattr(value, name) for name in names.split()}
+
+
+def decibels(ratio: float) -> float | None:
+    return 20 * math.log10(ratio) if ratio > 0 else None
+
+
+def number(value: float | None) -> str:
+    return "-" if value is None else f"{value:.2e}"
+
+
+def points(count: int) -> str:
+    return f"{count:,} point{'s' * (count != 1)}"
+
+
+def shell(path: Path) -> str:
+    return shlex.quote(str(path))
+
+
+def source_facts(solution: Any) -> dict[str, str]:
+    pairs = zip(solution.sources, solution.errors, strict=True)
+    return {"source at " + ",".join(f"{x:g}" for x in place): number(e) for place, e in pairs}

@@ -1,0 +1,42 @@
+"""A stored result, held to a tolerance on another problem."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from rkfd.problems.kinds import as_result_for, kind_of
+from rkfd.problems.outcomes import Checked
+from rkfd.problems.protocol import Posed
+
+LARGEST_ERROR = 1e300  # JSON has no infinity
+
+
+@dataclass(frozen=True)
+class Verdict:
+    checked: Checked
+    tol: float | None
+    status: str  # "ok", "not_reached", or "not_judged" where there is no tol
+    sentence: str
+
+
+def judge(result: Any, problem: Posed) -> Verdict:
+    checked = kind_of(problem).check(as_result_for(problem, result), problem)
+    notes, tol = list(problem.notes), problem.settings.tol
+    if result.problem and result.problem.time_convention != problem.time_convention:
+        notes.append(
+            f"The grid is under {result.time_convention}; it was conjugated for this config."
+        )
+    notes += checked.notes
+    if tol is None and result.problem and (tol := result.problem.settings.tol):
+        notes.append("The config gives no tol, so the grid is held to the one it was fitted for.")
+    if tol is None:
+        status = "not_judged"
+        sentence = "It is not judged: neither the config nor the grid has a tol. Give --tol."
+    elif checked.error <= tol:
+        status, sentence = "ok", f"Its {checked.judged} error meets tol = {tol:g}."
+    else:
+        status = "not_reached"
+        sentence = f"Its {checked.judged} error misses tol = {tol:g}. {checked.remedy}"
+    errors = {name: min(value, LARGEST_ERROR) for name, value in checked.errors.items()}
+    warnings = (*problem.warnings, *checked.warnings)
+    checked = replace(checked, errors=errors, notes=tuple(notes), warnings=warnings)
+    return Verdict(checked, tol, status, sentence)

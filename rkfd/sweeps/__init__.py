@@ -1,0 +1,1 @@
+"""Many frequencies, on local workers or a cluster."""

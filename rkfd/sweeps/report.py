@@ -1,0 +1,32 @@
+"""A sweep in words and in JSON."""
+
+from typing import Any
+
+from rkfd.problems.kinds import kind_of
+from rkfd.problems.report import Listing, number
+from rkfd.results.sweep_result import Sweep
+
+SWEEP_HEADINGS = ("index", "frequency", "n", "worst_mode", "l2", "reflection", "status")
+
+
+def sweep_documents(sweep: Sweep) -> list[dict[str, Any]]:
+    failed = {i: {"status": "failed", "error": cause} for i, cause in sweep.failures.items()}
+    return [
+        {"frequency": float(sweep.frequencies[i])}
+        | (failed.get(i) or kind_of(r).report.document(r))
+        for i, r in enumerate(sweep.results)
+    ]
+
+
+def sweep_table(sweep: Sweep) -> Listing:
+    rows = [
+        [
+            str(index),
+            f"{entry['frequency']:.7g}",
+            str(entry.get("n", "-")),
+            *(number(entry.get("errors", {}).get(name)) for name in SWEEP_HEADINGS[3:6]),
+            entry["status"],
+        ]
+        for index, entry in enumerate(sweep_documents(sweep))
+    ]
+    return Listing(SWEEP_HEADINGS, rows)

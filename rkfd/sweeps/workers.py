@@ -1,0 +1,110 @@
+"""Run independent fits in this process, or in local processes."""
+
+import copy
+import os
+import signal
+import sys
+import threading
+import time
+from collections import deque
+from collections.abc import Generator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import suppress
+from dataclasses import is_dataclass, replace
+from typing import Any
+
+from rkfd import limits
+from rkfd.exceptions import RkfdError
+from rkfd.problems.guide.result import keep_fractions
+from rkfd.problems.kinds import kind_of
+from rkfd.problems.protocol import Posed
+from rkfd.problems.report import Tree
+from rkfd.progress import quiet
+from rkfd.threads import single_thread
+
+Outcome = Any  # a result, or the message of a failure
+Problems = dict[int, Posed]
+Outcomes = Generator[tuple[int, Outcome], None, None]
+
+ATTEMPTS = 3
+WATCH_SECONDS = 0.2  # between a worker's looks at its parent
+DIED = "the worker process died each time. It may have run out of memory; --jobs 1 shows more."
+
+
+def fit_one(problem: Posed) -> Outcome:
+    """The caller has the problem already, so only the result goes back, with its poles."""
+    try:
+        with single_thread():  # the workers are the parallelism
+            kind = kind_of(problem)
+            result = kind.fit(for_sending(problem), quiet)
+            for grid in kind.grids(result):
+                keep_fractions(grid)
+        return replace(result, problem=None)
+    except RkfdError as error:
+        return str(error)
+    except Exception as error:  # whatever it is, it must not lose the other frequencies
+        return f"{type(error).__name__}: {error}"
+
+
+def for_sending(problem: Posed) -> Posed:
+    """Without the config's files. Its parts are copies, so that what they cache is freed."""
+    parts: Tree = {k: copy.copy(part) for k, part in vars(problem).items() if is_dataclass(part)}
+    return replace(problem, origin=None, **parts)
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def run_locally(problems: Problems, jobs: int) -> Outcomes:
+    if jobs == 1 or len(problems) < 2:
+        yield from ((index, fit_one(problem)) for index, problem in problems.items())
+        return
+    jobs = min(jobs, limits.WINDOWS_WORKERS) if sys.platform == "win32" else jobs
+    waiting = deque(problems)
+    while waiting:
+        suspects = yield from _run_pool(problems, waiting, min(jobs, len(waiting)))
+        # A dead worker takes the whole pool with it. Rerun alone what was in it, to find the cause.
+        for index in suspects:
+            for _ in range(ATTEMPTS):
+                if not (yield from _run_pool(problems, deque([index]), 1)):
+                    break
+            else:
+                yield index, DIED
+
+
+def _run_pool(
+    problems: Problems, waiting: deque[int], jobs: int
+) -> Generator[tuple[int, Outcome], None, list[int]]:
+    """Work through `waiting`. If a worker dies, stop and return what was under way."""
+    # loky's workers do not import the caller's script, and can be sent the functions in it.
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(os.getpid(),))
+    running: dict[Future[Outcome], int] = {}
+    try:
+        with suppress(BrokenExecutor):
+            while waiting or running:
+                while waiting and len(running) < 2 * jobs:
+                    future = pool.submit(fit_one, for_sending(problems[waiting[0]]))
+                    running[future] = waiting.popleft()
+                for future in wait(running, return_when=FIRST_COMPLETED).done:
+                    if isinstance(error := future.exception(), BrokenExecutor):
+                        raise error
+                    cause = f"it could not be sent to a worker ({error}). Use one job."
+                    yield running.pop(future), cause if error else future.result()
+    finally:
+        pool.shutdown(kill_workers=bool(running))
+    return list(running.values())
+
+
+def _start_worker(parent: int) -> None:
+    """A worker leaves Ctrl-C to its parent, and ends if the parent is killed."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def end_with_parent() -> None:
+        while sys.platform == "win32" or os.getppid() == parent:
+            time.sleep(WATCH_SECONDS)
+        os._exit(1)
+
+    threading.Thread(target=end_with_parent, daemon=True).start()
