@@ -16,7 +16,8 @@ from rkfd.problems.guide.result import Result
 from rkfd.problems.kinds import kind_of
 from rkfd.problems.outcomes import Convergence, Inspection
 from rkfd.problems.reader import Source, config_of, load_problem
-from rkfd.problems.verdict import judge
+from rkfd.problems.report import members
+from rkfd.problems.verdict import Errors, judge
 from rkfd.progress import quiet
 from rkfd.results.result_file import check_result_output, read_file, write_result, write_sweep
 from rkfd.results.sweep_result import Sweep
@@ -178,9 +179,7 @@ def load_sweep(path: FileName) -> Sweep:
     return content
 
 
-def check(
-    result: Result | BoxResult | FileName, config: Source, **overrides: Any
-) -> dict[str, float]:
+def check(result: Result | BoxResult | FileName, config: Source, **overrides: Any) -> Errors:
     """Measure a result's grid on another config.
 
     Parameters
@@ -192,8 +191,9 @@ def check(
 
     Returns
     -------
-    dict
-        The errors there, by the names of `Result.errors`. For a box, the largest of any side.
+    Errors
+        A dict of the errors there, with `status`, `notes` and `warnings` as attributes. For a box,
+        the largest of any side, and `field` where that is measured.
 
     Raises
     ------
@@ -206,7 +206,10 @@ def check(
     >>> rkfd.check(rkfd.fit(config), config, N=53)["worst_mode"] > 1e-6
     True
     """
-    return judge(_as_result(result), load_problem(config, overrides)).checked.errors
+    verdict = judge(_as_result(result), load_problem(config, overrides))
+    errors = Errors(verdict.checked.errors)
+    vars(errors).update(members(verdict.checked, "notes warnings"), status=verdict.status)
+    return errors
 
 
 def convergence(config: Source, nmax: int = 25, **overrides: Any) -> Convergence:

@@ -22,3 +22,7 @@ class InputError(RkfdError, ValueError):
     ...     print(error)
     config: h: '-1' is not positive. Give a number above 0.
     """
+
+
+class OutOfMemory(RkfdError):
+    """A factorisation did not fit. Work that is only a check may go on without it."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from rkfd import limits
 from rkfd.arrays import Array, Sparse
-from rkfd.exceptions import InputError, RkfdError
+from rkfd.exceptions import InputError, OutOfMemory
 
 REFINEMENTS = 4
 SOLVED = 1e-13  # relative. What a refinement leaves is about the square of its correction
@@ -38,7 +38,7 @@ def _factor(matrix: Sparse, **options: Any) -> Any:
     from scipy.sparse import csc_matrix
     from scipy.sparse.linalg import splu
 
-    remedy = "Use a coarser mesh, or `operator: {intervals: ...}`, which needs no matrix."
+    remedy = "Use a coarser mesh; or for a guide `operator: {intervals: ...}`, with no matrix."
     if matrix.nnz > limits.MATRIX_ENTRIES:
         raise InputError(
             f"a matrix of {matrix.nnz:,} entries is past the limit of {limits.MATRIX_ENTRIES:,} "
@@ -46,9 +46,11 @@ def _factor(matrix: Sparse, **options: Any) -> Any:
         )
     try:
         return splu(csc_matrix(matrix), **options)
-    except (MemoryError, SystemError):  # its 32-bit counts overflow in the same two ways
-        raise RkfdError(
-            f"the LU factors of a matrix of {matrix.shape[0]:,} rows do not fit. {remedy}"
+    except (MemoryError, SystemError, RuntimeError) as error:
+        if "singular" in str(error):  # each of its other failures is one of memory
+            raise
+        raise OutOfMemory(
+            f"the LU factors of a matrix of {matrix.shape[0]:,} rows do not fit in memory. {remedy}"
         ) from None
 
 

@@ -2,12 +2,17 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 
 import scipy.linalg  # noqa: F401  Its BLAS must be loaded before the controller looks for it.
-from threadpoolctl import ThreadpoolController
+import threadpoolctl
 
-_CONTROLLER = ThreadpoolController()
+_BLAS = threadpoolctl.ThreadpoolController().select(user_api="blas")
+# Under OpenMP each thread has a limit of its own. Any other limit is the whole process's.
+_OWN = _BLAS.select(threading_layer="openmp")
+_SHARED = _BLAS.select(
+    filepath=[lib.filepath for lib in _BLAS.lib_controllers if lib not in _OWN.lib_controllers]
+)
 _LOCK = threading.Lock()
 _LIMIT = ExitStack()
 _holders = 0
@@ -15,14 +20,17 @@ _holders = 0
 
 @contextmanager
 def single_thread() -> Iterator[None]:
-    """The limit is the whole process's, so the first caller sets it and the last one lifts it."""
+    """The first caller sets the shared limit, and the last one lifts it, in whichever thread."""
     global _holders
     with _LOCK:
         if _holders == 0:
-            _LIMIT.enter_context(_CONTROLLER.limit(limits=1, user_api="blas"))
+            _LIMIT.enter_context(_SHARED.limit(limits=1))
+            # From 3.8, threadpoolctl ignores every other thread until this one lets go.
+            getattr(threadpoolctl.OpenBLASController, "clear_controlling_thread", lambda: None)()
         _holders += 1
     try:
-        yield
+        with _OWN.limit(limits=1) if _OWN.lib_controllers else nullcontext():
+            yield
     finally:
         with _LOCK:
             _holders -= 1

@@ -214,3 +214,28 @@ def graded_layer(k_min, count):
         * np.exp(rate * (j - count))
         * -np.expm1(-((j / (0.3 * count)) ** 6))
     )
+
+
+def judged_channel(seed, scale=1):
+    """The true field error over tol, for a long box with slow channels by an open side."""
+    random = np.random.default_rng(seed)
+    rows, columns = int(scale * random.integers(60, 110)), int(scale * random.integers(1100, 2400))
+    velocity = (
+        random.uniform(2500, 3500)
+        + random.uniform(0, 3) * np.arange(rows)[:, None]
+        + np.zeros(columns)
+    )
+    box, nodes = {"top": random.choice(["open", "dirichlet", "neumann"])}, [(rows // 2, 0)]
+    for _ in range(random.integers(1, 3)):
+        gap, thickness = random.integers(1, 9), random.integers(2, 8)
+        start = columns // 3 * (random.random() < 0.3)
+        drift = 1 + random.choice([0, 0.2]) * np.linspace(0, 1, columns - start)
+        velocity[-gap - thickness : -gap, start:] = random.uniform(1400, 2300) * drift
+        nodes += [(rows - gap - 1 - thickness // 2, x) for x in (start, columns // 2, columns - 1)]
+    if random.random() < 0.5:
+        box["density"] = 0.31 * velocity**0.25
+    config = {"h": 10, "frequency": random.uniform(8, 22), "tol": 10 ** random.uniform(-7, -3)}
+    config["box"], nodes = box | {"velocity": velocity}, np.array([*nodes, (rows - 1, 0)])
+    result = rkfd.fit(config, verify=False)
+    exact = classical_fields(config, nodes, graded_layer(1e-4, 150), 150)
+    return field_error(result.solve(10 * nodes), exact) / config["tol"]

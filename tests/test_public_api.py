@@ -38,7 +38,7 @@ MEMBERS = {
     "BoxResult": "sides errors status problem seconds notes warnings n time_convention shape unknowns interior steps matrix solve",
     "Grid": "primal dual n scales stiffness mass block",
     "Problem": "time_convention config name notes warnings matrices eigenvalues dtn apply_dtn",
-    "Result": "grid errors status problem history route condition seconds notes warnings n k_inf fewest_possible least_error time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",
+    "Result": "grid errors status problem history route condition seconds notes warnings n k_inf density fewest_possible least_error time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",
     "ShiftedOperator": "size product shifted_solve",
     "Sweep": "frequencies results failures reused",
 }
@@ -47,9 +47,9 @@ INSIDE = {"Problem": "guide settings origin", "Result": "details"}
 FLAGS = {
     "init": "-o --output --list --force --json",
     "inspect": "--json",
-    "fit": "-o --output -n --tol --objective --method --time-limit --force --json",
+    "fit": "-o --output -n --tol --objective --method --time-limit --verify --force --json",
     "grid": "--side --format -o --output --frequency --index --force --json",
-    "check": "--tol --frequency --index --json",
+    "check": "--tol --verify --frequency --index --json",
     "convergence": "--nmax --objective --csv --plot --force --json",
     "solve": "--source -o --plot --frequency --index --force --json",
     "plot": "-o --output --only --frequency --index --force --json",

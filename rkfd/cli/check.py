@@ -17,12 +17,14 @@ from rkfd.problems.report import Title, decibels, error_facts, members, points
     metavar="T",
     help="The error to hold the grid to. Default: the config's, or else the grid's.",
 )
+@options.verify
 @options.frequency_choice
 @options.as_json
 def command(
     file: Path,
     config: Path,
     tol: str | None,
+    verify: bool | None,
     frequency: float | None,
     index: int | None,
     as_json: bool,
@@ -35,14 +37,16 @@ def command(
     from rkfd.problems.verdict import judge
 
     result, chosen = options.read_one(file, frequency, index)
-    other = Config(config).with_keys({"tol": tol})
+    other = Config(config).with_keys({"tol": tol, "verify": verify})
     if chosen is not None and not ("k_inf" in other.fields and "halfspace" not in other.fields):
         other = other.at_frequency(chosen)
         tell([f"The grid is for the frequency {chosen:.7g}, so the config is taken there."])
     verdict = judge(result, other.problem())
     tell(verdict.checked.notes, verdict.checked.warnings)
     if as_json:
-        found = members(verdict, "status tol") | members(verdict.checked, "errors certificate")
+        found = members(verdict, "status tol") | members(
+            verdict.checked, "errors certificate notes warnings"
+        )
         level = decibels(verdict.checked.errors.get("reflection", 0))
         print_json({"n": result.n, **found, "reflection_db": level})
     else:

@@ -10,7 +10,7 @@ from typing import NoReturn
 import click
 
 from rkfd.cli import check, convergence, fit, grid, init, inspect, plot, solve, sweep
-from rkfd.cli.terminal import printable
+from rkfd.cli.terminal import SPELLED_OUT, printable
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.version import __version__
 
@@ -38,7 +38,7 @@ def main() -> None:
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwinding removes temporary files
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors=SPELLED_OUT)
     try:
         status = rkfd.main(prog_name="rkfd", standalone_mode=False)
         sys.stdout.flush()
@@ -52,7 +52,10 @@ def main() -> None:
     except RkfdError as error:
         _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except MemoryError:
-        _fail("out of memory. Use fewer modes, or `operator: {intervals: ...}`.", 1)
+        _fail(
+            "out of memory. Use fewer modes or nodes, or a guide's `operator: {intervals: ...}`.",
+            1,
+        )
     except OSError as error:
         _fail(f"{error.filename or 'output'}: {error.strerror or error}.", 1)
     except Exception as error:

@@ -25,6 +25,11 @@ side = click.option(
     type=click.Choice(["top", "bottom", "front", "back", "left", "right"]),
     help="In a box: just this side's grid.",
 )
+verify = click.option(
+    "--verify/--no-verify",
+    default=None,
+    help="Measure a box's field whatever it costs, or never. Default: if it takes a few seconds.",
+)
 result_output = click.option(
     "-o", "--output", type=FILE, default="out.h5", show_default=True, help="The result file."
 )
@@ -34,7 +39,7 @@ def settings(command: Command) -> Command:
     command = click.option(
         "--time-limit", metavar="SECONDS", help="End each search then, and keep its best grid."
     )(command)
-    command = objective(command)
+    command = objective(verify(command))
     command = click.option("--tol", metavar="T", help="The error to reach with the fewest points.")(
         command
     )

@@ -1,5 +1,6 @@
 """Printing. Users' text goes out as text: no markup, and no control characters."""
 
+import codecs
 import json
 import signal
 import sys
@@ -13,7 +14,24 @@ import click
 from rkfd.problems.report import Item, Listing, Report, Title
 from rkfd.progress import Progress, Stop
 
+SPELLED_OUT = "rkfd-spelled-out"
+_SPELLINGS = str.maketrans(
+    dict(zip("−–─×·′µ", "---x*'u", strict=True))
+    | {"≤": "<=", "≥": ">=", "²": "^2", "³": "^3", "…": "...", "ᴴ": "^H"}
+    | {"λ": "lambda", "ρ": "rho", "π": "pi", "κ": "kappa", "σ": "sigma", "α": "alpha"}
+    | {"√": "sqrt ", "∇": "nabla ", "ω": "omega", "ε": "eps", "ψ": "psi", "½": "1/2"}
+)
 QUIET_SECONDS = 5  # between lines of progress in a log
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """For a terminal whose code page lacks a symbol. Any other character shows as an escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(_SPELLINGS)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+codecs.register_error(SPELLED_OUT, _spell_out)
 
 
 def printable(text: str) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 
 from rkfd.arrays import EPS, Array
 from rkfd.config.context import Context
+from rkfd.media.gradient import Gradient, gradient_from
 from rkfd.media.stack import Stack
 from rkfd.transverse.spectrum import Spectrum
 
@@ -31,7 +32,11 @@ class Exterior:
     extents: Array = field(default_factory=_none)
     offsets: Array = field(default_factory=_none)  # c = k_inf² − k²
     densities: Array = field(default_factory=_none)
+    gradient: Gradient | None = None  # the medium itself, where the layers only outline it
     sector: float = 0.0  # where a root is continued across its cut; see `branch.root`
+    by_mode: Callable[[Array], Array] | None = (
+        None  # a sector for each λ, where modes run backwards
+    )
 
     @classmethod
     def read(cls, context: Context, stack: Stack) -> "Exterior | None":
@@ -49,6 +54,9 @@ class Exterior:
         taken out, and its phase is known only up to whole turns.
         """
         return self.dtn(points), np.zeros(len(points))
+
+    def sectors(self, points: Array) -> Array | float:
+        return self.by_mode(points) if self.by_mode else self.sector
 
     def extended_dtn(self, points: Array) -> Array | None:
         """f in the precision of `points`, which are long doubles, if this kind can give that."""
@@ -140,17 +148,18 @@ class Exterior:
     def entries(self, spectrum: Callable[[], Spectrum]) -> dict[str, Any]:
         """What the result file keeps. The spectrum is found only if it is asked for."""
         # A default is left out, so that ordinary layers are stored as in format 1.
-        return {
+        return (self.gradient.entries() if self.gradient else {}) | {
             item.name: value
             for item in fields(self)
             if isinstance(value := getattr(self, item.name), np.ndarray)
             or item.name == "step"
-            or value != item.default
+            or (value != item.default and item.name != "gradient")
         }
 
     @classmethod
     def from_entries(cls, entries: Mapping[str, Any]) -> "Exterior":
-        return cls(**{name: entries[name] for name in cls.__dataclass_fields__ if name in entries})
+        stored = {name: entries[name] for name in cls.__dataclass_fields__ if name in entries}
+        return cls(**stored, gradient=gradient_from(entries))
 
 
 def layer_fields(columns: Sequence[Array]) -> dict[str, Any]:

@@ -9,7 +9,7 @@ NEARLY_REAL = 0.1  # |Im λ|/|λ|. A side PML leaves up to 4e-3 in a guided mode
 CLEAR_GAIN = 0.01  # a larger −Im λ/|λ| than any such PML explains
 
 
-def root(points: Array, sector: float = 0.0) -> Array:
+def root(points: Array, sector: Array | float = 0.0) -> Array:
     """√λ with Re ≥ 0, the bounded solution. On the cut it is the limit from Im λ > 0.
 
     With a positive `sector` it is continued from above as far as −Im λ = sector·|λ|, so that
@@ -17,11 +17,11 @@ def root(points: Array, sector: float = 0.0) -> Array:
     """
     points = points + 0.0j if np.iscomplexobj(points) or np.any(points < 0) else points
     roots = np.sqrt(points)  # adding 0j above has turned an imaginary −0.0 into +0.0
-    return np.where(is_continued(points, sector), -roots, roots) if sector else roots
+    return np.where(is_continued(points, sector), -roots, roots) if np.any(sector) else roots
 
 
-def is_continued(points: Array, sector: float) -> Array:
-    beyond = points.imag < 0 if sector > 0 else points.imag >= 0
+def is_continued(points: Array, sector: Array | float) -> Array:
+    beyond = np.where(sector > 0, points.imag < 0, (points.imag >= 0) & (sector < 0))
     return beyond & (points.real < 0) & (np.abs(points.imag) <= abs(sector) * np.abs(points))
 
 

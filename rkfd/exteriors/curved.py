@@ -11,6 +11,7 @@ from rkfd.config.context import Context
 from rkfd.config.node import at_most_one
 from rkfd.exteriors.base import Exterior, amplifies, layer_fields
 from rkfd.exteriors.bessel import carried, evanescent_order, evanescent_slope, hankel_slope
+from rkfd.exteriors.propagator import State, gradient_dtn, gradient_phase
 from rkfd.exteriors.recurrence import CHUNK, DECAY, check_work, in_ascending_order
 from rkfd.exteriors.resonances import past_surface_waves, plasmon_bound
 from rkfd.media.layers import joined_layers
@@ -60,6 +61,7 @@ class Curved(Exterior):
             shift=stack.k_inf**2,
             behind=stack.relative_density,
             wall=stack.wall or "",
+            gradient=stack.gradient(context),
         )
         if exterior.arguments[0] > LARGEST_ARGUMENT:
             node.fail(
@@ -85,9 +87,26 @@ class Curved(Exterior):
         return np.maximum.accumulate(own[::-1])[::-1]
 
     def dtn(self, points: Array) -> Array:
+        if self.gradient:
+            return gradient_dtn(self.gradient, self._under, points, (self.radius, self.dimension))
         return in_ascending_order(lambda ascending: self._sweep(ascending)[0], points)
 
+    def _under(self, points: Array) -> State:
+        """The flux through the whole shell, and the field, where the shells end."""
+        if self.wall:
+            return np.array([self.wall != "neumann"]), np.array([self.wall == "neumann"])
+        outer, shift = float(self._radii[-1]), self.shift
+        ratio, outside = (
+            outer / self.radius,
+            Curved(radius=outer, dimension=self.dimension, shift=shift),
+        )
+        admittance = outside.dtn((points + shift) / ratio**2 - shift) / self.behind
+        return ratio ** (self.dimension - 1) * admittance, np.ones(1)
+
     def dtn_and_phase(self, points: Array) -> tuple[Array, Array]:
+        if self.gradient:
+            shell, top = (self.radius, self.dimension), self.smooth_above
+            return self.dtn(points), gradient_phase(self.gradient, self._under, points, top, shell)
         order = np.argsort(points.real)
         values, phases = self._sweep(points[order])
         return values[np.argsort(order)], phases[np.argsort(order)]

@@ -7,7 +7,7 @@ e = (m12, m13, m34) and o = (m14, m23), with e′ = F·o and o′ = G·e; m24 = 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +16,7 @@ from rkfd.arrays import Array
 from rkfd.config.context import Context
 from rkfd.exteriors.base import Exterior, amplifies, layer_fields
 from rkfd.exteriors.branch import root
+from rkfd.exteriors.propagator import State, as_fluid, as_solid, gradient_dtn, gradient_phase
 from rkfd.exteriors.recurrence import THICK_LAYER, check_work, highest_to_reach, in_ascending_order
 from rkfd.exteriors.resonances import past_surface_waves
 from rkfd.media.layers import joined_layers
@@ -26,8 +27,6 @@ SOLID_LAYER = 3 * THICK_LAYER
 THIN = 0.5  # below this |(p + s)·d|, a series replaces differences that cancel
 SERIES_TERMS = 8  # which reach rounding at THIN
 NEAR_CUTOFF = 0.1  # of |4ps| over |p² − s²|
-
-State = tuple[Array, ...]  # (vertical displacement, normal stress) in a fluid; e and o in a solid
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,10 +67,17 @@ class Elastic(Exterior):
             shift=stack.k_inf**2,
             shear=np.append(shear, stack.below.shear_k**2 if stack.below else 0j),
             wall=stack.wall or "",
+            gradient=stack.gradient(context),
         )
 
     def dtn(self, points: Array) -> Array:
+        if self.gradient:
+            return gradient_dtn(self.gradient, self._under, points)
         return in_ascending_order(self._sorted_dtn, points)
+
+    def _under(self, points: Array) -> State:
+        with np.errstate(all="ignore"):
+            return self._bottom(points + self.shift, points, 1.0, len(self.extents))
 
     def _sorted_dtn(self, points: Array) -> Array:
         reached = np.searchsorted(points.real, highest_to_reach(self), "right")
@@ -83,6 +89,10 @@ class Elastic(Exterior):
         return values
 
     def dtn_and_phase(self, points: Array) -> tuple[Array, Array]:
+        if self.gradient:
+            return self.dtn(points), gradient_phase(
+                self.gradient, self._under, points, self.smooth_above
+            )
         check_work(len(points) * len(self.shear) * SOLID_LAYER)
         return self._march(points + 0j, len(self.extents), with_phase=True)
 
@@ -96,15 +106,15 @@ class Elastic(Exterior):
                 layer = points + offsets[j], densities[j], self.extents[j]
                 if self.shear[j]:
                     solid = _Solid(t, layer[0], self.shift - offsets[j], self.shear[j], layer[1])
-                    state, rate = solid.crossed(_as_solid(state), layer[2])
+                    state, rate = solid.crossed(as_solid(state), layer[2])
                 else:
-                    state, rate = _cross_fluid(_as_fluid(state), *layer)
+                    state, rate = _cross_fluid(as_fluid(state), *layer)
                 if with_phase or j % 4 == 3:  # against overflow
                     size = sum(np.abs(part) for part in state)
                     state = tuple(part / size for part in state)
                     if with_phase:
                         logarithm += np.log(size) + 1j * layer[2] * rate.imag
-            displacement, stress = _as_fluid(state)
+            displacement, stress = as_fluid(state)
             return densities[0] * displacement / stress, logarithm + np.log(
                 stress[: len(logarithm)]
             )
@@ -138,7 +148,8 @@ class Elastic(Exterior):
         ratios = np.abs((self.shift - np.append(self.offsets, 0))[solid] / self.shear[solid])
         loading = densities[~solid].max() / densities[solid]
         scholte = np.max(np.abs(self.shear[solid]) * (2 + loading) / (1 - ratios))
-        return past_surface_waves(self, max(float(scholte), self.deepest_well + abs(self.shift)))
+        outline = replace(self, gradient=None)
+        return past_surface_waves(outline, max(float(scholte), self.deepest_well + abs(self.shift)))
 
     @property
     def branch_points(self) -> tuple[float, ...]:
@@ -154,19 +165,6 @@ class Elastic(Exterior):
     @property
     def description(self) -> str:
         return "the wall" if self.wall else super().description
-
-
-def _as_fluid(state: State) -> State:
-    """Of a solid's two solutions, the one with no shear stress."""
-    return state if len(state) == 2 else (-state[4], state[2])
-
-
-def _as_solid(state: State) -> State:
-    """Beside the fluid's solution, the solid may slip."""
-    if len(state) == 5:
-        return state
-    zero = np.zeros_like(state[0])
-    return state[0], zero, zero, state[1], zero
 
 
 def _cross_fluid(state: State, p2: Array, density: float, d: float) -> tuple[State, Array]:

@@ -8,6 +8,7 @@ import numpy as np
 from rkfd.arrays import EPS, Array
 from rkfd.config.context import Context
 from rkfd.exteriors.base import Exterior, amplifies, layer_fields
+from rkfd.exteriors.propagator import State, gradient_dtn, gradient_phase
 from rkfd.exteriors.recurrence import halfspace_dtn, in_ascending_order, layered_dtn, sweep
 from rkfd.exteriors.resonances import past_surface_waves, plasmon_bound, real_poles
 from rkfd.media.layers import joined_layers
@@ -21,6 +22,7 @@ class Flat(Exterior):
     NAME = "flat"
 
     behind: complex = 1.0
+    scale: complex = 1.0  # of f, so that it is −u′ in a medium of another density before the cut
 
     @classmethod
     def read(cls, context: Context, stack: Stack) -> Exterior | None:
@@ -30,18 +32,33 @@ class Flat(Exterior):
         # A last layer like the half-space is part of it.
         kept = len(extents) - bool(len(extents) and offsets[-1] == 0 and densities[-1] == behind)
         columns = extents[:kept], offsets[:kept], densities[:kept]
-        return cls(step=step, behind=behind, **layer_fields(columns))
+        gradient = None if step else stack.gradient(context)
+        return cls(step=step, behind=behind, gradient=gradient, **layer_fields(columns))
 
     def dtn(self, points: Array) -> Array:
-        if self.is_homogeneous:
-            return self._halfspace(points).astype(complex)
-        return in_ascending_order(partial(layered_dtn, self, self.load, self.behind), points)
+        if self.gradient:
+            values = gradient_dtn(self.gradient, self._under, points)
+        elif len(self.extents) == 0:
+            values = self._halfspace(points).astype(complex)
+        else:
+            values = in_ascending_order(partial(layered_dtn, self, self.load, self.behind), points)
+        return values if self.scale == 1 else self.scale * values
+
+    def _under(self, points: Array) -> State:
+        return self.load(points), np.ones(1)
 
     def dtn_and_phase(self, points: Array) -> tuple[Array, Array]:
-        return sweep(self, self.load, self.behind, points + 0j, with_phase=True)
+        if self.gradient:
+            return self.dtn(points), gradient_phase(
+                self.gradient, self._under, points, self.deepest_well
+            )
+        values, phases = sweep(self, self.load, self.behind, points + 0j, with_phase=True)
+        return self.scale * values, phases
 
     def extended_dtn(self, points: Array) -> Array | None:
-        return sweep(self, self.load, self.behind, points + 0j)[0]
+        if self.gradient:
+            return None
+        return self.scale * sweep(self, self.load, self.behind, points + 0j)[0]
 
     def load(self, points: Array) -> Array:
         """The admittance behind the layers."""
@@ -50,7 +67,11 @@ class Flat(Exterior):
 
     def _halfspace(self, points: Array) -> Array:
         # With a negative density, the wave that carries power out has its phase running in.
-        sector = self.sector or (-1e-300 if self.behind.real < 0 else 0.0)
+        sector = (
+            self.sectors(points)
+            if self.by_mode
+            else self.sector or -1e-300 * (self.behind.real < 0)
+        )
         return halfspace_dtn(points, points.real.dtype.type(self.step), sector)
 
     @property
@@ -63,7 +84,7 @@ class Flat(Exterior):
 
     @property
     def first_density(self) -> complex:
-        return self.behind if self.is_homogeneous else super().first_density
+        return self.scale * (super().first_density if len(self.extents) else self.behind)
 
     @property
     def is_sturmian(self) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from rkfd.arrays import EPS, Array
 from rkfd.config.context import Context
 from rkfd.conventions import CONVENTIONS, in_convention
-from rkfd.exceptions import InputError
+from rkfd.exceptions import InputError, RkfdError
 from rkfd.exteriors.base import Exterior
 from rkfd.media.stack import Stack
 from rkfd.transverse.spectrum import Spectrum, nearest
@@ -64,7 +64,7 @@ class Function(Exterior):
         # Complex, so that a root of λ < 0 is no NaN; the zero's sign marks the lossy side.
         given = in_convention(points + 0.0j, self.convention)
         with np.errstate(all="ignore"):
-            values = np.asarray(self.function(given.copy()))
+            values = self._call(given)
         if values.shape != points.shape or values.dtype.kind not in "iufc":
             raise InputError(
                 f"dtn: for {len(points):,} points it returned {values.dtype} values of the shape "
@@ -76,6 +76,27 @@ class Function(Exterior):
                 "the whole spectrum; scaled special functions avoid overflow."
             )
         return in_convention(values.astype(complex), self.convention)
+
+    def _call(self, points: Array) -> Array:
+        """A function that takes only one number at a time, as cmath's do, is given each in turn."""
+        try:
+            try:
+                if len(points) > 1:
+                    return np.asarray(self.function(points.copy()))
+                # NumPy would let an array of one pass for a number.
+                return np.atleast_1d(self.function(points.repeat(2)))[:1]
+            except InputError:
+                raise
+            except (TypeError, ValueError):
+                pass
+            return np.array([self.function(point) for point in points.tolist()])
+        except RkfdError:
+            raise
+        except Exception as error:
+            raise InputError(
+                f"dtn: it raised {type(error).__name__} ({error}). It must take an array of "
+                "complex λ, or one complex λ, and return f for each, as np.sqrt does."
+            ) from error
 
     @property
     def singular_below(self) -> float:

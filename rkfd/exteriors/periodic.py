@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rkfd import limits
 from rkfd.arrays import Array, real_if_possible
 from rkfd.config.context import Context
 from rkfd.exteriors.base import Exterior, amplifies, layer_fields
@@ -41,6 +42,7 @@ class Periodic(Flat):
         densities = real_if_possible(np.nan_to_num(listed.densities, nan=1.0))
         period = joined_layers(listed.extents(context, step, depth), listed.offsets, densities)
         layers = layer_fields([np.concatenate(pair) for pair in zip(cover, period, strict=True)])
+        layers["gradient"] = None if step else stack.gradient(context)
         return cls(step=step, behind=period[2][0].item(), period=len(period[0]), **layers)
 
     def load(self, points: Array) -> Array:
@@ -53,20 +55,18 @@ class Periodic(Flat):
         return admittance if np.iscomplexobj(points) or not self.is_lossless else admittance.real
 
     def _bloch_admittance(self, points: Array) -> Array:
-        admittance, openness = self._eigenvector(self._transfer(points))
+        admittance, openness = self._eigenvector(points)
         near = np.flatnonzero(openness < NEARLY_CLOSED)
         if len(near):
             admittance[near], openness[near] = self._eigenvector(
-                self._transfer(points[near].astype(np.clongdouble))
+                points[near].astype(np.clongdouble)
             )
         closed = np.flatnonzero(openness < CLOSED)
         if len(closed):
             # At ±I every vector is an eigenvector. The limit is extrapolated from the lossy side.
             size = np.abs(points[closed]) + np.abs(self.offsets).max() + self._length**-2
-            nudge = np.clongdouble(-1e-8j if self.sector < 0 else 1e-8j) * size
-            first, second = (
-                self._eigenvector(self._transfer(points[closed] + j * nudge))[0] for j in (1, 2)
-            )
+            nudge = np.clongdouble(1e-8j) * np.where(self.sectors(points[closed]) < 0, -size, size)
+            first, second = (self._eigenvector(points[closed] + j * nudge)[0] for j in (1, 2))
             admittance[closed] = 2 * first - second
         return admittance
 
@@ -96,18 +96,18 @@ class Periodic(Flat):
             field, flux = field / size, flux / size
         return np.concatenate([field, flux])
 
-    def _eigenvector(self, transfer: Array) -> tuple[Array, Array]:
-        """Its flux over field, and how far the matrix is from a multiple of I."""
-        a, b, c, d = transfer
+    def _eigenvector(self, points: Array) -> tuple[Array, Array]:
+        """Of the transfer matrix: its flux over field, and how far that is from a multiple of I."""
+        (a, b, c, d), sector = self._transfer(points), self.sectors(points)
         mean, half_gap = (a + d) / 2, (a - d) / 2
         discriminant = half_gap**2 + b * c
         root = np.sqrt(discriminant)
         # The sign of the Bloch phase does not tell which way the power flows; the flux does.
-        slope = max(abs(self.sector), LOSSLESS)
+        slope = np.maximum(np.abs(sector), LOSSLESS)
         passing = (discriminant.real < 0) & (
             np.abs(discriminant.imag) <= slope * np.abs(discriminant)
         )
-        outgoing = (root * b.conj()).imag * (-1 if self.sector < 0 else 1) > 0
+        outgoing = (root * b.conj()).imag * np.where(sector < 0, -1, 1) > 0
         root = np.where(np.where(passing, outgoing, (root * mean.conj()).real >= 0), root, -root)
         cancels = np.abs(root - half_gap) < np.abs(root + half_gap)
         scale = abs(self.behind) * self._length  # of field over flux
@@ -174,6 +174,12 @@ def _whole_steps(context: Context, period: LayerList, step: float) -> LayerList:
         node.fail(
             f"the period is {nodes[0]:.9g} steps long, so its nodes never repeat. Give `points`, "
             "choose an h that divides the period, or use `scheme: continuous`."
+        )
+    if max(nodes[whole[0]], (whole[0] + 1) * len(thicknesses)) > limits.LAYER_NODES:
+        node.fail(
+            f"its nodes repeat only after {whole[0] + 1} periods of {len(thicknesses):,} layers, "
+            f"past the limit of {limits.LAYER_NODES:,} nodes or layers. List one period, with no "
+            "`repeat`: the stack goes on for ever as it is."
         )
     columns = thicknesses, period.offsets, period.densities, period.shear
     return LayerList(node, *(np.tile(column, whole[0] + 1) for column in columns))

@@ -18,13 +18,15 @@ Load = Callable[[Array], Array]
 """The admittance behind the last layer. In the discrete scheme it has that node's whole cell."""
 
 
-def halfspace_dtn(points: Array, step: float, sector: float = 0.0) -> Array:
+def halfspace_dtn(points: Array, step: float, sector: Array | float = 0.0) -> Array:
     """√λ·√(1 + h²λ/4). As two roots, it is the bounded solution below −4/h² too."""
     roots = root(points, sector)
     if not step:
         return roots
     stretch = 1 + step * step / 4 * (points + 0.0j if np.iscomplexobj(roots) else points)
-    return (np.where(stretch.real < 0, root(points), roots) if sector else roots) * np.sqrt(stretch)
+    if np.any(sector):
+        roots = np.where(stretch.real < 0, root(points), roots)
+    return roots * np.sqrt(stretch)
 
 
 def in_ascending_order(function: Callable[[Array], Array], points: Array) -> Array:

@@ -30,6 +30,7 @@ class Walled(Flat):
             return None
         step = read_step(context)
         layers = layer_fields(joined_layers(*stack.layers(context, step)[:3]))
+        layers["gradient"] = None if step else stack.gradient(context)
         return cls(step=step, behind=layers["densities"][-1].item(), wall=stack.wall, **layers)
 
     def load(self, points: Array) -> Array:

@@ -1,5 +1,7 @@
 """The DtN function on a path: adaptive samples to fit, and fresh points to check."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rkfd import limits
@@ -13,6 +15,7 @@ from rkfd.transverse.spectrum import Spectrum
 
 MESH_PER_LEG, SAMPLES_PER_LEG = 37, 6  # coprime, so that the check is on other points than the fit
 MESH_CHANGE, SAMPLE_CHANGE = 0.03, 0.3  # of f, between neighbouring points
+FIRST_MODES = 150  # of those off the path; any other that the fit misses is added
 FINEST = 1e-9  # of a leg
 MOST_POINTS = 250 * limits.DEGREE
 
@@ -27,44 +30,59 @@ class ContourTarget:
         following = (self.mesh[1:] + self.mesh[:-1])[steps > 0] / 2
         self._places = np.union1d(self.contour.places(SAMPLES_PER_LEG), following)
         self._peaks = (np.empty(0), np.empty(0))
+        self._modes = self.contour.modes[:: 1 + len(self.contour.modes) // FIRST_MODES]
+        self._mode_errors = np.empty(0)
 
     def samples(self) -> Samples:
-        return self.samples_at(self.contour.at(self._places))
+        return self.samples_at(np.append(self.contour.at(self._places), self._modes))
 
     def samples_at(self, points: Array) -> Samples:
-        values = self.exterior.dtn(points)
-        return Samples(points, values, 1 / self.floor.scales(points, values), minimax=True)
+        values, weights = self.exterior.dtn(points), self.contour.weights(points)
+        if len(self.contour.modes):  # these take the root that decays, unless they only propagate
+            off = np.isin(points, self.contour.modes)
+            values[off] = replace(self.exterior, sector=0.0).dtn(points[off])
+            weights = np.where(off, 1.0, weights)
+        return Samples(points, values, weights / self.floor.scales(points, values), minimax=True)
 
     def members(self, points: Array) -> Array:
         sizes = np.abs(points) + np.abs(self.contour.legs[:, 2]).max()
-        return np.where(self.contour.distances(points) <= 64 * EPS * sizes, points, np.nan)
+        held = self.contour.distances(points) <= 64 * EPS * sizes
+        return np.where(held | np.isin(points, self.contour.modes), points, np.nan)
 
     def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
         places, errors = self.error_curve(fraction)
         peaks = local_maxima(errors)
         self._peaks = places[peaks], errors[peaks]
+        self._mode_errors = self._errors(fraction, self.contour.modes)
+        worst = float(np.max(self._mode_errors, initial=errors.max()))
         points = self.contour.at(self.mesh)
         values, fitted = self.exterior.dtn(points), fraction.evaluate(points)
         return {
-            "worst_mode": float(errors.max()),
+            "worst_mode": worst,
             "l2": float(np.linalg.norm(fitted - values) / np.linalg.norm(values)),
             "reflection": largest_reflection(self.exterior, points, values, fitted),
-            "attainable": float(errors.max()),
+            "attainable": worst,
             "gain": 0.0,  # off the spectrum, the sign of Im r says nothing
         }
 
     def add_missed(self, level: float) -> bool:
-        (places, errors), before = self._peaks, len(self._places)
+        (places, errors), before = self._peaks, len(self._places) + len(self._modes)
         self._places = np.union1d(self._places, places[errors > level])
-        return len(self._places) > before
+        worst = np.argsort(-self._mode_errors)[:FIRST_MODES]
+        missed = self.contour.modes[worst[self._mode_errors[worst] > level]]
+        self._modes = np.union1d(self._modes, missed)
+        return len(self._places) + len(self._modes) > before
 
     def error_curve(self, fraction: ContinuedFraction) -> tuple[Array, Array]:
         def errors_at(places: Array) -> Array:
-            exact = self.samples_at(self.contour.at(places))
-            errors = exact.errors(fraction.evaluate(exact.points) - exact.values)
-            return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
+            return self._errors(fraction, self.contour.at(places))
 
         return zoomed(errors_at, self.mesh, errors_at(self.mesh), np.empty(0), fraction.n)
+
+    def _errors(self, fraction: ContinuedFraction, points: Array) -> Array:
+        exact = self.samples_at(points)
+        errors = exact.errors(fraction.evaluate(points) - exact.values)
+        return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
 
     def _resolved(self, places: Array) -> tuple[Array, Array]:
         """Bisect wherever f changes quickly. Also returns that change across each gap."""

@@ -6,15 +6,17 @@ import numpy as np
 
 from rkfd.arrays import EPS, Array
 from rkfd.conventions import SIGN_OF_LOSS
-from rkfd.exteriors.branch import is_continued
+from rkfd.exteriors.branch import NEARLY_REAL, is_continued
+from rkfd.exteriors.function import Function
 from rkfd.exteriors.resonances import poles_above
-from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.guide import NO_FLUX, Waveguide
 from rkfd.fitting.metrics import chord_radius
 from rkfd.fitting.mode_target import ModeTarget
 from rkfd.fitting.target import Target
 from rkfd.transverse.laplacian import Laplacian
 
 NEAR_CUTOFF = 1e-4  # of the largest k²
+STRONGEST = 15  # evanescent modes to look at: a resonance may turn the sign of one or two
 NEAR_POLE = 15.0  # times the usual size of f
 SHAKY = 1e-8  # of f: rounding that shows at a usual tol, and so marks a narrow resonance
 
@@ -39,7 +41,7 @@ def diagnose(target: Target) -> list[str]:
     guide = target.guide
     if target.contour:  # the box has its own
         return []
-    found = [_gain(guide), _coarse_step(guide), _narrow_resonances(target)]
+    found = [_gain(guide), _coarse_step(guide), _narrow_resonances(target), _growing_root(guide)]
     if target.modes:
         found += [_near_cutoff(guide, target.modes), _near_pole(guide, target.modes)]
     return [text for text in found if text]
@@ -53,6 +55,11 @@ def _background(guide: Waveguide) -> float:
 def branch_notes(guide: Waveguide) -> list[str]:
     """Which root was taken, where that is not the bounded one."""
     points, exterior = guide.spectrum.eigenvalues, guide.exterior
+    if guide.directions is not None and (count := int(np.sum(guide.directions < 0))):
+        return [
+            f"{count:,} mode(s) are backward: uᴴMu < 0, so their power runs against their phase. "
+            "The power decides their root. This takes K and M to have the sign of −∇²u − k²u."
+        ]
     if not exterior.sector or guide.branch:
         return []
     points = points[points.real <= exterior.deepest_well]
@@ -82,12 +89,31 @@ def _gain(guide: Waveguide) -> str | None:
         )
     if not np.iscomplexobj(points):
         return None
-    growing = is_continued(points, 1.0) & ~is_continued(points, guide.exterior.sector or 1e-300)
+    sector = guide.exterior.sector or 1e-300
+    if guide.directions is not None:
+        points = points.real + 1j * guide.directions * points.imag
+        sector = NO_FLUX if guide.branch else NEARLY_REAL
+    growing = is_continued(points, 1.0) & ~is_continued(points, sector)
     if not growing.any():
         return None
     return (
         f"{growing.sum():,} propagating mode(s) have gain, in a spectrum that has loss on the "
         "whole. They take the bounded root, which is incoming. `branch: outgoing` takes the other."
+    )
+
+
+def _growing_root(guide: Waveguide) -> str | None:
+    """Far above every resonance, any passive exterior has f near +√λ."""
+    if not isinstance(guide.exterior, Function) or guide.exterior.known_at is not None:
+        return None
+    spectrum = guide.spectrum
+    points = np.append(spectrum.eigenvalues, np.ravel(spectrum.intervals) + 1j * spectrum.loss)
+    highest = points[points.real > points.real.max() / 2][-STRONGEST:]
+    if len(highest) == 0 or np.mean((values := guide.exterior.dtn(highest)).real < 0) <= 0.5:
+        return None
+    return (
+        f"Your `dtn` has Re f = {values.real.min():.3g} for the most evanescent modes, so they "
+        "grow away from the cut. f is −u′(0)/u(0), which is near +√λ there. Check its root."
     )
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from rkfd.transverse.given_spectra import Diagonal, Intervals, Open
 from rkfd.transverse.laplacian import Laplacian
 from rkfd.transverse.modes import Modes
 from rkfd.transverse.pencil import Pencil
-from rkfd.transverse.spectrum import Spectrum, shifted
+from rkfd.transverse.spectrum import Spectrum, nearest, shifted
 
+NO_FLUX = 1e-7  # of a mode's energy: rounding leaves this in a complex mode, which carries none
 Transverse = Laplacian | Diagonal | Intervals | Open | Pencil
 
 
@@ -28,6 +29,9 @@ class Waveguide:
     k_inf: complex
     medium: Exterior  # as the config gives it; `exterior` has the branch chosen
     branch: str | None = None
+    density: complex | None = (
+        1.0  # in which f is −u′/u, in the user's unit; None if it is not known
+    )
 
     @property
     def shift(self) -> complex:
@@ -35,15 +39,39 @@ class Waveguide:
 
     @cached_property
     def exterior(self) -> Exterior:
+        if self.directions is not None:
+            width = {"outgoing": 1.0, "bounded": NO_FLUX}.get(self.branch or "", NEARLY_REAL)
+            sign = -1 if self.amplifies and not self.branch else 1
+            sectors = partial(
+                _of_nearest, self.spectrum.eigenvalues, sign * width * self.directions
+            )
+            return replace(self.medium, by_mode=sectors)
         sector = self._sector()
         return replace(self.medium, sector=sector) if sector else self.medium
+
+    @cached_property
+    def directions(self) -> Array | None:
+        """Where the mass has both signs: which way each mode's power flows beside its phase.
+
+        It is 1 for a forward mode, −1 for a backward one, and 0 for one that carries no power.
+        """
+        if not isinstance(self.transverse, Pencil) or self.transverse.mass_shares is None:
+            return None
+        every, points = self.eigenvalues(), self.spectrum.eigenvalues
+        order = np.argsort(every)
+        shares = self.transverse.mass_shares[order][nearest(every[order], points)]
+        flux = (np.exp(0.5j * np.angle(-points + 0j)) * shares).real  # Im(f·uᴴMu), for Im f > 0
+        return np.sign(flux) * (np.abs(flux) > NO_FLUX) * (points.real < 0)
 
     @cached_property
     def amplifies(self) -> bool:
         """Whether the spectrum as a whole is on the side of gain."""
         if self.transverse.hermitian:
             return self.shift.imag > 0
-        return is_on_the_side_of_gain(self.spectrum.eigenvalues, self.spectrum.multiplicities)
+        points, counts = self.spectrum.eigenvalues, self.spectrum.multiplicities
+        if self.directions is not None:  # loss moves a backward mode the other way
+            points = points.real + 1j * self.directions * points.imag
+        return is_on_the_side_of_gain(points, counts)
 
     def _sector(self) -> float:
         """Nearly real propagating modes all take one root: that of the spectrum's own side."""
@@ -98,3 +126,7 @@ class Waveguide:
         modes = self.modes()
         factors = function(self.eigenvalues())
         return modes.synthesise(np.transpose(factors * modes.analyse(vectors).T))
+
+
+def _of_nearest(eigenvalues: Array, values: Array, points: Array) -> Array:
+    return values[nearest(eigenvalues, points)]

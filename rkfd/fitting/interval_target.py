@@ -96,7 +96,9 @@ class IntervalTarget:
             "l2": l2,
             "reflection": largest_reflection(self.exterior, points, values, fitted),
             "attainable": float(attainable.max()),
-            "gain": largest_amplification(self.exterior, fitted[usable], scales[usable]),
+            "gain": largest_amplification(
+                self.exterior, points[usable], fitted[usable], scales[usable]
+            ),
         }
 
     def add_missed(self, level: float) -> bool:

@@ -64,10 +64,12 @@ def propagates_at_interface(exterior: Exterior, points: Array) -> Array:
     return (local < 0) & (exterior.step**2 * local > -4)
 
 
-def largest_amplification(exterior: Exterior, fitted: Array, scales: Array) -> float:
+def largest_amplification(exterior: Exterior, points: Array, fitted: Array, scales: Array) -> float:
     """How far Im(r/ρ₀) falls below zero, in the units of `worst_mode`. A passive closure has 0."""
     if (turn := abs(exterior.first_density) / exterior.first_density) != 1:
         fitted = turn * fitted
+    if exterior.by_mode:
+        fitted = np.sign(exterior.by_mode(points)) * fitted
     return float(np.nan_to_num(np.max(-fitted.imag / scales, initial=0.0)))
 
 
@@ -77,7 +79,7 @@ def largest_reflection(exterior: Exterior, points: Array, exact: Array, fitted: 
     if len(waves) == 0:
         return 0.0
     local = shifted(points[waves], -complex(exterior.first_offset))
-    own = halfspace_dtn(local, exterior.step, exterior.sector)
+    own = halfspace_dtn(local, exterior.step, exterior.sectors(points[waves]))
     exact, fitted = exact[waves], fitted[waves]
     with np.errstate(all="ignore"):
         change = np.abs(2 * own * (exact - fitted) / ((own + exact) * (own + fitted)))

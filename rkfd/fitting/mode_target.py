@@ -94,7 +94,7 @@ class ModeTarget:
             distances[np.isnan(distances)] = np.inf
             self._distances[part] = np.maximum(self._distances[part], distances)
             reflection = max(reflection, largest_reflection(self.exterior, points, values, fitted))
-            gain = largest_amplification(self.exterior, fitted, self.scales(part))
+            gain = largest_amplification(self.exterior, points, fitted, self.scales(part))
             amplification = max(amplification, gain)
         if len(self.sensitivity.modes):
             self._allow_for_rounding(fraction)

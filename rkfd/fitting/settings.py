@@ -19,3 +19,4 @@ class Settings:
     method: str = "rkfit"
     training: Array | None = None
     time_limit: float | None = None  # in seconds
+    verify: bool | None = None  # whether to measure a box's field; None leaves it to the cost

@@ -127,7 +127,7 @@ def parse_env(text: str, name: str) -> Table:
         lines,
         [f"the config's frequency is used, not the file's {frequency:g} Hz"],
         [f"{name}: {what}." for what, present in unhonoured.items() if present],
-        interpolation="squared-slowness" if options[0] == "N" else "linear",
+        power=2 if options[0] == "N" else -1,
         shear=True,
         wall=_WALLS.get(end[0]),
         loss_per_hertz=options[2] in "MN",

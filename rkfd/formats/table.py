@@ -38,7 +38,7 @@ class Table:
     warnings: list[str] = field(default_factory=list)
     cut_off: bool = False  # the last value is shorter than the others, with no line end after it
     indexed: bool = False  # the first column is the depth, whatever its name
-    interpolation: str = "linear"
+    power: int = 0  # of the complex slowness, if it is that which is linear between rows
     shear: bool = False  # whether S speeds are used unasked
     wall: str | None = None  # under the last row
     loss_per_hertz: bool = False  # the columns `1/qp` and `1/qs` are to be divided by the frequency

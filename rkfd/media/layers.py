@@ -26,3 +26,9 @@ def node_counts(thicknesses: Array, step: float) -> Array:
     ends = np.cumsum(thicknesses, dtype=np.longdouble).astype(float) / step
     # An interface within rounding of a node is on that node.
     return np.diff(np.ceil(ends * (1 - 1e-11)), prepend=0.0)
+
+
+def divided(edges: Array, pieces: Array) -> Array:
+    """The edges, with each gap cut into so many equal pieces."""
+    ends = np.append(0, np.cumsum(pieces))
+    return np.interp(np.arange(ends[-1] + 1), ends, edges)

@@ -4,6 +4,7 @@ import math
 import os
 import re
 from numbers import Number
+from typing import Any
 
 import numpy as np
 
@@ -134,7 +135,11 @@ def _array(
             source.fail("expected rows of numbers, all of one length.")
     if not isinstance(source.value, str | os.PathLike):
         Request(is_model=True).check_dense(np.shape(source.value))
-        return np.array(source.value), "the array", None  # a copy, which the caller cannot change
+        return (
+            np.array(_dense(source.value, "the array")),
+            "the array",
+            None,
+        )  # a copy, which the caller cannot change
     path, request = (
         context.path(source),
         Request(context.variable(source, fields.get("variable")), True),
@@ -144,7 +149,7 @@ def _array(
         if "dtype" in fields:
             fields["dtype"].fail(f"is for raw binary, and {path.name} states its own. Remove it.")
         array = segy.read(path, request) if is_segy else read_array(path, request)
-        array = array.toarray() if hasattr(array, "toarray") else array
+        array = _dense(array, str(path))
         if (
             shape
             and array.size == math.prod(shape)
@@ -160,6 +165,15 @@ def _array(
             f"{{file: {path.name}, shape: [500, 174], axes: xz}}."
         )
     return raw.read(path, shape, _dtype(fields.get("dtype"))), path.name, ""
+
+
+def _dense(array: Any, name: str) -> Array:
+    if hasattr(array, "toarray") and array.nnz < math.prod(array.shape):
+        raise InputError(
+            f"{name}: it is sparse, with values at {array.nnz:,} of its {math.prod(array.shape):,} "
+            "nodes. A model needs one at every node."
+        )
+    return array.toarray() if hasattr(array, "toarray") else array
 
 
 def _dtype(node: Node | None) -> np.dtype[np.generic]:

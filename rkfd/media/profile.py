@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.media.layers import node_counts
+from rkfd.media.layers import divided, node_counts
 from rkfd.media.materials import lossy
 
 ON_NODE = 1e-6  # of a step: a file in another unit has its depths rounded
+SKIN = 1e-12  # of a slice: too thin for a gradient to show across it
 GAUSS = 0.5 + 0.5 * np.array([-(0.6**0.5), 0, 0.6**0.5]), np.array([5, 8, 5]) / 18
 
 
@@ -16,9 +17,14 @@ GAUSS = 0.5 + 0.5 * np.array([-(0.6**0.5), 0, 0.6**0.5]), np.array([5, 8, 5]) / 
 class Materials:
     velocity: Array
     density: Array
-    loss: Array  # 1/q; times the frequency, where the profile's `Loss` is per hertz
+    loss: Array  # 1/q
     shear: Array  # the S speed, or 0 in a fluid
     shear_loss: Array
+
+    def wave_numbers(self, frequency: float) -> tuple[Array, Array]:
+        """Of P and S waves; 0 for S in a fluid."""
+        omega, shear = 2 * np.pi * frequency, np.where(self.shear > 0, self.shear, np.inf)
+        return lossy(omega / self.velocity, self.loss), lossy(omega / shear, self.shear_loss)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,24 +44,20 @@ class Profile:
     loss: Loss | None = None
     shear: Array | None = None
     shear_loss: Loss | None = None
-    in_squared_slowness: bool = False  # it is 1/velocity² that is linear
+    power: int = 0  # if set, this power of the complex slowness is linear, loss and all
 
     @property
     def slowest(self) -> float:
         speeds = np.append(self.velocity, [] if self.shear is None else self.shear)
         return float(speeds[speeds > 0].min())
 
-    def wave_numbers(self, frequency: float, materials: Materials) -> tuple[Array, Array]:
-        """Of P and S waves; 0 for S in a fluid."""
-        scales = (
-            frequency if loss and loss.per_hertz else 1 for loss in (self.loss, self.shear_loss)
-        )
-        loss, shear_loss = (
-            a / b for a, b in zip((materials.loss, materials.shear_loss), scales, strict=True)
-        )
-        shear = np.where(materials.shear > 0, materials.shear, np.inf)
-        omega = 2 * np.pi * frequency
-        return lossy(omega / materials.velocity, loss), lossy(omega / shear, shear_loss)
+    def at(self, frequency: float) -> "Profile":
+        """With any loss that is given for each metre turned into 1/q."""
+        losses = [
+            Loss(loss.values / frequency, False) if loss and loss.per_hertz else loss
+            for loss in (self.loss, self.shear_loss)
+        ]
+        return replace(self, loss=losses[0], shear_loss=losses[1])
 
     def just_below(self, depths: Array) -> Materials:
         slack = 1e-11 * float(np.max(np.abs(depths), initial=0))  # rounding in top + j·h
@@ -68,22 +70,31 @@ class Profile:
         def between(column: Array) -> Array:
             return column[above] + share * (column[below] - column[above])
 
-        def speed(column: Array) -> Array:
-            if not self.in_squared_slowness or not column.all():
-                return between(column)
-            return column[above] / np.sqrt(1 + share * ((column[above] / column[below]) ** 2 - 1))
+        def wave(speeds: Array, given: Loss | None) -> tuple[Array, Array]:
+            # A stretch with a fluid at either end is a fluid: no solid has an S speed near 0.
+            held = (speeds[above] > 0) & ((speeds[below] > 0) | (share == 0))
+            loss = nothing if given is None else between(given.values) ** (-1 if given.is_q else 1)
+            speed = between(speeds)
+            if self.power:
+                losses = 0 * speeds if given is None else given.values ** (-1 if given.is_q else 1)
+                same = (speeds[above] == speeds[below]) & (losses[above] == losses[below])
+                at = np.flatnonzero(held & ~same & (share > 0))
+                first, last = (lossy(1 / speeds[j[at]], losses[j[at]]) for j in (above, below))
+                mixed = first * (1 + share[at] * ((last / first) ** self.power - 1)) ** (
+                    1 / self.power
+                )
+                loss = loss.copy()
+                speed[at], loss[at] = 1 / mixed.real, -2 * mixed.imag / mixed.real
+            return speed * held, loss * held
 
-        def loss(given: Loss | None) -> Array:
-            return nothing if given is None else between(given.values) ** (-1 if given.is_q else 1)
+        velocity, loss = wave(self.velocity, self.loss)
+        shear = (nothing, nothing) if self.shear is None else wave(self.shear, self.shear_loss)
+        return Materials(velocity, between(self.density), loss, *shear)
 
-        shear = nothing if self.shear is None else speed(self.shear)
-        return Materials(
-            speed(self.velocity),
-            between(self.density),
-            loss(self.loss),
-            shear,
-            loss(self.shear_loss) * (shear > 0),
-        )
+    def varies(self, edges: Array) -> Array:
+        """Whether there is a gradient between each two of these depths, which hold no row."""
+        first, second = (self.just_below(edges[:-1] + x * np.diff(edges)) for x in (0.25, 0.75))
+        return np.any(np.not_equal([*vars(first).values()], [*vars(second).values()]), axis=0)
 
     def uniform_layers(self, top: float, bottom: float) -> Array:
         """The thicknesses between the jumps in a range."""
@@ -116,25 +127,21 @@ class Profile:
         pairs = zip(vars(means).values(), vars(sampled).values(), strict=True)
         return Materials(*(np.where(averaged, mean, value) for mean, value in pairs))
 
-    def slices(self, top: float, bottom: float, thickest: float) -> tuple[Array, Materials]:
-        """Thicknesses and materials of uniform slices. Only a gradient is cut between rows."""
-        edges = self._with_rows(np.array([top, bottom]))
-        first, middle = self.just_below(edges[:-1]), self.just_below((edges[1:] + edges[:-1]) / 2)
-        varies = np.any(
-            np.not_equal(list(vars(first).values()), list(vars(middle).values())), axis=0
-        )
-        pieces = np.where(varies, np.ceil(np.diff(edges) / thickest), 1).astype(int)
-        edges = np.interp(np.arange(pieces.sum() + 1), np.append(0, np.cumsum(pieces)), edges)
-        if varies[0]:  # evanescent modes see only the very top, and f is scaled by its density
-            edges = np.union1d(edges, top + (edges[1] - top) * 0.5 ** np.arange(1, 17))
+    def slices(self, bottom: float, thickest: float) -> tuple[Array, Materials]:
+        """Thicknesses and materials of uniform slices from depth 0. Only a gradient is cut."""
+        edges = self.with_rows(np.array([0, bottom]))
+        varies = self.varies(edges)
+        edges = divided(edges, np.where(varies, np.ceil(np.diff(edges) / thickest), 1))
+        if varies[0]:  # so that the first slice has the values on the cut
+            edges = np.union1d(edges, edges[1] * SKIN)
         return np.diff(edges), self._means(edges)
 
-    def _with_rows(self, edges: Array) -> Array:
+    def with_rows(self, edges: Array) -> Array:
         return np.union1d(edges, self.depth[(self.depth > edges[0]) & (self.depth < edges[-1])])
 
     def _means(self, edges: Array) -> Materials:
         """Backus's average: of density and of compliance, which the wave equation is linear in."""
-        cuts = self._with_rows(edges)
+        cuts = self.with_rows(edges)
         lengths, starts = np.diff(cuts), np.searchsorted(cuts, edges[:-1])
         sums = np.zeros((3, len(edges) - 1))
         for place, weight in zip(*GAUSS, strict=True):

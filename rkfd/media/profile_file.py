@@ -1,6 +1,6 @@
 """From the config's `profile` entry and its file to a profile that covers the range asked for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -39,6 +39,16 @@ class ProfileRange:
     @property
     def below(self) -> Materials:
         return self.profile.just_below(np.array([self.bottom]))
+
+    @property
+    def from_top(self) -> Profile:
+        return replace(self.profile, depth=self.profile.depth - self.top)
+
+    @property
+    def jump_at_top(self) -> tuple[float, float] | None:
+        """The densities just above and below `top`, if they differ."""
+        there = self.profile.density[self.profile.depth == self.top]
+        return (there[0], there[-1]) if len(there) and there[0] != there[-1] else None
 
     @property
     def has_shear(self) -> bool:
@@ -105,6 +115,13 @@ class _Reader:
                     "file",
                     self.rows.rows[fast[0]],
                 )
+            ramps = ((shear[1:] > 0) != (shear[:-1] > 0)) & (np.diff(self.depth) > 0)
+            if len(found := np.flatnonzero(ramps & self.span.inside[1:] & self.span.inside[:-1])):
+                upper, lower = self.depth[found[0] :][:2]
+                columns.warn(
+                    f"the S speed is 0 at just one of the depths {upper:g} and {lower:g}, so the "
+                    "medium between them is taken as a fluid. Repeat a depth to mark the jump."
+                )
             shear_loss = self._loss("shear_q", is_needed=shear > 0)
         elif idle := [key for key in ("shear_velocity", "shear_q") if key in self.fields]:
             columns.warn(f"`{idle[0]}` has no effect without `shear: true`.")
@@ -118,9 +135,9 @@ class _Reader:
                 "off."
             )
 
-        harmonic = table.interpolation == "squared-slowness" and "interpolation" not in self.fields
+        power = 0 if "interpolation" in self.fields else table.power
         densities = np.ones(len(speeds)) if density is None else density
-        profile = Profile(self.depth, speeds, densities, loss, shear, shear_loss, harmonic)
+        profile = Profile(self.depth, speeds, densities, loss, shear, shear_loss, power)
         at_end = self.span.bottom == self.depth[-1]
         return ProfileRange(
             profile,

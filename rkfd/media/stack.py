@@ -1,6 +1,6 @@
 """What a config lists beyond the cut: `c`, `layers` or `profile`, and how they end."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from rkfd.arrays import Array, real_if_possible
 from rkfd.config.context import Context
 from rkfd.config.node import Node, at_most_one
+from rkfd.media.gradient import Gradient
 from rkfd.media.layer_list import (
     LayerList,
     check_nodes,
@@ -34,8 +35,7 @@ KEYS = (
     *("polarization", "polarisation", "scheme"),
 )
 WALLS = {"neumann": "neumann", "rigid": "neumann", "dirichlet": "dirichlet", "free": "dirichlet"}
-SLICES_PER_STEP = 4  # for a gradient in the continuous scheme
-STEPS_PER_WAVELENGTH = 40  # the h that slices a profile, where the config has none
+SLICES_PER_WAVELENGTH = 40  # they only outline a gradient, for its range and its counts
 SAME_UNIT = 50  # densities that differ by more are probably in different units
 
 
@@ -100,13 +100,21 @@ class Stack:
         densities = real_if_possible(np.nan_to_num(listed.densities, nan=1.0)) / self.density_unit
         return Layers(listed.extents(context, step), listed.offsets, densities, listed.shear)
 
+    def gradient(self, context: Context) -> Gradient | None:
+        """The profile itself, if it is not just uniform layers."""
+        if self.profile is None:
+            return None
+        profile, bottom = self.profile.from_top, self.profile.bottom - self.profile.top
+        if not profile.varies(profile.with_rows(np.array([0, bottom]))).any():
+            return None
+        profile = replace(profile, density=profile.density / self.density_unit)
+        return Gradient(profile, bottom, context.fields["frequency"].positive(), self.k_inf**2)
+
     def _sampled(self, context: Context, read: "ProfileRange", step: float) -> Layers:
         node = context.fields["profile"]
         frequency = frequency_for(context, node)
-        h = read.profile.slowest / frequency / STEPS_PER_WAVELENGTH
-        h = context.step(node, "a profile") if "h" in context.fields else h
-        check_nodes(node, (read.bottom - read.top) / h * (1 if step else SLICES_PER_STEP))
         if step:
+            check_nodes(node, (read.bottom - read.top) / step)
             materials = read.profile.at_nodes(read.top, read.bottom, step)
             extents = np.ones(len(materials.velocity))
             meant = read.profile.uniform_layers(read.top, read.bottom)
@@ -116,13 +124,11 @@ class Stack:
                 context, np.where(meant < step, meant, held), meant, np.arange(len(meant))
             )
         else:
-            thickest = h / SLICES_PER_STEP
-            extents, materials = read.profile.slices(read.top, read.bottom, thickest)
-            context.notes.append(
-                f"The profile is taken as {len(extents):,} uniform slices, at most {thickest:.3g} "
-                f"(h/{SLICES_PER_STEP}) thick where it varies. The errors are for that medium."
-            )
-        k, shear_k = read.profile.wave_numbers(frequency, materials)
+            context.uses_step = True  # an `h` beside a profile is usual, and does no harm
+            thickest = read.profile.slowest / frequency / SLICES_PER_WAVELENGTH
+            check_nodes(node, (read.bottom - read.top) / thickest)
+            extents, materials = read.from_top.slices(read.bottom - read.top, thickest)
+        k, shear_k = materials.wave_numbers(frequency)
         offsets = (self.k_inf - k) * (self.k_inf + k)
         return Layers(extents, offsets, materials.density / self.density_unit, shear_k**2)
 
@@ -232,18 +238,24 @@ def _check_densities(context: Context, stack: Stack) -> None:
 def _read_profile(context: Context, node: Node) -> "ProfileRange":
     from rkfd.media import profile_file  # most configs need none of its readers
 
-    frequency_for(context, node)
+    frequency = frequency_for(context, node)
     fields = node.fields(profile_file.KEYS)
     path = context.path(fields.get("file") or node.fail("needs `file: NAME`."))
     read = context.once(node, lambda: profile_file.read_profile(node, fields, path))
     context.notes += read.notes
     context.warnings += read.warnings
-    return read
+    if "box" not in context.fields and (jump := read.jump_at_top):
+        context.warnings.append(
+            f"`top` lies on a jump in density, from {jump[0]:g} above to {jump[1]:g} below. The "
+            f"grid gives −u′ below it. If your solver's equations are not divided by density, "
+            f"multiply the grid's block by {jump[0] / jump[1]:.6g}; or move `top` up."
+        )
+    return replace(read, profile=read.profile.at(frequency))
 
 
 def _material(context: Context, read: "ProfileRange", depth: float) -> Material:
     one = read.profile.just_below(np.array([depth]))
-    k, shear_k = read.profile.wave_numbers(context.fields["frequency"].positive(), one)
+    k, shear_k = one.wave_numbers(context.fields["frequency"].positive())
     return Material(complex(k[0]), float(one.density[0]), complex(shear_k[0]))
 
 

@@ -28,7 +28,7 @@ class Below:
 
     exterior: Exterior
     k_inf: complex
-    density: complex  # of its first layer, in the model's unit
+    density: complex  # in which its f is −u′/u, in the model's unit
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from rkfd.config.context import Context
 from rkfd.config.node import at_most_one
 from rkfd.fitting.settings import METHODS, OBJECTIVES, Settings
 
-SETTINGS_KEYS = ("n", "tol", "objective", "training", "seed", "method", "time_limit")
+SETTINGS_KEYS = ("n", "tol", "objective", "training", "seed", "method", "time_limit", "verify")
 
 
 def read_aim(context: Context) -> Settings:
@@ -19,4 +19,5 @@ def read_aim(context: Context) -> Settings:
             fields["tol"].fail("a relative error must be below 1. Give one such as 1e-6.")
     objective, method = fields["objective"].choice(OBJECTIVES), fields["method"].choice(METHODS)
     limit = fields["time_limit"].positive() if "time_limit" in fields else None
-    return Settings(n, tol, objective, method, time_limit=limit)
+    verify = fields["verify"].flag() if "verify" in fields else None
+    return Settings(n, tol, objective, method, time_limit=limit, verify=verify)

@@ -62,7 +62,7 @@ def read_posed(group: Any, name: str) -> Entries:
 
 def settings_entries(settings: Settings) -> Entries:
     stated = vars(settings).items()
-    return {name: value for name, value in stated if value is not None and name != "time_limit"}
+    return {k: v for k, v in stated if v is not None and k not in ("time_limit", "verify")}
 
 
 def write_entries(group: Any, entries: Entries, written: Shared) -> None:

@@ -40,3 +40,29 @@ def judge(result: Any, problem: Posed) -> Verdict:
     warnings = (*problem.warnings, *checked.warnings)
     checked = replace(checked, errors=errors, notes=tuple(notes), warnings=warnings)
     return Verdict(checked, tol, status, sentence)
+
+
+class Errors(dict[str, float]):
+    """What `check` measured, by the names of a result's `errors`.
+
+    Attributes
+    ----------
+    status : str
+        "ok", "not_reached", or "not_judged" where there is no `tol`.
+    notes, warnings : tuple of str
+        What the command prints. They say so where a box's field was not measured.
+
+    Examples
+    --------
+    >>> config = {"N": 50, "h": 0.02, "k_inf": 9}
+    >>> rkfd.check(rkfd.fit(config), config).status
+    'ok'
+    """
+
+    status: str = "not_judged"
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        said = f"status={self.status!r}, notes={self.notes}, warnings={self.warnings}"
+        return f"Errors({dict(self)}, {said})"

@@ -117,12 +117,14 @@ def run_rkfit(
 
     Returns the best iterate, and the error for the first poles and after each relocation.
     """
+    # Largest first: a large pole would blow up the rounding that a small one has left at the top.
+    poles = poles[np.argsort(-np.abs(poles), kind="stable")]
     best = iterate = project(operator, apply_target, vector, poles)
     size = float(np.hypot(np.linalg.norm(iterate.coefficients), np.linalg.norm(iterate.residual)))
     errors = [float(np.linalg.norm(iterate.residual)) / size]
     while len(errors) <= max_iterations and errors[-1] > goal and not has_settled(errors):
         try:
-            iterate = project(operator, apply_target, vector, relocate(iterate))
+            iterate = project(operator, apply_target, vector, relocate(iterate)[::-1])
         except Breakdown:
             break
         errors.append(float(np.linalg.norm(iterate.residual)) / size)

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.problems.guide.report import STEP_COLUMNS
 from rkfd.problems.kinds import kind_of
 from rkfd.problems.report import Rows, Tree
 from rkfd.results.sweep_result import Sweep
@@ -67,7 +66,7 @@ def _table(content: Any) -> Rows:
     if not isinstance(content, Sweep):
         return kind_of(content).report.rows(content)
     tables = [(at, _table(result)) for at, result in _fitted(content)]
-    header = tables[0][1][0] if tables else STEP_COLUMNS
+    header = tables[0][1][0] if tables else []
     return ["frequency", *header], [[at, *row] for at, (_, rows) in tables for row in rows]
 
 

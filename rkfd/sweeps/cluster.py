@@ -1,6 +1,7 @@
 """Run independent fits on a Dask cluster, and say so plainly when the cluster fails."""
 
 import asyncio
+import gc
 import logging
 import pickle
 import queue
@@ -148,16 +149,11 @@ def _quiet_logs() -> Iterator[None]:
         if name.partition(".")[0] in ("distributed", "tornado", "asyncio")
     ]
     levels = [logger.level for logger in loggers]
-    logging.getLogger("asyncio").addFilter(_is_not_abandoned_wait)
     try:
         for logger in loggers:
             logger.setLevel(logging.CRITICAL + 1)
         yield
     finally:
+        gc.collect()  # so that a wait that was abandoned reports its end now, while all is quiet
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
-
-
-def _is_not_abandoned_wait(record: logging.LogRecord) -> bool:
-    """A fetch that timed out leaves a task behind, which reports its end whenever it is freed."""
-    return not (record.exc_info and type(record.exc_info[1]).__name__ == "AllExit")

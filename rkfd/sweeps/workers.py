@@ -53,7 +53,9 @@ def for_sending(problem: Posed) -> Posed:
 
 
 def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    from loky import cpu_count  # it knows of affinity, and of a container's quota
+
+    return cpu_count()
 
 
 def run_locally(problems: Problems, jobs: int) -> Outcomes:

@@ -1,6 +1,6 @@
 """A path in the complex plane that stands for a continuous spectrum."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +16,16 @@ class Contour:
 
     legs: Array  # one row each: κ at its start and at its end, and its lift
     sign: float
+    # Rows of Re t, ascending, and the weight of an error there: how far the box amplifies it.
+    emphasis: Array = field(default_factory=lambda: np.empty((0, 2)))
+    modes: Array = field(default_factory=lambda: np.empty(0, complex))  # further t, off the path
+
+    def shifted(self, shift: complex) -> "Contour":
+        legs, emphasis = self.legs - np.array([0, 0, shift]), self.emphasis - [shift.real, 0]
+        return Contour(legs, self.sign, emphasis, self.modes - shift)
+
+    def weights(self, points: Array) -> Array | float:
+        return np.interp(points.real, *self.emphasis.T) if len(self.emphasis) else 1.0
 
     def at(self, places: Array) -> Array:
         index = np.minimum(places.astype(int), len(self.legs) - 1)

@@ -72,7 +72,7 @@ class Open:
     hermitian = False
 
     def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
-        path = Contour(self.contour.legs - np.array([0, 0, shift]), self.contour.sign)
+        path = self.contour.shifted(shift)
         route = "a Sommerfeld path; worst_mode is the largest relative error anywhere on it"
         radius = float(np.abs(path.at(path.places(1))).max())
         return Spectrum(np.empty(0), np.empty(0, int), route, radius, contour=path)

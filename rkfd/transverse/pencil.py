@@ -87,6 +87,17 @@ class Pencil:
         transforms = partial(np.matmul, inverse), partial(np.matmul, vectors)
         return Modes(eigenvalues, *transforms, self._mass_condition**0.5, bounds)
 
+    @cached_property
+    def mass_shares(self) -> Array | None:
+        """uᴴMu/|u|ᵀ|M||u| for each mode, if the mass has both signs, as a metal's under TM has."""
+        if self.reduced:
+            return self.reduced.mass_shares
+        if self.mass is None or np.ptp(np.sign(self.mass.diagonal().real)) < 2 or not self.modes:
+            return None
+        vectors = self.modes.synthesise(np.eye(self.size))
+        sizes = np.sum(np.abs(vectors) * (abs(self.mass) @ np.abs(vectors)), axis=0)
+        return np.sum(vectors.conj() * (self.mass @ vectors), axis=0) / sizes
+
     def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
         if self.reduced:
             return self.reduced.spectrum(shift, smooth_from)

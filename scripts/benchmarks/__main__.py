@@ -23,6 +23,8 @@ SECTIONS = {
     "thick": peers.thick_stacks,
     "intervals": accuracy.intervals,
     "boxes": open_box.random_models,
+    "channels": open_box.channels,
+    "gradients": accuracy.gradients,
     "marmousi": open_box.against_pml,
     "box-speed": open_box.speed,
     "scaling": scaling.tenfold,

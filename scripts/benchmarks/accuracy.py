@@ -1,7 +1,11 @@
 """Accuracy at full size. The tests run quick subsets of the same checks."""
 
+import contextlib
+import tempfile
+
 import direct
 import exact_media as media
+import gradients as graded
 import numpy as np
 import reference
 from reference import CONFIGS
@@ -124,3 +128,13 @@ def proofs() -> None:
                 f"F/3-2 at {frequency} Hz",
                 [{"N": size, "h": h, "frequency": frequency, "profile": profile}],
             )
+
+
+def gradients() -> None:
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        cases = [graded.judged(seed) for seed in range(30)]
+    detail = f"{sum(result.status == 'ok' for result, _ in cases)} ok; the longest fit took "
+    detail += f"{max(result.seconds for result, _ in cases):.2f} s"
+    report(
+        "30 gradients: true error over tol", max(ratio for _, ratio in cases), most=1, detail=detail
+    )

@@ -39,12 +39,21 @@ def random_models() -> None:
         most=1,
         detail=detail,
     )
-    with patch(
-        "rkfd.problems.box.fit.MEASURED_UP_TO", 0
-    ):  # as for a box too large for `fit` to probe
+    with patch("rkfd.problems.box.field.BUDGET", 0):  # as for a box too large for `fit` to probe
         ratios = np.array([boxes.judged(seed, counts=1)[1] for seed in range(105)])
     report(
         "the same, with no probing in `fit`", ratios.max(), detail=f"{np.sum(ratios > 1)} above 1"
+    )
+
+
+def channels() -> None:
+    ratios = [boxes.judged_channel(seed) for seed in range(20)]
+    detail = f"median {np.median(ratios):.2f}"
+    report(
+        "20 long boxes with channels, unmeasured: error over tol",
+        max(ratios),
+        most=1,
+        detail=detail,
     )
 
 

@@ -1,3 +1,5 @@
+import cmath
+import math
 import runpy
 
 import exact_media as media
@@ -78,3 +80,21 @@ def test_refusals(keys, message):
 
 def test_the_example():
     assert runpy.run_path(reference.ROOT / "scripts/clients/far_range.py")["result"].status == "ok"
+
+
+@pytest.mark.parametrize(
+    "operator", [{"N": 60}, {"operator": {"intervals": [[300, 9e3]]}, "smooth": True}]
+)
+def test_the_growing_root_is_warned_of(operator):
+    result = rkfd.fit(
+        operator | {"h": 0.02, "k_inf": 14}, dtn=lambda points: -np.sqrt(points).conj()
+    )
+    assert "grow away from the cut" in result.warnings[0]
+
+
+@pytest.mark.parametrize("size", [1, 60])
+def test_a_function_of_one_number_is_fitted_or_refused(size):
+    config = {"N": size, "h": 0.02, "k_inf": 14}
+    assert rkfd.fit(config, dtn=cmath.sqrt)(-196) == pytest.approx(14j, rel=1e-6)
+    with pytest.raises(rkfd.InputError, match="dtn: it raised TypeError"):
+        rkfd.fit(config, dtn=math.sqrt)

@@ -195,3 +195,17 @@ def test_matrix_free_refusals(arguments, word):
         rkfd.rkfit(
             **({"F": np.diag(np.arange(5.0) ** 0.5), "A": np.diag(np.arange(5.0))} | arguments)
         )
+
+
+@pytest.mark.parametrize("size", [2, 3, 4, 5])
+def test_rkfit_interpolates_on_a_tiny_operator(size):
+    A = np.diag(np.arange(1.0, size + 1)) + 0.1 * np.eye(size, k=1) + 0.1 * np.eye(size, k=-1)
+    result = rkfd.rkfit(scipy.linalg.sqrtm(A), A)
+    assert (result.status, result.n) == ("ok", (size + 1) // 2)
+
+
+def test_rkfit_over_fifteen_decades():
+    points = np.logspace(-15, 0, 300)
+    result = rkfd.rkfit(np.diag(points**0.5), np.diag(points), tol=1e-9)
+    assert result.status == "ok"
+    assert np.linalg.norm(result(points) - points**0.5) < 2e-9 * np.linalg.norm(points**0.5)

@@ -132,17 +132,6 @@ def test_dense_rows_are_averaged_in_squared_slowness(write):
     assert_same_medium(typed, problem(write("p.csv", table(header=HEADER[:2], rows=rows))))
 
 
-def test_a_gradient_in_the_continuous_scheme_converges(write):
-    config = {
-        "N": 9,
-        "h_transverse": 50,
-        "frequency": 5,
-        "profile": {"file": write("p.csv", table())},
-    }
-    values = [rkfd.load_config(config, scheme="continuous", h=h).dtn(-1e-5) for h in (8, 4, 1)]
-    assert abs(values[1] - values[2]) < 0.4 * abs(values[0] - values[2]) < 1e-4 * abs(values[2])
-
-
 def las(rows):
     header = (
         "~V\nVERS. 2.0:\nWRAP. NO:\n~W\nNULL. -999.25:\n~C\nDEPT.F :\nDT.US/F :\nDTS.US/F :\n~A\n"

@@ -203,10 +203,10 @@ def test_a_wait_that_dask_abandons_logs_no_traceback(caplog):
 
     client = pytest.importorskip("distributed.client")
     with _quiet_logs():
-        pass
-    for error in (client.AllExit(), KeyError()):
-        logging.getLogger("asyncio").error("never retrieved", exc_info=error)
+        logging.getLogger("asyncio").error("never retrieved", exc_info=client.AllExit())
+    logging.getLogger("asyncio").error("the host's own", exc_info=KeyError())
     assert [record.exc_info[0] for record in caplog.records] == [KeyError]
+    assert logging.getLogger("asyncio").filters == []
 
 
 @pytest.mark.parametrize(

@@ -2,12 +2,15 @@
 
 from dataclasses import replace
 
+from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError
-from rkfd.problems.box.fit import largest_errors, side_key, side_problems, worst_field_error
+from rkfd.problems.box.field import not_measured, worst_field_error
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
+from rkfd.problems.box.sides import largest_errors, side_key, side_problems
 from rkfd.problems.guide.check import check_guide
 from rkfd.problems.guide.convergence import study_convergence
+from rkfd.problems.guide.grid import Grid
 from rkfd.problems.guide.inspect import inspect_problem
 from rkfd.problems.guide.result import Result
 from rkfd.problems.outcomes import Checked, Convergence, Inspection
@@ -27,13 +30,22 @@ def check_box(result: BoxResult, box: Box) -> Checked:
             "this config."
         )
     grids = {name: result.sides[name] for name in problems}
+    fitted_for = result.problem.below
+    if box.below and fitted_for:  # the same grid, for this config's density in the last row
+        ratio = getattr(box.below.exterior, "scale", 1) / getattr(fitted_for.exterior, "scale", 1)
+        ratio, grid = in_convention(ratio, grids["bottom"].time_convention), grids["bottom"].grid
+        grids["bottom"] = replace(
+            grids["bottom"], grid=Grid(grid.primal / ratio, grid.dual * ratio)
+        )
     sides = [check_guide(grids[name], problem) for name, problem in problems.items()]
     errors, name = largest_errors([side.errors for side in sides]), "worst_mode"
-    if (field := worst_field_error(box, grids, quiet)) is not None:
+    field = worst_field_error(box, grids, quiet)
+    notes, warnings = not_measured(box, field) if isinstance(field, str) else ((), ())
+    if not isinstance(field, str):
         errors[name := "field"] = field
     proofs = [side.certificate for side in sides if side.certificate]
     weakest = min(proofs, key=lambda proof: (proof["verified"], proof["n"]), default=None)
-    return Checked(errors, name, errors[name], certificate=weakest)
+    return Checked(errors, name, errors[name], notes=notes, warnings=warnings, certificate=weakest)
 
 
 def worst_side(box: Box, nmax: int, progress: Progress) -> Convergence:

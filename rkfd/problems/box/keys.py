@@ -9,6 +9,8 @@ from rkfd.config.context import Context
 from rkfd.config.node import Node, at_most_one
 from rkfd.conventions import SIGN_OF_LOSS
 from rkfd.exteriors import kinds
+from rkfd.exteriors.flat import Flat
+from rkfd.machine import lacking
 from rkfd.media.materials import frequency_for, is_tm, vacuum_wave_number
 from rkfd.media.model import Model, axis_names
 from rkfd.media.model_file import read_node_values, read_shape
@@ -22,6 +24,7 @@ KEYS = (*MODEL_KEYS, "density", "q", "shape", *(side for pair in SIDES.values() 
 FEWEST_POINTS = 3.3  # a wavelength. At π the scheme's band ends, and the path needs room before it
 COARSE_POINTS = 5  # below this the scheme's own phase error is over 7 %
 FINE_POINTS = 2000  # above this, velocities in m/s beside steps in km are the likelier cause
+LINE_BYTES, FACE_BYTES = 1500, 100  # for each node of a side: with its sparse LU, and without
 GUIDE_KEYS = ("N", "operator", "boundary", "h_transverse", "geometry", "dtn", "smooth", "branch")
 
 
@@ -37,6 +40,7 @@ def read_box(context: Context) -> Box:
     )
     model = _model(context, node, fields)
     axes = axis_names(len(model.shape))
+    _check_sides_fit(model.shape, fields.get("shape", fields[model.kind]))
     steps = _steps(context, node, axes)
     spacing = tuple(step.positive() for step in steps)
     discrete = (
@@ -46,6 +50,11 @@ def read_box(context: Context) -> Box:
     below = _below(context, model, steps[0], fields.get("bottom", node), walls["bottom"])
     box = Box(model, spacing, walls, discrete, below, settings=settings)
     _check_resolution(context, box, fields[model.kind])
+    if not discrete:
+        context.notes.append(
+            "These grids are for finite elements: add each one's stiffness and mass at the end "
+            "node. Their steps do not close a wide stencil; `stencil` fits those that do."
+        )
     return box
 
 
@@ -83,6 +92,14 @@ def _model(context: Context, node: Node, fields: dict[str, Node]) -> Model:
                 f"has gain, so no outgoing field exists. Check `time_convention`: {SIGN_OF_LOSS}."
             )
     return model
+
+
+def _check_sides_fit(shape: tuple[int, ...], node: Node) -> None:
+    needed = max(LINE_BYTES * max(shape), FACE_BYTES * math.prod(shape) / min(shape))
+    if shortage := lacking(needed):
+        node.fail(
+            f"the work on the longest side of {list(shape)} nodes {shortage}. Use fewer nodes."
+        )
 
 
 def _steps(context: Context, box: Node, axes: str) -> list[Node]:
@@ -138,7 +155,16 @@ def _below(context: Context, model: Model, step: Node, bottom: Node, wall: str) 
                 f"The {name} of the box and of the layers under it differ by a factor of "
                 f"{max(ratio, 1 / ratio):.0f}. Check that they are in the same unit."
             )
-    return Below(exterior, stack.k_inf, density)
+    # The bottom's grid then belongs to the last row's density, as every other side's does.
+    row = model.densities(-1)
+    own = row.flat[0].item() if np.all(row == row.flat[0]) else last.item()
+    if np.any(row != own):
+        context.warnings.append(
+            "The density varies along the last row. If you assemble from the steps, give the "
+            f"bottom's grid the one density {own:.15g}, and not that of the nearest node."
+        )
+    assert isinstance(exterior, Flat)
+    return Below(replace(exterior, scale=own / density), stack.k_inf, own)
 
 
 def _check_resolution(context: Context, box: Box, node: Node) -> None:

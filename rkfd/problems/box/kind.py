@@ -1,10 +1,11 @@
 """The box at one frequency, as a kind of problem."""
 
 from rkfd.problems.box import check, report, stored
-from rkfd.problems.box.fit import fit_box, solve_box
+from rkfd.problems.box.fit import fit_box
 from rkfd.problems.box.keys import read_box
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
+from rkfd.problems.box.solve import solve_box
 from rkfd.problems.protocol import Kind
 
 KIND = Kind(

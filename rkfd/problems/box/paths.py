@@ -15,6 +15,7 @@ from rkfd.exteriors.flat import Flat
 from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.settings import DEFAULT_TOL
 from rkfd.physics.domain import Side
+from rkfd.physics.guided import emphasis
 from rkfd.problems.box.problem import Box
 from rkfd.transverse.contour import Contour
 from rkfd.transverse.given_spectra import Diagonal, Intervals, Open
@@ -51,22 +52,24 @@ def side_guide(box: Box, side: Side, caution: float = 1.0) -> Waveguide:
     paths = [[-1j * top, *_arc(radius, -math.pi / 2), *_lifted(radius, end, lift)]]
     if all(map(box.is_closed, others)):  # a guide with walls: its modes are on the axis itself
         paths.append([radius, min(highest, end)])
-    contour = Contour(np.concatenate([_legs(path) for path in paths]), -1.0)
+    contour = Contour(
+        np.concatenate([_legs(path) for path in paths]), -1.0, emphasis(box, side, highest)
+    )
     return Waveguide(Open(contour), 0j, Flat(step=h * box.discrete), "outgoing")
 
 
 def _layered_bottom(box: Box, caution: float) -> Waveguide:
     """Fitted in the horizontal wave number, on a path over the poles of the trapped modes."""
     assert box.below
-    exterior, k_inf = box.below.exterior, box.below.k_inf
+    exterior, k_inf, density = box.below.exterior, box.below.k_inf, box.below.density
     across = range(1, len(box.axes))
     walled = [_walled_eigenvalues(box, axis) for axis in across if box.is_closed(axis)]
     lifts = reduce(np.add.outer, walled, np.zeros(1)).ravel()
     if len(walled) == len(across) and box.discrete:
-        return Waveguide(Diagonal(lifts), k_inf, exterior)
+        return Waveguide(Diagonal(lifts), k_inf, exterior, density=density)
     if len(walled) == len(across):  # the user's elements have other eigenvalues than ours
         ends = (0.0, _stiffest(box, list(across), caution))
-        return Waveguide(Intervals((ends,)), k_inf, exterior)
+        return Waveguide(Intervals((ends,)), k_inf, exterior, density=density)
     lowest, highest, depth = box.equation.waves(box, box.sides_of(0)[1])
     highest = max(highest, math.sqrt(max((k_inf**2).real + exterior.smooth_above, 0)))
     along = max(box.extent(axis) for axis in across if not box.is_closed(axis))
@@ -79,7 +82,8 @@ def _layered_bottom(box: Box, caution: float) -> Waveguide:
     # Between walls, each of their modes has a path of its own in the open direction.
     for mode in np.unique(lifts[(lifts > 0) & (lifts < end**2)]):
         legs.append(_legs(path[:-1], mode))
-    return Waveguide(Open(Contour(np.concatenate(legs), 1.0)), k_inf, exterior, "outgoing")
+    contour = Contour(np.concatenate(legs), 1.0, emphasis(box, box.sides_of(0)[1], highest))
+    return Waveguide(Open(contour), k_inf, exterior, "outgoing", density)
 
 
 def _stiffest(box: Box, axes: list[int], caution: float) -> float:

@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 from rkfd.plots.style import BLUE, new_figure
-from rkfd.problems.box.fit import BoxSolution
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
-from rkfd.problems.box.solver import factor_entries
+from rkfd.problems.box.solve import BoxSolution
+from rkfd.problems.box.solver import factor_cost
 from rkfd.problems.guide.convergence_picture import convergence_figure as convergence_figure
 
 DRAWN_UP_TO = 3e7  # entries of the LU factors: `plot` waits a few seconds at most for a field
@@ -26,7 +26,7 @@ def result_figure(result: BoxResult, only: Sequence[str] = ()) -> Figure:
         raise InputError("--only is for one grid. Choose it with --side.")
     box = result.problem
     middle = np.array(box.model.shape) // 2
-    with_field = factor_entries(result.shape) <= DRAWN_UP_TO
+    with_field = factor_cost(box.equation, result.shape).entries <= DRAWN_UP_TO
     figure, panels = _panels(box, 1 + with_field)
     draw_model(panels[0], result, middle)
     if with_field:

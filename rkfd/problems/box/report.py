@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from rkfd.problems.box.fit import BoxSolution
 from rkfd.problems.box.result import BoxResult
+from rkfd.problems.box.solve import BoxSolution
 from rkfd.problems.guide import report as guide
 from rkfd.problems.outcomes import Inspection
 from rkfd.problems.report import (
@@ -89,7 +89,7 @@ def rows(result: BoxResult) -> Rows:
     return ["part", *guide.STEP_COLUMNS], [
         [name, *row]
         for name, pair in parts.items()
-        for row in guide.step_rows(*pair, result.time_convention)
+        for row in guide.step_rows(*pair, result.time_convention, result.sides.get(name))
     ]
 
 

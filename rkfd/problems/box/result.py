@@ -13,7 +13,7 @@ from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError
 from rkfd.physics.mesh import AxisSteps, Mesh
 from rkfd.problems.box.problem import Box
-from rkfd.problems.box.solver import Solver, check_solvable
+from rkfd.problems.box.solver import Solver, check_solvable, factor_cost
 from rkfd.problems.guide.result import Result, working_fraction
 
 ON_NODE = 1e-6  # of a step
@@ -28,7 +28,7 @@ class BoxResult:
     sides : dict of Result
         By name: top, bottom, front, back, left and right. Their errors are for each side's path.
     errors : dict
-        The largest of any side. For a small box also `field`: the field's measured error, for the
+        The largest of any side. Where it was measured, also `field`: the field's error, for the
         worst point source found. `rkfd.solve` measures it for any box.
     status : str
         "ok", or "not_reached" if `field` misses `tol`; or, with no `field`, if a side does.
@@ -174,7 +174,7 @@ class BoxResult:
         (2, 20, 30)
         """
         nodes = source_nodes(self.problem, sources)[0]
-        check_solvable(self.shape, len(nodes))
+        check_solvable(factor_cost(self.problem.equation, self.shape), len(nodes))
         return as_fields(
             self.problem,
             Solver(self.problem.equation, self._mesh)(point_sources(self.problem, nodes)),

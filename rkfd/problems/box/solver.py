@@ -1,16 +1,16 @@
 """Sparse LU of a box's system, and how far its field is from that with finer grids."""
 
 import math
-import os
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from rkfd import limits
 from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError, RkfdError
+from rkfd.machine import lacking
 from rkfd.physics.equation import Equation
 from rkfd.physics.mesh import Mesh
 from rkfd.sparse import SOLVED, sparse_solver
@@ -18,6 +18,8 @@ from rkfd.sparse import SOLVED, sparse_solver
 LEAF = 24  # nodes in a block that is not dissected further
 PIVOTING = 1e-3  # more would spoil the ordering; refinement makes up for less
 BYTES_PER_ENTRY = 30  # a complex number, an index, and SuperLU's room to grow
+BYTES_PER_VALUE = 128  # of a field, with its copies in the refinement
+PER_UNKNOWN, PRODUCTS_PER_ENTRY = 25, 500  # what assembly and factoring cost beside the solves
 CORRECTIONS, SETTLED = 6, 0.01  # the error is known to this share of itself
 
 
@@ -36,47 +38,48 @@ def dissection(shape: tuple[int, ...]) -> Array:
     return np.concatenate(list(blocks(np.arange(math.prod(shape)).reshape(shape))))
 
 
-def factor_entries(shape: tuple[int, ...]) -> float:
-    """About how many entries L and U have: each separator is dense, and coupled to its rim."""
+class TooLarge(InputError):
+    """A direct solve is refused."""
+
+
+class Cost(NamedTuple):
+    unknowns: int
+    entries: float  # of L and U
+    products: float  # that make them
+
+    @property
+    def work(self) -> float:
+        """Of a factorisation and the solves that measure a field, in entries."""
+        return self.entries + PER_UNKNOWN * self.unknowns + self.products / PRODUCTS_PER_ENTRY
+
+
+def factor_cost(equation: Equation, shape: tuple[int, ...]) -> Cost:
+    """Each separator is dense, and coupled to its rim."""
 
     @cache
-    def entries(block: tuple[int, ...], rims: tuple[int, ...]) -> float:
+    def cost(block: tuple[int, ...], rims: tuple[int, ...]) -> Array:
         size, axis = math.prod(block), int(np.argmax(block))
         rim = sum(count * size / n for count, n in zip(rims, block, strict=True)) if size else 0
         if size <= LEAF:
-            return size * (size + rim) / 2
+            return np.array([size * (size + rim) / 2, 0])
         plane, half = size / block[axis], (*block[:axis], block[axis] // 2, *block[axis + 1 :])
         counts = (max(rims[axis], 1), min(rims[axis] + 1, 2))
-        halves = (entries(half, (*rims[:axis], n, *rims[axis + 1 :])) for n in counts)
-        return plane * (plane + 2 * rim) + sum(halves)
+        halves = (cost(half, (*rims[:axis], n, *rims[axis + 1 :])) for n in counts)
+        own = [plane * (plane + 2 * rim), plane * (plane**2 / 3 + plane * rim + rim**2)]
+        return own + sum(halves, np.zeros(2))
 
-    return entries(shape, (0,) * len(shape))
+    return Cost(math.prod(shape), *cost(shape, (0,) * len(shape)).tolist())
 
 
-def check_solvable(shape: tuple[int, ...], sources: int, copies: int = 1) -> None:
+def check_solvable(cost: Cost, sources: int, copies: int = 1) -> None:
     """Refuse at once what would run out of memory later."""
-    entries, unknowns = factor_entries(shape), math.prod(shape)
-    needed, room = copies * entries * BYTES_PER_ENTRY + 128.0 * unknowns * sources, _memory()
-    if needed > room or entries > limits.FACTOR_ENTRIES:
-        raise InputError(
-            f"a direct solve of {unknowns:,} unknowns needs about {needed / 1e9:,.1f} GB; the "
-            "limit "
-            f"here is {min(room, limits.FACTOR_ENTRIES * BYTES_PER_ENTRY) / 1e9:,.1f} GB. Export "
-            "the steps with `rkfd grid FILE -o steps.npz`, and use them in your own solver."
+    needed = copies * cost.entries * BYTES_PER_ENTRY + BYTES_PER_VALUE * cost.unknowns * sources
+    shortage = lacking(needed)
+    if shortage or cost.entries > limits.FACTOR_ENTRIES:
+        raise TooLarge(
+            f"a direct solve of {cost.unknowns:,} unknowns {shortage or 'is past the limit'}. "
+            "Export the steps with `rkfd grid FILE -o steps.npz`, and use them in your own solver."
         )
-
-
-def _memory() -> float:
-    room = [math.inf]
-    with suppress(AttributeError, ValueError, OSError):
-        room.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
-    with suppress(ImportError):
-        import resource
-
-        room.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    with suppress(OSError, ValueError), open("/sys/fs/cgroup/memory.max") as container:
-        room.append(int(container.read()))
-    return min(size for size in room if size > 0)
 
 
 def _factored(matrix: Sparse) -> Callable[[Array], Array]:

@@ -1,6 +1,7 @@
 """A box as an HDF5 group: its sides, and its model."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -74,10 +75,18 @@ def load_box(group: Any, name: str, loaded: Shared) -> BoxResult:
     sides = {
         side.name: read_grid(group["sides"][side.name], name, loaded) for side in box.open_sides
     }
+    for key, side in sides.items():  # earlier releases did not store a side's density
+        assert side.problem
+        guide = replace(
+            side.problem.guide, density=below.density if below and key == "bottom" else 1
+        )
+        sides[key] = replace(side, problem=replace(side.problem, guide=guide))
     return BoxResult(sides, problem=box, **read_outcome(group))
 
 
 def all_entries(box: Box) -> Entries:
-    return box_entries(box) | {
-        f"model {k}": part.digest for k, part in sorted(box.model.arrays.items())
-    }
+    return (
+        box_entries(box)
+        | {"verify": bool(box.settings.verify)}
+        | {f"model {k}": part.digest for k, part in sorted(box.model.arrays.items())}
+    )

@@ -91,4 +91,5 @@ def _waveguide(context: Context) -> Waveguide:
         fields["h"].positive()
         context.notes.append("`h` has no effect here: nothing in this config is measured in steps.")
     branch = fields["branch"].choice(BRANCHES) if "branch" in fields else None
-    return Waveguide(transverse, stack.k_inf, medium, branch)
+    density = medium.first_density * stack.density_unit
+    return Waveguide(transverse, stack.k_inf, medium, branch, density)

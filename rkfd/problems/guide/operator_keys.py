@@ -16,11 +16,13 @@ from rkfd.fitting.guide import Transverse
 from rkfd.formats.array_file import read_array
 from rkfd.formats.numbers import quoted
 from rkfd.formats.request import Request
+from rkfd.machine import lacking
 from rkfd.transverse.given_spectra import Diagonal, Intervals, surrogate
 from rkfd.transverse.laplacian import WALLS, Axis, Laplacian
 from rkfd.transverse.pencil import Pencil, check_general_size, check_mass, checked_matrix
 from rkfd.transverse.spectrum import Interval
 
+MODE_BYTES, CURVED_BYTES = 70, 130  # the peak for each mode, on a flat cut and on a curved one
 KINDS = ("matrix", "eigenvalues", "intervals", "surrogate", "orders")
 
 
@@ -53,7 +55,9 @@ def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Tra
             )
         return pencil
     if kind == "orders":
-        harmonics = exterior.harmonics(fields[kind].integer(0, limits.MODES - 1))
+        last = fields[kind].integer(0, limits.MODES - 1)
+        _check_modes(fields[kind], last + 1, CURVED_BYTES)
+        harmonics = exterior.harmonics(last)
         if harmonics is None:
             fields[kind].fail("is for a curved cut. Add `geometry: {circle: R}` or `{sphere: R}`.")
         return Diagonal(harmonics)
@@ -64,6 +68,7 @@ def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Tra
         if not (lowest < -1e-16 and highest > 1e-16):
             fields[kind].fail("the ends must lie on both sides of 0, as in [-225, 1.8e5].")
         points = fields["points"].integer(2, limits.MODES // 2) if "points" in fields else 100
+        _check_modes(fields.get("points", node), 2 * points)
         return surrogate(lowest, highest, points)
     eigenvalues = context.numbers(fields[kind])
     _check_modes(fields[kind], len(eigenvalues))
@@ -75,7 +80,8 @@ def _laplacian(context: Context, k_inf: complex) -> Laplacian:
     if len(node.one_or_more()) not in (1, 2):
         node.fail("give one number, or two for a 3-D guide, as in [150, 150].")
     counts = [item.integer(1, limits.MODES) for item in node.one_or_more()]
-    _check_modes(node, math.prod(counts))
+    is_square = len(counts) == 2 and counts[0] == counts[1]  # its modes come in equal pairs
+    _check_modes(node, math.prod(counts), MODE_BYTES // (1 + is_square))
     if "h_transverse" in fields:
         steps = [item.positive() for item in _per_axis(fields["h_transverse"], len(counts))]
     else:
@@ -101,10 +107,15 @@ def _round_the_cut(context: Context, perimeter: float) -> Laplacian:
         )
     context.refuse(("boundary", "h_transverse"), "has no meaning round a circle. Remove it.")
     count = node.one_or_more()[0].integer(1, limits.MODES)
+    _check_modes(node, count, CURVED_BYTES)
     return Laplacian((Axis(count, perimeter / count, ("periodic", "periodic")),))
 
 
-def _check_modes(node: Node, count: int) -> None:
+def _check_modes(node: Node, count: int, each: int = MODE_BYTES) -> None:
+    if count <= limits.MODES and (shortage := lacking(each * count)):
+        node.fail(
+            f"a fit to {count:,} modes {shortage}. Use fewer, or `operator: {{intervals: ...}}`."
+        )
     if count > limits.MODES:
         node.fail(
             f"{count:,} modes are past the limit of {limits.MODES:,}. Use fewer, or "

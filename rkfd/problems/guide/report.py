@@ -31,6 +31,7 @@ from rkfd.rational.partial_fractions import PartialFractions
 
 LISTED = 12  # resonances; more would not fit a line or two
 STEP_COLUMNS = ["j", "primal_real", "primal_imag", "dual_real", "dual_imag", "time_convention"]
+STEP_COLUMNS += ["density", "density_imag", "k_inf_real", "k_inf_imag"]
 
 
 def inspection(found: Inspection) -> dict[str, str]:
@@ -68,6 +69,10 @@ def summary(result: Result, output: Path) -> Report:
     if result.k_inf:
         k_inf = result.k_inf if result.k_inf.imag else result.k_inf.real
         report.append(f"The grid is for A = T − k_inf², with k_inf = {k_inf:.15g}.")
+    if result.density not in (1, None):
+        report.append(
+            f"It gives −u′ where the density is {result.density:.15g}. Divide by that for ∇·(∇u/ρ)."
+        )
     if modes:
         report.append(
             "The grid holds for this operator only; for another, run  rkfd check "
@@ -98,10 +103,12 @@ def _proof_line(result: Result) -> str | None:
 
 
 def document(result: Result) -> Tree:
+    density: Any = result.density
+    density = [density.real, density.imag] if isinstance(density, complex) else density
     k_inf = None if result.k_inf is None else [result.k_inf.real, result.k_inf.imag]
     return (
         members(result, "n status errors fewest_possible least_error reflection_db seconds")
-        | {"time_convention": result.time_convention, "k_inf": k_inf}
+        | {"time_convention": result.time_convention, "k_inf": k_inf, "density": density}
         | members(result, "route condition notes warnings")
     )
 
@@ -111,23 +118,32 @@ def steps(result: Result, name: str = "") -> Report:
     lines = [[str(j), *(f"{z.real:.16e}{z.imag:+.16e}j" for z in pair)] for j, pair in pairs]
     errors = ", ".join(f"{key} {number(value)}" for key, value in result.errors.items())
     title = f"{name}{points(result.n)} under {result.time_convention}; {errors}"
+    if result.density not in (1, None):
+        title += f"; density {result.density:.15g}"
     return [title, Listing(["j", "primal: node j to j+1", "dual: cell of node j"], lines)]
 
 
 def tree(result: Result) -> Tree:
     found = members(result, "n status time_convention errors" + " k_inf" * bool(result.problem))
+    found |= {} if result.density is None else {"density": result.density}
     return found | vars(result.grid) | members(result, "poles residues polynomial")
 
 
 def rows(result: Result) -> Rows:
-    return STEP_COLUMNS, step_rows(result.grid.primal, result.grid.dual, result.time_convention)
+    return STEP_COLUMNS, step_rows(
+        result.grid.primal, result.grid.dual, result.time_convention, result
+    )
 
 
-def step_rows(primal: Array, dual: Array, convention: str) -> list[list[Any]]:
+def step_rows(
+    primal: Array, dual: Array, convention: str, grid: Result | None = None
+) -> list[list[Any]]:
     """An axis has one step more than it has cells."""
+    values = (grid.density, grid.k_inf) if grid else (None, None)
+    shared = [x for z in values for x in (("", "") if z is None else (z.real, z.imag))]
     pairs = enumerate(zip_longest(primal.tolist(), dual.tolist()))
     return [
-        [j, p.real, p.imag, *(("", "") if d is None else (d.real, d.imag)), convention]
+        [j, p.real, p.imag, *(("", "") if d is None else (d.real, d.imag)), convention, *shared]
         for j, (p, d) in pairs
     ]
 

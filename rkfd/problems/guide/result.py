@@ -98,6 +98,21 @@ class Result:
         return in_convention(complex(self.problem.guide.k_inf), self.time_convention)
 
     @property
+    def density(self) -> float | complex | None:
+        """The first layer's, in which r is −u′(0)/u(0): divide by it for ∇·(∇u/ρ).
+
+        It is 1 where none is given. None only in a file of 0.2 or before whose profile is gone.
+        """
+        density = self.problem.guide.density if self.problem else 1.0
+        if density is None:
+            return None
+        return (
+            in_convention(complex(density), self.time_convention)
+            if density.imag
+            else float(density.real)
+        )
+
+    @property
     def fewest_possible(self) -> int | None:
         """No grid with fewer points meets `tol`. None without a `tol`, or for `l2`."""
         return self.details.proof.fewest_possible

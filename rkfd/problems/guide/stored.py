@@ -1,11 +1,19 @@
 """One grid as an HDF5 group: the root of its own file, a sweep's entry, or a box's side."""
 
+import re
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from rkfd.config.context import Context
+from rkfd.config.yaml_tree import parse_yaml
 from rkfd.conventions import in_convention
+from rkfd.exceptions import InputError
+from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.proof import Certificate, Proof
+from rkfd.media.stack import read_stack
 from rkfd.problems.guide.grid import Grid
 from rkfd.problems.guide.problem import Problem
 from rkfd.problems.guide.result import Details, Result
@@ -40,6 +48,8 @@ def write_grid(group: Any, result: Result, written: Shared) -> None:
     }
     if problem:
         entries["k_inf"] = result.k_inf
+    if result.density is not None:
+        entries["density"] = result.density
     entries |= _proof_entries(result.details, result.time_convention)
     write_entries(group, entries, written)
     if certificate := result.details.proof.certificate:
@@ -82,7 +92,7 @@ def read_grid(group: Any, name: str, loaded: Shared) -> Result:
     problem = None
     if "waveguide" in group:
         guide = guide_from(read_entries(group["waveguide"]))
-        problem = Problem(guide, **read_posed(group, name))
+        problem = Problem(replace(guide, density=_density(attrs, guide)), **read_posed(group, name))
     fractions = PartialFractions(*(group[key][()] for key in ("poles", "residues", "polynomial")))
     return Result(
         grid,
@@ -99,3 +109,19 @@ def read_grid(group: Any, name: str, loaded: Shared) -> Result:
             stopped=attrs.get("stopped", ""),
         ),
     )
+
+
+def _density(attrs: Any, guide: Waveguide) -> complex | None:
+    """Earlier releases kept only ratios of density. The stored config still tells their unit."""
+    if "density" in attrs:
+        return in_convention(complex(attrs["density"]), attrs["time_convention"])
+    text = attrs["config"]
+    if not re.search("density|profile|polari", text) or re.search("(?m)^(box|dtn):", text):
+        return 1.0
+    try:
+        root = parse_yaml(text, "config")
+        kept = {key: node for key, node in root.value.items() if key not in ("c", "c_j")}
+        stack = read_stack(Context(root, kept, Path(), {}, attrs["time_convention"]))
+    except InputError:
+        return None
+    return guide.medium.first_density * stack.density_unit if stack.k_inf == guide.k_inf else None

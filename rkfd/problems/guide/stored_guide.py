@@ -55,7 +55,9 @@ def _transverse_entries(transverse: Transverse) -> Entries:
     if isinstance(transverse, Intervals):
         return {"operator": "intervals", "intervals": np.array(transverse.intervals)}
     if isinstance(transverse, Open):
-        return {"operator": "path"} | vars(transverse.contour)
+        return {"operator": "path"} | {
+            k: v for k, v in vars(transverse.contour).items() if np.size(v)
+        }
     matrices = {"matrix": transverse.stiffness, "mass": transverse.mass}
     return {"operator": "matrix"} | {
         f"{name}_{part}": getattr(matrix, part)
@@ -77,7 +79,9 @@ def _transverse_from(entries: Mapping[str, Any], k_inf: complex) -> Transverse:
     if kind == "intervals":
         return Intervals(tuple(map(tuple, entries["intervals"].tolist())))
     if kind == "path":
-        return Open(Contour(entries["legs"], entries["sign"]))
+        return Open(
+            Contour(**{k: entries[k] for k in Contour.__dataclass_fields__ if k in entries})
+        )
     from scipy.sparse import csr_array
 
     shape = 2 * (len(entries["matrix_indptr"]) - 1,)

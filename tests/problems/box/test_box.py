@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
-from scipy.sparse.linalg import spsolve
+from scipy.sparse.linalg import splu, spsolve
 from scipy.special import hankel2
 
 import rkfd
@@ -29,32 +29,50 @@ def test_the_field_meets_tol_against_a_thick_classical_layer(seed):
     assert ratio * result.problem.settings.tol == pytest.approx(result.errors["field"], rel=0.5)
 
 
-def test_a_slender_box_is_measured_at_a_larger_size_or_warned_of(monkeypatch):
-    monkeypatch.setattr("rkfd.problems.box.fit.MEASURED_UP_TO", 3e4)
-    result, ratio, _ = boxes.judged(15, counts=1)
-    assert ("field" in result.errors, ratio <= 1, result.warnings) == (True, True, ())
-    monkeypatch.setattr("rkfd.problems.box.fit.MEASURED_UP_TO", 0)
-    result, ratio, _ = boxes.judged(15, counts=1)
-    assert ratio > 1
-    assert "so slender" in result.warnings[0]
-
-
-def test_a_walled_box_is_measured_at_a_larger_size_or_warned_of(monkeypatch):
+def test_a_walled_box_is_measured_on_request_or_warned_of(monkeypatch):
     velocity = np.arange(1500, 4000, 62.5)[:, None] + np.zeros(12)  # turns its modes back up
     box = {"velocity": velocity, "top": "neumann", "left": "dirichlet", "right": "dirichlet"}
     config = {"box": box, "h": 10, "frequency": 12.639, "tol": 1e-4}
     nodes = boxes.source_nodes(velocity.shape)
     exact = boxes.classical_fields(config, nodes, boxes.graded_layer(1e-3, 200), 200)
-    monkeypatch.setattr("rkfd.problems.box.fit.MEASURED_UP_TO", 5e3)
-    result = rkfd.fit(config)
+    monkeypatch.setattr("rkfd.problems.box.field.BUDGET", 0)
+    result = rkfd.fit(config, verify=True)
     assert boxes.field_error(result.solve(10 * nodes), exact) < 1e-4
     unwalled = rkfd.fit(config | {"box": {"velocity": velocity, "top": "neumann"}})
     assert ("field" in unwalled.errors, unwalled.warnings) == (False, ())
-    assert "too large for `fit` to measure" in unwalled.notes[-1]
-    monkeypatch.setattr("rkfd.problems.box.fit.MEASURED_UP_TO", 0)
+    assert "not measured" in unwalled.notes[-1]
+    assert rkfd.check(unwalled, unwalled.problem).notes[-1] == unwalled.notes[-1]
     result = rkfd.fit(config)
     assert boxes.field_error(result.solve(10 * nodes), exact) > 1e-4
     assert "so walled in" in result.warnings[0]
+    assert rkfd.check(result, config).warnings == result.warnings
+    assert rkfd.check(result, config, verify=True).status == "not_reached"
+
+
+def test_the_commands_say_alike_that_a_field_is_not_measured(run, write):
+    write("a.yaml", "h: 10\nfrequency: 15\nbox: {velocity: 1500, shape: [150, 3000]}")
+    said = [line for line in run("fit", "a.yaml").stderr.splitlines() if "not measured" in line]
+    assert len(said) == 1
+    assert said[0] in run("check", "out.h5", "a.yaml").stderr
+
+
+def test_a_lack_of_memory_is_no_resonance(monkeypatch):
+    def fail(*_, **__):
+        raise RuntimeError("SUPERLU_MALLOC fails for buf in intCalloc()")
+
+    config = BASE | {"box": {"velocity": VELOCITY}}
+    result = rkfd.fit(config)
+    monkeypatch.setattr(
+        "scipy.sparse.linalg.splu", lambda A, **k: fail() if A.shape[0] > 99 else splu(A, **k)
+    )
+    assert "do not fit in memory" in rkfd.fit(config).notes[-1]
+    with pytest.raises(rkfd.RkfdError, match="do not fit in memory"):
+        result.solve([0, 0])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_channel_by_an_open_side_meets_tol_unmeasured(seed):
+    assert boxes.judged_channel(seed, scale=0.3) <= 1
 
 
 def test_marmousi(public_file):
@@ -159,7 +177,7 @@ def test_a_resonant_cavity(run, monkeypatch):
         "tol": 1e-4,
     }
     assert rkfd.fit(config).errors["field"] <= 1e-4
-    monkeypatch.setattr("rkfd.problems.box.fit.MEASURED_UP_TO", 0)
+    monkeypatch.setattr("rkfd.problems.box.field.BUDGET", 0)
     result = rkfd.fit(config, tol=1e-3)
     for side in result.sides.values():  # as if the model amplified their errors
         side.grid.primal[:] *= 1.01
@@ -261,7 +279,7 @@ def test_the_other_jobs(run):
 
 
 def test_a_mode_of_the_layers_near_cutoff_is_left_outside_the_path(monkeypatch):
-    monkeypatch.setattr("rkfd.problems.box.fit.MEASURED_UP_TO", 0)
+    monkeypatch.setattr("rkfd.problems.box.field.BUDGET", 0)
     model = {"velocity": np.full((4, 30), 1500.0), "top": "dirichlet"}
     shared = {"h": 10, "frequency": 3.7, "tol": 1e-6}  # the first mode's cutoff is at 3.66 Hz
     below = {"layers": [{"points": 201, "velocity": 1500}], "halfspace": "free"}

@@ -1,0 +1,220 @@
+"""The field carried up through a profile's gradients, to rounding.
+
+Fluids, solids and shells all obey y′ = (A(z) + t·B(z))·y, with t the eigenvalue of T. Across a thin
+cell the transfer matrix is an entire function of t, so it is kept as a short polynomial, whose
+coefficients come from Gauss collocation. Each mode then costs one small product a cell.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.arrays import EPS, Array, real_if_possible
+from rkfd.exceptions import InputError
+from rkfd.exteriors.recurrence import DECAY, check_work
+from rkfd.media.gradient import Gradient
+from rkfd.media.layers import divided, layer_starts
+
+# (vertical displacement, normal stress) in a fluid; the five minors of `elastic` in a solid.
+State = tuple[Array, ...]
+Shell = tuple[float, int]  # the cut's radius, and the dimension
+
+FLAT = (np.inf, 1)
+CELL_PHASE = 2.0  # radians, or e-folds: under π, so that a cell holds one zero of the field at most
+CELL_CHANGE = 0.25  # of any property across a cell, which keeps its singularities far away
+STAGES = ((0.02, 3), (0.3, 5), (1.5, 8), (np.inf, 12))  # that reach rounding, by a cell's size
+BAND = 4.0  # the range of |t| that shares one set of cells
+BLOCK = 256  # cells at a time
+CHUNK = 2048  # modes at a time
+WORK = 2**18  # matrix entries at a time: they then stay in cache
+CELL_COST = 5.0  # in steps of a flat node
+
+
+def as_fluid(state: State) -> State:
+    """Of a solid's two solutions, the one with no shear stress."""
+    return state if len(state) == 2 else (-state[4], state[2])
+
+
+def as_solid(state: State) -> State:
+    """Beside the fluid's solution, the solid may slip."""
+    if len(state) == 5:
+        return state
+    zero = np.zeros_like(state[0])
+    return state[0], zero, zero, state[1], zero
+
+
+def gradient_dtn(
+    gradient: Gradient, below: Callable[[Array], State], points: Array, shell: Shell = FLAT
+) -> Array:
+    """f. `below` gives the state under the profile; only modes that get there are asked for."""
+    t, largest = points + gradient.shift + 0j, _largest_square(gradient)
+    bands = np.ceil(np.log(np.maximum(np.abs(t) / largest, BAND)) / np.log(BAND))
+    # Depths at which to stop, few enough that their cells are made only once.
+    depths = gradient.bottom * 0.5 ** np.arange(0, 200, 0.5)
+    values = np.empty(len(points), complex)
+    for band in np.unique(bands):
+        at, reach = np.flatnonzero(bands == band), largest * BAND**band
+        least = min(reach / BAND, float(np.min(t[at].real + np.abs(t[at]))) / 2)
+        rates = np.sqrt(np.maximum(least / (1 + depths / shell[0]) ** 2 - largest, 0))
+        depth = float(np.min(depths[rates * depths >= DECAY], initial=gradient.bottom))
+        is_whole = depth == gradient.bottom
+        state = below(points[at] + 0j) if is_whole else (np.sqrt(t[at]), np.ones(len(at)))
+        flux, field = _march(_blocks(gradient, shell, reach, depth), t[at] / reach, state)[0]
+        values[at] = gradient.at(np.zeros(1))[1] * flux / field
+    return values
+
+
+def gradient_phase(
+    gradient: Gradient,
+    below: Callable[[Array], State],
+    points: Array,
+    smooth_above: float,
+    shell: Shell = FLAT,
+) -> Array:
+    """The measure of `Exterior.dtn_and_phase`. It stays level above the last pole."""
+    points = np.where(points.real > smooth_above, smooth_above + 1j * points.imag, points + 0j)
+    t, largest = points + gradient.shift, _largest_square(gradient)
+    highest = max(float(np.abs(t).max(initial=0)), abs(smooth_above + gradient.shift), largest)
+    reach = largest * BAND ** math.ceil(math.log(highest / largest, BAND) + EPS)
+    blocks = _blocks(gradient, shell, reach, gradient.bottom)
+    return _march(blocks, t / reach, below(points), with_phase=True)[1]
+
+
+@lru_cache(maxsize=4)
+def _largest_square(gradient: Gradient) -> float:
+    edges = gradient.profile.with_rows(np.array([0, gradient.bottom]))
+    squares, _, shear = gradient.at(_ends(edges))
+    return float(max(np.abs(squares).max(), np.abs(shear).max()))
+
+
+def _ends(edges: Array) -> Array:
+    """Just inside each cell, so that a jump on its edge is not seen."""
+    return edges[:-1, None] + np.diff(edges)[:, None] * np.array([1e-6, 1 - 1e-6])
+
+
+@lru_cache(maxsize=64)
+def _blocks(gradient: Gradient, shell: Shell, reach: float, depth: float) -> list[Array]:
+    """From `depth` upwards: cells × rows × columns × powers of t/reach."""
+    edges = gradient.profile.with_rows(np.array([0, depth]))
+    while True:
+        ends = _ends(edges)
+        squares, density, shear = gradient.at(ends)
+        phase = np.diff(edges) * np.sqrt(reach + np.abs([squares, shear]).max(axis=(0, 2)))
+        found, profile = gradient.profile.just_below(ends.ravel()), gradient.profile
+        # Where Q is linear, 1/Q is singular where it would reach 0.
+        losses = ((profile.loss, found.loss), (profile.shear_loss, found.shear_loss))
+        columns = [squares, density, shear, 1 + ends / shell[0]]
+        columns += [loss.reshape(-1, 2) for given, loss in losses if given and given.is_q]
+        sizes = np.abs(columns)
+        change = (np.ptp(sizes, axis=2) / (sizes.min(axis=2) + 1e-300)).max(axis=0)
+        change[np.diff(edges) < 1e-9 * edges[1:]] = 0  # such a cell is a jump
+        pieces = np.ceil(np.maximum(phase / CELL_PHASE, np.minimum(change / CELL_CHANGE, 2)))
+        if pieces.max() <= 1:
+            break
+        if pieces.sum() > limits.LAYER_NODES:
+            raise InputError(
+                f"the profile is over {limits.LAYER_NODES:,} radians deep for these modes, past "
+                "the limit. Check the units, or use a thinner range."
+            )
+        edges = divided(edges, np.maximum(pieces, 1))
+    solid = np.abs(shear).min(axis=1) > 0
+    size = phase * (1 + solid) + change / CELL_CHANGE
+    starts = np.union1d(layer_starts(solid), np.arange(0, len(solid), BLOCK))
+    return [
+        _transfers(gradient, shell, reach, edges[a : b + 1][::-1], solid[a], size[a:b].max())
+        for a, b in reversed(list(pairwise([*starts, len(solid)])))
+    ]
+
+
+def _transfers(
+    gradient: Gradient, shell: Shell, reach: float, edges: Array, solid: bool, size: float
+) -> Array:
+    stages = next(count for largest, count in STAGES if size < largest)
+    nodes, weights, integrals = _collocation(stages)
+    depths = edges[:-1, None] + np.diff(edges)[:, None] * nodes
+    if solid:
+        A, B, units = _solid(*gradient.at(depths), reach)
+    else:
+        A, B, units = _fluid(*gradient.at(depths)[:2], 1 + depths / shell[0], shell[1], reach)
+    balance = units[:, None, None, :] / units[:, None, :, None]  # so that pivoting is sound
+    widths, (cells, order) = -np.diff(edges)[:, None, None, None], units.shape
+    A, B = A * balance * widths, B * balance * (widths * reach)
+    A, B = (real_if_possible(part) for part in (A, B))
+    system = np.einsum("ij,cjab->ciajb", integrals, A).reshape(cells, stages * order, -1)
+    inverse = np.linalg.inv(np.eye(stages * order) - system)
+    terms, right = [], np.tile(np.eye(order), (cells, stages, 1, 1))
+    forcing = 0.0 * right
+    for _ in range(stages + 5):
+        values = (inverse @ right.reshape(cells, -1, order)).reshape(right.shape)
+        terms.append(np.einsum("j,cjab->cab", weights, A @ values + forcing))
+        forcing = B @ values
+        right = (integrals @ forcing.reshape(cells, stages, -1)).reshape(right.shape)
+    terms[0] = terms[0] + np.eye(order)
+    return np.stack(terms, axis=-1) / balance[:, 0, :, :, None]
+
+
+@cache
+def _collocation(stages: int) -> tuple[Array, Array, Array]:
+    """Gauss's nodes and weights on [0, 1], and the integrals from 0 to each node."""
+    legendre = np.polynomial.legendre
+    nodes, weights = legendre.leggauss(stages)
+    cardinal = np.linalg.inv(legendre.legvander(nodes, stages - 1))
+    integrals = legendre.legvander(nodes, stages) @ legendre.legint(cardinal, lbnd=-1)
+    return (nodes + 1) / 2, weights / 2, integrals / 2
+
+
+def _fluid(
+    squares: Array, density: Array, radii: Array, dimension: int, reach: float
+) -> tuple[Array, Array, Array]:
+    """A, B, and the usual size of each unknown in each cell. `radii` are over the cut's."""
+    A, B = np.zeros((2, *squares.shape, 2, 2), complex)
+    weight = radii ** (dimension - 1) / density
+    A[..., 0, 1], A[..., 1, 0], B[..., 0, 1] = -squares * weight, 1 / weight, weight / radii**2
+    return A, B, np.column_stack([reach**0.5 * weight[:, 0], np.ones(len(weight))])
+
+
+def _solid(
+    squares: Array, density: Array, shear: Array, reach: float
+) -> tuple[Array, Array, Array]:
+    """The F and G of `elastic`, with depth running upwards."""
+    A, B = np.zeros((2, *squares.shape, 5, 5), complex)
+    coupling = 1 - 2 * squares / shear
+    A[..., 0, 3], A[..., 4, 2] = -squares / density, squares / density
+    A[..., 0, 4], A[..., 3, 2] = shear / density, -shear / density
+    A[..., 1, 3], A[..., 1, 4] = -coupling, -1
+    A[..., 2, 3] = A[..., 3, 0] = density
+    A[..., 2, 4] = A[..., 4, 0] = -density
+    B[..., 4, 0] = 4 * density * (shear - squares) / shear**2
+    B[..., 2, 3], B[..., 3, 1], B[..., 4, 1] = -B[..., 4, 0], 2, 2 * coupling
+    modulus, rate = np.abs(density / shear)[:, :1], reach**0.5
+    return A, B, modulus ** [0, 1, 2, 1, 1] * rate ** np.array([0, 0, 2, 1, 1])
+
+
+def _march(
+    blocks: list[Array], shares: Array, start: State, with_phase: bool = False
+) -> tuple[State, Array]:
+    """The fluid's state on the cut, for t/reach = `shares`, and the measure of its phase."""
+    check_work(CELL_COST * len(shares) * sum(len(block) * block.shape[1] for block in blocks))
+    has_solid = len(start) == 5 or any(block.shape[1] == 5 for block in blocks)
+    found, phases = np.empty((2, len(shares)), complex), np.zeros(len(shares), complex)
+    for first in range(0, len(shares), CHUNK):
+        part = slice(first, first + CHUNK)
+        powers = np.vander(shares[part], STAGES[-1][1] + 5, increasing=True).T.copy()
+        state = np.array([np.broadcast_to(x, shares.shape)[part] for x in start], complex)
+        for block in blocks:
+            state = np.array((as_solid if block.shape[1] == 5 else as_fluid)(tuple(state)))
+            count = max(1, WORK // (state.size * len(state)))
+            for cells in (block[j : j + count] for j in range(0, len(block), count)):
+                matrices = cells.reshape(-1, cells.shape[-1]) @ powers[: cells.shape[-1]]
+                for j, matrix in enumerate(matrices.reshape(*cells.shape[:3], -1)):
+                    before, state = state, (matrix * state).sum(axis=1)
+                    if with_phase and not has_solid:
+                        phases[part] += np.abs(np.angle(state[1] * before[1].conj()))
+                    if j % 8 == 0:  # against overflow
+                        state /= np.abs(state).sum(axis=0)
+        found[:, part] = as_fluid(tuple(state))
+    return tuple(found), 1j * np.angle(found[1]) if has_solid else phases.real

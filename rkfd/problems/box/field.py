@@ -1,0 +1,89 @@
+"""The error of a box's field, against much finer grids."""
+
+import math
+from collections.abc import Mapping
+from itertools import product
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.exceptions import OutOfMemory
+from rkfd.fitting.settings import Settings
+from rkfd.physics.mesh import Mesh
+from rkfd.problems.box.problem import Box
+from rkfd.problems.box.result import closed_mesh, point_sources
+from rkfd.problems.box.sides import fit_sides
+from rkfd.problems.box.solver import Reference, Solver, TooLarge, check_solvable, factor_cost
+from rkfd.problems.guide.result import Result
+from rkfd.progress import Progress, quiet
+from rkfd.threads import single_thread
+
+FINER, FINEST = 1e-3, 3e-13  # the reference grids' tol: this share of the error, down to rounding
+REFERENCE_CAUTION = 3.0  # their path differs too, so that they do not share its faults
+BUDGET = 6e6  # of `Cost.work`: a measurement of some three seconds is made unasked
+PROBES, SUSPECTS = 12, 6  # random sources, and the nodes that they point to as the worst
+
+
+def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress) -> float | str:
+    """For the worst point source that probing finds; or else why it is not measured."""
+    mesh, verify = closed_mesh(box, sides), box.settings.verify
+    cost = factor_cost(box.equation, mesh.shape)
+    if verify is False:
+        return "`verify` is off"
+    if not verify and cost.work > BUDGET:
+        return "the box is too large to do that unasked"
+    try:
+        check_solvable(cost, PROBES, copies=2)
+        progress("measuring the field")
+        with single_thread():
+            return _probed(
+                box, Reference(Solver(box.equation, mesh), finer_mesh(box, sides, quiet))
+            )
+    except (OutOfMemory, MemoryError, TooLarge):
+        return "its LU factors do not fit in memory"
+
+
+def _probed(box: Box, reference: Reference) -> float:
+    # The system is symmetric, so a node's values under random sources tell the norms of the field
+    # and of the error that a source at that node gives.
+    probes = np.random.default_rng(0).standard_normal((math.prod(box.model.shape), PROBES))
+    fields = reference.solver(probes)
+    sizes = [np.linalg.norm(part, axis=1) for part in (reference.change(probes, fields), fields)]
+    worst = np.argsort(-sizes[0] / sizes[1])[:SUSPECTS]
+    suspects = np.transpose(np.unravel_index(worst, box.model.shape))
+    corners = list(product(*((0, n - 1) for n in box.model.shape)))
+    return float(
+        measured(reference, point_sources(box, np.concatenate([suspects, corners])))[2].max()
+    )
+
+
+def not_measured(box: Box, reason: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Notes and warnings. A mode that walls trap meets the open sides again and again."""
+    said = f"The field's error is not measured: {reason}."
+    remedy = "`--verify` (in Python, verify=True) measures it, and so does `rkfd solve`."
+    if any(map(box.is_closed, range(len(box.axes)))):
+        doubt = "The box is so walled in that it can be far above the sides' errors."
+        return (), (f"{said} {doubt} {remedy}",)
+    return (f"{said} Away from a resonance, it is expected to be within the sides'. {remedy}",), ()
+
+
+def finer_mesh(box: Box, sides: Mapping[str, Result], progress: Progress) -> Mesh:
+    error = min(max(side.errors["worst_mode"] for side in sides.values()), 1e-3)
+    fine = fit_sides(box, Settings(tol=max(FINER * error, FINEST)), REFERENCE_CAUTION, progress)
+    return closed_mesh(box, fine)
+
+
+def measured(reference: Reference, sources: Array) -> tuple[Array, Array, Array]:
+    """The fields, those with the finer grids, and the relative error of each."""
+    fields = reference.solver(sources)
+    change = reference.change(sources, fields)
+    exact = fields + change
+    return fields, exact, np.linalg.norm(change, axis=0) / np.linalg.norm(exact, axis=0)
+
+
+def why_missed(error: float, tol: float) -> str:
+    return (
+        f"The field's error is {error:.2e}, which misses tol = {tol:g}. A model near a resonance "
+        f"amplifies what its sides reflect. Fit again with --tol {tol**2 / error / 3:.0e} to get "
+        f"{tol:g}, or add loss."
+    )
