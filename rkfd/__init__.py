@@ -7,7 +7,7 @@
     print(result.grid.primal, result.grid.dual)
     rkfd.save(result, "out.h5")
 
-The names in `__all__` are the public API; the submodules are not. They are imported on first use,
+The names in `__all__` are the public API; other submodules are not. They are imported on first use,
 so that `rkfd --help` needs no NumPy. Their examples take `np` for NumPy.
 """
 
@@ -18,6 +18,7 @@ from rkfd.exceptions import InputError, RkfdError
 from rkfd.version import __version__
 
 if TYPE_CHECKING:
+    from rkfd import adapters
     from rkfd.api import (
         check,
         convergence,
@@ -35,18 +36,25 @@ if TYPE_CHECKING:
     from rkfd.problems.guide.matrix_free import ShiftedOperator, rkfit
     from rkfd.problems.guide.problem import Problem
     from rkfd.problems.guide.result import Result
+    from rkfd.problems.transient.result import Coefficients, Layer, TransientResult
+    from rkfd.problems.transient.solve import TransientSolution
     from rkfd.results.sweep_result import Sweep
 
 __all__ = [
     "BoxResult",
+    "Coefficients",
     "Grid",
     "InputError",
+    "Layer",
     "Problem",
     "Result",
     "RkfdError",
     "ShiftedOperator",
     "Sweep",
+    "TransientResult",
+    "TransientSolution",
     "__version__",
+    "adapters",
     "check",
     "convergence",
     "fit",
@@ -61,6 +69,8 @@ __all__ = [
 ]
 
 _OUTSIDE_API_MODULE = {
+    **dict.fromkeys(("Coefficients", "Layer", "TransientResult"), "problems.transient.result"),
+    "TransientSolution": "problems.transient.solve",
     "Grid": "problems.guide.grid",
     "ShiftedOperator": "problems.guide.matrix_free",
     "rkfit": "problems.guide.matrix_free",
@@ -71,6 +81,8 @@ if not TYPE_CHECKING:
     def __getattr__(name: str) -> Any:
         if name not in __all__:
             raise AttributeError(f"module 'rkfd' has no attribute {name!r}")
+        if name == "adapters":
+            return import_module("rkfd.adapters")
         return getattr(import_module(f"rkfd.{_OUTSIDE_API_MODULE.get(name, 'api')}"), name)
 
 

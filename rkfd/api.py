@@ -212,7 +212,7 @@ def check(result: Result | BoxResult | FileName, config: Source, **overrides: An
     return errors
 
 
-def convergence(config: Source, nmax: int = 25, **overrides: Any) -> Convergence:
+def convergence(config: Source, nmax: int = 25, **overrides: Any) -> Convergence[Any]:
     """Fit every degree from 1 to `nmax` by RKFIT.
 
     Parameters
@@ -281,7 +281,11 @@ def inspect(config: Source, **overrides: Any) -> Inspection:
     return kind_of(problem).inspect(problem, quiet)
 
 
-def solve(result: Result | BoxResult | FileName, sources: ArrayLike | None = None) -> Any:
+def solve(
+    result: Result | BoxResult | FileName,
+    sources: ArrayLike | None = None,
+    component: str | None = None,
+) -> Any:
     """Solve a Helmholtz problem closed by the result, and measure the field's error.
 
     Parameters
@@ -290,6 +294,8 @@ def solve(result: Result | BoxResult | FileName, sources: ArrayLike | None = Non
     sources : array_like, shape (count, 2) or (count, 3), optional
         For a box: places as (z, x) or (z, y, x), in lengths from the first node. The default is
         the middle. A guide has a source of its own.
+    component : str, optional
+        In a solid or for Maxwell's equations, the sources' direction: "z" (default), "y" or "x".
 
     Returns
     -------
@@ -312,7 +318,7 @@ def solve(result: Result | BoxResult | FileName, sources: ArrayLike | None = Non
     ((2, 20, 30), True)
     """
     result = _as_result(result)
-    return kind_of(result).solve(result, sources, quiet)
+    return kind_of(result).solve(result, sources, component, quiet)
 
 
 def sweep(

@@ -15,6 +15,9 @@ BOX_NODES = 2**28
 SWEEP_NODES = 2**30  # frequencies × nodes of a box: each part of a sweep holds the model
 FACTOR_ENTRIES = 1_000_000_000  # in a box's LU factors, which SuperLU counts in 32 bits
 
+LAYER_CELLS = 100
+TIME_STEPS = 5_000_000
+
 DENSE_HERMITIAN = 6000
 DENSE_GENERAL = 4000
 LOW_MODES = 5000

@@ -26,6 +26,7 @@ LAYERS = [
     "problems",
     "plots",
     "physics",
+    "cpml",
     "fitting",
     "exteriors",
     "transverse",
@@ -33,7 +34,7 @@ LAYERS = [
     "config",
     "formats",
     "rational",
-    "sparse",
+    "sparse stencils",
     "arrays conventions exceptions limits machine progress threads version",
 ]
 KINDS = ["guide", "box", "transient"]  # each may import from those before it

@@ -102,8 +102,10 @@ def read_one(path: Path, frequency: float | None, index: int | None) -> tuple[An
 
 
 def one_side(content: Any, side: str | None) -> Any:
+    from rkfd.problems.kinds import kind_of
+
     sides = getattr(content, "sides", {})
     if side and side not in sides:
         known = f"Choose from {', '.join(sides)}." if sides else "It is for one box; leave it out."
         raise InputError(f"--side: there is no grid for the {side}. {known}")
-    return sides[side] if side else content
+    return kind_of(content).one_side(content, side) if side else content

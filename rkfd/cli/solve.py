@@ -26,6 +26,11 @@ from rkfd.plots.files import check_picture, save_picture
     multiple=True,
     help="In a box: a point source, in lengths from the first node. May be repeated.",
 )
+@click.option(
+    "--component",
+    type=click.Choice(["z", "y", "x"]),
+    help="The direction of a force or a current. Default: z.",
+)
 @click.option("-o", "--output", type=options.FILE, help="Write the field to this .npy file.")
 @click.option("--plot", type=options.FILE, help="Draw the field: PNG, SVG or PDF by suffix.")
 @options.frequency_choice
@@ -34,6 +39,7 @@ from rkfd.plots.files import check_picture, save_picture
 def command(
     file: Path,
     sources: tuple[str, ...],
+    component: str | None,
     output: Path | None,
     plot: Path | None,
     frequency: float | None,
@@ -61,7 +67,7 @@ def command(
     result, _ = options.read_one(file, frequency, index)
     kind = kind_of(result)
     with progress() as show:
-        solution = kind.solve(result, places or None, show)
+        solution = kind.solve(result, places or None, component, show)
     tell(solution.notes, getattr(solution, "warnings", ()))
     if (plot or output) and solution.field is None:
         raise InputError(

@@ -22,7 +22,7 @@ class Flat(Exterior):
     NAME = "flat"
 
     behind: complex = 1.0
-    scale: complex = 1.0  # of f, so that it is −u′ in a medium of another density before the cut
+    rescaling: complex = 1.0  # of f, to be −u′ in a medium of another density before the cut
 
     @classmethod
     def read(cls, context: Context, stack: Stack) -> Exterior | None:
@@ -42,7 +42,7 @@ class Flat(Exterior):
             values = self._halfspace(points).astype(complex)
         else:
             values = in_ascending_order(partial(layered_dtn, self, self.load, self.behind), points)
-        return values if self.scale == 1 else self.scale * values
+        return values if self.rescaling == 1 else self.rescaling * values
 
     def _under(self, points: Array) -> State:
         return self.load(points), np.ones(1)
@@ -53,12 +53,12 @@ class Flat(Exterior):
                 self.gradient, self._under, points, self.deepest_well
             )
         values, phases = sweep(self, self.load, self.behind, points + 0j, with_phase=True)
-        return self.scale * values, phases
+        return self.rescaling * values, phases
 
     def extended_dtn(self, points: Array) -> Array | None:
         if self.gradient:
             return None
-        return self.scale * sweep(self, self.load, self.behind, points + 0j)[0]
+        return self.rescaling * sweep(self, self.load, self.behind, points + 0j)[0]
 
     def load(self, points: Array) -> Array:
         """The admittance behind the layers."""
@@ -84,7 +84,7 @@ class Flat(Exterior):
 
     @property
     def first_density(self) -> complex:
-        return self.scale * (super().first_density if len(self.extents) else self.behind)
+        return self.rescaling * (super().first_density if len(self.extents) else self.behind)
 
     @property
     def is_sturmian(self) -> bool:

@@ -36,30 +36,56 @@ class NodeValues:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """`values` are those of `kind`: k is scale/velocity, scale·index, or k itself."""
+    """By `kind`, k is scale/velocity, scale·index, scale·√permittivity, or k."""
 
     shape: tuple[int, ...]
     kind: str
-    scale: float
+    scale: complex
     convention: str
     arrays: dict[str, NodeValues]  # by their config keys
     tm: bool = False  # the permittivity takes the place of density
+    vector: bool = False  # for Maxwell's equations
 
     def wave_numbers(self, where: Any = ...) -> Array:
         """Under exp(+iwt)."""
         values = self._at(self.values, where)
+        if self.kind == "permittivity":
+            roots = np.sqrt(values + 0j)
+            values = np.where(roots.real == 0, -1j * np.abs(roots), roots)
         k = self.scale / values if self.kind == "velocity" else self.scale * values
         return lossy(k, 1 / self._at(q, where)) if (q := self.arrays.get("q")) else k
+
+    def shear_speeds(self, where: Any = ...) -> Array:
+        """Complex where there is loss, and 0 in a fluid."""
+        speeds = self._at(self.arrays["shear_velocity"], where)
+        if q := self.arrays.get("shear_q"):
+            return speeds / lossy(np.ones(()), 1 / np.where(speeds == 0, 1, self._at(q, where)))
+        return speeds
+
+    @property
+    def is_solid(self) -> bool:
+        return "shear_velocity" in self.arrays
+
+    @property
+    def has_uniform_density(self) -> bool:
+        values = self.values if self.tm else self.arrays.get("density")
+        return values is None or bool(np.all(values.array == values.array.flat[0]))
 
     def densities(self, where: Any = ...) -> Array:
         if self.tm:
             return (self.wave_numbers(where) / self.scale) ** 2
         return self._at(self.arrays.get("density") or NodeValues(np.ones(())), where)
 
-    @property
+    @cached_property
     def largest_wave_number(self) -> float:
+        """Of the real parts, or else of the sizes where the frequency is complex."""
         lowest, highest = self.values.extremes
-        return self.scale / lowest if self.kind == "velocity" else self.scale * highest
+        if self.is_solid:
+            shear = self.arrays["shear_velocity"].array.real
+            lowest = float(np.min(shear, initial=lowest, where=shear > 0))
+        if self.kind == "permittivity":
+            highest = max(highest, 0) ** 0.5
+        return abs(self.scale) * (1 / lowest if self.kind == "velocity" else highest)
 
     @property
     def values(self) -> NodeValues:

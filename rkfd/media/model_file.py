@@ -192,33 +192,35 @@ def _dtype(node: Node | None) -> np.dtype[np.generic]:
 
 
 def _check_values(node: Node, values: NodeValues, role: str, name: str, swappable: bool) -> None:
-    array = values.array
-    if array.dtype.kind == "c" and role in ("density", "q"):
+    array, is_complex = values.array, values.array.dtype.kind == "c"
+    if is_complex and role in ("density", "q", "shear_q"):
         node.fail(f"{name} is complex. In a box, the {role} is real.")
-    # An index may be purely imaginary, and an infinite q means no loss.
-    sizes = np.abs(array) if array.dtype.kind == "c" and role != "velocity" else array.real
-    lowest, highest = values.extremes if array.dtype.kind != "c" else (sizes.min(), sizes.max())
-    limit = math.inf if role == "q" else SANE[1]
-    if (
-        lowest > SANE[0]
-        and highest <= limit
-        and values.extremes[0] >= 0
-        and np.isfinite(array.imag.sum() if array.dtype.kind == "c" else 0)
-    ):
+    limit = math.inf if role.endswith("q") else SANE[1]  # an infinite q means no loss
+    if not is_complex and values.extremes[0] > SANE[0] and values.extremes[1] <= limit:
         return
-    with np.errstate(invalid="ignore"):
-        if swappable and np.all(((other := array.byteswap().real) > SANE[0]) & (other < SANE[1])):
+
+    def faults(array: Array) -> Array:
+        # An index may be purely imaginary, a permittivity negative, and a fluid has no shear.
+        sizes = array.real if role.endswith("velocity") else np.abs(array)
+        usable = (sizes > SANE[0]) | ((array == 0) & role.startswith(("shear", "permittivity")))
+        signed = (array.real >= 0) | (role == "permittivity")
+        return ~(usable & signed & (np.abs(array) <= limit))
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        if not (bad := faults(array)).any():
+            return
+        if swappable and not faults(array.byteswap()).any():
             node.fail(
                 f"{name} has the other byte order. Give `dtype: "
                 f'"{array.dtype.newbyteorder().str}"`.'
             )
-        bad = ~((sizes > SANE[0]) & (sizes <= limit) & (array.real >= 0) & ~np.isnan(array))
     first = np.unravel_index(np.argmax(bad), bad.shape)
     where = (
         f" at {int(bad.sum()):,} node(s), first at {list(map(int, first))}" if array.ndim else ""
     )
+    sign = {"permittivity": "", "shear_velocity": "0 or more and "}.get(role, "positive and ")
     node.fail(
-        f"{name} is {array[first]:g}{where}, and the {role} must be positive and finite. Fill "
+        f"{name} is {array[first]:g}{where}, and the {role} must be {sign}finite. Fill "
         "those nodes, or check `dtype` and `shape`."
     )
 

@@ -1,12 +1,13 @@
 """A model with its mesh and its sides."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rkfd.exteriors.base import Exterior
 from rkfd.media.model import Model, axis_names
+from rkfd.stencils import Stencil
 
 SIDES = {"z": ("top", "bottom"), "y": ("front", "back"), "x": ("left", "right")}
 
@@ -35,9 +36,11 @@ class Below:
 class Domain:
     model: Model
     spacing: tuple[float, ...]
-    walls: dict[str, str]  # for each side: open, dirichlet or neumann
+    walls: dict[str, str]  # for each side: open, periodic, dirichlet, neumann, free or rigid
     discrete: bool
     below: Below | None
+    stencil: Stencil = field(default_factory=Stencil)
+    phases: dict[str, float] = field(default_factory=dict)  # u gains exp(i·phase) in a period
 
     def extent(self, axis: int) -> float:
         return self.spacing[axis] * self.model.shape[axis]

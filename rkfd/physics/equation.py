@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 from rkfd.arrays import Sparse
 from rkfd.physics.domain import Domain, Side
 from rkfd.physics.mesh import Mesh
+from rkfd.physics.section import Section
 
 
 class Waves(NamedTuple):
@@ -13,14 +14,19 @@ class Waves(NamedTuple):
     lowest: float  # wave number
     highest: float
     depth: float = 0.0  # of the layers under the box, which lengthen that side
+    steepest: float = 0.0  # the fastest decay, in steps along the side, if the mesh does not tell
+    spurious: tuple[complex, ...] = ()  # further λ, which the stencil itself has
 
 
 class Equation(Protocol):
+    def components(self, box: Domain) -> str:
+        """The axes along whose edges the unknowns lie, in their order; "" for one on the nodes."""
+
     def matrix(self, mesh: Mesh) -> Sparse:
-        """The complex symmetric system on these steps, with each row times its cell."""
+        """The system on these steps, with each row times its cell."""
 
     def waves(self, box: Domain, side: Side) -> Waves:
         """The range of wave numbers that a side's grid must serve."""
 
-    def nearest_resonance(self, box: Domain, side: Side) -> float:
-        """The least |λ| of the modes along a side, which its path must leave outside."""
+    def section(self, box: Domain, side: Side) -> Section | None:
+        """The equation beyond a side, if its modes may lie off the path that serves a scalar."""

@@ -22,14 +22,14 @@ MOST_WAVES = 3000  # values of β; past that they stand for a shorter side, and 
 PER_OCTAVE = 3  # of |λ|: the weights' knots
 
 
-def emphasis(box: Domain, side: Side, highest: float) -> Array:
+def emphasis(box: Domain, side: Side, highest: float, length: float | None = None) -> Array:
     """Rows of Re t and the weight there, with t as on that side's path. Empty if all are 1."""
-    along = [axis for axis in box.along(side) if not box.is_closed(axis)]
+    along = [axis for axis in box.along(side) if length or not box.is_closed(axis)]
     if not along:
         return np.empty((0, 2))
     axis = max(along, key=box.extent)
     k, density = _sections(box, side, axis)
-    length, h = box.extent(axis), box.spacing[side.axis]
+    length, h = length or box.extent(axis), box.spacing[side.axis]
     top = 1.05 * max(float(k.real.max()), highest)
     width = max(1 / length, top / MOST_WAVES)
     t = (width * (np.arange(math.ceil(top / width) + 1) + 1j)) ** 2

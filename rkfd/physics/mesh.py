@@ -11,6 +11,9 @@ from rkfd.arrays import Array, Sparse
 from rkfd.physics.domain import Domain
 from rkfd.rational.continued_fraction import ContinuedFraction
 
+# From the last node to the wall, or to the next period, in steps.
+OUTER_STEPS = {"dirichlet": 1.0, "periodic": 1.0, "free": 0.5, "rigid": 0.5}
+
 
 class AxisSteps(NamedTuple):
     """For m nodes, m + 1 steps: `steps[j]` ends at node j, and u = 0 beyond the first and last.
@@ -27,7 +30,7 @@ def walled_axis(box: Domain, axis: int) -> AxisSteps:
     h, count = box.spacing[axis], box.model.shape[axis]
     steps, cells = np.full(count + 1, h + 0j), np.full(count, h + 0j)
     for side in box.sides_of(axis):
-        steps[side.end] = h if box.walls[side.name] == "dirichlet" else np.inf
+        steps[side.end] = h * OUTER_STEPS.get(box.walls[side.name], np.inf)
         cells[side.end] -= h / 2 * (box.walls[side.name] == "open")
     return AxisSteps(steps, cells)
 

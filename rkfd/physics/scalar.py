@@ -1,7 +1,7 @@
 """Scalar waves, −∇·(∇u/ρ) − k²u/ρ = source, on the 5- and 7-point stencils."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -9,8 +9,10 @@ import numpy as np
 
 from rkfd.arrays import Array, Sparse
 from rkfd.exteriors.recurrence import halfspace_dtn
+from rkfd.physics import differences
 from rkfd.physics.domain import Domain, Side
 from rkfd.physics.equation import Waves
+from rkfd.physics.lines import Line, averaged, line_of, shape_on, volumes
 from rkfd.physics.mesh import AxisSteps, Mesh, walled_axis
 from rkfd.sparse import chain_diagonal, factor_symmetric
 
@@ -20,6 +22,12 @@ SLOPE_STEP = 1e-6  # of the spacing of the layers' resonances
 
 
 class Scalar:
+    def components(self, box: Domain) -> str:
+        return ""
+
+    def section(self, box: Domain, side: Side) -> None:
+        return None
+
     def matrix(self, mesh: Mesh) -> Sparse:
         from scipy.sparse import block_diag, csr_array
 
@@ -29,13 +37,18 @@ class Scalar:
         density, k = (
             np.pad(part, padding, "edge") for part in (model.densities(), model.wave_numbers())
         )
-        upper = assemble(axes, density, k**2)
+        upper = _assembled(mesh.box, dict(enumerate(axes)), density, k**2)
         if not below:
             return mesh.scaled(upper)
         # The layers' grid has k = k_inf, and shares the last row: that has half a cell of each.
         grid = mesh.grids["bottom"]
         downwards = AxisSteps(np.append(np.inf, grid.primal), grid.dual)
-        lower = assemble([downwards, *axes[1:]], np.array(below.density), np.array(below.k_inf**2))
+        lower = _assembled(
+            mesh.box,
+            dict(enumerate([downwards, *axes[1:]])),
+            np.array(below.density),
+            np.array(below.k_inf**2),
+        )
         after, before = (
             csr_array((math.prod(mesh.shape) - part.shape[0],) * 2) for part in (upper, lower)
         )
@@ -48,23 +61,48 @@ class Scalar:
             k = np.append(k, np.sqrt(box.below.k_inf**2 - np.append(layers.offsets, 0) + 0j))
             depth = float(layers.thicknesses.sum())
         lowest = float(np.abs(k).min())
-        return Waves(lowest, max(float(k.real.max()), lowest), depth)
+        sizes = np.abs(k) if isinstance(box.model.scale, complex) else k.real
+        return Waves(lowest, max(float(sizes.max()), lowest), depth)
 
-    def nearest_resonance(self, box: Domain, side: Side) -> float:
-        """The least |λ| of the modes along a side, with its open ends as they are at λ = 0.
 
-        A layer that rings, or a guide near cutoff, has one far closer than its size suggests.
-        """
-        others = box.along(side)
-        size = math.prod(box.model.shape[axis] for axis in others)
-        if size <= LARGEST_FACE or len(others) == 1 or all(map(box.is_closed, others)):
-            return _least_eigenvalue(box, side.face, others)
-        lines = []
-        for axis in others:
-            where: list[int | slice] = [n // 2 for n in box.model.shape]
-            where[side.axis], where[axis] = side.end, slice(None)
-            lines.append(_least_eigenvalue(box, tuple(where), [axis]))
-        return min(lines)
+def nearest_resonance(box: Domain, side: Side) -> float:
+    """The least |λ| of the modes along a side, with its open ends as they are at λ = 0.
+
+    A layer that rings, or a guide near cutoff, has one far closer than its size suggests.
+    """
+    others = box.along(side)
+    size = math.prod(box.model.shape[axis] for axis in others)
+    if size <= LARGEST_FACE or len(others) == 1 or all(map(box.is_closed, others)):
+        return _least_eigenvalue(box, side.face, others)
+    lines = []
+    for axis in others:
+        where: list[int | slice] = [n // 2 for n in box.model.shape]
+        where[side.axis], where[axis] = side.end, slice(None)
+        lines.append(_least_eigenvalue(box, tuple(where), [axis]))
+    return min(lines)
+
+
+def assemble_on(lines: Sequence[Line], density: Array, squares: Array) -> Sparse:
+    """As `assemble`, for any derivatives."""
+    shape = shape_on(lines)
+    density = np.broadcast_to(density, shape)
+    total = differences.diagonal(-volumes(lines) * squares / density)
+    for axis, line in enumerate(lines):
+        means = averaged(density, lines, axis)
+        weights = differences.diagonal(volumes(lines, axis) / np.where(means == 0, 1, means))
+        test, trial = (
+            differences.along(x, axis, shape) for x in (line.to_edges_test, line.to_edges)
+        )
+        total = total + test.T @ weights @ trial
+    return total.tocsr()
+
+
+def _assembled(
+    box: Domain, axes: Mapping[int, AxisSteps], density: Array, squares: Array
+) -> Sparse:
+    if any(box.axes[axis] in box.phases for axis in axes):
+        return assemble_on([line_of(box, *pair) for pair in axes.items()], density, squares)
+    return assemble(list(axes.values()), density, squares)
 
 
 def assemble(axes: Sequence[AxisSteps], density: Array, squares: Array) -> Sparse:
@@ -77,9 +115,7 @@ def assemble(axes: Sequence[AxisSteps], density: Array, squares: Array) -> Spars
     bands, offsets = [], []
     for a, axis in enumerate(axes):
         area = reduce(np.multiply, cells[:a] + cells[a + 1 :], np.ones([1] * len(shape)))
-        inverse = np.divide(
-            1, axis.steps, out=np.zeros_like(axis.steps), where=np.isfinite(axis.steps)
-        )
+        inverse = differences.reciprocal(axis.steps)
         along = np.moveaxis(density, a, -1)
         sums = np.concatenate([along[..., :1], along], -1) + np.concatenate(
             [along, along[..., -1:]], -1
@@ -120,7 +156,11 @@ def _least_eigenvalue(box: Domain, where: tuple[int | slice, ...], axes: list[in
         return math.inf
     vector, growth = np.random.default_rng(0).standard_normal(mass.size), 0.0
     try:
-        factors = factor_symmetric(assemble(parts, density, k**2) + diags(loads.ravel()), 0.1)
+        factors = factor_symmetric(
+            _assembled(box, dict(zip(axes, parts, strict=True)), density, k**2)
+            + diags(loads.ravel()),
+            0.1,
+        )
     except RuntimeError:  # a mode is exactly at cutoff
         return 0.0
     for _ in range(INVERSE_ITERATIONS):
@@ -132,7 +172,7 @@ def _least_eigenvalue(box: Domain, where: tuple[int | slice, ...], axes: list[in
 def _vertical_load(box: Domain) -> tuple[complex, complex]:
     """f/ρ of the layers for a vertical wave, and its slope in λ: the mass that they add."""
     assert box.below
-    lowest, _, depth = Scalar().waves(box, box.sides_of(0)[1])
+    lowest, _, depth, *_ = Scalar().waves(box, box.sides_of(0)[1])
     step = SLOPE_STEP * lowest / (depth + 1 / lowest)
     before, after = box.below.exterior.dtn(step * np.array([1j, 2j]) - box.below.k_inf**2)
     return (2 * before - after) / box.below.density, (after - before) / (

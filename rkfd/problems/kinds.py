@@ -9,7 +9,7 @@ from rkfd.problems.protocol import Kind, Posed
 
 AnyKind = Kind[Any, Any]
 # By the config key that marks it, the last that is present. Each is imported when it is needed.
-MARKS = {"guide": None, "box": "box"}
+MARKS = {"guide": None, "box": "box", "transient": "time"}
 
 
 def kind_named(name: str) -> AnyKind:

@@ -1,7 +1,9 @@
 """What `inspect`, `check` and `convergence` find."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
+
+AnyRow = TypeVar("AnyRow")
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,7 @@ class Inspection:
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
     box: dict[str, Any] | None = None  # `shape`, `spacing`, `sides`, and each array's range
+    time: dict[str, Any] | None = None  # the step and its limit, the source's band, the speeds
 
 
 @dataclass(frozen=True)
@@ -55,8 +58,8 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Convergence:
-    rows: tuple[Row, ...]
+class Convergence(Generic[AnyRow]):
+    rows: tuple[AnyRow, ...]
     competitor: str | None  # "zolotarev" or "remez", for a homogeneous medium
     objective: str
     warnings: tuple[str, ...]

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from rkfd.config.context import Context
 from rkfd.conventions import CONVENTIONS
-from rkfd.fitting.settings import Settings
+from rkfd.fitting.settings import DEFAULT_TOL, Settings
 from rkfd.problems.outcomes import Checked, Inspection
 from rkfd.problems.report import Report, Rows, Tree
 from rkfd.problems.stored import Entries, Shared
@@ -68,7 +68,7 @@ class Kind(Generic[P, R]):
     fit: Callable[[P, Progress], R]
     check: Callable[[R, P], Checked]
     convergence: Callable[[P, int, Progress], Any]
-    solve: Callable[[R, ArrayLike | None, Progress], Any]
+    solve: Callable[[R, ArrayLike | None, str | None, Progress], Any]  # at sources, along an axis
     entries: Callable[[P], Entries]  # all that decides its result, beside the settings
     format_version: Callable[[P], int]
     write: Callable[[Any, R, Shared], None]  # into an HDF5 group
@@ -76,6 +76,9 @@ class Kind(Generic[P, R]):
     report: Reporter
     grids: Callable[[R], Sequence[Any]]  # each `Result` in it
     sweep_sizes: Callable[[P], tuple[int, int]]  # the nodes and layers that one frequency holds
+    before_sending: Callable[[Any], None] = lambda grid: None  # a worker's last job on each
+    default_tol: float = DEFAULT_TOL
+    one_side: Callable[[Any, str], Any] = lambda result, name: result.sides[name]
 
     @property
     def pictures(self) -> Pictures:

@@ -15,7 +15,7 @@ from rkfd.config.yaml_tree import dump_yaml, parse_yaml
 from rkfd.conventions import CONVENTIONS
 from rkfd.exceptions import InputError
 from rkfd.exteriors import kinds
-from rkfd.fitting.settings import DEFAULT_TOL, OBJECTIVES
+from rkfd.fitting.settings import OBJECTIVES
 from rkfd.formats.numbers import quoted
 from rkfd.formats.text import read_text
 from rkfd.problems.aim import SETTINGS_KEYS
@@ -26,6 +26,7 @@ Source = str | os.PathLike[str] | Mapping[str, Any] | Posed
 
 KEYS = (
     *("N", "h", "h_transverse", "boundary", "k_inf", "operator", "box"),
+    *("time", "stencil", "solver"),
     *kinds.KEYS,
     *("branch", "time_convention"),
     *SETTINGS_KEYS,
@@ -73,10 +74,17 @@ class Config:
         for key, value in DEFAULTS.items():
             context.default(key, value)
         context.convention = _convention(context.fields["time_convention"])
+        kind = kind_of_config(self.fields)
         if "n" not in context.fields:
-            context.default("tol", DEFAULT_TOL)
+            context.default("tol", kind.default_tol)
+        if "time" not in self.fields:
+            context.refuse(
+                ("solver",), "names a solver that steps in time. Add `time`, or remove it."
+            )
+            if "box" not in self.fields:
+                context.refuse(("stencil",), "is for a `box`. Add one, or remove it.")
         return replace(
-            kind_of_config(self.fields).read(context),
+            kind.read(context),
             time_convention=context.convention,
             config=_resolved(context.fields),
             name=root.source,

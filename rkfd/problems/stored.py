@@ -11,7 +11,7 @@ from rkfd.conventions import CONVENTIONS
 from rkfd.fitting.settings import Settings
 from rkfd.version import __version__
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _ERROR_ORDER = ("worst_mode", "l2", "training", "reflection", "operator_bound", "fresh", "field")
 
 Entries = dict[str, Any]  # arrays become datasets; text and scalars, attributes

@@ -73,7 +73,8 @@ def _table(content: Any) -> Rows:
 def _npz_entries(content: Any) -> Tree:
     def flat(tree: Tree) -> Tree:
         entries = {key: value for key, value in tree.items() if not isinstance(value, dict)}
-        for name, part in (tree.get("sides", {}) | tree.get("axes", {})).items():
+        parts = {key: tree[key] for key in ("half", "node") if key in tree}
+        for name, part in (tree.get("sides", {}) | tree.get("axes", {}) | parts).items():
             entries |= {f"{name}_{key}": value for key, value in flat(part).items()}
         return entries | tree.get("errors", {})
 
@@ -89,6 +90,8 @@ def _mat_entries(content: Any) -> Tree:
     def doubles(value: Any) -> Any:  # MATLAB's arithmetic on integer types rounds
         if isinstance(value, dict):
             return {key: doubles(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return np.array(value, float)
         return float(value) if isinstance(value, int) else value
 
     if not isinstance(content, Sweep):

@@ -15,7 +15,6 @@ from typing import Any
 
 from rkfd import limits
 from rkfd.exceptions import RkfdError
-from rkfd.problems.guide.result import keep_fractions
 from rkfd.problems.kinds import kind_of
 from rkfd.problems.protocol import Posed
 from rkfd.problems.report import Tree
@@ -38,7 +37,7 @@ def fit_one(problem: Posed) -> Outcome:
             kind = kind_of(problem)
             result = kind.fit(for_sending(problem), quiet)
             for grid in kind.grids(result):
-                keep_fractions(grid)
+                kind.before_sending(grid)
         return replace(result, problem=None)
     except RkfdError as error:
         return str(error)

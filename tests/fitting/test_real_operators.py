@@ -149,14 +149,12 @@ def test_a_graded_mesh_keeps_its_low_modes(size):
 def test_a_complex_or_indefinite_mass(weights):
     K = reference.second_difference(12, 0.1, "dirichlet")
     result = rkfd.fit({"operator": {"matrix": K, "mass": np.diag(weights)}, "h": 0.05, "k_inf": 5})
-    points = scipy.linalg.eigvals(K, np.diag(weights)) - 25
+    points, modes = scipy.linalg.eig(K, np.diag(weights))
+    exact = reference.dtn(points - 25, 0.05, outgoing=True)
+    backward = weights.real @ np.abs(modes) ** 2 < 0  # its power runs against its phase
+    exact = np.where(backward, exact.conj(), exact)
     assert "non-Hermitian" in result.route
-    assert (
-        reference.errors(result.grid, points, reference.dtn(points, 0.05, outgoing=True))[
-            "worst_mode"
-        ]
-        <= 1e-6
-    )
+    assert reference.errors(result.grid, points - 25, exact)["worst_mode"] <= 1e-6
 
 
 def test_the_mass_is_factored_once(monkeypatch):

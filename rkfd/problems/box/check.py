@@ -4,7 +4,9 @@ from dataclasses import replace
 
 from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError
+from rkfd.physics.domain import Domain
 from rkfd.problems.box.field import not_measured, worst_field_error
+from rkfd.problems.box.paths import side_guide
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
 from rkfd.problems.box.sides import largest_errors, side_key, side_problems
@@ -12,8 +14,10 @@ from rkfd.problems.guide.check import check_guide
 from rkfd.problems.guide.convergence import study_convergence
 from rkfd.problems.guide.grid import Grid
 from rkfd.problems.guide.inspect import inspect_problem
+from rkfd.problems.guide.problem import Problem
 from rkfd.problems.guide.result import Result
-from rkfd.problems.outcomes import Checked, Convergence, Inspection
+from rkfd.problems.outcomes import Checked, Convergence, Inspection, Row
+from rkfd.problems.report import Tree
 from rkfd.progress import Progress, quiet
 
 
@@ -23,16 +27,18 @@ def on_every_side(grid: Result, box: Box) -> BoxResult:
 
 def check_box(result: BoxResult, box: Box) -> Checked:
     """The certificate is the weakest side's."""
-    problems = side_problems(box, box.settings)
-    if missing := [name for name in problems if name not in result.sides]:
+    if missing := [side.name for side in box.open_sides if side.name not in result.sides]:
         raise InputError(
             f"{box.name}: box.{missing[0]}: it is open, and the result has no grid for it. Fit "
             "this config."
         )
-    grids = {name: result.sides[name] for name in problems}
+    grids = {side.name: result.sides[side.name] for side in box.open_sides}
+    problems = side_problems(box, box.settings, grids=grids)
     fitted_for = result.problem.below
     if box.below and fitted_for:  # the same grid, for this config's density in the last row
-        ratio = getattr(box.below.exterior, "scale", 1) / getattr(fitted_for.exterior, "scale", 1)
+        ratio = getattr(box.below.exterior, "rescaling", 1) / getattr(
+            fitted_for.exterior, "rescaling", 1
+        )
         ratio, grid = in_convention(ratio, grids["bottom"].time_convention), grids["bottom"].grid
         grids["bottom"] = replace(
             grids["bottom"], grid=Grid(grid.primal / ratio, grid.dual * ratio)
@@ -48,7 +54,7 @@ def check_box(result: BoxResult, box: Box) -> Checked:
     return Checked(errors, name, errors[name], notes=notes, warnings=warnings, certificate=weakest)
 
 
-def worst_side(box: Box, nmax: int, progress: Progress) -> Convergence:
+def worst_side(box: Box, nmax: int, progress: Progress) -> Convergence[Row]:
     sides = {side_key(side): side for side in side_problems(box, box.settings).values()}
     studies = [study_convergence(side, nmax, progress).rows for side in sides.values()]
     rows = (max(alike, key=lambda row: row.worst_mode) for alike in zip(*studies, strict=True))
@@ -57,10 +63,8 @@ def worst_side(box: Box, nmax: int, progress: Progress) -> Convergence:
 
 def inspect_box(box: Box, progress: Progress) -> Inspection:
     """The counts and resonances are those of the layers under it."""
-    sides = side_problems(box, box.settings)
-    found = inspect_problem(sides["bottom"] if box.below else next(iter(sides.values())), progress)
-    facts = {"shape": list(box.model.shape), "spacing": list(box.spacing), "sides": box.walls}
-    ranges = {name: list(values.extremes) for name, values in box.model.arrays.items()}
+    side = box.sides_of(0)[1] if box.below else box.open_sides[0]
+    found = inspect_problem(Problem(side_guide(box, side), settings=box.settings), progress)
     return replace(
         found,
         modes=None,
@@ -68,5 +72,10 @@ def inspect_box(box: Box, progress: Progress) -> Inspection:
         points_per_wavelength=box.points_per_wavelength,
         notes=box.notes,
         warnings=box.warnings,
-        box=facts | ranges,
+        box=box_facts(box),
     )
+
+
+def box_facts(box: Domain) -> Tree:
+    facts = {"shape": list(box.model.shape), "spacing": list(box.spacing), "sides": box.walls}
+    return facts | {name: list(values.extremes) for name, values in box.model.arrays.items()}

@@ -1,6 +1,5 @@
 """The error of a box's field, against much finer grids."""
 
-import math
 from collections.abc import Mapping
 from itertools import product
 
@@ -10,6 +9,7 @@ from rkfd.arrays import Array
 from rkfd.exceptions import OutOfMemory
 from rkfd.fitting.settings import Settings
 from rkfd.physics.mesh import Mesh
+from rkfd.physics.unknowns import held
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import closed_mesh, point_sources
 from rkfd.problems.box.sides import fit_sides
@@ -27,7 +27,7 @@ PROBES, SUSPECTS = 12, 6  # random sources, and the nodes that they point to as 
 def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress) -> float | str:
     """For the worst point source that probing finds; or else why it is not measured."""
     mesh, verify = closed_mesh(box, sides), box.settings.verify
-    cost = factor_cost(box.equation, mesh.shape)
+    cost = factor_cost(box, mesh.shape)
     if verify is False:
         return "`verify` is off"
     if not verify and cost.work > BUDGET:
@@ -36,9 +36,7 @@ def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress)
         check_solvable(cost, PROBES, copies=2)
         progress("measuring the field")
         with single_thread():
-            return _probed(
-                box, Reference(Solver(box.equation, mesh), finer_mesh(box, sides, quiet))
-            )
+            return _probed(box, Reference(Solver(box, mesh), finer_mesh(box, sides, quiet)))
     except (OutOfMemory, MemoryError, TooLarge):
         return "its LU factors do not fit in memory"
 
@@ -46,15 +44,19 @@ def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress)
 def _probed(box: Box, reference: Reference) -> float:
     # The system is symmetric, so a node's values under random sources tell the norms of the field
     # and of the error that a source at that node gives.
-    probes = np.random.default_rng(0).standard_normal((math.prod(box.model.shape), PROBES))
+    exists, counted = held(box, box.components), _counted(box)
+    probes = np.random.default_rng(0).standard_normal((len(counted), PROBES)) * counted[:, None]
     fields = reference.solver(probes)
     sizes = [np.linalg.norm(part, axis=1) for part in (reference.change(probes, fields), fields)]
-    worst = np.argsort(-sizes[0] / sizes[1])[:SUSPECTS]
-    suspects = np.transpose(np.unravel_index(worst, box.model.shape))
-    corners = list(product(*((0, n - 1) for n in box.model.shape)))
-    return float(
-        measured(reference, point_sources(box, np.concatenate([suspects, corners])))[2].max()
-    )
+    worst = np.argsort(-counted.astype(float) * sizes[0] / np.maximum(sizes[1], 1e-300))[:SUSPECTS]
+    corners = np.array(list(product([0], *((0, n - 1) for n in box.model.shape))))
+    places = np.concatenate([np.argwhere(exists)[worst], corners[exists[tuple(corners.T)]]])
+    return float(measured(reference, point_sources(box, places[:, 1:], places[:, 0]))[2].max())
+
+
+def _counted(box: Box) -> Array:
+    """Which of the model's values the error is taken over: none on a wall."""
+    return held(box, box.components, ["periodic"])[held(box, box.components)]
 
 
 def not_measured(box: Box, reason: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -78,7 +80,8 @@ def measured(reference: Reference, sources: Array) -> tuple[Array, Array, Array]
     fields = reference.solver(sources)
     change = reference.change(sources, fields)
     exact = fields + change
-    return fields, exact, np.linalg.norm(change, axis=0) / np.linalg.norm(exact, axis=0)
+    sizes = [np.linalg.norm(x[_counted(reference.solver.box)], axis=0) for x in (change, exact)]
+    return fields, exact, sizes[0] / sizes[1]
 
 
 def why_missed(error: float, tol: float) -> str:

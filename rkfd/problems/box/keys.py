@@ -7,50 +7,43 @@ import numpy as np
 
 from rkfd.config.context import Context
 from rkfd.config.node import Node, at_most_one
-from rkfd.conventions import SIGN_OF_LOSS
-from rkfd.exteriors import kinds
-from rkfd.exteriors.flat import Flat
-from rkfd.machine import lacking
-from rkfd.media.materials import frequency_for, is_tm, vacuum_wave_number
-from rkfd.media.model import Model, axis_names
-from rkfd.media.model_file import read_node_values, read_shape
-from rkfd.media.stack import SAME_UNIT, WALLS
-from rkfd.physics.domain import SIDES, Below
-from rkfd.problems.aim import read_aim
+from rkfd.conventions import CONVENTIONS, SIGN_OF_LOSS
+from rkfd.media.materials import frequency_for, vacuum_wave_number
+from rkfd.media.model import axis_names
+from rkfd.problems.box.below_keys import BELOW_KEYS, read_below
+from rkfd.problems.box.model_keys import (
+    LIGHT,
+    box_fields,
+    read_box_aim,
+    read_model,
+    read_stencil,
+    read_steps,
+    read_walls,
+)
 from rkfd.problems.box.problem import Box
 
-MODEL_KEYS = ("velocity", "index", "k")
-KEYS = (*MODEL_KEYS, "density", "q", "shape", *(side for pair in SIDES.values() for side in pair))
 FEWEST_POINTS = 3.3  # a wavelength. At π the scheme's band ends, and the path needs room before it
 COARSE_POINTS = 5  # below this the scheme's own phase error is over 7 %
 FINE_POINTS = 2000  # above this, velocities in m/s beside steps in km are the likelier cause
-LINE_BYTES, FACE_BYTES = 1500, 100  # for each node of a side: with its sparse LU, and without
-GUIDE_KEYS = ("N", "operator", "boundary", "h_transverse", "geometry", "dtn", "smooth", "branch")
 
 
 def read_box(context: Context) -> Box:
-    node, fields = context.fields["box"], context.fields["box"].fields(KEYS)
-    context.refuse(GUIDE_KEYS, "is for a guide, and has no meaning beside `box`. Remove it.")
-    settings = read_aim(context)
-    for key, value in (("objective", "worst-mode"), ("method", "rkfit")):
-        if getattr(settings, key) != value:
-            context.fields[key].fail(f"a box is fitted with `{key}: {value}`. Remove it.")
-    context.refuse(
-        ("training", "seed"), "goes with `objective: l2`, which a box has not. Remove it."
-    )
-    model = _model(context, node, fields)
-    axes = axis_names(len(model.shape))
-    _check_sides_fit(model.shape, fields.get("shape", fields[model.kind]))
-    steps = _steps(context, node, axes)
+    node = context.fields["box"]
+    fields, kind = box_fields(node)
+    settings = read_box_aim(context)
+    model = read_model(context, fields, kind, _scale(context, fields[kind], kind))
+    steps = read_steps(context, node, axis_names(len(model.shape)))
     spacing = tuple(step.positive() for step in steps)
-    discrete = (
-        context.default("scheme", "discrete").choice(("discrete", "continuous")) == "discrete"
-    )
-    walls = _walls(node, fields, axes)
-    below = _below(context, model, steps[0], fields.get("bottom", node), walls["bottom"])
-    box = Box(model, spacing, walls, discrete, below, settings=settings)
-    _check_resolution(context, box, fields[model.kind])
-    if not discrete:
+    scheme = context.default("scheme", "discrete").choice(("discrete", "continuous"))
+    walls, phases = read_walls(context, fields, model)
+    stencil = read_stencil(context)
+    box = Box(model, spacing, walls, scheme == "discrete", None, stencil, phases, settings=settings)
+    _check_combination(context, box)
+    _check_materials(box, fields[kind])
+    bottom = fields.get("bottom", node)
+    box = replace(box, below=read_below(context, model, steps[0], bottom, walls["bottom"]))
+    _check_resolution(context, box, fields[kind])
+    if not box.discrete:
         context.notes.append(
             "These grids are for finite elements: add each one's stiffness and mass at the end "
             "node. Their steps do not close a wide stencil; `stencil` fits those that do."
@@ -58,113 +51,69 @@ def read_box(context: Context) -> Box:
     return box
 
 
-def _model(context: Context, node: Node, fields: dict[str, Node]) -> Model:
-    kind = at_most_one(fields, *MODEL_KEYS) or node.fail(f"needs one of {', '.join(MODEL_KEYS)}.")
+def _scale(context: Context, node: Node, kind: str) -> complex:
+    """The angular frequency, or the wave number in a vacuum, under exp(+iwt)."""
     at_most_one(context.fields, "frequency", "wavelength")
-    scale, tm = 1.0, is_tm(context)
-    if kind == "velocity":
-        scale = 2 * math.pi * frequency_for(context, fields[kind])
-    elif kind == "index":
-        scale = vacuum_wave_number(context, fields[kind], "an index")
-    elif not {"halfspace", "profile"} & set(context.fields):
-        context.refuse(
-            ("frequency", "wavelength"), "has no effect on `box.k`. Give `velocity` or `index`."
+    if kind in LIGHT:
+        return vacuum_wave_number(
+            context, node, "an index" if kind == "index" else "a permittivity"
         )
-    if tm and ("density" in fields or kind != "index"):
-        node.fail("`polarization: tm` needs `index`, whose square takes the place of `density`.")
-    shape, found = read_shape(fields["shape"]) if "shape" in fields else None, {}
-    for role in (kind, "density", "q"):
-        if role in fields:
-            found[role] = read_node_values(context, fields[role], role, shape)
-            shape = shape or found[role].array.shape or None
-    if shape is None:
-        node.fail("the model is a number, so it needs `shape`: the nodes, as [z, x] or [z, y, x].")
-    model = Model(shape, kind, scale, context.convention, found, tm)
-    if np.iscomplexobj(model.values.array):
-        k = model.wave_numbers()
-        if tm and np.any((k**2).real <= 0):
-            fields[kind].fail(
-                "holds a metal, whose plasmons under TM light are slower than any wave that the "
-                "sides are fitted for. Use `polarization: te`, or a guide."
+    if kind == "k":
+        if not {"halfspace", "profile"} & set(context.fields):
+            context.refuse(
+                ("frequency", "wavelength"), "has no effect on `box.k`. Give `velocity` or `index`."
             )
-        if np.any(k.imag > 0):
-            fields[kind].fail(
-                f"has gain, so no outgoing field exists. Check `time_convention`: {SIGN_OF_LOSS}."
-            )
-    return model
+        return 1.0
+    given = context.fields.get("frequency")
+    if given is None or not isinstance(frequency := context.working(given.number()), complex):
+        return 2 * math.pi * frequency_for(context, node)
+    if frequency.imag > 0 or frequency.real < 0:
+        given.fail(
+            "a complex frequency needs a real part of 0 or more, and an imaginary part that damps: "
+            f"negative under {CONVENTIONS[0]}, positive under {CONVENTIONS[1]}. Check "
+            "`time_convention`."
+        )
+    context.refuse(BELOW_KEYS, "cannot go with a complex frequency. Put the layers in the box.")
+    return 2 * math.pi * frequency
 
 
-def _check_sides_fit(shape: tuple[int, ...], node: Node) -> None:
-    needed = max(LINE_BYTES * max(shape), FACE_BYTES * math.prod(shape) / min(shape))
-    if shortage := lacking(needed):
+def _check_combination(context: Context, box: Box) -> None:
+    model, wide = box.model, box.stencil.order > 2
+    name = "P–SV waves" if model.is_solid else "Maxwell's equations" if model.vector else ""
+    if wide and name:
+        context.fields["stencil"].fail(
+            f"a wide stencil for {name} at one frequency is not supported. Use order 2."
+        )
+    if name := name or ("a wide stencil" if wide else ""):
+        context.refuse(BELOW_KEYS, f"layers under the box cannot go with {name}. Put them in it.")
+        if not box.discrete:
+            context.fields["scheme"].fail(f"`continuous` cannot go with {name}. Remove it.")
+    if wide and box.stencil.form == "central" and not model.has_uniform_density:
+        context.fields["stencil"].fail(
+            "`form: central` is for a uniform density, and this one varies. Use `staggered`."
+        )
+
+
+def _check_materials(box: Box, node: Node) -> None:
+    model = box.model
+    if not np.iscomplexobj(model.values.array) and model.values.extremes[0] > 0:
+        return
+    k = model.wave_numbers()
+    if np.any(k.imag > 0):
         node.fail(
-            f"the work on the longest side of {list(shape)} nodes {shortage}. Use fewer nodes."
+            f"has gain, so no outgoing field exists. Check `time_convention`: {SIGN_OF_LOSS}."
         )
-
-
-def _steps(context: Context, box: Node, axes: str) -> list[Node]:
-    node = context.fields.get("h") or box.fail("needs the step `h`. Add it, as in `h: 20`.")
-    if node.is_list and len(node.value) != len(axes):
-        node.fail(f"give one step, or one for each axis as [{', '.join(axes)}].")
-    return node.value if node.is_list else [node] * len(axes)
-
-
-def _walls(node: Node, fields: dict[str, Node], axes: str) -> dict[str, str]:
-    walls = {side: "open" for axis in axes for side in SIDES[axis]}
-    for side in (side for pair in SIDES.values() for side in pair if side in fields):
-        if side not in walls:
-            fields[side].fail("is a side along y, and this model has only z and x. Remove it.")
-        word = fields[side].choice(("open", *WALLS))
-        walls[side] = WALLS.get(word, word)
-    if "open" not in walls.values():
-        node.fail("every side is a wall, so there is nothing to close. Leave one `open`.")
-    return walls
-
-
-def _below(context: Context, model: Model, step: Node, bottom: Node, wall: str) -> Below | None:
-    given = context.given("layers", "profile", "halfspace", "c", "c_j", "k_inf")
-    if not given:
-        return None
-    node = context.fields[given[0]]
-    if wall != "open":
-        bottom.fail(
-            f"is a wall, so `{given[0]}` under it would have no effect. Remove one of them."
-        )
-    if not {"profile", "halfspace", "k_inf"} & set(given):
-        node.fail("needs `halfspace` under it. Add one, as in `halfspace: {velocity: 4500}`.")
-    stack, exterior = kinds.read_exterior(replace(context, fields=context.fields | {"h": step}))
-    ordinary = np.all(np.append(exterior.densities, stack.relative_density).real > 0)
-    if exterior.NAME not in ("flat", "walled") or not ordinary or not stack.k_inf:
-        node.fail(
-            "under a box there may be fluid or dielectric layers, over a half-space or a wall. "
-            "Solids, endless stacks and TM metals carry waves that the sides' grids do not."
-        )
-    if exterior.amplifier(stack.k_inf**2):
-        node.fail("has gain, for which no outgoing field exists. Check `time_convention`.")
-    density, last = exterior.first_density * stack.density_unit, model.densities(-1).mean()
-    if not model.tm and stack.has_density != ("density" in model.arrays):
-        density = last.item()
-        context.warnings.append(
-            "Only one of the box and the layers under it has a density, so density is taken not "
-            "to change at the bottom."
-        )
-    ratios = abs(density / last), abs(stack.k_inf / model.wave_numbers(-1).mean())
-    for name, ratio in zip(("densities", "velocities"), ratios, strict=True):
-        if not 1 / SAME_UNIT < ratio < SAME_UNIT:
-            context.warnings.append(
-                f"The {name} of the box and of the layers under it differ by a factor of "
-                f"{max(ratio, 1 / ratio):.0f}. Check that they are in the same unit."
+    for side in box.open_sides:
+        if (model.tm or model.vector) and np.any((k[side.face] ** 2).real <= 0):
+            node.fail(
+                f"a metal touches the open side `{side.name}`, where its plasmons are slower than "
+                "any wave that the side is fitted for. End the metal inside the box, or make that "
+                "side a wall."
             )
-    # The bottom's grid then belongs to the last row's density, as every other side's does.
-    row = model.densities(-1)
-    own = row.flat[0].item() if np.all(row == row.flat[0]) else last.item()
-    if np.any(row != own):
-        context.warnings.append(
-            "The density varies along the last row. If you assemble from the steps, give the "
-            f"bottom's grid the one density {own:.15g}, and not that of the nearest node."
-        )
-    assert isinstance(exterior, Flat)
-    return Below(replace(exterior, scale=own / density), stack.k_inf, own)
+        if np.any(k[side.face] == 0):
+            node.fail(f"is 0 on the open side `{side.name}`. Give it a material there.")
+    if model.tm and np.any(k == 0):
+        node.fail("is 0 at a node, and TM light divides by it. Give another value there.")
 
 
 def _check_resolution(context: Context, box: Box, node: Node) -> None:

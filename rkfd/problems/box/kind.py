@@ -6,6 +6,7 @@ from rkfd.problems.box.keys import read_box
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
 from rkfd.problems.box.solve import solve_box
+from rkfd.problems.guide.result import keep_fractions
 from rkfd.problems.protocol import Kind
 
 KIND = Kind(
@@ -18,11 +19,12 @@ KIND = Kind(
     convergence=check.worst_side,
     solve=solve_box,
     entries=stored.all_entries,
-    format_version=lambda box: 2,
+    format_version=stored.format_version,
     write=stored.write_box,
     load=stored.load_box,
     report=report,
     grids=lambda result: list(result.sides.values()),
+    before_sending=keep_fractions,
     sweep_sizes=lambda box: (
         box.model.values.array.size,
         len(box.below.exterior.extents) if box.below else 0,

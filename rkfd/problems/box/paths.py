@@ -16,6 +16,9 @@ from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.settings import DEFAULT_TOL
 from rkfd.physics.domain import Side
 from rkfd.physics.guided import emphasis
+from rkfd.physics.scalar import nearest_resonance
+from rkfd.physics.twins import scalar_twins
+from rkfd.problems.box.modes import NO_MODES, Modes
 from rkfd.problems.box.problem import Box
 from rkfd.transverse.contour import Contour
 from rkfd.transverse.given_spectra import Diagonal, Intervals, Open
@@ -25,36 +28,46 @@ STIFFEST = {True: 4.1, False: 16.5}  # h²·max t: the three-point scheme's 4; u
 CORNER = 0.1  # the factor of that law, with room to spare on linear elements
 OVERSHOOT = 1.1  # of the largest k: the path stays lifted until it is past every trapped mode
 RISE, FALL = 0.3, 0.5  # its slopes. Under 1, so that the root continued from above holds on it
+IN_BAND = 0.96  # of the largest wave number that the mesh carries
 ARC_LEGS = 6
 BOTTOM_ARC = -0.7 * math.pi
 SMALLEST_RADIUS = 1e-5  # of the least k
 
 
-def side_guide(box: Box, side: Side, caution: float = 1.0) -> Waveguide:
+def side_guide(box: Box, side: Side, caution: float = 1.0, modes: Modes = NO_MODES) -> Waveguide:
     """`caution` above 1 makes the path keep closer to the spectrum itself."""
     if box.below and side.name == "bottom":
         return _layered_bottom(box, caution)
     h = box.spacing[side.axis]
-    lowest, highest, depth = box.equation.waves(box, side)
+    if modes.complete:  # between walls they are the whole spectrum
+        return Waveguide(Diagonal(modes.values), 0j, Flat(step=h), "bounded")
+    lowest, highest, depth, steepest, spurious = box.equation.waves(box, side)
+    twins, band_edge = scalar_twins(box), 2 / h if box.discrete else math.inf
+    highest = min(highest, max(IN_BAND * band_edge, lowest))
     others = box.along(side)
     along = max(box.extent(axis) + depth * (axis == 0) for axis in others)
     # Passing 0 at a radius ε costs a factor exp(ε²·along/k), and must leave no resonance inside.
     square = (
-        min(lowest / along, highest**2 / 4, box.equation.nearest_resonance(box, side) / 2)
+        min(
+            lowest / along, highest**2 / 4, min(nearest_resonance(twin, side) for twin in twins) / 2
+        )
         / caution**2
     )
     radius = max(math.sqrt(square), SMALLEST_RADIUS * lowest)
     metal = -float(np.min((box.model.wave_numbers(side.face) ** 2).real, initial=0))
     top = math.sqrt(_stiffest(box, others, caution) + metal) + 2 * radius
-    band_edge = 2 / h if box.discrete else math.inf
+    top = max(top, steepest / min(box.spacing))
     lift = _lift(box.extent(side.axis), highest, caution)
     end = min(OVERSHOOT * highest + 2 * lift, (highest + band_edge) / 2)
     paths = [[-1j * top, *_arc(radius, -math.pi / 2), *_lifted(radius, end, lift)]]
     if all(map(box.is_closed, others)):  # a guide with walls: its modes are on the axis itself
         paths.append([radius, min(highest, end)])
-    contour = Contour(
-        np.concatenate([_legs(path) for path in paths]), -1.0, emphasis(box, side, highest)
-    )
+    legs = [_legs(path) for path in paths]
+    if isinstance(box.model.scale, complex):  # the spectrum is then far above the path
+        k = np.geomspace(lowest, highest, 3) * box.model.scale / abs(box.model.scale)
+        legs += [_legs([-1j * top, -1j * radius], -(x**2)) for x in np.unique(k)]
+    weights = emphasis(twins[-1], side, highest)
+    contour = Contour(np.concatenate(legs), -1.0, weights, np.append(modes.values, spurious) + 0j)
     return Waveguide(Open(contour), 0j, Flat(step=h * box.discrete), "outgoing")
 
 
@@ -70,7 +83,7 @@ def _layered_bottom(box: Box, caution: float) -> Waveguide:
     if len(walled) == len(across):  # the user's elements have other eigenvalues than ours
         ends = (0.0, _stiffest(box, list(across), caution))
         return Waveguide(Intervals((ends,)), k_inf, exterior, density=density)
-    lowest, highest, depth = box.equation.waves(box, box.sides_of(0)[1])
+    lowest, highest, depth, *_ = box.equation.waves(box, box.sides_of(0)[1])
     highest = max(highest, math.sqrt(max((k_inf**2).real + exterior.smooth_above, 0)))
     along = max(box.extent(axis) for axis in across if not box.is_closed(axis))
     radius = min(math.sqrt(lowest / (box.extent(0) + depth)), lowest) / 2 / caution
@@ -103,6 +116,9 @@ def _lift(extent: float, highest: float, caution: float) -> float:
 
 
 def _walled_eigenvalues(box: Box, axis: int) -> Array:
+    if (phase := box.phases.get(box.axes[axis])) is not None:
+        angles = (2 * math.pi * np.arange(count := box.model.shape[axis]) + phase) / count
+        return (2 * np.sin(angles / 2) / box.spacing[axis]) ** 2
     first, last = (box.walls[side.name] for side in box.sides_of(axis))
     return Axis(box.model.shape[axis], box.spacing[axis], (first, last)).eigenvalues(np.float64)
 
@@ -116,7 +132,7 @@ def _lifted(start: float, end: float, lift: float) -> list[complex]:
     return [start + lift / RISE + 1j * lift, end - lift / FALL + 1j * lift, end]
 
 
-def _legs(corners: list[complex], lift: float = 0.0) -> Array:
+def _legs(corners: list[complex], lift: complex = 0.0) -> Array:
     """The polygon through these κ, cut so that |κ| at most doubles along a leg."""
     points: list[complex] = []
     for start, end in pairwise(corners):

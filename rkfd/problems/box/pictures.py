@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
+from rkfd.physics.domain import Domain
 from rkfd.plots.style import BLUE, new_figure
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
@@ -25,12 +26,12 @@ def result_figure(result: BoxResult, only: Sequence[str] = ()) -> Figure:
     if only:
         raise InputError("--only is for one grid. Choose it with --side.")
     box = result.problem
-    middle = np.array(box.model.shape) // 2
-    with_field = factor_cost(box.equation, result.shape).entries <= DRAWN_UP_TO
-    figure, panels = _panels(box, 1 + with_field)
+    middle = (np.array(box.model.shape) - bool(box.components)) // 2
+    with_field = factor_cost(box, result.shape).entries <= DRAWN_UP_TO
+    figure, panels = section_panels(box, 1 + with_field * (len(box.components) or 1))
     draw_model(panels[0], result, middle)
     if with_field:
-        draw_field(panels[1], box, result.solve(middle * box.spacing)[0], middle)
+        draw_fields(panels[1:], box, result.solve(middle * box.spacing)[0], middle)
     errors = ", ".join(
         f"{k} {result.errors[k]:.1e}" for k in ("field", "worst_mode") if k in result.errors
     )
@@ -42,21 +43,28 @@ def field_figure(solution: BoxSolution, result: BoxResult) -> Figure:
     """For the source whose error is largest."""
     box, worst = result.problem, int(np.argmax(solution.errors))
     node, field = np.rint(solution.sources[worst] / box.spacing).astype(int), solution.field[worst]
-    figure, panels = _panels(box, 3)
+    figure, panels = section_panels(box, 2 + (len(box.components) or 1))
     draw_model(panels[0], result, node)
-    draw_field(panels[1], box, field, node)
+    draw_fields(panels[1:-1], box, field, node)
     error = np.abs(field - solution.exact_field[worst]) / np.sqrt(np.mean(np.abs(field) ** 2))
-    _draw_section(
-        panels[2], box, np.log10(error + 1e-17), node, r"$\log_{10}$ of error/rms(u)", cmap="magma"
-    )
-    panels[2].set_title(f"Against much finer grids: {solution.error:.1e} in all", fontsize=11)
+    error = np.log10((np.linalg.norm(error, axis=0) if box.components else error) + 1e-17)
+    unit, least = r"$\log_{10}$ of error/rms(u)", float(np.quantile(error, 0.01))
+    draw_section(panels[-1], box, error, node, unit, cmap="magma", vmin=least)
+    panels[-1].set_title(f"Against much finer grids: {solution.error:.1e} in all", fontsize=11)
     return figure
+
+
+def draw_fields(panels: Sequence[Axes], box: Box, field: Array, node: Array) -> None:
+    if not box.components:
+        draw_field(panels[0], box, field, node)
+    for axes, name, values in zip(panels, box.components, field, strict=False):
+        draw_field(axes, box, values, node, f"${'E' if box.model.vector else 'u'}_{name}$")
 
 
 def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
     box = result.problem
     values = np.broadcast_to(box.model.values.array, box.model.shape).real
-    _draw_section(axes, box, values, node, box.model.kind, cmap="cividis")
+    draw_section(axes, box, values, node, box.model.kind, cmap="cividis")
     places = {
         "top": (0.5, 0.97),
         "bottom": (0.5, 0.03),
@@ -76,7 +84,7 @@ def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
         axes.text(
             x,
             y,
-            texts.get(name, f"{box.walls[name]} wall"),
+            texts.get(name, box.walls[name] + " wall" * (box.walls[name] != "periodic")),
             transform=axes.transAxes,
             ha=name if y == 0.5 else "center",
             va="center" if y == 0.5 else name,
@@ -92,22 +100,22 @@ def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
     axes.set_title(f"The model, and the grid on each open side{ends}", fontsize=11)
 
 
-def draw_field(axes: Axes, box: Box, field: Array, node: Array) -> None:
+def draw_field(axes: Axes, box: Box, field: Array, node: Array, name: str = "u") -> None:
     peak = float(np.quantile(np.abs(_section(field, node)), 0.98)) or 1.0
-    _draw_section(axes, box, field.real, node, "Re u", cmap="RdBu_r", vmin=-peak, vmax=peak)
+    draw_section(axes, box, field.real, node, f"Re {name}", cmap="RdBu_r", vmin=-peak, vmax=peak)
     axes.plot(
         node[-1] * box.spacing[-1], node[0] * box.spacing[0], "k*", markersize=9, clip_on=False
     )
     axes.set_title("The field of a point source at the star", fontsize=11)
 
 
-def _panels(box: Box, count: int) -> tuple[Figure, list[Axes]]:
+def section_panels(box: Domain, count: int) -> tuple[Figure, list[Axes]]:
     depth, *_, width = np.multiply(box.model.shape, box.spacing)
     if depth < 0.6 * width:
         return new_figure(
             count, columns=1, size=(WIDTH, 1.0 + 0.8 * WIDTH * max(depth / width, 0.2))
         )
-    return new_figure(count, columns=count, size=(5.2, 4.4))
+    return new_figure(count, columns=count if count < 4 else 2 + count % 2, size=(5.2, 4.4))
 
 
 def _section(values: Array, node: Array) -> Array:
@@ -116,8 +124,8 @@ def _section(values: Array, node: Array) -> Array:
     return plane[::rows, ::columns]
 
 
-def _draw_section(
-    axes: Axes, box: Box, values: Array, node: Array, unit: str, **style: Any
+def draw_section(
+    axes: Axes, box: Domain, values: Array, node: Array, unit: str, **style: Any
 ) -> None:
     (depth, *_, width), (hz, *_, hx) = np.multiply(box.model.shape, box.spacing), box.spacing
     extent = (-hx / 2, width - hx / 2, depth - hz / 2, -hz / 2)

@@ -1,8 +1,7 @@
 """The grids of a box, and the system that they close."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,12 +10,14 @@ from rkfd import limits
 from rkfd.arrays import Array, Sparse
 from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError
+from rkfd.physics.lines import line_of
 from rkfd.physics.mesh import AxisSteps, Mesh
+from rkfd.physics.unknowns import Unknowns, held
+from rkfd.problems.box.places import source_axis, source_nodes
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.solver import Solver, check_solvable, factor_cost
 from rkfd.problems.guide.result import Result, working_fraction
-
-ON_NODE = 1e-6  # of a step
+from rkfd.stencils import Stencil
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -71,7 +72,7 @@ class BoxResult:
     @property
     def unknowns(self) -> int:
         """The size of `matrix()`."""
-        return math.prod(self.shape)
+        return Unknowns(self._mesh, self.problem.components).size
 
     @property
     def interior(self) -> tuple[slice, ...]:
@@ -98,7 +99,8 @@ class BoxResult:
         -------
         steps : ndarray, shape (nodes + 1,)
             `steps[j]` ends at node j, and u = 0 beyond the first and the last. At a Neumann wall
-            that outer step is infinite.
+            that outer step is infinite, and at a solid's wall h/2. On a periodic axis both outer
+            steps are the one that wraps round.
         cells : ndarray, shape (nodes,)
 
         Raises
@@ -114,20 +116,54 @@ class BoxResult:
         >>> len(steps), complex(cells[20])
         (41, (10+0j))
         """
+        found = self._mesh.axis(self._index(axis))
+        return AxisSteps(*(in_convention(part, self.time_convention) for part in found))
+
+    def _index(self, axis: str | int) -> int:
         axes = self.problem.axes
         if axis not in (*axes, *range(-len(axes), len(axes))):
             raise InputError(f"axis: give one of {', '.join(axes)}, or its index; not {axis!r}.")
-        found = self._mesh.axis(axes.index(axis) if isinstance(axis, str) else axis % len(axes))
-        return AxisSteps(*(in_convention(part, self.time_convention) for part in found))
+        return axes.index(axis) if isinstance(axis, str) else axis % len(axes)
+
+    def second_difference(self, axis: str | int) -> Sparse:
+        """∂² on a whole axis, with its grids. Any stencil that is a polynomial in it is closed too.
+
+        Parameters
+        ----------
+        axis : str or int
+            "z", "y" or "x", or its index.
+
+        Returns
+        -------
+        scipy.sparse.csr_array, shape (nodes, nodes)
+            −cells⁻¹·Dᵀ·steps⁻¹·D, for the first difference D. Inside the model it is (1, −2, 1)/h².
+
+        Raises
+        ------
+        InputError
+            If the box has no such axis.
+
+        Examples
+        --------
+        >>> model = {"velocity": 1500, "shape": [20, 30]}
+        >>> box = rkfd.fit({"h": 10, "frequency": 15, "box": model, "n": 6})
+        >>> round(float(box.second_difference("x")[20, 20].real), 9)
+        -0.02
+        """
+        index, narrow = self._index(axis), replace(self.problem, stencil=Stencil())
+        line = line_of(narrow, index, self._mesh.axis(index))
+        return in_convention((line.to_nodes() @ line.to_edges).tocsr(), self.time_convention)
 
     def matrix(self) -> Sparse:
-        """The system of −∇·(∇u/ρ) − k²u/ρ, with each row times its node's cell.
+        """The system of the box's equation, with each row times its cell.
 
         Returns
         -------
         scipy.sparse.csr_array, shape (unknowns, unknowns)
             Complex symmetric. Its unknowns are an array of `shape`, flattened; a unit point source
             is a 1 at its node. The grids' own rows and columns carry their `Grid.scales`.
+            A vector field's unknowns are one such array for each component, with one more entry
+            along its own axis: the edges, as in `steps`. An edge that a wall removes has a 1.
 
         Raises
         ------
@@ -148,18 +184,22 @@ class BoxResult:
             )
         return in_convention(self.problem.equation.matrix(self._mesh), self.time_convention)
 
-    def solve(self, sources: ArrayLike) -> Array:
+    def solve(self, sources: ArrayLike, component: str | None = None) -> Array:
         """The field of a unit point source at each place, from one factorisation.
 
         Parameters
         ----------
         sources : array_like, shape (count, 2) or (count, 3)
             As (z, x) or (z, y, x), in lengths from the first node. Each takes its nearest node.
+        component : str, optional
+            For a vector field, the direction of the force or current: "z" (default), "y" or "x".
+            It acts on the edge half a step past the node.
 
         Returns
         -------
         ndarray, shape (count, z, x) or (count, z, y, x)
-            On the model's own nodes. `rkfd.solve` measures its error too.
+            On the model's own nodes. A vector field has its components as a second axis, each on
+            the edge past the node. `rkfd.solve` measures its error too.
 
         Raises
         ------
@@ -174,45 +214,31 @@ class BoxResult:
         (2, 20, 30)
         """
         nodes = source_nodes(self.problem, sources)[0]
-        check_solvable(factor_cost(self.problem.equation, self.shape), len(nodes))
-        return as_fields(
-            self.problem,
-            Solver(self.problem.equation, self._mesh)(point_sources(self.problem, nodes)),
-        )
+        right = point_sources(self.problem, nodes, source_axis(component, self.problem.components))
+        check_solvable(factor_cost(self.problem, self.shape), len(nodes))
+        return as_fields(self.problem, Solver(self.problem, self._mesh)(right))
 
 
 def closed_mesh(box: Box, sides: Mapping[str, Result]) -> Mesh:
     return Mesh(box, {name: working_fraction(side) for name, side in sides.items()})
 
 
-def source_nodes(box: Box, sources: ArrayLike) -> tuple[Array, list[str]]:
-    """The node nearest to each place, and a note if any is not on one."""
-    form = f"({', '.join(box.axes)})"
-    try:
-        places = np.atleast_2d(np.asarray(sources, float))
-    except (TypeError, ValueError):
-        places = np.empty(0)
-    if places.shape[1:] != (len(box.axes),) or len(places) == 0:
-        raise InputError(f"sources: give each as {form}, in lengths from the first node.")
-    steps, last = places / box.spacing, np.subtract(box.model.shape, 1)
-    if len(outside := np.flatnonzero(~np.all(np.abs(steps - last / 2) <= last / 2 + ON_NODE, 1))):
+def point_sources(box: Box, nodes: Array, axis: int | Array = 0) -> Array:
+    """The model's values × sources. `axis` is their direction, if the field has components."""
+    exists = held(box, box.components)
+    places = np.ravel_multi_index((np.broadcast_to(axis, len(nodes)), *nodes.T), exists.shape)
+    if not (usable := exists.ravel()[places]).all():
         raise InputError(
-            f"sources: {form} = {tuple(places[outside[0]].tolist())} is outside the box, which "
-            f"ends at {tuple((last * box.spacing).tolist())}. Give lengths from the first node."
+            f"sources: the one at {tuple((nodes[~usable][0] * box.spacing).tolist())} would lie on "
+            "the edge past the model's last node. Move it one node inwards, or turn it."
         )
-    nodes = np.rint(steps).astype(int)
-    moved = int(np.sum(np.abs(nodes - steps).max(axis=1) > ON_NODE))
-    return nodes, [f"{moved} source(s) lie between nodes, and were moved to the nearest."] * bool(
-        moved
-    )
-
-
-def point_sources(box: Box, nodes: Array) -> Array:
-    """The model's nodes × sources."""
-    sources = np.zeros((math.prod(box.model.shape), len(nodes)))
-    sources[np.ravel_multi_index(tuple(nodes.T), box.model.shape), np.arange(len(nodes))] = 1
+    sources = np.zeros((exists.sum(), len(nodes)))
+    sources[np.cumsum(exists)[places] - 1, np.arange(len(nodes))] = 1
     return sources
 
 
 def as_fields(box: Box, columns: Array) -> Array:
-    return in_convention(columns.T.reshape(-1, *box.model.shape), box.time_convention)
+    exists = held(box, box.components)
+    fields = np.zeros((columns.shape[1], *exists.shape), complex)
+    fields[:, exists] = in_convention(columns.T, box.time_convention)
+    return fields if box.components else fields[:, 0]

@@ -4,24 +4,49 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from rkfd.fitting.settings import Settings
+from rkfd.physics.domain import Side
+from rkfd.problems.box.modes import NO_MODES, Modes, sections_of, side_modes
 from rkfd.problems.box.paths import side_guide
 from rkfd.problems.box.problem import Box
+from rkfd.problems.box.result import closed_mesh
 from rkfd.problems.guide.fit import fit_problem
 from rkfd.problems.guide.problem import Problem
 from rkfd.problems.guide.result import Result
 from rkfd.problems.guide.stored_guide import guide_entries
 from rkfd.problems.report import Tree, members
 from rkfd.problems.stored import digest
-from rkfd.progress import Progress, prefixed
+from rkfd.progress import Progress, prefixed, quiet
 
 
-def side_problems(box: Box, settings: Settings, caution: float = 1.0) -> dict[str, Problem]:
+def side_problems(
+    box: Box,
+    settings: Settings,
+    caution: float = 1.0,
+    progress: Progress = quiet,
+    grids: Mapping[str, Result] | None = None,
+) -> dict[str, Problem]:
+    """A vector problem's modes need the other sides closed: by `grids`, or else by a first fit."""
     shared: Tree = members(box, "time_convention config") | {"settings": settings}
-    return {
-        side.name: Problem(
-            side_guide(box, side, caution), name=f"{box.name}: {side.name}", **shared
-        )
+
+    def posed(side: Side, modes: Modes = NO_MODES) -> Problem:
+        guide = side_guide(box, side, caution, modes)
+        return Problem(guide, name=f"{box.name}: {side.name}", **shared)
+
+    sections = sections_of(box)
+    crossing = [
+        side for side in box.open_sides if any(side.axis != other.axis for other in sections)
+    ]
+    plain = {
+        side.name: posed(side)
         for side in box.open_sides
+        if side in crossing or side not in sections
+    }
+    if not sections:
+        return plain
+    grids = grids or _fitted({side.name: plain[side.name] for side in crossing}, progress)
+    modes = side_modes(closed_mesh(box, grids), box, progress)
+    return {
+        s.name: posed(s, modes[s.name]) if s in sections else plain[s.name] for s in box.open_sides
     }
 
 
@@ -33,9 +58,19 @@ def side_key(side: Problem) -> str:
 def fit_sides(
     box: Box, settings: Settings, caution: float, progress: Progress
 ) -> dict[str, Result]:
+    sides = _fitted(side_problems(box, settings, caution, progress), progress)
+    if box.components:  # a backward mode looks like gain to a scalar guide, and is none
+        sides = {
+            name: replace(side, warnings=side.warnings if side.status != "ok" else ())
+            for name, side in sides.items()
+        }
+    return sides
+
+
+def _fitted(problems: Mapping[str, Problem], progress: Progress) -> dict[str, Result]:
     fitted: dict[str, Result] = {}  # sides that are alike share a fit
     sides = {}
-    for name, problem in side_problems(box, settings, caution).items():
+    for name, problem in problems.items():
         if (key := side_key(problem)) not in fitted:
             fitted[key] = fit_problem(problem, prefixed(progress, name))
         sides[name] = replace(fitted[key], problem=problem)

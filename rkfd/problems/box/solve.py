@@ -5,12 +5,12 @@ import time
 from contextlib import nullcontext
 from dataclasses import dataclass
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from rkfd.arrays import Array
 from rkfd.problems.box.field import finer_mesh, measured, why_missed
-from rkfd.problems.box.result import BoxResult, as_fields, closed_mesh, point_sources, source_nodes
+from rkfd.problems.box.places import placed, source_axis
+from rkfd.problems.box.result import BoxResult, as_fields, closed_mesh, point_sources
 from rkfd.problems.box.solver import Reference, Solver, check_solvable, factor_cost
 from rkfd.progress import Progress, quiet
 from rkfd.threads import single_thread
@@ -26,39 +26,37 @@ class BoxSolution:
     unknowns_uncompressed: int  # with any layers under the box node by node
     seconds: float
     sources: Array  # the places of their nodes
-    field: Array  # sources × z × (y ×) x
+    field: Array  # sources × (components ×) z × (y ×) x
     exact_field: Array  # with the finer grids
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 
 
 def solve_box(
-    result: BoxResult, sources: ArrayLike | None, progress: Progress = quiet
+    result: BoxResult,
+    sources: ArrayLike | None,
+    component: str | None = None,
+    progress: Progress = quiet,
 ) -> BoxSolution:
     box, tol = result.problem, result.problem.settings.tol
-    if sources is None:
-        nodes = np.array([box.model.shape]) // 2
-        notes = ["No source was given, so one is in the middle."]
-    else:
-        nodes, notes = source_nodes(box, sources)
+    nodes, notes = placed(box, sources)
+    right = point_sources(box, nodes, source_axis(component, box.components))
     if not box.discrete:
         notes.append(
             "The grids are for `scheme: continuous`; the box is solved with lumped linear elements."
         )
-    check_solvable(factor_cost(box.equation, result.shape), len(nodes))
+    check_solvable(factor_cost(box, result.shape), len(nodes))
     fine = finer_mesh(box, result.sides, progress)
-    check_solvable(
-        factor_cost(box.equation, fine.shape), len(nodes), copies=2 if len(box.axes) == 3 else 1
-    )
+    check_solvable(factor_cost(box, fine.shape), len(nodes), copies=2 if len(box.axes) == 3 else 1)
     progress("factoring")
     started = time.perf_counter()
     with (
         single_thread() if len(box.axes) == 2 else nullcontext()
     ):  # threads pay on planes, not lines
-        solver = Solver(box.equation, closed_mesh(box, result.sides))
+        solver = Solver(box, closed_mesh(box, result.sides))
         seconds = time.perf_counter() - started
         progress("measuring the field")
-        fields, exact, errors = measured(Reference(solver, fine), point_sources(box, nodes))
+        fields, exact, errors = measured(Reference(solver, fine), right)
     error = float(errors.max())
     status = "not_judged" if tol is None else "ok" if error <= tol else "not_reached"
     layers = box.below.exterior.thicknesses.sum() / box.spacing[0] if box.below else 0

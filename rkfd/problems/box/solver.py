@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,10 @@ from rkfd import limits
 from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.machine import lacking
-from rkfd.physics.equation import Equation
+from rkfd.physics import differences
 from rkfd.physics.mesh import Mesh
+from rkfd.physics.unknowns import Unknowns
+from rkfd.problems.box.problem import Box
 from rkfd.sparse import SOLVED, sparse_solver
 
 LEAF = 24  # nodes in a block that is not dissected further
@@ -23,19 +25,24 @@ PER_UNKNOWN, PRODUCTS_PER_ENTRY = 25, 500  # what assembly and factoring cost be
 CORRECTIONS, SETTLED = 6, 0.01  # the error is known to this share of itself
 
 
-def dissection(shape: tuple[int, ...]) -> Array:
+def dissection(box: Box, shape: tuple[int, ...]) -> Array:
     """Nested dissection, which on a regular grid beats minimum degree."""
+    width = box.stencil.reach
 
     def blocks(nodes: Array) -> Iterator[Array]:
-        if nodes.size > LEAF:
+        if nodes.size > LEAF and max(nodes.shape) > 2 * width:
             nodes = nodes.swapaxes(0, int(np.argmax(nodes.shape)))
-            middle = len(nodes) // 2
+            middle = (len(nodes) + 1 - width) // 2
             yield from blocks(nodes[:middle])
-            yield from blocks(nodes[middle + 1 :])
-            nodes = nodes[middle]
+            yield from blocks(nodes[middle + width :])
+            nodes = nodes[middle : middle + width]
         yield nodes.ravel()
 
-    return np.concatenate(list(blocks(np.arange(math.prod(shape)).reshape(shape))))
+    nodes, seams = np.arange(math.prod(shape)).reshape(shape), []
+    for axis in map(box.axes.index, box.phases):  # a ring is cut once before it is a line
+        nodes, seam = np.split(nodes, [max(shape[axis] - width, 0)], axis)
+        seams.append(seam.ravel())
+    return np.concatenate([*blocks(nodes), *seams[::-1]])
 
 
 class TooLarge(InputError):
@@ -53,22 +60,28 @@ class Cost(NamedTuple):
         return self.entries + PER_UNKNOWN * self.unknowns + self.products / PRODUCTS_PER_ENTRY
 
 
-def factor_cost(equation: Equation, shape: tuple[int, ...]) -> Cost:
+def factor_cost(box: Box, shape: tuple[int, ...]) -> Cost:
     """Each separator is dense, and coupled to its rim."""
+    width, each = box.stencil.reach, len(box.components) or 1
 
     @cache
     def cost(block: tuple[int, ...], rims: tuple[int, ...]) -> Array:
         size, axis = math.prod(block), int(np.argmax(block))
-        rim = sum(count * size / n for count, n in zip(rims, block, strict=True)) if size else 0
-        if size <= LEAF:
+        pairs = zip(rims, block, strict=True)
+        rim = width * sum(count * size / n for count, n in pairs) if size else 0
+        if size <= LEAF or block[axis] <= 2 * width:
             return np.array([size * (size + rim) / 2, 0])
-        plane, half = size / block[axis], (*block[:axis], block[axis] // 2, *block[axis + 1 :])
+        plane, rest = width * size / block[axis], (block[axis] + 1 - width) // 2
+        half = (*block[:axis], rest, *block[axis + 1 :])
         counts = (max(rims[axis], 1), min(rims[axis] + 1, 2))
         halves = (cost(half, (*rims[:axis], n, *rims[axis + 1 :])) for n in counts)
         own = [plane * (plane + 2 * rim), plane * (plane**2 / 3 + plane * rim + rim**2)]
         return own + sum(halves, np.zeros(2))
 
-    return Cost(math.prod(shape), *cost(shape, (0,) * len(shape)).tolist())
+    rings = tuple(
+        2 * (name in box.phases and n > 2) for name, n in zip(box.axes, shape, strict=True)
+    )
+    return Cost(each * math.prod(shape), *(cost(shape, rings) * [each**2, each**3]).tolist())
 
 
 def check_solvable(cost: Cost, sources: int, copies: int = 1) -> None:
@@ -82,7 +95,11 @@ def check_solvable(cost: Cost, sources: int, copies: int = 1) -> None:
         )
 
 
-def _factored(matrix: Sparse) -> Callable[[Array], Array]:
+def _factored(matrix: Sparse, balance: bool = False) -> Callable[[Array], Array]:
+    if balance:  # a grid's cells differ by many orders, and would steer the pivoting
+        scales = 1 / np.sqrt(abs(matrix).sum(axis=1))
+        solve = _factored(differences.diagonal(scales) @ matrix @ differences.diagonal(scales))
+        return lambda right: scales[:, None] * solve(scales[:, None] * right)
     try:
         return sparse_solver(matrix, PIVOTING, "NATURAL")
     except RuntimeError:
@@ -92,17 +109,19 @@ def _factored(matrix: Sparse) -> Callable[[Array], Array]:
         ) from None
 
 
-class Solver:
-    """Factors once. Sources and fields are arrays of the model's nodes × sources."""
+def _ordered(box: Box, mesh: Mesh) -> tuple[Sparse, Array, Array]:
+    """The matrix, an order to factor it in, and the unknowns that are the model's."""
+    unknowns = Unknowns(mesh, box.components)
+    return box.equation.matrix(mesh), unknowns.ordered(partial(dissection, box)), unknowns.inside
 
-    def __init__(self, equation: Equation, mesh: Mesh) -> None:
-        self.equation = equation
-        order = dissection(mesh.shape)
-        self._size, self._inside = (
-            len(order),
-            np.argsort(order).reshape(mesh.shape)[mesh.interior].ravel(),
-        )
-        self._solve = _factored(equation.matrix(mesh)[order][:, order])
+
+class Solver:
+    """Factors once. Sources and fields are arrays of the model's values × sources."""
+
+    def __init__(self, box: Box, mesh: Mesh) -> None:
+        matrix, order, inside = _ordered(box, mesh)
+        self.box, self._size, self._inside = box, len(order), np.argsort(order)[inside]
+        self._solve = _factored(matrix[order][:, order], bool(box.components))
 
     def __call__(self, sources: Array) -> Array:
         right = np.zeros((self._size, sources.shape[1]), complex, order="F")
@@ -115,12 +134,15 @@ class Reference:
 
     def __init__(self, solver: Solver, fine: Mesh) -> None:
         self.solver, self.fine = solver, fine
-        order, matrix = dissection(fine.shape), solver.equation.matrix(fine)
-        inside = np.arange(len(order)).reshape(fine.shape)[fine.interior].ravel()
+        matrix, order, inside = _ordered(solver.box, fine)
         outside = order[~np.isin(order, inside)]
         inner, outer = matrix[inside], matrix[outside]
         self._own, self._back, self._out = inner[:, inside], inner[:, outside], outer[:, inside]
-        self._outside = _factored(outer[:, outside]) if len(outside) else np.asarray
+        self._outside = (
+            _factored(outer[:, outside], bool(solver.box.components))
+            if len(outside)
+            else np.asarray
+        )
 
     def change(self, sources: Array, fields: Array) -> Array:
         """The finer grids' field minus `fields`, by defect correction."""
@@ -134,4 +156,4 @@ class Reference:
             sizes = [np.linalg.norm(part, axis=0) for part in (step, change, fields)]
             if np.all(sizes[0] <= SETTLED * sizes[1] + SOLVED * sizes[2]):
                 return change
-        return Solver(self.solver.equation, self.fine)(sources) - fields
+        return Solver(self.solver.box, self.fine)(sources) - fields

@@ -8,7 +8,7 @@ import numpy as np
 
 from rkfd.exteriors.kinds import KINDS
 from rkfd.media.model import Model, NodeValues
-from rkfd.physics.domain import Below
+from rkfd.physics.domain import Below, Domain
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
 from rkfd.problems.guide.stored import read_grid, write_grid
@@ -21,9 +21,18 @@ from rkfd.problems.stored import (
     write_entries,
     write_outcome,
 )
+from rkfd.stencils import Stencil
 
 
-def box_entries(box: Box) -> Entries:
+def format_version(box: Domain) -> int:
+    """2 for whatever that format's readers understand."""
+    model = box.model
+    plain = box.stencil.order == 2 and not (model.is_solid or model.vector or box.phases)
+    plain &= model.kind != "permittivity" and not isinstance(model.scale, complex)
+    return 2 if plain else 3
+
+
+def box_entries(box: Domain) -> Entries:
     """All but the model's arrays."""
     model = box.model
     entries = {"shape": np.array(model.shape), "spacing": np.array(box.spacing), "kind": model.kind}
@@ -33,6 +42,9 @@ def box_entries(box: Box) -> Entries:
         "discrete": box.discrete,
         "walls": json.dumps(box.walls),
     }
+    if format_version(box) > 2:
+        entries |= {"vector": model.vector, "phases": json.dumps(box.phases)}
+        entries |= {"order": box.stencil.order, "form": box.stencil.form}
     if below := box.below:
         entries |= {"k_inf": below.k_inf, "density": below.density, "exterior": below.exterior.NAME}
         entries |= below.exterior.entries(lambda: None)  # type: ignore[arg-type, return-value]
@@ -41,12 +53,18 @@ def box_entries(box: Box) -> Entries:
 
 def write_box(group: Any, result: BoxResult, written: Shared) -> None:
     box = result.problem
-    write_outcome(group, result, 2, written)
+    write_outcome(group, result, format_version(box), written)
+    if format_version(box) > 2:
+        group.attrs["kind"] = "box"
     group.attrs.update(
         unknowns=result.unknowns, k_inf=result.sides["bottom"].k_inf if box.below else 0j
     )
     for name, side in result.sides.items():
         write_grid(group.create_group(f"sides/{name}"), side, written)
+    write_domain(group, box, written)
+
+
+def write_domain(group: Any, box: Domain, written: Shared) -> None:
     write_entries(group.create_group("box"), box_entries(box), written)
     for name, values in box.model.arrays.items():
         # As it lies in memory: transposing a large model would take longer than the rest.
@@ -56,7 +74,7 @@ def write_box(group: Any, result: BoxResult, written: Shared) -> None:
         written[key].attrs["axes"] = "".join(box.axes[axis] for axis in order)
 
 
-def load_box(group: Any, name: str, loaded: Shared) -> BoxResult:
+def read_domain(group: Any, loaded: Shared) -> Domain:
     """`loaded` lets the frequencies of a sweep share one model."""
     attrs, entries, arrays = group.attrs, read_entries(group["box"]), {}
     for role, dataset in group["model"].items():
@@ -65,13 +83,28 @@ def load_box(group: Any, name: str, loaded: Shared) -> BoxResult:
             loaded[dataset] = NodeValues(np.asarray(dataset[()]).transpose(order))
         arrays[role] = loaded[dataset]
     kind, shape, below = entries["kind"], tuple(entries["shape"].tolist()), None
-    model = Model(shape, kind, entries["scale"], attrs["time_convention"], arrays, entries["tm"])
+    model = Model(
+        shape,
+        kind,
+        entries["scale"],
+        attrs["time_convention"],
+        arrays,
+        entries["tm"],
+        entries.get("vector", False),
+    )
     if "exterior" in entries:
         below = Below(
             KINDS[entries["exterior"]].from_entries(entries), entries["k_inf"], entries["density"]
         )
     spacing, walls = tuple(entries["spacing"].tolist()), json.loads(entries["walls"])
-    box = Box(model, spacing, walls, entries["discrete"], below, **read_posed(group, name))
+    stencil = Stencil(**{key: entries[key] for key in ("order", "form") if key in entries})
+    phases = json.loads(entries.get("phases", "{}"))
+    return Domain(model, spacing, walls, entries["discrete"], below, stencil, phases)
+
+
+def load_box(group: Any, name: str, loaded: Shared) -> BoxResult:
+    box = Box(**vars(read_domain(group, loaded)), **read_posed(group, name))
+    below = box.below
     sides = {
         side.name: read_grid(group["sides"][side.name], name, loaded) for side in box.open_sides
     }

@@ -17,7 +17,7 @@ from rkfd.progress import Progress, quiet
 from rkfd.rational.conversion import Outgrown
 
 
-def study_convergence(problem: Problem, nmax: int, progress: Progress = quiet) -> Convergence:
+def study_convergence(problem: Problem, nmax: int, progress: Progress = quiet) -> Convergence[Row]:
     settings = replace(problem.settings, n=nmax, tol=None, method="rkfit")
     problem = replace(problem, settings=settings)
     guide, rows, cut = problem.guide, [], []

@@ -8,16 +8,18 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from rkfd.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
-from rkfd.problems.outcomes import Convergence
+from rkfd.problems.outcomes import Convergence, Row
 
 
-def convergence_figure(study: Convergence) -> Figure:
+def convergence_figure(study: Convergence[Row]) -> Figure:
     figure, (axes,) = new_figure(1, size=(7.0, 5.2))
     draw_convergence(axes, study, f"Convergence, objective {study.objective}")
     return figure
 
 
-def draw_convergence(axes: Axes, study: Convergence, title: str, worst_mode: bool = True) -> None:
+def draw_convergence(
+    axes: Axes, study: Convergence[Row], title: str, worst_mode: bool = True
+) -> None:
     rows, name = study.rows, study.objective.replace("-", "_")
     degrees = [row.n for row in rows]
     rival = [row.analytic[name] if row.analytic else None for row in rows]

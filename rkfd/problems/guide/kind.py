@@ -7,7 +7,7 @@ from rkfd.problems.guide.fit import fit_problem
 from rkfd.problems.guide.inspect import inspect_problem
 from rkfd.problems.guide.keys import read_guide
 from rkfd.problems.guide.problem import Problem
-from rkfd.problems.guide.result import Result
+from rkfd.problems.guide.result import Result, keep_fractions
 from rkfd.problems.guide.solve import solve_guide
 from rkfd.problems.guide.stored_guide import guide_entries
 from rkfd.problems.protocol import Kind
@@ -27,5 +27,6 @@ KIND = Kind(
     load=stored.read_grid,
     report=report,
     grids=lambda result: [result],
+    before_sending=keep_fractions,
     sweep_sizes=lambda problem: (0, len(problem.guide.medium.extents)),
 )

@@ -13,7 +13,7 @@ from rkfd.fitting.metrics import error_floor
 from rkfd.problems.guide.fit import layer_nodes, stored_problem
 from rkfd.problems.guide.result import Result
 from rkfd.problems.guide.solve import Solution
-from rkfd.problems.outcomes import Convergence, Inspection
+from rkfd.problems.outcomes import Convergence, Inspection, Row
 from rkfd.problems.report import (
     Item,
     Listing,
@@ -162,7 +162,7 @@ def solved(solution: Solution) -> tuple[Report, Tree]:
     return [Title(heading), facts], members(solution, keys)
 
 
-def studied(study: Convergence, config: str) -> tuple[Report, list[Tree]]:
+def studied(study: Convergence[Row], config: str) -> tuple[Report, list[Tree]]:
     name, rows = study.objective.replace("-", "_"), study.rows
     columns: dict[str, tuple[list[float | None], str]] = {
         "worst_mode": ([row.worst_mode for row in rows], ""),

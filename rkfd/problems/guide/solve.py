@@ -105,7 +105,11 @@ def _steps(grid: Grid, density: complex = 1.0) -> _Chain:
     return _Chain(S.diagonal(), S.diagonal(1), D.diagonal())
 
 
-def solve_guide(result: Result, sources: ArrayLike | None, progress: Progress) -> Solution:
+def solve_guide(
+    result: Result, sources: ArrayLike | None, component: str | None, progress: Progress
+) -> Solution:
+    if component is not None:
+        raise InputError("component: a guide's source has no direction. Leave it out.")
     if sources is not None:
         raise InputError(
             "sources can be placed in a box only, and this is a guide's grid. Leave them out."

@@ -1,0 +1,1 @@
+"""The convolutional PML of a time-stepping solver: its exact reflection, and its fit."""

@@ -1,0 +1,108 @@
+"""A layer's coefficients. Lengths are in cells, and times in steps."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.stencils import Stencil
+
+TEXTBOOK_ECHO = 1e-3  # that the textbook's layer is designed for, head on
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a solver keeps a layer's values, and which of them are free."""
+
+    stencil: Stencil  # a central one has no half nodes
+    has_kappa: bool = True
+    first_node: int = 1  # or 0, where the layer ends in a conductor at node n
+
+    def positions(self, n: int) -> Array:
+        """From the model's outermost node outwards."""
+        if self.stencil.form == "central":
+            return 1.0 + np.arange(n)
+        return (self.first_node + np.arange(2 * n)) / 2
+
+    def last_node(self, n: int) -> int:
+        return n - 1 + self.first_node
+
+
+@dataclass(frozen=True, eq=False)
+class LayerProfile:
+    """At each position, a derivative d becomes d/κ + ψ, after ψ ← b·ψ + a·d."""
+
+    n: int
+    positions: Array
+    kappa: Array
+    sigma: Array
+    alpha: Array
+
+    @cached_property
+    def rate(self) -> Array:
+        return self.sigma / self.kappa + self.alpha
+
+    @cached_property
+    def b(self) -> Array:
+        return np.exp(-self.rate)
+
+    @cached_property
+    def a(self) -> Array:
+        return self.sigma / self.kappa**2 * self._mean_decay
+
+    @cached_property
+    def _mean_decay(self) -> Array:
+        rate = np.maximum(self.rate, 1e-300)
+        return np.expm1(-rate) / rate
+
+    def inverse_stretch(self, z: Array) -> Array:
+        """1/S at each time shift z and position."""
+        return 1 / self.kappa + self.a / (1 - self.b / z[:, None])
+
+    def slopes(self, z: Array) -> tuple[Array, Array]:
+        """Of 1/S and of a, in the logarithms of σ, α and κ − 1, along the first axis."""
+        kappa, zero = self.kappa, np.zeros_like(self.kappa)
+        inverse_kappa = np.array([zero, zero, (1 - kappa) / kappa**2])
+        rate = np.array([self.sigma / kappa, self.alpha, self.sigma * inverse_kappa[2]])
+        own = np.array([1 + zero, zero, 2 * kappa * inverse_kappa[2]])
+        a = self.a * (own + (1 / np.expm1(self.rate) - 1 / self.rate) * rate)
+        pole = 1 / (1 - self.b / z[:, None])
+        lag = self.a * self.b / z[:, None] * pole**2
+        return inverse_kappa[:, None] + a[:, None] * pole - rate[:, None] * lag, a
+
+    def in_single_precision(self) -> "LayerProfile":
+        """The nearest profile whose a, b and κ lose nothing as 32-bit numbers."""
+        a, b, kappa = (x.astype(np.float32).astype(float) for x in (self.a, self.b, self.kappa))
+        rate = -np.log(b)
+        sigma = a * kappa**2 * rate / (b - 1)
+        return LayerProfile(
+            self.n, self.positions, kappa, sigma, np.maximum(rate - sigma / kappa, 0)
+        )
+
+
+def polynomial(
+    layout: Layout,
+    n: int,
+    sigma: float,
+    power: float,
+    alpha: float,
+    kappa: float = 1.0,
+    kappa_power: float = 2.0,
+    alpha_power: float = 1.0,
+) -> LayerProfile:
+    """σ and κ rise to these values at the layer's end, and α falls from its value."""
+    depth = (positions := layout.positions(n)) / n
+    return LayerProfile(
+        n,
+        positions,
+        1 + (kappa - 1) * depth**kappa_power * layout.has_kappa,
+        sigma * depth**power,
+        alpha * (1 - depth) ** alpha_power,
+    )
+
+
+def textbook(layout: Layout, n: int, fastest: float, peak: float) -> LayerProfile:
+    """Komatitsch and Martin's rule, for the fastest speed and the peak angular frequency."""
+    return polynomial(layout, n, -3 * fastest * math.log(TEXTBOOK_ECHO) / (2 * n), 2, peak / 2)

@@ -1,0 +1,26 @@
+"""Scalar problems that stand for a vector one, in judging where its waves ring or are guided."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rkfd.media.model import NodeValues
+from rkfd.physics.domain import Domain
+
+SCALAR_WALLS = {"free": "neumann", "rigid": "dirichlet"}
+
+
+def scalar_twins(box: Domain) -> list[Domain]:
+    """The slowest comes last."""
+    model, models = box.model, [box.model]
+    if model.vector:
+        models = [replace(model, vector=False, tm=tm) for tm in (True, False)]
+    elif model.is_solid:
+        fluid = {key: part for key, part in model.arrays.items() if not key.startswith("shear")}
+        shear = model.arrays["shear_velocity"].array
+        slow = {"velocity": NodeValues(np.where(shear == 0, model.values.array, shear))}
+        models = [replace(model, arrays=fluid), replace(model, arrays=fluid | slow)]
+    walls = {name: SCALAR_WALLS.get(wall, wall) for name, wall in box.walls.items()}
+    return [
+        Domain(m, box.spacing, walls, box.discrete, box.below, phases=box.phases) for m in models
+    ]

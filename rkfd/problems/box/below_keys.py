@@ -1,0 +1,61 @@
+"""The keys for the layers under a box."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rkfd.config.context import Context
+from rkfd.config.node import Node
+from rkfd.exteriors import kinds
+from rkfd.exteriors.flat import Flat
+from rkfd.media.model import Model
+from rkfd.media.stack import SAME_UNIT
+from rkfd.physics.domain import Below
+
+BELOW_KEYS = ("layers", "profile", "halfspace", "c", "c_j", "k_inf")
+
+
+def read_below(context: Context, model: Model, step: Node, bottom: Node, wall: str) -> Below | None:
+    given = context.given(*BELOW_KEYS)
+    if not given:
+        return None
+    node = context.fields[given[0]]
+    if wall != "open":
+        bottom.fail(
+            f"is a wall, so `{given[0]}` under it would have no effect. Remove one of them."
+        )
+    if not {"profile", "halfspace", "k_inf"} & set(given):
+        node.fail("needs `halfspace` under it. Add one, as in `halfspace: {velocity: 4500}`.")
+    stack, exterior = kinds.read_exterior(replace(context, fields=context.fields | {"h": step}))
+    ordinary = np.all(np.append(exterior.densities, stack.relative_density).real > 0)
+    if exterior.NAME not in ("flat", "walled") or not ordinary or not stack.k_inf:
+        node.fail(
+            "under a box there may be fluid or dielectric layers, over a half-space or a wall. "
+            "Solids, endless stacks and TM metals carry waves that the sides' grids do not."
+        )
+    if exterior.amplifier(stack.k_inf**2):
+        node.fail("has gain, for which no outgoing field exists. Check `time_convention`.")
+    density, last = exterior.first_density * stack.density_unit, model.densities(-1).mean()
+    if not model.tm and stack.has_density != ("density" in model.arrays):
+        density = last.item()
+        context.warnings.append(
+            "Only one of the box and the layers under it has a density, so density is taken not "
+            "to change at the bottom."
+        )
+    ratios = abs(density / last), abs(stack.k_inf / model.wave_numbers(-1).mean())
+    for name, ratio in zip(("densities", "velocities"), ratios, strict=True):
+        if not 1 / SAME_UNIT < ratio < SAME_UNIT:
+            context.warnings.append(
+                f"The {name} of the box and of the layers under it differ by a factor of "
+                f"{max(ratio, 1 / ratio):.0f}. Check that they are in the same unit."
+            )
+    # The bottom's grid then belongs to the last row's density, as every other side's does.
+    row = model.densities(-1)
+    own = row.flat[0].item() if np.all(row == row.flat[0]) else last.item()
+    if np.any(row != own):
+        context.warnings.append(
+            "The density varies along the last row. If you assemble from the steps, give the "
+            f"bottom's grid the one density {own:.15g}, and not that of the nearest node."
+        )
+    assert isinstance(exterior, Flat)
+    return Below(replace(exterior, rescaling=own / density), stack.k_inf, own)

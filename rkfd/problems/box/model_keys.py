@@ -1,0 +1,170 @@
+"""The keys of a model, its mesh and its sides, at one frequency and in time."""
+
+import math
+import re
+
+import numpy as np
+
+from rkfd.config.context import Context
+from rkfd.config.node import Node, at_most_one
+from rkfd.fitting.settings import Settings
+from rkfd.machine import lacking
+from rkfd.media.materials import LOWEST_SPEED_RATIO
+from rkfd.media.model import Model, axis_names
+from rkfd.media.model_file import read_node_values, read_shape
+from rkfd.media.stack import WALLS
+from rkfd.physics.domain import SIDES
+from rkfd.problems.aim import read_aim
+from rkfd.stencils import FORMS, ORDERS, Stencil
+
+MODEL_KEYS = ("velocity", "index", "permittivity", "k")
+LIGHT = ("index", "permittivity")
+OTHER_ARRAYS = ("density", "q", "shear_velocity", "shear_q")
+KEYS = (*MODEL_KEYS, *OTHER_ARRAYS, "shape", *(side for pair in SIDES.values() for side in pair))
+GUIDE_KEYS = ("N", "operator", "boundary", "h_transverse", "geometry", "dtn", "smooth", "branch")
+LINE_BYTES, FACE_BYTES = 1500, 100  # for each node of a side: with its sparse LU, and without
+SOLID_WALLS = {"free": "free", "rigid": "rigid"}
+VECTOR_WALLS = {
+    "pec": "dirichlet",
+    "pmc": "neumann",
+    "dirichlet": "dirichlet",
+    "neumann": "neumann",
+}
+
+
+def read_box_aim(context: Context) -> Settings:
+    context.refuse(GUIDE_KEYS, "is for a guide, and has no meaning beside `box`. Remove it.")
+    settings = read_aim(context)
+    for key, value in (("objective", "worst-mode"), ("method", "rkfit")):
+        if getattr(settings, key) != value:
+            context.fields[key].fail(f"a box is fitted with `{key}: {value}`. Remove it.")
+    context.refuse(
+        ("training", "seed"), "goes with `objective: l2`, which a box has not. Remove it."
+    )
+    return settings
+
+
+def box_fields(node: Node) -> tuple[dict[str, Node], str]:
+    """With the key that gives the waves' speed."""
+    for key, child in node.value.items() if isinstance(node.value, dict) else ():
+        if re.fullmatch(r"c\d\d|epsilon|delta|theta|tilt|anisotropy|vti|tti", key.lower()):
+            child.fail(
+                "anisotropy is not supported: a material is the same in every direction. Remove "
+                "the key. For light, give `permittivity`."
+            )
+    fields = node.fields(KEYS)
+    kind = at_most_one(fields, *MODEL_KEYS)
+    return fields, kind or node.fail(f"needs one of {', '.join(MODEL_KEYS)}.")
+
+
+def read_model(context: Context, fields: dict[str, Node], kind: str, scale: complex) -> Model:
+    node, polarization = context.fields["box"], "te"
+    if key := at_most_one(context.fields, "polarization", "polarisation"):
+        polarization = context.fields[key].choice(("te", "tm", "vector"))
+        if kind not in LIGHT and (polarization != "te" or "wavelength" not in context.fields):
+            context.fields[key].fail(
+                "a polarization is for light, so it needs `index` or `permittivity` in the box."
+            )
+        if polarization != "te" and "density" in fields:
+            fields["density"].fail(
+                f"with `polarization: {polarization}` the permittivity takes its place. Remove it."
+            )
+    shape, found = read_shape(fields["shape"]) if "shape" in fields else None, {}
+    for role in (kind, *OTHER_ARRAYS):
+        if role in fields:
+            found[role] = read_node_values(context, fields[role], role, shape)
+            shape = shape or found[role].array.shape or None
+    if shape is None:
+        node.fail("the model is a number, so it needs `shape`: the nodes, as [z, x] or [z, y, x].")
+    _check_sides_fit(shape, fields.get("shape", fields[kind]))
+    if key and polarization == "vector" and len(shape) == 2:
+        context.fields[key].fail(
+            "`vector` is for a 3-D box. In 2-D light separates: give `te` or `tm`, or add an axis "
+            "of one node between periodic or Bloch sides."
+        )
+    tm, vector = polarization == "tm", polarization == "vector"
+    model = Model(shape, kind, scale, context.convention, found, tm, vector)
+    _check_solid(context, model, fields)
+    return model
+
+
+def _check_solid(context: Context, model: Model, fields: dict[str, Node]) -> None:
+    if not model.is_solid:
+        if "shear_q" in fields:
+            fields["shear_q"].fail("goes with a `shear_velocity`. Add that, or remove it.")
+        return
+    node, shear = fields["shear_velocity"], model.arrays["shear_velocity"].array.real
+    if model.kind != "velocity":
+        node.fail("needs the P speed too. Give it as `velocity`.")
+    if len(model.shape) == 3:
+        node.fail("3-D solids are not supported: P–SV waves are 2-D. Give a section, as z × x.")
+    ratio = float(np.max(shear / model.values.array.real))
+    if ratio >= 1:
+        node.fail(
+            f"reaches {ratio:.3g} times the P speed, and must be below it. Check that the two are "
+            "not swapped, and are in one unit."
+        )
+    if ratio * LOWEST_SPEED_RATIO > 1:
+        context.warnings.append(
+            f"{node.path} is above 0.866 of the P speed, so the bulk modulus is negative."
+        )
+    if "shear_q" in fields and np.any((model.arrays["shear_q"].array == 0) & (shear > 0)):
+        fields["shear_q"].fail("is 0 in a solid. Give a positive number there.")
+
+
+def _check_sides_fit(shape: tuple[int, ...], node: Node) -> None:
+    needed = max(LINE_BYTES * max(shape), FACE_BYTES * math.prod(shape) / min(shape))
+    if shortage := lacking(needed):
+        node.fail(
+            f"the work on the longest side of {list(shape)} nodes {shortage}. Use fewer nodes."
+        )
+
+
+def read_steps(context: Context, box: Node, axes: str) -> list[Node]:
+    node = context.fields.get("h") or box.fail("needs the step `h`. Add it, as in `h: 20`.")
+    if node.is_list and len(node.value) != len(axes):
+        node.fail(f"give one step, or one for each axis as [{', '.join(axes)}].")
+    return node.value if node.is_list else [node] * len(axes)
+
+
+def read_walls(
+    context: Context, fields: dict[str, Node], model: Model
+) -> tuple[dict[str, str], dict[str, float]]:
+    """Each side's kind, and the Bloch phase of each periodic axis, under exp(+iwt)."""
+    words = SOLID_WALLS if model.is_solid else VECTOR_WALLS if model.vector else WALLS
+    axes = axis_names(len(model.shape))
+    walls, phases = {side: "open" for axis in axes for side in SIDES[axis]}, {}
+    for side in (side for pair in SIDES.values() for side in pair if side in fields):
+        if side not in walls:
+            fields[side].fail("is a side along y, and this model has only z and x. Remove it.")
+        if isinstance(fields[side].value, dict):
+            given = fields[side].fields(("bloch",))
+            phase = (given.get("bloch") or fields[side].fail("needs `bloch: PHASE`.")).real()
+            walls[side], phases[side] = "periodic", context.working(1j * phase).imag
+        else:
+            word = fields[side].choice(("open", *words, "periodic"))
+            walls[side] = words.get(word, word)
+    by_axis = {}
+    for axis in axes:
+        first, last = ((walls[side], phases.get(side, 0.0)) for side in SIDES[axis])
+        if "periodic" in (first[0], last[0]):
+            if first != last:
+                fields[next(side for side in SIDES[axis] if walls[side] == "periodic")].fail(
+                    f"a periodic axis needs the same on both ends. Give `{SIDES[axis][0]}` and "
+                    f"`{SIDES[axis][1]}` one value."
+                )
+            by_axis[axis] = first[1]
+    if "open" not in walls.values():
+        context.fields["box"].fail(
+            "every side is a wall, so there is nothing to close. Leave one `open`."
+        )
+    return walls, by_axis
+
+
+def read_stencil(context: Context, form: str = FORMS[0]) -> Stencil:
+    """`form` is the default."""
+    node = context.fields.get("stencil")
+    fields, order = node.fields(("order", "form")) if node else {}, 2
+    if "order" in fields and (order := fields["order"].integer(1, 1000)) not in ORDERS:
+        fields["order"].fail(f"{order} is not supported. Give 2, 4, 6 or 8.")
+    return Stencil(order, fields["form"].choice(FORMS) if "form" in fields else form)

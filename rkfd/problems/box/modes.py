@@ -1,0 +1,45 @@
+"""The modes of a vector problem's sides that the path does not stand for."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.physics.domain import Side
+from rkfd.physics.lines import line_of
+from rkfd.physics.mesh import Mesh
+from rkfd.physics.section import DENSE, LARGEST, Section, all_modes, directed, lower_modes
+from rkfd.problems.box.problem import Box
+from rkfd.problems.stored import digest
+from rkfd.progress import Progress
+
+
+class Modes(NamedTuple):
+    values: Array  # λ, each with the root that decays
+    complete: bool = False
+
+
+NO_MODES = Modes(np.empty(0, complex))
+
+
+def sections_of(box: Box) -> dict[Side, Section]:
+    return {side: found for side in box.open_sides if (found := box.equation.section(box, side))}
+
+
+def side_modes(mesh: Mesh, box: Box, progress: Progress) -> dict[str, Modes]:
+    """Each side's cross-section is closed by the other sides' grids in `mesh`."""
+    found: dict[str, Modes] = {}
+    known: dict[str, Modes] = {}  # opposite sides are often alike
+    for side, section in sections_of(box).items():
+        if (key := digest([side.axis, *section.materials])) not in known:
+            progress(f"{side.name}: finding the modes")
+            others, h = box.along(side), min(box.spacing)
+            lines = [line_of(box, axis, mesh.axis(axis)) for axis in others]
+            pencil = section.pencil(lines, [mesh.padding[axis] for axis in others])
+            scale = box.equation.waves(box, side).highest ** 2
+            if all(map(box.is_closed, others)) and pencil.fixed.shape[0] <= DENSE:
+                known[key] = Modes(directed(pencil, all_modes(pencil, scale), scale), True)
+            else:
+                known[key] = Modes(lower_modes(pencil, scale, LARGEST / h**2))
+        found[side.name] = known[key]
+    return found

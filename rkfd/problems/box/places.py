@@ -1,0 +1,51 @@
+"""Where the sources lie in a box, and which way they point."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rkfd.arrays import Array
+from rkfd.exceptions import InputError
+from rkfd.physics.domain import Domain
+
+ON_NODE = 1e-6  # of a step
+
+
+def source_nodes(box: Domain, sources: ArrayLike) -> tuple[Array, list[str]]:
+    """The node nearest to each place, and a note if any is not on one."""
+    form = f"({', '.join(box.axes)})"
+    try:
+        places = np.atleast_2d(np.asarray(sources, float))
+    except (TypeError, ValueError):
+        places = np.empty(0)
+    if places.shape[1:] != (len(box.axes),) or len(places) == 0:
+        raise InputError(f"sources: give each as {form}, in lengths from the first node.")
+    steps, last = places / box.spacing, np.subtract(box.model.shape, 1)
+    if len(outside := np.flatnonzero(~np.all(np.abs(steps - last / 2) <= last / 2 + ON_NODE, 1))):
+        raise InputError(
+            f"sources: {form} = {tuple(places[outside[0]].tolist())} is outside the box, which "
+            f"ends at {tuple((last * box.spacing).tolist())}. Give lengths from the first node."
+        )
+    nodes = np.rint(steps).astype(int)
+    moved = int(np.sum(np.abs(nodes - steps).max(axis=1) > ON_NODE))
+    return nodes, [f"{moved} source(s) lie between nodes, and were moved to the nearest."] * bool(
+        moved
+    )
+
+
+def source_axis(component: str | None, components: str) -> int:
+    """The index of a source's direction, among the `components` that the field has."""
+    if component is not None and not components:
+        raise InputError(
+            "component: this field is a scalar, so a source has no direction. Remove it."
+        )
+    if component is not None and component not in tuple(components):
+        raise InputError(f"component: give one of {', '.join(components)}; not {component!r}.")
+    return components.index(component) if component else 0
+
+
+def placed(box: Domain, sources: ArrayLike | None) -> tuple[Array, list[str]]:
+    if sources is None:
+        return np.array([[n // 2 - (n == 2) for n in box.model.shape]]), [
+            "No source was given, so one is in the middle."
+        ]
+    return source_nodes(box, sources)

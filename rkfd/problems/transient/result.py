@@ -1,0 +1,149 @@
+"""The fitted layers of a box in time."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.cpml.profile import LayerProfile
+from rkfd.problems.transient.problem import Transient
+
+COLUMNS = ("position", "a", "b", "kappa", "sigma", "alpha")
+
+
+class Coefficients(NamedTuple):
+    """A layer's values on its nodes, or on its half nodes, from the model outwards.
+
+    There a derivative d along the normal becomes d/`kappa` + ψ, after ψ ← `b`·ψ + `a`·d.
+    `position` is in cells from the model's outermost node; `sigma` and `alpha` are per unit time.
+
+    Examples
+    --------
+    >>> time = {"step": 0.003, "duration": 0.6, "source": {"ricker": 8}}
+    >>> config = {"h": 10, "time": time, "box": {"velocity": 1500, "shape": [20, 20]}, "n": 3}
+    >>> rkfd.fit(config).sides["left"].half.position.tolist()
+    [0.5, 1.5, 2.5]
+    """
+
+    position: Array
+    a: Array
+    b: Array
+    kappa: Array
+    sigma: Array
+    alpha: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """The absorbing layer of one side.
+
+    Attributes
+    ----------
+    half, node : Coefficients
+    errors : dict
+        `field`: this side's part of the predicted error.
+
+    Examples
+    --------
+    >>> time = {"step": 0.003, "duration": 0.6, "source": {"ricker": 8}}
+    >>> config = {"h": 10, "time": time, "box": {"velocity": 1500, "shape": [20, 20]}, "n": 3}
+    >>> rkfd.fit(config).sides["left"].n
+    3
+    """
+
+    half: Coefficients
+    node: Coefficients
+    errors: Mapping[str, float]
+
+    @property
+    def n(self) -> int:
+        """Its cells."""
+        return len(self.node.position)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TransientResult:
+    """An absorbing layer for each open side. `fit` and `load` make one from a config with `time`.
+
+    Attributes
+    ----------
+    sides : dict of Layer
+        By name: top, bottom, front, back, left and right.
+    errors : dict
+        `field`: the predicted error of the wavefield, for the worst point source inside the margin.
+        The true one is at most twice that. `rkfd.solve` measures it.
+    status : str
+        "ok", or "not_reached" if the layers miss `tol`.
+    problem
+        The checked config, which every function takes as one.
+    seconds : float
+    notes, warnings : tuple of str
+
+    Examples
+    --------
+    >>> time = {"step": 0.003, "duration": 0.6, "source": {"ricker": 8}}
+    >>> box = {"velocity": 1500, "shape": [20, 20], "top": "dirichlet"}
+    >>> rkfd.fit({"h": 10, "time": time, "box": box, "n": 3}).widths
+    [0, 3, 3, 3]
+    """
+
+    sides: Mapping[str, Layer]
+    errors: Mapping[str, float]
+    status: str
+    problem: Transient
+    seconds: float = 0.0
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def n(self) -> int:
+        """The cells of the thickest layer."""
+        return max(side.n for side in self.sides.values())
+
+    @property
+    def widths(self) -> list[int]:
+        """The cells on top, bottom, (front, back,) left and right, with 0 at a wall."""
+        return [self.sides[name].n if name in self.sides else 0 for name in self.problem.walls]
+
+    def __repr__(self) -> str:
+        sides = ", ".join(f"{name}={side.n}" for name, side in self.sides.items())
+        return f"TransientResult({sides}, status={self.status!r})"
+
+
+def as_layer(profile: LayerProfile, error: float, step: float) -> Layer:
+    a, b = (x.astype(np.float32).astype(float) for x in (profile.a, profile.b))
+    columns = profile.positions, a, b, profile.kappa, profile.sigma / step, profile.alpha / step
+    on_nodes = profile.positions % 1 == 0
+    node, half = (Coefficients(*(x[where] for x in columns)) for where in (on_nodes, ~on_nodes))
+    if on_nodes.all():  # the scheme has no half nodes, so theirs change nothing
+        zero, decay = np.zeros(profile.n), np.exp(-profile.alpha)
+        half = Coefficients(node.position - 0.5, zero, decay, 1 + zero, zero, node.alpha)
+    return Layer(half, node, {"field": error})
+
+
+def profiles_of(result: TransientResult) -> dict[str, LayerProfile]:
+    found, step = {}, result.problem.step
+    for name, layer in result.sides.items():
+        table = np.concatenate([layer.half, layer.node], axis=1)
+        positions = result.problem.layout.positions(layer.n)
+        *_, kappa, sigma, alpha = table[:, np.argmax(table[0] == positions[:, None], axis=1)]
+        found[name] = LayerProfile(layer.n, positions, kappa, sigma * step, alpha * step)
+    return found
+
+
+def along_axis(result: TransientResult, axis: int, count: int) -> dict[str, Coefficients]:
+    """On each of the model's `count` nodes and of its layers', and on the half node after each."""
+    before, after = result.widths[2 * axis : 2 * axis + 2]
+    found = {}
+    for part, shift in (("half", 0.5), ("node", 0.0)):
+        table = np.zeros((len(COLUMNS), before + count + after))
+        table[0], table[COLUMNS.index("kappa")] = np.arange(-before, count + after) + shift, 1
+        for side in result.problem.sides_of(axis):
+            if layer := result.sides.get(side.name):
+                position, *values = getattr(layer, part)
+                places = count - 1 + position if side.end else -position
+                table[1:, np.rint(places + before - shift).astype(int)] = values
+        found[part] = Coefficients(*table)
+    return found

@@ -1,0 +1,208 @@
+"""A run with the fitted layers, beside one with far better layers."""
+
+import math
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rkfd.arrays import Array
+from rkfd.cpml.profile import LayerProfile
+from rkfd.exceptions import InputError, RkfdError
+from rkfd.machine import lacking
+from rkfd.physics.leapfrog import run
+from rkfd.problems.box.places import placed, source_axis
+from rkfd.problems.transient.layers import reference_layers
+from rkfd.problems.transient.problem import Transient
+from rkfd.problems.transient.result import TransientResult, profiles_of
+from rkfd.progress import Progress, quiet
+from rkfd.threads import single_thread
+
+FINER = 100  # the reference's predicted error is this many times below the measured one
+TRUSTED = 30  # and below this many, the measurement is in doubt
+FINEST = 3e-9  # that a layer with 32-bit coefficients can be asked for
+GAP = 4  # plain cells before the reference's layers, so that they share no fault of these
+SNAPSHOTS, KEPT_VALUES = 40, 2**25  # for each source, and in all
+BYTES_PER_NODE = 500  # of the two runs
+GROWTH = 30  # times the largest field of the first half of the run, after the source's end
+
+
+@dataclass(frozen=True, eq=False)
+class TransientSolution:
+    """What `solve` gives for a box in time.
+
+    Attributes
+    ----------
+    error : float
+        The largest of `errors`, which has one for each source: relative, in the 2-norm over the
+        duration and the nodes inside the margin.
+    status : str
+        "ok", "not_reached", or "not_judged" where there is no `tol`.
+    field, exact_field : ndarray, shape (sources, times, (components,) z, (y,) x)
+        Snapshots at `times`, with the fitted layers and with the reference.
+    predicted, reference_error : float
+        The predicted errors of the two.
+
+    Examples
+    --------
+    >>> time = {"step": 0.003, "duration": 0.6, "source": {"ricker": 8}}
+    >>> config = {"h": 10, "time": time, "box": {"velocity": 1500, "shape": [20, 20]}, "n": 3}
+    >>> solution = rkfd.solve(rkfd.fit(config), [(20, 20)])
+    >>> solution.field.shape, solution.error < 2 * solution.predicted
+    ((1, 40, 20, 20), True)
+    """
+
+    error: float
+    errors: list[float]
+    status: str
+    tol: float | None
+    predicted: float
+    reference_error: float
+    unknowns: int
+    seconds: float
+    sources: Array
+    times: Array
+    field: Array
+    exact_field: Array
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def solve_transient(
+    result: TransientResult,
+    sources: ArrayLike | None,
+    component: str | None = None,
+    progress: Progress = quiet,
+) -> TransientSolution:
+    problem, started = result.problem, time.perf_counter()
+    axis = source_axis(component, problem.axes * problem.model.is_solid)
+    nodes, notes = placed(problem, sources)
+    warnings, tol, predicted = [], problem.settings.tol, result.errors["field"]
+    if any(
+        not part.start <= i < part.stop
+        for node in nodes
+        for i, part in zip(node, problem.inside, strict=True)
+    ):
+        warnings.append(
+            f"A source is within the margin of {problem.margin} cells from an open side, where "
+            "the predicted error does not hold. Move it, or fit with a smaller `time.margin`."
+        )
+    if len(problem.axes) == 3 and problem.model.kind != "velocity":
+        notes.append("The run is of scalar waves at these speeds, and not of Maxwell's equations.")
+    runs = Comparison(problem, profiles_of(result), predicted, progress)
+    values = len(nodes) * math.prod(problem.model.shape)
+    count = max(1, min(SNAPSHOTS, KEPT_VALUES // values, problem.source.steps))
+    kept = ((np.arange(count) + 0.5) * problem.source.steps / count).astype(int)
+    errors, fields, grows = zip(*(runs.measure(node, axis, kept) for node in nodes), strict=True)
+    error = max(errors)
+    if any(grows):
+        warnings.append(
+            "The field grows after the source has ended: a layer amplifies a wave whose phase runs "
+            "backwards. Fit more cells, or for a longer duration."
+        )
+    if TRUSTED * runs.reference_error > min(error, predicted):
+        notes.append(
+            f"The reference may itself err by {runs.reference_error:.0e}, so an error near that "
+            "is not resolved."
+        )
+    if tol and error > tol:
+        warnings.append(f"The field's error is {error:.2e}, which misses tol = {tol:g}.")
+    both = np.array(fields) if problem.model.is_solid else np.array(fields)[:, :, :, 0]
+    return TransientSolution(
+        error,
+        list(errors),
+        "not_judged" if tol is None else "ok" if error <= tol else "not_reached",
+        tol,
+        predicted,
+        runs.reference_error,
+        math.prod(padded_shape(result)),
+        time.perf_counter() - started,
+        nodes * problem.spacing,
+        (kept + 1) * problem.step,
+        both[:, :, 0],
+        both[:, :, 1],
+        tuple(notes),
+        tuple(warnings),
+    )
+
+
+def padded_shape(result: TransientResult) -> list[int]:
+    return (np.reshape(result.widths, (-1, 2)).sum(axis=1) + result.problem.model.shape).tolist()
+
+
+def worst_corner(
+    problem: Transient, profiles: Mapping[str, LayerProfile], predicted: float, progress: Progress
+) -> float:
+    runs = Comparison(problem, profiles, predicted, progress)
+    corners = product(*({part.start, part.stop - 1} for part in problem.inside))
+    return max(runs.measure(np.array(node), 0, np.empty(0))[0] for node in corners)
+
+
+class Comparison:
+    def __init__(
+        self,
+        problem: Transient,
+        profiles: Mapping[str, LayerProfile],
+        predicted: float,
+        progress: Progress,
+    ) -> None:
+        self.problem, self.profiles, self.progress = problem, profiles, progress
+        thickest = 3 * max(profile.n for profile in profiles.values()) + GAP
+        nodes = math.prod(count + 2 * thickest for count in problem.model.shape)
+        if shortage := lacking(BYTES_PER_NODE * nodes):
+            raise InputError(
+                f"a run of {nodes:,} nodes {shortage}. Load the layers into your own solver."
+            )
+        self._aim = math.inf
+        self._refine(min(predicted, 1e-2) / (3 * FINER))  # most sources err well below the worst
+
+    def _refine(self, aim: float) -> None:
+        self._aim, problem = max(aim, FINEST), self.problem
+        with single_thread():
+            self.reference, self.reference_error = reference_layers(
+                replace(problem, margin=problem.margin + GAP), self._aim, self.progress
+            )
+
+    def measure(self, node: Array, axis: int, kept: Array) -> tuple[float, Array, bool]:
+        """The error, both fields at the `kept` steps, and whether the field grows."""
+        found = self._compare(node, axis, kept)
+        if (
+            TRUSTED * self.reference_error > found[0] > TRUSTED * FINEST
+            and self.reference_error <= self._aim
+        ):
+            self._refine(found[0] / FINER)
+            found = self._compare(node, axis, kept)
+        return found
+
+    def _compare(self, node: Array, axis: int, kept: Array) -> tuple[float, Array, bool]:
+        problem, steps = self.problem, self.problem.source.steps
+        given = problem.step, problem.source.wavelet(), node, axis
+        runs = (
+            run(problem, problem.layout, self.profiles, *given),
+            run(problem, problem.layout, self.reference, *given, GAP),
+        )
+        squares, snapshots, inside = np.zeros((steps, 3)), [], problem.inside
+        axes = list(range(len(inside)))
+        with np.errstate(over="ignore", invalid="ignore"):
+            for index, (fitted, exact) in enumerate(zip(*runs, strict=True)):
+                for own, true in zip(fitted, exact, strict=True):
+                    parts = own[inside] - true[inside], true[inside], own[inside]
+                    squares[index] += [np.einsum(x, axes, x, axes, []) for x in parts]
+                if index in kept:
+                    snapshots.append(np.array([fitted, exact]))
+                if index % 50 == 0:
+                    self.progress(f"step {index:,} of {steps:,}")
+        if not np.all(np.isfinite(total := squares.sum(axis=0))):
+            raise RkfdError(
+                "the run blew up. A sharp jump in density lowers the stability limit: use a "
+                "shorter `time.step`."
+            )
+        if not total[1]:
+            raise InputError("sources: one lies on a rigid wall, and moves nothing. Move it.")
+        half = steps // 2
+        has_ended = np.abs(given[1][half:]).max() < np.abs(given[1]).max() / GROWTH
+        grows = has_ended and squares[half:, 2].max() > GROWTH**2 * squares[:half, 2].max()
+        return math.sqrt(total[0] / total[1]), np.array(snapshots), bool(grows)

@@ -1,0 +1,149 @@
+"""Runs of Deepwave and gprMax, with their own layers, with fitted ones, and with no echo."""
+
+import contextlib
+import io
+import math
+import tempfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+import steppers
+
+import rkfd
+
+LIGHT = 299792458.0
+
+
+def deepwave_run(config, nodes, widths, pad=0, durations=1, dtype="float64", every=1, **options):
+    """The field at every `every`th node inside the margin, as sources × receivers × steps."""
+    import deepwave
+    import torch
+
+    box, time, kind = config["box"], config["time"], getattr(torch, dtype)
+    shape = np.shape(box["velocity"])
+    pads = np.reshape([pad] * 2 * len(shape), (-1, 2))
+    pads[0, 0] *= "top" not in box
+
+    def model(key):
+        return torch.tensor(
+            np.pad(np.broadcast_to(box.get(key, 1.0), shape), pads, "edge"), dtype=kind
+        )
+
+    wavelet = torch.tensor(steppers.wavelet_of(config, durations), dtype=kind).repeat(
+        len(nodes), 1, 1
+    )
+    grid = np.meshgrid(
+        *(np.arange(p.start, p.stop, every) for p in steppers.inside(config)), indexing="ij"
+    )
+    receivers = torch.tensor(np.reshape(grid, (len(shape), -1)).T + pads[:, 0]).repeat(
+        len(nodes), 1, 1
+    )
+    sources = torch.tensor(np.add(nodes, pads[:, 0]))[:, None]
+    if isinstance(widths, int):
+        widths = [widths * ("top" not in box)] + [widths] * (2 * len(shape) - 1)
+    options |= {
+        "pml_width": widths,
+        "pml_freq": time["source"]["ricker"],
+        "accuracy": config["stencil"]["order"],
+    }
+    mesh, v, rho = (config["h"], time["step"]), model("velocity"), model("density")
+    if config["solver"] == "deepwave-scalar":
+        return deepwave.scalar(
+            v,
+            *mesh,
+            source_amplitudes=wavelet,
+            source_locations=sources,
+            receiver_locations=receivers,
+            **options,
+        )[-1].numpy()
+    if "shear_velocity" not in box:
+        out = deepwave.acoustic(
+            v,
+            rho,
+            *mesh,
+            source_amplitudes_volume_rate=wavelet,
+            source_locations_volume_rate=sources,
+            receiver_locations_p=receivers,
+            **options,
+        )
+        return out[-1 - len(shape)].numpy()
+    mu = rho * model("shear_velocity") ** 2
+    out = deepwave.elastic(
+        rho * v**2 - 2 * mu,
+        mu,
+        1 / rho,
+        *mesh,
+        source_amplitudes_y=wavelet,
+        source_locations_y=sources,
+        receiver_locations_y=receivers,
+        receiver_locations_x=receivers,
+        **options,
+    )
+    return np.concatenate([out[-2].numpy(), out[-1].numpy()], axis=1)
+
+
+def deepwave_truth(config, nodes, **options):
+    reach = np.max(config["box"]["velocity"]) * config["time"]["duration"] / np.min(config["h"])
+    return deepwave_run(config, nodes, 4, math.ceil(reach / 2) + 10, **options)
+
+
+def deepwave_fitted(result, config, nodes, **options):
+    with rkfd.adapters.deepwave(result):
+        return deepwave_run(config, nodes, result.widths, **options)
+
+
+def errors(found, exact):
+    return np.linalg.norm((found - exact).reshape(len(exact), -1), axis=1) / np.linalg.norm(
+        exact.reshape(len(exact), -1), axis=1
+    )
+
+
+def ground(shape=(51, 81), h=0.002, duration=2e-9):
+    """Air over ground of permittivity 5, under a source of 2 GHz."""
+    permittivity = np.ones(shape)
+    permittivity[shape[0] // 2 :] = 5
+    time = {
+        "step": h / LIGHT / math.sqrt(len(shape)),
+        "duration": duration,
+        "source": {"ricker": 2e9},
+    }
+    return {"h": h, "box": {"permittivity": permittivity}, "time": time, "solver": "gprmax"}
+
+
+def gprmax_run(config, node, cells, pad=0, every=6, extra=""):
+    """The electric field at receivers inside the margin. `node` counts from the bottom, as x, y(, z)."""
+    import gprMax
+
+    h, counts = config["h"], np.array(config["box"]["permittivity"].shape[::-1])
+    flat, rim = len(counts) == 2, cells + pad
+
+    def place(index, depth=0):
+        return " ".join(f"{x * h:.6f}" for x in (*index, *[depth] * flat))
+
+    whole = counts - 1 + 2 * rim
+    receivers = np.reshape(
+        np.meshgrid(*(np.arange(2, n - 2, every) for n in counts)), (len(counts), -1)
+    ).T
+    lines = [
+        f"#domain: {place(whole, 1)}",
+        f"#dx_dy_dz: {h} {h} {h}",
+        f"#time_window: {config['time']['duration']}",
+        f"#pml_cells: {cells} {cells} {cells * (not flat)} {cells} {cells} {cells * (not flat)}",
+        "#material: 5 0 1 0 ground",
+        f"#box: 0 0 0 {place([*whole[:-1], rim + counts[-1] // 2], 1)} ground",
+        "#waveform: ricker 1 2e9 pulse",
+        f"#hertzian_dipole: z {place(np.add(node, rim))} pulse",
+        *(f"#rx: {place(receiver + rim)}" for receiver in receivers),
+        extra,
+    ]
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "model.in").write_text("\n".join(lines) + "\n")
+        with contextlib.redirect_stdout(io.StringIO()):
+            gprMax.run(
+                inputfile=str(path), hide_progress_bars=True, log_level=40, cpu_precision="double"
+            )
+        with h5py.File(path.with_suffix(".h5")) as file:
+            return np.array(
+                [[[rx[key][()] for key in ("Ex", "Ey", "Ez")] for rx in file["rxs"].values()]]
+            )
