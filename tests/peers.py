@@ -68,6 +68,8 @@ def deepwave_run(config, nodes, widths, pad=0, durations=1, dtype="float64", eve
             **options,
         )
         return out[-1 - len(shape)].numpy()
+    if "top" in box:
+        options["boundary"] = [box["top"], "pml", "pml", "pml"]
     mu = rho * model("shear_velocity") ** 2
     out = deepwave.elastic(
         rho * v**2 - 2 * mu,
@@ -147,3 +149,33 @@ def gprmax_run(config, node, cells, pad=0, every=6, extra=""):
             return np.array(
                 [[[rx[key][()] for key in ("Ex", "Ey", "Ez")] for rx in file["rxs"].values()]]
             )
+
+
+def soft_layer(shape=(40, 80), soft=(8, 2.5, 1, 1.8), hard=(9, 5, 2.5), peak=0.04, duration=600):
+    """Soil under a free surface and over rock: thickness, P speed, S speed and density."""
+    box = {"top": "free"}
+    for key, upper, lower in zip(
+        ("velocity", "shear_velocity", "density"), soft[1:], hard, strict=True
+    ):
+        box[key] = np.where(np.arange(shape[0]) < soft[0], upper, lower)[:, None] + np.zeros(shape)
+    time = {"step": 0.41 / hard[0], "duration": duration, "source": {"ricker": peak}}
+    return {
+        "h": 1,
+        "box": box,
+        "time": time,
+        "stencil": {"order": 4},
+        "solver": "deepwave",
+        "n": 20,
+    }
+
+
+def growth(traces, durations):
+    """The largest value at the end, over that of the first half duration."""
+    count = traces.shape[-1] // durations
+    with np.errstate(invalid="ignore"):
+        return float(
+            np.nan_to_num(
+                np.abs(traces[..., -count // 3 :]).max() / np.abs(traces[..., : count // 2]).max(),
+                nan=np.inf,
+            )
+        )

@@ -115,3 +115,13 @@ class Reflection:
             if in_a is not None:
                 rows += in_a[:, None] * of_a[:free]
         return found.reshape(len(solved.residuals), -1)
+
+
+def joined(first: Waves, second: Waves) -> Waves:
+    return Waves(
+        np.append(first.z, second.z),
+        np.append(first.frequency, second.frequency + len(first.z)),
+        np.append(first.gamma, second.gamma),
+        np.append(first.weights, second.weights),
+        first.margin,
+    )

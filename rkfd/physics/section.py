@@ -107,24 +107,27 @@ def directed(pencil: Pencil, modes: Array, scale: float) -> Array:
     return modes
 
 
-def lower_modes(pencil: Pencil, scale: float, largest: float, dense: int = DENSE) -> Array:
+def lower_modes(pencil: Pencil, scale: float, largest: float) -> Array:
     """The modes up to |λ| = `largest` that lie under the real axis, or far out on it."""
-    if pencil.fixed.shape[0] <= dense:
+    if pencil.fixed.shape[0] <= DENSE:
         modes = all_modes(pencil, scale)
         modes = directed(pencil, modes[np.abs(modes) < largest], scale)
     else:
-        modes = _searched(pencil, scale, largest)
+        modes = searched(pencil, scale, largest)
     backward = (modes.imag < 0) & ((modes.real < 0) | (modes.imag < -BELOW * np.abs(modes)))
     slow = (modes.real < -scale) & (np.abs(modes.imag) < -SLOW_SECTOR * modes.real)
     return modes[backward | slow]
 
 
-def _searched(pencil: Pencil, scale: float, largest: float) -> Array:
+def searched(pencil: Pencil, scale: float, largest: float, damped: bool = False) -> Array:
     """Those near a few shifts under the real axis, where a mode stands apart from the rest."""
     count = 1 + math.ceil(math.log(max(largest / scale, 1) * 2) / math.log(SHIFT_RATIO))
     found = [
         _near(pencil, -1j * size, FOUND) for size in np.geomspace(scale / 8, largest / 4, count)
     ]
+    if damped:  # every backward mode is then under the axis already
+        found += [_near(pencil, -scale * (x + 0.03j), FOUND) for x in (0.03, 0.2)]
+        return _distinct(np.concatenate(found))
     modes = np.concatenate(found)
     modes = modes[(modes.imag < -BELOW * np.abs(modes)) & (np.abs(modes) < largest)]
     # Loss lifts the forward modes off the negative axis, and lowers the backward ones.
@@ -136,6 +139,10 @@ def _searched(pencil: Pencil, scale: float, largest: float) -> Array:
             for loss in (SEARCH_LOSS / 2, 0, 0):
                 start = refined(pencil.with_loss(loss), start, scale)[0]
             modes = np.append(modes, directed(pencil, np.array([start]), scale))
+    return _distinct(modes)
+
+
+def _distinct(modes: Array) -> Array:
     distances = np.abs(modes[:, None] - modes) + np.diag(np.full(len(modes), np.inf))
     return modes[~np.any(np.tril(distances < 1e-4 * np.abs(modes)), axis=1)]
 

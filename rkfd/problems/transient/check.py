@@ -11,7 +11,7 @@ from rkfd.problems.box.check import box_facts
 from rkfd.problems.outcomes import Checked, Convergence, Inspection
 from rkfd.problems.report import members
 from rkfd.problems.transient.fit import UNDERESTIMATE
-from rkfd.problems.transient.layers import Fitted, SideFit, combined
+from rkfd.problems.transient.layers import Fitted, combined, gain_warnings, side_fits
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
 from rkfd.problems.transient.solve import worst_corner
@@ -46,9 +46,9 @@ def check_layers(result: TransientResult, problem: Transient) -> Checked:
     if (fitted.step, fitted.spacing) != (problem.step, problem.spacing):
         notes.append("The time step or `h` differs from the fit's. The stored a and b are used.")
     with single_thread():
-        error = combined(
-            SideFit(problem, side).error(profiles[side.name]) for side in problem.open_sides
-        )
+        fits = side_fits(problem)
+        error = combined(side.error(profiles[name]) for name, side in fits.items())
+        warnings += gain_warnings(fits, profiles)
     if problem.settings.verify:
         own = {side.name: profiles[side.name] for side in problem.open_sides}
         error = max(error, worst_corner(problem, own, error, quiet))
@@ -62,7 +62,7 @@ def check_layers(result: TransientResult, problem: Transient) -> Checked:
 def study_cells(problem: Transient, nmax: int, progress: Progress) -> Convergence[CellsRow]:
     if nmax > limits.LAYER_CELLS:
         raise InputError(f"nmax: a layer has at most {limits.LAYER_CELLS} cells. Give fewer.")
-    sides = [SideFit(problem, side) for side in problem.open_sides]
+    sides = list(side_fits(problem, progress).values())
     rows, fitted = [], dict[str, Fitted]()
     for n in range(1, nmax + 1):
         progress(f"{n} of {nmax} cells")

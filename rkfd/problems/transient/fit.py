@@ -2,7 +2,7 @@
 
 import time
 
-from rkfd.problems.transient.layers import combined, fit_layers
+from rkfd.problems.transient.layers import combined, fit_layers, gain_warnings, side_fits
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, as_layer
 from rkfd.problems.transient.solve import worst_corner
@@ -18,13 +18,14 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
     notes, warnings, tol = list(problem.notes), list(problem.warnings), settings.tol
     watch = within_limit(settings.time_limit, started, progress)
     with single_thread():
-        fitted, stopped = fit_layers(problem, settings.n, (tol or 0) / UNDERESTIMATE, watch)
+        fits = side_fits(problem, watch)
+        fitted, stopped = fit_layers(problem, fits, settings.n, (tol or 0) / UNDERESTIMATE, watch)
+        profiles = {name: profile for name, (profile, _) in fitted.items()}
+        warnings += gain_warnings(fits, profiles)
     error = combined(error for _, error in fitted.values())
     sides = {name: as_layer(*pair, problem.step) for name, pair in fitted.items()}
     if settings.verify:
-        measured = worst_corner(
-            problem, {name: pair[0] for name, pair in fitted.items()}, error, progress
-        )
+        measured = worst_corner(problem, profiles, error, progress)
         notes.append(f"Measured for a source in each corner, the error is {measured:.2e}.")
         error = max(error, measured)
     missed = bool(tol and UNDERESTIMATE * error > tol)

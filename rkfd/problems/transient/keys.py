@@ -78,6 +78,11 @@ def read_transient(context: Context) -> Transient:
         speeds=_pair(keys["speeds"], "[1500, 4700]") if "speeds" in keys else None,
     )
     _check_margin_and_speeds(problem, keys, time)
+    if problem.speeds and model.is_solid:
+        context.warnings.append(
+            "`time.speeds` does not cover the backward modes of other solids than this one. Run "
+            "`rkfd check` on the model as it changes."
+        )
     _check_step(context, problem, keys["step"])
     _check_source(context, problem, keys)
     return problem

@@ -1,7 +1,8 @@
 """Each side's layer: the search for its cells, and its predicted error."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,13 @@ import numpy as np
 from rkfd import limits
 from rkfd.cpml.fit import fit_profile
 from rkfd.cpml.profile import LayerProfile, textbook
-from rkfd.cpml.reflection import Reflection
+from rkfd.cpml.reflection import Reflection, joined
 from rkfd.physics.domain import Side
 from rkfd.problems.stored import digest
+from rkfd.problems.transient.modes import backward_waves
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.waves import side_waves
-from rkfd.progress import Progress, Stop
+from rkfd.progress import Progress, Stop, quiet
 
 Fitted = tuple[LayerProfile, float]  # with its error
 OVERFITTED = 1.25  # times the error on the fitted waves: above it, the finer ones are fitted too
@@ -31,6 +33,9 @@ class SideFit:
         self.layout, self.peak = problem.layout, problem.source.peak
         self.speed = problem.side_speeds(side)[1] * problem.step / problem.spacing[side.axis]
         self.waves, self.finer = side_waves(problem, side)
+        self.backward = backward_waves(problem, side) if problem.model.is_solid else None
+        if self.backward:
+            self.waves, self.finer = (joined(x, self.backward) for x in (self.waves, self.finer))
 
     @property
     def key(self) -> str:
@@ -40,6 +45,13 @@ class SideFit:
     def error(self, profile: LayerProfile) -> float:
         errors = Reflection(self.layout, profile.n, self.finer).errors(profile)
         return float(np.linalg.norm(errors))
+
+    def gain(self, profile: LayerProfile) -> float:
+        """The most that it multiplies any backward mode by."""
+        if not self.backward or not len(self.backward.gamma):
+            return 0.0
+        waves = replace(self.backward, weights=np.ones(len(self.backward.gamma)))
+        return float(Reflection(self.layout, profile.n, waves).errors(profile).max())
 
     def textbook(self, n: int) -> LayerProfile:
         return textbook(self.layout, n, self.speed, self.peak)
@@ -87,11 +99,29 @@ def combined(errors: Iterable[float]) -> float:
     return math.hypot(*errors)
 
 
+def side_fits(problem: Transient, progress: Progress = quiet) -> dict[str, SideFit]:
+    found = {}
+    for side in problem.open_sides:
+        progress(f"{side.name}: finding its waves")
+        found[side.name] = SideFit(problem, side)
+    return found
+
+
+def gain_warnings(sides: Mapping[str, SideFit], profiles: Mapping[str, LayerProfile]) -> list[str]:
+    gains = {name: side.gain(profiles[name]) for name, side in sides.items()}
+    if not (names := [name for name, gain in gains.items() if gain > 1]):
+        return []
+    return [
+        f"{', '.join(names)}: the layer amplifies a mode whose phase runs backwards, by up to "
+        f"{max(gains.values()):.2g} times. The field may grow in a longer run than this one, and "
+        "the error is less sure. `rkfd solve` looks for growth."
+    ]
+
+
 def fit_layers(
-    problem: Transient, n: int | None, tol: float, progress: Progress
+    problem: Transient, sides: Mapping[str, SideFit], n: int | None, tol: float, progress: Progress
 ) -> tuple[dict[str, Fitted], str]:
     """Of n cells, or else the thinnest whose combined error is `tol`. Also why it ended early."""
-    sides = {side.name: SideFit(problem, side) for side in problem.open_sides}
     found: dict[str, Fitted] = {}
     stopped, share = "", tol / combined([1.0] * len(sides))
     for name, side in sides.items():
@@ -117,7 +147,7 @@ def reference_layers(
     problem: Transient, tol: float, progress: Progress
 ) -> tuple[dict[str, LayerProfile], float]:
     """Any that meet `tol`, with their error. Thick ones are quicker to find than the thinnest."""
-    sides = {side.name: SideFit(problem, side) for side in problem.open_sides}
+    sides = side_fits(problem, progress)
     found: dict[str, Fitted] = {}
     share = tol / combined([1.0] * len(sides))
     for name, side in sides.items():

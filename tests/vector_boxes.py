@@ -1,0 +1,356 @@
+"""Wide, elastic and Maxwell systems from the manual's words, and models drawn out until they are damped."""
+
+import itertools
+from functools import reduce
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.linalg import splu
+from steppers import SIDES, WEIGHTS
+
+CENTRAL = {
+    2: [-2, 1],
+    4: [-5 / 2, 4 / 3, -1 / 12],
+    6: [-49 / 18, 3 / 2, -3 / 20, 1 / 90],
+    8: [-205 / 72, 8 / 5, -1 / 5, 8 / 315, -1 / 560],
+}
+
+
+def _kron(*parts):
+    return reduce(lambda a, b: sp.kron(a, b, "csr"), parts)
+
+
+def _on(matrix, axis, shape):
+    return _kron(*(matrix if a == axis else sp.identity(n) for a, n in enumerate(shape)))
+
+
+def _diag(values):
+    return sp.diags(np.ravel(values))
+
+
+def _mean(values, *axes):
+    for axis in axes:
+        index = np.clip(np.arange(-1, values.shape[axis] + 1), 0, values.shape[axis] - 1)
+        values = (values.take(index[1:], axis) + values.take(index[:-1], axis)) / 2
+    return values
+
+
+def _solved(matrix, right, shape):
+    """`shape` holds each unknown's place, for an ordering by nested dissection."""
+
+    def order(index):
+        places = shape[0][index]
+        axis = np.argmax(np.ptp(places, axis=0)) if len(index) else 0
+        if len(index) < 100 or np.ptp(places[:, axis]) <= 2 * shape[1]:
+            return index
+        side = places[:, axis] - (places[:, axis].min() + places[:, axis].max() + 1 - shape[1]) // 2
+        return np.concatenate(
+            [
+                order(index[side < 0]),
+                order(index[side >= shape[1]]),
+                index[(side >= 0) & (side < shape[1])],
+            ]
+        )
+
+    ordered, scales = (
+        order(np.arange(matrix.shape[0])),
+        1 / np.sqrt(np.ravel(abs(matrix).sum(axis=1))),
+    )
+    scaled = sp.csr_array(_diag(scales) @ matrix @ _diag(scales))[ordered][:, ordered].tocsc()
+    factors = splu(scaled.astype(complex), "NATURAL", 1e-4, options={"SymmetricMode": True})
+    right = (scales[:, None] * right)[ordered] + 0j
+    found = factors.solve(right)
+    found += factors.solve(right - scaled @ found)
+    return scales[:, None] * found[np.argsort(ordered)]
+
+
+class Axes:
+    """Steps and cells on each axis, and the nodes that they add to the model's."""
+
+    def __init__(self, config, added):
+        """`added(side)` gives an open side's steps and cells, from the model outwards."""
+        box = config["box"]
+        self.shape = next(np.shape(x) for x in box.values() if np.ndim(x) > 1)
+        self.walls = np.reshape([box.get(side, "open") for side in SIDES[len(self.shape)]], (-1, 2))
+        self.steps, self.cells, self.pads = [], [], []
+        for n, h, names, walls in zip(
+            self.shape,
+            np.broadcast_to(config["h"], len(self.shape)),
+            np.reshape(SIDES[len(self.shape)], (-1, 2)),
+            self.walls,
+            strict=True,
+        ):
+            outer = {
+                "dirichlet": h,
+                "pec": h,
+                "free": h / 2,
+                "rigid": h / 2,
+                "neumann": np.inf,
+                "pmc": np.inf,
+            }
+            ends = [
+                added(name, h) if wall == "open" else ([outer[wall]], [h / 2])
+                for name, wall in zip(names, walls, strict=True)
+            ]
+            (s0, c0), (s1, c1) = ((np.array(s, complex), np.array(c, complex)) for s, c in ends)
+            own = np.full(n, h + 0j)
+            own[0] += c0[0] - h / 2
+            own[-1] += c1[0] - h / 2
+            self.steps.append(np.concatenate([s0[::-1], np.full(n - 1, h), s1]))
+            self.cells.append(np.concatenate([c0[:0:-1], own, c1[1:]]))
+            self.pads.append((len(c0) - 1, len(c1) - 1))
+        self.size = tuple(map(len, self.cells))
+
+    def padded(self, values):
+        return np.pad(np.broadcast_to(values, self.shape), self.pads, "edge")
+
+    def edges(self, *axes):
+        return tuple(n + (a in axes) for a, n in enumerate(self.size))
+
+    def volume(self, *axes):
+        return reduce(
+            np.multiply.outer,
+            [
+                np.where(np.isinf(s), 0, s) if a in axes else c
+                for a, (s, c) in enumerate(zip(self.steps, self.cells, strict=True))
+            ],
+        )
+
+    def difference(self, axis):
+        return sp.eye(self.size[axis] + 1, self.size[axis]) - sp.eye(
+            self.size[axis] + 1, self.size[axis], -1
+        )
+
+    def gradient(self, axis, component):
+        inverse = [0 if np.isinf(s) else 1 / s for s in self.steps[axis]]
+        return _on(_diag(inverse) @ self.difference(axis), axis, self.edges(component))
+
+    def solve(self, matrix, present, sources):
+        """For sources as (component, z, ..., x): sources × the values on the edges between the model's nodes."""
+        count = len(self.size)
+        starts = np.cumsum([0, *(np.prod(self.edges(c)) for c in range(count))])
+        right = np.zeros((starts[-1], len(sources)))
+        for column, (c, *node) in enumerate(sources):
+            place = np.add(node, np.transpose(self.pads)[0]) + np.eye(count, dtype=int)[c]
+            right[starts[c] + np.ravel_multi_index(place, self.edges(c)), column] = 1
+        places = np.concatenate(
+            [np.indices(self.edges(c)).reshape(count, -1).T for c in range(count)]
+        )
+        found = np.zeros(right.shape, complex)
+        found[present] = _solved(
+            sp.csr_array(matrix)[present][:, present], right[present], (places[present], 1)
+        )
+        parts = []
+        for c in range(count):
+            where = tuple(
+                slice(p + (a == c), p + n)
+                for a, ((p, _), n) in enumerate(zip(self.pads, self.shape, strict=True))
+            )
+            parts.append(
+                found[starts[c] : starts[c + 1]]
+                .reshape(*self.edges(c), -1)[where]
+                .reshape(-1, len(sources))
+            )
+        return np.concatenate(parts).T
+
+
+def between_nodes(fields):
+    """The same values of rkfd's sources × components × z × ... array."""
+    return np.concatenate(
+        [
+            np.delete(fields[:, c], -1, c + 1).reshape(len(fields), -1)
+            for c in range(fields.shape[1])
+        ],
+        axis=1,
+    )
+
+
+def grids_of(result):
+    return lambda side, h: (result.sides[side].grid.primal, result.sides[side].grid.dual)
+
+
+def drawn_out(plain, graded=0, turn=0.0, growth=1.0):
+    """`plain` more cells, and then `graded` that turn into the complex plane as they grow."""
+
+    def added(side, h):
+        def stretch(x):
+            share = np.clip((x - plain) / max(graded, 1), 0, None)
+            return growth ** (share**3) * np.exp(
+                -1j * turn * np.sin(np.pi / 2 * np.minimum(2 * share, 1)) ** 4
+            )
+
+        nodes = np.arange(plain + graded + 1.0)
+        return h * stretch(nodes + 0.5), h * stretch(nodes) / (1 + (nodes == 0))
+
+    return added
+
+
+def _lossy(speed, q):
+    return speed / (1 - 0.5j / q)
+
+
+def elastic(config, added, sources):
+    axes, box = Axes(config, added), config["box"]
+    rho = axes.padded(box.get("density", 1.0))
+    mu = rho * axes.padded(_lossy(box["shear_velocity"], box.get("shear_q", np.inf))) ** 2
+    lame = rho * axes.padded(_lossy(box["velocity"], box.get("q", np.inf))) ** 2 - 2 * mu
+    solid = _mean(1.0 * (mu == 0), 0, 1) == 0
+    corner = solid / _mean(1 / np.where(mu == 0, 1, mu), 0, 1)
+    moves = [np.ones(axes.edges(c), bool) for c in (0, 1)]
+    for axis, end in itertools.product((0, 1), (0, -1)):
+        corner.swapaxes(0, axis)[end] *= axes.walls[axis][end] != "free"
+        moves[axis].swapaxes(0, axis)[end] = axes.walls[axis][end] != "rigid"
+    zz, xx = (
+        _on(_diag(-1 / axes.cells[c]) @ axes.difference(c).T, c, axes.edges(c)) for c in (0, 1)
+    )
+    swell, shear = sp.hstack([zz, xx]), sp.hstack([axes.gradient(1, 0), axes.gradient(0, 1)])
+    matrix = (
+        swell.T @ _diag(axes.volume() * lame) @ swell
+        + shear.T @ _diag(axes.volume(0, 1) * corner) @ shear
+    )
+    own = [
+        e.T @ _diag(2 * mu * axes.volume()) @ e
+        - (2 * np.pi * config["frequency"]) ** 2 * _diag(axes.volume(c) * _mean(rho, c))
+        for c, e in enumerate((zz, xx))
+    ]
+    return axes.solve(
+        matrix + sp.block_diag(own), np.concatenate([x.ravel() for x in moves]), sources
+    )
+
+
+def maxwell(config, added, sources):
+    axes, box = Axes(config, added), config["box"]
+    squares = (
+        axes.padded(box["permittivity"])
+        * (2 * np.pi / config["wavelength"] * (1 - 0.5j / box.get("q", np.inf))) ** 2
+    )
+    matrix = -sp.block_diag([_diag(axes.volume(c) * _mean(squares, c)) for c in range(3)])
+    for a, b in ((0, 1), (1, 2), (2, 0)):
+        parts = {b: axes.gradient(a, b), a: -axes.gradient(b, a)}
+        curl = sp.hstack(
+            [
+                parts.get(c, sp.csr_array((np.prod(axes.edges(a, b)), np.prod(axes.edges(c)))))
+                for c in range(3)
+            ]
+        )
+        matrix = matrix + curl.T @ _diag(axes.volume(a, b)) @ curl
+    return axes.solve(
+        matrix, np.concatenate([axes.volume(c).ravel() != 0 for c in range(3)]), sources
+    )
+
+
+def wide(config, added, nodes):
+    """The textbook's weights, with each derivative over its own step. A wall is a mirror."""
+    axes, box, stencil = Axes(config, added), config["box"], config["stencil"]
+    rho = axes.padded(box.get("density", 1.0))
+    k = 2 * np.pi * config["frequency"] / axes.padded(_lossy(box["velocity"], box.get("q", np.inf)))
+    matrix, order = -_diag(axes.volume() * k**2 / rho), stencil["order"]
+    for a, n in enumerate(axes.size):
+
+        def image(j, a=a, n=n):
+            if 0 <= j < n:
+                return j, 1
+            wall, past = (axes.walls[a][0], -j) if j < 0 else (axes.walls[a][1], j - n + 1)
+            inward, sign = (past - 1, 1) if wall == "neumann" else (max(past - 2, 0), -(past > 1))
+            return (inward if j < 0 else n - 1 - inward), sign
+
+        def banded(rows, weights, first, n=n, image=image):
+            found = sp.lil_array((rows, n))
+            for row, (shift, weight) in itertools.product(range(rows), enumerate(weights)):
+                column, sign = image(row + first + shift)
+                found[row, column] += sign * weight
+            return found.tocsr()
+
+        if stencil.get("form") == "central":
+            h = np.broadcast_to(config["h"], len(axes.size))[a]
+            second = banded(n, CENTRAL[order][:0:-1] + CENTRAL[order], -order // 2) / h**2
+            matrix = matrix - _diag(axes.volume() / rho) @ _on(second, a, axes.size)
+        else:
+            first = _on(
+                banded(n + 1, [-w for w in WEIGHTS[order][::-1]] + WEIGHTS[order], -order // 2),
+                a,
+                axes.size,
+            )
+            inverse = _on(
+                _diag([0 if np.isinf(s) else s**-2 for s in axes.steps[a]]), a, axes.edges(a)
+            )
+            matrix = matrix + first.T @ inverse @ _diag(axes.volume(a) / _mean(rho, a)) @ first
+    right = np.zeros((np.prod(axes.size), len(nodes)))
+    right[
+        np.ravel_multi_index(np.add(nodes, np.transpose(axes.pads)[0]).T, axes.size),
+        range(len(nodes)),
+    ] = 1
+    reach = order // 2 if stencil.get("form") == "central" else order - 1
+    found = _solved(matrix, right, (np.indices(axes.size).reshape(len(axes.size), -1).T, reach))
+    where = tuple(slice(p, p + n) for (p, _), n in zip(axes.pads, axes.shape, strict=True))
+    return np.moveaxis(found.reshape(*axes.size, -1)[where], -1, 0)
+
+
+def worst(found, exact):
+    found, exact = (np.reshape(x, (len(x), -1)) for x in (found, exact))
+    return float(np.max(np.linalg.norm(found - exact, axis=1) / np.linalg.norm(exact, axis=1)))
+
+
+def own_fields(result, sources):
+    axes = result.problem.axes
+    return between_nodes(
+        np.concatenate(
+            [
+                result.solve(np.multiply(node, result.problem.spacing), axes[c])
+                for c, *node in sources
+            ]
+        )
+    )
+
+
+def solid(shape, omega, q, layers, **walls):
+    """`layers` holds each one's first row, P and S speeds, and density."""
+    box = {key: np.zeros(shape) for key in ("velocity", "shear_velocity", "density")}
+    for first, *values in layers:
+        for array, value in zip(box.values(), values, strict=True):
+            array[first:] = value
+    return {
+        "h": 1,
+        "frequency": omega / 2 / np.pi,
+        "box": box | walls | ({"q": q, "shear_q": q} if q else {}),
+    }
+
+
+def half_space(q=20):
+    return solid((30, 40), 0.4, q, [(0, 1.8, 1, 1)], top="free")
+
+
+def soft_layer(q=50):
+    return solid((30, 40), 0.45, q, [(0, 2.5, 1, 1.8), (8, 9, 5, 2.5)], top="free")
+
+
+def plate(q=60):
+    return solid((20, 40), 0.3, q, [(0, 2, 1, 1)], top="free", bottom="free")
+
+
+def particle(count=10):
+    permittivity = np.full((count,) * 3, 2.25 + 0j)
+    permittivity[
+        np.linalg.norm(np.indices(permittivity.shape) - (count - 1) / 2, axis=0) < 0.3 * count
+    ] = -11.6 - 1.2j
+    return {
+        "h": 0.02,
+        "wavelength": 0.633,
+        "polarization": "vector",
+        "box": {"permittivity": permittivity},
+        "tol": 1e-5,
+    }
+
+
+def strip(shape=(10, 14, 8), h=0.055):
+    """Silicon, 0.22 by 0.44, on oxide under air. It runs along x."""
+    permittivity, (z, y) = np.ones(shape), np.floor_divide(shape[:2], 2)
+    permittivity[z + 1 :] = 2.1
+    permittivity[z + 1 - round(0.22 / h) : z + 1, y - round(0.22 / h) : y + round(0.22 / h)] = 12.1
+    return {
+        "h": h,
+        "wavelength": 1.55,
+        "polarization": "vector",
+        "box": {"permittivity": permittivity},
+        "tol": 1e-5,
+    }
