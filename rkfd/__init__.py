@@ -31,25 +31,36 @@ if TYPE_CHECKING:
         solve,
         sweep,
     )
+    from rkfd.physics.mesh import AxisSteps
     from rkfd.problems.box.result import BoxResult
+    from rkfd.problems.box.solve import BoxSolution
     from rkfd.problems.guide.grid import Grid
     from rkfd.problems.guide.matrix_free import ShiftedOperator, rkfit
     from rkfd.problems.guide.problem import Problem
     from rkfd.problems.guide.result import Result
+    from rkfd.problems.guide.solve import Solution
+    from rkfd.problems.outcomes import Convergence, Inspection
     from rkfd.problems.transient.result import Coefficients, Layer, TransientResult
     from rkfd.problems.transient.solve import TransientSolution
+    from rkfd.problems.verdict import Errors
     from rkfd.results.sweep_result import Sweep
 
 __all__ = [
+    "AxisSteps",
     "BoxResult",
+    "BoxSolution",
     "Coefficients",
+    "Convergence",
+    "Errors",
     "Grid",
     "InputError",
+    "Inspection",
     "Layer",
     "Problem",
     "Result",
     "RkfdError",
     "ShiftedOperator",
+    "Solution",
     "Sweep",
     "TransientResult",
     "TransientSolution",
@@ -69,6 +80,7 @@ __all__ = [
 ]
 
 _OUTSIDE_API_MODULE = {
+    "AxisSteps": "physics.mesh",
     **dict.fromkeys(("Coefficients", "Layer", "TransientResult"), "problems.transient.result"),
     "TransientSolution": "problems.transient.solve",
     "Grid": "problems.guide.grid",

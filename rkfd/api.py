@@ -3,7 +3,7 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, overload
 
 from numpy.typing import ArrayLike
 
@@ -11,19 +11,24 @@ from rkfd import limits
 from rkfd.config.node import from_python
 from rkfd.exceptions import InputError
 from rkfd.problems.box.result import BoxResult
+from rkfd.problems.box.solve import BoxSolution
 from rkfd.problems.guide.problem import Problem
 from rkfd.problems.guide.result import Result
+from rkfd.problems.guide.solve import Solution
 from rkfd.problems.kinds import kind_of
 from rkfd.problems.outcomes import Convergence, Inspection
 from rkfd.problems.reader import Source, config_of, load_problem
 from rkfd.problems.report import members
+from rkfd.problems.transient.result import TransientResult
+from rkfd.problems.transient.solve import TransientSolution
 from rkfd.problems.verdict import Errors, judge
 from rkfd.progress import quiet
 from rkfd.results.result_file import check_result_output, read_file, write_result, write_sweep
 from rkfd.results.sweep_result import Sweep
 
+AnyResult = Result | BoxResult | TransientResult
 FileName = str | os.PathLike[str]
-# Where the config decides between a guide and a box, a return type has `| Any`: a caller who
+# Where the config decides the kind of result, a return type has `| Any`: a caller who
 # knows which it is then needs no cast.
 
 
@@ -70,7 +75,7 @@ def fit(config: Source, **overrides: Any) -> Result | Any:
 
     Returns
     -------
-    Result or BoxResult
+    Result, BoxResult or TransientResult
         Check its `status` and `warnings`: a missed `tol` does not raise.
 
     Raises
@@ -91,12 +96,12 @@ def fit(config: Source, **overrides: Any) -> Result | Any:
     return kind_of(problem).fit(problem, quiet)
 
 
-def save(result: Result | BoxResult | Sweep, path: FileName, *, force: bool = False) -> None:
+def save(result: AnyResult | Sweep, path: FileName, *, force: bool = False) -> None:
     """Write an HDF5 result file, whole or not at all.
 
     Parameters
     ----------
-    result : Result, BoxResult or Sweep
+    result : Result, BoxResult, TransientResult or Sweep
     path : str or path
         An earlier rkfd result there is replaced.
     force : bool
@@ -123,7 +128,7 @@ def save(result: Result | BoxResult | Sweep, path: FileName, *, force: bool = Fa
 
 
 def load(path: FileName) -> Result | Any:
-    """Read the file of one grid or one box, from this release or any earlier one.
+    """Read the file of one result, from this release or any earlier one.
 
     Parameters
     ----------
@@ -131,7 +136,7 @@ def load(path: FileName) -> Result | Any:
 
     Returns
     -------
-    Result or BoxResult
+    Result, BoxResult or TransientResult
         With its problem, so that the config and its files are not needed.
 
     Raises
@@ -179,12 +184,12 @@ def load_sweep(path: FileName) -> Sweep:
     return content
 
 
-def check(result: Result | BoxResult | FileName, config: Source, **overrides: Any) -> Errors:
+def check(result: AnyResult | FileName, config: Source, **overrides: Any) -> Errors:
     """Measure a result's grid on another config.
 
     Parameters
     ----------
-    result : Result, BoxResult, or the name of its file
+    result : Result, BoxResult, TransientResult, or the name of its file
     config : str, path, dict or Problem
     **overrides
         Keys that replace the config's. For a grid from a sweep, give its `frequency`.
@@ -229,7 +234,7 @@ def convergence(config: Source, nmax: int = 25, **overrides: Any) -> Convergence
         With `rows`, `objective`, `warnings`, and `competitor`: "zolotarev", "remez" or None. A row
         has `n`, `points`, `worst_mode`, `least_error`, `l2`, `reflection`, `training`, `test`,
         `iterations`, `predicted`, and the competitor's errors in `analytic`. For a box, each row is
-        that of the worst side.
+        that of the worst side. In time, a row has `n`, `field` and `textbook`.
 
     Raises
     ------
@@ -281,16 +286,30 @@ def inspect(config: Source, **overrides: Any) -> Inspection:
     return kind_of(problem).inspect(problem, quiet)
 
 
+@overload
 def solve(
-    result: Result | BoxResult | FileName,
-    sources: ArrayLike | None = None,
-    component: str | None = None,
-) -> Any:
-    """Solve a Helmholtz problem closed by the result, and measure the field's error.
+    result: Result, sources: ArrayLike | None = None, component: str | None = None
+) -> Solution: ...
+@overload
+def solve(
+    result: BoxResult, sources: ArrayLike | None = None, component: str | None = None
+) -> BoxSolution: ...
+@overload
+def solve(
+    result: TransientResult, sources: ArrayLike | None = None, component: str | None = None
+) -> TransientSolution: ...
+@overload
+def solve(
+    result: FileName, sources: ArrayLike | None = None, component: str | None = None
+) -> Solution | BoxSolution | TransientSolution: ...
+def solve(
+    result: AnyResult | FileName, sources: ArrayLike | None = None, component: str | None = None
+) -> Solution | BoxSolution | TransientSolution:
+    """Solve a wave problem closed by the result, and measure the field's error.
 
     Parameters
     ----------
-    result : Result, BoxResult, or the name of its file
+    result : Result, BoxResult, TransientResult, or the name of its file
     sources : array_like, shape (count, 2) or (count, 3), optional
         For a box: places as (z, x) or (z, y, x), in lengths from the first node. The default is
         the middle. A guide has a source of its own.
@@ -299,11 +318,8 @@ def solve(
 
     Returns
     -------
-    Solution
-        With `error`, `unknowns`, `unknowns_uncompressed`, `seconds`, `notes`, `field` and
-        `exact_field`. A guide's fields are len(`x`) × N, against the exact closure, and None above
-        300,000 modes. A box's are sources × z × (y ×) x, against much finer grids; it also has
-        `errors` for each source, `status` and `warnings`.
+    Solution, BoxSolution or TransientSolution
+        For a guide, a box, and a box in time.
 
     Raises
     ------
@@ -375,5 +391,5 @@ def sweep(
     return run_sweep(varied, frequencies, Path(path), jobs, scheduler, force)
 
 
-def _as_result(result: Result | BoxResult | FileName) -> Any:
+def _as_result(result: AnyResult | FileName) -> Any:
     return load(result) if isinstance(result, str | os.PathLike) else result

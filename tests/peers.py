@@ -68,13 +68,14 @@ def deepwave_run(config, nodes, widths, pad=0, durations=1, dtype="float64", eve
             **options,
         )
         return out[-1 - len(shape)].numpy()
-    if "top" in box:
-        options["boundary"] = [box["top"], "pml", "pml", "pml"]
     mu = rho * model("shear_velocity") ** 2
+    solid = [rho * v**2 - 2 * mu, mu, 1 / rho]
+    if "top" in box:  # a row of vacuum
+        solid = [torch.nn.functional.pad(part, (0, 0, 1, 0)) for part in solid]
+        sources[..., 0] += 1
+        receivers[..., 0] += 1
     out = deepwave.elastic(
-        rho * v**2 - 2 * mu,
-        mu,
-        1 / rho,
+        *solid,
         *mesh,
         source_amplitudes_y=wavelet,
         source_locations_y=sources,
@@ -179,3 +180,29 @@ def growth(traces, durations):
                 nan=np.inf,
             )
         )
+
+
+def gradient_mismatch(result, config):
+    """Of a misfit's slope along a random change of the velocity, against finite differences."""
+    import deepwave
+    import torch
+
+    velocity, density = (torch.tensor(config["box"][key]) for key in ("velocity", "density"))
+    change = torch.tensor(np.random.default_rng(0).standard_normal(velocity.shape))
+    shot = {
+        "source_amplitudes_volume_rate": torch.tensor(steppers.wavelet_of(config))[None, None],
+        "source_locations_volume_rate": torch.tensor([[[2, 4]]]),
+        "receiver_locations_p": torch.tensor([[[2, 20], [15, 9]]]),
+        "pml_freq": 10,
+    }
+
+    def misfit(model):
+        out = deepwave.acoustic(
+            model, density, config["h"], config["time"]["step"], pml_width=result.widths, **shot
+        )
+        return (out[-3] ** 2).sum()
+
+    with rkfd.adapters.deepwave(result):
+        slope = (misfit(velocity + 0.01 * change) - misfit(velocity - 0.01 * change)) / 0.02
+        misfit(velocity.requires_grad_()).backward()
+    return float(abs((velocity.grad * change).sum() / slope - 1))

@@ -1,6 +1,11 @@
 """The scheme of the manual's page on time, written from its words, and models to run it on."""
 
+import itertools
 import math
+import os
+import subprocess
+import tempfile
+from pathlib import Path
 
 import numpy as np
 
@@ -191,3 +196,63 @@ def random_model(seed):
         last, np.unravel_index(np.argmin(np.flip(velocity[where])), velocity[where].shape)
     )
     return config, [[part.start for part in where], last, slowest.tolist()]
+
+
+def compiled(folder, real="double"):
+    client, program = (
+        Path(__file__).parents[1] / "scripts/clients/leapfrog.c",
+        Path(folder).resolve() / real,
+    )
+    subprocess.run(
+        ["cc", "-O3", "-ffast-math", f"-DREAL={real}", client, "-o", program, "-lm"], check=True
+    )
+    return program
+
+
+def client_fields(program, config, node, table=None, durations=1, every=1):
+    """Steps × the nodes inside the margin, from the C client. With no `table`, nothing echoes."""
+    box, step, wavelet = config["box"], config["time"]["step"], wavelet_of(config, durations)
+    velocity = np.asarray(box["velocity"], float)
+    spacing = np.broadcast_to(config["h"], velocity.ndim)
+    pads = np.repeat(
+        [
+            0 if table else math.ceil(velocity.max() * step * len(wavelet) / h / 2) + 10
+            for h in spacing
+        ],
+        2,
+    ).reshape(-1, 2)
+    pads[0, 0] *= "top" not in box
+    model = [
+        np.pad(np.broadcast_to(x, velocity.shape), pads, "edge")
+        for x in (velocity, box.get("density", 1.0))
+    ]
+    triples = [
+        np.insert(x, 1, fill) if len(x) == 2 else x
+        for x, fill in ((model[0].shape, 1), (spacing, 1), (np.add(node, pads[:, 0]), 0))
+    ]
+    words = [
+        table or os.devnull,
+        config.get("stencil", {}).get("order", 2),
+        box.get("top", "open"),
+        every,
+        step,
+        *itertools.chain(*triples),
+    ]
+    where = tuple(
+        slice(a + part.start, a + part.stop)
+        for a, part in zip(pads[:, 0], inside(config), strict=True)
+    )
+    dtype = np.dtype("f4" if program.name == "float" else "f8")
+    with tempfile.TemporaryFile() as given:
+        given.write(np.concatenate([*map(np.ravel, model), wavelet]).astype(float).tobytes())
+        given.seek(0)
+        with subprocess.Popen(
+            [program, *map(str, words)], stdin=given, stdout=subprocess.PIPE
+        ) as run:
+            frames = iter(lambda: run.stdout.read(model[0].size * dtype.itemsize), b"")
+            return np.array(
+                [
+                    np.frombuffer(x, dtype).reshape(model[0].shape)[where].astype(float)
+                    for x in frames
+                ]
+            )

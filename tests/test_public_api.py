@@ -19,9 +19,10 @@ FUNCTIONS = {
     "load_sweep": "path",
     "rkfit": "F A vector=None n=None tol=None mass=None max_iterations=30 seed=0",
     "save": "result path force=False",
-    "solve": "result sources=None",
+    "solve": "result sources=None component=None",
     "sweep": "config frequencies path jobs=1 scheduler=None force=False",
-    "BoxResult.solve": "self sources",
+    "BoxResult.solve": "self sources component=None",
+    "BoxResult.second_difference": "self axis",
     "BoxResult.steps": "self axis",
     "Grid": "primal dual",
     "Grid.block": "self K M=None",
@@ -35,12 +36,25 @@ FUNCTIONS = {
     "Sweep": "frequencies results failures reused=0",
 }
 MEMBERS = {
-    "BoxResult": "sides errors status problem seconds notes warnings n time_convention shape unknowns interior steps matrix solve",
+    "BoxResult": "sides errors status problem seconds notes warnings n time_convention shape unknowns interior steps matrix solve second_difference",
+    "Layer": "half node errors n",
+    "TransientResult": "sides errors status problem seconds notes warnings n widths",
     "Grid": "primal dual n scales stiffness mass block",
     "Problem": "time_convention config name notes warnings matrices eigenvalues dtn apply_dtn",
     "Result": "grid errors status problem history route condition seconds notes warnings n k_inf density fewest_possible least_error time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",
     "ShiftedOperator": "size product shifted_solve",
     "Sweep": "frequencies results failures reused",
+}
+RETURNED = {
+    "AxisSteps",
+    "BoxSolution",
+    "Coefficients",
+    "Convergence",
+    "Errors",
+    "Inspection",
+    "Solution",
+    "TransientSolution",
+    "adapters",
 }
 # The plain types inside, which the manual does not promise.
 INSIDE = {"Problem": "guide settings origin", "Result": "details"}
@@ -51,14 +65,16 @@ FLAGS = {
     "grid": "--side --format -o --output --frequency --index --force --json",
     "check": "--tol --verify --frequency --index --json",
     "convergence": "--nmax --objective --csv --plot --force --json",
-    "solve": "--source -o --plot --frequency --index --force --json",
+    "solve": "--source --component -o --plot --frequency --index --force --json",
     "plot": "-o --output --only --frequency --index --force --json",
     "sweep": "--frequencies -o --output --jobs -j --scheduler -n --tol --objective --force --json",
 }
 
 
 def test_the_public_names():
-    expected = {name.partition(".")[0] for name in FUNCTIONS} | {"InputError", "RkfdError"}
+    expected = (
+        {name.partition(".")[0] for name in FUNCTIONS} | {"InputError", "RkfdError"} | RETURNED
+    )
     assert set(rkfd.__all__) == expected | set(MEMBERS) | {"__version__"}
     assert all(getattr(rkfd, name) for name in rkfd.__all__)
     assert issubclass(rkfd.InputError, rkfd.RkfdError)
@@ -92,7 +108,7 @@ def test_flags(name):
 
 
 def documented():
-    for name in set(rkfd.__all__) - {"__version__"}:
+    for name in set(rkfd.__all__) - {"__version__", "adapters"}:
         yield name, (owner := getattr(rkfd, name))
         for member, value in vars(owner).items() if inspect.isclass(owner) else ():
             if member[0] != "_" and (inspect.isfunction(value) or isinstance(value, property)):

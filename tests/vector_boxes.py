@@ -104,6 +104,9 @@ class Axes:
     def padded(self, values):
         return np.pad(np.broadcast_to(values, self.shape), self.pads, "edge")
 
+    def mean(self, values, *axes):
+        return _mean(values, *axes)
+
     def edges(self, *axes):
         return tuple(n + (a in axes) for a, n in enumerate(self.size))
 
@@ -154,6 +157,87 @@ class Axes:
         return np.concatenate(parts).T
 
 
+class Symbol(Axes):
+    """The last axis is endless and uniform: nodes hold cos(θj), and edges −sin(θj)."""
+
+    def __init__(self, config, added, factor):
+        super().__init__(config, added)
+        h, self.factor = np.broadcast_to(config["h"], len(self.size))[-1:] + 0j, factor
+        self.steps[-1], self.cells[-1], self.pads[-1], self.size = (
+            h,
+            h,
+            (0, 0),
+            (*self.size[:-1], 1),
+        )
+
+    def padded(self, values):
+        return super().padded(values)[..., :1]
+
+    def mean(self, values, *axes):
+        return _mean(values, *axes)[..., :1]
+
+    def edges(self, *axes):
+        return (*super().edges(*axes)[:-1], 1)
+
+    def difference(self, axis):
+        return (
+            super().difference(axis) if axis < len(self.size) - 1 else self.factor * sp.identity(1)
+        )
+
+    def solve(self, matrix, present, sources):
+        return sp.csc_array(sp.csr_array(matrix)[present][:, present]), present
+
+
+def along_x(equation, config, added, sources, count):
+    """For a model that does not change along x, by Fourier's integral: it is 2·`count` nodes long."""
+    axes = Symbol(config, added, 0.0)
+    (level, present), (up, _), (down, _) = (
+        equation(config, Symbol(config, added, g), None) for g in (0.0, 1.0, -1.0)
+    )
+    last, parts = len(axes.size) - 1, (level, (up - down) / 2, (up + down) / 2 - level)
+    starts = np.cumsum([0, *(np.prod(axes.edges(c)) for c in range(last + 1))])
+    right = np.zeros((starts[-1], len(sources)), complex)
+    for column, (c, *node) in enumerate(sources):
+        place = np.add(node, np.transpose(axes.pads)[0]) + np.eye(last + 1, dtype=int)[c]
+        right[starts[c] + np.ravel_multi_index((*place[:-1], 0), axes.edges(c)), column] = 1
+    totals, found = [0] * (last + 1), np.zeros_like(right)
+    scales = 1 / np.sqrt(np.ravel(abs(up).sum(axis=1)))
+    parts = [sp.csc_array(_diag(scales) @ part @ _diag(scales)) for part in parts]
+    on_edge = np.array([source[0] == last for source in sources])
+    for angle in np.pi * (np.arange(count) + 0.5) / count:
+        g = 2 * np.sin(angle / 2)
+        factors = splu(
+            parts[0] + g * parts[1] + g**2 * parts[2],
+            "MMD_AT_PLUS_A",
+            1e-3,
+            options={"SymmetricMode": True},
+        )
+        found[present] = scales[:, None] * factors.solve(scales[:, None] * right[present])
+        for c in range(last + 1):
+            where = tuple(
+                slice(p + (a == c), p + n)
+                for a, ((p, _), n) in enumerate(zip(axes.pads[:-1], axes.shape, strict=False))
+            )
+            x = (
+                np.arange(axes.shape[-1] - (c == last))[:, None]
+                + (c == last) / 2
+                - np.array(sources)[:, -1]
+                - on_edge / 2
+            )
+            waves = np.where(
+                on_edge == (c == last),
+                np.cos(angle * x),
+                np.sin(angle * x) * np.where(on_edge, 1, -1),
+            )
+            totals[c] = (
+                totals[c]
+                + found[starts[c] : starts[c + 1]].reshape(*axes.edges(c), -1)[where]
+                * waves
+                / count
+            )
+    return np.concatenate([total.reshape(-1, len(sources)) for total in totals]).T
+
+
 def between_nodes(fields):
     """The same values of rkfd's sources × components × z × ... array."""
     return np.concatenate(
@@ -190,12 +274,12 @@ def _lossy(speed, q):
 
 
 def elastic(config, added, sources):
-    axes, box = Axes(config, added), config["box"]
+    axes, box = added if isinstance(added, Axes) else Axes(config, added), config["box"]
     rho = axes.padded(box.get("density", 1.0))
     mu = rho * axes.padded(_lossy(box["shear_velocity"], box.get("shear_q", np.inf))) ** 2
     lame = rho * axes.padded(_lossy(box["velocity"], box.get("q", np.inf))) ** 2 - 2 * mu
-    solid = _mean(1.0 * (mu == 0), 0, 1) == 0
-    corner = solid / _mean(1 / np.where(mu == 0, 1, mu), 0, 1)
+    solid = axes.mean(1.0 * (mu == 0), 0, 1) == 0
+    corner = solid / axes.mean(1 / np.where(mu == 0, 1, mu), 0, 1)
     moves = [np.ones(axes.edges(c), bool) for c in (0, 1)]
     for axis, end in itertools.product((0, 1), (0, -1)):
         corner.swapaxes(0, axis)[end] *= axes.walls[axis][end] != "free"
@@ -210,7 +294,7 @@ def elastic(config, added, sources):
     )
     own = [
         e.T @ _diag(2 * mu * axes.volume()) @ e
-        - (2 * np.pi * config["frequency"]) ** 2 * _diag(axes.volume(c) * _mean(rho, c))
+        - (2 * np.pi * config["frequency"]) ** 2 * _diag(axes.volume(c) * axes.mean(rho, c))
         for c, e in enumerate((zz, xx))
     ]
     return axes.solve(
@@ -219,12 +303,12 @@ def elastic(config, added, sources):
 
 
 def maxwell(config, added, sources):
-    axes, box = Axes(config, added), config["box"]
+    axes, box = added if isinstance(added, Axes) else Axes(config, added), config["box"]
     squares = (
         axes.padded(box["permittivity"])
         * (2 * np.pi / config["wavelength"] * (1 - 0.5j / box.get("q", np.inf))) ** 2
     )
-    matrix = -sp.block_diag([_diag(axes.volume(c) * _mean(squares, c)) for c in range(3)])
+    matrix = -sp.block_diag([_diag(axes.volume(c) * axes.mean(squares, c)) for c in range(3)])
     for a, b in ((0, 1), (1, 2), (2, 0)):
         parts = {b: axes.gradient(a, b), a: -axes.gradient(b, a)}
         curl = sp.hstack(
@@ -274,7 +358,7 @@ def wide(config, added, nodes):
             inverse = _on(
                 _diag([0 if np.isinf(s) else s**-2 for s in axes.steps[a]]), a, axes.edges(a)
             )
-            matrix = matrix + first.T @ inverse @ _diag(axes.volume(a) / _mean(rho, a)) @ first
+            matrix = matrix + first.T @ inverse @ _diag(axes.volume(a) / axes.mean(rho, a)) @ first
     right = np.zeros((np.prod(axes.size), len(nodes)))
     right[
         np.ravel_multi_index(np.add(nodes, np.transpose(axes.pads)[0]).T, axes.size),
@@ -354,3 +438,80 @@ def strip(shape=(10, 14, 8), h=0.055):
         "box": {"permittivity": permittivity},
         "tol": 1e-5,
     }
+
+
+def lamb_error(count):
+    """A line load on a half-space, against Lamb's integral, with `count` nodes to a unit of length."""
+    from scipy.integrate import quad_vec
+
+    import rkfd
+
+    h, config = (
+        1 / count,
+        solid((count, 2 * count + 1), 2 * np.pi, 20, [(0, 1.8, 1, 1)], bottom="free"),
+    )
+    field = rkfd.fit(config, h=h, verify=False).solve([((count - 1) * h, 1)])[0, 0]
+    depth, x = np.meshgrid([0.25, 0.5, 0.75], [0.25, 0.5, 1], indexing="ij")
+    p, s = (2 * np.pi / _lossy(speed, 20) for speed in (1.8, 1))
+
+    def integrand(k):
+        alpha, beta, bent = np.sqrt(k**2 - p**2), np.sqrt(k**2 - s**2), 2 * k**2 - s**2
+        waves = bent * np.exp(-alpha * depth) - 2 * k**2 * np.exp(-beta * depth)
+        return alpha * waves / (bent**2 - 4 * k**2 * alpha * beta) * np.cos(k * x)
+
+    exact = quad_vec(integrand, 0, 120)[0] / np.pi / _lossy(1, 20) ** 2
+    return worst(
+        [
+            field[
+                count - 1 - np.rint(depth * count).astype(int),
+                count + np.rint(x * count).astype(int),
+            ]
+        ],
+        [exact],
+    )
+
+
+def dipole_error(count, ground=None):
+    """A vertical dipole over a conductor, or over this permittivity, against Sommerfeld's integral."""
+    from scipy.integrate import quad_vec
+    from scipy.special import j0
+
+    import rkfd
+
+    h, k = 1 / count, 2 / _lossy(1, 20)
+    permittivity = np.ones((count + bool(ground), count, count))
+    permittivity[count:] = ground or 1
+    box = {"permittivity": permittivity, "q": 20, "left": "pmc", "front": "pmc"} | (
+        {} if ground else {"bottom": "pec"}
+    )
+    config = {
+        "h": h,
+        "wavelength": np.pi,
+        "polarization": "vector",
+        "box": box,
+        "tol": 1e-3,
+        "verify": False,
+    }
+    field = rkfd.fit(config).solve([((row := count // 2) * h, 0, 0)])[0, 0, :-1, -1, -1][
+        : count - 1
+    ]
+    z, surface = (np.arange(count - 1) + 0.5) * h, 1 - h / 2 * bool(ground)
+    exact, own = 0, (row + 0.5) * h
+    for y, x in itertools.product((1 - h, 1), repeat=2):  # the walls mirror it
+
+        def reflected(kappa, far=np.hypot(x, y)):  # noqa: B008
+            above, below = np.sqrt(kappa**2 - k**2), np.sqrt(kappa**2 - (ground or 1) * k**2)
+            ratio = (ground * above - below) / (ground * above + below) if ground else 1
+            return (
+                ratio
+                * kappa**3
+                / above
+                * np.exp(-above * (2 * surface - z - own))
+                * j0(kappa * far)
+            )
+
+        r = np.sqrt(x**2 + y**2 + (z - own) ** 2)
+        near = (1 / (k * r) ** 2 + 1j / (k * r)) * (3 * ((z - own) / r) ** 2 - 1)
+        direct = np.exp(-1j * k * r) / r * (1 - ((z - own) / r) ** 2 + near)
+        exact = exact + (direct + quad_vec(reflected, 0, 120)[0] / k**2) / (4 * np.pi)
+    return worst([field], [exact])

@@ -19,6 +19,7 @@ from rkfd.problems.transient.result import TransientResult
 from rkfd.results.result_file import read_file
 
 Given = TransientResult | str | os.PathLike[str]
+VACUUM = 5  # rows, at most
 SAME = 1e-4  # relative: steps that differ by less give the same echo
 
 
@@ -97,6 +98,9 @@ def check_mesh(
         remedy = f"Fit with `time.step: {step:.9g}`: that is the step that the solver takes."
         refuse("the time step", f"{step:.9g}", f"{problem.step:.9g}", remedy)
     excess = np.subtract(shape, problem.model.shape)
+    for axis in range(len(shape)):  # Deepwave makes a solid's free surface of some rows of vacuum
+        rows = VACUUM * sum(problem.walls[side.name] == "free" for side in problem.sides_of(axis))
+        excess[axis] -= np.clip(excess[axis], 0, rows)
     if excess.max() > 0 or (excess.min() < 0 and not problem.speeds):
         remedy = "Fit this model. Layers fitted with `time.speeds` serve a part of theirs too."
         refuse("a model of", list(shape), f"{list(problem.model.shape)} nodes", remedy)

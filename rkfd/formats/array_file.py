@@ -1,6 +1,8 @@
 """One array from a file of any format, told by its first bytes. Nothing is ever unpickled."""
 
 import gzip
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from rkfd import limits
@@ -22,28 +24,34 @@ _ARCHIVES = {
 _TAR = slice(257, 262)
 
 
-def has_a_header(path: Path) -> bool:
-    """Whether the file names its own format, as raw binary data does not."""
-    return _start(path).startswith((b"\x93NUMPY", b"PK\x03\x04", b"MATLAB", b"\x89HDF"))
-
-
 def read_array(path: Path, request: Request) -> Sparse | Array:
-    start = _start(path)
-    try:
-        if start.startswith(b"PK"):
-            return numpy_files.read_npz(path, request)
-        if start.startswith((b"MATLAB 7.3", b"\x89HDF")):
-            return hdf5.read(path, request)
-        if start.startswith(b"MATLAB") or (path.suffix.lower() == ".mat" and b"\0" in start):
-            return matlab.read(path, request)
-        if start.startswith(b"\x93NUMPY"):
-            return numpy_files.read_npy(path, request)
-        if petsc.recognises(start):
-            return petsc.read(path, request)
-        text = _text(path, start)
+    start = first_bytes(path)
+    with naming(path):
+        if (found := read_binary(path, start, request)) is not None:
+            return found
+        text = unpacked_text(path, start)
         if matrix_market.recognises(text):
             return matrix_market.read(text)
         return text_matrix.read(text)
+
+
+def read_binary(path: Path, start: bytes, request: Request) -> Sparse | Array | None:
+    if start.startswith(b"PK\x03\x04") or (start.startswith(b"PK") and not request.is_model):
+        return numpy_files.read_npz(path, request)
+    if start.startswith((b"MATLAB 7.3", b"\x89HDF")) or (path.is_file() and hdf5.recognises(path)):
+        return hdf5.read(path, request)
+    if start.startswith(b"MATLAB") or (path.suffix.lower() == ".mat" and b"\0" in start):
+        return matlab.read(path, request)
+    if start.startswith(b"\x93NUMPY"):
+        return numpy_files.read_npy(path, request)
+    return petsc.read(path, request) if petsc.recognises(start) else None
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Any failure inside becomes a refusal that names the file."""
+    try:
+        yield
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except MemoryError:
@@ -56,10 +64,11 @@ def read_array(path: Path, request: Request) -> Sparse | Array:
 
 def holds_several(path: Path) -> bool:
     """Whether `variable` has a meaning for this file."""
-    return _start(path).startswith((b"PK", b"MATLAB", b"\x89HDF")) or path.suffix.lower() == ".mat"
+    marked = first_bytes(path).startswith((b"PK", b"MATLAB", b"\x89HDF"))
+    return marked or path.suffix.lower() == ".mat" or hdf5.recognises(path)
 
 
-def _start(path: Path) -> bytes:
+def first_bytes(path: Path) -> bytes:
     check_readable(path, limits.MATRIX_BYTES)
     try:
         with path.open("rb") as stream:
@@ -68,7 +77,7 @@ def _start(path: Path) -> bytes:
         raise unreadable(path, error) from None
 
 
-def _text(path: Path, start: bytes) -> str:
+def unpacked_text(path: Path, start: bytes) -> str:
     most = limits.MATRIX_TEXT_BYTES
     with gzip.open(path) if start.startswith(b"\x1f\x8b") else path.open("rb") as stream:
         data = b"".join(iter(lambda: stream.read(2**24) if stream.tell() <= most else b"", b""))

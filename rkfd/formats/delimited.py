@@ -15,6 +15,11 @@ from rkfd.formats.units import is_unit
 _GROUPED = {
     mark: re.compile(rf"[-+−]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+([.,][0-9]*)?") for mark in ".,"
 }
+_SUMMARY = re.compile(
+    r"(?i)((grand|sub)[ -]?)?(totals?|totale|sum(me|a)?|somme|gesamt|mean|average|avg|min|max|Σ|"
+    r"合计)"
+    r"([ /:(].*)?"
+)
 _SPACED = re.compile(r"[-+−]?[1-9][0-9]{0,2}([ '’][0-9]{3})+([.,][0-9]*)?")
 
 
@@ -32,6 +37,10 @@ def parse_delimited(text: str, name: str, known: Collection[str], decimal: str |
     ]
     notes = [f"skipped {len(titles)} line(s) above the table"] if titles else []
     headings, numbers, rows = _rows(lines, header, name)
+    warnings = []
+    while len(rows) > 1 and (label := next(filter(_SUMMARY.fullmatch, rows[-1]), None)):
+        warnings.append(f"{name}: left out line {numbers[-1]}, whose {quoted(label)} is no layer.")
+        del rows[-1], numbers[-1]
     if _has_row_names(lines, numbers, rows, len(headings)):
         headings = [("", ""), *headings]
 
@@ -62,7 +71,7 @@ def parse_delimited(text: str, name: str, known: Collection[str], decimal: str |
         Column(heading, unit, partial(_values, cells, decimal, numbers, name, heading))
         for (heading, unit), cells in zip(headings, cells_of, strict=True)
     ]
-    return Table(columns, numbers, notes, cut_off=ends_mid_number(text, cells_of[-1]))
+    return Table(columns, numbers, notes, warnings, cut_off=ends_mid_number(text, cells_of[-1]))
 
 
 def _rows(

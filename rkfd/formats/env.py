@@ -13,6 +13,11 @@ from rkfd.formats.table import Table, elastic_columns, real_or_absent
 
 _FIRST_ROW = (0.0, 1500.0, 0.0, 1.0, 0.0, 0.0)  # z, cp, cs, density, and the two attenuations
 _ITEM = re.compile(r"""'[^']*'|"[^"]*"|!.*|/|,(?=\s*,)|[^\s,/!]+""")
+# A title, the frequency, the count of media, and the options.
+_PROFILE = re.compile(
+    r"""(?m)^[ \t]*['"a-zA-Z].*\n\s*[0-9.]+(?:[^\n0-9.].*)?\n"""
+    r"""\s*[0-9]+(?:[^\n0-9.].*)?\n\s*['"][CNSP][A-Z][WFMNQL]"""
+)
 _WALLS = {"V": "dirichlet", "R": "neumann"}
 _ROW_FOR_TOP = "ASHTI"  # a half-space above, or Twersky's scatterers
 DB_PER_NEPER = 20 / math.log(10)
@@ -45,7 +50,7 @@ class _Records:
             place = f"{self.place}: {what}"
             value = before[len(values)] if item == "," else real_or_absent(cell, place)
             values += [value] * (min(int(count), len(before)) if count.isdigit() else 1)
-        if len(values) < (1 if "/" in items else fewest) or any(map(math.isnan, values)):
+        if len(values) < (0 if "/" in items else fewest) or any(map(math.isnan, values)):
             raise InputError(
                 f"{self.place}: {what} has {len(values)} values, and needs {fewest} numbers or a "
                 "closing `/`. The file may be cut off, or a line may be missing above."
@@ -66,8 +71,17 @@ class _Records:
         return f"{self.name}, line {self.line}"
 
 
-def parse_env(text: str, name: str) -> Table:
-    records = _Records(text, name)
+def parse_env(text: str, name: str, number: int | None = None) -> Table:
+    """`number` chooses, from 1, among the profiles of a range-dependent run."""
+    starts = [
+        0,
+        *(found.start() for found in _PROFILE.finditer(text) if text[: found.start()].strip()),
+    ]
+    if number and number > len(starts):
+        raise InputError(f"{name}: it holds {len(starts)} profile(s). Give a smaller `number`.")
+    start = starts[(number or 1) - 1]
+    records = _Records("\n" * text.count("\n", 0, start) + text[start:], name)
+    several = f"it holds {len(starts)} profiles, and the first is read. Choose one with `number`"
     records.items("the title")
     (frequency,) = records.numbers("the frequency", (0.0,), 1)
     (media,) = records.numbers("the count of media", (0.0,), 1)
@@ -117,6 +131,7 @@ def parse_env(text: str, name: str) -> Table:
     table = np.array(rows)
     table[:, 4:] = _loss(table[:, 4:], table[:, 1:3], options[2])
     unhonoured = {
+        several: len(starts) > 1 and not number,
         "roughness is not modelled": rough,
         "volume attenuation is not added": options[3] in "TF",
         "the sound speed is taken as linear between rows, not as a spline": options[0] in "SP",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rkfd.arrays import Array, Sparse
+from rkfd.exceptions import InputError
 from rkfd.formats.request import Request, check_matrix_size, checked_indices
 
 
@@ -20,20 +21,42 @@ def opened(path: Path) -> Iterator[Any]:
         yield file
 
 
+def recognises(path: Path) -> bool:
+    """The signature may follow a user block, of 512 bytes or any double of that."""
+    with path.open("rb") as stream:
+        for place in (0, *(512 * 2**n for n in range(16))):
+            stream.seek(place)
+            if stream.read(8) == b"\x89HDF\r\n\x1a\n":
+                return True
+    return False
+
+
 def read(path: Path, request: Request) -> Sparse | Array:
     with opened(path) as file:
-        matlab, found = file.userblock_size > 0, dict(_arrays(file, ""))
-        if request.variable:  # a struct's field may be written with a dot
-            wanted = request.variable.strip("/")
-            wanted = wanted if wanted in found else wanted.replace(".", "/")
-            request = Request(wanted if wanted in found else request.variable, request.is_model)
-        arrays = [name for name, item in found.items() if getattr(item, "size", 2) > 1]
-        item = found[request.pick(list(found), arrays)]
-        if "MATLAB_sparse" in item.attrs:
-            return _sparse(item)
-        request.check_dense(item.shape, item.dtype.itemsize)
-        values = _numbers(item)
-        return values.T if matlab or "MATLAB_class" in item.attrs else values
+        return values_of(path, chosen(file, request), request)
+
+
+def chosen(file: Any, request: Request) -> Any:
+    found = dict(_arrays(file, ""))
+    if request.variable:  # a struct's field may be written with a dot
+        wanted = request.variable.strip("/")
+        wanted = wanted if wanted in found else wanted.replace(".", "/")
+        request = Request(wanted if wanted in found else request.variable, request.is_model)
+    arrays = [name for name, item in found.items() if (getattr(item, "size", 2) or 0) > 1]
+    grids = [name for name in arrays if getattr(found[name], "ndim", 2) > 1]
+    return found[request.pick(list(found), grids if request.is_model and grids else arrays)]
+
+
+def is_matlab(path: Path, item: Any) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(6) == b"MATLAB" or any(key.startswith("MATLAB_") for key in item.attrs)
+
+
+def values_of(path: Path, item: Any, request: Request) -> Sparse | Array:
+    if "MATLAB_sparse" in item.attrs:
+        return _sparse(item)
+    request.check_dense(item.shape, item.dtype.itemsize)
+    return _numbers(item).T if is_matlab(path, item) else _numbers(item)
 
 
 def _arrays(group: Any, prefix: str, depth: int = 0) -> Iterator[tuple[str, Any]]:
@@ -57,6 +80,11 @@ def _arrays(group: Any, prefix: str, depth: int = 0) -> Iterator[tuple[str, Any]
 
 
 def _numbers(dataset: Any) -> Array:
+    if dataset.is_virtual or dataset.external:
+        raise InputError(
+            "holds a virtual or external dataset, whose values lie in other files. Name the file "
+            "that holds them, or save the array whole."
+        )
     values = np.asarray(dataset[()])
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
 

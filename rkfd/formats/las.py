@@ -1,10 +1,12 @@
 """LAS 1.2, 2.0 and 3.0 well logs.
 
-Not by lasio: it reshapes rows that do not match the curves, and only logs that it did.
+Not by lasio: it reshapes rows that do not match the curves, and only logs that it did. The tests
+hold this reader to lasio on the files that both read.
 """
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
 
@@ -18,11 +20,13 @@ from rkfd.formats.units import is_unit, length_unit, speed_unit
 
 _ITEM = re.compile(r"([^.:]*)\.([^\s:]*)([^:]*)")
 _RUN_ON = re.compile(r"(?<=[0-9])-(?=[0-9.])")  # a fixed-width field that a minus sign has filled
+_REMARK = re.compile(r'(?<!1\.)(?<![,\t])#(?!N/A)[^"]*$|(?<=[,\t])# [^"]*$')
 _DELIMITERS = {"COMMA": ",", "TAB": "\t"}
 SHORT_SHARE = 0.02  # of the log: so much is never a rounded STOP, however coarse the rows
 SHORT_BY = 0.75  # steps: a log that ends this far before its STOP ends early
 
 Line = tuple[int, str]
+Item = tuple[str, str, str]
 
 
 @dataclass
@@ -43,19 +47,25 @@ class _Section:
         name = re.sub(r"_(definition|data)", "", self.title.rpartition("|")[2].split()[0])
         return name if re.search("_(definition|data)", self.title) else "log"
 
-    def items(self) -> list[tuple[str, str, str]]:
+    def items(self, long_names: bool = False) -> list[Item]:
         """Name, unit and value. A line with neither a dot nor a colon is a remark."""
         found = []
         for _, line in self.lines:
             item = _ITEM.match(line)
-            if item and len(item[1].split()) <= (3 if ":" in line else 1):
+            if item and (long_names or len(item[1].split()) <= (3 if ":" in line else 1)):
                 unit, value = item[2], item[3].strip()
                 # A space has split the unit, or stands before it.
-                unit = f"{unit}{value}" if is_unit(f"{unit}{value}") else unit
+                unit = _bare(unit + value if is_unit(_bare(unit + value)) else unit)
                 found.append((item[1].strip().lower(), unit, value))
             elif re.match(r"\w+\s*:", line):
                 found.append((line.partition(":")[0].strip().lower(), "", ""))
         return found
+
+
+def _bare(unit: str) -> str:
+    """Without brackets, a closing full stop, or the second dot after a name that ends in one."""
+    unit = unit.rstrip(".").strip("[]()").rstrip(".")
+    return unit if is_unit(unit) else unit.lstrip(".")
 
 
 def recognises(text: str) -> bool:
@@ -68,14 +78,22 @@ def parse_las(text: str, name: str) -> Table:
         if (bare := line.strip())[:1] == "~":
             sections.append(_Section(bare[1:].strip().lower() or "other"))
         elif bare and bare[0] != "#":
-            sections[-1].lines.append((number, line if sections[-1].kind == "data" else bare))
+            sections[-1].lines.append(
+                (number, _REMARK.sub("", line) if sections[-1].kind == "data" else bare)
+            )
     well = {
         key: (unit, value) for s in sections if s.kind == "well" for key, unit, value in s.items()
     }
-    curves, data, warnings = _log(sections, name)
+    definition, data, warnings = _log(sections, name)
     delimiter = _DELIMITERS.get(well.get("dlm", ("", ""))[1].upper(), " ")
     wrapped = well.get("wrap", ("", ""))[1].upper().startswith("Y")
-    lines, rows = _rows(data.lines, len(curves), delimiter, wrapped, name)
+    curves = definition.items()
+    try:
+        lines, rows = _rows(data.lines, len(curves), delimiter, wrapped, name)
+    except InputError:  # what looked like a remark may be a curve with a long name
+        if (curves := definition.items(long_names=True)) == definition.items():
+            raise
+        lines, rows = _rows(data.lines, len(curves), delimiter, wrapped, name)
 
     index, unit, _ = curves[0]
     stated = well.get("strt", ("", ""))[0]
@@ -100,7 +118,7 @@ def parse_las(text: str, name: str) -> Table:
         and (rows_lost or short > SHORT_SHARE * abs(stop - start))
     ):
         early = f"the log ends at {last[-1]:g}, and its header says {stop:g}"
-        if rows_lost and data is sections[-1] and not text[-1].isspace():
+        if rows_lost and data is sections[-1] and _ends_mid_row(text, cells[-1]):
             raise InputError(
                 f"{name}, line {lines[-1]}: {early}. The file is cut off in mid-row; copy it "
                 "again, or remove that row."
@@ -111,18 +129,23 @@ def parse_las(text: str, name: str) -> Table:
     )
 
 
-def _log(
-    sections: list[_Section], name: str
-) -> tuple[list[tuple[str, str, str]], _Section, list[str]]:
+def _ends_mid_row(text: str, last_cells: Sequence[str]) -> bool:
+    """With no line end after it, the last value has fewer decimals than any before it."""
+    *others, last = (len(cell.partition(".")[2]) + ("." in cell) for cell in last_cells)
+    shorter = last < min(others, default=0) or ends_mid_number(text, last_cells)
+    return shorter and text.endswith(last_cells[-1])
+
+
+def _log(sections: list[_Section], name: str) -> tuple[_Section, _Section, list[str]]:
     """The curves and the data of the log; or of the first data set that has a sonic curve."""
-    curves = {s.data_set: s.items() for s in sections[::-1] if s.kind == "definition"}
+    curves = {s.data_set: s for s in sections[::-1] if s.kind == "definition" and s.items()}
     sets = [s for s in sections if s.kind == "data" and s.lines and curves.get(s.data_set)]
     if not sets:
         raise InputError(
             f"{name}: not a whole LAS file: it has no curves with data. It may be cut off; copy it "
             "again."
         )
-    sonic = [s for s in sets if any(speed_unit(unit) for _, unit, _ in curves[s.data_set])]
+    sonic = [s for s in sets if any(speed_unit(unit) for _, unit, _ in curves[s.data_set].items())]
     chosen = (sonic or sets)[0]
     others = len(sonic) > 1 or sum(s.data_set == chosen.data_set for s in sets) > 1
     return (

@@ -44,11 +44,14 @@ def parse_model96(text: str, name: str) -> Table:
         )
     table = np.array(rows)
     table[:, 0] = np.abs(table[:, 0])  # a negative thickness marks a layer above the datum
+    table[-1, 0] = 0  # the last row is the half-space, whatever its thickness
     table[:, 4:6] = np.where(
         table[:, 4:6] > 1, 1 / np.maximum(table[:, 4:6], 1), table[:, 4:6]
     )  # Q, or 1/Q
     unhonoured = {
-        "it is for a spherical Earth, and is taken as flat": "SPHERICAL EARTH" in above,
+        "it is for a spherical Earth, and is taken as flat": any(
+            line.startswith("SPH") for line in above[2:]
+        ),
         "its gradients are not used: each layer is uniform": "VARIABLE VELOCITY" in above,
         "Q is taken not to depend on frequency, whatever ETAP and ETAS say": table[:, 6:8].any(),
     }

@@ -12,6 +12,32 @@ MATRIX, VECTOR = 1211216, 1211214
 DENSE = -1  # in place of the count of entries
 _SCALARS = {4: ">f4", 8: ">f8", 16: ">c16"}
 
+USUAL_DOUBLES = (
+    1e-11,
+    1e11,
+)  # a single-precision number outside 0.07 to 40 looks like none of them
+PART_RATIOS = (1e-8, 1e3)  # of an imaginary part to the largest real one
+TELLING = 3  # distinct imaginary parts in that range: a double's low bits are seldom there once
+
+
+def _eight_bytes(doubles: Array) -> Array:
+    """They are real doubles, or complex numbers in single precision. Only their sizes tell."""
+    with np.errstate(all="ignore"):
+        real, imaginary = np.abs(doubles.view(">f4").astype(float)).reshape(-1, 2).T
+        ratios = np.unique(imaginary[imaginary != 0] / real.max())
+        if not np.all((ratios > PART_RATIOS[0]) & (ratios < PART_RATIOS[1])) or not real.any():
+            return doubles
+        usual = USUAL_DOUBLES[0] < np.abs(doubles).max() < USUAL_DOUBLES[1]
+    if len(ratios) >= TELLING * (1 + usual):
+        return doubles.view(">c8").astype(complex)
+    if not usual:
+        raise InputError(
+            f"is a PETSc file whose entries reach {np.abs(doubles).max():.3g} as real doubles, and "
+            f"{real.max():.3g} as single-precision complex numbers. It does not say which they "
+            "are. Save it as Matrix Market, with `-mat_view :A.mtx:ascii_matrixmarket`."
+        )
+    return doubles
+
 
 def recognises(start: bytes) -> bool:
     return any(int.from_bytes(start[:width], "big") in (MATRIX, VECTOR) for width in (4, 8))
@@ -34,7 +60,8 @@ def read(path: Path, request: Request) -> Sparse | Array:
                     "is a PETSc binary file that is cut off, or holds more than one object. View "
                     "each matrix into a file of its own."
                 )
-            return np.fromfile(stream, _SCALARS.get(size, ">f8"), count)
+            values = np.fromfile(stream, _SCALARS.get(size, ">f8"), count)
+            return _eight_bytes(values) if size == 8 and count else values
 
         kind, rows = integers(2).tolist()
         if kind == VECTOR:

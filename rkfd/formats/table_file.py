@@ -15,7 +15,11 @@ FORMATS = ("table", "tvel", "nd", "las", "model96", "env")
 
 
 def read_table(
-    path: Path, kind: str | None, known: Collection[str], decimal: str | None
+    path: Path,
+    kind: str | None,
+    known: Collection[str],
+    decimal: str | None,
+    number: int | None = None,
 ) -> tuple[Table, str]:
     """The table and its format. `known` and `decimal` are for delimited text."""
     text, name, suffix = read_text(path, limits.TABLE_BYTES), str(path), path.suffix.lower()[1:]
@@ -28,6 +32,6 @@ def read_table(
         return parse_delimited(text, name, known, decimal), kind
     if kind in ("tvel", "nd"):
         return parse_taup(text, name, has_title=kind == "tvel"), kind
-    return {"las": las.parse_las, "model96": model96.parse_model96, "env": parse_env}[kind](
-        text, name
-    ), kind
+    if kind == "env":
+        return parse_env(text, name, number), kind
+    return (las.parse_las if kind == "las" else model96.parse_model96)(text, name), kind

@@ -19,11 +19,8 @@ def read(text: str) -> Array:
     lines = [(number, line) for number, line in lines if line and line[0] != "%"]
     if not lines:
         raise InputError("holds no numbers. Write one row of the matrix on each line.")
-    first = lines[0][1]
-    delimiter = next((mark for mark in ";\t" if mark in first), " ")
-    if delimiter == " " and "," in first and not re.search(r"\d,\d+ +[-+]?\d", first):
-        delimiter = ","
-    width = len(split_cells(first, delimiter))
+    delimiter = delimiter_of(lines[0][1])
+    width = len(split_cells(lines[0][1], delimiter))
     check_matrix_size(len(lines), len(lines) * width)
     rows = []
     for number, line in lines:
@@ -33,7 +30,7 @@ def read(text: str) -> Array:
                 f"line {number} has {len(cells)} values, and line {lines[0][0]} has {width}. The "
                 "file may be cut off. Give every row of the matrix in full, with no header."
             )
-        rows.append(_numbers(cells, number))
+        rows.append(row_numbers(cells, number))
     matrix = np.array(rows)
     if width == 3 and len(rows) > 3:
         raise InputError(
@@ -44,7 +41,13 @@ def read(text: str) -> Array:
     return matrix
 
 
-def _numbers(cells: list[str], line: int) -> Array:
+def delimiter_of(line: str) -> str:
+    delimiter = next((mark for mark in ";\t" if mark in line), " ")
+    has_commas = "," in line and not re.search(r"\d,\d+ +[-+]?\d", line)
+    return "," if delimiter == " " and has_commas else delimiter
+
+
+def row_numbers(cells: list[str], line: int) -> Array:
     try:
         return np.array(cells, float)
     except ValueError:
@@ -54,7 +57,7 @@ def _numbers(cells: list[str], line: int) -> Array:
             values.append(parse_number(cell))
         except NotANumber as cause:
             raise InputError(
-                f"line {line}: {quoted(cell)} {cause} A text matrix holds numbers only, with no "
-                "header; Matrix Market, .npy, .npz, .mat, HDF5 and PETSc files are read too."
+                f"line {line}: {quoted(cell)} {cause} A text matrix holds numbers only; "
+                "Matrix Market, .npy, .npz, .mat, HDF5 and PETSc files are read too."
             ) from None
     return np.array(values)

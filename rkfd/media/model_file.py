@@ -3,8 +3,10 @@
 import math
 import os
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from numbers import Number
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,35 +15,199 @@ from rkfd.arrays import Array
 from rkfd.config.context import Context, is_number
 from rkfd.config.node import Node
 from rkfd.exceptions import InputError
-from rkfd.formats import raw, segy
-from rkfd.formats.array_file import ARRAY_SUFFIXES, has_a_header, read_array
-from rkfd.formats.numbers import quoted
+from rkfd.formats.gridded import FileAxis, Gridded, ModelRequest
+from rkfd.formats.model_file import read_gridded
 from rkfd.formats.request import Request
+from rkfd.media import model_sense
 from rkfd.media.model import NodeValues, axis_names
+from rkfd.media.model_axes import Reading
 
-KEYS = ("file", "shape", "axes", "dtype", "variable")
-SANE = (1e-20, 1e20)  # bytes in the wrong order give numbers far outside
-WIDEST_RANGE = 200  # of velocities in one unit: air to the mantle is 40
-SWAPPED = 2.0  # times as rough across as downwards: the earth is layered the other way
-SCRAMBLED = 4.0  # times as rough as with the shape reversed
-
-Loaded = tuple[NodeValues, list[str], list[str]]  # with notes and warnings
+KEYS = (
+    *("file", "shape", "axes", "dtype", "variable", "positive", "unit", "spacing", "header"),
+    *("inline_byte", "crossline_byte"),
+)
 
 
-def read_node_values(
-    context: Context, node: Node, role: str, shape: tuple[int, ...] | None
-) -> NodeValues:
-    """`shape` is the model's, if that is known."""
-    values, notes, warnings = context.once(node, lambda: _load(context, node, role, shape))
-    context.notes += notes
-    context.warnings += warnings
-    if shape and values.array.ndim and values.array.shape != shape:
-        node.fail(
-            f"has the shape {list(values.array.shape)} "
-            f"({', '.join(axis_names(values.array.ndim))}), "
-            f"and the box {list(shape)}. Give them the same nodes; `axes` states a file's order."
+class Loaded(NamedTuple):
+    values: NodeValues
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    order: str = ""  # of its file
+    suffix: str | None = None  # "" for raw binary; None for no file
+
+
+@dataclass
+class ModelReader:
+    """Reads the arrays of one model. The first tells the others their shape and their order."""
+
+    context: Context
+    shape: tuple[int, ...] | None
+    is_3d: bool  # whether the config says so, apart from the arrays
+    first: Loaded | None = None
+
+    def read(self, node: Node, role: str) -> NodeValues:
+        loaded = self.context.once(node, lambda: self._load(node, role))
+        self.context.notes += loaded.notes
+        self.context.warnings += loaded.warnings
+        array = loaded.values.array
+        if self.shape and array.ndim and array.shape != self.shape:
+            node.fail(
+                f"has the shape {list(array.shape)} ({', '.join(axis_names(array.ndim))}), and the "
+                f"box {list(self.shape)}. Give them the same nodes; `axes` states a file's order."
+            )
+        if array.ndim:
+            self.shape, self.first = array.shape, self.first or loaded
+        return loaded.values
+
+    def _load(self, node: Node, role: str) -> Loaded:
+        if isinstance(node.value, Number | None) or (
+            isinstance(node.value, str) and is_number(node.value)
+        ):
+            values = NodeValues(np.array(node.number()))
+            model_sense.check_values(node, values, role, "the value", swappable=False)
+            return Loaded(values)
+        fields = node.fields(KEYS) if isinstance(node.value, dict) else {"file": node}
+        source = fields.get("file") or node.fail("needs `file: NAME`.")
+        request = self._request(fields, role)
+        path = self.context.path(source) if isinstance(source.value, str | os.PathLike) else None
+        try:
+            found = read_gridded(path, request) if path else Gridded(_given(source))
+            found = replace(found, values=_dense(found.values, str(path or "the array")))
+        except InputError as error:
+            if str(error).startswith(node.source):
+                raise
+            source.fail(str(error))
+        name, suffix = (
+            (path.name, "" if found.is_raw else path.suffix) if path else ("the array", None)
         )
-    return values
+        reading = self._shaped(node, fields, name, found, request.shape)
+        in_file = reading.values
+        order, is_stated = self._order(reading, found, suffix)
+        reading.orient(order)
+        is_speed = role.endswith("velocity")
+        unit = reading.check_steps(request.steps, found.unit, is_speed)
+        if is_speed:
+            reading.convert(found.unit, unit)
+        values = NodeValues(reading.values)
+        model_sense.check_values(node, values, role, name, swappable=found.is_raw)
+
+        (lowest, highest), counts = values.extremes, " × ".join(map(str, values.array.shape))
+        letters = ", ".join(axis_names(len(order)))
+        read = f"read {role} on {counts} nodes ({letters}), from {lowest:g} to {highest:g}"
+        notes = [f"{name}: {'; '.join([read, *reading.notes])}."]
+        warnings = [f"{name}: {text}." for text in reading.warnings]
+        warnings += model_sense.mixed_units(values, name) if role == "velocity" else []
+        if found.is_raw and (said := model_sense.scrambled(in_file, name)):
+            warnings += said
+        elif role == "velocity" and not is_stated:
+            (warnings if path else notes).extend(model_sense.transposed(values, name, order))
+        return Loaded(values, notes, warnings, order, suffix)
+
+    def _request(self, fields: dict[str, Node], role: str) -> ModelRequest:
+        keys = [key for key in ("inline_byte", "crossline_byte") if key in fields]
+        if len(keys) == 1:
+            fields[keys[0]].fail("give both `inline_byte` and `crossline_byte`.")
+        numbers = [fields[key].integer(1, 237) for key in keys]
+        implied = self.shape
+        order = fields["axes"].text().lower() if "axes" in fields else self._shared_order("")
+        if implied and order and sorted(order) == sorted(names := axis_names(len(implied))):
+            implied = tuple(implied[names.index(letter)] for letter in order)
+        step = self.context.fields.get("h")
+        return ModelRequest(
+            role,
+            fields["variable"].text() if "variable" in fields else None,
+            read_shape(fields["shape"]) if "shape" in fields else None,
+            fields["dtype"].text() if "dtype" in fields else None,
+            (numbers[0], numbers[1]) if numbers else None,
+            fields["header"].flag() if "header" in fields else None,
+            "axes" in fields,
+            tuple(item.positive() for item in step.one_or_more()) if step else (),
+            implied,
+        )
+
+    def _shared_order(self, suffix: str | None) -> str:
+        """That of the model's first file, if this one is of its kind."""
+        return (
+            self.first.order
+            if self.first and suffix is not None and self.first.suffix == suffix
+            else ""
+        )
+
+    def _shaped(
+        self,
+        node: Node,
+        fields: dict[str, Node],
+        name: str,
+        found: Gridded,
+        shape: tuple[int, ...] | None,
+    ) -> Reading:
+        array = found.values
+        if found.missing is not None and found.missing.any():
+            first = list(map(int, np.unravel_index(np.argmax(found.missing), array.shape)))
+            node.fail(
+                f"{name} marks {int(found.missing.sum()):,} cell(s) as missing, by its fill value "
+                f"or its valid range, first at {first}. Fill them: a model needs a value at every "
+                "node."
+            )
+        axes = list(found.axes) or [FileAxis()] * array.ndim
+        if shape and array.size == math.prod(shape) == max(array.shape, default=0):
+            array, axes = array.reshape(shape), [FileAxis()] * len(shape)
+        reading = Reading(node, fields, name, array, axes, [*found.notes], [*found.warnings])
+        letters = fields["axes"].text() if "axes" in fields else ""
+        wanted = len(shape or letters or self.shape or ()) or (3 if self.is_3d else 0)
+        if not wanted and array.ndim == 3 and 1 in array.shape and name == "the array":
+            reading.warnings.append(
+                f"it has the shape {list(array.shape)}, so the box is 3-D, with an axis of length "
+                "1. Settle it with `axes: zyx`, or `axes: zx` for a section"
+            )
+        else:
+            reading.squeeze(wanted or 2)
+        if reading.values.ndim < array.ndim:
+            reading.notes.append(f"left out the axes of length 1 in its shape {list(array.shape)}")
+        if reading.values.ndim not in (2, 3) or array.dtype.kind not in "iufc" or array.size == 0:
+            node.fail(
+                f"{name} holds {array.dtype} values of the shape {list(array.shape)}. Give numbers "
+                "on two or three axes."
+            )
+        if shape and reading.values.shape != shape:
+            fields["shape"].fail(
+                f"{name} has the shape {list(array.shape)}. Remove `shape`, or mend it."
+            )
+        return reading
+
+    def _order(self, reading: Reading, found: Gridded, suffix: str | None) -> tuple[str, bool]:
+        """The letters of the file's axes, and whether anything states them."""
+        names, shape = axis_names(reading.values.ndim), reading.values.shape
+        usual = "".join(x for x in found.order if x in names) or names
+        usual = usual if len(usual) == len(names) else names
+        stated = reading.stated_order(usual)
+        if node := reading.fields.get("axes"):
+            if sorted(order := node.text().lower()) != sorted(names):
+                node.fail(f"give the letters of {names} in the file's order, slowest first.")
+            if all(axis.letter for axis in reading.axes) and stated not in (None, order):
+                reading.warnings.append(
+                    f"the file gives its axes as {stated}, and `axes` as {order}, which is used"
+                )
+            return order, True
+        if stated or found.order or not self.first or len(self.first.order) != len(names):
+            return stated or usual, bool(stated or found.order)
+        other = self.first.order
+        fitting = [
+            x
+            for x in dict.fromkeys((names, other))
+            if tuple(shape[x.index(a)] for a in names) == self.shape
+        ]
+        guessed = found.is_raw and "shape" not in reading.fields
+        if fitting == [other] != [names] and not guessed:
+            reading.notes.append(f"took its axes as {other}, like the first file's")
+            return other, True
+        order = self._shared_order(suffix) if other in fitting else ""
+        if other != names and suffix is not None and (len(fitting) > 1 or guessed):
+            reading.warnings.append(
+                f"it has no `axes`, and is read as {order or names}; the model's first file is in "
+                f"the order {other}. Give it `axes: {other}` or `axes: {names}`"
+            )
+        return order or names, False
 
 
 def read_shape(node: Node) -> tuple[int, ...]:
@@ -55,116 +221,15 @@ def read_shape(node: Node) -> tuple[int, ...]:
     return shape
 
 
-def _load(context: Context, node: Node, role: str, known: tuple[int, ...] | None) -> Loaded:
-    if isinstance(node.value, Number | None) or (
-        isinstance(node.value, str) and is_number(node.value)
-    ):
-        values = NodeValues(np.array(node.number()))
-        _check_values(node, values, role, "the value", swappable=False)
-        return values, [], []
-    fields = node.fields(KEYS) if isinstance(node.value, dict) else {"file": node}
-    source = fields.get("file") or node.fail("needs `file: NAME`.")
-    shape = read_shape(fields["shape"]) if "shape" in fields else None
-    try:
-        array, name, default = _array(context, source, fields, shape, known)
-    except InputError as error:
-        if str(error).startswith(node.source):
-            raise
-        source.fail(str(error))
-    if array.ndim not in (2, 3) or array.dtype.kind not in "iufc" or array.size == 0:
-        node.fail(
-            f"{name} holds {array.dtype} values of the shape {list(array.shape)}. Give numbers on "
-            "two or three axes."
-        )
-    if shape and array.shape != shape:
-        fields["shape"].fail(
-            f"{name} has the shape {list(array.shape)}. Remove `shape`, or mend it."
-        )
-    names, order = axis_names(array.ndim), default or axis_names(array.ndim)
-    if "axes" in fields:
-        order = fields["axes"].text().lower()
-        if sorted(order) != sorted(names):
-            fields["axes"].fail(f"give the letters of {names} in the file's order, slowest first.")
-    values = NodeValues(array.transpose([order.index(letter) for letter in names]))
-    is_raw = default == ""
-    _check_values(node, values, role, name, swappable=is_raw)
-
-    (lowest, highest), counts = values.extremes, " × ".join(map(str, values.array.shape))
-    notes = [
-        f"{name}: read {role} on {counts} nodes ({', '.join(names)}), from {lowest:g} to "
-        f"{highest:g}."
-    ]
-    warnings = []
-    if role == "velocity" and highest > WIDEST_RANGE * lowest:
-        warnings.append(
-            f"{name}: the velocities differ by a factor of {highest / lowest:.0f}. Check for km/s "
-            "beside m/s, and for fill values."
-        )
-    if is_raw and _roughness(array, 0) > SCRAMBLED * _roughness(
-        array.reshape(array.shape[::-1]), 0
-    ):
-        warnings.append(
-            f"{name} is far smoother read with `shape: {list(array.shape[::-1])}`. The shape is "
-            "the file's own, slowest axis first; check it, and `axes`."
-        )
-    elif role == "velocity" and _roughness(values.array, -1) > SWAPPED * _roughness(
-        values.array, 0
-    ):
-        swapped = order.translate(str.maketrans("zx", "xz"))
-        notes.append(
-            f"{name} varies much more along x than with depth. If its axes are swapped, give "
-            f"`axes: {swapped}`."
-        )
-    return values, notes, warnings
-
-
-def _array(
-    context: Context,
-    source: Node,
-    fields: dict[str, Node],
-    shape: tuple[int, ...] | None,
-    known: tuple[int, ...] | None,
-) -> tuple[Array, str, str | None]:
-    """The array in its own order, its name, and its format's order: "" for raw, None for none."""
-    if source.is_list:
-        rows = source.plain()
-        try:
-            kind = complex if re.search("[ij]", str(rows)) else float
-            return np.array(rows, kind), "the array", None
-        except (TypeError, ValueError):
-            source.fail("expected rows of numbers, all of one length.")
-    if not isinstance(source.value, str | os.PathLike):
+def _given(source: Node) -> Array:
+    if not source.is_list:
         Request(is_model=True).check_dense(np.shape(source.value))
-        return (
-            np.array(_dense(source.value, "the array")),
-            "the array",
-            None,
-        )  # a copy, which the caller cannot change
-    path, request = (
-        context.path(source),
-        Request(context.variable(source, fields.get("variable")), True),
-    )
-    is_segy = path.suffix.lower() in segy.SUFFIXES
-    if is_segy or has_a_header(path) or path.suffix.lower() in (*ARRAY_SUFFIXES, ".txt", ".csv"):
-        if "dtype" in fields:
-            fields["dtype"].fail(f"is for raw binary, and {path.name} states its own. Remove it.")
-        array = segy.read(path, request) if is_segy else read_array(path, request)
-        array = _dense(array, str(path))
-        if (
-            shape
-            and array.size == math.prod(shape)
-            and (array.ndim == 1 or (is_segy and shape[-1] == array.shape[-1]))
-        ):
-            array = array.reshape(shape)
-        return array, path.name, ("xz", "yxz")[array.ndim == 3] if is_segy else None
-    if shape is None and known and "axes" not in fields:
-        shape = known
-    if shape is None:
-        raise InputError(
-            f"{path}: a raw binary file needs its shape, slowest axis first, as in "
-            f"{{file: {path.name}, shape: [500, 174], axes: xz}}."
-        )
-    return raw.read(path, shape, _dtype(fields.get("dtype"))), path.name, ""
+        return np.array(_dense(source.value, "the array"))  # a copy, which the caller cannot change
+    rows = source.plain()
+    try:
+        return np.array(rows, complex if re.search("[ij]", str(rows)) else float)
+    except (TypeError, ValueError):
+        source.fail("expected rows of numbers, all of one length.")
 
 
 def _dense(array: Any, name: str) -> Array:
@@ -174,59 +239,3 @@ def _dense(array: Any, name: str) -> Array:
             "nodes. A model needs one at every node."
         )
     return array.toarray() if hasattr(array, "toarray") else array
-
-
-def _dtype(node: Node | None) -> np.dtype[np.generic]:
-    text = node.text() if node else "<f4"
-    try:
-        dtype = np.dtype(text) if re.fullmatch(r"[<>=]?[a-z]+[0-9]+|double", text) else None
-    except TypeError:
-        dtype = None
-    if node and (dtype is None or dtype.kind not in "iufc"):
-        node.fail(
-            f'{quoted(text)} is not known. Give one such as float32, float64, or ">f4" for '
-            "big-endian."
-        )
-    assert dtype is not None
-    return dtype if text[0] in "<>" else dtype.newbyteorder("<")
-
-
-def _check_values(node: Node, values: NodeValues, role: str, name: str, swappable: bool) -> None:
-    array, is_complex = values.array, values.array.dtype.kind == "c"
-    if is_complex and role in ("density", "q", "shear_q"):
-        node.fail(f"{name} is complex. In a box, the {role} is real.")
-    limit = math.inf if role.endswith("q") else SANE[1]  # an infinite q means no loss
-    if not is_complex and values.extremes[0] > SANE[0] and values.extremes[1] <= limit:
-        return
-
-    def faults(array: Array) -> Array:
-        # An index may be purely imaginary, a permittivity negative, and a fluid has no shear.
-        sizes = array.real if role.endswith("velocity") else np.abs(array)
-        usable = (sizes > SANE[0]) | ((array == 0) & role.startswith(("shear", "permittivity")))
-        signed = (array.real >= 0) | (role == "permittivity")
-        return ~(usable & signed & (np.abs(array) <= limit))
-
-    with np.errstate(invalid="ignore", over="ignore"):
-        if not (bad := faults(array)).any():
-            return
-        if swappable and not faults(array.byteswap()).any():
-            node.fail(
-                f"{name} has the other byte order. Give `dtype: "
-                f'"{array.dtype.newbyteorder().str}"`.'
-            )
-    first = np.unravel_index(np.argmax(bad), bad.shape)
-    where = (
-        f" at {int(bad.sum()):,} node(s), first at {list(map(int, first))}" if array.ndim else ""
-    )
-    sign = {"permittivity": "", "shear_velocity": "0 or more and "}.get(role, "positive and ")
-    node.fail(
-        f"{name} is {array[first]:g}{where}, and the {role} must be {sign}finite. Fill "
-        "those nodes, or check `dtype` and `shape`."
-    )
-
-
-def _roughness(array: Array, axis: int) -> float:
-    """The mean change between neighbours along the first or the last axis, in a middle slice."""
-    plane = array[:, array.shape[1] // 2] if array.ndim == 3 else array
-    changes = np.abs(np.diff(plane[:2000, :2000].real.astype(float), axis=axis))
-    return float(changes.mean()) if changes.size else 0.0

@@ -13,8 +13,11 @@ from rkfd.formats.numbers import quoted
 from rkfd.formats.table import Column, Table
 from rkfd.formats.units import density_unit, is_sigma, length_unit, metres, speed_unit
 
-_SONIC = ("dt", "dtc", "dtco", "dtp", "dt4p", "ac", "sonic")
-_SHEAR_SONIC = ("dts", "dtsm", "dt4s")
+_SONIC = (
+    *("dt", "dtc", "dtco", "dtp", "dt4p", "ac", "sonic", "actc", "acc", "dtcomp", "dt24", "dtln"),
+    *("dtlf", "dtl", "dtbc", "dtcr", "dtct", "dt35", "son", "slowness"),
+)
+_SHEAR_SONIC = ("dts", "dtsm", "dt4s", "dtsh", "acs", "acts")
 _SOUND = ("sound speed", "sound velocity", "soundspeed", "soundvelocity", "speed of sound")
 _CAST = ("sound vel", "sv", "svel", "ssp", "svcm")
 _PLAIN = ("velocity", "vp", "vel", "v", "speed")
@@ -30,7 +33,8 @@ NAMES = {
 }
 # A cable or a current has these names too.
 _VAGUE = {"velocity": 1, "vel": 2, "v": 2, "speed": 2, "c": 2, "cp": 2}
-_SLOWNESS = re.compile(r"dt.*|ac|sonic|slow.*")
+_SLOWNESS = re.compile(r"dt.*|ac(t?[cs])?|son(ic)?|slow.*")
+_NOT_P = re.compile(r"^(dt|ac).?.?[sm]|shear|ston|mud|fluid|^s[^lo]")
 NULL = -999.0  # logs mark absent values with −999.25, −9999 and the like, whatever the header says
 FILLS = (999.25, 9999.25, *(10.0**n - part for n in (4, 5, 6, 7) for part in (1, 0.1, 0.01)))
 HUGE, TINY = 1e20, 1e-20  # beyond these are netCDF's and Sea-Bird's fills
@@ -107,6 +111,8 @@ class Columns:
         ]
         if role == "depth" and self.table.indexed and columns[0] not in named:
             named.append(columns[0])
+        if role == "velocity" and not named:
+            named = self._other_sonic_curves()
         # With no unit that fits, a depth or a velocity is still taken: its unit is then asked for.
         fitting = [c for c in named if self._fits(role, c)]
         if role in ("depth", "velocity"):
@@ -121,6 +127,20 @@ class Columns:
         return (
             self._only(role, [c for c in fitting if c.name == fitting[0].name]) if fitting else None
         )
+
+    def _other_sonic_curves(self) -> list[Column]:
+        """Their unit tells them, unless their name is a shear, Stoneley or mud wave's."""
+        found = [
+            column
+            for column in self.table.columns
+            if (speed_unit(column.unit) or (False,))[-1] and not _NOT_P.search(column.name)
+        ]
+        if len(found) == 1:
+            self.warn(
+                f"{quoted(found[0].name)} is taken as the P wave's slowness, by its unit. Settle "
+                f"it with `velocity: {found[0].name}`."
+            )
+        return found
 
     def _fits(self, role: str, column: Column) -> bool:
         unit = column.unit.strip()

@@ -18,7 +18,7 @@ from rkfd.media.profile_span import Span
 
 KEYS = (
     *("file", "format", "top", "bottom", *NAMES, "shear", "interpolation", "positive"),
-    *("unit", "depth_unit", "velocity_unit", "decimal", "max_gap"),
+    *("unit", "depth_unit", "velocity_unit", "decimal", "max_gap", "number"),
 )
 P_SPEEDS, S_SPEEDS = (100, 20_000), (5, 13_000)  # m/s: from gassy mud to diamond
 DENSITIES = (0.05, 25_000)  # kg/m³: from hydrogen to osmium
@@ -35,6 +35,7 @@ class ProfileRange:
     warnings: list[str]
     wall: str | None = None  # where the file itself ends in one
     is_open_ended: bool = False  # a table of layers with no row for the half-space
+    assumed_unit: str | None = None  # the file's own unit of length, where the config gives none
 
     @property
     def below(self) -> Materials:
@@ -64,13 +65,16 @@ def read_profile(entry: Node, fields: dict[str, Node], path: Path) -> ProfileRan
     known = {*stated, *(name for names in NAMES.values() for name in names)} - {"none"}
     decimal = fields["decimal"].choice((".", ",")) if "decimal" in fields else None
     kind = fields["format"].choice(FORMATS) if "format" in fields else None
+    number = fields["number"].integer(1, 10**6) if "number" in fields else None
     try:
-        table, kind = read_table(path, kind, known, decimal)
+        table, kind = read_table(path, kind, known, decimal, number)
     except InputError as error:
         fields["file"].fail(str(error))
     columns = Columns(entry, fields, table, path)
     if decimal and kind != "table":
         columns.warn("`decimal` has no effect on this format.")
+    if number and kind != "env":
+        columns.warn("`number` has no effect on this format.")
     return _Reader(columns).read()
 
 
@@ -148,6 +152,7 @@ class _Reader:
             [*table.warnings, *columns.warnings],
             table.wall if at_end else None,
             self.rows.is_open_ended and "bottom" not in self.fields,
+            None if "unit" in self.fields else self.unit,
         )
 
     def _depth_unit(self) -> str | None:

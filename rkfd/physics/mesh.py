@@ -19,6 +19,12 @@ class AxisSteps(NamedTuple):
     """For m nodes, m + 1 steps: `steps[j]` ends at node j, and u = 0 beyond the first and last.
 
     At a Neumann wall that outer step is infinite.
+
+    Examples
+    --------
+    >>> box = rkfd.fit({"h": 10, "frequency": 15, "box": {"velocity": 1500, "shape": [20, 30]}})
+    >>> len(box.steps("x").steps) - len(box.steps("x").cells)
+    1
     """
 
     steps: Array

@@ -96,13 +96,13 @@ def refined(pencil: Pencil, mode: complex, scale: float) -> tuple[complex, compl
     return -(left @ (pencil.fixed @ right)) / norm, -2j * (left @ (pencil.mass @ right)) / norm
 
 
-def directed(pencil: Pencil, modes: Array, scale: float) -> Array:
+def directed(pencil: Pencil, modes: Array, scale: float, within: float = BELOW) -> Array:
     """With each propagating mode on the side of the real axis where its root decays."""
     modes = modes.copy()
-    for index in np.flatnonzero((modes.real < 0) & (np.abs(modes.imag) <= BELOW * np.abs(modes))):
+    for index in np.flatnonzero((modes.real < 0) & (np.abs(modes.imag) <= within * np.abs(modes))):
         mode = modes[index]
         moved = refined(pencil, mode, scale)[1]
-        side = -1 if moved.imag < -abs(moved.real) else 1
+        side = -1 if moved.imag < 0 else 1
         modes[index] = mode.real + 1j * side * max(side * mode.imag, TRACE * abs(mode) * (side < 0))
     return modes
 

@@ -8,7 +8,15 @@ AnyRow = TypeVar("AnyRow")
 
 @dataclass(frozen=True)
 class Inspection:
-    """Counts of modes include multiplicity, and are None for an operator given by intervals."""
+    """What `inspect` finds.
+
+    Counts of modes include multiplicity, and are None for an operator given by intervals.
+
+    Examples
+    --------
+    >>> rkfd.inspect({"N": 50, "h": 0.02, "k_inf": 9}).modes
+    50
+    """
 
     modes: int | None
     intervals: list[tuple[float, float]]  # the spectrum's real parts on each side of 0
@@ -59,6 +67,14 @@ class Row:
 
 @dataclass(frozen=True)
 class Convergence(Generic[AnyRow]):
+    """What `convergence` finds: one of `rows` for each n.
+
+    Examples
+    --------
+    >>> len(rkfd.convergence({"N": 50, "h": 0.02, "k_inf": 9}, 3).rows)
+    3
+    """
+
     rows: tuple[AnyRow, ...]
     competitor: str | None  # "zolotarev" or "remez", for a homogeneous medium
     objective: str

@@ -18,6 +18,32 @@ VELOCITY = (1500 + 40.0 * np.arange(10)[:, None] + np.zeros(14)).tolist()
 CONFIGS = {
     "guide": {"N": 30, "h": 10, "frequency": 12, "halfspace": {"velocity": 1500}, "tol": 1e-4},
     "box": {"h": 10, "frequency": 12, "box": {"velocity": VELOCITY}, "tol": 1e-4},
+    "elastic": {
+        "h": 10,
+        "frequency": 12,
+        "box": {"velocity": VELOCITY, "shear_velocity": 900, "top": "free"},
+        "tol": 1e-3,
+    },
+    "maxwell": {
+        "h": 0.1,
+        "wavelength": 1.5,
+        "polarization": "vector",
+        "box": {
+            "index": 1.5,
+            "shape": [4, 3, 5],
+            "top": "pec",
+            "bottom": "pmc",
+            "front": "periodic",
+            "back": "periodic",
+        },
+        "tol": 1e-4,
+    },
+    "transient": {
+        "h": 10,
+        "time": {"step": 0.003, "duration": 0.4, "source": {"ricker": 12}},
+        "box": {"velocity": VELOCITY, "top": "dirichlet"},
+        "tol": 1e-2,
+    },
 }
 
 

@@ -12,6 +12,7 @@ from rkfd.media.model import Model
 from rkfd.media.stack import SAME_UNIT
 from rkfd.physics.domain import Below
 
+SLOWER_BELOW = 0.45  # a drop in speed that is likelier a step from ft/s to m/s
 BELOW_KEYS = ("layers", "profile", "halfspace", "c", "c_j", "k_inf")
 
 
@@ -42,6 +43,17 @@ def read_below(context: Context, model: Model, step: Node, bottom: Node, wall: s
             "Only one of the box and the layers under it has a density, so density is taken not "
             "to change at the bottom."
         )
+    if stack.profile and (unit := stack.profile.assumed_unit) and model.kind == "velocity":
+        upper = np.abs(model.scale / model.wave_numbers(-1)).mean()
+        lower = np.interp(
+            stack.profile.top, stack.profile.profile.depth, stack.profile.profile.velocity
+        )
+        if unit not in ("m", "km") or lower < SLOWER_BELOW * upper:
+            context.warnings.append(
+                f"The profile is in {unit}, and the box is taken to be in {unit} too: the speed "
+                f"goes from {upper:.4g} to {lower:.4g} at its bottom. Give the profile the box's "
+                "unit of length, as in `unit: m`."
+            )
     ratios = abs(density / last), abs(stack.k_inf / model.wave_numbers(-1).mean())
     for name, ratio in zip(("densities", "velocities"), ratios, strict=True):
         if not 1 / SAME_UNIT < ratio < SAME_UNIT:

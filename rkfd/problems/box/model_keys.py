@@ -11,7 +11,7 @@ from rkfd.fitting.settings import Settings
 from rkfd.machine import lacking
 from rkfd.media.materials import LOWEST_SPEED_RATIO
 from rkfd.media.model import Model, axis_names
-from rkfd.media.model_file import read_node_values, read_shape
+from rkfd.media.model_file import ModelReader, read_shape
 from rkfd.media.stack import WALLS
 from rkfd.physics.domain import SIDES
 from rkfd.problems.aim import read_aim
@@ -69,12 +69,11 @@ def read_model(context: Context, fields: dict[str, Node], kind: str, scale: comp
             fields["density"].fail(
                 f"with `polarization: {polarization}` the permittivity takes its place. Remove it."
             )
-    shape, found = read_shape(fields["shape"]) if "shape" in fields else None, {}
-    for role in (kind, *OTHER_ARRAYS):
-        if role in fields:
-            found[role] = read_node_values(context, fields[role], role, shape)
-            shape = shape or found[role].array.shape or None
-    if shape is None:
+    steps = context.fields["h"].one_or_more() if "h" in context.fields else []
+    is_3d = polarization == "vector" or len(steps) == 3 or bool(set(SIDES["y"]) & set(fields))
+    reader = ModelReader(context, read_shape(fields["shape"]) if "shape" in fields else None, is_3d)
+    found = {x: reader.read(fields[x], x) for x in (kind, *OTHER_ARRAYS) if x in fields}
+    if (shape := reader.shape) is None:
         node.fail("the model is a number, so it needs `shape`: the nodes, as [z, x] or [z, y, x].")
     _check_sides_fit(shape, fields.get("shape", fields[kind]))
     if key and polarization == "vector" and len(shape) == 2:

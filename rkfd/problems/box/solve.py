@@ -18,16 +18,36 @@ from rkfd.threads import single_thread
 
 @dataclass(frozen=True, eq=False)
 class BoxSolution:
-    error: float  # the largest of `errors`
-    errors: list[float]  # for each source: relative, in the 2-norm over the box
-    status: str  # "ok", "not_reached", or "not_judged" where the box has no tol
+    """What `solve` gives for a box.
+
+    Attributes
+    ----------
+    error : float
+        The largest of `errors`, which has one for each source: relative, in the 2-norm.
+    status : str
+        "ok", "not_reached", or "not_judged" where there is no `tol`.
+    field, exact_field : ndarray, shape (sources, (components,) z, (y,) x)
+        With the result's grids, and with much finer ones.
+    sources : ndarray
+        The places of their nodes.
+
+    Examples
+    --------
+    >>> box = rkfd.fit({"h": 10, "frequency": 15, "box": {"velocity": 1500, "shape": [20, 30]}})
+    >>> rkfd.solve(box).status
+    'ok'
+    """
+
+    error: float
+    errors: list[float]
+    status: str
     tol: float | None
     unknowns: int
     unknowns_uncompressed: int  # with any layers under the box node by node
     seconds: float
-    sources: Array  # the places of their nodes
-    field: Array  # sources × (components ×) z × (y ×) x
-    exact_field: Array  # with the finer grids
+    sources: Array
+    field: Array
+    exact_field: Array
     notes: tuple[str, ...]
     warnings: tuple[str, ...]
 

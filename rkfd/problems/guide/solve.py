@@ -41,6 +41,17 @@ LARGEST_SYSTEM = 1e6  # unknowns that a sparse LU orders in a second or two
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """What `solve` gives for a guide.
+
+    `field` and `exact_field`, with the exact closure, are len(`x`) × N. Above 300,000 modes they
+    are None.
+
+    Examples
+    --------
+    >>> rkfd.solve(rkfd.fit({"N": 50, "h": 0.02, "k_inf": 9})).error < 1e-5
+    True
+    """
+
     error: float  # relative, in the 2-norm of the interior field
     unknowns: int
     unknowns_uncompressed: int  # with the layers node by node, and a grid for the half-space only

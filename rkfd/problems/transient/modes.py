@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -10,56 +10,91 @@ from rkfd.arrays import Array
 from rkfd.cpml.reflection import Waves
 from rkfd.physics.domain import Side
 from rkfd.physics.elastic import Elastic
-from rkfd.physics.lines import line_of
+from rkfd.physics.lines import Line, line_of
 from rkfd.physics.mesh import AxisSteps, walled_axis
-from rkfd.physics.section import all_modes, searched
+from rkfd.physics.section import Pencil, all_modes, directed, searched
+from rkfd.problems.stored import digest
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.waves import WIDE_TOP
 
-FREQUENCIES, BAND = 60, (0.08, 2.0)  # evenly spread, in the source's highest frequency
-CLOSING_CELLS, CLOSING_ECHO = 14, 1e-5  # of the rough PML at the ends of the side
-DENSE_UP_TO = 200  # unknowns: above it a sparse search is quicker
-MODE_SHARE = 1e-3  # of the energy at its frequency: what a mode that decays is taken to hold
-TRAVELLING_SHARE = 3e-2  # and one that travels
-TRAVELLING = 0.15  # Re γ/|γ|, below which it does
+FREQUENCIES, BAND = 36, (0.08, 2.0)  # evenly spread, in the source's highest frequency
+STEEP, CLOSER = 0.7, 3  # where −arg γ passes this, so many more frequencies go into each gap
+CLOSING_CELLS = 12  # at each open end of the side: they grow, and turn into the complex plane
+CLOSING_TURN, CLOSING_WAVES = (
+    0.9,
+    2.0,
+)  # radians; and their length, in the longest waves of the peak
+DENSE_UP_TO = 220  # unknowns: above it a sparse search is quicker
+MODE_SHARE = 1e-3  # of the energy at its frequency, which one mode is taken to hold
 LEAST_SPECTRUM = 0.05  # of the peak: an unstable wave grows from very little
-MOST_MODES = 500
+TRAVELLING = 0.3  # |Im λ/λ|, up to which a mode's direction is told by its power
+MOST_MODES = 250
+_FOUND: dict[str, tuple[Array, Array]] = {}  # `solve` and `plot` ask for the same sides again
+REMEMBERED = 16
 
 
 def backward_waves(problem: Transient, side: Side) -> Waves:
     source, h = problem.source, problem.spacing[side.axis]
-    omega = np.linspace(*BAND, FREQUENCIES) * source.highest
-    s = 1j * omega + source.damping
+    omega, gamma = _modes(problem, side)
+    frequencies, which = np.unique(omega, return_inverse=True)
     known, energy = source.spectrum
-    shares = np.interp(omega, known, energy / np.gradient(known)) * (omega[1] - omega[0])
-    found = [h * np.sqrt(_modes(problem, side, value)) for value in s]
-    which, gamma = np.repeat(range(len(s)), list(map(len, found))), np.concatenate(found)
-    travels = gamma.real < TRAVELLING * np.abs(gamma)
-    shares = np.maximum(shares[which], LEAST_SPECTRUM**2 * shares.max())
-    masses = shares * np.where(travels, TRAVELLING_SHARE, MODE_SHARE)
-    kept = np.argsort(masses * np.sin(np.angle(gamma)) ** 5)[:MOST_MODES]
-    return Waves(np.exp(s), which[kept], gamma[kept], np.sqrt(masses[kept]), problem.margin)
+    density = energy / np.gradient(known)
+    shares = np.maximum(np.interp(omega, known, density), LEAST_SPECTRUM**2 * density.max())
+    masses = MODE_SHARE * shares * np.ptp(BAND) * source.highest / FREQUENCIES
+    kept = np.argsort(masses**0.1 * np.angle(gamma))[:MOST_MODES]
+    z = np.exp(1j * frequencies + source.damping)
+    return Waves(z, which[kept], h * gamma[kept], np.sqrt(masses[kept]), problem.margin)
 
 
-def _modes(problem: Transient, side: Side, s: complex) -> Array:
-    rate = 2 * cmath.sinh(s / 2) / problem.step
-    steady = replace(problem, model=replace(problem.model, scale=-1j * rate))
-    (axis,), h = problem.along(side), problem.spacing[side.axis]
+def _modes(problem: Transient, side: Side) -> tuple[Array, Array]:
+    """Each one's frequency, and its γ."""
+    (axis,), source, h = problem.along(side), problem.source, problem.spacing[side.axis]
+    section = Elastic().section(problem, side)
+    ends = [problem.walls[end.name] for end in problem.sides_of(axis)]
+    if set(ends) == {"open"} and all(np.ptp(part) == 0 for part in section.materials):
+        return np.empty(0), np.empty(0, complex)
+    facts = [problem.step, source.steps, source.peak, source.highest, problem.stencil.order]
+    key = digest([*section.materials, ends, problem.spacing, facts, problem.side_speeds(side)])
+    if key in _FOUND:
+        return _FOUND[key]
+    padding = (CLOSING_CELLS * (ends[0] == "open"), CLOSING_CELLS * (ends[1] == "open"))
+    unit = section.pencil([_closed_line(problem, side, padding)], [padding])
+    slowness, largest = Elastic().waves(problem, side).highest, (WIDE_TOP / h) ** 2
+
+    def at(omega: float) -> Array:
+        square = -((2 * cmath.sinh((1j * omega + source.damping) / 2) / problem.step) ** 2)
+        pencil = Pencil(unit.fixed + (1 - square) * unit.mass, unit.scaled, square * unit.mass)
+        scale = abs(square) * slowness**2
+        is_small = pencil.fixed.shape[0] <= DENSE_UP_TO
+        modes = all_modes(pencil, scale) if is_small else searched(pencil, scale, largest, True)
+        # The rough closure leaves some forward modes just under the axis, and their power tells.
+        modes = directed(
+            pencil, modes[(modes.imag < 0) & (np.abs(modes) < largest)], scale, TRAVELLING
+        )
+        return np.sqrt(modes[modes.imag < 0])
+
+    first = np.linspace(*BAND, FREQUENCIES) * source.highest
+    found = {omega: at(omega) for omega in first}
+    for low, high in pairwise(first):
+        if np.any(np.angle(np.append(found[low], found[high])) < -STEEP):
+            found |= {omega: at(omega) for omega in np.linspace(low, high, CLOSER + 2)[1:-1]}
+    if len(_FOUND) >= REMEMBERED:
+        _FOUND.clear()
+    _FOUND[key] = modes = (
+        np.repeat(list(found), list(map(len, found.values()))),
+        np.concatenate(list(found.values())),
+    )
+    return modes
+
+
+def _closed_line(problem: Transient, side: Side, padding: tuple[int, int]) -> Line:
+    (axis,) = problem.along(side)
     step, count = problem.spacing[axis], problem.model.shape[axis]
-    padding = [
-        CLOSING_CELLS * (problem.walls[end.name] == "open") for end in problem.sides_of(axis)
-    ]
     places = np.arange(-padding[0] - 0.5, count + padding[1], 0.5)
     depth = np.maximum(np.maximum(-places, places - count + 1), 0) / CLOSING_CELLS
-    sigma = -1.5 * math.log(CLOSING_ECHO) * problem.side_speeds(side)[1] / (CLOSING_CELLS * step)
-    lengths = step * (1 + sigma * depth**2 / rate)
+    wavelength = 2 * math.pi * problem.side_speeds(side)[1] * problem.step / problem.source.peak
+    growth = max(4 * CLOSING_WAVES * wavelength / (CLOSING_CELLS * step), 2)
+    lengths = step * growth**depth * np.exp(-1j * CLOSING_TURN * np.minimum(3 * depth, 1))
     steps, walled = lengths[::2], walled_axis(problem, axis).steps
     steps[[0, -1]] = np.where(padding, steps[[0, -1]], walled[[0, -1]])
-    line = line_of(problem, axis, AxisSteps(steps, lengths[1::2]))
-    pencil = Elastic().section(steady, side).pencil([line], [(padding[0], padding[1])])
-    scale, largest = Elastic().waves(steady, side).highest ** 2, (WIDE_TOP / h) ** 2
-    if pencil.fixed.shape[0] <= DENSE_UP_TO:
-        modes = all_modes(pencil, scale)
-    else:
-        modes = searched(pencil, scale, largest, damped=True)
-    return modes[(modes.imag < 0) & (np.abs(modes) < largest)]
+    return line_of(problem, axis, AxisSteps(steps, lengths[1::2]))

@@ -25,8 +25,7 @@ FINE = 120  # points on each leg, of which the samples are a choice
 GUIDED = 0.1  # the share of the energy in each e-fold of the tails of guided waves
 TAILS = 1.0  # the same, for each unit of the squared gain that a guided wave gives an error
 TAIL_FREQUENCIES = (0.5, 0.8, 1.2, 1.8)  # of the peak
-RINGING = 1.0  # a contrast lengthens a side by this power of itself
-HEAD_ON = 1.0
+HEAD_ON = 2.0  # the weight of the directions near the normal, in which most waves come
 PER_RADIAN = 4.0  # samples for each radian of phase across a cell, against one for each e-fold
 
 
@@ -89,21 +88,15 @@ class _Geometry:
     def of(cls, problem: Transient, side: Side) -> "_Geometry":
         h, (least, greatest) = problem.spacing[side.axis], problem.side_speeds(side)
         reach, along = greatest * problem.duration, problem.along(side)
-        impedance = (
-            problem.model.densities(side.face).real / problem.model.wave_numbers(side.face).real
-        )
-        # Walls and contrasts turn a wave back along the side, until the run ends.
-        passes = max(1.0, greatest / least, float(impedance.max() / impedance.min())) ** RINGING
         walls = [[problem.walls[end.name] for end in problem.sides_of(axis)] for axis in along]
-        lengths = (
-            problem.extent(axis) * passes * 2 / ends.count("open") if "open" in ends else math.inf
+        lengths = (  # a wall turns a wave back along the side, and two do so until the run ends
+            problem.extent(axis) * 2 / ends.count("open") if "open" in ends else math.inf
             for axis, ends in zip(along, walls, strict=True)
         )
         top = math.sqrt(
             problem.stencil.stiffest * sum((h / problem.spacing[a]) ** 2 for a in along)
         )
         length = min(max(lengths), reach) / h
-        rounds = max(2 / ends.count("open") if "open" in ends else math.inf for ends in walls)
         dipole = problem.model.is_solid or any("dirichlet" in ends for ends in walls)
         dipole |= len(along) == 2 and problem.model.kind != "velocity"
         return cls(
@@ -113,7 +106,7 @@ class _Geometry:
             greatest / min(problem.slowest, least),
             min(top, WIDE_TOP) if problem.stencil.order > 2 else top,
             problem.margin,
-            _guided_tails(problem, side, min(reach, max(map(problem.extent, along)) * rounds)),
+            _guided_tails(problem, side, length * h),
             dipole,
             len(problem.axes),
         )

@@ -1,0 +1,80 @@
+"""Madagascar's RSF: a text header, and data in the file that it names or after it."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.arrays import Array
+from rkfd.exceptions import InputError
+from rkfd.formats.gridded import Gridded, ModelRequest, named_axis
+from rkfd.formats.numbers import quoted
+from rkfd.formats.text import check_readable, decode
+
+END_OF_HEADER = b"\x0c\x0c\x04"
+HEADER_BYTES = 2**20
+_PAIR = re.compile(r"""(?<![\w/])(\w{1,20})=("[^"\n]*"|'[^'\n]*'|[^\s"']*)""")
+_TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2", "complex": "c8", "uchar": "u1"}
+
+
+def read(path: Path, request: ModelRequest) -> Gridded:
+    with path.open("rb") as stream:
+        header, mark, _ = stream.read(HEADER_BYTES).partition(END_OF_HEADER)
+    # Each program appends its own lines, so the last value of a key holds.
+    keys = {key: value.strip("\"'") for key, value in _PAIR.findall(decode(header, "its header"))}
+    counts = [keys.get(f"n{axis}", "1") for axis in range(1, 10)]
+    if not {"n1", "in"} <= set(keys) or not all(
+        re.fullmatch(r"0*[1-9]\d{0,11}", n) for n in counts
+    ):
+        raise InputError(
+            "is no whole RSF header: it needs `in=`, and `n1=` and the like as counts."
+        )
+    kept = [axis for axis in range(9, 0, -1) if int(counts[axis - 1]) > 1 or axis < 3]
+    shape = tuple(int(counts[axis - 1]) for axis in kept)
+    request.for_array.check_dense(shape)
+    data, offset = (
+        (path, len(header + mark)) if keys["in"] == "stdin" else (_data(path, keys["in"]), 0)
+    )
+    values = _values(data, offset, keys.get("data_format", "native_float"), shape)
+    axes = []
+    for axis, count in zip(kept, shape, strict=True):
+        first, step = (float(keys.get(f"{key}{axis}", "0")) for key in "od")
+        places = first + step * np.arange(count) if step and math.isfinite(first + step) else None
+        named = named_axis(keys.get(f"label{axis}", ""), places, keys.get(f"unit{axis}", ""))
+        axes.append(replace(named, is_default=step in (1, 0.1, 0.004)))
+    in_time = keys.get("label1", "").lower() == "time"
+    warnings = ("its first axis is labelled Time, and is taken as depth. Check it",) * in_time
+    order = "yxz"[-len(shape) :]
+    return Gridded(values, tuple(axes), order, keys.get("unit", ""), warnings=warnings)
+
+
+def _data(header: Path, stated: str) -> Path:
+    """A pair that was copied keeps the place where it was made, so its neighbour comes first."""
+    name = re.split(r"[/\\]", stated)[-1]
+    for path in (header.parent / name, header.parent / stated):
+        if path.is_file():
+            return path
+    raise InputError(f"its data is in {quoted(stated)}, which is absent. Put that file beside it.")
+
+
+def _values(path: Path, offset: int, form: str, shape: tuple[int, ...]) -> Array:
+    coding, _, kind = form.partition("_")
+    if coding not in ("native", "xdr", "ascii") or kind not in _TYPES:
+        raise InputError(f"its data_format {quoted(form)} is not read. Convert it with sfdd.")
+    dtype, count = np.dtype((">" if coding == "xdr" else "<") + _TYPES[kind]), math.prod(shape)
+    found = (path.stat().st_size - offset) / dtype.itemsize
+    if coding == "ascii":
+        check_readable(path, limits.MATRIX_TEXT_BYTES)
+        found = len(words := path.read_bytes()[offset:].split())
+    if found != count:
+        raise InputError(
+            f"its header gives {count:,} values, and {path.name} holds {found:,.0f}. It may be cut "
+            "off; copy it again."
+        )
+    values = (
+        np.array(words, float) if coding == "ascii" else np.fromfile(path, dtype, offset=offset)
+    )
+    return values.reshape(shape)

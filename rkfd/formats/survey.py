@@ -1,0 +1,166 @@
+"""Where the traces of a SEG-Y file lie, from their line numbers or their coordinates."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.exceptions import InputError
+from rkfd.formats.gridded import FileAxis, ModelRequest
+
+Field = Callable[[int], Array]  # of every trace's header, by its first byte
+LINE_BYTES = ((189, 193), (9, 21), (9, 13), (17, 21), (5, 21), (221, 21), (17, 25))
+COORDINATE_BYTES = ((181, 185), (73, 77), (81, 85))  # of the CDP, the source and the receiver
+SCALAR, CDP = 71, 21
+SU_OWN = 181  # from this byte on, Seismic Unix has other fields
+FILLED = 0.25  # of a cube's places: traces that fill fewer lie along a crooked line
+SAME_LINE = 0.3  # of the distance between neighbours
+
+
+class Survey(NamedTuple):
+    shape: tuple[int, ...]
+    axes: tuple[FileAxis, ...]
+    order: str
+    traces: Array | None = None  # in the order of `shape`, if the file's is another
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class _Points(NamedTuple):
+    places: Array  # X + iY
+    rounding: float
+    unit: str
+
+
+def place_traces(field: Field, request: ModelRequest, unit: str, is_su: bool) -> Survey:
+    count, last = len(field(CDP)), SU_OWN if is_su else 240
+    points = _points(field, unit, last)
+    pairs = [request.line_bytes] if request.line_bytes else [x for x in LINE_BYTES if max(x) < last]
+    shape = request.shape[:-1] if request.shape and math.prod(request.shape[:-1]) == count else None
+    if shape == (count,):
+        return Survey(shape, (FileAxis(),), "x")
+    for pair in pairs:
+        source, sure = "bytes {} and {}".format(*pair), pair in (request.line_bytes, LINE_BYTES[0])
+        if found := _cube(field(pair[0]), field(pair[1]), points, source, sure):
+            return found
+    if request.line_bytes and all(np.ptp(field(byte)) == 0 for byte in request.line_bytes):
+        raise InputError(
+            "its traces all have the same `inline_byte` and `crossline_byte`. Check them."
+        )
+    if points and (found := _cube(*_lattice(points.places), points, "its coordinates", False)):
+        return found
+    return Survey(shape, (FileAxis(),) * 2, "yx") if shape else _section(field, points, pairs)
+
+
+def _points(field: Field, unit: str, last: int) -> _Points | None:
+    for x, y in (pair for pair in COORDINATE_BYTES if pair[1] < last):
+        if np.ptp(field(x)) or np.ptp(field(y)):
+            scalars = np.where(field(SCALAR) == 0, 1, field(SCALAR)).astype(float)
+            factors = np.where(scalars < 0, -1 / scalars, scalars)
+            return _Points((field(x) + 1j * field(y)) * factors, 2 * float(factors.max()), unit)
+    return None
+
+
+def _lattice(places: Array) -> tuple[Array, Array]:
+    """Line numbers across and along the direction from the first trace to its nearest."""
+    offsets = places - places[0]
+    if not offsets.any():
+        return np.zeros(len(places)), np.zeros(len(places))
+    step = offsets[np.argmin(np.where(offsets == 0, np.inf, np.abs(offsets)))]
+    for _ in range(8):  # rounding turns a short step, so follow the line farther and farther
+        turned = offsets / step
+        farthest = offsets[np.argmax(np.abs(turned) * (np.abs(turned.imag) < SAME_LINE))]
+        step = abs(step) * farthest / abs(farthest)
+    numbers = []
+    for part in ((offsets / step).imag, (offsets / step).real):
+        order = np.argsort(part)
+        numbers.append(
+            np.cumsum(np.diff(part[order], prepend=part.min()) > SAME_LINE)[np.argsort(order)]
+        )
+    return numbers[0], numbers[1]
+
+
+def _cube(
+    inlines: Array, crosslines: Array, points: _Points | None, source: str, sure: bool
+) -> Survey | None:
+    lines, indices = zip(
+        *(np.unique(x, return_inverse=True) for x in (inlines, crosslines)), strict=True
+    )
+    count, shape = len(inlines), (len(lines[0]), len(lines[1]))
+    cells = indices[0] * shape[1] + indices[1]
+    distinct = len(np.unique(cells))
+    if min(shape) < 2 or max(shape) == distinct or distinct < FILLED * math.prod(shape):
+        return None
+    if distinct < count:
+        if not sure:
+            return None
+        raise InputError(
+            f"by {source}, {count:,} traces lie at {distinct:,} places, as in a gather. A model "
+            "has one at each. If those are not its line numbers, give `inline_byte` and "
+            "`crossline_byte`."
+        )
+    full = math.prod(int(np.ptp(x) / np.diff(x).min()) + 1 for x in lines)
+    if count < full:
+        raise InputError(
+            f"by {source} it is a cube of {shape[0]} by {shape[1]} lines, with {full - count:,} "
+            "trace(s) missing. Fill them in, or cut the cube to a whole rectangle. If it is a "
+            "section, give its `shape`."
+        )
+    traces = np.argsort(cells).reshape(shape)
+    axes, order = [FileAxis("the inlines"), FileAxis("the crosslines")], "yx"
+    if points:
+        edges = points.places[traces[:, 0]], points.places[traces[0]]
+        spans = [edge[-1] - edge[0] for edge in edges]
+        if all(spans):
+            order = "xy" if abs(spans[0].real / spans[0]) > abs(spans[1].real / spans[1]) else "yx"
+            axes = [
+                _along(
+                    edge, points, axis.name, letter, (span if letter == "x" else -1j * span).real
+                )
+                for edge, span, axis, letter in zip(edges, spans, axes, order, strict=True)
+            ]
+    said = f"took its lines from {source}, with the inlines along {order[1]}"
+    if abs(traces[1, 0] - traces[0, 0]) < abs(traces[0, 1] - traces[0, 0]):  # the file's own order
+        traces, axes, order = traces.T, axes[::-1], order[::-1]
+    in_order = np.array_equal(traces.ravel(), np.arange(count))
+    return Survey(traces.shape, tuple(axes), order, None if in_order else traces.ravel(), (said,))
+
+
+def _along(places: Array, points: _Points, name: str, letter: str, direction: float) -> FileAxis:
+    distances = np.append(0, np.cumsum(np.abs(np.diff(places))))
+    slack = min(points.rounding, distances[-1] / len(places) / 2) + distances[-1] / len(places) / 10
+    return FileAxis(name, letter, math.copysign(1, direction) * distances, points.unit, slack=slack)
+
+
+def _section(field: Field, points: _Points | None, pairs: Sequence[tuple[int, int]]) -> Survey:
+    count, notes, warnings = len(field(CDP)), list[str](), list[str]()
+    bytes_ = [*pairs[0][::-1], CDP]
+    key = next((field(x) for x in bytes_ if len(np.unique(field(x))) == count), None)
+    numbered = key is not None
+    if key is None and points:
+        key = (
+            points.places.real
+            if np.ptp(points.places.real) >= np.ptp(points.places.imag)
+            else points.places.imag
+        )
+    traces = np.arange(count)
+    if key is not None and np.diff(key).min(initial=0) < 0 < np.diff(key).max(initial=0):
+        traces = np.argsort(key, kind="stable")
+        notes.append("put its traces in order along the line")
+    axis = _along(points.places[traces], points, "the traces", "x", 1) if points else FileAxis()
+    if key is not None and numbered and not points and len(np.unique(np.diff(key[traces]))) > 1:
+        raise InputError(
+            "its CDP numbers have gaps, so traces are missing, or it is a cube. Fill them in; or "
+            "give `shape`, to read the traces as they come."
+        )
+    for byte in dict.fromkeys(x for pair in pairs for x in pair) if not points else ():
+        runs = np.unique(field(byte), return_counts=True)[1]
+        if len(runs) > 1 and runs.min() == runs.max() > 1 and not warnings:
+            warnings.append(
+                f"it is read as a 2-D section, but byte {byte} takes {len(runs)} values, each in "
+                f"{runs[0]} traces. If it is a cube, give `inline_byte` and `crossline_byte`, or "
+                "`shape`"
+            )
+    return Survey((count,), (axis,), "x", traces if notes else None, tuple(notes), tuple(warnings))

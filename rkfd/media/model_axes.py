@@ -1,0 +1,140 @@
+"""What a model's file says of its axes, directions, steps and units, held against the config."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.config.node import Node
+from rkfd.formats.gridded import FileAxis
+from rkfd.formats.units import METRES, length_unit, metres, speed_unit
+from rkfd.media.model import axis_names
+
+SIDE = {"z": "top", "y": "front", "x": "left"}  # where each axis starts
+SAME_STEP = 0.01  # relative
+SLOWEST_METRES = 30  # no speed is below this in m/s, or above it in km/s
+
+
+@dataclass
+class Reading:
+    """One file, on its way to the order z, y, x."""
+
+    node: Node
+    fields: dict[str, Node]
+    name: str
+    values: Array
+    axes: list[FileAxis]
+    notes: list[str]
+    warnings: list[str]
+
+    def squeeze(self, dimension: int) -> None:
+        """Drops axes of one node, from the first, down to this many."""
+        while self.values.ndim > dimension and 1 in self.values.shape:
+            ones = [a for a, n in enumerate(self.values.shape) if n == 1]
+            axis = min(ones, key=lambda a: bool(self.axes[a].letter))
+            self.values = self.values.squeeze(axis)
+            del self.axes[axis]
+
+    def stated_order(self, usual: str) -> str | None:
+        """By the file's own names for its axes. `usual` places those that it does not name."""
+        letters = [axis.letter for axis in self.axes]
+        if len(letters) == 2 and "y" in letters:  # in a section, y is whichever the other is not
+            letters = [("x" if "z" in letters else "z") if x == "y" else x for x in letters]
+        known = [letter for letter in letters if letter]
+        if not known or len(set(known)) < len(known):
+            return None
+        rest = iter(letter for letter in usual if letter not in known)
+        return "".join(letter or next(rest) for letter in letters)
+
+    def orient(self, order: str) -> None:
+        turn = [order.index(letter) for letter in axis_names(len(order))]
+        self.values, self.axes = self.values.transpose(turn), [self.axes[a] for a in turn]
+        stated = self.fields["positive"].choice(("down", "up")) if "positive" in self.fields else ""
+        for index, (letter, axis) in enumerate(zip(axis_names(len(order)), self.axes, strict=True)):
+            descends = axis.places is not None and axis.places[-1] < axis.places[0]
+            if letter == "z":
+                descends ^= (stated or axis.positive or self._implied_direction(axis)) == "up"
+            if descends:
+                self.values = np.flip(self.values, index)
+                self.notes.append(f"turned it round along {letter}, to start at the {SIDE[letter]}")
+
+    def _implied_direction(self, axis: FileAxis) -> str:
+        if axis.places is None or len(axis.places) < 2:
+            return "down"
+        direction = "up" if axis.places.max() <= 0 else "down"
+        if axis.places[0] != axis.places[np.argmin(np.abs(axis.places))]:
+            self.warnings.append(
+                f"z runs from {axis.places[0]:g} to {axis.places[-1]:g}, and is taken to count "
+                f"{direction}wards. Settle it with `positive: up` or `positive: down`"
+            )
+        return direction
+
+    def check_steps(self, steps: Sequence[float], value_unit: str, is_speed: bool) -> str | None:
+        """Also the config's unit of length, if `h` and the file together tell it."""
+        stated = self.fields["unit"].choice(METRES) if "unit" in self.fields else None
+        if (
+            "spacing" in self.fields
+            and self.fields["spacing"].choice(("check", "ignore")) == "ignore"
+        ):
+            return stated
+        letters = axis_names(len(self.axes))
+        for letter, axis in zip(letters, self.axes, strict=True):
+            if axis.places is not None and not axis.is_even:
+                gaps = np.abs(np.diff(axis.places))
+                self.node.fail(
+                    f"{self.name}: its nodes along {letter} are from {gaps.min():g} to "
+                    f"{gaps.max():g} apart, so some are missing, or the mesh is not regular. "
+                    "Interpolate the model; or give `spacing: ignore`, to take them as `h` apart."
+                )
+        if len(steps) not in (1, len(letters)):
+            return stated
+        pairs = zip(letters, self.axes, np.broadcast_to(steps, len(letters)), strict=True)
+        given = [
+            (x, axis, h) for x, axis, h in pairs if axis.step and not re.match("deg|°", axis.unit)
+        ]
+        likely = [stated] if stated else self._likely_units(value_unit, is_speed)
+        wrong = {unit: [part for part in given if not _agrees(*part[1:], unit)] for unit in likely}
+        unit = min(wrong, key=lambda unit: len(wrong[unit]))
+        if found := wrong[unit]:
+            listed = " and ".join(
+                f"{a.step:g} {a.unit}".strip() + f" along {x}" for x, a, _ in found
+            )
+            doubtful = all(axis.is_default for _, axis, _ in given)
+            (self.notes if doubtful else self.warnings).append(
+                f"its spacing is {listed}, which contradicts `h`. The config's is used: mend `h`, "
+                "or give `spacing: ignore`"
+            )
+        settled = not found and any(length_unit(axis.unit) for _, axis, _ in given)
+        return stated or (unit if settled else None)
+
+    def _likely_units(self, value_unit: str, is_speed: bool) -> list[str]:
+        """Speeds with no unit are in the config's, so their size tells it."""
+        if is_speed and not speed_unit(value_unit):
+            with np.errstate(invalid="ignore"):
+                slow = np.abs(self.values[-1]).max() < SLOWEST_METRES
+            return ["km"] if slow else ["m", "ft", "cm", "mm"]
+        return list(METRES)
+
+    def convert(self, value_unit: str, unit: str | None) -> None:
+        """Speeds, into the config's unit of length per second."""
+        if not (found := speed_unit(value_unit)):
+            return
+        length, seconds, is_slowness = found
+        factor = (metres(length) / metres(unit) if unit else 1.0) / seconds
+        if is_slowness or factor != 1:
+            with np.errstate(all="ignore"):
+                values = self.values.astype(np.result_type(self.values, float))
+                self.values = factor / values if is_slowness else factor * values
+            self.notes.append(f"converted it from {value_unit} to {unit or length}/s")
+        elif not unit and length != "m":
+            self.notes.append(f"it is in {value_unit}, so `h` must be in {length}, or give `unit`")
+
+
+def _agrees(axis: FileAxis, h: float, unit: str) -> bool:
+    assert axis.step and axis.places is not None
+    own, slack = length_unit(axis.unit), SAME_STEP + axis.slack / axis.step / len(axis.places)
+    factors = [metres(own) / metres(unit)] if own else [1, 1e3, 1e-3]
+    return any(math.isclose(axis.step * factor, h, rel_tol=slack) for factor in factors)

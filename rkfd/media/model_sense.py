@@ -1,0 +1,78 @@
+"""Whether a model's numbers make sense, whatever its file says."""
+
+import math
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.config.node import Node
+from rkfd.media.model import NodeValues
+
+SANE = (1e-20, 1e20)  # bytes in the wrong order give numbers far outside
+WIDEST_RANGE = 200  # of velocities in one unit: air to the mantle is 40
+SWAPPED = 2.0  # times as rough across as downwards: the earth is layered the other way
+SCRAMBLED = 4.0  # times as rough as with the shape reversed
+
+
+def check_values(node: Node, values: NodeValues, role: str, name: str, swappable: bool) -> None:
+    array, is_complex = values.array, values.array.dtype.kind == "c"
+    if is_complex and role in ("density", "q", "shear_q"):
+        node.fail(f"{name} is complex. In a box, the {role} is real.")
+    limit = math.inf if role.endswith("q") else SANE[1]  # an infinite q means no loss
+    if not is_complex and values.extremes[0] > SANE[0] and values.extremes[1] <= limit:
+        return
+
+    def faults(array: Array) -> Array:
+        # An index may be purely imaginary, a permittivity negative, and a fluid has no shear.
+        sizes = array.real if role.endswith("velocity") else np.abs(array)
+        usable = (sizes > SANE[0]) | ((array == 0) & role.startswith(("shear", "permittivity")))
+        signed = (array.real >= 0) | (role == "permittivity")
+        return ~(usable & signed & (np.abs(array) <= limit))
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        if not (bad := faults(array)).any():
+            return
+        if swappable and not faults(array.byteswap()).any():
+            node.fail(
+                f"{name} has the other byte order. Give `dtype: "
+                f'"{array.dtype.newbyteorder().str}"`.'
+            )
+    first = np.unravel_index(np.argmax(bad), bad.shape)
+    where = (
+        f" at {int(bad.sum()):,} node(s), first at {list(map(int, first))}" if array.ndim else ""
+    )
+    sign = {"permittivity": "", "shear_velocity": "0 or more and "}.get(role, "positive and ")
+    node.fail(
+        f"{name} is {array[first]:g}{where}, and the {role} must be {sign}finite. Fill "
+        "those nodes, or check `dtype` and `shape`."
+    )
+
+
+def mixed_units(values: NodeValues, name: str) -> list[str]:
+    lowest, highest = values.extremes
+    return [
+        f"{name}: the velocities differ by a factor of {highest / lowest:.0f}. Check for km/s "
+        "beside m/s, and for fill values."
+    ] * (highest > WIDEST_RANGE * lowest)
+
+
+def scrambled(array: Array, name: str) -> list[str]:
+    return [
+        f"{name} is far smoother read with `shape: {list(array.shape[::-1])}`. The shape is "
+        "the file's own, slowest axis first; check it, and `axes`."
+    ] * (_roughness(array, 0) > SCRAMBLED * _roughness(array.reshape(array.shape[::-1]), 0))
+
+
+def transposed(values: NodeValues, name: str, order: str) -> list[str]:
+    swapped = order.translate(str.maketrans("zx", "xz"))
+    return [
+        f"{name} varies much more along x than with depth, as a transposed model does. If its axes "
+        f"are swapped, give `axes: {swapped}`; if not, `axes: {order}`."
+    ] * (_roughness(values.array, -1) > SWAPPED * _roughness(values.array, 0))
+
+
+def _roughness(array: Array, axis: int) -> float:
+    """The mean change between neighbours along the first or the last axis, in a middle slice."""
+    plane = array[:, array.shape[1] // 2] if array.ndim == 3 else array
+    changes = np.abs(np.diff(plane[:2000, :2000].real.astype(float), axis=axis))
+    return float(changes.mean()) if changes.size else 0.0

@@ -1,0 +1,235 @@
+"""Layers in time, run in steppers that are written from the manual."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+import steppers
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import rkfd
+from rkfd.cpml.profile import LayerProfile, Layout
+from rkfd.cpml.reflection import Reflection, Waves
+from rkfd.results.exports import export
+from rkfd.stencils import Stencil
+
+VELOCITY = np.where(np.arange(18) < 8, 1500.0, 2300)[:, None] + np.zeros(24)
+TIME = {"step": 0.002, "duration": 0.5, "source": {"ricker": 10}}
+CONFIG = {"h": 10, "box": {"velocity": VELOCITY, "density": 0.8 * VELOCITY}, "time": TIME}
+
+
+def varied(box=(), time=(), **keys):
+    return CONFIG | {"box": CONFIG["box"] | dict(box), "time": TIME | dict(time)} | keys
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return rkfd.fit(CONFIG, n=6)
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        varied(tol=1e-4),
+        varied({"top": "dirichlet"}, {"kappa": False}, stencil={"order": 4}, n=7, h=[10, 13]),
+        varied({"top": "neumann"}, {"margin": 0}, stencil={"order": 8}, n=5),
+    ],
+)
+def test_the_prediction_holds_and_solve_measures_the_truth(config):
+    result, node = rkfd.fit(config), [part.start for part in steppers.inside(config)]
+    (true,) = steppers.true_errors(config, node, steppers.exported(result))
+    assert (
+        result.errors["field"] / 10 < true <= min(2 * result.errors["field"], config.get("tol", 1))
+    )
+    solution = rkfd.solve(result, [np.multiply(node, config["h"])])
+    assert (solution.error, solution.warnings) == (pytest.approx(true, rel=0.04), ())
+
+
+@settings(max_examples=12)
+@given(
+    st.sampled_from([2, 4, 8]),
+    st.sampled_from([("staggered", 1), ("staggered", 0), ("central", 1)]),
+    st.integers(1, 5),
+    st.integers(0, 99),
+)
+def test_the_jacobian_is_the_slope_of_the_reflection(order, scheme, n, seed):
+    rng, layout = np.random.default_rng(seed), Layout(Stencil(order, scheme[0]), True, scheme[1])
+    waves = Waves(
+        np.exp([0.01 + 0.2j, 0.01 + 0.5j]),
+        np.array([0, 0, 1]),
+        np.array([0.7, 0.02 + 0.2j, 0.1 - 0.4j]),
+        np.ones(3),
+        1,
+    )
+    reflection, positions = Reflection(layout, n, waves), layout.positions(n)
+
+    def solved(logarithms):
+        sigma, alpha, excess = np.exp(logarithms)
+        return reflection.solve(LayerProfile(n, positions, 1 + excess, sigma, alpha))
+
+    point, step = (
+        rng.uniform(-3, 0, (3, len(positions))),
+        1e-4 * rng.standard_normal((3, len(positions))),
+    )
+    slope = (solved(point + step).residuals - solved(point - step).residuals) / 2
+    assert np.linalg.norm(
+        reflection.jacobian(solved(point), 3) @ step.ravel() - slope
+    ) < 1e-4 * np.linalg.norm(slope)
+
+
+def test_the_file_holds_a_passive_layer_that_is_exact_in_single_precision(fitted):
+    rkfd.save(fitted, "out.h5")
+    with h5py.File("out.h5") as file:
+        assert (file.attrs["format_version"], set(file["sides"])) == (
+            3,
+            {"top", "bottom", "left", "right"},
+        )
+        for part, first in (("half", 0.5), ("node", 1)):
+            position, a, b, kappa, sigma, alpha = (
+                file[f"sides/left/{part}/{key}"][()] for key in rkfd.Coefficients._fields
+            )
+            np.testing.assert_array_equal(position, first + np.arange(6))
+            np.testing.assert_allclose(
+                b, np.exp(-(sigma / kappa + alpha) * TIME["step"]), rtol=1e-12
+            )
+            np.testing.assert_allclose(
+                a, sigma * (b - 1) / (kappa * (sigma + kappa * alpha)), rtol=1e-9
+            )
+            assert min(kappa.min() - 1, sigma.min(), alpha.min()) >= 0
+            np.testing.assert_array_equal(np.float32([a, b, kappa]), [a, b, kappa])
+
+
+def test_every_export_has_the_same_values(fitted):
+    for kind in ("json", "npz", "mat"):
+        Path(f"a.{kind}").write_bytes(export(fitted, kind))
+    whole = json.loads(Path("a.json").read_text())["axes"]["x"]
+    own = fitted.sides["left"].half.a
+    assert (whole["first"], whole["half"]["a"][:7], whole["half"]["kappa"][-1]) == (
+        6,
+        [*own[::-1], 0],
+        1,
+    )
+    np.testing.assert_array_equal(np.load("a.npz")["x_half_a"], whole["half"]["a"])
+    np.testing.assert_array_equal(
+        scipy.io.loadmat("a.mat", simplify_cells=True)["sides"]["left"]["half"]["a"], own
+    )
+
+
+@pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
+@pytest.mark.parametrize(("real", "wall"), [("double", "dirichlet"), ("float", "neumann")])
+def test_the_c_client_is_closed_and_stays_quiet(real, wall):
+    config = varied({"top": wall}, stencil={"order": 6}, n=7)
+    Path("layers.csv").write_bytes(export(result := rkfd.fit(config), "csv"))
+    program = steppers.compiled(".", real)
+    exact = np.array(
+        [
+            x[steppers.inside(config)]
+            for x in steppers.fields(config, steppers.wavelet_of(config), [0, 2])
+        ]
+    )
+    found = steppers.client_fields(program, config, [0, 2], "layers.csv", durations=100)
+    assert np.linalg.norm(found[: len(exact)] - exact) < 2 * result.errors[
+        "field"
+    ] * np.linalg.norm(exact)
+    assert np.abs(found[-len(exact) :]).max() < 1e-5 * np.abs(exact).max()
+
+
+def test_a_wavelet_in_a_file_is_the_same_source(fitted):
+    np.savetxt("wavelet.txt", 1e9 * steppers.wavelet_of(CONFIG))
+    errors = rkfd.check(fitted, varied(time={"source": {"file": "wavelet.txt"}}))
+    assert errors["field"] == pytest.approx(fitted.errors["field"], rel=0.3)
+
+
+@pytest.mark.parametrize("centre", [7, 17])
+def test_a_band_holds_for_a_wavelet_at_either_end(centre):
+    config = varied(time={"source": {"band": [4, 20]}, "duration": 1.3}, n=7)
+    result, late = rkfd.fit(config), np.arange(650) * 0.002 - 0.55
+    wavelet = np.sin(2 * np.pi * centre * late) * np.exp(-((late / 0.14) ** 2))
+    found, exact = (
+        np.array(list(steppers.fields(config, wavelet, [2, 2], x)))[:, 2:-2, 2:-2]
+        for x in (steppers.exported(result), steppers.exported(rkfd.fit(config, n=14)))
+    )
+    assert np.linalg.norm(found - exact) < 2 * result.errors["field"] * np.linalg.norm(exact)
+
+
+def test_speeds_hold_for_another_model():
+    result = rkfd.fit(varied(time={"speeds": [1400, 2600]}, tol=1e-3))
+    other = varied({"velocity": 4000 - VELOCITY})
+    assert steppers.true_errors(other, [15, 2], steppers.exported(result))[0] < 1e-3
+    assert rkfd.check(result, other, tol=1e-3).status == "ok"
+
+
+def test_check_sees_a_source_that_the_layers_are_not_for(fitted):
+    errors = rkfd.check(
+        fitted,
+        varied(time={"source": {"ricker": 2}, "duration": 3}),
+        tol=2 * fitted.errors["field"],
+    )
+    assert errors.status == "not_reached"
+    with pytest.raises(rkfd.InputError, match="no place"):
+        rkfd.check(fitted, varied(solver="deepwave"))
+
+
+def test_more_cells_gain_far_more_than_the_textbooks():
+    rows = rkfd.convergence(varied({"top": "neumann", "bottom": "neumann"}), 7).rows
+    assert np.all(np.diff([row.field for row in rows]) < 0)
+    assert rows[-1].textbook > 20 * rows[-1].field
+
+
+def test_a_tol_out_of_reach_is_said():
+    result = rkfd.fit(
+        varied(
+            tol=1e-9,
+            time_limit=1e-3,
+            solver="deepwave-scalar",
+            box={"density": 1, "top": "neumann", "bottom": "neumann"},
+        )
+    )
+    assert (result.status, "time limit" in result.warnings[-1]) == ("not_reached", True)
+
+
+def test_a_solid_is_run_and_its_backward_modes_are_named():
+    box = {
+        "shear_velocity": VELOCITY / np.where(VELOCITY < 2000, 2.5, 1.6),
+        "top": "free",
+        "bottom": "rigid",
+    }
+    result = rkfd.fit(varied(box, {"source": {"ricker": 5}, "duration": 1}, n=7))
+    assert rkfd.solve(result, [(20, 20)], "x").error < 3 * result.errors["field"]
+    assert "backwards" in result.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("config", "message"),
+    [
+        (varied(time={"step": 0.004}), r"time.step: .*stability limit, which is 0.00307"),
+        (varied(time={"source": {"ricker": 60}}), "time.source: the mesh cannot resolve"),
+        (varied(time={"source": np.zeros(99)}), "time.source: the wavelet is 0"),
+        (varied(time={"source": 10}), "ricker: PEAK"),
+        (varied(time={"source": {"band": [9, 3]}}), "least first"),
+        (varied(time={"duration": 0.004}), "time.duration: .*unit of `step`"),
+        (varied(time={"margin": 9}), "leaves no node"),
+        (varied(time={"speeds": [1600, 3000]}), "Widen the range"),
+        (varied(time={"kappa": True}, solver="deepwave"), "no κ"),
+        (varied(frequency=5), "frequency: cannot go with `time`"),
+        (varied(halfspace={"velocity": 3000}), "halfspace: layers under the box"),
+        (varied({"q": 50}), "box.q: .*no loss"),
+        (varied(solver="deepwave-scalar"), "no density"),
+        (varied(solver="gprmax"), "for light"),
+        (varied(n=101), "at most 100 cells"),
+        ({"h": 10, "time": TIME}, "needs the model"),
+        ({"h": 10, "frequency": 5, "box": CONFIG["box"], "solver": "deepwave"}, "Add `time`"),
+    ],
+)
+def test_bad_input_is_refused(config, message):
+    with pytest.raises(rkfd.InputError, match=message):
+        rkfd.fit(config)
+
+
+def test_a_step_that_deepwave_divides_is_warned_of():
+    assert "divides this time step by 2" in rkfd.load_config(varied(solver="deepwave")).warnings[0]
