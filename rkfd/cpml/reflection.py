@@ -1,5 +1,6 @@
 """What a layer reflects of each wave, exactly, from one banded solve for them all."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.linalg.lapack import zgbtrf, zgbtrs
 
 from rkfd.arrays import Array
+from rkfd.cpml import growth
 from rkfd.cpml.profile import LayerProfile, Layout
 from rkfd.cpml.schemes import scheme_for
 
@@ -43,6 +45,7 @@ class Reflection:
         self._scheme = scheme = scheme_for(layout, n, plain)
         self._size = size = scheme.left.shape[1]
         self._reach = reach = stencil.reach * (2 if stencil.form == "central" else 1)
+        self._backward = np.flatnonzero(waves.gamma.imag < 0)
         self._squares = waves.gamma[:, None] ** 2
         # LAPACK's band storage: entry (i, j) is in column j, at the place 2·reach + i − j.
         rows = np.arange(size)[:, None] + np.arange(-2 * reach, reach + 1)
@@ -86,13 +89,23 @@ class Reflection:
         fields = zgbtrs(factors, reach, reach, self._right.ravel(), pivots)[0]
         fields = fields.reshape(self._right.shape)
         residuals = [(fields[:, node] - wave) * weight for node, wave, weight in self._readings]
-        return Solved(profile, inverse, factors, pivots, fields, np.concatenate(residuals))
+        excess = growth.PENALTY * np.maximum(self._growth(inverse)[0] - growth.ALLOWED, 0)
+        return Solved(
+            profile, inverse, factors, pivots, fields, np.concatenate([*residuals, excess])
+        )
+
+    def _growth(self, inverse: Array) -> tuple[Array, Array]:
+        waves, backward = self.waves, self._backward
+        return growth.amplification(waves.gamma[backward], inverse[waves.frequency[backward]])
+
+    def largest_gain(self, profile: LayerProfile) -> float:
+        """Of any wave, on a round trip through the cells that amplify it."""
+        return math.exp(self._growth(profile.inverse_stretch(self.waves.z))[0].max(initial=0))
 
     def errors(self, profile: LayerProfile) -> Array:
         """Each wave's weight × reflection."""
-        return np.linalg.norm(
-            self.solve(profile).residuals.reshape(len(self._readings), -1), axis=0
-        )
+        readings = self.solve(profile).residuals[: len(self._readings) * len(self.waves.gamma)]
+        return np.linalg.norm(readings.reshape(len(self._readings), -1), axis=0)
 
     def jacobian(self, solved: Solved, free: int) -> Array:
         """Of the residuals, in the first `free` of log σ, log α and log(κ − 1): −yᵀ·δB·u."""
@@ -114,7 +127,10 @@ class Reflection:
             np.multiply(in_inverse[:, None], of_inverse, out=rows)
             if in_a is not None:
                 rows += in_a[:, None] * of_a[:free]
-        return found.reshape(len(solved.residuals), -1)
+        gains, slopes = self._growth(solved.inverse)
+        slopes *= growth.PENALTY * (gains > growth.ALLOWED)[:, None]
+        excess = (slopes[:, None] * of_inverse[self._backward]).real
+        return np.concatenate([*found, excess]).reshape(len(solved.residuals), -1)
 
 
 def joined(first: Waves, second: Waves) -> Waves:

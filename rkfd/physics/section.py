@@ -27,7 +27,8 @@ FOUND, ROUGH = 1e-6, 1e-2  # residuals of a mode: as it is, and as a start for i
 HUGE = 2.0**100
 INFINITE = 1e-9  # of the typical 1/λ
 SLOW_SECTOR = 0.2  # |Im λ/Re λ| of a wave that propagates
-TRACE = 1e-12  # of |λ|: the imaginary part that marks a backward mode without loss
+# The imaginary part that marks a backward mode without loss: of itself, or of the largest mode.
+TRACES = (4e-9, 1e-13)  # just above what a spectrum takes for rounding
 
 
 class Pencil(NamedTuple):
@@ -98,12 +99,13 @@ def refined(pencil: Pencil, mode: complex, scale: float) -> tuple[complex, compl
 
 def directed(pencil: Pencil, modes: Array, scale: float, within: float = BELOW) -> Array:
     """With each propagating mode on the side of the real axis where its root decays."""
-    modes = modes.copy()
+    modes, largest = modes.copy(), np.abs(modes).max(initial=0)
     for index in np.flatnonzero((modes.real < 0) & (np.abs(modes.imag) <= within * np.abs(modes))):
         mode = modes[index]
         moved = refined(pencil, mode, scale)[1]
         side = -1 if moved.imag < 0 else 1
-        modes[index] = mode.real + 1j * side * max(side * mode.imag, TRACE * abs(mode) * (side < 0))
+        trace = min(TRACES[0] * abs(mode), TRACES[1] * max(largest, scale)) * (side < 0)
+        modes[index] = mode.real + 1j * side * max(side * mode.imag, trace)
     return modes
 
 

@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import accuracy, open_box, peers, scaling, speed
+from benchmarks import accuracy, equations, open_box, peers, scaling, speed, time_domain
 from benchmarks.measure import MISSES
 
 SECTIONS = {
@@ -27,6 +27,19 @@ SECTIONS = {
     "gradients": accuracy.gradients,
     "marmousi": open_box.against_pml,
     "box-speed": open_box.speed,
+    "time-uniform": time_domain.uniform,
+    "time-random": time_domain.random_models,
+    "deepwave": time_domain.deepwave,
+    "deepwave-3d": time_domain.cube,
+    "gprmax": time_domain.gprmax,
+    "time-solids": time_domain.solids,
+    "time-speed": time_domain.speed,
+    "wide": equations.wide,
+    "elastic": equations.elastic,
+    "elastic-marmousi": equations.elastic_marmousi,
+    "maxwell": equations.maxwell,
+    "equations-random": equations.random_models,
+    "equations-speed": equations.speed,
     "scaling": scaling.tenfold,
 }
 

@@ -9,6 +9,7 @@ from unittest.mock import patch
 
 import boxes
 import numpy as np
+import segyio
 from reference import DATA
 from scipy.optimize import minimize
 from scipy.sparse.linalg import splu
@@ -20,8 +21,12 @@ MARMOUSI = DATA / "marmousi_II_marine.vp"
 ABSENT = "Skipped: set RKFD_DATA to a folder that holds the public model marmousi_II_marine.vp."
 
 
+def marmousi_array(suffix: str) -> np.ndarray:
+    return np.fromfile(MARMOUSI.with_suffix(f".{suffix}"), "<f4").reshape(500, 174).T.astype(float)
+
+
 def marmousi(stride: int = 1, frequency: float = 10) -> dict:
-    velocity = np.fromfile(MARMOUSI, "<f4").reshape(500, 174).T[::stride, ::stride]
+    velocity = marmousi_array("vp")[::stride, ::stride]
     return {
         "h": 20 * stride,
         "frequency": frequency,
@@ -138,30 +143,31 @@ def speed() -> None:
             _marmousi_speed(folder)
         else:
             print(ABSENT)
-        model = Path(folder) / "cube.f32"
-        with model.open("wb") as stream:
-            for z in range(500):
-                plane = (
-                    1500 + 5 * z + 200 * np.sin(np.add.outer(np.arange(500), np.arange(500)) / 90)
-                )
-                stream.write(plane.astype("<f4").tobytes())
-        box = {"velocity": {"file": str(model), "shape": [500] * 3}, "top": "dirichlet"}
-        (fit,) = processes(
-            command("fit", config_file(folder, {"h": 20, "frequency": 8, "box": box})), repeats=2
-        )
+        for name in ("cube.f32", "cube.sgy"):
+            _cube_speed(Path(folder) / name)
 
-        def copy() -> None:  # to the disk itself, as rkfd writes its result
-            with open(shutil.copy(model, Path(folder) / "copy"), "rb+") as stream:
-                os.fsync(stream.fileno())
 
-        (copying,) = fastest(copy, repeats=2)
-    report("500³ nodes: MB", fit.megabytes, most=2000)
+def _cube_speed(model: Path) -> None:
+    plane = 1500 + 200 * np.sin(np.add.outer(np.arange(500), np.arange(500)) / 90)
+    cube = plane.astype("<f4")[:, :, None] + np.arange(500, dtype="<f4") * 5
+    if model.suffix == ".sgy":
+        segyio.tools.from_array(str(model), cube, dt=20000)
+    else:
+        cube.tofile(model)
+    box = {"velocity": {"file": str(model), "shape": [500] * 3, "axes": "yxz"}, "top": "dirichlet"}
+    config = config_file(str(model.parent), {"h": 20, "frequency": 8, "box": box})
+    (fit,) = processes(command("fit", config), repeats=2)
+
+    def copy() -> None:  # to the disk itself, as rkfd writes its result
+        with open(shutil.copy(model, model.with_name("copy")), "rb+") as stream:
+            os.fsync(stream.fileno())
+
+    (copying,) = fastest(copy, repeats=2)
+    detail = f"{fit.seconds:.1f} s against {copying:.2f} s"
     report(
-        "500³ nodes: fit over a copy of the file",
-        fit.seconds / copying,
-        most=6,
-        detail=f"{fit.seconds:.1f} s against {copying:.2f} s",
+        f"500³ nodes, {model.suffix}: fit over a copy", fit.seconds / copying, most=6, detail=detail
     )
+    report("  MB", fit.megabytes, most=2000)
 
 
 def _marmousi_speed(folder: str) -> None:

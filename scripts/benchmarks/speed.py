@@ -148,12 +148,9 @@ def sparse_operator() -> None:
 
 
 def sweep() -> None:
-    arguments = "sweep", CONFIGS / "crust.yaml", "--frequencies", "1:3:200", "--jobs"
-    one, two = processes(command(*arguments, 1), command(*arguments, 2), repeats=1)
-    detail = f"{one.seconds:.1f} s against {two.seconds:.1f} s"
-    report(
-        "200 frequencies: speed-up of two workers",
-        one.seconds / two.seconds,
-        least=1.6,
-        detail=detail,
-    )
+    for count in (200, 2000):
+        arguments = "sweep", CONFIGS / "crust.yaml", "--frequencies", f"1:3:{count}", "--jobs"
+        one, two = processes(command(*arguments, 1), command(*arguments, 2), repeats=1)
+        detail = f"{one.seconds:.1f} s against {two.seconds:.1f} s"
+        what = f"{count} frequencies: speed-up of two workers"
+        report(what, one.seconds / two.seconds, least=1.6, detail=detail)

@@ -131,3 +131,10 @@ def test_gprmax_has_the_predicted_error(shape, duration, pad):
         with pytest.raises(rkfd.InputError, match=message), rkfd.adapters.gprmax(result):
             peers.gprmax_run(config, node, cells, extra=extra)
     assert gprmax.PML.calculate_update_coeffs is original
+
+
+def test_a_soft_layer_dies_away_where_deepwaves_own_layer_grows(deepwave):
+    config = peers.soft_layer((16, 30), duration=400) | {"n": 12}
+    ours = peers.deepwave_fitted(rkfd.fit(config), config, [[2, 15]], durations=3, every=6)
+    own = peers.deepwave_run(config, [[2, 15]], 12, durations=3, every=6)
+    assert peers.growth(ours, 3) < 1e-2 < 1e2 < peers.growth(own, 3)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rkfd import limits
+from rkfd.cpml import growth
 from rkfd.cpml.fit import fit_profile
 from rkfd.cpml.profile import LayerProfile, textbook
 from rkfd.cpml.reflection import Reflection, joined
@@ -23,6 +24,7 @@ OVERFITTED = 1.25  # times the error on the fitted waves: above it, the finer on
 DIGITS_PER_CELL, FIRST_DIGITS = 0.33, 1.6  # the first guess of a layer's gain
 SLOWEST_GAIN = 0.02  # digits a cell: below it the search gives up
 ROUGH_STEPS = 40
+LEEWAY = 1.1  # by which the fit may pass its bound on amplification
 CELLS_PER_DIGIT = 3.5  # of a reference, so that a few steps of the fit are enough
 
 
@@ -47,11 +49,13 @@ class SideFit:
         return float(np.linalg.norm(errors))
 
     def gain(self, profile: LayerProfile) -> float:
-        """The most that it multiplies any backward mode by."""
+        """The most that it multiplies any backward mode by, as a whole or in some of its cells."""
         if not self.backward or not len(self.backward.gamma):
             return 0.0
         waves = replace(self.backward, weights=np.ones(len(self.backward.gamma)))
-        return float(Reflection(self.layout, profile.n, waves).errors(profile).max())
+        reflection = Reflection(self.layout, profile.n, waves)
+        inside = reflection.largest_gain(profile) / math.exp(growth.ALLOWED) / LEEWAY
+        return max(float(reflection.errors(profile).max()), inside)
 
     def textbook(self, n: int) -> LayerProfile:
         return textbook(self.layout, n, self.speed, self.peak)

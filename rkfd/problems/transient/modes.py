@@ -18,6 +18,7 @@ from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.waves import WIDE_TOP
 
 FREQUENCIES, BAND = 36, (0.08, 2.0)  # evenly spread, in the source's highest frequency
+ABOVE_BAND = 12  # more of them, up to the highest that the mesh carries
 STEEP, CLOSER = 0.7, 3  # where −arg γ passes this, so many more frequencies go into each gap
 CLOSING_CELLS = 12  # at each open end of the side: they grow, and turn into the complex plane
 CLOSING_TURN, CLOSING_WAVES = (
@@ -41,7 +42,7 @@ def backward_waves(problem: Transient, side: Side) -> Waves:
     density = energy / np.gradient(known)
     shares = np.maximum(np.interp(omega, known, density), LEAST_SPECTRUM**2 * density.max())
     masses = MODE_SHARE * shares * np.ptp(BAND) * source.highest / FREQUENCIES
-    kept = np.argsort(masses**0.1 * np.angle(gamma))[:MOST_MODES]
+    kept = np.argsort(np.angle(gamma))[:MOST_MODES]
     z = np.exp(1j * frequencies + source.damping)
     return Waves(z, which[kept], h * gamma[kept], np.sqrt(masses[kept]), problem.margin)
 
@@ -74,6 +75,9 @@ def _modes(problem: Transient, side: Side) -> tuple[Array, Array]:
         return np.sqrt(modes[modes.imag < 0])
 
     first = np.linspace(*BAND, FREQUENCIES) * source.highest
+    mesh_end = min(math.sqrt(problem.stencil.stiffest) * problem.step / (slowness * h), 2.0)
+    if mesh_end > first[-1]:  # rounding excites these too
+        first = np.append(first, np.geomspace(first[-1], mesh_end, ABOVE_BAND + 1)[1:])
     found = {omega: at(omega) for omega in first}
     for low, high in pairwise(first):
         if np.any(np.angle(np.append(found[low], found[high])) < -STEEP):

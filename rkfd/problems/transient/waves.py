@@ -23,6 +23,8 @@ NEGLIGIBLE = 1e-17  # of the energy
 WIDE_TOP = 1.5  # of γ: not far beyond it, a wide stencil's physical root meets a spurious one
 FINE = 120  # points on each leg, of which the samples are a choice
 GUIDED = 0.1  # the share of the energy in each e-fold of the tails of guided waves
+NEAR_FIELD = 1.0  # the same, round an electric dipole, as it is after the margin
+FAINT = 1e-4  # of its energy: where the margin leaves less, the share falls too
 TAILS = 1.0  # the same, for each unit of the squared gain that a guided wave gives an error
 TAIL_FREQUENCIES = (0.5, 0.8, 1.2, 1.8)  # of the peak
 HEAD_ON = 2.0  # the weight of the directions near the normal, in which most waves come
@@ -42,7 +44,8 @@ def _sampled(problem: Transient, side: Side, geometry: "_Geometry", fineness: in
     # The field of a point source is its wavelet times a power of the frequency, which depends on
     # how the source enters and on how the waves spread. This bounds the usual ones.
     ratio = np.hypot(omega, source.damping) / source.peak
-    energy = energy * (1 + ratio ** (-1 if problem.stencil.form == "central" else 1))
+    power = -2 if geometry.is_light else -1 if problem.stencil.form == "central" else 1
+    energy = energy * (1 + ratio**power)
     energy /= energy.sum()
     chosen, shares = _chosen(energy, np.ones(len(omega)), FREQUENCIES * fineness)
     s = 1j * omega[chosen] + source.damping
@@ -83,6 +86,7 @@ class _Geometry:
     tails: dict[float, Array]  # by the fastest wave's k: rows of (γ/k)², and the gain of an error
     dipole: bool  # whether a source may be one, as it is beside a free surface
     dimensions: int
+    is_light: bool  # in 3-D, where the near field of its charges outweighs all else
 
     @classmethod
     def of(cls, problem: Transient, side: Side) -> "_Geometry":
@@ -98,7 +102,6 @@ class _Geometry:
         )
         length = min(max(lengths), reach) / h
         dipole = problem.model.is_solid or any("dirichlet" in ends for ends in walls)
-        dipole |= len(along) == 2 and problem.model.kind != "velocity"
         return cls(
             length,
             min(problem.extent(side.axis) / h, length),
@@ -109,6 +112,7 @@ class _Geometry:
             _guided_tails(problem, side, length * h),
             dipole,
             len(problem.axes),
+            len(along) == 2 and problem.model.kind != "velocity",
         )
 
     def path(self, normal: complex, count: int) -> tuple[Array, Array]:
@@ -126,10 +130,11 @@ class _Geometry:
                 power = self.dimensions - 1
                 share = share + along**power / rate / (k**power * depth + 3)
             share = np.minimum(share, 0.5) + GUIDED * (rate < k * math.sqrt(self.guided**2 - 1))
+            share += self.is_light * NEAR_FIELD * (rate > k) / np.maximum(self._decay(rate), FAINT)
             tails = self.tails[min(self.tails, key=lambda known: abs(math.log(known / k)))]
             if len(tails):  # such a tail starts at the side, whatever the margin
                 gains = np.interp((rate / k) ** 2, *tails.T) ** 2 - 1
-                share += TAILS * gains / np.maximum(self._decay(rate), 1e-12)
+                share += TAILS * gains / np.maximum(self._decay(rate), FAINT**3)
             return share
 
         def propagating(number: Array) -> Array:

@@ -193,14 +193,16 @@ def test_a_tol_out_of_reach_is_said():
     assert (result.status, "time limit" in result.warnings[-1]) == ("not_reached", True)
 
 
-def test_a_solid_is_run_and_its_backward_modes_are_named():
-    box = {
-        "shear_velocity": VELOCITY / np.where(VELOCITY < 2000, 2.5, 1.6),
-        "top": "free",
-        "bottom": "rigid",
+def test_a_plate_is_run_and_its_backward_mode_is_named():
+    box = {"velocity": 2, "shear_velocity": 1, "shape": [10, 24], "top": "free", "bottom": "free"}
+    config = {
+        "h": 1,
+        "box": box,
+        "time": {"step": 0.3, "duration": 90, "source": {"ricker": 0.05}},
+        "n": 7,
     }
-    result = rkfd.fit(varied(box, {"source": {"ricker": 5}, "duration": 1}, n=7))
-    assert rkfd.solve(result, [(20, 20)], "x").error < 3 * result.errors["field"]
+    result = rkfd.fit(config)
+    assert rkfd.solve(result, [(2, 2)], "x").error < 3 * result.errors["field"]
     assert "backwards" in result.warnings[0]
 
 
