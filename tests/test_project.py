@@ -130,8 +130,20 @@ def after_the_readme(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "time.md"))
+        for page in PAGES[1:]
+    ],
+)
 def test_each_page_runs_after_the_readme(page, after_the_readme):
+    for package in {"time.md": ("deepwave", "gprMax"), "equations.md": ("meanas",)}.get(
+        page.name, ()
+    ):
+        pytest.importorskip(
+            package, reason=f"{package} is not installed: pip install '.[dev,peers]'"
+        )
     shutil.copytree(after_the_readme, ".", dirs_exist_ok=True)
     run_blocks(page)
 

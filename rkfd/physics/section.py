@@ -15,14 +15,14 @@ import numpy as np
 from rkfd.arrays import Array, Sparse
 from rkfd.physics.differences import diagonal
 from rkfd.physics.lines import Line, shape_on, symbol_line
-from rkfd.sparse import factor_symmetric
+from rkfd.sparse import NO_PIVOTING, factor_symmetric
 
 BELOW = 0.01  # −Im λ/|λ|: a mode that is nearer the real axis is told by its power
 LARGEST = 36.0  # |λ|h²: beyond it a mode dies within a cell, or belongs to another side's grid
 DENSE = 1200  # unknowns, up to which every mode is found
 SMALL_LOSS, SEARCH_LOSS = 1e-6, 0.02  # of the frequency: they show which way a mode's power flows
-KRYLOV = 50  # steps of Arnoldi's method at each shift
-SHIFT_RATIO = 5.0
+KRYLOV = 44  # steps of Arnoldi's method at each shift
+SHIFT_RATIO = 7.0
 FOUND, ROUGH = 1e-6, 1e-2  # residuals of a mode: as it is, and as a start for inverse iteration
 HUGE = 2.0**100
 INFINITE = 1e-9  # of the typical 1/λ
@@ -40,7 +40,10 @@ class Pencil(NamedTuple):
         return Pencil(self.fixed + 2j * loss * self.mass, self.scaled, self.mass)
 
     def factored(self, shift: complex) -> Any:
-        return factor_symmetric((self.fixed + shift * self.scaled).astype(complex), 0.01)
+        pivoting = (
+            0.01 if self.fixed.shape[0] <= DENSE else NO_PIVOTING
+        )  # it would ruin a large one
+        return factor_symmetric((self.fixed + shift * self.scaled).astype(complex), pivoting)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,10 +126,9 @@ def lower_modes(pencil: Pencil, scale: float, largest: float) -> Array:
 
 def searched(pencil: Pencil, scale: float, largest: float, damped: bool = False) -> Array:
     """Those near a few shifts under the real axis, where a mode stands apart from the rest."""
-    count = 1 + math.ceil(math.log(max(largest / scale, 1) * 2) / math.log(SHIFT_RATIO))
-    found = [
-        _near(pencil, -1j * size, FOUND) for size in np.geomspace(scale / 8, largest / 4, count)
-    ]
+    ends = scale / 6, max(largest / 12, scale)
+    count = 1 + math.ceil(math.log(ends[1] / ends[0], SHIFT_RATIO))
+    found = [_near(pencil, -1j * size, FOUND) for size in np.geomspace(*ends, count)]
     if damped:  # every backward mode is then under the axis already
         found += [_near(pencil, -scale * (x + 0.03j), FOUND) for x in (0.03, 0.2)]
         return _distinct(np.concatenate(found))

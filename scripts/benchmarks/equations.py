@@ -84,7 +84,7 @@ def elastic_marmousi() -> None:
 
         return np.log(truth.worst(truth.elastic(config, added, sources), exact))
 
-    simplex = [2, 3, 3] + np.vstack([np.zeros(3), 0.7 * np.eye(3)])
+    simplex = np.array([2, 3, 3]) + np.vstack([np.zeros(3), 0.7 * np.eye(3)])
     best = minimize(
         pml, simplex[0], method="Nelder-Mead", options={"maxfev": 40, "initial_simplex": simplex}
     )
@@ -195,7 +195,7 @@ def random_models() -> None:
     for equation in ("wide", "elastic", "maxwell"):
         found = [_random(equation, np.random.default_rng(seed)) for seed in range(20)]
         shares = [error / x.problem.settings.tol for x, error in found if x.status == "ok"]
-        detail = f"{len(shares)} ok; median {np.median(shares):.2f}; {np.sum(np.greater(shares, 1))} above"
+        detail = f"{len(shares)} ok; median {np.median(shares):.2f}"
         report(f"20 random models, {equation}: error over tol", max(shares), most=1, detail=detail)
 
 

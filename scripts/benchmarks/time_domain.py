@@ -200,7 +200,9 @@ def solids() -> None:
             grown(peers.soft_layer((20, 36), soft, hard, rng.uniform(0.03, 0.06), 200), 10)
         )
     ours, own, warned = np.transpose(found)
-    detail = f"{np.sum(ours > 1)} grow, {warned.sum():.0f} are warned of; Deepwave's own: {np.sum(own > 1)} grow"
+    detail = (
+        f"{sum(ours > 1)} grow, {sum(warned):.0f} are warned of; Deepwave's own: {sum(own > 1)}"
+    )
     report(
         "20 layered solids that grow with no warning",
         np.sum((ours > 1) > warned),

@@ -139,3 +139,12 @@ def test_exports_keep_every_digit_and_name_the_convention():
     assert {str(content["time_convention"]) for content in (rows[0], document, *binary)} == {
         "exp(-iwt)"
     }
+
+
+@pytest.mark.parametrize("name", ["time", "plate", "wide"])
+def test_files_of_format_3_still_open(name):
+    """Each holds the error that its field had when it was written."""
+    with h5py.File(path := ROOT / f"tests/data/format_3/{name}.h5") as file:
+        assert file.attrs["format_version"] == 3
+    result = rkfd.load(path)
+    assert result.errors["field"] / 30 < rkfd.solve(result).error < 2 * result.errors["field"]

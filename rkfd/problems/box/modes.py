@@ -36,10 +36,11 @@ def side_modes(mesh: Mesh, box: Box, progress: Progress) -> dict[str, Modes]:
             others, h = box.along(side), min(box.spacing)
             lines = [line_of(box, axis, mesh.axis(axis)) for axis in others]
             pencil = section.pencil(lines, [mesh.padding[axis] for axis in others])
-            scale = box.equation.waves(box, side).highest ** 2
+            waves = box.equation.waves(box, side)
+            scale, largest = waves.highest**2, min(LARGEST, waves.steepest**2) / h**2
             if all(map(box.is_closed, others)) and pencil.fixed.shape[0] <= DENSE:
                 known[key] = Modes(directed(pencil, all_modes(pencil, scale), scale), True)
             else:
-                known[key] = Modes(lower_modes(pencil, scale, LARGEST / h**2))
+                known[key] = Modes(lower_modes(pencil, scale, largest))
         found[side.name] = known[key]
     return found
