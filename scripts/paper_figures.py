@@ -4,6 +4,7 @@ Usage: scripts/figures [FOLDER]
 """
 
 import sys
+from collections import deque
 from pathlib import Path
 
 import numpy as np
@@ -12,12 +13,16 @@ from matplotlib.ticker import MaxNLocator
 
 import rkfd
 from rkfd.config.examples import FOLDER as CONFIGS
+from rkfd.cpml.profile import textbook
+from rkfd.physics.leapfrog import run
 from rkfd.plots.files import save_picture
 from rkfd.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
-from rkfd.problems.box.pictures import draw_field, draw_model
+from rkfd.problems.box.pictures import draw_field, draw_model, draw_section
 from rkfd.problems.guide import pictures as panels
 from rkfd.problems.guide.convergence_picture import draw_convergence
 from rkfd.problems.guide.field_picture import draw_map
+from rkfd.problems.transient.layers import side_fits
+from rkfd.problems.transient.result import profiles_of
 
 THICKNESSES = ("0.25", "0.5", "1", "2")
 PAPER_POINTS = {"seismic": (8, 10, 16, 19), "seismic_dense": (14, 11, 17, 28)}
@@ -25,6 +30,40 @@ PAPER_POINTS = {"seismic": (8, 10, 16, 19), "seismic_dense": (14, 11, 17, 28)}
 
 def config(name: str) -> Path:
     return CONFIGS / f"{name}.yaml"
+
+
+def echoes() -> Figure:
+    """For the README: the textbook layer, which Deepwave has, against a thinner fitted one."""
+    result = rkfd.fit(config("seismic_time"), n=10)
+    problem, node, steps = result.problem, np.array([3, 50]), 640
+    fits = side_fits(problem)
+    layers = (
+        {name: side.fit(22, enough=1e-6)[0] for name, side in fits.items()},
+        {
+            name: textbook(side.layout, 20, problem.courant / 2**0.5, side.peak)
+            for name, side in fits.items()
+        },
+        profiles_of(result),
+    )
+    wavelet = problem.source.wavelet()[:steps]
+    exact, *fields = (
+        deque(run(problem, problem.layout, x, problem.step, wavelet, node), 1)[0][0] for x in layers
+    )
+    errors, peak = [(field - exact) / np.abs(exact).max() for field in fields], np.abs(exact).max()
+    scale = 0.7 * np.abs(errors[0]).max()
+    figure, axes = new_figure(3, columns=1, size=(8, 2.5))
+    titles = (
+        "The wavefield",
+        "Echoes of the usual layer, 20 cells",
+        "Echoes of the fitted layer, 10 cells",
+    )
+    for panel, values, limit, title in zip(
+        axes, (exact / peak, *errors), (1, scale, scale), titles, strict=True
+    ):
+        draw_section(panel, problem, values, node, "", cmap="RdBu_r", vmin=-limit, vmax=limit)
+        size = f": up to {np.abs(values).max():.0e} of the field" * (limit != 1)
+        panel.set(title=title + size, xlabel="x (m)" * (panel is axes[-1]), ylabel="z (m)")
+    return figure
 
 
 def two_layer() -> Figure:
@@ -215,6 +254,7 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "figures")
     folder.mkdir(parents=True, exist_ok=True)
     for draw in (
+        echoes,
         box,
         idea,
         two_layer,

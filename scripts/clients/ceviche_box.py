@@ -21,7 +21,7 @@ index[np.hypot(first - 35, second - 36) < 6] = 2.0
 
 
 def field(padding: list[tuple[int, int]], pml: int, axes: list | None = None) -> np.ndarray:
-    """Ez of a line source, on the model's own nodes."""
+    """Ez on the model's own nodes, for a line source near the middle, and for one near a corner."""
     permittivity = np.pad(index**2, padding, "edge")
     simulation = fdfd_ez(OMEGA, STEP, permittivity, [pml, pml])
     if axes:
@@ -30,9 +30,9 @@ def field(padding: list[tuple[int, int]], pml: int, axes: list | None = None) ->
         simulation.Dxf, simulation.Dxb = sp.kron(forward_x, columns), sp.kron(back_x, columns)
         simulation.Dyf, simulation.Dyb = sp.kron(rows, forward_y), sp.kron(rows, back_y)
     inside = tuple(slice(pad[0], pad[0] + n) for pad, n in zip(padding, index.shape, strict=True))
-    source = np.zeros(permittivity.shape)
-    source[inside][20, 27] = 1
-    return simulation.solve(source)[2][inside]
+    sources = np.zeros((2, *permittivity.shape))
+    sources[0][inside][20, 27] = sources[1][inside][2, 57] = 1
+    return np.array([simulation.solve(source)[2][inside].ravel() for source in sources])
 
 
 def derivatives(axis) -> tuple[sp.spmatrix, sp.spmatrix]:
@@ -49,8 +49,9 @@ for added in (10, 15, 20):
     result, padding = rkfd.fit(config), [(added, added)] * 2
     steps = [result.steps("z"), result.steps("x")]
     ours, theirs = (
-        np.linalg.norm(found - exact) / np.linalg.norm(exact)
+        np.linalg.norm(found - exact, axis=1) / np.linalg.norm(exact, axis=1)
         for found in (field(padding, 0, steps), field(padding, added))
     )
-    print(f"{added} more nodes a side: ceviche's PML {theirs:.1e}, and rkfd's steps {ours:.1e}")
-    assert ours < theirs / (100 if added > 10 else 10)
+    for name, own, pml in zip(("middle", "corner"), ours, theirs, strict=True):
+        print(f"{added} more nodes a side, {name}: ceviche's PML {pml:.1e}, rkfd's steps {own:.1e}")
+    assert np.all(ours < theirs / [100 if added > 10 else 10, 100])
