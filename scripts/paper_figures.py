@@ -33,12 +33,12 @@ def config(name: str) -> Path:
 
 
 def echoes() -> Figure:
-    """For the README: the textbook layer, which Deepwave has, against a thinner fitted one."""
-    result = rkfd.fit(config("seismic_time"), n=10)
-    problem, node, steps = result.problem, np.array([3, 50]), 640
+    """For the README: the textbook layer, which Deepwave has, against a fitted one."""
+    result = rkfd.fit(config("seismic_time"), n=20)
+    problem, node, steps = result.problem, np.array([3, 50]), 760
     fits = side_fits(problem)
     layers = (
-        {name: side.fit(22, enough=1e-6)[0] for name, side in fits.items()},
+        {name: side.fit(32, enough=1e-8)[0] for name, side in fits.items()},
         {
             name: textbook(side.layout, 20, problem.courant / 2**0.5, side.peak)
             for name, side in fits.items()
@@ -50,18 +50,19 @@ def echoes() -> Figure:
         deque(run(problem, problem.layout, x, problem.step, wavelet, node), 1)[0][0] for x in layers
     )
     errors, peak = [(field - exact) / np.abs(exact).max() for field in fields], np.abs(exact).max()
+    errors = [np.pad(error[problem.inside], problem.margin) for error in errors]
     scale = 0.7 * np.abs(errors[0]).max()
     figure, axes = new_figure(3, columns=1, size=(8, 2.5))
     titles = (
         "The wavefield",
         "Echoes of the usual layer, 20 cells",
-        "Echoes of the fitted layer, 10 cells",
+        "Echoes of the fitted layer, 20 cells",
     )
     for panel, values, limit, title in zip(
         axes, (exact / peak, *errors), (1, scale, scale), titles, strict=True
     ):
         draw_section(panel, problem, values, node, "", cmap="RdBu_r", vmin=-limit, vmax=limit)
-        size = f": up to {np.abs(values).max():.0e} of the field" * (limit != 1)
+        size = f": up to {np.abs(values).max():.0e} of the field" * (panel is not axes[0])
         panel.set(title=title + size, xlabel="x (m)" * (panel is axes[-1]), ylabel="z (m)")
     return figure
 

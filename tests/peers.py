@@ -193,7 +193,7 @@ def gradient_mismatch(result, config):
         "source_amplitudes_volume_rate": torch.tensor(steppers.wavelet_of(config))[None, None],
         "source_locations_volume_rate": torch.tensor([[[2, 4]]]),
         "receiver_locations_p": torch.tensor([[[2, 20], [15, 9]]]),
-        "pml_freq": 10,
+        "pml_freq": config["time"]["source"]["ricker"],
     }
 
     def misfit(model):

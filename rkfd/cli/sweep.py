@@ -67,7 +67,15 @@ def command(
 
             varied = Config(config).with_keys(overrides)
             sweep = run_sweep(
-                varied, values, output, jobs, scheduler, force, count, lambda text: tell([], [text])
+                varied,
+                values,
+                output,
+                jobs,
+                scheduler,
+                force,
+                count,
+                lambda text: tell([], [text]),
+                may_fork=True,
             )
     except KeyboardInterrupt:
         if parts_folder(output).is_dir():

@@ -38,6 +38,7 @@ def run_sweep(
     force: bool,
     count: Counter = lambda done, total: None,
     warn: Callable[[str], None] = lambda message: None,
+    may_fork: bool = False,
 ) -> Sweep:
     values = _checked(frequencies)
     if jobs is not None and (scheduler or jobs < 1):
@@ -57,7 +58,7 @@ def run_sweep(
 
         outcomes = run_on_dask(remaining, scheduler, warn)
     else:
-        outcomes = run_locally(remaining, jobs or available_cores())
+        outcomes = run_locally(remaining, jobs or available_cores(), may_fork)
     count(reused, len(problems))
     try:
         with closing(outcomes):

@@ -1,6 +1,7 @@
 """Run independent fits in this process, or in local processes."""
 
 import copy
+import multiprocessing
 import os
 import signal
 import sys
@@ -57,14 +58,16 @@ def available_cores() -> int:
     return cpu_count()
 
 
-def run_locally(problems: Problems, jobs: int) -> Outcomes:
+def run_locally(problems: Problems, jobs: int, may_fork: bool = False) -> Outcomes:
+    """A forked worker need not import anything, but only our own command is safe to fork."""
     if jobs == 1 or len(problems) < 2:
         yield from ((index, fit_one(problem)) for index, problem in problems.items())
         return
     jobs = min(jobs, limits.WINDOWS_WORKERS) if sys.platform == "win32" else jobs
     waiting = deque(problems)
     while waiting:
-        suspects = yield from _run_pool(problems, waiting, min(jobs, len(waiting)))
+        forks = may_fork and sys.platform == "linux" and len(waiting) == len(problems)
+        suspects = yield from _run_pool(problems, waiting, min(jobs, len(waiting)), forks)
         # A dead worker takes the whole pool with it. Rerun alone what was in it, to find the cause.
         for index in suspects:
             for _ in range(ATTEMPTS):
@@ -75,13 +78,16 @@ def run_locally(problems: Problems, jobs: int) -> Outcomes:
 
 
 def _run_pool(
-    problems: Problems, waiting: deque[int], jobs: int
+    problems: Problems, waiting: deque[int], jobs: int, forks: bool = False
 ) -> Generator[tuple[int, Outcome], None, list[int]]:
     """Work through `waiting`. If a worker dies, stop and return what was under way."""
     # loky's workers do not import the caller's script, and can be sent the functions in it.
     from loky import ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(jobs, initializer=_start_worker, initargs=(os.getpid(),))
+    context = multiprocessing.get_context("fork") if forks else None
+    pool = ProcessPoolExecutor(
+        jobs, context=context, initializer=_start_worker, initargs=(os.getpid(),)
+    )
     running: dict[Future[Outcome], int] = {}
     try:
         with suppress(BrokenExecutor):
@@ -102,6 +108,7 @@ def _run_pool(
 def _start_worker(parent: int) -> None:
     """A worker leaves Ctrl-C to its parent, and ends if the parent is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
     def end_with_parent() -> None:
         while sys.platform == "win32" or os.getppid() == parent:

@@ -1,7 +1,7 @@
 """Sparse LU of a box's system, and how far its field is from that with finer grids."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -25,9 +25,11 @@ PER_UNKNOWN, PRODUCTS_PER_ENTRY = 25, 500  # what assembly and factoring cost be
 CORRECTIONS, SETTLED = 6, 0.01  # the error is known to this share of itself
 
 
-def dissection(box: Box, shape: tuple[int, ...]) -> Array:
-    """Nested dissection, which on a regular grid beats minimum degree."""
-    width = box.stencil.reach
+def dissection(shape: tuple[int, ...], width: int = 1, rings: Sequence[int] = ()) -> Array:
+    """Nested dissection, which on a regular grid beats minimum degree.
+
+    A separator is `width` nodes wide, and the axes in `rings` are periodic.
+    """
 
     def blocks(nodes: Array) -> Iterator[Array]:
         if nodes.size > LEAF and max(nodes.shape) > 2 * width:
@@ -39,7 +41,7 @@ def dissection(box: Box, shape: tuple[int, ...]) -> Array:
         yield nodes.ravel()
 
     nodes, seams = np.arange(math.prod(shape)).reshape(shape), []
-    for axis in map(box.axes.index, box.phases):  # a ring is cut once before it is a line
+    for axis in rings:  # a ring is cut once before it is a line
         nodes, seam = np.split(nodes, [max(shape[axis] - width, 0)], axis)
         seams.append(seam.ravel())
     return np.concatenate([*blocks(nodes), *seams[::-1]])
@@ -112,7 +114,8 @@ def _factored(matrix: Sparse, balance: bool = False) -> Callable[[Array], Array]
 def _ordered(box: Box, mesh: Mesh) -> tuple[Sparse, Array, Array]:
     """The matrix, an order to factor it in, and the unknowns that are the model's."""
     unknowns = Unknowns(mesh, box.components)
-    return box.equation.matrix(mesh), unknowns.ordered(partial(dissection, box)), unknowns.inside
+    nodes = partial(dissection, width=box.stencil.reach, rings=[*map(box.axes.index, box.phases)])
+    return box.equation.matrix(mesh), unknowns.ordered(nodes), unknowns.inside
 
 
 class Solver:
