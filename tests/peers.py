@@ -135,6 +135,7 @@ def gprmax_run(config, node, cells, pad=0, every=6, extra=""):
         f"#pml_cells: {cells} {cells} {cells * (not flat)} {cells} {cells} {cells * (not flat)}",
         "#material: 5 0 1 0 ground",
         f"#box: 0 0 0 {place([*whole[:-1], rim + counts[-1] // 2], 1)} ground",
+        "#omp_threads: 1",
         "#waveform: ricker 1 2e9 pulse",
         f"#hertzian_dipole: z {place(np.add(node, rim))} pulse",
         *(f"#rx: {place(receiver + rim)}" for receiver in receivers),

@@ -160,6 +160,7 @@ def test_pages_are_short_and_their_links_lead_somewhere(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+@pytest.mark.slow
 def test_the_programs_of_the_first_manual_run_unchanged():
     for name, blocks in json.loads((ROOT / "tests/data/manual_0.1.json").read_text()).items():
         Path(name).mkdir()
@@ -171,6 +172,7 @@ def test_the_programs_of_the_first_manual_run_unchanged():
 @pytest.mark.parametrize(
     "name", ["skfem_waveguide", "skfem_cross_section", "skfem_disc", "ceviche_slab", "ceviche_box"]
 )
+@pytest.mark.slow
 def test_the_clients(name):
     pytest.importorskip(name.partition("_")[0])
     output = subprocess.check_output(
@@ -189,6 +191,7 @@ def test_the_octave_client(run):
     assert float(output.split()[-1]) < 1e-6
 
 
+@pytest.mark.slow
 def test_the_papers_figures_and_table():
     output = subprocess.check_output(
         [sys.executable, ROOT / "scripts/paper_figures.py", "."], text=True

@@ -49,6 +49,10 @@ def command(
         )
         level = decibels(verdict.checked.errors.get("reflection", 0))
         print_json({"n": result.n, **found, "reflection_db": level})
+    elif verdict.checked.is_predicted:
+        heading = Title(f"The layers of up to {result.n} cells in {file}, on {config}:")
+        facts = {"field": f"{verdict.checked.error:.2e}  predicted, for the worst point source"}
+        print_report(heading, facts, verdict.sentence)
     else:
         heading = Title(f"The grid of {points(result.n)} in {file}, measured on {config}:")
         print_report(heading, error_facts(verdict.checked.errors), verdict.sentence)

@@ -24,7 +24,7 @@ from rkfd.problems.report import shell
 @options.force
 @options.as_json
 def command(config: Path, output: Path, force: bool, as_json: bool, **overrides: str | None) -> int:
-    """Fit a grid to CONFIG, measure it on every mode, and write it.
+    """Fit the grids or the layers of CONFIG, find their error, and write them.
 
     Ctrl-C during the search keeps the best grid so far; a second one abandons it.
     """

@@ -43,7 +43,9 @@ def settings(command: Command) -> Command:
     command = click.option("--tol", metavar="T", help="The error to reach with the fewest points.")(
         command
     )
-    return click.option("-n", metavar="N", help="The number of grid points.")(command)
+    return click.option(
+        "-n", metavar="N", help="The number of grid points, or of cells in each layer."
+    )(command)
 
 
 def frequency_choice(command: Command) -> Command:

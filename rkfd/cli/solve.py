@@ -47,10 +47,10 @@ def command(
     force: bool,
     as_json: bool,
 ) -> int:
-    """Solve a Helmholtz problem closed by the grids in FILE, and measure the field's error.
+    """Solve a wave problem closed by the result in FILE, and measure the field's error.
 
     A guide's field is compared with that of the exact closure, and a box's with that of much finer
-    grids. Exits 3 if a box's field misses its tol.
+    grids or layers. In time, -o writes snapshots. Exits 3 if a box's field misses its tol.
     """
     import numpy as np
 

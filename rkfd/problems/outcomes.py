@@ -46,6 +46,7 @@ class Checked:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     certificate: dict[str, Any] | None = None  # its n, the bound worked out afresh, and `verified`
+    is_predicted: bool = False  # as the error of layers in time is
 
 
 @dataclass(frozen=True)

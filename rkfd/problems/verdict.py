@@ -21,7 +21,10 @@ class Verdict:
 def judge(result: Any, problem: Posed) -> Verdict:
     checked = kind_of(problem).check(as_result_for(problem, result), problem)
     notes, tol = list(problem.notes), problem.settings.tol
-    if result.problem and result.problem.time_convention != problem.time_convention:
+    if result.problem and getattr(result, "time_convention", None) not in (
+        None,
+        problem.time_convention,
+    ):
         notes.append(
             f"The grid is under {result.time_convention}; it was conjugated for this config."
         )

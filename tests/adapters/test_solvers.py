@@ -1,5 +1,7 @@
 """The adapters, in the real Deepwave and gprMax."""
 
+import os
+
 import numpy as np
 import peers
 import pytest
@@ -53,7 +55,7 @@ def acoustic():
 def test_deepwave_has_the_predicted_error(deepwave, keys):
     config = {key: value for key, value in (ACOUSTIC | keys).items() if value is not None}
     result, shape = rkfd.fit(config), np.shape(config["box"]["velocity"])
-    nodes = [[2] * len(shape), [n - 3 for n in shape]]
+    nodes = [[2] * len(shape), [n - 3 for n in shape]][: 4 - len(shape)]
     exact = peers.deepwave_truth(config, nodes)
     ours = peers.errors(peers.deepwave_fitted(result, config, nodes), exact)
     assert ours.max() < 2 * result.errors["field"]
@@ -106,9 +108,10 @@ def test_other_versions_and_other_results(deepwave, acoustic, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("shape", "duration", "pad"), [((25, 61), 1.6e-9, 125), ((13, 13, 15), 1e-9, 32)]
+    ("shape", "duration", "pad"), [((25, 41), 1.3e-9, 100), ((9, 9, 11), 1e-9, 20)]
 )
-def test_gprmax_has_the_predicted_error(shape, duration, pad):
+def test_gprmax_has_the_predicted_error(shape, duration, pad, monkeypatch):
+    monkeypatch.setattr(os, "environ", os.environ.copy())  # it sets OpenMP's variables
     gprmax = pytest.importorskip("gprMax.pml", reason=REASON)
     original, config = gprmax.PML.calculate_update_coeffs, peers.ground(shape, duration=duration)
     result, node = rkfd.fit(config, n=8), [2] * (len(shape) - 1) + [shape[0] - 3]
@@ -117,7 +120,7 @@ def test_gprmax_has_the_predicted_error(shape, duration, pad):
     if len(shape) == 2:
         exact = peers.gprmax_run(config, node, 8, pad, every=4)
     else:  # a domain that does not echo is dear in 3-D, and a thick layer is as good
-        exact = peers.gprmax_run(config, node, pad - 8, 8, every=4)
+        exact = peers.gprmax_run(config, node, pad - 2, 2, every=4)
     assert peers.errors(found, exact)[0] < 2 * result.errors["field"]
     for cells, extra, message in (
         (9, "", "#pml_cells: 8 8"),

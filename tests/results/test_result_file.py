@@ -101,14 +101,14 @@ def test_cut_off_foreign_and_newer_files_are_refused_by_name(write):
     whole = (ROOT / "tests/data/format_1.h5").read_bytes()
     h5py.File("foreign.h5", "w").close()
     with h5py.File(write("newer.h5", whole), "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     with h5py.File(write("partial.h5", whole), "r+") as file:
         del file["grid/dual"]
     write("cut.h5", whole[:5000])
     write("text.h5", "N: 5")
     causes = {
         "foreign": "not an rkfd result",
-        "newer": "version 3",
+        "newer": "version 4",
         "cut": "cut off",
         "partial": "damaged",
         "text": "not an HDF5",

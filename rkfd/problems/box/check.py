@@ -5,7 +5,7 @@ from dataclasses import replace
 from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError
 from rkfd.physics.domain import Domain
-from rkfd.problems.box.field import not_measured, worst_field_error
+from rkfd.problems.box.field import VECTOR_GAIN, not_measured, worst_field_error
 from rkfd.problems.box.paths import side_guide
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
@@ -51,7 +51,8 @@ def check_box(result: BoxResult, box: Box) -> Checked:
         errors[name := "field"] = field
     proofs = [side.certificate for side in sides if side.certificate]
     weakest = min(proofs, key=lambda proof: (proof["verified"], proof["n"]), default=None)
-    return Checked(errors, name, errors[name], notes=notes, warnings=warnings, certificate=weakest)
+    error = errors[name] * (VECTOR_GAIN if box.components and name != "field" else 1)
+    return Checked(errors, name, error, notes=notes, warnings=warnings, certificate=weakest)
 
 
 def worst_side(box: Box, nmax: int, progress: Progress) -> Convergence[Row]:

@@ -21,6 +21,7 @@ from rkfd.threads import single_thread
 FINER, FINEST = 1e-3, 3e-13  # the reference grids' tol: this share of the error, down to rounding
 REFERENCE_CAUTION = 3.0  # their path differs too, so that they do not share its faults
 BUDGET = 6e6  # of `Cost.work`: a measurement of some three seconds is made unasked
+VECTOR_GAIN = 3  # about the most by which coupled components amplify their sides' errors
 PROBES, SUSPECTS = 12, 6  # random sources, and the nodes that they point to as the worst
 
 
@@ -66,7 +67,8 @@ def not_measured(box: Box, reason: str) -> tuple[tuple[str, ...], tuple[str, ...
     if any(map(box.is_closed, range(len(box.axes)))):
         doubt = "The box is so walled in that it can be far above the sides' errors."
         return (), (f"{said} {doubt} {remedy}",)
-    return (f"{said} Away from a resonance, it is expected to be within the sides'. {remedy}",), ()
+    within = f"{VECTOR_GAIN} times the sides'" if box.components else "the sides'"
+    return (f"{said} Away from a resonance, it is expected to be within {within}. {remedy}",), ()
 
 
 def finer_mesh(box: Box, sides: Mapping[str, Result], progress: Progress) -> Mesh:

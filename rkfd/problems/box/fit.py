@@ -3,7 +3,14 @@
 import time
 from dataclasses import replace
 
-from rkfd.problems.box.field import FINER, FINEST, not_measured, why_missed, worst_field_error
+from rkfd.problems.box.field import (
+    FINER,
+    FINEST,
+    VECTOR_GAIN,
+    not_measured,
+    why_missed,
+    worst_field_error,
+)
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
 from rkfd.problems.box.sides import fit_sides, largest_errors
@@ -16,6 +23,8 @@ TIGHTENINGS = 4
 def fit_box(box: Box, progress: Progress = quiet) -> BoxResult:
     started, settings, caution = time.perf_counter(), box.settings, 1.0
     notes, warnings, tol = list(box.notes), list(box.warnings), box.settings.tol
+    if tol and box.components:
+        settings = replace(settings, tol=max(tol / VECTOR_GAIN, min(tol, FINEST)))
     for attempt in range(TIGHTENINGS + 1):
         sides = fit_sides(box, settings, caution, progress)
         errors = largest_errors([side.errors for side in sides.values()])
@@ -30,7 +39,7 @@ def fit_box(box: Box, progress: Progress = quiet) -> BoxResult:
         share = min(max(MARGIN * tol / field / 2, FINER), 0.5)
         settings = replace(settings, tol=max(errors["worst_mode"] * share, FINEST))
         caution *= 1.5
-    if settings.tol != tol:
+    if attempt:
         notes.append(
             f"This model amplifies the sides' errors, so they were fitted to {settings.tol:.1e}."
         )

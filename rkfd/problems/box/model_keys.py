@@ -107,6 +107,10 @@ def _check_solid(context: Context, model: Model, fields: dict[str, Node]) -> Non
         context.warnings.append(
             f"{node.path} is above 0.866 of the P speed, so the bulk modulus is negative."
         )
+    if ("q" in fields) != ("shear_q" in fields):
+        context.notes.append(
+            "`q` is for P waves and `shear_q` for S waves, so one of them has no loss."
+        )
     if "shear_q" in fields and np.any((model.arrays["shear_q"].array == 0) & (shear > 0)):
         fields["shear_q"].fail("is 0 in a solid. Give a positive number there.")
 

@@ -56,7 +56,14 @@ def check_layers(result: TransientResult, problem: Transient) -> Checked:
         tol := problem.settings.tol or fitted.settings.tol
     ) and error <= tol < UNDERESTIMATE * error:
         warnings.append("The error is a prediction, and the true one may be twice it: above tol.")
-    return Checked({"field": error}, "field", error, notes=tuple(notes), warnings=tuple(warnings))
+    return Checked(
+        {"field": error},
+        "field",
+        error,
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+        is_predicted=True,
+    )
 
 
 def study_cells(problem: Transient, nmax: int, progress: Progress) -> Convergence[CellsRow]:

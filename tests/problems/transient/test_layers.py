@@ -193,8 +193,23 @@ def test_a_tol_out_of_reach_is_said():
     assert (result.status, "time limit" in result.warnings[-1]) == ("not_reached", True)
 
 
-def test_a_plate_is_run_and_its_backward_mode_is_named():
-    box = {"velocity": 2, "shear_velocity": 1, "shape": [10, 24], "top": "free", "bottom": "free"}
+def test_solve_runs_a_solid():
+    box = {"velocity": 2, "shear_velocity": 1.1, "shape": [10, 12]}
+    result = rkfd.fit(
+        {
+            "h": 1,
+            "box": box,
+            "time": {"step": 0.3, "duration": 70, "source": {"ricker": 0.06}},
+            "n": 5,
+        }
+    )
+    solution = rkfd.solve(result, [(2, 2)], "x")
+    assert solution.field.shape == (1, 40, 2, 10, 12)
+    assert result.errors["field"] / 20 < solution.error < 3 * result.errors["field"]
+
+
+def test_a_plates_backward_mode_is_named():
+    box = {"velocity": 2, "shear_velocity": 1, "shape": [8, 16], "top": "free", "bottom": "free"}
     config = {
         "h": 1,
         "box": box,
@@ -202,7 +217,6 @@ def test_a_plate_is_run_and_its_backward_mode_is_named():
         "n": 7,
     }
     result = rkfd.fit(config)
-    assert rkfd.solve(result, [(2, 2)], "x").error < 3 * result.errors["field"]
     assert "backwards" in result.warnings[0]
 
 
