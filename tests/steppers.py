@@ -204,7 +204,18 @@ def compiled(folder, real="double"):
         Path(folder).resolve() / real,
     )
     subprocess.run(
-        ["cc", "-O3", "-ffast-math", f"-DREAL={real}", client, "-o", program, "-lm"], check=True
+        [
+            "cc",
+            "-O3",
+            "-ffast-math",
+            "-march=native",
+            f"-DREAL={real}",
+            client,
+            "-o",
+            program,
+            "-lm",
+        ],
+        check=True,
     )
     return program
 

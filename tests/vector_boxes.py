@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import eigvals
 from scipy.sparse.linalg import splu
 from steppers import SIDES, WEIGHTS
 
@@ -188,8 +189,38 @@ class Symbol(Axes):
         return sp.csc_array(sp.csr_array(matrix)[present][:, present]), present
 
 
+def _graded(parts):
+    """Gauss's rule on panels that shrink towards each pole near the real axis."""
+    level, first, second = (part.toarray() for part in parts)
+    one, zero = np.eye(len(level)), 0 * level
+    roots = eigvals(
+        np.block([[zero, one], [-level, -first]]), np.block([[one, zero], [zero, second]])
+    )
+    poles = 2 * np.arcsin(roots[(abs(roots.imag) < 0.05) & (roots.real > 0) & (roots.real < 2)] / 2)
+    offsets = np.outer([-1, 1], 2.5 ** np.arange(-1, 25)).ravel()
+    ends = np.append(
+        np.linspace(0, np.pi, 40), [pole.real + abs(pole.imag) * offsets for pole in poles]
+    )
+    ends, (nodes, weights) = np.unique(np.clip(ends, 0, np.pi)), np.polynomial.legendre.leggauss(10)
+    half = np.diff(ends)[:, None] / 2
+    return zip(
+        (ends[:-1, None] + half * (1 + nodes)).ravel(),
+        (half * weights).ravel() / np.pi,
+        strict=True,
+    )
+
+
+def lossless_plate(sources):
+    """As the limit of a little loss."""
+    less, more = (along_x(elastic, plate(q), drawn_out(1), sources, 0) for q in (2e6, 1e6))
+    return 2 * less - more
+
+
 def along_x(equation, config, added, sources, count):
-    """For a model that does not change along x, by Fourier's integral: it is 2·`count` nodes long."""
+    """For a model that does not change along x, by Fourier's integral: it is 2·`count` nodes long.
+
+    With a `count` of 0 it is endless, and may have very little loss.
+    """
     axes = Symbol(config, added, 0.0)
     (level, present), (up, _), (down, _) = (
         equation(config, Symbol(config, added, g), None) for g in (0.0, 1.0, -1.0)
@@ -204,7 +235,10 @@ def along_x(equation, config, added, sources, count):
     scales = 1 / np.sqrt(np.ravel(abs(up).sum(axis=1)))
     parts = [sp.csc_array(_diag(scales) @ part @ _diag(scales)) for part in parts]
     on_edge = np.array([source[0] == last for source in sources])
-    for angle in np.pi * (np.arange(count) + 0.5) / count:
+    rule = (
+        ((np.pi * (j + 0.5) / count, 1 / count) for j in range(count)) if count else _graded(parts)
+    )
+    for angle, weight in rule:
         g = 2 * np.sin(angle / 2)
         factors = splu(
             parts[0] + g * parts[1] + g**2 * parts[2],
@@ -233,7 +267,7 @@ def along_x(equation, config, added, sources, count):
                 totals[c]
                 + found[starts[c] : starts[c + 1]].reshape(*axes.edges(c), -1)[where]
                 * waves
-                / count
+                * weight
             )
     return np.concatenate([total.reshape(-1, len(sources)) for total in totals]).T
 

@@ -10,8 +10,10 @@ from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 from rkfd.formats.gridded import Gridded, ModelRequest, named_axis
 from rkfd.formats.numbers import NotANumber, parse_number, quoted
+from rkfd.formats.table import ABSENT
 from rkfd.formats.text import split_cells, without_comment
 from rkfd.formats.text_matrix import delimiter_of, row_numbers
+from rkfd.formats.units import is_unit
 
 VALUE_NAMES = {
     "velocity": r"vp?|vel(ocity)?|c|speed",
@@ -56,43 +58,62 @@ def _is_number(cell: str) -> bool:
 
 def _parsed(text: str) -> tuple[list[str], list[str], Array]:
     """The last line above the numbers; the same, unless it is a comment; and the numbers."""
-    lines, above, is_comment = text.split("\n"), "", True
-    rows, delimiter, width, first = list[Array](), "", 0, 0
-    for number, whole in enumerate(lines, 1):
-        line = without_comment(whole).strip().strip("[]").rstrip(" \t;,]")
-        if not line or line.startswith(("%", "//")):
-            if not rows and whole.strip(" \t;,#%/"):
-                above, is_comment = whole.lstrip("#%/ "), True
-            continue
-        mark = delimiter or delimiter_of(line)
-        cells = split_cells(
-            line.lstrip(" [") if mark == "," else line.lstrip(" [").replace(",", "."), mark
-        )
-        if not rows and number <= TITLE_LINES and not _is_number(cells[0]):
-            if not cells[0] and whole[:1] in " \t" and _is_indented(lines[number:]):
-                cells = cells[1:]
-            else:
-                above, is_comment = line, False
-                continue
-        if not rows:
-            delimiter, width, first = mark, len(cells), number
-        elif len(rows) == 1 and len(cells) == width + 1:  # R heads no column of row names
-            above, is_comment, rows, width = delimiter + lines[first - 1], False, [], width + 1
-        if len(cells) != width:
-            raise InputError(
-                f"line {number} has {len(cells)} values, and line {first} has {width}. The file "
-                "may be cut off. Give every row in full."
-            )
-        rows.append(row_numbers(cells, number))
-    if not rows:
+    lines, remark = list[tuple[int, str]](), ""
+    for number, whole in enumerate(text.split("\n"), 1):
+        line = without_comment(whole).rstrip(" \t;,]").lstrip(" [")
+        if line and not line.startswith(("%", "//")):
+            lines.append((number, line))
+        elif whole.strip(" \t;,#%/") and len(lines) < 2:
+            remark = whole.lstrip("#%/ ")
+    if not lines:
         raise InputError("holds no numbers. Write one row of the model on each line.")
-    mark = delimiter if delimiter in above else delimiter_of(above)
-    heading = split_cells(_BRACKETS.sub("", above), mark)
-    return heading, [] if is_comment else heading, np.array(rows)
+    mark = delimiter_of(lines[-1][1].strip())
+    if all(line[0] == mark for _, line in lines[-2:]):  # a spreadsheet's empty first column
+        lines = [(number, line.removeprefix(mark)) for number, line in lines]
 
+    def cells_of(line: str) -> list[str]:
+        return split_cells(line if mark == "," else line.replace(",", "."), mark)
 
-def _is_indented(lines: list[str]) -> bool:
-    return any(line[:1] == "\t" for line in lines[:2])
+    def heading_of(line: str) -> list[str]:
+        return split_cells(_BRACKETS.sub("", line), mark if mark in line else delimiter_of(line))
+
+    width, labels = len(cells_of(lines[-1][1])), list[str]()
+    for _ in range(min(TITLE_LINES, len(lines) - 1)):
+        cells = heading_of(lines[0][1])
+        numeric = sum(map(_is_number, cells))
+        if (
+            numeric == len(cells) == width - 1
+            and len(lines) > 2
+            and len(cells_of(lines[1][1])) == width
+        ):
+            cells = ["", *cells]  # R heads no column of row names
+        elif _is_number(cells[0]) or (
+            numeric and (len(labels) == width or ABSENT.fullmatch(cells[0] or "x"))
+        ):
+            break
+        elif len(labels) == width and any(is_unit(x.strip("()[]")) or x == "-" for x in cells):
+            units = (cell.strip("()[]-") for cell in [*cells, *[""] * width])
+            cells = [f"{name}({unit})" for name, unit in zip(labels, units, strict=False)]
+        labels = cells
+        del lines[0]
+    first = cells_of(lines[0][1])
+    is_remark = [
+        len(labels) == len(first) and j > 2 and not _is_number(x) and not _is_number(labels[j])
+        for j, x in enumerate(first)
+    ]
+    rows = []
+    for number, line in lines:
+        if len(cells := cells_of(line)) != len(first):
+            raise InputError(
+                f"line {number} has {len(cells)} values, and line {lines[0][0]} has {len(first)}. "
+                "The file may be cut off. Give every row in full."
+            )
+        rows.append(
+            row_numbers([x for x, skip in zip(cells, is_remark, strict=True) if not skip], number)
+        )
+    if any(is_remark):
+        labels = [x for x, skip in zip(labels, is_remark, strict=True) if not skip]
+    return labels if len(labels) == len(rows[0]) else heading_of(remark), labels, np.array(rows)
 
 
 def _nodes(heading: list[str], table: Array, request: ModelRequest) -> Gridded | None:
@@ -167,7 +188,7 @@ def _matrix(labels: list[str], table: Array, request: ModelRequest) -> Gridded:
     if len(labels) == table.shape[1] and all(map(_is_number, labels[1:])):
         corner, across = (
             labels[0],
-            np.array([parse_number(x.replace(",", ".")) for x in labels[1:]]).real,
+            row_numbers([x.replace(",", ".") for x in labels[1:]], 1).real,
         )
         down, table = table[:, 0].real, table[:, 1:]
     elif request.header is not False and request.shape != table.shape and min(table.shape) > 1:

@@ -55,12 +55,8 @@ def elastic() -> None:
         _judged(name, result, truth.worst(truth.own_fields(result, SOURCES), exact), points)
     pml = truth.elastic(truth.plate(), truth.drawn_out(0, 70, 0.8, 10), SOURCES)
     report("  a PML of 70 cells", truth.worst(pml, exact))
-    losses, far = np.array([1, 2, 3, 4]) * 5e-5, truth.drawn_out(1)
-    fields = [
-        truth.along_x(truth.elastic, truth.plate(1 / x), far, SOURCES, round(3 / x)) for x in losses
-    ]
     result = rkfd.fit(truth.plate(None))
-    error = truth.worst(truth.own_fields(result, SOURCES), np.tensordot([4, -6, 4, -1], fields, 1))
+    error = truth.worst(truth.own_fields(result, SOURCES), truth.lossless_plate(SOURCES))
     _judged("plate without loss, as a limit", result, error, 10)
     coarse, fine = map(truth.lamb_error, (40, 80))
     report("Lamb's problem: order in h", np.log2(coarse / fine), least=1.8, detail=f"{fine:.1e}")

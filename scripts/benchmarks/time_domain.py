@@ -25,13 +25,13 @@ warnings.filterwarnings("ignore", ".*zero-width PML")
 def _errors(program: Path, config: dict, nodes: list, *results: TransientResult) -> np.ndarray:
     """Results × sources, in the C client."""
     table, found = program.with_name("layers.csv"), []
-    for node in nodes:
+    for node in dict.fromkeys(map(tuple, nodes)):
         exact = steppers.client_fields(program, config, node)
         for result in results:
             table.write_bytes(export(result, "csv"))
             own = steppers.client_fields(program, config, node, table)
             found.append(np.linalg.norm(own - exact) / np.linalg.norm(exact))
-    return np.reshape(found, (len(nodes), -1)).T
+    return np.reshape(found, (-1, len(results))).T
 
 
 def _with_profile(result: TransientResult, profile: object) -> TransientResult:
@@ -84,6 +84,9 @@ def random_models() -> None:
                 run = steppers.client_fields(program, config, nodes[1], table, 100, every=37)
                 sizes = np.abs(run).reshape(len(run), -1).max(axis=1)
                 growth.append(np.nan_to_num(sizes[-len(run) // 10 :].max() / sizes.max(), nan=1))
+            print(
+                f"  {seed}: {ratios[-1]:.2f}, {shares[-1]:.2f}, {max(growth[-2:]):.0e}", flush=True
+            )
     detail = f"median {np.median(ratios):.2f}"
     report("30 random models: true error over predicted", max(ratios), most=2, detail=detail)
     report("  true error over tol", max(shares), most=1)

@@ -362,3 +362,14 @@ def test_damaged_files_are_read_or_refused(name, edits):
     with suppress(rkfd.InputError):
         found = read(name, **({"shape": [6, 9]} if name == "a.bin" else {}))[0]
         assert np.all(np.isfinite(found) & (found.real > 0))
+
+
+def test_a_list_of_nodes_as_a_spreadsheet_saves_it(write):
+    rows = [
+        ("", "z", "x", "vp", "note"),
+        ("", "m", "m", "km/s", ""),
+        *(("", 10 * z, 10 * x, SECTION[z, x] / 1000, "ok") for z, x in np.ndindex(6, 9)),
+    ]
+    assert_clean(read(write("a.csv", text(rows, ","))), SECTION)
+    with pytest.raises(rkfd.InputError, match="line 1: 'NA'"):
+        read(write("a.csv", text([["NA", *SECTION[0, 1:]], *SECTION[1:]], ",")))

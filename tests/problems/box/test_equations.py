@@ -55,9 +55,9 @@ def test_a_plate_with_a_backward_mode(q):
     result = rkfd.fit(truth.plate(q))
     assert (result.status, result.warnings, result.n <= 10) == ("ok", (), True)
     if q:
-        exact = truth.along_x(truth.elastic, truth.plate(q), truth.drawn_out(1), SOURCES, 3500)
+        exact = truth.along_x(truth.elastic, truth.plate(q), truth.drawn_out(1), SOURCES, 0)
     else:
-        exact = truth.own_fields(rkfd.fit(truth.plate(1e9), tol=1e-8), SOURCES)
+        exact = truth.lossless_plate(SOURCES)
     assert truth.worst(truth.own_fields(result, SOURCES), exact) < 1e-6
 
 
