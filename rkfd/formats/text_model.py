@@ -33,8 +33,9 @@ def read(text: str, request: ModelRequest) -> Gridded:
     heading, labels, table = _parsed(text)
     if request.shape and table.shape == (math.prod(request.shape), 2):  # with decimal commas
         heading, labels, table = _parsed(text.replace(",", "."))
-    if request.shape and table.size == math.prod(request.shape) and table.shape != request.shape:
-        return Gridded(table.reshape(request.shape))
+    is_list = table.shape not in (request.shape, (request.shape or ())[::-1])
+    if request.shape and table.size == math.prod(request.shape) and is_list:
+        return Gridded(table.reshape(request.shape), is_raw=True)
     if min(table.shape) == 1 and not request.shape:
         if not request.implied_shape or table.size != math.prod(request.implied_shape):
             raise InputError(
