@@ -382,7 +382,10 @@ def wide(config, added, nodes):
         if stencil.get("form") == "central":
             h = np.broadcast_to(config["h"], len(axes.size))[a]
             second = banded(n, CENTRAL[order][:0:-1] + CENTRAL[order], -order // 2) / h**2
-            matrix = matrix - _diag(axes.volume() / rho) @ _on(second, a, axes.size)
+            share = _diag(np.sqrt(h / axes.cells[a]))  # 1 in the model, and smooth beyond it
+            links = share @ second @ share
+            stretched = _diag(h / axes.cells[a]) @ (links + _diag((second - links) @ np.ones(n)))
+            matrix = matrix - _diag(axes.volume() / rho) @ _on(stretched, a, axes.size)
         else:
             first = _on(
                 banded(n + 1, [-w for w in WEIGHTS[order][::-1]] + WEIGHTS[order], -order // 2),

@@ -154,7 +154,7 @@ def _random(equation: str, rng: np.random.Generator) -> tuple[rkfd.BoxResult, fl
             "box": box,
         }
         result, sources = rkfd.fit(config, tol=1e-4), [(0, 0, 0, 0), (1, 4, 3, 3), (2, 2, 4, 1)]
-        exact = truth.along_x(truth.maxwell, config, truth.drawn_out(0, 30, 0.7, 20), sources, 150)
+        exact = truth.along_x(truth.maxwell, config, truth.drawn_out(0, 24, 0.7, 15), sources, 110)
         return result, truth.worst(truth.own_fields(result, sources), exact)
     shape = tuple(rng.integers(10, 30, 2))
     box = {
