@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 
 import rkfd
 from rkfd.config.examples import FOLDER as CONFIGS
-from rkfd.cpml.profile import textbook
+from rkfd.cpml.profile import polynomial, textbook
 from rkfd.physics.leapfrog import run
 from rkfd.plots.files import save_picture
 from rkfd.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
@@ -38,7 +38,10 @@ def echoes() -> Figure:
     problem, node, steps = result.problem, np.array([3, 50]), 760
     fits = side_fits(problem)
     layers = (
-        {name: side.fit(32, enough=1e-8)[0] for name, side in fits.items()},
+        {
+            name: polynomial(side.layout, 60, 3 * side.speed, 5, 0.03 * side.peak)
+            for name, side in fits.items()
+        },
         {
             name: textbook(side.layout, 20, problem.courant / 2**0.5, side.peak)
             for name, side in fits.items()
