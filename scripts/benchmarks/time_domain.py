@@ -199,9 +199,9 @@ def solids() -> None:
         shear = rng.uniform(1.3, 5)
         soft = rng.integers(4, 12), rng.uniform(1.6, 3), 1, rng.uniform(1.4, 2)
         hard = max(shear * rng.uniform(1.6, 2), soft[1]), shear, rng.uniform(2, 2.8)
-        found.append(
-            grown(peers.soft_layer((20, 36), soft, hard, rng.uniform(0.03, 0.06), 200), 10)
-        )
+        config = peers.soft_layer((20, 36), soft, hard, rng.uniform(0.03, 0.06), 150)
+        config["time"]["step"] *= 0.8  # Deepwave allows for the jump in density
+        found.append(grown(config, 10))
     ours, own, warned = np.transpose(found)
     detail = (
         f"{sum(ours > 1)} grow, {sum(warned):.0f} are warned of; Deepwave's own: {sum(own > 1)}"
