@@ -1,13 +1,10 @@
-import os
-import signal
 import subprocess
 import sys
-import tempfile
-import traceback
 from pathlib import Path
 
 import pytest
 import reference
+from commands import forked
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -49,38 +46,6 @@ def write():
     return write
 
 
-def _forked(arguments):
-    """The command in a copy of this process, which has made the slow imports already."""
-    import rkfd.api
-    from rkfd.cli.main import main
-
-    if {"plot", "--plot"} & set(arguments):
-        import matplotlib.backends.backend_agg  # noqa: F401
-
-        import rkfd.problems.box.pictures  # noqa: F401
-    with tempfile.TemporaryFile("w+") as out, tempfile.TemporaryFile("w+") as err:
-        if not (child := os.fork()):
-            status = 1
-            try:
-                for number, stream in ((1, out), (2, err)):
-                    os.dup2(stream.fileno(), number)
-                sys.stdout, sys.stderr = (open(n, "w", closefd=False) for n in (1, 2))  # noqa: SIM115
-                sys.argv = ["rkfd", *arguments]
-                signal.alarm(200)
-                main()
-            except SystemExit as ended:
-                status = ended.code
-            except BaseException:
-                traceback.print_exc()
-            finally:
-                sys.stdout.flush()
-                sys.stderr.flush()
-                os._exit(status)
-        status = os.waitstatus_to_exitcode(os.waitpid(child, 0)[1])
-        texts = [stream.seek(0) or stream.read() for stream in (out, err)]
-    return subprocess.CompletedProcess(arguments, status, *texts)
-
-
 @pytest.fixture
 def run():
     """Run the real command in a process of its own. With any option, that is a fresh one."""
@@ -93,7 +58,7 @@ def run():
                 [sys.executable, "-m", "rkfd", *arguments], timeout=200, **options
             )
         else:
-            done = _forked(arguments)
+            done = forked(arguments)
         assert "Traceback" not in done.stderr
         assert done.returncode == status, done.stderr
         return done

@@ -5,12 +5,14 @@ import graphlib
 import json
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from commands import forked
 from reference import CONFIGS, ROOT
 
 import rkfd
@@ -109,11 +111,19 @@ def run_code(blocks):
     }
     for language, code in blocks:
         if language == "sh":
-            done = subprocess.run(
-                ["bash", "-ec", code], env=environment, capture_output=True, text=True
-            )
-            assert done.returncode == 0, done.stderr
-            printed += done.stderr
+            for part in filter(str.strip, re.split(r"(?m)^(rkfd [^|>\n]*)$", code)):
+                if (
+                    part.startswith("rkfd ")
+                    and sys.platform == "linux"
+                    and "sweep" not in part.split()
+                ):
+                    done = forked(shlex.split(part, comments=True)[1:])
+                else:
+                    done = subprocess.run(
+                        ["bash", "-ec", part], env=environment, capture_output=True, text=True
+                    )
+                assert done.returncode == 0, done.stderr
+                printed += done.stderr
         elif language == "python":
             exec(code, names)
         elif language == "yaml":
@@ -130,13 +140,8 @@ def after_the_readme(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        pytest.param(page, id=page.name, marks=[pytest.mark.slow] * (page.name == "time.md"))
-        for page in PAGES[1:]
-    ],
-)
+@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_each_page_runs_after_the_readme(page, after_the_readme):
     for package in {"time.md": ("deepwave", "gprMax"), "equations.md": ("meanas",)}.get(
         page.name, ()
@@ -172,7 +177,7 @@ def test_the_programs_of_the_first_manual_run_unchanged():
 @pytest.mark.parametrize(
     "name", ["skfem_waveguide", "skfem_cross_section", "skfem_disc", "ceviche_slab", "ceviche_box"]
 )
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_clients(name):
     pytest.importorskip(name.partition("_")[0])
     output = subprocess.check_output(
@@ -191,7 +196,7 @@ def test_the_octave_client(run):
     assert float(output.split()[-1]) < 1e-6
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_papers_figures_and_table():
     output = subprocess.check_output(
         [sys.executable, ROOT / "scripts/paper_figures.py", "."], text=True

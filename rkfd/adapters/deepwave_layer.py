@@ -1,6 +1,5 @@
 """Deepwave's propagators. Its `a` is our b, and its `b` our a."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
@@ -21,8 +20,7 @@ from rkfd.exceptions import InputError
 from rkfd.problems.transient.result import TransientResult, along_axis
 
 TESTED = "0.1.1"
-ARGUMENTS = "pml_width accuracy fd_pad dt grid_spacing max_vel shape"
-FASTER = 1.05  # times the fastest speed that was fitted for: past it, a run is warned of
+ARGUMENTS = "pml_width accuracy fd_pad dt grid_spacing shape"
 
 
 @contextmanager
@@ -84,12 +82,6 @@ def _check(result: TransientResult, propagator: str, run: dict[str, Any]) -> Non
         refuse("the widths", list(run["pml_width"]), result.widths, "Pass pml_width=result.widths.")
     added = np.add(run["pml_width"], run["fd_pad"]).reshape(-1, 2).sum(axis=1)
     check_mesh(problem, abs(run["dt"]), run["grid_spacing"], (run["shape"] - added).tolist())
-    if run["max_vel"] > FASTER * problem.fastest and not problem.speeds:
-        warnings.warn(
-            f"this run reaches the speed {run['max_vel']:g}, and the fitted model only "
-            f"{problem.fastest:g}. If the edges differ too, fit with `time.speeds`.",
-            stacklevel=2,
-        )
 
 
 def _arrays(result: TransientResult, axis: int, run: dict[str, Any]) -> list[Array]:

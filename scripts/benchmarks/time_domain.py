@@ -84,9 +84,6 @@ def random_models() -> None:
                 run = steppers.client_fields(program, config, nodes[1], table, 100, every=37)
                 sizes = np.abs(run).reshape(len(run), -1).max(axis=1)
                 growth.append(np.nan_to_num(sizes[-len(run) // 10 :].max() / sizes.max(), nan=1))
-            print(
-                f"  {seed}: {ratios[-1]:.2f}, {shares[-1]:.2f}, {max(growth[-2:]):.0e}", flush=True
-            )
     detail = f"median {np.median(ratios):.2f}"
     report("30 random models: true error over predicted", max(ratios), most=2, detail=detail)
     report("  true error over tol", max(shares), most=1)
@@ -143,16 +140,16 @@ def deepwave() -> None:
 
 def cube() -> None:
     velocity = np.linspace(1500, 3000, 80)[:, None, None] + np.zeros((80, 80))
-    time = {"step": 0.001, "duration": 0.6, "source": {"ricker": 12}}
+    time = {"step": 0.001, "duration": 0.42, "source": {"ricker": 12}}
     config = {"h": 10, "box": {"velocity": velocity}, "time": time, "stencil": {"order": 4}}
     config, nodes, options = (
         config | {"solver": "deepwave"},
-        [[3, 20, 20]],
+        [[2, 2, 2]],
         {"dtype": "float32", "every": 6},
     )
     exact = peers.deepwave_truth(config, nodes, **options)
     own = peers.errors(peers.deepwave_run(config, nodes, 20, **options), exact)[0]
-    result = rkfd.fit(config, tol=2 * own)
+    result = rkfd.fit(config, n=10)
     ours = peers.errors(peers.deepwave_fitted(result, config, nodes, **options), exact)[0]
     fitted, default = fastest(
         lambda: peers.deepwave_fitted(result, config, nodes, **options),

@@ -108,7 +108,8 @@ def test_other_versions_and_other_results(deepwave, acoustic, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("shape", "duration", "pad"), [((25, 41), 1.3e-9, 100), ((9, 9, 11), 1e-9, 20)]
+    ("shape", "duration", "pad"),
+    [((25, 41), 1.3e-9, 100), pytest.param((9, 9, 11), 1e-9, 20, marks=pytest.mark.thorough)],
 )
 def test_gprmax_has_the_predicted_error(shape, duration, pad, monkeypatch):
     monkeypatch.setattr(os, "environ", os.environ.copy())  # it sets OpenMP's variables

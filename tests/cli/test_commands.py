@@ -62,6 +62,7 @@ def test_markup_and_control_characters_stay_text(run, write):
     assert "[b]c.yaml, line 1: [/red]\\x1b[2J: unknown key" in error
 
 
+@pytest.mark.slow
 def test_pictures(run, write):
     run("init", "basin")
     run("fit", "config.yaml")

@@ -129,7 +129,7 @@ def test_a_large_positive_definite_operator():
     assert true["worst_mode"] <= 1.001 * result.errors["worst_mode"] <= 1e-6
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_the_error_on_dw2048_survives_another_eigensolver_run(public_file):
     path = public_file("dw2048.mtx")
     result = rkfd.fit({"operator": {"matrix": path}, "k_inf": 0.3, "h": 0.1, "n": 20})

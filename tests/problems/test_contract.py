@@ -69,6 +69,7 @@ def test_it_is_saved_loaded_pickled_checked_and_solved(fitted):
     assert 0 < rkfd.solve("out.h5").error < 2 * config["tol"]
 
 
+@pytest.mark.slow
 def test_every_command_takes_it(fitted, monkeypatch, capsys):
     def command(*arguments):
         monkeypatch.setattr(sys, "argv", ["rkfd", *arguments])

@@ -75,6 +75,7 @@ def test_grid_and_plot_read_a_sweep(run):
     assert Path("out.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_killed_sweep_resumes_without_refitting(run, expected):
     with started("rkfd", *SWEEP, "--jobs", "2"):
         wait_for_parts(10)
@@ -103,6 +104,7 @@ def test_a_failed_frequency_does_not_lose_the_others(monkeypatch):
     assert sweep.failures == {1: "MemoryError: planted"}
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_survived(expected):
     psutil = pytest.importorskip("psutil")
     with started("rkfd", *SWEEP, "--jobs", "2") as sweep:
@@ -110,7 +112,7 @@ def test_a_killed_worker_is_survived(expected):
         next(
             child
             for child in psutil.Process(sweep.pid).children()
-            if "popen_loky" in str(child.cmdline())
+            if "resource_tracker" not in str(child.cmdline())
         ).kill()
         assert sweep.wait(100) == 0
     assert grids() == expected
@@ -165,6 +167,7 @@ def cluster(*environments):
         yield address, *processes
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker(expected):
     with (
         cluster({}, {}) as (address, _, doomed, _),
@@ -179,6 +182,7 @@ def test_a_dask_cluster_that_loses_a_worker(expected):
 @pytest.mark.parametrize(
     ("victim", "message"), [(1, "scheduler at .* was lost"), (2, "had no worker")]
 )
+@pytest.mark.slow
 def test_a_dask_cluster_that_is_lost(victim, message, write):
     write(
         "brief.py",
@@ -216,6 +220,7 @@ def test_a_wait_that_dask_abandons_logs_no_traceback(caplog):
         ("__version__ = '0.0.1'", "has rkfd 0.0.1"),
     ],
 )
+@pytest.mark.slow
 def test_a_dask_worker_with_the_wrong_rkfd(code, message, write, folder):
     (folder / "other/rkfd").mkdir(parents=True)
     write("other/rkfd/__init__.py", "")

@@ -71,6 +71,7 @@ def test_a_lack_of_memory_is_no_resonance(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.slow
 def test_a_channel_by_an_open_side_meets_tol_unmeasured(seed):
     assert boxes.judged_channel(seed, scale=0.3) <= 1
 
@@ -94,6 +95,7 @@ def test_the_sign_and_scale_are_those_of_the_greens_function():
     )
 
 
+@pytest.mark.slow
 def test_a_box_turned_on_its_side_in_3d():
     cube = np.random.default_rng(0).uniform(1500, 2500, (3, 4, 5))
     first = rkfd.fit(
@@ -185,6 +187,7 @@ def test_a_resonant_cavity(run, monkeypatch):
     assert "misses tol" in run("solve", "out.h5", "--source", "20,8", status=3).stderr
 
 
+@pytest.mark.slow
 def test_the_commands(run):
     run("init", "box")
     fitted = json.loads(run("fit", "config.yaml", "--tol", "1e-3", "--json").stdout)
@@ -260,6 +263,7 @@ def test_the_file_and_the_exports():
     assert len(result_figure(stored.sides["bottom"]).axes) >= 6
 
 
+@pytest.mark.slow
 def test_the_other_jobs(run):
     config = {"h": 10, "frequency": 12, "box": {"velocity": VELOCITY}, "tol": 1e-3}
     assert rkfd.inspect(config).box["velocity"] == [VELOCITY.min(), VELOCITY.max()]
