@@ -148,7 +148,7 @@ def sparse_operator() -> None:
 
 
 def sweep() -> None:
-    for count in (200, 2000):
+    for count in (200, 450):
         arguments = "sweep", CONFIGS / "crust.yaml", "--frequencies", f"1:3:{count}", "--jobs"
         one, two = processes(command(*arguments, 1), command(*arguments, 2), repeats=1)
         detail = f"{one.seconds:.1f} s against {two.seconds:.1f} s"
