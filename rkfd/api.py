@@ -1,9 +1,11 @@
 """The command line's jobs, as functions."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, overload
+from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
 from numpy.typing import ArrayLike
 
@@ -17,22 +19,24 @@ from rkfd.problems.guide.result import Result
 from rkfd.problems.guide.solve import Solution
 from rkfd.problems.kinds import kind_of
 from rkfd.problems.outcomes import Convergence, Inspection
-from rkfd.problems.reader import Source, config_of, load_problem
+from rkfd.problems.reader import ConfigLike, config_of, load_problem
 from rkfd.problems.report import members
-from rkfd.problems.transient.result import TransientResult
-from rkfd.problems.transient.solve import TransientSolution
 from rkfd.problems.verdict import Errors, judge
 from rkfd.progress import quiet
 from rkfd.results.result_file import check_result_output, read_file, write_result, write_sweep
 from rkfd.results.sweep_result import Sweep
 
-AnyResult = Result | BoxResult | TransientResult
+if TYPE_CHECKING:  # a program at one frequency does not load the time domain
+    from rkfd.problems.transient.result import TransientResult
+    from rkfd.problems.transient.solve import TransientSolution
+
+AnyResult: TypeAlias = "Result | BoxResult | TransientResult"
 FileName = str | os.PathLike[str]
 # Where the config decides the kind of result, a return type has `| Any`: a caller who
 # knows which it is then needs no cast.
 
 
-def load_config(config: Source, **overrides: Any) -> Problem | Any:
+def load_config(config: ConfigLike, **overrides: Any) -> Problem | Any:
     """Read and check a config, without fitting.
 
     Parameters
@@ -62,7 +66,7 @@ def load_config(config: Source, **overrides: Any) -> Problem | Any:
     return load_problem(config, overrides)
 
 
-def fit(config: Source, **overrides: Any) -> Result | Any:
+def fit(config: ConfigLike, **overrides: Any) -> Result | Any:
     """Fit the shortest grid that meets `tol`, or the best of `n` points, and measure its errors.
 
     Parameters
@@ -184,7 +188,7 @@ def load_sweep(path: FileName) -> Sweep:
     return content
 
 
-def check(result: AnyResult | FileName, config: Source, **overrides: Any) -> Errors:
+def check(result: AnyResult | FileName, config: ConfigLike, **overrides: Any) -> Errors:
     """Measure a result's grid on another config.
 
     Parameters
@@ -217,7 +221,7 @@ def check(result: AnyResult | FileName, config: Source, **overrides: Any) -> Err
     return errors
 
 
-def convergence(config: Source, nmax: int = 25, **overrides: Any) -> Convergence[Any]:
+def convergence(config: ConfigLike, nmax: int = 25, **overrides: Any) -> Convergence[Any]:
     """Fit every degree from 1 to `nmax` by RKFIT.
 
     Parameters
@@ -255,7 +259,7 @@ def convergence(config: Source, nmax: int = 25, **overrides: Any) -> Convergence
     return replace(study, warnings=(*study.warnings, *warnings))
 
 
-def inspect(config: Source, **overrides: Any) -> Inspection:
+def inspect(config: ConfigLike, **overrides: Any) -> Inspection:
     """Describe a problem before fitting it.
 
     Parameters
@@ -338,7 +342,7 @@ def solve(
 
 
 def sweep(
-    config: Source,
+    config: ConfigLike,
     frequencies: ArrayLike,
     path: FileName,
     *,

@@ -24,5 +24,16 @@ class InputError(RkfdError, ValueError):
     """
 
 
+class Refusal(InputError):
+    """Input that is wrong at one key. A config's reader adds the file and the line."""
+
+    def __init__(self, key: str, reason: str) -> None:
+        super().__init__(key, reason)
+        self.key, self.reason = key, reason
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.reason}"
+
+
 class OutOfMemory(RkfdError):
     """A factorisation did not fit. Work that is only a check may go on without it."""

@@ -14,7 +14,6 @@ from matplotlib.ticker import MaxNLocator
 import rkfd
 from rkfd.config.examples import FOLDER as CONFIGS
 from rkfd.cpml.profile import polynomial, textbook
-from rkfd.physics.leapfrog import run
 from rkfd.plots.files import save_picture
 from rkfd.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
 from rkfd.problems.box.pictures import draw_field, draw_model, draw_section
@@ -23,6 +22,8 @@ from rkfd.problems.guide.convergence_picture import draw_convergence
 from rkfd.problems.guide.field_picture import draw_map
 from rkfd.problems.transient.layers import side_fits
 from rkfd.problems.transient.result import profiles_of
+from rkfd.steppers.run import Shot, run
+from rkfd.steppers.scalar import step_scalar
 
 THICKNESSES = ("0.25", "0.5", "1", "2")
 PAPER_POINTS = {"seismic": (8, 10, 16, 19), "seismic_dense": (14, 11, 17, 28)}
@@ -48,9 +49,9 @@ def echoes() -> Figure:
         },
         profiles_of(result),
     )
-    wavelet = problem.source.wavelet()[:steps]
+    shot = Shot(problem.source.samples()[:steps], tuple(node))
     exact, *fields = (
-        deque(run(problem, problem.layout, x, problem.step, wavelet, node), 1)[0][0] for x in layers
+        deque(run(step_scalar, problem, problem.layout, x, shot), 1)[0][0] for x in layers
     )
     errors, peak = [(field - exact) / np.abs(exact).max() for field in fields], np.abs(exact).max()
     errors = [np.pad(error[problem.inside], problem.margin) for error in errors]

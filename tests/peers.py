@@ -13,6 +13,7 @@ import steppers
 import rkfd
 
 LIGHT = 299792458.0
+REASON = "it is in the extra `peers`: pip install '.[peers]'"
 
 
 def deepwave_run(config, nodes, widths, pad=0, durations=1, dtype="float64", every=1, **options):
@@ -119,6 +120,7 @@ def gprmax_run(config, node, cells, pad=0, every=6, extra=""):
     import gprMax
 
     h, counts = config["h"], np.array(config["box"]["permittivity"].shape[::-1])
+    is_te = config.get("polarization") == "tm"  # gprMax names the mode the other way round
     flat, rim = len(counts) == 2, cells + pad
 
     def place(index, depth=0):
@@ -129,16 +131,17 @@ def gprmax_run(config, node, cells, pad=0, every=6, extra=""):
         np.meshgrid(*(np.arange(2, n - 2, every) for n in counts)), (len(counts), -1)
     ).T
     lines = [
-        f"#domain: {place(whole, 1)}",
+        *["#domain_mode: TE"] * is_te,
+        f"#domain: {place(whole, 1)}".replace(f" {h:.6f}", " inf" if is_te else f" {h:.6f}"),
         f"#dx_dy_dz: {h} {h} {h}",
         f"#time_window: {config['time']['duration']}",
         f"#pml_cells: {cells} {cells} {cells * (not flat)} {cells} {cells} {cells * (not flat)}",
         "#material: 5 0 1 0 ground",
-        f"#box: 0 0 0 {place([*whole[:-1], rim + counts[-1] // 2], 1)} ground",
+        f"#box: 0 0 0 {place([*whole[:-1], rim + counts[-1] // 2], 1 + is_te)} ground",
         "#omp_threads: 1",
         "#waveform: ricker 1 2e9 pulse",
-        f"#hertzian_dipole: z {place(np.add(node, rim))} pulse",
-        *(f"#rx: {place(receiver + rim)}" for receiver in receivers),
+        f"#hertzian_dipole: {'y' if is_te else 'z'} {place(np.add(node, rim), is_te)} pulse",
+        *(f"#rx: {place(receiver + rim, is_te)}" for receiver in receivers),
         extra,
     ]
     with tempfile.TemporaryDirectory() as folder:

@@ -41,8 +41,9 @@ def section(page, heading):
     return PAGES[page].partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
 
 
-def test_the_manual_is_short():
-    assert sum(len(text.split()) for text in PAGES.values()) < 20_000
+@pytest.mark.parametrize("page", PAGES)
+def test_a_page_is_short(page):
+    assert len(re.findall(r"\w\S*", PAGES[page])) < 1500
 
 
 def test_every_key_is_in_it():

@@ -16,6 +16,7 @@ from commands import forked
 from reference import CONFIGS, ROOT
 
 import rkfd
+from rkfd.solvers.known import SOLVERS
 
 # From the top. A module may import from its own layer and from those below it.
 LAYERS = [
@@ -27,6 +28,8 @@ LAYERS = [
     "results",
     "problems",
     "plots",
+    "solvers",
+    "steppers",
     "physics",
     "cpml",
     "fitting",
@@ -85,7 +88,8 @@ def test_only_the_public_names_know_a_kind_of_problem():
         if own not in ("__init__", "api", "results.sweep_result") and "adapters" not in own:
             assert max(map(rank, targets), default=0) <= rank(own), own
     for own, text in package().items():
-        assert not re.search(r"isinstance\(\w+, [^)]*\b(Box|Problem|\w*Result)\b", text), own
+        tested = re.findall(r"isinstance\(\w+, [^)]*\b(Box|Problem|\w*Result)\b", text)
+        assert tested == ["TransientResult"] * (own == "adapters.hooks"), own
 
 
 def test_no_module_prints_or_uses_the_private_members_of_another():
@@ -93,8 +97,41 @@ def test_no_module_prints_or_uses_the_private_members_of_another():
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Attribute) and re.fullmatch(r"_(?!exit)[a-z]\w*", node.attr):
                 assert re.search(rf"(def |self\.| ){node.attr}\b[(:, ]", text), (own, node.attr)
+            if isinstance(node, ast.ImportFrom):
+                assert not any(re.match(r"_[^_]", alias.name) for alias in node.names), own
             if isinstance(node, ast.Name) and node.id == "print":
                 assert own.startswith("cli."), own
+
+
+def test_no_module_probes_a_result_for_its_members():
+    for own, text in package().items():
+        probe = r"(has|get)attr\(\s*[\w.]*(result|content|solution|problem|fitted|given)\w*,\s*\""
+        assert not re.search(probe, text), own
+
+
+def test_only_the_solvers_and_the_adapters_tell_one_solver_from_another():
+    names = "|".join(SOLVERS)
+    for own, targets in imports().items():
+        if not own.startswith(("solvers.", "adapters.")):
+            declared = {x for x in targets if x.startswith("solvers.")}
+            assert declared <= {"solvers.known", "solvers.solver"}, own
+    for own, text in package().items():
+        if not own.startswith(("solvers.", "adapters.")):
+            assert not re.search(
+                rf"[\"']({names})[\"']|[.(]solver(\.name)?(\.\w+with| (==|!=|in|is) )",
+                text,
+            ), own
+
+
+def test_a_class_name_means_one_thing():
+    names = [name for text in package().values() for name in re.findall(r"(?m)^class (\w+)", text)]
+    assert len(names) == len(set(names))
+
+
+def test_the_api_does_not_load_the_time_domain():
+    code = "import sys, rkfd.api; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
+    assert not re.search(r"rkfd\.(cpml|solvers|steppers|echo|\S*(transient|in_time))", loaded)
 
 
 def run_blocks(page):

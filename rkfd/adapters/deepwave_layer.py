@@ -16,8 +16,12 @@ from rkfd.adapters.hooks import (
     warn_unused,
 )
 from rkfd.arrays import Array
+from rkfd.cpml.nodal import slope_of
 from rkfd.exceptions import InputError
+from rkfd.physics.in_time.solid import SOLID
 from rkfd.problems.transient.result import TransientResult, along_axis
+from rkfd.solvers.deepwave import DEEPWAVE_SCALAR
+from rkfd.solvers.gprmax import GPRMAX
 
 TESTED = "0.1.1"
 ARGUMENTS = "pml_width accuracy fd_pad dt grid_spacing shape"
@@ -40,10 +44,10 @@ def deepwave(result: Given) -> Iterator[None]:
         version of Deepwave makes its layer elsewhere.
     """
     fitted, used = layers_of(result, "deepwave"), []
-    if fitted.problem.has_kappa or fitted.problem.solver == "gprmax":
+    if fitted.problem.has_kappa or fitted.problem.solver is GPRMAX:
         raise InputError(
-            f"these layers are for `solver: {fitted.problem.solver}`, and Deepwave has no place "
-            "for them. Fit with `solver: deepwave`, or `deepwave-scalar`."
+            f"these layers are for `solver: {fitted.problem.solver.name}`, and Deepwave has no "
+            "place for them. Fit with `solver: deepwave`, or `deepwave-scalar`."
         )
 
     def hook(own: list[Any], caller: str, **run: Any) -> list[Any]:
@@ -65,8 +69,8 @@ def deepwave(result: Given) -> Iterator[None]:
 
 def _check(result: TransientResult, propagator: str, run: dict[str, Any]) -> None:
     problem = result.problem
-    wanted = "elastic" if problem.model.is_solid else "acoustic"
-    wanted = "scalar" if problem.stencil.form == "central" else wanted
+    wanted = "elastic" if problem.equation is SOLID else "acoustic"
+    wanted = "scalar" if problem.solver is DEEPWAVE_SCALAR else wanted
     if propagator.removesuffix("_born") != wanted:
         remedy = (
             "`solver: deepwave` is for acoustic, and with `shear_velocity` for elastic; "
@@ -89,8 +93,7 @@ def _arrays(result: TransientResult, axis: int, run: dict[str, Any]) -> list[Arr
     count = run["shape"][axis] - sum(pads) - sum(result.widths[2 * axis : 2 * axis + 2])
     found = along_axis(result, axis, count)
     node, half = found["node"], found["half"]
-    if stencil.form == "staggered":
+    if result.problem.solver is not DEEPWAVE_SCALAR:
         return [np.pad(x, pads) for x in (node.b, node.a, half.b, half.a)]
     a = np.pad(node.a, pads, "edge")
-    slope = np.correlate(np.pad(a, stencil.reach, "edge"), stencil.first, "valid")
-    return [np.pad(node.b, pads), a, slope / run["grid_spacing"][axis]]
+    return [np.pad(node.b, pads), a, slope_of(stencil, a) / run["grid_spacing"][axis]]

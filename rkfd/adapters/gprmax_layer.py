@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any
 
 from rkfd.adapters.hooks import (
@@ -14,10 +15,11 @@ from rkfd.adapters.hooks import (
     warn_unused,
 )
 from rkfd.exceptions import InputError
-from rkfd.problems.transient.report import GPRMAX_SIDES, pml_cells
 from rkfd.problems.transient.result import TransientResult
+from rkfd.solvers.gprmax import GPRMAX, SLABS, pml_cells
 
 TESTED = "4.0.1"
+MODES = {"te": "2D TMz", "tm": "2D TEz", "vector": "3D"}  # by our polarization
 
 
 @contextmanager
@@ -36,17 +38,17 @@ def gprmax(result: Given) -> Iterator[None]:
         gprMax's default; or if this version of gprMax makes its layer elsewhere.
     """
     fitted, used = layers_of(result, "gprmax"), []
-    if fitted.problem.solver != "gprmax":
+    if fitted.problem.solver is not GPRMAX:
         raise InputError(
-            f"these layers are for `solver: {fitted.problem.solver}`, whose values lie elsewhere "
-            "than gprMax's. Fit with `solver: gprmax`."
+            f"these layers are for `solver: {fitted.problem.solver.name}`, whose values lie "
+            "elsewhere than gprMax's. Fit with `solver: gprmax`."
         )
 
     def hook(_: None, caller: str, /, **run: Any) -> None:
         slab = run["self"]
         used.append(slab.ID)
         _check(fitted, slab)
-        layer = fitted.sides[GPRMAX_SIDES[len(fitted.problem.axes)][slab.ID]]
+        layer = fitted.sides[SLABS[len(fitted.problem.axes)][slab.ID]]
         for letter, part in (("E", layer.node), ("H", layer.half)):
             values = {"RA": 1 / part.kappa + part.a, "RB": part.b, "RE": part.b, "RF": -part.a}
             for name, value in values.items():
@@ -59,7 +61,7 @@ def gprmax(result: Given) -> Iterator[None]:
 
 
 def _check(result: TransientResult, slab: Any) -> None:
-    grid, cells = slab.G, pml_cells(result)
+    grid, cells = slab.G, pml_cells(dict(zip(result.problem.walls, result.widths, strict=True)))
     plain = slab.formulation == "HORIPML" and slab.ERA.shape == slab.HRA.shape == (
         1,
         slab.thickness,
@@ -70,9 +72,10 @@ def _check(result: TransientResult, slab: Any) -> None:
             "faces. Remove #pml_formulation, a second #pml_cfs, and any inner slab."
         )
     letters = "yx" if len(result.problem.axes) == 2 else "zyx"
-    if (grid.nz == 1) != (letters == "yx") or 1 in (grid.nx, grid.ny):
-        remedy = "A 2-D model lies in x and y, with one cell along z."
-        refuse("the cells", [grid.nx, grid.ny, grid.nz], f"{len(letters)}-D", remedy)
+    mode = import_module("gprMax.config").get_model_config().mode
+    if mode != (wanted := MODES[result.problem.equation.polarization]):
+        remedy = "A 2-D model lies in x and y. gprMax's TM is `polarization: te`, and its TE `tm`."
+        refuse("the mode", mode, wanted, remedy)
     found = {name: grid.pmls["thickness"][name] for name in cells}
     if found != cells:
         line = " ".join(map(str, cells.values()))
@@ -83,6 +86,6 @@ def _check(result: TransientResult, slab: Any) -> None:
     whole = [int(getattr(grid, f"n{letter}")) for letter in letters]
     inner = [n - cells[f"{x}0"] - cells[f"{x}max"] for n, x in zip(whole, letters, strict=True)]
     # A model of the whole domain serves too, as long as its edges are those of the inner part.
-    shape = result.problem.model.shape
+    shape = result.problem.shape
     fitted = [n if a <= n <= b + 1 else a + 1 for n, a, b in zip(shape, inner, whole, strict=True)]
     check_mesh(result.problem, float(grid.dt), spacing, fitted)

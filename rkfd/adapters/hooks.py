@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import reduce, wraps
 from importlib import import_module, metadata
 from pathlib import Path
-from typing import Any, NoReturn, cast
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -25,12 +25,12 @@ SAME = 1e-4  # relative: steps that differ by less give the same echo
 
 def layers_of(given: Given, adapter: str) -> TransientResult:
     result = read_file(Path(given)) if isinstance(given, str | os.PathLike) else given
-    if not hasattr(result, "widths"):
+    if not isinstance(result, TransientResult):
         raise InputError(
             f"adapters.{adapter} needs the result of a config with `time`. A grid's steps hold at "
             "one frequency, and a solver that steps in time cannot use them."
         )
-    return cast(TransientResult, result)
+    return result
 
 
 def find_hook(package: str, tested: str, module: str, path: str, arguments: str) -> tuple[Any, str]:
@@ -97,13 +97,13 @@ def check_mesh(
     if not math.isclose(step, problem.step, rel_tol=SAME):
         remedy = f"Fit with `time.step: {step:.9g}`: that is the step that the solver takes."
         refuse("the time step", f"{step:.9g}", f"{problem.step:.9g}", remedy)
-    excess = np.subtract(shape, problem.model.shape)
+    excess = np.subtract(shape, problem.shape)
     for axis in range(len(shape)):  # Deepwave makes a solid's free surface of some rows of vacuum
         rows = VACUUM * sum(problem.walls[side.name] == "free" for side in problem.sides_of(axis))
         excess[axis] -= np.clip(excess[axis], 0, rows)
     if excess.max() > 0 or (excess.min() < 0 and not problem.speeds):
         remedy = "Fit this model. Layers fitted with `time.speeds` serve a part of theirs too."
-        refuse("a model of", list(shape), f"{list(problem.model.shape)} nodes", remedy)
+        refuse("a model of", list(shape), f"{list(problem.shape)} nodes", remedy)
 
 
 def warn_unused(package: str) -> None:

@@ -51,7 +51,9 @@ def command(
         print_json({"n": result.n, **found, "reflection_db": level})
     elif verdict.checked.is_predicted:
         heading = Title(f"The layers of up to {result.n} cells in {file}, on {config}:")
-        facts = {"field": f"{verdict.checked.error:.2e}  predicted, for the worst point source"}
+        facts = {
+            "field": f"{verdict.checked.errors['field']:.2e}  predicted, for the worst point source"
+        }
         print_report(heading, facts, verdict.sentence)
     else:
         heading = Title(f"The grid of {points(result.n)} in {file}, measured on {config}:")

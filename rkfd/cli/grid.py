@@ -38,6 +38,7 @@ def command(
 ) -> None:
     """Show or export the grid in FILE, with every digit."""
     from rkfd.results.exports import export, grid_document
+    from rkfd.results.sweep_result import Sweep
 
     kind = kind or _kind_of(output, as_json)
     if output:
@@ -47,7 +48,7 @@ def command(
     elif as_json and kind != "json":
         raise InputError(f"--json and --format {kind} both want standard output. Add -o FILE.")
     content = options.one_side(options.read_choice(file, frequency, index), side)
-    results = getattr(content, "results", [content])
+    results = content.results if isinstance(content, Sweep) else [content]
     if any(result and result.status != "ok" for result in results):
         tell(warnings=[f"{file} holds a grid that did not reach its tol."])
     data = _table(content).encode() if kind == "table" else export(content, kind)

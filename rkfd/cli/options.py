@@ -105,8 +105,9 @@ def read_one(path: Path, frequency: float | None, index: int | None) -> tuple[An
 
 def one_side(content: Any, side: str | None) -> Any:
     from rkfd.problems.kinds import kind_of
+    from rkfd.results.sweep_result import Sweep
 
-    sides = getattr(content, "sides", {})
+    sides = () if isinstance(content, Sweep) else kind_of(content).sides(content)
     if side and side not in sides:
         known = f"Choose from {', '.join(sides)}." if sides else "It is for one box; leave it out."
         raise InputError(f"--side: there is no grid for the {side}. {known}")

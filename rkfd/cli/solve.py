@@ -68,7 +68,8 @@ def command(
     kind = kind_of(result)
     with progress() as show:
         solution = kind.solve(result, places or None, component, show)
-    tell(solution.notes, getattr(solution, "warnings", ()))
+    report, document = kind.report.solved(solution)
+    tell(solution.notes, document.get("warnings", ()))
     if (plot or output) and solution.field is None:
         raise InputError(
             f"the field is kept for at most {limits.KEPT_FIELD:,} modes. Leave out --plot and -o."
@@ -79,7 +80,6 @@ def command(
             write_whole(output, content)
     if plot:
         save_picture(kind.pictures.field_figure(solution, result), plot)
-    report, document = kind.report.solved(solution)
     if as_json:
         print_json(document)
     else:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.cpml.scheme import Scheme
 from rkfd.stencils import Stencil
 
 TEXTBOOK_ECHO = 1e-3  # that the textbook's layer is designed for, head on
@@ -16,18 +17,31 @@ TEXTBOOK_ECHO = 1e-3  # that the textbook's layer is designed for, head on
 class Layout:
     """Where a solver keeps a layer's values, and which of them are free."""
 
-    stencil: Stencil  # a central one has no half nodes
+    scheme: Scheme
+    stencil: Stencil
     has_kappa: bool = True
-    first_node: int = 1  # or 0, where the layer ends in a conductor at node n
 
     def positions(self, n: int) -> Array:
         """From the model's outermost node outwards."""
-        if self.stencil.form == "central":
-            return 1.0 + np.arange(n)
-        return (self.first_node + np.arange(2 * n)) / 2
+        return self.scheme.positions(n)
 
     def last_node(self, n: int) -> int:
-        return n - 1 + self.first_node
+        return n - 1 + self.scheme.first_node
+
+
+@dataclass(frozen=True, eq=False)
+class Recursion:
+    """Any layer of one pole, fitted or a solver's own: 1/S = direct + memory/(z − decay)."""
+
+    n: int
+    positions: Array
+    direct: Array
+    memory: Array
+    decay: Array
+
+    def inverse_stretch(self, z: Array) -> Array:
+        """1/S at each time shift z and position."""
+        return self.direct + self.memory / (z[:, None] - self.decay)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +70,10 @@ class LayerProfile:
     def _mean_decay(self) -> Array:
         rate = np.maximum(self.rate, 1e-300)
         return np.expm1(-rate) / rate
+
+    @cached_property
+    def recursion(self) -> Recursion:
+        return Recursion(self.n, self.positions, 1 / self.kappa + self.a, self.a * self.b, self.b)
 
     def inverse_stretch(self, z: Array) -> Array:
         """1/S at each time shift z and position."""

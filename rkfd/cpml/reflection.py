@@ -10,7 +10,6 @@ from scipy.linalg.lapack import zgbtrf, zgbtrs
 from rkfd.arrays import Array
 from rkfd.cpml import growth
 from rkfd.cpml.profile import LayerProfile, Layout
-from rkfd.cpml.schemes import scheme_for
 
 NEAR = 4  # cells: within them a wide stencil's spurious waves still show
 
@@ -40,11 +39,11 @@ class Reflection:
 
     def __init__(self, layout: Layout, n: int, waves: Waves) -> None:
         stencil, self.waves = layout.stencil, waves
-        compact = stencil.order == 2 and stencil.form == "staggered"
+        compact = layout.scheme.operator(stencil, layout.positions(1), 1).reach == 1
         plain = 1 if compact else stencil.order + 1
-        self._scheme = scheme = scheme_for(layout, n, plain)
+        self._scheme = scheme = layout.scheme.operator(stencil, layout.positions(n), plain)
         self._size = size = scheme.left.shape[1]
-        self._reach = reach = stencil.reach * (2 if stencil.form == "central" else 1)
+        self._reach = reach = scheme.reach
         self._backward = np.flatnonzero(waves.gamma.imag < 0)
         self._squares = waves.gamma[:, None] ** 2
         # LAPACK's band storage: entry (i, j) is in column j, at the place 2·reach + i − j.
@@ -76,7 +75,7 @@ class Reflection:
     def solve(self, profile: LayerProfile) -> Solved:
         scheme, reach, waves = self._scheme, self._reach, self.waves
         inverse = profile.inverse_stretch(waves.z)
-        bands = (scheme.coefficients(profile, inverse) @ self._bands)[waves.frequency]
+        bands = (scheme.coefficients(profile.a, inverse) @ self._bands)[waves.frequency]
         bands = bands.reshape(len(waves.gamma), self._size, -1)
         stretch = np.ones((len(waves.z), self._size), complex)
         stretch[:, -profile.n :] = 1 / inverse[:, scheme.on_nodes]

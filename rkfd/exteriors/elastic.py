@@ -30,7 +30,7 @@ NEAR_CUTOFF = 0.1  # of |4ps| over |p² − s²|
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Elastic(Exterior):
+class ElasticLayers(Exterior):
     """The half-space has offset 0 and density 1, unless a `wall` takes its place."""
 
     NAME = "elastic"

@@ -3,7 +3,7 @@
 from rkfd.config.context import Context
 from rkfd.exteriors.base import Exterior
 from rkfd.exteriors.curved import Curved
-from rkfd.exteriors.elastic import Elastic
+from rkfd.exteriors.elastic import ElasticLayers
 from rkfd.exteriors.flat import Flat
 from rkfd.exteriors.function import Function
 from rkfd.exteriors.periodic import Periodic
@@ -11,7 +11,7 @@ from rkfd.exteriors.walled import Walled
 from rkfd.media import stack
 
 # The first kind that recognises a config reads it.
-_CLASSES: list[type[Exterior]] = [Function, Curved, Elastic, Periodic, Walled, Flat]
+_CLASSES: list[type[Exterior]] = [Function, Curved, ElasticLayers, Periodic, Walled, Flat]
 KINDS = {kind.NAME: kind for kind in _CLASSES}
 KEYS = (*stack.KEYS, *(key for kind in _CLASSES for key in kind.KEYS))
 

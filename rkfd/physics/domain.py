@@ -1,5 +1,6 @@
 """A model with its mesh and its sides."""
 
+from abc import abstractmethod
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -32,18 +33,19 @@ class Below:
     density: complex  # in which its f is −u′/u, in the model's unit
 
 
-@dataclass(frozen=True, eq=False)
-class Domain:
-    model: Model
+class Sided:
+    """The axes and the sides of a box, at one frequency or in time."""
+
     spacing: tuple[float, ...]
     walls: dict[str, str]  # for each side: open, periodic, dirichlet, neumann, free or rigid
-    discrete: bool
-    below: Below | None
-    stencil: Stencil = field(default_factory=Stencil)
-    phases: dict[str, float] = field(default_factory=dict)  # u gains exp(i·phase) in a period
+    stencil: Stencil
+
+    @property
+    @abstractmethod
+    def shape(self) -> tuple[int, ...]: ...
 
     def extent(self, axis: int) -> float:
-        return self.spacing[axis] * self.model.shape[axis]
+        return self.spacing[axis] * self.shape[axis]
 
     def along(self, side: Side) -> list[int]:
         return [axis for axis in range(len(self.axes)) if axis != side.axis]
@@ -63,6 +65,23 @@ class Domain:
 
     def is_closed(self, axis: int) -> bool:
         return all(self.walls[side.name] != "open" for side in self.sides_of(axis))
+
+
+@dataclass(frozen=True, eq=False)
+class Domain(Sided):
+    """At one frequency."""
+
+    model: Model
+    spacing: tuple[float, ...]
+    walls: dict[str, str]
+    discrete: bool
+    below: Below | None
+    stencil: Stencil = field(default_factory=Stencil)
+    phases: dict[str, float] = field(default_factory=dict)  # u gains exp(i·phase) in a period
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.model.shape
 
     @property
     def points_per_wavelength(self) -> float:

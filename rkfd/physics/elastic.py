@@ -10,7 +10,7 @@ from rkfd.arrays import Array, Sparse
 from rkfd.media.model import Model
 from rkfd.physics.differences import diagonal
 from rkfd.physics.domain import Domain, Side
-from rkfd.physics.equation import Waves
+from rkfd.physics.equation import WaveRange
 from rkfd.physics.lines import Line, across, averaged, lines_of, volumes, with_absent
 from rkfd.physics.mesh import Mesh
 from rkfd.physics.section import Section
@@ -29,11 +29,11 @@ class Elastic:
         stiffness, mass, present = _system(model.scale, density, modulus, shear, lines_of(mesh))
         return with_absent(stiffness - diagonal(mass), present)
 
-    def waves(self, box: Domain, side: Side) -> Waves:
+    def waves(self, box: Domain, side: Side) -> WaveRange:
         k, shear = np.abs(box.model.wave_numbers(side.face)), box.model.shear_speeds(side.face)
         slowest = np.abs(box.model.scale / shear[shear != 0]).max(initial=k.max())
         steepest = STEEPEST[bool(np.any(shear == 0))]
-        return Waves(float(k.min()), float(slowest) / RAYLEIGH, steepest=steepest)
+        return WaveRange(float(k.min()), float(slowest) / RAYLEIGH, steepest=steepest)
 
     def section(self, box: Domain, side: Side) -> Section:
         materials = [np.expand_dims(part, side.axis) for part in _materials(box.model, side.face)]

@@ -8,7 +8,7 @@ from rkfd.physics.mesh import Mesh
 from rkfd.physics.section import Section
 
 
-class Waves(NamedTuple):
+class WaveRange(NamedTuple):
     """Beyond one side."""
 
     lowest: float  # wave number
@@ -25,7 +25,7 @@ class Equation(Protocol):
     def matrix(self, mesh: Mesh) -> Sparse:
         """The system on these steps, with each row times its cell."""
 
-    def waves(self, box: Domain, side: Side) -> Waves:
+    def waves(self, box: Domain, side: Side) -> WaveRange:
         """The range of wave numbers that a side's grid must serve."""
 
     def section(self, box: Domain, side: Side) -> Section | None:

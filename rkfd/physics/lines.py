@@ -11,6 +11,7 @@ from rkfd.physics.differences import (
     along,
     diagonal,
     first_difference,
+    on_edges,
     reciprocal,
     second_difference,
     widening,
@@ -24,7 +25,6 @@ class Line(NamedTuple):
 
     to_edges: Sparse
     to_edges_test: Sparse
-    mean: Sparse  # of each edge's two nodes
     steps: Array  # 0 for an edge that does not exist
     cells: Array
     walls: tuple[str, ...]
@@ -49,20 +49,14 @@ def line_of(box: Domain, axis: int, given: AxisSteps) -> Line:
                 difference if box.stencil.form == "central" and sign < 0 else difference @ wide
             )
         derivatives.append(diagonal(inverse) @ difference)
-    pairs = abs(first_difference(len(cells), None if phase is None else 0.0))
-    if phase is not None and len(cells) == 1:  # its one edge joins the node to itself
-        pairs = abs(first_difference(1))
-    mean = diagonal(1 / np.maximum(pairs.sum(axis=1), 1e-300)) @ pairs
     walls = tuple(box.walls[side.name] for side in box.sides_of(axis))
-    return Line(derivatives[0], derivatives[1], mean, steps, cells, walls)
+    return Line(derivatives[0], derivatives[1], steps, cells, walls)
 
 
 def symbol_line(gamma: float) -> Line:
     """An endless uniform axis, along which each derivative is a factor γ."""
     one = np.ones(1)
-    return Line(
-        diagonal(gamma * one), diagonal(-gamma * one), diagonal(one), one, one, ("open",) * 2
-    )
+    return Line(diagonal(gamma * one), diagonal(-gamma * one), one, one, ("open",) * 2)
 
 
 def shape_on(lines: Sequence[Line], *edges: int) -> tuple[int, ...]:
@@ -77,9 +71,8 @@ def volumes(lines: Sequence[Line], *edges: int) -> Array:
 
 def averaged(values: Array, lines: Sequence[Line], *edges: int) -> Array:
     for axis in edges:
-        turned = np.moveaxis(values, axis, 0)
-        found = lines[axis].mean @ turned.reshape(len(turned), -1)
-        values = np.moveaxis(found.reshape(-1, *turned.shape[1:]), 0, axis)
+        if len(lines[axis].steps) > len(lines[axis].cells):  # a symbol's line has no edges
+            values = on_edges(values, axis, lines[axis].walls[0] == "periodic")
     return values
 
 

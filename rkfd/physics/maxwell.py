@@ -8,7 +8,7 @@ import numpy as np
 from rkfd.arrays import Array, Sparse
 from rkfd.physics.differences import diagonal
 from rkfd.physics.domain import Domain, Side
-from rkfd.physics.equation import Waves
+from rkfd.physics.equation import WaveRange
 from rkfd.physics.lines import Line, across, averaged, lines_of, volumes, with_absent
 from rkfd.physics.mesh import Mesh
 from rkfd.physics.scalar import Scalar
@@ -26,8 +26,8 @@ class Maxwell:
         stiffness, mass, present = _system(squares, lines_of(mesh))
         return with_absent(stiffness - diagonal(mass), present)
 
-    def waves(self, box: Domain, side: Side) -> Waves:
-        return Waves(*Scalar().waves(box, side)[:2], steepest=STEEPEST)
+    def waves(self, box: Domain, side: Side) -> WaveRange:
+        return WaveRange(*Scalar().waves(box, side)[:2], steepest=STEEPEST)
 
     def section(self, box: Domain, side: Side) -> Section | None:
         squares = box.model.wave_numbers(side.face) ** 2

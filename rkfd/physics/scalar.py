@@ -11,7 +11,7 @@ from rkfd.arrays import Array, Sparse
 from rkfd.exteriors.recurrence import halfspace_dtn
 from rkfd.physics import differences
 from rkfd.physics.domain import Domain, Side
-from rkfd.physics.equation import Waves
+from rkfd.physics.equation import WaveRange
 from rkfd.physics.lines import Line, averaged, line_of, shape_on, volumes
 from rkfd.physics.mesh import AxisSteps, Mesh, walled_axis
 from rkfd.sparse import chain_diagonal, factor_symmetric
@@ -54,7 +54,7 @@ class Scalar:
         )
         return mesh.scaled(block_diag([upper, after], "csr") + block_diag([before, lower], "csr"))
 
-    def waves(self, box: Domain, side: Side) -> Waves:
+    def waves(self, box: Domain, side: Side) -> WaveRange:
         k, depth = box.model.wave_numbers(side.face).ravel(), 0.0
         if box.below and side.name != "top":
             layers = box.below.exterior
@@ -62,7 +62,7 @@ class Scalar:
             depth = float(layers.thicknesses.sum())
         lowest = float(np.abs(k).min())
         sizes = np.abs(k) if isinstance(box.model.scale, complex) else k.real
-        return Waves(lowest, max(float(sizes.max()), lowest), depth)
+        return WaveRange(lowest, max(float(sizes.max()), lowest), depth)
 
 
 def nearest_resonance(box: Domain, side: Side) -> float:
@@ -89,7 +89,7 @@ def assemble_on(lines: Sequence[Line], density: Array, squares: Array) -> Sparse
     total = differences.diagonal(-volumes(lines) * squares / density)
     for axis, line in enumerate(lines):
         means = averaged(density, lines, axis)
-        weights = differences.diagonal(volumes(lines, axis) / np.where(means == 0, 1, means))
+        weights = differences.diagonal(volumes(lines, axis) / means)
         test, trial = (
             differences.along(x, axis, shape) for x in (line.to_edges_test, line.to_edges)
         )
@@ -116,11 +116,8 @@ def assemble(axes: Sequence[AxisSteps], density: Array, squares: Array) -> Spars
     for a, axis in enumerate(axes):
         area = reduce(np.multiply, cells[:a] + cells[a + 1 :], np.ones([1] * len(shape)))
         inverse = differences.reciprocal(axis.steps)
-        along = np.moveaxis(density, a, -1)
-        sums = np.concatenate([along[..., :1], along], -1) + np.concatenate(
-            [along, along[..., -1:]], -1
-        )
-        edges = 2 * inverse / sums * np.moveaxis(area, a, -1)
+        means = np.moveaxis(differences.on_edges(density, a), a, -1)
+        edges = inverse / means * np.moveaxis(area, a, -1)
         diagonal += np.moveaxis(chain_diagonal(edges), -1, a)
         if shape[a] > 1:
             edges[..., -1] = 0

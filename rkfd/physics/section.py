@@ -31,13 +31,13 @@ SLOW_SECTOR = 0.2  # |Im λ/Re λ| of a wave that propagates
 TRACES = (4e-9, 1e-13)  # just above what a spectrum takes for rounding
 
 
-class Pencil(NamedTuple):
+class ModePencil(NamedTuple):
     fixed: Sparse  # P
     scaled: Sparse  # Q
     mass: Sparse  # −ω²·∂P/∂ω²
 
-    def with_loss(self, loss: float) -> "Pencil":
-        return Pencil(self.fixed + 2j * loss * self.mass, self.scaled, self.mass)
+    def with_loss(self, loss: float) -> "ModePencil":
+        return ModePencil(self.fixed + 2j * loss * self.mass, self.scaled, self.mass)
 
     def factored(self, shift: complex) -> Any:
         pivoting = (
@@ -54,7 +54,7 @@ class Section:
     materials: Sequence[Array]  # on the side's nodes
     system: Callable[..., tuple[Sparse, Array, Array]]
 
-    def pencil(self, lines: Sequence[Line], padding: Sequence[tuple[int, int]]) -> Pencil:
+    def pencil(self, lines: Sequence[Line], padding: Sequence[tuple[int, int]]) -> ModePencil:
         """For the axes along the side: their lines, and the nodes that these add to the model's."""
         widths = [*padding[: self.axis], (0, 0), *padding[self.axis :]]
         system = partial(self.system, *(np.pad(part, widths, "edge") for part in self.materials))
@@ -74,10 +74,10 @@ class Section:
             second + diagonal(1.0 * ~is_normal) @ first,
             diagonal(mass),
         )
-        return Pencil(*((rows @ part).tocsr()[kept][:, kept] for part in parts))
+        return ModePencil(*((rows @ part).tocsr()[kept][:, kept] for part in parts))
 
 
-def all_modes(pencil: Pencil, scale: float) -> Array:
+def all_modes(pencil: ModePencil, scale: float) -> Array:
     """Every finite λ. `scale` is the size of those that matter most."""
     from scipy.linalg import eigvals
 
@@ -88,7 +88,7 @@ def all_modes(pencil: Pencil, scale: float) -> Array:
     return shift - 1 / inverses[np.abs(inverses) > INFINITE / scale]
 
 
-def refined(pencil: Pencil, mode: complex, scale: float) -> tuple[complex, complex]:
+def refined(pencil: ModePencil, mode: complex, scale: float) -> tuple[complex, complex]:
     """The mode nearest to this λ, and how it moves under a little loss."""
     shift = mode + SMALL_LOSS * (abs(mode) + SMALL_LOSS * scale)
     factors = pencil.factored(shift)
@@ -100,7 +100,7 @@ def refined(pencil: Pencil, mode: complex, scale: float) -> tuple[complex, compl
     return -(left @ (pencil.fixed @ right)) / norm, -2j * (left @ (pencil.mass @ right)) / norm
 
 
-def directed(pencil: Pencil, modes: Array, scale: float, within: float = BELOW) -> Array:
+def directed(pencil: ModePencil, modes: Array, scale: float, within: float = BELOW) -> Array:
     """With each propagating mode on the side of the real axis where its root decays."""
     modes, largest = modes.copy(), np.abs(modes).max(initial=0)
     for index in np.flatnonzero((modes.real < 0) & (np.abs(modes.imag) <= within * np.abs(modes))):
@@ -112,7 +112,7 @@ def directed(pencil: Pencil, modes: Array, scale: float, within: float = BELOW) 
     return modes
 
 
-def lower_modes(pencil: Pencil, scale: float, largest: float) -> Array:
+def lower_modes(pencil: ModePencil, scale: float, largest: float) -> Array:
     """The modes up to |λ| = `largest` that lie under the real axis, or far out on it."""
     if pencil.fixed.shape[0] <= DENSE:
         modes = all_modes(pencil, scale)
@@ -124,7 +124,7 @@ def lower_modes(pencil: Pencil, scale: float, largest: float) -> Array:
     return modes[backward | slow]
 
 
-def searched(pencil: Pencil, scale: float, largest: float, damped: bool = False) -> Array:
+def searched(pencil: ModePencil, scale: float, largest: float, damped: bool = False) -> Array:
     """Those near a few shifts under the real axis, where a mode stands apart from the rest."""
     ends = scale / 6, max(largest / 12, scale)
     count = 1 + math.ceil(math.log(ends[1] / ends[0], SHIFT_RATIO))
@@ -151,7 +151,7 @@ def _distinct(modes: Array) -> Array:
     return modes[~np.any(np.tril(distances < 1e-4 * np.abs(modes)), axis=1)]
 
 
-def _near(pencil: Pencil, shift: complex, residual: float) -> Array:
+def _near(pencil: ModePencil, shift: complex, residual: float) -> Array:
     factors, size = pencil.factored(shift), pencil.fixed.shape[0]
     steps = min(KRYLOV, size // 3)
     basis, projected = np.zeros((steps + 1, size), complex), np.zeros((steps + 1, steps), complex)

@@ -4,7 +4,7 @@ import numpy as np
 
 from rkfd.arrays import Sparse
 from rkfd.physics.domain import Domain, Side
-from rkfd.physics.equation import Waves
+from rkfd.physics.equation import WaveRange
 from rkfd.physics.lines import lines_of
 from rkfd.physics.mesh import Mesh
 from rkfd.physics.scalar import Scalar, assemble_on
@@ -20,11 +20,11 @@ class Wide(Scalar):
         )
         return mesh.scaled(assemble_on(lines_of(mesh), density, k**2))
 
-    def waves(self, box: Domain, side: Side) -> Waves:
+    def waves(self, box: Domain, side: Side) -> WaveRange:
         lowest, highest, *_ = super().waves(box, side)
         stencil, h = box.stencil, box.spacing[side.axis]
         top = stencil.stiffest * sum((h / box.spacing[axis]) ** 2 for axis in box.along(side))
         squares = np.linspace(-((h * highest) ** 2), 1.05 * top, SPURIOUS_SAMPLES)
         roots = np.concatenate([(stencil.symbol - square).roots() + 0j for square in squares])
         on_path = (np.abs(roots.imag) < 1e-9) & (roots.real > -4) & (roots.real < 4)
-        return Waves(lowest, highest, spurious=tuple(roots[~on_path] / h**2))
+        return WaveRange(lowest, highest, spurious=tuple(roots[~on_path] / h**2))

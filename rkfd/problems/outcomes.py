@@ -1,6 +1,6 @@
 """What `inspect`, `check` and `convergence` find."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
 AnyRow = TypeVar("AnyRow")
@@ -18,19 +18,19 @@ class Inspection:
     50
     """
 
-    modes: int | None
-    intervals: list[tuple[float, float]]  # the spectrum's real parts on each side of 0
-    propagating: int | None  # in the half-space
-    propagating_at_interface: int | None
-    points_per_wavelength: float | None
-    layer_nodes: int | None
-    nyquist: float
-    sem: float
-    resonances: list[float]
-    resonances_out_of_band: list[float]  # below −4/h², if the spectrum does not reach that far
-    route: str
-    notes: tuple[str, ...]
-    warnings: tuple[str, ...]
+    modes: int | None = None
+    intervals: list[tuple[float, float]] = field(default_factory=list)  # on each side of 0
+    propagating: int | None = None  # in the half-space
+    propagating_at_interface: int | None = None
+    points_per_wavelength: float | None = None
+    layer_nodes: int | None = None
+    nyquist: float = 0.0
+    sem: float = 0.0
+    resonances: list[float] = field(default_factory=list)
+    resonances_out_of_band: list[float] = field(default_factory=list)  # below −4/h² and the modes
+    route: str = ""
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
     box: dict[str, Any] | None = None  # `shape`, `spacing`, `sides`, and each array's range
     time: dict[str, Any] | None = None  # the step and its limit, the source's band, the speeds
 
@@ -41,7 +41,7 @@ class Checked:
 
     errors: dict[str, float]
     judged: str  # the name of the error that `tol` applies to
-    error: float
+    error: float  # that is held against `tol`, with any allowance for its doubt
     remedy: str = "Fit this config."
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

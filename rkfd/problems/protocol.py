@@ -1,6 +1,6 @@
 """What the command line, the API and the sweep ask of a kind of problem."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -78,6 +78,8 @@ class Kind(Generic[P, R]):
     sweep_sizes: Callable[[P], tuple[int, int]]  # the nodes and layers that one frequency holds
     before_sending: Callable[[Any], None] = lambda grid: None  # a worker's last job on each
     default_tol: float = DEFAULT_TOL
+    idle_keys: tuple[str, ...] = ()  # they have a default that means nothing here, and are not kept
+    sides: Callable[[Any], Collection[str]] = lambda result: result.sides
     one_side: Callable[[Any, str], Any] = lambda result, name: result.sides[name]
 
     @property

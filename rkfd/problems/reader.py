@@ -22,11 +22,11 @@ from rkfd.problems.aim import SETTINGS_KEYS
 from rkfd.problems.kinds import kind_of_config
 from rkfd.problems.protocol import Posed
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | Posed
+ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | Posed
 
 KEYS = (
     *("N", "h", "h_transverse", "boundary", "k_inf", "operator", "box"),
-    *("time", "stencil", "solver"),
+    *("time", "stencil", "solver", "equation"),
     *kinds.KEYS,
     *("branch", "time_convention"),
     *SETTINGS_KEYS,
@@ -35,7 +35,7 @@ DEFAULTS = {"time_convention": CONVENTIONS[0], "objective": "worst-mode", "metho
 
 
 class Config:
-    def __init__(self, source: Source | Node) -> None:
+    def __init__(self, source: ConfigLike | Node) -> None:
         if isinstance(source, Node):
             self.root, self._folder = source, Path()
         elif isinstance(source, Mapping):
@@ -81,12 +81,13 @@ class Config:
             context.refuse(
                 ("solver",), "names a solver that steps in time. Add `time`, or remove it."
             )
+            context.refuse(("equation",), "names an equation in time. Add `time`, or remove it.")
             if "box" not in self.fields:
                 context.refuse(("stencil",), "is for a `box`. Add one, or remove it.")
         return replace(
             kind.read(context),
             time_convention=context.convention,
-            config=_resolved(context.fields),
+            config=_resolved(context.fields, kind.idle_keys),
             name=root.source,
             notes=known.notes if known else tuple(context.notes),
             warnings=known.warnings if known else tuple(context.warnings),
@@ -94,17 +95,17 @@ class Config:
         )
 
 
-def _resolved(fields: dict[str, Node]) -> str:
-    return dump_yaml({key: fields[key].plain() for key in KEYS if key in fields})
+def _resolved(fields: dict[str, Node], idle: tuple[str, ...]) -> str:
+    return dump_yaml({k: fields[k].plain() for k in KEYS if k in fields and k not in idle})
 
 
-def config_of(source: Source) -> Config:
+def config_of(source: ConfigLike) -> Config:
     if isinstance(source, Posed):
         return source.origin or Config(parse_yaml(source.config, source.name))
     return Config(source)
 
 
-def load_problem(source: Source, overrides: Mapping[str, Any]) -> Any:
+def load_problem(source: ConfigLike, overrides: Mapping[str, Any]) -> Any:
     overrides = {key: value for key, value in overrides.items() if value is not None}
     known = source if isinstance(source, Posed) and set(overrides) <= set(SETTINGS_KEYS) else None
     if known and not overrides:

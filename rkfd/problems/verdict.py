@@ -21,13 +21,9 @@ class Verdict:
 def judge(result: Any, problem: Posed) -> Verdict:
     checked = kind_of(problem).check(as_result_for(problem, result), problem)
     notes, tol = list(problem.notes), problem.settings.tol
-    if result.problem and getattr(result, "time_convention", None) not in (
-        None,
-        problem.time_convention,
-    ):
-        notes.append(
-            f"The grid is under {result.time_convention}; it was conjugated for this config."
-        )
+    fitted_under = result.problem.time_convention if result.problem else problem.time_convention
+    if kind_of(result).grids(result) and fitted_under != problem.time_convention:
+        notes.append(f"The grid is under {fitted_under}; it was conjugated for this config.")
     notes += checked.notes
     if tol is None and result.problem and (tol := result.problem.settings.tol):
         notes.append("The config gives no tol, so the grid is held to the one it was fitted for.")

@@ -1,10 +1,12 @@
 """The jobs that a box does side by side: `check`, `inspect` and `convergence`."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 
 from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError
-from rkfd.physics.domain import Domain
+from rkfd.media.model import NodeValues
+from rkfd.physics.domain import Sided
 from rkfd.problems.box.field import VECTOR_GAIN, not_measured, worst_field_error
 from rkfd.problems.box.paths import side_guide
 from rkfd.problems.box.problem import Box
@@ -73,10 +75,10 @@ def inspect_box(box: Box, progress: Progress) -> Inspection:
         points_per_wavelength=box.points_per_wavelength,
         notes=box.notes,
         warnings=box.warnings,
-        box=box_facts(box),
+        box=box_facts(box, box.model.arrays),
     )
 
 
-def box_facts(box: Domain) -> Tree:
-    facts = {"shape": list(box.model.shape), "spacing": list(box.spacing), "sides": box.walls}
-    return facts | {name: list(values.extremes) for name, values in box.model.arrays.items()}
+def box_facts(box: Sided, arrays: Mapping[str, NodeValues]) -> Tree:
+    facts = {"shape": list(box.shape), "spacing": list(box.spacing), "sides": box.walls}
+    return facts | {name: list(values.extremes) for name, values in arrays.items()}

@@ -13,7 +13,7 @@ from rkfd.physics.unknowns import held
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import closed_mesh, point_sources
 from rkfd.problems.box.sides import fit_sides
-from rkfd.problems.box.solver import Reference, Solver, TooLarge, check_solvable, factor_cost
+from rkfd.problems.box.solver import BoxSolver, Reference, TooLarge, check_solvable, factor_cost
 from rkfd.problems.guide.result import Result
 from rkfd.progress import Progress, quiet
 from rkfd.threads import single_thread
@@ -37,7 +37,7 @@ def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress)
         check_solvable(cost, PROBES, copies=2)
         progress("measuring the field")
         with single_thread():
-            return _probed(box, Reference(Solver(box, mesh), finer_mesh(box, sides, quiet)))
+            return _probed(box, Reference(BoxSolver(box, mesh), finer_mesh(box, sides, quiet)))
     except (OutOfMemory, MemoryError, TooLarge):
         return "its LU factors do not fit in memory"
 

@@ -10,6 +10,7 @@ from rkfd.config.node import Node, at_most_one
 from rkfd.conventions import CONVENTIONS, SIGN_OF_LOSS
 from rkfd.media.materials import frequency_for, vacuum_wave_number
 from rkfd.media.model import axis_names
+from rkfd.media.stack import WALLS
 from rkfd.problems.box.below_keys import BELOW_KEYS, read_below
 from rkfd.problems.box.model_keys import (
     LIGHT,
@@ -25,6 +26,13 @@ from rkfd.problems.box.problem import Box
 FEWEST_POINTS = 3.3  # a wavelength. At π the scheme's band ends, and the path needs room before it
 COARSE_POINTS = 5  # below this the scheme's own phase error is over 7 %
 FINE_POINTS = 2000  # above this, velocities in m/s beside steps in km are the likelier cause
+SOLID_WALLS = {"free": "free", "rigid": "rigid"}
+VECTOR_WALLS = {
+    "pec": "dirichlet",
+    "pmc": "neumann",
+    "dirichlet": "dirichlet",
+    "neumann": "neumann",
+}
 
 
 def read_box(context: Context) -> Box:
@@ -35,7 +43,8 @@ def read_box(context: Context) -> Box:
     steps = read_steps(context, node, axis_names(len(model.shape)))
     spacing = tuple(step.positive() for step in steps)
     scheme = context.default("scheme", "discrete").choice(("discrete", "continuous"))
-    walls, phases = read_walls(context, fields, model)
+    words = SOLID_WALLS if model.is_solid else VECTOR_WALLS if model.vector else WALLS
+    walls, phases = read_walls(context, fields, axis_names(len(model.shape)), words)
     stencil = read_stencil(context)
     box = Box(model, spacing, walls, scheme == "discrete", None, stencil, phases, settings=settings)
     _check_combination(context, box)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -10,9 +11,8 @@ from rkfd.config.node import Node, at_most_one
 from rkfd.fitting.settings import Settings
 from rkfd.machine import lacking
 from rkfd.media.materials import LOWEST_SPEED_RATIO
-from rkfd.media.model import Model, axis_names
+from rkfd.media.model import Model, NodeValues
 from rkfd.media.model_file import ModelReader, read_shape
-from rkfd.media.stack import WALLS
 from rkfd.physics.domain import SIDES
 from rkfd.problems.aim import read_aim
 from rkfd.stencils import FORMS, ORDERS, Stencil
@@ -23,13 +23,6 @@ OTHER_ARRAYS = ("density", "q", "shear_velocity", "shear_q")
 KEYS = (*MODEL_KEYS, *OTHER_ARRAYS, "shape", *(side for pair in SIDES.values() for side in pair))
 GUIDE_KEYS = ("N", "operator", "boundary", "h_transverse", "geometry", "dtn", "smooth", "branch")
 LINE_BYTES, FACE_BYTES = 1500, 100  # for each node of a side: with its sparse LU, and without
-SOLID_WALLS = {"free": "free", "rigid": "rigid"}
-VECTOR_WALLS = {
-    "pec": "dirichlet",
-    "pmc": "neumann",
-    "dirichlet": "dirichlet",
-    "neumann": "neumann",
-}
 
 
 def read_box_aim(context: Context) -> Settings:
@@ -58,7 +51,7 @@ def box_fields(node: Node) -> tuple[dict[str, Node], str]:
 
 
 def read_model(context: Context, fields: dict[str, Node], kind: str, scale: complex) -> Model:
-    node, polarization = context.fields["box"], "te"
+    polarization = "te"
     if key := at_most_one(context.fields, "polarization", "polarisation"):
         polarization = context.fields[key].choice(("te", "tm", "vector"))
         if kind not in LIGHT and (polarization != "te" or "wavelength" not in context.fields):
@@ -69,13 +62,7 @@ def read_model(context: Context, fields: dict[str, Node], kind: str, scale: comp
             fields["density"].fail(
                 f"with `polarization: {polarization}` the permittivity takes its place. Remove it."
             )
-    steps = context.fields["h"].one_or_more() if "h" in context.fields else []
-    is_3d = polarization == "vector" or len(steps) == 3 or bool(set(SIDES["y"]) & set(fields))
-    reader = ModelReader(context, read_shape(fields["shape"]) if "shape" in fields else None, is_3d)
-    found = {x: reader.read(fields[x], x) for x in (kind, *OTHER_ARRAYS) if x in fields}
-    if (shape := reader.shape) is None:
-        node.fail("the model is a number, so it needs `shape`: the nodes, as [z, x] or [z, y, x].")
-    _check_sides_fit(shape, fields.get("shape", fields[kind]))
+    shape, found = read_arrays(context, fields, kind, polarization == "vector")
     if key and polarization == "vector" and len(shape) == 2:
         context.fields[key].fail(
             "`vector` is for a 3-D box. In 2-D light separates: give `te` or `tm`, or add an axis "
@@ -83,21 +70,39 @@ def read_model(context: Context, fields: dict[str, Node], kind: str, scale: comp
         )
     tm, vector = polarization == "tm", polarization == "vector"
     model = Model(shape, kind, scale, context.convention, found, tm, vector)
-    _check_solid(context, model, fields)
+    if model.is_solid and len(shape) == 3:
+        fields["shear_velocity"].fail(
+            "3-D solids are not supported: P–SV waves are 2-D. Give a section, as z × x."
+        )
     return model
 
 
-def _check_solid(context: Context, model: Model, fields: dict[str, Node]) -> None:
-    if not model.is_solid:
+def read_arrays(
+    context: Context, fields: dict[str, Node], kind: str, is_3d: bool
+) -> tuple[tuple[int, ...], dict[str, NodeValues]]:
+    """The model's shape, and its values by their keys."""
+    steps = context.fields["h"].one_or_more() if "h" in context.fields else []
+    is_3d = is_3d or len(steps) == 3 or bool(set(SIDES["y"]) & set(fields))
+    reader = ModelReader(context, read_shape(fields["shape"]) if "shape" in fields else None, is_3d)
+    found = {x: reader.read(fields[x], x) for x in (kind, *OTHER_ARRAYS) if x in fields}
+    if (shape := reader.shape) is None:
+        context.fields["box"].fail(
+            "the model is a number, so it needs `shape`: the nodes, as [z, x] or [z, y, x]."
+        )
+    _check_sides_fit(shape, fields.get("shape", fields[kind]))
+    _check_solid(context, found, fields)
+    return shape, found
+
+
+def _check_solid(context: Context, arrays: dict[str, NodeValues], fields: dict[str, Node]) -> None:
+    if "shear_velocity" not in arrays:
         if "shear_q" in fields:
             fields["shear_q"].fail("goes with a `shear_velocity`. Add that, or remove it.")
         return
-    node, shear = fields["shear_velocity"], model.arrays["shear_velocity"].array.real
-    if model.kind != "velocity":
+    node, shear = fields["shear_velocity"], arrays["shear_velocity"].array.real
+    if "velocity" not in arrays:
         node.fail("needs the P speed too. Give it as `velocity`.")
-    if len(model.shape) == 3:
-        node.fail("3-D solids are not supported: P–SV waves are 2-D. Give a section, as z × x.")
-    ratio = float(np.max(shear / model.values.array.real))
+    ratio = float(np.max(shear / arrays["velocity"].array.real))
     if ratio >= 1:
         node.fail(
             f"reaches {ratio:.3g} times the P speed, and must be below it. Check that the two are "
@@ -111,7 +116,7 @@ def _check_solid(context: Context, model: Model, fields: dict[str, Node]) -> Non
         context.notes.append(
             "`q` is for P waves and `shear_q` for S waves, so one of them has no loss."
         )
-    if "shear_q" in fields and np.any((model.arrays["shear_q"].array == 0) & (shear > 0)):
+    if "shear_q" in fields and np.any((arrays["shear_q"].array == 0) & (shear > 0)):
         fields["shear_q"].fail("is 0 in a solid. Give a positive number there.")
 
 
@@ -131,11 +136,9 @@ def read_steps(context: Context, box: Node, axes: str) -> list[Node]:
 
 
 def read_walls(
-    context: Context, fields: dict[str, Node], model: Model
+    context: Context, fields: dict[str, Node], axes: str, words: Mapping[str, str]
 ) -> tuple[dict[str, str], dict[str, float]]:
     """Each side's kind, and the Bloch phase of each periodic axis, under exp(+iwt)."""
-    words = SOLID_WALLS if model.is_solid else VECTOR_WALLS if model.vector else WALLS
-    axes = axis_names(len(model.shape))
     walls, phases = {side: "open" for axis in axes for side in SIDES[axis]}, {}
     for side in (side for pair in SIDES.values() for side in pair if side in fields):
         if side not in walls:

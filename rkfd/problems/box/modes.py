@@ -14,22 +14,22 @@ from rkfd.problems.stored import digest
 from rkfd.progress import Progress
 
 
-class Modes(NamedTuple):
+class SideModes(NamedTuple):
     values: Array  # λ, each with the root that decays
     complete: bool = False
 
 
-NO_MODES = Modes(np.empty(0, complex))
+NO_MODES = SideModes(np.empty(0, complex))
 
 
 def sections_of(box: Box) -> dict[Side, Section]:
     return {side: found for side in box.open_sides if (found := box.equation.section(box, side))}
 
 
-def side_modes(mesh: Mesh, box: Box, progress: Progress) -> dict[str, Modes]:
+def side_modes(mesh: Mesh, box: Box, progress: Progress) -> dict[str, SideModes]:
     """Each side's cross-section is closed by the other sides' grids in `mesh`."""
-    found: dict[str, Modes] = {}
-    known: dict[str, Modes] = {}  # opposite sides are often alike
+    found: dict[str, SideModes] = {}
+    known: dict[str, SideModes] = {}  # opposite sides are often alike
     for side, section in sections_of(box).items():
         if (key := digest([side.axis, *section.materials])) not in known:
             progress(f"{side.name}: finding the modes")
@@ -39,8 +39,8 @@ def side_modes(mesh: Mesh, box: Box, progress: Progress) -> dict[str, Modes]:
             waves = box.equation.waves(box, side)
             scale, largest = waves.highest**2, min(LARGEST, waves.steepest**2) / h**2
             if all(map(box.is_closed, others)) and pencil.fixed.shape[0] <= DENSE:
-                known[key] = Modes(directed(pencil, all_modes(pencil, scale), scale), True)
+                known[key] = SideModes(directed(pencil, all_modes(pencil, scale), scale), True)
             else:
-                known[key] = Modes(lower_modes(pencil, scale, largest))
+                known[key] = SideModes(lower_modes(pencil, scale, largest))
         found[side.name] = known[key]
     return found

@@ -18,7 +18,7 @@ from rkfd.physics.domain import Side
 from rkfd.physics.guided import emphasis
 from rkfd.physics.scalar import nearest_resonance
 from rkfd.physics.twins import scalar_twins
-from rkfd.problems.box.modes import NO_MODES, Modes
+from rkfd.problems.box.modes import NO_MODES, SideModes
 from rkfd.problems.box.problem import Box
 from rkfd.transverse.contour import Contour
 from rkfd.transverse.given_spectra import Diagonal, Intervals, Open
@@ -34,7 +34,9 @@ BOTTOM_ARC = -0.7 * math.pi
 SMALLEST_RADIUS = 1e-5  # of the least k
 
 
-def side_guide(box: Box, side: Side, caution: float = 1.0, modes: Modes = NO_MODES) -> Waveguide:
+def side_guide(
+    box: Box, side: Side, caution: float = 1.0, modes: SideModes = NO_MODES
+) -> Waveguide:
     """`caution` above 1 makes the path keep closer to the spectrum itself."""
     if box.below and side.name == "bottom":
         return _layered_bottom(box, caution)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.physics.domain import Domain
+from rkfd.physics.domain import Sided
 from rkfd.plots.style import BLUE, new_figure
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
@@ -109,8 +109,8 @@ def draw_field(axes: Axes, box: Box, field: Array, node: Array, name: str = "u")
     axes.set_title("The field of a point source at the star", fontsize=11)
 
 
-def section_panels(box: Domain, count: int) -> tuple[Figure, list[Axes]]:
-    depth, *_, width = np.multiply(box.model.shape, box.spacing)
+def section_panels(box: Sided, count: int) -> tuple[Figure, list[Axes]]:
+    depth, *_, width = np.multiply(box.shape, box.spacing)
     if depth < 0.6 * width:
         return new_figure(
             count, columns=1, size=(WIDTH, 1.0 + 0.8 * WIDTH * max(depth / width, 0.2))
@@ -125,9 +125,9 @@ def _section(values: Array, node: Array) -> Array:
 
 
 def draw_section(
-    axes: Axes, box: Domain, values: Array, node: Array, unit: str, **style: Any
+    axes: Axes, box: Sided, values: Array, node: Array, unit: str, **style: Any
 ) -> None:
-    (depth, *_, width), (hz, *_, hx) = np.multiply(box.model.shape, box.spacing), box.spacing
+    (depth, *_, width), (hz, *_, hx) = np.multiply(box.shape, box.spacing), box.spacing
     extent = (-hx / 2, width - hx / 2, depth - hz / 2, -hz / 2)
     image = axes.imshow(_section(values, node), extent=extent, aspect="auto", **style)
     axes.figure.colorbar(image, ax=axes, label=unit, pad=0.02)

@@ -5,12 +5,12 @@ from numpy.typing import ArrayLike
 
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.physics.domain import Domain
+from rkfd.physics.domain import Sided
 
 ON_NODE = 1e-6  # of a step
 
 
-def source_nodes(box: Domain, sources: ArrayLike) -> tuple[Array, list[str]]:
+def source_nodes(box: Sided, sources: ArrayLike) -> tuple[Array, list[str]]:
     """The node nearest to each place, and a note if any is not on one."""
     form = f"({', '.join(box.axes)})"
     try:
@@ -19,7 +19,7 @@ def source_nodes(box: Domain, sources: ArrayLike) -> tuple[Array, list[str]]:
         places = np.empty(0)
     if places.shape[1:] != (len(box.axes),) or len(places) == 0:
         raise InputError(f"sources: give each as {form}, in lengths from the first node.")
-    steps, last = places / box.spacing, np.subtract(box.model.shape, 1)
+    steps, last = places / box.spacing, np.subtract(box.shape, 1)
     if len(outside := np.flatnonzero(~np.all(np.abs(steps - last / 2) <= last / 2 + ON_NODE, 1))):
         raise InputError(
             f"sources: {form} = {tuple(places[outside[0]].tolist())} is outside the box, which "
@@ -43,9 +43,9 @@ def source_axis(component: str | None, components: str) -> int:
     return components.index(component) if component else 0
 
 
-def placed(box: Domain, sources: ArrayLike | None) -> tuple[Array, list[str]]:
+def placed(box: Sided, sources: ArrayLike | None) -> tuple[Array, list[str]]:
     if sources is None:
-        return np.array([[n // 2 - (n == 2) for n in box.model.shape]]), [
+        return np.array([[n // 2 - (n == 2) for n in box.shape]]), [
             "No source was given, so one is in the middle."
         ]
     return source_nodes(box, sources)

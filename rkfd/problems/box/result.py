@@ -15,7 +15,7 @@ from rkfd.physics.mesh import AxisSteps, Mesh
 from rkfd.physics.unknowns import Unknowns, held
 from rkfd.problems.box.places import source_axis, source_nodes
 from rkfd.problems.box.problem import Box
-from rkfd.problems.box.solver import Solver, check_solvable, factor_cost
+from rkfd.problems.box.solver import BoxSolver, check_solvable, factor_cost
 from rkfd.problems.guide.result import Result, working_fraction
 from rkfd.stencils import Stencil
 
@@ -216,7 +216,7 @@ class BoxResult:
         nodes = source_nodes(self.problem, sources)[0]
         right = point_sources(self.problem, nodes, source_axis(component, self.problem.components))
         check_solvable(factor_cost(self.problem, self.shape), len(nodes))
-        return as_fields(self.problem, Solver(self.problem, self._mesh)(right))
+        return as_fields(self.problem, BoxSolver(self.problem, self._mesh)(right))
 
 
 def closed_mesh(box: Box, sides: Mapping[str, Result]) -> Mesh:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from rkfd.fitting.settings import Settings
 from rkfd.physics.domain import Side
-from rkfd.problems.box.modes import NO_MODES, Modes, sections_of, side_modes
+from rkfd.problems.box.modes import NO_MODES, SideModes, sections_of, side_modes
 from rkfd.problems.box.paths import side_guide
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import closed_mesh
@@ -28,7 +28,7 @@ def side_problems(
     """A vector problem's modes need the other sides closed: by `grids`, or else by a first fit."""
     shared: Tree = members(box, "time_convention config") | {"settings": settings}
 
-    def posed(side: Side, modes: Modes = NO_MODES) -> Problem:
+    def posed(side: Side, modes: SideModes = NO_MODES) -> Problem:
         guide = side_guide(box, side, caution, modes)
         return Problem(guide, name=f"{box.name}: {side.name}", **shared)
 

@@ -11,7 +11,7 @@ from rkfd.arrays import Array
 from rkfd.problems.box.field import finer_mesh, measured, why_missed
 from rkfd.problems.box.places import placed, source_axis
 from rkfd.problems.box.result import BoxResult, as_fields, closed_mesh, point_sources
-from rkfd.problems.box.solver import Reference, Solver, check_solvable, factor_cost
+from rkfd.problems.box.solver import BoxSolver, Reference, check_solvable, factor_cost
 from rkfd.progress import Progress, quiet
 from rkfd.threads import single_thread
 
@@ -73,7 +73,7 @@ def solve_box(
     with (
         single_thread() if len(box.axes) == 2 else nullcontext()
     ):  # threads pay on planes, not lines
-        solver = Solver(box, closed_mesh(box, result.sides))
+        solver = BoxSolver(box, closed_mesh(box, result.sides))
         seconds = time.perf_counter() - started
         progress("measuring the field")
         fields, exact, errors = measured(Reference(solver, fine), right)

@@ -118,7 +118,7 @@ def _ordered(box: Box, mesh: Mesh) -> tuple[Sparse, Array, Array]:
     return box.equation.matrix(mesh), unknowns.ordered(nodes), unknowns.inside
 
 
-class Solver:
+class BoxSolver:
     """Factors once. Sources and fields are arrays of the model's values × sources."""
 
     def __init__(self, box: Box, mesh: Mesh) -> None:
@@ -135,7 +135,7 @@ class Solver:
 class Reference:
     """The field with finer grids. Only those are factored; the box's own LU does the rest."""
 
-    def __init__(self, solver: Solver, fine: Mesh) -> None:
+    def __init__(self, solver: BoxSolver, fine: Mesh) -> None:
         self.solver, self.fine = solver, fine
         matrix, order, inside = _ordered(solver.box, fine)
         outside = order[~np.isin(order, inside)]
@@ -159,4 +159,4 @@ class Reference:
             sizes = [np.linalg.norm(part, axis=0) for part in (step, change, fields)]
             if np.all(sizes[0] <= SETTLED * sizes[1] + SOLVED * sizes[2]):
                 return change
-        return Solver(self.solver.box, self.fine)(sources) - fields
+        return BoxSolver(self.solver.box, self.fine)(sources) - fields

@@ -1,6 +1,7 @@
 """A box as an HDF5 group: its sides, and its model."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -61,27 +62,32 @@ def write_box(group: Any, result: BoxResult, written: Shared) -> None:
     )
     for name, side in result.sides.items():
         write_grid(group.create_group(f"sides/{name}"), side, written)
-    write_domain(group, box, written)
-
-
-def write_domain(group: Any, box: Domain, written: Shared) -> None:
     write_entries(group.create_group("box"), box_entries(box), written)
-    for name, values in box.model.arrays.items():
+    write_model(group, box.axes, box.model.arrays, written)
+
+
+def write_model(group: Any, axes: str, arrays: Mapping[str, NodeValues], written: Shared) -> None:
+    for name, values in arrays.items():
         # As it lies in memory: transposing a large model would take longer than the rest.
         order, key = values.memory_order, f"model {id(values)}"
         group[f"model/{name}"] = written.get(key, values.array.transpose(order))
         written[key] = group[f"model/{name}"]
-        written[key].attrs["axes"] = "".join(box.axes[axis] for axis in order)
+        written[key].attrs["axes"] = "".join(axes[axis] for axis in order)
 
 
-def read_domain(group: Any, loaded: Shared) -> Domain:
+def read_arrays(group: Any, loaded: Shared) -> dict[str, NodeValues]:
     """`loaded` lets the frequencies of a sweep share one model."""
-    attrs, entries, arrays = group.attrs, read_entries(group["box"]), {}
+    arrays = {}
     for role, dataset in group["model"].items():
         if dataset not in loaded:
             order = np.argsort(["zyx".index(letter) for letter in dataset.attrs["axes"]])
             loaded[dataset] = NodeValues(np.asarray(dataset[()]).transpose(order))
         arrays[role] = loaded[dataset]
+    return arrays
+
+
+def _read_domain(group: Any, loaded: Shared) -> Domain:
+    attrs, entries, arrays = group.attrs, read_entries(group["box"]), read_arrays(group, loaded)
     kind, shape, below = entries["kind"], tuple(entries["shape"].tolist()), None
     model = Model(
         shape,
@@ -103,7 +109,7 @@ def read_domain(group: Any, loaded: Shared) -> Domain:
 
 
 def load_box(group: Any, name: str, loaded: Shared) -> BoxResult:
-    box = Box(**vars(read_domain(group, loaded)), **read_posed(group, name))
+    box = Box(**vars(_read_domain(group, loaded)), **read_posed(group, name))
     below = box.below
     sides = {
         side.name: read_grid(group["sides"][side.name], name, loaded) for side in box.open_sides

@@ -27,6 +27,7 @@ KIND = Kind(
     load=stored.read_grid,
     report=report,
     grids=lambda result: [result],
+    sides=lambda result: (),
     before_sending=keep_fractions,
     sweep_sizes=lambda problem: (0, len(problem.guide.medium.extents)),
 )

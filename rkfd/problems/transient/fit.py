@@ -6,10 +6,10 @@ from rkfd.problems.transient.layers import combined, fit_layers, gain_warnings, 
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, as_layer
 from rkfd.problems.transient.solve import worst_corner
+from rkfd.problems.transient.verdict import UNDERESTIMATE, held
 from rkfd.progress import Progress, quiet, within_limit
 from rkfd.threads import single_thread
 
-UNDERESTIMATE = 2.0  # the true error is at most this multiple of the predicted one
 ROUNDING = 2e-6  # about what single precision itself adds to a wavefield
 
 
@@ -24,11 +24,12 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
         warnings += gain_warnings(fits, profiles)
     error = combined(error for _, error in fitted.values())
     sides = {name: as_layer(*pair, problem.step) for name, pair in fitted.items()}
+    measured = None
     if settings.verify:
         measured = worst_corner(problem, profiles, error, progress)
         notes.append(f"Measured for a source in each corner, the error is {measured:.2e}.")
-        error = max(error, measured)
-    missed = bool(tol and UNDERESTIMATE * error > tol)
+    error, bound = held(error, measured)
+    missed = bool(tol and bound > tol)
     if missed:
         reason = f"The search ended {stopped}" if stopped else "More cells gain too little"
         warnings.append(

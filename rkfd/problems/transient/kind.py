@@ -3,8 +3,11 @@
 from dataclasses import replace
 
 from rkfd.problems.protocol import Kind
-from rkfd.problems.transient import check, report, stored
+from rkfd.problems.transient import report, stored
+from rkfd.problems.transient.check import check_layers
+from rkfd.problems.transient.convergence import study_cells
 from rkfd.problems.transient.fit import fit_transient
+from rkfd.problems.transient.inspect import inspect_transient
 from rkfd.problems.transient.keys import read_transient
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult
@@ -14,10 +17,10 @@ KIND = Kind(
     name="transient",
     types=(Transient, TransientResult),
     read=read_transient,
-    inspect=check.inspect_transient,
+    inspect=inspect_transient,
     fit=fit_transient,
-    check=check.check_layers,
-    convergence=check.study_cells,
+    check=check_layers,
+    convergence=study_cells,
     solve=solve_transient,
     entries=stored.time_entries,
     format_version=lambda problem: 3,
@@ -27,5 +30,6 @@ KIND = Kind(
     grids=lambda result: [],
     sweep_sizes=lambda problem: (0, 0),
     default_tol=1e-4,
+    idle_keys=("objective", "method"),
     one_side=lambda result, name: replace(result, sides={name: result.sides[name]}),
 )

@@ -35,7 +35,9 @@ class SideFit:
         self.layout, self.peak = problem.layout, problem.source.peak
         self.speed = problem.side_speeds(side)[1] * problem.step / problem.spacing[side.axis]
         self.waves, self.finer = side_waves(problem, side)
-        self.backward = backward_waves(problem, side) if problem.model.is_solid else None
+        self.backward = (
+            backward_waves(problem, side) if problem.equation.has_backward_waves else None
+        )
         if self.backward:
             self.waves, self.finer = (joined(x, self.backward) for x in (self.waves, self.finer))
 
@@ -139,7 +141,7 @@ def fit_layers(
             except Stop as reason:
                 stopped = str(reason)
                 break
-    if problem.solver == "gprmax":  # one number then serves as its #pml_cells
+    if problem.solver.has_one_width:
         most = max(profile.n for profile, _ in found.values())
         for side in sides.values():
             if found[side.key][0].n < most:

@@ -12,10 +12,9 @@ from rkfd.physics.domain import Side
 from rkfd.physics.elastic import Elastic
 from rkfd.physics.lines import Line, line_of
 from rkfd.physics.mesh import AxisSteps, walled_axis
-from rkfd.physics.section import Pencil, all_modes, directed, searched
-from rkfd.problems.stored import digest
+from rkfd.physics.section import ModePencil, all_modes, directed, searched
 from rkfd.problems.transient.problem import Transient
-from rkfd.problems.transient.waves import WIDE_TOP
+from rkfd.problems.transient.waves import WIDE_TOP, unit_frequency
 
 FREQUENCIES, BAND = 36, (0.08, 2.0)  # evenly spread, in the source's highest frequency
 ABOVE_BAND = 12  # more of them, up to the highest that the mesh carries
@@ -30,8 +29,6 @@ MODE_SHARE = 1e-3  # of the energy at its frequency, which one mode is taken to 
 LEAST_SPECTRUM = 0.05  # of the peak: an unstable wave grows from very little
 TRAVELLING = 0.3  # |Im λ/λ|, up to which a mode's direction is told by its power
 MOST_MODES = 250
-_FOUND: dict[str, tuple[Array, Array]] = {}  # `solve` and `plot` ask for the same sides again
-REMEMBERED = 16
 
 
 def backward_waves(problem: Transient, side: Side) -> Waves:
@@ -50,21 +47,17 @@ def backward_waves(problem: Transient, side: Side) -> Waves:
 def _modes(problem: Transient, side: Side) -> tuple[Array, Array]:
     """Each one's frequency, and its γ."""
     (axis,), source, h = problem.along(side), problem.source, problem.spacing[side.axis]
-    section = Elastic().section(problem, side)
+    section = Elastic().section(box := unit_frequency(problem), side)
     ends = [problem.walls[end.name] for end in problem.sides_of(axis)]
     if set(ends) == {"open"} and all(np.ptp(part) == 0 for part in section.materials):
         return np.empty(0), np.empty(0, complex)
-    facts = [problem.step, source.steps, source.peak, source.highest, problem.stencil.order]
-    key = digest([*section.materials, ends, problem.spacing, facts, problem.side_speeds(side)])
-    if key in _FOUND:
-        return _FOUND[key]
     padding = (CLOSING_CELLS * (ends[0] == "open"), CLOSING_CELLS * (ends[1] == "open"))
     unit = section.pencil([_closed_line(problem, side, padding)], [padding])
-    slowness, largest = Elastic().waves(problem, side).highest, (WIDE_TOP / h) ** 2
+    slowness, largest = Elastic().waves(box, side).highest, (WIDE_TOP / h) ** 2
 
     def at(omega: float) -> Array:
         square = -((2 * cmath.sinh((1j * omega + source.damping) / 2) / problem.step) ** 2)
-        pencil = Pencil(unit.fixed + (1 - square) * unit.mass, unit.scaled, square * unit.mass)
+        pencil = ModePencil(unit.fixed + (1 - square) * unit.mass, unit.scaled, square * unit.mass)
         scale = abs(square) * slowness**2
         is_small = pencil.fixed.shape[0] <= DENSE_UP_TO
         modes = all_modes(pencil, scale) if is_small else searched(pencil, scale, largest, True)
@@ -82,23 +75,21 @@ def _modes(problem: Transient, side: Side) -> tuple[Array, Array]:
     for low, high in pairwise(first):
         if np.any(np.angle(np.append(found[low], found[high])) < -STEEP):
             found |= {omega: at(omega) for omega in np.linspace(low, high, CLOSER + 2)[1:-1]}
-    if len(_FOUND) >= REMEMBERED:
-        _FOUND.clear()
-    _FOUND[key] = modes = (
+    return (
         np.repeat(list(found), list(map(len, found.values()))),
         np.concatenate(list(found.values())),
     )
-    return modes
 
 
 def _closed_line(problem: Transient, side: Side, padding: tuple[int, int]) -> Line:
     (axis,) = problem.along(side)
-    step, count = problem.spacing[axis], problem.model.shape[axis]
+    step, count = problem.spacing[axis], problem.shape[axis]
+    box = unit_frequency(problem)
     places = np.arange(-padding[0] - 0.5, count + padding[1], 0.5)
     depth = np.maximum(np.maximum(-places, places - count + 1), 0) / CLOSING_CELLS
     wavelength = 2 * math.pi * problem.side_speeds(side)[1] * problem.step / problem.source.peak
     growth = max(4 * CLOSING_WAVES * wavelength / (CLOSING_CELLS * step), 2)
     lengths = step * growth**depth * np.exp(-1j * CLOSING_TURN * np.minimum(3 * depth, 1))
-    steps, walled = lengths[::2], walled_axis(problem, axis).steps
+    steps, walled = lengths[::2], walled_axis(box, axis).steps
     steps[[0, -1]] = np.where(padding, steps[[0, -1]], walled[[0, -1]])
-    return line_of(problem, axis, AxisSteps(steps, lengths[1::2]))
+    return line_of(box, axis, AxisSteps(steps, lengths[1::2]))

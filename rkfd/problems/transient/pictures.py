@@ -14,7 +14,7 @@ from rkfd.exceptions import InputError
 from rkfd.plots.style import BLUE, GREY, RED, label, new_figure
 from rkfd.problems.box.pictures import draw_section, section_panels
 from rkfd.problems.outcomes import Convergence
-from rkfd.problems.transient.check import CellsRow
+from rkfd.problems.transient.convergence import CellsRow
 from rkfd.problems.transient.layers import SideFit
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
@@ -87,7 +87,7 @@ def _draw_snapshot(panels: Sequence[Axes], solution: TransientSolution, problem:
     """For the source whose error is largest, when that error is."""
     worst = int(np.argmax(solution.errors))
     field, exact = solution.field[worst], solution.exact_field[worst]
-    if problem.model.is_solid:
+    if problem.components:
         field, exact = field[:, 0], exact[:, 0]
     node = np.rint(solution.sources[worst] / problem.spacing).astype(int)
     error = np.zeros_like(field)
@@ -95,7 +95,7 @@ def _draw_snapshot(panels: Sequence[Axes], solution: TransientSolution, problem:
     error[where] = (field - exact)[where]
     sizes = [np.linalg.norm(x.reshape(len(x), -1), axis=1) for x in (error, exact)]
     when = int(np.argmax(sizes[0] * sizes[1]))
-    name = "Vertical velocity" if problem.model.is_solid else "The field"
+    name = "The field along z" if problem.components else "The field"
     titles = (
         f"{name} at t = {solution.times[when]:.3g}",
         f"Its error: {solution.error:.1e} over the run",

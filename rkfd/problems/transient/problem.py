@@ -1,33 +1,29 @@
-"""A checked config of a box in time."""
+"""A checked problem in time. `pose.py` makes one."""
 
 import math
 from dataclasses import dataclass
-
-import numpy as np
+from typing import Any
 
 from rkfd.cpml.profile import Layout
-from rkfd.physics.domain import Domain, Side
-from rkfd.physics.elastic import RAYLEIGH
+from rkfd.physics.domain import Side
+from rkfd.physics.in_time.scene import Scene
+from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.protocol import Posed
-from rkfd.problems.transient.source import Source
-
-SOLVERS = ("cpml", "deepwave", "deepwave-scalar", "gprmax")
+from rkfd.solvers.known import SOLVERS
+from rkfd.solvers.solver import Solver
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Transient(Domain, Posed):
-    """Its model's wave numbers are slownesses."""
-
-    step: float
-    source: Source
-    solver: str
+class Transient(Scene, Posed):
+    solver: Solver
+    source: Wavelet
     has_kappa: bool
     margin: int
     speeds: tuple[float, float] | None
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.stencil, self.has_kappa, first_node=int(self.solver != "gprmax"))
+        return Layout(self.solver.scheme, self.stencil, self.has_kappa)
 
     @property
     def duration(self) -> float:
@@ -40,34 +36,20 @@ class Transient(Domain, Posed):
             [self.margin * (self.walls[side.name] == "open") for side in self.sides_of(axis)]
             for axis in range(len(self.axes))
         )
-        return tuple(slice(a, n - b) for n, (a, b) in zip(self.model.shape, ends, strict=True))
-
-    def edge_speeds(self, side: Side) -> tuple[float, float]:
-        """The least and the greatest of the model's own, on a side."""
-        speeds = 1 / self.model.wave_numbers(side.face).real
-        least, greatest = float(speeds.min()), float(speeds.max())
-        if self.model.is_solid:
-            shear = self.model.shear_speeds(side.face)
-            least = float(np.min(shear, initial=least, where=shear > 0))
-        return least, greatest
+        return tuple(slice(a, n - b) for n, (a, b) in zip(self.shape, ends, strict=True))
 
     def side_speeds(self, side: Side) -> tuple[float, float]:
         """Those that the side's layer must serve."""
         least, greatest = self.speeds or self.edge_speeds(side)
-        return least * (RAYLEIGH if self.model.is_solid else 1), greatest
+        return least * self.equation.surface_speed, greatest
 
     @property
     def slowest(self) -> float:
-        return min(1 / self.model.largest_wave_number, self.speeds[0] if self.speeds else math.inf)
+        return min(self.model_speeds[0], self.speeds[0] if self.speeds else math.inf)
 
     @property
     def fastest(self) -> float:
-        lowest, highest = self.model.values.extremes
-        if self.model.kind != "velocity":
-            highest = (
-                1 / abs(self.model.scale) / lowest ** (1 if self.model.kind == "index" else 0.5)
-            )
-        return max(highest, self.speeds[1] if self.speeds else 0)
+        return max(self.model_speeds[1], self.speeds[1] if self.speeds else 0)
 
     @property
     def courant(self) -> float:
@@ -82,3 +64,12 @@ class Transient(Domain, Posed):
     def points_per_wavelength(self) -> float:
         """For the slowest wave, at the source's highest frequency."""
         return 2 * math.pi * self.slowest * self.step / self.source.highest / max(self.spacing)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A declaration holds functions, so it is pickled by its name."""
+        index = list(self.solver.equations).index(self.equation)
+        return vars(self) | {"solver": self.solver.name, "equation": index}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        solver = SOLVERS[state["solver"]]
+        vars(self).update(state, solver=solver, equation=list(solver.equations)[state["equation"]])

@@ -19,27 +19,9 @@ from rkfd.problems.report import (
     shell,
     source_facts,
 )
-from rkfd.problems.transient.check import CellsRow
+from rkfd.problems.transient.convergence import CellsRow
 from rkfd.problems.transient.result import COLUMNS, Coefficients, TransientResult, along_axis
 from rkfd.problems.transient.solve import TransientSolution
-
-GPRMAX_SIDES = {
-    2: {"x0": "left", "y0": "bottom", "z0": "", "xmax": "right", "ymax": "top", "zmax": ""},
-    3: {
-        "x0": "left",
-        "y0": "front",
-        "z0": "bottom",
-        "xmax": "right",
-        "ymax": "back",
-        "zmax": "top",
-    },
-}
-
-
-def pml_cells(result: TransientResult) -> dict[str, int]:
-    """In the order of gprMax's command."""
-    names = GPRMAX_SIDES[len(result.problem.axes)].items()
-    return {slab: result.sides[side].n if side in result.sides else 0 for slab, side in names}
 
 
 def inspection(found: Inspection) -> dict[str, str]:
@@ -48,7 +30,7 @@ def inspection(found: Inspection) -> dict[str, str]:
     return box.inspection(found) | {
         "time": steps.format(**time),
         "source": "peak at {peak_frequency:.3g}, up to {highest_frequency:.3g}".format(**time),
-        "solver": "{solver}, order {order}, margin {margin}".format(**time),
+        "solver": "{solver}, for {equation}, order {order}, margin {margin}".format(**time),
         **{
             f"speeds, {name}": "{:g} to {:g}".format(*ends) for name, ends in time["speeds"].items()
         },
@@ -66,18 +48,11 @@ def remarks(result: TransientResult) -> list[str]:
 def summary(result: TransientResult, output: Path) -> Report:
     missed = "" if result.status == "ok" else " They do not meet tol."
     lines = [[name, str(s.n), number(s.errors["field"])] for name, s in result.sides.items()]
-    uses = {
-        "cpml": f"Export them for your solver with  rkfd grid {shell(output)} -o layers.csv",
-        "gprmax": "Run inside rkfd.adapters.gprmax, with  #pml_cells: "
-        + " ".join(map(str, pml_cells(result).values())),
-    }
+    widths = dict(zip(result.problem.walls, result.widths, strict=True))
     return [
         Title(f"The layers give a predicted field error of {result.errors['field']:.2e}.{missed}"),
         Listing(["side", "cells", "error"], lines),
-        uses.get(
-            result.problem.solver,
-            f"Run inside rkfd.adapters.deepwave, with  pml_width={result.widths}",
-        ),
+        result.problem.solver.usage(widths, shell(output)),
         f"Wrote {output}; the fit took {result.seconds:.2g} s.",
     ]
 
@@ -85,7 +60,12 @@ def summary(result: TransientResult, output: Path) -> Report:
 def document(result: TransientResult) -> Tree:
     sides = {name: members(side, "n errors") for name, side in result.sides.items()}
     found = members(result, "n widths status seconds notes warnings errors")
-    return found | members(result.problem, "solver step") | {"sides": sides}
+    return found | _run(result) | {"sides": sides}
+
+
+def _run(result: TransientResult) -> Tree:
+    problem = result.problem
+    return {"solver": problem.solver.name, "equation": problem.equation.name, "step": problem.step}
 
 
 def steps(result: TransientResult) -> Report:
@@ -100,7 +80,7 @@ def steps(result: TransientResult) -> Report:
 def _parts(result: TransientResult) -> dict[str, dict[str, Coefficients]]:
     found = {name: members(layer, "half node") for name, layer in result.sides.items()}
     if len(result.sides) == len(result.problem.open_sides):
-        counts = zip(result.problem.axes, result.problem.model.shape, strict=True)
+        counts = zip(result.problem.axes, result.problem.shape, strict=True)
         found |= {name: along_axis(result, a, count) for a, (name, count) in enumerate(counts)}
     return found
 
@@ -116,7 +96,7 @@ def tree(result: TransientResult) -> Tree:
             found["sides"][name] = members(result.sides[name], "n errors") | columns
         else:
             found["axes"][name] = {"first": int(-parts["node"].position[0])} | columns
-    facts = members(result, "n widths status errors") | members(result.problem, "solver step")
+    facts = members(result, "n widths status errors") | _run(result)
     return facts | {key: part for key, part in found.items() if part}
 
 

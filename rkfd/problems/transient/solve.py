@@ -13,12 +13,12 @@ from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.machine import lacking
-from rkfd.physics.leapfrog import run
 from rkfd.problems.box.places import placed, source_axis
 from rkfd.problems.transient.layers import reference_layers
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
 from rkfd.progress import Progress, quiet
+from rkfd.steppers.run import Shot, run
 from rkfd.threads import single_thread
 
 FINER = 100  # the reference's predicted error is this many times below the measured one
@@ -78,7 +78,7 @@ def solve_transient(
     progress: Progress = quiet,
 ) -> TransientSolution:
     problem, started = result.problem, time.perf_counter()
-    axis = source_axis(component, problem.axes * problem.model.is_solid)
+    axis = source_axis(component, problem.components)
     nodes, notes = placed(problem, sources)
     warnings, tol, predicted = [], problem.settings.tol, result.errors["field"]
     if any(
@@ -90,10 +90,8 @@ def solve_transient(
             f"A source is within the margin of {problem.margin} cells from an open side, where "
             "the predicted error does not hold. Move it, or fit with a smaller `time.margin`."
         )
-    if len(problem.axes) == 3 and problem.model.kind != "velocity":
-        notes.append("The run is of scalar waves at these speeds, and not of Maxwell's equations.")
     runs = Comparison(problem, profiles_of(result), predicted, progress)
-    values = len(nodes) * math.prod(problem.model.shape)
+    values = len(nodes) * math.prod(problem.shape)
     count = max(1, min(SNAPSHOTS, KEPT_VALUES // values, problem.source.steps))
     kept = ((np.arange(count) + 0.5) * problem.source.steps / count).astype(int)
     errors, fields, grows = zip(*(runs.measure(node, axis, kept) for node in nodes), strict=True)
@@ -110,7 +108,7 @@ def solve_transient(
         )
     if tol and error > tol:
         warnings.append(f"The field's error is {error:.2e}, which misses tol = {tol:g}.")
-    both = np.array(fields) if problem.model.is_solid else np.array(fields)[:, :, :, 0]
+    both = np.array(fields) if problem.components else np.array(fields)[:, :, :, 0]
     return TransientSolution(
         error,
         list(errors),
@@ -130,7 +128,7 @@ def solve_transient(
 
 
 def padded_shape(result: TransientResult) -> list[int]:
-    return (np.reshape(result.widths, (-1, 2)).sum(axis=1) + result.problem.model.shape).tolist()
+    return (np.reshape(result.widths, (-1, 2)).sum(axis=1) + result.problem.shape).tolist()
 
 
 def worst_corner(
@@ -151,7 +149,7 @@ class Comparison:
     ) -> None:
         self.problem, self.profiles, self.progress = problem, profiles, progress
         thickest = 3 * max(profile.n for profile in profiles.values()) + GAP
-        nodes = math.prod(count + 2 * thickest for count in problem.model.shape)
+        nodes = math.prod(count + 2 * thickest for count in problem.shape)
         if shortage := lacking(BYTES_PER_NODE * nodes):
             raise InputError(
                 f"a run of {nodes:,} nodes {shortage}. Load the layers into your own solver."
@@ -179,10 +177,11 @@ class Comparison:
 
     def _compare(self, node: Array, axis: int, kept: Array) -> tuple[float, Array, bool]:
         problem, steps = self.problem, self.problem.source.steps
-        given = problem.step, problem.source.wavelet(), node, axis
+        shot = Shot(problem.source.samples(), tuple(node), axis)
+        given = problem.solver.equations[problem.equation], problem, problem.layout
         runs = (
-            run(problem, problem.layout, self.profiles, *given),
-            run(problem, problem.layout, self.reference, *given, GAP),
+            run(*given, self.profiles, shot),
+            run(*given, self.reference, shot, GAP),
         )
         squares, snapshots, inside = np.zeros((steps, 3)), [], problem.inside
         axes = list(range(len(inside)))
@@ -203,6 +202,6 @@ class Comparison:
         if not total[1]:
             raise InputError("sources: one lies on a rigid wall, and moves nothing. Move it.")
         half = steps // 2
-        has_ended = np.abs(given[1][half:]).max() < np.abs(given[1]).max() / GROWTH
+        has_ended = np.abs(shot.amplitudes[half:]).max() < np.abs(shot.amplitudes).max() / GROWTH
         grows = has_ended and squares[half:, 2].max() > GROWTH**2 * squares[:half, 2].max()
         return math.sqrt(total[0] / total[1]), np.array(snapshots), bool(grows)

@@ -1,11 +1,14 @@
 """A box in time as an HDF5 group: its layers, its model and its source."""
 
-from dataclasses import replace
+import json
 from typing import Any
 
 import numpy as np
 
-from rkfd.problems.box.stored import read_domain, write_domain
+from rkfd.media.medium import LIGHT_SPEED, Medium
+from rkfd.physics.in_time.equation import WaveEquation
+from rkfd.physics.in_time.wavelet import Wavelet
+from rkfd.problems.box.stored import read_arrays, write_model
 from rkfd.problems.report import members
 from rkfd.problems.stored import (
     Entries,
@@ -16,19 +19,40 @@ from rkfd.problems.stored import (
     write_entries,
     write_outcome,
 )
+from rkfd.problems.transient.pose import equation_for
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import COLUMNS, Coefficients, Layer, TransientResult
-from rkfd.problems.transient.source import Source
+from rkfd.solvers.known import SOLVERS
+from rkfd.solvers.solver import Solver
+from rkfd.stencils import Stencil
 
 
 def time_entries(problem: Transient) -> Entries:
     source = problem.source
-    return members(problem, "step duration solver has_kappa margin") | {
+    return members(problem, "step duration has_kappa margin") | {
+        "solver": problem.solver.name,
+        "equation": problem.equation.name,
+        "polarization": problem.equation.polarization,
         "steps": source.steps,
         "form": problem.stencil.form,
         "source": source.kind,
         "source_values": source.values,
         "speeds": np.array(problem.speeds or ()),
+    }
+
+
+def _box_entries(problem: Transient) -> Entries:
+    """With all that a reader of format 3 asks of any box."""
+    key, polarization = problem.medium.speed_key, problem.equation.polarization
+    return members(problem.stencil, "order form") | {
+        "shape": np.array(problem.shape),
+        "spacing": np.array(problem.spacing),
+        "walls": json.dumps(problem.walls),
+        "kind": key,
+        "scale": 1.0 if key == "velocity" else 1 / LIGHT_SPEED,
+        "tm": polarization == "tm",
+        "vector": polarization == "vector",
+        "discrete": True,
     }
 
 
@@ -41,17 +65,27 @@ def write_transient(group: Any, result: TransientResult, written: Shared) -> Non
         side.create_group("errors").attrs.update(layer.errors)
         for part in ("half", "node"):
             side.create_group(part).update(zip(COLUMNS, getattr(layer, part), strict=True))
-    write_domain(group, result.problem, written)
+    write_entries(group.create_group("box"), _box_entries(result.problem), written)
+    write_model(group, result.problem.axes, result.problem.medium.arrays, written)
     write_entries(group.create_group("time"), time_entries(result.problem), written)
 
 
 def load_transient(group: Any, name: str, loaded: Shared) -> TransientResult:
-    time, domain = read_entries(group["time"]), read_domain(group, loaded)
+    time, box = read_entries(group["time"]), read_entries(group["box"])
+    solver, medium = (
+        SOLVERS[time["solver"]],
+        Medium(tuple(box["shape"].tolist()), read_arrays(group, loaded)),
+    )
     problem = Transient(
-        **vars(replace(domain, stencil=replace(domain.stencil, form=time["form"]))),
         **read_posed(group, name),
-        **{key: time[key] for key in ("step", "solver", "has_kappa", "margin")},
-        source=Source(time["source"], time["source_values"], time["steps"]),
+        **{key: time[key] for key in ("step", "has_kappa", "margin")},
+        solver=solver,
+        equation=_equation(solver, medium, time, box),
+        medium=medium,
+        spacing=tuple(box["spacing"].tolist()),
+        walls=json.loads(box["walls"]),
+        stencil=Stencil(box.get("order", 2), time["form"]),
+        source=Wavelet(time["source"], time["source_values"], time["steps"]),
         speeds=tuple(time["speeds"].tolist()) or None,
     )
     sides = {}
@@ -60,3 +94,11 @@ def load_transient(group: Any, name: str, loaded: Shared) -> TransientResult:
         half, node = (Coefficients(**read_entries(stored[part])) for part in ("half", "node"))
         sides[side.name] = Layer(half, node, read_entries(stored["errors"]))
     return TransientResult(sides, problem=problem, **read_outcome(group))
+
+
+def _equation(solver: Solver, medium: Medium, time: Entries, box: Entries) -> WaveEquation:
+    """The first files of format 3 do not name it, and may pair any solver with TM light."""
+    has_light = any(equation.polarization for equation in solver.equations)
+    polarization = time.get("polarization", "tm" * (box["tm"] and has_light))
+    name = time.get("equation", "")
+    return equation_for(solver, medium.arrays, len(medium.shape), name, polarization)

@@ -11,8 +11,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.conventions import CONVENTIONS
 from rkfd.cpml.reflection import Waves
-from rkfd.physics.domain import Side
+from rkfd.media.medium import LIGHT_SPEED
+from rkfd.media.model import Model
+from rkfd.physics.domain import Domain, Side
 from rkfd.physics.guided import emphasis
 from rkfd.physics.twins import scalar_twins
 from rkfd.problems.transient.problem import Transient
@@ -44,7 +47,7 @@ def _sampled(problem: Transient, side: Side, geometry: "_Geometry", fineness: in
     # The field of a point source is its wavelet times a power of the frequency, which depends on
     # how the source enters and on how the waves spread. This bounds the usual ones.
     ratio = np.hypot(omega, source.damping) / source.peak
-    power = -2 if geometry.is_light else -1 if problem.stencil.form == "central" else 1
+    power = -2 if geometry.is_light else 2 * problem.solver.source_power - 1
     energy = energy * (1 + ratio**power)
     energy /= energy.sum()
     chosen, shares = _chosen(energy, np.ones(len(omega)), FREQUENCIES * fineness)
@@ -101,7 +104,7 @@ class _Geometry:
             problem.stencil.stiffest * sum((h / problem.spacing[a]) ** 2 for a in along)
         )
         length = min(max(lengths), reach) / h
-        dipole = problem.model.is_solid or any("dirichlet" in ends for ends in walls)
+        dipole = problem.equation.has_backward_waves or any("dirichlet" in ends for ends in walls)
         return cls(
             length,
             min(problem.extent(side.axis) / h, length),
@@ -112,7 +115,7 @@ class _Geometry:
             _guided_tails(problem, side, length * h),
             dipole,
             len(problem.axes),
-            len(along) == 2 and problem.model.kind != "velocity",
+            problem.equation.polarization == "vector",
         )
 
     def path(self, normal: complex, count: int) -> tuple[Array, Array]:
@@ -161,10 +164,18 @@ class _Geometry:
         return np.exp(-8 * self.margin * np.arcsinh(gamma / 2).real)
 
 
+def unit_frequency(problem: Transient) -> Domain:
+    """The same box at the angular frequency 1."""
+    key, is_tm = problem.medium.speed_key, problem.equation.polarization == "tm"
+    scale, arrays = 1.0 if key == "velocity" else 1 / LIGHT_SPEED, dict(problem.medium.arrays)
+    model = Model(problem.shape, key, scale, CONVENTIONS[0], arrays, is_tm)
+    return Domain(model, problem.spacing, problem.walls, True, None, problem.stencil)
+
+
 def _guided_tails(problem: Transient, side: Side, length: float) -> dict[float, Array]:
     """A wave that is guided along the side feels the layer for the whole of this length."""
     found, h, greatest = {}, problem.spacing[side.axis], problem.side_speeds(side)[1]
-    twin = scalar_twins(problem)[-1]
+    twin = scalar_twins(unit_frequency(problem))[-1]
     for omega in np.multiply(TAIL_FREQUENCIES, problem.source.peak / problem.step):
         steady = replace(twin, model=replace(twin.model, scale=twin.model.scale * omega))
         k = omega / greatest

@@ -5,6 +5,7 @@ import shutil
 from pathlib import Path
 
 import h5py
+import leapfrog
 import numpy as np
 import pytest
 import scipy.io
@@ -13,14 +14,31 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import rkfd
+from rkfd.cpml.nodal import NODAL
 from rkfd.cpml.profile import LayerProfile, Layout
 from rkfd.cpml.reflection import Reflection, Waves
+from rkfd.cpml.staggered import STAGGERED, TO_A_CONDUCTOR
+from rkfd.fitting.settings import Settings
+from rkfd.media.medium import Medium
+from rkfd.media.model import NodeValues
+from rkfd.physics.in_time.sound import SOUND
+from rkfd.physics.in_time.wavelet import Wavelet
+from rkfd.problems.transient.pose import pose
 from rkfd.results.exports import export
+from rkfd.solvers.cpml import CPML
 from rkfd.stencils import Stencil
 
 VELOCITY = np.where(np.arange(18) < 8, 1500.0, 2300)[:, None] + np.zeros(24)
 TIME = {"step": 0.002, "duration": 0.5, "source": {"ricker": 10}}
 CONFIG = {"h": 10, "box": {"velocity": VELOCITY, "density": 0.8 * VELOCITY}, "time": TIME}
+GROUND = {"permittivity": 4, "shape": [9, 8, 10]}
+RADAR = {
+    "h": 0.002,
+    "box": GROUND,
+    "time": {"step": 3.8e-12, "duration": 6e-10, "source": {"ricker": 3e9}},
+    "solver": "gprmax",
+    "n": 3,
+}
 
 
 def varied(box=(), time=(), **keys):
@@ -53,12 +71,12 @@ def test_the_prediction_holds_and_solve_measures_the_truth(config):
 @settings(max_examples=12)
 @given(
     st.sampled_from([2, 4, 8]),
-    st.sampled_from([("staggered", 1), ("staggered", 0), ("central", 1)]),
+    st.sampled_from([STAGGERED, TO_A_CONDUCTOR, NODAL]),
     st.integers(1, 5),
     st.integers(0, 99),
 )
 def test_the_jacobian_is_the_slope_of_the_reflection(order, scheme, n, seed):
-    rng, layout = np.random.default_rng(seed), Layout(Stencil(order, scheme[0]), True, scheme[1])
+    rng, layout = np.random.default_rng(seed), Layout(scheme, Stencil(order, scheme.form))
     waves = Waves(
         np.exp([0.01 + 0.2j, 0.01 + 0.5j]),
         np.array([0, 0, 1]),
@@ -150,11 +168,8 @@ def test_a_band_holds_for_a_wavelet_at_either_end(centre):
     config = varied(time={"source": {"band": [4, 20]}, "duration": 1.3}, n=7)
     result, late = rkfd.fit(config), np.arange(650) * 0.002 - 0.55
     wavelet = np.sin(2 * np.pi * centre * late) * np.exp(-((late / 0.14) ** 2))
-    found, exact = (
-        np.array(list(steppers.fields(config, wavelet, [2, 2], x)))[:, 2:-2, 2:-2]
-        for x in (steppers.exported(result), steppers.exported(rkfd.fit(config, n=14)))
-    )
-    assert np.linalg.norm(found - exact) < 2 * result.errors["field"] * np.linalg.norm(exact)
+    (true,) = leapfrog.errors(config, [[2, 2]], steppers.exported(result), wavelet=wavelet)
+    assert true < 2 * result.errors["field"]
 
 
 def test_speeds_hold_for_another_model():
@@ -195,17 +210,12 @@ def test_a_tol_out_of_reach_is_said():
 
 def test_solve_runs_a_solid():
     box = {"velocity": 2, "shear_velocity": 1.1, "shape": [10, 12]}
-    result = rkfd.fit(
-        {
-            "h": 1,
-            "box": box,
-            "time": {"step": 0.3, "duration": 70, "source": {"ricker": 0.06}},
-            "n": 5,
-        }
-    )
+    config = {"h": 1, "box": box, "time": {"step": 0.3, "duration": 69, "source": {"ricker": 0.06}}}
+    result = rkfd.fit(config, n=5)
     solution = rkfd.solve(result, [(2, 2)], "x")
     assert solution.field.shape == (1, 40, 2, 10, 12)
-    assert result.errors["field"] / 20 < solution.error < 3 * result.errors["field"]
+    (true,) = leapfrog.errors(config, [[2, 2, 1]], steppers.exported(result))
+    assert solution.error == pytest.approx(true, rel=0.04)
 
 
 def test_a_plates_backward_mode_is_named():
@@ -237,6 +247,15 @@ def test_a_plates_backward_mode_is_named():
         (varied({"q": 50}), "box.q: .*no loss"),
         (varied(solver="deepwave-scalar"), "no density"),
         (varied(solver="gprmax"), "for light"),
+        (varied(solver="deepwave", equation="light"), "equation: Deepwave has no light"),
+        (varied(equation="solid"), "Add `shear_velocity`"),
+        (varied(solver="deepwave", polarization="tm"), "polarization: is for light"),
+        (RADAR | {"stencil": {"order": 4}}, "stencil: gprMax has order 2"),
+        (
+            RADAR | {"box": GROUND | {"left": "periodic", "right": "periodic"}},
+            "box.left: .*no such",
+        ),
+        (RADAR | {"box": GROUND | {"top": "pmc", "shape": [9, 9]}}, "box.top: .*`pec`"),
         (varied(n=101), "at most 100 cells"),
         ({"h": 10, "time": TIME}, "needs the model"),
         ({"h": 10, "frequency": 5, "box": CONFIG["box"], "solver": "deepwave"}, "Add `time`"),
@@ -249,3 +268,33 @@ def test_bad_input_is_refused(config, message):
 
 def test_a_step_that_deepwave_divides_is_warned_of():
     assert "divides this time step by 2" in rkfd.load_config(varied(solver="deepwave")).warnings[0]
+
+
+def test_the_solver_settles_the_equation_whichever_key_gives_the_speed():
+    box = {"velocity": leapfrog.LIGHT / 2, "shape": GROUND["shape"]}
+    named = {"box": box, "solver": "cpml", "equation": "light"}
+    errors = [
+        [rkfd.fit(RADAR | keys).errors["field"] for keys in pair]
+        for pair in (({}, {"box": box}), ({"solver": "cpml"}, named))
+    ]
+    np.testing.assert_allclose(*np.transpose(errors), rtol=1e-3)
+    assert "is for light" in rkfd.load_config(RADAR | {"solver": "deepwave"}).warnings[0]
+
+
+def test_fit_and_check_give_one_verdict(fitted):
+    error = fitted.errors["field"]
+    verdicts = [rkfd.check(fitted, CONFIG, tol=share * error).status for share in (1.9, 2.1)]
+    assert verdicts == ["not_reached", "ok"]
+    measured = rkfd.check(fitted, CONFIG, verify=True)["field"]
+    assert rkfd.check(fitted, CONFIG, tol=1.01 * measured, verify=True).status == "ok"
+
+
+def test_a_problem_needs_no_config(fitted):
+    arrays = {key: NodeValues(values) for key, values in CONFIG["box"].items()}
+    given = CPML, SOUND, Medium(VELOCITY.shape, arrays)
+    source = Wavelet("ricker", np.array([2 * np.pi * 0.002 * 10]), 250)
+    facts = {"spacing": (10, 10), "source": source, "settings": Settings(6, None)}
+    assert rkfd.fit(pose(*given, step=0.002, **facts)).errors == pytest.approx(fitted.errors)
+    with pytest.raises(rkfd.InputError, match=r"^time.step: .*stability limit"):
+        pose(*given, step=0.004, **facts)
+    assert "method" not in fitted.problem.config

@@ -17,7 +17,7 @@ TAIL = 0.01  # of the energy: what lies above the `highest` frequency
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class Wavelet:
     kind: str  # ricker, band or wavelet
     values: Array  # the peak; the band's ends; or the wavelet at each step
     steps: int  # of the run
@@ -27,7 +27,7 @@ class Source:
         """A field times exp(−damping·t) keeps the run, and loses what comes long after it."""
         return 0.5 / self.steps
 
-    def wavelet(self) -> Array:
+    def samples(self) -> Array:
         """At each step. A band gets a pulse in its middle."""
         times = np.arange(self.steps)
         if self.kind == "ricker":
@@ -61,7 +61,7 @@ class Source:
         from scipy.special import erfc
 
         times = np.arange(self.steps)
-        wavelet = self.wavelet() * np.exp(-self.damping * times)
+        wavelet = self.samples() * np.exp(-self.damping * times)
         wavelet /= np.abs(wavelet).max()
         if len(self.values) >= self.steps:  # its end is not a jump that the run would see
             wavelet *= erfc(8 * ((times - self.steps) / (FADE * self.steps) + 0.5)) / 2

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rkfd.arrays import Array, Sparse
+from rkfd.cpml.nodal import slope_of
 from rkfd.cpml.profile import LayerProfile, Layout
 from rkfd.physics.differences import (
     along,
@@ -15,7 +16,7 @@ from rkfd.physics.differences import (
     second_difference,
     widening,
 )
-from rkfd.physics.domain import Domain
+from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.mesh import OUTER_STEPS
 
 
@@ -65,14 +66,19 @@ class LayeredAxis:
     """Edge j ends at node j. Beyond a layer every field is 0, and beyond a wall it is mirrored."""
 
     def __init__(
-        self, box: Domain, axis: int, layout: Layout, profiles: Mapping[str, LayerProfile], gap: int
+        self,
+        scene: Scene,
+        axis: int,
+        layout: Layout,
+        profiles: Mapping[str, LayerProfile],
+        gap: int,
     ) -> None:
         """`gap` plain cells lie between the model and each layer."""
-        self.index, self.h, self._stencil = axis, box.spacing[axis], layout.stencil
-        self.walls = [box.walls[side.name] for side in box.sides_of(axis)]
-        self._profiles = [profiles.get(side.name) for side in box.sides_of(axis)]
+        self.index, self.h, self._stencil = axis, scene.spacing[axis], layout.stencil
+        self.walls = [scene.walls[side.name] for side in scene.sides_of(axis)]
+        self._profiles = [profiles.get(side.name) for side in scene.sides_of(axis)]
         self.padding = tuple(gap + layout.last_node(p.n) if p else 0 for p in self._profiles)
-        self.count = count = box.model.shape[axis] + sum(self.padding)
+        self.count = count = scene.shape[axis] + sum(self.padding)
         self._starts = [
             (count - 1 - pad + gap if end else pad - gap) for end, pad in enumerate(self.padding)
         ]
@@ -87,7 +93,7 @@ class LayeredAxis:
         wide, nodes = widening(layout.stencil, second), slice(before, before + count)
         edges = slice(before, before + count + 1)
         inverse = reciprocal(steps)[edges]
-        if layout.first_node:  # the layer ends on a node
+        if layout.scheme.first_node:  # the layer ends on a node
             inverse[[0, -1]] *= [not p for p in self._profiles]
         self._second = (second @ wide)[nodes, nodes] / self.h**2
         self._to_edges = diagonal(inverse / self.h) @ (difference @ wide)[edges, nodes]
@@ -110,7 +116,7 @@ class LayeredAxis:
     def to_nodes(self, shape: Sequence[int]) -> Derivative:
         return Derivative(self._to_nodes, self.index, shape, self._layers(on_nodes=True))
 
-    def central(self, shape: Sequence[int]) -> tuple[Derivative, Derivative]:
+    def nodal(self, shape: Sequence[int]) -> tuple[Derivative, Derivative]:
         """The first derivative, and the terms of the stretched second one that have no memory."""
         from scipy.sparse import csr_array, diags
 
@@ -120,7 +126,7 @@ class LayeredAxis:
         first, a = first[: self.count, : self.count], np.zeros(self.count)
         for indices, values in layers:
             a[indices] = values[1]
-        slope = np.correlate(np.pad(a, reach, "edge"), weights / self.h, "valid")
+        slope = slope_of(self._stencil, a) / self.h
         direct = diagonal(1 + a) @ self._second + diagonal(slope) @ first
         return Derivative(first, self.index, shape, layers), Derivative(
             direct, self.index, shape, layers

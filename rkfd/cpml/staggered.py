@@ -1,0 +1,30 @@
+"""The staggered scheme: one field on the nodes, and the other between them."""
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.cpml.scheme import Scheme, convolution
+from rkfd.stencils import Stencil
+
+
+class StaggeredOperator:
+    def __init__(self, stencil: Stencil, positions: Array, plain: int) -> None:
+        weights, self._n, self.reach = stencil.first, len(positions) // 2, stencil.reach
+        before = len(weights) // 2  # half nodes before the first node, which still reach it
+        rows, size = before + plain + self._n, plain + 1 + int(positions[-1])
+        self.left = self.right = convolution(weights, rows, size, 1 - len(weights))
+        self.on_nodes = positions % 1 == 0
+
+    def coefficients(self, a: Array, inverse: Array) -> Array:
+        found = np.ones((len(inverse), len(self.left)), complex)
+        found[:, -self._n :] = inverse[:, ~self.on_nodes]
+        return found
+
+    def pulled_back(self, slopes: Array) -> tuple[Array, None]:
+        found = np.zeros((len(slopes), len(self.on_nodes)), complex)
+        found[:, ~self.on_nodes] = slopes[:, -self._n :]
+        return found, None
+
+
+STAGGERED = Scheme("staggered", 1, lambda n: (1 + np.arange(2 * n)) / 2, StaggeredOperator)
+TO_A_CONDUCTOR = Scheme("staggered", 0, lambda n: np.arange(2 * n) / 2, StaggeredOperator)

@@ -1,0 +1,42 @@
+"""An equation in a model, with its mesh in space and in time."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+from rkfd.media.medium import Medium
+from rkfd.physics.domain import Side, Sided
+from rkfd.physics.in_time.equation import WaveEquation
+from rkfd.stencils import Stencil
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scene(Sided):
+    equation: WaveEquation
+    medium: Medium
+    spacing: tuple[float, ...]
+    walls: dict[str, str]
+    stencil: Stencil
+    step: float
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.medium.shape
+
+    @property
+    def components(self) -> str:
+        """The axes of a vector field; "" for a scalar."""
+        return self.axes if self.equation.vector else ""
+
+    def edge_speeds(self, side: Side) -> tuple[float, float]:
+        """The least and the greatest on a side."""
+        slow, fast = self.equation.speeds(self.medium.at(side.face))
+        return float(slow.min()), float(fast.max())
+
+    @cached_property
+    def model_speeds(self) -> tuple[float, float]:
+        """And anywhere."""
+        least, greatest = math.inf, 0.0
+        for slow, fast in map(self.equation.speeds, self.medium.in_parts()):
+            least, greatest = min(least, float(slow.min())), max(greatest, float(fast.max()))
+        return least, greatest

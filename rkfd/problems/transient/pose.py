@@ -1,0 +1,226 @@
+"""Build a problem in time from plain values, and check it. A config and an adapter both do so."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.exceptions import Refusal
+from rkfd.fitting.settings import Settings
+from rkfd.media.medium import SPEED_KEYS, Medium
+from rkfd.media.model import axis_names
+from rkfd.physics.domain import SIDES
+from rkfd.physics.in_time.equation import WaveEquation
+from rkfd.physics.in_time.wavelet import Wavelet
+from rkfd.problems.transient.problem import Transient
+from rkfd.solvers.solver import Solver
+from rkfd.stencils import Stencil
+
+MARGIN = 2
+FEWEST_STEPS = 10
+ROUNDED = 1e-5  # a step at the stability limit is usually given to six digits
+FEWEST_POINTS, COARSE_POINTS = 2.5, 4  # a wavelength, at the source's highest frequency
+
+
+def pose(
+    solver: Solver,
+    equation: WaveEquation,
+    medium: Medium,
+    *,
+    spacing: Sequence[float],
+    step: float,
+    source: Wavelet,
+    settings: Settings,
+    walls: Mapping[str, str] | None = None,
+    order: int = 2,
+    has_kappa: bool | None = None,
+    margin: int = MARGIN,
+    speeds: tuple[float, float] | None = None,
+) -> Transient:
+    """A side that `walls` leaves out is open. A `Refusal` names the config's key for the fault."""
+    sides = (side for axis in axis_names(len(medium.shape)) for side in SIDES[axis])
+    problem = Transient(
+        solver=solver,
+        equation=equation,
+        medium=medium,
+        spacing=tuple(spacing),
+        walls={side: (walls or {}).get(side, "open") for side in sides},
+        stencil=Stencil(order, solver.scheme.form),
+        step=step,
+        source=source,
+        has_kappa=solver.has_kappa if has_kappa is None else has_kappa,
+        margin=margin,
+        speeds=speeds,
+        settings=settings,
+    )
+    check_steps(source.steps)
+    _check_materials(problem)
+    _check_solver(problem)
+    _check_margin_and_speeds(problem)
+    warnings = _other_units(problem) + _step_warnings(problem)
+    if speeds and equation.has_backward_waves:
+        warnings.append(
+            "`time.speeds` does not cover the backward modes of other solids than this one. Run "
+            "`rkfd check` on the model as it changes."
+        )
+    notes, coarse = _resolution(problem)
+    return replace(problem, notes=tuple(notes), warnings=(*warnings, *coarse))
+
+
+def equation_for(
+    solver: Solver, keys: Collection[str], dimensions: int, name: str = "", polarization: str = ""
+) -> WaveEquation:
+    """That of this name; or else the solver's first that takes a box with these keys."""
+    found = [x for x in solver.equations if name in ("", x.name)]
+    if not found:
+        names = " or ".join(dict.fromkeys(x.name for x in solver.equations))
+        raise Refusal("equation", f"{solver.title} has no {name}. Give {names}, or another solver.")
+    if polarization:
+        if not (found := [x for x in found if x.polarization]):
+            raise Refusal("polarization", f"is for light, which this is not. {_has(solver, name)}")
+        found = [x for x in found if x.polarization == polarization or dimensions == 3]
+    materials = set(keys) - set(SPEED_KEYS)
+    for key in sorted(materials - {key for x in found for key in (*x.needs, *x.may_have)}):
+        raise Refusal(f"box.{key}", f"{_has(solver, name)} Remove this key, or change the solver.")
+    if not (found := [x for x in found if set(x.needs) <= materials <= {*x.needs, *x.may_have}]):
+        wanted = {key for x in solver.equations if name in ("", x.name) for key in x.needs}
+        lacking = " and ".join(f"`{key}`" for key in sorted(wanted - materials))
+        raise Refusal("box", f"its keys make no equation of {solver.title}. Add {lacking}.")
+    if not (fitting := [x for x in found if dimensions in x.dimensions]):
+        if polarization:
+            raise Refusal("polarization", "in 2-D light separates. Give `te` or `tm`.")
+        raise Refusal(
+            f"box.{min(found[0].needs, default=next(iter(keys)))}",
+            f"{dimensions}-D {found[0].name}s are not supported. Give a section, as z × x.",
+        )
+    return next((x for x in fitting if set(x.speed_keys) & set(keys)), fitting[0])
+
+
+def _has(solver: Solver, name: str) -> str:
+    names = name or " and ".join(dict.fromkeys(x.name for x in solver.equations))
+    return f"{'The equation' if name else solver.title} is for {names}."
+
+
+def check_steps(steps: int) -> None:
+    if not FEWEST_STEPS <= steps <= limits.TIME_STEPS:
+        raise Refusal(
+            "time.duration",
+            f"is {steps:,} time steps, and must be from {FEWEST_STEPS} to {limits.TIME_STEPS:,}. "
+            "Check that it is in the unit of `step`.",
+        )
+
+
+def _check_materials(problem: Transient) -> None:
+    medium = problem.medium
+    for key, values in medium.arrays.items():
+        if np.iscomplexobj(values.array) or (key == medium.speed_key and values.extremes[0] <= 0):
+            raise Refusal(
+                f"box.{key}",
+                "is complex or not positive, and the scheme in time has no loss. Give positive "
+                "numbers.",
+            )
+        if key in problem.solver.uniform and values.extremes[0] != values.extremes[1]:
+            raise Refusal(
+                f"box.{key}",
+                f"{problem.solver.title} has no {key}, and this one varies. Remove the key, or "
+                "change the solver.",
+            )
+
+
+def _check_solver(problem: Transient) -> None:
+    solver, n = problem.solver, problem.settings.n
+    if n and n > limits.LAYER_CELLS:
+        raise Refusal("n", f"a layer has at most {limits.LAYER_CELLS} cells. Give fewer.")
+    if problem.stencil.order not in solver.orders:
+        orders = ", ".join(map(str, solver.orders))
+        raise Refusal(
+            "stencil", f"{solver.title} has order {orders}. Give that, or remove the key."
+        )
+    if problem.has_kappa and not solver.has_kappa:
+        raise Refusal("time.kappa", f"the layer of {solver.title} has no κ. Remove the key.")
+    known = {"open", *solver.walls(problem)}
+    for side, wall in problem.walls.items():
+        if wall not in known:
+            words = [word for word, kind in problem.equation.walls.items() if kind in known]
+            raise Refusal(
+                f"box.{side}",
+                f"{solver.title} has no such wall in {len(problem.axes)}-D. Give `open` or "
+                f"`{words[0]}`, or change the solver.",
+            )
+    if not problem.open_sides:
+        raise Refusal(
+            "box", "every side is a wall, so there is nothing to close. Leave one `open`."
+        )
+
+
+def _check_margin_and_speeds(problem: Transient) -> None:
+    if any(part.start >= part.stop for part in problem.inside):
+        raise Refusal(
+            "time.margin",
+            f"a margin of {problem.margin} cells leaves no node of {list(problem.shape)}. Give a "
+            "smaller `margin`.",
+        )
+    if problem.margin < 1 - problem.solver.scheme.first_node:
+        raise Refusal(
+            "time.margin",
+            f"the layer of {problem.solver.title} takes in the outermost node. Give 1 or more.",
+        )
+    low, high = problem.speeds or (0, math.inf)
+    for side in problem.open_sides:
+        least, greatest = problem.edge_speeds(side)
+        if least < low * (1 - ROUNDED) or greatest > high * (1 + ROUNDED):
+            raise Refusal(
+                "time.speeds",
+                f"the model's {side.name} edge has speeds from {least:.7g} to {greatest:.7g}. "
+                "Widen the range to hold them.",
+            )
+
+
+def _other_units(problem: Transient) -> list[str]:
+    key, equation = problem.medium.speed_key, problem.equation
+    if key == "velocity" or key in equation.speed_keys:
+        return []
+    return [
+        f"`{key}` is for light, and the equation here is {equation.name}, which has no near field "
+        "of charges. It takes the speed of light in that medium, in m/s. Give `velocity` to say so."
+    ]
+
+
+def _step_warnings(problem: Transient) -> list[str]:
+    if problem.step > problem.longest_step * (1 + ROUNDED):
+        units = " For light, `h` is in metres and the step in seconds."
+        raise Refusal(
+            "time.step",
+            f"{problem.step:g} is past the stability limit, which is {problem.longest_step:.7g} "
+            f"at the speed {problem.fastest:g} and order {problem.stencil.order}. Give the step "
+            f"that the solver itself takes.{units * (problem.medium.speed_key != 'velocity')}",
+        )
+    warning = problem.solver.step_warning(problem.step, problem.fastest, problem.courant)
+    return [warning] * bool(warning)
+
+
+def _resolution(problem: Transient) -> tuple[list[str], list[str]]:
+    """Notes and warnings."""
+    points, source = problem.points_per_wavelength, problem.source
+    highest = source.highest / (2 * math.pi * problem.step)
+    found = f"{points:.3g} points per wavelength at the frequency {highest:.3g}"
+    if points < FEWEST_POINTS:
+        raise Refusal(
+            "time.source",
+            f"the mesh cannot resolve it: the slowest wave has {found}. Use a smaller `h` or a "
+            "lower frequency, and check that `h`, the speeds and the step are in one set of units.",
+        )
+    if source.highest * source.steps < math.pi:
+        raise Refusal(
+            "time.source",
+            f"its frequencies, up to {highest:.3g}, are too low for a duration of "
+            f"{problem.duration:g}. Check that it is in cycles per unit of `step`.",
+        )
+    coarse = (
+        f"At {points:.2g} points per wavelength the difference scheme is itself inaccurate. The "
+        "layers and their errors are for that scheme."
+    )
+    note = f"The slowest wave has {found}, the highest that counts in the source."
+    return [note], [coarse] * (points < COARSE_POINTS)

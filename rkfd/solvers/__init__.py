@@ -1,0 +1,1 @@
+"""One module declares each solver, as data. `known.py` names them all."""

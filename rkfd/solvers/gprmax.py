@@ -1,0 +1,68 @@
+"""gprMax. Its layer lies inside its domain, and ends in a conductor."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from rkfd.cpml.profile import Recursion
+from rkfd.cpml.staggered import TO_A_CONDUCTOR
+from rkfd.physics.domain import Side
+from rkfd.physics.in_time.light import LIGHT_TE, LIGHT_TM, MAXWELL
+from rkfd.physics.in_time.scene import Scene
+from rkfd.solvers.solver import OwnLayer, Solver
+from rkfd.steppers.maxwell import step_maxwell
+from rkfd.steppers.scalar import step_scalar
+
+WIDTH, POWER, STRENGTH = (
+    10,
+    4,
+    0.8,
+)  # of its default layer: σ = STRENGTH·(POWER + 1)·c/h·depth^POWER
+SLABS = {  # by the number of axes, in the order of `#pml_cells`
+    2: {"x0": "left", "y0": "bottom", "z0": "", "xmax": "right", "ymax": "top", "zmax": ""},
+    3: {
+        "x0": "left",
+        "y0": "front",
+        "z0": "bottom",
+        "xmax": "right",
+        "ymax": "back",
+        "zmax": "top",
+    },
+}
+
+
+def pml_cells(widths: Mapping[str, int]) -> dict[str, int]:
+    return {slab: widths.get(side, 0) for slab, side in SLABS[len(widths) // 2].items()}
+
+
+def _usage(widths: Mapping[str, int], file: str) -> str:
+    cells = " ".join(map(str, pml_cells(widths).values()))
+    return f"Run inside rkfd.adapters.gprmax, with  #pml_cells: {cells}"
+
+
+def _walls(scene: Scene) -> list[str]:
+    """A face with no layer is a conductor. `#symmetry_boundary` is for 3-D only."""
+    return [scene.equation.walls[word] for word in ("pec", "pmc")[: len(scene.axes) - 1]]
+
+
+def _own_layer(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
+    """Its `calculate_update_coeffs`: S = 1 + σ/s by the trapezium rule, for the mean material."""
+    positions, face = TO_A_CONDUCTOR.positions(n), scene.equation.scalar(scene.medium.at(side.face))
+    speed = scene.step / scene.spacing[side.axis] / np.sqrt(face.mass.mean() * face.inertia.mean())
+    sigma = STRENGTH * (POWER + 1) * speed * (positions / n) ** POWER
+    direct = 2 / (2 + sigma)
+    return Recursion(n, positions, direct, -sigma * direct**2, (2 - sigma) / (2 + sigma))
+
+
+GPRMAX = Solver(
+    name="gprmax",
+    title="gprMax",
+    equations={LIGHT_TE: step_scalar, LIGHT_TM: step_scalar, MAXWELL: step_maxwell},
+    scheme=TO_A_CONDUCTOR,
+    has_kappa=True,
+    usage=_usage,
+    orders=(2,),
+    walls=_walls,
+    own=OwnLayer(WIDTH, _own_layer),
+    has_one_width=True,
+)

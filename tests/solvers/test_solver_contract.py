@@ -1,0 +1,89 @@
+"""Every solver, with each of its equations, against a truth that shares no code with the package:
+the solver itself, or for the user's own code the stepper that is written from the manual."""
+
+import os
+import pickle
+
+import leapfrog
+import numpy as np
+import peers
+import pytest
+import steppers
+
+import rkfd
+from rkfd.solvers.known import SOLVERS
+
+ROCK = np.where(np.arange(16) < 7, 1700.0, 2300)[:, None] + 4.0 * np.arange(20)
+SEISMIC = {"h": 10, "time": {"step": 0.0014, "duration": 0.42, "source": {"ricker": 10}}, "n": 6}
+CUBE = SEISMIC | {"time": {"step": 0.0014, "duration": 0.21, "source": {"ricker": 15}}, "n": 5}
+CONFIGS = {
+    ("sound", "", 2): SEISMIC | {"box": {"velocity": ROCK}, "stencil": {"order": 4}},
+    ("sound", "", 3): CUBE | {"box": {"velocity": np.repeat(ROCK[2:11, None, :10], 8, axis=1)}},
+    ("solid", "", 2): SEISMIC | {"box": {"velocity": ROCK, "shear_velocity": ROCK / 1.7}},
+    ("light", "te", 2): peers.ground((21, 27), duration=1.1e-9) | {"n": 6},
+    ("light", "tm", 2): peers.ground((21, 27), duration=1.1e-9) | {"n": 6, "polarization": "tm"},
+    ("light", "vector", 3): peers.ground((9, 9, 11), duration=0.9e-9) | {"n": 6},
+}
+
+
+def in_own_code(result, config):
+    return leapfrog.errors(config, leapfrog.corners(config), steppers.exported(result))
+
+
+def in_deepwave(result, config):
+    pytest.importorskip("torch", reason=peers.REASON).set_num_threads(1)
+    pytest.importorskip("deepwave", reason=peers.REASON)
+    config = {"stencil": {"order": 2}} | config
+    nodes = [shot[: len(leapfrog.shape_of(config))] for shot in leapfrog.corners(config)]
+    nodes = nodes[:: len(nodes) // 2][: 4 - len(nodes[0])]
+    return peers.errors(
+        peers.deepwave_fitted(result, config, nodes), peers.deepwave_truth(config, nodes)
+    )
+
+
+def in_gprmax(result, config):
+    pytest.importorskip("gprMax", reason=peers.REASON)
+    shape = leapfrog.shape_of(config)
+    node = [2] * (len(shape) - 1) + [shape[0] - 4]
+    with rkfd.adapters.gprmax(result):
+        found = peers.gprmax_run(config, node, result.n, every=1)
+    # A domain that does not echo is dear in 3-D, and a thick layer is as good.
+    cells, pad = (8, 90) if len(shape) == 2 else (16, 4)
+    return peers.errors(found, peers.gprmax_run(config, node, cells, pad, every=1))
+
+
+TRUTHS = {
+    "cpml": in_own_code,
+    "deepwave": in_deepwave,
+    "deepwave-scalar": in_deepwave,
+    "gprmax": in_gprmax,
+}
+ROWS = [
+    pytest.param(
+        name,
+        (equation.name, equation.polarization, axes),
+        id=f"{name}-{equation.name}{equation.polarization}-{axes}",
+        marks=[pytest.mark.slow] * (name != "cpml" or axes == 3),
+    )
+    for name, solver in SOLVERS.items()
+    for equation in solver.equations
+    for axes in equation.dimensions
+]
+
+
+@pytest.mark.parametrize(("solver", "row"), ROWS)
+def test_the_error_is_true_and_the_result_is_kept_whole(solver, row, monkeypatch):
+    monkeypatch.setattr(os, "environ", os.environ.copy())  # gprMax sets OpenMP's variables
+    config = CONFIGS[row] | {"solver": solver}
+    result = rkfd.fit(config)
+    rkfd.save(result, "out.h5")
+    for copy in (rkfd.load("out.h5"), pickle.loads(pickle.dumps(result))):
+        equation = copy.problem.equation
+        assert (copy.problem.solver, equation.name, equation.polarization) == (
+            SOLVERS[solver],
+            *row[:2],
+        )
+        assert steppers.exported(copy) == steppers.exported(result)
+    assert rkfd.check(copy, config) == pytest.approx(result.errors, rel=1e-3)
+    true = TRUTHS[solver](copy, config).max()
+    assert true < 2 * result.errors["field"]
