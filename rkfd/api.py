@@ -238,7 +238,8 @@ def convergence(config: ConfigLike, nmax: int = 25, **overrides: Any) -> Converg
         With `rows`, `objective`, `warnings`, and `competitor`: "zolotarev", "remez" or None. A row
         has `n`, `points`, `worst_mode`, `least_error`, `l2`, `reflection`, `training`, `test`,
         `iterations`, `predicted`, and the competitor's errors in `analytic`. For a box, each row is
-        that of the worst side. In time, a row has `n`, `field` and `textbook`.
+        that of the worst side. In time, a row has `n`, `field`, `textbook`, and `own` for
+        the solver's own layer.
 
     Raises
     ------

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import Polynomial
+from numpy.polynomial.polynomial import polycompanion
 
 from rkfd.arrays import Array
 
@@ -14,7 +15,9 @@ FORMS = ("staggered", "central")
 _STAGGERED = (1, -1 / 24, 3 / 640, -5 / 7168)
 _CENTRAL = (1, -1 / 12, 1 / 90, -1 / 560)
 _CENTRED = (1, -1 / 6, 1 / 30, -1 / 140)
-NEWTON_STEPS = 30
+NEWTON_STEPS = 8
+SAFE_RADIUS = 3.8  # round γ² = −2: there the root that Newton's method finds is the physical one
+SPURIOUS_NODES = 14  # over which the spurious waves die out, to rounding
 
 
 @dataclass(frozen=True)
@@ -55,12 +58,47 @@ class Stencil:
     def second(self) -> Array:
         return _weights(self.symbol.coef)
 
-    def physical_root(self, squares: Array) -> Array:
-        """The L that tends to γ² on a fine mesh, for each γ² of the second derivative."""
+    def slowest_root(self, squares: Array) -> Array:
+        """For each γ² of the second derivative, the L whose wave decays most slowly."""
         roots, slope = np.array(squares, complex), self.symbol.deriv()
-        for _ in range(NEWTON_STEPS * (self.order > 2)):
-            roots -= (self.symbol(roots) - squares) / slope(roots)
+        if self.order == 2:
+            return roots
+        # For a steep wave the physical root meets a spurious one, and Newton's method may stray.
+        with np.errstate(all="ignore"):
+            for _ in range(NEWTON_STEPS):
+                roots -= (self.symbol(roots) - squares) / slope(roots)
+            doubtful = ~(np.abs(self.symbol(roots) - squares) < 1e-14 * np.abs(squares))
+        doubtful |= np.abs(squares + 2) > SAFE_RADIUS
+        companions = np.tile(polycompanion(self.symbol.coef) + 0j, (doubtful.sum(), 1, 1))
+        companions[:, 0, -1] += squares[doubtful] / self.symbol.coef[-1]
+        every = np.linalg.eigvals(companions)
+        best = every[np.arange(len(every)), np.argmax(np.abs(decay_of(every)), axis=1)]
+        roots[doubtful] = best - (self.symbol(best) - squares[doubtful]) / slope(best)
         return roots
+
+    def spurious_field(self, roots: Array) -> Array:
+        """What the other roots add to the field of a unit source, 0, 1, 2 … nodes from it."""
+        places = 2 * np.cos(np.linspace(0, np.pi, SPURIOUS_NODES)) - 2
+        # Horner's rule takes the root out of the symbol twice: q, and (q − q(root))/(L − root).
+        root, once, twice = roots[:, None], np.zeros((len(roots), 1)), np.zeros((len(roots), 1))
+        quotient = remainder = 0 * places
+        for coefficient in self.symbol.coef[:0:-1]:
+            remainder = remainder * places + twice
+            once = once * root + coefficient
+            quotient, twice = quotient * places + once, twice * root + once
+        count = 2 * SPURIOUS_NODES - 2
+        cosines = np.cos(
+            np.pi * np.outer(range(count), range(SPURIOUS_NODES)) / (SPURIOUS_NODES - 1)
+        )
+        values = remainder / (quotient * twice)
+        return np.concatenate([values, values[:, -2:0:-1]], axis=1) @ cosines / count
+
+
+def decay_of(roots: Array) -> Array:
+    """t, with t − 2 + 1/t = L and |t| ≤ 1."""
+    spread = np.sqrt(roots + roots**2 / 4)
+    first, second = 1 + roots / 2 + spread, 1 + roots / 2 - spread
+    return 1 / np.where(np.abs(first) < np.abs(second), second, first)
 
 
 def _weights(coefficients: Array) -> Array:

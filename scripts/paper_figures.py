@@ -20,7 +20,6 @@ from rkfd.problems.box.pictures import draw_field, draw_model, draw_section
 from rkfd.problems.guide import pictures as panels
 from rkfd.problems.guide.convergence_picture import draw_convergence
 from rkfd.problems.guide.field_picture import draw_map
-from rkfd.problems.transient.layers import side_fits
 from rkfd.problems.transient.result import profiles_of
 from rkfd.steppers.run import Shot, run
 from rkfd.steppers.scalar import step_scalar
@@ -35,18 +34,14 @@ def config(name: str) -> Path:
 
 def echoes() -> Figure:
     """For the README: the textbook layer, which Deepwave has, against a fitted one."""
-    result = rkfd.fit(config("seismic_time"), n=20)
+    result = rkfd.fit(config("seismic_time"), n=10)
     problem, node, steps = result.problem, np.array([3, 50]), 760
-    fits = side_fits(problem)
+    fastest, peak = problem.courant / 2**0.5, problem.source.peak
+    thick = polynomial(problem.layout, 60, 3 * fastest, 5, 0.03 * peak)
+    usual = textbook(problem.layout, result.n * 2, fastest, peak)
     layers = (
-        {
-            name: polynomial(side.layout, 60, 3 * side.speed, 5, 0.03 * side.peak)
-            for name, side in fits.items()
-        },
-        {
-            name: textbook(side.layout, 20, problem.courant / 2**0.5, side.peak)
-            for name, side in fits.items()
-        },
+        dict.fromkeys(result.sides, thick),
+        dict.fromkeys(result.sides, usual),
         profiles_of(result),
     )
     shot = Shot(problem.source.samples()[:steps], tuple(node))
@@ -54,13 +49,13 @@ def echoes() -> Figure:
         deque(run(step_scalar, problem, problem.layout, x, shot), 1)[0][0] for x in layers
     )
     errors, peak = [(field - exact) / np.abs(exact).max() for field in fields], np.abs(exact).max()
-    errors = [np.pad(error[problem.inside], problem.margin) for error in errors]
+    errors = [np.pad(error[problem.places(None).index], problem.margin) for error in errors]
     scale = 0.7 * np.abs(errors[0]).max()
     figure, axes = new_figure(3, columns=1, size=(8, 2.5))
     titles = (
         "The wavefield",
         "Echoes of the usual layer, 20 cells",
-        "Echoes of the fitted layer, 20 cells",
+        "Echoes of the fitted layer, 10 cells",
     )
     for panel, values, limit, title in zip(
         axes, (exact / peak, *errors), (1, scale, scale), titles, strict=True

@@ -71,7 +71,7 @@ def _solid(rng, kind):
         slice(first := rng.integers(3, 9), first + rng.integers(2, 6)),
     )
     rows, inner, outer = {
-        "soil": (slice(rng.integers(4, 9)), (1600, rng.uniform(500, 900), 1800), rock),
+        "soil": (slice(rng.integers(4, 9)), (1600, rng.uniform(700, 1000), 1800), rock),
         "seabed": (slice(rng.integers(5, 12)), water, rock),
         "ice": (top, (3800, 1800, 920), water),
         "fluid-layer": (middle, water, rock),
@@ -95,7 +95,9 @@ def problem(seed):
     )
     speeds = np.where(box.get("shear_velocity", 0), box.get("shear_velocity", 0), velocity)
     h = [10.0] * (velocity.ndim - 1) + [float(rng.choice([10, 10, 14]))]
-    points = rng.uniform(*(7.6, 9.5) if kind == "coarse" else (11, 16) if is_3d else (12, 36))
+    points = rng.uniform(
+        *(7.6, 9.5) if kind == "coarse" else (11, 16) if is_3d else (12, 22 if is_solid else 36)
+    )
     peak = speeds[speeds > 100].min() / max(h) / points
     crossing = np.multiply(velocity.shape, h).max() / speeds.mean()
     time = {
@@ -123,12 +125,18 @@ def _shots(rng, config, speeds):
         (a, b) if len(low) == 3 else (a, (a + b) // 2, b) for a, b in zip(low, high, strict=True)
     ]
     nodes = list(itertools.product(*choices))
-    nodes = [*nodes[:: 1 + (len(low) == 3)], nodes[-1], (low + high) // 2]
+    nodes = [
+        *nodes[:: 1 + (len(low) == 3 or "shear_velocity" in config["box"])],
+        nodes[-1],
+        (low + high) // 2,
+    ]
     for values in (
         np.where(speeds > 100, -speeds, -np.inf),
         np.abs(np.diff(speeds, axis=0, append=speeds[-1:])),
     ):
         nodes.append(low + np.unravel_index(np.argmax(values[where]), values[where].shape))
+    if "shear_velocity" in config["box"]:  # a force on the other side of that interface
+        nodes.append(np.minimum(nodes[-1] + [1, 0], high))
     nodes = [
         node for node in dict.fromkeys(tuple(map(int, x)) for x in nodes) if speeds[node] > 100
     ]
@@ -141,4 +149,4 @@ def _shots(rng, config, speeds):
         for c in range(len(low))
         if not (rigid and (node[0], c) == (high[0], 0))
     ]
-    return shots[:: len(low) - 1]
+    return shots[:: 5 if len(low) == 3 else 1]

@@ -11,7 +11,8 @@ from scipy import sparse
 from steppers import SIDES, WEIGHTS, wavelet_of
 
 LIGHT = 299792458.0
-THICK = 24  # cells of the smooth layer that stands for an endless domain in 3-D
+THICK = {2: 44, 3: 18}  # cells of a smooth layer that stands for an endless domain
+FARTHEST = {2: 150, 3: 18}  # plain cells, up to which it is not needed
 
 
 def shape_of(config):
@@ -182,14 +183,21 @@ def _half_step(terms, axes, places, fields, targets, step):
     return advance
 
 
-def _endless(config, h, steps):
-    """Plain cells too many to echo; in 3-D, where those are too many, a thick and smooth layer."""
-    courant = speed_of(config).max() * config["time"]["step"] / h
-    if (far := math.ceil(0.52 * courant * steps) + 10) <= THICK or len(shape_of(config)) == 2:
+def _endless(config, axis, h, steps):
+    """Plain cells too many to echo. Where those are very many, a thick and smooth layer; but not
+    at the ends of a solid's layers, whose backward waves it would amplify."""
+    courant, thick = (
+        speed_of(config).max() * config["time"]["step"] / h,
+        THICK[len(shape_of(config))],
+    )
+    far = math.ceil(0.52 * courant * steps) + 10
+    if far <= FARTHEST[len(shape_of(config))] or (
+        equation_of(config) == "solid" and axis > 0 and thick == THICK[2]
+    ):
         return far
     layer = {}
     for part, first in (("half", 0.5), ("node", 1)):
-        depth = (position := first + np.arange(THICK)) / THICK
+        depth = (position := first + np.arange(thick)) / thick
         sigma, kappa, alpha = 4 * courant * depth**5, 1 + 5 * depth**5, 2 / steps
         b = np.exp(-sigma / kappa - alpha)
         a = sigma * (b - 1) / (kappa * (sigma + kappa * alpha))
@@ -210,7 +218,7 @@ def fields(config, shots, export=None, wavelet=None):
             if wall != "open"
             else export["sides"][name]
             if export
-            else _endless(config, h, len(wavelet))
+            else _endless(config, a, h, len(wavelet))
             for name, wall in zip(SIDES[len(shape)][2 * a :], walls, strict=False)
         ]
         axes.append(Axis(shape[a], h, order.get("order", 2), walls, layers))
@@ -247,6 +255,11 @@ def traces(config, shots, export=None, wavelet=None, receivers=None, every=1):
 def errors(config, shots, export, **options):
     """For each shot, as the manual defines the error."""
     found, exact = (traces(config, shots, x, **options) for x in (export, None))
+    if equation_of(config) == "maxwell" and "receivers" not in options:
+        counted = np.array([apart(config, shot) for shot in shots])
+        found, exact = (
+            x * np.tile(counted, x.shape[1] // counted.shape[1]) for x in (found, exact)
+        )
     return np.linalg.norm(found - exact, axis=1) / np.linalg.norm(exact, axis=1)
 
 
@@ -258,3 +271,20 @@ def corners(config):
     return [
         [*node, *[c] * is_vector] for node in nodes for c in range(len(where) if is_vector else 1)
     ]
+
+
+def apart(config, shot):
+    """Which nodes inside the margin are more than two cells from a source, along some axis."""
+    nodes = np.indices(shape_of(config))[(slice(None), *inside(config))].reshape(len(shot) - 1, -1)
+    return np.abs(nodes.T - shot[:-1]).max(axis=1) > 2
+
+
+def sizes(config, shot, export, durations):
+    """The field's norm in each duration of a long run, over that in the first."""
+    wavelet = wavelet_of(config)
+    found = np.zeros(durations)
+    with np.errstate(all="ignore"):
+        run = fields(config, [shot], export, np.pad(wavelet, (0, (durations - 1) * len(wavelet))))
+        for index, field in enumerate(run):
+            found[index // len(wavelet)] += np.sum(field**2)
+    return np.nan_to_num(found / found[0], nan=np.inf) ** 0.5

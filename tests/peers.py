@@ -37,6 +37,8 @@ def deepwave_run(config, nodes, widths, pad=0, durations=1, dtype="float64", eve
     grid = np.meshgrid(
         *(np.arange(p.start, p.stop, every) for p in steppers.inside(config)), indexing="ij"
     )
+    if "receivers" in time:  # a row of them
+        grid = [np.full_like(grid[0][0], time["receivers"]["z"][0] / config["h"]), grid[1][0]]
     receivers = torch.tensor(np.reshape(grid, (len(shape), -1)).T + pads[:, 0]).repeat(
         len(nodes), 1, 1
     )
@@ -117,8 +119,6 @@ def ground(shape=(51, 81), h=0.002, duration=2e-9):
 
 def gprmax_run(config, node, cells, pad=0, every=6, extra=""):
     """The electric field at receivers inside the margin. `node` counts from the bottom, as x, y(, z)."""
-    import gprMax
-
     h, counts = config["h"], np.array(config["box"]["permittivity"].shape[::-1])
     is_te = config.get("polarization") == "tm"  # gprMax names the mode the other way round
     flat, rim = len(counts) == 2, cells + pad
@@ -130,6 +130,8 @@ def gprmax_run(config, node, cells, pad=0, every=6, extra=""):
     receivers = np.reshape(
         np.meshgrid(*(np.arange(2, n - 2, every) for n in counts)), (len(counts), -1)
     ).T
+    if is_te or not flat:  # the manual leaves out the charges' own field
+        receivers = receivers[np.abs(receivers - node).max(axis=1) > 2]
     lines = [
         *["#domain_mode: TE"] * is_te,
         f"#domain: {place(whole, 1)}".replace(f" {h:.6f}", " inf" if is_te else f" {h:.6f}"),
@@ -144,6 +146,33 @@ def gprmax_run(config, node, cells, pad=0, every=6, extra=""):
         *(f"#rx: {place(receiver + rim, is_te)}" for receiver in receivers),
         extra,
     ]
+    return gprmax_traces(lines)
+
+
+def gprmax_plate(cells, gap):
+    """E along a metal plate of 25 × 100 mm, at the corner opposite a dipole."""
+
+    def place(*millimetres):
+        return " ".join(f"{(x + 3 + cells + gap) / 1000:.3f}" for x in millimetres)
+
+    rim = 3 + cells + gap
+    lines = [
+        f"#domain: {place(25 + rim, 100 + rim, rim)}",
+        "#dx_dy_dz: 0.001 0.001 0.001",
+        "#time_window: 2100",
+        "#time_step_stability_factor: 0.99",
+        f"#pml_cells: {cells}",
+        "#waveform: gaussiandotnorm 1 9.42e9 pulse",
+        f"#hertzian_dipole: z {place(0, 0, 1)} pulse",
+        f"#plate: {place(0, 0, 0)} {place(25, 100, 0)} pec",
+        f"#rx: {place(25, 101, 0)}",
+    ]
+    return gprmax_traces(lines)[0, 0, 1]
+
+
+def gprmax_traces(lines):
+    import gprMax
+
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "model.in").write_text("\n".join(lines) + "\n")
         with contextlib.redirect_stdout(io.StringIO()):

@@ -29,6 +29,7 @@ LAYERS = [
     "problems",
     "plots",
     "solvers",
+    "echo",
     "steppers",
     "physics",
     "cpml",

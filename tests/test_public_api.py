@@ -38,7 +38,7 @@ FUNCTIONS = {
 MEMBERS = {
     "BoxResult": "sides errors status problem seconds notes warnings n time_convention shape unknowns interior steps matrix solve second_difference",
     "Layer": "half node errors n",
-    "TransientResult": "sides errors status problem seconds notes warnings n widths",
+    "TransientResult": "sides errors status problem seconds notes warnings n widths safe_duration",
     "Grid": "primal dual n scales stiffness mass block",
     "Problem": "time_convention config name notes warnings matrices eigenvalues dtn apply_dtn",
     "Result": "grid errors status problem history route condition seconds notes warnings n k_inf density fewest_possible least_error time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",

@@ -1,44 +1,58 @@
 """The passive layer of n cells that reflects least, by Levenberg–Marquardt."""
 
 import math
+from collections.abc import Callable, Sequence
 from itertools import product
 
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.cpml.misfit import Misfit, Objective, Trial
 from rkfd.cpml.profile import LayerProfile, Layout, polynomial
-from rkfd.cpml.reflection import Reflection, Solved, Waves
 
 # Of σ, α and κ − 1. The least α keeps a layer passive when its a and b are rounded to 32 bits.
 LOWEST = np.log([[1e-9], [2e-6], [1e-7]])
 HIGHEST = np.log([[30.0], [3.0], [300.0]])
-STEPS = 150
-WINDOW, STALLED = 12, 0.97  # the fit ends when so many steps leave this share of the error
+WINDOW, STALLED = 12, 0.985  # the fit ends when so many steps leave this share of the error
 PROBE = 0.1  # of a step: where the curvature along it is measured
 BEND = 1.5  # the most that the curvature may add to a step, as a multiple of it
 LONGEST_STEP = 1.5  # in any logarithm
 RETRIES = 12
+ROUNDINGS, NOTICED = 24, 1.03  # that are tried, where the first adds so much to the error
 
 
 def fit_profile(
     layout: Layout,
-    n: int,
-    waves: Waves,
-    speed: float,
-    peak: float,
-    near: LayerProfile | None = None,
+    objective: Objective,
+    starts: Sequence[LayerProfile],
+    steps: int,
     enough: float = 0.0,
-    steps: int = STEPS,
+    watch: Callable[[], bool] = lambda: False,
 ) -> tuple[LayerProfile, float]:
-    """With its error. `speed` and `peak` scale the starts; `near` is a fit for a like problem."""
-    reflection = Reflection(layout, n, waves)
-    starts = [_stretched(near, layout, n)] if near else _polynomials(layout, n, speed, peak)
-    start = min(starts, key=lambda start: float(np.linalg.norm(reflection.errors(start))))
+    """In single precision, with its error. It ends early at `enough`, or where `watch` says so."""
+    misfit = Misfit(layout, starts[0].n, objective)
     with np.errstate(all="ignore"):  # a trial that overflows is rejected
-        return _descend(reflection, start, 2 + layout.has_kappa, enough, steps)
+        start = min(
+            starts, key=lambda x: np.nan_to_num(np.linalg.norm(misfit.at(x).residuals), nan=np.inf)
+        )
+        *earlier, (last, exact) = _descend(
+            misfit, start, 2 + layout.has_kappa, enough, steps, watch
+        )
+
+        def rounded(profile: LayerProfile) -> tuple[LayerProfile, float]:
+            profile = profile.in_single_precision()
+            return profile, float(np.linalg.norm(misfit.at(profile).residuals))
+
+        # Near 1e-8 the rounding counts. The last few iterates are as good, and each rounds anew.
+        found = [rounded(last)]
+        found += (
+            [rounded(x) for x, _ in earlier[-ROUNDINGS:]] if found[0][1] > NOTICED * exact else []
+        )
+        return min(found, key=lambda pair: pair[1])
 
 
-def _polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[LayerProfile]:
+def polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[LayerProfile]:
+    """Starts, for this fastest speed and this angular frequency."""
     kappas = (1.5, 4.0) if layout.has_kappa else (1.0,)
     return [
         _bounded(polynomial(layout, n, sigma * speed, power, alpha * peak, kappa, power, 0))
@@ -61,7 +75,7 @@ def _bounded(profile: LayerProfile) -> LayerProfile:
     return _from_logarithms(profile.n, profile.positions, _logarithms(profile)[:free])
 
 
-def _stretched(profile: LayerProfile, layout: Layout, n: int) -> LayerProfile:
+def stretched(profile: LayerProfile, layout: Layout, n: int) -> LayerProfile:
     """The same shape on n cells."""
     positions = layout.positions(n)
     old, new = (np.linspace(0, 1, len(x)) for x in (profile.positions, positions))
@@ -70,21 +84,27 @@ def _stretched(profile: LayerProfile, layout: Layout, n: int) -> LayerProfile:
 
 
 def _descend(
-    reflection: Reflection, start: LayerProfile, free: int, enough: float, steps: int
-) -> tuple[LayerProfile, float]:
-    """With geodesic acceleration (Transtrum and Sethna), since the valleys are narrow and bent."""
+    misfit: Misfit,
+    start: LayerProfile,
+    free: int,
+    enough: float,
+    steps: int,
+    watch: Callable[[], bool],
+) -> list[tuple[LayerProfile, float]]:
+    """Every iterate. The valleys are bent, hence Transtrum and Sethna's geodesic acceleration."""
     lowest, highest = (np.repeat(ends[:free], len(start.positions)) for ends in (LOWEST, HIGHEST))
 
-    def solve(point: Array) -> Solved:
-        return reflection.solve(_from_logarithms(start.n, start.positions, point.reshape(free, -1)))
+    def solve(point: Array) -> Trial:
+        return misfit.at(_from_logarithms(start.n, start.positions, point.reshape(free, -1)))
 
     point = _logarithms(start)[:free].ravel()
     solved, damping = solve(point), math.nan
     history = [float(np.linalg.norm(solved.residuals))]
-    while len(history) <= steps and history[-1] > enough:
+    profiles = [solved.profile]
+    while len(history) <= steps and history[-1] > enough and not watch():
         if len(history) > WINDOW and history[-1] > STALLED * history[-1 - WINDOW]:
             break
-        jacobian = reflection.jacobian(solved, free)
+        jacobian = misfit.jacobian(solved, free)
         adjoint = jacobian.conj().T
         gradient = (adjoint @ solved.residuals).real
         moving = ~(((point <= lowest) & (gradient > 0)) | ((point >= highest) & (gradient < 0)))
@@ -105,8 +125,9 @@ def _descend(
                     if (error := float(np.linalg.norm(trial.residuals))) < history[-1]:
                         point, solved, damping = moved, trial, damping / 3
                         history.append(error)
+                        profiles.append(trial.profile)
                         break
             damping *= 2.5
         else:
             break
-    return solved.profile, history[-1]
+    return list(zip(profiles, history, strict=True))

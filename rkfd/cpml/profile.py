@@ -25,6 +25,11 @@ class Layout:
         """From the model's outermost node outwards."""
         return self.scheme.positions(n)
 
+    @cached_property
+    def is_compact(self) -> bool:
+        """Whether a node meets only its neighbours, so that there are no spurious waves."""
+        return self.scheme.operator(self.stencil, self.positions(1), 1).reach == 1
+
     def last_node(self, n: int) -> int:
         return n - 1 + self.scheme.first_node
 
@@ -74,10 +79,6 @@ class LayerProfile:
     @cached_property
     def recursion(self) -> Recursion:
         return Recursion(self.n, self.positions, 1 / self.kappa + self.a, self.a * self.b, self.b)
-
-    def inverse_stretch(self, z: Array) -> Array:
-        """1/S at each time shift z and position."""
-        return 1 / self.kappa + self.a / (1 - self.b / z[:, None])
 
     def slopes(self, z: Array) -> tuple[Array, Array]:
         """Of 1/S and of a, in the logarithms of σ, α and κ − 1, along the first axis."""

@@ -1,85 +1,97 @@
 """What a layer reflects of each wave, exactly, from one banded solve for them all."""
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import zgbtrf, zgbtrs
 
 from rkfd.arrays import Array
-from rkfd.cpml import growth
-from rkfd.cpml.profile import LayerProfile, Layout
+from rkfd.cpml.profile import LayerProfile, Layout, Recursion
+from rkfd.stencils import Stencil, decay_of
 
-NEAR = 4  # cells: within them a wide stencil's spurious waves still show
+FAR = 4  # cells from the layer: there a wide stencil's spurious waves no longer show
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """Plane waves exp(s·step − γ·cell). The 2-norm of weight × reflection is a layer's error."""
+    """Plane waves exp(s·step − γ·cell), from a source at one depth and read at another."""
 
+    stencil: Stencil
     z: Array  # exp(s), for each frequency
     frequency: Array  # each wave's index into z
-    gamma: Array
-    weights: Array
-    margin: int = 0  # the cells between the layer and any source or receiver
+    squares: Array  # γ². The root is the one that decays
+    source: Array | int = FAR
+    reader: Array | int = FAR
+
+    @cached_property
+    def roots(self) -> Array:
+        return self.stencil.slowest_root(self.squares)
+
+    @cached_property
+    def spurious(self) -> Array:
+        return self.stencil.spurious_field(self.roots)
 
 
 class Solved(NamedTuple):
-    profile: LayerProfile
-    inverse: Array
+    inverse: Array  # 1/S
     factors: Array
     pivots: Array
     fields: Array
-    residuals: Array
+    reflections: Array
 
 
 class Reflection:
-    """In the model a wave is tʲ + R·t⁻ʲ. The first unknown stands for all of the second term."""
+    """In the model the field is the source's own, plus R·t⁻ʲ: the first unknown stands for that."""
 
     def __init__(self, layout: Layout, n: int, waves: Waves) -> None:
-        stencil, self.waves = layout.stencil, waves
-        compact = layout.scheme.operator(stencil, layout.positions(1), 1).reach == 1
-        plain = 1 if compact else stencil.order + 1
+        stencil, self.waves, self._n = layout.stencil, waves, n
+        plain = 1 if layout.is_compact else max(stencil.order + 1, FAR + 1)
         self._scheme = scheme = layout.scheme.operator(stencil, layout.positions(n), plain)
-        self._size = size = scheme.left.shape[1]
-        self._reach = reach = scheme.reach
-        self._backward = np.flatnonzero(waves.gamma.imag < 0)
-        self._squares = waves.gamma[:, None] ** 2
+        self._size, self._reach = size, reach = scheme.left.shape[1], scheme.reach
         # LAPACK's band storage: entry (i, j) is in column j, at the place 2·reach + i − j.
         rows = np.arange(size)[:, None] + np.arange(-2 * reach, reach + 1)
         inside = (rows >= 0) & (rows < size)
         bands = scheme.left[:, rows % size] * inside * scheme.right[:, :, None]
         self._bands = bands.reshape(len(bands), -1) + 0j
 
-        roots = stencil.physical_root(waves.gamma**2)
-        spread = np.sqrt(roots + roots**2 / 4)
-        t = 1 + roots / 2 - spread
-        t = np.where(np.abs(t) > 1, t + 2 * spread, t)[:, None]
-        couplings, steps = -stencil.second[stencil.reach + 1 :], np.arange(stencil.reach)
-        tails = np.array([np.pad(couplings[i:], (0, i)) for i in range(len(steps))])
-        outgoing, incoming = t**steps @ tails, t**-steps @ tails
+        count, t, steps = (
+            len(waves.squares),
+            decay_of(waves.roots)[:, None],
+            np.arange(stencil.reach),
+        )
+        depth, reader = (np.broadcast_to(x, count) for x in (waves.source, waves.reader))
+        is_near, is_read = ((x < FAR) & (not layout.is_compact) for x in (depth, reader))
+        self._read = np.arange(count), np.where(is_read, plain - reader, 0)
+        # The source's own wave at the nodes 1 − reach … plain, where it would be tʲ at node j.
+        nodes, place = np.arange(1 - stencil.reach, plain + 1), (plain - depth)[:, None]
+        own, self._right = t**nodes, np.zeros((count, size), complex)
+        if is_near.any():
+            apart, flux = np.abs(nodes - place), 1 / t - t
+            whole = t**apart / (flux * stencil.symbol.deriv()(waves.roots)[:, None])
+            whole += np.take_along_axis(
+                waves.spurious, np.minimum(apart, waves.spurious.shape[1] - 1), 1
+            )
+            own[is_near] = (whole * flux * t**place)[is_near]
+            self._right[is_near, place[is_near, 0]] = (flux * t**place)[is_near, 0]
+        couplings = -stencil.second[stencil.reach + 1 :]
+        tails = np.array([np.pad(couplings[i:], (0, i)) for i in range(stencil.reach)])
+        outgoing, behind = t**steps @ tails, own[:, stencil.reach - 1 :: -1]
         self._border = np.column_stack([-(outgoing / t ** (steps + 1)).sum(axis=1), outgoing])
-        self._right = np.zeros((len(t), size), complex)
-        self._right[:, 0] = (outgoing * t ** (steps + 1)).sum(axis=1)
-        self._right[:, 1 : len(steps) + 1] = -incoming[:, : size - 1]
+        self._right[:, 0] = (outgoing * own[:, stencil.reach : 2 * stencil.reach]).sum(axis=1)
+        self._right[:, 1 : stencil.reach + 1] -= behind @ tails
+        self._incident = own[self._read[0], self._read[1] + stencil.reach - 1] * is_read
+        self._scale = t[:, 0] ** (self._read[1] - 2 * plain)
 
-        # Each reading is (value at a node − the incident wave there) × weight.
-        t, margin = t[:, 0], waves.margin
-        self._readings = [(0, 0 * t, waves.weights * t ** (2 * (margin - plain)))]
-        if not compact and margin < min(NEAR, plain):
-            scale = waves.weights * t ** (margin - plain) / np.sqrt(2)
-            far = self._readings[0][2] / np.sqrt(2)
-            self._readings = [(0, 0 * t, far), (plain - margin, t ** (plain - margin), scale)]
-
-    def solve(self, profile: LayerProfile) -> Solved:
+    def solve(self, layer: Recursion) -> Solved:
         scheme, reach, waves = self._scheme, self._reach, self.waves
-        inverse = profile.inverse_stretch(waves.z)
-        bands = (scheme.coefficients(profile.a, inverse) @ self._bands)[waves.frequency]
-        bands = bands.reshape(len(waves.gamma), self._size, -1)
+        inverse = layer.inverse_stretch(waves.z)
+        bands = (scheme.coefficients(layer.direct - 1, inverse) @ self._bands)[waves.frequency]
+        bands = bands.reshape(len(waves.squares), self._size, -1)
         stretch = np.ones((len(waves.z), self._size), complex)
-        stretch[:, -profile.n :] = 1 / inverse[:, scheme.on_nodes]
-        bands[:, :, 2 * reach] += self._squares * stretch[waves.frequency]
+        stretch[:, -self._n :] = 1 / inverse[:, scheme.on_nodes]
+        bands[:, :, 2 * reach] += waves.squares[:, None] * stretch[waves.frequency]
         for i, border in enumerate(self._border.T):
             bands[:, 0, 2 * reach + i] = bands[:, i, 2 * reach - i] = border
         factors, pivots, _ = zgbtrf(
@@ -87,56 +99,28 @@ class Reflection:
         )
         fields = zgbtrs(factors, reach, reach, self._right.ravel(), pivots)[0]
         fields = fields.reshape(self._right.shape)
-        residuals = [(fields[:, node] - wave) * weight for node, wave, weight in self._readings]
-        excess = growth.PENALTY * np.maximum(self._growth(inverse)[0] - growth.ALLOWED, 0)
-        return Solved(
-            profile, inverse, factors, pivots, fields, np.concatenate([*residuals, excess])
+        reflections = (fields[self._read] - self._incident) * self._scale
+        return Solved(inverse, factors, pivots, fields, reflections)
+
+    def jacobian(self, solved: Solved, profile: LayerProfile, free: int) -> Array:
+        """In the first `free` of log σ, log α and log(κ − 1): −yᵀ·δB·u, y being the adjoint."""
+        scheme, reach, which, fields = (
+            self._scheme,
+            self._reach,
+            self.waves.frequency,
+            solved.fields,
         )
-
-    def _growth(self, inverse: Array) -> tuple[Array, Array]:
-        waves, backward = self.waves, self._backward
-        return growth.amplification(waves.gamma[backward], inverse[waves.frequency[backward]])
-
-    def largest_gain(self, profile: LayerProfile) -> float:
-        """Of any wave, on a round trip through the cells that amplify it."""
-        return math.exp(self._growth(profile.inverse_stretch(self.waves.z))[0].max(initial=0))
-
-    def errors(self, profile: LayerProfile) -> Array:
-        """Each wave's weight × reflection."""
-        readings = self.solve(profile).residuals[: len(self._readings) * len(self.waves.gamma)]
-        return np.linalg.norm(readings.reshape(len(self._readings), -1), axis=0)
-
-    def jacobian(self, solved: Solved, free: int) -> Array:
-        """Of the residuals, in the first `free` of log σ, log α and log(κ − 1): −yᵀ·δB·u."""
-        scheme, reach, which = self._scheme, self._reach, self.waves.frequency
-        profile, fields = solved.profile, solved.fields
         of_inverse, of_a = profile.slopes(self.waves.z)
-        of_inverse = np.moveaxis(of_inverse[:free], 0, 1)[which]
-        forward = fields @ -scheme.right.T
-        on_nodes = self._squares * fields[:, -profile.n :]
-        on_nodes /= (solved.inverse[:, scheme.on_nodes] ** 2)[which]
-        found = np.empty((len(self._readings), *of_inverse.shape), complex)
-        for rows, (node, _, weight) in zip(found, self._readings, strict=True):
-            right = np.zeros_like(fields)
-            right[:, node] = weight
-            adjoint = zgbtrs(solved.factors, reach, reach, right.ravel(), solved.pivots, trans=1)[0]
-            adjoint = adjoint.reshape(fields.shape)
-            in_inverse, in_a = scheme.pulled_back(adjoint @ scheme.left.T * forward)
-            in_inverse[:, scheme.on_nodes] += adjoint[:, -profile.n :] * on_nodes
-            np.multiply(in_inverse[:, None], of_inverse, out=rows)
-            if in_a is not None:
-                rows += in_a[:, None] * of_a[:free]
-        gains, slopes = self._growth(solved.inverse)
-        slopes *= growth.PENALTY * (gains > growth.ALLOWED)[:, None]
-        excess = (slopes[:, None] * of_inverse[self._backward]).real
-        return np.concatenate([*found, excess]).reshape(len(solved.residuals), -1)
-
-
-def joined(first: Waves, second: Waves) -> Waves:
-    return Waves(
-        np.append(first.z, second.z),
-        np.append(first.frequency, second.frequency + len(first.z)),
-        np.append(first.gamma, second.gamma),
-        np.append(first.weights, second.weights),
-        first.margin,
-    )
+        right = np.zeros_like(fields)
+        right[self._read] = self._scale
+        adjoint = zgbtrs(solved.factors, reach, reach, right.ravel(), solved.pivots, trans=1)[0]
+        adjoint = adjoint.reshape(fields.shape)
+        in_inverse, in_a = scheme.pulled_back(adjoint @ scheme.left.T * (fields @ -scheme.right.T))
+        on_nodes = self.waves.squares[:, None] * (adjoint * fields)[:, -self._n :]
+        in_inverse[:, scheme.on_nodes] += (
+            on_nodes / (solved.inverse[:, scheme.on_nodes] ** 2)[which]
+        )
+        found = in_inverse[:, None] * np.moveaxis(of_inverse[:free], 0, 1)[which]
+        if in_a is not None:
+            found += in_a[:, None] * of_a[:free]
+        return found.reshape(len(found), -1)

@@ -48,3 +48,12 @@ def speed_of(materials: Materials) -> Array:
 
 def density_of(materials: Materials) -> Array:
     return materials["density"] if "density" in materials else np.ones_like(speed_of(materials))
+
+
+def scaled(materials: Materials, factor: Array | float) -> Materials:
+    """With every speed times this factor."""
+    powers = {"velocity": 1, "shear_velocity": 1, "index": -1, "permittivity": -2}
+    return {
+        key: part * factor ** powers[key] if key in powers else part
+        for key, part in materials.items()
+    }

@@ -26,6 +26,7 @@ SHIFT_RATIO = 7.0
 FOUND, ROUGH = 1e-6, 1e-2  # residuals of a mode: as it is, and as a start for inverse iteration
 HUGE = 2.0**100
 INFINITE = 1e-9  # of the typical 1/λ
+FAST = 0.3  # of the slowest body wave's k²: a path may pass round all that lies nearer to 0
 SLOW_SECTOR = 0.2  # |Im λ/Re λ| of a wave that propagates
 # The imaginary part that marks a backward mode without loss: of itself, or of the largest mode.
 TRACES = (4e-9, 1e-13)  # just above what a spectrum takes for rounding
@@ -100,10 +101,10 @@ def refined(pencil: ModePencil, mode: complex, scale: float) -> tuple[complex, c
     return -(left @ (pencil.fixed @ right)) / norm, -2j * (left @ (pencil.mass @ right)) / norm
 
 
-def directed(pencil: ModePencil, modes: Array, scale: float, within: float = BELOW) -> Array:
+def directed(pencil: ModePencil, modes: Array, scale: float) -> Array:
     """With each propagating mode on the side of the real axis where its root decays."""
     modes, largest = modes.copy(), np.abs(modes).max(initial=0)
-    for index in np.flatnonzero((modes.real < 0) & (np.abs(modes.imag) <= within * np.abs(modes))):
+    for index in np.flatnonzero((modes.real < 0) & (np.abs(modes.imag) <= BELOW * np.abs(modes))):
         mode = modes[index]
         moved = refined(pencil, mode, scale)[1]
         side = -1 if moved.imag < 0 else 1
@@ -113,27 +114,32 @@ def directed(pencil: ModePencil, modes: Array, scale: float, within: float = BEL
 
 
 def lower_modes(pencil: ModePencil, scale: float, largest: float) -> Array:
-    """The modes up to |λ| = `largest` that lie under the real axis, or far out on it."""
+    """The modes up to |λ| = `largest` that lie under the real axis, or on it far out or near 0."""
     if pencil.fixed.shape[0] <= DENSE:
         modes = all_modes(pencil, scale)
         modes = directed(pencil, modes[np.abs(modes) < largest], scale)
     else:
         modes = searched(pencil, scale, largest)
     backward = (modes.imag < 0) & ((modes.real < 0) | (modes.imag < -BELOW * np.abs(modes)))
-    slow = (modes.real < -scale) & (np.abs(modes.imag) < -SLOW_SECTOR * modes.real)
-    return modes[backward | slow]
+    return modes[backward | _is_apart(modes, scale)]
 
 
-def searched(pencil: ModePencil, scale: float, largest: float, damped: bool = False) -> Array:
+def _is_apart(modes: Array, scale: float) -> Array:
+    """A plate bends more slowly than any body wave, and stretches much faster than the slowest."""
+    propagates = np.abs(modes.imag) < -SLOW_SECTOR * modes.real
+    return propagates & ((modes.real < -scale) | (modes.real > -FAST * scale))
+
+
+def searched(pencil: ModePencil, scale: float, largest: float) -> Array:
     """Those near a few shifts under the real axis, where a mode stands apart from the rest."""
     ends = scale / 6, max(largest / 12, scale)
     count = 1 + math.ceil(math.log(ends[1] / ends[0], SHIFT_RATIO))
     found = [_near(pencil, -1j * size, FOUND) for size in np.geomspace(*ends, count)]
-    if damped:  # every backward mode is then under the axis already
-        found += [_near(pencil, -scale * (x + 0.03j), FOUND) for x in (0.03, 0.2)]
-        return _distinct(np.concatenate(found))
     modes = np.concatenate(found)
-    modes = modes[(modes.imag < -BELOW * np.abs(modes)) & (np.abs(modes) < largest)]
+    modes = modes[np.abs(modes) < largest]
+    is_lower = modes.imag < -BELOW * np.abs(modes)
+    apart = directed(pencil, _distinct(modes[_is_apart(modes, scale) & ~is_lower]), scale)
+    modes = np.append(modes[is_lower], apart)
     # Loss lifts the forward modes off the negative axis, and lowers the backward ones.
     lossy = _near(pencil.with_loss(SEARCH_LOSS), -scale * (0.25 + 0.1j), ROUGH)
     for start in lossy[(lossy.imag < 0) & (lossy.real < 0) & (np.abs(lossy) < 2 * scale)]:

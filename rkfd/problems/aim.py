@@ -8,11 +8,12 @@ from rkfd.fitting.settings import METHODS, OBJECTIVES, Settings
 SETTINGS_KEYS = ("n", "tol", "objective", "training", "seed", "method", "time_limit", "verify")
 
 
-def read_aim(context: Context) -> Settings:
+def read_aim(context: Context, thickest: int | None = None) -> Settings:
+    """`thickest` stands for an `n` that is given by side."""
     fields = context.fields
     n = tol = None
     if at_most_one(fields, "n", "tol") == "n":
-        n = fields["n"].integer(1, limits.DEGREE)
+        n = thickest or fields["n"].integer(1, limits.DEGREE)
     else:
         tol = fields["tol"].positive(smallest=1e-300)
         if tol >= 1:

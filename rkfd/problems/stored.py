@@ -11,8 +11,17 @@ from rkfd.conventions import CONVENTIONS
 from rkfd.fitting.settings import Settings
 from rkfd.version import __version__
 
-FORMAT_VERSION = 3
-_ERROR_ORDER = ("worst_mode", "l2", "training", "reflection", "operator_bound", "fresh", "field")
+FORMAT_VERSION = 4
+_ERROR_ORDER = (
+    "worst_mode",
+    "l2",
+    "training",
+    "reflection",
+    "operator_bound",
+    "fresh",
+    "field",
+    "own",
+)
 
 Entries = dict[str, Any]  # arrays become datasets; text and scalars, attributes
 Shared = dict[Any, Any]  # large arrays already written or read, which a sweep holds only once

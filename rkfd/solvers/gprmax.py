@@ -7,7 +7,7 @@ import numpy as np
 from rkfd.cpml.profile import Recursion
 from rkfd.cpml.staggered import TO_A_CONDUCTOR
 from rkfd.physics.domain import Side
-from rkfd.physics.in_time.light import LIGHT_TE, LIGHT_TM, MAXWELL
+from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, MAXWELL
 from rkfd.physics.in_time.scene import Scene
 from rkfd.solvers.solver import OwnLayer, Solver
 from rkfd.steppers.maxwell import step_maxwell
@@ -57,7 +57,7 @@ def _own_layer(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
 GPRMAX = Solver(
     name="gprmax",
     title="gprMax",
-    equations={LIGHT_TE: step_scalar, LIGHT_TM: step_scalar, MAXWELL: step_maxwell},
+    equations={LIGHT_TE: step_scalar, LIGHT_IN_PLANE: step_maxwell, MAXWELL: step_maxwell},
     scheme=TO_A_CONDUCTOR,
     has_kappa=True,
     usage=_usage,

@@ -11,13 +11,9 @@ from rkfd.cpml.profile import LayerProfile, Layout
 from rkfd.physics.differences import (
     along,
     diagonal,
-    first_difference,
-    reciprocal,
-    second_difference,
-    widening,
 )
 from rkfd.physics.in_time.scene import Scene
-from rkfd.physics.mesh import OUTER_STEPS
+from rkfd.physics.in_time.staggering import staggered_difference
 
 
 class Derivative:
@@ -84,22 +80,12 @@ class LayeredAxis:
         ]
         self.periodic = self.walls[0] == "periodic"
 
-        before, after = (layout.stencil.order * bool(p) for p in self._profiles)
-        steps, cells = np.ones(before + count + after + 1), np.ones(before + count + after)
-        steps[[0, -1]] = [OUTER_STEPS.get(wall, np.inf) for wall in self.walls]
-        steps[0] = np.inf if self.periodic else steps[0]
-        difference = first_difference(len(cells), 0.0 if self.periodic else None)
-        second = second_difference(difference, steps, cells)
-        wide, nodes = widening(layout.stencil, second), slice(before, before + count)
-        edges = slice(before, before + count + 1)
-        inverse = reciprocal(steps)[edges]
-        if layout.scheme.first_node:  # the layer ends on a node
-            inverse[[0, -1]] *= [not p for p in self._profiles]
-        self._second = (second @ wide)[nodes, nodes] / self.h**2
-        self._to_edges = diagonal(inverse / self.h) @ (difference @ wide)[edges, nodes]
-        self._to_nodes = -(
-            diagonal(reciprocal(np.where(inverse, inverse, np.inf))) @ self._to_edges
-        ).T
+        last_step = np.inf if layout.scheme.first_node else 1.0  # the layer may end on a node
+        to_edges, lengths, second = staggered_difference(
+            layout.stencil, count, self.walls, last_step
+        )
+        self._second, self._to_edges = second / self.h**2, to_edges / self.h
+        self._to_nodes = -(diagonal(lengths) @ self._to_edges).T
 
     def _layers(self, on_nodes: bool) -> list[tuple[Array, Array]]:
         found = []

@@ -2,93 +2,72 @@
 
 import tempfile
 import warnings
+from collections.abc import Callable
+from contextlib import nullcontext
 from pathlib import Path
 
+import gallery
+import leapfrog
 import numpy as np
 import peers
 import steppers
 from scipy.ndimage import gaussian_filter
-from scipy.optimize import minimize
 
 import rkfd
 from benchmarks.measure import FLOOR, command, config_file, fastest, processes, report
 from benchmarks.open_box import ABSENT, MARMOUSI, marmousi_array
-from rkfd.cpml.profile import polynomial
-from rkfd.cpml.reflection import Reflection
-from rkfd.problems.transient.layers import side_fits
-from rkfd.problems.transient.result import TransientResult, as_layer
 from rkfd.results.exports import export
 
 warnings.filterwarnings("ignore", ".*zero-width PML")
-
-
-def _errors(program: Path, config: dict, nodes: list, *results: TransientResult) -> np.ndarray:
-    """Results × sources, in the C client."""
-    table, found = program.with_name("layers.csv"), []
-    for node in dict.fromkeys(map(tuple, nodes)):
-        exact = steppers.client_fields(program, config, node)
-        for result in results:
-            table.write_bytes(export(result, "csv"))
-            own = steppers.client_fields(program, config, node, table)
-            found.append(np.linalg.norm(own - exact) / np.linalg.norm(exact))
-    return np.reshape(found, (-1, len(results))).T
-
-
-def _with_profile(result: TransientResult, profile: object) -> TransientResult:
-    layer = as_layer(profile, 0.0, result.problem.step)
-    return TransientResult(dict.fromkeys(result.sides, layer), {}, "ok", result.problem)
+GROWING = ("soil", "ice", "plate", "base", "fluid-layer")
+LONG_RUN, GROWN = 60, 30  # durations; and times the least that the field has been
+SEARCH_SECONDS = 20  # a plate with a backward wave in its band would take all the cells there are
 
 
 def uniform() -> None:
-    time = {"step": 0.5, "duration": 250, "source": {"ricker": 1 / 25}, "margin": 3}
+    time = {"step": 0.5, "duration": 350, "source": {"ricker": 1 / 25}, "margin": 3}
     config = {"h": 1, "box": {"velocity": np.ones((80, 80))}, "time": time}
-    for n, gain in ((10, 5), (16, 50)):
-        result = rkfd.fit(config, n=n)
-        side = side_fits(result.problem)["top"]
-        reflection = Reflection(side.layout, n, side.waves)
-
-        def size(x: np.ndarray, n: int = n, side=side, reflection=reflection) -> float:
-            with np.errstate(all="ignore"):
-                errors = reflection.errors(polynomial(side.layout, n, *np.exp(x)))
-            return float(np.nan_to_num(np.log(np.linalg.norm(errors)), nan=9))
-
-        starts = ([1.5, 3, 0.02, 3, 3, 1], [3, 4, 0.005, 8, 4, 0.3], [1, 2.5, 0.04, 2, 2, 2])
-        options = {"method": "Nelder-Mead", "options": {"maxfev": 1200, "adaptive": True}}
-        best = min((minimize(size, np.log(x), **options) for x in starts), key=lambda x: x.fun)
-        rivals = polynomial(side.layout, n, *np.exp(best.x)), side.textbook(n)
-        with tempfile.TemporaryDirectory() as folder:
-            ours, tuned, textbook = _errors(
-                steppers.compiled(folder),
-                config,
-                [[3, 3], [3, 40], [40, 40]],
-                result,
-                *(_with_profile(result, profile) for profile in rivals),
-            ).max(axis=1)
-        detail = f"predicted {result.errors['field']:.1e}; textbook {textbook:.1e}"
-        report(f"uniform, {n} cells: error", ours, most=2e-5, detail=detail)
-        report("  gain on a tuned polynomial", tuned / ours, least=gain, detail=f"{tuned:.1e}")
+    nodes, results = [[3, 3], [3, 40], [40, 40]], [rkfd.fit(config, n=n) for n in (6, 10)]
+    with tempfile.TemporaryDirectory() as folder:
+        program, table = steppers.compiled(folder), Path(folder) / "layers.csv"
+        exact = np.array([steppers.client_fields(program, config, node) for node in nodes])
+        for result, target in zip(results, (7e-6, 4e-8), strict=True):
+            table.write_bytes(export(result, "csv"))
+            found = np.array([steppers.client_fields(program, config, x, table) for x in nodes])
+            detail = f"predicted {result.errors['field']:.1e}"
+            error = peers.errors(found, exact).max()
+            report(f"uniform, {result.n} cells: error", error, most=target, detail=detail)
 
 
 def random_models() -> None:
-    ratios, shares, growth = [], [], []
+    ratios, shares, kinds = [], [], []
+    for seed in range(100):
+        kind, config, shots = gallery.problem(seed)
+        result = rkfd.fit(config, time_limit=SEARCH_SECONDS)
+        error = leapfrog.errors(config, shots, steppers.exported(result)).max()
+        ratios.append(error / result.errors["field"])
+        shares += [error / config["tol"]] if "tol" in config and result.status == "ok" else []
+        kinds.append(kind)
+    detail = f"{kinds[np.argmax(ratios)]}; median {np.median(ratios):.2f}"
+    report("100 random models: true error over predicted", max(ratios), most=2, detail=detail)
+    report("  at least", min(ratios), least=1 / 6, detail=kinds[np.argmin(ratios)])
+    report("  true error over tol", max(shares), most=1, detail=f"of {len(shares)} that say ok")
+
+
+def long_runs() -> None:
+    growth = []
     with tempfile.TemporaryDirectory() as folder:
         programs = [steppers.compiled(folder, real) for real in ("double", "float")]
         for seed in range(30):
             config, nodes = steppers.random_model(seed)
-            result = rkfd.fit(config, tol=(tol := (1e-3, 1e-4, 1e-5)[seed % 3]))
-            error = _errors(programs[0], config, nodes, result).max()
-            ratios.append(error / result.errors["field"])
-            shares.append(error / tol if result.status == "ok" else np.inf)
+            result = rkfd.fit(config, tol=(1e-3, 1e-4, 1e-5)[seed % 3])
+            (table := Path(folder) / "layers.csv").write_bytes(export(result, "csv"))
             for program in programs:
-                table = Path(folder) / "layers.csv"
                 run = steppers.client_fields(program, config, nodes[1], table, 100, every=37)
                 sizes = np.abs(run).reshape(len(run), -1).max(axis=1)
                 growth.append(np.nan_to_num(sizes[-len(run) // 10 :].max() / sizes.max(), nan=1))
-    detail = f"median {np.median(ratios):.2f}"
-    report("30 random models: true error over predicted", max(ratios), most=2, detail=detail)
-    report("  true error over tol", max(shares), most=1)
     for name, found in (("double", growth[::2]), ("single", growth[1::2])):
-        report(f"  after 100 durations, over the peak: {name}", max(found), most=0.1)
+        report(f"30 fluids after 100 durations, over the peak: {name}", max(found), most=0.1)
 
 
 def marmousi(solver: str = "deepwave", first_row: int = 0) -> dict:
@@ -100,27 +79,38 @@ def marmousi(solver: str = "deepwave", first_row: int = 0) -> dict:
     return {"h": 60, "box": box, "time": time, "stencil": {"order": 4}, "solver": solver}
 
 
+def surface_survey(solver: str) -> dict:
+    keys = {"velocity": "vp"} | ({"density": "rho"} if solver == "deepwave" else {})
+    box, row = {key: marmousi_array(name)[::2, ::2] for key, name in keys.items()}, {"z": [80, 80]}
+    time = {
+        "step": 0.0032,
+        "duration": 3.84,
+        "source": {"ricker": 3},
+        "sources": row,
+        "receivers": row,
+    }
+    return {"h": 40, "box": box, "time": time, "stencil": {"order": 4}, "solver": solver}
+
+
 def deepwave() -> None:
     if not MARMOUSI.exists():
         return print(ABSENT)
-    shots = [[2, 2], [3, 80], [30, 60], [47, 164]]
+    shots, row = [[2, 2], [3, 80], [30, 60], [47, 164]], [[2, x] for x in (2, 60, 125, 247)]
     cases = (
-        ("acoustic", marmousi(), 10, shots, 15),
-        ("scalar", marmousi("deepwave-scalar"), 20, shots, 5),
-        ("elastic", marmousi(first_row=24), 20, [[3, 80], [40, 30]], 30),
+        ("acoustic", marmousi(), 10, shots, 1e-5),
+        ("scalar", marmousi("deepwave-scalar"), 20, shots, 2.1e-4),
+        ("elastic", marmousi(first_row=24), 12, [[3, 80], [40, 30]], 2.9e-5),
+        ("surface survey, acoustic", surface_survey("deepwave"), 10, row, 1e-5),
+        ("surface survey, scalar", surface_survey("deepwave-scalar"), 10, row, 3.5e-4),
     )
-    for name, config, n, nodes, gain in cases:
+    for name, config, n, nodes, target in cases:
         result, exact = rkfd.fit(config, n=n), peers.deepwave_truth(config, nodes, every=2)
         ours = peers.errors(peers.deepwave_fitted(result, config, nodes, every=2), exact)
         own = peers.errors(peers.deepwave_run(config, nodes, 20, every=2), exact)
-        detail = f"{ours.max():.1e} against {own.max():.1e}; by source {(own / ours).round(1)}"
-        what = f"Deepwave, {name}: {n} fitted cells against its 20"
-        report(what, own.max() / ours.max(), least=gain, detail=detail)
-        report(
-            "  true error over predicted",
-            ours.max() / result.errors["field"],
-            most=2 + (gain == 30),
-        )
+        detail = f"its own 20: {own.max():.1e}; gain by source {(own / ours).round(1)}"
+        report(f"Deepwave, {name}: error of {n} cells", ours.max(), most=target, detail=detail)
+        report("  true error over predicted", ours.max() / result.errors["field"], most=2)
+        report("  the same for its own layer", own.max() / result.errors["own"], most=2)
     config = marmousi()
     config["time"]["speeds"] = [1500, 4800]
     smooth = config | {"box": {k: gaussian_filter(x, 8) for k, x in config["box"].items()}}
@@ -149,7 +139,7 @@ def cube() -> None:
     )
     exact = peers.deepwave_truth(config, nodes, **options)
     own = peers.errors(peers.deepwave_run(config, nodes, 20, **options), exact)[0]
-    result = rkfd.fit(config, n=10)
+    result = rkfd.fit(config | {"time": time | {"sources": [[20, 20, 20]]}}, tol=own)
     ours = peers.errors(peers.deepwave_fitted(result, config, nodes, **options), exact)[0]
     fitted, default = fastest(
         lambda: peers.deepwave_fitted(result, config, nodes, **options),
@@ -159,7 +149,7 @@ def cube() -> None:
     report(
         "Deepwave on 80³: error over that of its 20 cells", ours / own, most=1, detail=f"{own:.1e}"
     )
-    report("  run time over theirs", fitted / default, most=0.5, detail=f"{result.widths}")
+    report("  run time over theirs", fitted / default, most=0.35, detail=f"{result.widths}")
 
 
 def gprmax() -> None:
@@ -191,24 +181,53 @@ def solids() -> None:
         most=1e-3,
         detail=f"Deepwave's own {own:.0e}",
     )
-    found = []
-    for rng in map(np.random.default_rng, range(20)):
-        shear = rng.uniform(1.3, 5)
-        soft = rng.integers(4, 12), rng.uniform(1.6, 3), 1, rng.uniform(1.4, 2)
-        hard = max(shear * rng.uniform(1.6, 2), soft[1]), shear, rng.uniform(2, 2.8)
-        config = peers.soft_layer((20, 36), soft, hard, rng.uniform(0.03, 0.06), 150)
-        config["time"]["step"] *= 0.8  # Deepwave allows for the jump in density
-        found.append(grown(config, 10))
-    ours, own, warned = np.transpose(found)
-    detail = (
-        f"{sum(ours > 1)} grow, {sum(warned):.0f} are warned of; Deepwave's own: {sum(own > 1)}"
+    late = []
+    for seed in [x for x in range(200) if gallery.KINDS[x % len(gallery.KINDS)] in GROWING][:30]:
+        _, config, shots = gallery.problem(seed)
+        result = rkfd.fit({k: x for k, x in config.items() if k != "tol"}, n=5 + seed % 7)
+        sizes = leapfrog.sizes(config, shots[0], steppers.exported(result), LONG_RUN)
+        if sizes[-1] > GROWN * sizes[1:].min():
+            start = 1 + np.argmax(sizes[1:] > GROWN * np.minimum.accumulate(sizes[1:]))
+            late.append((result.safe_duration or np.inf) / config["time"]["duration"] / start)
+    detail = f"{len(late)} grow in {LONG_RUN} durations; median {np.median(late):.2f}"
+    report("30 solids: the time told, over that of growth", max(late), most=1, detail=detail)
+
+
+def plate() -> None:
+    """The thin metal plate that gprMax's authors test their layers on."""
+    step = 0.99e-3 / peers.LIGHT / 3**0.5
+    late = np.arange(2100) * step - 1 / 9.42e9
+    source = -late * np.exp(-2 * (np.pi * 9.42e9 * late) ** 2)
+    time = {"step": step, "duration": 2100 * step, "source": source, "margin": 3}
+
+    def trace(cells: int, gap: int, fitted: bool = True) -> np.ndarray:
+        box = {"permittivity": 1, "shape": [x + 2 * gap for x in (7, 107, 32)]}
+        config = {"h": 0.001, "box": box, "time": time | {"margin": 3 + gap}, "solver": "gprmax"}
+        layers = rkfd.adapters.gprmax(rkfd.fit(config, n=cells)) if fitted else nullcontext()
+        with layers:
+            return peers.gprmax_plate(cells, gap)
+
+    exact = trace(18, 6)
+    ours, own = (
+        20 * np.log10(np.abs(trace(10, 0, x) - exact).max() / np.abs(exact).max())
+        for x in (True, False)
     )
     report(
-        "20 layered solids that grow with no warning",
-        np.sum((ours > 1) > warned),
-        most=0,
-        detail=detail,
+        "gprMax's plate, 10 cells: peak error in dB", ours, most=-100, detail=f"its own {own:.0f}"
     )
+
+
+def scaling() -> None:
+    def job(columns: int, duration: float) -> Callable[[], object]:
+        velocity = np.linspace(1500, 3000, 60)[:, None] * (
+            1 + 0.1 * np.sin(np.arange(columns) / 30)
+        )
+        time = {"step": 0.001, "duration": duration, "source": {"ricker": 10}}
+        return lambda: rkfd.fit({"h": 10, "box": {"velocity": velocity}, "time": time, "n": 8})
+
+    base, longer, later = fastest(job(500, 2), job(5000, 2), job(500, 20), repeats=1)
+    report("in time, ten times the side's length: time", longer / base, most=12)
+    report("  ten times the duration", later / base, most=12)
 
 
 def speed() -> None:
@@ -226,7 +245,8 @@ def speed() -> None:
         floor, cells, tol = processes(FLOOR, *runs, repeats=2)
         rkfd.save(rkfd.fit(config, n=10), stored := Path(folder) / "out.h5")
         (solve,) = processes(command("solve", stored, "--source", "40,5000"), repeats=1)
-    report("fit Marmousi-II in time, 10 cells: floors", cells.seconds / floor.seconds, most=10)
+    report("fit Marmousi-II in time, 10 cells: floors", cells.seconds / floor.seconds, most=12)
+    report("  MB", max(cells.megabytes, tol.megabytes), most=500)
     report("  tol 1e-4", tol.seconds / floor.seconds, most=30, detail=f"{tol.json['widths']}")
     return report(
         "  solve", solve.seconds / floor.seconds, detail=f"error {solve.json['error']:.1e}"

@@ -101,7 +101,7 @@ def test_cut_off_foreign_and_newer_files_are_refused_by_name(write):
     whole = (ROOT / "tests/data/format_1.h5").read_bytes()
     h5py.File("foreign.h5", "w").close()
     with h5py.File(write("newer.h5", whole), "r+") as file:
-        file.attrs["format_version"] = 4
+        file.attrs["format_version"] = 5
     with h5py.File(write("partial.h5", whole), "r+") as file:
         del file["grid/dual"]
     write("cut.h5", whole[:5000])
@@ -148,3 +148,11 @@ def test_files_of_format_3_still_open(name):
         assert file.attrs["format_version"] == 3
     result = rkfd.load(path)
     assert result.errors["field"] / 30 < rkfd.solve(result).error < 2 * result.errors["field"]
+
+
+def test_a_file_of_format_4_still_opens():
+    with h5py.File(path := ROOT / "tests/data/format_4/survey.h5") as file:
+        assert file.attrs["format_version"] == 4
+    result = rkfd.load(path)
+    assert (result.widths, set(result.errors)) == ([4, 2, 3, 3], {"field", "own"})
+    assert result.errors["field"] / 6 < rkfd.solve(result).error < 2 * result.errors["field"]

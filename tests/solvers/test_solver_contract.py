@@ -86,4 +86,6 @@ def test_the_error_is_true_and_the_result_is_kept_whole(solver, row, monkeypatch
         assert steppers.exported(copy) == steppers.exported(result)
     assert rkfd.check(copy, config) == pytest.approx(result.errors, rel=1e-3)
     true = TRUTHS[solver](copy, config).max()
-    assert true < 2 * result.errors["field"]
+    assert (
+        result.errors["field"] / (6 if solver == "cpml" else 10) < true < 2 * result.errors["field"]
+    )

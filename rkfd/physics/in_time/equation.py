@@ -39,3 +39,4 @@ class WaveEquation:
     polarization: str = ""
     surface_speed: float = 1.0  # of the slowest body wave: no wave along a surface is slower
     has_backward_waves: bool = False
+    has_charges: bool = False  # whose field, at a source, outweighs all else

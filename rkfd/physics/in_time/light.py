@@ -40,4 +40,16 @@ LIGHT_TM = replace(  # H is
     walls={"pec": "neumann", "pmc": "dirichlet"} | WALLS,
     scalar=_magnetic,
 )
-MAXWELL = replace(LIGHT_TE, polarization="vector", dimensions=(3,), vector=_in_plane)
+MAXWELL = replace(
+    LIGHT_TE, polarization="vector", dimensions=(3,), vector=_in_plane, has_charges=True
+)
+# The same waves as LIGHT_TM, where the sources are electric and E is measured. Its walls are E's.
+LIGHT_IN_PLANE = replace(
+    MAXWELL,
+    polarization="tm",
+    dimensions=(2,),
+    walls={
+        word: {"neumann": "dirichlet", "dirichlet": "neumann"}[x]
+        for word, x in LIGHT_TM.walls.items()
+    },
+)

@@ -11,6 +11,8 @@ from rkfd.arrays import Array
 DELAY = 1.5  # periods before a Ricker wavelet's peak: it starts at 1e-8 of it
 FINE = 2000  # frequencies at which a spectrum is tabulated
 SKIRTS = 4, 16  # the powers by which the energy falls under a band and over it
+PULSES = 1.4  # the ratio of one pulse's frequency to the next, of those that stand for a band
+LEAK = 1e-3  # of such a pulse's energy density, which it has in the rest of the band
 FADE = 0.15  # the share of a run over which a wavelet that outlasts it is faded out
 OVERSAMPLING = 8
 TAIL = 0.01  # of the energy: what lies above the `highest` frequency
@@ -19,7 +21,7 @@ TAIL = 0.01  # of the energy: what lies above the `highest` frequency
 @dataclass(frozen=True, eq=False)
 class Wavelet:
     kind: str  # ricker, band or wavelet
-    values: Array  # the peak; the band's ends; or the wavelet at each step
+    values: Array  # the peak; the band's ends; or one or several wavelets, at each step of the run
     steps: int  # of the run
 
     @property
@@ -37,33 +39,63 @@ class Wavelet:
             width = min(6 / max(np.ptp(self.values), 1e-300), self.steps / 12)
             late = times - 6 * width
             return np.sin(self.values.mean() * late) * np.exp(-((late / width) ** 2) / 2)
-        return np.pad(self.values[: self.steps], (0, max(self.steps - len(self.values), 0)))
+        first = np.atleast_2d(self.values)[0]
+        return np.pad(first, (0, self.steps - len(first)))
 
     @cached_property
-    def spectrum(self) -> tuple[Array, Array]:
-        """Frequencies, even in their logarithm above 1/duration, and each one's share of energy."""
+    def spectra(self) -> tuple[Array, Array]:
+        """The edges of bins, even in their logarithm above 1/duration; and the share of the energy
+        in each, for every wavelet that the layers must serve."""
         edges = np.sinh(np.linspace(0, math.asinh(math.pi * self.steps), FINE + 1)) / self.steps
         omega = (edges[1:] + edges[:-1]) / 2
         size = np.hypot(omega, self.damping)
         if self.kind == "ricker":
             ratio = size / self.values[0]
-            energy = ratio**4 * np.exp(-2 * (omega / self.values[0]) ** 2) * np.diff(edges)
-        elif self.kind == "band":  # each octave counts alike
-            low, high = self.values
-            skirts = (size / max(low, self.damping)) ** SKIRTS[0], (high / size) ** SKIRTS[1]
-            energy = np.minimum(np.minimum(*skirts), 1) * np.diff(edges) / size
+            energy = [ratio**4 * np.exp(-2 * (omega / self.values[0]) ** 2) * np.diff(edges)]
+        elif self.kind == "band":
+            energy = [part * np.diff(edges) for part in self._in_band(omega)]
         else:
-            energy = self._measured(edges)
-        return omega, energy / energy.sum()
+            energy = [self._measured(edges, row) for row in np.atleast_2d(self.values)]
+        return edges, np.array(energy) / np.sum(energy, axis=1, keepdims=True)
 
-    def _measured(self, edges: Array) -> Array:
+    def _in_band(self, omega: Array) -> list[Array]:
+        """Pulses from one end to the other, each as narrow as the run allows, with skirts."""
+        low, high = self.values
+        least = math.pi / self.steps  # the width of the spectrum of a pulse that fills the run
+        size, count = np.hypot(omega, least), math.ceil(math.log(high / max(low, least), PULSES))
+        skirts = np.minimum((size / max(low, least)) ** SKIRTS[0], (high / size) ** SKIRTS[1])
+        found = []
+        for centre in np.geomspace(high, max(low, least), max(count, 0) + 1):
+            pulse = np.exp(-(((omega - centre) / max(least, (PULSES - 1) * centre / 2)) ** 2))
+            found.append((pulse + LEAK) * np.minimum(skirts, 1))
+        return found
+
+    def level(self, omega: Array) -> Array:
+        """The amplitude spectrum there, over its peak."""
+        edges, energies = self.spectra
+        density = energies / np.diff(edges)
+        return (
+            np.interp(omega, edges[1:], (density / density.max(axis=1, keepdims=True)).max(axis=0))
+            ** 0.5
+        )
+
+    def share_before(self, times: Array) -> Array:
+        """Of the energy that a source sends out in the run. In a band it may send all at once."""
+        if self.kind == "band":
+            return 1.0 * (times > 0)
+        rows = np.atleast_2d(self.values if self.kind == "wavelet" else self.samples())
+        sent = np.cumsum(rows**2, axis=1)
+        sent = (sent / sent[:, -1:]).max(axis=0)
+        return np.interp(times, np.arange(len(sent)), sent, left=0)
+
+    def _measured(self, edges: Array, values: Array) -> Array:
         from scipy.fft import next_fast_len, rfft
         from scipy.special import erfc
 
         times = np.arange(self.steps)
-        wavelet = self.samples() * np.exp(-self.damping * times)
+        wavelet = np.pad(values, (0, self.steps - len(values))) * np.exp(-self.damping * times)
         wavelet /= np.abs(wavelet).max()
-        if len(self.values) >= self.steps:  # its end is not a jump that the run would see
+        if len(values) == self.steps:  # its end is not a jump that the run would see
             wavelet *= erfc(8 * ((times - self.steps) / (FADE * self.steps) + 0.5)) / 2
         length = next_fast_len(OVERSAMPLING * self.steps, real=True)
         power = np.abs(rfft(wavelet, length)) ** 2
@@ -75,12 +107,14 @@ class Wavelet:
     def peak(self) -> float:
         if self.kind == "ricker":
             return float(self.values[0])
-        omega, energy = self.spectrum
-        return float(omega[np.searchsorted(np.cumsum(energy), 0.5)])
+        return self._quantile(0.5)
 
     @cached_property
     def highest(self) -> float:
         if self.kind == "band":
             return float(self.values[1])
-        omega, energy = self.spectrum
-        return max(float(omega[np.searchsorted(np.cumsum(energy), 1 - TAIL)]), self.peak)
+        return max(self._quantile(1 - TAIL), self.peak)
+
+    def _quantile(self, share: float) -> float:
+        edges, energies = self.spectra
+        return float(np.interp(share, np.cumsum(energies.mean(axis=0)), edges[1:]))

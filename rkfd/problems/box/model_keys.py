@@ -25,9 +25,9 @@ GUIDE_KEYS = ("N", "operator", "boundary", "h_transverse", "geometry", "dtn", "s
 LINE_BYTES, FACE_BYTES = 1500, 100  # for each node of a side: with its sparse LU, and without
 
 
-def read_box_aim(context: Context) -> Settings:
+def read_box_aim(context: Context, thickest: int | None = None) -> Settings:
     context.refuse(GUIDE_KEYS, "is for a guide, and has no meaning beside `box`. Remove it.")
-    settings = read_aim(context)
+    settings = read_aim(context, thickest)
     for key, value in (("objective", "worst-mode"), ("method", "rkfit")):
         if getattr(settings, key) != value:
             context.fields[key].fail(f"a box is fitted with `{key}: {value}`. Remove it.")

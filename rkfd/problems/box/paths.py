@@ -17,6 +17,7 @@ from rkfd.fitting.settings import DEFAULT_TOL
 from rkfd.physics.domain import Side
 from rkfd.physics.guided import emphasis
 from rkfd.physics.scalar import nearest_resonance
+from rkfd.physics.section import FAST
 from rkfd.physics.twins import scalar_twins
 from rkfd.problems.box.modes import NO_MODES, SideModes
 from rkfd.problems.box.problem import Box
@@ -31,6 +32,7 @@ RISE, FALL = 0.3, 0.5  # its slopes. Under 1, so that the root continued from ab
 IN_BAND = 0.96  # of the largest wave number that the mesh carries
 ARC_LEGS = 6
 BOTTOM_ARC = -0.7 * math.pi
+ROUND = 4.0  # times the squared radius of its arc: a mode within that is fitted itself
 SMALLEST_RADIUS = 1e-5  # of the least k
 
 
@@ -69,7 +71,10 @@ def side_guide(
         k = np.geomspace(lowest, highest, 3) * box.model.scale / abs(box.model.scale)
         legs += [_legs([-1j * top, -1j * radius], -(x**2)) for x in np.unique(k)]
     weights = emphasis(twins[-1], side, highest)
-    contour = Contour(np.concatenate(legs), -1.0, weights, np.append(modes.values, spurious) + 0j)
+    # The path stands for the forward modes beside it, and not for those that it passes round.
+    sizes = np.abs(values := modes.values)
+    values = values[(values.imag < 0) | (sizes < ROUND * radius**2) | (sizes > FAST * highest**2)]
+    contour = Contour(np.concatenate(legs), -1.0, weights, np.append(values, spurious) + 0j)
     return Waveguide(Open(contour), 0j, Flat(step=h * box.discrete), "outgoing")
 
 

@@ -4,10 +4,11 @@ import numpy as np
 
 from rkfd.exceptions import InputError
 from rkfd.problems.outcomes import Checked
-from rkfd.problems.transient.layers import combined, gain_warnings, side_fits
+from rkfd.problems.transient.cautions import band_notes, growth_of
+from rkfd.problems.transient.layers import error_of, own_error, side_fits
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
-from rkfd.problems.transient.solve import worst_corner
+from rkfd.problems.transient.solve import worst_measured
 from rkfd.problems.transient.verdict import held
 from rkfd.progress import quiet
 from rkfd.threads import single_thread
@@ -27,22 +28,24 @@ def check_layers(result: TransientResult, problem: Transient) -> Checked:
             f"{problem.name}: solver: its layer has no place for values that were fitted for "
             f"`{fitted.solver.name}`{' with κ' * fitted.has_kappa}. Fit this config."
         )
-    notes, warnings, measured = [], [], None
+    notes, measured = [], None
     if (fitted.step, fitted.spacing) != (problem.step, problem.spacing):
         notes.append("The time step or `h` differs from the fit's. The stored a and b are used.")
+    profiles = {side.name: profiles[side.name] for side in problem.open_sides}
     with single_thread():
-        fits = side_fits(problem)
-        error = combined(side.error(profiles[name]) for name, side in fits.items())
-        warnings += gain_warnings(fits, profiles)
-    if problem.settings.verify:
-        own = {side.name: profiles[side.name] for side in problem.open_sides}
-        measured = worst_corner(problem, own, error, quiet)
+        sides = side_fits(problem)
+        error = error_of(problem, sides, {name: x.recursion for name, x in profiles.items()})
+        error, _, warnings = growth_of(problem, sides, profiles, error)
+        notes += band_notes(problem, sides, profiles)
+        own = own_error(problem, sides)
+        if problem.settings.verify:
+            measured = worst_measured(problem, sides, profiles, error, quiet)
     error, bound = held(error, measured)
     remedy = (
         "The true error may be twice the predicted one. " * (bound > error) + "Fit this config."
     )
     return Checked(
-        {"field": error},
+        {"field": error} | ({} if own is None else {"own": own}),
         "field",
         bound,
         remedy,

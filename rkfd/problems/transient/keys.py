@@ -23,11 +23,12 @@ from rkfd.problems.box.model_keys import (
     read_walls,
 )
 from rkfd.problems.transient.pose import MARGIN, check_steps, equation_for, pose
-from rkfd.problems.transient.problem import Transient
+from rkfd.problems.transient.problem import Transient, inside_margin
+from rkfd.problems.transient.survey_keys import read_cells, read_places
 from rkfd.solvers.known import SOLVERS
 from rkfd.solvers.solver import Solver
 
-TIME_KEYS = ("step", "duration", "source", "margin", "speeds", "kappa")
+TIME_KEYS = ("step", "duration", "source", "margin", "speeds", "kappa", "sources", "receivers")
 ABRUPT = 1e-3  # of a wavelet's peak: a larger jump at its end holds every frequency
 
 
@@ -65,7 +66,8 @@ def _posed(context: Context) -> Transient:
     time = context.fields["time"]
     box = context.fields.get("box") or time.fail("needs the model, as `box`. Add it.")
     fields, kind = box_fields(box)
-    settings = read_box_aim(context)
+    cells = read_cells(context)
+    settings = read_box_aim(context, None if cells is None else max([1, *cells.values()]))
     solver = SOLVERS[context.default("solver", next(iter(SOLVERS))).choice(SOLVERS)]
     medium, equation = _medium(context, solver, fields, kind)
     axes = axis_names(len(medium.shape))
@@ -86,6 +88,12 @@ def _posed(context: Context) -> Transient:
             time.fail(f"needs `{key}`. Add it, as in `{key}: {example}`.")
     step = keys["step"].positive()
     check_steps(steps := math.ceil(keys["duration"].positive() / step * (1 - 1e-12)))
+    margin = keys["margin"].integer(0, limits.BOX_NODES) if "margin" in keys else MARGIN
+    everywhere = inside_margin(medium.shape, walls, margin)
+    sources, receivers = (
+        read_places(context, keys[key], axes, spacing, everywhere) if key in keys else None
+        for key in ("sources", "receivers")
+    )
     return pose(
         solver,
         equation,
@@ -97,7 +105,10 @@ def _posed(context: Context) -> Transient:
         walls=walls,
         order=stencil.order,
         has_kappa=keys["kappa"].flag() if "kappa" in keys else None,
-        margin=keys["margin"].integer(0, limits.BOX_NODES) if "margin" in keys else MARGIN,
+        margin=margin,
+        sources=sources,
+        receivers=receivers,
+        cells=cells,
         speeds=_pair(keys["speeds"], "[1500, 4700]") if "speeds" in keys else None,
     )
 

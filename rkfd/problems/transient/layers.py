@@ -1,167 +1,212 @@
-"""Each side's layer: the search for its cells, and its predicted error."""
+"""The layers of all sides: their common error, and the widths that cost the solver least."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from rkfd import limits
-from rkfd.cpml import growth
-from rkfd.cpml.fit import fit_profile
-from rkfd.cpml.profile import LayerProfile, textbook
-from rkfd.cpml.reflection import Reflection, joined
+from rkfd.cpml.profile import LayerProfile, Recursion
 from rkfd.physics.domain import Side
 from rkfd.problems.stored import digest
-from rkfd.problems.transient.modes import backward_waves
 from rkfd.problems.transient.problem import Transient
-from rkfd.problems.transient.waves import side_waves
+from rkfd.problems.transient.side_fit import Fitted, SideErrors, SideFit
 from rkfd.progress import Progress, Stop, quiet
 
-Fitted = tuple[LayerProfile, float]  # with its error
-OVERFITTED = 1.25  # times the error on the fitted waves: above it, the finer ones are fitted too
-DIGITS_PER_CELL, FIRST_DIGITS = 0.33, 1.6  # the first guess of a layer's gain
-SLOWEST_GAIN = 0.02  # digits a cell: below it the search gives up
-ROUGH_STEPS = 40
-LEEWAY = 1.1  # by which the fit may pass its bound on amplification
-CELLS_PER_DIGIT = 3.5  # of a reference, so that a few steps of the fit are enough
-
-
-class SideFit:
-    """Fits are made on one set of waves, and measured on another of four times as many."""
-
-    def __init__(self, problem: Transient, side: Side) -> None:
-        self.layout, self.peak = problem.layout, problem.source.peak
-        self.speed = problem.side_speeds(side)[1] * problem.step / problem.spacing[side.axis]
-        self.waves, self.finer = side_waves(problem, side)
-        self.backward = (
-            backward_waves(problem, side) if problem.equation.has_backward_waves else None
-        )
-        if self.backward:
-            self.waves, self.finer = (joined(x, self.backward) for x in (self.waves, self.finer))
-
-    @property
-    def key(self) -> str:
-        """Equal for sides that are alike."""
-        return digest(vars(self.waves).values())
-
-    def error(self, profile: LayerProfile) -> float:
-        errors = Reflection(self.layout, profile.n, self.finer).errors(profile)
-        return float(np.linalg.norm(errors))
-
-    def gain(self, profile: LayerProfile) -> float:
-        """The most that it multiplies any backward mode by, as a whole or in some of its cells."""
-        if not self.backward or not len(self.backward.gamma):
-            return 0.0
-        waves = replace(self.backward, weights=np.ones(len(self.backward.gamma)))
-        reflection = Reflection(self.layout, profile.n, waves)
-        inside = reflection.largest_gain(profile) / math.exp(growth.ALLOWED) / LEEWAY
-        return max(float(reflection.errors(profile).max()), inside)
-
-    def textbook(self, n: int) -> LayerProfile:
-        return textbook(self.layout, n, self.speed, self.peak)
-
-    def fit(self, n: int, near: LayerProfile | None = None, enough: float = 0.0) -> Fitted:
-        given: dict[str, Any] = {
-            "speed": self.speed,
-            "peak": self.peak,
-            "enough": enough / OVERFITTED,
-        }
-        profile, fitted = fit_profile(self.layout, n, self.waves, near=near, **given)
-        if self.error(profile) > max(OVERFITTED * fitted, enough):
-            profile, _ = fit_profile(
-                self.layout, n, self.finer, near=profile, steps=ROUGH_STEPS, **given
-            )
-        profile = profile.in_single_precision()
-        return profile, self.error(profile)
-
-    def search(self, tol: float, near: LayerProfile | None = None) -> Iterator[Fitted]:
-        """Better and better layers, up to the thinnest that meets `tol`, if one does."""
-        tried: dict[int, Fitted] = {}
-        n = near.n if near else round((-math.log10(tol) - FIRST_DIGITS) / DIGITS_PER_CELL)
-        n = min(max(n, 2), 20)
-        while True:
-            nearest = min(tried, key=lambda other: abs(other - n), default=None)
-            tried[n] = self.fit(n, tried[nearest][0] if nearest else near, tol)
-            passed = [count for count, (_, error) in tried.items() if error <= tol]
-            if passed:
-                yield tried[min(passed)]
-                if (n := min(passed) - 1) in tried or n == 0:
-                    return
-                continue
-            yield min(tried.values(), key=lambda fitted: fitted[1])
-            gain = DIGITS_PER_CELL
-            if nearest:
-                gain = math.log10(tried[nearest][1] / tried[n][1]) / (n - nearest)
-            if n == limits.LAYER_CELLS or (gain < SLOWEST_GAIN and len(tried) > 3):
-                return
-            more = math.ceil(math.log10(tried[n][1] / tol) / max(gain, SLOWEST_GAIN))
-            n = min(n + min(more, 2 + n // 3), limits.LAYER_CELLS)
-
-
-def combined(errors: Iterable[float]) -> float:
-    """The field's error, from its sides': a source in a corner is near several."""
-    return math.hypot(*errors)
+Sides = Mapping[str, SideFit]
+DIGITS_PER_CELL, FIRST_DIGITS = 0.5, 1.4  # the first guess of a layer's gain
+SLOWEST_GAIN = 0.02  # digits a cell: below it a side is as good as it gets
+HOPE = 0.85  # a width that is not yet fitted is expected to err this share of its neighbours' mean
+AMPLE = 0.15  # of the whole error: a side that errs less is not fitted further
+CELLS_PER_DIGIT = 3.0  # of a reference, so that a few steps of the fit are enough
 
 
 def side_fits(problem: Transient, progress: Progress = quiet) -> dict[str, SideFit]:
-    found = {}
-    for side in problem.open_sides:
-        progress(f"{side.name}: finding its waves")
-        found[side.name] = SideFit(problem, side)
-    return found
+    """Sides that are alike share one."""
+    found: dict[str, SideFit] = {}
+    distinct: dict[str, SideFit] = {}
+    for side in problem.open_sides[::-1]:  # a vector's sources lie nearer to an axis's last side
+        if (key := _likeness(problem, fit := SideFit(problem, side))) not in distinct:
+            progress(f"{side.name}: finding its echo")
+        found[side.name] = distinct.setdefault(key, fit)
+    return dict(reversed(found.items()))
 
 
-def gain_warnings(sides: Mapping[str, SideFit], profiles: Mapping[str, LayerProfile]) -> list[str]:
-    gains = {name: side.gain(profiles[name]) for name, side in sides.items()}
-    if not (names := [name for name, gain in gains.items() if gain > 1]):
-        return []
-    return [
-        f"{', '.join(names)}: the layer amplifies a mode whose phase runs backwards, by up to "
-        f"{max(gains.values()):.2g} times. The field may grow in a longer run than this one, and "
-        "the error is less sure. `rkfd solve` looks for growth."
+def _likeness(problem: Transient, fit: SideFit) -> str:
+    side = fit.side
+    axes = [side.axis, *problem.along(side)]
+    facts: list[object] = [
+        *problem.medium.at(side.face).values(),
+        *(x for twin in fit.twins for x in (repr(twin.mirror), *vars(twin.inwards).values())),
     ]
+    facts += [[problem.walls[end.name] for end in problem.sides_of(axis)] for axis in axes[1:]]
+    facts += [np.take(problem.spacing, axes), [axes.index(axis) for axis in problem.directions]]
+    facts += [side.end] * bool(problem.components and (problem.sources or problem.receivers))
+    for places in map(problem.places, (problem.sources, problem.receivers)):
+        nodes = places.nodes[:, axes]
+        nodes[:, 0] = problem.shape[side.axis] - 1 - nodes[:, 0] if side.end else nodes[:, 0]
+        facts += [
+            places.is_region,
+            np.sort(nodes, axis=0) if places.is_region else np.unique(nodes, axis=0),
+        ]
+    return digest(facts)
 
 
-def fit_layers(
-    problem: Transient, sides: Mapping[str, SideFit], n: int | None, tol: float, progress: Progress
-) -> tuple[dict[str, Fitted], str]:
-    """Of n cells, or else the thinnest whose combined error is `tol`. Also why it ended early."""
-    found: dict[str, Fitted] = {}
-    stopped, share = "", tol / combined([1.0] * len(sides))
-    for name, side in sides.items():
-        if side.key in found:
-            continue
-        progress(f"{name}: fitting")
-        for profile, error in [side.fit(n)] if n else side.search(share):
-            found[side.key] = profile, error
+def combined(problem: Transient, errors: Mapping[str, SideErrors]) -> float:
+    """The worst source's error. It is near one side of each axis, and echoes add in squares."""
+    worst = []
+    for axis in range(len(problem.axes)):
+        first, last = (errors.get(side.name, SideErrors(0, 0)) for side in problem.sides_of(axis))
+        worst.append(max(math.hypot(first.near, last.far), math.hypot(first.far, last.near)))
+    return math.hypot(*worst)
+
+
+def error_of(problem: Transient, sides: Sides, layers: Mapping[str, Recursion]) -> float:
+    return combined(problem, {name: fit.errors(layers[name]) for name, fit in sides.items()})
+
+
+def own_error(problem: Transient, sides: Sides, n: int | None = None) -> float | None:
+    """Of the solver's own layer, with n cells or at its default width."""
+    if not (own := problem.solver.own):
+        return None
+
+    def layer(side: Side) -> Recursion:
+        return own.rule(problem, side, n or own.width, problem.source.peak)
+
+    return error_of(problem, sides, {side.name: layer(side) for side in problem.open_sides})
+
+
+class Search:
+    """It keeps every layer that it has fitted, and the reason if it was ended early."""
+
+    def __init__(
+        self,
+        problem: Transient,
+        sides: Sides,
+        progress: Progress = quiet,
+        starts: Mapping[str, LayerProfile] | None = None,
+    ) -> None:
+        self.problem, self.sides, self.stopped, self._progress = problem, sides, "", progress
+        self._tried: dict[SideFit, dict[int, Fitted]] = {fit: {} for fit in sides.values()}
+        self._starts = {
+            sides[name]: start for name, start in (starts or {}).items() if name in sides
+        }
+
+    def of_widths(self, widths: Mapping[str, int], enough: float = 0.0) -> dict[str, Fitted]:
+        for name, fit in self.sides.items():
+            if (n := widths[name]) not in (tried := self._tried[fit]):
+                nearest = min(tried, key=lambda other: abs(other - n), default=None)
+                near = tried[nearest].profile if nearest else self._starts.get(fit)
+                tried[n] = fit.fit(n, near, enough, self._watch(f"{name}: fitting {n} cells"))
+        return {name: self._tried[fit][widths[name]] for name, fit in self.sides.items()}
+
+    def _watch(self, text: str) -> Callable[[], bool]:
+        def is_over() -> bool:
             try:
-                progress(f"{name}: {profile.n} cells give {error:.1e}", can_stop=not n)
+                self._progress(text, can_stop=True)
             except Stop as reason:
-                stopped = str(reason)
-                break
-    if problem.solver.has_one_width:
-        most = max(profile.n for profile, _ in found.values())
-        for side in sides.values():
-            if found[side.key][0].n < most:
-                found[side.key] = side.fit(most, found[side.key][0])
-    return {name: found[side.key] for name, side in sides.items()}, stopped
+                self.stopped = str(reason)
+            return bool(self.stopped)
+
+        return is_over
+
+    def cheapest(self, aim: float) -> dict[str, Fitted]:
+        """The layers with the fewest nodes whose error is `aim`, or else the best found."""
+        guess = min(max(round((-math.log10(aim) - FIRST_DIGITS) / DIGITS_PER_CELL), 2), 16)
+        widths = {
+            name: self._starts[fit].n if fit in self._starts else guess
+            for name, fit in self.sides.items()
+        }
+        while True:
+            self.of_widths(widths, AMPLE * aim)
+            widths = self._allotted(aim, not self.stopped)
+            if all(widths[name] in self._tried[fit] for name, fit in self.sides.items()):
+                return self.of_widths(widths)
+
+    def _allotted(self, aim: float, may_guess: bool) -> dict[str, int]:
+        """Cells go one by one to the sides where they gain most for their nodes."""
+        problem = self.problem
+        expected = {fit: _expected(tried, may_guess) for fit, tried in self._tried.items()}
+        groups = [[name for name in self.sides if self.sides[name] is fit] for fit in expected]
+        if problem.solver.has_one_width and not (problem.sources or problem.receivers):
+            groups = [list(self.sides)]
+        choices = [
+            sorted(set.intersection(*(set(expected[self.sides[x]]) for x in group)))
+            for group in groups
+        ]
+        areas = {side.name: 1 / problem.shape[side.axis] for side in problem.open_sides}
+
+        def widths(picks: list[int]) -> dict[str, int]:
+            return {name: n for group, n in zip(groups, picks, strict=True) for name in group}
+
+        def error(picks: list[int]) -> float:
+            return combined(
+                problem, {x: expected[self.sides[x]][n] for x, n in widths(picks).items()}
+            )
+
+        def moves(picks: list[int]) -> list[tuple[float, list[int]]]:
+            """Each with the nodes that it adds."""
+            return [
+                (
+                    (n - picks[i]) * sum(areas[name] for name in groups[i]),
+                    [*picks[:i], n, *picks[i + 1 :]],
+                )
+                for i, options in enumerate(choices)
+                for n in options
+            ]
+
+        picks = [
+            min(x, key=lambda n: max(expected[self.sides[g[0]]][n]))
+            for x, g in zip(choices, groups, strict=True)
+        ]
+        allowed = aim if error(picks) <= aim else (1 + AMPLE / 2) * error(picks)
+        while thinner := [
+            ((error(other) ** 2 - error(picks) ** 2) / -cost, other)
+            for cost, other in moves(picks)
+            if cost < 0 and error(other) <= allowed
+        ]:
+            picks = min(thinner)[1]
+        return widths(picks)
+
+    def ample(self, aim: float) -> dict[str, Fitted]:
+        """Any layers that meet `aim`. Thick ones are quicker to find than the thinnest."""
+        share, best = aim / math.sqrt(2 * len(self.problem.axes)), math.inf
+        widths = dict.fromkeys(self.sides, max(math.ceil(CELLS_PER_DIGIT * -math.log10(share)), 4))
+        while True:
+            found = self.of_widths(widths, share)
+            error = combined(self.problem, {name: x.errors for name, x in found.items()})
+            if (
+                error <= aim
+                or error > best / 2
+                or 3 * max(widths.values()) > 2 * limits.LAYER_CELLS
+            ):
+                return found
+            best = error
+            widths = {
+                x: 3 * n // 2 if max(found[x].errors) > share else n for x, n in widths.items()
+            }
 
 
-def reference_layers(
-    problem: Transient, tol: float, progress: Progress
-) -> tuple[dict[str, LayerProfile], float]:
-    """Any that meet `tol`, with their error. Thick ones are quicker to find than the thinnest."""
-    sides = side_fits(problem, progress)
-    found: dict[str, Fitted] = {}
-    share = tol / combined([1.0] * len(sides))
-    for name, side in sides.items():
-        progress(f"{name}: fitting the reference")
-        n = max(math.ceil(CELLS_PER_DIGIT * -math.log10(share)), 4)
-        if side.key not in found:
-            found[side.key] = side.fit(n, None, share)
-        while found[side.key][1] > share and (n := 3 * n // 2) <= limits.LAYER_CELLS:
-            found[side.key] = side.fit(n, found[side.key][0], share)
-    chosen = {name: found[side.key] for name, side in sides.items()}
-    return {name: pair[0] for name, pair in chosen.items()}, combined(e for _, e in chosen.values())
+def _expected(tried: Mapping[int, Fitted], may_guess: bool) -> dict[int, SideErrors]:
+    """The errors of the widths that were fitted, and of those near enough to guess at."""
+    known = {n: fitted.errors for n, fitted in sorted(tried.items())}
+    if not may_guess:
+        return known
+    counts, digits = list(known), [-math.log10(max(*x, 1e-300)) for x in known.values()]
+    gain = DIGITS_PER_CELL
+    if len(counts) > 1:
+        first = max(len(counts) - 3, 0)
+        gain = (digits[-1] - digits[first]) / (counts[-1] - counts[first])
+    is_stalled = gain < SLOWEST_GAIN and len(counts) > 3
+    last = counts[-1] if is_stalled else min(counts[-1] + 2 + counts[-1] // 3, limits.LAYER_CELLS)
+    ends = (
+        digits[0] * (1 - counts[0] / (counts[0] + 2)),
+        digits[-1] + max(gain, SLOWEST_GAIN) * (last - counts[-1]),
+    )
+    found = {}
+    for n in range(1, last + 1):
+        nearest = min(counts, key=lambda other: abs(other - n))
+        guess = np.interp(n, [0, *counts, last + 1e-9], [ends[0], *digits, ends[1]])
+        factor = HOPE * 10 ** (digits[counts.index(nearest)] - guess)
+        found[n] = SideErrors(*(factor * x for x in known[nearest]))
+    return found | known

@@ -1,86 +1,166 @@
 """Pictures of a box in time: its layers, what they reflect, and a snapshot with its error."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rkfd.cpml.profile import LayerProfile
+from rkfd.arrays import Array
+from rkfd.cpml.profile import LayerProfile, Recursion
 from rkfd.cpml.reflection import Reflection, Waves
 from rkfd.exceptions import InputError
+from rkfd.physics.domain import Side
 from rkfd.plots.style import BLUE, GREY, RED, label, new_figure
 from rkfd.problems.box.pictures import draw_section, section_panels
 from rkfd.problems.outcomes import Convergence
 from rkfd.problems.transient.convergence import CellsRow
-from rkfd.problems.transient.layers import SideFit
+from rkfd.problems.transient.layers import Sides, side_fits
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
+from rkfd.problems.transient.side_fit import SideFit
 from rkfd.problems.transient.solve import TransientSolution, padded_shape, solve_transient
+from rkfd.threads import single_thread
 
 DRAWN_UP_TO = 1e8  # nodes × steps: `plot` waits a few seconds at most for a snapshot
-LEVELS = np.arange(-8, 0.1, 1)  # of log₁₀ of the reflection
+LEVELS = np.arange(-160, 1, 20)  # of the reflection, in dB
+RANGE = 90  # dB under the largest error: what the panel by frequency shows
+MOST_MARKS = 200  # of the sources, and of the receivers
+
+
+def _unit(problem: Transient, metric: str, other: str) -> str:
+    """Only light's speed tells that a config is in metres and seconds."""
+    return other if problem.medium.speed_key == "velocity" else metric
+
+
+def _frequency(problem: Transient) -> str:
+    return f"frequency ({_unit(problem, 'Hz', 'cycles per unit of time')})"
 
 
 def result_figure(result: TransientResult, only: Sequence[str] = ()) -> Figure:
     if only:
         raise InputError("--only is for one grid. This file holds layers; leave it out.")
-    problem = result.problem
-    side = max(
-        (side for side in problem.open_sides if side.name in result.sides),
-        key=lambda side: result.sides[side.name].errors["field"],
-    )
-    fitted, fit = profiles_of(result)[side.name], SideFit(problem, side)
-    profiles = {"fitted": fitted, "textbook": fit.textbook(fitted.n)}
+    problem, profiles = result.problem, profiles_of(result)
+    name = max(result.sides, key=lambda name: result.sides[name].errors["field"])
+    sides = {key: fit for key, fit in side_fits(problem).items() if key in profiles}
+    rivals = {
+        x.name: _rival(problem, x, sides[x.name], profiles[x.name].n)
+        for x in problem.open_sides
+        if x.name in sides
+    }
     whole = len(result.sides) == len(problem.open_sides)
     with_field = whole and math.prod(padded_shape(result)) * problem.source.steps <= DRAWN_UP_TO
     figure, panels = new_figure(4 + 2 * with_field, size=(5.2, 3.7))
-    _draw_profiles(panels[0], panels[1], profiles, problem.step)
-    for axes, (name, profile) in zip(panels[2:], profiles.items(), strict=False):
-        _draw_reflection(axes, problem, fit, profile, f"What the {name} layer reflects")
+    _draw_profile(panels[0], profiles[name], problem, name)
+    with single_thread():
+        _draw_errors(panels[1], problem, sides, profiles, rivals)
+    layers = {f"the fitted layer, {profiles[name].n} cells": profiles[name].recursion}
+    layers[f"the {_rival_name(problem)} layer, {rivals[name].n} cells"] = rivals[name]
+    for axes, (title, layer) in zip(panels[2:], layers.items(), strict=False):
+        _draw_reflection(axes, problem, sides[name], layer, f"Reflection of {title}")
     if with_field:
-        node = [part.start + (part.stop - part.start) // 4 for part in problem.inside]
-        _draw_snapshot(
-            panels[4:], solve_transient(result, np.multiply(node, problem.spacing)), problem
+        places = problem.places(problem.sources)
+        node = (
+            places.first + (places.last - places.first) // 4
+            if places.is_region
+            else places.nodes[0]
         )
-    error = result.errors["field"]
-    title = f"The {side.name} layer, {fitted.n} cells; predicted field error {error:.1e}"
+        _draw_snapshot(panels[4:], solve_transient(result, node * problem.spacing), problem)
+    title = f"Predicted field error {result.errors['field']:.1e}; the {name} side errs most"
     figure.suptitle(title + ("" if with_field else "\n`rkfd solve --plot` draws a snapshot"))
     return figure
 
 
-def _draw_profiles(
-    rates: Axes, kappas: Axes, profiles: dict[str, LayerProfile], step: float
+def _rival(problem: Transient, side: Side, fit: SideFit, n: int) -> Recursion:
+    own = problem.solver.own
+    return (
+        own.rule(problem, side, own.width, problem.source.peak)
+        if own
+        else fit.textbook(n).recursion
+    )
+
+
+def _rival_name(problem: Transient) -> str:
+    return "solver's own" if problem.solver.own else "textbook"
+
+
+def _draw_profile(axes: Axes, profile: LayerProfile, problem: Transient, side: str) -> None:
+    for symbol, values, colour in (
+        ("damping σ", profile.sigma, BLUE),
+        ("shift α", profile.alpha, RED),
+    ):
+        shown = np.where(values > 0, values / problem.step, np.nan)
+        axes.semilogy(profile.positions, shown, ".-", color=colour, label=symbol)
+    if problem.has_kappa:
+        axes.plot([], [], ".--", color=GREY, label="stretch κ, on the right")
+        (right := axes.twinx()).plot(profile.positions, profile.kappa, ".--", color=GREY)
+        right.set_ylabel("κ")
+    unit = _unit(problem, "1/s", "per unit of time")
+    label(axes, f"The {side} layer", "cells from the model", f"rate ({unit})", 4)
+
+
+def _draw_errors(
+    axes: Axes,
+    problem: Transient,
+    sides: Sides,
+    profiles: Mapping[str, LayerProfile],
+    rivals: Mapping[str, Recursion],
 ) -> None:
-    for (name, profile), style in zip(profiles.items(), (".-", "--"), strict=True):
-        for symbol, values, colour in (("σ", profile.sigma, BLUE), ("α", profile.alpha, RED)):
-            shown = np.where(values > 0, values / step, np.nan)
-            rates.semilogy(profile.positions, shown, style, color=colour, label=f"{symbol}, {name}")
-        kappas.plot(profile.positions, profile.kappa, style, color=GREY, label=name)
-    label(rates, "Damping σ and frequency shift α", "cells from the model", "per unit time", 4)
-    label(kappas, "Real stretch κ", "cells from the model", "κ", 2)
+    def curve(name: str, layer: Recursion) -> tuple[Array, Array]:
+        """Per e-fold of the frequency, so that its peak is about the side's error."""
+        echo = sides[name].echo
+        parts = echo.by_frequency(echo.error(layer)) * echo.omega / np.gradient(echo.omega)
+        return echo.omega / (2 * math.pi * problem.step), 10 * np.log10(parts + 1e-300)
+
+    curves = {name: curve(name, profile.recursion) for name, profile in profiles.items()}
+    for name, points in curves.items():
+        axes.plot(*points, label=name)
+    rival = max((curve(*pair) for pair in rivals.items()), key=lambda points: points[1].max())
+    axes.plot(*rival, "--", color=GREY, label=f"{_rival_name(problem)}, worst side")
+    tops = [levels.max() for _, levels in curves.values()]
+    lowest = max(tops) - RANGE / 2
+    axes.set_ylim(lowest, min(max(*tops, rival[1].max()), lowest + 2 * RANGE) + 5)
+    axes.set_xlim(0, max(x[levels > lowest].max(initial=0) for x, levels in curves.values()) * 1.1)
+    label(axes, "The error by side and by frequency", _frequency(problem), "dB of the field", 1)
 
 
 def _draw_reflection(
-    axes: Axes, problem: Transient, fit: SideFit, profile: LayerProfile, title: str
+    axes: Axes, problem: Transient, fit: SideFit, layer: Recursion, title: str
 ) -> None:
     omega, angles = np.linspace(0.02, 1.3, 50) * problem.source.highest, np.linspace(0, 89, 60)
-    normal = 2 * np.sinh((1j * omega + problem.source.damping) / 2) / fit.speed
-    gamma = np.outer(normal, np.cos(np.radians(angles))).ravel()
-    z, which = (
-        np.exp(1j * omega + problem.source.damping),
-        np.repeat(range(len(omega)), len(angles)),
-    )
-    waves = Waves(z, which, gamma, np.ones(len(gamma)), problem.margin)
-    sizes = Reflection(problem.layout, profile.n, waves).errors(profile).reshape(len(omega), -1)
-    levels = np.clip(np.log10(sizes + 1e-300), LEVELS[0], LEVELS[-1])
+    s = 1j * omega + problem.source.damping
+    gamma = np.outer(2 * np.sinh(s / 2) / fit.speed, np.cos(np.radians(angles))).ravel()
+    waves = Waves(problem.stencil, np.exp(s), np.repeat(range(len(omega)), len(angles)), gamma**2)
+    sizes = np.abs(Reflection(problem.layout, layer.n, waves).solve(layer).reflections)
+    levels = np.clip(20 * np.log10(sizes + 1e-300), LEVELS[0], LEVELS[-1]).reshape(len(omega), -1)
     drawn = axes.contourf(
         angles, omega / (2 * math.pi * problem.step), levels, LEVELS, cmap="magma"
     )
-    axes.figure.colorbar(drawn, ax=axes, label=r"$\log_{10}|R|$", pad=0.02)
-    label(axes, title, "degrees from the normal", "frequency")
+    axes.figure.colorbar(drawn, ax=axes, label="dB", pad=0.02)
+    label(axes, title, "angle from the normal (degrees)", _frequency(problem))
+
+
+def _draw_survey(axes: Axes, problem: Transient, node: Array) -> None:
+    """Over a section: the outline of the model's speeds, and the places that the config names."""
+    plane = (slice(None), *node[1:-1], slice(None))
+    speeds, (hz, *_, hx) = problem.equation.speeds(problem.medium.at(plane))[0], problem.spacing
+    if np.ptp(speeds) and min(speeds.shape) > 1:
+        levels = np.linspace(speeds.min(), speeds.max(), 5)[1:-1]
+        z, x = (h * np.arange(count) for h, count in zip((hz, hx), speeds.shape, strict=True))
+        axes.contour(x, z, speeds, levels, colors="k", linewidths=0.4, alpha=0.5)
+    for places, mark in ((problem.receivers, "gv"), (problem.sources, "k+")):
+        if places and places.is_region:
+            (top, *_, left), (bottom, *_, right) = places.nodes * problem.spacing
+            axes.plot(
+                [left, right, right, left, left], [top, top, bottom, bottom, top], mark[0] + ":"
+            )
+        elif places:
+            shown = places.nodes[:: 1 + len(places.nodes) // MOST_MARKS] * problem.spacing
+            axes.plot(shown[:, -1], shown[:, 0], mark, markersize=3)
+    unit = _unit(problem, "m", "the unit of h")
+    axes.set(xlabel=f"{axes.get_xlabel()} ({unit})", ylabel=f"z ({unit})")
 
 
 def _draw_snapshot(panels: Sequence[Axes], solution: TransientSolution, problem: Transient) -> None:
@@ -91,8 +171,10 @@ def _draw_snapshot(panels: Sequence[Axes], solution: TransientSolution, problem:
         field, exact = field[:, 0], exact[:, 0]
     node = np.rint(solution.sources[worst] / problem.spacing).astype(int)
     error = np.zeros_like(field)
-    where: Any = (slice(None), *problem.inside)
+    where: Any = (slice(None), *problem.places(None).index)
     error[where] = (field - exact)[where]
+    largest = float(np.abs(exact).max()) or 1.0
+    field, error = field / largest, error / largest
     sizes = [np.linalg.norm(x.reshape(len(x), -1), axis=1) for x in (error, exact)]
     when = int(np.argmax(sizes[0] * sizes[1]))
     name = "The field along z" if problem.components else "The field"
@@ -102,8 +184,18 @@ def _draw_snapshot(panels: Sequence[Axes], solution: TransientSolution, problem:
     )
     for axes, values, title in zip(panels, (field[when], error[when]), titles, strict=True):
         peak = float(np.quantile(np.abs(values), 0.995)) or 1.0
-        draw_section(axes, problem, values, node, "", cmap="RdBu_r", vmin=-peak, vmax=peak)
+        draw_section(
+            axes,
+            problem,
+            values,
+            node,
+            "of the largest field",
+            cmap="RdBu_r",
+            vmin=-peak,
+            vmax=peak,
+        )
         axes.plot(*solution.sources[worst][[-1, 0]], "k*", markersize=9, clip_on=False)
+        _draw_survey(axes, problem, node)
         axes.set_title(title, fontsize=11)
 
 
@@ -117,7 +209,10 @@ def convergence_figure(study: Convergence[CellsRow]) -> Figure:
     figure, (axes,) = new_figure(1, size=(6.4, 4.6))
     cells = [row.n for row in study.rows]
     axes.semilogy(cells, [row.field for row in study.rows], "o-", color=BLUE, label="fitted")
-    axes.semilogy(cells, [row.textbook for row in study.rows], "s--", color=RED, label="textbook")
+    rival = "the solver's own" if study.competitor == "own" else "textbook"
+    axes.semilogy(
+        cells, [row.own or row.textbook for row in study.rows], "s--", color=RED, label=rival
+    )
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     label(axes, "The worst source's error", "cells in each layer", "predicted field error", 2)
     return figure

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from rkfd import limits
+from rkfd.echo.survey import Places
 from rkfd.exceptions import Refusal
 from rkfd.fitting.settings import Settings
 from rkfd.media.medium import SPEED_KEYS, Medium
@@ -14,7 +15,7 @@ from rkfd.media.model import axis_names
 from rkfd.physics.domain import SIDES
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.wavelet import Wavelet
-from rkfd.problems.transient.problem import Transient
+from rkfd.problems.transient.problem import Transient, inside_margin
 from rkfd.solvers.solver import Solver
 from rkfd.stencils import Stencil
 
@@ -38,6 +39,10 @@ def pose(
     has_kappa: bool | None = None,
     margin: int = MARGIN,
     speeds: tuple[float, float] | None = None,
+    sources: Places | None = None,
+    receivers: Places | None = None,
+    directions: tuple[int, ...] = (),
+    cells: Mapping[str, int] | None = None,
 ) -> Transient:
     """A side that `walls` leaves out is open. A `Refusal` names the config's key for the fault."""
     sides = (side for axis in axis_names(len(medium.shape)) for side in SIDES[axis])
@@ -53,12 +58,18 @@ def pose(
         has_kappa=solver.has_kappa if has_kappa is None else has_kappa,
         margin=margin,
         speeds=speeds,
+        sources=sources,
+        receivers=receivers,
+        directions=directions,
+        cells=cells,
         settings=settings,
     )
     check_steps(source.steps)
     _check_materials(problem)
     _check_solver(problem)
     _check_margin_and_speeds(problem)
+    _check_survey(problem)
+    _check_cells(problem)
     warnings = _other_units(problem) + _step_warnings(problem)
     if speeds and equation.has_backward_waves:
         warnings.append(
@@ -156,7 +167,8 @@ def _check_solver(problem: Transient) -> None:
 
 
 def _check_margin_and_speeds(problem: Transient) -> None:
-    if any(part.start >= part.stop for part in problem.inside):
+    first, last = problem.places(None).nodes
+    if np.any(first > last):
         raise Refusal(
             "time.margin",
             f"a margin of {problem.margin} cells leaves no node of {list(problem.shape)}. Give a "
@@ -176,6 +188,45 @@ def _check_margin_and_speeds(problem: Transient) -> None:
                 f"the model's {side.name} edge has speeds from {least:.7g} to {greatest:.7g}. "
                 "Widen the range to hold them.",
             )
+
+
+def _check_survey(problem: Transient) -> None:
+    first, last = inside_margin(
+        problem.shape, problem.walls, 1 - problem.solver.scheme.first_node
+    ).nodes
+    for key, places in (("sources", problem.sources), ("receivers", problem.receivers)):
+        for node in (
+            places.nodes[np.any((places.nodes < first) | (places.nodes > last), axis=1)]
+            if places
+            else ()
+        ):
+            found, low, high = (
+                tuple((x * np.array(problem.spacing)).round(12).tolist())
+                for x in (node, first, last)
+            )
+            raise Refusal(
+                f"time.{key}",
+                f"({', '.join(problem.axes)}) = {found} is outside the box, whose nodes between "
+                f"the layers run from {low} to {high}. Give lengths from the first node, in that "
+                "order.",
+            )
+
+
+def _check_cells(problem: Transient) -> None:
+    if problem.cells is None:
+        return
+    for side, n in (dict.fromkeys(problem.walls, 0) | dict(problem.cells)).items():
+        if side not in problem.walls:
+            raise Refusal(
+                f"n.{side}", "is a side along y, and this model has only z and x. Remove it."
+            )
+        if problem.walls[side] == "open" and not n:
+            raise Refusal(
+                "n",
+                f"the {side} is open, and has no cells. Give it some, or make it a wall in `box`.",
+            )
+        if problem.walls[side] != "open" and n:
+            raise Refusal(f"n.{side}", "is a wall, which has no layer. Remove it, or give 0.")
 
 
 def _other_units(problem: Transient) -> list[str]:
@@ -209,8 +260,9 @@ def _resolution(problem: Transient) -> tuple[list[str], list[str]]:
     if points < FEWEST_POINTS:
         raise Refusal(
             "time.source",
-            f"the mesh cannot resolve it: the slowest wave has {found}. Use a smaller `h` or a "
-            "lower frequency, and check that `h`, the speeds and the step are in one set of units.",
+            f"the mesh cannot resolve it: the slowest wave by a layer has {found}. Use a smaller "
+            "`h` or a lower frequency, and check that `h`, the speeds and the step are in one set "
+            "of units.",
         )
     if source.highest * source.steps < math.pi:
         raise Refusal(
@@ -218,9 +270,10 @@ def _resolution(problem: Transient) -> tuple[list[str], list[str]]:
             f"its frequencies, up to {highest:.3g}, are too low for a duration of "
             f"{problem.duration:g}. Check that it is in cycles per unit of `step`.",
         )
+    fewest = points * min(problem.model_speeds[0] / problem.slowest, 1)
     coarse = (
-        f"At {points:.2g} points per wavelength the difference scheme is itself inaccurate. The "
+        f"At {fewest:.2g} points per wavelength the difference scheme is itself inaccurate. The "
         "layers and their errors are for that scheme."
     )
-    note = f"The slowest wave has {found}, the highest that counts in the source."
-    return [note], [coarse] * (points < COARSE_POINTS)
+    note = f"The slowest wave by a layer has {found}, the source's highest."
+    return [note], [coarse] * (fewest < COARSE_POINTS)

@@ -1,16 +1,26 @@
 """A checked problem in time. `pose.py` makes one."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from rkfd.cpml.profile import Layout
+from rkfd.echo.experiment import Experiment, other_edges
+from rkfd.echo.survey import Places, region
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.protocol import Posed
 from rkfd.solvers.known import SOLVERS
 from rkfd.solvers.solver import Solver
+
+
+def inside_margin(shape: Sequence[int], walls: Mapping[str, str], margin: int) -> Places:
+    kept = margin * (np.reshape(list(walls.values()), (-1, 2)) == "open")
+    return region(kept[:, 0], np.subtract(shape, 1) - kept[:, 1])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,6 +30,10 @@ class Transient(Scene, Posed):
     has_kappa: bool
     margin: int
     speeds: tuple[float, float] | None
+    sources: Places | None = None  # or anywhere inside the margin
+    receivers: Places | None = None
+    directions: tuple[int, ...] = ()  # the axes along which the sources point, if not any
+    cells: Mapping[str, int] | None = None  # of each open side, where `n` is given by side
 
     @property
     def layout(self) -> Layout:
@@ -29,14 +43,18 @@ class Transient(Scene, Posed):
     def duration(self) -> float:
         return self.step * self.source.steps
 
-    @property
-    def inside(self) -> tuple[slice, ...]:
-        """The model's nodes that keep the margin."""
-        ends = (
-            [self.margin * (self.walls[side.name] == "open") for side in self.sides_of(axis)]
-            for axis in range(len(self.axes))
-        )
-        return tuple(slice(a, n - b) for n, (a, b) in zip(self.shape, ends, strict=True))
+    def places(self, given: Places | None) -> Places:
+        return given or inside_margin(self.shape, self.walls, self.margin)
+
+    def experiments(self, side: Side) -> list[Experiment]:
+        """The model's own, and with `speeds` those of the hardest edges in that range."""
+        directions = (self.directions or tuple(range(len(self.axes)))) if self.components else ()
+        survey = self.places(self.sources), self.places(self.receivers)
+        scenes = [self, *other_edges(self, side, self.speeds)] if self.speeds else [self]
+        return [
+            Experiment(x, self.source, self.solver.source_power, *survey, directions)
+            for x in scenes
+        ]
 
     def side_speeds(self, side: Side) -> tuple[float, float]:
         """Those that the side's layer must serve."""
@@ -45,7 +63,10 @@ class Transient(Scene, Posed):
 
     @property
     def slowest(self) -> float:
-        return min(self.model_speeds[0], self.speeds[0] if self.speeds else math.inf)
+        """On the open sides."""
+        return (
+            self.speeds[0] if self.speeds else min(self.edge_speeds(x)[0] for x in self.open_sides)
+        )
 
     @property
     def fastest(self) -> float:
@@ -62,7 +83,7 @@ class Transient(Scene, Posed):
 
     @property
     def points_per_wavelength(self) -> float:
-        """For the slowest wave, at the source's highest frequency."""
+        """For the slowest wave on an open side, at the source's highest frequency."""
         return 2 * math.pi * self.slowest * self.step / self.source.highest / max(self.spacing)
 
     def __getstate__(self) -> dict[str, Any]:

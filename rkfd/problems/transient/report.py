@@ -23,6 +23,11 @@ from rkfd.problems.transient.convergence import CellsRow
 from rkfd.problems.transient.result import COLUMNS, Coefficients, TransientResult, along_axis
 from rkfd.problems.transient.solve import TransientSolution
 
+RIVALS = {
+    "own": ("own", "the layer that the solver makes for itself, with as many cells"),
+    "textbook": ("textbook", "the usual quadratic profile, designed for an echo of 1e-3"),
+}
+
 
 def inspection(found: Inspection) -> dict[str, str]:
     time = found.time or {}
@@ -38,10 +43,13 @@ def inspection(found: Inspection) -> dict[str, str]:
 
 
 def remarks(result: TransientResult) -> list[str]:
+    problem = result.problem
+    where = f"{problem.margin} or more cells from a layer"
+    where = "as the config has them" if problem.sources or problem.receivers else where
     return [
         "The error is that of the echoes alone, for this step and source, with sources and "
-        f"receivers {result.problem.margin} or more cells from a layer. It leaves out the scheme's "
-        "own error, and a weak trace may err by more of itself."
+        f"receivers {where}. It leaves out the scheme's own error, and a weak trace may err by "
+        "more of itself."
     ]
 
 
@@ -49,17 +57,23 @@ def summary(result: TransientResult, output: Path) -> Report:
     missed = "" if result.status == "ok" else " They do not meet tol."
     lines = [[name, str(s.n), number(s.errors["field"])] for name, s in result.sides.items()]
     widths = dict(zip(result.problem.walls, result.widths, strict=True))
+    solver, own = result.problem.solver, []
+    if solver.own and "own" in result.errors:
+        own = [
+            f"The solver's own layer of {solver.own.width} cells gives {result.errors['own']:.2e}."
+        ]
     return [
         Title(f"The layers give a predicted field error of {result.errors['field']:.2e}.{missed}"),
         Listing(["side", "cells", "error"], lines),
-        result.problem.solver.usage(widths, shell(output)),
+        *own,
+        solver.usage(widths, shell(output)),
         f"Wrote {output}; the fit took {result.seconds:.2g} s.",
     ]
 
 
 def document(result: TransientResult) -> Tree:
     sides = {name: members(side, "n errors") for name, side in result.sides.items()}
-    found = members(result, "n widths status seconds notes warnings errors")
+    found = members(result, "n widths status seconds notes warnings errors safe_duration")
     return found | _run(result) | {"sides": sides}
 
 
@@ -120,9 +134,10 @@ def solved(solution: TransientSolution) -> tuple[Report, Tree]:
 
 
 def studied(study: Convergence[CellsRow], config: str) -> tuple[Report, list[Tree]]:
-    lines = [[str(row.n), number(row.field), number(row.textbook)] for row in study.rows]
+    rival, meaning = RIVALS[study.competitor or ""]
+    lines = [[str(row.n), number(row.field), number(row.own or row.textbook)] for row in study.rows]
     return [
         Title(f"The predicted field error for {config}:"),
-        Listing(["cells", "fitted", "textbook"], lines),
-        "textbook: the usual quadratic profile, designed for an echo of 1e-3.",
+        Listing(["cells", "fitted", rival], lines),
+        f"{rival}: {meaning}.",
     ], [asdict(row) for row in study.rows]

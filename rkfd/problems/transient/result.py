@@ -72,14 +72,17 @@ class TransientResult:
     sides : dict of Layer
         By name: top, bottom, front, back, left and right.
     errors : dict
-        `field`: the predicted error of the wavefield, for the worst point source inside the margin.
-        The true one is at most twice that. `rkfd.solve` measures it.
+        `field`: the predicted error of the wavefield, at the receivers, for the worst source. The
+        true one is at most twice that, and `rkfd.solve` measures it. `own`: the same for the
+        solver's own layer at its default width, if it has one.
     status : str
         "ok", or "not_reached" if the layers miss `tol`.
     problem
         The checked config, which every function takes as one.
     seconds : float
     notes, warnings : tuple of str
+    safe_duration : float or None
+        In a solid whose field may grow late: the longest run that is safe, in the unit of the step.
 
     Examples
     --------
@@ -96,6 +99,7 @@ class TransientResult:
     seconds: float = 0.0
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    safe_duration: float | None = None
 
     @property
     def n(self) -> int:

@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 
 from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile
+from rkfd.echo.survey import points
+from rkfd.echo.twin import OWN_NEAR_FIELD
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.machine import lacking
 from rkfd.problems.box.places import placed, source_axis
-from rkfd.problems.transient.layers import reference_layers
+from rkfd.problems.transient.layers import Search, Sides, combined, side_fits
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
-from rkfd.progress import Progress, quiet
+from rkfd.progress import Progress, prefixed, quiet
 from rkfd.steppers.run import Shot, run
 from rkfd.threads import single_thread
 
@@ -38,7 +40,7 @@ class TransientSolution:
     ----------
     error : float
         The largest of `errors`, which has one for each source: relative, in the 2-norm over the
-        duration and the nodes inside the margin.
+        duration and the receivers.
     status : str
         "ok", "not_reached", or "not_judged" where there is no `tol`.
     field, exact_field : ndarray, shape (sources, times, (components,) z, (y,) x)
@@ -80,17 +82,23 @@ def solve_transient(
     problem, started = result.problem, time.perf_counter()
     axis = source_axis(component, problem.components)
     nodes, notes = placed(problem, sources)
+    if sources is None and problem.sources:
+        places = problem.sources
+        nodes = np.array([places.nodes.sum(axis=0) // 2 if places.is_region else places.nodes[0]])
+        notes = ["No source was given, so one is taken from `time.sources`."]
     warnings, tol, predicted = [], problem.settings.tol, result.errors["field"]
-    if any(
-        not part.start <= i < part.stop
-        for node in nodes
-        for i, part in zip(node, problem.inside, strict=True)
-    ):
-        warnings.append(
-            f"A source is within the margin of {problem.margin} cells from an open side, where "
-            "the predicted error does not hold. Move it, or fit with a smaller `time.margin`."
+    if not all(map(problem.places(problem.sources).holds, nodes)):
+        where = (
+            "is not among `time.sources`"
+            if problem.sources
+            else f"is within the margin of {problem.margin} cells from an open side"
         )
-    runs = Comparison(problem, profiles_of(result), predicted, progress)
+        warnings.append(
+            f"A source {where}, where the predicted error does not hold. Move it, or fit with "
+            f"{'it there' if problem.sources else 'a smaller `time.margin`'}."
+        )
+    own = replace(problem, sources=points(nodes), directions=(axis,), speeds=None)
+    runs = Comparison(own, side_fits(own, progress), profiles_of(result), predicted, progress)
     values = len(nodes) * math.prod(problem.shape)
     count = max(1, min(SNAPSHOTS, KEPT_VALUES // values, problem.source.steps))
     kept = ((np.arange(count) + 0.5) * problem.source.steps / count).astype(int)
@@ -131,23 +139,37 @@ def padded_shape(result: TransientResult) -> list[int]:
     return (np.reshape(result.widths, (-1, 2)).sum(axis=1) + result.problem.shape).tolist()
 
 
-def worst_corner(
-    problem: Transient, profiles: Mapping[str, LayerProfile], predicted: float, progress: Progress
+def worst_measured(
+    problem: Transient,
+    sides: Sides,
+    profiles: Mapping[str, LayerProfile],
+    predicted: float,
+    progress: Progress,
 ) -> float:
-    runs = Comparison(problem, profiles, predicted, progress)
-    corners = product(*({part.start, part.stop - 1} for part in problem.inside))
-    return max(runs.measure(np.array(node), 0, np.empty(0))[0] for node in corners)
+    """Over the corners of the sources' region, and the shot that each side serves worst."""
+    places, runs = (
+        problem.places(problem.sources),
+        Comparison(problem, sides, profiles, predicted, progress),
+    )
+    corners = product(*map(set, places.nodes.T.tolist())) if places.is_region else ()
+    shots = {(node, min(problem.directions, default=0)) for node in corners}
+    for side in problem.open_sides:
+        node, axis = sides[side.name].worst_shot(profiles[side.name].recursion, side)
+        shots.add((node, axis * bool(problem.components)))
+    return max(runs.measure(np.array(node), axis, np.empty(0))[0] for node, axis in sorted(shots))
 
 
 class Comparison:
     def __init__(
         self,
         problem: Transient,
+        sides: Sides,
         profiles: Mapping[str, LayerProfile],
         predicted: float,
         progress: Progress,
     ) -> None:
         self.problem, self.profiles, self.progress = problem, profiles, progress
+        self.sides = sides
         thickest = 3 * max(profile.n for profile in profiles.values()) + GAP
         nodes = math.prod(count + 2 * thickest for count in problem.shape)
         if shortage := lacking(BYTES_PER_NODE * nodes):
@@ -158,11 +180,13 @@ class Comparison:
         self._refine(min(predicted, 1e-2) / (3 * FINER))  # most sources err well below the worst
 
     def _refine(self, aim: float) -> None:
-        self._aim, problem = max(aim, FINEST), self.problem
+        self._aim = max(aim, FINEST)
         with single_thread():
-            self.reference, self.reference_error = reference_layers(
-                replace(problem, margin=problem.margin + GAP), self._aim, self.progress
+            found = Search(self.problem, self.sides, prefixed(self.progress, "reference")).ample(
+                self._aim
             )
+        self.reference = {name: x.profile for name, x in found.items()}
+        self.reference_error = combined(self.problem, {name: x.errors for name, x in found.items()})
 
     def measure(self, node: Array, axis: int, kept: Array) -> tuple[float, Array, bool]:
         """The error, both fields at the `kept` steps, and whether the field grows."""
@@ -183,13 +207,12 @@ class Comparison:
             run(*given, self.profiles, shot),
             run(*given, self.reference, shot, GAP),
         )
-        squares, snapshots, inside = np.zeros((steps, 3)), [], problem.inside
-        axes = list(range(len(inside)))
+        squares, snapshots, counted = np.zeros((steps, 3)), [], _counted(problem, node).ravel()
         with np.errstate(over="ignore", invalid="ignore"):
             for index, (fitted, exact) in enumerate(zip(*runs, strict=True)):
                 for own, true in zip(fitted, exact, strict=True):
-                    parts = own[inside] - true[inside], true[inside], own[inside]
-                    squares[index] += [np.einsum(x, axes, x, axes, []) for x in parts]
+                    own, true = own.ravel()[counted], true.ravel()[counted]
+                    squares[index] += [np.einsum("i,i", x, x) for x in (own - true, true, own)]
                 if index in kept:
                     snapshots.append(np.array([fitted, exact]))
                 if index % 50 == 0:
@@ -200,8 +223,23 @@ class Comparison:
                 "shorter `time.step`."
             )
         if not total[1]:
-            raise InputError("sources: one lies on a rigid wall, and moves nothing. Move it.")
+            raise InputError(
+                "sources: one lies on a rigid wall, or reaches no receiver in the run. Move it."
+            )
         half = steps // 2
         has_ended = np.abs(shot.amplitudes[half:]).max() < np.abs(shot.amplitudes).max() / GROWTH
         grows = has_ended and squares[half:, 2].max() > GROWTH**2 * squares[:half, 2].max()
         return math.sqrt(total[0] / total[1]), np.array(snapshots), bool(grows)
+
+
+def _counted(problem: Transient, source: Array) -> Array:
+    """The receivers. A region of them leaves out the charges' own field round a source of light."""
+    places, counted = problem.places(problem.receivers), np.zeros(problem.shape, bool)
+    counted[places.index] = True
+    if problem.equation.has_charges and places.is_region:
+        apart = counted.copy()
+        apart[tuple(slice(max(i - OWN_NEAR_FIELD, 0), i + OWN_NEAR_FIELD + 1) for i in source)] = (
+            False
+        )
+        return apart if apart.any() else counted
+    return counted

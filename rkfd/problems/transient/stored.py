@@ -1,10 +1,12 @@
 """A box in time as an HDF5 group: its layers, its model and its source."""
 
 import json
+import re
 from typing import Any
 
 import numpy as np
 
+from rkfd.echo.survey import Places
 from rkfd.media.medium import LIGHT_SPEED, Medium
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.wavelet import Wavelet
@@ -27,18 +29,35 @@ from rkfd.solvers.solver import Solver
 from rkfd.stencils import Stencil
 
 
+def format_version(problem: Transient) -> int:
+    """3 for whatever that format's readers understand, in the stored config too."""
+    is_new = _survey_entries(problem) or problem.source.values.ndim > 1
+    return 4 if is_new or re.search(r"\bequation:", problem.config) else 3
+
+
+def _survey_entries(problem: Transient) -> Entries:
+    found: Entries = {"cells": json.dumps(problem.cells)} if problem.cells else {}
+    for key, places in (("sources", problem.sources), ("receivers", problem.receivers)):
+        found |= {key: places.nodes, f"{key}_are_region": places.is_region} if places else {}
+    return found | ({"directions": np.array(problem.directions)} if problem.directions else {})
+
+
 def time_entries(problem: Transient) -> Entries:
     source = problem.source
-    return members(problem, "step duration has_kappa margin") | {
-        "solver": problem.solver.name,
-        "equation": problem.equation.name,
-        "polarization": problem.equation.polarization,
-        "steps": source.steps,
-        "form": problem.stencil.form,
-        "source": source.kind,
-        "source_values": source.values,
-        "speeds": np.array(problem.speeds or ()),
-    }
+    return (
+        _survey_entries(problem)
+        | members(problem, "step duration has_kappa margin")
+        | {
+            "solver": problem.solver.name,
+            "equation": problem.equation.name,
+            "polarization": problem.equation.polarization,
+            "steps": source.steps,
+            "form": problem.stencil.form,
+            "source": source.kind,
+            "source_values": source.values,
+            "speeds": np.array(problem.speeds or ()),
+        }
+    )
 
 
 def _box_entries(problem: Transient) -> Entries:
@@ -57,8 +76,10 @@ def _box_entries(problem: Transient) -> Entries:
 
 
 def write_transient(group: Any, result: TransientResult, written: Shared) -> None:
-    write_outcome(group, result, 3, written)
+    write_outcome(group, result, format_version(result.problem), written)
     group.attrs.update(kind="transient", widths=result.widths)
+    if result.safe_duration is not None:
+        group.attrs["safe_duration"] = result.safe_duration
     for name, layer in result.sides.items():
         side = group.create_group(f"sides/{name}")
         side.attrs["n"] = layer.n
@@ -87,13 +108,22 @@ def load_transient(group: Any, name: str, loaded: Shared) -> TransientResult:
         stencil=Stencil(box.get("order", 2), time["form"]),
         source=Wavelet(time["source"], time["source_values"], time["steps"]),
         speeds=tuple(time["speeds"].tolist()) or None,
+        sources=_places(time, "sources"),
+        receivers=_places(time, "receivers"),
+        directions=tuple(np.asarray(time.get("directions", ())).tolist()),
+        cells=json.loads(time.get("cells", "null")),
     )
     sides = {}
     for side in problem.open_sides:
         stored = group["sides"][side.name]
         half, node = (Coefficients(**read_entries(stored[part])) for part in ("half", "node"))
         sides[side.name] = Layer(half, node, read_entries(stored["errors"]))
-    return TransientResult(sides, problem=problem, **read_outcome(group))
+    safe = float(group.attrs["safe_duration"]) if "safe_duration" in group.attrs else None
+    return TransientResult(sides, problem=problem, safe_duration=safe, **read_outcome(group))
+
+
+def _places(time: Entries, key: str) -> Places | None:
+    return Places(time[key], time[f"{key}_are_region"]) if key in time else None
 
 
 def _equation(solver: Solver, medium: Medium, time: Entries, box: Entries) -> WaveEquation:

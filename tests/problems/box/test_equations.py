@@ -250,3 +250,17 @@ def test_a_source_needs_an_edge():
     ):
         with pytest.raises(rkfd.InputError, match=message):
             rkfd.solve(result, [place], component)
+
+
+def test_a_force_along_ice_meets_tol_where_the_field_is_not_measured():
+    def layered(ice, water):
+        return np.where(np.arange(14)[:, None] < 2, ice, water) + np.zeros(16)
+
+    box = {
+        "velocity": layered(3800, 1500),
+        "shear_velocity": layered(1800, 0),
+        "density": layered(920, 1000),
+        "top": "free",
+    }
+    result = rkfd.fit({"h": 10, "frequency": 1, "box": box, "tol": 1e-5, "verify": False})
+    assert rkfd.solve(result, [(0, 0), (0, 70)], "x").error < 1e-5

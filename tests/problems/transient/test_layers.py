@@ -10,14 +10,8 @@ import numpy as np
 import pytest
 import scipy.io
 import steppers
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 import rkfd
-from rkfd.cpml.nodal import NODAL
-from rkfd.cpml.profile import LayerProfile, Layout
-from rkfd.cpml.reflection import Reflection, Waves
-from rkfd.cpml.staggered import STAGGERED, TO_A_CONDUCTOR
 from rkfd.fitting.settings import Settings
 from rkfd.media.medium import Medium
 from rkfd.media.model import NodeValues
@@ -26,11 +20,11 @@ from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.transient.pose import pose
 from rkfd.results.exports import export
 from rkfd.solvers.cpml import CPML
-from rkfd.stencils import Stencil
 
 VELOCITY = np.where(np.arange(18) < 8, 1500.0, 2300)[:, None] + np.zeros(24)
 TIME = {"step": 0.002, "duration": 0.5, "source": {"ricker": 10}}
 CONFIG = {"h": 10, "box": {"velocity": VELOCITY, "density": 0.8 * VELOCITY}, "time": TIME}
+SIDES = steppers.SIDES[2]
 GROUND = {"permittivity": 4, "shape": [9, 8, 10]}
 RADAR = {
     "h": 0.002,
@@ -62,42 +56,10 @@ def test_the_prediction_holds_and_solve_measures_the_truth(config):
     result, node = rkfd.fit(config), [part.start for part in steppers.inside(config)]
     (true,) = steppers.true_errors(config, node, steppers.exported(result))
     assert (
-        result.errors["field"] / 10 < true <= min(2 * result.errors["field"], config.get("tol", 1))
+        result.errors["field"] / 6 < true <= min(2 * result.errors["field"], config.get("tol", 1))
     )
     solution = rkfd.solve(result, [np.multiply(node, config["h"])])
     assert (solution.error, solution.warnings) == (pytest.approx(true, rel=0.04), ())
-
-
-@settings(max_examples=12)
-@given(
-    st.sampled_from([2, 4, 8]),
-    st.sampled_from([STAGGERED, TO_A_CONDUCTOR, NODAL]),
-    st.integers(1, 5),
-    st.integers(0, 99),
-)
-def test_the_jacobian_is_the_slope_of_the_reflection(order, scheme, n, seed):
-    rng, layout = np.random.default_rng(seed), Layout(scheme, Stencil(order, scheme.form))
-    waves = Waves(
-        np.exp([0.01 + 0.2j, 0.01 + 0.5j]),
-        np.array([0, 0, 1]),
-        np.array([0.7, 0.02 + 0.2j, 0.1 - 0.4j]),
-        np.ones(3),
-        1,
-    )
-    reflection, positions = Reflection(layout, n, waves), layout.positions(n)
-
-    def solved(logarithms):
-        sigma, alpha, excess = np.exp(logarithms)
-        return reflection.solve(LayerProfile(n, positions, 1 + excess, sigma, alpha))
-
-    point, step = (
-        rng.uniform(-3, 0, (3, len(positions))),
-        1e-4 * rng.standard_normal((3, len(positions))),
-    )
-    slope = (solved(point + step).residuals - solved(point - step).residuals) / 2
-    assert np.linalg.norm(
-        reflection.jacobian(solved(point), 3) @ step.ravel() - slope
-    ) < 1e-4 * np.linalg.norm(slope)
 
 
 def test_the_file_holds_a_passive_layer_that_is_exact_in_single_precision(fitted):
@@ -218,18 +180,6 @@ def test_solve_runs_a_solid():
     assert solution.error == pytest.approx(true, rel=0.04)
 
 
-def test_a_plates_backward_mode_is_named():
-    box = {"velocity": 2, "shear_velocity": 1, "shape": [8, 16], "top": "free", "bottom": "free"}
-    config = {
-        "h": 1,
-        "box": box,
-        "time": {"step": 0.3, "duration": 90, "source": {"ricker": 0.05}},
-        "n": 7,
-    }
-    result = rkfd.fit(config)
-    assert "backwards" in result.warnings[0]
-
-
 @pytest.mark.parametrize(
     ("config", "message"),
     [
@@ -256,6 +206,16 @@ def test_a_plates_backward_mode_is_named():
             "box.left: .*no such",
         ),
         (RADAR | {"box": GROUND | {"top": "pmc", "shape": [9, 9]}}, "box.top: .*`pec`"),
+        (varied(n={"top": 3, "left": 3, "right": 3}), "n: the bottom is open"),
+        (varied({"top": "free"}, n=dict.fromkeys(SIDES, 3)), "n.top: is a wall"),
+        (varied(n=dict.fromkeys([*SIDES, "back"], 3)), "n.back: is a side along y"),
+        (varied(time={"sources": {"z": [0, 900]}}), r"time.sources: .*outside the box"),
+        (varied(time={"receivers": [[10, 10], [-20, 0]]}), r"time.receivers: .*\(-20.0, 0.0\)"),
+        (varied(time={"sources": [[1, 2, 3]]}), r"time.sources: give each point as \[z, x\]"),
+        (varied(time={"sources": {"y": 10}}), "time.sources.y: unknown key"),
+        (varied(time={"sources": {"z": [30, 20]}}), "time.sources.z: give the least"),
+        (varied(time={"sources": 5}), "time.sources: Give a region"),
+        (varied(time={"sources": "absent.csv"}), "absent.csv"),
         (varied(n=101), "at most 100 cells"),
         ({"h": 10, "time": TIME}, "needs the model"),
         ({"h": 10, "frequency": 5, "box": CONFIG["box"], "solver": "deepwave"}, "Add `time`"),

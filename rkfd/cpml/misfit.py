@@ -1,0 +1,55 @@
+"""What a fit minimises: a linear map of the reflections, and a penalty on amplification."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.cpml import growth
+from rkfd.cpml.profile import LayerProfile, Layout
+from rkfd.cpml.reflection import Reflection, Solved, Waves
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """The error is the norm of each block times its waves' reflections."""
+
+    waves: Waves  # those of the blocks, and after them any that run backwards
+    blocks: Array  # count × rows × columns
+    columns: Array  # each one's wave: count × columns
+    backward: Array  # the weight of each such wave's own reflection
+
+
+class Trial(NamedTuple):
+    profile: LayerProfile
+    solved: Solved
+    residuals: Array
+
+
+class Misfit:
+    def __init__(self, layout: Layout, n: int, objective: Objective) -> None:
+        self._objective, self._reflection = objective, Reflection(layout, n, objective.waves)
+        self._backward = slice(len(objective.waves.squares) - len(objective.backward), None)
+        self._gamma = np.sqrt(objective.waves.squares[self._backward])
+        self._frequency = objective.waves.frequency[self._backward]
+
+    def at(self, profile: LayerProfile) -> Trial:
+        solved = self._reflection.solve(profile.recursion)
+        gains = growth.amplification(self._gamma, solved.inverse[self._frequency])[0]
+        excess = growth.PENALTY * np.maximum(gains - growth.ALLOWED, 0)
+        return Trial(profile, solved, np.append(self._mapped(solved.reflections[:, None]), excess))
+
+    def jacobian(self, trial: Trial, free: int) -> Array:
+        found = self._mapped(self._reflection.jacobian(trial.solved, trial.profile, free))
+        if not len(self._gamma):
+            return found
+        gains, slopes = growth.amplification(self._gamma, trial.solved.inverse[self._frequency])
+        slopes *= growth.PENALTY * (gains > growth.ALLOWED)[:, None]
+        of_inverse = trial.profile.slopes(self._objective.waves.z[self._frequency])[0][:free]
+        return np.concatenate([found, np.concatenate((slopes * of_inverse).real, axis=1)])
+
+    def _mapped(self, values: Array) -> Array:
+        objective = self._objective
+        echoes = (objective.blocks @ values[objective.columns]).reshape(-1, values.shape[1])
+        return np.concatenate([echoes, objective.backward[:, None] * values[self._backward]])

@@ -1,0 +1,164 @@
+"""The twin from its side inwards: how each mode of the side goes on into the model.
+
+Mode λ obeys −∇(b∇u) + b·(λ + c)·u = source, where b and c depend on the depth alone. That is
+exact for flat layers, whichever way they lie.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.cpml.reflection import FAR
+from rkfd.physics.domain import Side
+from rkfd.physics.in_time.scene import Scene
+from rkfd.stencils import decay_of
+
+COLUMNS = 64  # into the model, evenly spread over the side: b and c are their medians
+NEAR_GUIDES, OUTSIDE = 80, 40  # nodes on each side of the side, among which guided waves are sought
+BEHIND, OPAQUE = (
+    6,
+    1.6,
+)  # nodes; and the logarithm of the contrast in admittance that makes a mirror
+GHOSTS = {"dirichlet": 0.0, "rigid": -1.0, "neumann": 1.0, "free": 1.0}  # times the last node
+
+
+@dataclass(frozen=True, eq=False)
+class Inwards:
+    stiffness: Array  # b, which is 1 on the side
+    slowness: Array  # c/s²: the squared slowness, less that on the side
+    far: str  # the wall at the other end
+    # What the twin leaves out in the first few nodes: each is these two, for each depth.
+    changes: Array  # the mean |c/s²|, and the mean jump in log b on the next edge
+    scatterers: Array  # the largest of each, apart from the median
+
+
+class Mirror(NamedTuple):
+    """A body that turns all of a source's waves back to the side, as metal does."""
+
+    through: tuple[int, ...]  # its middle, on the side
+    depth: int
+    wall: str
+
+
+def inwards(scene: Scene, side: Side, reach: int, mirror: Mirror | None = None) -> Inwards:
+    """As far as `reach` nodes: for the whole side, or for the column that ends on a mirror."""
+    reach = mirror.depth if mirror else reach
+    along, count = scene.along(side), min(scene.shape[side.axis], reach)
+    where: list[Any] = [None] * len(scene.shape)
+    where[side.axis] = -1 - np.arange(count) if side.end else np.arange(count)
+    for axis in along:
+        columns = min(round(COLUMNS ** (1 / len(along))), scene.shape[axis])
+        where[axis] = ((np.arange(columns) + 0.5) * scene.shape[axis] / columns).astype(int)
+    for axis, node in zip(along, mirror.through if mirror else (), strict=False):
+        where[axis] = [node]
+    materials = {
+        key: np.moveaxis(part, side.axis, 0).reshape(count, -1)
+        for key, part in scene.medium.at(np.ix_(*where)).items()
+    }
+    squares = (scene.spacing[side.axis] / scene.step / scene.equation.speeds(materials)[0]) ** 2
+    inertia = (
+        np.ones_like(squares) if scene.components else scene.equation.scalar(materials).inertia
+    )
+    far = scene.walls[scene.sides_of(side.axis)[side.end + 1].name]
+    return Inwards(
+        np.median(inertia[:1] / inertia, axis=1),
+        np.median(squares - squares[:1], axis=1),
+        mirror.wall if mirror else far if count == scene.shape[side.axis] else "open",
+        *_near_the_side(scene, side),
+    )
+
+
+def _near_the_side(scene: Scene, side: Side) -> tuple[Array, Array]:
+    rows = np.minimum(np.arange(FAR + 1), scene.shape[side.axis] - 1)
+    materials = scene.medium.at((*side.face[:-1], -1 - rows if side.end else rows))
+    equation, unit_speed = scene.equation, scene.spacing[side.axis] / scene.step
+    moduli = [1 / equation.scalar(materials).inertia]
+    moduli += [equation.vector(materials).stiffness] if equation.vector else []
+    squares, *moduli = (
+        np.moveaxis(x, side.axis, 0).reshape(len(rows), -1)
+        for x in [(unit_speed / equation.speeds(materials)[0]) ** 2, *moduli]
+    )
+    squares = np.minimum(squares, math.exp(2 * OPAQUE) * np.median(squares[0]))  # more adds nothing
+    jumps = [np.diff(x, axis=0) / (x[1:] + x[:-1] + 1e-300) * 2 for x in moduli]
+    both = np.array([squares[:-1] - squares[0], np.abs(jumps).max(axis=0)])
+    return np.abs(both).mean(axis=2), np.abs(both - np.median(both, 2, keepdims=True)).max(axis=2)
+
+
+class Green(NamedTuple):
+    """Each is frequencies × nodes × modes, with one node more at the far end."""
+
+    deeper: Array  # u(j)/u(j − 1) of a wave from the side
+    shallower: Array  # u(j)/u(j + 1) of a wave towards it
+    at_source: Array
+
+    def field(self, depth: int) -> Array:
+        """Of a unit source."""
+        found = np.empty_like(self.deeper)
+        found[:, depth] = self.at_source[:, depth]
+        found[:, depth + 1 :], found[:, :depth] = (
+            self.deeper[:, depth + 1 :],
+            self.shallower[:, :depth],
+        )
+        for part in (found[:, depth:], found[:, depth::-1]):
+            np.cumprod(part, axis=1, out=part)
+        return found
+
+
+def green(twin: Inwards, s: Array, roots: Array) -> Green:
+    """`roots` holds each mode's second difference along the normal, on the side."""
+    b, count = twin.stiffness, len(twin.stiffness)
+    edges = np.concatenate([b[:1], 2 / (1 / b[1:] + 1 / b[:-1]), b[-1:]])
+    squares = roots + np.multiply.outer(twin.slowness, s**2)[..., None]
+    diagonal = squares * b[:, None, None] + (edges[1:] + edges[:-1])[:, None, None]
+    deeper, shallower = np.empty((2, count + 1, *roots.shape), complex)
+    deeper[-1] = GHOSTS[twin.far] if twin.far in GHOSTS else decay_of(squares[-1])
+    for j in range(count - 1, -1, -1):
+        deeper[j] = edges[j] / (diagonal[j] - edges[j + 1] * deeper[j + 1])
+    outwards, at_source = decay_of(roots), diagonal
+    for j in range(count):
+        rest = diagonal[j] - edges[j] * outwards
+        outwards = shallower[j] = edges[j + 1] / rest
+        at_source[j] = 1 / (rest - edges[j + 1] * deeper[j + 1])
+    return Green(*(part.swapaxes(0, 1) for part in (deeper, shallower, at_source)))
+
+
+def guided(twin: Inwards, s: Array, count: int) -> Array:
+    """For each frequency, λ of the trapped waves with the largest tails on the side; or else 0."""
+    from scipy.linalg import eigh_tridiagonal
+
+    found = np.zeros((len(s), count))
+    b, slowness = (
+        np.pad(x[:NEAR_GUIDES], (OUTSIDE, 0), "edge") for x in (twin.stiffness, twin.slowness)
+    )
+    edges = np.concatenate([b[:1], 2 / (1 / b[1:] + 1 / b[:-1]), b[-1:]])
+    edges[-1] *= 1 - GHOSTS.get(twin.far, 0) * (len(twin.slowness) <= NEAR_GUIDES)
+    for row, omega in zip(found, s.imag, strict=True) if slowness.max() > 0 else ():
+        values, vectors = eigh_tridiagonal(
+            omega**2 * slowness - (edges[1:] + edges[:-1]) / b,
+            edges[1:-1] / np.sqrt(b[1:] * b[:-1]),
+            select="v",
+            select_range=(0, 8),
+        )
+        best = np.argsort(-np.abs(vectors[OUTSIDE]))[:count]
+        row[: len(best)] = values[best]
+    return found
+
+
+def mirror_behind(scene: Scene, side: Side, nearest: int) -> Mirror | None:
+    """Close behind the sources that lie `nearest` to the side."""
+    count = scene.shape[side.axis]
+    rows = np.arange(min(nearest, count - 1), min(nearest + BEHIND, count))
+    materials = scene.medium.at((*side.face[:-1], -1 - rows if side.end else rows))
+    mass = (scene.equation.vector or scene.equation.scalar)(materials).mass
+    admittance = np.moveaxis(mass * scene.equation.speeds(materials)[1], side.axis, 0)
+    contrast = np.log(admittance / np.median(admittance[0]))
+    found = np.argwhere((np.abs(contrast[1:]) > OPAQUE) & (np.abs(contrast[:1]) < OPAQUE))
+    if not len(found):
+        return None
+    first = found[found[:, 0] == found[0, 0]]
+    row, *through = first[len(first) // 2].tolist()
+    wall = "dirichlet" if contrast[(row + 1, *through)] > 0 else "neumann"
+    return Mirror(tuple(through), int(rows[row + 1]), wall)

@@ -1,0 +1,53 @@
+"""The frequencies at which an echo is summed. They must follow the error, and not the source."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.physics.in_time.wavelet import Wavelet
+
+NEGLIGIBLE = 1e-18  # of the energy's peak. On a coarse mesh the error lies far out in the tail
+FLATTENING = 0.04  # the frequencies are as dense as this power of the energy
+LOW = 0.12  # and denser like 1/ω, under this share of the highest that counts
+FINEST = 200_000  # points at which their density is tabulated
+
+
+class Frequencies(NamedTuple):
+    omega: Array
+    energy: Array  # that each stands for: wavelets × frequencies
+    widths: Array
+
+
+def frequencies(
+    wavelet: Wavelet, power: int, count: int, cutoffs: Array, share: float
+) -> Frequencies:
+    """A `share` of them go to the `cutoffs` of a guide, where the error has narrow peaks."""
+    known, energies = wavelet.spectra
+    damping, highest, middles = wavelet.damping, wavelet.highest, (known[1:] + known[:-1]) / 2
+    energies = energies * (middles**2 + damping**2) ** power
+    envelope = (energies / energies.sum(axis=1, keepdims=True)).max(axis=0) / np.diff(known)
+    envelope /= envelope.max()
+    top = known[1 + np.flatnonzero(envelope > NEGLIGIBLE)[-1]]
+    edges = np.union1d(
+        known[known < top], np.linspace(0, top, min(int(2 * top / damping), FINEST) + 2)
+    )
+    omega = (edges[1:] + edges[:-1]) / 2
+    level = np.interp(omega, middles, envelope)
+    density = level**FLATTENING * (1 + LOW * highest / (omega + 2 * damping))
+    density *= np.diff(edges) / np.hypot(1, omega / (2 * highest))
+    if len(cutoffs := np.sort(cutoffs[cutoffs < top])):
+        after = np.searchsorted(cutoffs, omega)
+        distance = np.abs(omega - cutoffs[np.clip([after - 1, after], 0, len(cutoffs) - 1)]).min(
+            axis=0
+        )
+        peaks = density * level ** (2 * FLATTENING) / (distance + 1.5 * damping) ** 1.5
+        density = (1 - share) * density / density.sum() + share * peaks / peaks.sum()
+    places = np.append(0, np.cumsum(density))
+    marks = np.interp(np.linspace(0, places[-1], 2 * count + 1), places, edges)
+    above = np.pad(np.cumsum(energies[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))  # tails survive
+    return Frequencies(
+        marks[1::2],
+        np.array([-np.diff(np.interp(marks[::2], known, x)) for x in above]),
+        np.diff(marks[::2]),
+    )

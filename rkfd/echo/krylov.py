@@ -1,0 +1,54 @@
+"""Rational Krylov reduction: a response at a few shifts, as a few modes.
+
+The responses w_i = (A − ξ_i)⁻¹f span the space. B = (A − ξ_0)⁻¹ maps w_i to
+(w_i − w_0)/(ξ_i − ξ_0), so its Ritz pairs there need no product with A, which may be any pencil.
+"""
+
+import numpy as np
+
+from rkfd.arrays import Array
+
+INDEPENDENT = 1e-8  # the least singular value of the responses that still tells of a mode
+FINITE = 1e-9  # of 1/(λ − ξ_0): a smaller one stands for a part of the field that does not spread
+LEFT_OUT, SAME = 4, 0.01  # every so many responses; and how far a mode may then move
+
+
+def adjoint(matrices: Array) -> Array:
+    return matrices.conj().swapaxes(-1, -2)
+
+
+def triangular(matrices: Array) -> Array:
+    """No more rows than columns, and the same norm of any combination of the columns."""
+    is_tall = matrices.shape[-2] > matrices.shape[-1]
+    return np.asarray(np.linalg.qr(matrices, mode="r")) if is_tall else matrices
+
+
+def ritz_modes(shifts: Array, responses: Array) -> tuple[Array, Array]:
+    """For each frequency, the λ_m and the mix X with w(ξ) ≈ Σ (responses·X)_m / (λ_m − ξ).
+
+    `shifts` is frequencies × K, and `responses` frequencies × rows × K.
+    """
+    small = triangular(responses)
+    first, others = small[..., :1], small[..., 1:]
+    sizes = np.linalg.norm(others, axis=1, keepdims=True) + 1e-300
+    left, singular, right = np.linalg.svd(others / sizes, full_matrices=False)
+    kept = singular > INDEPENDENT * singular[:, :1]
+    rank = max(int(kept.sum(axis=1).max()), 1)
+    kept, singular, right = kept[:, :rank], singular[:, :rank], right[:, :rank]
+    tests = adjoint(left[..., :rank]) * kept[..., None]
+    basis = adjoint(right / sizes) * (kept / np.where(kept, singular, 1))[:, None]
+    projected = tests @ ((others - first) / (shifts[:, None, 1:] - shifts[:, None, :1])) @ basis
+    diagonal = np.arange(rank)
+    projected[:, diagonal, diagonal] += ~kept / (1 + diagonal - shifts[:, :1])  # idle, and apart
+    inverses, vectors = np.linalg.eig(projected)
+    inverses = np.where(np.abs(inverses) > FINITE, inverses, FINITE)
+    shares = np.linalg.solve(vectors, tests @ first)[..., 0] / inverses
+    mix = np.pad(basis @ vectors * shares[:, None], ((0, 0), (1, 0), (0, 0)))
+    return shifts[:, :1] + 1 / inverses, mix
+
+
+def has_converged(shifts: Array, responses: Array, squares: Array) -> Array:
+    """Which modes are found again from fewer of the responses."""
+    kept = np.arange(shifts.shape[1]) % LEFT_OUT != LEFT_OUT - 1
+    again = ritz_modes(shifts[:, kept], responses[..., kept])[0]
+    return np.abs(squares[..., None] - again[:, None]).min(axis=2) < SAME * np.abs(squares)

@@ -1,0 +1,208 @@
+"""A side's error for each shot, and a smaller objective that stands for it in a fit."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.cpml.misfit import Objective
+from rkfd.cpml.profile import Layout, Recursion
+from rkfd.cpml.reflection import FAR, Reflection, Waves
+from rkfd.echo.cutoffs import cutoffs
+from rkfd.echo.frequencies import frequencies
+from rkfd.echo.sources import depths_of
+from rkfd.echo.twin import Echo, Probe, Twin
+
+FREQUENCIES = {2: 56, 3: 28}  # by the number of axes
+GUIDE_FREQUENCIES, GUIDE_WORK = 400, 20_000  # between walls: at most, and frequencies × nodes
+ON_CUTOFFS = 0.4  # the share of those
+AT_THE_TOP = (
+    1e-6  # of the wavelet's spectrum: with more at the mesh's highest, the error peaks there
+)
+ROUNDING = 1e-13  # of a Gram matrix's diagonal
+UNHEARD = 1e-7  # of a block's strongest wave: a weaker one is left out
+FAINTEST = 1e-12  # of the energy of an echo that would come after the run
+LATE = 3  # cells by which a discrete wave may outrun its speed
+
+
+class Block(NamedTuple):
+    """The shots from one place whose reflections are alike."""
+
+    echo: Echo
+    strengths: Array  # frequencies × shots × modes
+    source: int
+    reader: int
+    shots: Array  # their indices in the side
+
+
+class SideError(NamedTuple):
+    """Squared, and relative to each shot's field."""
+
+    parts: Array  # frequencies × shots, before the wavelet's energy
+    shots: Array  # wavelets × shots
+
+
+class SideEcho:
+    """A shot is a source's place, depth and direction, in one of the side's twins."""
+
+    def __init__(self, twins: Sequence[Twin], layout: Layout, fineness: float = 1.0) -> None:
+        twin, self.layout = twins[0], layout
+        experiment, scene = twin.experiment, twin.experiment.scene
+        count, peaks = _count_and_peaks(twins)
+        self.omega, self.energy, widths = frequencies(
+            experiment.wavelet, experiment.source_power, round(fineness * count), peaks, ON_CUTOFFS
+        )
+        self.z = np.exp(1j * self.omega + experiment.wavelet.damping)
+        self._blocks: list[Block] = []
+        self.probes: list[Probe] = []
+        depths: list[int] = []
+        fields = []
+        for each in twins:
+            for probe, echo in zip(each.probes, each.echoes(self.omega), strict=True):
+                self._add(echo, np.array(probe.source.depths), len(depths), each.conversion)
+                self.probes += [probe] * len(probe.source.depths)
+                depths += probe.source.depths
+                fields.append(echo.fields)
+        self.depths = np.array(depths)
+        self.is_far = 2 * self.depths >= scene.shape[twin.side.axis]
+        self._fields = np.concatenate(fields, axis=1)
+        self._impulse = widths * self.omega ** (2 * experiment.source_power)
+        norms = self.energy @ self._fields
+        self._scales = _heard(twin, self.depths) / np.where(norms > 0, norms, np.inf)
+        self._kept = [_audible(block) for block in self._blocks]
+        self._waves = self._gathered(
+            [(b, at, m) for b, (at, m) in enumerate(map(np.nonzero, self._kept))]
+        )
+
+    def _add(self, echo: Echo, depths: Array, first: int, conversion: int | None) -> None:
+        sources = np.where(self.layout.is_compact, FAR, np.minimum(depths, FAR))
+        if self.layout.is_compact:
+            echo = echo._replace(grams={FAR: np.sum(list(echo.grams.values()), axis=0)})
+        for source in np.unique(sources).tolist():
+            own = np.flatnonzero(sources == source)
+            self._blocks += [
+                Block(echo, echo.strengths[:, own], source, x, first + own) for x in echo.grams
+            ]
+        if conversion is not None and not self.layout.is_compact:
+            every, reader = first + np.arange(len(depths)), max(echo.grams)
+            self._blocks.append(Block(echo, echo.converted, conversion, reader, every))
+
+    def _gathered(
+        self, chosen: Sequence[tuple[int, Array, Array]], more: Waves | None = None
+    ) -> Waves:
+        """Some frequencies and modes of some blocks."""
+        blocks, counts = [self._blocks[b] for b, _, _ in chosen], [len(at) for _, at, _ in chosen]
+        used, frequency = np.unique(
+            np.concatenate([at for _, at, _ in chosen]), return_inverse=True
+        )
+        parts = [
+            self.z[used],
+            frequency,
+            np.concatenate(
+                [x.echo.squares[at, m] for x, (_, at, m) in zip(blocks, chosen, strict=True)]
+            ),
+            np.repeat([x.source for x in blocks], counts),
+            np.repeat([x.reader for x in blocks], counts),
+        ]
+        if more:
+            far = np.full(len(more.squares), FAR)
+            added = more.z, more.frequency + len(used), more.squares, far, far
+            parts = [np.append(*pair) for pair in zip(parts, added, strict=True)]
+        return Waves(self.layout.stencil, *parts)
+
+    def error(self, layer: Recursion) -> SideError:
+        reflections = Reflection(self.layout, layer.n, self._waves).solve(layer).reflections
+        parts, first = np.zeros((len(self.omega), len(self.depths))), 0
+        for block, kept in zip(self._blocks, self._kept, strict=True):
+            own = np.zeros(kept.shape, complex)
+            own[kept], first = reflections[first : first + kept.sum()], first + kept.sum()
+            waves = block.strengths * own[:, None]
+            parts[:, block.shots] += np.abs(
+                (waves.conj() @ block.echo.grams[block.reader] * waves).sum(axis=2)
+            )
+        return SideError(parts, self.energy @ parts * self._scales)
+
+    def impulse_error(self, layer: Recursion) -> float:
+        """For a flat spectrum, as far as these frequencies reach."""
+        echoes, fields = self._impulse @ self.error(layer).parts, self._impulse @ self._fields
+        return float(np.max(echoes / np.where(fields > 0, fields, np.inf))) ** 0.5
+
+    def by_frequency(self, error: SideError) -> Array:
+        """The worst shot's squared error, as a sum over the frequencies."""
+        wavelet, shot = np.unravel_index(np.argmax(error.shots), error.shots.shape)
+        return self.energy[wavelet] * error.parts[:, shot] * self._scales[wavelet, shot]
+
+    def shares(self, error: SideError, emphasis: Array) -> Array:
+        """Of the error, by block and frequency, where each wavelet and shot has this emphasis."""
+        parts = self.energy.T @ (emphasis * self._scales) * error.parts
+        found = np.array([parts[:, block.shots].sum(axis=1) for block in self._blocks])
+        return found / found.sum()
+
+    def emphasis_of_blocks(self, emphasis: Array) -> Array:
+        return np.array([emphasis[:, block.shots].max() for block in self._blocks])
+
+    def objective(
+        self, emphasis: Array, chances: Array, backward: tuple[Waves, Array] | None
+    ) -> Objective:
+        """On a systematic sample of the blocks and frequencies, each drawn with its chance."""
+        weights = self.energy.T @ (emphasis * self._scales)
+        drawn = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0).reshape(chances.shape) > 0
+        size = max(kept.shape[1] for kept in self._kept)
+        matrices, columns, chosen, first = [], [], [], 0
+        for index, (block, kept) in enumerate(zip(self._blocks, self._kept, strict=True)):
+            at, missing = np.flatnonzero(drawn[index]), size - kept.shape[1]
+            shares = np.sqrt(weights[at][:, block.shots] / chances[index, at, None])
+            waves = block.strengths[at] * shares[..., None] * kept[at, None]
+            gram = waves.conj().swapaxes(1, 2) @ waves * block.echo.grams[block.reader][at]
+            matrices.append(np.pad(_factor(gram), ((0, 0), (0, missing), (0, missing))))
+            places = (first + np.cumsum(kept[at]) - 1).reshape(kept[at].shape) * kept[at]
+            columns.append(np.pad(places, ((0, 0), (0, missing))))
+            rows, modes = np.nonzero(kept[at])
+            chosen.append((index, at[rows], modes))
+            first += len(rows)
+        more, own = backward or (None, np.empty(0))
+        return Objective(
+            self._gathered(chosen, more), np.concatenate(matrices), np.concatenate(columns), own
+        )
+
+
+def _count_and_peaks(twins: Sequence[Twin]) -> tuple[float, Array]:
+    """How many frequencies a side needs, and those at which its error may have a narrow peak."""
+    wavelet, scene, axes = twins[0].experiment.wavelet, twins[0].experiment.scene, twins[0].axes
+    peaks = np.concatenate([twin.tops for twin in twins])
+    peaks = peaks[wavelet.level(peaks) > AT_THE_TOP]
+    count = FREQUENCIES[len(scene.axes)] / (1 - ON_CUTOFFS * bool(len(peaks)))
+    if all(map(scene.is_closed, axes)):
+        peaks = np.concatenate([peaks, *map(cutoffs, twins)])
+        work = GUIDE_WORK / len(twins) / (sum(scene.shape[a] for a in axes) * len(axes) ** 3)
+        count = max(count, min(GUIDE_FREQUENCIES, work, 2 * wavelet.highest * wavelet.steps))
+    return count, peaks
+
+
+def _audible(block: Block) -> Array:
+    sizes = np.abs(np.einsum("fmm->fm", block.echo.grams[block.reader])) ** 0.5
+    sizes = np.abs(block.strengths) * sizes[:, None]
+    return np.any(sizes > UNHEARD * sizes.max(axis=2, keepdims=True), axis=1)
+
+
+def _factor(grams: Array) -> Array:
+    """M, with MᴴM = each of these."""
+    sizes = np.sqrt(np.abs(np.einsum("fmm->fm", grams)))
+    inverses = 1 / np.where(sizes > 1e-140, sizes, np.inf)
+    values, vectors = np.linalg.eigh(grams * inverses[:, None] * inverses[..., None])
+    return (
+        np.sqrt(np.maximum(values, ROUNDING))[..., None]
+        * vectors.conj().swapaxes(1, 2)
+        * sizes[:, None]
+    )
+
+
+def _heard(twin: Twin, depths: Array) -> Array:
+    """The share of each source's wavelet whose echo can reach a receiver before the run ends."""
+    experiment = twin.experiment
+    nearest = depths_of(experiment, twin.side, experiment.receivers.nodes[:, twin.side.axis]).min()
+    delays = (
+        np.maximum(depths + nearest - LATE, 0) * twin.unit_speed / experiment.scene.model_speeds[1]
+    )
+    return np.maximum(experiment.wavelet.share_before(experiment.wavelet.steps - delays), FAINTEST)

@@ -1,0 +1,140 @@
+"""One side's layer: fit it on the echoes that carry the error, measure it on all, and repeat."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.cpml.fit import fit_profile, polynomials, stretched
+from rkfd.cpml.profile import LayerProfile, Recursion, textbook
+from rkfd.cpml.reflection import Waves
+from rkfd.echo.backward import BackwardModes, backward_modes
+from rkfd.echo.face import NORMAL
+from rkfd.echo.side import SideEcho, SideError
+from rkfd.echo.twin import twins_of
+from rkfd.physics.domain import Side
+from rkfd.problems.transient.problem import Transient
+
+ROUNDS, STEPS = 12, 50  # at most; and of each round's descent
+BLOCKS, MORE, MOST_BLOCKS = 32, 1.7, 160  # of sources and frequencies, that a round is fitted on
+EVEN = 0.25  # the share of a round's blocks that follow the wavelet, and not the error
+STILL = 0.94  # the rounds end once one leaves this share of the error
+TRUE = 1.15  # the whole error over that of a round's blocks, above which the next takes more
+MODE_WEIGHT = 3e-4  # of a backward mode's own reflection, at the wavelet's peak
+LEAST_SPECTRUM = 0.05  # of the peak: an unstable wave grows from very little
+MOST_MODES = 250
+
+
+class SideErrors(NamedTuple):
+    """For the worst source in the half of the model by the side, and in the other half."""
+
+    near: float
+    far: float
+
+
+class Fitted(NamedTuple):
+    profile: LayerProfile
+    errors: SideErrors
+
+
+class SideFit:
+    def __init__(self, problem: Transient, side: Side) -> None:
+        self.problem, self.side, self.layout = problem, side, problem.layout
+        self.twins = twins_of(problem.experiments(side), side)
+        self.speed = problem.side_speeds(side)[1] * problem.step / problem.spacing[side.axis]
+
+    @cached_property
+    def echo(self) -> SideEcho:
+        return SideEcho(self.twins, self.layout)
+
+    @cached_property
+    def backward(self) -> BackwardModes:
+        return backward_modes(self.twins[0])
+
+    def errors(self, layer: Recursion) -> SideErrors:
+        return self._halves(self.echo.error(layer))
+
+    def _halves(self, error: SideError) -> SideErrors:
+        worst = np.nan_to_num(error.shots.max(axis=0), nan=1e300) ** 0.5
+        return SideErrors(*(float(worst[self.echo.is_far == far].max(initial=0)) for far in (0, 1)))
+
+    def worst_shot(self, layer: Recursion, side: Side) -> tuple[tuple[int, ...], int]:
+        """Its node and its direction, for this side or one like it."""
+        shot = int(np.argmax(self.echo.error(layer).shots.max(axis=0)))
+        (source, way), depth = self.echo.probes[shot], int(self.echo.depths[shot])
+        depth = max(depth, source.depths[bool(source.scatterer)])
+        node = list(source.nodes)
+        node.insert(side.axis, self.problem.shape[side.axis] - 1 - depth if side.end else depth)
+        along = self.problem.along(self.side).index(self.twins[0].axes[way])
+        return tuple(node), side.axis if way == NORMAL else self.problem.along(side)[along]
+
+    def textbook(self, n: int) -> LayerProfile:
+        return textbook(self.layout, n, self.speed, self.problem.source.peak)
+
+    def fit(
+        self,
+        n: int,
+        near: LayerProfile | None = None,
+        enough: float = 0.0,
+        watch: Callable[[], bool] = lambda: False,
+    ) -> Fitted:
+        """`near` is a layer for a like problem. It ends at `enough`, or if `watch` says so."""
+        echo, layout = self.echo, self.layout
+        starts = (
+            [stretched(near, layout, n)]
+            if near
+            else polynomials(layout, n, self.speed, self.problem.source.peak)
+        )
+        error = echo.error(starts[len(starts) // 2].recursion)
+        emphasis, best, followed = np.ones_like(error.shots), None, np.zeros(())
+        count: float = BLOCKS
+        for _ in range(ROUNDS):
+            # Lawson's rule: the shots that are served worst count more, and so the worst is least.
+            relative = error.shots / error.shots.max()
+            emphasis = emphasis * relative**0.5 if near or best else emphasis
+            emphasis = np.maximum(emphasis / emphasis.max(), 0.02)
+            emphasis /= np.sum(emphasis * relative)
+            followed = np.maximum(followed, echo.shares(error, emphasis))
+            objective = echo.objective(
+                emphasis, self._chances(followed, emphasis, count), self._backward_waves
+            )
+            profile, fitted = fit_profile(layout, objective, starts, STEPS, enough / TRUE, watch)
+            error, starts = echo.error(profile.recursion), [profile]
+            found, before = (
+                Fitted(profile, self._halves(error)),
+                max(best.errors) if best else math.inf,
+            )
+            best = found if best is None or max(found.errors) < before else best
+            is_true = math.sqrt(np.sum(emphasis * error.shots)) < TRUE * fitted
+            is_still = max(found.errors) > STILL * before and (is_true or count == MOST_BLOCKS)
+            if is_still or max(best.errors) <= enough or watch():
+                break
+            count = count if is_true else min(count * MORE, MOST_BLOCKS)
+        assert best
+        return best
+
+    def _chances(self, followed: Array, emphasis: Array, count: float) -> Array:
+        weights = self.echo.emphasis_of_blocks(emphasis)[:, None] * np.ones_like(followed)
+        wanted = (1 - EVEN) * followed**0.5 / np.sum(followed**0.5) + EVEN * weights / weights.sum()
+        chances = count * wanted
+        for _ in range(3):
+            chances = np.minimum(chances * count / np.minimum(chances, 1).sum(), 1)
+        return chances
+
+    @cached_property
+    def _backward_waves(self) -> tuple[Waves, Array] | None:
+        """They are fitted even where the source hardly sets them off, lest they grow."""
+        source, (omega, squares, *_) = self.problem.source, self.backward
+        if not len(omega):
+            return None
+        order = np.argsort(np.angle(squares))[:MOST_MODES]
+        frequencies, which = np.unique(omega[order], return_inverse=True)
+        levels = np.maximum(source.level(omega[order]), LEAST_SPECTRUM)
+        waves = Waves(
+            self.layout.stencil, np.exp(1j * frequencies + source.damping), which, squares[order]
+        )
+        decay = np.exp(-2 * self.problem.margin * np.sqrt(waves.squares).real)
+        return waves, MODE_WEIGHT * levels * decay

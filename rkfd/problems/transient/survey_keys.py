@@ -1,0 +1,86 @@
+"""The config's `time.sources` and `time.receivers`, and `n` by side."""
+
+import math
+import os
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from rkfd import limits
+from rkfd.arrays import Array
+from rkfd.config.context import Context, is_number
+from rkfd.config.node import Node
+from rkfd.echo.survey import Places, points, region
+from rkfd.exceptions import InputError
+from rkfd.formats.point_list import read_points
+from rkfd.physics.domain import SIDES
+from rkfd.problems.box.places import ON_NODE
+
+FORMS = "Give a region, as in {z: [80, 80]}; a list of points; or {file: FILE}."
+
+
+def read_places(
+    context: Context, node: Node, axes: str, spacing: Sequence[float], default: Places
+) -> Places:
+    """An axis that a region does not name keeps the default's range."""
+    if isinstance(node.value, dict) and "file" not in (
+        fields := node.fields((*axes, "file", "variable"))
+    ):
+        if not fields or "variable" in fields:
+            node.fail(f"names no axis and no file. {FORMS}")
+        ends = default.nodes.copy()
+        for letter, child in fields.items():
+            ends[:, axes.index(letter)] = _range(context, child, spacing[axes.index(letter)])
+        return region(*ends)
+    steps = _points(context, node, axes) / spacing
+    if not np.all(np.abs(steps) < limits.BOX_NODES):
+        node.fail("a point is not finite, or is far outside the box. Mend or remove it.")
+    nodes = np.rint(steps).astype(int)
+    if moved := int(np.sum(np.abs(nodes - steps).max(axis=1) > ON_NODE)):
+        context.notes.append(
+            f"{node.path}: {moved:,} point(s) lie between nodes, and count as the nearest."
+        )
+    return points(nodes)
+
+
+def _range(context: Context, node: Node, h: float) -> tuple[int, int]:
+    """Its first and last node. One that lies between two nodes takes in both."""
+    ends = [item.real(limits.BOX_NODES * h) / h for item in node.one_or_more()]
+    if len(ends) not in (1, 2) or ends[0] > ends[-1]:
+        node.fail("give the least and the greatest place, as in [0, 80].")
+    first, last = math.ceil(ends[0] - ON_NODE), math.floor(ends[-1] + ON_NODE)
+    if first > last:
+        context.notes.append(f"{node.path} lies between two nodes, and counts as both.")
+    return min(first, last), max(first, last)
+
+
+def _points(context: Context, node: Node, axes: str) -> Array:
+    form = f"[{', '.join(axes)}]"
+    file, variable = context.file_and_variable(node)
+    if isinstance(file.value, str | os.PathLike) and not is_number(file.value):
+        path = context.path(file)
+        try:
+            found, notes = context.once(node, lambda: read_points(path, variable, axes))
+        except InputError as error:
+            file.fail(str(error))
+        context.notes += notes
+        return found
+    if isinstance(file.value, np.ndarray) and file.value.dtype.kind in "iuf":
+        rows = file.value.tolist() if file.value.ndim == 2 else [[]]
+        file.understood = rows
+    elif file.is_list and file.value:
+        items = file.value if file.value[0].is_list else [file]
+        rows = [[number.real() for number in item.items()] for item in items]
+    else:
+        node.fail(FORMS)
+    if any(len(row) != len(axes) for row in rows):
+        node.fail(f"give each point as {form}, in lengths from the first node.")
+    return np.array(rows, float)
+
+
+def read_cells(context: Context) -> Mapping[str, int] | None:
+    """By side, if `n` is given so. A wall may have 0."""
+    if not (node := context.fields.get("n")) or not isinstance(node.value, dict):
+        return None
+    fields = node.fields([side for pair in SIDES.values() for side in pair])
+    return {side: child.integer(0, limits.DEGREE) for side, child in fields.items()}
