@@ -14,11 +14,12 @@ so that `rkfd --help` needs no NumPy. Their examples take `np` for NumPy.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from rkfd.exceptions import InputError, RkfdError
+from rkfd.exceptions import InputError, RkfdError, RkfdWarning
 from rkfd.version import __version__
 
 if TYPE_CHECKING:
     from rkfd import adapters
+    from rkfd.adapters.run import Run
     from rkfd.api import (
         check,
         convergence,
@@ -59,6 +60,8 @@ __all__ = [
     "Problem",
     "Result",
     "RkfdError",
+    "RkfdWarning",
+    "Run",
     "ShiftedOperator",
     "Solution",
     "Sweep",
@@ -81,6 +84,7 @@ __all__ = [
 
 _OUTSIDE_API_MODULE = {
     "AxisSteps": "physics.mesh",
+    "Run": "adapters.run",
     **dict.fromkeys(("Coefficients", "Layer", "TransientResult"), "problems.transient.result"),
     "TransientSolution": "problems.transient.solve",
     "Grid": "problems.guide.grid",

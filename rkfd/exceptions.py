@@ -35,5 +35,15 @@ class Refusal(InputError):
         return f"{self.key}: {self.reason}"
 
 
+class RkfdWarning(UserWarning):
+    """What an adapter warns of: a run that its layers do not serve, or that it cannot fit.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.filterwarnings("default", category=rkfd.RkfdWarning)
+    """
+
+
 class OutOfMemory(RkfdError):
     """A factorisation did not fit. Work that is only a check may go on without it."""

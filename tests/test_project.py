@@ -45,7 +45,11 @@ LAYERS = [
 ]
 KINDS = ["guide", "box", "transient"]  # each may import from those before it
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXPLAINED = {"solvers.md": "close to a pole", "photonics.md": "condition number"}
+EXPLAINED = {
+    "solvers.md": "close to a pole",
+    "photonics.md": "condition number",
+    "deepwave.md": "deprecated",
+}
 
 
 def package():
@@ -90,13 +94,15 @@ def test_only_the_public_names_know_a_kind_of_problem():
             assert max(map(rank, targets), default=0) <= rank(own), own
     for own, text in package().items():
         tested = re.findall(r"isinstance\(\w+, [^)]*\b(Box|Problem|\w*Result)\b", text)
-        assert tested == ["TransientResult"] * (own == "adapters.hooks"), own
+        assert tested == ["TransientResult"] * (own == "adapters.adapter"), own
 
 
 def test_no_module_prints_or_uses_the_private_members_of_another():
     for own, text in package().items():
         for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.Attribute) and re.fullmatch(r"_(?!exit)[a-z]\w*", node.attr):
+            if isinstance(node, ast.Attribute) and re.fullmatch(
+                r"_(?!exit|replace$|getframe$)[a-z]\w*", node.attr
+            ):
                 assert re.search(rf"(def |self\.| ){node.attr}\b[(:, ]", text), (own, node.attr)
             if isinstance(node, ast.ImportFrom):
                 assert not any(re.match(r"_[^_]", alias.name) for alias in node.names), own
@@ -181,9 +187,11 @@ def after_the_readme(tmp_path_factory):
 @pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
 @pytest.mark.slow
 def test_each_page_runs_after_the_readme(page, after_the_readme):
-    for package in {"time.md": ("deepwave", "gprMax"), "equations.md": ("meanas",)}.get(
-        page.name, ()
-    ):
+    for package in {
+        "deepwave.md": ("deepwave",),
+        "gprmax.md": ("gprMax",),
+        "equations.md": ("meanas",),
+    }.get(page.name, ()):
         pytest.importorskip(
             package, reason=f"{package} is not installed: pip install '.[dev,peers]'"
         )

@@ -51,6 +51,8 @@ RETURNED = {
     "Coefficients",
     "Convergence",
     "Errors",
+    "RkfdWarning",
+    "Run",
     "Inspection",
     "Solution",
     "TransientSolution",
@@ -59,6 +61,8 @@ RETURNED = {
 # The plain types inside, which the manual does not promise.
 INSIDE = {"Problem": "guide settings origin", "Result": "details"}
 FLAGS = {
+    "run": "-n --tol --verify --report --force",
+    "audit": "--tol --verify --report --force",
     "init": "-o --output --list --force --json",
     "inspect": "--json",
     "fit": "-o --output -n --tol --objective --method --time-limit --verify --force --json",

@@ -1,113 +1,111 @@
-"""What the adapters share: a solver's hook, replaced for a time, and the checks on a run."""
+"""A solver's functions, replaced while a thread is inside an adapter, for that thread alone."""
 
 import inspect
-import math
-import os
-import warnings
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import reduce, wraps
 from importlib import import_module, metadata
-from pathlib import Path
-from typing import Any, NoReturn
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from rkfd.exceptions import InputError
-from rkfd.problems.transient.problem import Transient
-from rkfd.problems.transient.result import TransientResult
-from rkfd.results.result_file import read_file
-
-Given = TransientResult | str | os.PathLike[str]
-VACUUM = 5  # rows, at most
-SAME = 1e-4  # relative: steps that differ by less give the same echo
 
 
-def layers_of(given: Given, adapter: str) -> TransientResult:
-    result = read_file(Path(given)) if isinstance(given, str | os.PathLike) else given
-    if not isinstance(result, TransientResult):
-        raise InputError(
-            f"adapters.{adapter} needs the result of a config with `time`. A grid's steps hold at "
-            "one frequency, and a solver that steps in time cannot use them."
-        )
-    return result
+class Hook(NamedTuple):
+    """`handler` is called in place of the function, with that function before its arguments."""
+
+    owner: Any
+    name: str
+    handler: Callable[..., Any]
 
 
-def find_hook(package: str, tested: str, module: str, path: str, arguments: str) -> tuple[Any, str]:
-    """The owner and the name of a function that takes these arguments."""
-    try:
-        import_module(package)
-        version = metadata.version(package)
-    except ImportError as error:
-        raise InputError(f"{package} cannot be imported ({error}). Install it first.") from None
-    *owners, name = path.split(".")
-    try:
-        owner = reduce(getattr, owners, import_module(f"{package}.{module}"))
-        found = set(arguments.split()) <= set(inspect.signature(getattr(owner, name)).parameters)
-    except (ImportError, AttributeError, TypeError):
-        found = False
-    if not found:
-        raise InputError(
-            f"{package} {version} does not make its layer in {module}.{path}, where rkfd looks. "
-            f"Install {package}=={tested}."
-        )
-    if version != tested:
-        warnings.warn(
-            f"rkfd was tested with {package} {tested}, and this is {version}. Check one run "
-            "against a larger domain.",
-            stacklevel=4,
-        )
-    return owner, name
+Handlers = dict[tuple[Any, str], Callable[..., Any]]
+
+
+class _Blocks(threading.local):
+    def __init__(self) -> None:
+        self.open: list[Handlers] = []  # the innermost is last
+
+
+_LOCK, _THREAD = threading.Lock(), _Blocks()
+_EVERY_THREAD: list[Handlers] = []
+_REPLACED: dict[tuple[Any, str], tuple[Any, int]] = {}  # the original, and the blocks that need it
 
 
 @contextmanager
-def replaced(owner: Any, name: str, hook: Callable[..., Any]) -> Iterator[None]:
-    """`hook` is given the original's result, the module that called it, and its arguments."""
-    earlier = getattr(owner, name)
-    original = getattr(earlier, "rkfd_original", earlier)  # an inner block overrides an outer one
-
-    @wraps(original)
-    def hooked(*arguments: Any, **keywords: Any) -> Any:
-        bound = inspect.signature(original).bind(*arguments, **keywords)
-        bound.apply_defaults()
-        frame = inspect.currentframe()
-        caller = frame.f_back.f_globals.get("__name__", "") if frame and frame.f_back else ""
-        return hook(original(*arguments, **keywords), caller, **bound.arguments)
-
-    vars(hooked)["rkfd_original"] = original
-    setattr(owner, name, hooked)
+def hooked(hooks: Sequence[Hook], every_thread: bool = False) -> Iterator[None]:
+    handlers = {(hook.owner, hook.name): hook.handler for hook in hooks}
+    blocks = _EVERY_THREAD if every_thread else _THREAD.open
+    with _LOCK:
+        for key in handlers:
+            original, count = _REPLACED.get(key) or (inspect.getattr_static(*key), 0)
+            if not count:
+                setattr(*key, _dispatcher(key, original))
+            _REPLACED[key] = original, count + 1
+        blocks.append(handlers)
     try:
         yield
     finally:
-        setattr(owner, name, earlier)
+        with _LOCK:
+            blocks[:] = [block for block in blocks if block is not handlers]
+            for key in handlers:
+                original, count = _REPLACED.pop(key)
+                if count > 1:
+                    _REPLACED[key] = original, count - 1
+                else:
+                    setattr(*key, original)
 
 
-def refuse(what: str, found: object, fitted: object, remedy: str) -> NoReturn:
-    raise InputError(f"the run has {what} {found}, and the layers are for {fitted}. {remedy}")
+def _dispatcher(key: tuple[Any, str], original: Any) -> Any:
+    function = original.__func__ if isinstance(original, staticmethod) else original
+
+    @wraps(function)
+    def dispatch(*arguments: Any, **keywords: Any) -> Any:
+        for block in reversed([*_EVERY_THREAD, *_THREAD.open]):
+            if key in block:
+                return block[key](function, *arguments, **keywords)
+        return function(*arguments, **keywords)
+
+    return staticmethod(dispatch) if isinstance(original, staticmethod) else dispatch
 
 
-def check_mesh(
-    problem: Transient, step: float, spacing: Sequence[float], shape: Sequence[int]
-) -> None:
-    """With `time.speeds`, the model may be smaller than the fitted one."""
-    if len(shape) != len(problem.axes):
-        refuse("the axes", len(shape), len(problem.axes), "Fit this run's model.")
-    if not np.allclose(spacing, problem.spacing, SAME, 0):
-        refuse("the spacing", list(spacing), list(problem.spacing), "Fit with this `h`.")
-    if not math.isclose(step, problem.step, rel_tol=SAME):
-        remedy = f"Fit with `time.step: {step:.9g}`: that is the step that the solver takes."
-        refuse("the time step", f"{step:.9g}", f"{problem.step:.9g}", remedy)
-    excess = np.subtract(shape, problem.shape)
-    for axis in range(len(shape)):  # Deepwave makes a solid's free surface of some rows of vacuum
-        rows = VACUUM * sum(problem.walls[side.name] == "free" for side in problem.sides_of(axis))
-        excess[axis] -= np.clip(excess[axis], 0, rows)
-    if excess.max() > 0 or (excess.min() < 0 and not problem.speeds):
-        remedy = "Fit this model. Layers fitted with `time.speeds` serve a part of theirs too."
-        refuse("a model of", list(shape), f"{list(problem.shape)} nodes", remedy)
+def bound(function: Callable[..., Any], arguments: Any, keywords: Any) -> dict[str, Any]:
+    """Every argument, by its name."""
+    found = inspect.signature(function).bind(*arguments, **keywords)
+    found.apply_defaults()
+    return found.arguments
 
 
-def warn_unused(package: str) -> None:
-    warnings.warn(
-        f"no {package} run was set up inside this block, in this process, so none has the layers.",
-        stacklevel=4,
+def version_of(package: str) -> str:
+    try:
+        import_module(package)
+        return metadata.version(package)
+    except ImportError as error:
+        raise InputError(f"{package} cannot be imported ({error}). Install it first.") from None
+
+
+def find(package: str, modules: str, path: str, arguments: str = "") -> tuple[Any, str] | None:
+    """The owner and the name of a function that takes these arguments, in the first module that
+    can be imported."""
+    *owners, name = path.split(".")
+    for module in modules.split():
+        try:
+            owner = reduce(getattr, owners, import_module(f"{package}.{module}"))
+            parameters = inspect.signature(getattr(owner, name)).parameters
+        except ImportError:
+            continue
+        except (AttributeError, TypeError):
+            return None
+        return (owner, name) if set(arguments.split()) <= set(parameters) else None
+    return None
+
+
+def needed(
+    package: str, tested: Sequence[str], modules: str, path: str, arguments: str
+) -> tuple[Any, str]:
+    if found := find(package, modules, path, arguments):
+        return found
+    raise InputError(
+        f"{package} {version_of(package)} has no {modules.split()[0]}.{path}, where rkfd looks. "
+        f"Install {package}=={tested[-1]}."
     )

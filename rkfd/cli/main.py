@@ -9,7 +9,7 @@ from typing import NoReturn
 
 import click
 
-from rkfd.cli import check, convergence, fit, grid, init, inspect, plot, solve, sweep
+from rkfd.cli import check, convergence, fit, grid, init, inspect, plot, run, solve, sweep
 from rkfd.cli.terminal import SPELLED_OUT, printable
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.version import __version__
@@ -19,6 +19,8 @@ Example:
   rkfd init               write a commented config.yaml
   rkfd fit config.yaml    fit a grid, and write out.h5
   rkfd grid out.h5        show its steps
+  rkfd audit shot.py      how large are the echoes in a Deepwave or gprMax run?
+  rkfd run shot.py        run it with fitted layers
 
 Exit status: 0 done, 2 bad input, 3 tol not reached, 1 anything else.
 """
@@ -30,8 +32,9 @@ def rkfd() -> None:
     """Close off an unbounded wave problem with short finite-difference grids."""
 
 
-for module in (init, inspect, fit, grid, check, convergence, solve, plot, sweep):
+for module in (init, inspect, fit, grid, check, convergence, solve, plot, sweep, run):
     rkfd.add_command(module.command)
+rkfd.add_command(run.audit)
 
 
 def main() -> None:

@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.cpml.misfit import Misfit, Objective, Trial
+from rkfd.cpml.misfit import Evaluated, Misfit, Objective
 from rkfd.cpml.profile import LayerProfile, Layout, polynomial
 
 # Of σ, α and κ − 1. The least α keeps a layer passive when its a and b are rounded to 32 bits.
@@ -51,12 +51,16 @@ def fit_profile(
         return min(found, key=lambda pair: pair[1])
 
 
-def polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[LayerProfile]:
-    """Starts, for this fastest speed and this angular frequency."""
+def polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[list[LayerProfile]]:
+    """Starts, for this fastest speed and this angular frequency. In one family α is level, and in
+    the other it falls; they lead to different minima."""
     kappas = (1.5, 4.0) if layout.has_kappa else (1.0,)
     return [
-        _bounded(polynomial(layout, n, sigma * speed, power, alpha * peak, kappa, power, 0))
-        for sigma, power, alpha, kappa in product((1.5, 3, 7), (2, 3, 4.5), (0.03, 0.2), kappas)
+        [
+            _bounded(polynomial(layout, n, sigma * speed, power, alpha * peak, kappa, power, fall))
+            for sigma, power, alpha, kappa in product((1.5, 3, 7), (2, 3, 4.5), alphas, kappas)
+        ]
+        for fall, alphas in ((0, (0.03, 0.2)), (1, (0.8,)))
     ]
 
 
@@ -94,7 +98,7 @@ def _descend(
     """Every iterate. The valleys are bent, hence Transtrum and Sethna's geodesic acceleration."""
     lowest, highest = (np.repeat(ends[:free], len(start.positions)) for ends in (LOWEST, HIGHEST))
 
-    def solve(point: Array) -> Trial:
+    def solve(point: Array) -> Evaluated:
         return misfit.at(_from_logarithms(start.n, start.positions, point.reshape(free, -1)))
 
     point = _logarithms(start)[:free].ravel()

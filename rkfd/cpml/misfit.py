@@ -21,7 +21,7 @@ class Objective:
     backward: Array  # the weight of each such wave's own reflection
 
 
-class Trial(NamedTuple):
+class Evaluated(NamedTuple):
     profile: LayerProfile
     solved: Solved
     residuals: Array
@@ -34,13 +34,15 @@ class Misfit:
         self._gamma = np.sqrt(objective.waves.squares[self._backward])
         self._frequency = objective.waves.frequency[self._backward]
 
-    def at(self, profile: LayerProfile) -> Trial:
+    def at(self, profile: LayerProfile) -> Evaluated:
         solved = self._reflection.solve(profile.recursion)
         gains = growth.amplification(self._gamma, solved.inverse[self._frequency])[0]
         excess = growth.PENALTY * np.maximum(gains - growth.ALLOWED, 0)
-        return Trial(profile, solved, np.append(self._mapped(solved.reflections[:, None]), excess))
+        return Evaluated(
+            profile, solved, np.append(self._mapped(solved.reflections[:, None]), excess)
+        )
 
-    def jacobian(self, trial: Trial, free: int) -> Array:
+    def jacobian(self, trial: Evaluated, free: int) -> Array:
         found = self._mapped(self._reflection.jacobian(trial.solved, trial.profile, free))
         if not len(self._gamma):
             return found

@@ -88,7 +88,7 @@ class Reflection:
         scheme, reach, waves = self._scheme, self._reach, self.waves
         inverse = layer.inverse_stretch(waves.z)
         bands = (scheme.coefficients(layer.direct - 1, inverse) @ self._bands)[waves.frequency]
-        bands = bands.reshape(len(waves.squares), self._size, -1)
+        bands = bands.reshape(len(waves.squares), self._size, 3 * reach + 1)
         stretch = np.ones((len(waves.z), self._size), complex)
         stretch[:, -self._n :] = 1 / inverse[:, scheme.on_nodes]
         bands[:, :, 2 * reach] += waves.squares[:, None] * stretch[waves.frequency]

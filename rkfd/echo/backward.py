@@ -1,13 +1,14 @@
 """A solid's modes whose phase runs backwards. A stretch that damps other waves amplifies these."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.echo.face import TRAVELLING
-from rkfd.echo.line import SideLine, power_and_slope, vector_modes
+from rkfd.echo.line import SideLine, power_and_slope, real_frequencies, vector_modes
 from rkfd.echo.twin import MESH_TOP, Twin
 
 FREQUENCIES, BAND = 32, (0.08, 2.0)  # evenly spread, in the source's highest frequency
@@ -15,6 +16,8 @@ ABOVE_BAND = 1.05  # then in this ratio, up to the mesh's highest: rounding exci
 STEEP, CLOSER = 0.7, 3  # where −arg γ passes this, so many more frequencies go into each gap
 SHIFTS = 18, 10  # under the negative axis, and on the imaginary one
 AGREEING = 1e-3  # of λ: a mode is one that two random forces both find
+NUMBERS, FALLING = 40, 1e-4  # wave numbers; and the least share by which ω falls between two
+BESIDE, MOST_CONTACTS = 14, 6  # nodes round a fluid's contact with a solid; and such contacts
 CHUNK = 3e4  # frequencies × nodes that are solved together
 
 
@@ -29,6 +32,7 @@ def backward_modes(twin: Twin) -> BackwardModes:
     """On the line along which the side changes most."""
     wavelet, line = twin.experiment.wavelet, twin.line(twin.axes[0], twin.probes[-1].source.nodes)
     is_plain = set(line.walls) <= {"open", "periodic"} and not any(map(np.ptp, line.own.values()))
+    is_plain &= not any(np.any(line.own.get(key, 0)) for key in ("epsilon", "delta"))
     if is_plain or not line.equation.has_backward_waves:
         return BackwardModes(np.empty(0), np.empty(0, complex), np.empty(0, complex), np.empty(0))
     omega = np.linspace(*BAND, FREQUENCIES) * wavelet.highest
@@ -41,12 +45,45 @@ def backward_modes(twin: Twin) -> BackwardModes:
         more = np.linspace(omega[gaps], omega[gaps + 1], CLOSER + 2)[1:-1].ravel()
         at, squares, slopes = map(np.append, found, _search(twin, line, more))
         omega = np.union1d(omega, more)
-    return BackwardModes(at, squares, slopes, np.interp(at, omega, np.gradient(omega)))
+    apart = np.interp(at, omega, np.gradient(omega))
+    return BackwardModes(*map(np.append, (at, squares, slopes, apart), _slow_modes(twin, line)))
+
+
+def _slow_modes(twin: Twin, line: SideLine) -> BackwardModes:
+    """A wide stencil gives a fluid a trace of shear beside a solid. Those waves are far slower than
+    any other, and each has so narrow a band that it is sought by its wave number."""
+    is_fluid = line.own.get("shear_velocity", np.ones(1)) == 0
+    contacts = np.flatnonzero(np.diff(is_fluid)) if line.order > 2 else np.empty(0, int)
+    numbers = np.linspace(0, math.sqrt(twin.experiment.scene.stencil.stiffest), NUMBERS)
+    found = [np.empty((0, 4), complex)]
+    for contact in contacts[:MOST_CONTACTS]:
+        near = {key: x[max(contact - BESIDE, 0) : contact + BESIDE] for key, x in line.own.items()}
+        first = line.walls[0]
+        walls = first if contact <= BESIDE and first != "periodic" else "open", "open"
+        s = real_frequencies(replace(line, own=near, walls=walls), numbers)
+        middle, change, k = (
+            (s[1:] + s[:-1]) / 2,
+            np.diff(s, axis=0),
+            (numbers[1:] + numbers[:-1])[:, None] / 2,
+        )
+        where = (
+            (change < -FALLING * middle)
+            & (middle < twin.speeds[0] * k)
+            & (middle > FALLING * twin.speeds[0])
+        )
+        slopes = 1j * (np.diff(numbers**2)[:, None] / np.where(where, change, 1))[where]
+        squares = -((k + 0 * middle)[where] ** 2) + slopes * twin.experiment.wavelet.damping
+        found.append(
+            np.column_stack([2 * np.arcsin(middle[where] / 2), squares, slopes, -change[where]])
+        )
+    omega, squares, slopes, gaps = np.concatenate(found).T
+    kept = np.abs(squares) < 2 * MESH_TOP**2
+    return BackwardModes(omega.real[kept], squares[kept], slopes[kept], gaps.real[kept])
 
 
 def _search(twin: Twin, line: SideLine, omega: Array) -> tuple[Array, ...]:
     forces = [
-        (False, x)
+        (0, x)
         for x in np.random.default_rng(0).standard_normal((2, line.count - sum(line.padding)))
     ]
     found = []

@@ -5,10 +5,9 @@ from functools import reduce
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.echo.line import SideLine
+from rkfd.echo.line import SideLine, line_form
 from rkfd.echo.twin import Twin
 from rkfd.physics.differences import diagonal
-from rkfd.physics.elastic import shear_between_nodes
 
 LONGEST = 1500  # nodes. A longer line's cutoffs lie so close that any frequencies meet their share
 MOST = 400  # of each line's
@@ -26,11 +25,8 @@ def cutoffs(twin: Twin) -> Array:
 def _standing(line: SideLine) -> Array:
     to_edges, to_nodes, lengths = line.derivatives
     if line.equation.vector:
-        mass, stiffness, _, shear = line.equation.vector(line.materials)
-        shear, on_edges = (
-            shear_between_nodes(shear, line.mean, [line.walls]),
-            line.mean(mass) * lengths,
-        )
+        mass, _, _, shear, stiffness = line_form(line)
+        on_edges = line.mean(mass) * lengths
         on_edges[[0, -1]] *= [wall != "rigid" for wall in line.walls]
         parts = [(to_edges, shear * lengths, mass), (to_nodes, stiffness, on_edges)]
     else:

@@ -12,6 +12,7 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.reflection import FAR
+from rkfd.media.medium import Materials
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 from rkfd.stencils import decay_of
@@ -33,6 +34,15 @@ class Inwards:
     # What the twin leaves out in the first few nodes: each is these two, for each depth.
     changes: Array  # the mean |c/s²|, and the mean jump in log b on the next edge
     scatterers: Array  # the largest of each, apart from the median
+    columns: Materials  # depths × columns
+
+    @property
+    def facts(self) -> list[object]:
+        """Equal for twins that are alike."""
+        lossy = [
+            x for key, x in self.columns.items() if key.startswith(("q", "conductivity", "pole"))
+        ]
+        return [self.stiffness, self.slowness, self.far, self.changes, self.scatterers, *lossy]
 
 
 class Mirror(NamedTuple):
@@ -68,7 +78,19 @@ def inwards(scene: Scene, side: Side, reach: int, mirror: Mirror | None = None) 
         np.median(squares - squares[:1], axis=1),
         mirror.wall if mirror else far if count == scene.shape[side.axis] else "open",
         *_near_the_side(scene, side),
+        materials,
     )
+
+
+def offsets(scene: Scene, side: Side, twin: Inwards, s: Array) -> Array:
+    """c, as depths × frequencies."""
+    loss = scene.equation.loss(twin.columns, s[:, None, None] / scene.step)
+    if loss is None:
+        return np.multiply.outer(twin.slowness, s**2)
+    fast = scene.equation.speeds(twin.columns)[1] * scene.step / scene.spacing[side.axis]
+    squares = loss * (s[:, None, None] / fast) ** 2
+    squares -= squares[:, :1]
+    return (np.median(squares.real, axis=2) + 1j * np.median(squares.imag, axis=2)).T
 
 
 def _near_the_side(scene: Scene, side: Side) -> tuple[Array, Array]:
@@ -76,7 +98,7 @@ def _near_the_side(scene: Scene, side: Side) -> tuple[Array, Array]:
     materials = scene.medium.at((*side.face[:-1], -1 - rows if side.end else rows))
     equation, unit_speed = scene.equation, scene.spacing[side.axis] / scene.step
     moduli = [1 / equation.scalar(materials).inertia]
-    moduli += [equation.vector(materials).stiffness] if equation.vector else []
+    moduli += [equation.vector(materials).upright] if equation.vector else []
     squares, *moduli = (
         np.moveaxis(x, side.axis, 0).reshape(len(rows), -1)
         for x in [(unit_speed / equation.speeds(materials)[0]) ** 2, *moduli]
@@ -107,11 +129,11 @@ class Green(NamedTuple):
         return found
 
 
-def green(twin: Inwards, s: Array, roots: Array) -> Green:
+def green(twin: Inwards, c: Array, roots: Array) -> Green:
     """`roots` holds each mode's second difference along the normal, on the side."""
     b, count = twin.stiffness, len(twin.stiffness)
     edges = np.concatenate([b[:1], 2 / (1 / b[1:] + 1 / b[:-1]), b[-1:]])
-    squares = roots + np.multiply.outer(twin.slowness, s**2)[..., None]
+    squares = roots + c[..., None]
     diagonal = squares * b[:, None, None] + (edges[1:] + edges[:-1])[:, None, None]
     deeper, shallower = np.empty((2, count + 1, *roots.shape), complex)
     deeper[-1] = GHOSTS[twin.far] if twin.far in GHOSTS else decay_of(squares[-1])
@@ -154,7 +176,7 @@ def mirror_behind(scene: Scene, side: Side, nearest: int) -> Mirror | None:
     materials = scene.medium.at((*side.face[:-1], -1 - rows if side.end else rows))
     mass = (scene.equation.vector or scene.equation.scalar)(materials).mass
     admittance = np.moveaxis(mass * scene.equation.speeds(materials)[1], side.axis, 0)
-    contrast = np.log(admittance / np.median(admittance[0]))
+    contrast = np.log((admittance + 1e-300) / (np.median(admittance[0]) + 1e-300))
     found = np.argwhere((np.abs(contrast[1:]) > OPAQUE) & (np.abs(contrast[:1]) < OPAQUE))
     if not len(found):
         return None

@@ -1,15 +1,19 @@
 """All that an echo depends on, but for the layer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
-from rkfd.echo.survey import Places
+from rkfd.echo.survey import Places, region
 from rkfd.media.medium import Medium, scaled
 from rkfd.media.model import NodeValues
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.wavelet import Wavelet
+
+SPANNED, MANY = 0.6, 12  # a share of a side, and a count: such receivers hear it at every angle
+OTHER_ANGLES = 0.3  # the weight of the echo that comes to receivers only by a detour
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +23,11 @@ class Experiment:
     source_power: int  # of the frequency, which a source's field has beside its wavelet
     sources: Places
     receivers: Places
-    directions: tuple[int, ...]  # the axes along which a source of a vector field may point
+    directions: tuple[
+        int, ...
+    ]  # the axes that a vector's source may point along; −1 is an explosion
+    tilt: int = 0  # a further power of the frequency, in this experiment alone
+    weight: float = 1.0  # of its error
 
 
 def other_edges(scene: Scene, side: Side, speeds: tuple[float, float]) -> list[Scene]:
@@ -34,11 +42,33 @@ def other_edges(scene: Scene, side: Side, speeds: tuple[float, float]) -> list[S
     halves = np.expand_dims(
         np.where(is_first, least, greatest), [a for a in range(len(scene.shape)) if a != axis]
     )
-    shared = {
-        name: getattr(scene, name) for name in ("equation", "spacing", "walls", "stencil", "step")
-    }
     found = []
     for factor in (least, greatest, halves):
         arrays = {key: NodeValues(np.asarray(x)) for key, x in scaled(middle, factor).items()}
-        found.append(Scene(medium=Medium(scene.shape, arrays), **shared))
+        found.append(_changed(scene, medium=Medium(scene.shape, arrays)))
     return found
+
+
+def with_spread_currents(experiment: Experiment) -> Experiment:
+    """Metal spreads a dipole's current, and rings at low frequencies. The potential of such a
+    current is a scalar wave, which falls off far more slowly than a dipole's own field."""
+    equation = replace(experiment.scene.equation, vector=None, has_charges=False)
+    return replace(
+        experiment, scene=_changed(experiment.scene, equation=equation), directions=(), tilt=-1
+    )
+
+
+def at_every_angle(experiment: Experiment, side: Side, everywhere: Places) -> list[Experiment]:
+    """A few receivers hear a side at a few angles. But a corner, or a scatterer, sends them its
+    echo at other angles too, so a layer must not be poor at those."""
+    along, (first, last) = experiment.scene.along(side), everywhere.nodes
+    ends = np.array([experiment.receivers.first, experiment.receivers.last])
+    is_dense = experiment.receivers.is_region or len(experiment.receivers.nodes) >= MANY
+    if is_dense and np.all((ends[1] - ends[0])[along] >= SPANNED * (last - first)[along]):
+        return []
+    ends[:, along] = np.minimum(ends[0], first)[along], np.maximum(ends[1], last)[along]
+    return [replace(experiment, receivers=region(*ends), weight=OTHER_ANGLES)]
+
+
+def _changed(scene: Scene, **members: Any) -> Scene:
+    return Scene(**{field.name: getattr(scene, field.name) for field in fields(Scene)} | members)

@@ -13,6 +13,7 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.echo.krylov import ritz_modes, triangular
 from rkfd.echo.line import (
+    NORMAL,
     LineModes,
     SideLine,
     edge_modes,
@@ -21,7 +22,6 @@ from rkfd.echo.line import (
     vector_modes,
 )
 
-NORMAL = -1  # as a force's direction; 0 and 1 are along the side's lines
 TRAVELLING = 0.3  # |Im λ/λ|, up to which a mode's direction is told by its power
 
 
@@ -73,13 +73,13 @@ def _forward(squares: Array) -> Array:
 def _in_plane(
     line: SideLine, s: Array, shifts: Array, sources: Sequence[tuple[int, int]]
 ) -> list[LineModes]:
-    forces = [(way == NORMAL, np.arange(node + 1) == node) for node, way in sources]
+    forces = [(way, 1.0 * (np.arange(node + 1) == node)) for node, way in sources]
     found = vector_modes(line, s, shifts, forces)
-    for modes, (is_normal, _) in zip(found, forces, strict=True):
+    for modes, (way, _) in zip(found, forces, strict=True):
         squares = modes.squares
         backward = (squares.real < 0) & (squares.imag < 0)
         which = np.nonzero(backward & (-squares.imag < TRAVELLING * np.abs(squares)))
-        backward[which] = power_and_slope(line, s, modes, is_normal, which)[0] < 0
+        backward[which] = power_and_slope(line, s, modes, way == NORMAL, which)[0] < 0
         squares[~backward] = _forward(squares[~backward])
     return found
 
@@ -105,10 +105,9 @@ def plane_modes(
 ) -> list[FaceModes]:
     """In 3-D, for each direction of one source. The `shifts` are the lines', and the side's."""
     (column, row), (own, whole) = lines, shifts
-    mass, inertia = row.equation.scalar(row.own)
-    shared = (s[:, None] * row.unit_speed) ** 2 * (mass * inertia)[nodes[1]]  # both lines have it
+    shared = row.inertial(s, row.slowness)[:, [nodes[1] + row.padding[0]]]  # both lines have it
     (plain,) = scalar_modes(column, s, own, nodes[:1])
-    (across,) = scalar_modes(row, s, own, nodes[1:])
+    (across,) = scalar_modes(row, s, own, nodes[1:], is_plain=bool(row.equation.vector))
 
     def cauchy(first: Array, second: LineModes) -> tuple[Array, Array]:
         """1/(λ + μ − ξ); and ξ − μ, which is the Laplacian in the first line's normal plane."""
@@ -119,9 +118,13 @@ def plane_modes(
     if not column.equation.vector:
         product = _Product(plain.on_nodes, cauchy(plain_squares, across)[0], across.on_nodes)
         return [_reduced([product], whole, lines, rows)]
-    upright, level = _in_plane(column, s, own, [(nodes[0], 0), (nodes[0], NORMAL)])
+    forced = list({NORMAL if way == 1 else way: None for way in ways})
+    in_plane = dict(
+        zip(forced, _in_plane(column, s, own, [(nodes[0], x) for x in forced]), strict=True)
+    )
     for way in ways:
-        if way == 0:
+        if way not in (1, NORMAL):  # it has no direction in the plane normal to the first line
+            upright = in_plane[way]
             weights = cauchy(upright.squares, across)[0]
             fields.append([
                 _Product(upright.on_edges, weights, across.on_nodes, (True, False)),
@@ -129,11 +132,14 @@ def plane_modes(
                 _Product(upright.on_nodes, weights, across.on_nodes, (False, False), True, True),
             ])  # fmt: skip
             continue
+        level = in_plane[NORMAL]
         second = across if way == NORMAL else edge_modes(row, s, own, nodes[1])
         (inside, flat), outside = cauchy(level.squares, second), cauchy(plain_squares, second)[0]
         # u = ∇∇·f·(inside − outside)/∇² + f·outside, in the plane normal to the first line.
         both = np.concatenate([level.on_nodes, plain.on_nodes], axis=2)
-        mixed = np.concatenate([inside, -outside], axis=2) / flat
+        # The two agree where ∇² = 0, so each mode can lose its value there: no pole is left.
+        mixed = np.concatenate([inside, -outside], axis=2)
+        mixed /= np.append(level.squares, plain_squares, axis=1)[:, None, :, None]
         direct = mixed * (
             whole[..., None, None] if way == NORMAL else flat - whole[..., None, None]
         )

@@ -9,7 +9,9 @@ from rkfd.physics.in_time.wavelet import Wavelet
 
 NEGLIGIBLE = 1e-18  # of the energy's peak. On a coarse mesh the error lies far out in the tail
 FLATTENING = 0.04  # the frequencies are as dense as this power of the energy
-LOW = 0.12  # and denser like 1/ω, under this share of the highest that counts
+# And denser like 1/ω, under this share of the highest that counts. The field of charges is 1/ω²
+# times as large as a wave's, so much of it lies there.
+LOW = {False: 0.12, True: 0.7}
 FINEST = 200_000  # points at which their density is tabulated
 
 
@@ -20,7 +22,7 @@ class Frequencies(NamedTuple):
 
 
 def frequencies(
-    wavelet: Wavelet, power: int, count: int, cutoffs: Array, share: float
+    wavelet: Wavelet, power: int, count: int, cutoffs: Array, share: float, has_charges: bool
 ) -> Frequencies:
     """A `share` of them go to the `cutoffs` of a guide, where the error has narrow peaks."""
     known, energies = wavelet.spectra
@@ -34,8 +36,8 @@ def frequencies(
     )
     omega = (edges[1:] + edges[:-1]) / 2
     level = np.interp(omega, middles, envelope)
-    density = level**FLATTENING * (1 + LOW * highest / (omega + 2 * damping))
-    density *= np.diff(edges) / np.hypot(1, omega / (2 * highest))
+    density = level**FLATTENING * (1 + LOW[has_charges] * highest / (omega + 2 * damping))
+    density *= np.diff(edges) / (1 + (omega / (2.5 * highest)) ** 2)
     if len(cutoffs := np.sort(cutoffs[cutoffs < top])):
         after = np.searchsorted(cutoffs, omega)
         distance = np.abs(omega - cutoffs[np.clip([after - 1, after], 0, len(cutoffs) - 1)]).min(

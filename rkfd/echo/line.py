@@ -25,6 +25,10 @@ CLOSING_CELLS = 14
 CLOSING = 3 * (1 - 1.5j)  # its last cell's stretch, in wavelengths over 2π
 
 
+NORMAL, EXPLOSION = -1, -2  # as the way in which a source pushes; 0 and 1 are along the lines
+Force = tuple[int, Array]  # its way, and its strength at each of the model's nodes, or past it
+
+
 class Term(NamedTuple):
     """γ^power · testᵀ·diag(factor)·trial."""
 
@@ -50,6 +54,8 @@ class SideLine:
     order: int
     spacing: float  # along the line
     unit_speed: float  # a cell a step, in the model's units
+    step: float
+    is_upright: bool  # whether it runs along z
 
     @cached_property
     def padding(self) -> tuple[int, int]:
@@ -80,19 +86,37 @@ class SideLine:
         both = 1 + CLOSING / np.abs(s)[:, None] * shape
         return both[:, 1::2], both[:, ::2]
 
+    def inertial(self, s: Array, mass: Array) -> Array:
+        """s² times a mass on the nodes, with its loss: frequencies × nodes."""
+        loss = self.equation.loss(self.materials, s[:, None] / self.step)
+        return (s[:, None] * self.unit_speed) ** 2 * mass * (1 if loss is None else loss)
+
+    @cached_property
+    def slowness(self) -> Array:
+        """Squared, of the wave that moves across the line; or in a fluid, of the only one."""
+        mass, inertia = self.equation.scalar(self.materials)
+        slow = self.equation.speeds(self.materials)[0]
+        return np.multiply(mass, inertia, out=slow**-2, where=np.isfinite(inertia))
+
     def mean(self, values: Array) -> Array:
         return on_edges(values, values.ndim - 1, self.walls[0] == "periodic")
 
 
-def scalar_modes(line: SideLine, s: Array, shifts: Array, nodes: Sequence[int]) -> list[LineModes]:
-    """For a source at each of the model's `nodes`. `on_edges` is the slope along the line."""
-    mass, inertia = line.equation.scalar(line.materials)
+def scalar_modes(
+    line: SideLine, s: Array, shifts: Array, nodes: Sequence[int], is_plain: bool = False
+) -> list[LineModes]:
+    """For a source at each of the model's `nodes`. `on_edges` is the slope along the line.
+
+    A line that `is_plain` has the slownesses alone.
+    """
+    plain = line.slowness, np.ones(line.count)
+    mass, inertia = plain if is_plain else line.equation.scalar(line.materials)
     (to_edges, _, lengths), (on_node, on_edge) = line.derivatives, line.stretches(s)
     lengths, one = lengths.copy(), diagonal(np.ones(line.count))
     lengths[[0, -1]] *= [wall != "free" for wall in line.walls]
     terms = [
         Term(0, to_edges, lengths / line.mean(inertia) / on_edge, to_edges),
-        Term(0, one, (s[:, None] * line.unit_speed) ** 2 * mass * on_node, one),
+        Term(0, one, line.inertial(s, mass) * on_node, one),
         Term(2, one, -on_node / inertia, one),
     ]
     places = np.add(nodes, line.padding[0])
@@ -100,7 +124,7 @@ def scalar_modes(line: SideLine, s: Array, shifts: Array, nodes: Sequence[int]) 
         terms, _order(line, np.arange(line.count)), shifts, _units(line.count, places)
     )
     # With this scaling the operator is symmetric, so its Ritz values keep to its spectrum's side.
-    scaling = np.abs(np.where(np.isfinite(inertia), 1 / inertia, 1 / inertia.min())) ** 0.5
+    scaling = np.where(np.isfinite(inertia), inertia, min(inertia.min(), 1e100)) ** -0.5
     found = []
     for responses in solved:
         squares, mix = ritz_modes(shifts, responses * scaling[:, None])
@@ -111,7 +135,6 @@ def scalar_modes(line: SideLine, s: Array, shifts: Array, nodes: Sequence[int]) 
 
 def edge_modes(line: SideLine, s: Array, shifts: Array, node: int) -> LineModes:
     """Of a scalar on the edges, for a source just past this node. `on_nodes` is its slope."""
-    mass, inertia = line.equation.scalar(line.materials)
     (_, to_nodes, lengths), (on_node, on_edge) = line.derivatives, line.stretches(s)
     present = _present(line)
     one, to_nodes, volumes = (
@@ -121,9 +144,7 @@ def edge_modes(line: SideLine, s: Array, shifts: Array, node: int) -> LineModes:
     )
     terms = [
         Term(0, to_nodes, 1 / on_node, to_nodes),
-        Term(
-            0, one, (s[:, None] * line.unit_speed) ** 2 * line.mean(mass * inertia) * volumes, one
-        ),
+        Term(0, one, line.mean(line.inertial(s, line.slowness)) * volumes, one),
         Term(2, one, -volumes, one),
     ]
     order, forces = (
@@ -137,23 +158,21 @@ def edge_modes(line: SideLine, s: Array, shifts: Array, node: int) -> LineModes:
 
 
 def vector_modes(
-    line: SideLine, s: Array, shifts: Array, forces: Sequence[tuple[bool, Array]]
+    line: SideLine, s: Array, shifts: Array, forces: Sequence[Force]
 ) -> list[LineModes]:
-    """For forces that are normal to the side, on the nodes, or else along the line, on the edges.
-
-    The component that is not forced is odd in γ, and is given over γ.
-    """
-    form, count, volumes = _form(line), line.count, line.stretches(s)
+    """The component that is not forced is odd in γ, and is given over γ. An explosion's is the
+    normal one."""
+    form, count, volumes = line_form(line), line.count, line.stretches(s)
     (to_edges, to_nodes, lengths), present = line.derivatives, _present(line)
     one = diagonal(np.append(np.ones(count), present))
-    normal, along, squared = one[:count], one[count:], (s[:, None] * line.unit_speed) ** 2
+    normal, along, inertial = one[:count], one[count:], line.inertial(s, form.mass)
     stretching, tilting = to_nodes @ along, to_edges @ normal
     (on_node, on_edge), shear, ones = volumes, form.shear * lengths, np.ones((len(s), 1))
     terms = [
-        Term(0, stretching, form.stiffness / on_node, stretching),
+        Term(0, stretching, form.upright / on_node, stretching),
         Term(0, tilting, shear / on_edge, tilting),
-        Term(0, normal, squared * form.mass * on_node, normal),
-        Term(0, along, squared * line.mean(form.mass) * lengths * on_edge, along),
+        Term(0, normal, inertial * on_node, normal),
+        Term(0, along, line.mean(inertial) * lengths * on_edge, along),
         Term(1, stretching, ones * form.coupling, normal),
         Term(1, normal, ones * -form.coupling, stretching),
         Term(1, tilting, ones * shear, along),
@@ -161,16 +180,20 @@ def vector_modes(
         Term(2, normal, -form.stiffness * on_node, normal),
         Term(2, along, -shear * on_edge, along),
     ]
-    right = np.zeros((2 * count + 1, len(forces)))
-    for column, (is_normal, values) in zip(right.T, forces, strict=True):
-        column[line.padding[0] + (0 if is_normal else count + 1) :][: len(values)] = values
+    right = np.zeros((2, 2 * count + 1, len(forces)))  # and its part that is times γ
+    for index, (way, values) in enumerate(forces):
+        nodal = np.pad(values, (line.padding[0], count - line.padding[0] - len(values)))
+        if way == EXPLOSION:
+            right[:, :, index] = stretching.T @ nodal, -normal.T @ nodal
+        else:
+            right[0, :, index] = (
+                normal.T @ nodal if way == NORMAL else along.T @ np.append(0, nodal)
+            )
     order = _order(line, np.append(np.arange(count), np.arange(count + 1) - 0.5))
     number = np.abs(s) * line.unit_speed / np.median(line.equation.speeds(line.own)[0])
     found = []
-    for responses, (is_normal, _) in zip(
-        _responses(terms, order, shifts, one @ right), forces, strict=True
-    ):
-        odd = slice(count, None) if is_normal else slice(count)
+    for responses, (way, _) in zip(_responses(terms, order, shifts, *right), forces, strict=True):
+        odd = slice(count, None) if way == NORMAL else slice(count)
         responses[:, odd] *= (number[:, None] / np.sqrt(shifts))[:, None]
         squares, mix = ritz_modes(shifts, small := triangular(responses))
         # A mode under the axis would be amplified, so it must be a true one.
@@ -188,7 +211,7 @@ def power_and_slope(
     line: SideLine, s: Array, modes: LineModes, is_normal: bool, which: tuple[Array, ...]
 ) -> tuple[Array, Array]:
     """Of some vector modes: the power that each carries the way its phase runs, and dλ/ds."""
-    form, (to_edges, to_nodes, lengths), (at, mode) = _form(line), line.derivatives, which
+    form, (to_edges, to_nodes, lengths), (at, mode) = line_form(line), line.derivatives, which
     gamma = 1j * np.sqrt(-modes.squares[at, mode])[:, None]
     normal = modes.on_nodes[at, :, mode] * (1 if is_normal else gamma)
     along = modes.on_edges[at, :, mode] * (gamma if is_normal else 1)
@@ -206,10 +229,29 @@ def power_and_slope(
     return power.imag, 2 * gamma[:, 0] * s[at] * line.unit_speed**2 * masses / (flux + 1e-300)
 
 
-def _form(line: SideLine) -> VectorForm:
-    """With the shear modulus on the edges."""
+def real_frequencies(line: SideLine, numbers: Array) -> Array:
+    """|s| of every vector mode, for each real wave number along the normal, with no stretch."""
+    form, (to_edges, to_nodes, lengths) = line_form(line), line.derivatives
+    count, shear = line.count, form.shear * lengths
+    normal, along = np.split(np.eye(2 * count + 1), [count])
+    stretching, tilting = to_nodes @ along, to_edges @ normal
+    masses = np.append(form.mass, line.mean(form.mass) * lengths * _present(line))
+    scales = np.where(masses > 0, masses, np.inf) ** -0.5 / line.unit_speed
+    found = []
+    for k in numbers:  # with the normal component times i, the energy is real and symmetric
+        strain, cross = tilting + k * along, stretching.T * form.coupling @ normal
+        energy = stretching.T * form.upright @ stretching + strain.T * shear @ strain
+        energy += k**2 * normal.T * form.stiffness @ normal - k * (cross + cross.T)
+        found.append(np.linalg.eigvalsh(scales[:, None] * energy * scales))
+    return np.sqrt(np.maximum(found, 0))
+
+
+def line_form(line: SideLine) -> VectorForm:
+    """With the shear modulus on the edges, and `upright` along the line."""
     assert line.equation.vector
     form = line.equation.vector(line.materials)
+    if not line.is_upright:
+        form = form._replace(stiffness=form.upright, upright=form.stiffness)
     return form._replace(shear=shear_between_nodes(form.shear, line.mean, [line.walls]))
 
 
@@ -236,7 +278,9 @@ def _order(line: SideLine, places: Array) -> Array:
     return np.argsort(np.argsort(places, kind="stable"))
 
 
-def _responses(terms: Sequence[Term], ranks: Array, shifts: Array, forces: Array) -> Array:
+def _responses(
+    terms: Sequence[Term], ranks: Array, shifts: Array, forces: Array, odd: Array | None = None
+) -> Array:
     """Forces × frequencies × unknowns × shifts. A frequency's shifts take one banded solve."""
     from scipy.sparse import csr_array
 
@@ -250,12 +294,12 @@ def _responses(terms: Sequence[Term], ranks: Array, shifts: Array, forces: Array
         bands[:, term.power] += (spread @ term.factor.T).T
     diagonals = bands[:, 0, 2 * reach :: 3 * reach + 1]
     diagonals += diagonals == 0  # an unknown that does not exist keeps its place
-    right = np.empty(forces.T.shape, complex)
-    right[:, ranks] = forces.T
+    right = np.empty((forces.shape[1], 2, size), complex)
+    right[:, 0, ranks], right[:, 1, ranks] = forces.T, 0 if odd is None else odd.T
     found = np.empty((len(right), len(shifts), shifts.shape[1], size), complex)
     for index, powers in enumerate(np.sqrt(shifts)[..., None] ** np.arange(3)):
         stacked = (powers @ bands[index]).reshape(-1, 3 * reach + 1).T
-        given = np.tile(right, len(powers)).T
+        given = (powers[:, :2] @ right).reshape(len(right), -1).T
         solved = zgbsv(reach, reach, stacked, given, overwrite_ab=1, overwrite_b=1)[2]
         found[:, index] = solved.T.reshape(len(right), -1, size)[..., ranks]
     return found.swapaxes(2, 3)

@@ -14,7 +14,7 @@ from rkfd.echo.frequencies import frequencies
 from rkfd.echo.sources import depths_of
 from rkfd.echo.twin import Echo, Probe, Twin
 
-FREQUENCIES = {2: 56, 3: 28}  # by the number of axes
+FREQUENCIES = {2: 60, 3: 34}  # by the number of axes
 GUIDE_FREQUENCIES, GUIDE_WORK = 400, 20_000  # between walls: at most, and frequencies × nodes
 ON_CUTOFFS = 0.4  # the share of those
 AT_THE_TOP = (
@@ -51,7 +51,12 @@ class SideEcho:
         experiment, scene = twin.experiment, twin.experiment.scene
         count, peaks = _count_and_peaks(twins)
         self.omega, self.energy, widths = frequencies(
-            experiment.wavelet, experiment.source_power, round(fineness * count), peaks, ON_CUTOFFS
+            experiment.wavelet,
+            experiment.source_power,
+            round(fineness * count),
+            peaks,
+            ON_CUTOFFS,
+            scene.equation.has_charges,
         )
         self.z = np.exp(1j * self.omega + experiment.wavelet.damping)
         self._blocks: list[Block] = []

@@ -87,7 +87,11 @@ def _on_the_side(experiment: Experiment, side: Side, slowest: float) -> list[tup
     where[side.axis] = side.end
     materials = scene.medium.at(tuple(where))
     slow, fast = scene.equation.speeds(materials)
-    marks = np.log([slow, fast, *(scene.equation.vector or scene.equation.scalar)(materials)[:1]])
+    marks = np.log(
+        np.add(
+            [slow, fast, *(scene.equation.vector or scene.equation.scalar)(materials)[:1]], 1e-300
+        )
+    )
     ends = []
     for index, axis in enumerate(along):
         walls = [scene.walls[end.name] for end in scene.sides_of(axis)]

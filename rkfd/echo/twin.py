@@ -14,11 +14,11 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.reflection import FAR
-from rkfd.echo.depth import Inwards, Mirror, green, guided, inwards, mirror_behind
+from rkfd.echo.depth import Inwards, Mirror, green, guided, inwards, mirror_behind, offsets
 from rkfd.echo.experiment import Experiment
-from rkfd.echo.face import NORMAL, FaceModes, Rows, line_modes, plane_modes
+from rkfd.echo.face import FaceModes, Rows, line_modes, plane_modes
 from rkfd.echo.krylov import adjoint
-from rkfd.echo.line import SideLine
+from rkfd.echo.line import EXPLOSION, NORMAL, SideLine
 from rkfd.echo.sources import SideSource, depths_of, nearest_source, side_sources
 from rkfd.physics.domain import Side
 from rkfd.stencils import decay_of
@@ -26,9 +26,11 @@ from rkfd.stencils import decay_of
 RAY = np.exp(-0.75j * np.pi)  # along which the square root is cut, far from every forward mode
 SHIFTS = {False: (13, 4), True: (16, 11)}  # on that ray, and under the waves that propagate
 PLANE_SHIFTS = (7, 6, 6)  # for a line in 3-D: from each end of those waves, and between
+PER_DECADE, STATIC = 3.5, 0.006  # shifts for the field of charges; and its least wave number
 COARSE, AT_THE_TOP = 0.5, 8  # of the largest k² of the mesh; and the shifts that such waves add
 STEEPEST = 100.0  # |λ|: a mode beyond it dies within the first cell
 MESH_TOP = 2.5  # of a wave number: the mesh carries no larger one
+OPAQUE_BEYOND = 4.0  # times that, at the wavelet's peak: such a material is a mirror
 MOST_RECEIVERS = 300  # of a list
 OWN_NEAR_FIELD = 2  # rows on each side of an electric dipole, which its field's norm leaves out
 SPURIOUS_FADING = 12.0  # about what those waves lose with each node
@@ -65,9 +67,13 @@ class Twin:
 
     @cached_property
     def speeds(self) -> tuple[float, float]:
-        """The least and the greatest on the side."""
-        least, greatest = self.experiment.scene.edge_speeds(self.side)
-        return least / self.unit_speed, greatest / self.unit_speed
+        """The least and the greatest on the side, but for a metal's."""
+        scene = self.experiment.scene
+        slow, fast = (
+            x / self.unit_speed for x in scene.equation.speeds(scene.medium.at(self.side.face))
+        )
+        is_carried = slow > self.experiment.wavelet.peak / MESH_TOP / OPAQUE_BEYOND
+        return float(np.min(slow, where=is_carried, initial=slow.max())), float(fast.max())
 
     @cached_property
     def tops(self) -> Array:
@@ -99,15 +105,15 @@ class Twin:
             scene.equation.speeds(scene.medium.at(self.side.face))[0],
         )
         changes = [np.abs(np.diff(np.log(slow), axis=a)).sum() for a in range(len(along))]
-        return along[:: -1 if changes[-1] > changes[0] else 1]
+        is_upright = along[0] == 0 and "delta" in scene.medium.keys  # the axis of symmetry
+        return along[:: -1 if changes[-1] > changes[0] and not is_upright else 1]
 
     @cached_property
     def probes(self) -> list[Probe]:
         experiment = self.experiment
         slowest = experiment.wavelet.peak / MESH_TOP * self.unit_speed
-        ways = [
-            NORMAL if a == self.side.axis else self.axes.index(a) for a in experiment.directions
-        ]
+        known = {self.side.axis: NORMAL} | {axis: index for index, axis in enumerate(self.axes)}
+        ways = [known.get(axis, EXPLOSION) for axis in experiment.directions]
         sources = side_sources(experiment, self.side, self.inwards, slowest)
         if self.mirror:
             sources = [SideSource(self.mirror.through, (nearest_source(experiment, self.side),))]
@@ -136,7 +142,14 @@ class Twin:
             scene.medium.at(tuple(where)),
         )
         return SideLine(
-            scene.equation, own, (first, last), scene.stencil.order, spacing, self.unit_speed
+            scene.equation,
+            own,
+            (first, last),
+            scene.stencil.order,
+            spacing,
+            self.unit_speed,
+            scene.step,
+            axis == 0,
         )
 
     @cached_property
@@ -161,8 +174,14 @@ class Twin:
         chunks = []
         for part in np.array_split(omega, min(math.ceil(len(omega) * entries / CHUNK), len(omega))):
             s = 2 * np.sinh((1j * part + self.experiment.wavelet.damping) / 2)
+            # A dipole's field is static below this, and its modes would be lost in rounding.
+            lift = np.maximum(STATIC * scene.equation.has_charges * self.speeds[1] / np.abs(s), 1)
+            s = s * lift
+            c = offsets(scene, self.side, self.inwards, s)
             pairs = zip(self._modes(s), self.probes, strict=True)
-            chunks.append([self._echo(s, modes, probe) for modes, probe in pairs])
+            chunks.append(
+                [_scaled(self._echo(s, c, modes, probe), lift**2) for modes, probe in pairs]
+            )
         return [_joined(parts) for parts in zip(*chunks, strict=True)]
 
     def _modes(self, s: Array) -> Iterator[FaceModes]:
@@ -200,13 +219,19 @@ class Twin:
             np.maximum(4 * max(h / scene.spacing[a] for a in self.axes) ** 2, slowest),
         )
 
+    def _spaced(self, least: Array, greatest: Array, count: int) -> Array:
+        """At a low frequency the field of charges spans many decades of λ, and needs them all."""
+        if self.experiment.scene.equation.has_charges:
+            count = max(count, math.ceil(PER_DECADE * np.log10(greatest / least).max()))
+        return np.geomspace(least, greatest, count).T
+
     def _shifts(self, s: Array) -> Array:
         """The poles of the Krylov space: near the singularities of what it must sum."""
         finest, slowest, largest = self._scales(s)
         on_ray, under = SHIFTS[bool(self.experiment.scene.components) and len(self.axes) == 1]
         found = [
             -slowest[:, None] * (0.6 + 0.6j),
-            np.geomspace(finest, largest, on_ray).T * RAY,
+            self._spaced(finest, largest, on_ray) * RAY,
             -slowest[:, None] * np.geomspace(1.1, 0.3 / under, under) * (1 + 1.2j / under),
         ]
         stiffest = self.experiment.scene.stencil.stiffest
@@ -230,19 +255,19 @@ class Twin:
             [
                 -slowest[:, None] * (0.6 + 0.6j),
                 np.geomspace(finest, slowest, near).T * RAY,
-                -slowest[:, None] - np.geomspace(slowest / 8, 2 * largest, far).T * (1 + 0.3j),
+                -slowest[:, None] - self._spaced(slowest / 8, 2 * largest, far) * (1 + 0.3j),
                 -slowest[:, None] * (steps + 1j / between),
             ],
             axis=1,
         )
 
-    def _echo(self, s: Array, modes: FaceModes, probe: Probe) -> Echo:
+    def _echo(self, s: Array, c: Array, modes: FaceModes, probe: Probe) -> Echo:
         scene, (rows, depths) = self.experiment.scene, self._receivers
         squares, is_steep = modes.squares, np.abs(modes.squares) > STEEPEST
         roots = np.where(
             is_steep, squares, scene.stencil.slowest_root(np.where(is_steep, 1, squares))
         )
-        inside, decay = green(self.inwards, s, roots), decay_of(roots)
+        inside, decay = green(self.inwards, c, roots), decay_of(roots)
         from_side, pushes = inside.field(0), probe.way == NORMAL
         grams = [None if rows.are_points else adjoint(x.seen) @ x.seen for x in modes.components]
 
@@ -251,7 +276,7 @@ class Twin:
             at = np.maximum(at + self.side.end, 0)
             return field[:, at] - field[:, at + 1]
 
-        def gram(profiles: list[Array], kept: Array) -> Array:
+        def gram(profiles: list[Array], kept: Array | slice) -> Array:
             total = np.zeros((*roots.shape, roots.shape[1]), complex)
             for part, own, profile in zip(modes.components, grams, profiles, strict=True):
                 profile = profile[:, kept] * (part.seen[:, kept] if own is None else 1)
@@ -261,6 +286,9 @@ class Twin:
         sources = np.array(probe.source.depths)
         strengths = slope(from_side, sources) if pushes else from_side[:, sources]
         strengths *= ((1 / decay - decay) * ~is_steep)[:, None]
+        # An explosion's wavelet is a rate of stress.
+        power = np.abs(s[:, None]) ** (self.experiment.tilt - (probe.way == EXPLOSION))
+        strengths *= power[..., None]
         strengths[:, 0] *= probe.source.scatterer or 1
         converted = strengths[:, :0]
         if (at := self.conversion) is not None:
@@ -278,17 +306,16 @@ class Twin:
         parts = {int(depths.min()): is_near, FAR: ~is_near} if is_near.any() else {FAR: ~is_near}
         fields = []
         for depth in sources:
-            own, counted = inside.field(depth), np.ones(len(depths), bool)
+            own, counted = inside.field(depth), depths
             if scene.equation.has_charges and not rows.are_points:
-                distance = np.abs(depths - depth)
-                counted = distance >= min(OWN_NEAR_FIELD + 1, distance.max())
-            found = [slope(own, depths) if x.is_odd else own[:, depths] for x in modes.components]
-            fields.append(gram(found, counted).sum(axis=(1, 2)).real)
+                counted = _apart(depths, depth, len(self.inwards.slowness))
+            found = [slope(own, counted) if x.is_odd else own[:, counted] for x in modes.components]
+            fields.append(gram(found, slice(None)).sum(axis=(1, 2)).real)
         return Echo(
             np.where(is_steep, 1, squares),
             {reader: gram(profiles, kept) for reader, kept in parts.items() if kept.any()},
             strengths,
-            np.abs(fields).T,
+            np.abs(fields).T * (power / self.experiment.weight) ** 2,
             converted,
         )
 
@@ -302,6 +329,20 @@ def twins_of(experiments: Sequence[Experiment], side: Side) -> list[Twin]:
         if own.sources.holds(node) and own.receivers.holds(node):
             found.append(Twin(own, side, mirror))
     return found
+
+
+def _apart(depths: Array, source: int, count: int) -> Array:
+    """The rows beyond a dipole's own field. In a thin region, the first such row of the model."""
+    found = depths[np.abs(depths - source) > OWN_NEAR_FIELD]
+    beside = np.clip(source + (OWN_NEAR_FIELD + 1) * np.array([1, -1]), 0, count - 1)
+    return found if len(found) else beside[[np.argmax(np.abs(beside - source))]]
+
+
+def _scaled(echo: Echo, factors: Array) -> Echo:
+    strengths, converted = (x * factors[:, None, None] for x in (echo.strengths, echo.converted))
+    return echo._replace(
+        strengths=strengths, converted=converted, fields=echo.fields * factors[:, None] ** 2
+    )
 
 
 def _joined(parts: tuple[Echo, ...]) -> Echo:

@@ -1,7 +1,7 @@
 """The materials at the nodes of a box in time. They are real, and need no frequency."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,16 +20,21 @@ Materials = Mapping[str, Array]  # by their config keys, all of one shape
 class Medium:
     shape: tuple[int, ...]
     arrays: Mapping[str, NodeValues]  # by their config keys
+    tables: Mapping[str, Array] = field(default_factory=dict)  # more, by the array `material`
+
+    @property
+    def keys(self) -> list[str]:
+        return [key for key in (*self.arrays, *self.tables) if key != "material"]
 
     @property
     def speed_key(self) -> str:
-        return next(key for key in SPEED_KEYS if key in self.arrays)
+        return next(key for key in SPEED_KEYS if key in self.keys)
 
     def at(self, where: Any = ...) -> Materials:
-        return {
-            key: np.asarray(np.broadcast_to(values.array, self.shape)[where], float)
-            for key, values in self.arrays.items()
-        }
+        found = {key: np.broadcast_to(x.array, self.shape)[where] for key, x in self.arrays.items()}
+        numbers = found.pop("material", None)
+        found |= {key: table[numbers] for key, table in self.tables.items()}
+        return {key: np.asarray(part, float) for key, part in found.items()}
 
     def in_parts(self) -> Iterator[Materials]:
         rows = max(SLAB // int(np.prod(self.shape[1:])), 1)
@@ -41,6 +46,11 @@ def speed_of(materials: Materials) -> Array:
     """Whichever key gives it."""
     if "velocity" in materials:
         return materials["velocity"]
+    if "permeability" in materials:
+        return (
+            speed_of({k: x for k, x in materials.items() if k != "permeability"})
+            / materials["permeability"] ** 0.5
+        )
     return LIGHT_SPEED / (
         materials["index"] if "index" in materials else materials["permittivity"] ** 0.5
     )

@@ -45,8 +45,8 @@ class ModelReader:
     is_3d: bool  # whether the config says so, apart from the arrays
     first: Loaded | None = None
 
-    def read(self, node: Node, role: str) -> NodeValues:
-        loaded = self.context.once(node, lambda: self._load(node, role))
+    def read(self, node: Node, role: str, may_vanish: bool = False) -> NodeValues:
+        loaded = self.context.once(node, lambda: self._load(node, role, may_vanish))
         self.context.notes += loaded.notes
         self.context.warnings += loaded.warnings
         array = loaded.values.array
@@ -59,7 +59,7 @@ class ModelReader:
             self.shape, self.first = array.shape, self.first or loaded
         return loaded.values
 
-    def _load(self, node: Node, role: str) -> Loaded:
+    def _load(self, node: Node, role: str, may_vanish: bool) -> Loaded:
         if isinstance(node.value, Number | None) or (
             isinstance(node.value, str) and is_number(node.value)
         ):
@@ -89,7 +89,7 @@ class ModelReader:
         if is_speed:
             reading.convert(found.unit, unit)
         values = NodeValues(reading.values)
-        model_sense.check_values(node, values, role, name, swappable=found.is_raw)
+        model_sense.check_values(node, values, role, name, found.is_raw, may_vanish)
 
         (lowest, highest), counts = values.extremes, " × ".join(map(str, values.array.shape))
         letters = ", ".join(axis_names(len(order)))

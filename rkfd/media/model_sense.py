@@ -12,9 +12,12 @@ SANE = (1e-20, 1e20)  # bytes in the wrong order give numbers far outside
 WIDEST_RANGE = 200  # of velocities in one unit: air to the mantle is 40
 SWAPPED = 2.0  # times as rough across as downwards: the earth is layered the other way
 SCRAMBLED = 4.0  # times as rough as with the shape reversed
+THOMSEN = ("epsilon", "delta")
 
 
-def check_values(node: Node, values: NodeValues, role: str, name: str, swappable: bool) -> None:
+def check_values(
+    node: Node, values: NodeValues, role: str, name: str, swappable: bool, may_vanish: bool = False
+) -> None:
     array, is_complex = values.array, values.array.dtype.kind == "c"
     if is_complex and role in ("density", "q", "shear_q"):
         node.fail(f"{name} is complex. In a box, the {role} is real.")
@@ -22,11 +25,15 @@ def check_values(node: Node, values: NodeValues, role: str, name: str, swappable
     if not is_complex and values.extremes[0] > SANE[0] and values.extremes[1] <= limit:
         return
 
+    may_vanish |= role.startswith(("shear", "permittivity", "conductivity"))
+
     def faults(array: Array) -> Array:
         # An index may be purely imaginary, a permittivity negative, and a fluid has no shear.
         sizes = array.real if role.endswith("velocity") else np.abs(array)
-        usable = (sizes > SANE[0]) | ((array == 0) & role.startswith(("shear", "permittivity")))
-        signed = (array.real >= 0) | (role == "permittivity")
+        usable = (sizes > SANE[0]) | ((array == 0) & may_vanish) | (role in THOMSEN)
+        signed = (array.real > -0.5 if role in THOMSEN else array.real >= 0) | (
+            role == "permittivity"
+        )
         return ~(usable & signed & (np.abs(array) <= limit))
 
     with np.errstate(invalid="ignore", over="ignore"):
@@ -41,7 +48,14 @@ def check_values(node: Node, values: NodeValues, role: str, name: str, swappable
     where = (
         f" at {int(bad.sum()):,} node(s), first at {list(map(int, first))}" if array.ndim else ""
     )
-    sign = {"permittivity": "", "shear_velocity": "0 or more and "}.get(role, "positive and ")
+    sign = (
+        "above −0.5 and "
+        if role in THOMSEN
+        else "0 or more and "
+        if may_vanish
+        else "positive and "
+    )
+    sign *= role != "permittivity"
     node.fail(
         f"{name} is {array[first]:g}{where}, and the {role} must be {sign}finite. Fill "
         "those nodes, or check `dtype` and `shape`."
@@ -50,6 +64,7 @@ def check_values(node: Node, values: NodeValues, role: str, name: str, swappable
 
 def mixed_units(values: NodeValues, name: str) -> list[str]:
     lowest, highest = values.extremes
+    lowest = lowest or float(np.min(values.array, where=values.array > 0, initial=highest)) or 1.0
     return [
         f"{name}: the velocities differ by a factor of {highest / lowest:.0f}. Check for km/s "
         "beside m/s, and for fill values."

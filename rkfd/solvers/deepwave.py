@@ -12,6 +12,7 @@ from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.solid import SOLID
 from rkfd.physics.in_time.sound import SOUND
+from rkfd.physics.in_time.sound_vti import SOUND_VTI
 from rkfd.solvers.solver import OwnLayer, Solver
 from rkfd.steppers.nodal import step_nodal
 from rkfd.steppers.scalar import step_scalar
@@ -45,7 +46,7 @@ def _usage(widths: Mapping[str, int], file: str) -> str:
 DEEPWAVE = Solver(
     name="deepwave",
     title="Deepwave",
-    equations={SOUND: step_scalar, SOLID: step_solid},
+    equations={SOUND: step_scalar, SOLID: step_solid, SOUND_VTI: None},
     scheme=STAGGERED,
     has_kappa=False,
     usage=_usage,
@@ -60,6 +61,7 @@ DEEPWAVE_SCALAR = Solver(
     has_kappa=False,
     usage=_usage,
     uniform=("density",),
+    lacks=("q",),
     step_warning=_step_warning,
     own=OwnLayer(WIDTH, partial(_own_layer, NODAL)),
     source_power=0,

@@ -64,5 +64,6 @@ GPRMAX = Solver(
     orders=(2,),
     walls=_walls,
     own=OwnLayer(WIDTH, _own_layer),
+    ricker_delay=2**0.5,
     has_one_width=True,
 )

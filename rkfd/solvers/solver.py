@@ -8,6 +8,7 @@ from rkfd.cpml.scheme import Scheme
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.scene import Scene
+from rkfd.physics.in_time.wavelet import DELAY
 from rkfd.stencils import ORDERS
 from rkfd.steppers.run import Stepper
 
@@ -26,7 +27,7 @@ class OwnLayer:
 class Solver:
     name: str  # as the key `solver` has it
     title: str  # in a sentence
-    equations: Mapping[WaveEquation, Stepper]  # the first that takes a box is the default
+    equations: Mapping[WaveEquation, Stepper | None]  # the first that takes a box is the default
     scheme: Scheme
     has_kappa: bool  # beside σ and α, as a free number
     usage: Callable[[Mapping[str, int], str], str]  # from the cells of every side, and the file
@@ -36,7 +37,9 @@ class Solver:
         "periodic",
     )
     uniform: tuple[str, ...] = ()  # materials that it has no model of
+    lacks: tuple[str, ...] = ()  # and those that it has not at all
     step_warning: Callable[[float, float, float], str] = lambda step, speed, courant: ""
     own: OwnLayer | None = None
+    ricker_delay: float = DELAY  # in periods
     has_one_width: bool = False  # its users give one number for all sides
     source_power: int = 1  # of the frequency, which the field of a source has beside its wavelet

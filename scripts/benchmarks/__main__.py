@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import accuracy, equations, open_box, peers, scaling, speed, time_domain
+from benchmarks import accuracy, adapters, equations, open_box, peers, scaling, speed, time_domain
 from benchmarks.measure import MISSES
 
 SECTIONS = {
@@ -37,6 +37,12 @@ SECTIONS = {
     "time-scaling": time_domain.scaling,
     "time-solids": time_domain.solids,
     "time-speed": time_domain.speed,
+    "time-physics": adapters.physics,
+    "solid-3d": adapters.solid_3d,
+    "deepwave-random": adapters.random_runs,
+    "gprmax-random": adapters.random_grounds,
+    "gprmax-examples": adapters.examples,
+    "inversion": adapters.inversion,
     "wide": equations.wide,
     "elastic": equations.elastic,
     "elastic-marmousi": equations.elastic_marmousi,

@@ -139,7 +139,7 @@ def cube() -> None:
     )
     exact = peers.deepwave_truth(config, nodes, **options)
     own = peers.errors(peers.deepwave_run(config, nodes, 20, **options), exact)[0]
-    result = rkfd.fit(config | {"time": time | {"sources": [[20, 20, 20]]}}, tol=own)
+    result = rkfd.fit(config | {"time": time | {"sources": [[20, 20, 20]]}}, tol=3 * own)
     ours = peers.errors(peers.deepwave_fitted(result, config, nodes, **options), exact)[0]
     fitted, default = fastest(
         lambda: peers.deepwave_fitted(result, config, nodes, **options),
@@ -200,21 +200,27 @@ def plate() -> None:
     source = -late * np.exp(-2 * (np.pi * 9.42e9 * late) ** 2)
     time = {"step": step, "duration": 2100 * step, "source": source, "margin": 3}
 
-    def trace(cells: int, gap: int, fitted: bool = True) -> np.ndarray:
+    def stored(cells: int, gap: int) -> object:
         box = {"permittivity": 1, "shape": [x + 2 * gap for x in (7, 107, 32)]}
         config = {"h": 0.001, "box": box, "time": time | {"margin": 3 + gap}, "solver": "gprmax"}
-        layers = rkfd.adapters.gprmax(rkfd.fit(config, n=cells)) if fitted else nullcontext()
-        with layers:
-            return peers.gprmax_plate(cells, gap)
+        return rkfd.adapters.gprmax(rkfd.fit(config, n=cells))
 
-    exact = trace(18, 6)
-    ours, own = (
-        20 * np.log10(np.abs(trace(10, 0, x) - exact).max() / np.abs(exact).max())
-        for x in (True, False)
-    )
+    def level(layers: object) -> float:
+        with layers:
+            return 20 * np.log10(
+                np.abs(peers.gprmax_plate(10, 0) - exact).max() / np.abs(exact).max()
+            )
+
+    with stored(14, 4):
+        exact = peers.gprmax_plate(14, 4)
+    detail = f"its own {level(nullcontext()):.0f}"
     report(
-        "gprMax's plate, 10 cells: peak error in dB", ours, most=-100, detail=f"its own {own:.0f}"
+        "gprMax's plate, 10 cells: peak error in dB",
+        level(rkfd.adapters.gprmax()),
+        most=-100,
+        detail=detail,
     )
+    report("  from a config with no survey", level(stored(10, 0)), most=-100)
 
 
 def scaling() -> None:

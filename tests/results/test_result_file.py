@@ -108,7 +108,7 @@ def test_cut_off_foreign_and_newer_files_are_refused_by_name(write):
     write("text.h5", "N: 5")
     causes = {
         "foreign": "not an rkfd result",
-        "newer": "version 4",
+        "newer": "version 5",
         "cut": "cut off",
         "partial": "damaged",
         "text": "not an HDF5",

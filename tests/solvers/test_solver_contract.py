@@ -8,6 +8,7 @@ import leapfrog
 import numpy as np
 import peers
 import pytest
+import shots
 import steppers
 
 import rkfd
@@ -20,10 +21,20 @@ CONFIGS = {
     ("sound", "", 2): SEISMIC | {"box": {"velocity": ROCK}, "stencil": {"order": 4}},
     ("sound", "", 3): CUBE | {"box": {"velocity": np.repeat(ROCK[2:11, None, :10], 8, axis=1)}},
     ("solid", "", 2): SEISMIC | {"box": {"velocity": ROCK, "shear_velocity": ROCK / 1.7}},
+    ("solid", "", 3): CUBE
+    | {"box": {"velocity": 2300.0 + np.zeros((8, 8, 9)), "shear_velocity": 1400}, "n": 4},
+    ("sound", "anisotropic", 2): SEISMIC
+    | {"box": {"velocity": ROCK, "epsilon": 0.1, "delta": 0.1}},
+    ("sound", "anisotropic", 3): CUBE
+    | {"box": {"velocity": 1900.0 + np.zeros((8, 8, 9)), "epsilon": 0.1, "delta": 0.1}, "n": 4},
     ("light", "te", 2): peers.ground((21, 27), duration=1.1e-9) | {"n": 6},
     ("light", "tm", 2): peers.ground((21, 27), duration=1.1e-9) | {"n": 6, "polarization": "tm"},
     ("light", "vector", 3): peers.ground((9, 9, 11), duration=0.9e-9) | {"n": 6},
 }
+
+
+def variant(equation):
+    return equation.polarization or "anisotropic" * (not equation.has_forces)
 
 
 def in_own_code(result, config):
@@ -34,6 +45,24 @@ def in_deepwave(result, config):
     pytest.importorskip("torch", reason=peers.REASON).set_num_threads(1)
     pytest.importorskip("deepwave", reason=peers.REASON)
     config = {"stencil": {"order": 2}} | config
+    if "epsilon" in (box := config["box"]):
+        nodes = np.argwhere(np.ones(np.subtract(box["velocity"].shape, 4))) + 2
+        given = (
+            "acoustic_vti",
+            shots.models("acoustic_vti", box["velocity"], 0.1, 0.1),
+            nodes[:1],
+            nodes,
+        )
+        time = config["time"]
+        options = {
+            "peak": time["source"]["ricker"],
+            "step": time["step"],
+            "steps": round(time["duration"] / time["step"]),
+            "accuracy": 2,
+        }
+        with rkfd.adapters.deepwave(result):
+            found = shots.deepwave_shot(*given, pml_width=result.widths, **options)
+        return shots.deepwave_error(found, *given, **options)
     nodes = [shot[: len(leapfrog.shape_of(config))] for shot in leapfrog.corners(config)]
     nodes = nodes[:: len(nodes) // 2][: 4 - len(nodes[0])]
     return peers.errors(
@@ -61,9 +90,9 @@ TRUTHS = {
 ROWS = [
     pytest.param(
         name,
-        (equation.name, equation.polarization, axes),
-        id=f"{name}-{equation.name}{equation.polarization}-{axes}",
-        marks=[pytest.mark.slow] * (name != "cpml" or axes == 3),
+        (equation.name, variant(equation), axes),
+        id=f"{name}-{equation.name}{variant(equation)}-{axes}",
+        marks=[pytest.mark.slow] * (name != "cpml" or axes == 3 or equation.has_backward_waves),
     )
     for name, solver in SOLVERS.items()
     for equation in solver.equations
@@ -79,7 +108,7 @@ def test_the_error_is_true_and_the_result_is_kept_whole(solver, row, monkeypatch
     rkfd.save(result, "out.h5")
     for copy in (rkfd.load("out.h5"), pickle.loads(pickle.dumps(result))):
         equation = copy.problem.equation
-        assert (copy.problem.solver, equation.name, equation.polarization) == (
+        assert (copy.problem.solver, equation.name, variant(equation)) == (
             SOLVERS[solver],
             *row[:2],
         )

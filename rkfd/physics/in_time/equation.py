@@ -17,12 +17,13 @@ class ScalarForm(NamedTuple):
 
 class VectorForm(NamedTuple):
     """A field u in a plane, with the energy
-    stiffness·(ε₁₁² + ε₂₂²)/2 + coupling·ε₁₁·ε₂₂ + shear·(∂₁u₂ + ∂₂u₁)²/2."""
+    (stiffness·ε_xx² + upright·ε_zz² + shear·(∂_x u_z + ∂_z u_x)²)/2 + coupling·ε_xx·ε_zz."""
 
     mass: Array
     stiffness: Array
     coupling: Array
     shear: Array
+    upright: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,9 +35,12 @@ class WaveEquation:
     speeds: Callable[[Materials], tuple[Array, Array]]  # of the slowest and the fastest body wave
     scalar: Callable[[Materials], ScalarForm]  # of a vector field: its part across the plane
     vector: Callable[[Materials], VectorForm] | None = None
+    # The factor that loss or dispersion puts on the mass, at each s = iω: frequencies × nodes.
+    loss: Callable[[Materials, Array], Array | None] = lambda materials, s: None
     needs: tuple[str, ...] = ()  # keys of the box, beside the speed
     may_have: tuple[str, ...] = ()
     polarization: str = ""
     surface_speed: float = 1.0  # of the slowest body wave: no wave along a surface is slower
     has_backward_waves: bool = False
+    has_forces: bool = True  # or else its sources are all explosions
     has_charges: bool = False  # whose field, at a source, outweighs all else

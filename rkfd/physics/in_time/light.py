@@ -4,14 +4,51 @@ from dataclasses import replace
 
 import numpy as np
 
-from rkfd.media.medium import Materials, speed_of
+from rkfd.arrays import Array
+from rkfd.media.medium import LIGHT_SPEED, Materials, speed_of
 from rkfd.media.stack import WALLS
 from rkfd.physics.in_time.equation import ScalarForm, VectorForm, WaveEquation
+
+EPSILON_0 = 8.8541878188e-12  # F/m (CODATA 2022)
+POLE_TERMS = ("strength", "slope", "damping", "resonance")
+
+
+def pole_keys(count: int) -> list[list[str]]:
+    """Each pole adds (strength + slope·s)/(s² + damping·s + resonance) to the permittivity."""
+    return [[f"pole_{index}_{term}" for term in POLE_TERMS] for index in range(count)]
+
+
+def _poles(materials: Materials) -> list[list[Array]]:
+    count = sum(key.endswith(POLE_TERMS[0]) for key in materials)
+    return [[materials[key] for key in keys] for keys in pole_keys(count)]
 
 
 def _electric(materials: Materials) -> ScalarForm:
     speed = speed_of(materials)
-    return ScalarForm(speed**-2, np.ones_like(speed))
+    permeability = materials.get("permeability", np.ones_like(speed))
+    return ScalarForm(1 / (permeability * speed**2), permeability)
+
+
+def _speeds(materials: Materials) -> tuple[Array, Array]:
+    """A Debye or Lorentz pole slows the low frequencies."""
+    fast, static = speed_of(materials), np.zeros(())
+    for strength, slope, damping, resonance in _poles(materials):
+        is_debye = (resonance == 0) & (damping > 0)
+        static = (
+            static
+            + strength / np.where(resonance > 0, resonance, np.inf)
+            + slope / np.where(is_debye, damping, np.inf)
+        )
+    return fast / np.sqrt(1 + np.abs(static) / (_electric(materials).mass * LIGHT_SPEED**2)), fast
+
+
+def _loss(materials: Materials, s: Array) -> Array | None:
+    if "conductivity" not in materials and not _poles(materials):
+        return None
+    added = materials.get("conductivity", 0) / (EPSILON_0 * s)
+    for strength, slope, damping, resonance in _poles(materials):
+        added = added + (strength + slope * s) / (s**2 + damping * s + resonance)
+    return 1 + added / (_electric(materials).mass * LIGHT_SPEED**2)
 
 
 def _magnetic(materials: Materials) -> ScalarForm:
@@ -22,7 +59,8 @@ def _magnetic(materials: Materials) -> ScalarForm:
 def _in_plane(materials: Materials) -> VectorForm:
     """With the sign of one component turned, the curl is a shear strain."""
     permittivity, permeability = _electric(materials)
-    return VectorForm(permittivity, 0 * permittivity, 0 * permittivity, 1 / permeability)
+    zero = 0 * permittivity
+    return VectorForm(permittivity, zero, zero, 1 / permeability, zero)
 
 
 LIGHT_TE = WaveEquation(  # E is normal to the plane
@@ -31,13 +69,16 @@ LIGHT_TE = WaveEquation(  # E is normal to the plane
     dimensions=(2,),
     speed_keys=("permittivity", "index"),
     walls={"pec": "dirichlet", "pmc": "neumann"} | WALLS,
-    speeds=lambda materials: (speed_of(materials),) * 2,
+    may_have=("permeability", "conductivity"),
+    speeds=_speeds,
+    loss=_loss,
     scalar=_electric,
 )
 LIGHT_TM = replace(  # H is
     LIGHT_TE,
     polarization="tm",
     walls={"pec": "neumann", "pmc": "dirichlet"} | WALLS,
+    may_have=("permeability",),
     scalar=_magnetic,
 )
 MAXWELL = replace(

@@ -1,4 +1,7 @@
-"""An isotropic solid: ρü = ∇·σ. Where the shear speed is 0 it is a fluid."""
+"""A solid: ρü = ∇·σ. Where the shear speed is 0 it is a fluid, and where all is 0 a vacuum.
+
+`epsilon` and `delta` make it transversely isotropic about z (Thomsen, Geophysics 51, 1986).
+"""
 
 import numpy as np
 
@@ -9,29 +12,41 @@ from rkfd.physics.in_time.equation import ScalarForm, VectorForm, WaveEquation
 
 
 def _speeds(materials: Materials) -> tuple[Array, Array]:
-    fast, shear = speed_of(materials), materials["shear_velocity"]
-    return np.where(shear > 0, shear, fast), fast
+    """A vacuum has no waves, so it is given the fastest speed beside it."""
+    upright, shear = speed_of(materials), materials.get("shear_velocity", 0)
+    level = upright * np.sqrt(1 + 2 * materials.get("epsilon", 0))
+    slow, fast = np.where(shear > 0, shear, np.minimum(upright, level)), np.maximum(upright, level)
+    return np.where(fast > 0, slow, slow.max()), np.where(fast > 0, fast, fast.max())
 
 
 def _p_sv(materials: Materials) -> VectorForm:
     density = density_of(materials)
-    modulus, shear = density * speed_of(materials) ** 2, density * materials["shear_velocity"] ** 2
-    return VectorForm(density, modulus, modulus - 2 * shear, shear)
+    upright, shear = (
+        density * speed_of(materials) ** 2,
+        density * materials.get("shear_velocity", 0) ** 2,
+    )
+    coupling = (
+        np.sqrt((upright - shear) * (upright * (1 + 2 * materials.get("delta", 0)) - shear)) - shear
+    )
+    return VectorForm(
+        density, upright * (1 + 2 * materials.get("epsilon", 0)), coupling, shear, upright
+    )
 
 
 def _sh(materials: Materials) -> ScalarForm:
-    density, _, _, shear = _p_sv(materials)
-    return ScalarForm(
-        density, np.divide(1, shear, out=np.full_like(shear, np.inf), where=shear > 0)
+    form = _p_sv(materials)
+    compliance = np.divide(
+        1, form.shear, out=np.full_like(form.shear, np.inf), where=form.shear > 0
     )
+    return ScalarForm(form.mass, compliance)
 
 
 SOLID = WaveEquation(
     name="solid",
-    dimensions=(2,),
+    dimensions=(2, 3),
     speed_keys=("velocity",),
     needs=("shear_velocity",),
-    may_have=("density",),
+    may_have=("density", "epsilon", "delta"),
     walls={"free": "free", "rigid": "rigid"},
     speeds=_speeds,
     scalar=_sh,

@@ -21,7 +21,7 @@ TAIL = 0.01  # of the energy: what lies above the `highest` frequency
 @dataclass(frozen=True, eq=False)
 class Wavelet:
     kind: str  # ricker, band or wavelet
-    values: Array  # the peak; the band's ends; or one or several wavelets, at each step of the run
+    values: Array  # the peak, and any other delay; the band's ends; or wavelets at each step
     steps: int  # of the run
 
     @property
@@ -33,7 +33,8 @@ class Wavelet:
         """At each step. A band gets a pulse in its middle."""
         times = np.arange(self.steps)
         if self.kind == "ricker":
-            squares = (self.values[0] * times / 2 - math.pi * DELAY) ** 2
+            peak, delay = np.append(self.values, DELAY)[:2]
+            squares = (peak * times / 2 - math.pi * delay) ** 2
             return (1 - 2 * squares) * np.exp(-squares)
         if self.kind == "band":
             width = min(6 / max(np.ptp(self.values), 1e-300), self.steps / 12)
@@ -48,10 +49,8 @@ class Wavelet:
         in each, for every wavelet that the layers must serve."""
         edges = np.sinh(np.linspace(0, math.asinh(math.pi * self.steps), FINE + 1)) / self.steps
         omega = (edges[1:] + edges[:-1]) / 2
-        size = np.hypot(omega, self.damping)
-        if self.kind == "ricker":
-            ratio = size / self.values[0]
-            energy = [ratio**4 * np.exp(-2 * (omega / self.values[0]) ** 2) * np.diff(edges)]
+        if self.kind == "ricker":  # with its first step's jump, which limits an error near 1e-8
+            energy = [self._measured(edges, self.samples())]
         elif self.kind == "band":
             energy = [part * np.diff(edges) for part in self._in_band(omega)]
         else:

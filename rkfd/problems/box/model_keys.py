@@ -37,15 +37,17 @@ def read_box_aim(context: Context, thickest: int | None = None) -> Settings:
     return settings
 
 
-def box_fields(node: Node) -> tuple[dict[str, Node], str]:
+def box_fields(node: Node, more: tuple[str, ...] = ()) -> tuple[dict[str, Node], str]:
     """With the key that gives the waves' speed."""
     for key, child in node.value.items() if isinstance(node.value, dict) else ():
-        if re.fullmatch(r"c\d\d|epsilon|delta|theta|tilt|anisotropy|vti|tti", key.lower()):
+        if key.lower() not in more and re.fullmatch(
+            r"c\d\d|epsilon|delta|theta|tilt|anisotropy|vti|tti", key.lower()
+        ):
             child.fail(
-                "anisotropy is not supported: a material is the same in every direction. Remove "
-                "the key. For light, give `permittivity`."
+                "anisotropy is not supported in this form. In time, give Thomsen's `epsilon` and "
+                "`delta`, for a vertical axis. For light, give `permittivity`."
             )
-    fields = node.fields(KEYS)
+    fields = node.fields((*KEYS, *more))
     kind = at_most_one(fields, *MODEL_KEYS)
     return fields, kind or node.fail(f"needs one of {', '.join(MODEL_KEYS)}.")
 
@@ -78,13 +80,22 @@ def read_model(context: Context, fields: dict[str, Node], kind: str, scale: comp
 
 
 def read_arrays(
-    context: Context, fields: dict[str, Node], kind: str, is_3d: bool
+    context: Context,
+    fields: dict[str, Node],
+    kind: str,
+    is_3d: bool,
+    more: tuple[str, ...] = (),
+    vacuum: tuple[str, ...] = (),
 ) -> tuple[tuple[int, ...], dict[str, NodeValues]]:
-    """The model's shape, and its values by their keys."""
+    """The model's shape, and its values by their keys. Those of `vacuum` may be 0."""
     steps = context.fields["h"].one_or_more() if "h" in context.fields else []
     is_3d = is_3d or len(steps) == 3 or bool(set(SIDES["y"]) & set(fields))
     reader = ModelReader(context, read_shape(fields["shape"]) if "shape" in fields else None, is_3d)
-    found = {x: reader.read(fields[x], x) for x in (kind, *OTHER_ARRAYS) if x in fields}
+    found = {
+        x: reader.read(fields[x], x, x in vacuum)
+        for x in (kind, *OTHER_ARRAYS, *more)
+        if x in fields
+    }
     if (shape := reader.shape) is None:
         context.fields["box"].fail(
             "the model is a number, so it needs `shape`: the nodes, as [z, x] or [z, y, x]."
@@ -102,7 +113,7 @@ def _check_solid(context: Context, arrays: dict[str, NodeValues], fields: dict[s
     node, shear = fields["shear_velocity"], arrays["shear_velocity"].array.real
     if "velocity" not in arrays:
         node.fail("needs the P speed too. Give it as `velocity`.")
-    ratio = float(np.max(shear / arrays["velocity"].array.real))
+    ratio = float(np.max(shear / np.maximum(arrays["velocity"].array.real, 1e-100)))
     if ratio >= 1:
         node.fail(
             f"reaches {ratio:.3g} times the P speed, and must be below it. Check that the two are "

@@ -10,7 +10,7 @@ from rkfd.config.context import Context, is_number
 from rkfd.config.node import Node, at_most_one
 from rkfd.exceptions import Refusal
 from rkfd.media.medium import Medium
-from rkfd.media.model import axis_names
+from rkfd.media.model import NodeValues, axis_names
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.box.below_keys import BELOW_KEYS
@@ -28,7 +28,18 @@ from rkfd.problems.transient.survey_keys import read_cells, read_places
 from rkfd.solvers.known import SOLVERS
 from rkfd.solvers.solver import Solver
 
-TIME_KEYS = ("step", "duration", "source", "margin", "speeds", "kappa", "sources", "receivers")
+TIME_KEYS = (
+    "step",
+    "duration",
+    "source",
+    "margin",
+    "speeds",
+    "kappa",
+    "sources",
+    "receivers",
+    "q_frequency",
+)
+TIME_ARRAYS = ("conductivity", "permeability", "epsilon", "delta")
 ABRUPT = 1e-3  # of a wavelet's peak: a larger jump at its end holds every frequency
 
 
@@ -65,7 +76,7 @@ def _node_at(context: Context, key: str) -> Node:
 def _posed(context: Context) -> Transient:
     time = context.fields["time"]
     box = context.fields.get("box") or time.fail("needs the model, as `box`. Add it.")
-    fields, kind = box_fields(box)
+    fields, kind = box_fields(box, TIME_ARRAYS)
     cells = read_cells(context)
     settings = read_box_aim(context, None if cells is None else max([1, *cells.values()]))
     solver = SOLVERS[context.default("solver", next(iter(SOLVERS))).choice(SOLVERS)]
@@ -100,7 +111,7 @@ def _posed(context: Context) -> Transient:
         medium,
         spacing=spacing,
         step=step,
-        source=_source(context, keys["source"], step, steps),
+        source=_source(context, keys["source"], step, steps, solver),
         settings=settings,
         walls=walls,
         order=stencil.order,
@@ -118,17 +129,26 @@ def _medium(
 ) -> tuple[Medium, WaveEquation]:
     if kind == "k":
         fields["k"].fail("holds at one frequency. Give `velocity`, `index` or `permittivity`.")
-    for key in {"q", "shear_q"} & set(fields):
-        fields[key].fail(
-            "the scheme in time has no loss, and the layers are fitted without it. Remove it."
-        )
+    if "shear_velocity" in fields:
+        for key in {"q", "shear_q"} & set(fields):
+            fields[key].fail("a solid in time has no loss, and is fitted without it. Remove it.")
     name = polarization = ""
     if node := context.fields.get("equation"):
         name = node.choice(list({x.name: x for s in SOLVERS.values() for x in s.equations}))
     if given := at_most_one(context.fields, "polarization", "polarisation"):
         polarization = context.fields[given].choice(("te", "tm", "vector"))
-    medium = Medium(*read_arrays(context, fields, kind, polarization == "vector"))
-    equation = equation_for(solver, medium.arrays, len(medium.shape), name, polarization)
+    vacuum = ("velocity", "density") * ("shear_velocity" in fields)
+    shape, arrays = read_arrays(
+        context, fields, kind, polarization == "vector", TIME_ARRAYS, vacuum
+    )
+    if {"epsilon", "delta"} & set(arrays):
+        arrays = dict.fromkeys(("epsilon", "delta"), NodeValues(np.zeros(()))) | arrays
+    if node := context.fields["time"].fields(TIME_KEYS).get("q_frequency"):
+        if "q" not in arrays:
+            node.fail("goes with `box.q`. Add that, or remove it.")
+        arrays["q_frequency"] = NodeValues(np.array(node.positive()))
+    medium = Medium(shape, arrays)
+    equation = equation_for(solver, medium.keys, len(medium.shape), name, polarization)
     if polarization not in ("", equation.polarization):
         context.warnings.append(
             f"`polarization: {polarization}` has no effect: light in 3-D has all its components."
@@ -146,12 +166,16 @@ def _pair(node: Node, example: str, from_zero: bool = False) -> tuple[float, flo
     return low, high
 
 
-def _source(context: Context, node: Node, step: float, steps: int) -> Wavelet:
+def _source(context: Context, node: Node, step: float, steps: int, solver: Solver) -> Wavelet:
     if isinstance(node.value, dict):
         fields = node.fields(("ricker", "band", "file", "variable"))
         kind = at_most_one(fields, "ricker", "band", "file")
         if kind == "ricker":
-            return Wavelet(kind, 2 * math.pi * step * np.array([fields[kind].positive()]), steps)
+            return Wavelet(
+                kind,
+                np.array([2 * math.pi * step * fields[kind].positive(), solver.ricker_delay]),
+                steps,
+            )
         if kind == "band":
             ends = _pair(fields[kind], "[2, 15]", from_zero=True)
             return Wavelet(kind, 2 * math.pi * step * np.array(ends), steps)

@@ -37,12 +37,16 @@ def _likeness(problem: Transient, fit: SideFit) -> str:
     axes = [side.axis, *problem.along(side)]
     facts: list[object] = [
         *problem.medium.at(side.face).values(),
-        *(x for twin in fit.twins for x in (repr(twin.mirror), *vars(twin.inwards).values())),
+        *(x for twin in fit.twins for x in (repr(twin.mirror), *twin.inwards.facts)),
     ]
     facts += [[problem.walls[end.name] for end in problem.sides_of(axis)] for axis in axes[1:]]
-    facts += [np.take(problem.spacing, axes), [axes.index(axis) for axis in problem.directions]]
+    facts += [
+        np.take(problem.spacing, axes),
+        [axes.index(axis) for axis in problem.directions if axis >= 0],
+    ]
+    facts += [axes.index(0)] * ("delta" in problem.medium.keys)
     facts += [side.end] * bool(problem.components and (problem.sources or problem.receivers))
-    for places in map(problem.places, (problem.sources, problem.receivers)):
+    for places in (places for survey in problem.surveys for places in survey):
         nodes = places.nodes[:, axes]
         nodes[:, 0] = problem.shape[side.axis] - 1 - nodes[:, 0] if side.end else nodes[:, 0]
         facts += [

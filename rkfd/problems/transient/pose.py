@@ -10,8 +10,8 @@ from rkfd import limits
 from rkfd.echo.survey import Places
 from rkfd.exceptions import Refusal
 from rkfd.fitting.settings import Settings
-from rkfd.media.medium import SPEED_KEYS, Medium
-from rkfd.media.model import axis_names
+from rkfd.media.medium import SPEED_KEYS, Medium, speed_of
+from rkfd.media.model import NodeValues, axis_names
 from rkfd.physics.domain import SIDES
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.wavelet import Wavelet
@@ -43,15 +43,23 @@ def pose(
     receivers: Places | None = None,
     directions: tuple[int, ...] = (),
     cells: Mapping[str, int] | None = None,
+    is_running: bool = False,
 ) -> Transient:
-    """A side that `walls` leaves out is open. A `Refusal` names the config's key for the fault."""
+    """A side that `walls` leaves out is open. A `Refusal` names the config's key for the fault.
+
+    A run that `is_running` has its step and its mesh from the solver, so these cannot be slips.
+    """
     sides = (side for axis in axis_names(len(medium.shape)) for side in SIDES[axis])
+    walls, notes = {side: (walls or {}).get(side, "open") for side in sides}, []
+    if "q" in medium.keys and "q_frequency" not in medium.keys:
+        peak = NodeValues(np.array(source.peak / (2 * math.pi * step)))
+        medium = replace(medium, arrays={**medium.arrays, "q_frequency": peak})
     problem = Transient(
         solver=solver,
         equation=equation,
         medium=medium,
         spacing=tuple(spacing),
-        walls={side: (walls or {}).get(side, "open") for side in sides},
+        walls=walls,
         stencil=Stencil(order, solver.scheme.form),
         step=step,
         source=source,
@@ -66,18 +74,21 @@ def pose(
     )
     check_steps(source.steps)
     _check_materials(problem)
+    if empty := [x.name for x in problem.open_sides if not speed_of(medium.at(x.face)).any()]:
+        problem = replace(problem, walls=walls | dict.fromkeys(empty, "free"))
+        notes.append(f"{', '.join(empty)}: this side is all vacuum, so it needs no layer.")
     _check_solver(problem)
     _check_margin_and_speeds(problem)
     _check_survey(problem)
     _check_cells(problem)
-    warnings = _other_units(problem) + _step_warnings(problem)
+    warnings = [] if is_running else _other_units(problem) + _step_warnings(problem)
     if speeds and equation.has_backward_waves:
         warnings.append(
             "`time.speeds` does not cover the backward modes of other solids than this one. Run "
             "`rkfd check` on the model as it changes."
         )
-    notes, coarse = _resolution(problem)
-    return replace(problem, notes=tuple(notes), warnings=(*warnings, *coarse))
+    resolution, coarse = _resolution(problem, is_running)
+    return replace(problem, notes=(*notes, *resolution), warnings=(*warnings, *coarse))
 
 
 def equation_for(
@@ -92,20 +103,24 @@ def equation_for(
         if not (found := [x for x in found if x.polarization]):
             raise Refusal("polarization", f"is for light, which this is not. {_has(solver, name)}")
         found = [x for x in found if x.polarization == polarization or dimensions == 3]
-    materials = set(keys) - set(SPEED_KEYS)
-    for key in sorted(materials - {key for x in found for key in (*x.needs, *x.may_have)}):
-        raise Refusal(f"box.{key}", f"{_has(solver, name)} Remove this key, or change the solver.")
+    materials = {
+        x for x in keys if x not in (*SPEED_KEYS, "q_frequency") and not x.startswith("pole_")
+    }
+    known = {key for x in found for key in (*x.needs, *x.may_have)} - set(solver.lacks)
+    for key in sorted(materials - known):
+        raise Refusal(
+            f"box.{key}",
+            f"{_has(solver, name)[:-1]}, with no {key}. Remove this key, or change the solver.",
+        )
     if not (found := [x for x in found if set(x.needs) <= materials <= {*x.needs, *x.may_have}]):
         wanted = {key for x in solver.equations if name in ("", x.name) for key in x.needs}
         lacking = " and ".join(f"`{key}`" for key in sorted(wanted - materials))
-        raise Refusal("box", f"its keys make no equation of {solver.title}. Add {lacking}.")
+        if lacking and len(materials - {"density"}) < 2:
+            raise Refusal("box", f"its keys make no equation of {solver.title}. Add {lacking}.")
+        keys = ", ".join(f"`{key}`" for key in sorted(materials))
+        raise Refusal("box", f"no equation of {solver.title} has all of {keys}. Remove one.")
     if not (fitting := [x for x in found if dimensions in x.dimensions]):
-        if polarization:
-            raise Refusal("polarization", "in 2-D light separates. Give `te` or `tm`.")
-        raise Refusal(
-            f"box.{min(found[0].needs, default=next(iter(keys)))}",
-            f"{dimensions}-D {found[0].name}s are not supported. Give a section, as z × x.",
-        )
+        raise Refusal("polarization", "in 2-D light separates. Give `te` or `tm`.")
     return next((x for x in fitting if set(x.speed_keys) & set(keys)), fitting[0])
 
 
@@ -126,17 +141,32 @@ def check_steps(steps: int) -> None:
 def _check_materials(problem: Transient) -> None:
     medium = problem.medium
     for key, values in medium.arrays.items():
-        if np.iscomplexobj(values.array) or (key == medium.speed_key and values.extremes[0] <= 0):
+        least = 0 if problem.equation.has_backward_waves else 1e-300  # a solid may have a vacuum
+        if np.iscomplexobj(values.array) or (
+            key == medium.speed_key and values.extremes[0] < least
+        ):
             raise Refusal(
                 f"box.{key}",
-                "is complex or not positive, and the scheme in time has no loss. Give positive "
-                "numbers.",
+                "is complex or not positive. In time, give positive numbers, and any loss as `q` "
+                "or `conductivity`.",
             )
         if key in problem.solver.uniform and values.extremes[0] != values.extremes[1]:
             raise Refusal(
                 f"box.{key}",
                 f"{problem.solver.title} has no {key}, and this one varies. Remove the key, or "
                 "change the solver.",
+            )
+    for materials in medium.in_parts() if problem.equation.has_backward_waves else ():
+        assert problem.equation.vector
+        with np.errstate(invalid="ignore"):
+            mass, level, coupling, _, upright = problem.equation.vector(materials)
+        if np.any((mass == 0) != (speed_of(materials) == 0)):
+            raise Refusal("box", "a vacuum has 0 for its speeds and its density. Give all of them.")
+        if not np.all(coupling**2 <= level * upright * (1 + ROUNDED)):
+            raise Refusal(
+                "box.delta",
+                "with this `epsilon` it makes no stable material. Without shear, it must not pass "
+                "`epsilon`.",
             )
 
 
@@ -252,19 +282,19 @@ def _step_warnings(problem: Transient) -> list[str]:
     return [warning] * bool(warning)
 
 
-def _resolution(problem: Transient) -> tuple[list[str], list[str]]:
+def _resolution(problem: Transient, is_running: bool) -> tuple[list[str], list[str]]:
     """Notes and warnings."""
     points, source = problem.points_per_wavelength, problem.source
     highest = source.highest / (2 * math.pi * problem.step)
     found = f"{points:.3g} points per wavelength at the frequency {highest:.3g}"
-    if points < FEWEST_POINTS:
+    if points < FEWEST_POINTS and not is_running:
         raise Refusal(
             "time.source",
             f"the mesh cannot resolve it: the slowest wave by a layer has {found}. Use a smaller "
             "`h` or a lower frequency, and check that `h`, the speeds and the step are in one set "
             "of units.",
         )
-    if source.highest * source.steps < math.pi:
+    if source.highest * source.steps < math.pi and not is_running:
         raise Refusal(
             "time.source",
             f"its frequencies, up to {highest:.3g}, are too low for a duration of "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rkfd.cpml.profile import Layout
-from rkfd.echo.experiment import Experiment, other_edges
+from rkfd.echo.experiment import Experiment, at_every_angle, other_edges, with_spread_currents
 from rkfd.echo.survey import Places, region
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
@@ -32,6 +32,7 @@ class Transient(Scene, Posed):
     speeds: tuple[float, float] | None
     sources: Places | None = None  # or anywhere inside the margin
     receivers: Places | None = None
+    other_surveys: tuple[tuple[Places, Places], ...] = ()  # that the layers must serve too
     directions: tuple[int, ...] = ()  # the axes along which the sources point, if not any
     cells: Mapping[str, int] | None = None  # of each open side, where `n` is given by side
 
@@ -46,15 +47,24 @@ class Transient(Scene, Posed):
     def places(self, given: Places | None) -> Places:
         return given or inside_margin(self.shape, self.walls, self.margin)
 
+    @property
+    def surveys(self) -> list[tuple[Places, Places]]:
+        """Each one's sources and receivers."""
+        return [(self.places(self.sources), self.places(self.receivers)), *self.other_surveys]
+
     def experiments(self, side: Side) -> list[Experiment]:
         """The model's own, and with `speeds` those of the hardest edges in that range."""
-        directions = (self.directions or tuple(range(len(self.axes)))) if self.components else ()
-        survey = self.places(self.sources), self.places(self.receivers)
+        usual = tuple(range(len(self.axes))) if self.equation.has_forces else (-1,)
+        directions = (self.directions or usual) if self.components else ()
         scenes = [self, *other_edges(self, side, self.speeds)] if self.speeds else [self]
-        return [
-            Experiment(x, self.source, self.solver.source_power, *survey, directions)
-            for x in scenes
+        found = [
+            Experiment(scene, self.source, self.solver.source_power, *survey, directions)
+            for scene in scenes
+            for survey in self.surveys
         ]
+        detours = [at_every_angle(x, side, self.places(None)) for x in found]
+        found += detours[0] if all(detours) else []
+        return found + [with_spread_currents(x) for x in found if self.equation.has_charges]
 
     def side_speeds(self, side: Side) -> tuple[float, float]:
         """Those that the side's layer must serve."""

@@ -12,7 +12,7 @@ from rkfd.cpml.fit import fit_profile, polynomials, stretched
 from rkfd.cpml.profile import LayerProfile, Recursion, textbook
 from rkfd.cpml.reflection import Waves
 from rkfd.echo.backward import BackwardModes, backward_modes
-from rkfd.echo.face import NORMAL
+from rkfd.echo.line import NORMAL
 from rkfd.echo.side import SideEcho, SideError
 from rkfd.echo.twin import twins_of
 from rkfd.physics.domain import Side
@@ -68,7 +68,7 @@ class SideFit:
         depth = max(depth, source.depths[bool(source.scatterer)])
         node = list(source.nodes)
         node.insert(side.axis, self.problem.shape[side.axis] - 1 - depth if side.end else depth)
-        along = self.problem.along(self.side).index(self.twins[0].axes[way])
+        along = self.problem.along(self.side).index(self.twins[0].axes[max(way, 0)])
         return tuple(node), side.axis if way == NORMAL else self.problem.along(side)[along]
 
     def textbook(self, n: int) -> LayerProfile:
@@ -83,12 +83,12 @@ class SideFit:
     ) -> Fitted:
         """`near` is a layer for a like problem. It ends at `enough`, or if `watch` says so."""
         echo, layout = self.echo, self.layout
-        starts = (
-            [stretched(near, layout, n)]
+        families = (
+            [[stretched(near, layout, n)]]
             if near
             else polynomials(layout, n, self.speed, self.problem.source.peak)
         )
-        error = echo.error(starts[len(starts) // 2].recursion)
+        error = echo.error(families[0][len(families[0]) // 2].recursion)
         emphasis, best, followed = np.ones_like(error.shots), None, np.zeros(())
         count: float = BLOCKS
         for _ in range(ROUNDS):
@@ -101,8 +101,11 @@ class SideFit:
             objective = echo.objective(
                 emphasis, self._chances(followed, emphasis, count), self._backward_waves
             )
-            profile, fitted = fit_profile(layout, objective, starts, STEPS, enough / TRUE, watch)
-            error, starts = echo.error(profile.recursion), [profile]
+            tried = (
+                fit_profile(layout, objective, x, STEPS, enough / TRUE, watch) for x in families
+            )
+            profile, fitted = min(tried, key=lambda pair: pair[1])
+            error, families = echo.error(profile.recursion), [[profile]]
             found, before = (
                 Fitted(profile, self._halves(error)),
                 max(best.errors) if best else math.inf,

@@ -20,7 +20,7 @@ from rkfd.problems.transient.layers import Search, Sides, combined, side_fits
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
 from rkfd.progress import Progress, prefixed, quiet
-from rkfd.steppers.run import Shot, run
+from rkfd.steppers.run import Shot, Stepper, run
 from rkfd.threads import single_thread
 
 FINER = 100  # the reference's predicted error is this many times below the measured one
@@ -97,7 +97,7 @@ def solve_transient(
             f"A source {where}, where the predicted error does not hold. Move it, or fit with "
             f"{'it there' if problem.sources else 'a smaller `time.margin`'}."
         )
-    own = replace(problem, sources=points(nodes), directions=(axis,), speeds=None)
+    own = replace(problem, sources=points(nodes), directions=(axis,), speeds=None, other_surveys=())
     runs = Comparison(own, side_fits(own, progress), profiles_of(result), predicted, progress)
     values = len(nodes) * math.prod(problem.shape)
     count = max(1, min(SNAPSHOTS, KEPT_VALUES // values, problem.source.steps))
@@ -152,7 +152,7 @@ def worst_measured(
         Comparison(problem, sides, profiles, predicted, progress),
     )
     corners = product(*map(set, places.nodes.T.tolist())) if places.is_region else ()
-    shots = {(node, min(problem.directions, default=0)) for node in corners}
+    shots = {(node, max([0, *problem.directions[:1]])) for node in corners}
     for side in problem.open_sides:
         node, axis = sides[side.name].worst_shot(profiles[side.name].recursion, side)
         shots.add((node, axis * bool(problem.components)))
@@ -169,6 +169,18 @@ class Comparison:
         progress: Progress,
     ) -> None:
         self.problem, self.profiles, self.progress = problem, profiles, progress
+        stepper = problem.solver.equations[problem.equation]
+        is_lossy = (
+            problem.equation.loss(problem.medium.at((0,) * len(problem.axes)), np.ones(1))
+            is not None
+        )
+        if not stepper or is_lossy:
+            kind = "lossy" if is_lossy else "anisotropic"
+            raise InputError(
+                f"{problem.name}: rkfd's own solver does not run {kind} "
+                f"{problem.equation.name}. Measure the error in yours, with `rkfd run --verify`."
+            )
+        self.stepper: Stepper = stepper
         self.sides = sides
         thickest = 3 * max(profile.n for profile in profiles.values()) + GAP
         nodes = math.prod(count + 2 * thickest for count in problem.shape)
@@ -202,7 +214,7 @@ class Comparison:
     def _compare(self, node: Array, axis: int, kept: Array) -> tuple[float, Array, bool]:
         problem, steps = self.problem, self.problem.source.steps
         shot = Shot(problem.source.samples(), tuple(node), axis)
-        given = problem.solver.equations[problem.equation], problem, problem.layout
+        given = self.stepper, problem, problem.layout
         runs = (
             run(*given, self.profiles, shot),
             run(*given, self.reference, shot, GAP),

@@ -2,12 +2,13 @@
 
 import json
 import re
+from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 
 from rkfd.echo.survey import Places
-from rkfd.media.medium import LIGHT_SPEED, Medium
+from rkfd.media.medium import LIGHT_SPEED, SPEED_KEYS, Medium
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.box.stored import read_arrays, write_model
@@ -31,7 +32,10 @@ from rkfd.stencils import Stencil
 
 def format_version(problem: Transient) -> int:
     """3 for whatever that format's readers understand, in the stored config too."""
-    is_new = _survey_entries(problem) or problem.source.values.ndim > 1
+    medium, is_solid = problem.medium, "shear_velocity" in problem.medium.keys
+    is_new = bool(_survey_entries(problem)) or problem.source.values.ndim > 1
+    is_new |= bool({*medium.arrays} - {*SPEED_KEYS, "density", "shear_velocity"})
+    is_new |= is_solid and (len(medium.shape) == 3 or medium.arrays["velocity"].extremes[0] == 0)
     return 4 if is_new or re.search(r"\bequation:", problem.config) else 3
 
 
@@ -39,6 +43,9 @@ def _survey_entries(problem: Transient) -> Entries:
     found: Entries = {"cells": json.dumps(problem.cells)} if problem.cells else {}
     for key, places in (("sources", problem.sources), ("receivers", problem.receivers)):
         found |= {key: places.nodes, f"{key}_are_region": places.is_region} if places else {}
+    for index, survey in enumerate(problem.other_surveys):
+        for key, places in zip((f"sources_{index}", f"receivers_{index}"), survey, strict=True):
+            found |= {key: places.nodes, f"{key}_are_region": places.is_region}
     return found | ({"directions": np.array(problem.directions)} if problem.directions else {})
 
 
@@ -88,6 +95,8 @@ def write_transient(group: Any, result: TransientResult, written: Shared) -> Non
             side.create_group(part).update(zip(COLUMNS, getattr(layer, part), strict=True))
     write_entries(group.create_group("box"), _box_entries(result.problem), written)
     write_model(group, result.problem.axes, result.problem.medium.arrays, written)
+    if tables := result.problem.medium.tables:
+        group.create_group("materials").update(tables)
     write_entries(group.create_group("time"), time_entries(result.problem), written)
 
 
@@ -95,7 +104,11 @@ def load_transient(group: Any, name: str, loaded: Shared) -> TransientResult:
     time, box = read_entries(group["time"]), read_entries(group["box"])
     solver, medium = (
         SOLVERS[time["solver"]],
-        Medium(tuple(box["shape"].tolist()), read_arrays(group, loaded)),
+        Medium(
+            tuple(box["shape"].tolist()),
+            read_arrays(group, loaded),
+            read_entries(group["materials"]) if "materials" in group else {},
+        ),
     )
     problem = Transient(
         **read_posed(group, name),
@@ -108,8 +121,12 @@ def load_transient(group: Any, name: str, loaded: Shared) -> TransientResult:
         stencil=Stencil(box.get("order", 2), time["form"]),
         source=Wavelet(time["source"], time["source_values"], time["steps"]),
         speeds=tuple(time["speeds"].tolist()) or None,
-        sources=_places(time, "sources"),
-        receivers=_places(time, "receivers"),
+        sources=_places(time, "sources") if "sources" in time else None,
+        receivers=_places(time, "receivers") if "receivers" in time else None,
+        other_surveys=tuple(
+            (_places(time, f"sources_{index}"), _places(time, f"receivers_{index}"))
+            for index in takewhile(lambda index: f"sources_{index}" in time, count())
+        ),
         directions=tuple(np.asarray(time.get("directions", ())).tolist()),
         cells=json.loads(time.get("cells", "null")),
     )
@@ -122,8 +139,8 @@ def load_transient(group: Any, name: str, loaded: Shared) -> TransientResult:
     return TransientResult(sides, problem=problem, safe_duration=safe, **read_outcome(group))
 
 
-def _places(time: Entries, key: str) -> Places | None:
-    return Places(time[key], time[f"{key}_are_region"]) if key in time else None
+def _places(time: Entries, key: str) -> Places:
+    return Places(time[key], time[f"{key}_are_region"])
 
 
 def _equation(solver: Solver, medium: Medium, time: Entries, box: Entries) -> WaveEquation:
@@ -131,4 +148,4 @@ def _equation(solver: Solver, medium: Medium, time: Entries, box: Entries) -> Wa
     has_light = any(equation.polarization for equation in solver.equations)
     polarization = time.get("polarization", "tm" * (box["tm"] and has_light))
     name = time.get("equation", "")
-    return equation_for(solver, medium.arrays, len(medium.shape), name, polarization)
+    return equation_for(solver, medium.keys, len(medium.shape), name, polarization)

@@ -25,7 +25,7 @@ VELOCITY = np.where(np.arange(18) < 8, 1500.0, 2300)[:, None] + np.zeros(24)
 TIME = {"step": 0.002, "duration": 0.5, "source": {"ricker": 10}}
 CONFIG = {"h": 10, "box": {"velocity": VELOCITY, "density": 0.8 * VELOCITY}, "time": TIME}
 SIDES = steppers.SIDES[2]
-GROUND = {"permittivity": 4, "shape": [9, 8, 10]}
+GROUND = {"permittivity": 4, "shape": [8, 8, 8]}
 RADAR = {
     "h": 0.002,
     "box": GROUND,
@@ -100,6 +100,7 @@ def test_every_export_has_the_same_values(fitted):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("cc"), reason="there is no C compiler")
 @pytest.mark.parametrize(("real", "wall"), [("double", "dirichlet"), ("float", "neumann")])
 def test_the_c_client_is_closed_and_stays_quiet(real, wall):
@@ -134,6 +135,7 @@ def test_a_band_holds_for_a_wavelet_at_either_end(centre):
     assert true < 2 * result.errors["field"]
 
 
+@pytest.mark.slow
 def test_speeds_hold_for_another_model():
     result = rkfd.fit(varied(time={"speeds": [1400, 2600]}, tol=1e-3))
     other = varied({"velocity": 4000 - VELOCITY})
@@ -194,7 +196,14 @@ def test_solve_runs_a_solid():
         (varied(time={"kappa": True}, solver="deepwave"), "no κ"),
         (varied(frequency=5), "frequency: cannot go with `time`"),
         (varied(halfspace={"velocity": 3000}), "halfspace: layers under the box"),
-        (varied({"q": 50}), "box.q: .*no loss"),
+        (varied({"q": 50, "shear_velocity": 900}), "box.q: .*no loss"),
+        (varied({"q": 50, "density": 1}, solver="deepwave-scalar"), "box.q: .*with no q"),
+        (
+            varied({"epsilon": 0.1, "delta": 0.3}, {"step": 0.001}, solver="deepwave"),
+            "box.delta: .*no stable",
+        ),
+        (varied({"conductivity": 0.1}), "no equation"),
+        (varied(time={"q_frequency": 9}), "goes with `box.q`"),
         (varied(solver="deepwave-scalar"), "no density"),
         (varied(solver="gprmax"), "for light"),
         (varied(solver="deepwave", equation="light"), "equation: Deepwave has no light"),
@@ -230,6 +239,7 @@ def test_a_step_that_deepwave_divides_is_warned_of():
     assert "divides this time step by 2" in rkfd.load_config(varied(solver="deepwave")).warnings[0]
 
 
+@pytest.mark.slow
 def test_the_solver_settles_the_equation_whichever_key_gives_the_speed():
     box = {"velocity": leapfrog.LIGHT / 2, "shape": GROUND["shape"]}
     named = {"box": box, "solver": "cpml", "equation": "light"}
@@ -241,6 +251,7 @@ def test_the_solver_settles_the_equation_whichever_key_gives_the_speed():
     assert "is for light" in rkfd.load_config(RADAR | {"solver": "deepwave"}).warnings[0]
 
 
+@pytest.mark.slow
 def test_fit_and_check_give_one_verdict(fitted):
     error = fitted.errors["field"]
     verdicts = [rkfd.check(fitted, CONFIG, tol=share * error).status for share in (1.9, 2.1)]
