@@ -1,6 +1,11 @@
 """The exceptions that rkfd raises on purpose."""
 
 
+def one_line(text: str) -> str:
+    """With line ends and other control characters, which a file's name may hold, spelled out."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
 class RkfdError(Exception):
     """The work could not be done. The message gives the cause; every error of rkfd's is one.
 
@@ -22,6 +27,9 @@ class InputError(RkfdError, ValueError):
     ...     print(error)
     config: h: '-1' is not positive. Give a number above 0.
     """
+
+    def __str__(self) -> str:
+        return one_line(super().__str__())
 
 
 class Refusal(InputError):

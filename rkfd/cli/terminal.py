@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from rkfd.exceptions import one_line
 from rkfd.problems.report import Item, Listing, Report, Title
 from rkfd.progress import Progress, Stop
 
@@ -35,7 +36,7 @@ codecs.register_error(SPELLED_OUT, _spell_out)
 
 
 def printable(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+    return "\n".join(map(one_line, text.split("\n")))
 
 
 def say(text: str) -> None:

@@ -1,6 +1,8 @@
 """One array from a file of any format, told by its first bytes. Nothing is ever unpickled."""
 
 import gzip
+import re
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -21,6 +23,7 @@ _ARCHIVES = {
     b"Rar!": "RAR",
     b"(\xb5/\xfd": "zstd",
 }
+GZIP = b"\x1f\x8b\x08"
 _TAR = slice(257, 262)
 
 
@@ -60,6 +63,21 @@ def naming(path: Path) -> Iterator[None]:
         raise InputError(
             f"{path}: the file is cut off or damaged ({quoted(error)}). Save or copy it again."
         ) from None
+
+
+@contextmanager
+def unpacked(path: Path) -> Iterator[tuple[Path, bytes]]:
+    """The file and its first bytes; those of a plain copy, if it is gzipped."""
+    if not (start := first_bytes(path)).startswith(GZIP):
+        yield path, start
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        plain = Path(folder) / re.sub(r"(?i)(?<=.)\.gz$", "", path.name)
+        with naming(path), gzip.open(path) as packed, plain.open("wb") as stream:
+            while part := packed.read(2**24):
+                if stream.write(part) and stream.tell() > limits.MATRIX_BYTES:
+                    raise InputError("unpacks to more than the limit of 4 GB. Cut it.")
+        yield plain, first_bytes(plain)
 
 
 def holds_several(path: Path) -> bool:

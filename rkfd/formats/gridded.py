@@ -14,6 +14,12 @@ _LETTERS = {
     "x": r"[ni]?x|x_\w*|xdim|lon(gitude)?|east(ing)?|distance|offset|range|lateral|(x|cross-?)line",
 }
 _HEIGHTS = r"height|elev(ation)?|alt(itude)?|radius"
+_STANDARD = {  # CF's standard names
+    r"altitude|(geopotential_)?height(_above_\w+)?": "height",
+    r"depth(_below_\w+)?": "depth",
+    r"projection_x_coordinate|(grid_)?longitude": "x",
+    r"projection_y_coordinate|(grid_)?latitude": "y",
+}
 UNEVEN = 0.02  # of a step: coordinates are rounded by less
 
 
@@ -73,8 +79,10 @@ class ModelRequest:
 
 
 def named_axis(name: str, places: Array | None = None, unit: str = "", **stated: str) -> FileAxis:
-    """`stated` may hold the attributes `axis` and `positive`."""
+    """`stated` may hold the attributes `axis`, `positive` and `standard_name`."""
     word = re.split(r"[\s(\[]", name.strip().lower())[0]
+    standard = stated.get("standard_name", "").lower()
+    word = next((x for names, x in _STANDARD.items() if re.fullmatch(names, standard)), word)
     unit = unit or "".join(re.findall(r"[(\[]\s*([\w/]+)\s*[)\]]", name)[:1])
     positive = stated.get("positive", "").lower()
     positive = positive if positive in ("up", "down") else ""

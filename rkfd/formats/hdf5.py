@@ -1,6 +1,6 @@
 """HDF5 datasets, and MATLAB -v7.3, which is HDF5 with its axes reversed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,8 @@ import numpy as np
 from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError
 from rkfd.formats.request import Request, check_matrix_size, checked_indices
+
+FILTERS = {307: "bzip2", 32001: "blosc", 32004: "lz4", 32013: "zfp", 32015: "zstd"}  # as registered
 
 
 @contextmanager
@@ -43,8 +45,22 @@ def chosen(file: Any, request: Request) -> Any:
         wanted = wanted if wanted in found else wanted.replace(".", "/")
         request = Request(wanted if wanted in found else request.variable, request.is_model)
     arrays = [name for name, item in found.items() if (getattr(item, "size", 2) or 0) > 1]
+    helpers = ancillary(item.attrs for item in found.values())
+    arrays = [name for name in arrays if name.rpartition("/")[2] not in helpers] or arrays
+    arrays = [name for name in arrays if not getattr(found[name], "is_scale", False)] or arrays
     grids = [name for name in arrays if getattr(found[name], "ndim", 2) > 1]
     return found[request.pick(list(found), grids if request.is_model and grids else arrays)]
+
+
+def text_of(attributes: Mapping[str, Any], key: str) -> str:
+    value = (np.ravel(attributes.get(key, ""))[:1].tolist() or [""])[0]
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+
+
+def ancillary(variables: Iterable[Mapping[str, Any]]) -> set[str]:
+    """The names that these attributes give to cell bounds and coordinates (CF 5 and 7)."""
+    keys = "bounds", "climatology", "coordinates"
+    return {name for x in variables for key in keys for name in text_of(x, key).split()}
 
 
 def is_matlab(path: Path, item: Any) -> bool:
@@ -85,8 +101,24 @@ def _numbers(dataset: Any) -> Array:
             "holds a virtual or external dataset, whose values lie in other files. Name the file "
             "that holds them, or save the array whole."
         )
-    values = np.asarray(dataset[()])
+    try:
+        values = np.asarray(dataset[()])
+    except OSError:
+        _check_filters(dataset)
+        raise
     return values["real"] + 1j * values["imag"] if values.dtype.names else values
+
+
+def _check_filters(dataset: Any) -> None:
+    from h5py import h5z
+
+    options = dataset.id.get_create_plist()
+    for code, *_ in map(options.get_filter, range(options.get_nfilters())):
+        if not h5z.filter_avail(code):
+            raise InputError(
+                f"is compressed with {FILTERS.get(code, f'the filter {code}')}, which h5py lacks. "
+                "Save it with zlib, as `nccopy -F none -d 4` or `h5repack -f GZIP=4` does."
+            ) from None
 
 
 def _sparse(group: Any) -> Sparse:

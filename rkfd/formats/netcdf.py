@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import reduce
 from pathlib import Path
 from typing import Any
@@ -10,8 +11,10 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.formats import hdf5
+from rkfd.formats import gprmax_files, hdf5
 from rkfd.formats.gridded import FileAxis, Gridded, ModelRequest, named_axis
+from rkfd.formats.hdf5 import text_of
+from rkfd.formats.numbers import quoted
 
 Attributes = Mapping[str, Any]
 # What the library leaves in a cell that was never written.
@@ -30,20 +33,22 @@ def read_classic(path: Path, request: ModelRequest) -> Gridded:
         warnings.simplefilter("ignore", RuntimeWarning)  # that views of the map outlive it
         with netcdf_file(stream, mmap=True) as file:  # mapped, so that no header's size is trusted
             found = file.variables
-            grids = [
-                name
-                for name, item in found.items()
-                if len(item.shape) > 1 and item.typecode() != "c"
-            ]
-            item = found[request.for_array.pick(list(found), grids)]
+            helpers = hdf5.ancillary(map(vars, found.values())) | set(file.dimensions)
+            arrays = [x for x in found if found[x].typecode() != "c" and x not in helpers]
+            grids = [name for name in arrays if len(found[name].shape) > 1]
+            item = found[request.for_array.pick(list(found), grids or arrays)]
             request.for_array.check_dense(item.shape)
-            axes = [
-                _axis(name, np.array(found[name].data), vars(found[name]))
-                if name in found and found[name].shape == (count,)
-                else named_axis(name)
-                for name, count in zip(item.dimensions, item.shape, strict=True)
-            ]
-            return _unpacked(np.array(item.data), vars(item), axes, is_netcdf=True)
+            axes, auxiliary = [], text_of(vars(item), "coordinates").split()
+            for dimension in item.dimensions:
+                names = [x for x in (dimension, *auxiliary) if x in found]
+                given = [
+                    _axis(name, np.array(found[name].data), vars(found[name]))
+                    for name in names
+                    if found[name].dimensions == (dimension,) and found[name].typecode() != "c"
+                ]
+                axes.append(_most_telling(dimension, given))
+            curved = [x for x in auxiliary if x in found and len(found[x].shape) > 1]
+            return _unpacked(np.array(item.data), vars(item), axes, True, curved)
 
 
 def read_hdf5(path: Path, request: ModelRequest) -> Gridded:
@@ -51,34 +56,45 @@ def read_hdf5(path: Path, request: ModelRequest) -> Gridded:
         item = hdf5.chosen(file, request.for_array)
         if hdf5.is_matlab(path, item):
             return Gridded(hdf5.values_of(path, item, request.for_array))
+        gprmax_files.refuse_geometry(file, item)
         values, axes = hdf5.values_of(path, item, request.for_array), []
+        names = text_of(item.attrs, "coordinates").split()
+        auxiliary = [x for x in map(item.parent.get, names) if hasattr(x, "dims")]
         for dimension, count in zip(item.dims, item.shape, strict=True):
-            scale = dimension[0] if len(dimension) else None
-            name = dimension.label or (scale.name.rpartition("/")[2] if scale is not None else "")
-            usable = scale is not None and scale.shape == (count,) and scale.dtype.kind in "iuf"
-            if (
-                scale is not None
-                and usable
-                and not _text(scale.attrs, "NAME").startswith(NO_COORDINATES)
-            ):
-                axes.append(
-                    _axis(name, hdf5.values_of(path, scale, request.for_array), scale.attrs)
+            scales = dimension.values()[:1]
+            name = dimension.label or "".join(map(_name, scales))
+            along = [x for x in auxiliary if x.ndim == 1 and x.dims[0].values()[:1] == scales]
+            along *= bool(scales) or item.shape.count(count) == 1
+            given = [
+                _axis(
+                    name if x in scales else _name(x),
+                    hdf5.values_of(path, x, request.for_array),
+                    x.attrs,
                 )
-            else:
-                axes.append(named_axis(name))
-        return _unpacked(values, item.attrs, axes, is_netcdf="_NCProperties" in file.attrs)
+                for x in (*scales, *along)
+                if x.shape == (count,)
+                and x.dtype.kind in "iuf"
+                and not text_of(x.attrs, "NAME").startswith(NO_COORDINATES)
+            ]
+            axes.append(_most_telling(name, given))
+        curved = [_name(x) for x in auxiliary if x.ndim > 1]
+        return _unpacked(values, item.attrs, axes, "_NCProperties" in file.attrs, curved)
 
 
-def _text(attributes: Attributes, key: str) -> str:
-    value = np.ravel(attributes.get(key, ""))[:1].tolist() or [""]
-    return (
-        value[0].decode(errors="replace") if isinstance(value[0], bytes) else str(value[0])
-    ).strip()
+def _name(item: Any) -> str:
+    return str(item.name.rpartition("/")[2])
+
+
+def _most_telling(name: str, axes: list[FileAxis]) -> FileAxis:
+    """Of a dimension's own coordinate and its auxiliary ones. Its own may only count the rows."""
+    own = named_axis(name)
+    best = max(axes, key=lambda x: (bool(x.positive), bool(x.letter)), default=own)
+    return replace(best, letter=best.letter or own.letter, positive=best.positive or own.positive)
 
 
 def _axis(name: str, places: Array, attributes: Attributes) -> FileAxis:
-    stated = {key: _text(attributes, key) for key in ("axis", "positive")}
-    return named_axis(name, _scaled(places, attributes), _text(attributes, "units"), **stated)
+    stated = {key: text_of(attributes, key) for key in ("axis", "positive", "standard_name")}
+    return named_axis(name, _scaled(places, attributes), text_of(attributes, "units"), **stated)
 
 
 def _scaled(values: Array, attributes: Attributes) -> Array:
@@ -93,11 +109,11 @@ def _scaled(values: Array, attributes: Attributes) -> Array:
 
 
 def _unpacked(
-    values: Array, attributes: Attributes, axes: list[FileAxis], is_netcdf: bool
+    values: Array, attributes: Attributes, axes: list[FileAxis], is_netcdf: bool, curved: list[str]
 ) -> Gridded:
     """Fill values and valid ranges are those of the stored numbers, before any scaling."""
     stored, marks = values.dtype, ("_FillValue", "missing_value")
-    if stored.kind == "i" and _text(attributes, "_Unsigned").lower() == "true":
+    if stored.kind == "i" and text_of(attributes, "_Unsigned").lower() == "true":
         values = values.view(stored.str.replace("i", "u"))
 
     def numbers(key: str) -> Array:
@@ -118,6 +134,11 @@ def _unpacked(
     missing = reduce(np.logical_or, faults) if faults else None
     scaled = _scaled(values, attributes)
     notes = ("unpacked it by its scale_factor and add_offset",) * (scaled is not values)
-    return Gridded(
-        scaled, tuple(axes), unit=_text(attributes, "units"), missing=missing, notes=notes
+    doubts = tuple(
+        f"its coordinate {quoted(name)} varies along several axes, and is not used. Check that "
+        "the rows are level, and give `positive: up` if the first is the deepest"
+        for name in curved
+        if named_axis(name).letter == "z"
     )
+    unit = text_of(attributes, "units")
+    return Gridded(scaled, tuple(axes), unit=unit, missing=missing, notes=notes, warnings=doubts)

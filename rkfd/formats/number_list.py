@@ -19,6 +19,10 @@ _STARTS_AS_NUMBER = re.compile(r"\W*\d")
 _THOUSANDS = re.compile(r"[-+−–]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
+class SeveralColumns(InputError):
+    pass
+
+
 def read_numbers(path: Path, variable: str | None = None) -> tuple[Array, list[str], list[str]]:
     """The numbers, with notes and warnings on how they were read."""
     if path.suffix.lower() in ARRAY_SUFFIXES or (variable and holds_several(path)):
@@ -35,13 +39,15 @@ def read_numbers(path: Path, variable: str | None = None) -> tuple[Array, list[s
 def checked_numbers(array: Array, name: str) -> Array:
     if array.ndim != 1 or array.dtype.kind not in "iufc" or len(array) == 0:
         raise InputError(f"{name}: expected a flat list of at least one number.")
+    with np.errstate(invalid="ignore"):
+        array = array.astype(complex if array.dtype.kind == "c" else float)
     bad = np.flatnonzero(~(np.abs(array) <= 1e60))
     if len(bad):
         raise InputError(
             f"{name}: entry {bad[0] + 1} (from 1) is {array[bad[0]]}, which is not finite or is "
             "above 1e60. Mend or remove it."
         )
-    return array.astype(complex if array.dtype.kind == "c" else float)
+    return array
 
 
 def parse_numbers(text: str, name: str) -> tuple[Array, list[str], list[str]]:
@@ -146,7 +152,7 @@ def _value(cell: str, name: str, line: int) -> float | complex:
 
 
 def _several_columns(cell: str, name: str, line: int) -> InputError:
-    return InputError(
+    return SeveralColumns(
         f"{name}, line {line}: {quoted(cell)} has several columns. Write one number on each line, "
         "and a complex one as 3+0.1j."
     )

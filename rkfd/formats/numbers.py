@@ -3,6 +3,8 @@
 import cmath
 import re
 
+from rkfd.exceptions import one_line
+
 _PLAIN = str.maketrans(
     {**dict.fromkeys("−–—‐‑‒﹣－", "-"), "＋": "+", "⁄": "/", **dict.fromkeys("“”„‘’\"'", None)}
 )
@@ -65,7 +67,7 @@ def format_number(value: float | complex) -> float | str:
 def quoted(text: object) -> str:
     """Users' text for a message: as typed, but short, and with no control characters."""
     shown = str(text) if len(str(text)) <= 60 else str(text)[:57] + "..."
-    return "'" + "".join(c if c.isprintable() else repr(c)[1:-1] for c in shown) + "'"
+    return f"'{one_line(shown)}'"
 
 
 def _real(text: str) -> float:

@@ -22,12 +22,12 @@ def read(path: Path, request: ModelRequest) -> Gridded:
             "a raw binary file needs its shape, slowest axis first, as in "
             f"{{file: {path.name}, shape: [500, 174], axes: xz}}."
         )
-    size, count, dtype = path.stat().st_size, math.prod(shape), _dtype(request.dtype, "<")
+    size, count, dtype = path.stat().st_size, math.prod(shape), numpy_type(request.dtype, "<")
     if size == count * dtype.itemsize:
         return Gridded(np.fromfile(path, dtype).reshape(shape), is_raw=True)
     if found := _records(path, size):
         order, records = found
-        dtype = _dtype(request.dtype, order)
+        dtype = numpy_type(request.dtype, order)
         totals = np.cumsum([length for _, length in records[::-1]])
         if len(fits := np.flatnonzero(totals == count * dtype.itemsize)):
             whole, first = np.fromfile(path, np.uint8), len(records) - 1 - fits[0]
@@ -74,7 +74,7 @@ def _marker(stream: IO[bytes], place: int, width: int, order: str) -> int:
     return abs(int.from_bytes(stream.read(width), "little" if order == "<" else "big", signed=True))
 
 
-def _dtype(text: str | None, order: str) -> np.dtype[np.generic]:
+def numpy_type(text: str | None, order: str) -> np.dtype[np.generic]:
     text = text or "f4"
     try:
         dtype = np.dtype(text) if re.fullmatch(r"[<>=]?[a-z]+[0-9]+|double", text) else None

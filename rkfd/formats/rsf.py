@@ -1,5 +1,6 @@
-"""Madagascar's RSF: a text header, and data in the file that it names or after it."""
+"""Madagascar's RSF and SEPlib's files: a text header, and data after it or in a named file."""
 
+import filecmp
 import math
 import re
 from dataclasses import replace
@@ -17,7 +18,21 @@ from rkfd.formats.text import check_readable, decode
 END_OF_HEADER = b"\x0c\x0c\x04"
 HEADER_BYTES = 2**20
 _PAIR = re.compile(r"""(?<![\w/])(\w{1,20})=("[^"\n]*"|'[^'\n]*'|[^\s"']*)""")
-_TYPES = {"float": "f4", "double": "f8", "int": "i4", "short": "i2", "complex": "c8", "uchar": "u1"}
+_TYPES = {
+    "float": "f4",
+    "double": "f8",
+    "int": "i4",
+    "short": "i2",
+    "long": "i8",
+    "char": "i1",
+    "complex": "c8",
+    "uchar": "u1",
+}
+
+
+def recognises(start: bytes) -> bool:
+    header = start.partition(END_OF_HEADER)[0]
+    return b"\0" not in header and bool(re.search(rb"(?m)^[^#\n]*\b(n1=\d|sets next: in=)", header))
 
 
 def read(path: Path, request: ModelRequest) -> Gridded:
@@ -35,10 +50,12 @@ def read(path: Path, request: ModelRequest) -> Gridded:
     kept = [axis for axis in range(9, 0, -1) if int(counts[axis - 1]) > 1 or axis < 3]
     shape = tuple(int(counts[axis - 1]) for axis in kept)
     request.for_array.check_dense(shape)
-    data, offset = (
-        (path, len(header + mark)) if keys["in"] == "stdin" else (_data(path, keys["in"]), 0)
-    )
-    values = _values(data, offset, keys.get("data_format", "native_float"), shape)
+    is_inside = keys["in"] == "stdin"
+    data, *others = [path] if is_inside else _data(path, keys["in"])
+    # As sf_input has it. SEPlib's numbers are big-endian unless it says otherwise.
+    usual = "native_float" if path.suffix.lower() == ".rsf" else "xdr_float"
+    form = keys.get("data_format", "ascii_float" if keys.get("esize") == "0" else usual)
+    values = _values(data, len(header + mark) * is_inside, form, shape)
     axes = []
     for axis, count in zip(kept, shape, strict=True):
         first, step = (float(keys.get(f"{key}{axis}", "0")) for key in "od")
@@ -47,16 +64,20 @@ def read(path: Path, request: ModelRequest) -> Gridded:
         axes.append(replace(named, is_default=step in (1, 0.1, 0.004)))
     in_time = keys.get("label1", "").lower() == "time"
     warnings = ("its first axis is labelled Time, and is taken as depth. Check it",) * in_time
+    if others and not filecmp.cmp(data, others[0], shallow=False):
+        warnings += (
+            f"its data is read from {quoted(keys['in'])}, as it says. Another file of that name "
+            "lies beside it; to read that one, mend `in=`",
+        )
     order = "yxz"[-len(shape) :]
     return Gridded(values, tuple(axes), order, keys.get("unit", ""), warnings=warnings)
 
 
-def _data(header: Path, stated: str) -> Path:
-    """A pair that was copied keeps the place where it was made, so its neighbour comes first."""
+def _data(header: Path, stated: str) -> list[Path]:
+    """The file that it names. Then its neighbour: a copied pair names the place of its making."""
     name = re.split(r"[/\\]", stated)[-1]
-    for path in (header.parent / name, header.parent / stated):
-        if path.is_file():
-            return path
+    if found := [x for x in (header.parent / stated, header.parent / name) if x.is_file()]:
+        return found
     raise InputError(f"its data is in {quoted(stated)}, which is absent. Put that file beside it.")
 
 

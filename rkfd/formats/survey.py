@@ -13,7 +13,10 @@ from rkfd.formats.gridded import FileAxis, ModelRequest
 Field = Callable[[int], Array]  # of every trace's header, by its first byte
 LINE_BYTES = ((189, 193), (9, 21), (9, 13), (17, 21), (5, 21), (221, 21), (17, 25))
 COORDINATE_BYTES = ((181, 185), (73, 77), (81, 85))  # of the CDP, the source and the receiver
-SCALAR, CDP = 71, 21
+SCALAR, CDP, UNITS = 71, 21, 89
+ANGLES = {2: 1 / 3600, 3: 1.0}  # in degrees, by the code of the coordinates' unit
+SEXAGESIMAL = 4  # ±DDDMMSS
+EQUATOR, ECCENTRICITY = 6378137.0, 0.0818191908  # WGS 84
 SU_OWN = 181  # from this byte on, Seismic Unix has other fields
 FILLED = 0.25  # of a cube's places: traces that fill fewer lie along a crooked line
 SAME_LINE = 0.3  # of the distance between neighbours
@@ -59,8 +62,28 @@ def _points(field: Field, unit: str, last: int) -> _Points | None:
         if np.ptp(field(x)) or np.ptp(field(y)):
             scalars = np.where(field(SCALAR) == 0, 1, field(SCALAR)).astype(float)
             factors = np.where(scalars < 0, -1 / scalars, scalars)
-            return _Points((field(x) + 1j * field(y)) * factors, 2 * float(factors.max()), unit)
+            places, rounding = (field(x) + 1j * field(y)) * factors, 2 * float(factors.max())
+            return _in_metres(places, rounding, int(field(UNITS)[0])) or _Points(
+                places, rounding, unit
+            )
     return None
+
+
+def _in_metres(places: Array, rounding: float, code: int) -> _Points | None:
+    """Longitudes and latitudes, on the plane that touches the Earth at the first."""
+    if code == SEXAGESIMAL:
+        parts = np.array([places.real, places.imag])
+        sizes = np.abs(parts)
+        east, north = np.sign(parts) * (sizes // 1e4 * 3600 + sizes // 100 % 100 * 60 + sizes % 100)
+        return _in_metres(east + 1j * north, rounding, 2)
+    if code not in ANGLES or np.abs(places.imag).max() * ANGLES[code] > 90:
+        return None
+    angles = (places - places[0]) * (radians := math.radians(ANGLES[code]))
+    latitude = places[0].imag * radians
+    flat = 1 - (ECCENTRICITY * math.sin(latitude)) ** 2
+    east = ((angles.real + math.pi) % math.tau - math.pi) * math.cos(latitude) / flat**0.5
+    north = angles.imag * (1 - ECCENTRICITY**2) / flat**1.5
+    return _Points(EQUATOR * (east + 1j * north), EQUATOR * rounding * radians, "m")
 
 
 def _lattice(places: Array) -> tuple[Array, Array]:
@@ -145,10 +168,15 @@ def _section(field: Field, points: _Points | None, pairs: Sequence[tuple[int, in
             if np.ptp(points.places.real) >= np.ptp(points.places.imag)
             else points.places.imag
         )
-    traces = np.arange(count)
+    traces, eastings = np.arange(count), points.places.real if points else None
     if key is not None and np.diff(key).min(initial=0) < 0 < np.diff(key).max(initial=0):
         traces = np.argsort(key, kind="stable")
         notes.append("put its traces in order along the line")
+    elif any(x is not None and count > 1 and np.all(np.diff(x) < 0) for x in (key, eastings)):
+        warnings.append(
+            "its traces' numbers or positions fall from first to last, and the first is taken as "
+            "the left side. If the solver has them rising, reverse them; else give `shape`"
+        )
     axis = _along(points.places[traces], points, "the traces", "x", 1) if points else FileAxis()
     if key is not None and numbered and not points and len(np.unique(np.diff(key[traces]))) > 1:
         raise InputError(

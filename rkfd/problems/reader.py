@@ -13,9 +13,10 @@ from rkfd.config.context import Context
 from rkfd.config.node import Node, from_python
 from rkfd.config.yaml_tree import dump_yaml, parse_yaml
 from rkfd.conventions import CONVENTIONS
-from rkfd.exceptions import InputError
+from rkfd.exceptions import InputError, one_line
 from rkfd.exteriors import kinds
 from rkfd.fitting.settings import OBJECTIVES
+from rkfd.formats.gprmax_files import refuse_input_file
 from rkfd.formats.numbers import quoted
 from rkfd.formats.text import read_text
 from rkfd.problems.aim import SETTINGS_KEYS
@@ -42,6 +43,7 @@ class Config:
             self.root, self._folder = from_python(source, "config"), Path()
         elif isinstance(source, str | os.PathLike):
             text = read_text(Path(source), limits.CONFIG_BYTES)
+            refuse_input_file(text, str(source))
             self.root, self._folder = parse_yaml(text, str(source)), Path(source).parent
         else:
             raise InputError(f"a config is a file name or a dict, not {type(source).__name__}.")
@@ -89,8 +91,8 @@ class Config:
             time_convention=context.convention,
             config=_resolved(context.fields, kind.idle_keys),
             name=root.source,
-            notes=known.notes if known else tuple(context.notes),
-            warnings=known.warnings if known else tuple(context.warnings),
+            notes=known.notes if known else tuple(map(one_line, context.notes)),
+            warnings=known.warnings if known else tuple(map(one_line, context.warnings)),
             origin=self,
         )
 

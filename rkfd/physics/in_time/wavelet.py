@@ -16,6 +16,20 @@ LEAK = 1e-3  # of such a pulse's energy density, which it has in the rest of the
 FADE = 0.15  # the share of a run over which a wavelet that outlasts it is faded out
 OVERSAMPLING = 8
 TAIL = 0.01  # of the energy: what lies above the `highest` frequency
+MOST = 6  # wavelets, that stand for all those of a run
+ALIKE = 1e-4  # of the difference between two spectra's shapes
+
+
+def unlike(rows: Array) -> list[int]:
+    """The rows that stand for all, none being 0. Each is the one least like those before it."""
+    shapes = np.abs(np.fft.rfft(rows / np.abs(rows).max(axis=1, keepdims=True))) ** 0.5  # for tails
+    shapes /= np.linalg.norm(shapes, axis=1, keepdims=True)
+    chosen = [0]
+    while (
+        len(chosen) < MOST and (apart := 1 - (shapes @ shapes[chosen].T).max(axis=1)).max() > ALIKE
+    ):
+        chosen.append(int(np.argmax(apart)))
+    return chosen
 
 
 @dataclass(frozen=True, eq=False)

@@ -113,7 +113,7 @@ def _check_solid(context: Context, arrays: dict[str, NodeValues], fields: dict[s
     node, shear = fields["shear_velocity"], arrays["shear_velocity"].array.real
     if "velocity" not in arrays:
         node.fail("needs the P speed too. Give it as `velocity`.")
-    ratio = float(np.max(shear / np.maximum(arrays["velocity"].array.real, 1e-100)))
+    ratio = float(np.max(shear / np.maximum(arrays["velocity"].array.real, 1e-30)))
     if ratio >= 1:
         node.fail(
             f"reaches {ratio:.3g} times the P speed, and must be below it. Check that the two are "

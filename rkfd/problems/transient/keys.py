@@ -1,18 +1,16 @@
 """The config's `time`, `solver` and `equation`, as the values that `pose` takes."""
 
 import math
-from numbers import Number
 
 import numpy as np
 
 from rkfd import limits
-from rkfd.config.context import Context, is_number
+from rkfd.config.context import Context
 from rkfd.config.node import Node, at_most_one
 from rkfd.exceptions import Refusal
 from rkfd.media.medium import Medium
 from rkfd.media.model import NodeValues, axis_names
 from rkfd.physics.in_time.equation import WaveEquation
-from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.box.below_keys import BELOW_KEYS
 from rkfd.problems.box.model_keys import (
     box_fields,
@@ -24,6 +22,7 @@ from rkfd.problems.box.model_keys import (
 )
 from rkfd.problems.transient.pose import MARGIN, check_steps, equation_for, pose
 from rkfd.problems.transient.problem import Transient, inside_margin
+from rkfd.problems.transient.source_keys import read_range, read_source
 from rkfd.problems.transient.survey_keys import read_cells, read_places
 from rkfd.solvers.known import SOLVERS
 from rkfd.solvers.solver import Solver
@@ -40,7 +39,6 @@ TIME_KEYS = (
     "q_frequency",
 )
 TIME_ARRAYS = ("conductivity", "permeability", "epsilon", "delta")
-ABRUPT = 1e-3  # of a wavelet's peak: a larger jump at its end holds every frequency
 
 
 def read_transient(context: Context) -> Transient:
@@ -58,7 +56,8 @@ def read_transient(context: Context) -> Transient:
     try:
         problem = _posed(context)
     except Refusal as refusal:
-        _node_at(context, refusal.key).fail(refusal.reason)
+        doubts = [x for x in context.warnings if refusal.key == "time.source" and "`step`" in x]
+        _node_at(context, refusal.key).fail(" ".join([refusal.reason, *doubts]))
     context.notes += problem.notes
     context.warnings += problem.warnings
     return problem
@@ -111,7 +110,7 @@ def _posed(context: Context) -> Transient:
         medium,
         spacing=spacing,
         step=step,
-        source=_source(context, keys["source"], step, steps, solver),
+        source=read_source(context, keys["source"], step, steps, solver.ricker_delay),
         settings=settings,
         walls=walls,
         order=stencil.order,
@@ -120,7 +119,7 @@ def _posed(context: Context) -> Transient:
         sources=sources,
         receivers=receivers,
         cells=cells,
-        speeds=_pair(keys["speeds"], "[1500, 4700]") if "speeds" in keys else None,
+        speeds=read_range(keys["speeds"], "[1500, 4700]") if "speeds" in keys else None,
     )
 
 
@@ -154,49 +153,3 @@ def _medium(
             f"`polarization: {polarization}` has no effect: light in 3-D has all its components."
         )
     return medium, equation
-
-
-def _pair(node: Node, example: str, from_zero: bool = False) -> tuple[float, float]:
-    if len(node.items()) != 2:
-        node.fail(f"give the least and the greatest, as in {example}.")
-    first, last = node.value
-    low, high = 0.0 if from_zero and first.real() == 0 else first.positive(), last.positive()
-    if low > high:
-        node.fail(f"the first is above the second. Give the least first, as in {example}.")
-    return low, high
-
-
-def _source(context: Context, node: Node, step: float, steps: int, solver: Solver) -> Wavelet:
-    if isinstance(node.value, dict):
-        fields = node.fields(("ricker", "band", "file", "variable"))
-        kind = at_most_one(fields, "ricker", "band", "file")
-        if kind == "ricker":
-            return Wavelet(
-                kind,
-                np.array([2 * math.pi * step * fields[kind].positive(), solver.ricker_delay]),
-                steps,
-            )
-        if kind == "band":
-            ends = _pair(fields[kind], "[2, 15]", from_zero=True)
-            return Wavelet(kind, 2 * math.pi * step * np.array(ends), steps)
-    elif isinstance(node.value, Number | None) or is_number(node.value):
-        node.fail("give {ricker: PEAK}, {band: [LOW, HIGH]}, or the wavelet as {file: FILE}.")
-    values = context.numbers(node)
-    if np.any(values.imag):
-        node.fail("the wavelet is complex. Give one real number for each time step.")
-    values = values.real.astype(float)
-    if not np.any(values[: steps - 1]):
-        node.fail("the wavelet is 0 for the whole duration. Check the file, and `duration`.")
-    jumps = [values[0], values[-1] * (len(values) < steps)]
-    if np.abs(jumps).max() > ABRUPT * np.abs(values).max():
-        context.warnings.append(
-            "The wavelet starts or ends with a jump, which holds frequencies that the mesh cannot "
-            "carry. The layers may need many cells: delay it, or taper it."
-        )
-    if len(values) != steps:
-        done = "is followed by zeros" if len(values) < steps else "is cut there"
-        context.notes.append(
-            f"The wavelet has {len(values):,} values, one a step. The run has {steps:,} steps, so "
-            f"it {done}."
-        )
-    return Wavelet("wavelet", values[:steps], steps)

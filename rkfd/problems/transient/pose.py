@@ -19,6 +19,7 @@ from rkfd.problems.transient.problem import Transient, inside_margin
 from rkfd.solvers.solver import Solver
 from rkfd.stencils import Stencil
 
+SLOW = 0.005  # of the longest stable step: nobody runs with less, so the speeds are in another unit
 MARGIN = 2
 FEWEST_STEPS = 10
 ROUNDED = 1e-5  # a step at the stability limit is usually given to six digits
@@ -282,12 +283,25 @@ def _step_warnings(problem: Transient) -> list[str]:
     return [warning] * bool(warning)
 
 
+def _check_speed_unit(problem: Transient) -> None:
+    """Waves that hardly cross a cell in the whole run are no fault of the source's."""
+    cells = problem.fastest * problem.duration / min(problem.spacing)
+    if problem.medium.speed_key == "velocity" and problem.step < SLOW * problem.longest_step:
+        raise Refusal(
+            "box.velocity",
+            f"is at most {problem.fastest:.3g}, so a wave crosses {cells:.2g} cells in the whole "
+            "run. Give speeds in the units of `h` and `step`: km/s beside metres need a factor of "
+            "1000, and a squared slowness m in s²/km² is the speed 1000/√m in m/s.",
+        )
+
+
 def _resolution(problem: Transient, is_running: bool) -> tuple[list[str], list[str]]:
     """Notes and warnings."""
     points, source = problem.points_per_wavelength, problem.source
     highest = source.highest / (2 * math.pi * problem.step)
     found = f"{points:.3g} points per wavelength at the frequency {highest:.3g}"
     if points < FEWEST_POINTS and not is_running:
+        _check_speed_unit(problem)
         raise Refusal(
             "time.source",
             f"the mesh cannot resolve it: the slowest wave by a layer has {found}. Use a smaller "
