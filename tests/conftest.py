@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -7,6 +8,7 @@ import reference
 from commands import forked
 from hypothesis import HealthCheck, settings
 
+os.environ["OMP_NUM_THREADS"] = "1"  # the solvers' threads spin when the cores are full
 settings.register_profile(
     "quick",
     derandomize=True,

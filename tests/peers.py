@@ -160,6 +160,7 @@ def gprmax_plate(cells, gap):
         f"#domain: {place(25 + rim, 100 + rim, rim)}",
         "#dx_dy_dz: 0.001 0.001 0.001",
         "#time_window: 2100",
+        "#omp_threads: 1",
         "#time_step_stability_factor: 0.99",
         f"#pml_cells: {cells}",
         "#waveform: gaussiandotnorm 1 9.42e9 pulse",

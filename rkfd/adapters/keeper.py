@@ -9,7 +9,7 @@ from typing import NamedTuple
 from rkfd.adapters.drift import differences, mesh_differences, starts_with, widened
 from rkfd.adapters.run import Run, Seen
 from rkfd.fitting.settings import Settings
-from rkfd.problems.transient.cautions import growth_of
+from rkfd.problems.transient.cautions import growth_of, shadows
 from rkfd.problems.transient.fit import result_of
 from rkfd.problems.transient.layers import Search, Sides, error_of, side_fits
 from rkfd.problems.transient.problem import Transient
@@ -121,7 +121,7 @@ class Keeper:
         asked, sides = dict(problem.cells or {}), side_fits(problem)
         own = _own_error(reading, sides, asked)
         if aim.only_looks:
-            return Kept(problem, asked, None, own, own, False)
+            return Kept(problem, asked, None, own, own, False, shadows(problem))
         if aim.stored:
             error = _error(problem, sides, aim.stored)
             return Kept(
@@ -153,7 +153,9 @@ class Keeper:
         grows = tuple(
             text for text in result.warnings if result.safe_duration and "may grow" in text
         )
-        return Kept(problem, asked, result, min(error, rival), own, error < rival, grows)
+        return Kept(
+            problem, asked, result, min(error, rival), own, error < rival, grows + shadows(problem)
+        )
 
     def _allowed(self, result: TransientResult) -> float:
         """The error up to which these layers still serve."""
@@ -200,6 +202,8 @@ class Keeper:
         tol, result = self.aim.tol, kept.result
         if tol and result and result.problem.settings.tol == tol:
             return result.widths if result.status == "ok" else None
+        if tol and tol / UNDERESTIMATE < ROUNDING / 10:
+            return None
         aim = max(tol / UNDERESTIMATE if tol else min(kept.own_error, 0.5), ROUNDING / 10)
         problem = replace(
             kept.problem, cells=None, settings=Settings(None, min(UNDERESTIMATE * aim, 1))

@@ -23,6 +23,7 @@ BEHIND, OPAQUE = (
     6,
     1.6,
 )  # nodes; and the logarithm of the contrast in admittance that makes a mirror
+METAL = 30  # times slower than the side: no dielectric is
 GHOSTS = {"dirichlet": 0.0, "rigid": -1.0, "neumann": 1.0, "free": 1.0}  # times the last node
 
 
@@ -35,6 +36,7 @@ class Inwards:
     changes: Array  # the mean |c/s²|, and the mean jump in log b on the next edge
     scatterers: Array  # the largest of each, apart from the median
     columns: Materials  # depths × columns
+    lacks_plate: bool  # metal that hides most of the side is left out
 
     @property
     def facts(self) -> list[object]:
@@ -68,6 +70,8 @@ def inwards(scene: Scene, side: Side, reach: int, mirror: Mirror | None = None) 
         key: np.moveaxis(part, side.axis, 0).reshape(count, -1)
         for key, part in scene.medium.at(np.ix_(*where)).items()
     }
+    is_plate = _plates(scene, side, materials) & (mirror is None)
+    materials = {key: np.where(is_plate, part[:1], part) for key, part in materials.items()}
     squares = (scene.spacing[side.axis] / scene.step / scene.equation.speeds(materials)[0]) ** 2
     inertia = (
         np.ones_like(squares) if scene.components else scene.equation.scalar(materials).inertia
@@ -79,7 +83,21 @@ def inwards(scene: Scene, side: Side, reach: int, mirror: Mirror | None = None) 
         mirror.wall if mirror else far if count == scene.shape[side.axis] else "open",
         *_near_the_side(scene, side),
         materials,
+        bool(is_plate.any()),
     )
+
+
+def _plates(scene: Scene, side: Side, columns: Materials) -> Array:
+    """Waves go round metal that leaves a gap. In the twin it would be a wall, and hide the side."""
+    slow = scene.equation.speeds(columns)[0]
+    metal = np.median(slow[0]) / METAL * bool(scene.equation.polarization)
+    is_plate = (slow < metal) & (slow[0] > metal)
+    is_plate &= np.mean(is_plate, axis=1, keepdims=True) >= 0.5
+    for depth in np.flatnonzero(is_plate.any(axis=1)).tolist():
+        sheet = scene.medium.at((*side.face[:-1], -1 - depth if side.end else depth))
+        if np.all(scene.equation.speeds(sheet)[0] < metal):  # a true wall, perhaps a rough one
+            return np.zeros_like(is_plate)
+    return is_plate
 
 
 def offsets(scene: Scene, side: Side, twin: Inwards, s: Array) -> Array:

@@ -13,7 +13,10 @@ from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.wavelet import Wavelet
 
 SPANNED, MANY = 0.6, 12  # a share of a side, and a count: such receivers hear it at every angle
-OTHER_ANGLES = 0.3  # the weight of the echo that comes to receivers only by a detour
+SHADOW = 4.0  # the weight of the error behind a metal plate: measured, it was 3 to 5 times as large
+# The weight of the echo that comes to receivers only by a detour; and that for light, whose
+# contrasts are larger.
+OTHER_ANGLES = {False: 0.3, True: 0.7}
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +70,8 @@ def at_every_angle(experiment: Experiment, side: Side, everywhere: Places) -> li
     if is_dense and np.all((ends[1] - ends[0])[along] >= SPANNED * (last - first)[along]):
         return []
     ends[:, along] = np.minimum(ends[0], first)[along], np.maximum(ends[1], last)[along]
-    return [replace(experiment, receivers=region(*ends), weight=OTHER_ANGLES)]
+    weight = experiment.weight * OTHER_ANGLES[bool(experiment.scene.equation.polarization)]
+    return [replace(experiment, receivers=region(*ends), weight=weight)]
 
 
 def _changed(scene: Scene, **members: Any) -> Scene:

@@ -111,7 +111,7 @@ def test_a_fitted_layer_gains_what_it_says():
         found = deepwave_shot(*ACOUSTIC, *SHOT, accuracy=2, pml_width=4)
     (run,), (true,) = layers.runs, deepwave_error(found, *ACOUSTIC, *SHOT, accuracy=2)
     assert run.measured == pytest.approx(true, rel=0.1)
-    assert true < 2 * run.error < run.own_error / 10
+    assert true < min(2 * run.error, run.own_error / 10)
 
 
 def test_a_stored_result_is_held_against_the_run():

@@ -3,6 +3,7 @@
 import gallery
 import leapfrog
 import numpy as np
+import peers
 import pytest
 import steppers
 from hypothesis import given
@@ -162,6 +163,17 @@ def test_verify_measures_the_worst_source():
     true = leapfrog.errors(WATER, [[2, 2], [2, 15]], steppers.exported(result)).max()
     assert measured == pytest.approx(true, rel=0.05)
     assert result.errors["field"] > 0.99 * measured
+
+
+def test_metal_with_a_gap_does_not_hide_a_side():
+    eps = np.ones((22, 26))
+    eps[12, 4:-2] = 1e8
+    survey = {"sources": [[0.018, 0.006]], "receivers": [[0.028, 0.02], [0.008, 0.04]]}
+    config = peers.ground(eps.shape, duration=1.1e-9) | {"solver": "cpml", "n": 4}
+    config |= {"box": {"permittivity": eps}, "time": config["time"] | survey}
+    result = rkfd.fit(config)
+    assert 1 / 6 < ratio(config, result, [[9, 3]], receivers=[[14, 10], [4, 20]]) < 2
+    assert "Metal hides most of the" in " ".join(result.warnings)
 
 
 def test_the_time_limit_holds_with_n():

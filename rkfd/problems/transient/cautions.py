@@ -53,6 +53,14 @@ def limits_of(problem: Transient, sides: Sides, fitted: Mapping[str, Fitted]) ->
     )
 
 
+def shadows(problem: Transient) -> tuple[str, ...]:
+    return tuple(
+        f"Metal hides most of the {name} side. Receivers in its shadow, or on its edge, hear "
+        "little, so their error is only a rough guess. Measure it with `verify`."
+        for name in problem.hidden_sides[:1]
+    )
+
+
 def band_notes(problem: Transient, sides: Sides, profiles: Mapping[str, LayerProfile]) -> list[str]:
     if problem.source.kind != "band":
         return []

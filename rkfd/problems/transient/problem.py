@@ -3,12 +3,20 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from rkfd.cpml.profile import Layout
-from rkfd.echo.experiment import Experiment, at_every_angle, other_edges, with_spread_currents
+from rkfd.echo.depth import inwards
+from rkfd.echo.experiment import (
+    SHADOW,
+    Experiment,
+    at_every_angle,
+    other_edges,
+    with_spread_currents,
+)
 from rkfd.echo.survey import Places, region
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
@@ -52,13 +60,20 @@ class Transient(Scene, Posed):
         """Each one's sources and receivers."""
         return [(self.places(self.sources), self.places(self.receivers)), *self.other_surveys]
 
+    @cached_property
+    def hidden_sides(self) -> list[str]:
+        """By a metal plate, if all the receivers may lie in its shadow, which no twin has."""
+        sides = self.open_sides if self.receivers and self.equation.polarization else ()
+        return [x.name for x in sides if inwards(self, x, self.shape[x.axis]).lacks_plate]
+
     def experiments(self, side: Side) -> list[Experiment]:
         """The model's own, and with `speeds` those of the hardest edges in that range."""
         usual = tuple(range(len(self.axes))) if self.equation.has_forces else (-1,)
         directions = (self.directions or usual) if self.components else ()
         scenes = [self, *other_edges(self, side, self.speeds)] if self.speeds else [self]
+        weight = SHADOW if self.hidden_sides else 1.0
         found = [
-            Experiment(scene, self.source, self.solver.source_power, *survey, directions)
+            Experiment(scene, self.source, self.solver.source_power, *survey, directions, 0, weight)
             for scene in scenes
             for survey in self.surveys
         ]
