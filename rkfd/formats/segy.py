@@ -13,7 +13,7 @@ from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 from rkfd.formats.gridded import FileAxis, Gridded, ModelRequest
 from rkfd.formats.numbers import quoted
-from rkfd.formats.segy_layout import TRACE_HEADER, Layout, not_whole, segy_layout, su_layout
+from rkfd.formats.segy_layout import TRACE_HEADER, TraceLayout, not_whole, segy_layout, su_layout
 from rkfd.formats.survey import Field, place_traces
 
 SUFFIXES = (".sgy", ".segy", ".su")
@@ -124,7 +124,7 @@ def _first_depth(field: Field, is_su: bool) -> float:
     return float(firsts[0])
 
 
-def _field(file: Any, layout: Layout, byte: int) -> Array:
+def _field(file: Any, layout: TraceLayout, byte: int) -> Array:
     from segyio.tracefield import keys
 
     if byte in keys.values():

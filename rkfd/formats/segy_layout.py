@@ -29,7 +29,7 @@ LOOKED_AT = 64  # traces, to tell IBM floats from IEEE
 Order = Literal["big", "little"]
 
 
-class Layout(NamedTuple):
+class TraceLayout(NamedTuple):
     path: Path  # of a file that segyio reads rightly
     order: Order
     interval: float = 0.0  # revision 2's, which goes before the traces'
@@ -47,7 +47,7 @@ def _short(data: bytes, byte: int, order: Order, width: int = 2) -> int:
     return int.from_bytes(data[byte - 1 : byte - 1 + width], order)
 
 
-def su_layout(path: Path) -> Layout:
+def su_layout(path: Path) -> TraceLayout:
     size, scores = path.stat().st_size, dict[Order, float]()
     with path.open("rb") as stream:
         header = stream.read(TRACE_HEADER)
@@ -67,10 +67,10 @@ def su_layout(path: Path) -> Layout:
             "not a whole Seismic Unix file: its size is no count of traces. Copy it again; if it "
             "is SEG-Y, give it the suffix .sgy."
         )
-    return Layout(path, max(scores, key=scores.__getitem__))
+    return TraceLayout(path, max(scores, key=scores.__getitem__))
 
 
-def segy_layout(path: Path, dtype: str | None, stack: ExitStack) -> Layout:
+def segy_layout(path: Path, dtype: str | None, stack: ExitStack) -> TraceLayout:
     if dtype and dtype.lower() not in FLOATS:
         raise InputError("dtype: in SEG-Y it is `ibm` or `ieee`, where the header's is wrong.")
     with path.open("rb") as stream:
@@ -124,7 +124,7 @@ def segy_layout(path: Path, dtype: str | None, stack: ExitStack) -> Layout:
     is_plain = not more and FILE_HEADER + traces.size == path.stat().st_size
     if not is_plain or any(_short(header, x, order) != value for x, value in fields.items()):
         path = _plain_copy(header, fields, order, traces, more, stack)
-    return Layout(path, order, interval if 0 < interval < np.inf else 0.0, tuple(warnings))
+    return TraceLayout(path, order, interval if 0 < interval < np.inf else 0.0, tuple(warnings))
 
 
 def _after_text(stream: IO[bytes], extended: int) -> int:

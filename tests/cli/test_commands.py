@@ -85,6 +85,7 @@ def test_pictures(run, write):
         {"N": 30, "h": 1e-8, "k_inf": 2e7, "boundary": "absorbing"},
     ],
 )
+@pytest.mark.slow
 def test_every_panel_draws_for_odd_results(config):
     from rkfd.plots.files import save_picture
     from rkfd.problems.guide.pictures import result_figure

@@ -94,6 +94,7 @@ def test_a_slow_spot_far_from_the_sides_is_no_fault():
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_survey_has_its_own_error(survey, shots, receivers):
     config = WATER | {"time": TIME | survey | {"step": 0.003}, "stencil": {"order": 4}, "n": 5}
     rkfd.save(rkfd.fit(config), "out.h5")
