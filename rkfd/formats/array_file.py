@@ -80,6 +80,10 @@ def unpacked(path: Path) -> Iterator[tuple[Path, bytes]]:
         yield plain, first_bytes(plain)
 
 
+def dense(array: Sparse | Array) -> Array:
+    return array.toarray() if hasattr(array, "toarray") else array
+
+
 def holds_several(path: Path) -> bool:
     """Whether `variable` has a meaning for this file."""
     marked = first_bytes(path).startswith((b"PK", b"MATLAB", b"\x89HDF"))

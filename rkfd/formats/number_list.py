@@ -9,7 +9,7 @@ import numpy as np
 from rkfd import limits
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.formats.array_file import ARRAY_SUFFIXES, holds_several, read_array
+from rkfd.formats.array_file import ARRAY_SUFFIXES, dense, holds_several, read_array
 from rkfd.formats.numbers import NotANumber, parse_number, quoted
 from rkfd.formats.request import Request
 from rkfd.formats.text import read_text, split_cells, without_comment
@@ -31,8 +31,7 @@ def read_numbers(path: Path, variable: str | None = None) -> tuple[Array, list[s
             raise InputError(
                 f"{path}: holds an array of shape {array.shape}. Save a single row or column."
             )
-        array = array.toarray() if hasattr(array, "toarray") else array
-        return checked_numbers(np.ravel(array), str(path)), [], []
+        return checked_numbers(np.ravel(dense(array)), str(path)), [], []
     return parse_numbers(read_text(path, limits.TABLE_BYTES), str(path))
 
 

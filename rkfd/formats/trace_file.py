@@ -11,6 +11,7 @@ from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 from rkfd.formats import hdf5, matrix_market, netcdf, raw, rsf, sac, segy, trace_text
 from rkfd.formats.array_file import (
+    dense,
     holds_several,
     naming,
     read_binary,
@@ -66,17 +67,13 @@ def _read(path: Path, start: bytes, request: ModelRequest, steps: int) -> Traces
     except InputError as error:
         raise InputError(f"{error} If it is raw binary, give its `dtype`, as float32.") from None
     if matrix_market.recognises(text):
-        return from_array(_dense(matrix_market.read(text)), steps)
+        return from_array(dense(matrix_market.read(text)), steps)
     return trace_text.read(text, request.variable, steps)
-
-
-def _dense(array: object) -> Array:
-    return np.asarray(array.toarray() if hasattr(array, "toarray") else array)
 
 
 def _binary(path: Path, start: bytes, variable: str | None) -> Array | None:
     found = read_binary(path, start, Request(variable, is_model=True))
-    return None if found is None else _dense(found)
+    return None if found is None else dense(found)
 
 
 def _named(path: Path, start: bytes, name: str) -> Array | None:

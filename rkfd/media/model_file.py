@@ -15,6 +15,7 @@ from rkfd.arrays import Array
 from rkfd.config.context import Context, is_number
 from rkfd.config.node import Node
 from rkfd.exceptions import InputError
+from rkfd.formats.array_file import dense
 from rkfd.formats.gridded import FileAxis, Gridded, ModelRequest
 from rkfd.formats.model_file import read_gridded
 from rkfd.formats.request import Request
@@ -238,4 +239,4 @@ def _dense(array: Any, name: str) -> Array:
             f"{name}: it is sparse, with values at {array.nnz:,} of its {math.prod(array.shape):,} "
             "nodes. A model needs one at every node."
         )
-    return array.toarray() if hasattr(array, "toarray") else array
+    return dense(array)
