@@ -1,5 +1,6 @@
-"""Difference stencils of order 2 to 8, as polynomials in the second difference L."""
+"""Difference stencils of any even order, as polynomials in the second difference L."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -10,11 +11,13 @@ from numpy.polynomial.polynomial import polycompanion
 from rkfd.arrays import Array
 
 ORDERS = (2, 4, 6, 8)
+HIGH_ORDERS = (10, 12, 14, 16)  # that only some solvers in time have
 FORMS = ("staggered", "central")
 # The series of 2·asinh(√L/2)/√L, of its square, and of that over √(1 + L/4).
-_STAGGERED = (1, -1 / 24, 3 / 640, -5 / 7168)
-_CENTRAL = (1, -1 / 12, 1 / 90, -1 / 560)
-_CENTRED = (1, -1 / 6, 1 / 30, -1 / 140)
+_TERMS = [((-1) ** k, k, math.comb(2 * k, k)) for k in range(HIGH_ORDERS[-1] // 2)]
+_STAGGERED = [sign * middle / (16**k * (2 * k + 1)) for sign, k, middle in _TERMS]
+_CENTRAL = [sign / ((k + 1) * (2 * k + 1) * middle) for sign, k, middle in _TERMS]
+_CENTRED = [sign / ((2 * k + 1) * middle) for sign, k, middle in _TERMS]
 NEWTON_STEPS = 8
 SAFE_RADIUS = 3.8  # round γ² = −2: there the root that Newton's method finds is the physical one
 SPURIOUS_NODES = 14  # over which the spurious waves die out, to rounding

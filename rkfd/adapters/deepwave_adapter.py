@@ -21,8 +21,8 @@ from rkfd.arrays import Array
 from rkfd.cpml.nodal import slope_of
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.problems.transient.result import TransientResult, along_axis
-from rkfd.solvers.deepwave import DEEPWAVE_SCALAR
-from rkfd.solvers.gprmax import GPRMAX
+from rkfd.solvers.cpml import CPML
+from rkfd.solvers.deepwave import DEEPWAVE, DEEPWAVE_SCALAR
 
 PROFILE_ARGUMENTS = "pml_width accuracy fd_pad dt grid_spacing shape"
 REMEMBERED = 20_000  # calls that a checkpoint may repeat
@@ -59,9 +59,10 @@ def deepwave(
         version of Deepwave makes its layer elsewhere.
     """
     aim = aim_of("deepwave", result, n, tol)
-    if aim.stored and (aim.stored.problem.has_kappa or aim.stored.problem.solver is GPRMAX):
+    fitted = aim.stored and aim.stored.problem
+    if fitted and (fitted.has_kappa or fitted.solver not in (CPML, DEEPWAVE, DEEPWAVE_SCALAR)):
         raise InputError(
-            f"these layers are for `solver: {aim.stored.problem.solver.name}`, and Deepwave has no "
+            f"these layers are for `solver: {fitted.solver.name}`, and Deepwave has no "
             "place for them. Fit with `solver: deepwave`, or `deepwave-scalar`."
         )
     return DeepwaveAdapter(aim, verify)

@@ -32,6 +32,7 @@ def mesh_differences(fitted: Transient, run: Transient) -> list[str]:
         "the time step": math.isclose(fitted.step, run.step, rel_tol=SAME),
         "the spacing": len(fitted.shape) == len(run.shape)
         and np.allclose(fitted.spacing, run.spacing, SAME, 0),
+        "the layers' ends": fitted.layout.endings == run.layout.endings,
         "the open sides": fitted.open_sides == run.open_sides,
     }
     return [name for name, is_same in same.items() if not is_same]
@@ -42,6 +43,7 @@ def differences(fitted: Transient, run: Transient) -> list[str]:
     sides = [side.name for side in run.open_sides if not _holds_side(fitted, run, side)]
     found = [f"the model by its {', '.join(sides)} side{'s' * (len(sides) > 1)}"] * bool(sides)
     found += ["the walls"] * (fitted.walls != run.walls)
+    found += ["the Bloch phase"] * (fitted.phases != run.phases)
     found += ["the wavelet"] * (not _holds_wavelet(fitted.source, run.source))
     found += ["the duration"] * (run.source.steps > LONGER * fitted.source.steps)
     surveys = fitted.surveys

@@ -7,12 +7,10 @@ from itertools import product
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.cpml.free_numbers import FreeNumbers, free_numbers, logarithms
 from rkfd.cpml.misfit import Evaluated, Misfit, Objective
 from rkfd.cpml.profile import LayerProfile, Layout, polynomial
 
-# Of σ, α and κ − 1. The least α keeps a layer passive when its a and b are rounded to 32 bits.
-LOWEST = np.log([[1e-9], [2e-6], [1e-7]])
-HIGHEST = np.log([[30.0], [3.0], [300.0]])
 WINDOW, STALLED = 12, 0.985  # the fit ends when so many steps leave this share of the error
 PROBE = 0.1  # of a step: where the curvature along it is measured
 BEND = 1.5  # the most that the curvature may add to a step, as a multiple of it
@@ -36,7 +34,7 @@ def fit_profile(
             starts, key=lambda x: np.nan_to_num(np.linalg.norm(misfit.at(x).residuals), nan=np.inf)
         )
         *earlier, (last, exact) = _descend(
-            misfit, start, 2 + layout.has_kappa, enough, steps, watch
+            misfit, start, free_numbers(layout, start.n), enough, steps, watch
         )
 
         def rounded(profile: LayerProfile) -> tuple[LayerProfile, float]:
@@ -55,60 +53,49 @@ def polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[list[
     """Starts, for this fastest speed and this angular frequency. In one family α is level, and in
     the other it falls; they lead to different minima."""
     kappas = (1.5, 4.0) if layout.has_kappa else (1.0,)
+    families = [(0, (0.0,))] if layout.scheme.is_trapezium else [(0, (0.03, 0.2)), (1, (0.8,))]
     return [
         [
-            _bounded(polynomial(layout, n, sigma * speed, power, alpha * peak, kappa, power, fall))
+            stretched(
+                polynomial(layout, n, sigma * speed, power, alpha * peak, kappa, power, fall),
+                layout,
+                n,
+            )
             for sigma, power, alpha, kappa in product((1.5, 3, 7), (2, 3, 4.5), alphas, kappas)
         ]
-        for fall, alphas in ((0, (0.03, 0.2)), (1, (0.8,)))
+        for fall, alphas in families
     ]
 
 
-def _logarithms(profile: LayerProfile) -> Array:
-    values = np.maximum([profile.sigma, profile.alpha, profile.kappa - 1], 1e-300)
-    return np.clip(np.log(values), LOWEST, HIGHEST)
-
-
-def _from_logarithms(n: int, positions: Array, logarithms: Array) -> LayerProfile:
-    sigma, alpha, *excess = np.exp(logarithms)
-    return LayerProfile(n, positions, 1 + sum(excess, 0 * sigma), sigma, alpha)
-
-
-def _bounded(profile: LayerProfile) -> LayerProfile:
-    free = 2 + bool(np.any(profile.kappa > 1))
-    return _from_logarithms(profile.n, profile.positions, _logarithms(profile)[:free])
-
-
 def stretched(profile: LayerProfile, layout: Layout, n: int) -> LayerProfile:
-    """The same shape on n cells."""
-    positions = layout.positions(n)
-    old, new = (np.linspace(0, 1, len(x)) for x in (profile.positions, positions))
-    rows = _logarithms(profile)[: 2 + layout.has_kappa]
-    return _from_logarithms(n, positions, np.array([np.interp(new, old, row) for row in rows]))
+    """The same shape on n cells, as near as the solver's free numbers allow."""
+    old, new = (np.linspace(0, 1, len(x)) for x in (profile.positions, layout.positions(n)))
+    rows, free = [np.interp(new, old, row) for row in logarithms(profile)], free_numbers(layout, n)
+    return free.profile(free.nearest(np.array(rows)))
 
 
 def _descend(
     misfit: Misfit,
     start: LayerProfile,
-    free: int,
+    free: FreeNumbers,
     enough: float,
     steps: int,
     watch: Callable[[], bool],
 ) -> list[tuple[LayerProfile, float]]:
     """Every iterate. The valleys are bent, hence Transtrum and Sethna's geodesic acceleration."""
-    lowest, highest = (np.repeat(ends[:free], len(start.positions)) for ends in (LOWEST, HIGHEST))
+    lowest, highest = free.bounds
 
     def solve(point: Array) -> Evaluated:
-        return misfit.at(_from_logarithms(start.n, start.positions, point.reshape(free, -1)))
+        return misfit.at(free.profile(point))
 
-    point = _logarithms(start)[:free].ravel()
+    point = free.nearest(logarithms(start))
     solved, damping = solve(point), math.nan
     history = [float(np.linalg.norm(solved.residuals))]
     profiles = [solved.profile]
     while len(history) <= steps and history[-1] > enough and not watch():
         if len(history) > WINDOW and history[-1] > STALLED * history[-1 - WINDOW]:
             break
-        jacobian = misfit.jacobian(solved, free)
+        jacobian = free.pulled_back(misfit.jacobian(solved, free.rows))
         adjoint = jacobian.conj().T
         gradient = (adjoint @ solved.residuals).real
         moving = ~(((point <= lowest) & (gradient > 0)) | ((point >= highest) & (gradient < 0)))

@@ -23,35 +23,44 @@ class Objective:
 
 class Evaluated(NamedTuple):
     profile: LayerProfile
-    solved: Solved
+    solved: list[Solved]  # for each ending
     residuals: Array
 
 
 class Misfit:
     def __init__(self, layout: Layout, n: int, objective: Objective) -> None:
-        self._objective, self._reflection = objective, Reflection(layout, n, objective.waves)
+        self._objective, count = objective, len(layout.endings)
+        self._reflections = [Reflection(layout, n, objective.waves, x) for x in range(count)]
         self._backward = slice(len(objective.waves.squares) - len(objective.backward), None)
         self._gamma = np.sqrt(objective.waves.squares[self._backward])
         self._frequency = objective.waves.frequency[self._backward]
 
     def at(self, profile: LayerProfile) -> Evaluated:
-        solved = self._reflection.solve(profile.recursion)
-        gains = growth.amplification(self._gamma, solved.inverse[self._frequency])[0]
+        solved = [x.solve(profile.recursion) for x in self._reflections]
+        gains = growth.amplification(self._gamma, solved[0].inverse[self._frequency])[0]
         excess = growth.PENALTY * np.maximum(gains - growth.ALLOWED, 0)
         return Evaluated(
-            profile, solved, np.append(self._mapped(solved.reflections[:, None]), excess)
+            profile,
+            solved,
+            np.append(self._mapped([x.reflections[:, None] for x in solved]), excess),
         )
 
     def jacobian(self, trial: Evaluated, free: int) -> Array:
-        found = self._mapped(self._reflection.jacobian(trial.solved, trial.profile, free))
+        pairs = zip(self._reflections, trial.solved, strict=True)
+        found = self._mapped([x.jacobian(solved, trial.profile, free) for x, solved in pairs])
         if not len(self._gamma):
             return found
-        gains, slopes = growth.amplification(self._gamma, trial.solved.inverse[self._frequency])
+        gains, slopes = growth.amplification(self._gamma, trial.solved[0].inverse[self._frequency])
         slopes *= growth.PENALTY * (gains > growth.ALLOWED)[:, None]
         of_inverse = trial.profile.slopes(self._objective.waves.z[self._frequency])[0][:free]
         return np.concatenate([found, np.concatenate((slopes * of_inverse).real, axis=1)])
 
-    def _mapped(self, values: Array) -> Array:
-        objective = self._objective
-        echoes = (objective.blocks @ values[objective.columns]).reshape(-1, values.shape[1])
-        return np.concatenate([echoes, objective.backward[:, None] * values[self._backward]])
+    def _mapped(self, endings: list[Array]) -> Array:
+        """Their squared errors are averaged."""
+        objective, parts = self._objective, []
+        for values in endings:
+            parts.append(
+                (objective.blocks @ values[objective.columns]).reshape(-1, values.shape[1])
+            )
+            parts.append(objective.backward[:, None] * values[self._backward])
+        return np.concatenate(parts) / len(endings) ** 0.5

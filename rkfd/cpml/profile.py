@@ -20,6 +20,15 @@ class Layout:
     scheme: Scheme
     stencil: Stencil
     has_kappa: bool = True
+    wraps: bool = False  # past its end lies the opposite layer
+
+    @property
+    def endings(self) -> tuple[float, ...]:
+        return self.scheme.endings[self.wraps]
+
+    def profile(self, n: int, kappa: Array, sigma: Array, alpha: Array) -> "LayerProfile":
+        kind = TrapeziumProfile if self.scheme.is_trapezium else LayerProfile
+        return kind(n, self.positions(n), kappa, sigma, alpha)
 
     def positions(self, n: int) -> Array:
         """From the model's outermost node outwards."""
@@ -43,6 +52,7 @@ class Recursion:
     direct: Array
     memory: Array
     decay: Array
+    friction: Array | None = None  # a sponge adds this times (z − 1) to γ² on each node
 
     def inverse_stretch(self, z: Array) -> Array:
         """1/S at each time shift z and position."""
@@ -101,6 +111,32 @@ class LayerProfile:
         )
 
 
+class TrapeziumProfile(LayerProfile):
+    """S = κ + σ/s by the trapezium rule, with no α: ψ ← b·ψ + a·(d + the last d)."""
+
+    @cached_property
+    def b(self) -> Array:
+        return (2 * self.kappa - self.sigma) / (2 * self.kappa + self.sigma)
+
+    @cached_property
+    def a(self) -> Array:
+        return (self.b - 1) / (2 * self.kappa)
+
+    @cached_property
+    def recursion(self) -> Recursion:
+        direct = 2 / (2 * self.kappa + self.sigma)
+        return Recursion(self.n, self.positions, direct, -self.sigma * direct**2, self.b)
+
+    def slopes(self, z: Array) -> tuple[Array, Array]:
+        lossy = np.multiply.outer((z + 1) / (z - 1) / 2, self.sigma)
+        parts = np.array([lossy, 0 * lossy, self.kappa - 1 + 0 * lossy])
+        return -parts / (self.kappa + lossy) ** 2, np.zeros((3, len(self.positions)))
+
+    def in_single_precision(self) -> LayerProfile:
+        """Its solver takes σ in double precision."""
+        return self
+
+
 def polynomial(
     layout: Layout,
     n: int,
@@ -112,10 +148,9 @@ def polynomial(
     alpha_power: float = 1.0,
 ) -> LayerProfile:
     """σ and κ rise to these values at the layer's end, and α falls from its value."""
-    depth = (positions := layout.positions(n)) / n
-    return LayerProfile(
+    depth = layout.positions(n) / max(n, layout.positions(n)[-1])
+    return layout.profile(
         n,
-        positions,
         1 + (kappa - 1) * depth**kappa_power * layout.has_kappa,
         sigma * depth**power,
         alpha * (1 - depth) ** alpha_power,

@@ -45,8 +45,9 @@ class Solved(NamedTuple):
 class Reflection:
     """In the model the field is the source's own, plus R·t⁻ʲ: the first unknown stands for that."""
 
-    def __init__(self, layout: Layout, n: int, waves: Waves) -> None:
+    def __init__(self, layout: Layout, n: int, waves: Waves, ending: int = 0) -> None:
         stencil, self.waves, self._n = layout.stencil, waves, n
+        self._weights = np.append(np.ones(n - 1), layout.endings[ending])  # of its nodes
         plain = 1 if layout.is_compact else max(stencil.order + 1, FAR + 1)
         self._scheme = scheme = layout.scheme.operator(stencil, layout.positions(n), plain)
         self._size, self._reach = size, reach = scheme.left.shape[1], scheme.reach
@@ -90,8 +91,12 @@ class Reflection:
         bands = (scheme.coefficients(layer.direct - 1, inverse) @ self._bands)[waves.frequency]
         bands = bands.reshape(len(waves.squares), self._size, 3 * reach + 1)
         stretch = np.ones((len(waves.z), self._size), complex)
-        stretch[:, -self._n :] = 1 / inverse[:, scheme.on_nodes]
+        stretch[:, -self._n :] = self._weights / inverse[:, scheme.on_nodes]
         bands[:, :, 2 * reach] += waves.squares[:, None] * stretch[waves.frequency]
+        if layer.friction is not None:
+            bands[:, -self._n :, 2 * reach] += np.outer(
+                waves.z[waves.frequency] - 1, layer.friction
+            )
         for i, border in enumerate(self._border.T):
             bands[:, 0, 2 * reach + i] = bands[:, i, 2 * reach - i] = border
         factors, pivots, _ = zgbtrf(
@@ -116,7 +121,7 @@ class Reflection:
         adjoint = zgbtrs(solved.factors, reach, reach, right.ravel(), solved.pivots, trans=1)[0]
         adjoint = adjoint.reshape(fields.shape)
         in_inverse, in_a = scheme.pulled_back(adjoint @ scheme.left.T * (fields @ -scheme.right.T))
-        on_nodes = self.waves.squares[:, None] * (adjoint * fields)[:, -self._n :]
+        on_nodes = self.waves.squares[:, None] * (adjoint * fields)[:, -self._n :] * self._weights
         in_inverse[:, scheme.on_nodes] += (
             on_nodes / (solved.inverse[:, scheme.on_nodes] ** 2)[which]
         )

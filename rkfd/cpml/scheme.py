@@ -32,6 +32,9 @@ class Scheme:
     positions: Callable[[int], Array]  # of the values of n cells, from the model's outermost node
     # For a stencil and those positions, on the nodes from so many plain cells inside the model.
     operator: Callable[[Stencil, Array, int], NormalOperator]
+    is_trapezium: bool = False  # its memory follows that rule, and not the exponential one
+    # How it may end, where its axis is closed and where that wraps round: weights on the last node.
+    endings: tuple[tuple[float, ...], tuple[float, ...]] = (1.0,), (1.0,)
 
 
 def convolution(weights: Array, rows: int, columns: int, first: int) -> Array:

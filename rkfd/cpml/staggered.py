@@ -1,5 +1,7 @@
 """The staggered scheme: one field on the nodes, and the other between them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from rkfd.arrays import Array
@@ -27,4 +29,8 @@ class StaggeredOperator:
 
 
 STAGGERED = Scheme("staggered", 1, lambda n: (1 + np.arange(2 * n)) / 2, StaggeredOperator)
+CLAMPED = 1e30  # a node this heavy stays at 0
+# Its last node is a conductor. Where the axis wraps round, that node is the opposite layer's too:
+# the two layers then reflect and let through the mean and half the difference of these two endings.
+TRAPEZIUM = replace(STAGGERED, is_trapezium=True, endings=((CLAMPED,), (CLAMPED, 0.5)))
 TO_A_CONDUCTOR = Scheme("staggered", 0, lambda n: np.arange(2 * n) / 2, StaggeredOperator)

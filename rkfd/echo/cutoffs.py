@@ -35,5 +35,5 @@ def _standing(line: SideLine) -> Array:
     found = []
     for derivative, modulus, masses in parts:
         scaled = derivative @ diagonal(np.where(masses > 0, masses, np.inf) ** -0.5)
-        found.append(np.linalg.eigvalsh((scaled.T @ diagonal(modulus) @ scaled).toarray()))
+        found.append(np.linalg.eigvalsh((scaled.conj().T @ diagonal(modulus) @ scaled).toarray()))
     return np.concatenate(found) / line.unit_speed**2

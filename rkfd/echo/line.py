@@ -30,7 +30,7 @@ Force = tuple[int, Array]  # its way, and its strength at each of the model's no
 
 
 class Term(NamedTuple):
-    """γ^power · testᵀ·diag(factor)·trial."""
+    """γ^power · testᴴ·diag(factor)·trial."""
 
     power: int
     test: Sparse
@@ -56,6 +56,7 @@ class SideLine:
     unit_speed: float  # a cell a step, in the model's units
     step: float
     is_upright: bool  # whether it runs along z
+    phase: float = 0.0  # Bloch's, of a periodic line
 
     @cached_property
     def padding(self) -> tuple[int, int]:
@@ -73,9 +74,11 @@ class SideLine:
     @cached_property
     def derivatives(self) -> tuple[Sparse, Sparse, Array]:
         """To the edges, back to the nodes, and the edges' lengths."""
-        to_edges, lengths, _ = staggered_difference(Stencil(self.order), self.count, self.walls)
+        to_edges, lengths, _ = staggered_difference(
+            Stencil(self.order), self.count, self.walls, phase=self.phase
+        )
         to_edges = to_edges / self.spacing
-        return to_edges.tocsr(), (-to_edges.T @ diagonal(lengths)).tocsr(), lengths
+        return to_edges.tocsr(), (-to_edges.conj().T @ diagonal(lengths)).tocsr(), lengths
 
     def stretches(self, s: Array) -> tuple[Array, Array]:
         """On the nodes and on the edges."""
@@ -314,4 +317,4 @@ def _entries(term: Term, ranks: Array) -> tuple[Array, ...]:
         trial.indptr[test.row[first]] + np.arange(len(first)) - (np.cumsum(counts) - counts)[first]
     )
     rows, columns = ranks[test.col[first]], ranks[trial.indices[second]]
-    return test.row[first], rows, columns, test.data[first] * trial.data[second]
+    return test.row[first], rows, columns, test.data[first].conj() * trial.data[second]

@@ -117,7 +117,12 @@ class SideEcho:
         return Waves(self.layout.stencil, *parts)
 
     def error(self, layer: Recursion) -> SideError:
-        reflections = Reflection(self.layout, layer.n, self._waves).solve(layer).reflections
+        endings = range(len(self.layout.endings))
+        solvers = (Reflection(self.layout, layer.n, self._waves, x) for x in endings)
+        parts = np.mean([self._parts(x.solve(layer).reflections) for x in solvers], axis=0)
+        return SideError(parts, self.energy @ parts * self._scales)
+
+    def _parts(self, reflections: Array) -> Array:
         parts, first = np.zeros((len(self.omega), len(self.depths))), 0
         for block, kept in zip(self._blocks, self._kept, strict=True):
             own = np.zeros(kept.shape, complex)
@@ -126,7 +131,7 @@ class SideEcho:
             parts[:, block.shots] += np.abs(
                 (waves.conj() @ block.echo.grams[block.reader] * waves).sum(axis=2)
             )
-        return SideError(parts, self.energy @ parts * self._scales)
+        return parts
 
     def impulse_error(self, layer: Recursion) -> float:
         """For a flat spectrum, as far as these frequencies reach."""

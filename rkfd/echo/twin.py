@@ -21,7 +21,7 @@ from rkfd.echo.krylov import adjoint
 from rkfd.echo.line import EXPLOSION, NORMAL, SideLine
 from rkfd.echo.sources import SideSource, depths_of, nearest_source, side_sources
 from rkfd.physics.domain import Side
-from rkfd.stencils import decay_of
+from rkfd.stencils import ORDERS, decay_of
 
 RAY = np.exp(-0.75j * np.pi)  # along which the square root is cut, far from every forward mode
 SHIFTS = {False: (13, 4), True: (16, 11)}  # on that ray, and under the waves that propagate
@@ -145,11 +145,12 @@ class Twin:
             scene.equation,
             own,
             (first, last),
-            scene.stencil.order,
+            min(scene.stencil.order, ORDERS[-1]),  # a higher one is dearer, and much the same
             spacing,
             self.unit_speed,
             scene.step,
             axis == 0,
+            scene.phases[axis] if scene.phases else 0.0,
         )
 
     @cached_property

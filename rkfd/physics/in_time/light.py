@@ -29,6 +29,11 @@ def _electric(materials: Materials) -> ScalarForm:
     return ScalarForm(1 / (permeability * speed**2), permeability)
 
 
+def _permittivity(materials: Materials) -> Array:
+    """Relative. A solver with units of its own gives `light_speed`."""
+    return _electric(materials).mass * materials.get("light_speed", LIGHT_SPEED) ** 2
+
+
 def _speeds(materials: Materials) -> tuple[Array, Array]:
     """A Debye or Lorentz pole slows the low frequencies."""
     fast, static = speed_of(materials), np.zeros(())
@@ -39,7 +44,7 @@ def _speeds(materials: Materials) -> tuple[Array, Array]:
             + strength / np.where(resonance > 0, resonance, np.inf)
             + slope / np.where(is_debye, damping, np.inf)
         )
-    return fast / np.sqrt(1 + np.abs(static) / (_electric(materials).mass * LIGHT_SPEED**2)), fast
+    return fast / np.sqrt(1 + np.abs(static) / _permittivity(materials)), fast
 
 
 def _loss(materials: Materials, s: Array) -> Array | None:
@@ -48,7 +53,7 @@ def _loss(materials: Materials, s: Array) -> Array | None:
     added = materials.get("conductivity", 0) / (EPSILON_0 * s)
     for strength, slope, damping, resonance in _poles(materials):
         added = added + (strength + slope * s) / (s**2 + damping * s + resonance)
-    return 1 + added / (_electric(materials).mass * LIGHT_SPEED**2)
+    return 1 + added / _permittivity(materials)
 
 
 def _magnetic(materials: Materials) -> ScalarForm:

@@ -18,6 +18,7 @@ class Scene(Sided):
     walls: dict[str, str]
     stencil: Stencil
     step: float
+    phases: tuple[float, ...] = ()  # if any: the field gains exp(i·phase) in a period of each axis
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -19,7 +19,7 @@ EMPTY_BEYOND = ("open", "free")  # every field is 0 beyond these, and beyond any
 
 
 def staggered_difference(
-    stencil: Stencil, count: int, walls: Sequence[str], open_step: float = 1.0
+    stencil: Stencil, count: int, walls: Sequence[str], open_step: float = 1.0, phase: float = 0.0
 ) -> tuple[Sparse, Array, Sparse]:
     """On unit steps: from the nodes to the edges; the edges' lengths, which are 0 where there is no
     edge; and the second difference. Edge j ends at node j."""
@@ -28,7 +28,7 @@ def staggered_difference(
     outer[0] = np.inf if walls[0] == "periodic" else outer[0]
     steps, cells = np.ones(before + count + after + 1), np.ones(before + count + after)
     steps[[0, -1]] = outer
-    difference = first_difference(len(cells), 0.0 if walls[0] == "periodic" else None)
+    difference = first_difference(len(cells), phase if walls[0] == "periodic" else None)
     second = second_difference(difference, steps, cells)
     wide, nodes, edges = (
         widening(stencil, second),

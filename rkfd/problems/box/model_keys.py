@@ -178,10 +178,13 @@ def read_walls(
     return walls, by_axis
 
 
-def read_stencil(context: Context, form: str = FORMS[0]) -> Stencil:
+def read_stencil(
+    context: Context, form: str = FORMS[0], orders: tuple[int, ...] = ORDERS
+) -> Stencil:
     """`form` is the default."""
     node = context.fields.get("stencil")
     fields, order = node.fields(("order", "form")) if node else {}, 2
-    if "order" in fields and (order := fields["order"].integer(1, 1000)) not in ORDERS:
-        fields["order"].fail(f"{order} is not supported. Give 2, 4, 6 or 8.")
+    if "order" in fields and (order := fields["order"].integer(1, 1000)) not in orders:
+        known = f"{', '.join(map(str, orders[:-1]))} or {orders[-1]}"
+        fields["order"].fail(f"{order} is not supported. Give {known}.")
     return Stencil(order, fields["form"].choice(FORMS) if "form" in fields else form)

@@ -23,7 +23,8 @@ def check_layers(result: TransientResult, problem: Transient) -> Checked:
             "Fit this config."
         )
     same_places = np.array_equal(fitted.layout.positions(1), problem.layout.positions(1))
-    if not same_places or fitted.has_kappa > problem.has_kappa:
+    same_rule = fitted.solver.scheme.is_trapezium == problem.solver.scheme.is_trapezium
+    if not (same_places and same_rule) or fitted.has_kappa > problem.has_kappa:
         raise InputError(
             f"{problem.name}: solver: its layer has no place for values that were fitted for "
             f"`{fitted.solver.name}`{' with κ' * fitted.has_kappa}. Fit this config."

@@ -26,6 +26,7 @@ from rkfd.problems.transient.source_keys import read_range, read_source
 from rkfd.problems.transient.survey_keys import read_cells, read_places
 from rkfd.solvers.known import SOLVERS
 from rkfd.solvers.solver import Solver
+from rkfd.stencils import ORDERS
 
 TIME_KEYS = (
     "step",
@@ -85,7 +86,7 @@ def _posed(context: Context) -> Transient:
     walls, phases = read_walls(context, fields, axes, equation.walls)
     if any(phases.values()):
         box.fail("a Bloch phase holds at one frequency. In time, give `periodic`.")
-    stencil = read_stencil(context, solver.scheme.form)
+    stencil = read_stencil(context, solver.scheme.form, max(ORDERS, solver.orders, key=len))
     if stencil.form != solver.scheme.form:
         others = " or ".join(x.name for x in SOLVERS.values() if x.scheme.form == stencil.form)
         context.fields["stencil"].fail(

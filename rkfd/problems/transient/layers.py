@@ -44,6 +44,7 @@ def _likeness(problem: Transient, fit: SideFit) -> str:
         np.take(problem.spacing, axes),
         [axes.index(axis) for axis in problem.directions if axis >= 0],
     ]
+    facts += [problem.phases[axis] for axis in axes[1:] if problem.phases]
     facts += [axes.index(0)] * ("delta" in problem.medium.keys)
     facts += [side.end] * bool(problem.components and (problem.sources or problem.receivers))
     for places in (places for survey in problem.surveys for places in survey):

@@ -44,6 +44,7 @@ def pose(
     receivers: Places | None = None,
     directions: tuple[int, ...] = (),
     cells: Mapping[str, int] | None = None,
+    phases: tuple[float, ...] = (),
     is_running: bool = False,
 ) -> Transient:
     """A side that `walls` leaves out is open. A `Refusal` names the config's key for the fault.
@@ -71,6 +72,7 @@ def pose(
         receivers=receivers,
         directions=directions,
         cells=cells,
+        phases=phases,
         settings=settings,
     )
     check_steps(source.steps)
@@ -105,7 +107,9 @@ def equation_for(
             raise Refusal("polarization", f"is for light, which this is not. {_has(solver, name)}")
         found = [x for x in found if x.polarization == polarization or dimensions == 3]
     materials = {
-        x for x in keys if x not in (*SPEED_KEYS, "q_frequency") and not x.startswith("pole_")
+        x
+        for x in keys
+        if x not in (*SPEED_KEYS, "q_frequency", "light_speed") and not x.startswith("pole_")
     }
     known = {key for x in found for key in (*x.needs, *x.may_have)} - set(solver.lacks)
     for key in sorted(materials - known):

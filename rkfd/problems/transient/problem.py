@@ -46,7 +46,8 @@ class Transient(Scene, Posed):
 
     @property
     def layout(self) -> Layout:
-        return Layout(self.solver.scheme, self.stencil, self.has_kappa)
+        wraps = bool(self.phases) or "periodic" in self.walls.values()
+        return Layout(self.solver.scheme, self.stencil, self.has_kappa, wraps)
 
     @property
     def duration(self) -> float:

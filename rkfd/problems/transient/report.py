@@ -93,7 +93,8 @@ def steps(result: TransientResult) -> Report:
 
 def _parts(result: TransientResult) -> dict[str, dict[str, Coefficients]]:
     found = {name: members(layer, "half node") for name, layer in result.sides.items()}
-    if len(result.sides) == len(result.problem.open_sides):
+    fits_its_nodes = result.problem.layout.positions(1)[-1] <= 1
+    if fits_its_nodes and len(result.sides) == len(result.problem.open_sides):
         counts = zip(result.problem.axes, result.problem.shape, strict=True)
         found |= {name: along_axis(result, a, count) for a, (name, count) in enumerate(counts)}
     return found

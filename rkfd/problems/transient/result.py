@@ -133,7 +133,7 @@ def profiles_of(result: TransientResult) -> dict[str, LayerProfile]:
         table = np.concatenate([layer.half, layer.node], axis=1)
         positions = result.problem.layout.positions(layer.n)
         *_, kappa, sigma, alpha = table[:, np.argmax(table[0] == positions[:, None], axis=1)]
-        found[name] = LayerProfile(layer.n, positions, kappa, sigma * step, alpha * step)
+        found[name] = result.problem.layout.profile(layer.n, kappa, sigma * step, alpha * step)
     return found
 
 

@@ -175,10 +175,12 @@ class Comparison:
             is not None
         )
         if not stepper or is_lossy:
-            kind = "lossy" if is_lossy else "anisotropic"
+            kind = f"{'lossy' if is_lossy else 'anisotropic'} {problem.equation.name}"
+            if not any(problem.solver.equations.values()):
+                kind = f"the scheme of {problem.solver.title}"
             raise InputError(
-                f"{problem.name}: rkfd's own solver does not run {kind} "
-                f"{problem.equation.name}. Measure the error in yours, with `rkfd run --verify`."
+                f"{problem.name}: rkfd's own solver does not run {kind}. Measure the error in "
+                "yours, with `rkfd run --verify`."
             )
         self.stepper: Stepper = stepper
         self.sides = sides

@@ -36,6 +36,7 @@ def format_version(problem: Transient) -> int:
     is_new = bool(_survey_entries(problem)) or problem.source.values.ndim > 1
     is_new |= bool({*medium.arrays} - {*SPEED_KEYS, "density", "shear_velocity"})
     is_new |= is_solid and (len(medium.shape) == 3 or medium.arrays["velocity"].extremes[0] == 0)
+    is_new |= problem.solver.first_format > 3
     return 4 if is_new or re.search(r"\bequation:", problem.config) else 3
 
 
@@ -46,6 +47,7 @@ def _survey_entries(problem: Transient) -> Entries:
     for index, survey in enumerate(problem.other_surveys):
         for key, places in zip((f"sources_{index}", f"receivers_{index}"), survey, strict=True):
             found |= {key: places.nodes, f"{key}_are_region": places.is_region}
+    found |= {"phases": np.array(problem.phases)} if problem.phases else {}
     return found | ({"directions": np.array(problem.directions)} if problem.directions else {})
 
 
@@ -128,6 +130,7 @@ def load_transient(group: Any, name: str, loaded: Shared) -> TransientResult:
             for index in takewhile(lambda index: f"sources_{index}" in time, count())
         ),
         directions=tuple(np.asarray(time.get("directions", ())).tolist()),
+        phases=tuple(np.asarray(time.get("phases", ())).tolist()),
         cells=json.loads(time.get("cells", "null")),
     )
     sides = {}

@@ -1,0 +1,69 @@
+"""The numbers of a layer that a fit may choose: logarithms, so that the layer stays passive."""
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.cpml.profile import LayerProfile, Layout
+
+# Of σ, α and κ − 1. The least α keeps a layer passive when its a and b are rounded to 32 bits.
+LOWEST = np.log([1e-9, 2e-6, 1e-7])
+HIGHEST = np.log([30.0, 3.0, 300.0])
+
+
+def logarithms(profile: LayerProfile) -> Array:
+    """Of σ, α and κ − 1: 3 × positions."""
+    values = np.maximum([profile.sigma, profile.alpha, profile.kappa - 1], 1e-300)
+    return np.clip(np.log(values), LOWEST[:, None], HIGHEST[:, None])
+
+
+class FreeNumbers:
+    """σ and α at every position, and κ if the solver has it."""
+
+    def __init__(self, layout: Layout, n: int) -> None:
+        self._layout, self._n, self._positions = layout, n, layout.positions(n)
+        self.rows = 2 + layout.has_kappa  # of the logarithms, in which slopes are needed
+
+    def nearest(self, logarithms: Array) -> Array:
+        return logarithms[: self.rows].ravel()
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        lowest, highest = (
+            np.repeat(x[: self.rows], len(self._positions)) for x in (LOWEST, HIGHEST)
+        )
+        return lowest, highest
+
+    def profile(self, numbers: Array) -> LayerProfile:
+        sigma, alpha, *excess = np.exp(numbers.reshape(self.rows, -1))
+        return self._layout.profile(self._n, 1 + sum(excess, 0 * sigma), sigma, alpha)
+
+    def pulled_back(self, slopes: Array) -> Array:
+        """From columns in the logarithms to columns in the numbers."""
+        return slopes
+
+
+class TiedNumbers(FreeNumbers):
+    """σ at every position, and one number K for κ = 1 + K·σ·depth, as Meep has it."""
+
+    def nearest(self, logarithms: Array) -> Array:
+        ratio = logarithms[2] - logarithms[0] - np.log(self._positions / self._n)
+        numbers = np.append(logarithms[0], [np.median(ratio)] * self._layout.has_kappa)
+        return np.clip(numbers, *self.bounds)
+
+    @property
+    def bounds(self) -> tuple[Array, Array]:
+        counts = len(self._positions), 0, int(self._layout.has_kappa)
+        return np.repeat(LOWEST, counts), np.repeat(HIGHEST, counts)
+
+    def profile(self, numbers: Array) -> LayerProfile:
+        sigma, ratio = np.split(np.exp(numbers), [len(self._positions)])
+        kappa = 1 + ratio.sum() * sigma * self._positions / self._n
+        return self._layout.profile(self._n, kappa, sigma, 0 * sigma)
+
+    def pulled_back(self, slopes: Array) -> Array:
+        sigma, _, *kappa = np.split(slopes, self.rows, axis=1)
+        return np.column_stack([sum(kappa, sigma), *(part.sum(axis=1) for part in kappa)])
+
+
+def free_numbers(layout: Layout, n: int) -> FreeNumbers:
+    return (TiedNumbers if layout.scheme.is_trapezium else FreeNumbers)(layout, n)

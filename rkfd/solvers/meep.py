@@ -1,0 +1,54 @@
+"""Meep. Its layer lies inside its cell, and each σ is free through `pml_profile`."""
+
+import math
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from rkfd.cpml.profile import Recursion, TrapeziumProfile
+from rkfd.cpml.staggered import TRAPEZIUM
+from rkfd.physics.domain import Side
+from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, LIGHT_TM, MAXWELL
+from rkfd.physics.in_time.scene import Scene
+from rkfd.solvers.solver import OwnLayer, Solver
+
+WIDTH = 20  # it has no default. This is a usual thickness of 1, at a usual resolution
+COURANT = 0.5  # its default: the pixels that light crosses in a step, in a vacuum
+
+
+def graded(
+    n: int,
+    courant: float = COURANT,
+    echo: float = 1e-15,
+    mean_stretch: float = 1.0,
+    profile: Callable[[float], float] = lambda u: u * u,
+) -> Recursion:
+    """What its `use_pml` makes of the arguments of `mp.PML`."""
+    positions = TRAPEZIUM.positions(n)
+    shape = np.array([profile(depth) for depth in (positions / n).tolist()], float)
+    kappa = 1 + 4 * (mean_stretch - 1) * shape * positions / n
+    sigma = -3 * math.log(echo) / (4 * n) * courant * shape
+    return TrapeziumProfile(n, positions, kappa, sigma, 0 * sigma).recursion
+
+
+def _own_layer(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
+    """At the default Courant number, as a config does not tell it."""
+    return graded(n)
+
+
+def _usage(widths: Mapping[str, int], file: str) -> str:
+    return f"Run inside rkfd.adapters.meep, with  mp.PML({max(widths.values())} / resolution)"
+
+
+MEEP = Solver(
+    name="meep",
+    title="Meep",
+    equations={LIGHT_TE: None, LIGHT_IN_PLANE: None, LIGHT_TM: None, MAXWELL: None},
+    scheme=TRAPEZIUM,
+    has_kappa=True,
+    usage=_usage,
+    orders=(2,),
+    own=OwnLayer(WIDTH, _own_layer),
+    has_one_width=True,
+    first_format=4,
+)
