@@ -18,6 +18,7 @@ from rkfd.config.node import from_python
 from rkfd.exceptions import InputError, Refusal, RkfdWarning
 from rkfd.problems.transient.result import TransientResult
 from rkfd.results.result_file import read_file
+from rkfd.solvers.solver import Solver
 
 Given = TransientResult | str | os.PathLike[str]
 Self = TypeVar("Self", bound="Adapter")
@@ -46,10 +47,29 @@ def aim_of(adapter: str, given: Given | None, n: int | None, tol: float | None) 
     return aim._replace(stored=result)
 
 
+def aim_in_place(
+    solver: Solver, remedy: str, given: Given | None, n: int | None, tol: float | None
+) -> Aim:
+    """For a solver whose layers are a part of the user's geometry. `remedy` sets their width."""
+    if n is not None:
+        raise InputError(
+            f"n: {solver.title}'s layers lie inside its domain, so rkfd does not change their "
+            f"widths. Leave it out, and {remedy}."
+        )
+    aim = aim_of(solver.name, given, n, tol)
+    if aim.stored and aim.stored.problem.solver is not solver:
+        raise InputError(
+            f"these layers are for `solver: {aim.stored.problem.solver.name}`, whose values lie "
+            f"elsewhere than {solver.title}'s. Fit with `solver: {solver.name}`."
+        )
+    return aim
+
+
 class Adapter(ContextDecorator, ABC):
     PACKAGE: ClassVar[str]
     TITLE: ClassVar[str]
     TESTED: ClassVar[tuple[str, ...]]  # versions; the last is the one to install
+    LAST_IMPORT: ClassVar[str] = ""  # the module that has its hooks, if that is not the package
 
     def __init__(self, aim: Aim, verify: bool = False) -> None:
         self.runs: list[Run] = []
@@ -108,9 +128,14 @@ class Adapter(ContextDecorator, ABC):
                 said = f"the layers cannot be checked against this run: {cause}"
                 run = Run(solver, widths, "fitted", result=stored, warnings=(said,))
             else:
-                run = Run(
-                    solver, widths, "own", warnings=(f"{self.TITLE} keeps its own layer: {cause}",)
-                )
+                return self.keep_own(cause, solver, widths)
+        return self._listed(run)
+
+    def keep_own(self, cause: str, solver: str, widths: list[int]) -> Run:
+        said = f"{self.TITLE} keeps its own layer: {cause}"
+        return self._listed(Run(solver, widths, "own", warnings=(said,)))
+
+    def _listed(self, run: Run) -> Run:
         self.runs.append(run)
         LOG.info("%r", run)
         for text in run.warnings:

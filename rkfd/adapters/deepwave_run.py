@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from rkfd.adapters.drift import for_a_gradient
 from rkfd.adapters.run import CannotFit, Seen
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion, textbook
-from rkfd.echo.survey import points, region
+from rkfd.echo.survey import points
 from rkfd.fitting.settings import Settings
 from rkfd.media.medium import Medium
 from rkfd.media.model import NodeValues, axis_names
@@ -177,11 +178,7 @@ def read(call: Call, earlier: list[Array] | None = None) -> Seen:
     cells = {side.name: widths[names.index(side.name)] for side in problem.open_sides}
     problem = replace(problem, cells=cells)
     if call.name != call.family or any(x.requires_grad for x in call.given["models"]):
-        # A gradient is the product of the source's field and the receivers', all over the model.
-        ends = points(np.concatenate([sources, receivers]))
-        inner = problem.places(None)
-        everywhere = region(np.minimum(inner.first, ends.first), np.maximum(inner.last, ends.last))
-        problem = replace(problem, other_surveys=((region(ends.first, ends.last), everywhere),))
+        problem = for_a_gradient(problem)
 
     def own(side: Side, n: int) -> Recursion:
         frequency, fastest = call.prepared[13:15]

@@ -113,6 +113,14 @@ def _covers(old: Places, new: Places) -> bool:
     return not new.is_region and np.array_equal(old.nodes, new.nodes)
 
 
+def for_a_gradient(run: Transient) -> Transient:
+    """That is the product of the source's field and the receivers', all over the model."""
+    ends = np.concatenate([x.nodes for x in (run.sources, run.receivers) if x])
+    whole = np.concatenate([ends, run.places(None).nodes])
+    first, second = (region(x.min(axis=0), x.max(axis=0)) for x in (ends, whole))
+    return replace(run, other_surveys=((first, second),))
+
+
 def widened(fitted: Transient, run: Transient, speeds: tuple[float, float] | None) -> Transient:
     """The run, and those that its difference from the last fit says are yet to come."""
     if fitted.shape != run.shape:

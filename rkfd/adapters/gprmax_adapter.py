@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.adapter import Adapter, Given, aim_of, refuse
+from rkfd.adapters.adapter import Adapter, Given, aim_in_place, refuse
 from rkfd.adapters.gprmax_run import FACES, POINT_SOURCES, WholeGrid, read
 from rkfd.adapters.hooks import Hook, needed
 from rkfd.adapters.reference import reference_for
@@ -54,18 +54,7 @@ def gprmax(
         If a run has another time step, mesh, width or kind of PML than `result`, or if this version
         of gprMax makes its layer elsewhere.
     """
-    if n is not None:
-        raise InputError(
-            "n: gprMax's layers lie inside its domain, so rkfd does not change their widths. Leave "
-            "it out, and write `#pml_cells`."
-        )
-    aim = aim_of("gprmax", result, n, tol)
-    if aim.stored and aim.stored.problem.solver is not GPRMAX:
-        raise InputError(
-            f"these layers are for `solver: {aim.stored.problem.solver.name}`, whose values lie "
-            "elsewhere than gprMax's. Fit with `solver: gprmax`."
-        )
-    return GprMaxAdapter(aim, verify)
+    return GprMaxAdapter(aim_in_place(GPRMAX, "write `#pml_cells`", result, n, tol), verify)
 
 
 class GprMaxAdapter(Adapter):

@@ -101,9 +101,10 @@ def find(package: str, modules: str, path: str, arguments: str = "") -> tuple[An
 
 
 def needed(
-    package: str, tested: Sequence[str], modules: str, path: str, arguments: str
+    package: str, tested: Sequence[str], modules: str, path: str, arguments: str, root: str = ""
 ) -> tuple[Any, str]:
-    if found := find(package, modules, path, arguments):
+    """`root` has the modules, if the package does not."""
+    if found := find(root or package, modules, path, arguments):
         return found
     raise InputError(
         f"{package} {version_of(package)} has no {modules.split()[0]}.{path}, where rkfd looks. "

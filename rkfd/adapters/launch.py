@@ -11,12 +11,13 @@ from typing import Any
 
 from rkfd.adapters.adapter import Adapter
 from rkfd.adapters.deepwave_adapter import DeepwaveAdapter
+from rkfd.adapters.devito_adapter import DevitoAdapter
 from rkfd.adapters.gprmax_adapter import GprMaxAdapter
 from rkfd.adapters.keeper import Aim
 from rkfd.adapters.run import Run
 from rkfd.exceptions import InputError
 
-ADAPTERS: tuple[type[Adapter], ...] = (DeepwaveAdapter, GprMaxAdapter)
+ADAPTERS: tuple[type[Adapter], ...] = (DeepwaveAdapter, GprMaxAdapter, DevitoAdapter)
 HEAD = 2**20  # bytes of a file, in which a gprMax model shows what it is
 
 
@@ -56,7 +57,7 @@ def adapted(aim: Aim, verify: bool) -> Iterator[list[Run]]:
 
             return install
 
-        callbacks = {kind.PACKAGE: installer(kind) for kind in ADAPTERS}
+        callbacks = {kind.LAST_IMPORT or kind.PACKAGE: installer(kind) for kind in ADAPTERS}
         for package in [name for name in callbacks if name in sys.modules]:
             callbacks.pop(package)()
         sys.meta_path.insert(0, finder := _AfterImport(callbacks))
