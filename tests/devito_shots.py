@@ -14,7 +14,9 @@ def two_layers(shape):
 
 def line(shape, depth=2, every=1):
     """Receivers on the nodes of one depth, in cells."""
-    across = np.argwhere(np.ones(shape[:-1])[(slice(None, None, every),) * (len(shape) - 1)]) * every
+    across = (
+        np.argwhere(np.ones(shape[:-1])[(slice(None, None, every),) * (len(shape) - 1)]) * every
+    )
     return np.column_stack([across, np.full(len(across), depth)])
 
 
@@ -92,7 +94,10 @@ def random_shot(seed):
     vp = layers[np.arange(shape[-1]) * 4 // shape[-1]] + np.zeros(shape)
     blobs = gaussian_filter(random.normal(size=shape), 4)
     vp *= 1 + random.uniform(0, 0.1) * blobs / blobs.std()
-    order, h = int(random.choice([2, 4, 4, 6, 8, 8, 12, 16])), random.choice([10.0, 12.5], len(shape))
+    order, h = (
+        int(random.choice([2, 4, 4, 6, 8, 8, 12, 16])),
+        random.choice([10.0, 12.5], len(shape)),
+    )
     peak = vp.min() / h.max() / random.uniform(14 if order == 2 else 9, 24)
     source = random.uniform(1, np.subtract(shape, 2))
     source[-1] = random.choice([2, source[-1]])

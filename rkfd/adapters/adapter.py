@@ -1,5 +1,6 @@
 """What every adapter is: a block that can be entered many times, and the runs that it has seen."""
 
+import inspect
 import logging
 import os
 import threading
@@ -170,7 +171,8 @@ class Adapter(ContextDecorator, ABC):
             f"{os.sep}torch{os.sep}",
             "contextlib",
         )
-        names = (frame.f_code.co_filename for frame, _ in traceback.walk_stack(None))
+        frames = traceback.walk_stack(inspect.currentframe())
+        names = (frame.f_code.co_filename for frame, _ in frames)
         level = next((i for i, name in enumerate(names) if not any(x in name for x in inside)), 0)
         warnings.warn(f"rkfd: {text}", RkfdWarning, stacklevel=level + 1)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from rkfd.adapters.devito_equations import Stretching
 from rkfd.adapters.devito_run import DevitoShot, read
-from rkfd.adapters.reference import reference_for
+from rkfd.adapters.reference import GAP, reference_for
 from rkfd.adapters.run import CannotFit, Run
 from rkfd.arrays import Array
 from rkfd.problems.transient.result import TransientResult
@@ -16,9 +16,9 @@ from rkfd.problems.transient.result import TransientResult
 def measured(shot: DevitoShot, run: Run) -> float:
     if shot.rec is None or not shot.rec.npoint:
         raise CannotFit("that needs a run with receivers")
-    reference = reference_for(read(shot).problem, run)
+    reference = reference_for(read(shot).problem, run, shot.n + GAP)
     found = _traces(shot, run.result if run.used == "fitted" else None, 0)
-    exact = _traces(shot, reference, reference.n)
+    exact = _traces(shot, reference, GAP + reference.n)
     return float(np.linalg.norm(found - exact) / (np.linalg.norm(exact) + 1e-300))
 
 
@@ -53,10 +53,12 @@ def _traces(shot: DevitoShot, layers: TransientResult | None, more: int) -> Arra
     u = devito.TimeFunction(name="u", grid=model.grid, time_order=2, space_order=shot.order)
     equations = operators.iso_stencil(u, model, "OT2")
     if layers:
-        stretching = Stretching(model.grid, more or shot.n, shot.has_free_surface)
+        stretching = Stretching(model.grid, layers.n, shot.has_free_surface)
         stretching.put(layers)
         equations += stretching.equations(u, model.vp, False)
-    equations = equations + src.inject(u.forward, src * (shot.step * model.vp) ** 2) + rec.interpolate(u)
+    equations = (
+        equations + src.inject(u.forward, src * (shot.step * model.vp) ** 2) + rec.interpolate(u)
+    )
     with devito.switchconfig(log_level="WARNING"):
         operator = devito.Operator(equations, subs=model.spacing_map)
         operator.apply(dt=shot.step, time_m=1, time_M=len(src.data) - 2)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rkfd.adapters.changes import changes_through
 from rkfd.adapters.run import CannotFit, Seen
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
@@ -29,7 +30,6 @@ POINT_SOURCES = (
 WIDE_SOURCES = "discreteplanewaves eigenmodesources"
 OUTPUTS = "snapshots ntff_monitors eigenmodeports"  # that read the field over a region
 METAL = 1e8  # a perfect conductor's permittivity, and its conductivity in S/m
-CHANGES = 0.02  # of a layer's cells, whose speed differs by this share from that at its entrance
 
 
 @dataclass(frozen=True, eq=False)
@@ -314,15 +314,11 @@ def _corners(domain: WholeGrid, source: Any) -> list[Array]:
 
 
 def _changes(domain: WholeGrid, medium: Medium, widths: Array) -> list[str]:
-    cells, found = domain.cells[0], []
-    marks = np.log(LIGHT_TE.speeds(medium.tables)[0])
-    for (face, _), axis, end in zip(
-        domain.sides.items(), np.repeat(range(len(widths)), 2), [0, 1] * len(widths), strict=True
-    ):
-        if count := widths[axis, end]:
-            layer = marks[np.moveaxis(cells, axis, 0)[:: -1 if end else 1][:count]]
-            found += [face] * bool(np.mean(np.abs(layer - layer[-1]) > CHANGES) > CHANGES)
-    return [
-        f"the material changes through the PML at {', '.join(found)}. No layer is then right, and "
-        "the error may be far above the predicted one. End the change before the PML."
-    ] * bool(found)
+    cells, marks = domain.cells[0], np.log(LIGHT_TE.speeds(medium.tables)[0])
+    return changes_through(
+        {
+            face: marks[np.moveaxis(cells, axis, 0)[:: -1 if end else 1][: widths[axis, end]]]
+            for face, (axis, end) in zip(domain.sides, np.ndindex(widths.shape), strict=True)
+            if widths[axis, end]
+        }
+    )

@@ -3,7 +3,7 @@
 import inspect
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import reduce, wraps
 from importlib import import_module, metadata
 from typing import Any, NamedTuple
@@ -78,8 +78,10 @@ def bound(function: Callable[..., Any], arguments: Any, keywords: Any) -> dict[s
 
 def version_of(package: str) -> str:
     try:
-        import_module(package)
-        return metadata.version(package)
+        module = import_module(package)
+        with suppress(metadata.PackageNotFoundError):  # conda's Meep has no such record
+            return metadata.version(package)
+        return str(vars(module).get("__version__", "of no known version"))
     except ImportError as error:
         raise InputError(f"{package} cannot be imported ({error}). Install it first.") from None
 

@@ -14,10 +14,11 @@ from rkfd.adapters.deepwave_adapter import DeepwaveAdapter
 from rkfd.adapters.devito_adapter import DevitoAdapter
 from rkfd.adapters.gprmax_adapter import GprMaxAdapter
 from rkfd.adapters.keeper import Aim
+from rkfd.adapters.meep_adapter import MeepAdapter
 from rkfd.adapters.run import Run
 from rkfd.exceptions import InputError
 
-ADAPTERS: tuple[type[Adapter], ...] = (DeepwaveAdapter, GprMaxAdapter, DevitoAdapter)
+ADAPTERS: tuple[type[Adapter], ...] = (DeepwaveAdapter, GprMaxAdapter, DevitoAdapter, MeepAdapter)
 HEAD = 2**20  # bytes of a file, in which a gprMax model shows what it is
 
 

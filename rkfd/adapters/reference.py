@@ -3,8 +3,11 @@
 import time
 from dataclasses import replace
 
+import numpy as np
+
 from rkfd.adapters.run import CannotFit, Run
 from rkfd.fitting.settings import Settings
+from rkfd.media.model import NodeValues
 from rkfd.problems.transient.fit import result_of
 from rkfd.problems.transient.layers import Search, side_fits
 from rkfd.problems.transient.problem import Transient
@@ -13,14 +16,29 @@ from rkfd.problems.transient.solve import FINER, FINEST, TRUSTED
 from rkfd.threads import single_thread
 
 RESOLVED = 2e-8  # a reference's coefficients are 32-bit, and allow little less
+GAP = 12  # cells. A pulse that starts with a jump leaves slow waves, which no layer near it absorbs
 
 
-def reference_for(problem: Transient, run: Run) -> TransientResult:
+def reference_for(problem: Transient, run: Run, gap: int = 0) -> TransientResult:
+    """For layers that lie `gap` cells further out."""
     error = min(run.error or 1e-4, 1e-2)
     problem = replace(problem, cells=None, other_surveys=(), settings=Settings(1, None))
+    problem = _extended(problem, gap) if gap else problem
     with single_thread():
         search = Search(problem, side_fits(problem))
         found = result_of(search, search.ample(max(error / FINER, FINEST)), time.perf_counter())
     if found.errors["field"] > max(error / TRUSTED, RESOLVED):
         raise CannotFit(f"no layer was found that is {TRUSTED} times better")
     return found
+
+
+def _extended(problem: Transient, gap: int) -> Transient:
+    pads = gap * (np.reshape(list(problem.walls.values()), (-1, 2)) == "open")
+    arrays = {
+        key: NodeValues(np.pad(x.array, pads, "edge")) if x.array.ndim else x
+        for key, x in problem.medium.arrays.items()
+    }
+    shape = tuple(np.add(problem.shape, pads.sum(axis=1)).tolist())
+    sources, receivers = (replace(x, nodes=x.nodes + pads[:, 0]) for x in problem.surveys[0])
+    medium = replace(problem.medium, shape=shape, arrays=arrays)
+    return replace(problem, medium=medium, sources=sources, receivers=receivers)

@@ -48,6 +48,8 @@ class Run:
     warnings : tuple of str
     shape : tuple of int
         The nodes between the layers.
+    pixel, duration : float or None
+        In Meep's units: the length of a cell, and that of the run for which the errors hold.
 
     Examples
     --------
@@ -65,12 +67,22 @@ class Run:
     result: TransientResult | None = None
     warnings: tuple[str, ...] = ()
     shape: tuple[int, ...] = ()
+    pixel: float | None = None
+    duration: float | None = None
     _needs: Callable[[], list[int] | None] = field(default=lambda: None)
 
     @cached_property
     def cells_needed(self) -> list[int] | None:
         """The fitted widths that meet `tol`, or else match `own_error`. The first use fits them."""
-        return self._needs()
+        found = self._needs()
+        return found and found[-len(self.widths) :]
+
+    @property
+    def thickness_needed(self) -> list[float] | None:
+        """`cells_needed` in Meep's unit of length, as `mp.PML` takes it."""
+        if not (self.pixel and self.cells_needed):
+            return None
+        return [round(cells * self.pixel, 12) for cells in self.cells_needed]
 
     def misses(self, tol: float | None) -> bool:
         """Whether its error may be above `tol`, or is not known.
@@ -98,4 +110,5 @@ class Run:
 
 def document(run: Run) -> Mapping[str, Any]:
     names = "solver widths used error own_error measured cells_needed refitted warnings"
+    names += " thickness_needed duration" * bool(run.pixel)
     return {name: getattr(run, name) for name in names.split()}

@@ -13,7 +13,7 @@ from rkfd.solvers.known import SOLVERS
 def summary(runs: Sequence[Run], is_audit: bool, tol: float | None) -> list[str]:
     """Runs of one solver with the same widths are told of together, by the worst of them."""
     if not runs:
-        return ["rkfd saw no run of Deepwave or gprMax in this process, so it changed nothing."]
+        return ["rkfd saw no run of Deepwave, Devito, gprMax or Meep here, so it changed nothing."]
     groups: dict[tuple[object, ...], list[Run]] = {}
     for run in runs:
         groups.setdefault((run.solver, run.used, run.error is None, *run.widths), []).append(run)
@@ -29,7 +29,8 @@ def _told(runs: Sequence[Run], is_audit: bool, tol: float | None) -> list[str]:
     ]
     if worst.error is None or worst.own_error is None:
         return lines
-    lines.append(f"  The echo is about {_size(worst.error)} of the recorded field.")
+    field = f"field, up to t = {worst.duration:.4g}" if worst.duration else "recorded field"
+    lines.append(f"  The echo is about {_size(worst.error)} of the {field}.")
     if measured := [run.measured for run in runs if run.measured is not None]:
         lines.append(f"  Measured against a far better layer, it is {_size(max(measured))}.")
     if not is_audit:
@@ -42,6 +43,10 @@ def _told(runs: Sequence[Run], is_audit: bool, tol: float | None) -> list[str]:
             if needed
             else f"  No fitted layers were found that {aim}."
         )
+        if thickness := worst.thickness_needed:
+            lines.append(
+                f"  That is mp.PML({max(thickness):.6g}), in a cell that is so much smaller."
+            )
     return lines
 
 

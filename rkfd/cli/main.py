@@ -19,7 +19,7 @@ Example:
   rkfd init               write a commented config.yaml
   rkfd fit config.yaml    fit a grid, and write out.h5
   rkfd grid out.h5        show its steps
-  rkfd audit shot.py      how large are the echoes in a Deepwave or gprMax run?
+  rkfd audit shot.py      how large are the echoes in Deepwave, Devito, gprMax or Meep?
   rkfd run shot.py        run it with fitted layers
 
 Exit status: 0 done, 2 bad input, 3 tol not reached, 1 anything else.

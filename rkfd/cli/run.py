@@ -44,9 +44,10 @@ def _shared(command: Callable[..., Any]) -> Callable[..., Any]:
 @click.option("-n", metavar="N", help="The cells in each of Deepwave's layers.")
 @_shared
 def command(**given: Any) -> int:
-    """Run a Python script or a gprMax input FILE, with fitted layers in Deepwave and gprMax.
+    """Run a Python script or a gprMax input FILE, with fitted layers in its solver.
 
-    Options come before FILE, and all that follows it belongs to the script or to gprMax.
+    That may be Deepwave, Devito, gprMax or Meep. Options come before FILE, and all that follows it
+    belongs to the script or to gprMax.
     """
     return _launched(False, **given)
 

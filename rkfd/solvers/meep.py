@@ -22,12 +22,15 @@ def graded(
     echo: float = 1e-15,
     mean_stretch: float = 1.0,
     profile: Callable[[float], float] = lambda u: u * u,
+    thickness: float | None = None,
 ) -> Recursion:
-    """What its `use_pml` makes of the arguments of `mp.PML`."""
+    """What its `use_pml` makes of the arguments of `mp.PML`. `thickness` is in pixels, near n."""
     positions = TRAPEZIUM.positions(n)
-    shape = np.array([profile(depth) for depth in (positions / n).tolist()], float)
-    kappa = 1 + 4 * (mean_stretch - 1) * shape * positions / n
-    sigma = -3 * math.log(echo) / (4 * n) * courant * shape
+    thickness = thickness or n
+    depths = np.maximum(positions - n + int(2 * thickness + 0.5) / 2, 0) / thickness
+    shape = np.array([depth and profile(depth) for depth in depths.tolist()], float)
+    kappa = 1 + 4 * (mean_stretch - 1) * shape * depths
+    sigma = -3 * math.log(echo) / (4 * thickness) * courant * shape
     return TrapeziumProfile(n, positions, kappa, sigma, 0 * sigma).recursion
 
 
