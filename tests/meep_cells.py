@@ -68,6 +68,7 @@ class Case:
         return np.array(found)[..., is_apart.ravel()].reshape(len(found), -1)
 
     def truth(self, pixels=100, gap=20, **options):
+        gap += int(pixels + gap - np.ceil(self.pixels)) % 2  # or Meep would move its grid
         smooth = {"pml_profile": lambda u: u**4, "R_asymptotic": 1e-25}
         return replace(self, pixels=pixels, gap=gap).fields(**smooth, **options)
 

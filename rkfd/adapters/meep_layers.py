@@ -11,15 +11,12 @@ from rkfd.cpml.profile import LayerProfile
 from rkfd.problems.transient.result import TransientResult, profiles_of
 
 
-def layers_of(cell: Cell, result: TransientResult | None, is_outside: bool = False) -> list[Any]:
-    """A side without a fitted layer keeps its own. Under MPI, every rank gets the first one's.
-
-    A layer that `is_outside` is for a larger cell with no symmetry.
-    """
+def layers_of(cell: Cell, result: TransientResult | None) -> list[Any]:
+    """A side without a fitted layer keeps its own. Under MPI, every rank gets the first one's."""
     profiles, found = profiles_of(result) if result else {}, []
     for name, (index, end) in cell.sides.items():
         axis = cell.axes[index]
-        profile = profiles.get(name if is_outside else _kept_side(cell, name, profiles))
+        profile = profiles.get(_kept_side(cell, name, profiles))
         for own in axis.layers[end]:
             thickness, *shape = _arguments(cell, profile, own)
             found.append(

@@ -17,6 +17,7 @@ from rkfd.physics.in_time.light import pole_keys
 
 METAL = 1e8  # a perfect conductor's permittivity, and its loss
 OFF_THE_NODE = 1e-3  # in pixels: a face of a block often lies on a node
+SUBPIXELS = 8  # along each axis of a side
 
 
 class Matter(NamedTuple):
@@ -78,7 +79,9 @@ def filling_of(cell: Cell) -> Filling:
     if function := sim.material_function or sim.epsilon_func:
         sim.default_material = function
     sim.default_material = sim.epsilon_input_file or sim.default_material
-    permittivity = _sampled(sim, cell)
+    permittivity = _sampled(sim, cell, _nodes(cell))
+    if sim.eps_averaging:
+        _smooth_sides(permittivity, sim, cell)
     sim.default_material, sim.extra_materials = marked(sim.default_material), []
     sim.geometry = [copy.copy(shape) for shape in sim.geometry]
     for shape in sim.geometry:
@@ -86,20 +89,49 @@ def filling_of(cell: Cell) -> Filling:
     has_functions = any(map(callable, (sim.default_material, *(x.material for x in sim.geometry))))
     kinds = np.zeros(permittivity.shape, np.int32)
     if has_functions or len(examples) > 1:
-        kinds += np.rint(_sampled(sim, cell)).astype(np.int32) - 1
+        kinds += np.rint(_sampled(sim, cell, _nodes(cell))).astype(np.int32) - 1
     permittivity[permittivity < -METAL] = METAL
     if not np.all(permittivity > 0):
         raise CannotFit("a permittivity is not positive, and not that of `mp.metal`")
     return Filling(permittivity, kinds, list(examples), list(examples.values()))
 
 
-def _sampled(sim: Any, cell: Cell) -> Array:
+def _nodes(cell: Cell) -> list[Array]:
+    return [np.arange(x.pixels + (x.pixels > 1)) + OFF_THE_NODE for x in cell.axes]
+
+
+def _smooth_sides(permittivity: Array, sim: Any, cell: Cell) -> None:
+    """Meep averages over each pixel, which moves a guide's modes by more than a layer forgives.
+
+    The mean is taken across each side, and holds as far inwards as the material does not change.
+    """
+    shifts, plain = (np.arange(SUBPIXELS) + 0.5) / SUBPIXELS - 0.5, permittivity.copy()
+    for axis, end in np.argwhere(cell.widths):
+        along = [np.add.outer(x, shifts if len(x) > 1 else 0).ravel() for x in _nodes(cell)]
+        along[axis] = _nodes(cell)[axis][:: -1 if end else 1][[cell.widths[axis, end]]]
+        face = _sampled(sim, cell, along)
+        counts = [1 if a == axis else n for a, n in enumerate(plain.shape)]
+        face = face.reshape(
+            [k for n, all_ in zip(counts, face.shape, strict=True) for k in (n, all_ // n)]
+        )
+        within = tuple(range(1, face.ndim, 2))
+        is_mixed = (np.ptp(face, axis=within) > 0) & (face.min(axis=within) > 0)
+        old, new, mean, is_mixed = (
+            np.moveaxis(x, axis, 0)[:: -1 if end else 1]
+            for x in (plain, permittivity, face.mean(axis=within), is_mixed)
+        )
+        is_same = np.logical_and.accumulate(old == old[cell.widths[axis, end]])
+        np.copyto(new, mean, where=is_same & is_mixed)
+
+
+def _sampled(sim: Any, cell: Cell, pixels: list[Array]) -> Array:
     meep = import_module("meep")
     ticks = [np.array([float(x)]) for x in sim.geometry_center]
     for index, axis in enumerate(cell.axes):
         if axis.pixels > 1:
-            pixels = np.minimum(np.arange(axis.pixels + 1) + OFF_THE_NODE, axis.pixels - 0.5)
-            ticks[axis.direction] = cell.places(index, np.maximum(pixels, 0.5))
+            ticks[axis.direction] = cell.places(
+                index, np.clip(pixels[index], 0.01, axis.pixels - 0.01)
+            )
     level = meep.verbosity(0)  # it would list the shapes again
     try:
         values = np.reshape(sim.get_epsilon_grid(*ticks).real, [len(x) for x in ticks])

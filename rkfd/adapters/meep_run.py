@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from importlib import import_module
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,7 @@ from rkfd.solvers.meep import MEEP, graded
 
 CROSSINGS = 4  # of the cell by its slowest wave: how long a run is taken to outlast its sources
 PERIODS = 30  # of a source that never ends, which are added to that
+BODY = 1e-3  # of the logarithm of the permittivity: a smaller step scatters too little to count
 ENTERS = 0.51  # in pixels: a source that lies further past the last node is in the layer
 
 
@@ -129,7 +131,8 @@ def read(
         shape = layer.R_asymptotic, layer.mean_stretch, layer.pml_profile
         return graded(n, sim.Courant, *shape, layer.thickness * cell.resolution)
 
-    return Seen(_for_a_design(sim, problem), own, cautions=_cautions(cell, filling))
+    problem = _with_other_sources(sim, problem, filling.permittivity[inner])
+    return Seen(problem, own, cautions=_cautions(cell, filling))
 
 
 def _equation(cell: Cell, filling: Filling) -> WaveEquation:
@@ -167,12 +170,23 @@ def _places(cell: Cell, inner: tuple[slice, ...]) -> Places | None:
     return region(nodes.min(axis=0), nodes.max(axis=0))
 
 
-def _for_a_design(sim: Any, problem: Transient) -> Transient:
-    """The adjoint run of a design sends waves from its monitors, wherever those are."""
-    design = import_module("meep").MaterialGrid
-    if not any(isinstance(shape.material, design) for shape in sim.geometry):
+def _with_other_sources(sim: Any, problem: Transient, permittivity: Array) -> Transient:
+    """A body sends waves out again, and those of a narrow band call for quite another layer. The
+    adjoint run of a design sends them from its monitors, wherever those are."""
+    everywhere, design = problem.places(None), import_module("meep").MaterialGrid
+    if any(isinstance(shape.material, design) for shape in sim.geometry):
+        return replace(problem, other_surveys=((everywhere, everywhere),))
+    own = problem.places(problem.sources)
+    first, last, marks = own.first, own.last, np.log(permittivity).astype(np.float32)
+    for pair in combinations(range(marks.ndim), 2):  # flat layers have no mixed difference
+        is_body = np.abs(np.diff(np.diff(marks, axis=pair[0]), axis=pair[1])) > BODY
+        for axis in pair if is_body.any() else ():
+            nodes = np.flatnonzero(is_body.any(axis=tuple({*range(marks.ndim)} - {axis})))
+            first[axis] = min(first[axis], max(nodes[0], everywhere.first[axis]))
+            last[axis] = max(last[axis], min(nodes[-1] + 1, everywhere.last[axis]))
+    if np.array_equal([first, last], [own.first, own.last]):
         return problem
-    return replace(problem, other_surveys=((problem.places(None),) * 2,))
+    return replace(problem, other_surveys=((region(first, last), everywhere),))
 
 
 def _cautions(cell: Cell, filling: Filling) -> tuple[str, ...]:

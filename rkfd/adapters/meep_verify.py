@@ -4,6 +4,7 @@ Both have the materials of the run's nodes, so that the larger cell can continue
 """
 
 import copy
+from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -13,11 +14,18 @@ from rkfd.adapters.meep_cell import Cell
 from rkfd.adapters.meep_layers import layers_of
 from rkfd.adapters.meep_materials import METAL, Filling
 from rkfd.adapters.meep_sources import corners_of
-from rkfd.adapters.reference import GAP, reference_for
+from rkfd.adapters.reference import GAP, extended
 from rkfd.adapters.run import CannotFit, Run
 from rkfd.arrays import Array
+from rkfd.problems.transient.layers import error_of, side_fits
 from rkfd.problems.transient.problem import Transient
+from rkfd.problems.transient.solve import TRUSTED
+from rkfd.solvers.meep import graded
+from rkfd.threads import single_thread
 
+# The reference is Meep's own PML. A thick and smooth one absorbs the mesh's slow waves too.
+SMOOTH = 1e-25, 1.0, lambda depth: depth**4
+THICKNESSES = 16, 24, 36, 54, 80, 120, 180
 SAMPLES_A_PERIOD = 4  # at the source's highest frequency
 NEAR = 2.5  # pixels round a dipole, where its own charge would swamp the field
 
@@ -26,18 +34,35 @@ def measured(cell: Cell, filling: Filling, problem: Transient, run: Run) -> floa
     meep, sim = import_module("meep"), cell.sim
     if not all(hasattr(source, "center") for source in sim.sources):
         raise CannotFit("that needs a forward run")
-    reference = reference_for(problem, run, GAP + int(cell.widths[cell.widths > 0].min()))
-    more = GAP + int(meep.max_to_all(float(reference.n + reference.n % 2)))
+    n = int(meep.max_to_all(float(_reference_cells(cell, problem, run))))
+    reference = [
+        meep.PML(n / cell.resolution, axis.direction, axis.side(end), *SMOOTH)
+        for axis in cell.axes
+        for end in (0, 1)
+        if axis.layers[end]
+    ]
     fitted = run.result if run.used == "fitted" else None
     level = meep.verbosity(0)
     try:
         runs = (
             _copy(cell, filling, layers_of(cell, fitted), 0),
-            _copy(cell, filling, layers_of(cell, reference, is_outside=True), more),
+            _copy(cell, filling, reference, GAP + n),
         )
         return _difference(cell, problem, *runs)
     finally:
         meep.verbosity(level)
+
+
+def _reference_cells(cell: Cell, problem: Transient, run: Run) -> int:
+    problem = replace(problem, cells=None, other_surveys=())
+    problem = extended(problem, GAP + int(cell.widths[cell.widths > 0].min()))
+    with single_thread():
+        sides = side_fits(problem)
+        for n in THICKNESSES:
+            layers = dict.fromkeys(sides, graded(n, cell.sim.Courant, *SMOOTH))
+            if TRUSTED * error_of(problem, sides, layers) < min(run.error or 1, 1e-2):
+                return n
+    raise CannotFit(f"no layer was found that is {TRUSTED} times better")
 
 
 def _copy(cell: Cell, filling: Filling, layers: list[Any], more: int) -> Any:

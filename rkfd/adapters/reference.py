@@ -23,7 +23,7 @@ def reference_for(problem: Transient, run: Run, gap: int = 0) -> TransientResult
     """For layers that lie `gap` cells further out."""
     error = min(run.error or 1e-4, 1e-2)
     problem = replace(problem, cells=None, other_surveys=(), settings=Settings(1, None))
-    problem = _extended(problem, gap) if gap else problem
+    problem = extended(problem, gap) if gap else problem
     with single_thread():
         search = Search(problem, side_fits(problem))
         found = result_of(search, search.ample(max(error / FINER, FINEST)), time.perf_counter())
@@ -32,7 +32,8 @@ def reference_for(problem: Transient, run: Run, gap: int = 0) -> TransientResult
     return found
 
 
-def _extended(problem: Transient, gap: int) -> Transient:
+def extended(problem: Transient, gap: int) -> Transient:
+    """With its edge continued on each open side."""
     pads = gap * (np.reshape(list(problem.walls.values()), (-1, 2)) == "open")
     arrays = {
         key: NodeValues(np.pad(x.array, pads, "edge")) if x.array.ndim else x

@@ -23,7 +23,7 @@ for position in np.linspace(0, 1000, 5):
     residual.data[:] -= observed.data
     solver.jacobian_adjoint(residual, incident, vp=smooth.vp, grad=image)
 
-column = np.abs(np.diff(image.data[70, 39:-19], 2))
+column = np.abs(np.diff(image.data[50:90, 39:-19].sum(axis=0), 2))
 depth = 20 + int(column.argmax())
 print(f"The strongest reflector is {10 * depth} m deep.")
 assert min(abs(depth - 33), abs(depth - 66)) < 6
