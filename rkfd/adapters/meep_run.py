@@ -29,7 +29,7 @@ from rkfd.echo.survey import Places, points, region
 from rkfd.fitting.settings import Settings
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.equation import WaveEquation
-from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, LIGHT_TM, MAXWELL
+from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, MAXWELL
 from rkfd.problems.transient.pose import pose
 from rkfd.problems.transient.problem import Transient
 from rkfd.solvers.meep import MEEP, graded
@@ -43,7 +43,7 @@ ENTERS = 0.51  # in pixels: a source that lies further past the last node is in 
 def cell_of(sim: Any, volume: Any) -> Cell:
     """Both polarizations at once are fitted as 3-D light, which has a flat axis."""
     meep, found = import_module("meep"), polarizations(sim.sources)
-    is_mixed = ("Ez" in found and len(found) > 1) or bool(sim.special_kz and sim.k_point)
+    is_mixed = len(found) > 1 or bool(sim.special_kz and sim.k_point)
     return Cell(sim, volume, volume.dim == meep.D1 or (volume.dim == meep.D2 and is_mixed))
 
 
@@ -86,7 +86,7 @@ def read(
 ) -> Seen:
     """`units` are Meep's length and time, in those of the problem."""
     sim, widths = cell.sim, cell.widths
-    equation = _equation(cell, filling)
+    equation = _equation(cell)
     inner = _inner(cell, equation)
     medium = filling.medium(inner, *units)
     walls = {}
@@ -135,18 +135,12 @@ def read(
     return Seen(problem, own, cautions=_cautions(cell, filling))
 
 
-def _equation(cell: Cell, filling: Filling) -> WaveEquation:
-    found = polarizations(cell.sim.sources)
+def _equation(cell: Cell) -> WaveEquation:
+    """Hz is fitted by its E in the plane: the scalar twin told a quarter of its error by a wall."""
     if len(cell.axes) == 3:
         return MAXWELL
-    if cell.has_flat_axis or found == {"Ez"}:
-        return LIGHT_TE
-    is_lossy = any(x.conductivity or x.poles for x in filling.matter)
-    return (
-        LIGHT_IN_PLANE
-        if "E" in found or is_lossy or filling.permittivity.max() == METAL
-        else LIGHT_TM
-    )
+    is_normal = cell.has_flat_axis or polarizations(cell.sim.sources) == {"Ez"}
+    return LIGHT_TE if is_normal else LIGHT_IN_PLANE
 
 
 def _inner(cell: Cell, equation: WaveEquation) -> tuple[slice, ...]:

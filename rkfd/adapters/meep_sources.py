@@ -15,19 +15,21 @@ MOST_PULSES = 24  # that are sampled, of all that differ
 
 
 def polarizations(sources: Sequence[Any]) -> set[str]:
-    """In 2-D: `Ez` and `Hz`, or `E` where the second has an electric source."""
+    """In 2-D: `Ez`, and `Hz` for the other."""
     meep, found = import_module("meep"), set()
     for source in sources:
         parity = getattr(source, "eig_parity", 0) & (meep.ODD_Z | meep.EVEN_Z)
         component = getattr(source, "component", meep.ALL_COMPONENTS)
         if beam := getattr(source, "beam_E0", None):
             found |= {"Ez"} if beam.z else set()
-            found |= {"E"} if beam.x or beam.y else set()
+            found |= {"Hz"} if beam.x or beam.y else set()
         elif parity or component == meep.ALL_COMPONENTS:
-            found |= {meep.ODD_Z: {"Ez"}, meep.EVEN_Z: {"E"}}.get(parity, {"Ez", "E"})
+            found |= {meep.ODD_Z: {"Ez"}, meep.EVEN_Z: {"Hz"}}.get(parity, {"Ez", "Hz"})
         else:
             is_normal = meep.component_direction(component) == meep.Z
-            found.add(("E", "Ez")[is_normal] if is_electric(source) else ("Ez", "Hz")[is_normal])
+            found.add(
+                "Ez" if is_normal == (meep.is_electric(component) or meep.is_D(component)) else "Hz"
+            )
     return found
 
 

@@ -130,8 +130,6 @@ def _difference(cell: Cell, problem: Transient, *runs: Any) -> float:
     kept = cell.widths + problem.margin * (cell.widths > 0) + 0.75
     corners = np.column_stack([kept[:, 0], [x.pixels for x in cell.axes] - kept[:, 1]])
     centre, size = _box(cell, corners, sim.geometry_center, meep.Vector3())
-    is_magnetic = problem.equation.polarization == "tm" and not problem.equation.vector
-    components = [meep.Hz] if is_magnetic else [meep.Ex, meep.Ey, meep.Ez]
     ticks = np.meshgrid(*runs[0].get_array_metadata(center=centre, size=size)[:3], indexing="ij")
     is_apart = np.ones(ticks[0].shape, bool)
     for source in (x for x in sim.sources if problem.equation.vector and not x.size.norm()):
@@ -142,7 +140,7 @@ def _difference(cell: Cell, problem: Transient, *runs: Any) -> float:
     for _ in range(max(sim.fields.t // every, 1)):
         for run in (x for x in runs for _ in range(every)):
             run.fields.step()
-        for component in components:
+        for component in (meep.Ex, meep.Ey, meep.Ez):
             found, exact = (
                 x.get_array(component, center=centre, size=size).ravel()[is_apart.ravel()]
                 for x in runs

@@ -8,7 +8,7 @@ import numpy as np
 from rkfd.cpml.profile import Recursion, TrapeziumProfile
 from rkfd.cpml.staggered import TRAPEZIUM
 from rkfd.physics.domain import Side
-from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, LIGHT_TM, MAXWELL
+from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, MAXWELL
 from rkfd.physics.in_time.scene import Scene
 from rkfd.solvers.solver import OwnLayer, Solver
 
@@ -46,7 +46,7 @@ def _usage(widths: Mapping[str, int], file: str) -> str:
 MEEP = Solver(
     name="meep",
     title="Meep",
-    equations={LIGHT_TE: None, LIGHT_IN_PLANE: None, LIGHT_TM: None, MAXWELL: None},
+    equations={LIGHT_TE: None, LIGHT_IN_PLANE: None, MAXWELL: None},
     scheme=TRAPEZIUM,
     has_kappa=True,
     usage=_usage,

@@ -97,7 +97,6 @@ def test_the_error_is_true_as_people_use_meep(use):
         "k_point" in case.options
     )  # no layer absorbs there, so the truth is too far to echo
     true = error(found, case.truth(30, 230) if has_cutoffs else case.truth(60))
-    print(use, true, run)
     assert run.used == "fitted"
     assert true < 2 * run.error
 
@@ -167,9 +166,9 @@ def test_a_run_is_judged_again_when_it_goes_on_or_gets_other_sources():
         sim.run(until=50)
     second = layers.runs[1]
     with rkfd.adapters.meep(run.result), pytest.warns(rkfd.RkfdWarning, match="do not serve"):
-        true = error(other.fields(), other.truth(60))
+        found = other.fields()
     assert second.result is run.result
-    assert 5 * run.error < true < 2 * second.error
+    assert 5 * run.error < error(found, other.truth(60)) < 2 * second.error
 
 
 def test_a_pulse_that_draws_random_numbers_still_gets_them():
@@ -231,7 +230,6 @@ def test_the_adjoint_solvers_gradient_is_that_of_an_unbounded_cell():
     exact = gradient(replace(GUIDE, pixels=60))
     with rkfd.adapters.meep() as layers:
         found = gradient(GUIDE)
-    print(layers.runs, error(found, exact), error(gradient(GUIDE), exact))
     assert [run.used for run in layers.runs] == ["fitted"] * 2
     assert error(found, exact) < error(gradient(GUIDE), exact) / 10
 
