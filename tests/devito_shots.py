@@ -33,6 +33,7 @@ class Shot:
     fs: bool = False
     dtype: type = np.float64
     dt: float | None = None
+    delay: float = 1.0  # periods. Devito's own leaves a jump of 1e-3 at the start
 
     def solver(self, **options):
         import devito
@@ -56,7 +57,13 @@ class Shot:
         )
         places = (np.array(x) * spacing for x in (self.receivers, self.sources))
         geometry = AcquisitionGeometry(
-            model, *places, 0, self.duration, f0=self.peak, src_type="Ricker"
+            model,
+            *places,
+            0,
+            self.duration,
+            f0=self.peak,
+            src_type="Ricker",
+            t0w=self.delay / self.peak,
         )
         return AcousticWaveSolver(model, geometry, space_order=self.order, **options)
 

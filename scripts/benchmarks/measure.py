@@ -1,6 +1,7 @@
 """Timing, memory, and the lines of the report."""
 
 import json
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 MISSES: list[str] = []
+KNOWN_MISSES: list[str] = []
+NOISE = 1.3  # by which other load on the machine moves a ratio of times
 FLOOR = ["-c", "import numpy, scipy.linalg, h5py, yaml, click, rich.console"]
 
 # A child's peak memory starts at its parent's, so a small launcher stands in between.
@@ -70,10 +73,23 @@ def config_file(folder: str, config: dict[str, Any]) -> Path:
 
 
 def report(
-    what: str, value: float, most: float | None = None, least: float | None = None, detail: str = ""
+    what: str,
+    value: float,
+    most: float | None = None,
+    least: float | None = None,
+    detail: str = "",
+    known: float = 0,
 ) -> None:
-    met = (most is None or value <= most) and (least is None or value >= least)
+    """`known` is the figure of a miss that the manual tells of. One that is worse is new."""
     target = f"<= {most:g}" if most is not None else f">= {least:g}" if least is not None else ""
-    if not met:
-        MISSES.append(what)
-    print(f"{what:<58} {value:>9.3g} {target:<9} {'' if met else 'MISSED '}{detail}", flush=True)
+    verdict = ""
+    if not ((most is None or value <= most) and (least is None or value >= least)):
+        is_known = known and (value <= NOISE * known if least is None else NOISE * value >= known)
+        verdict = "KNOWN MISS " if is_known else "MISSED "
+        (KNOWN_MISSES if is_known else MISSES).append(what.strip())
+    print(f"{what:<58} {value:>9.3g} {target:<9} {verdict}{detail}", flush=True)
+
+
+def report_ratios(what: str, ratios: list[float]) -> None:
+    detail = f"the least is {min(ratios):.2g}, and the median {statistics.median(ratios):.2g}"
+    report(f"{what}: the true error over the predicted", max(ratios), most=2, detail=detail)
