@@ -33,6 +33,7 @@ if TYPE_CHECKING:
         sweep,
     )
     from rkfd.physics.mesh import AxisSteps
+    from rkfd.problems.box.problem import Box
     from rkfd.problems.box.result import BoxResult
     from rkfd.problems.box.solve import BoxSolution
     from rkfd.problems.guide.grid import Grid
@@ -41,6 +42,7 @@ if TYPE_CHECKING:
     from rkfd.problems.guide.result import Result
     from rkfd.problems.guide.solve import Solution
     from rkfd.problems.outcomes import Convergence, Inspection
+    from rkfd.problems.transient.problem import Transient
     from rkfd.problems.transient.result import Coefficients, Layer, TransientResult
     from rkfd.problems.transient.solve import TransientSolution
     from rkfd.problems.verdict import Errors
@@ -48,6 +50,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AxisSteps",
+    "Box",
     "BoxResult",
     "BoxSolution",
     "Coefficients",
@@ -65,6 +68,7 @@ __all__ = [
     "ShiftedOperator",
     "Solution",
     "Sweep",
+    "Transient",
     "TransientResult",
     "TransientSolution",
     "__version__",
@@ -84,6 +88,8 @@ __all__ = [
 
 _OUTSIDE_API_MODULE = {
     "AxisSteps": "physics.mesh",
+    "Box": "problems.box.problem",
+    "Transient": "problems.transient.problem",
     "Run": "adapters.run",
     **dict.fromkeys(("Coefficients", "Layer", "TransientResult"), "problems.transient.result"),
     "TransientSolution": "problems.transient.solve",

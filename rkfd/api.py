@@ -48,9 +48,8 @@ def load_config(config: ConfigLike, **overrides: Any) -> Problem | Any:
 
     Returns
     -------
-    Problem
-        For a `box` config, an object with `config`, `notes` and `warnings` that every function
-        here takes as a config.
+    Problem, Box or Transient
+        For a guide, a box, and a box in time. Every function here takes one as a config.
 
     Raises
     ------

@@ -1,6 +1,7 @@
 """The manual's tables of keys and members, against the code."""
 
 import json
+import os
 import re
 from dataclasses import asdict
 from pathlib import Path
@@ -87,3 +88,16 @@ def test_the_programs_of_the_second_manual_run_unchanged():
     for blocks in pages.values():
         run_code(blocks)
     assert Path("out.h5").exists()
+
+
+@pytest.mark.slow
+def test_the_programs_of_the_third_manual_run_unchanged(monkeypatch):
+    from test_project import run_code
+
+    for package in ("deepwave", "gprMax", "meanas"):
+        pytest.importorskip(package, reason="it is in an extra: pip install '.[dev,peers]'")
+    monkeypatch.setattr(os, "environ", os.environ.copy())  # gprMax sets OpenMP's variables
+    pages = json.loads((ROOT / "tests/data/manual_0.3.json").read_text())
+    for name in ("time.md", "equations.md"):
+        run_code(pages[name])
+    assert Path("layers.csv").exists()

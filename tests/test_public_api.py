@@ -24,6 +24,11 @@ FUNCTIONS = {
     "BoxResult.solve": "self sources component=None",
     "BoxResult.second_difference": "self axis",
     "BoxResult.steps": "self axis",
+    "adapters.deepwave": "result=None n=None tol=None verify=False",
+    "adapters.devito": "result=None n=None tol=None verify=False",
+    "adapters.devito_layer": "vp src rec=None dt n space_order free_surface=False",
+    "adapters.gprmax": "result=None n=None tol=None verify=False",
+    "adapters.meep": "result=None n=None tol=None verify=False",
     "Grid": "primal dual",
     "Grid.block": "self K M=None",
     "Problem.apply_dtn": "self vector",
@@ -47,6 +52,8 @@ MEMBERS = {
 }
 RETURNED = {
     "AxisSteps",
+    "Box",
+    "Transient",
     "BoxSolution",
     "Coefficients",
     "Convergence",
@@ -57,6 +64,11 @@ RETURNED = {
     "Solution",
     "TransientSolution",
     "adapters",
+}
+# Only these of their members are promised.
+CONFIGS = {
+    "Box": "shape spacing config name notes warnings",
+    "Transient": "shape spacing step duration config name notes warnings",
 }
 # The plain types inside, which the manual does not promise.
 INSIDE = {"Problem": "guide settings origin", "Result": "details"}
@@ -105,6 +117,14 @@ def test_classes_have_these_members_and_no_others(name):
     )
 
 
+def test_a_loaded_config_is_of_an_exported_type():
+    box = {"h": 10, "box": {"velocity": 1500, "shape": [20, 20]}}
+    time = {"step": 0.003, "duration": 0.6, "source": {"ricker": 8}}
+    for name, keys in (("Box", {"frequency": 15}), ("Transient", {"time": time})):
+        assert type(found := rkfd.load_config(box | keys)) is getattr(rkfd, name)
+        assert all(hasattr(found, member) for member in CONFIGS[name].split())
+
+
 @pytest.mark.parametrize("name", FLAGS)
 def test_flags(name):
     found = {flag for option in command_line.commands[name].params for flag in option.opts}
@@ -114,7 +134,9 @@ def test_flags(name):
 def documented():
     for name in set(rkfd.__all__) - {"__version__", "adapters"}:
         yield name, (owner := getattr(rkfd, name))
-        for member, value in vars(owner).items() if inspect.isclass(owner) else ():
+        for member, value in (
+            vars(owner).items() if inspect.isclass(owner) and name not in CONFIGS else ()
+        ):
             if member[0] != "_" and (inspect.isfunction(value) or isinstance(value, property)):
                 yield f"{name}.{member}", value
 

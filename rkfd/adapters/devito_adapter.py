@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from rkfd.adapters.adapter import Adapter, Given, aim_in_place, refuse
-from rkfd.adapters.devito_equations import Stretching
+from rkfd.adapters.devito_equations import Stretching, check_time_loop
 from rkfd.adapters.devito_run import CHANGES, FELT, DevitoShot, read
 from rkfd.adapters.devito_verify import measured
 from rkfd.adapters.hooks import Hook, bound, find, hooked, needed
@@ -136,7 +136,7 @@ class DevitoAdapter(Adapter):
                 partial(original, **given), solver, run.result, options, starts
             )
         else:
-            found, memory = original(*args, **keys), {}
+            found, memory = original(solver, **given, **options), {}
         for name, place in FIELDS[kind].items():
             if (ended := found[place] if place else given[name]) is not None:
                 mark = _mark(ended, options, is_backward, True)
@@ -149,15 +149,18 @@ class DevitoAdapter(Adapter):
         is_backward = "v" in FIELDS[kind] and not given.get("checkpointing")
         src = given.get("src") or (is_backward and self._sources.get(solver)) or geometry.src
         self._sources[solver] = src
+        # Each of these defaults takes Devito milliseconds to make, so it is made once.
+        options["dt"], given["rec"] = options.get("dt") or solver.dt, given["rec"] or geometry.rec
+        given |= {"src": src} if "src" in given else {}
         shot = DevitoShot(
             model.grid,
             model.nbl,
             model.fs,
             solver.space_order,
-            float(options.get("dt") or solver.dt),
+            float(options["dt"]),
             options.get("vp") or model.vp,
             src,
-            given["rec"] or geometry.rec,
+            given["rec"],
             options.get("damp") or model.damp,
             is_for_gradient=kind != "forward" or bool(given["save"]),
         )
@@ -236,6 +239,8 @@ class DevitoAdapter(Adapter):
                 for index, function in enumerate(memory):
                     function.data[:] = start.memory[index] if start else 0
             found = method(stand_in, model=_undamped(method.keywords["model"] or model), **options)
+            for operator in double.operators.values():
+                check_time_loop(operator)
             return found, {
                 name: [np.array(x.data) for x in memory]
                 for name, memory in stretching.memory.items()

@@ -6,12 +6,13 @@ and on the half nodes. Only the difference is added, and only in the outermost c
 
 from collections.abc import Callable
 from importlib import import_module
-from itertools import product
+from itertools import chain, product
 from typing import Any
 
 import numpy as np
 
 from rkfd.cpml.factored import factor_of
+from rkfd.exceptions import RkfdError
 from rkfd.media.model import axis_names
 from rkfd.physics.domain import SIDES
 from rkfd.problems.transient.result import TransientResult
@@ -32,9 +33,13 @@ class Stretching:
             if not (has_free_surface and name == "z" and not end)
         }
         self.memory: dict[str, list[Any]] = {}  # by the name of the field
+        self._held: TransientResult | None = None
         self._made: dict[tuple[Any, ...], Any] = {}
 
     def put(self, result: TransientResult) -> None:
+        if result is self._held:
+            return
+        self._held = result
         for (axis, end), side in self.sides.items():
             for part in PARTS:
                 layer = getattr(result.sides[side], part)
@@ -46,7 +51,12 @@ class Stretching:
     def equations(self, field: Any, speed: Any, is_backward: bool) -> list[Any]:
         """Backwards in time, they are the exact transpose."""
         self.memory.setdefault(field.name, [])
-        return [x for side in self.sides for x in self._side(field, speed, is_backward, *side)]
+        # Devito would give the update of a saved field a time loop of its own, unless the very next
+        # equation writes to that field too.
+        new = field.backward if is_backward else field.forward
+        tie = self.devito.Eq(new, new, subdomain=self._cells(0, 0, 1))
+        sides = (self._side(field, speed, is_backward, *side) for side in self.sides)
+        return [tie, *chain.from_iterable(sides)]
 
     def _side(self, field: Any, speed: Any, is_backward: bool, axis: int, end: int) -> list[Any]:
         devito, x = self.devito, self.grid.dimensions[axis]
@@ -129,3 +139,13 @@ class Stretching:
         if (key := (kind, arguments.get("name"))) not in self._made:
             self._made[key] = kind(**arguments)
         return self._made[key]
+
+
+def check_time_loop(operator: Any) -> None:
+    """Its compiler may split a loop, and the layer would then act after the whole run."""
+    nodes: Any = import_module("devito.ir")
+    if sum(bool(x.dim.is_Time) for x in nodes.FindNodes(nodes.Iteration).visit(operator)) > 1:
+        raise RkfdError(
+            f"Devito split the time loop of its Operator `{operator.name}`, so its result is "
+            "wrong. Run it outside the adapter, and report this with your version of Devito."
+        )

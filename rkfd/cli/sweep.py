@@ -54,7 +54,7 @@ def command(
     started, values = time.perf_counter(), _frequencies(frequencies)
     first: tuple[float, int] | None = None  # when fitting began, and how many were reused
     try:
-        with progress() as show:
+        with progress(has_thread=False) as show:
 
             def count(done: int, total: int) -> None:
                 nonlocal first

@@ -73,8 +73,11 @@ def table_text(headings: Sequence[str], rows: Iterable[Sequence[str]], colour: b
 
 
 @contextmanager
-def progress() -> Iterator[Callable[..., None]]:
-    """A `Progress` that also takes `done` and `total`: a live bar, or in a log a line at times."""
+def progress(has_thread: bool = True) -> Iterator[Callable[..., None]]:
+    """A `Progress` that also takes `done` and `total`: a live bar, or in a log a line at times.
+
+    Without its thread the bar moves only when it is told to, and the process is safe to fork.
+    """
     if not sys.stderr.isatty():
         last = time.monotonic()
 
@@ -91,10 +94,12 @@ def progress() -> Iterator[Callable[..., None]]:
     from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
 
     columns = BarColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(*columns, console=Console(stderr=True), transient=True) as bar:
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, auto_refresh=has_thread
+    ) as bar:
         task = bar.add_task("starting", total=None)
         yield lambda text, can_stop=False, done=0, total=None: bar.update(
-            task, description=text, completed=done, total=total
+            task, description=text, completed=done, total=total, refresh=not has_thread
         )
 
 

@@ -8,13 +8,15 @@ from matplotlib.ticker import MaxNLocator
 from rkfd.plots.style import BLUE, GREEN, RED, label, new_figure
 from rkfd.results.sweep_result import Sweep
 
+FREQUENCY = "frequency (cycles per unit of time)"
+
 
 def sweep_figure(sweep: Sweep) -> Figure:
     figure, (sizes, errors) = new_figure(2, size=(5.6, 4.3))
     counts = [result.n if result else math.nan for result in sweep.results]
     sizes.plot(sweep.frequencies, counts, "o-", color=BLUE, markersize=4)
     sizes.yaxis.set_major_locator(MaxNLocator(integer=True))
-    label(sizes, "Grid points", "frequency", "n")
+    label(sizes, "Grid points", FREQUENCY, "n")
     for name, style, colour in (
         ("worst_mode", "o-", RED),
         ("reflection", "s--", BLUE),
@@ -28,5 +30,5 @@ def sweep_figure(sweep: Sweep) -> Figure:
     if any(sweep.results):
         errors.set_yscale("log")
     failed = f" ({len(sweep.failures)} failed, left blank)" if sweep.failures else ""
-    label(errors, f"Errors{failed}", "frequency", "error", legend_columns=4)
+    label(errors, f"Errors{failed}", FREQUENCY, "relative error", legend_columns=4)
     return figure

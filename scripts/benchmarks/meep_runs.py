@@ -98,8 +98,9 @@ def strip_3d() -> None:
         if error(found, exact) <= error(own, exact):
             break
     detail = (
-        f"{pixels} cells: {error(found, exact):.1e} against {error(own, exact):.1e}; {seconds:.0f} s, "
-        f"of which the fit is {layers.runs[0].result.seconds:.0f}, against {slow:.0f}"
+        f"{pixels} cells: {error(found, exact):.1e} against {error(own, exact):.1e}; "
+        f"{seconds:.0f} s, of which the fit is {layers.runs[0].result.seconds:.0f}, "
+        f"against {slow:.0f}"
     )
     report(
         "a strip on oxide: the time, over that of its 20", seconds / slow, most=0.5, detail=detail

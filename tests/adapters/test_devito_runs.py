@@ -45,6 +45,13 @@ def test_a_shot_has_its_predicted_error_and_leaves_the_solver_as_it_was(solver, 
     assert np.array_equal(solver.forward()[0].data, own)
 
 
+def test_a_saved_field_without_a_free_surface_has_the_same_traces():
+    solver = replace(SHOT, fs=False, nbl=3, order=2).solver()
+    with rkfd.adapters.devito():
+        saved, plain = (solver.forward(save=save)[0].data for save in (True, None))
+    assert error(saved, plain) < 1e-12
+
+
 def test_a_run_in_segments_equals_the_whole_and_may_be_interrupted_by_another(solver, layers):
     u, rec = field(solver), solver.geometry.rec
     with layers:

@@ -64,6 +64,8 @@ def not_measured(box: Box, reason: str) -> tuple[tuple[str, ...], tuple[str, ...
     """Notes and warnings. A mode that walls trap meets the open sides again and again."""
     said = f"The field's error is not measured: {reason}."
     remedy = "`--verify` (in Python, verify=True) measures it, and so does `rkfd solve`."
+    if box.settings.verify:
+        remedy = "Measure a part of the model, or solve `matrix()` with an iterative solver."
     if any(map(box.is_closed, range(len(box.axes)))):
         doubt = "The box is so walled in that it can be far above the sides' errors."
         return (), (f"{said} {doubt} {remedy}",)

@@ -19,6 +19,7 @@ from rkfd.problems.guide.convergence_picture import convergence_figure as conver
 
 DRAWN_UP_TO = 3e7  # entries of the LU factors: `plot` waits a few seconds at most for a field
 MOST_PIXELS = 1500  # along an axis
+VECTOR_WORDS = {"dirichlet": "pec", "neumann": "pmc"}
 WIDTH = 8.0  # inches
 
 
@@ -47,8 +48,8 @@ def field_figure(solution: BoxSolution, result: BoxResult) -> Figure:
     draw_model(panels[0], result, node)
     draw_fields(panels[1:-1], box, field, node)
     error = np.abs(field - solution.exact_field[worst]) / np.sqrt(np.mean(np.abs(field) ** 2))
-    error = np.log10((np.linalg.norm(error, axis=0) if box.components else error) + 1e-17)
-    unit, least = r"$\log_{10}$ of error/rms(u)", float(np.quantile(error, 0.01))
+    error = 20 * np.log10((np.linalg.norm(error, axis=0) if box.components else error) + 1e-17)
+    unit, least = "dB of the field's root mean square", float(np.quantile(error, 0.01))
     draw_section(panels[-1], box, error, node, unit, cmap="magma", vmin=least)
     panels[-1].set_title(f"Against much finer grids: {solution.error:.1e} in all", fontsize=11)
     return figure
@@ -71,6 +72,10 @@ def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
         "left": (0.012, 0.5),
         "right": (0.988, 0.5),
     }
+    walls = {
+        x: VECTOR_WORDS.get(wall, wall) if box.model.vector else wall
+        for x, wall in box.walls.items()
+    }
     texts = {name: f"{side.n} points" for name, side in result.sides.items()}
     if box.below:
         texts["bottom"] += " for the layers below"
@@ -84,7 +89,7 @@ def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
         axes.text(
             x,
             y,
-            texts.get(name, box.walls[name] + " wall" * (box.walls[name] != "periodic")),
+            texts.get(name, walls[name] + " wall" * (walls[name] != "periodic")),
             transform=axes.transAxes,
             ha=name if y == 0.5 else "center",
             va="center" if y == 0.5 else name,
@@ -92,12 +97,8 @@ def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
             fontsize=9,
             bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 2},
         )
-    ends = "".join(
-        f"; {name}: {texts.get(name, box.walls[name])}"
-        for name in ("front", "back")
-        if name in box.walls
-    )
-    axes.set_title(f"The model, and the grid on each open side{ends}", fontsize=11)
+    ends = "; ".join(f"{x}: {texts.get(x, walls[x])}" for x in ("front", "back") if x in walls)
+    axes.set_title(f"The model, and the grid on each open side\n{ends}".strip(), fontsize=11)
 
 
 def draw_field(axes: Axes, box: Box, field: Array, node: Array, name: str = "u") -> None:
@@ -125,11 +126,17 @@ def _section(values: Array, node: Array) -> Array:
 
 
 def draw_section(
-    axes: Axes, box: Sided, values: Array, node: Array, unit: str, **style: Any
+    axes: Axes,
+    box: Sided,
+    values: Array,
+    node: Array,
+    unit: str,
+    length: str = "the unit of h",
+    **style: Any,
 ) -> None:
     (depth, *_, width), (hz, *_, hx) = np.multiply(box.shape, box.spacing), box.spacing
     extent = (-hx / 2, width - hx / 2, depth - hz / 2, -hz / 2)
     image = axes.imshow(_section(values, node), extent=extent, aspect="auto", **style)
     axes.figure.colorbar(image, ax=axes, label=unit, pad=0.02)
-    plane = f" (at y = {node[1] * box.spacing[1]:g})" if len(node) == 3 else ""
-    axes.set(xlabel=f"x{plane}", ylabel="z")
+    plane = f", at y = {node[1] * box.spacing[1]:g}" if len(node) == 3 else ""
+    axes.set(xlabel=f"x ({length}){plane}", ylabel=f"z ({length})")

@@ -13,6 +13,25 @@ from rkfd.problems.protocol import Posed
 
 @dataclass(frozen=True, eq=False)
 class Box(Domain, Posed):
+    """The checked config of a box at one frequency. `load_config` makes one.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The model's nodes along z, (y,) and x.
+    spacing : tuple of float
+        The step on each of those axes, in the config's unit of length.
+    config, name : str
+        The resolved config as YAML, and its file.
+    notes, warnings : tuple of str
+
+    Examples
+    --------
+    >>> config = {"h": 10, "frequency": 15, "box": {"velocity": 1500, "shape": [20, 30]}}
+    >>> rkfd.load_config(config).shape
+    (20, 30)
+    """
+
     @property
     def equation(self) -> Equation:
         if self.model.is_solid:

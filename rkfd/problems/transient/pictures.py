@@ -21,7 +21,12 @@ from rkfd.problems.transient.layers import Sides, side_fits
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
 from rkfd.problems.transient.side_fit import SideFit
-from rkfd.problems.transient.solve import TransientSolution, padded_shape, solve_transient
+from rkfd.problems.transient.solve import (
+    TransientSolution,
+    padded_shape,
+    solve_transient,
+    stepper_of,
+)
 from rkfd.threads import single_thread
 
 DRAWN_UP_TO = 1e8  # nodes × steps: `plot` waits a few seconds at most for a snapshot
@@ -51,7 +56,8 @@ def result_figure(result: TransientResult, only: Sequence[str] = ()) -> Figure:
         if x.name in sides
     }
     whole = len(result.sides) == len(problem.open_sides)
-    with_field = whole and math.prod(padded_shape(result)) * problem.source.steps <= DRAWN_UP_TO
+    is_run = whole and stepper_of(problem) is not None
+    with_field = is_run and math.prod(padded_shape(result)) * problem.source.steps <= DRAWN_UP_TO
     figure, panels = new_figure(4 + 2 * with_field, size=(5.2, 3.7))
     _draw_profile(panels[0], profiles[name], problem, name)
     with single_thread():
@@ -69,7 +75,7 @@ def result_figure(result: TransientResult, only: Sequence[str] = ()) -> Figure:
         )
         _draw_snapshot(panels[4:], solve_transient(result, node * problem.spacing), problem)
     title = f"Predicted field error {result.errors['field']:.1e}; the {name} side errs most"
-    figure.suptitle(title + ("" if with_field else "\n`rkfd solve --plot` draws a snapshot"))
+    figure.suptitle(title + "\n`rkfd solve --plot` draws a snapshot" * (is_run and not with_field))
     return figure
 
 
@@ -91,8 +97,9 @@ def _draw_profile(axes: Axes, profile: LayerProfile, problem: Transient, side: s
         ("damping σ", profile.sigma, BLUE),
         ("shift α", profile.alpha, RED),
     ):
-        shown = np.where(values > 0, values / problem.step, np.nan)
-        axes.semilogy(profile.positions, shown, ".-", color=colour, label=symbol)
+        if values.any():
+            shown = np.where(values > 0, values / problem.step, np.nan)
+            axes.semilogy(profile.positions, shown, ".-", color=colour, label=symbol)
     if problem.has_kappa:
         axes.plot([], [], ".--", color=GREY, label="stretch κ, on the right")
         (right := axes.twinx()).plot(profile.positions, profile.kappa, ".--", color=GREY)
@@ -159,8 +166,6 @@ def _draw_survey(axes: Axes, problem: Transient, node: Array) -> None:
         elif places:
             shown = places.nodes[:: 1 + len(places.nodes) // MOST_MARKS] * problem.spacing
             axes.plot(shown[:, -1], shown[:, 0], mark, markersize=3)
-    unit = _unit(problem, "m", "the unit of h")
-    axes.set(xlabel=f"{axes.get_xlabel()} ({unit})", ylabel=f"z ({unit})")
 
 
 def _draw_snapshot(panels: Sequence[Axes], solution: TransientSolution, problem: Transient) -> None:
@@ -190,6 +195,7 @@ def _draw_snapshot(panels: Sequence[Axes], solution: TransientSolution, problem:
             values,
             node,
             "of the largest field",
+            _unit(problem, "m", "the unit of h"),
             cmap="RdBu_r",
             vmin=-peak,
             vmax=peak,

@@ -33,6 +33,27 @@ def inside_margin(shape: Sequence[int], walls: Mapping[str, str], margin: int) -
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Transient(Scene, Posed):
+    """The checked config of a box in time. `load_config` makes one, and so does an adapter.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The model's nodes along z, (y,) and x.
+    spacing : tuple of float
+        The step on each of those axes, in the config's unit of length.
+    step, duration : float
+        In the config's unit of time.
+    config, name : str
+        The resolved config as YAML, and its file.
+    notes, warnings : tuple of str
+
+    Examples
+    --------
+    >>> time = {"step": 0.003, "duration": 0.6, "source": {"ricker": 8}}
+    >>> rkfd.load_config({"h": 10, "time": time, "box": {"velocity": 1500, "shape": [20, 20]}}).step
+    0.003
+    """
+
     solver: Solver
     source: Wavelet
     has_kappa: bool

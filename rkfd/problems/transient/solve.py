@@ -159,6 +159,15 @@ def worst_measured(
     return max(runs.measure(np.array(node), axis, np.empty(0))[0] for node, axis in sorted(shots))
 
 
+def stepper_of(problem: Transient) -> Stepper | None:
+    return None if _is_lossy(problem) else problem.solver.equations[problem.equation]
+
+
+def _is_lossy(problem: Transient) -> bool:
+    corner = problem.medium.at((0,) * len(problem.axes))
+    return problem.equation.loss(corner, np.ones(1)) is not None
+
+
 class Comparison:
     def __init__(
         self,
@@ -169,13 +178,8 @@ class Comparison:
         progress: Progress,
     ) -> None:
         self.problem, self.profiles, self.progress = problem, profiles, progress
-        stepper = problem.solver.equations[problem.equation]
-        is_lossy = (
-            problem.equation.loss(problem.medium.at((0,) * len(problem.axes)), np.ones(1))
-            is not None
-        )
-        if not stepper or is_lossy:
-            kind = f"{'lossy' if is_lossy else 'anisotropic'} {problem.equation.name}"
+        if not (stepper := stepper_of(problem)):
+            kind = f"{'lossy' if _is_lossy(problem) else 'anisotropic'} {problem.equation.name}"
             if not any(problem.solver.equations.values()):
                 kind = f"the scheme of {problem.solver.title}"
             raise InputError(
