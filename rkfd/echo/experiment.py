@@ -31,6 +31,7 @@ class Experiment:
     ]  # the axes that a vector's source may point along; −1 is an explosion
     tilt: int = 0  # a further power of the frequency, in this experiment alone
     weight: float = 1.0  # of its error
+    is_real: bool = True  # or else its sources only stand for bumps in the model
 
 
 def other_edges(scene: Scene, side: Side, speeds: tuple[float, float]) -> list[Scene]:

@@ -61,12 +61,14 @@ class SideEcho:
         self.z = np.exp(1j * self.omega + experiment.wavelet.damping)
         self._blocks: list[Block] = []
         self.probes: list[Probe] = []
+        self.is_real: list[bool] = []
         depths: list[int] = []
         fields = []
         for each in twins:
             for probe, echo in zip(each.probes, each.echoes(self.omega), strict=True):
                 self._add(echo, np.array(probe.source.depths), len(depths), each.conversion)
                 self.probes += [probe] * len(probe.source.depths)
+                self.is_real += [each.experiment.is_real] * len(probe.source.depths)
                 depths += probe.source.depths
                 fields.append(echo.fields)
         self.depths = np.array(depths)

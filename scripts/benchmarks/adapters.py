@@ -18,7 +18,15 @@ from scipy.ndimage import gaussian_filter
 from shots import deepwave_error, deepwave_shot, layered, models
 
 import rkfd
-from benchmarks.measure import FLOOR, command, config_file, fastest, processes, report
+from benchmarks.measure import (
+    FLOOR,
+    command,
+    config_file,
+    fastest,
+    processes,
+    report,
+    report_ratios,
+)
 from benchmarks.open_box import ABSENT, MARMOUSI, marmousi_array
 
 warnings.filterwarnings("ignore")
@@ -168,8 +176,36 @@ def random_runs(count: int = 15) -> None:
         report("  grow in ten durations with no warning", grown, most=0)
 
 
+def random_solids(count: int = 15) -> None:
+    """In 3-D. The truth has a wide gap, and beyond it Deepwave's own layer."""
+    ratios, grown = [], 0
+    for rng in map(np.random.default_rng, range(count)):
+        shape = rng.integers(12, 17, 3)
+        noise = gaussian_filter(rng.standard_normal(shape), 3)
+        velocity = layered(shape, *rng.uniform(2000, 2600, 2)) * (1 + 0.03 * noise / noise.std())
+        receivers = [
+            [2, y, x] for y in range(1, shape[1] - 1, 2) for x in range(1, shape[2] - 1, 2)
+        ]
+        given = "elastic", models("elastic", velocity), [rng.integers(2, shape - 2)], receivers
+        options = {
+            "peak": rng.uniform(12, 15),
+            "step": 0.0012,
+            "steps": 240,
+            "accuracy": int(rng.choice([2, 4])),
+        }
+        with rkfd.adapters.deepwave(n=int(rng.integers(4, 7))) as layers:
+            found = deepwave_shot(*given, **options).numpy()
+        exact, (run,) = deepwave_shot(*given, pad=12, pml_width=20, **options).numpy(), layers.runs
+        ratios.append(peers.errors(found, exact)[0] / run.error)
+        with rkfd.adapters.deepwave(run.result):
+            longer = deepwave_shot(*given, **options | {"steps": 2400, "pml_width": run.widths})
+        grown += peers.growth(longer.numpy(), 10) > 1 and not run.warnings
+    report_ratios(f"{count} solids in 3-D", ratios)
+    report("  grow in ten durations with no warning", grown, most=0)
+
+
 def random_grounds(count: int = 20) -> None:
-    ratios, audits = [], []
+    ratios, audits, late = [], [], []
     for seed, rng in enumerate(map(np.random.default_rng, range(count))):
         materials = "#material: {:.2f} {:.3f} {} 0 ground".format(
             *rng.uniform([2, 0], [12, 0.1]), rng.choice([1, 1, 2.5])
@@ -189,6 +225,10 @@ def random_grounds(count: int = 20) -> None:
         exact = peers.gprmax_traces(shots.gprmax_model(**model, pad=110))
         ratios.append(peers.errors(found, exact)[0] / layers.runs[0].error)
         audits.append(peers.errors(own, exact)[0] / layers.runs[0].own_error)
+        with rkfd.adapters.gprmax(layers.runs[0].result):
+            longer = peers.gprmax_traces(shots.gprmax_model(**model | {"steps": 3000}))
+        late.append(peers.growth(longer, 10))
+    report("gprMax: after ten durations, over the first arrival", max(late), most=1)
     report(
         "gprMax: true error over predicted",
         max(ratios),

@@ -26,12 +26,12 @@ def guide() -> None:
             report(what, theirs / ours, least=5, detail=detail)
 
 
-def _against_its_20(what: str, measure, case: Case, converged) -> None:
+def _against_its_20(what: str, measure, case: Case, converged, known: float = 0) -> None:
     with rkfd.adapters.meep():
         ours = error(measure(replace(case, pixels=8).simulation()), converged)
     theirs = error(measure(replace(case, pixels=20).simulation()), converged)
     detail = f"{ours:.1e} against {theirs:.1e}"
-    report(f"{what}: 8 cells against its 20", theirs / ours, least=1, detail=detail)
+    report(f"{what}: 8 cells against its 20", theirs / ours, least=1, detail=detail, known=known)
 
 
 def ring_and_grating() -> None:
@@ -48,26 +48,23 @@ def ring_and_grating() -> None:
     _against_its_20(f"a ring's Q of {converged:.0f}", quality, ring, converged)
 
     def orders(sim) -> np.ndarray:
-        line = mp.FluxRegion(mp.Vector3(1.2), mp.Vector3(0, 3.4))
+        line = mp.FluxRegion(mp.Vector3(1.2), mp.Vector3(0, sim.cell_size.y))
         monitor = sim.add_mode_monitor(1, 0, 1, line, decimation_factor=1)
         sim.run(until_after_sources=150)
-        parity = mp.ODD_Z + mp.EVEN_Y
-        found = sim.get_eigenmode_coefficients(monitor, [1, 2, 3, 4], parity)
+        bands = list(range(1, int(sim.cell_size.y) + 2))
+        found = sim.get_eigenmode_coefficients(monitor, bands, mp.ODD_Z + mp.EVEN_Y)
         return np.abs(found.alpha[:, 0, 0]) ** 2
 
-    glass = mp.Medium(index=1.5)
-    shapes = [
-        slab(glass, 100, -50, 0),
-        mp.Block(mp.Vector3(0.6, 1.7), center=mp.Vector3(0.3), material=glass),
-    ]
-    wave = mp.Source(
-        mp.GaussianSource(1, fwidth=0.1), mp.Ez, mp.Vector3(-1), size=mp.Vector3(0, 3.4)
-    )
-    grating = Case(
-        (3, 3.4), [wave], shapes, open=((1, 1), (0, 0), (0, 0)), options={"k_point": mp.Vector3()}
-    )
-    converged = orders(replace(grating, pixels=400).simulation(**SMOOTH))
-    _against_its_20("the power in a grating's four orders", orders, grating, converged)
+    glass, pulse = mp.Medium(index=1.5), mp.GaussianSource(1, fwidth=0.1)
+    for period, what, known in ((1.6, "no order", 0), (3.4, "an order", 0.085)):
+        tooth = mp.Block(mp.Vector3(0.6, period / 2), center=mp.Vector3(0.3), material=glass)
+        wave = mp.Source(pulse, mp.Ez, mp.Vector3(-1), size=mp.Vector3(0, period))
+        ends, options = ((1, 1), (0, 0), (0, 0)), {"k_point": mp.Vector3()}
+        grating = Case(
+            (3, period), [wave], [slab(glass, 100, -50, 0), tooth], open=ends, options=options
+        )
+        converged = orders(replace(grating, pixels=400).simulation(**SMOOTH))
+        _against_its_20(f"a grating with {what} at cutoff", orders, grating, converged, known)
 
 
 def strip_3d() -> None:

@@ -37,7 +37,11 @@ def _likeness(problem: Transient, fit: SideFit) -> str:
     axes = [side.axis, *problem.along(side)]
     facts: list[object] = [
         *problem.medium.at(side.face).values(),
-        *(x for twin in fit.twins for x in (repr(twin.mirror), *twin.inwards.facts)),
+        *(
+            x
+            for twin in fit.twins
+            for x in (repr(twin.mirror), twin.experiment.weight, *twin.inwards.facts)
+        ),
     ]
     facts += [[problem.walls[end.name] for end in problem.sides_of(axis)] for axis in axes[1:]]
     facts += [

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -17,6 +17,7 @@ from rkfd.echo.experiment import (
     other_edges,
     with_spread_currents,
 )
+from rkfd.echo.roughness import scattered
 from rkfd.echo.survey import Places, region
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
@@ -101,7 +102,11 @@ class Transient(Scene, Posed):
         ]
         detours = [at_every_angle(x, side, self.places(None)) for x in found]
         found += detours[0] if all(detours) else []
-        return found + [with_spread_currents(x) for x in found if self.equation.has_charges]
+        bumps = [
+            replace(x, directions=usual * bool(self.components))
+            for x in scattered(found, side, self.places(None))
+        ]
+        return found + bumps + [with_spread_currents(x) for x in found if self.equation.has_charges]
 
     def side_speeds(self, side: Side) -> tuple[float, float]:
         """Those that the side's layer must serve."""

@@ -59,11 +59,14 @@ class SideFit:
 
     def _halves(self, error: SideError) -> SideErrors:
         worst = np.nan_to_num(error.shots.max(axis=0), nan=1e300) ** 0.5
-        return SideErrors(*(float(worst[self.echo.is_far == far].max(initial=0)) for far in (0, 1)))
+        is_real = np.array(self.echo.is_real)
+        bumps = worst[~is_real].max(initial=0)  # every source lights them up
+        halves = (worst[is_real & (self.echo.is_far == far)].max(initial=0) for far in (0, 1))
+        return SideErrors(*(math.hypot(half, bumps) for half in halves))
 
     def worst_shot(self, layer: Recursion, side: Side) -> tuple[tuple[int, ...], int]:
         """Its node and its direction, for this side or one like it."""
-        shot = int(np.argmax(self.echo.error(layer).shots.max(axis=0)))
+        shot = int(np.argmax(self.echo.error(layer).shots.max(axis=0) * self.echo.is_real))
         (source, way), depth = self.echo.probes[shot], int(self.echo.depths[shot])
         depth = max(depth, source.depths[bool(source.scatterer)])
         node = list(source.nodes)
