@@ -184,25 +184,41 @@ def after_the_readme(tmp_path_factory):
     return folder
 
 
-@pytest.mark.parametrize("page", PAGES[1:], ids=lambda page: page.name)
-@pytest.mark.slow
-def test_each_page_runs_after_the_readme(page, after_the_readme):
-    for package in {
-        "deepwave.md": ("deepwave",),
-        "gprmax.md": ("gprMax",),
-        "equations.md": ("meanas",),
-    }.get(page.name, ()):
-        pytest.importorskip(
-            package, reason=f"{package} is not installed: pip install '.[dev,peers]'"
-        )
+NEEDS = {
+    "deepwave.md": "deepwave",
+    "devito.md": "devito",
+    "gprmax.md": "gprMax",
+    "meep.md": "meep",
+    "equations.md": "meanas",
+}
+
+
+def page_runs():
+    """The solvers' pages are slow, so their second run waits for a release."""
+    for page in PAGES:
+        is_dear = page.stem in SOLVERS
+        marks = [pytest.mark.slow, *[pytest.mark.meep] * (page.stem == "meep")]
+        yield pytest.param(page, 2 - is_dear, id=page.name, marks=marks)
+        if is_dear:
+            yield pytest.param(
+                page, 2, id=f"{page.name}-twice", marks=[*marks, pytest.mark.thorough]
+            )
+
+
+@pytest.mark.parametrize(("page", "times"), list(page_runs()))
+def test_each_page_runs_again_and_again_after_the_readme(page, times, after_the_readme):
+    if package := NEEDS.get(page.name):
+        pytest.importorskip(package, reason=f"{package} is not installed: see .ci/run")
     shutil.copytree(after_the_readme, ".", dirs_exist_ok=True)
-    run_blocks(page)
+    for _ in range(times - (page == PAGES[0])):
+        run_blocks(page)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages_are_short_and_their_links_lead_somewhere(page):
     text = page.read_text(encoding="utf-8")
     assert text.count("\n") <= (120 if page.name == "README.md" else 200)
+    assert len(re.findall(r"\S*\w\S*", text)) < 1500
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / (name or page.name)
         assert target.exists(), name

@@ -176,6 +176,25 @@ np.save("traces", Shot(two_layers({SHAPE}), [[4.5, 3]], line({SHAPE}), 300, nbl=
     assert found["measured"] == pytest.approx(error(np.load("traces.npy"), SHOT.truth()), rel=0.02)
 
 
+def test_the_manuals_own_equations_have_their_predicted_error_and_can_run_again():
+    page = (Path(__file__).parents[2] / "docs/devito.md").read_text(encoding="utf-8")
+    recipe = (
+        page.rpartition("```python")[2]
+        .partition("```")[0]
+        .replace("Operator([", "(op := Operator([")
+    )
+    exec(recipe.replace(" + sparse)", " + sparse))"), names := {"rkfd": rkfd})
+    layer, rec, first = names["layer"], names["rec"], np.array(names["rec"].data)
+    shot = Shot(two_layers((52, 42)), [[25, 10]], [[40, 10]], 398, dt=2.0, delay=1.5)
+    assert error(first[:-1], shot.truth()[:-1]) < 2 * layer.result.errors["field"] < 1e-3
+    names["u"].data[:] = 0
+    layer.clear()
+    names["op"].apply(dt=2.0)
+    assert np.array_equal(rec.data, first)
+    with pytest.raises(rkfd.InputError, match="space_order=8"):
+        layer.equations(devito.TimeFunction(name="w", grid=rec.grid, time_order=2, space_order=8))
+
+
 @pytest.mark.thorough
 @pytest.mark.parametrize("seed", range(100, 105))
 def test_random_shots_have_their_predicted_and_their_measured_error(seed):

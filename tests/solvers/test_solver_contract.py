@@ -5,11 +5,14 @@ import os
 import pickle
 
 import leapfrog
+import meep_cells
 import numpy as np
 import peers
 import pytest
 import shots
 import steppers
+from devito_shots import Shot
+from devito_shots import error as devito_error
 
 import rkfd
 from rkfd.solvers.known import SOLVERS
@@ -84,7 +87,54 @@ def in_gprmax(result, config):
     return peers.errors(found, peers.gprmax_run(config, node, cells, pad, every=1))
 
 
+def in_devito(result, config):
+    pytest.importorskip("devito", reason=peers.REASON)
+    vp, time = config["box"]["velocity"].T / 1000, config["time"]
+    inner = np.argwhere(np.ones(np.subtract(vp.shape, 4))) + 2
+    given = 1000 * time["duration"], time["source"]["ricker"] / 1000
+    order = config.get("stencil", {"order": 2})["order"]
+    shot = Shot(vp, inner[:1], inner, *given, order=order, nbl=result.n, dt=1000 * time["step"])
+    with rkfd.adapters.devito(result):
+        found = shot.traces()
+    return np.array(devito_error(found, shot.truth()))
+
+
+def in_meep(result, config):
+    """Its unit of length is ten cells."""
+    mp = pytest.importorskip("meep", reason=meep_cells.REASON)
+    shape, time = config["box"]["permittivity"].shape, config["time"]
+    size, unit = (np.array(shape[::-1]) - 1) / 10, 10 * config["h"] / peers.LIGHT
+    top = size[-1] / 2 - (shape[0] // 2 - 0.5) / 10
+    ground = meep_cells.slab(mp.Medium(epsilon=5), 100, top - 50, len(shape) - 1)
+
+    def ricker(t):
+        late = (np.pi * (time["source"]["ricker"] * unit * t - 1.5)) ** 2
+        return (1 - 2 * late) * np.exp(-late)
+
+    is_normal = len(shape) == 2 and config.get("polarization") != "tm"
+    source = mp.Source(
+        mp.CustomSource(ricker), mp.Ez if is_normal else mp.Ex, mp.Vector3(*0.3 - size / 2)
+    )
+    case = meep_cells.Case(
+        tuple(size),
+        [source],
+        [ground],
+        time["duration"] / unit,
+        10,
+        result.n,
+        components=("Ez",) if is_normal else ("Ex", "Ey", "Ez"),
+        options={"Courant": 10 * time["step"] / unit},
+    )
+    with rkfd.adapters.meep(result):
+        found = case.fields()
+    return np.array(
+        meep_cells.error(found, case.truth(*((60, 20) if len(shape) == 2 else (24, 4))))
+    )
+
+
 TRUTHS = {
+    "devito": in_devito,
+    "meep": in_meep,
     "cpml": in_own_code,
     "deepwave": in_deepwave,
     "deepwave-scalar": in_deepwave,
@@ -95,7 +145,8 @@ ROWS = [
         name,
         (equation.name, variant(equation), axes),
         id=f"{name}-{equation.name}{variant(equation)}-{axes}",
-        marks=[pytest.mark.slow] * (name != "cpml" or axes == 3 or equation.has_backward_waves),
+        marks=[pytest.mark.slow] * (name != "cpml" or axes == 3 or equation.has_backward_waves)
+        + [pytest.mark.meep] * (name == "meep"),
     )
     for name, solver in SOLVERS.items()
     for equation in solver.equations
