@@ -170,7 +170,7 @@ def _values(material: Any) -> tuple[Any, ...]:
         else:
             poles.append(((2 * math.pi * time) ** 2, 0, material.alpha[index], 0))
     left_out = "is anisotropic" * bool(getattr(material, "directional_materials", None))
-    left_out = left_out or "has magnetic loss" * (
+    left_out = left_out or "has magnetic loss" * bool(
         material.sm * 1e6 * EPSILON_0 > material.se and material.sm > 0
     )
     conductivity = material.se + getattr(material, "inclusive_conductivity", 0)

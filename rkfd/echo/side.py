@@ -11,7 +11,7 @@ from rkfd.cpml.profile import Layout, Recursion
 from rkfd.cpml.reflection import FAR, Reflection, Waves
 from rkfd.echo.cutoffs import cutoffs
 from rkfd.echo.frequencies import frequencies
-from rkfd.echo.sources import depths_of
+from rkfd.echo.sources import depths_of, nearest_source
 from rkfd.echo.twin import Echo, Probe, Twin
 
 FREQUENCIES = {2: 60, 3: 34}  # by the number of axes
@@ -76,7 +76,12 @@ class SideEcho:
         self._fields = np.concatenate(fields, axis=1)
         self._impulse = widths * self.omega ** (2 * experiment.source_power)
         norms = self.energy @ self._fields
-        self._scales = _heard(twin, self.depths) / np.where(norms > 0, norms, np.inf)
+        lit_from = np.where(self.is_real, self.depths, nearest_source(experiment, twin.side))
+        self._scales = (
+            _heard(twin, self.depths)
+            * _undamped(twin, lit_from)
+            / np.where(norms > 0, norms, np.inf)
+        )
         self._kept = [_audible(block) for block in self._blocks]
         self._waves = self._gathered(
             [(b, at, m) for b, (at, m) in enumerate(map(np.nonzero, self._kept))]
@@ -208,6 +213,16 @@ def _factor(grams: Array) -> Array:
         * vectors.conj().swapaxes(1, 2)
         * sizes[:, None]
     )
+
+
+def _undamped(twin: Twin, depths: Array) -> Array:
+    """The frequencies' damping weakens a late echo more than it does the direct wave."""
+    experiment, wavelet = twin.experiment, twin.experiment.wavelet
+    heard_at = depths_of(
+        experiment, twin.side, experiment.receivers.nodes[:, twin.side.axis]
+    ).mean()
+    delays = 2 * np.minimum(depths, heard_at) / twin.speeds[0]
+    return np.exp(2 * wavelet.damping * np.minimum(delays, wavelet.steps))
 
 
 def _heard(twin: Twin, depths: Array) -> Array:

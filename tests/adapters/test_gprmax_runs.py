@@ -65,6 +65,11 @@ def test_a_b_scan_is_fitted_once_or_twice(gprmax, is_fixed):
     ("extra", "said", "used"),
     [
         ("#box: 0 0 0 0.004 0.05 0.002 free_space", "changes through the PML at x0", "fitted"),
+        (
+            "#soil_peplinski: 0.5 0.5 2.0 2.66 0.001 0.25 soil\n#fractal_box: 0 0 0 0.06 0.03 0.002 1.5 1 1 1 5 soil random 1",
+            "changes through the PML",
+            "fitted",
+        ),
         ("#pml_formulation: MRIPML", "keeps its own layer", "own"),
     ],
 )

@@ -242,3 +242,18 @@ def test_a_dask_worker_with_the_wrong_rkfd(code, message, write, folder):
 )
 def test_refusals(config, frequencies, message, run):
     assert message in run("sweep", config, "--frequencies", frequencies, status=2).stderr
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there does a sweep fork")
+def test_no_thread_runs_when_a_sweep_at_a_terminal_forks():
+    code = """
+import os, sys, threading
+from rkfd.cli.main import main
+sys.stderr.isatty = lambda: True
+os.register_at_fork(before=lambda: os.write(1, b"threads: %d " % threading.active_count()))
+main()
+"""
+    words = "sweep", CRUST, "--frequencies", "0.3:0.4:3", "--jobs", "2"
+    done = subprocess.run([sys.executable, "-c", code, *words], capture_output=True, text=True)
+    assert re.findall(r"threads: (\d+)", done.stdout) == ["1", "1"]
+    assert "3 of 3" in done.stderr
