@@ -21,24 +21,36 @@ FADINGS = 12.0, 48.0  # depths at which a row counts 1/e: for waves that die out
 # A source by the side stands for the bumps, with this weight for each unit of roughness. With it,
 # single shots on Marmousi and in random media err by up to twice the prediction, and not 160 times.
 SCATTERING = 1.0
+FOCUSING, MOST_FOCUSED = 6.0, 1.5  # the same for the bumps that focus an echo on the receivers
 SMOOTH = 1e-3  # a smaller weight changes no layer
 
 
-def scattered(experiments: list[Experiment], side: Side, everywhere: Places) -> list[Experiment]:
-    """One more experiment, unless one of these has sources all along the side already."""
+def with_bumps(
+    experiments: list[Experiment], side: Side, everywhere: Places, directions: tuple[int, ...]
+) -> list[Experiment]:
+    """And one more, unless one of these has sources all along the side already."""
     own, scene = experiments[0], experiments[0].scene
     row = everywhere.nodes.copy()
     row[:, side.axis] = row[side.end, side.axis]
     if any(x.sources.is_region and all(map(x.sources.holds, row)) for x in experiments):
-        return []
+        return experiments
     cells = min(nearest_source(x, side) for x in experiments) - FADINGS[0]
     delay = cells * scene.spacing[side.axis] / scene.step / scene.model_speeds[1]
     reached = float(own.wavelet.share_before(np.array(own.wavelet.steps - max(delay, 0))))
-    if (weight := SCATTERING * roughness(scene, side) * math.sqrt(reached)) < SMOOTH:
-        return []
+    size = roughness(scene, side)
+    if (weight := SCATTERING * size * math.sqrt(reached)) < SMOOTH:
+        return experiments
     ends = np.concatenate([x.receivers.nodes for x in experiments])
-    receivers = region(ends.min(axis=0), ends.max(axis=0)) if experiments[1:] else own.receivers
-    return [replace(own, sources=region(*row), receivers=receivers, weight=weight, is_real=False)]
+    bumps = replace(
+        own,
+        sources=region(*row),
+        receivers=region(ends.min(axis=0), ends.max(axis=0)) if experiments[1:] else own.receivers,
+        directions=directions,
+        weight=weight,
+        is_real=False,
+    )
+    gain = min(1 + FOCUSING * size, MOST_FOCUSED)
+    return [*(replace(x, weight=gain * x.weight) for x in experiments), bumps]
 
 
 def roughness(scene: Scene, side: Side) -> float:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,7 @@ from rkfd.echo.experiment import (
     other_edges,
     with_spread_currents,
 )
-from rkfd.echo.roughness import scattered
+from rkfd.echo.roughness import with_bumps
 from rkfd.echo.survey import Places, region
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
@@ -102,11 +102,9 @@ class Transient(Scene, Posed):
         ]
         detours = [at_every_angle(x, side, self.places(None)) for x in found]
         found += detours[0] if all(detours) else []
-        bumps = [
-            replace(x, directions=usual * bool(self.components))
-            for x in scattered(found, side, self.places(None))
-        ]
-        return found + bumps + [with_spread_currents(x) for x in found if self.equation.has_charges]
+        found = with_bumps(found, side, self.places(None), usual if self.components else ())
+        spread = (x for x in found if x.is_real and self.equation.has_charges)
+        return found + [with_spread_currents(x) for x in spread]
 
     def side_speeds(self, side: Side) -> tuple[float, float]:
         """Those that the side's layer must serve."""
