@@ -20,7 +20,7 @@ ROWS, COLUMNS = 96, 96  # that are looked at
 FADINGS = 12.0, 48.0  # depths at which a row counts 1/e: for waves that die out, and that graze
 # A source by the side stands for the bumps, with this weight for each unit of roughness. With it,
 # single shots on Marmousi and in random media err by up to twice the prediction, and not 160 times.
-SCATTERING = 1.0
+SCATTERING = 2.0
 FOCUSING, MOST_FOCUSED = 6.0, 1.5  # the same for the bumps that focus an echo on the receivers
 SMOOTH = 1e-3  # a smaller weight changes no layer
 

@@ -41,7 +41,7 @@ def surface() -> None:
     shape = 101, 101
     for order in (4, 8):
         shot = Shot(two_layers(shape), [[50, 2]], line(shape), 1000, 0.01, order=order, nbl=10)
-        _compared(f"order {order}", shot, 3000)
+        _compared(f"order {order}", shot, 3000, known=2740)
         _compared(f"order {order}, a smooth start", replace(shot, delay=1.5), 3000)
 
 

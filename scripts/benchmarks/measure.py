@@ -13,7 +13,7 @@ from typing import Any
 
 MISSES: list[str] = []
 KNOWN_MISSES: list[str] = []
-NOISE = 1.3  # by which other load on the machine moves a ratio of times
+NOISE, NOISE_DB = 0.3, 2.0  # by which a known miss may move: as a share, and as a level in dB
 FLOOR = ["-c", "import numpy, scipy.linalg, h5py, yaml, click, rich.console"]
 
 # A child's peak memory starts at its parent's, so a small launcher stands in between.
@@ -84,7 +84,8 @@ def report(
     target = f"<= {most:g}" if most is not None else f">= {least:g}" if least is not None else ""
     verdict = ""
     if not ((most is None or value <= most) and (least is None or value >= least)):
-        is_known = known and (value <= NOISE * known if least is None else NOISE * value >= known)
+        worse = value - known if least is None else known - value
+        is_known = known and worse <= (NOISE * known if known > 0 else NOISE_DB)
         verdict = "KNOWN MISS " if is_known else "MISSED "
         (KNOWN_MISSES if is_known else MISSES).append(what.strip())
     print(f"{what:<58} {value:>9.3g} {target:<9} {verdict}{detail}", flush=True)

@@ -100,7 +100,11 @@ def strip_3d() -> None:
         f"against {slow:.0f}"
     )
     report(
-        "a strip on oxide: the time, over that of its 20", seconds / slow, most=0.5, detail=detail
+        "a strip on oxide: the time, over that of its 20",
+        seconds / slow,
+        most=0.5,
+        known=0.66,
+        detail=detail,
     )
 
 

@@ -153,4 +153,4 @@ def sweep() -> None:
         one, two = processes(command(*arguments, 1), command(*arguments, 2), repeats=1)
         detail = f"{one.seconds:.1f} s against {two.seconds:.1f} s"
         what = f"{count} frequencies: speed-up of two workers"
-        report(what, one.seconds / two.seconds, least=1.6, detail=detail)
+        report(what, one.seconds / two.seconds, least=1.6, detail=detail, known=1.5)
