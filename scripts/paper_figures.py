@@ -241,12 +241,8 @@ def table() -> str:
     ]
     for family, published in PAPER_POINTS.items():
         ours = [rkfd.fit(config(f"{family}_T{thickness}")).n for thickness in THICKNESSES]
-        rows.append(
-            [
-                f"`{family}`: rkfd (paper)",
-                *(f"{a} ({b})" for a, b in zip(ours, published, strict=True)),
-            ]
-        )
+        rows.append([f"`{family}`: rkfd", *map(str, ours)])
+        rows.append([f"`{family}`: the paper", *map(str, published)])
     return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
