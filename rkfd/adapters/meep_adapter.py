@@ -63,10 +63,12 @@ def meep(
 
 @dataclass(eq=False)
 class _Built:
-    """A structure's layers, and the last run that they were judged for."""
+    """A structure's layers, and the last run that they were judged for. It must not hold the
+    simulation, which would then never be freed."""
 
     run: Run
-    cell: Cell
+    volume: Any  # tells this structure from a later one
+    has_flat_axis: bool = False
     filling: Filling | None = None
     units: tuple[float, float] = (1.0, 1.0)
     settings: tuple[Any, ...] = ()
@@ -92,16 +94,17 @@ class MeepAdapter(Adapter):
             Hook(*own("Simulation._init_structure", "k"), self._build),
             Hook(*own("Simulation.run", "step_funcs"), self._run),
             Hook(*own("Simulation.run_k_point", "k"), self._sweep),
-            Hook(*own("Simulation.set_boundary", "condition"), self._wall),
+            Hook(*own("Simulation.set_boundary", "condition"), partial(self._change, "a wall")),
+            Hook(*own("Simulation.set_materials", "geometry"), partial(self._change, "the model")),
         ]
 
     def _build(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
         def regions(make: Callable[..., Any], own: Any, volume: Any) -> Any:
-            built = _BUILT[sim] = self._decided(cell_of(sim, volume))
-            if self.aim.only_looks or fault_of(built.cell):
+            built = _BUILT[sim] = self._decided(cell := cell_of(sim, volume))
+            if self.aim.only_looks or fault_of(cell):
                 return make(own, volume)
             run = built.run
-            kept.extend(layers_of(built.cell, run.result if run.used == "fitted" else None))
+            kept.extend(layers_of(cell, run.result if run.used == "fitted" else None))
             return make(kept, volume)
 
         kept: list[Any] = []  # Meep calls their profiles later, and holds no reference
@@ -115,18 +118,18 @@ class MeepAdapter(Adapter):
                 raise CannotFit(fault)
             filling = filling_of(cell)
         except CannotFit as reason:
-            return _Built(self.keep_own(f"{reason}.", MEEP.name, cell.own_widths), cell)
+            return _Built(self.keep_own(f"{reason}.", MEEP.name, cell.own_widths), cell.volume)
         units = _checked(self.aim.stored, cell) if self.aim.stored else (1.0, 1.0)
         duration = max(safe_duration(cell, filling), _CALLS.until)
         run = self._judged(cell, partial(read, cell, filling, duration, units), duration)
         if run.error is None:
-            return _Built(run, cell)
+            return _Built(run, cell.volume)
         if not self.aim.only_looks and (package := import_module("meep")).verbosity.meep > 0:
             package.master_printf(
                 f"rkfd: the PML is {'fitted' if run.used == 'fitted' else 'its own'}; predicted "
                 f"error {run.error:.1e}, for a run up to t = {duration:.4g}\n"
             )
-        return _Built(run, cell, filling, units, _settings(cell.sim))
+        return _Built(run, cell.volume, cell.has_flat_axis, filling, units, _settings(cell.sim))
 
     def _judged(
         self, cell: Cell, reading: Callable[[], Seen], duration: float, first: Run | None = None
@@ -144,17 +147,17 @@ class MeepAdapter(Adapter):
             found = original(sim, *args, **keys)
         finally:
             _CALLS.until = 0.0
-        if not (built := _BUILT.get(sim)):
+        if not (built := _BUILT.get(sim)) or built.volume is not sim.gv:
             cause = "its structure was built before this block. Put `init_sim` inside it too."
             cell = cell_of(sim, sim.gv)
-            _BUILT[sim] = _Built(self.keep_own(cause, MEEP.name, cell.own_widths), cell)
+            _BUILT[sim] = _Built(self.keep_own(cause, MEEP.name, cell.own_widths), sim.gv)
         elif built.filling and sim.sources:
             self._judge_again(built, built.filling, sim, is_built)
         return found
 
     def _judge_again(self, built: _Built, filling: Filling, sim: Any, was_built: bool) -> None:
         """The layers stay, and their error is told for the run as it was."""
-        cell, first, ended = Cell(sim, sim.gv, built.cell.has_flat_axis), built.run, sim.meep_time()
+        cell, first, ended = Cell(sim, sim.gv, built.has_flat_axis), built.run, sim.meep_time()
         is_same, duration = built.settings == _settings(sim), first.duration or 0
         if not is_same or ended > LONGER * duration:
             is_continued = is_same and built.runs
@@ -191,10 +194,12 @@ class MeepAdapter(Adapter):
         finally:
             _CALLS.sweeps_k = False
 
-    def _wall(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
+    def _change(
+        self, what: str, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any
+    ) -> Any:
         found = original(sim, *args, **keys)
-        if (built := _BUILT.get(sim)) and built.run.error is not None:
-            said = "`set_boundary` changes a wall, and the error is for the walls as they were."
+        if (built := _BUILT.get(sim)) and built.run.error is not None and (args or keys):
+            said = f"`{original.__name__}` changes {what}, and the error is for the cell as it was."
             self.add_warning(built.run, said)
         return found
 

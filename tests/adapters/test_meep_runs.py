@@ -1,9 +1,11 @@
 """Meep inside its adapter, against Meep in a larger cell with a far thicker layer of its own."""
 
+import gc
 import json
 import shutil
 import subprocess
 import sys
+import weakref
 from dataclasses import replace
 from pathlib import Path
 
@@ -85,6 +87,10 @@ def test_a_run_has_its_predicted_and_its_measured_error_in_the_cell_that_it_had(
     assert run.measured == pytest.approx(error(found, exact), rel=0.3)
     assert error(GUIDE.fields(), exact) == pytest.approx(run.own_error, rel=0.3)
     assert (sim.cell_size, sim.boundary_layers) == given
+    alive = weakref.ref(sim)
+    del sim
+    gc.collect()
+    assert alive() is None
 
 
 @pytest.mark.parametrize("use", USES)
@@ -147,6 +153,7 @@ def test_what_the_prediction_leaves_out_is_warned_of():
     ending = [mp.Block(V(2.7, 0.5), material=GLASS)]
     assert "changes through the PML at left, right" in said(mp.Simulation.init_sim, geometry=ending)
     assert "`set_boundary`" in said(lambda sim: sim.set_boundary(mp.Low, mp.X, mp.Magnetic))
+    assert "`set_materials`" in said(lambda sim: (sim.init_sim(), sim.set_materials(ending)))
     assert "changes from run to run" in said(lambda sim: sim.run_k_points(5, [V(0.1), V(0.2)]))
 
 
