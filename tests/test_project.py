@@ -48,7 +48,6 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXPLAINED = {
     "solvers.md": "close to a pole",
     "photonics.md": "condition number",
-    "deepwave.md": "deprecated",
 }
 
 

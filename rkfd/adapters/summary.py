@@ -45,7 +45,7 @@ def _told(runs: Sequence[Run], is_audit: bool, tol: float | None) -> list[str]:
         )
         if thickness := worst.thickness_needed:
             lines.append(
-                f"  That is mp.PML({max(thickness):.6g}), in a cell that is so much smaller."
+                f"  That is mp.PML({max(thickness):.6g}). Shrink the cell by what it saves."
             )
     return lines
 
