@@ -20,6 +20,7 @@ _CENTRAL = [sign / ((k + 1) * (2 * k + 1) * middle) for sign, k, middle in _TERM
 _CENTRED = [sign / ((2 * k + 1) * middle) for sign, k, middle in _TERMS]
 NEWTON_STEPS = 8
 SAFE_RADIUS = 3.8  # round γ² = −2: there the root that Newton's method finds is the physical one
+APART = 1.3  # by which a wave must outlast those, on each node
 SPURIOUS_NODES = 14  # over which the spurious waves die out, to rounding
 
 
@@ -60,6 +61,15 @@ class Stencil:
     @cached_property
     def second(self) -> Array:
         return _weights(self.symbol.coef)
+
+    @cached_property
+    def steepest(self) -> float:
+        """Re γ², above which a wave of a high order dies as fast as the spurious ones, and its
+        reflection cannot be told from theirs."""
+        if self.order in ORDERS:
+            return math.inf
+        spurious = decay_of(np.asarray(Polynomial(self.factor).roots(), complex))
+        return math.log(APART * np.abs(spurious).max()) ** 2
 
     def slowest_root(self, squares: Array) -> Array:
         """For each γ² of the second derivative, the L whose wave decays most slowly."""

@@ -59,7 +59,7 @@ def _cells(widths: Sequence[int], run: Run) -> str:
         "top, bottom, " * (len(widths) > 2) + "front, back, " * (len(widths) > 4) + "left, right"
     )
     said = (
-        f"{widths[0]} cells"
+        f"{widths[0]} cell{'s' * (widths[0] != 1)}"
         if len(set(widths)) == 1
         else f"{', '.join(map(str, widths))} cells ({sides})"
     )

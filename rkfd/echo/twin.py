@@ -264,7 +264,8 @@ class Twin:
 
     def _echo(self, s: Array, c: Array, modes: FaceModes, probe: Probe) -> Echo:
         scene, (rows, depths) = self.experiment.scene, self._receivers
-        squares, is_steep = modes.squares, np.abs(modes.squares) > STEEPEST
+        squares = modes.squares
+        is_steep = (np.abs(squares) > STEEPEST) | (squares.real > scene.stencil.steepest)
         roots = np.where(
             is_steep, squares, scene.stencil.slowest_root(np.where(is_steep, 1, squares))
         )
