@@ -76,12 +76,8 @@ class SideEcho:
         self._fields = np.concatenate(fields, axis=1)
         self._impulse = widths * self.omega ** (2 * experiment.source_power)
         norms = self.energy @ self._fields
-        lit_from = np.where(self.is_real, self.depths, nearest_source(experiment, twin.side))
-        self._scales = (
-            _heard(twin, self.depths)
-            * _undamped(twin, lit_from)
-            / np.where(norms > 0, norms, np.inf)
-        )
+        heard = _heard(twin, self.depths) * _undamped(twin)
+        self._scales = heard / np.where(norms > 0, norms, np.inf)
         self._kept = [_audible(block) for block in self._blocks]
         self._waves = self._gathered(
             [(b, at, m) for b, (at, m) in enumerate(map(np.nonzero, self._kept))]
@@ -215,14 +211,12 @@ def _factor(grams: Array) -> Array:
     )
 
 
-def _undamped(twin: Twin, depths: Array) -> Array:
+def _undamped(twin: Twin) -> float:
     """The frequencies' damping weakens a late echo more than it does the direct wave."""
-    experiment, wavelet = twin.experiment, twin.experiment.wavelet
-    heard_at = depths_of(
-        experiment, twin.side, experiment.receivers.nodes[:, twin.side.axis]
-    ).mean()
-    delays = 2 * np.minimum(depths, heard_at) / twin.speeds[0]
-    return np.exp(2 * wavelet.damping * np.minimum(delays, wavelet.steps))
+    experiment, side, wavelet = twin.experiment, twin.side, twin.experiment.wavelet
+    heard_at = depths_of(experiment, side, experiment.receivers.nodes[:, side.axis]).mean()
+    delay = 2 * min(nearest_source(experiment, side), heard_at) / twin.speeds[0]
+    return float(np.exp(2 * wavelet.damping * min(delay, wavelet.steps)))
 
 
 def _heard(twin: Twin, depths: Array) -> Array:
