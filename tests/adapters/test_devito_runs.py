@@ -61,12 +61,11 @@ def test_a_run_in_segments_equals_the_whole_and_may_be_interrupted_by_another(so
     assert np.array_equal(rec.data, whole.data)
 
 
-@pytest.mark.filterwarnings("ignore:.*higher frequencies")  # a rough dm scatters those most
 def test_the_adjoints_are_exact_in_the_layers_too(solver, layers):
     random, src = np.random.default_rng(0), solver.geometry.src
     dm = random.normal(size=solver.model.grid.shape)
     dm[:, 0] = 0
-    with layers:
+    with layers, pytest.warns(rkfd.RkfdWarning, match="higher frequencies"):  # from the rough dm
         rec, u, _ = solver.forward(save=True)
         back = solver.adjoint(rec)[0]
         born = solver.jacobian(dm)[0]
@@ -162,6 +161,7 @@ def test_stored_layers_in_si_units_serve_and_others_are_refused(solver):
             adapter(result)
 
 
+@pytest.mark.thorough
 def test_audit_changes_nothing_and_measures_the_sponge(run, write):
     script = f"""
 import sys

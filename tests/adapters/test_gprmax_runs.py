@@ -15,6 +15,7 @@ from shots import GROUNDS, gprmax_error, gprmax_model
 
 import rkfd
 
+MARKS = {"Debye water": pytest.mark.versions} | dict.fromkeys(("TE", "Drude"), pytest.mark.thorough)
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::rkfd.RkfdWarning")]
 SMALL = {"cells": 4, "steps": 260}
 
@@ -30,9 +31,7 @@ def recorded(name):
         return np.array([rx["Ez"][()] for rx in file["rxs"].values()])
 
 
-@pytest.mark.parametrize(
-    "ground", [pytest.param(x, marks=[pytest.mark.versions] * ("Debye" in x)) for x in GROUNDS]
-)
+@pytest.mark.parametrize("ground", [pytest.param(x, marks=MARKS.get(x, ())) for x in GROUNDS])
 def test_the_error_of_a_model_is_true(ground):
     model = GROUNDS[ground] | SMALL
     with rkfd.adapters.gprmax(verify=True) as layers:

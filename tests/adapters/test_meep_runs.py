@@ -266,7 +266,9 @@ def test_two_ranks_give_the_field_of_one(write):
         assert error(np.load("fields1.npy"), GUIDE.fields()) < 1e-12
 
 
-@pytest.mark.parametrize("seed", [100, 101, 102])
+@pytest.mark.parametrize(
+    "seed", [100, *(pytest.param(x, marks=pytest.mark.thorough) for x in (101, 102))]
+)
 def test_random_runs_have_their_predicted_error(seed):
     case = random_case(seed)
     with rkfd.adapters.meep() as layers:

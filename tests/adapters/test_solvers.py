@@ -52,6 +52,7 @@ def acoustic():
     ],
     ids=["acoustic", "order 2", "scalar", "elastic", "3-D"],
 )
+@pytest.mark.thorough
 def test_deepwave_has_the_predicted_error(deepwave, keys):
     config = {key: value for key, value in (ACOUSTIC | keys).items() if value is not None}
     result, shape = rkfd.fit(config), np.shape(config["box"]["velocity"])
@@ -132,6 +133,7 @@ def test_gprmax_has_the_predicted_error(shape, duration, pad, monkeypatch):
     assert gprmax.PML.calculate_update_coeffs is original
 
 
+@pytest.mark.thorough
 def test_a_soft_layer_dies_away_where_deepwaves_own_layer_grows(deepwave):
     config = peers.soft_layer((16, 30), duration=400) | {"n": 12}
     ours = peers.deepwave_fitted(rkfd.fit(config), config, [[2, 15]], durations=3, every=6)

@@ -56,7 +56,8 @@ def test_a_few_responses_give_every_mode_of_a_small_operator(count, seed):
         6,
         9,
         36,
-        *(pytest.param(x, marks=pytest.mark.slow) for x in (12, 15, 23, 27, 31, 33, 50)),
+        *(pytest.param(x, marks=pytest.mark.slow) for x in (12, 15, 23, 27, 31)),
+        *(pytest.param(x, marks=pytest.mark.thorough) for x in (33, 50)),
     ],
     ids=lambda seed: gallery.KINDS[seed % len(gallery.KINDS)],
 )
@@ -147,6 +148,7 @@ def test_a_wavelet_outside_the_band_does_not_look_good():
     assert wide.status == "not_reached"
 
 
+@pytest.mark.slow
 def test_late_growth_is_told_of_before_it_comes():
     result = rkfd.fit(PLATE)
     assert (result.status, "may grow in a run longer than" in result.warnings[0]) == ("ok", True)

@@ -153,7 +153,7 @@ def test_every_form_gives_the_wavelet_at_the_runs_step(form, microseconds, first
     assert not warnings
 
 
-@pytest.mark.slow
+@pytest.mark.thorough
 def test_every_form_gives_the_same_fit():
     expected, rng = rkfd.fit(config({"ricker": 12})), np.random.default_rng(0)
     for form in FORMS:

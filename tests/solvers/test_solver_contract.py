@@ -145,7 +145,8 @@ ROWS = [
         (equation.name, variant(equation), axes),
         id=f"{name}-{equation.name}{variant(equation)}-{axes}",
         marks=[pytest.mark.slow] * (name != "cpml" or axes == 3 or equation.has_backward_waves)
-        + [pytest.mark.meep] * (name == "meep"),
+        + [pytest.mark.meep] * (name == "meep")
+        + [pytest.mark.thorough] * ((name, equation.polarization) == ("cpml", "vector")),
     )
     for name, solver in SOLVERS.items()
     for equation in solver.equations
@@ -157,6 +158,8 @@ ROWS = [
 def test_the_error_is_true_and_the_result_is_kept_whole(solver, row, monkeypatch):
     monkeypatch.setattr(os, "environ", os.environ.copy())  # gprMax sets OpenMP's variables
     config = CONFIGS[row] | {"solver": solver}
+    if solver == "meep":  # before the fit, which is slow
+        pytest.importorskip("meep", reason=meep_cells.REASON)
     result = rkfd.fit(config)
     rkfd.save(result, "out.h5")
     for copy in (rkfd.load("out.h5"), pickle.loads(pickle.dumps(result))):

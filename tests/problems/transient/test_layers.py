@@ -49,7 +49,10 @@ def fitted():
     [
         varied(tol=1e-4),
         varied({"top": "dirichlet"}, {"kappa": False}, stencil={"order": 4}, n=7, h=[10, 13]),
-        varied({"top": "neumann"}, {"margin": 0}, stencil={"order": 8}, n=5),
+        pytest.param(
+            varied({"top": "neumann"}, {"margin": 0}, stencil={"order": 8}, n=5),
+            marks=pytest.mark.slow,
+        ),
     ],
 )
 def test_the_prediction_holds_and_solve_measures_the_truth(config):
