@@ -139,14 +139,24 @@ TRUTHS = {
     "deepwave-scalar": in_deepwave,
     "gprmax": in_gprmax,
 }
+
+
+def marks_of(name, equation, axes):
+    """Most rows in 3-D are too slow for CI, and run before a release."""
+    holds = {
+        "slow": name != "cpml" or axes == 3 or equation.has_backward_waves,
+        "meep": name == "meep",
+        "thorough": axes == 3 and name not in ("meep", "devito", "deepwave-scalar"),
+    }
+    return [getattr(pytest.mark, mark) for mark, is_so in holds.items() if is_so]
+
+
 ROWS = [
     pytest.param(
         name,
         (equation.name, variant(equation), axes),
         id=f"{name}-{equation.name}{variant(equation)}-{axes}",
-        marks=[pytest.mark.slow] * (name != "cpml" or axes == 3 or equation.has_backward_waves)
-        + [pytest.mark.meep] * (name == "meep")
-        + [pytest.mark.thorough] * ((name, equation.polarization) == ("cpml", "vector")),
+        marks=marks_of(name, equation, axes),
     )
     for name, solver in SOLVERS.items()
     for equation in solver.equations
