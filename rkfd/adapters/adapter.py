@@ -70,6 +70,7 @@ class Adapter(ContextDecorator, ABC):
     PACKAGE: ClassVar[str]
     TITLE: ClassVar[str]
     TESTED: ClassVar[tuple[str, ...]]  # versions; the last is the one to install
+    TAKES_N: ClassVar[bool] = False  # its layers lie outside the model
     LAST_IMPORT: ClassVar[str] = ""  # the module that has its hooks, if that is not the package
 
     def __init__(self, aim: Aim, verify: bool = False) -> None:
@@ -130,6 +131,8 @@ class Adapter(ContextDecorator, ABC):
                 run = Run(solver, widths, "fitted", result=stored, warnings=(said,))
             else:
                 return self.keep_own(cause, solver, widths)
+        if self.aim.n and not self.TAKES_N:  # `rkfd run` cannot know the solver beforehand
+            run.warnings += (f"-n is not used: {self.TITLE}'s widths are a part of its model.",)
         return self._listed(run)
 
     def keep_own(self, cause: str, solver: str, widths: list[int]) -> Run:

@@ -82,6 +82,7 @@ class _Thread(threading.local):
 
 class DeepwaveAdapter(Adapter):
     PACKAGE, TITLE, TESTED = "deepwave", "Deepwave", ("0.0.27", "0.1.0", "0.1.1")
+    TAKES_N = True
 
     def __init__(self, aim: Aim, verify: bool = False) -> None:
         super().__init__(aim, verify)

@@ -62,6 +62,7 @@ USES = {
     "a plane wave": {"geometry": [BAR], "sources": [plane_wave], "options": {"k_point": V()}},
     "a line": {"sources": [source(mp.GaussianSource(0.6, fwidth=0.5), size=V(0, 1))]},
     "a mode": {"sources": [mp.EigenModeSource(mp.GaussianSource(0.6, fwidth=0.3), V(-0.8), size=V(0, 1.4), eig_parity=mp.ODD_Z, eig_tolerance=1e-14)], "duration": 45},
+    "a beam": {"sources": [mp.GaussianBeamSource(mp.GaussianSource(0.6, fwidth=0.3), V(-0.8), size=V(0, 1.4), beam_kdir=V(1), beam_w0=0.8, beam_E0=V(z=1))], "duration": 45},
     "a continuous source": {"sources": [source(mp.ContinuousSource(0.6))]},
     "a custom pulse": {"sources": [source(mp.CustomSource(lambda t: (t - 4) * np.exp(-((t - 4) ** 2)), 0, 8))]},
     "both polarizations": {"sources": [dipole(x, -0.5, 0, **PULSE) for x in ("Ez", "Ey")], "components": E},
@@ -259,9 +260,10 @@ def test_two_ranks_give_the_field_of_one(write):
     if not (launcher and mp.with_mpi()):
         pytest.skip("this Meep is not built for MPI")
     script = write("guide.py", f"{HEAD}np.save(f'fields{{mp.my_rank()}}', case.fields())")
-    command = [launcher, "-np", "2", sys.executable, "-m", "rkfd", "run", script]
+    command = [launcher, "-np", "2", sys.executable, "-m", "rkfd", "run", "-n", "9", script]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100, check=True)
     assert done.stderr.count("Meep: 1 run with fitted layers") == 1
+    assert "-n is not used" in done.stderr
     with rkfd.adapters.meep():
         assert error(np.load("fields1.npy"), GUIDE.fields()) < 1e-12
 
