@@ -5,9 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import zgbtrf, zgbtrs
 
 from rkfd.arrays import Array
+from rkfd.cpml.banded import BandedFactors, as_matrices
 from rkfd.cpml.profile import LayerProfile, Layout, Recursion
 from rkfd.stencils import Stencil, decay_of
 
@@ -36,9 +36,7 @@ class Waves:
 
 class Solved(NamedTuple):
     inverse: Array  # 1/S
-    factors: Array
-    pivots: Array
-    fields: Array
+    factors: BandedFactors
     reflections: Array
 
 
@@ -51,11 +49,10 @@ class Reflection:
         plain = 1 if layout.is_compact else max(stencil.order + 1, FAR + 1)
         self._scheme = scheme = layout.scheme.operator(stencil, layout.positions(n), plain)
         self._size, self._reach = size, reach = scheme.left.shape[1], scheme.reach
-        # LAPACK's band storage: entry (i, j) is in column j, at the place 2·reach + i − j.
-        rows = np.arange(size)[:, None] + np.arange(-2 * reach, reach + 1)
-        inside = (rows >= 0) & (rows < size)
-        bands = scheme.left[:, rows % size] * inside * scheme.right[:, :, None]
-        self._bands = bands.reshape(len(bands), -1) + 0j
+        columns = np.arange(size)[:, None] + np.arange(-reach, reach + 1)
+        inside = (columns >= 0) & (columns < size)
+        bands = scheme.left[:, :, None] * inside * scheme.right[:, columns % size]
+        self._bands = bands.reshape(len(bands), -1).T + 0j
 
         count, t, steps = (
             len(waves.squares),
@@ -64,10 +61,10 @@ class Reflection:
         )
         depth, reader = (np.broadcast_to(x, count) for x in (waves.source, waves.reader))
         is_near, is_read = ((x < FAR) & (not layout.is_compact) for x in (depth, reader))
-        self._read = np.arange(count), np.where(is_read, plain - reader, 0)
+        self._read = np.where(is_read, plain - reader, 0), np.arange(count)
         # The source's own wave at the nodes 1 − reach … plain, where it would be tʲ at node j.
         nodes, place = np.arange(1 - stencil.reach, plain + 1), (plain - depth)[:, None]
-        own, self._right = t**nodes, np.zeros((count, size), complex)
+        own, right = t**nodes, np.zeros((count, max(plain, stencil.reach) + 1), complex)
         if is_near.any():
             apart, flux = np.abs(nodes - place), 1 / t - t
             whole = t**apart / (flux * stencil.symbol.deriv()(waves.roots)[:, None])
@@ -75,57 +72,55 @@ class Reflection:
                 waves.spurious, np.minimum(apart, waves.spurious.shape[1] - 1), 1
             )
             own[is_near] = (whole * flux * t**place)[is_near]
-            self._right[is_near, place[is_near, 0]] = (flux * t**place)[is_near, 0]
+            right[is_near, place[is_near, 0]] = (flux * t**place)[is_near, 0]
         couplings = -stencil.second[stencil.reach + 1 :]
         tails = np.array([np.pad(couplings[i:], (0, i)) for i in range(stencil.reach)])
         outgoing, behind = t**steps @ tails, own[:, stencil.reach - 1 :: -1]
-        self._border = np.column_stack([-(outgoing / t ** (steps + 1)).sum(axis=1), outgoing])
-        self._right[:, 0] = (outgoing * own[:, stencil.reach : 2 * stencil.reach]).sum(axis=1)
-        self._right[:, 1 : stencil.reach + 1] -= behind @ tails
-        self._incident = own[self._read[0], self._read[1] + stencil.reach - 1] * is_read
-        self._scale = t[:, 0] ** (self._read[1] - 2 * plain)
+        self._border = np.vstack([-(outgoing / t ** (steps + 1)).sum(axis=1), outgoing.T])
+        right[:, 0] = (outgoing * own[:, stencil.reach : 2 * stencil.reach]).sum(axis=1)
+        right[:, 1 : stencil.reach + 1] -= behind @ tails
+        self._right = np.ascontiguousarray(right.T)
+        self._rows_read = int(self._read[0].max(initial=0)) + 1
+        self._incident = own[self._read[1], self._read[0] + stencil.reach - 1] * is_read
+        self._scale = t[:, 0] ** (self._read[0] - 2 * plain)
 
     def solve(self, layer: Recursion) -> Solved:
-        scheme, reach, waves = self._scheme, self._reach, self.waves
+        scheme, reach, waves, n = self._scheme, self._reach, self.waves, self._n
         inverse = layer.inverse_stretch(waves.z)
-        bands = (scheme.coefficients(layer.direct - 1, inverse) @ self._bands)[waves.frequency]
-        bands = bands.reshape(len(waves.squares), self._size, 3 * reach + 1)
-        stretch = np.ones((len(waves.z), self._size), complex)
-        stretch[:, -self._n :] = self._weights / inverse[:, scheme.on_nodes]
-        bands[:, :, 2 * reach] += waves.squares[:, None] * stretch[waves.frequency]
+        bands = self._bands @ scheme.coefficients(layer.direct - 1, inverse).T
+        bands = bands.take(waves.frequency, axis=1).reshape(self._size, 2 * reach + 1, -1)
+        stretch = (self._weights / inverse[:, scheme.on_nodes]).T
+        bands[:-n, reach] += waves.squares
+        bands[-n:, reach] += waves.squares * stretch.take(waves.frequency, axis=1)
         if layer.friction is not None:
-            bands[:, -self._n :, 2 * reach] += np.outer(
-                waves.z[waves.frequency] - 1, layer.friction
-            )
-        for i, border in enumerate(self._border.T):
-            bands[:, 0, 2 * reach + i] = bands[:, i, 2 * reach - i] = border
-        factors, pivots, _ = zgbtrf(
-            bands.reshape(-1, 3 * reach + 1).T, reach, reach, overwrite_ab=1
-        )
-        fields = zgbtrs(factors, reach, reach, self._right.ravel(), pivots)[0]
-        fields = fields.reshape(self._right.shape)
-        reflections = (fields[self._read] - self._incident) * self._scale
-        return Solved(inverse, factors, pivots, fields, reflections)
+            bands[-n:, reach] += np.outer(layer.friction, waves.z[waves.frequency] - 1)
+        matrices, border = as_matrices(bands), slice(len(self._border))
+        matrices[0, border] = matrices[border, 0] = self._border
+        factors = BandedFactors(bands)
+        fields = factors.solve(self._right, self._rows_read)
+        return Solved(inverse, factors, (fields[self._read] - self._incident) * self._scale)
 
     def jacobian(self, solved: Solved, profile: LayerProfile, free: int) -> Array:
         """In the first `free` of log σ, log α and log(κ − 1): −yᵀ·δB·u, y being the adjoint."""
-        scheme, reach, which, fields = (
-            self._scheme,
-            self._reach,
-            self.waves.frequency,
-            solved.fields,
-        )
+        scheme, which = self._scheme, self.waves.frequency
         of_inverse, of_a = profile.slopes(self.waves.z)
-        right = np.zeros_like(fields)
+        right = np.zeros((self._rows_read, len(which)), complex)
         right[self._read] = self._scale
-        adjoint = zgbtrs(solved.factors, reach, reach, right.ravel(), solved.pivots, trans=1)[0]
-        adjoint = adjoint.reshape(fields.shape)
-        in_inverse, in_a = scheme.pulled_back(adjoint @ scheme.left.T * (fields @ -scheme.right.T))
-        on_nodes = self.waves.squares[:, None] * (adjoint * fields)[:, -self._n :] * self._weights
+        fields = solved.factors.solve(self._right, self._size)
+        adjoint = solved.factors.solve_transposed(right)
+        slopes = _real_times(scheme.left, adjoint) * _real_times(-scheme.right, fields)
+        in_inverse, in_a = scheme.pulled_back(slopes.T)
+        on_nodes = (self.waves.squares * adjoint[-self._n :] * fields[-self._n :]).T
         in_inverse[:, scheme.on_nodes] += (
-            on_nodes / (solved.inverse[:, scheme.on_nodes] ** 2)[which]
+            on_nodes * (self._weights / solved.inverse[:, scheme.on_nodes] ** 2)[which]
         )
-        found = in_inverse[:, None] * np.moveaxis(of_inverse[:free], 0, 1)[which]
+        found = np.moveaxis(of_inverse[:free], 0, 1)[which]
+        found *= in_inverse[:, None]
         if in_a is not None:
             found += in_a[:, None] * of_a[:free]
         return found.reshape(len(found), -1)
+
+
+def _real_times(matrix: Array, values: Array) -> Array:
+    """At half the work of a complex product."""
+    return (matrix @ values.view(float)).view(complex)

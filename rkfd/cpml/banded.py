@@ -1,0 +1,60 @@
+"""Many small banded systems of one shape, solved side by side.
+
+LAPACK spends its time on calls where the band is so narrow. Here each step of the elimination is one
+operation on all the systems. It starts at the layer's outer end and needs no pivoting: each pivot is
+the impedance of a passive piece of layer at a damped frequency, which is not 0.
+"""
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from rkfd.arrays import Array
+
+CACHED = 60_000  # entries that are eliminated together, so that they stay in the processor's cache
+
+
+def as_matrices(bands: Array) -> Array:
+    """A view whose [i, j] is bands[i, reach + j − i]. Only the entries in the band may be used."""
+    (size, width, count), (row, column, system) = bands.shape, bands.strides
+    return as_strided(bands[:, width // 2 :], (size, size, count), (row - column, column, system))
+
+
+class BandedFactors:
+    """U·L of `bands`, which is rows × diagonals × systems, and is overwritten."""
+
+    def __init__(self, bands: Array) -> None:
+        size, width, count = bands.shape
+        self._factors, chunk = as_matrices(bands), max(CACHED // width**2, 1)
+        self._before = [slice(max(row - width // 2, 0), row) for row in range(size)]
+        for first in range(0, count, chunk):
+            part = self._factors[..., first : first + chunk]
+            for row, before in reversed(list(enumerate(self._before))):
+                pivot, column = part[row, row], part[before, row]
+                np.reciprocal(pivot, out=pivot)
+                column *= pivot
+                part[before, before] -= column[:, None] * part[row, before]
+
+    def solve(self, right: Array, rows: int) -> Array:
+        """The first `rows` of the solutions. `right` has the first rows too; the rest are 0."""
+        found = self._padded(right, rows)
+        for row in range(len(right) - 1, 0, -1):
+            found[self._before[row]] -= self._factors[self._before[row], row] * found[row]
+        for row, before in enumerate(self._before[:rows]):
+            found[row] -= (self._factors[row, before] * found[before]).sum(axis=0)
+            found[row] *= self._factors[row, row]
+        return found[:rows]
+
+    def solve_transposed(self, right: Array) -> Array:
+        found = self._padded(right, len(self._before))
+        for row in range(len(right) - 1, -1, -1):
+            found[row] *= self._factors[row, row]
+            found[self._before[row]] -= self._factors[row, self._before[row]] * found[row]
+        for row, before in enumerate(self._before):
+            found[row] -= (self._factors[before, row] * found[before]).sum(axis=0)
+        return found
+
+    @staticmethod
+    def _padded(right: Array, rows: int) -> Array:
+        found = np.zeros((max(rows, len(right)), right.shape[1]), complex)
+        found[: len(right)] = right
+        return found
