@@ -1,9 +1,12 @@
 """Read a problem from the arguments of Deepwave's `setup_propagator`, and from what it returns."""
 
+import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
+from importlib import import_module
+from itertools import cycle
 from typing import Any
 
 import numpy as np
@@ -13,7 +16,7 @@ from rkfd.adapters.run import CannotFit, Seen
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion, textbook
-from rkfd.echo.survey import points
+from rkfd.echo.survey import LEVEL_STRESS, PRESSURE, UPRIGHT_STRESS, points
 from rkfd.fitting.settings import Settings
 from rkfd.media.medium import Medium
 from rkfd.media.model import NodeValues, axis_names
@@ -31,12 +34,18 @@ MODELS = {  # of each propagator, in the order that it passes them on
     "acoustic_vti": ("c11", "c13", "c33", "buoyancy"),
     "elastic_vti": ("c11", "c13", "c33", "c55", "buoyancy"),
 }
+STRESSES = {"_sigma_h": LEVEL_STRESS, "_sigma_v": UPRIGHT_STRESS}
 WEAK = 0.2  # of a shot's strongest source: the outer points of an interpolated one are weaker
 MOST_WAVELETS = 256  # that are compared
 
 
 def as_array(tensor: Any) -> Array:
     return tensor.detach().cpu().numpy()
+
+
+@cache
+def parameters_of(family: str) -> frozenset[str]:
+    return frozenset(inspect.signature(getattr(import_module("deepwave"), family)).parameters)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +78,36 @@ class Call:
     @property
     def widths(self) -> list[int]:
         return list(self.prepared[12])
+
+    @cached_property
+    def channels(self) -> tuple[list[str], list[str]]:
+        """The ends of the names of the sources' and the receivers' arguments, in its order."""
+        axes = [f"_{axis}" for axis in "zyx"[-len(self.shape) :]]
+        if self.family == "scalar":
+            return [""], [""]
+        if self.family == "acoustic_vti":
+            return ([*axes, *STRESSES],) * 2
+        known = parameters_of(self.family)
+        rate = next(
+            x for x in ("_volume_rate", "_pressure_rate", "_p") if f"source_amplitudes{x}" in known
+        )
+        if self.family in ("acoustic", "viscoacoustic"):
+            return [rate, *axes], ["_p", *axes]
+        return [*axes, rate], [*axes, "_p"]
+
+    def directions(self, channels: list[str], places: Sequence[Any]) -> list[int | None]:
+        """Of each array of places, or None if it is empty. A Born run has the channels twice."""
+        axes = {f"_{axis}": index for index, axis in enumerate("zyx"[-len(self.shape) :])}
+        found: list[int | None] = [
+            (axes | STRESSES).get(channel, PRESSURE) if flat.numel() else None
+            for channel, flat in zip(cycle(channels), places)
+        ]
+        # Deepwave makes a pressure of both stresses.
+        if found[-2:] == list(STRESSES.values()) and bool(
+            np.array_equal(*map(as_array, places[-2:]))
+        ):
+            found[-2:] = PRESSURE, PRESSURE
+        return found
 
     @cached_property
     def _pads(self) -> Array:
@@ -172,11 +211,16 @@ def read(call: Call, earlier: list[Array] | None = None) -> Seen:
         margin=min(2, (min(n for n in shape if n > 1) - 1) // 2),
         sources=points(sources),
         receivers=points(receivers) if len(receivers) else None,
-        directions=directions,
         is_running=True,
     )
     cells = {side.name: widths[names.index(side.name)] for side in problem.open_sides}
     problem = replace(problem, cells=cells)
+    if not flat:
+        is_usual = directions == (PRESSURE,) and not equation.vector
+        whole = tuple(range(len(shape))) if equation.vector else (PRESSURE,)
+        groups = readings(call.directions(call.channels[1], call.prepared[4]))
+        groups = () if groups == (whole,) else tuple(x * (x != whole) for x in groups)
+        problem = replace(problem, directions=directions * (not is_usual), readings=groups)
     if call.name != call.family or any(x.requires_grad for x in call.given["models"]):
         problem = for_a_gradient(problem)
 
@@ -194,15 +238,22 @@ def read(call: Call, earlier: list[Array] | None = None) -> Seen:
     return Seen(problem, own, not call.wavefields, tuple(cautions), speeds)
 
 
+def readings(directions: Sequence[int | None]) -> tuple[tuple[int, ...], ...]:
+    """Those of one unit go together: the velocity's components, and each stress."""
+    found = sorted({x for x in directions if x is not None})
+    groups = [*((x,) for x in found if x < 0), tuple(x for x in found if x >= 0)]
+    return tuple(filter(None, groups))
+
+
 def _boundary(call: Call) -> list[str]:
     words = call.options.get("boundary") or "pml"
     return [words] * len(call.widths) if isinstance(words, str) else list(words)
 
 
 def _sources(call: Call, earlier: list[Array] | None) -> tuple[Array, Array, tuple[int, ...]]:
-    """Their wavelets, their nodes, and the axes that they push along; −1 is an explosion."""
-    rows, nodes, directions, count = [], [], set(), len(call.shape)
-    kinds = count + 1 + (call.family == "acoustic_vti")
+    """Their wavelets, their nodes, and their directions."""
+    rows, nodes, used = [], [], set()
+    directions = call.directions(call.channels[0], call.prepared[3])
     for index, (amplitudes, places) in enumerate(
         zip(call.amplitudes, call.prepared[3], strict=True)
     ):
@@ -215,13 +266,16 @@ def _sources(call: Call, earlier: list[Array] | None) -> tuple[Array, Array, tup
         if (kept := sizes > WEAK * sizes.max(axis=1, keepdims=True)).any():
             rows.append(amplitudes[kept][:: 1 + kept.sum() // MOST_WAVELETS])
             nodes.append(places[kept])
-            directions.add(index % kinds if index % kinds < count else -1)
+            used.add(directions[index])
     if not rows:
         raise CannotFit("it has no source, so its frequencies are not known")
     longest = max(x.shape[1] for x in rows)
     rows = [np.pad(x, ((0, 0), (longest - x.shape[1], 0))) for x in rows]
-    is_vector = call.family in ("elastic", "elastic_vti", "acoustic_vti") and count > 1
-    return np.concatenate(rows), np.concatenate(nodes), tuple(sorted(directions)) * is_vector
+    return (
+        np.concatenate(rows),
+        np.concatenate(nodes),
+        tuple(sorted(x for x in used if x is not None)),
+    )
 
 
 def _materials(models: Mapping[str, Array]) -> dict[str, Array]:

@@ -1,16 +1,17 @@
 """Measure a Deepwave run's error at its own receivers, against a far better layer."""
 
-import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from importlib import import_module
+from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.deepwave_run import MODELS, Call, as_array
+from rkfd.adapters.deepwave_run import MODELS, Call, as_array, parameters_of
 from rkfd.adapters.reference import reference_for
 from rkfd.adapters.run import CannotFit, Run, Seen
+from rkfd.echo.survey import PRESSURE
 
 PASSED_ON = "boundary courant_number mpml_fraction surface_method q_freq q_n_mechanisms q_band"
 
@@ -30,15 +31,18 @@ def measured(call: Call, reading: Seen, run: Run, under: Callable[[Run], Any]) -
     for layers in (run, replace(run, used="fitted", result=reference, widths=widths)):
         with under(layers):
             traces.append(_traces(call, layers.widths))
-    found, exact = traces
-    sizes = np.linalg.norm(exact, axis=1)
-    return float(np.max(np.linalg.norm(found - exact, axis=1) / np.where(sizes > 0, sizes, np.inf)))
+    errors = [0.0]
+    for found, exact in zip(*traces, strict=True):
+        sizes = np.linalg.norm(exact, axis=1)
+        errors += [*np.linalg.norm(found - exact, axis=1) / np.where(sizes > 0, sizes, np.inf)]
+    return float(np.max(errors))
 
 
-def _traces(call: Call, widths: list[int]) -> Any:
-    """Shots × all that is recorded, in double precision. Of a Born run, those of its background."""
+def _traces(call: Call, widths: list[int]) -> list[Any]:
+    """Shots × all that is recorded in one unit, in double precision. Of a Born run, those of its
+    background."""
     torch, propagator = import_module("torch"), getattr(import_module("deepwave"), call.family)
-    known, count = inspect.signature(propagator).parameters, len(call.shape)
+    known, count = parameters_of(call.family), len(call.shape)
     pads = np.add(call.widths, call.given["fd_pad"])[::2]
     inside = (slice(None), *map(slice, pads, pads + call.shape))
     models = [x.detach()[inside].double().squeeze(0) for x in call.prepared[0]]
@@ -47,7 +51,7 @@ def _traces(call: Call, widths: list[int]) -> Any:
     }
     if call.family == "elastic_vti" and count == 3:
         options["c66"] = models.pop(4)
-    sources, receivers = _channels(call.family, count, known)
+    sources, receivers = call.channels
 
     def places(flat: Any) -> Any:
         nodes = torch.as_tensor(call.nodes(flat), device=flat.device)
@@ -57,9 +61,12 @@ def _traces(call: Call, widths: list[int]) -> Any:
         if amplitudes.numel():
             options[f"source_amplitudes{name}"] = amplitudes.detach().double().movedim(0, -1)
             options[f"source_locations{name}"] = places(flat)
-    for index, flat in enumerate(call.prepared[4]):
+    heard = {}
+    directions = call.directions(receivers, call.prepared[4])
+    for name, direction, flat in zip(cycle(receivers), directions, call.prepared[4]):
         if flat.numel():
-            options[f"receiver_locations{receivers[index % len(receivers)]}"] = places(flat)
+            heard["_p" if name and direction == PRESSURE else name] = flat
+    options |= {f"receiver_locations{x}": places(flat) for x, flat in heard.items()}
     options |= {"accuracy": call.order, "pml_width": widths, "pml_freq": float(call.prepared[13])}
     with torch.no_grad():
         out = propagator(
@@ -69,28 +76,12 @@ def _traces(call: Call, widths: list[int]) -> Any:
             max_vel=call.prepared[14],
             **options,
         )
-    recorded = [as_array(x) for x in tuple(out)[-len(receivers) :] if x is not None and x.numel()]
-    # Each kind of receiver has its own unit, so the first stands for the rest.
-    return np.concatenate(
-        [x.reshape(len(x), -1) for x in recorded if _alike(x, recorded[0])], axis=1
-    )
-
-
-def _alike(first: Any, second: Any) -> bool:
-    sizes = [float(np.abs(x).max()) for x in (first, second)]
-    return min(sizes) >= 1e-3 * max(sizes) or first is second
-
-
-def _channels(family: str, count: int, known: Any) -> tuple[list[str], list[str]]:
-    """The ends of the names of the sources' and the receivers' arguments, in Deepwave's order."""
     axes = [f"_{axis}" for axis in "zyx"[-count:]]
-    if family == "scalar":
-        return [""], [""]
-    if family == "acoustic_vti":
-        return ([*axes, "_sigma_h", "_sigma_v"],) * 2
-    rate = next(
-        x for x in ("_volume_rate", "_pressure_rate", "_p") if f"source_amplitudes{x}" in known
-    )
-    if family in ("acoustic", "viscoacoustic"):
-        return [rate, *axes], ["_p", *axes]
-    return [*axes, rate], [*axes, "_p"]
+    names = ["_p", *axes, *["_sigma_v", "_sigma_h"] * (call.family == "acoustic_vti")]
+    names = names if receivers[0] else receivers
+    recorded: dict[str, list[Any]] = {}
+    for name, traces in zip(names, tuple(out)[-len(names) :], strict=True):
+        if name in heard:
+            unit = "velocity" if name in axes else name
+            recorded.setdefault(unit, []).append(as_array(traces).reshape(len(traces), -1))
+    return [np.concatenate(parts, axis=1) for parts in recorded.values()]

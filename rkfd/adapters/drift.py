@@ -49,9 +49,20 @@ def differences(fitted: Transient, run: Transient) -> list[str]:
     surveys = fitted.surveys
     if fitted.speeds and not (fitted.sources or fitted.receivers):
         surveys = [(inside_margin(run.shape, run.walls, fitted.margin),) * 2]
-    is_covered = all(any(all(map(_covers, old, new)) for old in surveys) for new in run.surveys)
-    is_covered &= not fitted.directions or set(run.directions) <= set(fitted.directions)
-    return found + ["the places of the sources and receivers"] * (not is_covered)
+    is_covered = all(
+        any(all(map(Places.covers, old, new)) for old in surveys) for new in run.surveys
+    )
+    found += ["the places of the sources and receivers"] * (not is_covered)
+    found += ["the kind of source"] * (not _directions(run) <= _directions(fitted))
+    return found + ["what the receivers record"] * (not _readings(run) <= _readings(fitted))
+
+
+def _directions(problem: Transient) -> set[int]:
+    return set(problem.directions or problem.usual_directions)
+
+
+def _readings(problem: Transient) -> set[tuple[int, ...]]:
+    return set(problem.readings or [()])
 
 
 def _holds_side(fitted: Transient, run: Transient, side: Side) -> bool:
@@ -107,12 +118,6 @@ def starts_with(whole: Wavelet, part: Wavelet) -> bool:
     return bool(np.all(np.abs(given @ known.T).max(axis=1) > 1 - 1e-10))
 
 
-def _covers(old: Places, new: Places) -> bool:
-    if old.is_region:
-        return old.holds(new.first) and old.holds(new.last)
-    return not new.is_region and np.array_equal(old.nodes, new.nodes)
-
-
 def for_a_gradient(run: Transient) -> Transient:
     """That is the product of the source's field and the receivers', all over the model."""
     ends = np.concatenate([x.nodes for x in (run.sources, run.receivers) if x])
@@ -140,7 +145,7 @@ def widened(fitted: Transient, run: Transient, speeds: tuple[float, float] | Non
         )
     own, old = run.surveys[0], fitted.surveys
     others = list(run.other_surveys)
-    if not all(map(_covers, old[0], own)) or len(old) > 1:
+    if not all(map(Places.covers, old[0], own)) or len(old) > 1:
         everywhere = inside_margin(run.shape, run.walls, run.margin)
         moved = [_reach(old[0][i], own[i], own[1], everywhere) for i in (0, 1)]
         others.append((moved[0], moved[1]))
@@ -148,15 +153,19 @@ def widened(fitted: Transient, run: Transient, speeds: tuple[float, float] | Non
     for survey in sorted(
         [*others, *old[1:]], key=lambda pair: -sum(np.prod(x.last - x.first + 1) for x in pair)
     ):
-        if not any(all(map(_covers, other, survey)) for other in kept):
+        if not any(all(map(Places.covers, other, survey)) for other in kept):
             kept.append(survey)
-    directions = tuple(sorted({*fitted.directions, *run.directions}))
-    return replace(run, other_surveys=tuple(kept), directions=directions)
+    return replace(
+        run,
+        other_surveys=tuple(kept),
+        directions=tuple(sorted(_directions(fitted) | _directions(run))),
+        readings=tuple(sorted(_readings(fitted) | _readings(run))),
+    )
 
 
 def _reach(old: Places, new: Places, receivers: Places, everywhere: Places) -> Places:
     """Along an axis on which they have moved, they may go as far as the receivers or the margin."""
-    if _covers(old, new):
+    if old.covers(new):
         return old
     has_moved = (old.first != new.first) | (old.last != new.last)
     first, last = np.minimum(old.first, new.first), np.maximum(old.last, new.last)

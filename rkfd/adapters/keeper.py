@@ -11,7 +11,7 @@ from rkfd.adapters.run import Run, Seen
 from rkfd.fitting.settings import Settings
 from rkfd.problems.transient.cautions import growth_of, shadows
 from rkfd.problems.transient.fit import result_of
-from rkfd.problems.transient.layers import Search, Sides, error_of, side_fits
+from rkfd.problems.transient.layers import Search, Sides, error_of, side_fits, unfitted_error
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
 from rkfd.problems.transient.verdict import UNDERESTIMATE
@@ -228,4 +228,4 @@ def _own_error(reading: Seen, sides: Sides, widths: Mapping[str, int]) -> float:
     layers = {
         side.name: reading.own(side, widths[side.name]) for side in reading.problem.open_sides
     }
-    return error_of(reading.problem, sides, layers)
+    return unfitted_error(reading.problem, sides, layers)

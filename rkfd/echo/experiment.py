@@ -26,12 +26,18 @@ class Experiment:
     source_power: int  # of the frequency, which a source's field has beside its wavelet
     sources: Places
     receivers: Places
-    directions: tuple[
-        int, ...
-    ]  # the axes that a vector's source may point along; −1 is an explosion
+    directions: tuple[int, ...]  # that a source may have; or none, for a scalar field's own
+    reading: tuple[int, ...] = ()  # those that the receivers record together; or the whole field
     tilt: int = 0  # a further power of the frequency, in this experiment alone
     weight: float = 1.0  # of its error
+    allowance: float = 1.0  # the part of that weight which guards a sharp fit against the twin
     is_real: bool = True  # or else its sources only stand for bumps in the model
+
+
+def allowing(experiment: Experiment, factor: float) -> Experiment:
+    return replace(
+        experiment, weight=factor * experiment.weight, allowance=factor * experiment.allowance
+    )
 
 
 def other_edges(scene: Scene, side: Side, speeds: tuple[float, float]) -> list[Scene]:
@@ -58,7 +64,11 @@ def with_spread_currents(experiment: Experiment) -> Experiment:
     current is a scalar wave, which falls off far more slowly than a dipole's own field."""
     equation = replace(experiment.scene.equation, vector=None, has_charges=False)
     return replace(
-        experiment, scene=_changed(experiment.scene, equation=equation), directions=(), tilt=-1
+        experiment,
+        scene=_changed(experiment.scene, equation=equation),
+        directions=(),
+        reading=(),
+        tilt=-1,
     )
 
 

@@ -14,11 +14,14 @@ from rkfd.arrays import Array
 from rkfd.echo.krylov import ritz_modes, triangular
 from rkfd.echo.line import (
     NORMAL,
+    STRESSES,
     LineModes,
     SideLine,
     edge_modes,
+    lies_under,
     power_and_slope,
     scalar_modes,
+    stress_modes,
     vector_modes,
 )
 
@@ -41,33 +44,41 @@ class Rows(NamedTuple):
 
     nodes: Sequence[Array]
     are_points: bool
+    ways: Sequence[int]  # in which they read: all of velocity, or one stress
 
 
 def line_modes(
     line: SideLine, s: Array, shifts: Array, sources: Sequence[tuple[int, int]], rows: Rows
 ) -> list[FaceModes]:
-    """In 2-D, for each source's node and direction."""
+    """In 2-D, for each source's node and way."""
     nodes = rows.nodes[0] + line.padding[0]
+
+    def of_scalar(modes: LineModes, reading: int) -> Component:
+        seen = modes.on_edges[:, nodes + 1] if reading == 0 else modes.on_nodes[:, nodes]
+        return Component(seen, reading == NORMAL, reading == NORMAL)
+
+    def of_vector(modes: LineModes, source: tuple[int, int]) -> FaceModes:
+        is_normal = source[1] == NORMAL
+        if rows.ways[0] in STRESSES:
+            squares, stress, _ = stress_modes(line, s, modes, source, rows.ways[0])
+            return FaceModes(squares, [Component(stress[:, nodes], False, is_normal)])
+        velocity = {
+            NORMAL: Component(modes.on_nodes[:, nodes], True, not is_normal),
+            0: Component(modes.on_edges[:, nodes + 1], False, is_normal),
+        }
+        return FaceModes(modes.squares, [velocity[x] for x in rows.ways])
+
     if not line.equation.vector:
         return [
-            FaceModes(_forward(modes.squares), [Component(modes.on_nodes[:, nodes])])
-            for modes in scalar_modes(line, s, shifts, [node for node, _ in sources])
+            FaceModes(_forward(modes.squares), [of_scalar(modes, x) for x in rows.ways])
+            for modes in scalar_modes(line, s, shifts, [(node, way == 0) for node, way in sources])
         ]
-    return [
-        FaceModes(
-            modes.squares,
-            [
-                Component(modes.on_nodes[:, nodes], True, way != NORMAL),
-                Component(modes.on_edges[:, nodes + 1], False, way == NORMAL),
-            ],
-        )
-        for modes, (_, way) in zip(_in_plane(line, s, shifts, sources), sources, strict=True)
-    ]
+    return list(map(of_vector, _in_plane(line, s, shifts, sources), sources))
 
 
 def _forward(squares: Array) -> Array:
     """The rough closure, and the projection, can leave a forward mode just under the axis."""
-    return np.where((squares.real < 0) & (squares.imag < 0), squares.conj(), squares)
+    return np.where(lies_under(squares), squares.conj(), squares)
 
 
 def _in_plane(
@@ -77,7 +88,7 @@ def _in_plane(
     found = vector_modes(line, s, shifts, forces)
     for modes, (way, _) in zip(found, forces, strict=True):
         squares = modes.squares
-        backward = (squares.real < 0) & (squares.imag < 0)
+        backward = lies_under(squares)
         which = np.nonzero(backward & (-squares.imag < TRAVELLING * np.abs(squares)))
         backward[which] = power_and_slope(line, s, modes, way == NORMAL, which)[0] < 0
         squares[~backward] = _forward(squares[~backward])
@@ -106,57 +117,83 @@ def plane_modes(
     """In 3-D, for each direction of one source. The `shifts` are the lines', and the side's."""
     (column, row), (own, whole) = lines, shifts
     shared = row.inertial(s, row.slowness)[:, [nodes[1] + row.padding[0]]]  # both lines have it
-    (plain,) = scalar_modes(column, s, own, nodes[:1])
-    (across,) = scalar_modes(row, s, own, nodes[1:], is_plain=bool(row.equation.vector))
 
     def cauchy(first: Array, second: LineModes) -> tuple[Array, Array]:
         """1/(λ + μ − ξ); and ξ − μ, which is the Laplacian in the first line's normal plane."""
         flat = whole[..., None, None] - (_forward(second.squares) - shared)[:, None, None]
         return 1 / (first[:, None, :, None] - flat), flat
 
-    plain_squares, fields = _forward(plain.squares), []
+    def of_scalar(way: int) -> FaceModes:
+        first, second = (
+            scalar_modes(line, s, own, [(nodes[index], way == index)])[0]
+            for index, line in enumerate(lines)
+        )
+        weights = cauchy(_forward(first.squares), second)[0]
+        pressure = _Product(first.on_nodes, weights, second.on_nodes)
+        velocity = {
+            0: pressure._replace(first=first.on_edges, on_edges=(True, False)),
+            1: pressure._replace(second=second.on_edges, on_edges=(False, True)),
+            NORMAL: pressure._replace(is_normal=True, is_odd=True),
+        }
+        read = [velocity.get(x, pressure) for x in rows.ways]
+        return _reduced([pressure], read, whole, lines, rows)
+
     if not column.equation.vector:
-        product = _Product(plain.on_nodes, cauchy(plain_squares, across)[0], across.on_nodes)
-        return [_reduced([product], whole, lines, rows)]
+        return [of_scalar(way) for way in ways]
+    (plain,) = scalar_modes(column, s, own, [(nodes[0], False)])
+    (across,) = scalar_modes(row, s, own, [(nodes[1], False)], is_plain=True)
+    plain_squares, found = _forward(plain.squares), []
     forced = list({NORMAL if way == 1 else way: None for way in ways})
     in_plane = dict(
         zip(forced, _in_plane(column, s, own, [(nodes[0], x) for x in forced]), strict=True)
     )
     for way in ways:
-        if way not in (1, NORMAL):  # it has no direction in the plane normal to the first line
-            upright = in_plane[way]
-            weights = cauchy(upright.squares, across)[0]
-            fields.append([
-                _Product(upright.on_edges, weights, across.on_nodes, (True, False)),
-                _Product(upright.on_nodes, weights, across.on_edges, (False, True)),
-                _Product(upright.on_nodes, weights, across.on_nodes, (False, False), True, True),
-            ])  # fmt: skip
-            continue
-        level = in_plane[NORMAL]
-        second = across if way == NORMAL else edge_modes(row, s, own, nodes[1])
-        (inside, flat), outside = cauchy(level.squares, second), cauchy(plain_squares, second)[0]
-        # u = ∇∇·f·(inside − outside)/∇² + f·outside, in the plane normal to the first line.
-        both = np.concatenate([level.on_nodes, plain.on_nodes], axis=2)
-        # The two agree where ∇² = 0, so each mode can lose its value there: no pole is left.
-        mixed = np.concatenate([inside, -outside], axis=2)
-        mixed /= np.append(level.squares, plain_squares, axis=1)[:, None, :, None]
-        direct = mixed * (
-            whole[..., None, None] if way == NORMAL else flat - whole[..., None, None]
-        )
-        direct[:, :, inside.shape[2] :] += outside
-        is_normal = way == NORMAL
-        value, slope = (second.on_nodes, second.on_edges)[:: 1 if is_normal else -1]
-        fields.append([
-            _Product(both, direct, value, (False, not is_normal), is_normal),
-            _Product(both, mixed, slope, (False, is_normal), not is_normal, True),
-            _Product(level.on_edges, inside, second.on_nodes, (True, False), False, is_normal),
-        ])  # fmt: skip
-    return [_reduced(products, whole, lines, rows) for products in fields]
+        modes, is_level = in_plane[NORMAL if way == 1 else way], way in (1, NORMAL)
+        second = edge_modes(row, s, own, nodes[1]) if way == 1 else across
+        (inside, flat), is_normal = cauchy(modes.squares, second), way == NORMAL
+        velocity = {
+            0: _Product(modes.on_edges, inside, second.on_nodes, (True, False), False, is_normal)
+        }
+        if is_level:  # it has a direction in the plane normal to the first line
+            outside = cauchy(plain_squares, second)[0]
+            # u = ∇∇·f·(inside − outside)/∇² + f·outside, in that plane.
+            both = np.concatenate([modes.on_nodes, plain.on_nodes], axis=2)
+            # The two agree where ∇² = 0, so each mode can lose its value there: no pole is left.
+            mixed = np.concatenate([inside, -outside], axis=2)
+            mixed /= np.append(modes.squares, plain_squares, axis=1)[:, None, :, None]
+            direct = mixed * (
+                whole[..., None, None] if is_normal else flat - whole[..., None, None]
+            )
+            direct[:, :, inside.shape[2] :] += outside
+            value, slope = (second.on_nodes, second.on_edges)[:: 1 if is_normal else -1]
+            velocity[way] = _Product(both, direct, value, (False, not is_normal), is_normal)
+            other = _Product(both, mixed, slope, (False, is_normal), not is_normal, True)
+            velocity[1 if is_normal else NORMAL] = other
+        else:
+            velocity[1] = _Product(modes.on_nodes, inside, across.on_edges, (False, True))
+            velocity[NORMAL] = _Product(
+                modes.on_nodes, inside, across.on_nodes, is_normal=True, is_odd=True
+            )
+        if rows.ways[0] in STRESSES:
+            source = nodes[0], NORMAL if is_level else way
+            squares, stress, _ = stress_modes(column, s, modes, source, rows.ways[0])
+            weights = cauchy(squares, second)[0]
+            products = read = [_Product(stress, weights, second.on_nodes, is_odd=is_normal)]
+        else:
+            products, read = list(velocity.values()), [velocity[x] for x in rows.ways]
+        found.append(_reduced(products, read, whole, lines, rows))
+    return found
 
 
 def _reduced(
-    products: Sequence[_Product], shifts: Array, lines: Sequence[SideLine], rows: Rows
+    products: Sequence[_Product],
+    read: Sequence[_Product],
+    shifts: Array,
+    lines: Sequence[SideLine],
+    rows: Rows,
 ) -> FaceModes:
+    """The modes are those of the `products`, and the receivers `read` these or some of them."""
+
     def responses(product: _Product, first: Array, second: Array, paired: bool = False) -> Array:
         if paired:
             return np.einsum("fkrp,frp->frk", first[:, None] @ product.weights, second)
@@ -171,7 +208,7 @@ def _reduced(
     whole = [responses(x, x.first, x.second) * (number if x.is_odd else 1) for x in products]
     squares, mix = ritz_modes(shifts, np.concatenate(whole, axis=1))
     components = []
-    for product in products:
+    for product in read:
         first, second = (
             shapes[:, nodes + line.padding[0] + shift]
             for shapes, nodes, line, shift in zip(

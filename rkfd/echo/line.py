@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg.lapack import zgbsv
 
 from rkfd.arrays import Array, Sparse
-from rkfd.echo.krylov import has_converged, ritz_modes, triangular
+from rkfd.echo.krylov import FINITE, has_converged, ritz_modes, triangular
 from rkfd.media.medium import Materials
 from rkfd.physics.differences import diagonal, on_edges
 from rkfd.physics.elastic import shear_between_nodes
@@ -21,11 +21,15 @@ from rkfd.physics.in_time.equation import VectorForm, WaveEquation
 from rkfd.physics.in_time.staggering import staggered_difference
 from rkfd.stencils import Stencil
 
+STEEPEST = 100.0  # |λ|: a mode beyond it dies within the first cell
 CLOSING_CELLS = 14
 CLOSING = 3 * (1 - 1.5j)  # its last cell's stretch, in wavelengths over 2π
 
 
-NORMAL, EXPLOSION = -1, -2  # as the way in which a source pushes; 0 and 1 are along the lines
+# The way in which a source pushes, or a receiver reads. 0 and 1 are along the lines.
+NORMAL, EXPLOSION, STRESS_ALONG, STRESS_ACROSS = -1, -2, -3, -4
+# The shares of the stress along the line, and of that along the side's normal.
+STRESSES = {EXPLOSION: (1, 1), STRESS_ALONG: (1, 0), STRESS_ACROSS: (0, 1)}
 Force = tuple[int, Array]  # its way, and its strength at each of the model's nodes, or past it
 
 
@@ -105,10 +109,19 @@ class SideLine:
         return on_edges(values, values.ndim - 1, self.walls[0] == "periodic")
 
 
+def lies_under(squares: Array) -> Array:
+    """The axis of the waves that propagate, where a layer would amplify them."""
+    return (squares.real < 0) & (squares.imag < 0) & (np.abs(squares) < STEEPEST)
+
+
 def scalar_modes(
-    line: SideLine, s: Array, shifts: Array, nodes: Sequence[int], is_plain: bool = False
+    line: SideLine,
+    s: Array,
+    shifts: Array,
+    sources: Sequence[tuple[int, bool]],
+    is_plain: bool = False,
 ) -> list[LineModes]:
-    """For a source at each of the model's `nodes`. `on_edges` is the slope along the line.
+    """For each source's node, and whether it pushes along the line. `on_edges` is the slope.
 
     A line that `is_plain` has the slownesses alone.
     """
@@ -122,10 +135,11 @@ def scalar_modes(
         Term(0, one, line.inertial(s, mass) * on_node, one),
         Term(2, one, -on_node / inertia, one),
     ]
-    places = np.add(nodes, line.padding[0])
-    solved = _responses(
-        terms, _order(line, np.arange(line.count)), shifts, _units(line.count, places)
-    )
+    nodes, pushes = np.transpose(sources)
+    places = nodes + line.padding[0]
+    dipoles = to_edges.conj().T @ _units(line.count + 1, places + 1)
+    forces = np.where(pushes, dipoles, _units(line.count, places))
+    solved = _responses(terms, _order(line, np.arange(line.count)), shifts, forces)
     # With this scaling the operator is symmetric, so its Ritz values keep to its spectrum's side.
     scaling = np.where(np.isfinite(inertia), inertia, min(inertia.min(), 1e100)) ** -0.5
     found = []
@@ -163,7 +177,7 @@ def edge_modes(line: SideLine, s: Array, shifts: Array, node: int) -> LineModes:
 def vector_modes(
     line: SideLine, s: Array, shifts: Array, forces: Sequence[Force]
 ) -> list[LineModes]:
-    """The component that is not forced is odd in γ, and is given over γ. An explosion's is the
+    """The component that is not forced is odd in γ, and is given over γ. A stress's is the
     normal one."""
     form, count, volumes = line_form(line), line.count, line.stretches(s)
     (to_edges, to_nodes, lengths), present = line.derivatives, _present(line)
@@ -186,8 +200,9 @@ def vector_modes(
     right = np.zeros((2, 2 * count + 1, len(forces)))  # and its part that is times γ
     for index, (way, values) in enumerate(forces):
         nodal = np.pad(values, (line.padding[0], count - line.padding[0] - len(values)))
-        if way == EXPLOSION:
-            right[:, :, index] = stretching.T @ nodal, -normal.T @ nodal
+        if way in STRESSES:
+            first, second = STRESSES[way]
+            right[:, :, index] = first * stretching.T @ nodal, -second * normal.T @ nodal
         else:
             right[0, :, index] = (
                 normal.T @ nodal if way == NORMAL else along.T @ np.append(0, nodal)
@@ -200,7 +215,7 @@ def vector_modes(
         responses[:, odd] *= (number[:, None] / np.sqrt(shifts))[:, None]
         squares, mix = ritz_modes(shifts, small := triangular(responses))
         # A mode under the axis would be amplified, so it must be a true one.
-        is_under = (squares.real < 0) & (squares.imag < 0)
+        is_under = lies_under(squares)
         if (at := is_under.any(axis=1)).any():
             is_under[at] &= ~has_converged(shifts[at], small[at], squares[at])
         squares = np.where(is_under, squares.conj(), squares)
@@ -208,6 +223,29 @@ def vector_modes(
         shapes[:, odd] /= number[:, None, None]
         found.append(LineModes(squares, shapes[:, :count], shapes[:, count:]))
     return found
+
+
+def stress_modes(
+    line: SideLine, s: Array, modes: LineModes, source: tuple[int, int], reading: int
+) -> LineModes:
+    """Of the vector modes of a source's node and way. They are odd in γ if that is the normal."""
+    form, (to_edges, to_nodes, _), (node, way) = line_form(line), line.derivatives, source
+    strain, (first, second) = _applied(to_nodes, modes.on_edges), STRESSES[reading]
+    if way == NORMAL:
+        across = form.coupling[:, None] * strain + form.stiffness[:, None] * modes.on_nodes
+    else:  # by the equation of motion, in which nothing cancels
+        shear = form.shear[:, None] * (_applied(to_edges, modes.on_nodes) + modes.on_edges)
+        across = line.inertial(s, form.mass)[..., None] * modes.on_nodes - _applied(to_nodes, shear)
+    ratio = form.coupling / np.where(form.stiffness > 0, form.stiffness, np.inf)
+    along = ratio[:, None] * across + (form.upright - ratio * form.coupling)[:, None] * strain
+    # The source's own stress does not spread. It is one more mode, which dies at once.
+    own, place = np.zeros_like(along[..., :1]), node + line.padding[0]
+    own[:, place] = first * np.dot(STRESSES.get(way, (0, 0)), (-1, ratio[place])) / FINITE
+    return LineModes(
+        np.pad(modes.squares, ((0, 0), (0, 1)), constant_values=1 / FINITE),
+        np.concatenate([first * along + second * across, own], axis=2),
+        modes.on_edges,
+    )
 
 
 def power_and_slope(

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.echo.experiment import Experiment
+from rkfd.echo.experiment import Experiment, allowing
 from rkfd.echo.sources import nearest_source
 from rkfd.echo.survey import Places, region
 from rkfd.physics.domain import Side
@@ -47,10 +47,11 @@ def with_bumps(
         receivers=region(ends.min(axis=0), ends.max(axis=0)) if experiments[1:] else own.receivers,
         directions=directions,
         weight=weight,
+        allowance=1.0,
         is_real=False,
     )
     gain = min(1 + FOCUSING * size, MOST_FOCUSED)
-    return [*(replace(x, weight=gain * x.weight) for x in experiments), bumps]
+    return [*(allowing(x, gain) for x in experiments), bumps]
 
 
 def roughness(scene: Scene, side: Side) -> float:

@@ -11,8 +11,9 @@ from rkfd.cpml.profile import Layout, Recursion
 from rkfd.cpml.reflection import FAR, Reflection, Waves
 from rkfd.echo.cutoffs import cutoffs
 from rkfd.echo.frequencies import frequencies
+from rkfd.echo.norms import Echo, echoes
 from rkfd.echo.sources import depths_of, nearest_source
-from rkfd.echo.twin import Echo, Probe, Twin
+from rkfd.echo.twin import Probe, Twin
 
 FREQUENCIES = {2: 60, 3: 34}  # by the number of axes
 GUIDE_FREQUENCIES, GUIDE_WORK = 400, 20_000  # between walls: at most, and frequencies × nodes
@@ -61,17 +62,18 @@ class SideEcho:
         self.z = np.exp(1j * self.omega + experiment.wavelet.damping)
         self._blocks: list[Block] = []
         self.probes: list[Probe] = []
-        self.is_real: list[bool] = []
+        owners: list[int] = []
         depths: list[int] = []
         fields = []
-        for each in twins:
-            for probe, echo in zip(each.probes, each.echoes(self.omega), strict=True):
+        for index, each in enumerate(twins):
+            for probe, echo in zip(each.probes, echoes(each, self.omega), strict=True):
                 self._add(echo, np.array(probe.source.depths), len(depths), each.conversion)
                 self.probes += [probe] * len(probe.source.depths)
-                self.is_real += [each.experiment.is_real] * len(probe.source.depths)
+                owners += [index] * len(probe.source.depths)
                 depths += probe.source.depths
                 fields.append(echo.fields)
-        self.depths = np.array(depths)
+        self.depths, self.owners = np.array(depths), np.array(owners)  # the second, of `twins`
+        self.is_real = np.array([x.experiment.is_real for x in twins])[self.owners]
         self.is_far = 2 * self.depths >= scene.shape[twin.side.axis]
         self._fields = np.concatenate(fields, axis=1)
         self._impulse = widths * self.omega ** (2 * experiment.source_power)
@@ -138,8 +140,8 @@ class SideEcho:
 
     def impulse_error(self, layer: Recursion) -> float:
         """For a flat spectrum, as far as these frequencies reach."""
-        echoes, fields = self._impulse @ self.error(layer).parts, self._impulse @ self._fields
-        return float(np.max(echoes / np.where(fields > 0, fields, np.inf))) ** 0.5
+        echoed, fields = self._impulse @ self.error(layer).parts, self._impulse @ self._fields
+        return float(np.max(echoed / np.where(fields > 0, fields, np.inf))) ** 0.5
 
     def by_frequency(self, error: SideError) -> Array:
         """The worst shot's squared error, as a sum over the frequencies."""

@@ -1,10 +1,13 @@
-"""Where the sources and the receivers are."""
+"""Where the sources and the receivers are, and what they send and record."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from rkfd.arrays import Array
+
+# A source's or a receiver's direction is an axis, for a force or a velocity; or one of these.
+PRESSURE, LEVEL_STRESS, UPRIGHT_STRESS = -1, -2, -3
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +34,11 @@ class Places:
         if self.is_region:
             return bool(np.all((self.first <= node) & (node <= self.last)))
         return bool(np.any(np.all(self.nodes == node, axis=1)))
+
+    def covers(self, other: "Places") -> bool:
+        if self.is_region:
+            return self.holds(other.first) and self.holds(other.last)
+        return not other.is_region and np.array_equal(self.nodes, other.nodes)
 
 
 def region(first: Array | list[int], last: Array | list[int]) -> Places:

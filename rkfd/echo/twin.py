@@ -1,11 +1,7 @@
-"""A side's separable twin, and the echo in it of each source, as a linear map from reflections.
-
-At depth j the echo is Σ_m shape_m · g_m(j) · flux_m · g_m(j_source) · R(λ_m), where g is the field
-of a unit source on the side. This is the layered waveguide of Druskin, Güttel and Knizhnerman.
-"""
+"""A side's separable twin: its lines, its depths, and where its sources and receivers lie."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,44 +10,25 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.reflection import FAR
-from rkfd.echo.depth import Inwards, Mirror, green, guided, inwards, mirror_behind, offsets
+from rkfd.echo.depth import Inwards, Mirror, inwards, mirror_behind
 from rkfd.echo.experiment import Experiment
-from rkfd.echo.face import FaceModes, Rows, line_modes, plane_modes
-from rkfd.echo.krylov import adjoint
-from rkfd.echo.line import EXPLOSION, NORMAL, SideLine
+from rkfd.echo.face import Rows
+from rkfd.echo.line import EXPLOSION, NORMAL, STRESS_ACROSS, STRESS_ALONG, SideLine
 from rkfd.echo.sources import SideSource, depths_of, nearest_source, side_sources
+from rkfd.echo.survey import LEVEL_STRESS, PRESSURE, UPRIGHT_STRESS, Places
 from rkfd.physics.domain import Side
-from rkfd.stencils import ORDERS, decay_of
+from rkfd.stencils import ORDERS
 
-RAY = np.exp(-0.75j * np.pi)  # along which the square root is cut, far from every forward mode
-SHIFTS = {False: (13, 4), True: (16, 11)}  # on that ray, and under the waves that propagate
-PLANE_SHIFTS = (7, 6, 6)  # for a line in 3-D: from each end of those waves, and between
-PER_DECADE, STATIC = 3.5, 0.006  # shifts for the field of charges; and its least wave number
-COARSE, AT_THE_TOP = 0.5, 8  # of the largest k² of the mesh; and the shifts that such waves add
-STEEPEST = 100.0  # |λ|: a mode beyond it dies within the first cell
 MESH_TOP = 2.5  # of a wave number: the mesh carries no larger one
 OPAQUE_BEYOND = 4.0  # times that, at the wavelet's peak: such a material is a mirror
 MOST_RECEIVERS = 300  # of a list
-OWN_NEAR_FIELD = 2  # rows on each side of an electric dipole, which its field's norm leaves out
 SPURIOUS_FADING = 12.0  # about what those waves lose with each node
-CHUNK = 3e6  # entries of the responses, for the frequencies that are solved together
 REACH = 1.5  # durations' travel: nothing farther off counts
-
-
-class Echo(NamedTuple):
-    """Of one source's place on the side. Its squared norm is Σ vᴴ·gram·v over the readers, where
-    v = strengths × reflections."""
-
-    squares: Array  # frequencies × modes
-    grams: dict[int, Array]  # by the depth at which the reflection is read
-    strengths: Array  # frequencies × depths × modes
-    fields: Array  # the squared norm of the twin's own field: frequencies × depths
-    converted: Array  # as `strengths`, of what a change by the side sends off from its own depth
 
 
 class Probe(NamedTuple):
     source: SideSource
-    way: int  # of a force
+    way: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +36,7 @@ class Twin:
     experiment: Experiment
     side: Side
     mirror: Mirror | None = None
+    listeners: Places | None = None  # that stand for the receivers
 
     @cached_property
     def unit_speed(self) -> float:
@@ -112,12 +90,19 @@ class Twin:
     def probes(self) -> list[Probe]:
         experiment = self.experiment
         slowest = experiment.wavelet.peak / MESH_TOP * self.unit_speed
-        known = {self.side.axis: NORMAL} | {axis: index for index, axis in enumerate(self.axes)}
-        ways = [known.get(axis, EXPLOSION) for axis in experiment.directions]
+        ways = self._ways(experiment.directions or (PRESSURE,))
         sources = side_sources(experiment, self.side, self.inwards, slowest)
         if self.mirror:
             sources = [SideSource(self.mirror.through, (nearest_source(experiment, self.side),))]
-        return [Probe(source, way) for source in sources for way in ways or [0]]
+        return [Probe(source, way) for source in sources for way in ways]
+
+    def _ways(self, directions: Sequence[int]) -> list[int]:
+        """As the side's lines see them. In 3-D a pressure stands for any one stress."""
+        known = {self.side.axis: NORMAL} | {axis: index for index, axis in enumerate(self.axes)}
+        if len(self.axes) == 1:
+            stresses = (STRESS_ALONG, STRESS_ACROSS)[:: 1 if self.side.axis else -1]
+            known |= dict(zip((UPRIGHT_STRESS, LEVEL_STRESS), stresses, strict=True))
+        return list(dict.fromkeys(known.get(x, EXPLOSION) for x in directions))
 
     @cached_property
     def conversion(self) -> int | None:
@@ -154,172 +139,22 @@ class Twin:
         )
 
     @cached_property
-    def _receivers(self) -> tuple[Rows, Array]:
+    def receivers(self) -> tuple[Rows, Array]:
         """On the side's lines, and their depths."""
-        places, axis, count = self.experiment.receivers, self.side.axis, len(self.inwards.slowness)
+        places = self.listeners or self.experiment.receivers
+        axis, count = self.side.axis, len(self.inwards.slowness)
+        scene = self.experiment.scene
+        whole = range(len(scene.axes)) if scene.components else (PRESSURE,)
+        ways = self._ways(self.experiment.reading or whole)
         if places.is_region:
             nodes = list(map(np.arange, places.first, places.last + 1))
             depths = np.sort(depths_of(self.experiment, self.side, nodes[axis]))
-            return Rows([nodes[a] for a in self.axes], False), depths[depths < count]
+            return Rows([nodes[a] for a in self.axes], False, ways), depths[depths < count]
         depths = depths_of(self.experiment, self.side, places.nodes[:, axis])
         chosen = np.random.default_rng(0).permutation(np.flatnonzero(depths < count))[
             :MOST_RECEIVERS
         ]
-        return Rows([places.nodes[chosen, a] for a in self.axes], True), depths[chosen]
-
-    def echoes(self, omega: Array) -> list[Echo]:
-        """For each probe."""
-        scene = self.experiment.scene
-        longest = max(len(self.inwards.slowness), *(scene.shape[a] + 30 for a in self.axes))
-        entries = 30 * max(longest * len(self.probes), 3000 * (len(self.axes) - 1))
-        chunks = []
-        for part in np.array_split(omega, min(math.ceil(len(omega) * entries / CHUNK), len(omega))):
-            s = 2 * np.sinh((1j * part + self.experiment.wavelet.damping) / 2)
-            # A dipole's field is static below this, and its modes would be lost in rounding.
-            lift = np.maximum(STATIC * scene.equation.has_charges * self.speeds[1] / np.abs(s), 1)
-            s = s * lift
-            c = offsets(scene, self.side, self.inwards, s)
-            pairs = zip(self._modes(s), self.probes, strict=True)
-            chunks.append(
-                [_scaled(self._echo(s, c, modes, probe), lift**2) for modes, probe in pairs]
-            )
-        return [_joined(parts) for parts in zip(*chunks, strict=True)]
-
-    def _modes(self, s: Array) -> Iterator[FaceModes]:
-        rows, shifts, along = (
-            self._receivers[0],
-            self._shifts(s),
-            self.experiment.scene.along(self.side),
-        )
-        if len(self.axes) == 1:
-            sources = [(probe.source.nodes[0], probe.way) for probe in self.probes]
-            yield from line_modes(self.line(self.axes[0], (0,)), s, shifts, sources, rows)
-            return
-        for source in dict.fromkeys(probe.source for probe in self.probes):
-            lines = [self.line(axis, source.nodes) for axis in self.axes]
-            nodes = [source.nodes[along.index(axis)] for axis in self.axes]
-            ways = [probe.way for probe in self.probes if probe.source == source]
-            yield from plane_modes(lines, s, (self._line_shifts(s), shifts), nodes, ways, rows)
-
-    def _scales(self, s: Array) -> tuple[Array, Array, Array]:
-        """Of λ: how near 0 the side tells modes apart; the slowest wave's k²; and the largest."""
-        scene, h = self.experiment.scene, self.experiment.scene.spacing[self.side.axis]
-        least, greatest = self.speeds
-        opens = [
-            [scene.walls[end.name] for end in scene.sides_of(a)].count("open") for a in self.axes
-        ]
-        inverse_length = min(
-            h * count / 2 / scene.extent(a) for a, count in zip(self.axes, opens, strict=True)
-        )
-        size = np.abs(s) / greatest
-        finest = np.minimum(size * np.maximum(inverse_length, s.real / greatest), size**2) / 2
-        slowest = np.minimum(np.abs(s) / (least * scene.equation.surface_speed), MESH_TOP) ** 2
-        return (
-            finest,
-            slowest,
-            np.maximum(4 * max(h / scene.spacing[a] for a in self.axes) ** 2, slowest),
-        )
-
-    def _spaced(self, least: Array, greatest: Array, count: int) -> Array:
-        """At a low frequency the field of charges spans many decades of λ, and needs them all."""
-        if self.experiment.scene.equation.has_charges:
-            count = max(count, math.ceil(PER_DECADE * np.log10(greatest / least).max()))
-        return np.geomspace(least, greatest, count).T
-
-    def _shifts(self, s: Array) -> Array:
-        """The poles of the Krylov space: near the singularities of what it must sum."""
-        finest, slowest, largest = self._scales(s)
-        on_ray, under = SHIFTS[bool(self.experiment.scene.components) and len(self.axes) == 1]
-        found = [
-            -slowest[:, None] * (0.6 + 0.6j),
-            self._spaced(finest, largest, on_ray) * RAY,
-            -slowest[:, None] * np.geomspace(1.1, 0.3 / under, under) * (1 + 1.2j / under),
-        ]
-        stiffest = self.experiment.scene.stencil.stiffest
-        if np.any(is_coarse := slowest > COARSE * stiffest):  # the band's other end is singular too
-            distances = np.geomspace(finest / 2, 1.5, AT_THE_TOP).T
-            found.append(
-                np.where(is_coarse[:, None], -stiffest - 1j * distances, -distances * (1 + 3j))
-            )
-        trapped = guided(self.inwards, s, 2)
-        if trapped.any():  # each is a double pole of the echo
-            trapped = np.where(trapped > 0, trapped, slowest[:, None] * [0.1, 0.5] * (1 - 0.5j))
-            found += [trapped - 1j * width * finest[:, None] for width in (1, 6)]
-        return np.concatenate(found, axis=1)
-
-    def _line_shifts(self, s: Array) -> Array:
-        """The other line adds any λ from 0 up, so these follow all the waves that propagate."""
-        finest, slowest, largest = self._scales(s)
-        near, far, between = PLANE_SHIFTS
-        steps = (np.arange(between) + 0.5) / between
-        return np.concatenate(
-            [
-                -slowest[:, None] * (0.6 + 0.6j),
-                np.geomspace(finest, slowest, near).T * RAY,
-                -slowest[:, None] - self._spaced(slowest / 8, 2 * largest, far) * (1 + 0.3j),
-                -slowest[:, None] * (steps + 1j / between),
-            ],
-            axis=1,
-        )
-
-    def _echo(self, s: Array, c: Array, modes: FaceModes, probe: Probe) -> Echo:
-        scene, (rows, depths) = self.experiment.scene, self._receivers
-        squares = modes.squares
-        is_steep = (np.abs(squares) > STEEPEST) | (squares.real > scene.stencil.steepest)
-        roots = np.where(
-            is_steep, squares, scene.stencil.slowest_root(np.where(is_steep, 1, squares))
-        )
-        inside, decay = green(self.inwards, c, roots), decay_of(roots)
-        from_side, pushes = inside.field(0), probe.way == NORMAL
-        grams = [None if rows.are_points else adjoint(x.seen) @ x.seen for x in modes.components]
-
-        def slope(field: Array, at: Array) -> Array:
-            """A vector's component along an axis lies half a step past its node."""
-            at = np.maximum(at + self.side.end, 0)
-            return field[:, at] - field[:, at + 1]
-
-        def gram(profiles: list[Array], kept: Array | slice) -> Array:
-            total = np.zeros((*roots.shape, roots.shape[1]), complex)
-            for part, own, profile in zip(modes.components, grams, profiles, strict=True):
-                profile = profile[:, kept] * (part.seen[:, kept] if own is None else 1)
-                total += adjoint(profile) @ profile * (1 if own is None else own)
-            return total
-
-        sources = np.array(probe.source.depths)
-        strengths = slope(from_side, sources) if pushes else from_side[:, sources]
-        strengths *= ((1 / decay - decay) * ~is_steep)[:, None]
-        # An explosion's wavelet is a rate of stress.
-        power = np.abs(s[:, None]) ** (self.experiment.tilt - (probe.way == EXPLOSION))
-        strengths *= power[..., None]
-        strengths[:, 0] *= probe.source.scatterer or 1
-        converted = strengths[:, :0]
-        if (at := self.conversion) is not None:
-            slowness, jump = self.inwards.changes[:, at]
-            contrast = np.abs(s[:, None]) ** 2 * slowness + np.abs(roots) ** 0.5 * jump
-            converted = strengths * (2 * contrast * np.abs(from_side[:, at] * decay**at))[:, None]
-        profiles = [
-            slope(from_side, depths) / (roots[:, None] if pushes else 1)
-            if x.is_normal
-            else from_side[:, depths]
-            for x in modes.components
-        ]
-        # A wide stencil's spurious waves show in the nearest row alone.
-        is_near = (depths == depths.min()) & (depths.min() < (FAR if np.ptp(depths) == 0 else 2))
-        parts = {int(depths.min()): is_near, FAR: ~is_near} if is_near.any() else {FAR: ~is_near}
-        fields = []
-        for depth in sources:
-            own, counted = inside.field(depth), depths
-            if scene.equation.has_charges and not rows.are_points:
-                counted = _apart(depths, depth, len(self.inwards.slowness))
-            found = [slope(own, counted) if x.is_odd else own[:, counted] for x in modes.components]
-            fields.append(gram(found, slice(None)).sum(axis=(1, 2)).real)
-        return Echo(
-            np.where(is_steep, 1, squares),
-            {reader: gram(profiles, kept) for reader, kept in parts.items() if kept.any()},
-            strengths,
-            np.abs(fields).T * (power / self.experiment.weight) ** 2,
-            converted,
-        )
+        return Rows([places.nodes[chosen, a] for a in self.axes], True, ways), depths[chosen]
 
 
 def twins_of(experiments: Sequence[Experiment], side: Side) -> list[Twin]:
@@ -331,36 +166,3 @@ def twins_of(experiments: Sequence[Experiment], side: Side) -> list[Twin]:
         if own.sources.holds(node) and own.receivers.holds(node):
             found.append(Twin(own, side, mirror))
     return found
-
-
-def _apart(depths: Array, source: int, count: int) -> Array:
-    """The rows beyond a dipole's own field. In a thin region, the first such row of the model."""
-    found = depths[np.abs(depths - source) > OWN_NEAR_FIELD]
-    beside = np.clip(source + (OWN_NEAR_FIELD + 1) * np.array([1, -1]), 0, count - 1)
-    return found if len(found) else beside[[np.argmax(np.abs(beside - source))]]
-
-
-def _scaled(echo: Echo, factors: Array) -> Echo:
-    strengths, converted = (x * factors[:, None, None] for x in (echo.strengths, echo.converted))
-    return echo._replace(
-        strengths=strengths, converted=converted, fields=echo.fields * factors[:, None] ** 2
-    )
-
-
-def _joined(parts: tuple[Echo, ...]) -> Echo:
-    """Of several runs of frequencies, which may differ in their count of modes."""
-    count = max(part.squares.shape[1] for part in parts)
-
-    def whole(arrays: list[Array], axes: int, fill: float = 0) -> Array:
-        widths = [[(0, 0)] * (x.ndim - axes) + [(0, count - x.shape[-1])] * axes for x in arrays]
-        return np.concatenate(
-            [np.pad(x, w, constant_values=fill) for x, w in zip(arrays, widths, strict=True)]
-        )
-
-    return Echo(
-        whole([part.squares for part in parts], 1, 1),
-        {reader: whole([part.grams[reader] for part in parts], 2) for reader in parts[0].grams},
-        whole([part.strengths for part in parts], 1),
-        np.concatenate([part.fields for part in parts]),
-        whole([part.converted for part in parts], 1),
-    )

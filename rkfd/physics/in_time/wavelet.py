@@ -58,17 +58,26 @@ class Wavelet:
         return np.pad(first, (0, self.steps - len(first)))
 
     @cached_property
+    def faded(self) -> Array:
+        """Wavelets × steps. One that outlasts the run does not end in a jump that it would see."""
+        from scipy.special import erfc
+
+        rows = np.atleast_2d(self.values if self.kind == "wavelet" else self.samples())
+        rows = rows / np.abs(rows).max(axis=1, keepdims=True)
+        if rows.shape[1] < self.steps:
+            return np.pad(rows, ((0, 0), (0, self.steps - rows.shape[1])))
+        return rows * erfc(8 * ((np.arange(self.steps) / self.steps - 1) / FADE + 0.5)) / 2
+
+    @cached_property
     def spectra(self) -> tuple[Array, Array]:
         """The edges of bins, even in their logarithm above 1/duration; and the share of the energy
         in each, for every wavelet that the layers must serve."""
         edges = np.sinh(np.linspace(0, math.asinh(math.pi * self.steps), FINE + 1)) / self.steps
         omega = (edges[1:] + edges[:-1]) / 2
-        if self.kind == "ricker":  # with its first step's jump, which limits an error near 1e-8
-            energy = [self._measured(edges, self.samples())]
-        elif self.kind == "band":
+        if self.kind == "band":
             energy = [part * np.diff(edges) for part in self._in_band(omega)]
-        else:
-            energy = [self._measured(edges, row) for row in np.atleast_2d(self.values)]
+        else:  # a Ricker with its first step's jump, which limits an error near 1e-8
+            energy = [self._measured(edges, row) for row in self.faded]
         return edges, np.array(energy) / np.sum(energy, axis=1, keepdims=True)
 
     def _in_band(self, omega: Array) -> list[Array]:
@@ -103,13 +112,8 @@ class Wavelet:
 
     def _measured(self, edges: Array, values: Array) -> Array:
         from scipy.fft import next_fast_len, rfft
-        from scipy.special import erfc
 
-        times = np.arange(self.steps)
-        wavelet = np.pad(values, (0, self.steps - len(values))) * np.exp(-self.damping * times)
-        wavelet /= np.abs(wavelet).max()
-        if len(values) == self.steps:  # its end is not a jump that the run would see
-            wavelet *= erfc(8 * ((times - self.steps) / (FADE * self.steps) + 0.5)) / 2
+        wavelet = values * np.exp(-self.damping * np.arange(self.steps))
         length = next_fast_len(OVERSAMPLING * self.steps, real=True)
         power = np.abs(rfft(wavelet, length)) ** 2
         above = np.append(np.cumsum(power[::-1])[::-1], 0)  # from the top, so that tails survive

@@ -44,13 +44,13 @@ def _likeness(problem: Transient, fit: SideFit) -> str:
         ),
     ]
     facts += [[problem.walls[end.name] for end in problem.sides_of(axis)] for axis in axes[1:]]
-    facts += [
-        np.take(problem.spacing, axes),
-        [axes.index(axis) for axis in problem.directions if axis >= 0],
-    ]
+    facts += [np.take(problem.spacing, axes)]
+    kinds = problem.directions, *problem.readings
+    facts += [[axes.index(x) if x >= 0 else x for x in kind] for kind in kinds]
     facts += [problem.phases[axis] for axis in axes[1:] if problem.phases]
     facts += [axes.index(0)] * ("delta" in problem.medium.keys)
-    facts += [side.end] * bool(problem.components and (problem.sources or problem.receivers))
+    is_staggered = problem.components or any(x >= 0 for kind in kinds for x in kind)
+    facts += [side.end] * bool(is_staggered and (problem.sources or problem.receivers))
     for places in (places for survey in problem.surveys for places in survey):
         nodes = places.nodes[:, axes]
         nodes[:, 0] = problem.shape[side.axis] - 1 - nodes[:, 0] if side.end else nodes[:, 0]
@@ -74,6 +74,10 @@ def error_of(problem: Transient, sides: Sides, layers: Mapping[str, Recursion]) 
     return combined(problem, {name: fit.errors(layers[name]) for name, fit in sides.items()})
 
 
+def unfitted_error(problem: Transient, sides: Sides, layers: Mapping[str, Recursion]) -> float:
+    return combined(problem, {name: fit.likely_errors(layers[name]) for name, fit in sides.items()})
+
+
 def own_error(problem: Transient, sides: Sides, n: int | None = None) -> float | None:
     """Of the solver's own layer, with n cells or at its default width."""
     if not (own := problem.solver.own):
@@ -82,7 +86,7 @@ def own_error(problem: Transient, sides: Sides, n: int | None = None) -> float |
     def layer(side: Side) -> Recursion:
         return own.rule(problem, side, n or own.width, problem.source.peak)
 
-    return error_of(problem, sides, {side.name: layer(side) for side in problem.open_sides})
+    return unfitted_error(problem, sides, {side.name: layer(side) for side in problem.open_sides})
 
 
 class Search:

@@ -17,8 +17,9 @@ from rkfd.echo.experiment import (
     other_edges,
     with_spread_currents,
 )
+from rkfd.echo.interfaces import by_an_interface
 from rkfd.echo.roughness import with_bumps
-from rkfd.echo.survey import Places, region
+from rkfd.echo.survey import PRESSURE, Places, region
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.wavelet import Wavelet
@@ -63,7 +64,9 @@ class Transient(Scene, Posed):
     sources: Places | None = None  # or anywhere inside the margin
     receivers: Places | None = None
     other_surveys: tuple[tuple[Places, Places], ...] = ()  # that the layers must serve too
-    directions: tuple[int, ...] = ()  # the axes along which the sources point, if not any
+    directions: tuple[int, ...] = ()  # of the sources, if they are not the equation's usual ones
+    # Those that the receivers record, if not the whole field. A group has one unit, and one error.
+    readings: tuple[tuple[int, ...], ...] = ()
     cells: Mapping[str, int] | None = None  # of each open side, where `n` is given by side
 
     @property
@@ -89,20 +92,27 @@ class Transient(Scene, Posed):
         sides = self.open_sides if self.receivers and self.equation.polarization else ()
         return [x.name for x in sides if inwards(self, x, self.shape[x.axis]).lacks_plate]
 
+    @property
+    def usual_directions(self) -> tuple[int, ...]:
+        has_forces = self.components and self.equation.has_forces
+        return tuple(range(len(self.axes))) if has_forces else (PRESSURE,)
+
     def experiments(self, side: Side) -> list[Experiment]:
         """The model's own, and with `speeds` those of the hardest edges in that range."""
-        usual = tuple(range(len(self.axes))) if self.equation.has_forces else (-1,)
-        directions = (self.directions or usual) if self.components else ()
         scenes = [self, *other_edges(self, side, self.speeds)] if self.speeds else [self]
-        weight = SHADOW if self.hidden_sides else 1.0
+        weight, power = SHADOW if self.hidden_sides else 1.0, self.solver.source_power
+        directions, everywhere = self.directions or self.usual_directions, self.places(None)
         found = [
-            Experiment(scene, self.source, self.solver.source_power, *survey, directions, 0, weight)
+            Experiment(scene, self.source, power, sources, receivers, directions, x, weight=weight)
             for scene in scenes
-            for survey in self.surveys
+            for index, (sources, receivers) in enumerate(self.surveys)
+            # A further survey that is heard everywhere is for a gradient, which takes the field.
+            for x in (() if index and receivers.covers(everywhere) else self.readings) or [()]
         ]
-        detours = [at_every_angle(x, side, self.places(None)) for x in found]
+        found = [by_an_interface(x, side) for x in found]
+        detours = [at_every_angle(x, side, everywhere) for x in found]
         found += detours[0] if all(detours) else []
-        found = with_bumps(found, side, self.places(None), usual if self.components else ())
+        found = with_bumps(found, side, everywhere, self.usual_directions)
         spread = (x for x in found if x.is_real and self.equation.has_charges)
         return found + [with_spread_currents(x) for x in spread]
 

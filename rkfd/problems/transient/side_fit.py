@@ -13,8 +13,9 @@ from rkfd.cpml.profile import LayerProfile, Recursion, textbook
 from rkfd.cpml.reflection import Waves
 from rkfd.echo.backward import BackwardModes, backward_modes
 from rkfd.echo.line import NORMAL
-from rkfd.echo.side import SideEcho, SideError
-from rkfd.echo.twin import twins_of
+from rkfd.echo.side import SideEcho
+from rkfd.echo.twin import Twin, twins_of
+from rkfd.echo.window import WindowedEcho, is_cut_short
 from rkfd.physics.domain import Side
 from rkfd.problems.transient.problem import Transient
 
@@ -26,6 +27,9 @@ TRUE = 1.15  # the whole error over that of a round's blocks, above which the ne
 MODE_WEIGHT = 3e-4  # of a backward mode's own reflection, at the wavelet's peak
 LEAST_SPECTRUM = 0.05  # of the peak: an unstable wave grows from very little
 MOST_MODES = 250
+# The traces reach so far past the wavelet's highest frequency; and in such steps further, until they
+# have this share of the error.
+PAST_HIGHEST, WIDER, CARRIED = 1.6, 1.25, 0.95
 
 
 class SideErrors(NamedTuple):
@@ -45,6 +49,7 @@ class SideFit:
         self.problem, self.side, self.layout = problem, side, problem.layout
         self.twins = twins_of(problem.experiments(side), side)
         self.speed = problem.side_speeds(side)[1] * problem.step / problem.spacing[side.axis]
+        self._windows: dict[tuple[Twin, float], WindowedEcho] = {}
 
     @cached_property
     def echo(self) -> SideEcho:
@@ -55,11 +60,31 @@ class SideFit:
         return backward_modes(self.twins[0])
 
     def errors(self, layer: Recursion) -> SideErrors:
-        return self._halves(self.echo.error(layer))
+        return self._halves(self.echo.error(layer).shots)
 
-    def _halves(self, error: SideError) -> SideErrors:
-        worst = np.nan_to_num(error.shots.max(axis=0), nan=1e300) ** 0.5
-        is_real = np.array(self.echo.is_real)
+    def likely_errors(self, layer: Recursion) -> SideErrors:
+        """Of a layer that was not fitted. It cannot have crept into the twin's blind spots, so it
+        needs no allowance for them. But it is thick, so its echo may come after the run."""
+        error, omega = self.echo.error(layer), self.echo.omega
+        shots = error.shots * self.echo.is_real
+        carried = np.cumsum(self.echo.by_frequency(error._replace(shots=shots)))
+        top = PAST_HIGHEST * self.problem.source.highest
+        needed = omega[np.searchsorted(carried, CARRIED * carried[-1]) % len(omega)]
+        top *= WIDER ** max(math.ceil(math.log(needed / top, WIDER) + 0.5), 0)
+        for index, twin in enumerate(self.twins):
+            own = self.echo.owners == index
+            shots[:, own] /= twin.experiment.allowance**2
+            if twin.experiment.is_real and is_cut_short(twin, layer.n, top):
+                if (twin, top) not in self._windows:
+                    self._windows[twin, top] = WindowedEcho(twin, self.layout, top)
+                # The damping takes at most a factor e from the energy of what comes in time.
+                shots[:, own] = np.fmin(
+                    self._windows[twin, top].shots(layer), math.e * shots[:, own]
+                )
+        return self._halves(shots)
+
+    def _halves(self, shots: Array) -> SideErrors:
+        worst, is_real = np.nan_to_num(shots.max(axis=0), nan=1e300) ** 0.5, self.echo.is_real
         bumps = worst[~is_real].max(initial=0)  # every source lights them up
         halves = (worst[is_real & (self.echo.is_far == far)].max(initial=0) for far in (0, 1))
         return SideErrors(*(math.hypot(half, bumps) for half in halves))
@@ -110,7 +135,7 @@ class SideFit:
             profile, fitted = min(tried, key=lambda pair: pair[1])
             error, families = echo.error(profile.recursion), [[profile]]
             found, before = (
-                Fitted(profile, self._halves(error)),
+                Fitted(profile, self._halves(error.shots)),
                 max(best.errors) if best else math.inf,
             )
             best = found if best is None or max(found.errors) < before else best

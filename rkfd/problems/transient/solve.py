@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile
+from rkfd.echo.norms import OWN_NEAR_FIELD
 from rkfd.echo.survey import points
-from rkfd.echo.twin import OWN_NEAR_FIELD
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.machine import lacking
 from rkfd.problems.box.places import placed, source_axis
@@ -97,7 +97,8 @@ def solve_transient(
             f"A source {where}, where the predicted error does not hold. Move it, or fit with "
             f"{'it there' if problem.sources else 'a smaller `time.margin`'}."
         )
-    own = replace(problem, sources=points(nodes), directions=(axis,), speeds=None, other_surveys=())
+    own = replace(problem, sources=points(nodes), speeds=None, other_surveys=(), readings=())
+    own = replace(own, directions=(axis,) if problem.components else ())
     runs = Comparison(own, side_fits(own, progress), profiles_of(result), predicted, progress)
     values = len(nodes) * math.prod(problem.shape)
     count = max(1, min(SNAPSHOTS, KEPT_VALUES // values, problem.source.steps))
@@ -152,7 +153,9 @@ def worst_measured(
         Comparison(problem, sides, profiles, predicted, progress),
     )
     corners = product(*map(set, places.nodes.T.tolist())) if places.is_region else ()
-    shots = {(node, max([0, *problem.directions[:1]])) for node in corners}
+    shots = {
+        (node, max([0, *problem.directions[:1]]) * bool(problem.components)) for node in corners
+    }
     for side in problem.open_sides:
         node, axis = sides[side.name].worst_shot(profiles[side.name].recursion, side)
         shots.add((node, axis * bool(problem.components)))

@@ -48,6 +48,7 @@ def _survey_entries(problem: Transient) -> Entries:
         for key, places in zip((f"sources_{index}", f"receivers_{index}"), survey, strict=True):
             found |= {key: places.nodes, f"{key}_are_region": places.is_region}
     found |= {"phases": np.array(problem.phases)} if problem.phases else {}
+    found |= {"readings": json.dumps(problem.readings)} if problem.readings else {}
     return found | ({"directions": np.array(problem.directions)} if problem.directions else {})
 
 
@@ -130,6 +131,7 @@ def load_transient(group: Any, name: str, loaded: Shared) -> TransientResult:
             for index in takewhile(lambda index: f"sources_{index}" in time, count())
         ),
         directions=tuple(np.asarray(time.get("directions", ())).tolist()),
+        readings=tuple(map(tuple, json.loads(time.get("readings", "[]")))),
         phases=tuple(np.asarray(time.get("phases", ())).tolist()),
         cells=json.loads(time.get("cells", "null")),
     )
