@@ -42,5 +42,6 @@ class WaveEquation:
     polarization: str = ""
     surface_speed: float = 1.0  # of the slowest body wave: no wave along a surface is slower
     has_backward_waves: bool = False
+    has_slow_waves: bool = False  # of any speed down to 0, which ring long after a run
     has_forces: bool = True  # or else its sources are all explosions
     has_charges: bool = False  # whose field, at a source, outweighs all else

@@ -9,6 +9,7 @@ import numpy as np
 from rkfd.arrays import Array
 
 DELAY = 1.5  # periods before a Ricker wavelet's peak: it starts at 1e-8 of it
+FOLDS = 0.5  # of e, by which a field is damped in the run
 FINE = 2000  # frequencies at which a spectrum is tabulated
 SKIRTS = 4, 16  # the powers by which the energy falls under a band and over it
 PULSES = 1.4  # the ratio of one pulse's frequency to the next, of those that stand for a band
@@ -37,11 +38,12 @@ class Wavelet:
     kind: str  # ricker, band or wavelet
     values: Array  # the peak, and any other delay; the band's ends; or wavelets at each step
     steps: int  # of the run
+    folds: float = FOLDS
 
     @property
     def damping(self) -> float:
         """A field times exp(−damping·t) keeps the run, and loses what comes long after it."""
-        return 0.5 / self.steps
+        return self.folds / self.steps
 
     def samples(self) -> Array:
         """At each step. A band gets a pulse in its middle."""

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -26,6 +26,9 @@ from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.protocol import Posed
 from rkfd.solvers.known import SOLVERS
 from rkfd.solvers.solver import Solver
+
+# With the usual damping, a fit would spend its cells on slow waves that come back after the run.
+SLOW_FOLDS = 1.5
 
 
 def inside_margin(shape: Sequence[int], walls: Mapping[str, str], margin: int) -> Places:
@@ -92,6 +95,12 @@ class Transient(Scene, Posed):
         sides = self.open_sides if self.receivers and self.equation.polarization else ()
         return [x.name for x in sides if inwards(self, x, self.shape[x.axis]).lacks_plate]
 
+    @cached_property
+    def damped(self) -> Wavelet:
+        """The source, with the damping at which its echo is summed."""
+        is_slow = self.equation.has_slow_waves
+        return replace(self.source, folds=SLOW_FOLDS) if is_slow else self.source
+
     @property
     def usual_directions(self) -> tuple[int, ...]:
         has_forces = self.components and self.equation.has_forces
@@ -103,7 +112,7 @@ class Transient(Scene, Posed):
         weight, power = SHADOW if self.hidden_sides else 1.0, self.solver.source_power
         directions, everywhere = self.directions or self.usual_directions, self.places(None)
         found = [
-            Experiment(scene, self.source, power, sources, receivers, directions, x, weight=weight)
+            Experiment(scene, self.damped, power, sources, receivers, directions, x, weight=weight)
             for scene in scenes
             for index, (sources, receivers) in enumerate(self.surveys)
             # A further survey that is heard everywhere is for a gradient, which takes the field.

@@ -68,6 +68,7 @@ class SideFit:
         error, omega = self.echo.error(layer), self.echo.omega
         shots = error.shots * self.echo.is_real
         carried = np.cumsum(self.echo.by_frequency(error._replace(shots=shots)))
+        most = math.exp(2 * self.problem.damped.folds)  # that the damping takes from an early echo
         top = PAST_HIGHEST * self.problem.source.highest
         needed = omega[np.searchsorted(carried, CARRIED * carried[-1]) % len(omega)]
         top *= WIDER ** max(math.ceil(math.log(needed / top, WIDER) + 0.5), 0)
@@ -77,10 +78,7 @@ class SideFit:
             if twin.experiment.is_real and is_cut_short(twin, layer.n, top):
                 if (twin, top) not in self._windows:
                     self._windows[twin, top] = WindowedEcho(twin, self.layout, top)
-                # The damping takes at most a factor e from the energy of what comes in time.
-                shots[:, own] = np.fmin(
-                    self._windows[twin, top].shots(layer), math.e * shots[:, own]
-                )
+                shots[:, own] = np.fmin(self._windows[twin, top].shots(layer), most * shots[:, own])
         return self._halves(shots)
 
     def _halves(self, shots: Array) -> SideErrors:
@@ -158,7 +156,7 @@ class SideFit:
     @cached_property
     def _backward_waves(self) -> tuple[Waves, Array] | None:
         """They are fitted even where the source hardly sets them off, lest they grow."""
-        source, (omega, squares, *_) = self.problem.source, self.backward
+        source, (omega, squares, *_) = self.problem.damped, self.backward
         if not len(omega):
             return None
         order = np.argsort(np.angle(squares))[:MOST_MODES]
