@@ -14,6 +14,9 @@ from rkfd.physics.in_time.wavelet import Wavelet
 
 SPANNED, MANY = 0.6, 12  # a share of a side, and a count: such receivers hear it at every angle
 SHADOW = 4.0  # the weight of the error behind a metal plate: measured, it was 3 to 5 times as large
+# The same where the field has charges: for the potential, which peaks on the plate's edges, and for
+# the dipole's own field. They are set on six surveys round a plate.
+EDGES, SHORTED = 8.0, 0.5
 # The weight of the echo that comes to receivers only by a detour; and that for light, whose
 # contrasts are larger.
 OTHER_ANGLES = {False: 0.3, True: 0.7}
@@ -70,6 +73,17 @@ def with_spread_currents(experiment: Experiment) -> Experiment:
         reading=(),
         tilt=-1,
     )
+
+
+def by_a_plate(experiments: list[Experiment], everywhere: Places) -> list[Experiment]:
+    """A plate shorts much of a dipole's own field. Its currents lie all over it, and bring the
+    receivers what it gathers from anywhere."""
+    scenes = {x.scene: x for x in experiments}.values()
+    anywhere = (replace(x, sources=everywhere, receivers=everywhere, weight=EDGES) for x in scenes)
+    return [
+        *map(with_spread_currents, anywhere),
+        *(replace(x, weight=SHORTED) for x in experiments),
+    ]
 
 
 def at_every_angle(experiment: Experiment, side: Side, everywhere: Places) -> list[Experiment]:

@@ -178,7 +178,10 @@ def plane_modes(
             source = nodes[0], NORMAL if is_level else way
             squares, stress, _ = stress_modes(column, s, modes, source, rows.ways[0])
             weights = cauchy(squares, second)[0]
-            products = read = [_Product(stress, weights, second.on_nodes, is_odd=is_normal)]
+            read = [_Product(stress, weights, second.on_nodes, is_odd=is_normal)]
+            # The stress alone would leave the modes of the S waves to chance.
+            size = np.abs(s)[:, None, None] * column.impedance
+            products = [*velocity.values(), read[0]._replace(first=stress / size)]
         else:
             products, read = list(velocity.values()), [velocity[x] for x in rows.ways]
         found.append(_reduced(products, read, whole, lines, rows))
@@ -192,7 +195,7 @@ def _reduced(
     lines: Sequence[SideLine],
     rows: Rows,
 ) -> FaceModes:
-    """The modes are those of the `products`, and the receivers `read` these or some of them."""
+    """The modes are those of the `products`, and the receivers `read` some of those."""
 
     def responses(product: _Product, first: Array, second: Array, paired: bool = False) -> Array:
         if paired:

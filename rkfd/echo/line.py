@@ -105,6 +105,12 @@ class SideLine:
         slow = self.equation.speeds(self.materials)[0]
         return np.multiply(mass, inertia, out=slow**-2, where=np.isfinite(inertia))
 
+    @cached_property
+    def impedance(self) -> float:
+        """The greatest stress of a wave, over its displacement and |s|."""
+        fast = self.equation.speeds(self.own)[1]
+        return float(np.max(self.equation.scalar(self.own).mass * fast)) * self.unit_speed
+
     def mean(self, values: Array) -> Array:
         return on_edges(values, values.ndim - 1, self.walls[0] == "periodic")
 

@@ -97,11 +97,10 @@ class Twin:
         return [Probe(source, way) for source in sources for way in ways]
 
     def _ways(self, directions: Sequence[int]) -> list[int]:
-        """As the side's lines see them. In 3-D a pressure stands for any one stress."""
+        """As the side's lines see them."""
         known = {self.side.axis: NORMAL} | {axis: index for index, axis in enumerate(self.axes)}
-        if len(self.axes) == 1:
-            stresses = (STRESS_ALONG, STRESS_ACROSS)[:: 1 if self.side.axis else -1]
-            known |= dict(zip((UPRIGHT_STRESS, LEVEL_STRESS), stresses, strict=True))
+        stresses = (STRESS_ALONG, STRESS_ACROSS)[:: 1 if self.side.axis else -1]
+        known |= dict(zip((UPRIGHT_STRESS, LEVEL_STRESS), stresses, strict=True))
         return list(dict.fromkeys(known.get(x, EXPLOSION) for x in directions))
 
     @cached_property

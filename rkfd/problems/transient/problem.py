@@ -14,6 +14,7 @@ from rkfd.echo.experiment import (
     SHADOW,
     Experiment,
     at_every_angle,
+    by_a_plate,
     other_edges,
     with_spread_currents,
 )
@@ -118,6 +119,8 @@ class Transient(Scene, Posed):
             # A further survey that is heard everywhere is for a gradient, which takes the field.
             for x in (() if index and receivers.covers(everywhere) else self.readings) or [()]
         ]
+        if self.hidden_sides and self.equation.has_charges:
+            return by_a_plate(found, everywhere)
         found = [by_an_interface(x, side) for x in found]
         detours = [at_every_angle(x, side, everywhere) for x in found]
         found += detours[0] if all(detours) else []
