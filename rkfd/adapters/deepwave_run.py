@@ -103,9 +103,7 @@ class Call:
             for channel, flat in zip(cycle(channels), places)
         ]
         # Deepwave makes a pressure of both stresses.
-        if found[-2:] == list(STRESSES.values()) and bool(
-            np.array_equal(*map(as_array, places[-2:]))
-        ):
+        if found[-2:] == list(STRESSES.values()) and places[-2].equal(places[-1]):
             found[-2:] = PRESSURE, PRESSURE
         return found
 
@@ -217,10 +215,8 @@ def read(call: Call, earlier: list[Array] | None = None) -> Seen:
     problem = replace(problem, cells=cells)
     if not flat:
         is_usual = directions == (PRESSURE,) and not equation.vector
-        whole = tuple(range(len(shape))) if equation.vector else (PRESSURE,)
-        groups = readings(call.directions(call.channels[1], call.prepared[4]))
-        groups = () if groups == (whole,) else tuple(x * (x != whole) for x in groups)
-        problem = replace(problem, directions=directions * (not is_usual), readings=groups)
+        readings = _readings(call, tuple(range(len(shape))) if equation.vector else (PRESSURE,))
+        problem = replace(problem, directions=() if is_usual else directions, readings=readings)
     if call.name != call.family or any(x.requires_grad for x in call.given["models"]):
         problem = for_a_gradient(problem)
 
@@ -238,11 +234,15 @@ def read(call: Call, earlier: list[Array] | None = None) -> Seen:
     return Seen(problem, own, not call.wavefields, tuple(cautions), speeds)
 
 
-def readings(directions: Sequence[int | None]) -> tuple[tuple[int, ...], ...]:
-    """Those of one unit go together: the velocity's components, and each stress."""
-    found = sorted({x for x in directions if x is not None})
+def _readings(call: Call, whole: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
+    """Those of one unit go together: the velocity's components, and each stress. A group that is
+    the `whole` field is left empty."""
+    found = sorted(
+        {x for x in call.directions(call.channels[1], call.prepared[4]) if x is not None}
+    )
     groups = [*((x,) for x in found if x < 0), tuple(x for x in found if x >= 0)]
-    return tuple(filter(None, groups))
+    readings = tuple(() if x == whole else x for x in groups if x)
+    return readings if any(readings) else ()
 
 
 def _boundary(call: Call) -> list[str]:

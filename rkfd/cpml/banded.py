@@ -1,8 +1,8 @@
 """Many small banded systems of one shape, solved side by side.
 
-LAPACK spends its time on calls where the band is so narrow. Here each step of the elimination is one
-operation on all the systems. It starts at the layer's outer end and needs no pivoting: each pivot is
-the impedance of a passive piece of layer at a damped frequency, which is not 0.
+LAPACK spends its time on calls where the band is so narrow. Here each step of the elimination is
+one operation on all the systems. It starts at the layer's outer end and needs no pivoting: each
+pivot is the impedance of a passive piece of layer at a damped frequency, which is not 0.
 """
 
 import numpy as np

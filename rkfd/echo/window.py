@@ -151,11 +151,10 @@ def _sample(twin: Twin) -> Places:
     (rows, depths), side, rng = twin.receivers, twin.side, np.random.default_rng(0)
     columns = [*rows.nodes, depths]
     counts = [len(depths)] if rows.are_points else list(map(len, columns))
-    picks = rng.choice(math.prod(counts), min(math.prod(counts), RECEIVERS), replace=False)
-    picks = [picks] * len(columns) if rows.are_points else np.unravel_index(picks, counts)
-    nodes = np.empty((len(picks[0]), len(columns)), int)
-    nodes[:, [*twin.axes, side.axis]] = np.transpose(
-        [x[at] for x, at in zip(columns, picks, strict=True)]
-    )
+    chosen = rng.choice(math.prod(counts), min(math.prod(counts), RECEIVERS), replace=False)
+    picks = np.broadcast_to(np.unravel_index(chosen, counts), (len(columns), len(chosen)))
+    nodes = np.empty((len(chosen), len(columns)), int)
+    for axis, column, at in zip([*twin.axes, side.axis], columns, picks, strict=True):
+        nodes[:, axis] = column[at]
     nodes[:, side.axis] = depths_of(twin.experiment, side, nodes[:, side.axis])
     return Places(nodes)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from rkfd import limits
 from rkfd.exceptions import InputError
 from rkfd.problems.outcomes import Convergence
-from rkfd.problems.transient.layers import Search, combined, own_error, side_fits, unfitted_error
+from rkfd.problems.transient.layers import Search, combined, error_of, own_error, side_fits
 from rkfd.problems.transient.problem import Transient
 from rkfd.progress import Progress, prefixed
 from rkfd.threads import single_thread
@@ -31,7 +31,7 @@ def study_cells(problem: Transient, nmax: int, progress: Progress) -> Convergenc
         )
         for n in range(1, nmax + 1):
             fitted = search.of_widths(dict.fromkeys(sides, n), FINEST)
-            plain = unfitted_error(
+            plain = error_of(
                 problem, sides, {x: fit.textbook(n).recursion for x, fit in sides.items()}
             )
             error = combined(problem, {name: x.errors for name, x in fitted.items()})

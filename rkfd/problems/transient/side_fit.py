@@ -27,8 +27,8 @@ TRUE = 1.15  # the whole error over that of a round's blocks, above which the ne
 MODE_WEIGHT = 3e-4  # of a backward mode's own reflection, at the wavelet's peak
 LEAST_SPECTRUM = 0.05  # of the peak: an unstable wave grows from very little
 MOST_MODES = 250
-# The traces reach so far past the wavelet's highest frequency; and in such steps further, until they
-# have this share of the error.
+# The traces reach so far past the wavelet's highest frequency; and in such steps further, until
+# they have this share of the error.
 PAST_HIGHEST, WIDER, CARRIED = 1.6, 1.25, 0.95
 
 
