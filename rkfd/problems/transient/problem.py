@@ -99,7 +99,7 @@ class Transient(Scene, Posed):
     @cached_property
     def damped(self) -> Wavelet:
         """The source, with the damping at which its echo is summed."""
-        is_slow = self.equation.has_slow_waves
+        is_slow = self.equation.has_slow_waves and len(self.shape) == 2  # in 3-D it gains nothing
         return replace(self.source, folds=SLOW_FOLDS) if is_slow else self.source
 
     @property
