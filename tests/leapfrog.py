@@ -183,19 +183,14 @@ def _half_step(terms, axes, places, fields, targets, step):
     return advance
 
 
-def _endless(config, axis, h, steps):
+def _endless(config, axis, h, steps, thick):
     """Plain cells too many to echo. Where those are very many, a thick and smooth layer; but not
     at the ends of a solid's layers, whose backward waves it would amplify."""
-    courant, thick = (
-        speed_of(config).max() * config["time"]["step"] / h,
-        THICK[len(shape_of(config))],
-    )
+    courant, count = speed_of(config).max() * config["time"]["step"] / h, len(shape_of(config))
     far = math.ceil(0.52 * courant * steps) + 10
-    if far <= FARTHEST[len(shape_of(config))] or (
-        equation_of(config) == "solid" and axis > 0 and thick == THICK[2]
-    ):
+    if far <= FARTHEST[count] or (equation_of(config) == "solid" and axis > 0 and count == 2):
         return far
-    layer = {}
+    layer, thick = {}, thick or THICK[count]
     for part, first in (("half", 0.5), ("node", 1)):
         depth = (position := first + np.arange(thick)) / thick
         sigma, kappa, alpha = 4 * courant * depth**5, 1 + 5 * depth**5, 2 / steps
@@ -205,7 +200,7 @@ def _endless(config, axis, h, steps):
     return layer
 
 
-def fields(config, shots, export=None, wavelet=None):
+def fields(config, shots, export=None, wavelet=None, thick=None):
     """After each step: components × the model's nodes × shots. A shot is a node, and for a vector
     field an axis. With no `export`, nothing echoes."""
     shape, step, order = shape_of(config), config["time"]["step"], config.get("stencil", {})
@@ -218,7 +213,7 @@ def fields(config, shots, export=None, wavelet=None):
             if wall != "open"
             else export["sides"][name]
             if export
-            else _endless(config, a, h, len(wavelet))
+            else _endless(config, a, h, len(wavelet), thick)
             for name, wall in zip(SIDES[len(shape)][2 * a :], walls, strict=False)
         ]
         axes.append(Axis(shape[a], h, order.get("order", 2), walls, layers))
@@ -245,10 +240,10 @@ def fields(config, shots, export=None, wavelet=None):
         )
 
 
-def traces(config, shots, export=None, wavelet=None, receivers=None, every=1):
+def traces(config, shots, export=None, wavelet=None, receivers=None, every=1, thick=None):
     """Shots × all that the receivers record: by default, every node inside the margin."""
     where = (slice(None), *(inside(config) if receivers is None else np.transpose(receivers)))
-    run = itertools.islice(fields(config, shots, export, wavelet), every - 1, None, every)
+    run = itertools.islice(fields(config, shots, export, wavelet, thick), every - 1, None, every)
     return np.concatenate([x[where].reshape(-1, len(shots)) for x in run]).T
 
 

@@ -25,6 +25,7 @@ from benchmarks.measure import (
     fastest,
     processes,
     report,
+    report_audits,
     report_ratios,
 )
 from benchmarks.open_box import ABSENT, MARMOUSI, marmousi_array
@@ -66,13 +67,7 @@ def physics() -> None:
             longer = options | {"steps": 4500, "pml_width": run.result.widths}
             late = peers.growth(deepwave_shot(name, arrays, *places, **longer).numpy(), 10)
         detail = f"{ours:.1e} against {own:.1e}; predicted {run.error:.1e}"
-        report(
-            f"{name}{what}: {n} cells against its 20",
-            own / ours,
-            least=gain,
-            detail=detail,
-            known=0.79 * (name == "acoustic_vti"),
-        )
+        report(f"{name}{what}: {n} cells against its 20", own / ours, least=gain, detail=detail)
         report(
             "  after ten durations, over the first arrival",
             late,
@@ -182,7 +177,7 @@ def random_runs(count: int = 15) -> None:
             most=2,
             detail=f"at least {min(ratios):.2f}",
         )
-        _report_audits(audits, {"scalar": 3.2, "acoustic_vti": 5600}.get(name, 0))
+        report_audits(audits)
         report("  grow in ten durations with no warning", grown, most=0)
 
 
@@ -245,18 +240,7 @@ def random_grounds(count: int = 20) -> None:
         most=2,
         detail=f"at least {min(ratios):.2f}",
     )
-    _report_audits(audits)
-
-
-def _report_audits(ratios: list[float], known: float = 0) -> None:
-    detail = f"true over told: {min(ratios):.2f} to {max(ratios):.2f}"
-    report(
-        "  audit's worst factor",
-        max(*ratios, 1 / min(ratios)),
-        most=2.5,
-        detail=detail,
-        known=known,
-    )
+    report_audits(audits)
 
 
 def examples() -> None:

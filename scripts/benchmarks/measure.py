@@ -94,3 +94,9 @@ def report(
 def report_ratios(what: str, ratios: list[float]) -> None:
     detail = f"the least is {min(ratios):.2g}, and the median {statistics.median(ratios):.2g}"
     report(f"{what}: the true error over the predicted", max(ratios), most=2, detail=detail)
+
+
+def report_audits(ratios: list[float]) -> None:
+    """Each is the true error of the solver's own layer, over what `audit` tells."""
+    detail = f"true over told: {min(ratios):.2f} to {max(ratios):.2f}"
+    report("  audit's worst factor", max(*ratios, 1 / min(ratios)), most=2.5, detail=detail)

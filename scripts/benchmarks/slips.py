@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 import peers
 import shots
+import torch
 from scipy.ndimage import gaussian_filter
 from shots import deepwave_error, deepwave_shot, layered, models
 
 import rkfd
-from benchmarks.measure import report, report_ratios
+from benchmarks.measure import report, report_audits, report_ratios
 
 
 def _warnings(adapter, run: Callable) -> list[str]:
@@ -74,17 +75,17 @@ def slips() -> None:
         "#soil_peplinski: 0.5 0.5 2.0 2.66 0.001 0.25 soil\n"
         "#fractal_box: 0 0 0 0.128 0.056 0.002 1.5 1 1 1 20 soil random 1"
     )
-    said = _warnings(
-        rkfd.adapters.gprmax(), partial(peers.gprmax_traces, shots.gprmax_model(extra=soil))
-    )
-    report(
-        "random soil through the PML: warnings", sum("changes through" in x for x in said), least=1
-    )
+    run = partial(peers.gprmax_traces, shots.gprmax_model(extra=soil))
+    box = {"permittivity": np.where(rows < 18, 5.0, 1)}
+    stored = rkfd.fit({"h": 0.002, "box": box, "time": time, "solver": "gprmax", "n": 10})
+    for what, given in (("random soil through the PML", None), ("  with a stored result", stored)):
+        said = _warnings(rkfd.adapters.gprmax(given), run)
+        report(f"{what}: warnings", sum("changes through" in x for x in said), least=1)
 
 
 def rough() -> None:
     """Bumps by a side send waves along it that a far source never does."""
-    ratios = []
+    ratios, audits = [], []
     for rng in map(np.random.default_rng, range(10)):
         shape = rng.integers([60, 90], [90, 160])
         bumps = gaussian_filter(rng.standard_normal(shape), rng.uniform(1.5, 6))
@@ -101,5 +102,8 @@ def rough() -> None:
         options = {"step": 0.0012, "steps": 900}
         with rkfd.adapters.deepwave(n=int(rng.integers(5, 10))) as layers:
             found = deepwave_shot(*given, **options)
-        ratios.append(deepwave_error(found, *given, 3300, **options)[0] / layers.runs[0].error)
+        both = torch.cat([found, deepwave_shot(*given, **options)])
+        (ours, own), (run,) = deepwave_error(both, *given, 3300, **options), layers.runs
+        ratios.append(ours / run.error), audits.append(own / run.own_error)
     report_ratios("10 single shots in rough media", ratios)
+    report_audits(audits)

@@ -21,6 +21,7 @@ from rkfd.results.exports import export
 warnings.filterwarnings("ignore", ".*zero-width PML")
 GROWING = ("soil", "ice", "plate", "base", "fluid-layer")
 LONG_RUN, GROWN = 60, 30  # durations; and times the least that the field has been
+FINE_IN_3D = 1e-5  # under such an error, the echo of the truth's usual layer would show
 SEARCH_SECONDS = 20  # a plate with a backward wave in its band would take all the cells there are
 
 
@@ -44,7 +45,9 @@ def random_models() -> None:
     for seed in range(100):
         kind, config, shots = gallery.problem(seed)
         result = rkfd.fit(config, time_limit=SEARCH_SECONDS)
-        error = leapfrog.errors(config, shots, steppers.exported(result)).max()
+        is_fine = result.errors["field"] < FINE_IN_3D and len(result.widths) == 6
+        thick = 2 * leapfrog.THICK[3] if is_fine else None
+        error = leapfrog.errors(config, shots, steppers.exported(result), thick=thick).max()
         ratios.append(error / result.errors["field"])
         shares += [error / config["tol"]] if "tol" in config and result.status == "ok" else []
         kinds.append(kind)
