@@ -100,7 +100,8 @@ def deepwave_fitted(result, config, nodes, **options):
 
 
 def errors(found, exact):
-    return np.linalg.norm((found - exact).reshape(len(exact), -1), axis=1) / np.linalg.norm(
+    """For each shot; or for each of several runs of one shot."""
+    return np.linalg.norm((found - exact).reshape(len(found), -1), axis=1) / np.linalg.norm(
         exact.reshape(len(exact), -1), axis=1
     )
 

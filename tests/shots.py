@@ -12,6 +12,7 @@ SOURCE_NAMES = {
     "elastic_vti": ["_y"],
     "acoustic_vti": ["_sigma_v"],
 }
+RECORDED = {"scalar": "", "elastic": "_y", "elastic_vti": "_y", "acoustic_vti": "_sigma_v"}
 
 
 def layered(shape=(20, 26), upper=1800.0, lower=2300.0):
@@ -38,7 +39,8 @@ def models(name, velocity, epsilon=0.2, delta=0.1, q=20.0):
 def deepwave_shot(
     name, arrays, sources, receivers, pad=0, peak=PEAK, steps=STEPS, step=STEP, **options
 ):
-    """Shots × receivers × steps. With `pad`, the model is drawn out by so many cells."""
+    """Shots × receivers × steps. With `pad`, the model is drawn out by so many cells. `sent` and
+    `recorded` are the endings of Deepwave's arguments, such as `_x`."""
     import inspect
 
     import deepwave
@@ -49,12 +51,10 @@ def deepwave_shot(
     pads = pad * (widths > 0)
     arrays = [x if torch.is_tensor(x) else torch.tensor(np.pad(x, pads, "edge")) for x in arrays]
     known = inspect.signature(propagator).parameters
-    kind = next(x for x in SOURCE_NAMES[name] if f"source_amplitudes{x}" in known)
+    usual = next(x for x in SOURCE_NAMES[name] if f"source_amplitudes{x}" in known)
+    kind, recorded = options.pop("sent", usual), options.pop("recorded", RECORDED.get(name, "_p"))
     peaks = np.broadcast_to(peak, len(sources))
     wavelets = [deepwave.wavelets.ricker(x, steps, step, 1.5 / x, torch.float64) for x in peaks]
-    recorded = {"scalar": "", "elastic": "_y", "elastic_vti": "_y", "acoustic_vti": "_sigma_v"}.get(
-        name, "_p"
-    )
     options |= {
         f"source_amplitudes{kind}": torch.stack(wavelets)[:, None],
         f"source_locations{kind}": torch.tensor(np.add(sources, pads[:, 0]))[:, None],
@@ -64,6 +64,7 @@ def deepwave_shot(
         "pml_freq": float(peaks[0]),
     }
     options |= {"q_freq": float(peaks[0])} if name == "viscoacoustic" else {}
+    options |= {"c66": 1.2 * arrays[3]} if (name, count) == ("elastic_vti", 3) else {}
     out = propagator(*arrays, H, step, **options)
     return next(x for x in tuple(out)[::-1] if x is not None and x.numel())
 

@@ -14,6 +14,7 @@ from rkfd.cpml.reflection import FAR
 from rkfd.echo.depth import green, offsets
 from rkfd.echo.face import FaceModes, line_modes, plane_modes
 from rkfd.echo.line import NORMAL, STEEPEST, STRESSES
+from rkfd.echo.radial import radial_modes
 from rkfd.echo.shifts import line_shifts, side_shifts
 from rkfd.echo.twin import Probe, Twin
 from rkfd.stencils import decay_of
@@ -77,7 +78,7 @@ def in_chunks(twin: Twin, s: Array) -> list[Array]:
     """The frequencies whose responses fit in memory together."""
     shape = twin.experiment.scene.shape
     longest = max(len(twin.inwards.slowness), *(shape[a] + 30 for a in twin.axes))
-    entries = 30 * max(longest * len(twin.probes), 3000 * (len(twin.axes) - 1))
+    entries = 30 * max(longest * len(twin.probes), 3000 * twin.is_plane)
     return np.array_split(s, min(math.ceil(len(s) * entries / CHUNK), len(s)))
 
 
@@ -107,4 +108,7 @@ def _modes(twin: Twin, s: Array) -> Iterator[FaceModes]:
         lines = [twin.line(axis, source.nodes) for axis in twin.axes]
         nodes = [source.nodes[along.index(axis)] for axis in twin.axes]
         ways = [probe.way for probe in twin.probes if probe.source == source]
-        yield from plane_modes(lines, s, (line_shifts(twin, s), shifts), nodes, ways, rows)
+        if twin.is_radial:
+            yield from radial_modes(lines, s, shifts, nodes, ways, rows)
+        else:
+            yield from plane_modes(lines, s, (line_shifts(twin, s), shifts), nodes, ways, rows)

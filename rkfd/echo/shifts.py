@@ -18,7 +18,7 @@ COARSE, AT_THE_TOP = 0.5, 8  # of the largest k² of the mesh; and the shifts th
 def side_shifts(twin: Twin, s: Array) -> Array:
     """Frequencies × poles, for the whole side."""
     finest, slowest, largest = _scales(twin, s)
-    on_ray, under = SHIFTS[bool(twin.experiment.scene.components) and len(twin.axes) == 1]
+    on_ray, under = SHIFTS[bool(twin.experiment.scene.components) and not twin.is_plane]
     found = [
         -slowest[:, None] * (0.6 + 0.6j),
         _spaced(twin, finest, largest, on_ray) * RAY,

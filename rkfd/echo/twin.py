@@ -37,6 +37,11 @@ class Twin:
     side: Side
     mirror: Mirror | None = None
     listeners: Places | None = None  # that stand for the receivers
+    is_radial: bool = False  # in 3-D, its side is rings round each source, and not two lines
+
+    @property
+    def is_plane(self) -> bool:
+        return len(self.axes) > 1 and not self.is_radial
 
     @cached_property
     def unit_speed(self) -> float:
@@ -157,8 +162,11 @@ class Twin:
 
 
 def twins_of(experiments: Sequence[Experiment], side: Side) -> list[Twin]:
-    """One for each; and one for the first where a mirror lies close behind its sources."""
+    """One for each; and one for the first where a mirror lies close behind its sources. A side
+    that is normal to an axis of symmetry has a radial one too."""
     found, own = [Twin(experiment, side) for experiment in experiments], experiments[0]
+    if len(own.scene.shape) == 3 and side.axis == 0 and "delta" in own.scene.medium.keys:
+        found += [Twin(experiment, side, is_radial=True) for experiment in experiments]
     if mirror := mirror_behind(own.scene, side, nearest := nearest_source(own, side)):
         depth = own.scene.shape[side.axis] - 1 - nearest if side.end else nearest
         node = np.insert(mirror.through, side.axis, depth)

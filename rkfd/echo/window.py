@@ -53,7 +53,7 @@ def is_cut_short(twin: Twin, n: int, top: float) -> bool:
     )
     if wavelet.kind == "band" or (equation.has_charges and not rows.are_points):
         return False  # the first has no times; and no few receivers stand for the field of charges
-    if equation.has_slow_waves and len(twin.axes) > 1:
+    if equation.has_slow_waves and twin.is_plane:
         return False  # a plane's modes are all taken to run forwards, so these come at wrong times
     if len(_frequencies(wavelet.steps, top)) > MOST_FREQUENCIES[len(twin.axes)]:
         return False

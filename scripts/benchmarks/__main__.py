@@ -49,6 +49,7 @@ SECTIONS = {
     "slips": "slips.slips",
     "rough": "slips.rough",
     "solid-3d-random": "adapters.random_solids",
+    "vti-3d-random": "adapters.random_vti",
     "inversion": "adapters.inversion",
     "devito": "devito_runs.surface",
     "devito-large": "devito_runs.large",

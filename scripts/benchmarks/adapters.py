@@ -181,9 +181,9 @@ def random_runs(count: int = 15) -> None:
         report("  grow in ten durations with no warning", grown, most=0)
 
 
-def random_solids(count: int = 15) -> None:
+def random_solids(name: str = "elastic", count: int = 15) -> None:
     """In 3-D. The truth has a wide gap, and beyond it Deepwave's own layer."""
-    ratios, grown = [], 0
+    ratios, audits, grown = [], [], 0
     for rng in map(np.random.default_rng, range(count)):
         shape = rng.integers(12, 17, 3)
         noise = gaussian_filter(rng.standard_normal(shape), 3)
@@ -191,22 +191,31 @@ def random_solids(count: int = 15) -> None:
         receivers = [
             [2, y, x] for y in range(1, shape[1] - 1, 2) for x in range(1, shape[2] - 1, 2)
         ]
-        given = "elastic", models("elastic", velocity), [rng.integers(2, shape - 2)], receivers
+        source = [rng.integers(2, shape - 2)]
         options = {
             "peak": rng.uniform(12, 15),
             "step": 0.0012,
             "steps": 240,
             "accuracy": int(rng.choice([2, 4])),
         }
-        with rkfd.adapters.deepwave(n=int(rng.integers(4, 7))) as layers:
+        n, delta = int(rng.integers(4, 7)), rng.uniform(-0.05, 0.2)
+        given = name, models(name, velocity, delta + rng.uniform(0, 0.2), delta), source, receivers
+        with rkfd.adapters.deepwave(n=n) as layers:
             found = deepwave_shot(*given, **options).numpy()
         exact, (run,) = deepwave_shot(*given, pad=12, pml_width=20, **options).numpy(), layers.runs
         ratios.append(peers.errors(found, exact)[0] / run.error)
+        own = deepwave_shot(*given, **options).numpy()
+        audits.append(peers.errors(own, exact)[0] / run.own_error)
         with rkfd.adapters.deepwave(run.result):
             longer = deepwave_shot(*given, **options | {"steps": 2400, "pml_width": run.widths})
         grown += peers.growth(longer.numpy(), 10) > 1 and not run.warnings
-    report_ratios(f"{count} solids in 3-D", ratios)
+    report_ratios(f"{count} of {name} in 3-D", ratios)
+    report_audits(audits)
     report("  grow in ten durations with no warning", grown, most=0)
+
+
+def random_vti() -> None:
+    random_solids("acoustic_vti")
 
 
 def random_grounds(count: int = 20) -> None:

@@ -30,6 +30,8 @@ from rkfd.solvers.solver import Solver
 
 # With the usual damping, a fit would spend its cells on slow waves that come back after the run.
 SLOW_FOLDS = 1.5
+# No twin in 3-D has all of the shortest of those waves. This weight is set on 16 random models.
+SLOW_IN_3D = 1.6
 
 
 def inside_margin(shape: Sequence[int], walls: Mapping[str, str], margin: int) -> Places:
@@ -99,7 +101,7 @@ class Transient(Scene, Posed):
     @cached_property
     def damped(self) -> Wavelet:
         """The source, with the damping at which its echo is summed."""
-        is_slow = self.equation.has_slow_waves and len(self.shape) == 2  # in 3-D it gains nothing
+        is_slow = self.equation.has_slow_waves
         return replace(self.source, folds=SLOW_FOLDS) if is_slow else self.source
 
     @property
@@ -111,6 +113,7 @@ class Transient(Scene, Posed):
         """The model's own, and with `speeds` those of the hardest edges in that range."""
         scenes = [self, *other_edges(self, side, self.speeds)] if self.speeds else [self]
         weight, power = SHADOW if self.hidden_sides else 1.0, self.solver.source_power
+        weight *= SLOW_IN_3D if self.equation.has_slow_waves and len(self.shape) == 3 else 1
         directions, everywhere = self.directions or self.usual_directions, self.places(None)
         found = [
             Experiment(scene, self.damped, power, sources, receivers, directions, x, weight=weight)
