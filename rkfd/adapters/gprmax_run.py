@@ -258,7 +258,7 @@ def _survey(domain: WholeGrid) -> tuple[Array, Places, tuple[int, ...], Places |
     """The wavelets, the sources and their axes, the receivers, and whether a source is wide."""
     grid, rows, axes, is_wide = domain.grid, [], set(), False
     places: list[Array] = []
-    times = (np.arange(grid.iterations) + 0.5) * grid.dt
+    times = np.arange(grid.iterations) * grid.dt  # a mode's pulse is known at these alone
     for kind in (*POINT_SOURCES.split(), *WIDE_SOURCES.split()):
         for source in getattr(grid, kind, ()):
             waveform = getattr(source, "waveform", None) or next(
