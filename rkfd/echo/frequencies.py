@@ -25,9 +25,8 @@ def frequencies(
     wavelet: Wavelet, power: int, count: int, cutoffs: Array, share: float, has_charges: bool
 ) -> Frequencies:
     """A `share` of them go to the `cutoffs` of a guide, where the error has narrow peaks."""
-    known, energies = wavelet.spectra
+    known, energies = _spectra(wavelet, power)
     damping, highest, middles = wavelet.damping, wavelet.highest, (known[1:] + known[:-1]) / 2
-    energies = energies * (middles**2 + damping**2) ** power
     envelope = (energies / energies.sum(axis=1, keepdims=True)).max(axis=0) / np.diff(known)
     envelope /= envelope.max()
     top = known[1 + np.flatnonzero(envelope > NEGLIGIBLE)[-1]]
@@ -46,7 +45,19 @@ def frequencies(
         peaks = density * level ** (2 * FLATTENING) / (distance + 1.5 * damping) ** 1.5
         density = (1 - share) * density / density.sum() + share * peaks / peaks.sum()
     places = np.append(0, np.cumsum(density))
-    marks = np.interp(np.linspace(0, places[-1], 2 * count + 1), places, edges)
+    return binned(
+        wavelet, power, np.interp(np.linspace(0, places[-1], 2 * count + 1), places, edges)
+    )
+
+
+def _spectra(wavelet: Wavelet, power: int) -> tuple[Array, Array]:
+    known, energies = wavelet.spectra
+    return known, energies * (((known[1:] + known[:-1]) / 2) ** 2 + wavelet.damping**2) ** power
+
+
+def binned(wavelet: Wavelet, power: int, marks: Array) -> Frequencies:
+    """The `marks` are by turns the edges of bins and their frequencies."""
+    known, energies = _spectra(wavelet, power)
     above = np.pad(np.cumsum(energies[:, ::-1], axis=1)[:, ::-1], ((0, 0), (0, 1)))  # tails survive
     return Frequencies(
         marks[1::2],

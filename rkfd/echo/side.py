@@ -1,6 +1,7 @@
 """A side's error for each shot, and a smaller objective that stands for it in a fit."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from rkfd.cpml.misfit import Objective
 from rkfd.cpml.profile import Layout, Recursion
 from rkfd.cpml.reflection import FAR, Reflection, Waves
 from rkfd.echo.cutoffs import cutoffs
-from rkfd.echo.frequencies import frequencies
+from rkfd.echo.frequencies import Frequencies, binned, frequencies
 from rkfd.echo.norms import Echo, echoes
 from rkfd.echo.sources import depths_of, nearest_source
 from rkfd.echo.twin import Probe, Twin
@@ -24,6 +25,9 @@ AT_THE_TOP = (
 ROUNDING = 1e-13  # of a Gram matrix's diagonal
 UNHEARD = 1e-7  # of a block's strongest wave: a weaker one is left out
 FAINTEST = 1e-12  # of the energy of an echo that would come after the run
+# Far above the wavelet the frequencies are few, and a fit can slip between them. So many even ones
+# measure it there, if the field up there is this share of the error.
+TAIL, SHOWS = 32, 0.1
 LATE = 3  # cells by which a discrete wave may outrun its speed
 
 
@@ -47,18 +51,14 @@ class SideError(NamedTuple):
 class SideEcho:
     """A shot is a source's place, depth and direction, in one of the side's twins."""
 
-    def __init__(self, twins: Sequence[Twin], layout: Layout, fineness: float = 1.0) -> None:
-        twin, self.layout = twins[0], layout
+    def __init__(
+        self, twins: Sequence[Twin], layout: Layout, at: Frequencies | None = None
+    ) -> None:
+        twin, self._twins, self.layout = twins[0], twins, layout
         experiment, scene = twin.experiment, twin.experiment.scene
-        count, peaks = _count_and_peaks(twins)
-        self.omega, self.energy, widths = frequencies(
-            experiment.wavelet,
-            experiment.source_power,
-            round(fineness * count),
-            peaks,
-            ON_CUTOFFS,
-            scene.equation.has_charges,
-        )
+        self.omega, self.energy, widths = at or _frequencies(twins)
+        self._edges = np.append(0, np.cumsum(widths))
+        self._is_tail = np.logical_or.accumulate(widths > widths.sum() / TAIL)
         self.z = np.exp(1j * self.omega + experiment.wavelet.damping)
         self._blocks: list[Block] = []
         self.probes: list[Probe] = []
@@ -127,6 +127,23 @@ class SideEcho:
         parts = np.mean([self._parts(x.solve(layer).reflections) for x in solvers], axis=0)
         return SideError(parts, self.energy @ parts * self._scales)
 
+    def measured(self, layer: Recursion) -> Array:
+        """As `error(layer).shots`, and with the wavelet's tail on frequencies that no fit sees."""
+        error, is_tail = self.error(layer), self._is_tail
+        field = self.energy[:, is_tail] @ self._fields[is_tail] * self._scales
+        if not field.max() > SHOWS**2 * error.shots.max():
+            return error.shots
+        below = self.energy[:, ~is_tail] @ error.parts[~is_tail]
+        above = self._tail.energy @ self._tail.error(layer).parts
+        return np.maximum(error.shots, (below + above) * self._scales)
+
+    @cached_property
+    def _tail(self) -> "SideEcho":
+        experiment, first = self._twins[0].experiment, self._edges[np.argmax(self._is_tail)]
+        marks = np.linspace(first, self._edges[-1], 2 * TAIL + 1)
+        at = binned(experiment.wavelet, experiment.source_power, marks)
+        return SideEcho(self._twins, self.layout, at)
+
     def _parts(self, reflections: Array) -> Array:
         parts, first = np.zeros((len(self.omega), len(self.depths))), 0
         for block, kept in zip(self._blocks, self._kept, strict=True):
@@ -182,8 +199,8 @@ class SideEcho:
         )
 
 
-def _count_and_peaks(twins: Sequence[Twin]) -> tuple[float, Array]:
-    """How many frequencies a side needs, and those at which its error may have a narrow peak."""
+def _frequencies(twins: Sequence[Twin]) -> Frequencies:
+    """As many as a side needs. They crowd where its error may have a narrow peak."""
     wavelet, scene, axes = twins[0].experiment.wavelet, twins[0].experiment.scene, twins[0].axes
     peaks = np.concatenate([twin.tops for twin in twins])
     peaks = peaks[wavelet.level(peaks) > AT_THE_TOP]
@@ -192,7 +209,8 @@ def _count_and_peaks(twins: Sequence[Twin]) -> tuple[float, Array]:
         peaks = np.concatenate([peaks, *map(cutoffs, twins)])
         work = GUIDE_WORK / len(twins) / (sum(scene.shape[a] for a in axes) * len(axes) ** 3)
         count = max(count, min(GUIDE_FREQUENCIES, work, 2 * wavelet.highest * wavelet.steps))
-    return count, peaks
+    power, has_charges = twins[0].experiment.source_power, scene.equation.has_charges
+    return frequencies(wavelet, power, round(count), peaks, ON_CUTOFFS, has_charges)
 
 
 def _audible(block: Block) -> Array:

@@ -60,7 +60,7 @@ class SideFit:
         return backward_modes(self.twins[0])
 
     def errors(self, layer: Recursion) -> SideErrors:
-        return self._halves(self.echo.error(layer).shots)
+        return self._halves(self.echo.measured(layer))
 
     def likely_errors(self, layer: Recursion) -> SideErrors:
         """Of a layer that was not fitted. It cannot have crept into the twin's blind spots, so it
@@ -143,7 +143,7 @@ class SideFit:
                 break
             count = count if is_true else min(count * MORE, MOST_BLOCKS)
         assert best
-        return best
+        return best._replace(errors=self.errors(best.profile.recursion))
 
     def _chances(self, followed: Array, emphasis: Array, count: float) -> Array:
         weights = self.echo.emphasis_of_blocks(emphasis)[:, None] * np.ones_like(followed)
