@@ -1,7 +1,8 @@
 """The waves that a rough model scatters along a side, which no twin has.
 
 Far sources reach a side at steep angles only, and a layer that is fitted for them alone is poor for
-waves that graze it or die out across it. But every bump by the side sends out just those.
+waves that graze it or die out across it. But every bump by the side sends out just those. And a guide
+that bends brings the side its own mode, however far from it the sources are.
 """
 
 import math
@@ -10,6 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from rkfd.arrays import Array
+from rkfd.echo.depth import METAL
 from rkfd.echo.experiment import Experiment, allowing
 from rkfd.echo.sources import nearest_source
 from rkfd.echo.survey import Places, region
@@ -23,6 +26,8 @@ FADINGS = 12.0, 48.0  # depths at which a row counts 1/e: for waves that die out
 SCATTERING = 2.0
 FOCUSING, MOST_FOCUSED = 6.0, 1.5  # the same for the bumps that focus an echo on the receivers
 FAINT = 0.03  # of the roughness: a row with less counts as flat
+GUIDING = 0.2  # in log speed: the mode of a guide with less contrast is much like a plain wave
+STRAIGHT = 20  # rows from the side: a slow spot that ends sooner is a bump, and no guide
 SMOOTH = 1e-3  # a smaller weight changes no layer
 
 
@@ -32,6 +37,8 @@ def with_bumps(
     """And one more, unless one of these has sources all along those bumps already."""
     own, scene = experiments[0], experiments[0].scene
     size, depth = roughness(scene, side)
+    if (fed := _fed_guide(own, side) / SCATTERING) > size:
+        size, depth = fed, 0
     row = everywhere.nodes.copy()
     node = scene.shape[side.axis] - 1 - depth if side.end else depth
     row[:, side.axis] = np.clip(node, *row[:, side.axis])
@@ -59,8 +66,43 @@ def with_bumps(
 def roughness(scene: Scene, side: Side) -> tuple[float, int]:
     """The root mean square of what the twin leaves out, in log speed or log impedance; and the
     depth of the first row that has any of it."""
-    where: list[Any] = [np.linspace(0, n - 1, min(n, COLUMNS)).astype(int) for n in scene.shape]
     depths = np.arange(min(ROWS, scene.shape[side.axis]))
+    squares = _left_out(scene, side, depths).mean(axis=2)
+    means = [np.average(squares, axis=1, weights=np.exp(-depths / x)) for x in FADINGS]
+    size = math.sqrt(np.max(means))
+    return size, int(np.argmax(squares.max(axis=0) >= (FAINT * size) ** 2))
+
+
+def _fed_guide(experiment: Experiment, side: Side) -> float:
+    """The share of the field that may pass through a guide which crosses the side, if the twin has
+    no source in it or no receiver."""
+    scene, along = experiment.scene, experiment.scene.along(side)
+    slow = scene.equation.speeds(scene.medium.at(side.face))[0]
+    slow = np.where(slow > slow.max() / METAL, slow, slow.max())
+    survey = experiment.sources, experiment.receivers
+    fed = [max(slow[tuple(x.index[axis] for axis in along)].min() for x in survey)]
+    for index, axis in enumerate(along):  # what runs out of an open end is not guided
+        fed += [slow.take(x.end, index) for x in scene.sides_of(axis) if x in scene.open_sides]
+    if (contrast := math.log(min(map(np.min, fed)) / slow.min())) < SMOOTH:
+        return 0.0
+    count, core = scene.shape[side.axis], np.unravel_index(np.argmin(slow), slow.shape)
+    near = _left_out(scene, side, np.arange(min(count, STRAIGHT)), core)[0]
+    if near[:, 0].max() > (contrast / 2) ** 2:
+        return 0.0
+    squares = _left_out(scene, side, _spread(count), core)[0]
+    share = SCATTERING * math.sqrt(max(squares[:, 0].mean(), squares.mean())) / min(contrast, 1)
+    return min(contrast / GUIDING, 1) * min(share, 1)
+
+
+def _spread(count: int) -> Array:
+    return np.linspace(0, count - 1, min(count, COLUMNS)).astype(int)
+
+
+def _left_out(scene: Scene, side: Side, depths: Array, first: tuple[Any, ...] = ()) -> Array:
+    """Squared: the two logarithms × depths × columns, which start with that through `first`."""
+    where: list[Any] = list(map(_spread, scene.shape))
+    for axis, node in zip(scene.along(side), first, strict=False):
+        where[axis] = np.append(node, where[axis])
     where[side.axis] = -1 - depths if side.end else depths
     materials, equation = scene.medium.at(np.ix_(*where)), scene.equation
     slow, fast = equation.speeds(materials)
@@ -69,7 +111,4 @@ def roughness(scene: Scene, side: Side) -> tuple[float, int]:
     )
     marks = np.moveaxis(marks, side.axis + 1, 1).reshape(2, len(depths), -1)
     marks = marks - marks[:, :1]
-    squares = np.minimum((marks - np.median(marks, axis=2, keepdims=True)) ** 2, 1).mean(axis=2)
-    means = [np.average(squares, axis=1, weights=np.exp(-depths / x)) for x in FADINGS]
-    size = math.sqrt(np.max(means))
-    return size, int(np.argmax(squares.max(axis=0) >= (FAINT * size) ** 2))
+    return np.minimum((marks - np.median(marks, axis=2, keepdims=True)) ** 2, 1)
