@@ -20,6 +20,7 @@ EDGES, SHORTED = 8.0, 0.5
 # The weight of the echo that comes to receivers only by a detour; and that for light, whose
 # contrasts are larger.
 OTHER_ANGLES = {False: 0.3, True: 0.7}
+LIKELY_DETOUR = 0.06  # the share of that which 24 random shots with few receivers did hear
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,8 @@ def at_every_angle(experiment: Experiment, side: Side, everywhere: Places) -> li
         return []
     ends[:, along] = np.minimum(ends[0], first)[along], np.maximum(ends[1], last)[along]
     weight = experiment.weight * OTHER_ANGLES[bool(experiment.scene.equation.polarization)]
-    return [replace(experiment, receivers=region(*ends), weight=weight)]
+    allowance = experiment.allowance / LIKELY_DETOUR
+    return [replace(experiment, receivers=region(*ends), weight=weight, allowance=allowance)]
 
 
 def _changed(scene: Scene, **members: Any) -> Scene:
