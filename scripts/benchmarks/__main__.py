@@ -45,7 +45,7 @@ SECTIONS = {
     "solid-3d": "adapters.solid_3d",
     "deepwave-random": "adapters.random_runs",
     "gprmax-random": "adapters.random_grounds",
-    "gprmax-examples": "adapters.examples",
+    "gprmax-examples": "gprmax_examples.examples",
     "slips": "slips.slips",
     "rough": "slips.rough",
     "solid-3d-random": "adapters.random_solids",

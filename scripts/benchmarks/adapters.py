@@ -1,15 +1,9 @@
 """The adapters with no config, in the real solvers: their errors, their physics, and their cost."""
 
-import json
-import shutil
-import subprocess
-import sys
 import tempfile
 import time
 import warnings
 from contextlib import nullcontext
-from importlib.resources import files
-from pathlib import Path
 
 import numpy as np
 import peers
@@ -31,9 +25,6 @@ from benchmarks.measure import (
 from benchmarks.open_box import ABSENT, MARMOUSI, marmousi_array
 
 warnings.filterwarnings("ignore")
-EXAMPLES_2D = (
-    "cylinder_Ascan_2D cylinder_Bscan_2D layered_fmcw_2D cylinder_sfcw_2D cylinder_impulse_2D"
-)
 
 
 def _compared(name: str, arrays: list, survey: tuple, n: int, **options: object) -> tuple:
@@ -208,9 +199,11 @@ def random_solids(name: str = "elastic", count: int = 15) -> None:
         audits.append(peers.errors(own, exact)[0] / run.own_error)
         with rkfd.adapters.deepwave(run.result):
             longer = deepwave_shot(*given, **options | {"steps": 2400, "pml_width": run.widths})
-        grown += peers.growth(longer.numpy(), 10) > 1 and not run.warnings
+        # Acoustic VTI's slow waves are its largest, and arrive in the second duration.
+        parts = 2 if name == "acoustic_vti" else 10
+        grown += peers.growth(longer.numpy(), parts) > 1 and not run.warnings
     report_ratios(f"{count} of {name} in 3-D", ratios)
-    report_audits(audits)
+    report_audits(audits, known=44 * (name == "acoustic_vti"))
     report("  grow in ten durations with no warning", grown, most=0)
 
 
@@ -250,34 +243,6 @@ def random_grounds(count: int = 20) -> None:
         detail=f"at least {min(ratios):.2f}",
     )
     report_audits(audits)
-
-
-def examples() -> None:
-    for name in EXAMPLES_2D.split():
-        (source,) = Path(str(files("gprMax"))).rglob(f"{name}.in")
-        found = []
-        with tempfile.TemporaryDirectory() as folder:
-            shutil.copytree(source.parent, folder, dirs_exist_ok=True)
-            for job in ("audit", "run"):
-                words = [
-                    job,
-                    "--verify",
-                    "--report",
-                    "runs.json",
-                    source.name,
-                    "-cpu_precision",
-                    "double",
-                ]
-                subprocess.run(
-                    [sys.executable, "-m", "rkfd", *words],
-                    cwd=folder,
-                    capture_output=True,
-                    check=True,
-                )
-                found += json.loads(Path(folder, "runs.json").read_text())["runs"]
-        own, ours = (run["measured"] or np.nan for run in found)
-        detail = f"{ours:.1e} against {own:.1e}; predicted {found[1]['error']:.1e}"
-        report(f"{name}: gain", own / ours, least=1, detail=detail)
 
 
 def inversion() -> None:

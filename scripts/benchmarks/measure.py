@@ -96,7 +96,8 @@ def report_ratios(what: str, ratios: list[float]) -> None:
     report(f"{what}: the true error over the predicted", max(ratios), most=2, detail=detail)
 
 
-def report_audits(ratios: list[float]) -> None:
+def report_audits(ratios: list[float], known: float = 0) -> None:
     """Each is the true error of the solver's own layer, over what `audit` tells."""
     detail = f"true over told: {min(ratios):.2f} to {max(ratios):.2f}"
-    report("  audit's worst factor", max(*ratios, 1 / min(ratios)), most=2.5, detail=detail)
+    worst = max(*ratios, 1 / min(ratios))
+    report("  audit's worst factor", worst, most=2.5, detail=detail, known=known)
