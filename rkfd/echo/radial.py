@@ -6,7 +6,6 @@ alone. Times √r, that field obeys the equations of a line.
 """
 
 from collections.abc import Sequence
-from dataclasses import fields
 from functools import cached_property
 
 import numpy as np
@@ -47,8 +46,8 @@ def radial_modes(
     last = line.count - sum(line.padding) - 1
     outwards = np.arange(max(rings.max(), last // 2) + 2) * (1 if 2 * nodes[0] < last else -1)
     own = {key: part[np.clip(nodes[0] + outwards, 0, last)] for key, part in line.own.items()}
-    members = {field.name: getattr(line, field.name) for field in fields(line)}
-    radius = Radius(**members | {"own": own, "walls": ("neumann", "open"), "phase": 0.0})
+    mesh = line.order, line.spacing, line.unit_speed, line.step
+    radius = Radius(line.equation, own, ("neumann", "open"), *mesh, is_upright=False)
     read = Rows([rings], rows.are_points, list(dict.fromkeys(min(x, 0) for x in rows.ways)))
     weights = np.sqrt(counts / (rings + 0.5))[:, None]
     return [

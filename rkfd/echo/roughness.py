@@ -1,8 +1,8 @@
 """The waves that a rough model scatters along a side, which no twin has.
 
 Far sources reach a side at steep angles only, and a layer that is fitted for them alone is poor for
-waves that graze it or die out across it. But every bump by the side sends out just those. And a guide
-that bends brings the side its own mode, however far from it the sources are.
+waves that graze it or die out across it. But every bump by the side sends out just those. And a
+guide that bends brings the side its own mode, however far from it the sources are.
 """
 
 import math

@@ -18,7 +18,7 @@ from rkfd.echo.experiment import (
     other_edges,
     with_spread_currents,
 )
-from rkfd.echo.interfaces import by_an_interface
+from rkfd.echo.interfaces import by_an_interface, with_conversions
 from rkfd.echo.roughness import with_bumps
 from rkfd.echo.survey import PRESSURE, Places, region
 from rkfd.physics.domain import Side
@@ -128,6 +128,7 @@ class Transient(Scene, Posed):
         detours = [at_every_angle(x, side, everywhere) for x in found]
         found += detours[0] if all(detours) else []
         found = with_bumps(found, side, everywhere, self.usual_directions)
+        found = with_conversions(found, self.usual_directions)
         spread = (x for x in found if x.is_real and self.equation.has_charges)
         return found + [with_spread_currents(x) for x in spread]
 
