@@ -2,7 +2,9 @@
 
 import copy
 import logging
+import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -91,6 +93,23 @@ class GprMaxAdapter(Adapter):
         if self.verify and run.error is not None:
             self.measure(run, lambda: _measured(model, domain, run, original))
         return original(model)
+
+
+def is_task_farm() -> bool:
+    """Whether gprMax's last job gave its models to other ranks than the first, which runs none."""
+    config = getattr(sys.modules.get("gprMax.config"), "sim_config", None)
+    return bool(getattr(config, "taskfarm", False))
+
+
+def runs_of_all_ranks(world: Any, runs: Sequence[Run], with_needs: bool) -> list[Run]:
+    """Every rank calls it. The first gets them, without their layers, and the others get none."""
+    own = [
+        replace(
+            run, result=None, _needs=partial(copy.copy, run.cells_needed if with_needs else None)
+        )
+        for run in runs
+    ]
+    return [run for part in world.gather(own) or () for run in part]
 
 
 def _put(result: TransientResult, domain: WholeGrid) -> None:

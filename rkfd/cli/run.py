@@ -74,6 +74,7 @@ def _launched(
 ) -> int:
     from rkfd import limits
     from rkfd.adapters.adapter import aim_of
+    from rkfd.adapters.gprmax_adapter import is_task_farm, runs_of_all_ranks
     from rkfd.adapters.launch import adapted, is_gprmax_input, launch
     from rkfd.adapters.run import document
     from rkfd.adapters.summary import summary
@@ -100,8 +101,10 @@ def _launched(
         signal.signal(signal.SIGINT, signal.SIG_DFL)
         os.kill(os.getpid(), signal.SIGINT)
     mpi = sys.modules.get("mpi4py.MPI")
-    rank = mpi.COMM_WORLD.rank if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else 0
-    if rank == 0:
+    world = mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None
+    if world and is_task_farm():
+        runs = runs_of_all_ranks(world, runs, is_audit or bool(aim.tol or report))
+    if not world or world.rank == 0:
         for line in summary(runs, is_audit, aim.tol) if runs or not status else ():
             click.echo(printable(line), err=True)
         tell(
