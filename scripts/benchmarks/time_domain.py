@@ -223,7 +223,6 @@ def plate() -> None:
         "gprMax's plate, 10 cells: peak error in dB",
         level(rkfd.adapters.gprmax()),
         most=-100,
-        known=-92,
         detail=detail,
     )
     report("  from a config with no survey", level(stored(10, 0)), most=-100, known=-87)

@@ -280,16 +280,3 @@ def test_threads_and_nested_blocks_have_their_own_layers_and_leave_the_solver_as
         _ = 1 / 0
     assert common.setup_propagator is original
     assert not torch.equal(*alone)
-
-
-def test_a_far_shot_in_a_rough_model_has_its_predicted_error():
-    """Bumps by a side send waves along it, which the source alone never does."""
-    from scipy.ndimage import gaussian_filter
-
-    bumps = gaussian_filter(np.random.default_rng(0).standard_normal((50, 70)), 1.5)
-    arrays = models("acoustic", 2000 * np.exp(0.08 * bumps / bumps.std()))
-    given = "acoustic", arrays, [[25, 35]], [[3, x] for x in range(69)]
-    options = {"step": 0.0015, "steps": 450, "accuracy": 2}
-    with rkfd.adapters.deepwave(n=7) as layers:
-        found = deepwave_shot(*given, **options)
-    assert deepwave_error(found, *given, **options)[0] < 2 * layers.runs[0].error

@@ -107,16 +107,87 @@ def test_audit_changes_nothing_and_run_does(run):
     assert (found["used"], found["error"] / 2.5 < change < 2.5 * found["error"]) == ("own", True)
 
 
-def test_two_ranks_give_the_field_of_one(run):
+def under_mpi(ranks, *arguments):
     pytest.importorskip("mpi4py", reason=peers.REASON)
     if not (mpiexec := shutil.which("mpiexec", path=Path(sys.executable).parent)):
         pytest.skip(peers.REASON)
+    command = [mpiexec, "-n", str(ranks), sys.executable, "-m", "rkfd", "run", *arguments]
+    return subprocess.run(command, capture_output=True, text=True, timeout=200)
+
+
+def test_two_ranks_give_the_field_of_one(run):
     Path("model.in").write_text("\n".join(gprmax_model(**SMALL)) + "\n")
     run("run", "model.in", "-o", "one", text=True)
-    command = [mpiexec, "-n", "2", sys.executable, "-m", "rkfd", "run", "model.in", "-o", "two"]
-    done = subprocess.run(
-        [*command, "--mpi", "2", "1", "1"], capture_output=True, text=True, timeout=200
-    )
+    done = under_mpi(2, "model.in", "-o", "two", "--mpi", "2", "1", "1")
     assert (done.returncode, done.stderr.count("with fitted layers")) == (0, 1), done.stderr
     one, two = recorded("one.h5"), recorded("two.h5")
     assert np.linalg.norm(np.sort(one, axis=0) - np.sort(two, axis=0)) < 1e-5 * np.linalg.norm(one)
+
+
+@pytest.mark.thorough
+def test_each_worker_of_a_task_farm_has_the_layers(run):
+    extra = "#src_steps: 0.002 0 0\n#rx_steps: 0.002 0 0"
+    Path("scan.in").write_text("\n".join(gprmax_model(extra=extra, size=(46, 30), **SMALL)) + "\n")
+    run("run", "scan.in", "-n", "2", "-o", "one", text=True)
+    done = under_mpi(3, "--report", "runs.json", "scan.in", "-n", "2", "-o", "farm", "--taskfarm")
+    assert (done.returncode, done.stderr.count("2 runs with fitted")) == (0, 1), done.stderr
+    assert len(json.loads(Path("runs.json").read_text())["runs"]) == 2
+    for index in (1, 2):
+        one, farmed = recorded(f"one{index}.h5"), recorded(f"farm{index}.h5")
+        assert np.linalg.norm(one - farmed) < 3e-4 * np.linalg.norm(one)
+
+
+@pytest.mark.thorough
+def test_a_subgrid_keeps_its_own_layer_inside_a_fitted_one(gprmax):
+    def traces(cells, pad=0):
+        def place(*nodes):
+            return tuple((np.add(nodes, cells + pad) * 0.003).tolist())
+
+        inner = gprmax.SubGridHSG(p1=place(9, 9, 9), p2=place(15, 15, 15), ratio=3, id="fine")
+        inner.add(gprmax.Material(er=6, se=0, mr=1, sm=0, id="glass"))
+        inner.add(gprmax.Sphere(p1=place(12, 12, 12), r=0.006, material_id="glass"))
+        scene = gprmax.Scene()
+        for item in (
+            gprmax.Discretisation(p1=[0.003] * 3),
+            gprmax.Domain(p1=place(*[24 + cells + pad] * 3)),
+            gprmax.TimeWindow(iterations=170),
+            gprmax.PMLThickness(thickness=cells),
+            gprmax.Waveform(wave_type="ricker", amp=1, freq=4e9, id="pulse"),
+            gprmax.HertzianDipole(polarisation="z", p1=place(3, 3, 12), waveform_id="pulse"),
+            gprmax.Rx(p1=place(21, 3, 12)),
+            inner,
+        ):
+            scene.add(item)
+        options = {"subgrid": True, "autotranslate": True, "hide_progress_bars": True}
+        gprmax.run(scenes=[scene], outputfile="fine", log_level=40, **options)
+        return recorded("fine.h5")[None]
+
+    with rkfd.adapters.gprmax() as layers:
+        found = traces(4)
+    (ours, own), (run,) = peers.errors(np.vstack([found, traces(4)]), traces(12, 10)), layers.runs
+    assert (run.used, ours < own / 3, ours < 2 * run.error) == ("fitted", True, True)
+
+
+@pytest.mark.thorough
+def test_the_jump_at_a_pulses_start_is_in_the_error():
+    model = {"steps": 900, "materials": "#material: 1.2 0 1 0 ground"}
+    with rkfd.adapters.gprmax() as layers:
+        found = peers.gprmax_traces(gprmax_model(**model))
+    assert gprmax_error(found, **model) < 2 * layers.runs[0].error
+
+
+def test_a_modes_pulse_is_read_smoothly():
+    guide = """#domain_mode: TM
+#domain: 0.06 0.05 inf
+#dx_dy_dz: 0.001 0.001 0.001
+#time_window: 2e-9
+#pml_cells: 5 5 0 5 5 0
+#material: 9 0 1 0 core
+#box: 0 0.02 0 0.06 0.03 inf core
+#eigenmode_band: band 5e9 9e9 5
+#eigenmode_port: 1 0.015 0.005 0 0.015 0.045 inf + 1 auto
+#eigenmode_excitation: 1 1 auto
+#rx: 0.04 0.025 inf"""
+    with rkfd.adapters.gprmax() as layers:
+        peers.gprmax_traces([guide])
+    assert (layers.runs[0].used, layers.runs[0].error < 1e-2) == ("fitted", True)

@@ -183,3 +183,9 @@ def test_the_time_limit_holds_with_n():
     hasty = rkfd.fit(WATER, n=7, time_limit=1e-3)
     assert "time limit" in hasty.notes[-1]
     assert 1 / 2 < ratio(WATER, hasty, [[2, 2], [12, 15]]) < 2
+
+
+@pytest.mark.thorough
+def test_a_solids_interface_next_to_the_sources_is_allowed_for():
+    _, config, shots = gallery.problem(78)
+    assert 1 / 6 < ratio(config, rkfd.fit(config), shots) < 2

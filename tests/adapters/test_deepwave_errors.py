@@ -1,0 +1,86 @@
+"""What is told of a Deepwave run and of its own layer, where a plain twin would be wrong."""
+
+import numpy as np
+import peers
+import pytest
+from scipy.ndimage import gaussian_filter
+from shots import deepwave_error, deepwave_shot, layered, models
+
+import rkfd
+
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning"),
+]
+ROW = [[2, x] for x in range(1, 25, 2)]
+
+
+@pytest.fixture(autouse=True)
+def torch():
+    (found := pytest.importorskip("torch", reason=peers.REASON)).set_num_threads(1)
+    pytest.importorskip("deepwave", reason=peers.REASON)
+    return found
+
+
+def shares(torch, name, arrays, source, receivers, n=6, **options):
+    """The true error over that which is told: of n fitted cells, and of Deepwave's own layer."""
+    given = name, arrays, [source], receivers
+    with rkfd.adapters.deepwave(n=n) as layers:
+        found = deepwave_shot(*given, **options)
+    both, (run,) = torch.cat([found, deepwave_shot(*given, **options)]), layers.runs
+    return *deepwave_error(both, *given, **options) / [run.error, run.own_error], run
+
+
+@pytest.mark.parametrize(
+    ("name", "sent", "recorded"),
+    [
+        pytest.param("acoustic", "_y", "_x", marks=pytest.mark.versions),
+        ("elastic", "_x", "_p"),
+        ("elastic", "_pressure_rate", "_x"),
+        ("acoustic_vti", "_sigma_v", "_y"),
+    ],
+)
+def test_the_error_is_that_of_what_the_receivers_record(torch, name, sent, recorded):
+    options = {"sent": sent, "recorded": recorded, "peak": 9, "accuracy": 2}
+    fitted, own, run = shares(torch, name, models(name, layered()), [2, 6], ROW, **options)
+    assert (1 / 6 < fitted < 2, 1 / 2.5 < own < 2.5) == (True, True)
+    rkfd.save(run.result, "out.h5")
+    assert rkfd.load("out.h5").problem.readings == run.result.problem.readings != ()
+
+
+def test_an_echo_that_comes_after_the_run_does_not_count(torch):
+    arrays = models("scalar", layered())
+    assert 1 / 2 < shares(torch, "scalar", arrays, [2, 6], ROW, steps=130)[1] < 2
+
+
+def test_one_receiver_by_the_source_does_not_hear_what_grazes(torch):
+    arrays, options = models("acoustic", layered((40, 150))), {"pml_width": 10, "accuracy": 2}
+    own = shares(torch, "acoustic", arrays, [8, 20], [[8, 30]], 4, steps=500, **options)[1]
+    assert 1 / 2.5 < own < 2.5
+
+
+def test_a_far_shot_in_a_rough_model_has_its_predicted_errors(torch):
+    """Bumps by a side send waves along it, which the source alone never does."""
+    bumps = gaussian_filter(np.random.default_rng(0).standard_normal((50, 70)), 1.5)
+    arrays = models("acoustic", 2000 * np.exp(0.08 * bumps / bumps.std()))
+    row, options = [[3, x] for x in range(69)], {"step": 0.0015, "steps": 450, "accuracy": 2}
+    fitted, own, _ = shares(torch, "acoustic", arrays, [25, 35], row, 7, **options)
+    assert (1 / 6 < fitted < 2, 1 / 2.5 < own < 2.5) == (True, True)
+
+
+def test_a_guide_that_bends_brings_a_far_side_its_mode(torch):
+    z, x = np.indices((150, 70))
+    bend = np.where(x < 20, np.abs(z - 140), np.abs(np.hypot(z - 115, x - 20) - 25))
+    arrays = models(
+        "acoustic", np.where(np.where(z < 115, np.abs(x - 45), bend) < 4.5, 2100, 2600.0)
+    )
+    row, options = [[6, x] for x in range(30, 60, 2)], {"step": 0.002, "steps": 600, "peak": 13}
+    assert 1 / 6 < shares(torch, "acoustic", arrays, [140, 5], row, **options)[0] < 2
+
+
+@pytest.mark.thorough
+def test_acoustic_vti_in_3d_errs_as_predicted_by_its_top(torch):
+    plane = [[1, y, x] for y in range(1, 13, 2) for x in range(1, 13, 2)]
+    arrays = models("acoustic_vti", layered((13, 14, 14), 2100, 2400), 0.25, 0.03)
+    options = {"peak": 14, "step": 0.0012, "steps": 200}
+    assert 1 / 6 < shares(torch, "acoustic_vti", arrays, [1, 5, 7], plane, 5, **options)[0] < 2
