@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from rkfd.adapters.drift import differences, mesh_differences, starts_with, widened
 from rkfd.adapters.run import Run, Seen
+from rkfd.cpml.profile import Recursion
 from rkfd.fitting.settings import Settings
 from rkfd.problems.transient.cautions import growth_of, shadows
 from rkfd.problems.transient.fit import result_of
@@ -149,13 +150,16 @@ class Keeper:
                 fitted = search.of_widths(widths, ROUNDING / 4)
             result = result_of(search, fitted, started)
             error = result.errors["field"]
-        rival = own if _widths(result) == asked else _own_error(reading, sides, _widths(result))
+        rival, is_better = own, error < own
+        if _widths(result) != asked:  # so both are thin, and are judged with the same allowances
+            rivals = _own_layers(reading, _widths(result))
+            is_better = error < error_of(problem, sides, rivals)
+            rival = error if is_better else unfitted_error(problem, sides, rivals)
         grows = tuple(
             text for text in result.warnings if result.safe_duration and "may grow" in text
         )
-        return Kept(
-            problem, asked, result, min(error, rival), own, error < rival, grows + shadows(problem)
-        )
+        told = error if is_better else rival
+        return Kept(problem, asked, result, told, own, is_better, grows + shadows(problem))
 
     def _allowed(self, result: TransientResult) -> float:
         """The error up to which these layers still serve."""
@@ -225,7 +229,8 @@ def _error(problem: Transient, sides: Sides, result: TransientResult) -> float:
 
 
 def _own_error(reading: Seen, sides: Sides, widths: Mapping[str, int]) -> float:
-    layers = {
-        side.name: reading.own(side, widths[side.name]) for side in reading.problem.open_sides
-    }
-    return unfitted_error(reading.problem, sides, layers)
+    return unfitted_error(reading.problem, sides, _own_layers(reading, widths))
+
+
+def _own_layers(reading: Seen, widths: Mapping[str, int]) -> dict[str, Recursion]:
+    return {side.name: reading.own(side, widths[side.name]) for side in reading.problem.open_sides}
