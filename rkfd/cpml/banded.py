@@ -34,6 +34,10 @@ class BandedFactors:
                 column *= pivot
                 part[before, before] -= column[:, None] * part[row, before]
 
+    @property
+    def log_determinants(self) -> Array:
+        return -np.log(np.einsum("iis->is", self._factors)).sum(axis=0)
+
     def solve(self, right: Array, rows: int) -> Array:
         """The first `rows` of the solutions. `right` has the first rows too; the rest are 0."""
         found = self._padded(right, rows)

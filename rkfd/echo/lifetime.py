@@ -1,7 +1,8 @@
 """How long a solid may run before a backward mode, which the layers amplify, grows to matter.
 
 A field exp(st) lives between two layers where R₁·R₂·t^(2·length) = 1. So it cannot grow faster than
-the largest Re s at which the size of that product reaches 1.
+the largest Re s at which the size of that product reaches 1. A mode that dies out across the model
+can also live on one layer alone, at a pole of its R.
 """
 
 import math
@@ -22,6 +23,8 @@ BETWEEN = np.array([-0.4, -0.2, 0, 0.2, 0.4])  # of the gap to the next frequenc
 SHARE = 0.1  # of the field at its frequency, which one mode is taken to start with
 ROUNDING = 1e-7  # of the field: what single precision gives every mode
 SAFETY = 3.0  # on the rate, whose peak may lie between the frequencies
+STARTS, NEWTON_STEPS = np.array([-0.33, 0, 0.33]), 8  # of the search for a pole, in those gaps
+NUDGE, SETTLED, NEARBY = 1e-5, 1e-3, 0.75  # gaps: for a slope; a last step; and a pole's distance
 IN_THE_ECHO = 2.0  # e-folds in the run, up to which the echo itself has the growth
 
 
@@ -35,10 +38,10 @@ def lifetime(
 ) -> Lifetime:
     """`layers` holds the side's, and the opposite one unless a wall is there."""
     wavelet = twin.experiment.wavelet
-    if (
-        not len(modes.omega)
-        or not (grows := (rates := _rates(twin, layout, modes, layers)) > 0).any()
-    ):
+    if not len(modes.omega):
+        return Lifetime(math.inf, 0.0)
+    rates = np.maximum(_rates(twin, layout, modes, layers), _poles(twin, layout, modes, layers[0]))
+    if not (grows := rates > 0).any():
         return Lifetime(math.inf, 0.0)
     starts = np.maximum(SHARE * wavelet.level(modes.omega[grows]), ROUNDING)
     folds = np.minimum(rates[grows] * wavelet.steps, 600)
@@ -55,15 +58,13 @@ def _rates(
     wavelet, length = twin.experiment.wavelet, twin.experiment.scene.shape[twin.side.axis] - 1
     rates = RATES / wavelet.steps
     shifts = (rates[:, None] - wavelet.damping) + 1j * modes.gaps[:, None, None] * BETWEEN
-    s = wavelet.damping + 1j * modes.omega[:, None, None] + shifts
-    squares = modes.squares[:, None, None] + modes.slopes[:, None, None] * shifts
-    waves = Waves(layout.stencil, np.exp(s).ravel(), np.arange(s.size), squares.ravel())
+    waves = _shifted(twin, layout, modes, shifts)
     gains = 2 * length * np.log(np.abs(decay_of(waves.roots)))
     known = {id(layer): layer for layer in layers}
     for layer in known.values():
         reflections = Reflection(layout, layer.n, waves).solve(layer.recursion).reflections
         gains += np.log(np.abs(reflections) + 1e-300) * len(layers) / len(known)
-    gains = np.where(squares.imag < 0, gains.reshape(s.shape), -1e3).max(axis=2)
+    gains = np.where(waves.squares.imag < 0, gains, -1e3).reshape(shifts.shape).max(axis=2)
     # Between the last rate that gains and the next, the logarithm of the gain is nearly linear.
     last = len(rates) - 1 - np.argmax(gains[:, ::-1] > 0, axis=1)
     after, every = np.minimum(last + 1, len(rates) - 1), np.arange(len(last))
@@ -71,3 +72,28 @@ def _rates(
     return np.where(
         above > 0, rates[last] + (rates[after] - rates[last]) * above / (np.abs(above) - below), 0
     )
+
+
+def _poles(twin: Twin, layout: Layout, modes: BackwardModes, layer: LayerProfile) -> Array:
+    """Re s of the fastest pole by each mode, or 0. Its peak is too narrow for `_rates` to find, so
+    Newton's method seeks a zero of the determinant."""
+    gaps = modes.gaps[:, None]
+    shifts = steps = 1j * gaps * STARTS
+    for _ in range(NEWTON_STEPS):
+        waves = _shifted(twin, layout, modes, shifts[..., None] + NUDGE * gaps[..., None] * [0, 1])
+        factors = Reflection(layout, layer.n, waves).solve(layer.recursion).factors
+        slopes = np.expm1(np.diff(factors.log_determinants.reshape(-1, 2))).reshape(shifts.shape)
+        steps = np.nan_to_num(-NUDGE / slopes)
+        shifts = shifts + gaps * steps / np.maximum(2 * np.abs(steps), 1)
+    is_pole = (np.abs(steps) < SETTLED) & (np.abs(shifts.imag) < NEARBY * gaps)
+    is_pole &= _shifted(twin, layout, modes, shifts).squares.imag.reshape(shifts.shape) < 0
+    rates = twin.experiment.wavelet.damping + shifts.real
+    return rates.max(axis=1, where=is_pole, initial=0)
+
+
+def _shifted(twin: Twin, layout: Layout, modes: BackwardModes, shifts: Array) -> Waves:
+    """Each mode, at its own s plus each of its `shifts`."""
+    shifts = shifts.reshape(len(shifts), -1)
+    s = twin.experiment.wavelet.damping + 1j * modes.omega[:, None] + shifts
+    squares = modes.squares[:, None] + modes.slopes[:, None] * shifts
+    return Waves(layout.stencil, np.exp(s).ravel(), np.arange(s.size), squares.ravel())

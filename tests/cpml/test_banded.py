@@ -19,5 +19,6 @@ def test_it_solves_as_a_dense_solver_does(size, reach, rows, seed):
     direct, transposed = (
         np.linalg.solve(x, whole)[..., 0].T for x in (dense, dense.swapaxes(1, 2))
     )
+    np.testing.assert_allclose(np.exp(factors.log_determinants), np.linalg.det(dense))
     np.testing.assert_allclose(factors.solve(right, rows), direct[:rows], atol=1e-12)
     np.testing.assert_allclose(factors.solve_transposed(right), transposed, atol=1e-12)

@@ -1,5 +1,7 @@
 """The predicted error, against the stepper that is written from the manual."""
 
+from pathlib import Path
+
 import gallery
 import leapfrog
 import numpy as np
@@ -189,3 +191,14 @@ def test_the_time_limit_holds_with_n():
 def test_a_solids_interface_next_to_the_sources_is_allowed_for():
     _, config, shots = gallery.problem(78)
     assert 1 / 6 < ratio(config, rkfd.fit(config), shots) < 2
+
+
+@pytest.mark.slow
+def test_a_mode_that_rings_on_one_layer_is_told_of():
+    """It lives by the free surface's corner, and never reaches the opposite layer."""
+    result = rkfd.load(Path(__file__).parents[1] / "data/ringing_soil.h5")
+    _, config, shots = gallery.problem(53)
+    (said,) = [x for x in rkfd.check(result, result.problem).warnings if "may grow" in x]
+    safe = float(said.partition("which is ")[2].split()[0])
+    sizes = leapfrog.sizes(config, shots[0], steppers.exported(result), 12)
+    assert 1 <= safe <= np.argmin(sizes) < 8 < sizes[-1] / sizes.min()
