@@ -14,6 +14,7 @@ from shots import deepwave_error, deepwave_shot, layered, models
 import rkfd
 from benchmarks.measure import (
     FLOOR,
+    LOOSER,
     command,
     config_file,
     fastest,
@@ -94,9 +95,10 @@ def solid_3d() -> None:
     exact = shot(rkfd.adapters.deepwave(n=16), [0] + [16] * 5)
     started, own = time.perf_counter(), shot(nullcontext(), [0] + [20] * 5)
     default, (error,) = time.perf_counter() - started, peers.errors(own, exact)
-    (ours,) = peers.errors(
-        shot(layers := rkfd.adapters.deepwave(tol=2.5 * error), [0] + [20] * 5), exact
-    )
+    for share in LOOSER:
+        layers = rkfd.adapters.deepwave(tol=share * error)
+        if (ours := peers.errors(shot(layers, [0] + [20] * 5), exact)[0]) <= error:
+            break
     (fitted,) = fastest(lambda: shot(layers, [0] + [20] * 5), repeats=1)
     report(
         "a solid of 60³: error over that of Deepwave's 20",

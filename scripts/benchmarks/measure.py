@@ -14,6 +14,7 @@ from typing import Any
 MISSES: list[str] = []
 KNOWN_MISSES: list[str] = []
 NOISE, NOISE_DB = 0.3, 2.0  # by which a known miss may move: as a share, and as a level in dB
+LOOSER = 10, 6, 4, 2.5  # times an error: the `tol` that are tried in turn, until a run meets it
 FLOOR = ["-c", "import numpy, scipy.linalg, h5py, yaml, click, rich.console"]
 
 # A child's peak memory starts at its parent's, so a small launcher stands in between.

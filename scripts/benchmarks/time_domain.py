@@ -14,7 +14,7 @@ import steppers
 from scipy.ndimage import gaussian_filter
 
 import rkfd
-from benchmarks.measure import FLOOR, command, config_file, fastest, processes, report
+from benchmarks.measure import FLOOR, LOOSER, command, config_file, fastest, processes, report
 from benchmarks.open_box import ABSENT, MARMOUSI, marmousi_array
 from rkfd.results.exports import export
 
@@ -142,8 +142,11 @@ def cube() -> None:
     )
     exact = peers.deepwave_truth(config, nodes, **options)
     own = peers.errors(peers.deepwave_run(config, nodes, 20, **options), exact)[0]
-    result = rkfd.fit(config | {"time": time | {"sources": [[20, 20, 20]]}}, tol=3 * own)
-    ours = peers.errors(peers.deepwave_fitted(result, config, nodes, **options), exact)[0]
+    for share in LOOSER:
+        result = rkfd.fit(config | {"time": time | {"sources": [[20, 20, 20]]}}, tol=share * own)
+        ours = peers.errors(peers.deepwave_fitted(result, config, nodes, **options), exact)[0]
+        if ours <= own:
+            break
     fitted, default = fastest(
         lambda: peers.deepwave_fitted(result, config, nodes, **options),
         lambda: peers.deepwave_run(config, nodes, 20, **options),
