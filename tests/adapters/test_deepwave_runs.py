@@ -41,11 +41,12 @@ def newer():
         ("acoustic", layered(), SHOT, {"step": 0.004, "steps": 125, "pml_width": [0, 20, 20, 20]}),
         ("acoustic", layered((60,)), ([[5]], [[9], [50]]), {}),
         ("elastic", layered(), ([[3, 6]], ROW), {"peak": 8, "accuracy": 2}),
-        (
+        pytest.param(
             "elastic",
             HILL,
             ([[7, 6]], [[6, x] for x in range(1, 24, 2)]),
             {"peak": 8, "accuracy": 2},
+            marks=pytest.mark.thorough,
         ),
         (
             "viscoacoustic",

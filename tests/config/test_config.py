@@ -166,7 +166,12 @@ def test_files_are_relative_to_the_config(folder, write):
     assert rkfd.fit(config).problem.eigenvalues().tolist() == [1, 4 + 1j]
 
 
-@pytest.mark.parametrize("path", sorted(CONFIGS.glob("*.yaml")), ids=lambda path: path.stem)
+def example(path):
+    is_in_time = "\ntime:" in path.read_text(encoding="utf-8")
+    return pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * is_in_time)
+
+
+@pytest.mark.parametrize("path", [example(path) for path in sorted(CONFIGS.glob("*.yaml"))])
 def test_each_example_fits_and_its_resolved_config_reads_back(path, write):
     result = rkfd.fit(path)
     assert result.status == "ok"

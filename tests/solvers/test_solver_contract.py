@@ -142,11 +142,13 @@ TRUTHS = {
 
 
 def marks_of(name, equation, axes):
-    """Most rows in 3-D are too slow for CI, and run before a release."""
+    """Rows that are too slow for CI run before a release: most of those in 3-D, and Deepwave's
+    solid, whose adapter has a test of its own."""
     holds = {
         "slow": name != "cpml" or axes == 3 or equation.has_backward_waves,
         "meep": name == "meep",
-        "thorough": axes == 3 and name not in ("meep", "devito", "deepwave-scalar"),
+        "thorough": (axes == 3 and name not in ("meep", "deepwave-scalar"))
+        or (name, equation.name) == ("deepwave", "solid"),
     }
     return [getattr(pytest.mark, mark) for mark, is_so in holds.items() if is_so]
 

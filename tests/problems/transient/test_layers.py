@@ -129,6 +129,7 @@ def test_a_wavelet_in_a_file_is_the_same_source(fitted):
     assert errors["field"] == pytest.approx(fitted.errors["field"], rel=0.3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("centre", [7, 17])
 def test_a_band_holds_for_a_wavelet_at_either_end(centre):
     config = varied(time={"source": {"band": [4, 20]}, "duration": 1.3}, n=7)
@@ -175,6 +176,7 @@ def test_a_tol_out_of_reach_is_said():
     assert (result.status, "time limit" in result.warnings[-1]) == ("not_reached", True)
 
 
+@pytest.mark.slow
 def test_solve_runs_a_solid():
     box = {"velocity": 2, "shear_velocity": 1.1, "shape": [10, 12]}
     config = {"h": 1, "box": box, "time": {"step": 0.3, "duration": 69, "source": {"ricker": 0.06}}}
