@@ -12,11 +12,12 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.cpml.reflection import FAR
 from rkfd.echo.depth import green, offsets
-from rkfd.echo.face import FaceModes, line_modes, plane_modes
-from rkfd.echo.line import NORMAL, STEEPEST, STRESSES
+from rkfd.echo.face import FaceModes, Rows, line_modes, plane_modes
+from rkfd.echo.krylov import triangular
+from rkfd.echo.line import NORMAL, STEEPEST, STRESSES, SideLine
 from rkfd.echo.radial import radial_modes
 from rkfd.echo.shifts import line_shifts, side_shifts
-from rkfd.echo.twin import Probe, Twin
+from rkfd.echo.twin import Probe, SharedModes, Twin
 from rkfd.stencils import decay_of
 
 CHUNK = 3e6  # entries of the responses, for the frequencies that are solved together
@@ -111,4 +112,28 @@ def _modes(twin: Twin, s: Array) -> Iterator[FaceModes]:
         if twin.is_radial:
             yield from radial_modes(lines, s, shifts, nodes, ways, rows)
         else:
-            yield from plane_modes(lines, s, (line_shifts(twin, s), shifts), nodes, ways, rows)
+            given = lines, s, (line_shifts(twin, s), shifts), nodes, ways, rows
+            if twin.shared is None or rows.are_points:  # a list's modes are too large to keep
+                yield from plane_modes(*given)
+            else:
+                yield from _shared(twin.shared, *given)
+
+
+def _shared(
+    kept: SharedModes,
+    lines: list[SideLine],
+    s: Array,
+    shifts: tuple[Array, Array],
+    nodes: list[int],
+    ways: list[int],
+    rows: Rows,
+) -> list[FaceModes]:
+    """`plane_modes`, which are most of the work in 3-D, once for two opposite sides."""
+    arrays = s, *shifts, *rows.nodes, *(x for line in lines for x in line.own.values())
+    facts = lines[0].equation, *map(tuple, (nodes, ways, rows.ways))
+    if (key := (*facts, *(x.tobytes() for x in arrays))) in kept:
+        return kept.pop(key)
+    found = plane_modes(lines, s, shifts, nodes, ways, rows)
+    for parts in (modes.components for modes in found):
+        parts[:] = (x._replace(seen=triangular(x.seen)) for x in parts)  # only its norms count
+    return kept.setdefault(key, found)

@@ -1,6 +1,8 @@
 """A side's error for each shot, and a smaller objective that stands for it in a fit."""
 
 from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -28,6 +30,7 @@ FAINTEST = 1e-12  # of the energy of an echo that would come after the run
 # Far above the wavelet the frequencies are few, and a fit can slip between them. So many even ones
 # measure it there, if the field up there is this share of the error.
 TAIL, SHOWS = 32, 0.1
+FAR_ABOVE = 3.0  # times the highest frequency of the wavelet: only its jumps reach so far
 LATE = 3  # cells by which a discrete wave may outrun its speed
 
 
@@ -133,16 +136,29 @@ class SideEcho:
         field = self.energy[:, is_tail] @ self._fields[is_tail] * self._scales
         if not field.max() > SHOWS**2 * error.shots.max():
             return error.shots
-        below = self.energy[:, ~is_tail] @ error.parts[~is_tail]
-        above = self._tail.energy @ self._tail.error(layer).parts
-        return np.maximum(error.shots, (below + above) * self._scales)
+        below, above = (
+            self.energy[:, at] @ error.parts[at] * self._scales for at in (~is_tail, is_tail)
+        )
+        first = slice(len(self._tail.depths))
+        fresh = self._tail.energy @ self._tail.error(layer).parts * self._scales[:, first]
+        above *= fresh.max() / (above[:, first].max() or np.inf)  # for the shots that it lacks
+        above[:, first] = fresh
+        return np.maximum(error.shots, below + above)
 
     @cached_property
     def _tail(self) -> "SideEcho":
-        experiment, first = self._twins[0].experiment, self._edges[np.argmax(self._is_tail)]
+        """A plane's modes are dear, so there one source stands for the rest."""
+        twin, first = self._twins[0], self._edges[np.argmax(self._is_tail)]
         marks = np.linspace(first, self._edges[-1], 2 * TAIL + 1)
-        at = binned(experiment.wavelet, experiment.source_power, marks)
-        return SideEcho(self._twins, self.layout, at)
+        at = binned(twin.experiment.wavelet, twin.experiment.source_power, marks)
+        twins = [replace(twin, most_sources=1)] if twin.is_plane else self._twins
+        return SideEcho(twins, self.layout, at)
+
+    def for_the_band(self, weight: float) -> "SideEcho":
+        """The same, where the error far above the wavelet's band has this weight."""
+        found, highest = copy(self), self._twins[0].experiment.wavelet.highest
+        found.energy = self.energy * np.where(self.omega > FAR_ABOVE * highest, weight**2, 1)
+        return found
 
     def _parts(self, reflections: Array) -> Array:
         parts, first = np.zeros((len(self.omega), len(self.depths))), 0

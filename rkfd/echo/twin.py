@@ -12,7 +12,7 @@ from rkfd.arrays import Array
 from rkfd.cpml.reflection import FAR
 from rkfd.echo.depth import Inwards, Mirror, inwards, mirror_behind
 from rkfd.echo.experiment import Experiment
-from rkfd.echo.face import Rows
+from rkfd.echo.face import FaceModes, Rows
 from rkfd.echo.line import EXPLOSION, NORMAL, STRESS_ACROSS, STRESS_ALONG, SideLine
 from rkfd.echo.sources import SideSource, depths_of, nearest_source, side_sources
 from rkfd.echo.survey import LEVEL_STRESS, PRESSURE, UPRIGHT_STRESS, Places
@@ -24,6 +24,9 @@ OPAQUE_BEYOND = 4.0  # times that, at the wavelet's peak: such a material is a m
 MOST_RECEIVERS = 300  # of a list
 SPURIOUS_FADING = 12.0  # about what those waves lose with each node
 REACH = 1.5  # durations' travel: nothing farther off counts
+
+
+SharedModes = dict[tuple[object, ...], list[FaceModes]]
 
 
 class Probe(NamedTuple):
@@ -38,6 +41,8 @@ class Twin:
     mirror: Mirror | None = None
     listeners: Places | None = None  # that stand for the receivers
     is_radial: bool = False  # in 3-D, its side is rings round each source, and not two lines
+    most_sources: int | None = None
+    shared: SharedModes | None = None  # with the opposite side, if its materials are the same
 
     @property
     def is_plane(self) -> bool:
@@ -99,7 +104,7 @@ class Twin:
         sources = side_sources(experiment, self.side, self.inwards, slowest)
         if self.mirror:
             sources = [SideSource(self.mirror.through, (nearest_source(experiment, self.side),))]
-        return [Probe(source, way) for source in sources for way in ways]
+        return [Probe(source, way) for source in sources[: self.most_sources] for way in ways]
 
     def _ways(self, directions: Sequence[int]) -> list[int]:
         """As the side's lines see them."""
@@ -161,10 +166,12 @@ class Twin:
         return Rows([places.nodes[chosen, a] for a in self.axes], True, ways), depths[chosen]
 
 
-def twins_of(experiments: Sequence[Experiment], side: Side) -> list[Twin]:
+def twins_of(
+    experiments: Sequence[Experiment], side: Side, shared: SharedModes | None = None
+) -> list[Twin]:
     """One for each; and one for the first where a mirror lies close behind its sources. A side
     that is normal to an axis of symmetry has a radial one too."""
-    found, own = [Twin(experiment, side) for experiment in experiments], experiments[0]
+    found, own = [Twin(x, side, shared=shared) for x in experiments], experiments[0]
     if len(own.scene.shape) == 3 and side.axis == 0 and "delta" in own.scene.medium.keys:
         found += [Twin(experiment, side, is_radial=True) for experiment in experiments]
     if mirror := mirror_behind(own.scene, side, nearest := nearest_source(own, side)):

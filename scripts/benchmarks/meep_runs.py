@@ -45,7 +45,7 @@ def ring_and_grating() -> None:
     shapes = [mp.Cylinder(2, material=mp.Medium(index=3.4)), mp.Cylinder(1)]
     ring = Case((8, 8), [dipole("Ez", 1.1, frequency=0.175, width=0.02)], shapes, resolution=10)
     converged = quality(replace(ring, pixels=120).simulation(**SMOOTH))
-    _against_its_20(f"a ring's Q of {converged:.0f}", quality, ring, converged, known=0.998)
+    _against_its_20(f"a ring's Q of {converged:.0f}", quality, ring, converged)
 
     def orders(sim) -> np.ndarray:
         line = mp.FluxRegion(mp.Vector3(1.2), mp.Vector3(0, sim.cell_size.y))

@@ -279,6 +279,16 @@ def test_random_runs_have_their_predicted_error(seed):
 
 
 @pytest.mark.thorough
+def test_the_jump_at_a_pulses_start_does_not_draw_the_fit_from_a_rings_mode():
+    shapes = [mp.Cylinder(2, material=mp.Medium(index=3.4)), mp.Cylinder(1)]
+    ring = Case((8, 8), [dipole("Ez", 1.1, frequency=0.175, width=0.02)], shapes, 1100, 10, 8)
+    with rkfd.adapters.meep():
+        found = ring.fields(every=2.3)
+    own, exact = replace(ring, pixels=20).fields(every=2.3), ring.truth(120, 0, every=2.3)
+    assert error(found, exact) < error(own, exact) / 3
+
+
+@pytest.mark.thorough
 @pytest.mark.parametrize("name", ["meep_guide", "meep_bend", "meep_ring"])
 def test_the_tutorials_run_unchanged(name, run):
     run("run", "--report", "r.json", SCRIPTS / f"{name}.py", text=True)

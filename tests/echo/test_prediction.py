@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 
 import rkfd
 from rkfd.echo.krylov import ritz_modes
+from rkfd.problems.transient.layers import side_fits
+from rkfd.problems.transient.side_fit import SideFit
 
 TIME = {"step": 0.004, "duration": 0.6, "source": {"ricker": 10}}
 WATER = {"h": 10, "box": {"velocity": 1500, "shape": [24, 30]}, "time": TIME}
@@ -202,3 +204,17 @@ def test_a_mode_that_rings_on_one_layer_is_told_of():
     safe = float(said.partition("which is ")[2].split()[0])
     sizes = leapfrog.sizes(config, shots[0], steppers.exported(result), 12)
     assert 1 <= safe <= np.argmin(sizes) < 8 < sizes[-1] / sizes.min()
+
+
+@pytest.mark.slow
+def test_opposite_sides_that_share_their_modes_keep_their_own_errors():
+    time = TIME | {"step": 0.002, "duration": 0.3, "sources": [[30, 40, 20]]}
+    velocity = np.linspace(1500, 2000, 8)[:, None, None] + np.zeros((9, 14))
+    problem = rkfd.load_config(WATER | {"box": {"velocity": velocity}, "time": time})
+    sides = side_fits(problem)
+    layer = sides["left"].textbook(5).recursion
+    found = [sides[name].errors(layer) for name in ("left", "right")]
+    assert sides["left"].twins[0].shared == {}  # each has been used twice
+    for errors, name in zip(found, ("left", "right"), strict=True):
+        assert errors == pytest.approx(SideFit(problem, sides[name].side).errors(layer), rel=1e-6)
+    assert max(found[0]) > 1.2 * max(found[1])

@@ -7,6 +7,7 @@ import numpy as np
 
 from rkfd import limits
 from rkfd.cpml.profile import LayerProfile, Recursion
+from rkfd.echo.twin import SharedModes
 from rkfd.physics.domain import Side
 from rkfd.problems.stored import digest
 from rkfd.problems.transient.problem import Transient
@@ -25,11 +26,20 @@ def side_fits(problem: Transient, progress: Progress = quiet) -> dict[str, SideF
     """Sides that are alike share one."""
     found: dict[str, SideFit] = {}
     distinct: dict[str, SideFit] = {}
+    shared = [_shared_modes(problem, axis) for axis in range(len(problem.axes))]
     for side in problem.open_sides[::-1]:  # a vector's sources lie nearer to an axis's last side
-        if (key := _likeness(problem, fit := SideFit(problem, side))) not in distinct:
+        fit = SideFit(problem, side, shared[side.axis])
+        if (key := _likeness(problem, fit)) not in distinct:
             progress(f"{side.name}: finding its echo")
         found[side.name] = distinct.setdefault(key, fit)
     return dict(reversed(found.items()))
+
+
+def _shared_modes(problem: Transient, axis: int) -> SharedModes | None:
+    """For two sides of the same materials, which a survey may still make unlike."""
+    sides = [x for x in problem.sides_of(axis) if x in problem.open_sides and problem.sources]
+    faces = [digest(problem.medium.at(side.face).values()) for side in sides]
+    return {} if len(set(faces)) < len(faces) else None
 
 
 def _likeness(problem: Transient, fit: SideFit) -> str:

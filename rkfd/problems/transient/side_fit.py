@@ -14,7 +14,7 @@ from rkfd.cpml.reflection import Waves
 from rkfd.echo.backward import BackwardModes, backward_modes
 from rkfd.echo.line import NORMAL
 from rkfd.echo.side import SideEcho
-from rkfd.echo.twin import Twin, twins_of
+from rkfd.echo.twin import SharedModes, Twin, twins_of
 from rkfd.echo.window import WindowedEcho, is_cut_short
 from rkfd.physics.domain import Side
 from rkfd.problems.transient.problem import Transient
@@ -45,9 +45,9 @@ class Fitted(NamedTuple):
 
 
 class SideFit:
-    def __init__(self, problem: Transient, side: Side) -> None:
+    def __init__(self, problem: Transient, side: Side, shared: SharedModes | None = None) -> None:
         self.problem, self.side, self.layout = problem, side, problem.layout
-        self.twins = twins_of(problem.experiments(side), side)
+        self.twins = twins_of(problem.experiments(side), side, shared)
         self.speed = problem.side_speeds(side)[1] * problem.step / problem.spacing[side.axis]
         self._windows: dict[tuple[Twin, float], WindowedEcho] = {}
 
@@ -108,7 +108,8 @@ class SideFit:
         watch: Callable[[], bool] = lambda: False,
     ) -> Fitted:
         """`near` is a layer for a like problem. It ends at `enough`, or if `watch` says so."""
-        echo, layout = self.echo, self.layout
+        weight, layout = self.problem.solver.tail_weight, self.layout
+        echo, enough = self.echo.for_the_band(weight), weight * enough
         families = (
             [[stretched(near, layout, n)]]
             if near
