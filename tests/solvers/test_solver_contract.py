@@ -113,7 +113,7 @@ def in_meep(result, config):
 
     is_normal = len(shape) == 2 and config.get("polarization") != "tm"
     found = []
-    for way in (1, -1)[: 4 - len(shape)]:
+    for way in (-1, 1)[: 4 - len(shape)]:  # the corner in the ground is the worst
         place = mp.Vector3(*way * (size / 2 - 0.2))
         case = meep_cells.Case(
             tuple(size),

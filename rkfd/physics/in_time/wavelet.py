@@ -15,6 +15,9 @@ SKIRTS = 4, 16  # the powers by which the energy falls under a band and over it
 PULSES = 1.4  # the ratio of one pulse's frequency to the next, of those that stand for a band
 LEAK = 1e-3  # of such a pulse's energy density, which it has in the rest of the band
 FADE = 0.15  # the share of a run over which a wavelet that outlasts it is faded out
+LONGEST_FADE = 0.5  # so that a run of under two periods keeps the start of its wavelet
+STILL_ON = 1e-3  # of a wavelet's peak. What is left of a weaker one can be faded at any pace
+ROUGHNESS = 4  # the order of the difference that measures what lies above a wavelet's band
 OVERSAMPLING = 8
 TAIL = 0.01  # of the energy: what lies above the `highest` frequency
 MOST = 6  # wavelets, that stand for all those of a run
@@ -31,6 +34,20 @@ def unlike(rows: Array) -> list[int]:
     ):
         chosen.append(int(np.argmax(apart)))
     return chosen
+
+
+def _faded(row: Array) -> Array:
+    """A fade in less than a period would add frequencies that the run lacks, and an early one cuts
+    into a stronger part. So of the two, this is the one with less at high frequencies."""
+    from scipy.special import erfc
+
+    periods = len(row) * np.linalg.norm(np.diff(row)) / np.linalg.norm(row) / (2 * math.pi)
+    shares = [FADE]
+    if periods < 1 / FADE and np.abs(row[int((1 - FADE) * len(row)) :]).max() > STILL_ON:
+        shares.append(1 / max(float(periods), 1 / LONGEST_FADE))
+    late = np.arange(len(row)) / len(row) - 1
+    found = [row * erfc(8 * (late / share + 0.5)) / 2 for share in shares]
+    return min(found, key=lambda x: float(np.linalg.norm(np.diff(x, ROUGHNESS))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,13 +79,11 @@ class Wavelet:
     @cached_property
     def faded(self) -> Array:
         """Wavelets × steps. One that outlasts the run does not end in a jump that it would see."""
-        from scipy.special import erfc
-
         rows = np.atleast_2d(self.values if self.kind == "wavelet" else self.samples())
         rows = rows / np.abs(rows).max(axis=1, keepdims=True)
         if rows.shape[1] < self.steps:
             return np.pad(rows, ((0, 0), (0, self.steps - rows.shape[1])))
-        return rows * erfc(8 * ((np.arange(self.steps) / self.steps - 1) / FADE + 0.5)) / 2
+        return np.array([_faded(row) for row in rows])
 
     @cached_property
     def spectra(self) -> tuple[Array, Array]:
