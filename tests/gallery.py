@@ -117,6 +117,16 @@ def problem(seed):
     return kind, config, _shots(rng, config, speeds)
 
 
+def small(seed):
+    """The same, under a wavelet so slow that the box is smaller than a wavelength."""
+    kind, config, shots = problem(seed)
+    rng, time, velocity = np.random.default_rng(seed), config["time"], config["box"]["velocity"]
+    side = np.multiply(velocity.shape, config["h"]).min()
+    peak = min(velocity.max() / side * 10 ** rng.uniform(-1.1, -0.2), time["source"]["ricker"])
+    time |= {"source": {"ricker": peak}, "duration": rng.uniform(3.2, 5) / peak}
+    return kind, config, shots
+
+
 def _shots(rng, config, speeds):
     """Corners, the middles of sides, the slowest and the lightest nodes, and interfaces."""
     where = leapfrog.inside(config)

@@ -87,8 +87,8 @@ class Adapter(ContextDecorator, ABC):
     def installed(self, every_thread: bool = False) -> AbstractContextManager[None]:
         if (version := version_of(self.PACKAGE)) not in self.TESTED:
             self.warn(
-                f"rkfd was tested with {self.PACKAGE} {', '.join(self.TESTED)}, and this is "
-                f"{version}. Check one run with `verify=True`."
+                f"This release was tested with {self.PACKAGE} {', '.join(self.TESTED)}, and you "
+                f"have {version}. Check one run with `verify=True`."
             )
         return hooked(self.hooks(), every_thread)
 

@@ -35,7 +35,8 @@ class Experiment:
     tilt: int = 0  # a further power of the frequency, in this experiment alone
     weight: float = 1.0  # of its error
     allowance: float = 1.0  # the part of that weight which guards a sharp fit against the twin
-    is_real: bool = True  # or else its sources only stand for bumps in the model
+    is_real: bool = True  # or else its sources only stand for bumps in the model, or for a corner
+    hears_past_ends: bool = False  # its region of receivers goes on past the side's open ends
 
 
 def allowing(experiment: Experiment, factor: float) -> Experiment:

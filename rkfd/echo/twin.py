@@ -13,7 +13,7 @@ from rkfd.cpml.reflection import FAR
 from rkfd.echo.depth import Inwards, Mirror, inwards, mirror_behind
 from rkfd.echo.experiment import Experiment
 from rkfd.echo.face import FaceModes, Rows
-from rkfd.echo.line import EXPLOSION, NORMAL, STRESS_ACROSS, STRESS_ALONG, SideLine
+from rkfd.echo.line import CLOSING_CELLS, EXPLOSION, NORMAL, STRESS_ACROSS, STRESS_ALONG, SideLine
 from rkfd.echo.sources import SideSource, depths_of, nearest_source, side_sources
 from rkfd.echo.survey import LEVEL_STRESS, PRESSURE, UPRIGHT_STRESS, Places
 from rkfd.physics.domain import Side
@@ -158,12 +158,18 @@ class Twin:
         if places.is_region:
             nodes = list(map(np.arange, places.first, places.last + 1))
             depths = np.sort(depths_of(self.experiment, self.side, nodes[axis]))
-            return Rows([nodes[a] for a in self.axes], False, ways), depths[depths < count]
+            rows = [self._with_ends(nodes[a], a) for a in self.axes]
+            return Rows(rows, False, ways), depths[depths < count]
         depths = depths_of(self.experiment, self.side, places.nodes[:, axis])
         chosen = np.random.default_rng(0).permutation(np.flatnonzero(depths < count))[
             :MOST_RECEIVERS
         ]
         return Rows([places.nodes[chosen, a] for a in self.axes], True, ways), depths[chosen]
+
+    def _with_ends(self, nodes: Array, axis: int) -> Array:
+        scene, cells = self.experiment.scene, CLOSING_CELLS * self.experiment.hears_past_ends
+        first, last = (cells * (scene.walls[x.name] == "open") for x in scene.sides_of(axis))
+        return np.concatenate([np.arange(-first, 0), nodes, scene.shape[axis] + np.arange(last)])
 
 
 def twins_of(
@@ -173,7 +179,7 @@ def twins_of(
     that is normal to an axis of symmetry has a radial one too."""
     found, own = [Twin(x, side, shared=shared) for x in experiments], experiments[0]
     if len(own.scene.shape) == 3 and side.axis == 0 and "delta" in own.scene.medium.keys:
-        found += [Twin(experiment, side, is_radial=True) for experiment in experiments]
+        found += [Twin(x, side, is_radial=True) for x in experiments if not x.hears_past_ends]
     if mirror := mirror_behind(own.scene, side, nearest := nearest_source(own, side)):
         depth = own.scene.shape[side.axis] - 1 - nearest if side.end else nearest
         node = np.insert(mirror.through, side.axis, depth)

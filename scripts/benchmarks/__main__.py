@@ -33,6 +33,7 @@ SECTIONS = {
     "box-speed": "open_box.speed",
     "time-uniform": "time_domain.uniform",
     "time-random": "time_domain.random_models",
+    "time-small": "time_domain.small_boxes",
     "time-long": "time_domain.long_runs",
     "deepwave": "time_domain.deepwave",
     "deepwave-3d": "time_domain.cube",

@@ -14,7 +14,16 @@ import steppers
 from scipy.ndimage import gaussian_filter
 
 import rkfd
-from benchmarks.measure import FLOOR, LOOSER, command, config_file, fastest, processes, report
+from benchmarks.measure import (
+    FLOOR,
+    LOOSER,
+    command,
+    config_file,
+    fastest,
+    processes,
+    report,
+    report_ratios,
+)
 from benchmarks.open_box import ABSENT, MARMOUSI, marmousi_array
 from rkfd.results.exports import export
 
@@ -55,6 +64,15 @@ def random_models() -> None:
     report("100 random models: true error over predicted", max(ratios), most=2, detail=detail)
     report("  at least", min(ratios), least=1 / 6, detail=kinds[np.argmin(ratios)])
     report("  true error over tol", max(shares), most=1, detail=f"of {len(shares)} that say ok")
+
+
+def small_boxes() -> None:
+    ratios = []
+    for _, config, shots in map(gallery.small, range(len(gallery.KINDS))):
+        result = rkfd.fit(config, time_limit=SEARCH_SECONDS)
+        errors = leapfrog.errors(config, shots[:: 1 + len(shots) // 6], steppers.exported(result))
+        ratios.append(errors.max() / result.errors["field"])
+    report_ratios(f"{len(ratios)} boxes smaller than a wavelength", ratios)
 
 
 def long_runs() -> None:

@@ -98,7 +98,7 @@ def test_other_versions_and_other_results(deepwave, acoustic, monkeypatch):
         pass
     monkeypatch.setattr("importlib.metadata.version", lambda name: "9.9")
     with (
-        pytest.warns(UserWarning, match=r"this is 9.9|no Deepwave run") as said,
+        pytest.warns(UserWarning, match=r"you have 9.9|no Deepwave run") as said,
         rkfd.adapters.deepwave(acoustic),
     ):
         pass

@@ -70,6 +70,26 @@ def test_a_random_model_errs_as_predicted(seed):
     assert 1 / 6 < ratio(config, rkfd.fit(config), shots[:: 1 + len(shots) // 6]) < 2
 
 
+@pytest.mark.parametrize(
+    ("peak", "walls", "receivers"),
+    [(1, {}, None), (2, {"top": "dirichlet"}, None), (2, {}, [[9, 11]])],
+)
+def test_the_corners_of_a_box_far_smaller_than_a_wavelength_count(peak, walls, receivers):
+    time, heard = TIME | {"source": {"ricker": peak}, "duration": 3.5 / peak}, {}
+    if receivers:
+        time |= {"sources": [[20, 20]], "receivers": (10 * np.array(receivers)).tolist()}
+        heard = {"receivers": receivers}
+    config = {"h": 10, "box": {"velocity": 1500, "shape": [12, 14]} | walls, "time": time, "n": 4}
+    assert 1 / 6 < ratio(config, rkfd.fit(config), [[2, 2]], **heard) < 2
+
+
+def test_a_run_that_ends_inside_its_wavelet_is_not_fitted_for_that_end():
+    config = WATER | {"time": TIME | {"source": {"ricker": 4}, "duration": 0.5}, "n": 6}
+    result = rkfd.fit(config)
+    assert result.errors["field"] < 2e-5  # a whole pulse gives 6e-7
+    assert 1 / 6 < ratio(config, result, leapfrog.corners(config)) < 2
+
+
 def test_a_coarse_mesh_is_told_of_and_its_error_is_true():
     config = WATER | {"time": TIME | {"source": {"ricker": 19}}, "n": 8}
     result = rkfd.fit(config)

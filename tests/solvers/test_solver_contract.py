@@ -30,9 +30,9 @@ CONFIGS = {
     | {"box": {"velocity": ROCK, "epsilon": 0.1, "delta": 0.1}},
     ("sound", "anisotropic", 3): CUBE
     | {"box": {"velocity": 1900.0 + np.zeros((8, 8, 9)), "epsilon": 0.1, "delta": 0.1}, "n": 4},
-    ("light", "te", 2): peers.ground((21, 27), duration=1.1e-9) | {"n": 6},
-    ("light", "tm", 2): peers.ground((21, 27), duration=1.1e-9) | {"n": 6, "polarization": "tm"},
-    ("light", "vector", 3): peers.ground((9, 9, 11), duration=0.9e-9) | {"n": 6},
+    ("light", "te", 2): peers.ground((21, 27), duration=1.6e-9) | {"n": 6},
+    ("light", "tm", 2): peers.ground((21, 27), duration=1.6e-9) | {"n": 6, "polarization": "tm"},
+    ("light", "vector", 3): peers.ground((9, 9, 11), duration=1.6e-9) | {"n": 6},
 }
 
 
@@ -183,8 +183,4 @@ def test_the_error_is_true_and_the_result_is_kept_whole(solver, row, monkeypatch
         assert steppers.exported(copy) == steppers.exported(result)
     assert rkfd.check(copy, config) == pytest.approx(result.errors, rel=1e-3)
     true = TRUTHS[solver](copy, config).max()
-    assert true < 2 * result.errors["field"]
-    is_close = true > result.errors["field"] / (6 if solver == "cpml" else 10)
-    if not is_close and row[1] == "vector" and solver != "gprmax":
-        pytest.xfail("in a box far smaller than a wavelength, light's error is overestimated")
-    assert is_close
+    assert 1 / (6 if solver == "cpml" else 10) < true / result.errors["field"] < 2

@@ -144,6 +144,12 @@ class Wavelet:
         return self._quantile(0.5)
 
     @cached_property
+    def lowest(self) -> float:
+        """The lowest of the wavelets' median frequencies."""
+        edges, energies = self.spectra
+        return float(min(np.interp(0.5, np.cumsum(x), edges[1:]) for x in energies))
+
+    @cached_property
     def highest(self) -> float:
         if self.kind == "band":
             return float(self.values[1])

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from rkfd.cpml.profile import Layout
+from rkfd.echo.corners import in_corners
 from rkfd.echo.depth import inwards
 from rkfd.echo.experiment import (
     SHADOW,
@@ -123,14 +124,14 @@ class Transient(Scene, Posed):
             for x in (() if index and receivers.covers(everywhere) else self.readings) or [()]
         ]
         if self.hidden_sides and self.equation.has_charges:
-            return by_a_plate(found, everywhere)
+            return by_a_plate(found, everywhere) + in_corners(found, side)
         found = [by_an_interface(x, side) for x in found]
         detours = [at_every_angle(x, side, everywhere) for x in found]
         found += detours[0] if all(detours) else []
         found = with_bumps(found, side, everywhere, self.usual_directions)
         found = with_conversions(found, self.usual_directions)
         spread = (x for x in found if x.is_real and self.equation.has_charges)
-        return found + [with_spread_currents(x) for x in spread]
+        return [*found, *map(with_spread_currents, spread), *in_corners(found, side)]
 
     def side_speeds(self, side: Side) -> tuple[float, float]:
         """Those that the side's layer must serve."""
