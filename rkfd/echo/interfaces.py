@@ -29,7 +29,8 @@ def with_conversions(experiments: list[Experiment], forces: tuple[int, ...]) -> 
     weight, allowance = CONVERTED * own.weight, own.allowance / LIKELY_DETOUR
     if own.reading and not set(own.reading) & set(own.directions):
         experiments = [allowing(x, CROSSED) for x in experiments]
-    whole = replace(own, receivers=widest.receivers, directions=forces, reading=())
+    sent = own.directions if set(own.directions) <= set(forces) else forces  # a force sends both
+    whole = replace(own, receivers=widest.receivers, directions=sent, reading=())
     return [*experiments, replace(whole, weight=weight, allowance=allowance)]
 
 
