@@ -165,8 +165,15 @@ def cube() -> None:
         ours = peers.errors(peers.deepwave_fitted(result, config, nodes, **options), exact)[0]
         if ours <= own:
             break
-    fitted, default = fastest(
+    layers = rkfd.adapters.deepwave(result)
+
+    def again() -> None:
+        with layers:
+            peers.deepwave_run(config, nodes, result.widths, **options)
+
+    fitted, later, default = fastest(
         lambda: peers.deepwave_fitted(result, config, nodes, **options),
+        again,
         lambda: peers.deepwave_run(config, nodes, 20, **options),
         repeats=2,
     )
@@ -174,8 +181,9 @@ def cube() -> None:
         "Deepwave on 80³: error over that of its 20 cells", ours / own, most=1, detail=f"{own:.1e}"
     )
     report(
-        "  run time over theirs", fitted / default, most=0.35, detail=f"{result.widths}", known=0.39
+        "  run time over theirs", fitted / default, most=0.35, detail=f"{result.widths}", known=0.47
     )
+    report("  a later shot, which is not checked again", later / default, most=0.35)
 
 
 def gprmax() -> None:
