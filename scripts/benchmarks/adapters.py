@@ -110,7 +110,7 @@ def solid_3d() -> None:
         "  run time over theirs",
         fitted / default,
         most=1 / 3,
-        known=0.38,
+        known=0.37,
         detail=f"{layers.runs[0].widths}",
     )
     with tempfile.TemporaryDirectory() as folder:

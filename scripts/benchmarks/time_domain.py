@@ -181,7 +181,7 @@ def cube() -> None:
         "Deepwave on 80³: error over that of its 20 cells", ours / own, most=1, detail=f"{own:.1e}"
     )
     report(
-        "  run time over theirs", fitted / default, most=0.35, detail=f"{result.widths}", known=0.47
+        "  run time over theirs", fitted / default, most=0.35, detail=f"{result.widths}", known=0.45
     )
     report("  a later shot, which is not checked again", later / default, most=0.35)
 
@@ -289,7 +289,7 @@ def speed() -> None:
         "fit Marmousi-II in time, 10 cells: floors",
         cells.seconds / floor.seconds,
         most=12,
-        known=18,
+        known=13,
     )
     report("  MB", max(cells.megabytes, tol.megabytes), most=500)
     report("  tol 1e-4", tol.seconds / floor.seconds, most=30, detail=f"{tol.json['widths']}")
