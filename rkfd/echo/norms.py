@@ -10,6 +10,7 @@ from rkfd.echo.response import Response, in_chunks, readers, responses
 from rkfd.echo.twin import Twin
 
 STATIC = 0.006  # the least wave number of the field of charges
+STRONGEST = 2.0  # of a change in k²: a larger one, such as a metal's, scatters no more
 OWN_NEAR_FIELD = 2  # rows on each side of an electric dipole, which its field's norm leaves out
 
 
@@ -54,7 +55,8 @@ def _echo(response: Response, sizes: Array, factors: Array) -> Echo:
     converted = strengths[:, :0]
     if (at := twin.conversion) is not None:
         slowness, jump = twin.inwards.changes[:, at]
-        contrast = sizes[:, None] ** 2 * slowness + np.abs(roots) ** 0.5 * jump
+        contrast = np.minimum(sizes[:, None] ** 2 * slowness, STRONGEST)
+        contrast = contrast + np.abs(roots) ** 0.5 * jump
         there = np.abs(response.from_side[:, at] * response.decay**at)
         converted = strengths * (2 * contrast * there)[:, None]
     echoed, fields = response.echoed(depths), []

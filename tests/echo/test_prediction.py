@@ -60,7 +60,7 @@ def test_a_few_responses_give_every_mode_of_a_small_operator(count, seed):
         6,
         9,
         36,
-        *(pytest.param(x, marks=pytest.mark.slow) for x in (15, 23, 27, 33)),
+        *(pytest.param(x, marks=pytest.mark.slow) for x in (15, 23, 27, 33, 89)),
         *(pytest.param(x, marks=pytest.mark.thorough) for x in (12, 31, 50)),
     ],
     ids=lambda seed: gallery.KINDS[seed % len(gallery.KINDS)],
