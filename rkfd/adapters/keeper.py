@@ -10,7 +10,7 @@ from rkfd.adapters.drift import differences, mesh_differences, starts_with, wide
 from rkfd.adapters.run import Run, Seen
 from rkfd.cpml.profile import Recursion
 from rkfd.fitting.settings import Settings
-from rkfd.problems.transient.cautions import growth_of, shadows
+from rkfd.problems.transient.cautions import blind_spots, growth_of
 from rkfd.problems.transient.fit import result_of
 from rkfd.problems.transient.layers import Search, Sides, error_of, side_fits, unfitted_error
 from rkfd.problems.transient.problem import Transient
@@ -122,7 +122,7 @@ class Keeper:
         asked, sides = dict(problem.cells or {}), side_fits(problem)
         own = _own_error(reading, sides, asked)
         if aim.only_looks:
-            return Kept(problem, asked, None, own, own, False, shadows(problem))
+            return Kept(problem, asked, None, own, own, False, blind_spots(problem))
         if aim.stored:
             error = _error(problem, sides, aim.stored)
             return Kept(
@@ -159,7 +159,7 @@ class Keeper:
             text for text in result.warnings if result.safe_duration and "may grow" in text
         )
         told = error if is_better else rival
-        return Kept(problem, asked, result, told, own, is_better, grows + shadows(problem))
+        return Kept(problem, asked, result, told, own, is_better, grows + blind_spots(problem))
 
     def _allowed(self, result: TransientResult) -> float:
         """The error up to which these layers still serve."""

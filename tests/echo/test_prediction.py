@@ -90,6 +90,22 @@ def test_a_run_that_ends_inside_its_wavelet_is_not_fitted_for_that_end():
     assert 1 / 6 < ratio(config, result, leapfrog.corners(config)) < 2
 
 
+@pytest.mark.parametrize(
+    ("where", "speed", "is_told"),
+    [
+        (np.s_[4:12, 1:3], 700, True),
+        (np.s_[4:12, 1:3], 30, False),
+        (np.s_[4:12, 6:8], 700, False),
+        (np.s_[:, 1:3], 700, False),
+    ],
+)
+def test_a_slow_body_by_a_side_is_told_of(where, speed, is_told):
+    velocity = np.full((22, 26), 2000.0)
+    velocity[where] = speed
+    config = WATER | {"box": {"velocity": velocity}, "time": TIME | {"step": 0.002}, "n": 2}
+    assert any("slow body" in text for text in rkfd.fit(config).warnings) == is_told
+
+
 def test_a_coarse_mesh_is_told_of_and_its_error_is_true():
     config = WATER | {"time": TIME | {"source": {"ricker": 19}}, "n": 8}
     result = rkfd.fit(config)

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Mapping
 
-from rkfd.problems.transient.cautions import band_notes, growth_of, limits_of, shadows
+from rkfd.problems.transient.cautions import band_notes, blind_spots, growth_of, limits_of
 from rkfd.problems.transient.layers import Search, combined, own_error, side_fits
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, as_layer
@@ -37,7 +37,7 @@ def result_of(
     growth = growth_of(problem, sides, profiles, predicted)
     notes, warnings = (
         [*problem.notes, *band_notes(problem, sides, profiles)],
-        [*problem.warnings, *growth.warnings, *shadows(problem)],
+        [*problem.warnings, *growth.warnings, *blind_spots(problem)],
     )
     measured = None
     if problem.settings.verify:
