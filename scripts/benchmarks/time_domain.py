@@ -181,7 +181,7 @@ def cube() -> None:
         "Deepwave on 80³: error over that of its 20 cells", ours / own, most=1, detail=f"{own:.1e}"
     )
     report(
-        "  run time over theirs", fitted / default, most=0.35, detail=f"{result.widths}", known=0.45
+        "  run time over theirs", fitted / default, most=0.35, detail=f"{result.widths}", known=0.39
     )
     report("  a later shot, which is not checked again", later / default, most=0.35)
 
