@@ -10,6 +10,7 @@ from steppers import longest_step
 FLUIDS = "layered rough slender channel coarse thin walled periodic scatterers metal cube maxwell"
 SOLIDS = "rock soil seabed ice plate base fluid-layer rough-rock"
 KINDS = [*FLUIDS.split(), *SOLIDS.split()]
+BODIES = ["te", "sound", "tm", "solid", "te", "sound", "cube", "maxwell"]
 
 
 def _between(rng, shape, low, high):
@@ -160,3 +161,48 @@ def _shots(rng, config, speeds):
         if not (rigid and (node[0], c) == (high[0], 0))
     ]
     return shots[:: 5 if len(low) == 3 else 1]
+
+
+def slow_body(seed):
+    """A body that is slow enough to ring, within a few nodes of a side. Its kind, its config, the
+    shots, and the options of `leapfrog.errors`."""
+    rng, kind = np.random.default_rng([seed, 1]), BODIES[seed % len(BODIES)]
+    is_3d, is_solid = kind in ("cube", "maxwell"), kind == "solid"
+    shape = rng.integers(12, 16, 3) if is_3d else rng.integers(22, 40, 2) * rng.choice([1, 1, 2])
+    contrast = np.exp(rng.uniform(*np.log([1.2, 3.5 if is_solid or is_3d else 7])))
+    depth, lengths = rng.choice([1, 1, 1, 2, 2, 3, 4]), rng.integers(2, min(18, min(shape) - 2), 2)
+    firsts = rng.integers(1, min(shape) - lengths)
+    along = [*map(slice, firsts, firsts + lengths)][: len(shape) - 1]
+    is_body, fast = np.zeros(shape, bool), rng.uniform(2000, 3500)
+    turned = np.moveaxis(is_body, rng.integers(len(shape)), 0)[:: rng.choice([1, -1])]
+    turned[(slice(depth, depth + rng.integers(1, 7)), *along)] = True
+    box = {"velocity": np.where(is_body, fast / contrast, fast)}
+    if not (is_light := kind in ("te", "tm", "maxwell")):
+        box["density"] = np.where(is_body, rng.choice([1000, 2000, 2000, 4000]), 2000.0)
+    box |= {"shear_velocity": box["velocity"] / 1.8} if is_solid else {}
+    order = 2 if kind == "maxwell" else int(rng.choice([2, 2, 2, 4, 4, 6]))
+    outside = fast / (1.8 if is_solid else 1)
+    peak = outside / 10 / max(rng.uniform(12, 16 if is_3d else 36), contrast * rng.uniform(4, 9))
+    crossings = rng.uniform(0.6, 3) * (1 if is_3d else rng.choice([1, 1, 4]))
+    time = {
+        "step": rng.uniform(0.6, 0.75) * longest_step(order, fast, [10] * len(shape)),
+        "duration": 3 / peak + crossings * 10 * min(shape.max(), 40) / outside,
+        "source": {"ricker": peak},
+        "margin": int(rng.choice([2, 2, 3, 3, 4] if is_3d else [1, 2, 2, 3, 3, 4, 6])),
+    }
+    config = {"h": 10, "box": box, "time": time, "stencil": {"order": order}}
+    config |= {"n": int(rng.integers(4, 7 if is_3d else 10))}
+    config |= {"equation": "light"} if is_light else {}
+    config |= {"polarization": kind} if kind in ("te", "tm") else {}
+    low, high = np.array([[x.start, x.stop - 2] for x in leapfrog.inside(config)]).T
+    body, options = np.argwhere(is_body), {"thick": 2 * leapfrog.THICK[3]} if is_3d else {}
+    nodes = [body[0], body[-1], body.mean(axis=0), *([] if is_3d else [body[0] - 2, low, high])]
+    if not is_3d and rng.random() < 0.4:
+        nodes = np.clip([body.mean(axis=0) + rng.integers(-12, 13, 2)], low, high).astype(int)
+        receivers = np.linspace(*rng.integers(low, high + 1, (2, 2)), 8).astype(int)
+        time |= {"sources": (10 * nodes).tolist(), "receivers": (10 * receivers).tolist()}
+        options = {"receivers": receivers}
+    nodes = dict.fromkeys(tuple(map(int, np.clip(x, low, high))) for x in nodes)
+    is_vector = is_solid or kind == "maxwell"
+    shots = [[*x, index % len(shape)] if is_vector else list(x) for index, x in enumerate(nodes)]
+    return kind, config, shots, options

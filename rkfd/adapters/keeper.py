@@ -125,9 +125,8 @@ class Keeper:
             return Kept(problem, asked, None, own, own, False, blind_spots(problem))
         if aim.stored:
             error = _error(problem, sides, aim.stored)
-            return Kept(
-                problem, asked, aim.stored, error, own, True, self._unserved(problem, error, own)
-            )
+            cautions = self._unserved(problem, error, own) + blind_spots(problem)
+            return Kept(problem, asked, aim.stored, error, own, True, cautions)
         widths = dict.fromkeys(asked, aim.n) if aim.n and reading.is_resizable else asked
         is_free = bool(aim.tol and reading.is_resizable)
         result = last.result if last else None

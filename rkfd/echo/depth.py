@@ -19,10 +19,7 @@ from rkfd.stencils import decay_of
 
 COLUMNS = 64  # into the model, evenly spread over the side: b and c are their medians
 NEAR_GUIDES, OUTSIDE = 80, 40  # nodes on each side of the side, among which guided waves are sought
-BEHIND, OPAQUE = (
-    6,
-    1.6,
-)  # nodes; and the logarithm of the contrast in admittance that makes a mirror
+OPAQUE = 1.6  # the logarithm of the contrast in admittance that makes a mirror
 METAL = 30  # times slower than the side: no dielectric is
 GHOSTS = {"dirichlet": 0.0, "rigid": -1.0, "neumann": 1.0, "free": 1.0}  # times the last node
 
@@ -47,30 +44,31 @@ class Inwards:
         return [self.stiffness, self.slowness, self.far, self.changes, self.scatterers, *lossy]
 
 
-class Mirror(NamedTuple):
-    """A body that turns all of a source's waves back to the side, as metal does."""
+class Transect(NamedTuple):
+    """From one node of the side inwards. It may end on a body that acts as a wall."""
 
-    through: tuple[int, ...]  # its middle, on the side
-    depth: int
-    wall: str
+    through: tuple[int, ...]
+    depth: int = 0  # of that body
+    wall: str = ""
 
 
-def inwards(scene: Scene, side: Side, reach: int, mirror: Mirror | None = None) -> Inwards:
-    """As far as `reach` nodes: for the whole side, or for the column that ends on a mirror."""
-    reach = mirror.depth if mirror else reach
+def inwards(scene: Scene, side: Side, reach: int, column: Transect | None = None) -> Inwards:
+    """As far as `reach` nodes: for the whole side, or for one column."""
+    wall = column.wall if column else ""
+    reach = column.depth if column and wall else reach
     along, count = scene.along(side), min(scene.shape[side.axis], reach)
     where: list[Any] = [None] * len(scene.shape)
     where[side.axis] = -1 - np.arange(count) if side.end else np.arange(count)
     for axis in along:
         columns = min(round(COLUMNS ** (1 / len(along))), scene.shape[axis])
         where[axis] = ((np.arange(columns) + 0.5) * scene.shape[axis] / columns).astype(int)
-    for axis, node in zip(along, mirror.through if mirror else (), strict=False):
+    for axis, node in zip(along, column.through if column else (), strict=False):
         where[axis] = [node]
     materials = {
         key: np.moveaxis(part, side.axis, 0).reshape(count, -1)
         for key, part in scene.medium.at(np.ix_(*where)).items()
     }
-    is_plate = _plates(scene, side, materials) & (mirror is None)
+    is_plate = _plates(scene, side, materials) & (not wall)
     materials = {key: np.where(is_plate, part[:1], part) for key, part in materials.items()}
     squares = (scene.spacing[side.axis] / scene.step / scene.equation.speeds(materials)[0]) ** 2
     inertia = (
@@ -80,7 +78,7 @@ def inwards(scene: Scene, side: Side, reach: int, mirror: Mirror | None = None) 
     return Inwards(
         np.median(inertia[:1] / inertia, axis=1),
         np.median(squares - squares[:1], axis=1),
-        mirror.wall if mirror else far if count == scene.shape[side.axis] else "open",
+        wall or (far if count == scene.shape[side.axis] else "open"),
         *_near_the_side(scene, side),
         materials,
         bool(is_plate.any()),
@@ -185,20 +183,3 @@ def guided(twin: Inwards, s: Array, count: int) -> Array:
         best = np.argsort(-np.abs(vectors[OUTSIDE]))[:count]
         row[: len(best)] = values[best]
     return found
-
-
-def mirror_behind(scene: Scene, side: Side, nearest: int) -> Mirror | None:
-    """Close behind the sources that lie `nearest` to the side."""
-    count = scene.shape[side.axis]
-    rows = np.arange(min(nearest, count - 1), min(nearest + BEHIND, count))
-    materials = scene.medium.at((*side.face[:-1], -1 - rows if side.end else rows))
-    mass = (scene.equation.vector or scene.equation.scalar)(materials).mass
-    admittance = np.moveaxis(mass * scene.equation.speeds(materials)[1], side.axis, 0)
-    contrast = np.log((admittance + 1e-300) / (np.median(admittance[0]) + 1e-300))
-    found = np.argwhere((np.abs(contrast[1:]) > OPAQUE) & (np.abs(contrast[:1]) < OPAQUE))
-    if not len(found):
-        return None
-    first = found[found[:, 0] == found[0, 0]]
-    row, *through = first[len(first) // 2].tolist()
-    wall = "dirichlet" if contrast[(row + 1, *through)] > 0 else "neumann"
-    return Mirror(tuple(through), int(rows[row + 1]), wall)

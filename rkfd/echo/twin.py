@@ -10,7 +10,8 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.reflection import FAR
-from rkfd.echo.depth import Inwards, Mirror, inwards, mirror_behind
+from rkfd.echo.bodies import by_bodies
+from rkfd.echo.depth import Inwards, Transect, inwards
 from rkfd.echo.experiment import Experiment
 from rkfd.echo.face import FaceModes, Rows
 from rkfd.echo.line import CLOSING_CELLS, EXPLOSION, NORMAL, STRESS_ACROSS, STRESS_ALONG, SideLine
@@ -38,7 +39,7 @@ class Probe(NamedTuple):
 class Twin:
     experiment: Experiment
     side: Side
-    mirror: Mirror | None = None
+    column: Transect | None = None  # in place of the median of all
     listeners: Places | None = None  # that stand for the receivers
     is_radial: bool = False  # in 3-D, its side is rings round each source, and not two lines
     most_sources: int | None = None
@@ -82,7 +83,7 @@ class Twin:
             depths_of(experiment, self.side, places.nodes[:, self.side.axis]).min()
             for places in (experiment.sources, experiment.receivers)
         )
-        return inwards(experiment.scene, self.side, math.ceil(reach + nearest) + 1, self.mirror)
+        return inwards(experiment.scene, self.side, math.ceil(reach + nearest) + 1, self.column)
 
     @cached_property
     def axes(self) -> list[int]:
@@ -102,8 +103,6 @@ class Twin:
         slowest = experiment.wavelet.peak / MESH_TOP * self.unit_speed
         ways = self._ways(experiment.directions or (PRESSURE,))
         sources = side_sources(experiment, self.side, self.inwards, slowest)
-        if self.mirror:
-            sources = [SideSource(self.mirror.through, (nearest_source(experiment, self.side),))]
         return [Probe(source, way) for source in sources[: self.most_sources] for way in ways]
 
     def _ways(self, directions: Sequence[int]) -> list[int]:
@@ -175,14 +174,9 @@ class Twin:
 def twins_of(
     experiments: Sequence[Experiment], side: Side, shared: SharedModes | None = None
 ) -> list[Twin]:
-    """One for each; and one for the first where a mirror lies close behind its sources. A side
-    that is normal to an axis of symmetry has a radial one too."""
+    """One for each, and more for the bodies by the side. A side that is normal to an axis of
+    symmetry has a radial one too."""
     found, own = [Twin(x, side, shared=shared) for x in experiments], experiments[0]
     if len(own.scene.shape) == 3 and side.axis == 0 and "delta" in own.scene.medium.keys:
         found += [Twin(x, side, is_radial=True) for x in experiments if not x.hears_past_ends]
-    if mirror := mirror_behind(own.scene, side, nearest := nearest_source(own, side)):
-        depth = own.scene.shape[side.axis] - 1 - nearest if side.end else nearest
-        node = np.insert(mirror.through, side.axis, depth)
-        if own.sources.holds(node) and own.receivers.holds(node):
-            found.append(Twin(own, side, mirror))
-    return found
+    return found + [Twin(x, side, column) for x, column in by_bodies(experiments, side)]

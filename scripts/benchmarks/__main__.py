@@ -34,6 +34,7 @@ SECTIONS = {
     "time-uniform": "time_domain.uniform",
     "time-random": "time_domain.random_models",
     "time-small": "time_domain.small_boxes",
+    "time-bodies": "time_domain.slow_bodies",
     "time-long": "time_domain.long_runs",
     "deepwave": "time_domain.deepwave",
     "deepwave-3d": "time_domain.cube",

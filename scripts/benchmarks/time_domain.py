@@ -75,6 +75,15 @@ def small_boxes() -> None:
     report_ratios(f"{len(ratios)} boxes smaller than a wavelength", ratios)
 
 
+def slow_bodies() -> None:
+    ratios = []
+    for _, config, shots, options in map(gallery.slow_body, range(48)):
+        result = rkfd.fit(config)
+        errors = leapfrog.errors(config, shots, steppers.exported(result), every=3, **options)
+        ratios.append(errors.max() / result.errors["field"])
+    report_ratios(f"{len(ratios)} slow bodies by a side", ratios)
+
+
 def long_runs() -> None:
     growth = []
     with tempfile.TemporaryDirectory() as folder:

@@ -90,20 +90,10 @@ def test_a_run_that_ends_inside_its_wavelet_is_not_fitted_for_that_end():
     assert 1 / 6 < ratio(config, result, leapfrog.corners(config)) < 2
 
 
-@pytest.mark.parametrize(
-    ("where", "speed", "is_told"),
-    [
-        (np.s_[4:12, 1:3], 700, True),
-        (np.s_[4:12, 1:3], 30, False),
-        (np.s_[4:12, 6:8], 700, False),
-        (np.s_[:, 1:3], 700, False),
-    ],
-)
-def test_a_slow_body_by_a_side_is_told_of(where, speed, is_told):
-    velocity = np.full((22, 26), 2000.0)
-    velocity[where] = speed
-    config = WATER | {"box": {"velocity": velocity}, "time": TIME | {"step": 0.002}, "n": 2}
-    assert any("slow body" in text for text in rkfd.fit(config).warnings) == is_told
+@pytest.mark.parametrize("seed", [16, 24], ids=["sources anywhere", "a survey"])
+def test_a_slow_body_by_a_side_errs_as_predicted(seed):
+    _, config, shots, options = gallery.slow_body(seed)
+    assert 1 / 6 < ratio(config, rkfd.fit(config), shots, **options) < 2
 
 
 def test_a_coarse_mesh_is_told_of_and_its_error_is_true():

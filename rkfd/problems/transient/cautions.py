@@ -8,8 +8,6 @@ import numpy as np
 
 from rkfd.cpml.profile import LayerProfile
 from rkfd.echo.lifetime import lifetime
-from rkfd.echo.twin import MESH_TOP, OPAQUE_BEYOND
-from rkfd.physics.domain import Side
 from rkfd.problems.transient.layers import Sides, combined
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.side_fit import Fitted, SideErrors
@@ -17,7 +15,6 @@ from rkfd.problems.transient.side_fit import Fitted, SideErrors
 NEAR_THE_TOP = 0.7  # of the highest frequency that the mesh carries: waves above it barely move
 BACKWARD, BELOW = 2.0, 0.05  # −arg λ of a mode that runs backwards; and the reach of its echo in ω
 FELT = 1e-4  # an error under which such modes are not worth naming
-BESIDE, SLOWER = 2, 2.0  # nodes, and times: such a body gave up to 50 times the prediction
 LONGEST_RUN = 1000  # durations: growth that sets in later is not told of
 
 
@@ -61,23 +58,7 @@ def blind_spots(problem: Transient) -> tuple[str, ...]:
         f"Metal hides most of the {name} side. Receivers in its shadow, or on its edge, hear "
         "little, so their error is only a rough guess. Measure it with `verify`."
         for name in problem.hidden_sides[:1]
-    ) + tuple(
-        f"A slow body lies within {BESIDE} nodes of the {side.name} side. It can ring, and the "
-        "error may then be many times the prediction. Measure it with `verify`, or move the side "
-        "away."
-        for side in problem.open_sides
-        if _has_slow_body(problem, side)
     )
-
-
-def _has_slow_body(problem: Transient, side: Side) -> bool:
-    """That is no metal, and no flat layer: the twin has those."""
-    rows = np.arange(min(BESIDE + 1, problem.shape[side.axis]))
-    materials = problem.medium.at((*side.face[:-1], -1 - rows if side.end else rows))
-    slow = np.moveaxis(problem.equation.speeds(materials)[0], side.axis, 0).reshape(len(rows), -1)
-    least = problem.source.peak / MESH_TOP / OPAQUE_BEYOND * problem.spacing[side.axis]
-    is_slow = (slow * problem.step > least) & (SLOWER * slow < slow[0])
-    return bool(np.any(is_slow.any(axis=1) & ~is_slow.all(axis=1)))
 
 
 def band_notes(problem: Transient, sides: Sides, profiles: Mapping[str, LayerProfile]) -> list[str]:

@@ -50,7 +50,7 @@ def _likeness(problem: Transient, fit: SideFit) -> str:
         *(
             x
             for twin in fit.twins
-            for x in (repr(twin.mirror), twin.experiment.weight, *twin.inwards.facts)
+            for x in (repr(twin.column), twin.experiment.weight, *twin.inwards.facts)
         ),
     ]
     facts += [[problem.walls[end.name] for end in problem.sides_of(axis)] for axis in axes[1:]]
