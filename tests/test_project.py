@@ -197,8 +197,7 @@ def page_runs():
     for page in PAGES:
         is_dear = page.stem in SOLVERS
         marks = [pytest.mark.slow, *[pytest.mark.meep] * (page.stem == "meep")]
-        if page.stem != "gprmax":  # its reference alone takes half a minute
-            yield pytest.param(page, 2 - is_dear, id=page.name, marks=marks)
+        yield pytest.param(page, 2 - is_dear, id=page.name, marks=marks)
         if is_dear:
             yield pytest.param(
                 page, 2, id=f"{page.name}-twice", marks=[*marks, pytest.mark.thorough]

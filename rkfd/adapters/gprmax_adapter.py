@@ -14,7 +14,7 @@ import numpy as np
 from rkfd.adapters.adapter import Adapter, Given, aim_in_place, refuse
 from rkfd.adapters.gprmax_run import FACES, POINT_SOURCES, WholeGrid, read
 from rkfd.adapters.hooks import Hook, needed
-from rkfd.adapters.reference import reference_for
+from rkfd.adapters.reference import echo_free_gap, reference_for
 from rkfd.adapters.run import CannotFit, Run
 from rkfd.adapters.stored import check_mesh
 from rkfd.arrays import Array
@@ -157,25 +157,27 @@ def _measured(model: Any, domain: WholeGrid, run: Run, create: Callable[..., Any
         raise CannotFit("that needs a model with only dipoles or voltage sources, and no subgrid")
     if type(grid).__name__ != "FDTDGrid" or not grid.rxs:
         raise CannotFit("that needs a model with receivers, on the CPU and without MPI")
-    reference = reference_for(read(domain).problem, run)
-    found = _traces(domain, run.result if run.used == "fitted" else None, False, create)
-    exact = _traces(domain, reference, True, create)
+    gap = echo_free_gap(problem := read(domain).problem)
+    reference = None if gap else reference_for(problem, run)
+    found = _traces(domain, run.result if run.used == "fitted" else None, None, create)
+    exact = _traces(domain, reference, gap or 0, create)
     return float(np.linalg.norm(found - exact) / (np.linalg.norm(exact) + 1e-300))
 
 
 def _traces(
-    domain: WholeGrid, layers: TransientResult | None, is_outside: bool, create: Callable[..., Any]
+    domain: WholeGrid, layers: TransientResult | None, gap: int | None, create: Callable[..., Any]
 ) -> Array:
-    """E at the receivers, from a copy of the grid. Its layers may lie outside the whole domain."""
+    """E at the receivers, from a copy of the grid. Its layers may lie a `gap` outside it."""
     grid = copy.copy(domain.grid)
     widths = dict.fromkeys(grid.pmls["thickness"], 0) | domain.widths
-    if layers and is_outside:
+    if layers and gap is not None:
         widths |= {
             face: layers.sides[side].n
             for face, side in domain.sides.items()
             if side in layers.sides
         }
-    pads = np.array([[widths[face] * is_outside for face in faces] for faces in FACES])
+    pads = np.array([[widths[face] for face in faces] for faces in FACES])
+    pads = 0 * pads if gap is None else pads + gap * (pads > 0)
     inner = tuple(
         slice(int(a > 0), -1 - (b > 0) if b else None) for a, b in pads
     )  # less its metal faces

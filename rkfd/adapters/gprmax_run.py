@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rkfd.adapters.changes import changes_through
-from rkfd.adapters.run import CannotFit, Seen
+from rkfd.adapters.run import METAL, CannotFit, Seen
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion
@@ -29,7 +29,6 @@ POINT_SOURCES = (
 )
 WIDE_SOURCES = "discreteplanewaves eigenmodesources"
 OUTPUTS = "snapshots ntff_monitors eigenmodeports"  # that read the field over a region
-METAL = 1e8  # a perfect conductor's permittivity, and its conductivity in S/m
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rkfd.adapters.meep_cell import Cell
-from rkfd.adapters.run import CannotFit
+from rkfd.adapters.run import METAL, CannotFit
 from rkfd.arrays import Array
 from rkfd.media.medium import Medium
 from rkfd.media.model import NodeValues
 from rkfd.physics.in_time.light import pole_keys
 
-METAL = 1e8  # a perfect conductor's permittivity, and its loss
 OFF_THE_NODE = 1e-3  # in pixels: a face of a block often lies on a node
 SUBPIXELS = 8  # along each axis of a side
 

@@ -11,7 +11,7 @@ import numpy as np
 from rkfd import limits
 from rkfd.adapters.changes import changes_through
 from rkfd.adapters.meep_cell import Cell
-from rkfd.adapters.meep_materials import METAL, Filling
+from rkfd.adapters.meep_materials import Filling
 from rkfd.adapters.meep_sources import (
     FOR_EVER,
     corners_of,
@@ -21,7 +21,7 @@ from rkfd.adapters.meep_sources import (
     polarizations,
     pulses_of,
 )
-from rkfd.adapters.run import CannotFit, Seen
+from rkfd.adapters.run import METAL, CannotFit, Seen
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion

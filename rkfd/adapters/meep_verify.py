@@ -12,10 +12,10 @@ import numpy as np
 
 from rkfd.adapters.meep_cell import Cell
 from rkfd.adapters.meep_layers import layers_of
-from rkfd.adapters.meep_materials import METAL, Filling
+from rkfd.adapters.meep_materials import Filling
 from rkfd.adapters.meep_sources import corners_of
 from rkfd.adapters.reference import GAP, extended
-from rkfd.adapters.run import CannotFit, Run
+from rkfd.adapters.run import METAL, CannotFit, Run
 from rkfd.arrays import Array
 from rkfd.problems.transient.layers import error_of, side_fits
 from rkfd.problems.transient.problem import Transient

@@ -1,11 +1,13 @@
 """Layers far better than a run's, to measure its error against."""
 
+import math
 import time
 from dataclasses import replace
 
 import numpy as np
 
 from rkfd.adapters.run import CannotFit, Run
+from rkfd.arrays import Array
 from rkfd.fitting.settings import Settings
 from rkfd.media.model import NodeValues
 from rkfd.problems.transient.fit import result_of
@@ -17,6 +19,21 @@ from rkfd.threads import single_thread
 
 RESOLVED = 2e-8  # a reference's coefficients are 32-bit, and allow little less
 GAP = 12  # cells. A pulse that starts with a jump leaves slow waves, which no layer near it absorbs
+AHEAD = 10  # cells by which a wave's front runs ahead of its speed, on the mesh
+CHEAP = 2e9  # nodes × steps: a run of that size takes about as long as a reference's fit
+
+
+def echo_free_gap(problem: Transient) -> int | None:
+    """Cells outside each open side from which no echo returns in time, if such a run is cheap. It
+    also serves the waves at the top of the mesh, which no layer does."""
+    steps = problem.source.steps
+    gap = math.ceil(steps * problem.model_speeds[1] * problem.step / min(problem.spacing) / 2)
+    shape = np.add(problem.shape, _pads(problem, gap + AHEAD).sum(axis=1))
+    return gap + AHEAD if steps * math.prod(shape.tolist()) < CHEAP else None
+
+
+def _pads(problem: Transient, gap: int) -> Array:
+    return gap * (np.reshape(list(problem.walls.values()), (-1, 2)) == "open")
 
 
 def reference_for(problem: Transient, run: Run, gap: int = 0) -> TransientResult:
@@ -34,7 +51,7 @@ def reference_for(problem: Transient, run: Run, gap: int = 0) -> TransientResult
 
 def extended(problem: Transient, gap: int) -> Transient:
     """With its edge continued on each open side."""
-    pads = gap * (np.reshape(list(problem.walls.values()), (-1, 2)) == "open")
+    pads = _pads(problem, gap)
     arrays = {
         key: NodeValues(np.pad(x.array, pads, "edge")) if x.array.ndim else x
         for key, x in problem.medium.arrays.items()

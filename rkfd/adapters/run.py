@@ -11,6 +11,8 @@ from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult
 from rkfd.problems.transient.verdict import held
 
+METAL = 1e8  # stands for a perfect conductor: its permittivity, and its loss
+
 
 class CannotFit(Exception):
     """The run is of a kind that has no fitted layer. The message ends a sentence on why."""

@@ -32,7 +32,7 @@ def _told(runs: Sequence[Run], is_audit: bool, tol: float | None) -> list[str]:
     field = f"field, up to t = {worst.duration:.4g}" if worst.duration else "recorded field"
     lines.append(f"  The echo is about {_size(worst.error)} of the {field}.")
     if measured := [run.measured for run in runs if run.measured is not None]:
-        lines.append(f"  Measured against a far better layer, it is {_size(max(measured))}.")
+        lines.append(f"  Measured against a reference run, it is {_size(max(measured))}.")
     if not is_audit:
         lines.append(f"  The layer that it would have had gives {_size(worst.own_error)}.")
     if is_audit or (tol and worst.cells_needed != worst.widths):

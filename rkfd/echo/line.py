@@ -4,7 +4,7 @@ A field exp(−γ·depth) obeys (A₀ + γA₁ + γ²A₂)u = f on the line. Its
 layer, which only has to keep their echo small beside the field.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -31,6 +31,12 @@ NORMAL, EXPLOSION, STRESS_ALONG, STRESS_ACROSS = -1, -2, -3, -4
 # The shares of the stress along the line, and of that along the side's normal.
 STRESSES = {EXPLOSION: (1, 1), STRESS_ALONG: (1, 0), STRESS_ACROSS: (0, 1)}
 Force = tuple[int, Array]  # its way, and its strength at each of the model's nodes, or past it
+
+
+def closing_cells(walls: Iterable[str]) -> tuple[int, int]:
+    """Past each end of a line."""
+    first, last = (CLOSING_CELLS * (wall == "open") for wall in walls)
+    return first, last
 
 
 class Term(NamedTuple):
@@ -64,8 +70,7 @@ class SideLine:
 
     @cached_property
     def padding(self) -> tuple[int, int]:
-        first, last = (CLOSING_CELLS * (wall == "open") for wall in self.walls)
-        return first, last
+        return closing_cells(self.walls)
 
     @cached_property
     def materials(self) -> Materials:

@@ -14,7 +14,14 @@ from rkfd.echo.bodies import by_bodies
 from rkfd.echo.depth import Inwards, Transect, inwards
 from rkfd.echo.experiment import Experiment
 from rkfd.echo.face import FaceModes, Rows
-from rkfd.echo.line import CLOSING_CELLS, EXPLOSION, NORMAL, STRESS_ACROSS, STRESS_ALONG, SideLine
+from rkfd.echo.line import (
+    EXPLOSION,
+    NORMAL,
+    STRESS_ACROSS,
+    STRESS_ALONG,
+    SideLine,
+    closing_cells,
+)
 from rkfd.echo.sources import SideSource, depths_of, nearest_source, side_sources
 from rkfd.echo.survey import LEVEL_STRESS, PRESSURE, UPRIGHT_STRESS, Places
 from rkfd.physics.domain import Side
@@ -166,8 +173,10 @@ class Twin:
         return Rows([places.nodes[chosen, a] for a in self.axes], True, ways), depths[chosen]
 
     def _with_ends(self, nodes: Array, axis: int) -> Array:
-        scene, cells = self.experiment.scene, CLOSING_CELLS * self.experiment.hears_past_ends
-        first, last = (cells * (scene.walls[x.name] == "open") for x in scene.sides_of(axis))
+        if not self.experiment.hears_past_ends:
+            return nodes
+        scene = self.experiment.scene
+        first, last = closing_cells(scene.walls[x.name] for x in scene.sides_of(axis))
         return np.concatenate([np.arange(-first, 0), nodes, scene.shape[axis] + np.arange(last)])
 
 

@@ -32,7 +32,9 @@ def recorded(name):
 
 
 @pytest.mark.parametrize("ground", [pytest.param(x, marks=MARKS.get(x, ())) for x in GROUNDS])
-def test_the_error_of_a_model_is_true(ground):
+def test_the_error_of_a_model_is_true(ground, monkeypatch):
+    if ground == "Debye water":  # as a large model is measured: against a fitted layer
+        monkeypatch.setattr("rkfd.adapters.reference.CHEAP", 0)
     model = GROUNDS[ground] | SMALL
     with rkfd.adapters.gprmax(verify=True) as layers:
         found = peers.gprmax_traces(gprmax_model(**model))

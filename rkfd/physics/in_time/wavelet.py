@@ -146,8 +146,7 @@ class Wavelet:
     @cached_property
     def lowest(self) -> float:
         """The lowest of the wavelets' median frequencies."""
-        edges, energies = self.spectra
-        return float(min(np.interp(0.5, np.cumsum(x), edges[1:]) for x in energies))
+        return min(self._quantile(0.5, x) for x in self.spectra[1])
 
     @cached_property
     def highest(self) -> float:
@@ -155,6 +154,7 @@ class Wavelet:
             return float(self.values[1])
         return max(self._quantile(1 - TAIL), self.peak)
 
-    def _quantile(self, share: float) -> float:
+    def _quantile(self, share: float, energy: Array | None = None) -> float:
         edges, energies = self.spectra
-        return float(np.interp(share, np.cumsum(energies.mean(axis=0)), edges[1:]))
+        energy = energies.mean(axis=0) if energy is None else energy
+        return float(np.interp(share, np.cumsum(energy), edges[1:]))
