@@ -30,6 +30,9 @@ POINT_SOURCES = (
 WIDE_SOURCES = "discreteplanewaves eigenmodesources"
 OUTPUTS = "snapshots ntff_monitors eigenmodeports"  # that read the field over a region
 
+# The number of the material in every cell, along our axes; and the values of each material.
+Numbered = tuple[Array, list[tuple[Any, ...]]]
+
 
 @dataclass(frozen=True, eq=False)
 class WholeGrid:
@@ -97,13 +100,22 @@ class WholeGrid:
         return nodes
 
     @cached_property
-    def cells(self) -> tuple[Array, list[tuple[Any, ...]]]:
-        """The material of every cell, along our axes; and the values of each material."""
+    def cells(self) -> Numbered:
         grid = self.grid
         own = np.array(grid.solid)
         own[
             (grid.ID[:3, :-1, :-1, :-1][self._edges] == 0).any(axis=0) & self._interior(own.shape)
         ] = 0
+        return self._whole(own)
+
+    @cached_property
+    def corners(self) -> Numbered:
+        """In TM mode: what E has at each cell's first corner. On an interface that is a mean, and
+        at the mesh's highest frequencies such a row traps a wave that no cell shows."""
+        return self._whole(self.grid.ID[self._edges[0], :-1, :-1, :-1])
+
+    def _whole(self, own: Array) -> Numbered:
+        grid = self.grid
         used = np.flatnonzero(np.bincount(own.ravel()))
         parts = self.gathered(
             (self.offset, own, {int(x): _values(grid.materials[x]) for x in used})
@@ -178,7 +190,7 @@ def _values(material: Any) -> tuple[Any, ...]:
 
 def read(domain: WholeGrid) -> Seen:
     """Every rank calls it, and gets the same."""
-    grid, layers, (cells, values) = domain.grid, domain.layers, domain.cells
+    grid, layers = domain.grid, domain.layers
     rows, sources, directions, receivers, is_wide = _survey(domain)
     own = {
         domain.sides[face]: layer for face, layer in layers.items() if not isinstance(layer, str)
@@ -188,14 +200,8 @@ def read(domain: WholeGrid) -> Seen:
     if not layers:
         raise CannotFit("it has no PML")
     widths = np.reshape([domain.widths[face] for face in domain.sides], (-1, 2))
-    # A node takes the cell after it; and the first, where a layer is before it, that layer's.
-    where = [
-        np.minimum(first + np.arange(n), size - 1)
-        for first, n, size in zip(widths[:, 0], domain.shape, cells.shape, strict=True)
-    ]
-    for part, first in zip(where, widths[:, 0], strict=True):
-        part[0] -= first > 0
-    medium = Medium(domain.shape, {"material": NodeValues(cells[np.ix_(*where)])}, _tables(values))
+    (cells, kinds), (numbers, values) = domain.cells, _at_nodes(domain, widths)
+    medium = Medium(domain.shape, {"material": NodeValues(numbers)}, _tables(values))
     polarization = {"2D TM": "te", "2D TE": "tm"}.get(domain.mode[:5], "")
     equation = equation_for(GPRMAX, medium.keys, len(domain.axes), "", polarization)
     symmetries = {face: str(getattr(x, "type", x)) for face, x in grid.symmetry_boundaries.items()}
@@ -210,7 +216,7 @@ def read(domain: WholeGrid) -> Seen:
             own.pop(side, None)
     low = np.array([int(first > 0) for first in widths[:, 0]])
     high = np.subtract(domain.shape, 1) - (widths[:, 1] > 0)
-    cautions = _changes(domain, medium, widths)
+    cautions = _changes(domain, widths)
     if np.any((sources.nodes < low - 1) | (sources.nodes > high + 1)) and not is_wide:
         cautions.append("a source lies inside the PML, where no error can be told.")
 
@@ -234,14 +240,39 @@ def read(domain: WholeGrid) -> Seen:
         is_running=True,
     )
     for side in problem.open_sides:
-        for number in np.unique(medium.arrays["material"].array[side.face]):
-            if values[number][-1]:
-                raise CannotFit(f"a material on its {side.name} side {values[number][-1]}")
+        for number in np.unique(cells[np.ix_(*_after_nodes(domain, widths))][side.face]):
+            if kinds[number][-1]:
+                raise CannotFit(f"a material on its {side.name} side {kinds[number][-1]}")
 
     def own_layer(side: Side, n: int) -> Recursion:
         return own[side.name]
 
     return Seen(problem, own_layer, cautions=tuple(cautions))
+
+
+def _after_nodes(domain: WholeGrid, widths: Array) -> list[Array]:
+    """On each axis, the cell after each node; and for the first, that of a layer before it."""
+    where = [
+        np.minimum(first + np.arange(n), size - 1)
+        for first, n, size in zip(widths[:, 0], domain.shape, domain.size[domain.axes], strict=True)
+    ]
+    for part, first in zip(where, widths[:, 0], strict=True):
+        part[0] -= first > 0
+    return where
+
+
+def _at_nodes(domain: WholeGrid, widths: Array) -> Numbered:
+    """Those between the layers. The outermost have the material of a layer that lies beyond."""
+    if not domain.mode.startswith("2D TM"):
+        cells, values = domain.cells
+        return cells[np.ix_(*_after_nodes(domain, widths))], values
+    (corners, values), where = domain.corners, []
+    for axis, (n, size) in enumerate(zip(domain.shape, corners.shape, strict=True)):
+        nodes = widths[axis, 0] + np.arange(n)
+        nodes[[0, -1]] += [-1, 1]
+        # The domain's own faces are metal. On our first axis a cell's first corner is after it.
+        where.append(np.clip(nodes, 1, size - 1) - (axis == 0))
+    return corners[np.ix_(*where)], values
 
 
 def _tables(values: list[tuple[Any, ...]]) -> dict[str, Array]:
@@ -312,8 +343,8 @@ def _corners(domain: WholeGrid, source: Any) -> list[Array]:
     return list(corners + domain.offset)
 
 
-def _changes(domain: WholeGrid, medium: Medium, widths: Array) -> list[str]:
-    cells, marks = domain.cells[0], np.log(LIGHT_TE.speeds(medium.tables)[0])
+def _changes(domain: WholeGrid, widths: Array) -> list[str]:
+    cells, marks = domain.cells[0], np.log(LIGHT_TE.speeds(_tables(domain.cells[1]))[0])
     return changes_through(
         {
             face: marks[np.moveaxis(cells, axis, 0)[:: -1 if end else 1][: widths[axis, end]]]

@@ -13,6 +13,8 @@ FLATTENING = 0.04  # the frequencies are as dense as this power of the energy
 # times as large as a wave's, so much of it lies there.
 LOW = {False: 0.12, True: 0.7}
 FINEST = 200_000  # points at which their density is tabulated
+WIDE = 25  # dampings: a narrow peak can hide in a bin that is wider
+UNDER_A_TOP = np.array([-4, 0, 4, 10, 18, 28, 42, 62, 90, 130])  # edges of bins, in dampings
 
 
 class Frequencies(NamedTuple):
@@ -48,6 +50,19 @@ def frequencies(
     return binned(
         wavelet, power, np.interp(np.linspace(0, places[-1], 2 * count + 1), places, edges)
     )
+
+
+def closer_under(found: Frequencies, wavelet: Wavelet, power: int, tops: Array) -> Frequencies:
+    """With more bins at each of these, where an error rises steeply and then ends."""
+    edges = np.append(0, np.cumsum(found.widths))
+    tops = tops[np.interp(tops, found.omega, found.widths) > WIDE * wavelet.damping]
+    more = np.ravel(tops[:, None] - wavelet.damping * UNDER_A_TOP)
+    edges = np.union1d(edges, more[(more > 0) & (more < edges[-1])])
+    marks = np.interp(np.arange(2 * len(edges) - 1) / 2, np.arange(len(edges)), edges)
+    bins = np.searchsorted(edges, found.omega) - 1
+    is_whole = np.isclose(np.diff(edges)[bins], found.widths, atol=0)
+    marks[2 * bins[is_whole] + 1] = found.omega[is_whole]
+    return binned(wavelet, power, marks)
 
 
 def _spectra(wavelet: Wavelet, power: int) -> tuple[Array, Array]:

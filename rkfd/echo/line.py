@@ -282,7 +282,13 @@ def power_and_slope(
 
 
 def real_frequencies(line: SideLine, numbers: Array) -> Array:
-    """|s| of every vector mode, for each real wave number along the normal, with no stretch."""
+    """|s| of every vector mode, for each real wave number along the normal."""
+    return np.sqrt(np.maximum(np.linalg.eigvalsh(vector_energies(line, numbers)), 0))
+
+
+def vector_energies(line: SideLine, numbers: Array) -> Array:
+    """For each such number, the matrix whose eigenvalues are |s|², with no stretch. Its unknowns
+    are the nodes, and then the edges."""
     form, (to_edges, to_nodes, lengths) = line_form(line), line.derivatives
     count, shear = line.count, form.shear * lengths
     normal, along = np.split(np.eye(2 * count + 1), [count])
@@ -294,8 +300,8 @@ def real_frequencies(line: SideLine, numbers: Array) -> Array:
         strain, cross = tilting + k * along, stretching.T * form.coupling @ normal
         energy = stretching.T * form.upright @ stretching + strain.T * shear @ strain
         energy += k**2 * normal.T * form.stiffness @ normal - k * (cross + cross.T)
-        found.append(np.linalg.eigvalsh(scales[:, None] * energy * scales))
-    return np.sqrt(np.maximum(found, 0))
+        found.append(scales[:, None] * energy * scales)
+    return np.array(found)
 
 
 def line_form(line: SideLine) -> VectorForm:

@@ -13,9 +13,10 @@ from rkfd.cpml.misfit import Objective
 from rkfd.cpml.profile import Layout, Recursion
 from rkfd.cpml.reflection import FAR, Reflection, Waves
 from rkfd.echo.cutoffs import cutoffs
-from rkfd.echo.frequencies import Frequencies, binned, frequencies
+from rkfd.echo.frequencies import Frequencies, binned, closer_under, frequencies
 from rkfd.echo.norms import Echo, echoes
 from rkfd.echo.sources import depths_of, nearest_source
+from rkfd.echo.trapped import trapped_tops
 from rkfd.echo.twin import Probe, Twin
 
 FREQUENCIES = {2: 60, 3: 34}  # by the number of axes
@@ -226,7 +227,9 @@ def _frequencies(twins: Sequence[Twin]) -> Frequencies:
         work = GUIDE_WORK / len(twins) / (sum(scene.shape[a] for a in axes) * len(axes) ** 3)
         count = max(count, min(GUIDE_FREQUENCIES, work, 2 * wavelet.highest * wavelet.steps))
     power, has_charges = twins[0].experiment.source_power, scene.equation.has_charges
-    return frequencies(wavelet, power, round(count), peaks, ON_CUTOFFS, has_charges)
+    found = frequencies(wavelet, power, round(count), peaks, ON_CUTOFFS, has_charges)
+    tops = trapped_tops(twins[0])
+    return closer_under(found, wavelet, power, tops) if len(tops) else found
 
 
 def _audible(block: Block) -> Array:

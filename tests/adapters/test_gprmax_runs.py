@@ -191,6 +191,25 @@ def test_the_jump_at_a_pulses_start_is_in_the_error():
     assert gprmax_error(found, **model) < 2 * layers.runs[0].error
 
 
+def test_a_dipole_on_the_ground_sets_off_a_wave_in_the_row_that_gprmax_smooths():
+    lines = """#domain_mode: TM
+    #domain: 0.120 0.080 inf
+    #dx_dy_dz: 0.002 0.002 0.002
+    #time_window: 500
+    #pml_cells: 6 6 0 6 6 0
+    #material: 11 0 1 0 ground
+    #box: 0 0 0 0.120 0.050 inf ground
+    #waveform: sine 1 1.6e9 pulse
+    #hertzian_dipole: z 0.026 0.050 inf pulse
+    #rx: 0.050 0.050 inf"""
+    with rkfd.adapters.gprmax(verify=True) as layers:
+        peers.gprmax_traces([x.strip() for x in lines.splitlines()])
+    (run,) = layers.runs
+    assert run.error / 6 < run.measured < 2 * run.error
+    column = run.result.problem.medium.at((slice(8, 11), 0))["permittivity"]
+    assert column.tolist() == [1, 6, 11]
+
+
 def test_a_modes_pulse_is_read_smoothly():
     guide = """#domain_mode: TM
 #domain: 0.06 0.05 inf

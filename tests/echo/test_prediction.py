@@ -96,6 +96,17 @@ def test_a_slow_body_by_a_side_errs_as_predicted(seed):
     assert 1 / 6 < ratio(config, rkfd.fit(config), shots, **options) < 2
 
 
+def test_a_wave_that_the_mesh_traps_in_one_row_is_in_the_error():
+    slowness = np.interp(np.arange(30), [9, 11], [1, 11.5])[:, None] + np.zeros(40)
+    phase = np.arange(500) / 130
+    burst = np.sin(2 * np.pi * phase) * (phase < 1)
+    time = {"step": 0.7, "duration": 350, "source": burst}
+    time |= {"sources": [[10, 7]], "receivers": [[10, 19]]}
+    config = {"h": 1, "box": {"velocity": slowness**-0.5}, "time": time, "n": 8}
+    found = ratio(config, rkfd.fit(config), [[10, 7]], wavelet=burst, receivers=[[10, 19]])
+    assert 1 / 6 < found < 2
+
+
 def test_a_coarse_mesh_is_told_of_and_its_error_is_true():
     config = WATER | {"time": TIME | {"source": {"ricker": 19}}, "n": 8}
     result = rkfd.fit(config)
