@@ -4,6 +4,8 @@ Both have the materials of the run's nodes, so that the larger cell can continue
 """
 
 import copy
+import io
+from contextlib import redirect_stderr
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -94,7 +96,9 @@ def _copy(cell: Cell, filling: Filling, layers: list[Any], more: int) -> Any:
         force_complex_fields=sim.force_complex_fields,
     )
     vars(found)["rkfd_is_a_copy"] = True
-    found.init_sim()
+    # Meep takes rounding for a part of a pixel, and would warn of a cell that is not the user's.
+    with redirect_stderr(io.StringIO()):
+        found.init_sim()
     return found
 
 
