@@ -185,10 +185,13 @@ def _half_step(terms, axes, places, fields, targets, step):
 
 def _endless(config, axis, h, steps, thick):
     """Plain cells too many to echo. Where those are very many, a thick and smooth layer; but not
-    at the ends of a solid's layers, whose backward waves it would amplify."""
+    at the ends of a solid's layers, whose backward waves it would amplify, nor at those of a guide,
+    whose modes it would send back at their cutoffs."""
     courant, count = speed_of(config).max() * config["time"]["step"] / h, len(shape_of(config))
     far = math.ceil(0.52 * courant * steps) + 10
-    if far <= FARTHEST[count] or (equation_of(config) == "solid" and axis > 0 and count == 2):
+    is_guide = not any("open" in x for a, x in enumerate(walls_of(config)) if a != axis)
+    is_layered_solid = equation_of(config) == "solid" and axis > 0 and count == 2
+    if far <= FARTHEST[count] or is_guide or is_layered_solid:
         return far
     layer, thick = {}, thick or THICK[count]
     for part, first in (("half", 0.5), ("node", 1)):
