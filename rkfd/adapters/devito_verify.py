@@ -1,4 +1,4 @@
-"""Measure a Devito run's error: run it again in double precision, and with a far better layer."""
+"""Measure a Devito run's error: run it again in double precision, beside a far larger domain."""
 
 from importlib import import_module
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 from rkfd.adapters.devito_equations import Stretching
 from rkfd.adapters.devito_run import DevitoShot, read
-from rkfd.adapters.reference import GAP, reference_for
+from rkfd.adapters.reference import GAP, echo_free_gap, reference_for
 from rkfd.adapters.run import CannotFit, Run
 from rkfd.arrays import Array
 from rkfd.problems.transient.result import TransientResult
@@ -16,14 +16,15 @@ from rkfd.problems.transient.result import TransientResult
 def measured(shot: DevitoShot, run: Run) -> float:
     if shot.rec is None or not shot.rec.npoint:
         raise CannotFit("that needs a run with receivers")
-    reference = reference_for(read(shot).problem, run, shot.n + GAP)
+    gap = echo_free_gap(problem := read(shot).problem)
+    reference = None if gap else reference_for(problem, run, shot.n + GAP)
     found = _traces(shot, run.result if run.used == "fitted" else None, 0)
-    exact = _traces(shot, reference, GAP + reference.n)
+    exact = _traces(shot, reference, GAP + reference.n if reference else gap or 0)
     return float(np.linalg.norm(found - exact) / (np.linalg.norm(exact) + 1e-300))
 
 
 def _traces(shot: DevitoShot, layers: TransientResult | None, more: int) -> Array:
-    """With `more` cells, the layers lie outside the run's whole grid."""
+    """With `more` cells, any layers lie outside the run's whole grid, and there is no sponge."""
     devito: Any = import_module("devito")
     seismic: Any = import_module("examples.seismic")
     operators: Any = import_module("examples.seismic.acoustic.operators")
@@ -35,7 +36,7 @@ def _traces(shot: DevitoShot, layers: TransientResult | None, more: int) -> Arra
     )
     if not layers:
         model.damp = devito.Function(name="damp", grid=model.grid)
-        model.damp.data[:] = shot.whole(shot.damp).T
+        model.damp.data[:] = 0 if more else shot.whole(shot.damp).T
 
     def copied(name: str, sparse: Any) -> Any:
         return devito.SparseTimeFunction(

@@ -20,6 +20,7 @@ from rkfd.threads import single_thread
 RESOLVED = 2e-8  # a reference's coefficients are 32-bit, and allow little less
 GAP = 12  # cells. A pulse that starts with a jump leaves slow waves, which no layer near it absorbs
 AHEAD = 10  # cells by which a wave's front runs ahead of its speed, on the mesh
+OUTRUN = 1.6  # times their speed, at which short waves go at order 16 and the longest time step
 CHEAP = 2e9  # nodes × steps: a run of that size takes about as long as a reference's fit
 
 
@@ -27,7 +28,8 @@ def echo_free_gap(problem: Transient) -> int | None:
     """Cells outside each open side from which no echo returns in time, if such a run is cheap. It
     also serves the waves at the top of the mesh, which no layer does."""
     steps = problem.source.steps
-    gap = math.ceil(steps * problem.model_speeds[1] * problem.step / min(problem.spacing) / 2)
+    speed = problem.model_speeds[1] * (OUTRUN if problem.stencil.order > 2 else 1)
+    gap = math.ceil(steps * speed * problem.step / min(problem.spacing) / 2)
     shape = np.add(problem.shape, _pads(problem, gap + AHEAD).sum(axis=1))
     return gap + AHEAD if steps * math.prod(shape.tolist()) < CHEAP else None
 
