@@ -182,8 +182,5 @@ def test_the_error_is_true_and_the_result_is_kept_whole(solver, row, monkeypatch
         )
         assert steppers.exported(copy) == steppers.exported(result)
     assert rkfd.check(copy, config) == pytest.approx(result.errors, rel=1e-3)
-    ratio = TRUTHS[solver](copy, config).max() / result.errors["field"]
-    least = 1 / (6 if solver == "cpml" else 10)
-    if row == ("sound", "anisotropic", 3) and 0.08 < ratio <= least:
-        pytest.xfail("a known miss: the error of acoustic VTI in 3-D is overstated 12 times")
-    assert least < ratio < 2
+    true = TRUTHS[solver](copy, config).max()
+    assert 1 / (6 if solver == "cpml" else 10) < true / result.errors["field"] < 2
