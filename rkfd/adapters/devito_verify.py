@@ -1,4 +1,4 @@
-"""Measure a Devito run's error: run it again in double precision, beside a far larger domain."""
+"""Measure a Devito run's error: run it again in double precision, beside a reference run."""
 
 from importlib import import_module
 from typing import Any
@@ -16,10 +16,12 @@ from rkfd.problems.transient.result import TransientResult
 def measured(shot: DevitoShot, run: Run) -> float:
     if shot.rec is None or not shot.rec.npoint:
         raise CannotFit("that needs a run with receivers")
-    gap = echo_free_gap(problem := read(shot).problem)
-    reference = None if gap else reference_for(problem, run, shot.n + GAP)
+    if gap := echo_free_gap(problem := read(shot).problem):
+        exact = _traces(shot, None, gap)
+    else:
+        reference = reference_for(problem, run, shot.n + GAP)
+        exact = _traces(shot, reference, GAP + reference.n)
     found = _traces(shot, run.result if run.used == "fitted" else None, 0)
-    exact = _traces(shot, reference, GAP + reference.n if reference else gap or 0)
     return float(np.linalg.norm(found - exact) / (np.linalg.norm(exact) + 1e-300))
 
 
