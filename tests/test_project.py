@@ -29,7 +29,7 @@ LAYERS = [
     "problems",
     "plots",
     "solvers",
-    "echo",
+    "layered",
     "steppers",
     "physics",
     "cpml",
@@ -137,7 +137,7 @@ def test_a_class_name_means_one_thing():
 def test_the_api_does_not_load_the_time_domain():
     code = "import sys, rkfd.api; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True)
-    assert not re.search(r"rkfd\.(cpml|solvers|steppers|echo|\S*(transient|in_time))", loaded)
+    assert not re.search(r"rkfd\.(cpml|solvers|steppers|layered|\S*(transient|in_time))", loaded)
 
 
 def run_blocks(page):

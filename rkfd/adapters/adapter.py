@@ -14,7 +14,8 @@ from typing import Any, ClassVar, NoReturn, TypeVar
 from rkfd import limits
 from rkfd.adapters.hooks import Hook, hooked, version_of
 from rkfd.adapters.keeper import Aim, Keeper
-from rkfd.adapters.run import CannotFit, Run, Seen
+from rkfd.adapters.run import Run
+from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.config.node import from_python
 from rkfd.exceptions import InputError, Refusal, RkfdWarning
 from rkfd.problems.transient.result import TransientResult

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.echo.survey import Places, region
+from rkfd.layered.survey import Places, region
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.transient.problem import Transient, inside_margin

@@ -7,7 +7,8 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from rkfd.adapters.drift import differences, mesh_differences, starts_with, widened
-from rkfd.adapters.run import Run, Seen
+from rkfd.adapters.run import Run
+from rkfd.adapters.seen import Seen
 from rkfd.cpml.profile import Recursion
 from rkfd.fitting.settings import Settings
 from rkfd.problems.transient.cautions import blind_spots, growth_of

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from rkfd.adapters.adapter import Adapter
-from rkfd.adapters.deepwave_adapter import DeepwaveAdapter
-from rkfd.adapters.devito_adapter import DevitoAdapter
-from rkfd.adapters.gprmax_adapter import GprMaxAdapter
+from rkfd.adapters.for_deepwave.adapter import DeepwaveAdapter
+from rkfd.adapters.for_devito.adapter import DevitoAdapter
+from rkfd.adapters.for_gprmax.adapter import GprMaxAdapter
+from rkfd.adapters.for_meep.adapter import MeepAdapter
 from rkfd.adapters.keeper import Aim
-from rkfd.adapters.meep_adapter import MeepAdapter
 from rkfd.adapters.run import Run
 from rkfd.exceptions import InputError
 

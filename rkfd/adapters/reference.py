@@ -6,7 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from rkfd.adapters.run import CannotFit, Run
+from rkfd.adapters.run import Run
+from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 from rkfd.fitting.settings import Settings
 from rkfd.media.model import NodeValues

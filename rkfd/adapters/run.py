@@ -1,30 +1,12 @@
-"""What an adapter reads of one run, and what it tells of it."""
+"""What an adapter reports of one run."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from rkfd.cpml.profile import Recursion
-from rkfd.physics.domain import Side
-from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult
 from rkfd.problems.transient.verdict import held
-
-METAL = 1e8  # stands for a perfect conductor: its permittivity, and its loss
-
-
-class CannotFit(Exception):
-    """The run is of a kind that has no fitted layer. The message ends a sentence on why."""
-
-
-@dataclass(frozen=True, eq=False)
-class Seen:
-    problem: Transient  # whose `cells` are the run's own widths
-    own: Callable[[Side, int], Recursion]  # the layer that this run would make, of so many cells
-    is_resizable: bool = False
-    cautions: tuple[str, ...] = ()
-    speeds: tuple[float, float] | None = None  # of the whole model, if the run has a part of it
 
 
 @dataclass(eq=False, repr=False)

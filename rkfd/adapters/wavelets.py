@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from rkfd.adapters.run import CannotFit
+from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 from rkfd.physics.in_time.wavelet import Wavelet, unlike
 

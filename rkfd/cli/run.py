@@ -74,7 +74,7 @@ def _launched(
 ) -> int:
     from rkfd import limits
     from rkfd.adapters.adapter import aim_of
-    from rkfd.adapters.gprmax_adapter import is_task_farm, runs_of_all_ranks
+    from rkfd.adapters.for_gprmax.adapter import is_task_farm, runs_of_all_ranks
     from rkfd.adapters.launch import adapted, is_gprmax_input, launch
     from rkfd.adapters.run import document
     from rkfd.adapters.summary import summary

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rkfd.cpml.profile import LayerProfile
-from rkfd.echo.lifetime import lifetime
+from rkfd.layered.lifetime import lifetime
 from rkfd.problems.transient.layers import Sides, combined
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.side_fit import Fitted, SideErrors

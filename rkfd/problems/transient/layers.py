@@ -7,7 +7,7 @@ import numpy as np
 
 from rkfd import limits
 from rkfd.cpml.profile import LayerProfile, Recursion
-from rkfd.echo.twin import SharedModes
+from rkfd.layered.twin import SharedModes
 from rkfd.physics.domain import Side
 from rkfd.problems.stored import digest
 from rkfd.problems.transient.problem import Transient

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from rkfd import limits
-from rkfd.echo.survey import Places
 from rkfd.exceptions import Refusal
 from rkfd.fitting.settings import Settings
+from rkfd.layered.survey import Places
 from rkfd.media.medium import SPEED_KEYS, Medium, speed_of
 from rkfd.media.model import NodeValues, axis_names
 from rkfd.physics.domain import SIDES

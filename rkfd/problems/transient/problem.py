@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from rkfd.cpml.profile import Layout
-from rkfd.echo.corners import in_corners
-from rkfd.echo.depth import inwards
-from rkfd.echo.experiment import (
+from rkfd.layered.corners import in_corners
+from rkfd.layered.depth import inwards
+from rkfd.layered.experiment import (
     SHADOW,
     Experiment,
     at_every_angle,
@@ -19,9 +19,9 @@ from rkfd.echo.experiment import (
     other_edges,
     with_spread_currents,
 )
-from rkfd.echo.interfaces import by_an_interface, with_conversions
-from rkfd.echo.roughness import with_bumps
-from rkfd.echo.survey import PRESSURE, Places, region
+from rkfd.layered.interfaces import by_an_interface, with_conversions
+from rkfd.layered.roughness import with_bumps
+from rkfd.layered.survey import PRESSURE, Places, region
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.wavelet import Wavelet

@@ -11,11 +11,11 @@ from rkfd.arrays import Array
 from rkfd.cpml.fit import fit_profile, polynomials, stretched
 from rkfd.cpml.profile import LayerProfile, Recursion, textbook
 from rkfd.cpml.reflection import Waves
-from rkfd.echo.backward import BackwardModes, backward_modes
-from rkfd.echo.line import NORMAL
-from rkfd.echo.side import SideEcho
-from rkfd.echo.twin import SharedModes, Twin, twins_of
-from rkfd.echo.window import WindowedEcho, is_cut_short
+from rkfd.layered.backward import BackwardModes, backward_modes
+from rkfd.layered.line import NORMAL
+from rkfd.layered.side import SideEcho
+from rkfd.layered.twin import SharedModes, Twin, twins_of
+from rkfd.layered.window import WindowedEcho, is_cut_short
 from rkfd.physics.domain import Side
 from rkfd.problems.transient.problem import Transient
 

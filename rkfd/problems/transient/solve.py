@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile
-from rkfd.echo.norms import OWN_NEAR_FIELD
-from rkfd.echo.survey import points
 from rkfd.exceptions import InputError, RkfdError
+from rkfd.layered.norms import OWN_NEAR_FIELD
+from rkfd.layered.survey import points
 from rkfd.machine import lacking
 from rkfd.problems.box.places import placed, source_axis
 from rkfd.problems.transient.layers import Search, Sides, combined, side_fits

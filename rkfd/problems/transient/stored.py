@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.echo.survey import Places
+from rkfd.layered.survey import Places
 from rkfd.media.medium import LIGHT_SPEED, SPEED_KEYS, Medium
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.wavelet import Wavelet

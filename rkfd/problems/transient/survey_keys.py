@@ -10,9 +10,9 @@ from rkfd import limits
 from rkfd.arrays import Array
 from rkfd.config.context import Context, is_number
 from rkfd.config.node import Node
-from rkfd.echo.survey import Places, points, region
 from rkfd.exceptions import InputError
 from rkfd.formats.point_list import read_points
+from rkfd.layered.survey import Places, points, region
 from rkfd.physics.domain import SIDES
 from rkfd.problems.box.places import ON_NODE
 

@@ -1,0 +1,1 @@
+"""Devito: read its run, put the layers in, and build its reference run."""

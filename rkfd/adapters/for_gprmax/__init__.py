@@ -1,0 +1,1 @@
+"""gprMax: read its run, put the layers in, and build its reference run."""

@@ -1,0 +1,105 @@
+"""A solid's modes whose phase runs backwards. A stretch that damps other waves amplifies these."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.layered.face import TRAVELLING
+from rkfd.layered.line import SideLine, power_and_slope, real_frequencies, vector_modes
+from rkfd.layered.twin import MESH_TOP, Twin
+
+FREQUENCIES, BAND = 32, (0.08, 2.0)  # evenly spread, in the source's highest frequency
+ABOVE_BAND = 1.05  # then in this ratio, up to the mesh's highest: rounding excites these
+STEEP, CLOSER = 0.7, 3  # where −arg γ passes this, so many more frequencies go into each gap
+SHIFTS = 18, 10  # under the negative axis, and on the imaginary one
+AGREEING = 1e-3  # of λ: a mode is one that two random forces both find
+NUMBERS, FALLING = 40, 1e-4  # wave numbers; and the least share by which ω falls between two
+BESIDE, MOST_CONTACTS = 14, 6  # nodes round a fluid's contact with a solid; and such contacts
+CHUNK = 3e4  # frequencies × nodes that are solved together
+
+
+class BackwardModes(NamedTuple):
+    omega: Array
+    squares: Array  # λ, under the real axis
+    slopes: Array  # dλ/ds
+    gaps: Array  # between the frequencies that were searched, there
+
+
+def backward_modes(twin: Twin) -> BackwardModes:
+    """On the line along which the side changes most."""
+    wavelet, line = twin.experiment.wavelet, twin.line(twin.axes[0], twin.probes[-1].source.nodes)
+    is_plain = set(line.walls) <= {"open", "periodic"} and not any(map(np.ptp, line.own.values()))
+    is_plain &= not any(np.any(line.own.get(key, 0)) for key in ("epsilon", "delta"))
+    if is_plain or not line.equation.has_backward_waves:
+        return BackwardModes(np.empty(0), np.empty(0, complex), np.empty(0, complex), np.empty(0))
+    omega = np.linspace(*BAND, FREQUENCIES) * wavelet.highest
+    if (mesh_end := min(MESH_TOP * twin.speeds[1], 2.5)) > omega[-1]:
+        count = math.ceil(math.log(mesh_end / omega[-1], ABOVE_BAND))
+        omega = np.append(omega, np.geomspace(omega[-1], mesh_end, count + 1)[1:])
+    at, squares, slopes = found = _search(twin, line, omega)
+    is_steep = np.isin(omega, at[np.angle(squares) < -2 * STEEP])
+    if len(gaps := np.flatnonzero(is_steep[1:] | is_steep[:-1])):
+        more = np.linspace(omega[gaps], omega[gaps + 1], CLOSER + 2)[1:-1].ravel()
+        at, squares, slopes = map(np.append, found, _search(twin, line, more))
+        omega = np.union1d(omega, more)
+    apart = np.interp(at, omega, np.gradient(omega))
+    return BackwardModes(*map(np.append, (at, squares, slopes, apart), _slow_modes(twin, line)))
+
+
+def _slow_modes(twin: Twin, line: SideLine) -> BackwardModes:
+    """A wide stencil gives a fluid a trace of shear beside a solid. Those waves are far slower than
+    any other, and each has so narrow a band that it is sought by its wave number."""
+    is_fluid = line.own.get("shear_velocity", np.ones(1)) == 0
+    contacts = np.flatnonzero(np.diff(is_fluid)) if line.order > 2 else np.empty(0, int)
+    numbers = np.linspace(0, math.sqrt(twin.experiment.scene.stencil.stiffest), NUMBERS)
+    found = [np.empty((0, 4), complex)]
+    for contact in contacts[:MOST_CONTACTS]:
+        near = {key: x[max(contact - BESIDE, 0) : contact + BESIDE] for key, x in line.own.items()}
+        first = line.walls[0]
+        walls = first if contact <= BESIDE and first != "periodic" else "open", "open"
+        s = real_frequencies(replace(line, own=near, walls=walls), numbers)
+        middle, change, k = (
+            (s[1:] + s[:-1]) / 2,
+            np.diff(s, axis=0),
+            (numbers[1:] + numbers[:-1])[:, None] / 2,
+        )
+        where = (
+            (change < -FALLING * middle)
+            & (middle < twin.speeds[0] * k)
+            & (middle > FALLING * twin.speeds[0])
+        )
+        slopes = 1j * (np.diff(numbers**2)[:, None] / np.where(where, change, 1))[where]
+        squares = -((k + 0 * middle)[where] ** 2) + slopes * twin.experiment.wavelet.damping
+        found.append(
+            np.column_stack([2 * np.arcsin(middle[where] / 2), squares, slopes, -change[where]])
+        )
+    omega, squares, slopes, gaps = np.concatenate(found).T
+    kept = np.abs(squares) < 2 * MESH_TOP**2
+    return BackwardModes(omega.real[kept], squares[kept], slopes[kept], gaps.real[kept])
+
+
+def _search(twin: Twin, line: SideLine, omega: Array) -> tuple[Array, ...]:
+    forces = [
+        (0, x)
+        for x in np.random.default_rng(0).standard_normal((2, line.count - sum(line.padding)))
+    ]
+    found = []
+    for part in np.array_split(omega, min(math.ceil(len(omega) * line.count / CHUNK), len(omega))):
+        s = 2 * np.sinh((1j * part + twin.experiment.wavelet.damping) / 2)
+        scale = np.minimum(np.abs(s) / twin.speeds[0], MESH_TOP)[:, None] ** 2
+        under = -scale * np.geomspace(1.2, 0.004, SHIFTS[0]) * (1 + 0.25j)
+        beside = -1j * np.geomspace(scale[:, 0] / 50, np.maximum(scale[:, 0], 3), SHIFTS[1]).T
+        modes, others = vector_modes(
+            line, s, np.concatenate([beside[:, ::-1], under], axis=1), forces
+        )
+        squares = modes.squares
+        apart = np.abs(squares[..., None] - others.squares[:, None]).min(axis=2)
+        is_found = (apart < AGREEING * np.abs(squares)) & (np.abs(squares) < MESH_TOP**2)
+        which = np.nonzero(is_found & (squares.imag < -TRAVELLING * np.maximum(squares.real, 0)))
+        power, slopes = power_and_slope(line, s, modes, False, which)
+        kept = (power < 0) | (-squares[which].imag > TRAVELLING * np.abs(squares[which]))
+        found.append((part[which[0]][kept], squares[which][kept], slopes[kept]))
+    return tuple(map(np.concatenate, zip(*found, strict=True)))

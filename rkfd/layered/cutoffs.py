@@ -1,0 +1,39 @@
+"""The frequencies at which a mode between walls stands still along the side's normal."""
+
+from functools import reduce
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.layered.line import SideLine, line_form
+from rkfd.layered.twin import Twin
+from rkfd.physics.differences import diagonal
+
+LONGEST = 1500  # nodes. A longer line's cutoffs lie so close that any frequencies meet their share
+MOST = 400  # of each line's
+
+
+def cutoffs(twin: Twin) -> Array:
+    """In radians a step."""
+    lines = [twin.line(axis, twin.probes[-1].source.nodes) for axis in twin.axes]
+    if max(line.count for line in lines) > LONGEST:
+        return np.empty(0)
+    squares = reduce(np.add.outer, [np.sort(_standing(line))[:MOST] for line in lines]).ravel()
+    return 2 * np.arcsin(np.sqrt(squares[(squares > 0) & (squares < 4)]) / 2)
+
+
+def _standing(line: SideLine) -> Array:
+    to_edges, to_nodes, lengths = line.derivatives
+    if line.equation.vector:
+        mass, _, _, shear, stiffness = line_form(line)
+        on_edges = line.mean(mass) * lengths
+        on_edges[[0, -1]] *= [wall != "rigid" for wall in line.walls]
+        parts = [(to_edges, shear * lengths, mass), (to_nodes, stiffness, on_edges)]
+    else:
+        mass, inertia = line.equation.scalar(line.materials)
+        parts = [(to_edges, lengths / line.mean(inertia), mass)]
+    found = []
+    for derivative, modulus, masses in parts:
+        scaled = derivative @ diagonal(np.where(masses > 0, masses, np.inf) ** -0.5)
+        found.append(np.linalg.eigvalsh((scaled.conj().T @ diagonal(modulus) @ scaled).toarray()))
+    return np.concatenate(found) / line.unit_speed**2

@@ -1,0 +1,375 @@
+"""One line of nodes along a side, and the modes that a source on it sets off.
+
+A field exp(−γ·depth) obeys (A₀ + γA₁ + γ²A₂)u = f on the line. Its open ends are closed by a rough
+layer, which only has to keep their echo small beside the field.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import zgbsv
+
+from rkfd.arrays import Array, Sparse
+from rkfd.layered.krylov import FINITE, has_converged, ritz_modes, triangular
+from rkfd.media.medium import Materials
+from rkfd.physics.differences import diagonal, on_edges
+from rkfd.physics.elastic import shear_between_nodes
+from rkfd.physics.in_time.equation import VectorForm, WaveEquation
+from rkfd.physics.in_time.staggering import staggered_difference
+from rkfd.stencils import Stencil
+
+STEEPEST = 100.0  # |λ|: a mode beyond it dies within the first cell
+CLOSING_CELLS = 14
+CLOSING = 3 * (1 - 1.5j)  # its last cell's stretch, in wavelengths over 2π
+
+
+# The way in which a source pushes, or a receiver reads. 0 and 1 are along the lines.
+NORMAL, EXPLOSION, STRESS_ALONG, STRESS_ACROSS = -1, -2, -3, -4
+# The shares of the stress along the line, and of that along the side's normal.
+STRESSES = {EXPLOSION: (1, 1), STRESS_ALONG: (1, 0), STRESS_ACROSS: (0, 1)}
+Force = tuple[int, Array]  # its way, and its strength at each of the model's nodes, or past it
+
+
+def closing_cells(walls: Iterable[str]) -> tuple[int, int]:
+    """Past each end of a line."""
+    first, last = (CLOSING_CELLS * (wall == "open") for wall in walls)
+    return first, last
+
+
+class Term(NamedTuple):
+    """γ^power · testᴴ·diag(factor)·trial."""
+
+    power: int
+    test: Sparse
+    factor: Array  # frequencies × points
+    trial: Sparse
+
+
+class LineModes(NamedTuple):
+    """The response at γ² = ξ is Σ shape_m/(λ_m − ξ), for each frequency."""
+
+    squares: Array  # λ: frequencies × modes
+    on_nodes: Array  # frequencies × nodes × modes
+    on_edges: Array
+
+
+@dataclass(frozen=True, eq=False)
+class SideLine:
+    equation: WaveEquation
+    own: Materials  # on the model's nodes
+    walls: tuple[str, str]
+    order: int
+    spacing: float  # along the line
+    unit_speed: float  # a cell a step, in the model's units
+    step: float
+    is_upright: bool  # whether it runs along z
+    phase: float = 0.0  # Bloch's, of a periodic line
+
+    @cached_property
+    def padding(self) -> tuple[int, int]:
+        return closing_cells(self.walls)
+
+    @cached_property
+    def materials(self) -> Materials:
+        return {key: np.pad(part, self.padding, "edge") for key, part in self.own.items()}
+
+    @cached_property
+    def count(self) -> int:
+        return len(next(iter(self.materials.values())))
+
+    @cached_property
+    def derivatives(self) -> tuple[Sparse, Sparse, Array]:
+        """To the edges, back to the nodes, and the edges' lengths."""
+        to_edges, lengths, _ = staggered_difference(
+            Stencil(self.order), self.count, self.walls, phase=self.phase
+        )
+        to_edges = to_edges / self.spacing
+        return to_edges.tocsr(), (-to_edges.conj().T @ diagonal(lengths)).tocsr(), lengths
+
+    def stretches(self, s: Array) -> tuple[Array, Array]:
+        """On the nodes and on the edges."""
+        places, (before, after) = np.arange(-0.5, self.count, 0.5), self.padding
+        first, last = self.equation.speeds(self.materials)[1][[0, -1]] / self.unit_speed
+        depths = np.maximum([before - places, places - (self.count - 1 - after)], 0) / CLOSING_CELLS
+        shape = np.dot([first * bool(before), last * bool(after)], depths**3) / self.spacing
+        both = 1 + CLOSING / np.abs(s)[:, None] * shape
+        return both[:, 1::2], both[:, ::2]
+
+    def inertial(self, s: Array, mass: Array) -> Array:
+        """s² times a mass on the nodes, with its loss: frequencies × nodes."""
+        loss = self.equation.loss(self.materials, s[:, None] / self.step)
+        return (s[:, None] * self.unit_speed) ** 2 * mass * (1 if loss is None else loss)
+
+    @cached_property
+    def slowness(self) -> Array:
+        """Squared, of the wave that moves across the line; or in a fluid, of the only one."""
+        mass, inertia = self.equation.scalar(self.materials)
+        slow = self.equation.speeds(self.materials)[0]
+        return np.multiply(mass, inertia, out=slow**-2, where=np.isfinite(inertia))
+
+    @cached_property
+    def impedance(self) -> float:
+        """The greatest stress of a wave, over its displacement and |s|."""
+        fast = self.equation.speeds(self.own)[1]
+        return float(np.max(self.equation.scalar(self.own).mass * fast)) * self.unit_speed
+
+    def mean(self, values: Array) -> Array:
+        return on_edges(values, values.ndim - 1, self.walls[0] == "periodic")
+
+
+def lies_under(squares: Array) -> Array:
+    """The axis of the waves that propagate, where a layer would amplify them."""
+    return (squares.real < 0) & (squares.imag < 0) & (np.abs(squares) < STEEPEST)
+
+
+def scalar_modes(
+    line: SideLine,
+    s: Array,
+    shifts: Array,
+    sources: Sequence[tuple[int, bool]],
+    is_plain: bool = False,
+) -> list[LineModes]:
+    """For each source's node, and whether it pushes along the line. `on_edges` is the slope.
+
+    A line that `is_plain` has the slownesses alone.
+    """
+    plain = line.slowness, np.ones(line.count)
+    mass, inertia = plain if is_plain else line.equation.scalar(line.materials)
+    (to_edges, _, lengths), (on_node, on_edge) = line.derivatives, line.stretches(s)
+    lengths, one = lengths.copy(), diagonal(np.ones(line.count))
+    lengths[[0, -1]] *= [wall != "free" for wall in line.walls]
+    terms = [
+        Term(0, to_edges, lengths / line.mean(inertia) / on_edge, to_edges),
+        Term(0, one, line.inertial(s, mass) * on_node, one),
+        Term(2, one, -on_node / inertia, one),
+    ]
+    nodes, pushes = np.transpose(sources)
+    places = nodes + line.padding[0]
+    dipoles = to_edges.conj().T @ _units(line.count + 1, places + 1)
+    forces = np.where(pushes, dipoles, _units(line.count, places))
+    solved = _responses(terms, _order(line, np.arange(line.count)), shifts, forces)
+    # With this scaling the operator is symmetric, so its Ritz values keep to its spectrum's side.
+    scaling = np.where(np.isfinite(inertia), inertia, min(inertia.min(), 1e100)) ** -0.5
+    found = []
+    for responses in solved:
+        squares, mix = ritz_modes(shifts, responses * scaling[:, None])
+        shapes = responses @ mix
+        found.append(LineModes(squares, shapes, _applied(to_edges, shapes) / on_edge[..., None]))
+    return found
+
+
+def edge_modes(line: SideLine, s: Array, shifts: Array, node: int) -> LineModes:
+    """Of a scalar on the edges, for a source just past this node. `on_nodes` is its slope."""
+    (_, to_nodes, lengths), (on_node, on_edge) = line.derivatives, line.stretches(s)
+    present = _present(line)
+    one, to_nodes, volumes = (
+        diagonal(1.0 * present),
+        to_nodes @ diagonal(1.0 * present),
+        lengths * on_edge,
+    )
+    terms = [
+        Term(0, to_nodes, 1 / on_node, to_nodes),
+        Term(0, one, line.mean(line.inertial(s, line.slowness)) * volumes, one),
+        Term(2, one, -volumes, one),
+    ]
+    order, forces = (
+        _order(line, np.arange(line.count + 1) - 0.5),
+        _units(line.count + 1, [node + line.padding[0] + 1]),
+    )
+    (responses,) = _responses(terms, order, shifts, forces)
+    squares, mix = ritz_modes(shifts, responses)
+    shapes = responses @ mix
+    return LineModes(squares, _applied(to_nodes, shapes) / on_node[..., None], shapes)
+
+
+def vector_modes(
+    line: SideLine, s: Array, shifts: Array, forces: Sequence[Force]
+) -> list[LineModes]:
+    """The component that is not forced is odd in γ, and is given over γ. A stress's is the
+    normal one."""
+    form, count, volumes = line_form(line), line.count, line.stretches(s)
+    (to_edges, to_nodes, lengths), present = line.derivatives, _present(line)
+    one = diagonal(np.append(np.ones(count), present))
+    normal, along, inertial = one[:count], one[count:], line.inertial(s, form.mass)
+    stretching, tilting = to_nodes @ along, to_edges @ normal
+    (on_node, on_edge), shear, ones = volumes, form.shear * lengths, np.ones((len(s), 1))
+    terms = [
+        Term(0, stretching, form.upright / on_node, stretching),
+        Term(0, tilting, shear / on_edge, tilting),
+        Term(0, normal, inertial * on_node, normal),
+        Term(0, along, line.mean(inertial) * lengths * on_edge, along),
+        Term(1, stretching, ones * form.coupling, normal),
+        Term(1, normal, ones * -form.coupling, stretching),
+        Term(1, tilting, ones * shear, along),
+        Term(1, along, ones * -shear, tilting),
+        Term(2, normal, -form.stiffness * on_node, normal),
+        Term(2, along, -shear * on_edge, along),
+    ]
+    right = np.zeros((2, 2 * count + 1, len(forces)))  # and its part that is times γ
+    for index, (way, values) in enumerate(forces):
+        nodal = np.pad(values, (line.padding[0], count - line.padding[0] - len(values)))
+        if way in STRESSES:
+            first, second = STRESSES[way]
+            right[:, :, index] = first * stretching.T @ nodal, -second * normal.T @ nodal
+        else:
+            right[0, :, index] = (
+                normal.T @ nodal if way == NORMAL else along.T @ np.append(0, nodal)
+            )
+    order = _order(line, np.append(np.arange(count), np.arange(count + 1) - 0.5))
+    number = np.abs(s) * line.unit_speed / np.median(line.equation.speeds(line.own)[0])
+    found = []
+    for responses, (way, _) in zip(_responses(terms, order, shifts, *right), forces, strict=True):
+        odd = slice(count, None) if way == NORMAL else slice(count)
+        responses[:, odd] *= (number[:, None] / np.sqrt(shifts))[:, None]
+        squares, mix = ritz_modes(shifts, small := triangular(responses))
+        # A mode under the axis would be amplified, so it must be a true one.
+        is_under = lies_under(squares)
+        if (at := is_under.any(axis=1)).any():
+            is_under[at] &= ~has_converged(shifts[at], small[at], squares[at])
+        squares = np.where(is_under, squares.conj(), squares)
+        shapes = responses @ mix
+        shapes[:, odd] /= number[:, None, None]
+        found.append(LineModes(squares, shapes[:, :count], shapes[:, count:]))
+    return found
+
+
+def stress_modes(
+    line: SideLine, s: Array, modes: LineModes, source: tuple[int, int], reading: int
+) -> LineModes:
+    """Of the vector modes of a source's node and way. They are odd in γ if that is the normal."""
+    form, (to_edges, to_nodes, _), (node, way) = line_form(line), line.derivatives, source
+    strain, (first, second) = _applied(to_nodes, modes.on_edges), STRESSES[reading]
+    if way == NORMAL:
+        across = form.coupling[:, None] * strain + form.stiffness[:, None] * modes.on_nodes
+    else:  # by the equation of motion, in which nothing cancels
+        shear = form.shear[:, None] * (_applied(to_edges, modes.on_nodes) + modes.on_edges)
+        across = line.inertial(s, form.mass)[..., None] * modes.on_nodes - _applied(to_nodes, shear)
+    ratio = form.coupling / np.where(form.stiffness > 0, form.stiffness, np.inf)
+    along = ratio[:, None] * across + (form.upright - ratio * form.coupling)[:, None] * strain
+    # The source's own stress does not spread. It is one more mode, which dies at once.
+    own, place = np.zeros_like(along[..., :1]), node + line.padding[0]
+    own[:, place] = first * np.dot(STRESSES.get(way, (0, 0)), (-1, ratio[place])) / FINITE
+    return LineModes(
+        np.pad(modes.squares, ((0, 0), (0, 1)), constant_values=1 / FINITE),
+        np.concatenate([first * along + second * across, own], axis=2),
+        modes.on_edges,
+    )
+
+
+def power_and_slope(
+    line: SideLine, s: Array, modes: LineModes, is_normal: bool, which: tuple[Array, ...]
+) -> tuple[Array, Array]:
+    """Of some vector modes: the power that each carries the way its phase runs, and dλ/ds."""
+    form, (to_edges, to_nodes, lengths), (at, mode) = line_form(line), line.derivatives, which
+    gamma = 1j * np.sqrt(-modes.squares[at, mode])[:, None]
+    normal = modes.on_nodes[at, :, mode] * (1 if is_normal else gamma)
+    along = modes.on_edges[at, :, mode] * (gamma if is_normal else 1)
+    on_node, on_edge = (part[at] for part in line.stretches(s))
+    push = form.coupling * (to_nodes @ along.T).T + form.stiffness * gamma * normal * on_node
+    drag = form.shear * lengths * ((to_edges @ normal.T).T + gamma * along * on_edge)
+    power = (push * normal.conj() * (on_node == 1)).sum(1) + (
+        drag * along.conj() * (on_edge == 1)
+    ).sum(1)
+    # The left eigenvector is the mode that runs the other way: its normal component is turned.
+    masses = (line.mean(form.mass) * lengths * on_edge * along**2).sum(1) - (
+        form.mass * on_node * normal**2
+    ).sum(1)
+    flux = (drag * along).sum(1) - (push * normal).sum(1)
+    return power.imag, 2 * gamma[:, 0] * s[at] * line.unit_speed**2 * masses / (flux + 1e-300)
+
+
+def real_frequencies(line: SideLine, numbers: Array) -> Array:
+    """|s| of every vector mode, for each real wave number along the normal."""
+    return np.sqrt(np.maximum(np.linalg.eigvalsh(vector_energies(line, numbers)), 0))
+
+
+def vector_energies(line: SideLine, numbers: Array) -> Array:
+    """For each such number, the matrix whose eigenvalues are |s|², with no stretch. Its unknowns
+    are the nodes, and then the edges."""
+    form, (to_edges, to_nodes, lengths) = line_form(line), line.derivatives
+    count, shear = line.count, form.shear * lengths
+    normal, along = np.split(np.eye(2 * count + 1), [count])
+    stretching, tilting = to_nodes @ along, to_edges @ normal
+    masses = np.append(form.mass, line.mean(form.mass) * lengths * _present(line))
+    scales = np.where(masses > 0, masses, np.inf) ** -0.5 / line.unit_speed
+    found = []
+    for k in numbers:  # with the normal component times i, the energy is real and symmetric
+        strain, cross = tilting + k * along, stretching.T * form.coupling @ normal
+        energy = stretching.T * form.upright @ stretching + strain.T * shear @ strain
+        energy += k**2 * normal.T * form.stiffness @ normal - k * (cross + cross.T)
+        found.append(scales[:, None] * energy * scales)
+    return np.array(found)
+
+
+def line_form(line: SideLine) -> VectorForm:
+    """With the shear modulus on the edges, and `upright` along the line."""
+    assert line.equation.vector
+    form = line.equation.vector(line.materials)
+    if not line.is_upright:
+        form = form._replace(stiffness=form.upright, upright=form.stiffness)
+    return form._replace(shear=shear_between_nodes(form.shear, line.mean, [line.walls]))
+
+
+def _present(line: SideLine) -> Array:
+    """The edges on which a field can move."""
+    present = line.derivatives[2] > 0
+    present[[0, -1]] &= [wall != "rigid" for wall in line.walls]
+    return present
+
+
+def _units(size: int, places: Sequence[int] | Array) -> Array:
+    return 1.0 * (np.arange(size)[:, None] == np.asarray(places))
+
+
+def _applied(matrix: Sparse, shapes: Array) -> Array:
+    flat = matrix @ shapes.swapaxes(0, 1).reshape(shapes.shape[1], -1)
+    return flat.reshape(-1, len(shapes), shapes.shape[2]).swapaxes(0, 1)
+
+
+def _order(line: SideLine, places: Array) -> Array:
+    """Each unknown's rank. A periodic line is folded in two, which keeps its matrix banded."""
+    if line.walls[0] == "periodic":
+        places = np.minimum(places, line.count - 0.25 - places)
+    return np.argsort(np.argsort(places, kind="stable"))
+
+
+def _responses(
+    terms: Sequence[Term], ranks: Array, shifts: Array, forces: Array, odd: Array | None = None
+) -> Array:
+    """Forces × frequencies × unknowns × shifts. A frequency's shifts take one banded solve."""
+    from scipy.sparse import csr_array
+
+    size, entries = len(ranks), [_entries(term, ranks) for term in terms]
+    reach = max(int(np.abs(rows - columns).max(initial=0)) for _, rows, columns, _ in entries)
+    # LAPACK's band storage: entry (i, j) is in column j, at the place 2·reach + i − j.
+    bands = np.zeros((len(shifts), 3, size * (3 * reach + 1)), complex)
+    for term, (points, rows, columns, values) in zip(terms, entries, strict=True):
+        places = columns * (3 * reach + 1) + 2 * reach + rows - columns
+        spread = csr_array((values, (places, points)), (bands.shape[2], term.factor.shape[1]))
+        bands[:, term.power] += (spread @ term.factor.T).T
+    diagonals = bands[:, 0, 2 * reach :: 3 * reach + 1]
+    diagonals += diagonals == 0  # an unknown that does not exist keeps its place
+    right = np.empty((forces.shape[1], 2, size), complex)
+    right[:, 0, ranks], right[:, 1, ranks] = forces.T, 0 if odd is None else odd.T
+    found = np.empty((len(right), len(shifts), shifts.shape[1], size), complex)
+    for index, powers in enumerate(np.sqrt(shifts)[..., None] ** np.arange(3)):
+        stacked = (powers @ bands[index]).reshape(-1, 3 * reach + 1).T
+        given = (powers[:, :2] @ right).reshape(len(right), -1).T
+        solved = zgbsv(reach, reach, stacked, given, overwrite_ab=1, overwrite_b=1)[2]
+        found[:, index] = solved.T.reshape(len(right), -1, size)[..., ranks]
+    return found.swapaxes(2, 3)
+
+
+def _entries(term: Term, ranks: Array) -> tuple[Array, ...]:
+    """The point, row, column and weight of each product in a term."""
+    test, trial = term.test.tocoo(), term.trial.tocsr()
+    counts = np.diff(trial.indptr)[test.row]
+    first = np.repeat(np.arange(len(counts)), counts)
+    second = (
+        trial.indptr[test.row[first]] + np.arange(len(first)) - (np.cumsum(counts) - counts)[first]
+    )
+    rows, columns = ranks[test.col[first]], ranks[trial.indices[second]]
+    return test.row[first], rows, columns, test.data[first].conj() * trial.data[second]
