@@ -136,31 +136,6 @@ def test_what_the_prediction_leaves_out_is_warned_of(solver, layers):
     assert "changes through the layers" in str(said[1].message)
 
 
-def test_stored_layers_in_si_units_serve_and_others_are_refused(solver):
-    time = {"step": float(solver.dt) / 1000, "duration": 0.3, "source": {"ricker": 15}}
-    box = {"velocity": 1000 * SHOT.vp.T[1:], "top": "free"}
-    config = {
-        "solver": "devito",
-        "h": 10,
-        "time": time,
-        "box": box,
-        "stencil": {"order": 4},
-        "n": 5,
-    }
-    result = rkfd.fit(config)
-    with rkfd.adapters.devito(result) as stored:
-        found = solver.forward()[0].data
-    assert error(found, SHOT.truth()) < 2 * stored.runs[0].error < 4 * result.errors["field"]
-    for other, fault in (({"order": 8}, "the order 8"), ({"nbl": 7}, "the widths")):
-        with pytest.raises(rkfd.InputError, match=fault), rkfd.adapters.devito(result):
-            replace(SHOT, dt=solver.dt, **other).solver().forward()
-    with pytest.raises(rkfd.InputError, match="give the model `nbl`"):
-        rkfd.adapters.devito(n=8)
-    for adapter in (rkfd.adapters.deepwave, rkfd.adapters.gprmax):
-        with pytest.raises(rkfd.InputError, match="`solver: devito`"):
-            adapter(result)
-
-
 @pytest.mark.thorough
 def test_audit_changes_nothing_and_measures_the_sponge(run, write):
     script = f"""

@@ -13,13 +13,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from rkfd.adapters.adapter import Adapter, Given, aim_in_place, refuse
+from rkfd.adapters.adapter import Adapter, Given, aim_in_place
 from rkfd.adapters.for_devito.equations import Stretching, check_time_loop
 from rkfd.adapters.for_devito.reading import CHANGES, FELT, DevitoShot, read
 from rkfd.adapters.for_devito.reference import measured
 from rkfd.adapters.hooks import Hook, bound, find, hooked, needed
 from rkfd.adapters.run import Run
-from rkfd.adapters.stored import check_mesh
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.problems.transient.result import TransientResult
@@ -41,7 +40,6 @@ OTHER_SOLVERS = {
     "tti": "AnisotropicWaveSolver",
     "self_adjoint": "SaIsoAcousticWaveSolver",
 }
-MILLISECOND = 1e-3  # Devito's usual unit of time
 HIGHER = 1.5  # than the fitted wavelet's band: an adjoint source that reaches so far is not served
 
 
@@ -67,11 +65,6 @@ def devito(
         A relative error. A run that misses it is warned of.
     verify : bool
         Also measure each forward run's error at its receivers, by running it again.
-
-    Raises
-    ------
-    InputError
-        If a run has another time step, mesh, order or width than `result`.
     """
     return DevitoAdapter(aim_in_place(DEVITO, "give the model `nbl`", result, n, tol), verify)
 
@@ -162,12 +155,10 @@ class DevitoAdapter(Adapter):
             src,
             given["rec"],
             options.get("damp") or model.damp,
-            is_for_gradient=kind != "forward" or bool(given["save"]),
         )
         if kind == "adjoint" and not np.any(src.data):
             return replace(shot, src=shot.rec, rec=given["srca"], is_reversed=True)
-        # An adjoint run must not lead to other layers than those of its forward run.
-        return replace(shot, is_for_gradient=False) if kind == "adjoint" else shot
+        return shot
 
     def _run(
         self, kind: str, solver: Any, shot: DevitoShot, given: Any, starts: list[_Ending | None]
@@ -178,9 +169,8 @@ class DevitoAdapter(Adapter):
         foreign = "it takes a wavefield that was not made inside this block" * (None in starts)
         if fault := _fault(solver, shot) or foreign:
             return self.keep_own(f"{fault}.", DEVITO.name, widths)
-        unit = _checked(self.aim.stored, shot) if self.aim.stored else 1.0
         first = next((start.run for start in starts if start), None)
-        run = self.decide(partial(read, shot, unit), DEVITO.name, widths, first)
+        run = self.decide(partial(read, shot), DEVITO.name, widths, first)
         if run.error is None:
             return run
         if shot.change > FELT * run.error:
@@ -279,15 +269,3 @@ def _is_higher(shot: DevitoShot, result: TransientResult) -> bool:
     if not 0 < sizes.max(initial=0) < math.inf:
         return False
     return wavelet_of(rows[[np.argmax(sizes)]]).highest > HIGHER * result.problem.source.highest
-
-
-def _checked(result: TransientResult, shot: DevitoShot) -> float:
-    """The run's unit of time in the result's, which may be in m/s and s beside km/s and ms."""
-    problem = result.problem
-    unit = MILLISECOND if problem.step < math.sqrt(MILLISECOND) * shot.step else 1.0
-    check_mesh(problem, shot.step * unit, shot.spacing, shot.shape)
-    if (widths := shot.widths.ravel().tolist()) != result.widths:
-        refuse("the widths", widths, result.widths, "Give the model their `nbl` and `fs`.")
-    if shot.order != problem.stencil.order:
-        refuse("the order", shot.order, problem.stencil.order, "Fit with this `stencil.order`.")
-    return unit

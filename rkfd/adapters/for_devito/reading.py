@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.drift import for_a_gradient
 from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
@@ -42,7 +41,6 @@ class DevitoShot:
     src: Any
     rec: Any
     damp: Any = None  # the sponge that it would have had
-    is_for_gradient: bool = False
     is_reversed: bool = False  # `src` runs backwards in time
 
     @cached_property
@@ -93,11 +91,10 @@ class DevitoShot:
         return max(found)
 
 
-def read(shot: DevitoShot, unit: float = 1.0) -> Seen:
-    """`unit` is the run's unit of time, in that of the problem."""
+def read(shot: DevitoShot) -> Seen:
     _check(shot)
     rows = shot.wavelets(shot.src, shot.is_reversed)
-    speeds = np.array(shot.whole(shot.vp)[shot.inner]) / unit
+    speeds = np.array(shot.whole(shot.vp)[shot.inner])
     if not np.all(np.isfinite(speeds)):
         raise CannotFit("its speeds are not all finite")
     names = [side for axis in axis_names(len(shot.shape)) for side in SIDES[axis]]
@@ -108,7 +105,7 @@ def read(shot: DevitoShot, unit: float = 1.0) -> Seen:
         SOUND,
         Medium(shot.shape, {"velocity": NodeValues(speeds)}),
         spacing=shot.spacing,
-        step=shot.step * unit,
+        step=shot.step,
         source=source,
         settings=Settings(shot.n, None),
         walls={"top": SOUND.walls["free"]} if shot.has_free_surface else {},
@@ -135,9 +132,7 @@ def read(shot: DevitoShot, unit: float = 1.0) -> Seen:
         for kind, sparse in (("source", shot.src), ("receiver", shot.rec))
         if sparse is not None and _reaches_a_layer(shot, sparse)
     ]
-    return Seen(
-        for_a_gradient(problem) if shot.is_for_gradient else problem, own, False, (*cautions,)
-    )
+    return Seen(problem, own, False, (*cautions,))
 
 
 def _check(shot: DevitoShot) -> None:
