@@ -80,27 +80,7 @@ def test_what_it_cannot_serve_is_warned_of(extra, said, used):
     assert layers.runs[0].used == used
 
 
-def test_a_plates_shadow_is_warned_of_with_stored_layers_too():
-    model = gprmax_model(extra="#box: 0.012 0.052 0 0.092 0.056 0.002 pec", **SMALL)
-    stored = None
-    for _ in range(2):
-        with (
-            pytest.warns(rkfd.RkfdWarning, match="Metal hides"),
-            rkfd.adapters.gprmax(stored) as layers,
-        ):
-            peers.gprmax_traces(model)
-        stored = layers.runs[0].result
-    assert not layers.runs[0].refitted
-
-
-def test_a_model_that_is_upside_down_for_its_stored_layers_is_warned_of():
-    ground = np.where(np.arange(31)[:, None] < 18, 25.0, 1) + np.zeros(45)
-    time = {"step": 0.002 / peers.LIGHT / 2**0.5, "duration": 1.22e-9, "source": {"ricker": 2e9}}
-    stored = rkfd.fit(
-        {"h": 0.002, "box": {"permittivity": ground}, "time": time, "solver": "gprmax", "n": 4}
-    )
-    with pytest.warns(rkfd.RkfdWarning, match="the model by its"), rkfd.adapters.gprmax(stored):
-        peers.gprmax_traces(gprmax_model("#material: 25 0 1 0 ground", **SMALL))
+def test_a_width_is_refused():
     with pytest.raises(rkfd.InputError, match="pml_cells"):
         rkfd.adapters.gprmax(n=5)
 

@@ -124,12 +124,6 @@ def test_gprmax_has_the_predicted_error(shape, duration, pad, monkeypatch):
     else:  # a domain that does not echo is dear in 3-D, and a thick layer is as good
         exact = peers.gprmax_run(config, node, pad - 2, 2, every=4)
     assert peers.errors(found, exact)[0] < 2 * result.errors["field"]
-    for cells, extra, message in (
-        (9, "", "#pml_cells: 8 8"),
-        (8, "#time_step_stability_factor: 0.9", "time step"),
-    ):
-        with pytest.raises(rkfd.InputError, match=message), rkfd.adapters.gprmax(result):
-            peers.gprmax_run(config, node, cells, extra=extra)
     assert gprmax.PML.calculate_update_coeffs is original
 
 

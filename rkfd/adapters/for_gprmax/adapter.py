@@ -11,19 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.adapter import Adapter, Given, aim_in_place, refuse
+from rkfd.adapters.adapter import Adapter, Given, aim_in_place
 from rkfd.adapters.for_gprmax.reading import FACES, POINT_SOURCES, WholeGrid, read
 from rkfd.adapters.hooks import Hook, needed
 from rkfd.adapters.reference import echo_free_gap, reference_for
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import CannotFit
-from rkfd.adapters.stored import check_mesh
 from rkfd.arrays import Array
-from rkfd.exceptions import InputError
 from rkfd.problems.transient.result import TransientResult
-from rkfd.solvers.gprmax import GPRMAX, pml_cells
+from rkfd.solvers.gprmax import GPRMAX
 
-MODES = {"te": "2D TM", "tm": "2D TE", "vector": "3D"}  # by our polarization
 MOVABLE = "hertziandipoles magneticdipoles voltagesources"  # the sources that have no state
 COEFFICIENTS = [field + name for field in "EH" for name in ("RA", "RB", "RE", "RF")]
 
@@ -50,12 +47,6 @@ def gprmax(
         A relative error. A run that misses it is warned of.
     verify : bool
         Also measure the error at the model's receivers, by running it again in a larger domain.
-
-    Raises
-    ------
-    InputError
-        If a run has another time step, mesh, width or kind of PML than `result`, or if this version
-        of gprMax makes its layer elsewhere.
     """
     return GprMaxAdapter(aim_in_place(GPRMAX, "write `#pml_cells`", result, n, tol), verify)
 
@@ -79,8 +70,6 @@ class GprMaxAdapter(Adapter):
             for name, values in kept.items():
                 getattr(slab, name)[:] = values
         domain = WholeGrid(grid)
-        if self.aim.stored:
-            _check(self.aim.stored, domain)
         run = self.decide(
             partial(read, domain), GPRMAX.name, [domain.widths[x] for x in domain.sides]
         )
@@ -121,27 +110,6 @@ def _put(result: TransientResult, domain: WholeGrid) -> None:
             values = {"RA": 1 / part.kappa + part.a, "RB": part.b, "RE": part.b, "RF": -part.a}
             for name, value in values.items():
                 getattr(slab, letter + name)[0] = value
-
-
-def _check(result: TransientResult, domain: WholeGrid) -> None:
-    if any(isinstance(layer, str) for layer in domain.layers.values()):
-        raise InputError(
-            "the layers are for gprMax's default PML: HORIPML of first order. Remove "
-            "#pml_formulation, and a second #pml_cfs."
-        )
-    if not domain.mode.startswith(wanted := MODES[result.problem.equation.polarization]):
-        remedy = "gprMax's TM is `polarization: te`, and its TE is `tm`."
-        refuse("the mode", domain.mode, wanted, remedy)
-    found, fitted = (
-        " ".join(map(str, pml_cells(dict(zip(result.problem.walls, widths, strict=True))).values()))
-        for widths in ([domain.widths[face] for face in domain.sides], result.widths)
-    )
-    if found != fitted:
-        refuse("#pml_cells", found, fitted, f"Write `#pml_cells: {fitted}`.")
-    # A model of the whole domain serves too, as long as its edges are those of the inner part.
-    sizes = zip(result.problem.shape, domain.shape, domain.size[domain.axes], strict=True)
-    shape = [n if inner - 1 <= n <= whole + 1 else inner for n, inner, whole in sizes]
-    check_mesh(result.problem, float(domain.grid.dt), domain.grid.dl[domain.axes].tolist(), shape)
 
 
 def _measured(model: Any, domain: WholeGrid, run: Run, create: Callable[..., Any]) -> float:

@@ -10,8 +10,7 @@ from numbers import Real
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from rkfd.adapters.adapter import Adapter, Given, aim_in_place, refuse
-from rkfd.adapters.drift import LONGER
+from rkfd.adapters.adapter import Adapter, Given, aim_in_place
 from rkfd.adapters.for_meep.cell import Cell
 from rkfd.adapters.for_meep.layers import layers_of
 from rkfd.adapters.for_meep.materials import Filling, filling_of
@@ -21,13 +20,10 @@ from rkfd.adapters.for_meep.sources import last_time
 from rkfd.adapters.hooks import Hook, hooked, needed
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import CannotFit, Seen
-from rkfd.adapters.stored import check_mesh
-from rkfd.media.medium import LIGHT_SPEED
-from rkfd.problems.transient.result import TransientResult
 from rkfd.solvers.meep import MEEP
 
 AHEAD = 2.0  # a run that is continued is judged for this many times its length so far
-IN_SI = 1e-4  # a time step under this share of the spacing is in seconds, beside metres
+LONGER = 1.1  # than its predicted duration: a run that lasts so long is predicted again
 
 
 def meep(
@@ -53,11 +49,6 @@ def meep(
         A relative error. A run that misses it is warned of.
     verify : bool
         Also measure the error between the layers, by running again beside a larger cell.
-
-    Raises
-    ------
-    InputError
-        If a run has another Courant number, size or thickness than `result`.
     """
     return MeepAdapter(aim_in_place(MEEP, "give `mp.PML` its thickness", result, n, tol), verify)
 
@@ -71,7 +62,6 @@ class _Built:
     volume: Any  # tells this structure from a later one
     has_flat_axis: bool = False
     filling: Filling | None = None
-    units: tuple[float, float] = (1.0, 1.0)
     settings: tuple[Any, ...] = ()
     runs: int = 0  # with these settings
 
@@ -120,9 +110,8 @@ class MeepAdapter(Adapter):
             filling = filling_of(cell)
         except CannotFit as reason:
             return _Built(self.keep_own(f"{reason}.", MEEP.name, cell.own_widths), cell.volume)
-        units = _checked(self.aim.stored, cell) if self.aim.stored else (1.0, 1.0)
         duration = max(safe_duration(cell, filling), _CALLS.until)
-        run = self._judged(cell, partial(read, cell, filling, duration, units), duration)
+        run = self._judged(cell, partial(read, cell, filling, duration), duration)
         if run.error is None:
             return _Built(run, cell.volume)
         if not self.aim.only_looks and (package := import_module("meep")).verbosity.meep > 0:
@@ -130,7 +119,7 @@ class MeepAdapter(Adapter):
                 f"rkfd: the PML is {'fitted' if run.used == 'fitted' else 'its own'}; predicted "
                 f"error {run.error:.1e}, for a run up to t = {duration:.4g}\n"
             )
-        return _Built(run, cell.volume, cell.has_flat_axis, filling, units, _settings(cell.sim))
+        return _Built(run, cell.volume, cell.has_flat_axis, filling, _settings(cell.sim))
 
     def _judged(
         self, cell: Cell, reading: Callable[[], Seen], duration: float, first: Run | None = None
@@ -166,9 +155,7 @@ class MeepAdapter(Adapter):
                 ended * (AHEAD if is_continued else 1),
                 0 if is_same else safe_duration(cell, filling),
             )
-            run = self._judged(
-                cell, partial(read, cell, filling, duration, built.units), duration, first
-            )
+            run = self._judged(cell, partial(read, cell, filling, duration), duration, first)
             if is_same and first in self.runs:
                 self.runs.remove(run)
                 vars(first).pop("cells_needed", None)
@@ -185,7 +172,7 @@ class MeepAdapter(Adapter):
             self.runs.append(copy.copy(first))
         built.runs += 1
         if self.verify and built.run.error is not None and built.runs == 1:
-            problem = read(cell, filling, duration, built.units).problem
+            problem = read(cell, filling, duration).problem
             self.measure(built.run, partial(measured, cell, filling, problem, built.run))
 
     def _sweep(self, original: Callable[..., Any], *args: Any, **keys: Any) -> Any:
@@ -207,20 +194,3 @@ class MeepAdapter(Adapter):
 
 def _settings(sim: Any) -> tuple[Any, ...]:
     return sim.k_point and tuple(sim.k_point), *sim.sources
-
-
-def _checked(result: TransientResult, cell: Cell) -> tuple[float, float]:
-    """Meep's units of length and time in the result's, where light's speed is 1 or in SI."""
-    problem = result.problem
-    length = problem.spacing[0] * cell.resolution
-    time = length / (LIGHT_SPEED if problem.step < IN_SI * problem.spacing[0] else 1)
-    if (widths := cell.widths.ravel().tolist()) != result.widths:
-        refuse(
-            "the pixels of PML", widths, result.widths, "Give `mp.PML` those over the resolution."
-        )
-    inner = [x.pixels + 1 - sum(ends) for x, ends in zip(cell.axes, cell.widths, strict=True)]
-    # A model of the whole cell serves too, as long as its edges are those of the inner part.
-    sizes = zip(problem.shape, inner, cell.axes, strict=True)
-    shape = [n if least - 2 <= n <= axis.pixels + 1 else least for n, least, axis in sizes]
-    check_mesh(problem, cell.step * time, [problem.spacing[0]] * len(shape), shape)
-    return length, time

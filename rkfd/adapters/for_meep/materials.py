@@ -37,20 +37,19 @@ class Filling:
     matter: list[Matter]
     examples: list[Any]  # a medium of each kind
 
-    def medium(self, where: tuple[slice, ...], length: float, time: float) -> Medium:
-        """`length` and `time` are Meep's units, in those of the problem."""
+    def medium(self, where: tuple[slice, ...]) -> Medium:
         permittivity, kinds = self.permittivity[where], self.kinds[where]
         is_metal, table = permittivity == METAL, np.array([x[:2] for x in self.matter])
-        arrays = {"velocity": length / time / np.sqrt(permittivity * table[kinds, 0])}
-        arrays["light_speed"] = np.array(length / time)
+        arrays = {"velocity": 1 / np.sqrt(permittivity * table[kinds, 0])}
+        arrays["light_speed"] = np.array(1.0)
         tables = {"permeability": table[:, 0]} if np.any(table[kinds, 0] != 1) else {}
         count = max(len(self.matter[kind].poles) for kind in np.unique(kinds))
         *names, last = pole_keys(count + 1)
         for index, keys in enumerate(names):
             terms = np.array([(*x.poles, *[(0, 0, 0)] * count)[index] for x in self.matter], float)
-            strength, damping, resonance = terms.T / [[time**2], [time], [time**2]]
+            strength, damping, resonance = terms.T
             tables |= dict(zip(keys, (strength, 0 * strength, damping, resonance), strict=True))
-        if np.any(slope := permittivity * (table[kinds, 1] + METAL**0.5 * is_metal) / time):
+        if np.any(slope := permittivity * (table[kinds, 1] + METAL**0.5 * is_metal)):
             arrays |= dict.fromkeys(last, np.array(0.0)) | {last[1]: slope}
         arrays |= {"material": kinds} if tables else {}
         return Medium(kinds.shape, {key: NodeValues(x) for key, x in arrays.items()}, tables)

@@ -1,9 +1,7 @@
 """Read a problem from a Meep simulation. Its model is the part of the cell between the layers."""
 
 import math
-from dataclasses import replace
 from importlib import import_module
-from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -31,12 +29,10 @@ from rkfd.physics.domain import Side
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, MAXWELL
 from rkfd.problems.transient.pose import pose
-from rkfd.problems.transient.problem import Transient
 from rkfd.solvers.meep import MEEP, graded
 
 CROSSINGS = 4  # of the cell by its slowest wave: how long a run is taken to outlast its sources
 PERIODS = 30  # of a source that never ends, which are added to that
-BODY = 1e-3  # of the logarithm of the permittivity: a smaller step scatters too little to count
 ENTERS = 0.51  # in pixels: a source that lies further past the last node is in the layer
 
 
@@ -81,14 +77,11 @@ def safe_duration(cell: Cell, filling: Filling) -> float:
     return max(map(end, pulses_of(cell.sim.sources))) + CROSSINGS * crossing
 
 
-def read(
-    cell: Cell, filling: Filling, duration: float, units: tuple[float, float] = (1.0, 1.0)
-) -> Seen:
-    """`units` are Meep's length and time, in those of the problem."""
+def read(cell: Cell, filling: Filling, duration: float) -> Seen:
     sim, widths = cell.sim, cell.widths
     equation = _equation(cell)
     inner = _inner(cell, equation)
-    medium = filling.medium(inner, *units)
+    medium = filling.medium(inner)
     walls = {}
     for name, (axis, end) in cell.sides.items():
         face: Any = (*[slice(None)] * axis, -end)
@@ -111,8 +104,8 @@ def read(
         MEEP,
         equation,
         medium,
-        spacing=[units[0] / cell.resolution] * len(cell.axes),
-        step=units[1] * cell.step,
+        spacing=[1 / cell.resolution] * len(cell.axes),
+        step=cell.step,
         source=wavelet_of(currents(pulses_of(sim.sources), cell.step, steps)),
         settings=Settings(int(widths.max()), None),
         walls=walls,
@@ -131,7 +124,6 @@ def read(
         shape = layer.R_asymptotic, layer.mean_stretch, layer.pml_profile
         return graded(n, sim.Courant, *shape, layer.thickness * cell.resolution)
 
-    problem = _with_other_sources(sim, problem, filling.permittivity[inner])
     return Seen(problem, own, cautions=_cautions(cell, filling))
 
 
@@ -162,25 +154,6 @@ def _places(cell: Cell, inner: tuple[slice, ...]) -> Places | None:
     if np.array_equal(nodes[::2], nodes[1::2]):
         return points(nodes)
     return region(nodes.min(axis=0), nodes.max(axis=0))
-
-
-def _with_other_sources(sim: Any, problem: Transient, permittivity: Array) -> Transient:
-    """A body sends waves out again, and those of a narrow band call for quite another layer. The
-    adjoint run of a design sends them from its monitors, wherever those are."""
-    everywhere, design = problem.places(None), import_module("meep").MaterialGrid
-    if any(isinstance(shape.material, design) for shape in sim.geometry):
-        return replace(problem, other_surveys=((everywhere, everywhere),))
-    own = problem.places(problem.sources)
-    first, last, marks = own.first, own.last, np.log(permittivity).astype(np.float32)
-    for pair in combinations(range(marks.ndim), 2):  # flat layers have no mixed difference
-        is_body = np.abs(np.diff(np.diff(marks, axis=pair[0]), axis=pair[1])) > BODY
-        for axis in pair if is_body.any() else ():
-            nodes = np.flatnonzero(is_body.any(axis=tuple({*range(marks.ndim)} - {axis})))
-            first[axis] = min(first[axis], max(nodes[0], everywhere.first[axis]))
-            last[axis] = max(last[axis], min(nodes[-1] + 1, everywhere.last[axis]))
-    if np.array_equal([first, last], [own.first, own.last]):
-        return problem
-    return replace(problem, other_surveys=((region(first, last), everywhere),))
 
 
 def _cautions(cell: Cell, filling: Filling) -> tuple[str, ...]:

@@ -6,7 +6,6 @@ Both have the materials of the run's nodes, so that the larger cell can continue
 import copy
 import io
 from contextlib import redirect_stderr
-from dataclasses import replace
 from importlib import import_module
 from typing import Any
 
@@ -16,19 +15,15 @@ from rkfd.adapters.for_meep.cell import Cell
 from rkfd.adapters.for_meep.layers import layers_of
 from rkfd.adapters.for_meep.materials import Filling
 from rkfd.adapters.for_meep.sources import corners_of
-from rkfd.adapters.reference import GAP, extended
+from rkfd.adapters.reference import GAP
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import METAL, CannotFit
 from rkfd.arrays import Array
-from rkfd.problems.transient.layers import error_of, side_fits
 from rkfd.problems.transient.problem import Transient
-from rkfd.problems.transient.solve import TRUSTED
-from rkfd.solvers.meep import graded
-from rkfd.threads import single_thread
 
 # The reference is Meep's own PML. A thick and smooth one absorbs the mesh's slow waves too.
 SMOOTH = 1e-25, 1.0, lambda depth: depth**4
-THICKNESSES = 16, 24, 36, 54, 80, 120, 180
+REFERENCE_CELLS = 54
 SAMPLES_A_PERIOD = 4  # at the source's highest frequency
 NEAR = 2.5  # pixels round a dipole, where its own charge would swamp the field
 
@@ -37,7 +32,7 @@ def measured(cell: Cell, filling: Filling, problem: Transient, run: Run) -> floa
     meep, sim = import_module("meep"), cell.sim
     if not all(hasattr(source, "center") for source in sim.sources):
         raise CannotFit("that needs a forward run")
-    n = int(meep.max_to_all(float(_reference_cells(cell, problem, run))))
+    n = REFERENCE_CELLS
     reference = [
         meep.PML(n / cell.resolution, axis.direction, axis.side(end), *SMOOTH)
         for axis in cell.axes
@@ -54,18 +49,6 @@ def measured(cell: Cell, filling: Filling, problem: Transient, run: Run) -> floa
         return _difference(cell, problem, *runs)
     finally:
         meep.verbosity(level)
-
-
-def _reference_cells(cell: Cell, problem: Transient, run: Run) -> int:
-    problem = replace(problem, cells=None, other_surveys=())
-    problem = extended(problem, GAP + int(cell.widths[cell.widths > 0].min()))
-    with single_thread():
-        sides = side_fits(problem)
-        for n in THICKNESSES:
-            layers = dict.fromkeys(sides, graded(n, cell.sim.Courant, *SMOOTH))
-            if TRUSTED * error_of(problem, sides, layers) < min(run.error or 1, 1e-2):
-                return n
-    raise CannotFit(f"no layer was found that is {TRUSTED} times better")
 
 
 def _copy(cell: Cell, filling: Filling, layers: list[Any], more: int) -> Any:
