@@ -14,6 +14,8 @@ from typing import Any, ClassVar, NoReturn, TypeVar
 from rkfd import limits
 from rkfd.adapters.hooks import Hook, hooked, version_of
 from rkfd.adapters.keeper import Aim, Keeper
+from rkfd.adapters.reference import measured_error
+from rkfd.adapters.replay import Replay
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.config.node import from_python
@@ -127,11 +129,7 @@ class Adapter(ContextDecorator, ABC):
             run.widths = [new or min(old, most) for new, old in pairs]
         except (CannotFit, Refusal) as reason:
             cause = reason.reason if isinstance(reason, Refusal) else f"{reason}."
-            if stored := first.result if first and first.used == "fitted" else self.aim.stored:
-                said = f"the layers cannot be checked against this run: {cause}"
-                run = Run(solver, widths, "fitted", result=stored, warnings=(said,))
-            else:
-                return self.keep_own(cause, solver, widths)
+            return self.keep_own(cause, solver, widths)
         if self.aim.n and not self.TAKES_N:  # `rkfd run` cannot know the solver beforehand
             run.warnings += (f"-n is not used: {self.TITLE}'s widths are a part of its model.",)
         return self._listed(run)
@@ -150,6 +148,23 @@ class Adapter(ContextDecorator, ABC):
     def add_warning(self, run: Run, text: str) -> None:
         run.warnings = (*run.warnings, text)
         self.warn(text)
+
+    def finish(self, run: Run, replay: Callable[[], Replay], is_finite: bool = True) -> None:
+        """Take note that a run has ended, and measure it if that is asked for.
+
+        `replay` is called only then, and may raise `CannotFit`. `is_finite` is False for a run that
+        ended in NaN or infinity.
+        """
+        if not is_finite:
+            run.error = run.own_error = None
+            self.add_warning(run, "the run blew up: its field is not finite.")
+        elif self.verify or (self.aim.tol and run.error is None):
+            self.measure(run, lambda: measured_error(replay()))
+
+    @property
+    def is_reporting(self) -> bool:
+        """False on an MPI rank that holds only a part of the runs that another rank reports."""
+        return True
 
     def measure(self, run: Run, measurement: Callable[[], float]) -> None:
         try:

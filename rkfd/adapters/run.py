@@ -84,7 +84,11 @@ class Run:
         >>> rkfd.Run("deepwave", [8, 8, 8, 8], "fitted", error=1e-4).misses(1e-3)
         False
         """
-        return bool(tol and (self.error is None or held(self.error, self.measured)[1] > tol))
+        if not tol:
+            return False
+        if self.error is None:
+            return self.measured is None or self.measured > tol
+        return held(self.error, self.measured)[1] > tol
 
     def __repr__(self) -> str:
         errors = {"error": self.error, "own_error": self.own_error, "measured": self.measured}

@@ -1,0 +1,155 @@
+"""What a solver's package provides so that any of its runs can be measured.
+
+A `Replay` repeats one run with another `Boundary`, and gives back what the user records. Which
+boundaries to try, and what follows from them, is the same for every solver: see `reference.py`.
+Every tuple by side is in the order of `Run.widths`, and every position is in the order of its axes.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
+
+if TYPE_CHECKING:
+    from rkfd.arrays import Array
+    from rkfd.problems.transient.result import TransientResult
+
+
+@dataclass(frozen=True)
+class SideChange:
+    """What replaces the absorbing layer of one side.
+
+    Attributes
+    ----------
+    gap : int
+        The cells by which the layer's inner face moves outwards. They hold what the user's layer
+        held, without its absorption, and past the user's mesh the medium is continued.
+    width : int
+        The cells in the new layer.
+    profile : str
+        "own" is the user's kind of layer at this width. "best" is the most accurate layer that the
+        solver makes of so many cells without a fit. "fitted" is that of `Boundary.fitted`.
+    """
+
+    gap: int
+    width: int
+    profile: Literal["own", "best", "fitted"]
+
+
+@dataclass(frozen=True)
+class Boundary:
+    """The boundary of a repeated run. A side that is not named stays exactly as the user ran it."""
+
+    changes: Mapping[str, SideChange]
+    fitted: TransientResult | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """Recorded values of one unit, whose error is one relative 2-norm.
+
+    Attributes
+    ----------
+    values : array of shape (channels, samples)
+        Real or complex. Components that may vanish by symmetry belong with those that do not.
+    times, frequencies : array of shape (samples,), or None
+        Evenly spaced times, or the frequencies of a monitor, in the user's units. A snapshot or a
+        steady state has neither, and one sample.
+    """
+
+    values: Array
+    times: Array | None = None
+    frequencies: Array | None = None
+
+
+Recordings = Mapping[str, Recording]  # by a name that the user knows, such as "Ez" or "flux 1"
+
+
+@dataclass(frozen=True, eq=False)
+class Facts:
+    """What is known of a run without any physics. Units are the user's, and None means unknown.
+
+    Attributes
+    ----------
+    widths : mapping
+        The cells in the layer in use, by the name of each side that exists, with 0 at a wall. The
+        two sides of an axis follow each other, the low one first.
+    shape : tuple of int
+        The nodes between the layers.
+    spacing : tuple of float
+    step : float
+    steps : int
+        From the start of the run, if it was continued.
+    speeds : (float, float)
+        The slowest and the fastest wave speed in the model.
+    wavelets : array of shape (sources, samples), or None
+        The sources' time functions, sampled at `step`.
+    band : (float, float) or None
+        The lowest and the highest frequency, for a run that has no `wavelets`.
+    sources, receivers : arrays of shape (points, axes), or None
+        In cells from the first node between the layers, so that a point in a layer is below 0 or
+        above `shape - 1`. Of an extended source or monitor, give the corners. Leave out one that
+        spans the layers on purpose, such as a plane wave.
+    changing_sides : tuple of str
+        The sides in whose layer the medium changes along the normal.
+    tuned_frequency : float or None
+        The frequency that the solver's layer is tuned for: Deepwave's `pml_freq`.
+    order : int
+        Of the stencil in space.
+    rounding : float
+        The machine epsilon of the repeated runs.
+    place : (int, int) or None
+        The index of this run in a series and the length of the series, as in a B-scan.
+    """
+
+    widths: Mapping[str, int]
+    shape: tuple[int, ...]
+    spacing: tuple[float, ...]
+    step: float
+    steps: int
+    speeds: tuple[float, float]
+    wavelets: Array | None = None
+    band: tuple[float, float] | None = None
+    sources: Array | None = None
+    receivers: Array | None = None
+    changing_sides: tuple[str, ...] = ()
+    tuned_frequency: float | None = None
+    order: int = 2
+    rounding: float = 2.0**-52
+    place: tuple[int, int] | None = None
+
+
+class Replay(ABC):
+    """One finished run, which can be repeated. Making it must cost next to nothing.
+
+    Attributes
+    ----------
+    facts : Facts
+    can_wait : bool
+        Whether it can still be repeated when the script has ended, whatever that did meanwhile.
+    """
+
+    facts: Facts
+    can_wait: bool = False
+
+    @abstractmethod
+    def repeat(self, boundary: Boundary) -> Recordings:
+        """Run again from the start, with no file written, nothing printed and nothing changed.
+
+        Every call gives the same names and shapes. It raises `CannotFit`, with the reason, for a
+        run or a boundary that cannot be repeated.
+        """
+
+    def recorded(self) -> Recordings:
+        """What the run itself recorded. Override this where that needs no further run."""
+        return self.repeat(Boundary({}))
+
+    @abstractmethod
+    def setting(self, widths: Mapping[str, int]) -> str:
+        """What the user pastes to get these widths by side, such as `pml_width=[0, 8, 8, 8]`."""
+
+    def agreed(self, numbers: Sequence[float]) -> Sequence[float]:
+        """The largest of each number over the MPI ranks that share this run."""
+        return numbers
