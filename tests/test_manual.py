@@ -1,10 +1,7 @@
 """The manual's tables of keys and members, against the code."""
 
-import json
-import os
 import re
 from dataclasses import asdict
-from pathlib import Path
 
 import pytest
 from reference import ROOT
@@ -78,26 +75,3 @@ def test_the_json_has_the_keys_that_are_listed(kind):
     assert set(report.studied(rkfd.convergence(CONFIGS[kind], 1), "")[1][0]) <= words(
         section("commands.md", "convergence")
     )
-
-
-@pytest.mark.slow
-def test_the_programs_of_the_second_manual_run_unchanged():
-    from test_project import run_code
-
-    pages = json.loads((ROOT / "tests/data/manual_0.2.json").read_text())
-    for blocks in pages.values():
-        run_code(blocks)
-    assert Path("out.h5").exists()
-
-
-@pytest.mark.slow
-def test_the_programs_of_the_third_manual_run_unchanged(monkeypatch):
-    from test_project import run_code
-
-    for package in ("deepwave", "gprMax", "meanas"):
-        pytest.importorskip(package, reason="it is in an extra: pip install '.[dev,peers]'")
-    monkeypatch.setattr(os, "environ", os.environ.copy())  # gprMax sets OpenMP's variables
-    pages = json.loads((ROOT / "tests/data/manual_0.3.json").read_text())
-    for name in ("time.md", "equations.md"):
-        run_code(pages[name])
-    assert Path("layers.csv").exists()

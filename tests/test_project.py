@@ -175,14 +175,6 @@ def run_code(blocks):
     return printed
 
 
-@pytest.fixture(scope="module")
-def after_the_readme(tmp_path_factory):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder := tmp_path_factory.mktemp("readme"))
-        run_blocks(PAGES[0])
-    return folder
-
-
 NEEDS = {
     "deepwave.md": "deepwave",
     "devito.md": "devito",
@@ -192,25 +184,45 @@ NEEDS = {
 }
 
 
-def page_runs():
-    """The solvers' pages are slow, so their second run waits for a release."""
-    for page in PAGES:
-        is_dear = page.stem in SOLVERS
-        marks = [pytest.mark.slow, *[pytest.mark.meep] * (page.stem == "meep")]
-        yield pytest.param(page, 2 - is_dear, id=page.name, marks=marks)
-        if is_dear:
-            yield pytest.param(
-                page, 2, id=f"{page.name}-twice", marks=[*marks, pytest.mark.thorough]
-            )
+RELEASED = json.loads((ROOT / "tests/data/manual_0.4.json").read_text(encoding="utf-8"))
+# The upgrade steps of the changelog, as (old text, new text) by page.
+UPGRADES = {}
 
 
-@pytest.mark.parametrize(("page", "times"), list(page_runs()))
-def test_each_page_runs_again_and_again_after_the_readme(page, times, after_the_readme):
-    if package := NEEDS.get(page.name):
-        pytest.importorskip(package, reason=f"{package} is not installed: see .ci/run")
-    shutil.copytree(after_the_readme, ".", dirs_exist_ok=True)
-    for _ in range(times - (page == PAGES[0])):
-        run_blocks(page)
+def page_param(name, *marks):
+    marks = [pytest.mark.slow, *marks]
+    if name == "meep.md":
+        marks.append(pytest.mark.meep)
+    return pytest.param(name, id=name, marks=marks)
+
+
+def skip_without_its_solver(name):
+    if name in NEEDS:
+        pytest.importorskip(NEEDS[name], reason=f"{NEEDS[name]} is not installed: see .ci/run")
+
+
+@pytest.mark.parametrize("name", [page_param(page.name) for page in PAGES])
+def test_each_page_runs_in_a_fresh_folder(name):
+    skip_without_its_solver(name)
+    run_blocks(next(page for page in PAGES if page.name == name))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_example_overwrites_by_force(page):
+    assert not re.search(r"(?m)^rkfd .*--force", page.read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        page_param(name, pytest.mark.thorough) if name[:-3] in SOLVERS else page_param(name)
+        for name in RELEASED
+    ],
+)
+def test_the_programs_of_the_released_manual_still_run(name):
+    skip_without_its_solver(name)
+    old, new = UPGRADES.get(name, ("", ""))
+    run_code([(language, code.replace(old, new)) for language, code in RELEASED[name]])
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -224,15 +236,6 @@ def test_pages_are_short_and_their_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8"))
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
-
-
-@pytest.mark.slow
-def test_the_programs_of_the_first_manual_run_unchanged():
-    for name, blocks in json.loads((ROOT / "tests/data/manual_0.1.json").read_text()).items():
-        Path(name).mkdir()
-        with pytest.MonkeyPatch.context() as patch:
-            patch.chdir(name)
-            run_code(blocks)
 
 
 @pytest.mark.parametrize(

@@ -147,7 +147,7 @@ class Exterior:
 
     def entries(self, spectrum: Callable[[], Spectrum]) -> dict[str, Any]:
         """What the result file keeps. The spectrum is found only if it is asked for."""
-        # A default is left out, so that ordinary layers are stored as in format 1.
+        # A field that has its default is left out, and gets it again when it is read.
         return (self.gradient.entries() if self.gradient else {}) | {
             item.name: value
             for item in fields(self)

@@ -23,7 +23,7 @@ def kind_of_config(keys: Collection[str]) -> AnyKind:
 
 
 def kind_of_group(group: Any) -> AnyKind:
-    """Files of formats 1 and 2 do not name their kind."""
+    """Before format 5, a guide and a scalar box did not name their kind."""
     return kind_named(group.attrs.get("kind", "box" if "sides" in group else "guide"))
 
 

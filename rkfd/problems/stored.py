@@ -11,7 +11,7 @@ from rkfd.conventions import CONVENTIONS
 from rkfd.fitting.settings import Settings
 from rkfd.version import __version__
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 _ERROR_ORDER = (
     "worst_mode",
     "l2",

@@ -33,10 +33,9 @@ def write_result(result: Any, path: Path) -> None:
 
 def write_sweep(sweep: Sweep, path: Path, first: Posed | None = None) -> None:
     first = first or next((result.problem for result in sweep.results if result), None)
-    version = kind_of(first).format_version(first) if first else 1
     with _new_file(path) as file:
         whole = all(result and result.status == "ok" for result in sweep.results)
-        write_header(file, "ok" if whole else "not_reached", first, version)
+        write_header(file, "ok" if whole else "not_reached", first, FORMAT_VERSION)
         file["frequencies"] = sweep.frequencies
         written: dict[str, Any] = {}
         for index, result in enumerate(sweep.results):
@@ -44,7 +43,7 @@ def write_sweep(sweep: Sweep, path: Path, first: Posed | None = None) -> None:
             if result:
                 kind_of(result).write(group, result, written)
             else:
-                write_header(group, "failed", first, version)
+                write_header(group, "failed", first, FORMAT_VERSION)
                 group.attrs["error"] = storable(sweep.failures[index])
             group.attrs["frequency"] = sweep.frequencies[index]
 

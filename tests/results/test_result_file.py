@@ -21,7 +21,7 @@ def test_the_layout():
     with h5py.File("out.h5") as file:
         expected = {
             "format": "rkfd",
-            "format_version": 1,
+            "format_version": 5,
             "n": 8,
             "status": "ok",
             "time_convention": "exp(+iwt)",
@@ -94,21 +94,21 @@ def test_files_of_format_2_still_open(name):
         assert json.loads(export(result, "json"))["n"] == result.n
         rkfd.save(result, "again.h5")
         with h5py.File("again.h5") as file:
-            assert file.attrs["format_version"] == 2
+            assert file.attrs["format_version"] == 5
 
 
 def test_cut_off_foreign_and_newer_files_are_refused_by_name(write):
     whole = (ROOT / "tests/data/format_1.h5").read_bytes()
     h5py.File("foreign.h5", "w").close()
     with h5py.File(write("newer.h5", whole), "r+") as file:
-        file.attrs["format_version"] = 5
+        file.attrs["format_version"] = 99
     with h5py.File(write("partial.h5", whole), "r+") as file:
         del file["grid/dual"]
     write("cut.h5", whole[:5000])
     write("text.h5", "N: 5")
     causes = {
         "foreign": "not an rkfd result",
-        "newer": "version 5",
+        "newer": "version 99",
         "cut": "cut off",
         "partial": "damaged",
         "text": "not an HDF5",

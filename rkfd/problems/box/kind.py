@@ -19,7 +19,6 @@ KIND = Kind(
     convergence=check.worst_side,
     solve=solve_box,
     entries=stored.all_entries,
-    format_version=stored.format_version,
     write=stored.write_box,
     load=stored.load_box,
     report=report,

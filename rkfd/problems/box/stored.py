@@ -14,6 +14,7 @@ from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
 from rkfd.problems.guide.stored import read_grid, write_grid
 from rkfd.problems.stored import (
+    FORMAT_VERSION,
     Entries,
     Shared,
     read_entries,
@@ -25,14 +26,6 @@ from rkfd.problems.stored import (
 from rkfd.stencils import Stencil
 
 
-def format_version(box: Domain) -> int:
-    """2 for whatever that format's readers understand."""
-    model = box.model
-    plain = box.stencil.order == 2 and not (model.is_solid or model.vector or box.phases)
-    plain &= model.kind != "permittivity" and not isinstance(model.scale, complex)
-    return 2 if plain else 3
-
-
 def box_entries(box: Domain) -> Entries:
     """All but the model's arrays."""
     model = box.model
@@ -42,10 +35,11 @@ def box_entries(box: Domain) -> Entries:
         "tm": model.tm,
         "discrete": box.discrete,
         "walls": json.dumps(box.walls),
+        "vector": model.vector,
+        "phases": json.dumps(box.phases),
+        "order": box.stencil.order,
+        "form": box.stencil.form,
     }
-    if format_version(box) > 2:
-        entries |= {"vector": model.vector, "phases": json.dumps(box.phases)}
-        entries |= {"order": box.stencil.order, "form": box.stencil.form}
     if below := box.below:
         entries |= {"k_inf": below.k_inf, "density": below.density, "exterior": below.exterior.NAME}
         entries |= below.exterior.entries(lambda: None)  # type: ignore[arg-type, return-value]
@@ -54,9 +48,8 @@ def box_entries(box: Domain) -> Entries:
 
 def write_box(group: Any, result: BoxResult, written: Shared) -> None:
     box = result.problem
-    write_outcome(group, result, format_version(box), written)
-    if format_version(box) > 2:
-        group.attrs["kind"] = "box"
+    write_outcome(group, result, FORMAT_VERSION, written)
+    group.attrs["kind"] = "box"
     group.attrs.update(
         unknowns=result.unknowns, k_inf=result.sides["bottom"].k_inf if box.below else 0j
     )

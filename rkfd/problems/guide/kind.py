@@ -22,7 +22,6 @@ KIND = Kind(
     convergence=study_convergence,
     solve=solve_guide,
     entries=lambda problem: guide_entries(problem.guide),
-    format_version=stored.format_version,
     write=stored.write_grid,
     load=stored.read_grid,
     report=report,

@@ -17,9 +17,10 @@ from rkfd.media.stack import read_stack
 from rkfd.problems.guide.grid import Grid
 from rkfd.problems.guide.problem import Problem
 from rkfd.problems.guide.result import Details, Result
-from rkfd.problems.guide.stored_guide import guide_entries, guide_from, is_format_1
+from rkfd.problems.guide.stored_guide import guide_entries, guide_from
 from rkfd.problems.report import members
 from rkfd.problems.stored import (
+    FORMAT_VERSION,
     Entries,
     Shared,
     read_entries,
@@ -31,13 +32,10 @@ from rkfd.problems.stored import (
 from rkfd.rational.partial_fractions import PartialFractions
 
 
-def format_version(problem: Problem | None) -> int:
-    return 1 if problem is None or is_format_1(problem.guide) else 2
-
-
 def write_grid(group: Any, result: Result, written: Shared) -> None:
     problem = result.problem
-    write_outcome(group, result, format_version(problem), written)
+    write_outcome(group, result, FORMAT_VERSION, written)
+    group.attrs["kind"] = "guide"
     entries = {
         "rkfd_version": result.details.version,
         **members(result, "route condition poles residues polynomial"),

@@ -18,20 +18,11 @@ def guide_entries(guide: Waveguide) -> Entries:
     medium = guide.medium
     return {
         "k_inf": complex(guide.k_inf),
-        **({} if medium.NAME == "flat" else {"exterior": medium.NAME}),
+        "exterior": medium.NAME,
         **({"branch": guide.branch} if guide.branch else {}),
         **medium.entries(lambda: guide.spectrum),
         **_transverse_entries(guide.transverse),
     }
-
-
-def is_format_1(guide: Waveguide) -> bool:
-    """Whether the first release could have written this waveguide."""
-    medium, transverse = guide.medium, guide.transverse
-    bloch = isinstance(transverse, Laplacian) and any(axis.phase for axis in transverse.axes)
-    ordinary = medium.NAME == "flat" and getattr(medium, "behind", 1) == 1 and not bloch
-    ordinary &= not isinstance(transverse, Open)
-    return ordinary and not np.iscomplexobj(medium.densities) and bool(np.all(medium.densities > 0))
 
 
 def guide_from(entries: Mapping[str, Any]) -> Waveguide:

@@ -241,7 +241,7 @@ def test_the_file_and_the_exports():
     assert abs(rkfd.fit(BASE | CRUST | {"box": box}).matrix().conj() - result.matrix()).max() == 0
     assert rkfd.check(stored, stored.problem) == pytest.approx(result.errors, rel=1e-3)
     with h5py.File("out.h5") as file:
-        assert (file.attrs["format_version"], len(file["sides/top/poles"])) == (2, 4)
+        assert (file.attrs["format_version"], len(file["sides/top/poles"])) == (5, 4)
     steps, cells = result.steps("x")
     rows = [
         row

@@ -203,7 +203,7 @@ def test_a_sweep_and_its_file_keep_the_equation():
     stored = rkfd.load_sweep("out.h5").results[1]
     assert abs(stored.matrix() - rkfd.fit(config, frequency=0.05).matrix()).max() < 1e-9
     with h5py.File(Path("out.h5")) as file:
-        assert file.attrs["format_version"] == 3
+        assert file.attrs["format_version"] == 5
 
 
 CUBE = {"shape": [4, 4, 4]}
