@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from dataclasses import replace
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, overload
 
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 
 from rkfd import limits
 from rkfd.config.node import from_python
-from rkfd.exceptions import InputError
+from rkfd.exceptions import InputError, RkfdWarning
+from rkfd.fitting.settings import ANALYTIC_METHODS
 from rkfd.problems.box.result import BoxResult
 from rkfd.problems.box.solve import BoxSolution
 from rkfd.problems.guide.problem import Problem
@@ -23,7 +24,8 @@ from rkfd.problems.reader import ConfigLike, config_of, load_problem
 from rkfd.problems.report import members
 from rkfd.problems.verdict import Errors, judge
 from rkfd.progress import quiet
-from rkfd.results.result_file import check_result_output, read_file, write_result, write_sweep
+from rkfd.results.destination import Destination
+from rkfd.results.result_file import read_file
 from rkfd.results.sweep_result import Sweep
 
 if TYPE_CHECKING:  # a program at one frequency does not load the time domain
@@ -106,14 +108,16 @@ def save(result: AnyResult | Sweep, path: FileName, *, force: bool = False) -> N
     ----------
     result : Result, BoxResult, TransientResult or Sweep
     path : str or path
-        An earlier rkfd result there is replaced.
+        An earlier single result there is replaced. If that met its `tol` and this one does not, it
+        is kept as NAME.previous.h5, and an `RkfdWarning` says so.
     force : bool
-        Replace any other file too, and allow a suffix such as .csv that names another format.
+        Replace whatever is there, and allow a suffix such as .csv that names another format.
 
     Raises
     ------
     InputError
-        If the file exists and is no result, or its folder cannot be written.
+        If the file holds a sweep that would be lost, or anything that rkfd did not write; or if its
+        folder cannot be written.
     RkfdError
         If the disk is full. Any earlier file is unchanged.
 
@@ -123,11 +127,9 @@ def save(result: AnyResult | Sweep, path: FileName, *, force: bool = False) -> N
     >>> rkfd.load("out.h5").n
     6
     """
-    check_result_output(Path(path), force)
-    if isinstance(result, Sweep):
-        write_sweep(result, Path(path))
-    else:
-        write_result(_as_result(result), Path(path))
+    message = Destination(Path(path), force).write(_as_result(result))
+    if message:
+        _warn(message)
 
 
 def load(path: FileName) -> Result | Any:
@@ -252,11 +254,13 @@ def convergence(config: ConfigLike, nmax: int = 25, **overrides: Any) -> Converg
     (5, True)
     """
     nmax = from_python(nmax, "nmax").integer(1, limits.DEGREE)
+    for key in ("n", "tol", "time_limit"):
+        if overrides.get(key) is not None:
+            raise InputError(f"{key}: has no effect, since every degree is fitted. Leave it out.")
+    if overrides.get("method") in ANALYTIC_METHODS:
+        raise InputError("method: the analytic grids are in each row already. Leave it out.")
     problem = load_problem(config, overrides)
-    study = kind_of(problem).convergence(problem, nmax, quiet)
-    idle = [key for key in ("n", "tol", "method", "time_limit") if overrides.get(key) is not None]
-    warnings = [f"`{key}` has no effect: every degree is fitted, by RKFIT." for key in idle]
-    return replace(study, warnings=(*study.warnings, *warnings))
+    return kind_of(problem).convergence(problem, nmax, quiet)
 
 
 def inspect(config: ConfigLike, **overrides: Any) -> Inspection:
@@ -351,12 +355,14 @@ def sweep(
     force: bool = False,
     **overrides: Any,
 ) -> Sweep:
-    """Fit one result for each frequency, and write them to one file. A second call resumes.
+    """Fit one result for each frequency, and write them to one file.
+
+    A second call on the same file fits only the frequencies that it lacks, and keeps the others.
 
     Parameters
     ----------
     config : str, path, dict or Problem
-        With velocities, or with `wavelength`, which is then 1/frequency.
+        With velocities or `operator.weight`, or with `wavelength`, which is then 1/frequency.
     frequencies : array_like, shape (count,)
     path : str or path
     jobs : int or None
@@ -364,21 +370,22 @@ def sweep(
     scheduler : str, optional
         The address of a Dask scheduler, in place of `jobs`.
     force : bool
-        Replace a file that is no rkfd result.
+        Replace a file that holds a sweep of another problem, or data that rkfd did not write.
     **overrides
         Keys that replace the config's.
 
     Returns
     -------
     Sweep
-        A frequency that failed has None in `results`, and its cause in `failures`.
+        Of these `frequencies`, in their order; `load_sweep` gives the whole file. One that failed
+        has None in `results`, and its cause in `failures`.
 
     Raises
     ------
     InputError
-        If the config or the frequencies are wrong.
+        If the config or the frequencies are wrong, or the file holds something that would be lost.
     RkfdError
-        If the cluster is lost, or if every fit failed and `path` holds an earlier result.
+        If the cluster is lost, or if every fit failed.
 
     Examples
     --------
@@ -392,8 +399,12 @@ def sweep(
         raise InputError("a sweep sets the frequency itself. Give it in `frequencies` only.")
     jobs = None if scheduler and jobs == 1 else jobs
     varied = config_of(config).with_keys(overrides)
-    return run_sweep(varied, frequencies, Path(path), jobs, scheduler, force)
+    return run_sweep(varied, frequencies, Path(path), jobs, scheduler, force, warn=_warn).asked
 
 
-def _as_result(result: AnyResult | FileName) -> Any:
+def _warn(message: str) -> None:
+    warnings.warn(message, RkfdWarning, stacklevel=3)
+
+
+def _as_result(result: AnyResult | Sweep | FileName) -> Any:
     return load(result) if isinstance(result, str | os.PathLike) else result

@@ -44,7 +44,7 @@ class Refusal(InputError):
 
 
 class RkfdWarning(UserWarning):
-    """What an adapter warns of: a run that its layers do not serve, or that it cannot fit.
+    """What an adapter warns of, and what `save` and `sweep` say when they keep an earlier file.
 
     Examples
     --------

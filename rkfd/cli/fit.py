@@ -30,22 +30,22 @@ def command(config: Path, output: Path, force: bool, as_json: bool, **overrides:
     """
     from rkfd.problems.kinds import kind_of
     from rkfd.problems.reader import Config
-    from rkfd.results.result_file import check_result_output, stored_frequencies, write_result
+    from rkfd.results.destination import Destination
 
-    check_result_output(output, force)
+    destination = Destination(output, force)
+    destination.check()
     problem = Config(config).with_keys(overrides).problem()
     kind = kind_of(problem)
     with progress() as show, Stoppable(show) as watch:
         result = kind.fit(problem, watch)
     if watch.asked and result.status != "ok" and output.exists():
         kept, output = output, output.with_name(f"{output.stem}.interrupted{output.suffix}")
-        check_result_output(output, force)
+        destination = Destination(output, force)
         tell([f"{kept} is unchanged. The best grid so far goes to {output}."])
-    replaced = len(stored_frequencies(output))
-    write_result(result, output)
-    if replaced:
-        tell(warnings=[f"{output} held a sweep of {replaced} frequencies. This fit replaces it."])
+    message = destination.write(result)
     tell([*result.notes, *kind.report.remarks(result)], result.warnings)
+    if message:
+        tell([message])
     if as_json:
         print_json(kind.report.document(result) | {"output": str(output)})
     else:

@@ -47,8 +47,13 @@ def command(example: str, output: Path, list_only: bool, force: bool, as_json: b
         raise InputError(f"there is no example '{example}'.{guess} Choose from {', '.join(known)}.")
     copies = {output: source} | {output.parent / path.name: path for path in companions(source)}
     for target, original in copies.items():
-        is_ours = target != output and target.is_file() and filecmp.cmp(target, original, False)
-        check_output(target, force or is_ours)
+        is_data = target != output
+        if is_data and target.is_file() and not filecmp.cmp(target, original, shallow=False):
+            raise InputError(
+                f"{target}: the example has a data file of this name, and yours differs. Write the "
+                "example into another folder with -o, or move your file."
+            )
+        check_output(target, force or is_data)
     for target, original in copies.items():
         write_whole(target, original.read_bytes())
     if as_json:

@@ -16,7 +16,7 @@ NOT_REACHED = 3
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
 )
-force = click.option("--force", is_flag=True, help="Replace an existing file.")
+force = click.option("--force", is_flag=True, help="Replace an existing file, whatever it holds.")
 objective = click.option(
     "--objective", type=click.Choice(["worst-mode", "l2"]), help="Override the config's objective."
 )

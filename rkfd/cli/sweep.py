@@ -1,5 +1,6 @@
 """rkfd sweep"""
 
+import os
 import time
 from datetime import timedelta
 from pathlib import Path
@@ -22,8 +23,8 @@ from rkfd.problems.report import shell
 @click.option(
     "--frequencies",
     required=True,
-    metavar="START:STOP:COUNT",
-    help="Evenly spaced, both ends included.",
+    metavar="LIST",
+    help="A list such as 1,2,5; a file of them; or START:STOP:COUNT, both ends included.",
 )
 @options.result_output
 @click.option(
@@ -45,7 +46,8 @@ def command(
 ) -> int:
     """Fit one grid for each frequency, into one file.
 
-    If it is interrupted, the same command resumes.
+    If it is interrupted, the same command resumes. Frequencies that the file already holds are
+    kept, and are not fitted again.
     """
     from rkfd.problems.reader import Config
     from rkfd.sweeps.report import sweep_documents, sweep_table
@@ -66,7 +68,7 @@ def command(
                 show(text, done=done, total=total)
 
             varied = Config(config).with_keys(overrides)
-            sweep = run_sweep(
+            sweep, whole = run_sweep(
                 varied,
                 values,
                 output,
@@ -90,29 +92,43 @@ def command(
     )
     seconds = time.perf_counter() - started
     fitted = len(values) - sweep.reused - len(sweep.failures)
+    kept = len(set(whole.frequencies.tolist()) - set(sweep.frequencies.tolist()))
     if as_json:
         counts = {"fitted": fitted, "reused": sweep.reused, "failed": len(sweep.failures)}
-        whole = {"status": status, "output": str(output), "seconds": seconds}
-        print_json(whole | counts | {"results": entries})
+        outcome = {"status": status, "output": str(output), "seconds": seconds}
+        print_json(outcome | counts | {"kept": kept, "results": entries})
     else:
-        print_report(sweep_table(sweep))
+        print_report(sweep_table(whole))
         say(
             f"Wrote {output} in {seconds:.1f} s: {fitted} fitted, {sweep.reused} reused from an "
             f"earlier run, {len(sweep.failures)} failed."
         )
+        if kept:
+            say(f"The file's other frequencies are kept: {kept} of its {len(whole.frequencies)}.")
         say(f"Next: rkfd grid {shell(output)} --index 0  (or plot)")
     return {"ok": 0, "not_reached": options.NOT_REACHED, "failed": 1}[status]
 
 
 def _frequencies(text: str) -> list[float]:
+    """From a list, a file of them, or START:STOP:COUNT."""
     import numpy as np
 
+    from rkfd.config.context import is_number
     from rkfd.config.node import Node
+    from rkfd.formats.number_list import read_numbers
 
+    words = text.strip("[] ").replace(",", " ").split()
+    if words and all(map(is_number, words)):
+        return [Node(word, "--frequencies").positive() for word in words]
+    if os.path.exists(text):
+        values, notes, warnings = read_numbers(Path(text), None)
+        tell(notes, warnings)
+        return values.tolist()
     parts = text.split(":")
     if len(parts) != 3:
         raise InputError(
-            f"--frequencies: '{text}' is not START:STOP:COUNT. Write it as in 5:50:10."
+            f"--frequencies: '{text}' is not a list, a file or START:STOP:COUNT. Write it as in "
+            "1,2,5 or 5:50:10."
         )
     start, stop, count = (Node(part, "--frequencies") for part in parts)
     ends, size = (start.positive(), stop.positive()), count.integer(1, limits.FREQUENCIES)

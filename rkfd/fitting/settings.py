@@ -6,7 +6,8 @@ from rkfd.arrays import Array
 
 DEFAULT_TOL = 1e-6
 OBJECTIVES = ("worst-mode", "l2")
-METHODS = ("rkfit", "zolotarev", "remez")
+ANALYTIC_METHODS = ("zolotarev", "remez")
+METHODS = ("rkfit", *ANALYTIC_METHODS)
 
 
 @dataclass(frozen=True, eq=False)

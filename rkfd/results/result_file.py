@@ -2,17 +2,14 @@
 
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import h5py
-import numpy as np
 
-from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 from rkfd.formats.hdf5 import opened
-from rkfd.formats.output import check_output, write_whole
+from rkfd.formats.output import write_whole
 from rkfd.formats.text import check_readable
 from rkfd.problems.kinds import kind_of, kind_of_group
 from rkfd.problems.protocol import Posed
@@ -21,49 +18,57 @@ from rkfd.results.sweep_result import Sweep
 from rkfd.version import __version__
 
 _DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, AttributeError, OverflowError)
-_OTHER_SUFFIXES = {
-    *(".csv", ".json", ".mat", ".npz", ".npy", ".txt", ".yaml", ".yml", ".png", ".svg", ".pdf")
-}
 
 
-def write_result(result: Any, path: Path) -> None:
-    with _new_file(path) as file:
-        kind_of(result).write(file, result, {})
+def write_file(content: Any, path: Path, first: Posed | None = None) -> None:
+    """Write a result or a `Sweep`, over whatever is there. `first` is a sweep's first problem."""
+    # Built in memory: HDF5 does not recover from a write that fails on disk.
+    buffer = io.BytesIO()
+    with h5py.File(buffer, "w") as file:
+        _fill(file, content, first)
+    with buffer.getbuffer() as data:
+        write_whole(path, data)
 
 
-def write_sweep(sweep: Sweep, path: Path, first: Posed | None = None) -> None:
-    first = first or next((result.problem for result in sweep.results if result), None)
-    with _new_file(path) as file:
-        whole = all(result and result.status == "ok" for result in sweep.results)
-        write_header(file, "ok" if whole else "not_reached", first, FORMAT_VERSION)
-        file["frequencies"] = sweep.frequencies
-        written: dict[str, Any] = {}
-        for index, result in enumerate(sweep.results):
-            group = file.create_group(f"results/{index}")
-            if result:
-                kind_of(result).write(group, result, written)
-            else:
-                write_header(group, "failed", first, FORMAT_VERSION)
-                group.attrs["error"] = storable(sweep.failures[index])
-            group.attrs["frequency"] = sweep.frequencies[index]
+def status_of(content: Any) -> str:
+    """The status of a result. That of a `Sweep` is "ok" only if every frequency's is."""
+    results = content.results if isinstance(content, Sweep) else [content]
+    return "ok" if all(result and result.status == "ok" for result in results) else "not_reached"
 
 
-def check_result_output(path: Path, force: bool) -> None:
-    if path.suffix.lower() in _OTHER_SUFFIXES and not force:
-        raise InputError(
-            f"{path}: a result is an HDF5 file, and this name says otherwise. Write it to a name "
-            "that ends in .h5; `rkfd grid` exports it, and `rkfd plot` draws it."
-        )
-    check_output(path, force, is_result_file, "an rkfd result")
+def _fill(file: Any, content: Any, first: Posed | None = None) -> None:
+    if not isinstance(content, Sweep):
+        kind_of(content).write(file, content, {})
+        return
+    first = first or next((result.problem for result in content.results if result), None)
+    write_header(file, status_of(content), first, FORMAT_VERSION)
+    file["frequencies"] = content.frequencies
+    written: dict[str, Any] = {}
+    for index, result in enumerate(content.results):
+        group = file.create_group(f"results/{index}")
+        if result:
+            kind_of(result).write(group, result, written)
+        else:
+            write_header(group, "failed", first, FORMAT_VERSION)
+            group.attrs["error"] = storable(content.failures[index])
+        group.attrs["frequency"] = content.frequencies[index]
 
 
-def stored_frequencies(path: Path) -> Array:
-    """Those of the sweep in a file; none if it holds anything else."""
-    with suppress(*_DAMAGE):
-        if path.is_file():
-            with opened(path) as file:
-                return np.asarray(file["frequencies"][()])
-    return np.empty(0)
+def added_names(path: Path, content: Any) -> list[str]:
+    """The datasets, groups and attributes of a file that writing its `content` would not give."""
+    with opened(path) as file, h5py.File(io.BytesIO(), "w") as copy:
+        _fill(copy, content)
+        return list(_names_not_in(file, copy))
+
+
+def _names_not_in(stored: Any, copy: Any) -> Iterator[str]:
+    for name in set(stored.attrs) - set(copy.attrs):
+        yield f"the attribute {name} of {stored.name}"
+    for name in stored if isinstance(stored, h5py.Group) else ():
+        if name in copy:
+            yield from _names_not_in(stored[name], copy[name])
+        else:
+            yield f"{stored.name.rstrip('/')}/{name}"
 
 
 def is_result_file(path: Path) -> bool:
@@ -108,16 +113,6 @@ def fingerprint(problem: Posed) -> str:
     """Equal for two problems only if the grids for one serve the other."""
     entries = kind_of(problem).entries(problem) | settings_entries(problem.settings)
     return digest([problem.time_convention, *(x for pair in entries.items() for x in pair)])
-
-
-@contextmanager
-def _new_file(path: Path) -> Iterator[Any]:
-    # Built in memory: HDF5 does not recover from a write that fails on disk.
-    buffer = io.BytesIO()
-    with h5py.File(buffer, "w") as file:
-        yield file
-    with buffer.getbuffer() as content:
-        write_whole(path, content)
 
 
 def _check_format(file: Any, path: Path) -> None:

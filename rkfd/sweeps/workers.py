@@ -15,7 +15,7 @@ from dataclasses import is_dataclass, replace
 from typing import Any
 
 from rkfd import limits
-from rkfd.exceptions import RkfdError
+from rkfd.exceptions import InputError, RkfdError
 from rkfd.problems.kinds import kind_of
 from rkfd.problems.protocol import Posed
 from rkfd.problems.report import Tree
@@ -31,6 +31,10 @@ WATCH_SECONDS = 0.2  # between a worker's looks at its parent
 DIED = "the worker process died each time. It may have run out of memory; --jobs 1 shows more."
 
 
+class Refused(str):
+    """The message of a failure whose cause is the input."""
+
+
 def fit_one(problem: Posed) -> Outcome:
     """The caller has the problem already, so only the result goes back, with its poles."""
     try:
@@ -41,7 +45,7 @@ def fit_one(problem: Posed) -> Outcome:
                 kind.before_sending(grid)
         return replace(result, problem=None)
     except RkfdError as error:
-        return str(error)
+        return Refused(error) if isinstance(error, InputError) else str(error)
     except Exception as error:  # whatever it is, it must not lose the other frequencies
         return f"{type(error).__name__}: {error}"
 

@@ -51,7 +51,8 @@ def test_arguments_have_their_effect_or_say_that_they_have_none():
             method(np.ones(30), mass=2 * np.eye(30))
     assert "training" in rkfd.fit(CONFIGS / "two_layer.yaml", objective="L2").errors
     assert "`h` has no effect" in rkfd.fit(PLAIN, h_transverse=0.1, scheme="continuous").notes[0]
-    assert "`tol` has no effect" in rkfd.convergence(PLAIN, 2, tol=1e-3).warnings[0]
+    with pytest.raises(rkfd.InputError, match="tol: has no effect"):
+        rkfd.convergence(PLAIN, 2, tol=1e-3)
     for keys in ({"frequency": 3}, {"jobs": 4, "scheduler": "tcp://127.0.0.1:1"}):
         with pytest.raises(rkfd.InputError, match=r"frequencies|not both"):
             rkfd.sweep(CRUST, [0.2], "out.h5", **keys)

@@ -88,7 +88,7 @@ def test_a_killed_sweep_resumes_without_refitting(run, expected):
 def test_a_changed_config_is_not_resumed():
     rkfd.sweep(CRUST, [0.2, 0.4], "out.h5")
     assert rkfd.sweep(CRUST, [0.2, 0.3], "out.h5").reused == 1
-    assert rkfd.sweep(CRUST, [0.2, 0.3], "out.h5", tol=1e-4).reused == 0
+    assert rkfd.sweep(CRUST, [0.2, 0.3], "out.h5", tol=1e-4, force=True).reused == 0
 
 
 def test_a_failed_frequency_does_not_lose_the_others(monkeypatch):

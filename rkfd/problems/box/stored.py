@@ -117,8 +117,5 @@ def load_box(group: Any, name: str, loaded: Shared) -> BoxResult:
 
 
 def all_entries(box: Box) -> Entries:
-    return (
-        box_entries(box)
-        | {"verify": bool(box.settings.verify)}
-        | {f"model {k}": part.digest for k, part in sorted(box.model.arrays.items())}
-    )
+    arrays = sorted(box.model.arrays.items())
+    return box_entries(box) | {f"model {key}": values.digest for key, values in arrays}
