@@ -71,7 +71,7 @@ def random_problem(seed):
         return config, K, np.eye(len(K)), random
     if route == 2:
         K, M, h = open_slab(random, tm=seed % 16 > 8, size=40)
-        return {"h": h, "operator": {"matrix": K, "mass": M}}, K, M, random
+        return {"h": h, "scheme": "discrete", "operator": {"matrix": K, "mass": M}}, K, M, random
     K = reference.second_difference(size, h) + np.diag(random.uniform(-40, 40, size))
     if route == 3:
         M = (np.eye(size, k=1) + np.eye(size, k=-1)) / 6 + np.diag(random.uniform(0.6, 2, size))
@@ -85,7 +85,12 @@ def random_problem(seed):
     elif route == 7:
         K = np.diag(np.geomspace(1, 10 ** random.uniform(2, 6), size))
     operator = {"eigenvalues": K.diagonal()} if route == 7 else {"matrix": K, "mass": M}
-    return config | {"operator": operator}, (K - k**2 * M)[free, free], M[free, free], random
+    return (
+        {"scheme": "discrete"} | config | {"operator": operator},
+        (K - k**2 * M)[free, free],
+        M[free, free],
+        random,
+    )
 
 
 def mirrored(value):

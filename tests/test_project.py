@@ -47,7 +47,6 @@ KINDS = ["guide", "box", "transient"]  # each may import from those before it
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 EXPLAINED = {
     "solvers.md": "close to a pole",
-    "photonics.md": "condition number",
 }
 
 
@@ -186,7 +185,7 @@ NEEDS = {
 
 RELEASED = json.loads((ROOT / "tests/data/manual_0.4.json").read_text(encoding="utf-8"))
 # The upgrade steps of the changelog, as (old text, new text) by page.
-UPGRADES = {}
+UPGRADES = {"solvers.md": ('"mass": M}, "h": h}', '"mass": M}, "h": h, "scheme": "discrete"}')}
 
 
 def page_param(name, *marks):

@@ -138,7 +138,7 @@ def test_a_cut_on_the_sea_bed_itself(write):
     )
     config = {k: v for k, v in GUIDE.items() if k not in ("layers", "halfspace")}
     primal, dual, density, k_inf = exported(config | {"profile": {"file": "bed.csv", "top": 20}})
-    assert "jump in density, from 1025 above to 2200 below" in rkfd.load("out.h5").warnings[0]
+    assert density == pytest.approx(1025)  # the water's, so that a solver needs no factor
     own, bed = column_of(ROWS * [WATER], H / 2), (H / 2 * np.append(1, np.full(1199, 2)))
     below = block(np.full(1200, H), bed, T - k_of(ROCK) ** 2 * sp.identity(N)) / 2200
     assert is_near(
@@ -151,7 +151,9 @@ def test_a_nine_point_stencil():
     B = -sp.identity(N) / H**2 + T / 6
     C = (2 / H**2 - k_of(ROCK) ** 2) * sp.identity(N) + 2 * T / 3
     K, M = C + 2 * B, -(H**2) * B
-    primal, dual, *_ = exported({"operator": {"matrix": K, "mass": M}, "h": H, "tol": 1e-9})
+    primal, dual, *_ = exported(
+        {"operator": {"matrix": K, "mass": M}, "h": H, "scheme": "discrete", "tol": 1e-9}
+    )
     own = sp.kron(stiffness([*ROWS * [H], np.inf]), M) + sp.kron(
         sp.diags([*(ROWS - 1) * [H], H / 2]), K
     )
@@ -259,7 +261,7 @@ def test_a_boxs_steps(below, rough):
     ]
     assert boxes.field_error(fields, boxes.classical_fields(config, nodes)) < 1e-6
     result = rkfd.load("out.h5")
-    assert any("varies along the last row" in text for text in result.warnings) == (below and rough)
+    assert any("varies along the last row" in text for text in result.notes) == (below and rough)
     if below and not rough:
         assert result.sides["bottom"].density == 1025
 

@@ -29,7 +29,7 @@ verify = click.option(
     "--verify/--no-verify",
     default=None,
     help="Measure a box's field whatever it costs, or never. Default: at one frequency, if it "
-    "takes a few seconds; in time, never.",
+    "takes a minute or less; in time, never.",
 )
 result_output = click.option(
     "-o", "--output", type=FILE, default="out.h5", show_default=True, help="The result file."

@@ -9,10 +9,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.config.allowances import if_meant
 from rkfd.config.node import LARGEST, Node, from_python
 from rkfd.conventions import CONVENTIONS, Conjugable, in_convention
 from rkfd.exceptions import InputError
-from rkfd.formats.array_file import holds_several
 from rkfd.formats.number_list import checked_numbers, read_numbers
 from rkfd.formats.numbers import NotANumber, format_number, parse_number
 
@@ -28,6 +28,7 @@ class Context:
     convention: str = CONVENTIONS[0]
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    allowed: frozenset[str] = frozenset()  # the words of the key `allow`
     uses_step: bool = False
     known: Any = None  # the same problem under other settings, whose dear parts may be reused
 
@@ -57,6 +58,11 @@ class Context:
             if name in self.fields:
                 self.fields[name].fail(reason)
 
+    def refuse_unless_allowed(self, word: str, node: Node, reason: str) -> None:
+        """Refuse an input that is usually a slip, unless the key `allow` has this word."""
+        if word not in self.allowed:
+            node.fail(f"{reason} {if_meant(word)}")
+
     def path(self, node: Node) -> Path:
         path = self.folder / os.path.expanduser(node.text())
         if "\\" in str(path) and not os.path.exists(path):  # written on Windows
@@ -70,17 +76,7 @@ class Context:
             return node, None
         fields = node.fields(("file", "variable"))
         file = fields.get("file") or node.fail("needs `file: NAME`.")
-        return file, self.variable(file, fields.get("variable"))
-
-    def variable(self, file: Node, node: Node | None) -> str | None:
-        if node is None:
-            return None
-        path = self.path(file)
-        if path.is_file() and not holds_several(path):
-            self.warnings.append(
-                f"`variable` has no effect: {path.name} holds one array, with no name."
-            )
-        return node.text()
+        return file, fields["variable"].text() if "variable" in fields else None
 
     def once(self, node: Node, load: Callable[[], Loaded]) -> Loaded:
         if node not in self.loaded:

@@ -55,6 +55,11 @@ class Node:
     def is_list(self) -> bool:
         return isinstance(self.value, list)
 
+    def has_key(self, name: str) -> bool:
+        """Whether this is a mapping with that key, in any letter case."""
+        keys = self.value if isinstance(self.value, dict) else ()
+        return any(key.strip().lower() == name for key in keys)
+
     def fields(self, known: Collection[str]) -> dict[str, "Node"]:
         """The entries of a mapping by their proper names. Case counts only for N and n."""
         if not isinstance(self.value, dict):

@@ -33,6 +33,7 @@ class Exterior:
     offsets: Array = field(default_factory=_none)  # c = k_inf² − k²
     densities: Array = field(default_factory=_none)
     gradient: Gradient | None = None  # the medium itself, where the layers only outline it
+    rescaling: complex = 1.0  # of f, to be −u′ in a medium of another density before the cut
     sector: float = 0.0  # where a root is continued across its cut; see `branch.root`
     by_mode: Callable[[Array], Array] | None = (
         None  # a sector for each λ, where modes run backwards
@@ -137,8 +138,8 @@ class Exterior:
 
     @property
     def first_density(self) -> complex:
-        """A passive exterior has Im(f/first_density) ≥ 0."""
-        return self.densities[0].item() if len(self.densities) else 1.0
+        """The density in which f is −u′/u. A passive exterior has Im(f/first_density) ≥ 0."""
+        return self.rescaling * (self.densities[0].item() if len(self.densities) else 1.0)
 
     @property
     def deepest_well(self) -> float:

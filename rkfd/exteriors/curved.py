@@ -88,8 +88,10 @@ class Curved(Exterior):
 
     def dtn(self, points: Array) -> Array:
         if self.gradient:
-            return gradient_dtn(self.gradient, self._under, points, (self.radius, self.dimension))
-        return in_ascending_order(lambda ascending: self._sweep(ascending)[0], points)
+            values = gradient_dtn(self.gradient, self._under, points, (self.radius, self.dimension))
+        else:
+            values = in_ascending_order(lambda ascending: self._sweep(ascending)[0], points)
+        return self.rescaling * values
 
     def _under(self, points: Array) -> State:
         """The flux through the whole shell, and the field, where the shells end."""
@@ -109,7 +111,7 @@ class Curved(Exterior):
             return self.dtn(points), gradient_phase(self.gradient, self._under, points, top, shell)
         order = np.argsort(points.real)
         values, phases = self._sweep(points[order])
-        return values[np.argsort(order)], phases[np.argsort(order)]
+        return self.rescaling * values[np.argsort(order)], phases[np.argsort(order)]
 
     def _sweep(self, points: Array) -> tuple[Array, Array]:
         """On a sphere u is a Bessel function over √r, so r·u′/u = g − `half`."""
@@ -177,7 +179,7 @@ class Curved(Exterior):
 
     @property
     def first_density(self) -> complex:
-        return super().first_density if len(self.extents) else self.behind
+        return super().first_density if len(self.extents) else self.rescaling * self.behind
 
     def amplifier(self, shift: complex) -> str | None:
         outside = not self.wall and amplifies(shift, np.zeros(1), np.array([self.behind]))

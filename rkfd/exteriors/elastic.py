@@ -59,9 +59,7 @@ class ElasticLayers(Exterior):
         if np.iscomplexobj(densities) or densities.min() < 0 or stack.relative_density != 1:
             where.fail("with elastic layers, each density must be real and positive.")
         if not stack.has_density:
-            context.warnings.append(
-                "No `density` is given, so fluids and solids all have the same."
-            )
+            context.notes.append("No `density` is given, so fluids and solids all have the same.")
         return cls(
             **layer_fields((extents, offsets, densities)),
             shift=stack.k_inf**2,
@@ -72,8 +70,8 @@ class ElasticLayers(Exterior):
 
     def dtn(self, points: Array) -> Array:
         if self.gradient:
-            return gradient_dtn(self.gradient, self._under, points)
-        return in_ascending_order(self._sorted_dtn, points)
+            return self.rescaling * gradient_dtn(self.gradient, self._under, points)
+        return self.rescaling * in_ascending_order(self._sorted_dtn, points)
 
     def _under(self, points: Array) -> State:
         with np.errstate(all="ignore"):
@@ -94,7 +92,8 @@ class ElasticLayers(Exterior):
                 self.gradient, self._under, points, self.smooth_above
             )
         check_work(len(points) * len(self.shear) * SOLID_LAYER)
-        return self._march(points + 0j, len(self.extents), with_phase=True)
+        values, phases = self._march(points + 0j, len(self.extents), with_phase=True)
+        return self.rescaling * values, phases
 
     def _march(self, points: Array, last: int, with_phase: bool = False) -> tuple[Array, Array]:
         """Upwards from medium `last`, taken as a half-space: no mode here gets through it."""

@@ -22,7 +22,6 @@ class Flat(Exterior):
     NAME = "flat"
 
     behind: complex = 1.0
-    rescaling: complex = 1.0  # of f, to be −u′ in a medium of another density before the cut
 
     @classmethod
     def read(cls, context: Context, stack: Stack) -> Exterior | None:
@@ -84,7 +83,7 @@ class Flat(Exterior):
 
     @property
     def first_density(self) -> complex:
-        return self.rescaling * (super().first_density if len(self.extents) else self.behind)
+        return super().first_density if len(self.extents) else self.rescaling * self.behind
 
     @property
     def is_sturmian(self) -> bool:

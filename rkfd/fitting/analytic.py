@@ -26,7 +26,7 @@ REMEZ_DEGREE = 150  # exp(−π√n) is 2e-17 here
 def obstacle(guide: Waveguide, method: str) -> str | None:
     """Why this analytic method cannot serve this guide, if it cannot."""
     spectrum = guide.spectrum
-    if not guide.exterior.is_homogeneous:
+    if not guide.exterior.is_homogeneous or guide.exterior.rescaling != 1:
         return (
             f"{method} is built on the square root, the DtN function of a homogeneous medium, and "
             "this medium has layers or is curved. Use `method: rkfit`."

@@ -1,22 +1,25 @@
-"""Warnings about a waveguide that hold whatever grid is fitted to it."""
+"""Refusals and warnings about a waveguide that hold whatever grid is fitted to it."""
 
 import math
 
 import numpy as np
 
 from rkfd.arrays import EPS, Array
+from rkfd.config.allowances import if_meant
 from rkfd.conventions import SIGN_OF_LOSS
+from rkfd.exceptions import InputError
 from rkfd.exteriors.branch import NEARLY_REAL, is_continued
 from rkfd.exteriors.function import Function
 from rkfd.exteriors.resonances import poles_above
 from rkfd.fitting.guide import NO_FLUX, Waveguide
-from rkfd.fitting.metrics import chord_radius
+from rkfd.fitting.metrics import chord_radius, largest_amplification
 from rkfd.fitting.mode_target import ModeTarget
 from rkfd.fitting.target import Target
 from rkfd.transverse.laplacian import Laplacian
 
 NEAR_CUTOFF = 1e-4  # of the largest k²
 STRONGEST = 15  # evanescent modes to look at: a resonance may turn the sign of one or two
+ACTIVE = 1e-2  # of |f|: a gain in the user's function that its own rounding does not explain
 NEAR_POLE = 15.0  # times the usual size of f
 SHAKY = 1e-8  # of f: rounding that shows at a usual tol, and so marks a narrow resonance
 
@@ -28,23 +31,30 @@ def largest_wave_number(guide: Waveguide) -> float:
 
 
 def points_per_wavelength(guide: Waveguide) -> float | None:
-    """For the shortest wave and the longest step; None if there is no wave or no step."""
+    """The fewest that the mesh has for a wave that it carries; None with no wave or no step."""
+    exterior = guide.exterior
     axes = guide.transverse.axes if isinstance(guide.transverse, Laplacian) else ()
-    step = max([guide.exterior.step, *(axis.step for axis in axes if axis.points > 1)])
-    # The user's grid carries no shear wave, and no wave of an outer shell.
-    well = -guide.exterior.offsets.real.min(initial=0)
-    product = step * math.sqrt(_background(guide) + well)
-    return 2 * math.pi / product if product else None
+    across = max((axis.step for axis in axes if axis.points > 1), default=0.0)
+    # Along x, the mesh goes through every layer. Across, it carries the waves that reach the cut.
+    slowest = _background(guide) - exterior.offsets.real.min(initial=0)
+    at_cut = max(_background(guide) - exterior.first_offset.real, 0)
+    phase = max(exterior.step * math.sqrt(slowest), across * math.sqrt(at_cut))
+    return 2 * math.pi / phase if phase else None
 
 
 def diagnose(target: Target) -> list[str]:
+    """The warnings about a guide. Gain and a coarse mesh raise InputError, unless allowed."""
     guide = target.guide
     if target.contour:  # the box has its own
         return []
-    found = [_gain(guide), _coarse_step(guide), _narrow_resonances(target), _growing_root(guide)]
+    for word, find_fault in (("gain", _gain), ("coarse-mesh", _coarse_step)):
+        fault = None if word in guide.allowed else find_fault(target)
+        if fault:
+            raise InputError(f"{fault} {if_meant(word)}")
+    warnings = [_narrow_resonances(target)]
     if target.modes:
-        found += [_near_cutoff(guide, target.modes), _near_pole(guide, target.modes)]
-    return [text for text in found if text]
+        warnings += [_near_cutoff(guide, target.modes), _near_pole(guide, target.modes)]
+    return [text for text in warnings if text]
 
 
 def _background(guide: Waveguide) -> float:
@@ -75,18 +85,21 @@ def branch_notes(guide: Waveguide) -> list[str]:
     return [f"{count:,} nearly real propagating mode(s) {text}."] if count else []
 
 
-def _gain(guide: Waveguide) -> str | None:
+def _gain(target: Target) -> str | None:
+    guide = target.guide
     points = guide.spectrum.eigenvalues
-    if guide.branch == "outgoing":
-        return None
     where = guide.medium.amplifier(guide.shift)
     if where or guide.amplifies:
-        subject = where or f"{np.sum(points.imag < 0):,} eigenvalues have an imaginary part that"
+        where = where or f"the operator, in {np.sum(points.imag < 0):,} of its eigenvalues,"
         return (
-            f"The input amounts to gain: {subject} amplifies. The bounded solution is used. If "
-            f"loss was meant, check `time_convention`: {SIGN_OF_LOSS}. If gain was meant, "
-            "`branch: outgoing` lets growing waves leave."
+            f"time_convention: {where} has gain, which would make the absorber a source. Check "
+            f"the convention: {SIGN_OF_LOSS}."
         )
+    return _incoming_modes(guide) or _active_function(target)
+
+
+def _incoming_modes(guide: Waveguide) -> str | None:
+    points = guide.spectrum.eigenvalues
     if not np.iscomplexobj(points):
         return None
     sector = guide.exterior.sector or 1e-300
@@ -97,33 +110,44 @@ def _gain(guide: Waveguide) -> str | None:
     if not growing.any():
         return None
     return (
-        f"{growing.sum():,} propagating mode(s) have gain, in a spectrum that has loss on the "
-        "whole. They take the bounded root, which is incoming. `branch: outgoing` takes the other."
+        f"operator: {growing.sum():,} propagating mode(s) have gain, in a spectrum that has loss "
+        "on the whole, so their bounded root is incoming. Choose the root with `branch`."
     )
 
 
-def _growing_root(guide: Waveguide) -> str | None:
-    """Far above every resonance, any passive exterior has f near +√λ."""
-    if not isinstance(guide.exterior, Function) or guide.exterior.known_at is not None:
+def _active_function(target: Target) -> str | None:
+    """A passive exterior has Im f ≥ 0, and far above every resonance f is near +√λ."""
+    exterior, spectrum = target.guide.exterior, target.guide.spectrum
+    if not isinstance(exterior, Function):
         return None
-    spectrum = guide.spectrum
-    points = np.append(spectrum.eigenvalues, np.ravel(spectrum.intervals) + 1j * spectrum.loss)
-    highest = points[points.real > points.real.max() / 2][-STRONGEST:]
-    if len(highest) == 0 or np.mean((values := guide.exterior.dtn(highest)).real < 0) <= 0.5:
-        return None
-    return (
-        f"Your `dtn` has Re f = {values.real.min():.3g} for the most evanescent modes, so they "
-        "grow away from the cut. f is −u′(0)/u(0), which is near +√λ there. Check its root."
-    )
+    samples = target.samples()
+    points, values = samples.points, samples.values
+    order = np.argsort(points.real)
+    evanescent = values[order][points.real[order] > spectrum.extent[1] / 2][-STRONGEST:]
+    if spectrum.extent[1] > 0 and len(evanescent) and np.mean(evanescent.real < 0) > 0.5:
+        return (
+            f"dtn: it has Re f = {evanescent.real.min():.3g} for the most evanescent modes, so "
+            "they grow away from the cut. f is −u′(0)/u(0), which is near +√λ there. Check its "
+            "root."
+        )
+    passive = points.imag >= 0
+    sizes = np.abs(values) + ACTIVE * np.median(np.abs(values))
+    if largest_amplification(exterior, points[passive], values[passive], sizes[passive]) > ACTIVE:
+        return (
+            "dtn: Im f has the sign of a source for some mode, whose wave then comes in. Check its "
+            "root, and `time_convention`."
+        )
+    return None
 
 
-def _coarse_step(guide: Waveguide) -> str | None:
-    points = points_per_wavelength(guide)
+def _coarse_step(target: Target) -> str | None:
+    points = points_per_wavelength(target.guide)
     if points is None or points >= math.pi:
         return None
     return (
-        f"There are only {points:.2f} points per wavelength, fewer than π. The difference scheme "
-        "cannot carry such a wave, and the grid reproduces the scheme. Use a smaller step."
+        f"h: the shortest wave has {points:.2f} points per wavelength, and the mesh cannot carry "
+        "one with fewer than π. Use a smaller step, or check that it and the wave numbers are in "
+        "one unit."
     )
 
 

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from rkfd.arrays import Array, Sparse
+from rkfd.config.allowances import ALLOWANCES
 from rkfd.exceptions import InputError
 from rkfd.exteriors.base import Exterior
 from rkfd.exteriors.branch import NEARLY_REAL, is_on_the_side_of_gain
@@ -29,9 +30,10 @@ class Waveguide:
     k_inf: complex
     medium: Exterior  # as the config gives it; `exterior` has the branch chosen
     branch: str | None = None
-    density: complex | None = (
-        1.0  # in which f is −u′/u, in the user's unit; None if it is not known
-    )
+    # The density in which f is −u′/u, in the user's unit; None if it is not known.
+    density: complex | None = 1.0
+    # The words of `allow`. A guide that rkfd poses itself, or reads from a result, is not refused.
+    allowed: frozenset[str] = frozenset(ALLOWANCES)
 
     @property
     def shift(self) -> complex:

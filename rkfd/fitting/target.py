@@ -12,6 +12,7 @@ from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.interval_target import IntervalTarget
 from rkfd.fitting.mode_target import ModeTarget
 from rkfd.fitting.settings import Settings
+from rkfd.fitting.vector_errors import VectorErrors
 from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples, joined
 
@@ -19,10 +20,15 @@ from rkfd.rational.samples import Samples, joined
 @dataclass(frozen=True)
 class Measurement:
     errors: dict[str, float]  # as reported
-    objective: float  # what `tol` applies to
-    attainable: float  # the same, excusing places where rounding leaves f itself in doubt
+    judged: str  # the name of the largest of those that `tol` applies to
+    attainable: float  # that error, excusing places where rounding leaves f itself in doubt
     sampled: float  # the true value of what the samples' error stands for
     gain: float  # how far the grid amplifies
+
+    @property
+    def objective(self) -> float:
+        """The error that is held to `tol`."""
+        return self.errors[self.judged]
 
 
 class Target:
@@ -31,6 +37,7 @@ class Target:
         spectrum = guide.spectrum
         self.modes: ModeTarget | None = None
         self.intervals: IntervalTarget | None = None
+        self.vectors = VectorErrors(guide)
         self.contour = ContourTarget(guide.exterior, spectrum) if spectrum.contour else None
         # Without every eigenvalue there is no 2-norm; the worst mode bounds it.
         self.minimax = settings.objective == "worst-mode" or bool(spectrum.intervals)
@@ -65,15 +72,27 @@ class Target:
         condition, training = self.guide.spectrum.condition, self.settings.training
         if condition > 1:
             errors["operator_bound"] = condition * errors["worst_mode"]
+            errors |= self._errors_on_vectors(fraction, errors["worst_mode"])
         if self.minimax or not self.modes:
-            return Measurement(errors, errors["worst_mode"], attainable, attainable, gain)
+            judged = _largest(errors, ("worst_mode", "worst_vector", "fresh"))
+            amplification = errors[judged] / errors["worst_mode"] if errors["worst_mode"] else 1.0
+            return Measurement(errors, judged, amplification * attainable, attainable, gain)
         sampled = self.modes.weighted_error()
         if training is not None:
             errors["training"] = (
-                sampled if condition == 1 else self.vector_error(fraction, training)
+                sampled if condition == 1 else self.vectors.on(fraction, training[:, None])
             )
-        objective = max(errors["l2"], errors.get("training", 0))
-        return Measurement(errors, objective, objective, sampled, gain)
+        judged = _largest(errors, ("l2", "training", "fresh"))
+        return Measurement(errors, judged, errors[judged], sampled, gain)
+
+    def _errors_on_vectors(self, fraction: ContinuedFraction, worst: float) -> dict[str, float]:
+        """A Hermitian pencil needs no `worst_vector`: in its mass's norm, that is `worst_mode`."""
+        if self.guide.transverse.modes is None:
+            return {}
+        errors = {"fresh": self.vectors.fresh(fraction)}
+        if not self.guide.transverse.hermitian:
+            errors["worst_vector"] = max(self.vectors.worst(fraction), worst, errors["fresh"])
+        return errors
 
     @property
     def provable(self) -> bool:
@@ -91,14 +110,6 @@ class Target:
     def add_missed(self, level: float) -> bool:
         added = [part.add_missed(level) for part in self._parts()]
         return any(added)
-
-    def vector_error(self, fraction: ContinuedFraction, vectors: Array) -> float:
-        """‖Fv − r(A)v‖/‖Fv‖, the largest over the columns of `vectors`."""
-        guide = self.guide
-        exact = guide.apply(guide.exterior.dtn, vectors)
-        fitted = guide.apply(fraction.evaluate, vectors)
-        sizes = np.maximum(np.linalg.norm(exact, axis=0), 1e-300)
-        return float(np.max(np.linalg.norm(fitted - exact, axis=0) / sizes))
 
     def modal_power(self, vector: Array) -> Array:
         """The squared amplitudes of a vector, summed for each distinct eigenvalue."""
@@ -119,3 +130,7 @@ class Target:
 
     def _parts(self) -> list[ModeTarget | IntervalTarget | ContourTarget]:
         return [part for part in (self.modes, self.intervals, self.contour) if part is not None]
+
+
+def _largest(errors: dict[str, float], names: tuple[str, ...]) -> str:
+    return max((name for name in names if name in errors), key=errors.__getitem__)

@@ -38,27 +38,32 @@ class LayerList:
         counts = node_counts(np.append(start, self.thicknesses), step)[1:]
         if len(counts):
             starts = layer_starts(self.offsets, np.nan_to_num(self.densities, nan=1.0))
-            warn_of_rounding(context, counts * step, self.thicknesses, starts)
+            check_rounding(context, self.node, counts * step, self.thicknesses, starts)
         return counts
 
 
-def warn_of_rounding(context: Context, held: Array, meant: Array, starts: Array) -> None:
-    """Thicknesses on the nodes and as given, of layers that start at these indices."""
+def check_rounding(context: Context, node: Node, held: Array, meant: Array, starts: Array) -> None:
+    """Refuse a layer that is thinner than a step, where the nodes lose it or thicken it by much.
+
+    `held` are the thicknesses on the nodes, and `meant` those that were given. Each run of equal
+    layers begins at one of the indices `starts`, and counts as one layer. A thicker layer changes
+    by less than a step, as it does in any difference scheme, and gets a warning at most.
+    """
     held, meant = np.add.reduceat(held, starts), np.add.reduceat(meant, starts)
-    remedy = "Use a smaller h, or `scheme: continuous`."
-    if unseen := int(np.sum(held == 0)):
-        context.warnings.append(
-            f"{unseen} layer(s) are thinner than h and hold no node, so they have no effect. "
-            + remedy
-        )
-    change = np.where(held > 0, np.abs(held / meant - 1), 0)
-    if changed := int(np.sum(change > MUCH_CHANGED)):
-        worst = int(np.argmax(change))
-        context.warnings.append(
-            f"Rounding to nodes changes the thickness of {changed} layer(s) by over "
-            f"{MUCH_CHANGED:.0%}: layer {starts[worst] + 1} (from 1) is {meant[worst]:g} "
-            f"thick, and becomes {held[worst]:g}, a multiple of h. {remedy}"
-        )
+    change = np.abs(held / meant - 1)
+    unresolved = (change > MUCH_CHANGED) & (meant < context.fields["h"].positive())
+    worst = int(np.argmax(np.where(unresolved, 1 + change, change / 2)))
+    if change[worst] <= MUCH_CHANGED:
+        return
+    fate = f"becomes {held[worst]:g} on the nodes" if held[worst] else "vanishes between two nodes"
+    said = (
+        f"layer {starts[worst] + 1} (from 1) is {meant[worst]:g} thick, and {fate}. Use a smaller "
+        "`h`, or `scheme: continuous`."
+    )
+    if unresolved[worst]:
+        context.refuse_unless_allowed("thin-layers", node, said)
+    else:
+        context.warnings.append(f"Interfaces are moved to the nodes, so {said}")
 
 
 def check_nodes(node: Node, count: float) -> None:

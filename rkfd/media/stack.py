@@ -12,9 +12,9 @@ from rkfd.media.gradient import Gradient
 from rkfd.media.layer_list import (
     LayerList,
     check_nodes,
+    check_rounding,
     first_wave_number,
     read_layers,
-    warn_of_rounding,
 )
 from rkfd.media.layers import node_counts
 from rkfd.media.materials import (
@@ -86,6 +86,12 @@ class Stack:
         phase = complex((self.below and self.below.density) or 1.0) / self.density_unit
         return phase if phase.imag else phase.real
 
+    @property
+    def rescaling(self) -> float:
+        """The density before the cut over that after it. It is 1 unless `top` lies on a jump."""
+        jump = self.profile.jump_at_top if self.profile else None
+        return float(jump[0] / jump[1]) if jump else 1.0
+
     def depth(self, context: Context) -> float:
         """Where the listed layers, or the profile, end."""
         if self.profile:
@@ -120,9 +126,9 @@ class Stack:
             meant = read.profile.uniform_layers(read.top, read.bottom)
             held = step * node_counts(meant, step)
             # What is thinner than a step is averaged over its cell, and so keeps its effect.
-            warn_of_rounding(
-                context, np.where(meant < step, meant, held), meant, np.arange(len(meant))
-            )
+            held = np.where(meant < step, meant, held)
+            if len(meant):
+                check_rounding(context, node, held, meant, np.arange(len(meant)))
         else:
             context.uses_step = True  # an `h` beside a profile is usual, and does no harm
             thickest = read.profile.slowest / frequency / SLICES_PER_WAVELENGTH
@@ -135,12 +141,29 @@ class Stack:
 
 def read_step(context: Context, only_continuous: str = "") -> float:
     """The step of the discrete scheme, or 0. `only_continuous` names what has no such scheme."""
-    node = context.default("scheme", "continuous" if only_continuous else "discrete")
+    if only_continuous or _is_finite_elements(context):
+        node = context.default("scheme", "continuous")
+    else:
+        node = context.default("scheme", "discrete")
     if node.choice(("discrete", "continuous")) == "continuous":
         return 0.0
     if only_continuous:
         node.fail(f"there is no discrete scheme for {only_continuous}. Use `scheme: continuous`.")
     return context.step(context.root, "the discrete scheme")
+
+
+def _is_finite_elements(context: Context) -> bool:
+    """Whether the operator has a mass, and no `scheme` is named. With `h` too, that is refused."""
+    operator = context.fields.get("operator")
+    if operator is None or "scheme" in context.fields or not operator.has_key("mass"):
+        return False
+    if "h" in context.fields:
+        context.fields["h"].fail(
+            "beside `operator.mass`, the config must name its `scheme`. For finite elements, add "
+            "`scheme: continuous`. For finite differences with the step h along x, add "
+            "`scheme: discrete`."
+        )
+    return True
 
 
 def read_stack(context: Context) -> Stack:
@@ -229,10 +252,11 @@ def _check_densities(context: Context, stack: Stack) -> None:
     if "halfspace" not in context.fields:
         example = f"`halfspace: {{density: {abs(every[stated][-1]):g}}}`"
         remedy = f"State it for each, the half-space as in {example}."
-    context.warnings.append(
-        "`density` is given for some layers or the half-space, but not for all; the others have "
-        f"density 1. {remedy}"
-    )
+    said = "`density` is given for some layers or the half-space; the others have density 1."
+    sizes = np.abs(every[stated])
+    if max(sizes.max(), 1 / sizes.min()) >= SAME_UNIT:  # 1 is then in another unit
+        context.fields[context.given("layers", "c", "c_j", "halfspace")[0]].fail(f"{said} {remedy}")
+    context.notes.append(said)
 
 
 def _read_profile(context: Context, node: Node) -> "ProfileRange":
@@ -244,12 +268,6 @@ def _read_profile(context: Context, node: Node) -> "ProfileRange":
     read = context.once(node, lambda: profile_file.read_profile(node, fields, path))
     context.notes += read.notes
     context.warnings += read.warnings
-    if "box" not in context.fields and (jump := read.jump_at_top):
-        context.warnings.append(
-            f"`top` lies on a jump in density, from {jump[0]:g} above to {jump[1]:g} below. The "
-            f"grid gives −u′ below it. If your solver's equations are not divided by density, "
-            f"multiply the grid's block by {jump[0] / jump[1]:.6g}; or move `top` up."
-        )
     return replace(read, profile=read.profile.at(frequency))
 
 
@@ -270,17 +288,24 @@ def _under_profile(context: Context, entries: dict[str, Node], read: "ProfileRan
                 "ever. If the file is not cut short, add such a row, or give `halfspace`."
             )
         return own if read.has_density else Material(own.k, None, own.shear_k)
-    given = read_material(context, context.fields["halfspace"], entries)
+    node = context.fields["halfspace"]
+    given = read_material(context, node, entries)
     if given.density is not None and read.has_density:
         if not 1 / SAME_UNIT < abs(given.density / (own.density or 1)) < SAME_UNIT:
-            context.warnings.append(
-                f"The half-space's density is {given.density:g}, and the profile's "
-                f"{own.density:g}. Check that they are in the same unit."
+            context.refuse_unless_allowed(
+                "high-contrast",
+                node,
+                f"its density is {given.density:g}, and the profile's {own.density:g}. Give the "
+                "two in the same unit.",
             )
         return given
-    if given.density is not None or read.has_density:
-        context.warnings.append(
-            "Only one of the profile and `halfspace` has a density, so density is taken not to "
-            "change at `bottom`."
+    if given.density is not None:
+        entries["density"].fail(
+            "has no effect, since the profile has no density to compare it with. Give the profile "
+            "a column of densities, or remove it."
+        )
+    if read.has_density:
+        context.notes.append(
+            f"`halfspace` gives no density, so it has the profile's last, {own.density:g}."
         )
     return Material(given.k, own.density if read.has_density else None, given.shear_k)

@@ -82,13 +82,14 @@ class Mesh:
         """With each grid's `scales` on its rows and columns. The model's own nodes have none."""
         from scipy.sparse import csr_array, diags
 
-        scales = [self._scales(axis) for axis in range(len(self.shape))]
+        scales = [self.scales(axis) for axis in range(len(self.shape))]
         if all(np.all(part == 1) for part in scales):
             return csr_array(matrix)
         scaling = diags(reduce(np.multiply.outer, scales).ravel())
         return csr_array(scaling @ matrix @ scaling)
 
-    def _scales(self, axis: int) -> Array:
+    def scales(self, axis: int) -> Array:
+        """The factor on each node of a whole axis that evens out its graded grids."""
         before, after = (
             self.grids[side.name].scales[1:] if side.name in self.grids else np.empty(0)
             for side in self.box.sides_of(axis)

@@ -47,6 +47,7 @@ class Checked:
     warnings: tuple[str, ...] = ()
     certificate: dict[str, Any] | None = None  # its n, the bound worked out afresh, and `verified`
     is_predicted: bool = False  # as the error of layers in time is
+    in_doubt: bool = False  # the true error may be far above `error`, so that no tol is confirmed
 
 
 @dataclass(frozen=True)

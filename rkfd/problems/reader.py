@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from rkfd import limits
+from rkfd.config.allowances import read_allowances
 from rkfd.config.context import Context
 from rkfd.config.node import Node, from_python
 from rkfd.config.yaml_tree import dump_yaml, parse_yaml
@@ -29,7 +30,7 @@ KEYS = (
     *("N", "h", "h_transverse", "boundary", "k_inf", "operator", "box"),
     *("time", "stencil", "solver", "equation"),
     *kinds.KEYS,
-    *("branch", "time_convention"),
+    *("branch", "time_convention", "allow"),
     *SETTINGS_KEYS,
 )
 DEFAULTS = {"time_convention": CONVENTIONS[0], "objective": "worst-mode", "method": "rkfit"}
@@ -76,6 +77,7 @@ class Config:
         for key, value in DEFAULTS.items():
             context.default(key, value)
         context.convention = _convention(context.fields["time_convention"])
+        context.allowed = read_allowances(context.fields.get("allow"))
         kind = kind_of_config(self.fields)
         if "n" not in context.fields:
             context.default("tol", kind.default_tol)

@@ -27,6 +27,7 @@ _MEANINGS = {
     "l2": "relative, in the 2-norm over the spectrum",
     "training": "relative, on the training vector",
     "reflection": "no mode propagates at the interface",
+    "worst_vector": "the largest error of any boundary field",
     "operator_bound": "worst_mode times the eigenvectors' condition number",
     "fresh": "relative, on fresh random vectors",
 }

@@ -17,6 +17,7 @@ _ERROR_ORDER = (
     "l2",
     "training",
     "reflection",
+    "worst_vector",
     "operator_bound",
     "fresh",
     "field",

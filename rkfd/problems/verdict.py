@@ -30,6 +30,8 @@ def judge(result: Any, problem: Posed) -> Verdict:
     if tol is None:
         status = "not_judged"
         sentence = "It is not judged: neither the config nor the grid has a tol. Give --tol."
+    elif checked.in_doubt and checked.error <= tol:
+        status, sentence = "not_reached", f"tol = {tol:g} is not confirmed. Add --verify."
     elif checked.error <= tol:
         status, sentence = "ok", f"Its {checked.judged} error meets tol = {tol:g}."
     else:

@@ -8,7 +8,7 @@ from rkfd.arrays import EPS, Array
 
 CHUNK = 8192  # points at a time: the work arrays then stay in cache
 # An LU that pivots by size, as SciPy's does, loses up to half the digits that the cells span.
-GRADED = 1e12
+GRADED = 1e8
 LARGEST = 1e250  # of a step or its inverse: what is left of a double's range is for units and λ
 
 

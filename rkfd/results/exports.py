@@ -35,7 +35,10 @@ def grid_document(content: Any) -> Tree:
 
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
-            return {key: plain(item) for key, item in value.items()}
+            return {
+                key: item.tolist() if key == "scales" else plain(item)
+                for key, item in value.items()
+            }
         if isinstance(value, np.ndarray):
             return [plain(complex(item)) for item in value]
         if isinstance(value, complex):

@@ -1,11 +1,12 @@
 """Matrices whose rows differ vastly in size: penalised nodes, and strongly graded meshes."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from rkfd.arrays import EPS, Array, Sparse
-from rkfd.transverse.modes import Modes, rounding_of_eigensolver
+from rkfd.transverse.modes import Modes, Transform, rounding_of_eigensolver
 
 PENALTY = 1e10  # a diagonal this far above all else pins its node to within 1e-10
 GRADED = 1e4  # past this ratio of rows, a plain eigensolver starts to lose the low modes' digits
@@ -30,16 +31,24 @@ def penalised_rows(stiffness: Sparse) -> Array:
 
 def on_all_nodes(modes: Modes, free: Array) -> Modes:
     """The modes of the free nodes, for fields that are zero on the others."""
-    analyse, synthesise = partial(_restricted, modes, free), partial(_padded, modes, free)
-    return Modes(modes.eigenvalues, analyse, synthesise, modes.condition, modes.uncertainty)
+    analyse_adjoint, synthesise_adjoint = modes.adjoint_transforms
+    return replace(
+        modes,
+        analyse=partial(_restricted, modes.analyse, free),
+        synthesise=partial(_padded, modes.synthesise, free),
+        adjoint=(
+            partial(_restricted, analyse_adjoint, free),
+            partial(_padded, synthesise_adjoint, free),
+        ),
+    )
 
 
-def _restricted(modes: Modes, free: Array, field: Array) -> Array:
-    return modes.analyse(field[free])
+def _restricted(analyse: Transform, free: Array, field: Array) -> Array:
+    return analyse(field[free])
 
 
-def _padded(modes: Modes, free: Array, amplitudes: Array) -> Array:
-    inner = modes.synthesise(amplitudes)
+def _padded(synthesise: Transform, free: Array, amplitudes: Array) -> Array:
+    inner = synthesise(amplitudes)
     field = np.zeros((len(free), *inner.shape[1:]), inner.dtype)
     field[free] = inner
     return field

@@ -20,6 +20,25 @@ class Modes:
     synthesise: Transform  # X
     condition: float = 1.0  # of X; exactly 1 where X is unitary
     uncertainty: Array | float = 0.0  # how far each computed eigenvalue may be off
+    adjoint: tuple[Transform, Transform] | None = None  # Xᴴ and X⁻ᴴ; None where X is unitary
+
+    @property
+    def adjoint_transforms(self) -> tuple[Transform, Transform]:
+        """What `analyse` and `synthesise` are for Tᴴ, whose eigenvalues are the conjugates."""
+        return self.adjoint or (self.analyse, self.synthesise)
+
+
+def dense_modes(
+    eigenvalues: Array, vectors: Array, inverse: Array, condition: float, bounds: Array | float
+) -> Modes:
+    """From the N × N matrix X of eigenvectors, and its inverse."""
+    transforms = partial(np.matmul, inverse), partial(np.matmul, vectors)
+    adjoint = partial(_adjoint_product, vectors), partial(_adjoint_product, inverse)
+    return Modes(eigenvalues, *transforms, condition, bounds, adjoint)
+
+
+def _adjoint_product(matrix: Array, array: Array) -> Array:
+    return (matrix.T @ array.conj()).conj()
 
 
 def general_modes(matrix: Array) -> Modes:
@@ -34,8 +53,7 @@ def general_modes(matrix: Array) -> Modes:
     sensitivity = np.full(len(matrix), condition) if defective else np.linalg.norm(inverse, axis=1)
     size = np.sqrt(np.linalg.norm(matrix, 1) * np.linalg.norm(matrix, np.inf))
     bounds = rounding_of_eigensolver(len(matrix), float(size)) * sensitivity
-    transforms = partial(np.matmul, inverse), partial(np.matmul, vectors)
-    return Modes(eigenvalues, *transforms, float(condition), bounds)
+    return dense_modes(eigenvalues, vectors, inverse, float(condition), bounds)
 
 
 def rounding_of_eigensolver(rows: int, norm: float) -> float:
@@ -46,12 +64,15 @@ def rounding_of_eigensolver(rows: int, norm: float) -> float:
 def kronecker_sum(first: Modes, second: Modes) -> Modes:
     """The modes of T₁⊗I + I⊗T₂."""
     shape = (len(first.eigenvalues), len(second.eigenvalues))
+    pairs = zip(first.adjoint_transforms, second.adjoint_transforms, strict=True)
+    analyse_adjoint, synthesise_adjoint = (partial(_along_both, shape, *pair) for pair in pairs)
     return Modes(
         np.add.outer(first.eigenvalues, second.eigenvalues).ravel(),
         partial(_along_both, shape, first.analyse, second.analyse),
         partial(_along_both, shape, first.synthesise, second.synthesise),
         first.condition * second.condition,
         float(np.max(first.uncertainty) + np.max(second.uncertainty)),
+        (analyse_adjoint, synthesise_adjoint),
     )
 
 

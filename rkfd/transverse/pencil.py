@@ -1,7 +1,7 @@
 """The user's own transverse operator T = M⁻¹K, and the choice of a route to its spectrum."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from rkfd.transverse.grading import (
     row_sizes,
 )
 from rkfd.transverse.low_modes import count_negative, low_modes, scaled_to_unit_mass
-from rkfd.transverse.modes import Modes, general_modes, rounding_of_eigensolver
+from rkfd.transverse.modes import Modes, dense_modes, general_modes, rounding_of_eigensolver
 from rkfd.transverse.spectrum import Spectrum, known_spectrum, spectrum_of
 
 SMALL = 3000  # up to here a dense Hermitian eigensolver takes a second or two
@@ -84,8 +84,7 @@ class Pencil:
             eigenvalues, vectors = eigh(stiffness, mass)
             bounds = self._rounding(eigenvalues)
         inverse = vectors.conj().T if mass is None else vectors.conj().T @ mass
-        transforms = partial(np.matmul, inverse), partial(np.matmul, vectors)
-        return Modes(eigenvalues, *transforms, self._mass_condition**0.5, bounds)
+        return dense_modes(eigenvalues, vectors, inverse, self._mass_condition**0.5, bounds)
 
     @cached_property
     def mass_shares(self) -> Array | None:
@@ -107,7 +106,7 @@ class Pencil:
                 self.modes,
                 shift,
                 "non-Hermitian, by a dense eigensolver; worst_mode holds on each eigenvalue, "
-                "rounding included, and operator_bound for every boundary field",
+                "rounding included, and worst_vector for every boundary field",
             )
         stiffness, mass = scaled_to_unit_mass(self.stiffness, self.mass)
         if is_graded(stiffness):

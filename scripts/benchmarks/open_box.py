@@ -70,7 +70,7 @@ def against_pml() -> None:
     exact = boxes.classical_fields(config, nodes)
 
     def ours(**keys: float) -> tuple[rkfd.BoxResult, float, str]:
-        result, started = rkfd.fit(config, **keys), time.perf_counter()
+        result, started = rkfd.fit(config, verify=False, **keys), time.perf_counter()
         fields = result.solve(20 * nodes)
         cost = f"{result.unknowns:,} unknowns, {time.perf_counter() - started:.1f} s"
         return result, boxes.field_error(fields, exact), cost
@@ -175,9 +175,9 @@ def _marmousi_speed(folder: str) -> None:
     config = config_file(
         folder, {"h": 20, "frequency": 10, "box": {"velocity": velocity, "top": "dirichlet"}}
     )
-    rkfd.save(result := rkfd.fit(config), stored := Path(folder) / "box.h5")
+    rkfd.save(result := rkfd.fit(config, verify=False), stored := Path(folder) / "box.h5")
     floor, fit, solve = processes(
-        FLOOR, command("fit", config), command("solve", stored), repeats=3
+        FLOOR, command("fit", config, "--no-verify"), command("solve", stored), repeats=3
     )
     matrix = result.matrix().tocsc()
     options = {"diag_pivot_thresh": 0.01, "options": {"SymmetricMode": True}}

@@ -109,7 +109,7 @@ def well_logs() -> None:
     if not (DATA / "F03-02.las").exists():
         print("Skipped: set RKFD_DATA to a folder that holds the public well log F03-02.las.")
         return
-    profile = {"file": str(DATA / "F03-02.las"), "top": 400, "bottom": 2000}
+    profile = {"file": str(DATA / "F03-02.las"), "top": 400, "bottom": 2000, "density": "none"}
     for frequency, h, size, points, floors in ((20, 2.5, 2000, 40, 5), (50, 1, 5000, 100, 60)):
         with tempfile.TemporaryDirectory() as folder:
             config = {"N": size, "h": h, "frequency": frequency, "profile": profile}

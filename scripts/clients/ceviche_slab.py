@@ -38,14 +38,14 @@ def section_matrices(solver: type, section: np.ndarray) -> tuple[sp.spmatrix, sp
 
 def field_error(solver: type, section: np.ndarray) -> tuple[rkfd.Result, float]:
     K, M = section_matrices(solver, section)
-    result = rkfd.fit({"operator": {"matrix": K, "mass": M}, "h": STEP, "tol": 1e-8})
-    # One axis from the last node of the left grid to that of the right one, in units of a cell.
-    grid, n = result.grid, result.n
-    steps = np.concatenate([grid.primal[::-1], np.full(LENGTH - 1, STEP), grid.primal])
-    cells = np.concatenate([grid.dual[::-1], np.full(LENGTH - 2, STEP), grid.dual])
-    cells[[n - 1, -n]] += STEP / 2
-    S = sp.diags([-1 / steps[1:-1], 1 / steps[1:] + 1 / steps[:-1], -1 / steps[1:-1]], [-1, 0, 1])
-    closed = (sp.kron(S, M) + sp.kron(sp.diags(cells), K)) / STEP
+    config = {"operator": {"matrix": K, "mass": M}, "scheme": "discrete", "h": STEP}
+    result = rkfd.fit(config, tol=1e-8)
+    # ceviche's rows are not multiplied by the cell. Each end keeps half of its own block.
+    closed = system(solver, section, LENGTH + 2)[ACROSS:-ACROSS, ACROSS:-ACROSS]
+    ends = sp.diags(np.isin(np.arange(LENGTH), [0, LENGTH - 1]) * 1.0)
+    closed = closed - sp.kron(ends, M / STEP**2 + K / 2)
+    for first in (0, (LENGTH - 1) * ACROSS):
+        closed = result.grid.attach(closed, first + np.arange(ACROSS), K / STEP, M / STEP)
 
     def field(matrix: sp.spmatrix, first: int) -> np.ndarray:
         source = np.zeros((matrix.shape[0] // ACROSS, ACROSS))
@@ -54,7 +54,7 @@ def field_error(solver: type, section: np.ndarray) -> tuple[rkfd.Result, float]:
         return whole[first : first + LENGTH]
 
     long = field(system(solver, section, LENGTH + 600, end_pml=250), 300)
-    return result, float(np.linalg.norm(field(closed, n - 1) - long) / np.linalg.norm(long))
+    return result, float(np.linalg.norm(field(closed, 0) - long) / np.linalg.norm(long))
 
 
 if __name__ == "__main__":

@@ -21,9 +21,9 @@ source = zeros((m + 1) * N, 1);
 source(m / 2 * N + 56) = 1;
 
 % The grid. Its node 0 is the node on the cut.
-w = 1 ./ g.primal;
-Sg = sparse(diag(w + [0; w(1:end-1)]) - diag(w(1:end-1), 1) - diag(w(1:end-1), -1));
-block = kron(Sg, I) + kron(sparse(diag(g.dual)), A);
+off = g.stiffness_off_diagonal;
+Sg = sparse(diag(g.stiffness_diagonal) + diag(off, 1) + diag(off, -1));
+block = kron(Sg, I) + kron(sparse(diag(g.mass_diagonal)), A);
 extra = (g.n - 1) * N;
 closed = blkdiag(interior, sparse(extra, extra)) + blkdiag(sparse(m * N, m * N), block);
 u = closed \ [source; zeros(extra, 1)];

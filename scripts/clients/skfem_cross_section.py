@@ -21,7 +21,7 @@ free = section.complement_dofs(section.get_dofs())
 K, M = (form.assemble(section)[free][:, free] for form in (laplace, mass))
 
 config = {"operator": {"matrix": K, "mass": M}, "k_inf": K_INF, "layers": LAYERS}
-result = rkfd.fit(config, scheme="continuous", tol=1e-8)
+result = rkfd.fit(config, tol=1e-8)
 print(f"{len(free)} modes: {result.route}")
 
 # Prisms on −1 ≤ x ≤ 0 are a tensor product. The last slice of unknowns lies on the cut.
@@ -35,16 +35,12 @@ source = np.kron(
     axis.point_source(np.array([-0.5])), section.point_source(np.array([-0.4, 0.3]))[free]
 )
 
+system = result.grid.attach(interior, before_cut + np.arange(len(free)), shifted, M)
+field = spsolve(system, np.pad(source, (0, system.shape[0] - len(source))))[: len(source)]
 
-def solve(closure: sp.spmatrix) -> np.ndarray:
-    extra = closure.shape[0] - len(free)
-    system = sp.block_diag([interior, sp.csr_matrix((extra, extra))])
-    system = system + sp.block_diag([sp.csr_matrix((before_cut, before_cut)), closure])
-    return spsolve(system.tocsc(), np.append(source, np.zeros(extra)))[: len(source)]
-
-
-field = solve(result.grid.block(shifted, M))
-exact = solve(sp.csr_matrix(exact_closure(K.toarray(), M.toarray(), K_INF, LAYERS)))
+dense = exact_closure(K.toarray(), M.toarray(), K_INF, LAYERS)
+closure = sp.block_diag([sp.csr_matrix((before_cut, before_cut)), dense])
+exact = spsolve((interior + closure).tocsc(), source)
 error = np.linalg.norm(field - exact) / np.linalg.norm(exact)
 print(f"{result.n} grid points, field error {error:.1e}")
 assert error < 1e-6

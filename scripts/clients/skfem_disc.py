@@ -78,14 +78,11 @@ def closed(tol: float) -> tuple[int, int, float]:
     basis = annulus(RINGS)
     outer = basis.mesh.facets_satisfying(lambda x: np.hypot(*x) > CUT - STEP / 4, True)
     cut = skfem.FacetBasis(basis.mesh, basis.elem, facets=outer)
-    trace = sp.identity(basis.N, format="csr")[basis.get_dofs(outer).flatten()]
-    T, M = (trace @ form.assemble(cut) @ trace.T for form in (laplace_beltrami, mass))
+    on_cut = basis.get_dofs(outer).flatten()
+    T, M = (form.assemble(cut)[on_cut][:, on_cut] for form in (laplace_beltrami, mass))
     config = {"geometry": {"circle": CUT}, "operator": {"matrix": T, "mass": M}, "k_inf": K}
     result = rkfd.fit(config, tol=tol)
-    extra = (result.n - 1) * T.shape[0]
-    to_grid = sp.block_diag([trace, sp.identity(extra)])
-    system = sp.block_diag([helmholtz(basis), sp.csr_matrix((extra, extra))])
-    system = system + to_grid.T @ result.grid.block(T - K**2 * M, M) @ to_grid
+    system = result.grid.attach(helmholtz(basis), on_cut, T - K**2 * M, M)
     return result.n, system.shape[0], mie_error(basis, system)
 
 

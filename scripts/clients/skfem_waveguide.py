@@ -21,22 +21,20 @@ basis = skfem.Basis(skfem.MeshTri.init_tensor(np.linspace(-1, 0, 81), y), skfem.
 interior = laplace.assemble(basis) - (K_INF**2 - LAYERS[0]["c"]) * mass.assemble(basis)
 source = basis.point_source(np.array([-0.5, 0.37]))
 
-# The cross-section's own matrices, and the map from the interior's unknowns to the cut.
+# The cross-section's own matrices, and the interior's unknown for each of their rows.
 section = skfem.Basis(skfem.MeshLine(y), skfem.ElementLineP1())
 K, M = laplace.assemble(section), mass.assemble(section)
 on_cut = np.flatnonzero(basis.mesh.p[0] == 0)
-trace = sp.identity(basis.N, format="csr")[on_cut[np.argsort(basis.mesh.p[1, on_cut])]]
+cut = on_cut[np.argsort(basis.mesh.p[1, on_cut])]
 
 config = {"operator": {"matrix": K, "mass": M}, "k_inf": K_INF, "layers": LAYERS}
-result = rkfd.fit(config, scheme="continuous", tol=1e-8)
+result = rkfd.fit(config, tol=1e-8)
 
 # The grid's node 0 is the cut itself. Its other nodes are new unknowns.
-extra = (result.n - 1) * len(y)
-to_grid = sp.block_diag([trace, sp.identity(extra)])
-system = sp.block_diag([interior, sp.csr_matrix((extra, extra))])
-system = system + to_grid.T @ result.grid.block(K - K_INF**2 * M, M) @ to_grid
-field = spsolve(system.tocsc(), np.append(source, np.zeros(extra)))[: basis.N]
+system = result.grid.attach(interior, cut, K - K_INF**2 * M, M)
+field = spsolve(system, np.pad(source, (0, system.shape[0] - basis.N)))[: basis.N]
 
+trace = sp.identity(basis.N, format="csr")[cut]
 dense = sp.csr_matrix(exact_closure(K.toarray(), M.toarray(), K_INF, LAYERS))
 exact = spsolve((interior + trace.T @ dense @ trace).tocsc(), source)
 error = np.linalg.norm(field - exact) / np.linalg.norm(exact)

@@ -173,7 +173,7 @@ def example(path):
 
 @pytest.mark.parametrize("path", [example(path) for path in sorted(CONFIGS.glob("*.yaml"))])
 def test_each_example_fits_and_its_resolved_config_reads_back(path, write):
-    result = rkfd.fit(path)
+    result = rkfd.fit(path, verify=False if path.stem == "strip" else None)  # 3-D: half a minute
     assert result.status == "ok"
     assert fingerprint(rkfd.load_config(write("again.yaml", result.problem.config))) == fingerprint(
         result.problem

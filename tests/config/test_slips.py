@@ -21,36 +21,47 @@ CRUST = CONFIGS / "crust.yaml"
 
 def test_a_density_over_a_half_space_that_has_none():
     layers = [{"points": 9, "c": -30, "density": 1025}]
-    assert "halfspace: {density: 1025}" in rkfd.fit(PLAIN, layers=layers).warnings[0]
+    with pytest.raises(rkfd.InputError, match=r"halfspace: \{density: 1025\}"):
+        rkfd.load_config(PLAIN, layers=layers)
     mended = rkfd.load_config(PLAIN, layers=layers, halfspace={"density": 1025})
     assert not mended.warnings
     assert mended.dtn(-5) == pytest.approx(complex(reference.dtn(-5, 0.05, [-30] * 9)))
-    assert "density 1" in rkfd.load_config(PLAIN, c=[-30], halfspace={"density": 9}).warnings[0]
+    assert "density 1" in rkfd.load_config(PLAIN, c=[-30], halfspace={"density": 9}).notes[0]
 
 
 @pytest.mark.parametrize(
     ("thicknesses", "word"),
     [
         ([1e-4, 1], "is 0.0001 thick, and becomes 0.05"),
-        ([1, 0.07], "becomes 0.1"),
-        ([1.01, 0.01, 1], "no node"),
-        ([1.01, 0.5], None),
+        ([1.01, 0.01, 1], "vanishes"),
     ],
 )
 def test_rounding_to_nodes(thicknesses, word):
-    found = rkfd.load_config(
-        PLAIN, layers=[{"thickness": t, "c": -1 - i} for i, t in enumerate(thicknesses)]
-    )
-    assert word in found.warnings[0] if word else not found.warnings
+    layers = [{"thickness": t, "c": -1 - i} for i, t in enumerate(thicknesses)]
+    with pytest.raises(rkfd.InputError, match=f"layers: .*{word}.*allow: thin-layers"):
+        rkfd.load_config(PLAIN, layers=layers)
+    for keys in ({"allow": "thin-layers"}, {"scheme": "continuous"}):
+        assert not rkfd.load_config(PLAIN, layers=layers, **keys).warnings
 
 
-def test_arguments_have_their_effect_or_say_that_they_have_none():
+def test_a_thicker_layer_moves_by_less_than_a_step():
+    layers = [{"thickness": 1, "c": -1}, {"thickness": 0.07, "c": -2}]
+    assert "becomes 0.1" in rkfd.load_config(PLAIN, layers=layers).warnings[0]
+
+
+def test_arguments_have_their_effect_or_are_refused():
     result = rkfd.fit(PLAIN)
     for method in (result.apply_dtn, result.apply_ntd, result.grid_vectors):
         with pytest.raises(rkfd.InputError, match="`mass` goes with `matrix`"):
             method(np.ones(30), mass=2 * np.eye(30))
     assert "training" in rkfd.fit(CONFIGS / "two_layer.yaml", objective="L2").errors
-    assert "`h` has no effect" in rkfd.fit(PLAIN, h_transverse=0.1, scheme="continuous").notes[0]
+    assert "on `h`" in rkfd.fit(PLAIN, h_transverse=0.1, scheme="continuous").notes[0]
+    for key, config in {
+        "h": {"operator": {"orders": 3}, "geometry": {"circle": 1}, "k_inf": 2, "h": 0.1},
+        "verify": PLAIN | {"verify": True},
+    }.items():
+        with pytest.raises(rkfd.InputError, match=f"{key}: .*Remove it"):
+            rkfd.load_config(config)
     with pytest.raises(rkfd.InputError, match="tol: has no effect"):
         rkfd.convergence(PLAIN, 2, tol=1e-3)
     for keys in ({"frequency": 3}, {"jobs": 4, "scheduler": "tcp://127.0.0.1:1"}):
@@ -76,7 +87,6 @@ def test_commands_on_a_sweeps_file(run):
     )
     assert report["errors"] == pytest.approx(sweep.results[1].errors)
     assert "rkfd grid" in run("fit", CRUST, "-o", "grid.csv", status=2).stderr
-    assert "held a sweep of 2" in run("fit", CRUST).stderr
     assert not Path("grid.csv").exists()
 
 
@@ -120,7 +130,7 @@ assert state() == before
     ],
 )
 def test_a_used_result_can_be_pickled(keys):
-    result, vector = rkfd.fit({"h": 0.05, "k_inf": 9} | keys), np.arange(30.0)
+    result, vector = rkfd.fit({"h": 0.05, "k_inf": 9, "scheme": "discrete"} | keys), np.arange(30.0)
     flux = result.apply_dtn(vector)
     assert np.array_equal(pickle.loads(pickle.dumps(result)).apply_dtn(vector), flux)
     free = rkfd.rkfit(np.diag(vector**0.5), np.diag(vector + 1), mass=np.eye(30), n=3)

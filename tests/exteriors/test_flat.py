@@ -180,7 +180,7 @@ def test_discrete_poles_are_the_trapped_modes_of_the_long_scheme(layers):
         "h": h,
         "layers": as_config(layers),
     }
-    found = rkfd.inspect(config)
+    found = rkfd.inspect(config, allow="coarse-mesh")
     poles = np.array(found.resonances_out_of_band + found.resonances)
     clear_of_band = [values[np.abs(values + 200) > 200.5] for values in (poles, trapped)]
     np.testing.assert_allclose(*clear_of_band, rtol=1e-9)

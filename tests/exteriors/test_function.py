@@ -83,13 +83,18 @@ def test_the_example():
 
 
 @pytest.mark.parametrize(
-    "operator", [{"N": 60}, {"operator": {"intervals": [[300, 9e3]]}, "smooth": True}]
+    "operator",
+    [{"N": 60, "h": 0.02}, {"operator": {"intervals": [[0, 99], [300, 9e3]]}, "smooth": True}],
 )
-def test_the_growing_root_is_warned_of(operator):
-    result = rkfd.fit(
-        operator | {"h": 0.02, "k_inf": 14}, dtn=lambda points: -np.sqrt(points).conj()
-    )
-    assert "grow away from the cut" in result.warnings[0]
+@pytest.mark.parametrize(
+    ("function", "cause"),
+    [(lambda x: -np.sqrt(x).conj(), "grow away"), (lambda x: np.sqrt(x).conj(), "comes in")],
+)
+def test_the_growing_and_the_incoming_root_are_refused(operator, function, cause):
+    config = operator | {"k_inf": 14, "dtn": function}
+    with pytest.raises(rkfd.InputError, match=f"dtn: .*{cause}.*allow: gain"):
+        rkfd.fit(config)
+    assert rkfd.fit(config, allow="gain")(500) == pytest.approx(function(500), rel=1e-5)
 
 
 @pytest.mark.parametrize("size", [1, 60])

@@ -50,9 +50,10 @@ def test_every_job_works(name):
     assert rkfd.convergence(config, 2, **keys).rows[1].worst_mode > result.errors["worst_mode"]
     save_picture(result_figure(stored, ["dtn", "error"]), Path("a.png"), dpi=20)
     if name != "sphere":
-        assert [one.status for one in rkfd.sweep(config, [1.5, 2], "out.h5", **keys).results] == [
-            "ok"
-        ] * 2
+        assert [
+            one.status
+            for one in rkfd.sweep(config, [1.5, 2], "sweep.h5", allow="coarse-mesh", **keys).results
+        ] == ["ok"] * 2
 
 
 @pytest.mark.parametrize("kind", media.KINDS[:-1])

@@ -19,13 +19,10 @@ def slot(metal, core):
 @pytest.mark.parametrize(("metal", "core"), [(-3, 4), (-3.1, 4.2), (-30, 2)])
 def test_every_mode_takes_the_root_that_decays_under_a_little_loss(metal, core, loss, branch):
     K, M = slot(metal - 1j * loss, core)
-    result = rkfd.fit(
-        {"operator": {"matrix": K, "mass": M}, "h": H, "branch": branch}
-        if branch
-        else {"operator": {"matrix": K, "mass": M}, "h": H}
-    )
+    config = {"operator": {"matrix": K, "mass": M}, "h": H, "scheme": "discrete"}
+    result = rkfd.fit(config, branch=branch)
     lossy = np.linalg.eigvals(np.linalg.solve(*slot(metal - 1j * (loss or 1e-8), core)[::-1]))
-    assert (result.status, [w for w in result.warnings if "condition" not in w]) == ("ok", [])
+    assert (result.status, result.warnings) == ("ok", ())
     np.testing.assert_allclose(
         result(lossy), np.sqrt(lossy) * np.sqrt(1 + H**2 * lossy / 4), rtol=1e-5
     )
@@ -35,7 +32,8 @@ def test_every_mode_takes_the_root_that_decays_under_a_little_loss(metal, core, 
 def test_a_pencil_with_both_signs_turned_is_the_same_guide():
     K, M = slot(2, 4)
     first, second = (
-        rkfd.fit({"operator": {"matrix": s * K, "mass": s * M}, "h": H}) for s in (1, -1)
+        rkfd.fit({"operator": {"matrix": s * K, "mass": s * M}, "h": H}, scheme="discrete")
+        for s in (1, -1)
     )
     lowest = first.problem.eigenvalues().real.min()
     assert second(lowest) == pytest.approx(first(lowest), rel=1e-5)

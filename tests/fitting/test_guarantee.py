@@ -33,7 +33,12 @@ def test_random_stacks(seed):
         PLAIN | {"k_inf": 300 * np.sin(np.pi * 4 / 300) * (1 + 1e-9)},
         PLAIN | {"k_inf": 1, "boundary": "dirichlet"},
         PLAIN | {"layers": [{"points": 20000, "c": 400}]},
-        PLAIN | {"h": 0.12, "layers": [{"points": 10, "c": -400}, {"points": 10, "c": 125}]},
+        PLAIN
+        | {
+            "h": 0.12,
+            "allow": "coarse-mesh",
+            "layers": [{"points": 10, "c": -400}, {"points": 10, "c": 125}],
+        },
         PLAIN
         | {
             "layers": [
@@ -176,10 +181,6 @@ def test_an_eigenvalue_at_a_pole_or_a_zero():
 @pytest.mark.parametrize(
     ("config", "word"),
     [
-        (PLAIN | {"h": 0.2}, "fewer than π"),
-        (PLAIN | {"k_inf": 15 + 0.1j}, "amounts to gain"),
-        (PLAIN | {"k_inf": 15 - 0.1j, "time_convention": "exp(-iwt)"}, "amounts to gain"),
-        (PLAIN | {"layers": [{"points": 50, "c": -3j}]}, "a layer amplifies"),
         (seismic(300, n=2), "The grid amplifies"),
         (seismic(150, n=16, objective="l2"), "hides a mode"),
         (reference.CONFIGS / "two_layer.yaml", "50.5206 is at or close to a pole"),
@@ -187,6 +188,27 @@ def test_an_eigenvalue_at_a_pole_or_a_zero():
 )
 def test_warnings(config, word):
     assert any(word in warning for warning in rkfd.fit(config).warnings)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause", "word"),
+    [
+        ({"h": 0.2}, "h: .*fewer than π", "coarse-mesh"),
+        ({"h_transverse": 0.2, "scheme": "continuous"}, "h: .*fewer than π", "coarse-mesh"),
+        ({"layers": [{"points": 9, "k": 400}]}, "h: .*fewer than π", "coarse-mesh"),
+        ({"k_inf": 15 + 0.1j}, "time_convention: the half-space has gain", "gain"),
+        ({"k_inf": 15 - 0.1j, "time_convention": "exp(-iwt)"}, "time_convention: .*gain", "gain"),
+        ({"layers": [{"points": 50, "c": -3j}]}, "time_convention: a layer has gain", "gain"),
+    ],
+)
+def test_a_likely_slip_is_refused_unless_it_is_allowed(keys, cause, word):
+    config = PLAIN | keys
+    result = rkfd.fit(config, allow=word)
+    for job in (rkfd.fit, rkfd.inspect, rkfd.convergence, lambda x: rkfd.check(result, x)):
+        with pytest.raises(rkfd.InputError, match=f"{cause}.*allow: {word}"):
+            job(config)
+    rkfd.save(result, "out.h5")
+    assert rkfd.solve("out.h5").error < 1e-3
 
 
 def chordal(result, config, ends, extra=()):

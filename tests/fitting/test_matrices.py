@@ -40,10 +40,50 @@ def assert_bound_holds(result, config, A):
 
 def test_a_finite_element_pair():
     K, M = linear_elements(120)
-    config = seismic(38, operator={"matrix": K, "mass": M}, k_inf=15)
+    config = seismic(38, operator={"matrix": K, "mass": M}, k_inf=15, scheme="discrete")
     assert_bound_holds(
         rkfd.fit(config), config, np.linalg.solve(M.toarray(), K.toarray()) - 225 * np.eye(120)
     )
+
+
+def test_a_mass_means_finite_elements_unless_a_step_makes_that_ambiguous():
+    K, M = linear_elements(20)
+    config = {"operator": {"matrix": K, "Mass": M}, "k_inf": 15}
+    assert rkfd.load_config(config).dtn(1e4) == 100
+    with pytest.raises(rkfd.InputError, match=r"h: .*must name its `scheme`"):
+        rkfd.load_config(config, h=0.05)
+
+
+def slab_between_pmls(size=80, h=0.04):
+    """TE light in silicon, under exp(+iwt). The PMLs make its modes far from orthogonal."""
+    nodes, D = np.arange(size), (np.eye(size + 1, size) - np.eye(size + 1, size, -1)) / h
+    stretch = [
+        1 - 20j * (np.maximum(np.abs(places - 39.5) - 25, 0) / 15) ** 3
+        for places in (nodes, np.arange(size + 1) - 0.5)
+    ]
+    k = 2 * np.pi / 1.55 * np.where(np.abs(nodes - 39.5) < 3, 3.48, 1.44)
+    return D.T @ (D / stretch[1][:, None]) / stretch[0][:, None] - np.diag(k**2)
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        {"operator": {"matrix": slab_between_pmls()}, "h": 0.04, "tol": 1e-6},
+        {"operator": {"matrix": slab_between_pmls()}, "h": 0.04, "tol": 1e-4, "objective": "l2"},
+        {"N": [9, 12], "h": 0.05, "k_inf": 12, "boundary": ["absorbing", "periodic"], "tol": 1e-5},
+    ],
+)
+def test_tol_holds_for_every_vector_of_a_non_normal_operator(config):
+    result = rkfd.fit(config)
+    A = result.problem.matrices()[0].toarray()
+    points, modes = np.linalg.eig(A)
+    values = reference.dtn(points, config["h"], outgoing=True).astype(complex)
+    exact = (modes * values) @ np.linalg.inv(modes)
+    fitted = np.transpose([result.apply_dtn(unit, matrix=A) for unit in np.eye(len(A))])
+    worst = np.linalg.norm((fitted - exact) @ np.linalg.inv(exact), 2)
+    assert result.status == rkfd.check(result, config).status == "ok"
+    assert result.errors["worst_vector"] == pytest.approx(worst, rel=0.03)
+    assert result.errors["fresh" if "objective" in config else "worst_vector"] <= config["tol"]
 
 
 def test_a_non_hermitian_matrix():
@@ -61,7 +101,7 @@ def test_a_non_hermitian_matrix():
 
 def test_a_defective_matrix_is_not_called_a_success():
     result = rkfd.fit({"operator": {"matrix": 50 * np.eye(30) + 40 * np.eye(30, k=1)}, "h": 0.1})
-    assert any("condition number" in warning for warning in result.warnings)
+    assert result.status == "not_reached"
     assert result.errors["operator_bound"] > 1e-2
 
 
@@ -92,7 +132,7 @@ def test_a_large_pair_with_double_eigenvalues(shift_in_matrix, slice_size, monke
         if shift_in_matrix
         else {"operator": {"matrix": K, "mass": M}, "k_inf": 15}
     )
-    config = seismic(75, **keys)
+    config = seismic(75, scheme="discrete", **keys)
     result = rkfd.fit(config)
     axis = scipy.linalg.eigvalsh(K1.toarray(), M1.toarray())
     points = np.add.outer(axis, axis).ravel() - 225
@@ -111,6 +151,7 @@ def test_a_long_tridiagonal_pair_with_a_lumped_mass(size):
         {
             "operator": {"matrix": root @ T @ root, "mass": sp.diags(weights)},
             "h": 1 / size,
+            "scheme": "discrete",
             "k_inf": 15,
         }
     )

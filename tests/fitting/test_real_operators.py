@@ -29,7 +29,10 @@ def test_no_guided_mode_of_an_open_slab_is_incoming(seed, sign):
     K, M, h = direct.open_slab(np.random.default_rng(seed), tm=seed % 2)
     K, M = (K, M) if sign > 0 else (K.conj(), M.conj())
     convention = "exp(+iwt)" if sign > 0 else "exp(-iwt)"
-    result = rkfd.fit({"operator": {"matrix": K, "mass": M}, "h": h, "time_convention": convention})
+    result = rkfd.fit(
+        {"operator": {"matrix": K, "mass": M}, "h": h, "time_convention": convention},
+        scheme="discrete",
+    )
     guided = guided_modes(K, M)
     assert len(guided)
     assert np.all(sign * result(guided).imag > 0)
@@ -50,9 +53,10 @@ def test_nearly_real_modes_are_never_split():
     result, signs = roots(lossy)
     assert (signs, result.warnings) == ([1, 1], ())
     assert "1 nearly real propagating mode(s)" in result.notes[0]
-    result, signs = roots(np.conj(lossy))
-    assert signs == [-1, -1]
-    assert "time_convention" in result.warnings[0]
+    with pytest.raises(rkfd.InputError, match="time_convention: the operator"):
+        roots(np.conj(lossy))
+    with pytest.raises(rkfd.InputError, match=r"operator: 1 propagating .*`branch`"):
+        roots([-9 - 3j, -4 + 3j, -1 + 1j, 5 + 2j, 30 + 9j])
     assert roots(lossy, branch="bounded")[1] == [-1, 1]
     assert roots([-9 - 3j, -4 - 3j, 5 - 3j], branch="outgoing")[1] == [1, 1]
     assert roots([-9 - 1e-8j, -4, 5, 30])[1] == [1, 1]
@@ -93,7 +97,7 @@ def test_penalised_nodes_are_left_out(penalty, mass, shape):
     operator = {"matrix": K + sp.diags(pinned)}
     if mass != "none":
         operator["mass"] = M + sp.diags(pinned * (mass == "penalised"))
-    result = rkfd.fit(seismic(38, operator=operator, k_inf=15))
+    result = rkfd.fit(seismic(38, operator=operator, k_inf=15, scheme="discrete"))
     assert f"{points.size:,} free nodes" in result.notes[0]
     assert true_error(result, points.ravel() - 225) <= 1.001 * result.errors["worst_mode"] <= 1e-6
     if points.size < 1000:
@@ -121,7 +125,7 @@ def test_a_graded_mesh_keeps_its_low_modes(size):
         [[0], np.geomspace(1e-10, 1 / size, 40)[:-1], np.arange(1, size + 1) / size]
     )
     K, M = (part[1:, 1:] for part in elements(nodes))
-    result = rkfd.fit(seismic(38, operator={"matrix": K, "mass": M}, k_inf=15))
+    result = rkfd.fit(seismic(38, operator={"matrix": K, "mass": M}, k_inf=15, scheme="discrete"))
 
     def determinant(t):  # the last pivot of the tridiagonal pencil
         pivot, (a, b, c, d) = (
@@ -148,7 +152,10 @@ def test_a_graded_mesh_keeps_its_low_modes(size):
 )
 def test_a_complex_or_indefinite_mass(weights):
     K = reference.second_difference(12, 0.1, "dirichlet")
-    result = rkfd.fit({"operator": {"matrix": K, "mass": np.diag(weights)}, "h": 0.05, "k_inf": 5})
+    result = rkfd.fit(
+        {"operator": {"matrix": K, "mass": np.diag(weights)}, "h": 0.05, "k_inf": 5},
+        scheme="discrete",
+    )
     points, modes = scipy.linalg.eig(K, np.diag(weights))
     exact = reference.dtn(points - 25, 0.05, outgoing=True)
     backward = weights.real @ np.abs(modes) ** 2 < 0  # its power runs against its phase

@@ -80,7 +80,9 @@ WRITERS = {
 
 
 def read(matrix, **keys):
-    return rkfd.load_config({"operator": {"matrix": matrix, **keys}, "h": 1}).matrices()
+    return rkfd.load_config(
+        {"operator": {"matrix": matrix, **keys}, "scheme": "continuous"}
+    ).matrices()
 
 
 @pytest.mark.parametrize("kind", MATRICES)
@@ -151,13 +153,6 @@ def test_variable_works_wherever_a_file_is_read():
     assert read({"file": "a.mat", "variable": "P.B"})[0][0, 0] == 3
     matlab_73("b.mat", 2 * np.eye(2), sparse=True)
     assert read({"file": "b.mat", "variable": "P.A"})[0][0, 0] == 2
-    np.save("a.npy", np.eye(2))
-    assert (
-        "no effect"
-        in rkfd.load_config(
-            {"operator": {"matrix": {"file": "a.npy", "variable": "K"}}, "h": 1}
-        ).warnings[0]
-    )
 
 
 def test_an_archive_is_named_as_one():

@@ -103,8 +103,10 @@ def test_what_looks_wrong_is_said():
     VELOCITY.T.astype("<f4").tofile("v.bin")
     assert "axes: xz" in said(VELOCITY.T)
     assert "shape: [17, 12]" in said({"file": "v.bin", "shape": [12, 17]})
-    assert "not in km" in said(VELOCITY, h=0.01)
-    assert "Only one of the box and the layers" in said(VELOCITY, **CRUST)
+    with pytest.raises(rkfd.InputError, match=r"`h` is in km.*allow: fine-mesh"):
+        said(VELOCITY, h=0.01)
+    with pytest.raises(rkfd.InputError, match="the box has none to compare"):
+        said(VELOCITY, **CRUST)
     assert "axes" not in said(VELOCITY)
 
 

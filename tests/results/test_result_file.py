@@ -37,7 +37,7 @@ def test_the_layout():
     "operator",
     [
         {"matrix": "K.npy", "mass": "M.npy"},
-        {"eigenvalues": [-3, 1 + 1j, 50]},
+        {"eigenvalues": [-3, 1 - 1j, 50]},
         {"intervals": [1, 99]},
     ],
 )
@@ -45,7 +45,8 @@ def test_a_result_outlives_its_files(operator):
     np.save("K.npy", reference.second_difference(20, 0.1))
     np.save("M.npy", np.diag(np.linspace(1, 2, 20)))
     result = rkfd.fit(
-        {"operator": operator, "h": 0.1, "k_inf": 2, "c": [-5, 3], "time_convention": "exp(-iwt)"}
+        {"operator": operator, "h": 0.1, "k_inf": 2, "c": [-5, 3], "time_convention": "exp(-iwt)"},
+        scheme="discrete",
     )
     rkfd.save(result, "out.h5")
     for path in Path().glob("*.npy"):

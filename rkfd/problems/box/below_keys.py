@@ -7,7 +7,6 @@ import numpy as np
 from rkfd.config.context import Context
 from rkfd.config.node import Node
 from rkfd.exteriors import kinds
-from rkfd.exteriors.flat import Flat
 from rkfd.media.model import Model
 from rkfd.media.stack import SAME_UNIT
 from rkfd.physics.domain import Below
@@ -39,9 +38,14 @@ def read_below(context: Context, model: Model, step: Node, bottom: Node, wall: s
     density, last = exterior.first_density * stack.density_unit, model.densities(-1).mean()
     if not model.tm and stack.has_density != ("density" in model.arrays):
         density = last.item()
-        context.warnings.append(
-            "Only one of the box and the layers under it has a density, so density is taken not "
-            "to change at the bottom."
+        if stack.has_density and not stack.profile:
+            node.fail(
+                "gives a `density`, and the box has none to compare it with. Add `box.density`, "
+                "or remove it."
+            )
+        context.notes.append(
+            "Only one of the box and the layers under it has a density, so density does not "
+            "change at the bottom."
         )
     if stack.profile and (unit := stack.profile.assumed_unit) and model.kind == "velocity":
         upper = np.abs(model.scale / model.wave_numbers(-1)).mean()
@@ -49,25 +53,26 @@ def read_below(context: Context, model: Model, step: Node, bottom: Node, wall: s
             stack.profile.top, stack.profile.profile.depth, stack.profile.profile.velocity
         )
         if unit not in ("m", "km") or lower < SLOWER_BELOW * upper:
-            context.warnings.append(
-                f"The profile is in {unit}, and the box is taken to be in {unit} too: the speed "
-                f"goes from {upper:.4g} to {lower:.4g} at its bottom. Give the profile the box's "
-                "unit of length, as in `unit: m`."
+            context.fields["profile"].fail(
+                f"it is in {unit}, and the box may not be: the speed goes from {upper:.4g} to "
+                f"{lower:.4g} at its bottom. Give the profile the box's unit of length, as in "
+                "`unit: m`."
             )
     ratios = abs(density / last), abs(stack.k_inf / model.wave_numbers(-1).mean())
     for name, ratio in zip(("densities", "velocities"), ratios, strict=True):
         if not 1 / SAME_UNIT < ratio < SAME_UNIT:
-            context.warnings.append(
-                f"The {name} of the box and of the layers under it differ by a factor of "
-                f"{max(ratio, 1 / ratio):.0f}. Check that they are in the same unit."
+            context.refuse_unless_allowed(
+                "high-contrast",
+                node,
+                f"the {name} of the box and of the layers under it differ by a factor of "
+                f"{max(ratio, 1 / ratio):.0f}. Give them in the same unit.",
             )
     # The bottom's grid then belongs to the last row's density, as every other side's does.
     row = model.densities(-1)
     own = row.flat[0].item() if np.all(row == row.flat[0]) else last.item()
     if np.any(row != own):
-        context.warnings.append(
+        context.notes.append(
             "The density varies along the last row. If you assemble from the steps, give the "
             f"bottom's grid the one density {own:.15g}, and not that of the nearest node."
         )
-    assert isinstance(exterior, Flat)
     return Below(replace(exterior, rescaling=own / density), stack.k_inf, own)

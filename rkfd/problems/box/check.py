@@ -7,7 +7,7 @@ from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError
 from rkfd.media.model import NodeValues
 from rkfd.physics.domain import Sided
-from rkfd.problems.box.field import VECTOR_GAIN, not_measured, worst_field_error
+from rkfd.problems.box.field import VECTOR_GAIN, not_measured, traps_modes, worst_field_error
 from rkfd.problems.box.paths import side_guide
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
@@ -38,9 +38,7 @@ def check_box(result: BoxResult, box: Box) -> Checked:
     problems = side_problems(box, box.settings, grids=grids)
     fitted_for = result.problem.below
     if box.below and fitted_for:  # the same grid, for this config's density in the last row
-        ratio = getattr(box.below.exterior, "rescaling", 1) / getattr(
-            fitted_for.exterior, "rescaling", 1
-        )
+        ratio = box.below.exterior.rescaling / fitted_for.exterior.rescaling
         ratio, grid = in_convention(ratio, grids["bottom"].time_convention), grids["bottom"].grid
         grids["bottom"] = replace(
             grids["bottom"], grid=Grid(grid.primal / ratio, grid.dual * ratio)
@@ -54,7 +52,10 @@ def check_box(result: BoxResult, box: Box) -> Checked:
     proofs = [side.certificate for side in sides if side.certificate]
     weakest = min(proofs, key=lambda proof: (proof["verified"], proof["n"]), default=None)
     error = errors[name] * (VECTOR_GAIN if box.components and name != "field" else 1)
-    return Checked(errors, name, error, notes=notes, warnings=warnings, certificate=weakest)
+    in_doubt = isinstance(field, str) and traps_modes(box)
+    return Checked(
+        errors, name, error, notes=notes, warnings=warnings, certificate=weakest, in_doubt=in_doubt
+    )
 
 
 def worst_side(box: Box, nmax: int, progress: Progress) -> Convergence[Row]:

@@ -20,7 +20,7 @@ from rkfd.threads import single_thread
 
 FINER, FINEST = 1e-3, 3e-13  # the reference grids' tol: this share of the error, down to rounding
 REFERENCE_CAUTION = 3.0  # their path differs too, so that they do not share its faults
-BUDGET = 6e6  # of `Cost.work`: a measurement of some three seconds is made unasked
+BUDGET = 1.2e8  # of `Cost.work`: a measurement of about a minute is made unasked
 VECTOR_GAIN = 3  # about the most by which coupled components amplify their sides' errors
 PROBES, SUSPECTS = 12, 6  # random sources, and the nodes that they point to as the worst
 
@@ -60,15 +60,22 @@ def _counted(box: Box) -> Array:
     return held(box, box.components, ["periodic"])[held(box, box.components)]
 
 
+def traps_modes(box: Box) -> bool:
+    """Whether the box has facing walls. A mode between them meets the open sides many times."""
+    return any(map(box.is_closed, range(len(box.axes))))
+
+
 def not_measured(box: Box, reason: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """Notes and warnings. A mode that walls trap meets the open sides again and again."""
+    """Notes and warnings. With a warning, the box does not count as meeting `tol`."""
     said = f"The field's error is not measured: {reason}."
     remedy = "`--verify` (in Python, verify=True) measures it, and so does `rkfd solve`."
     if box.settings.verify:
         remedy = "Measure a part of the model, or solve `matrix()` with an iterative solver."
-    if any(map(box.is_closed, range(len(box.axes)))):
+    if traps_modes(box):
         doubt = "The box is so walled in that it can be far above the sides' errors."
-        return (), (f"{said} {doubt} {remedy}",)
+        if box.settings.tol is None:
+            return (f"{said} {doubt} {remedy}",), ()
+        return (), (f"{said} {doubt} So tol is not confirmed. {remedy}",)
     within = f"{VECTOR_GAIN} times the sides'" if box.components else "the sides'"
     return (f"{said} Away from a resonance, it is expected to be within {within}. {remedy}",), ()
 

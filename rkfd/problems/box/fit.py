@@ -47,6 +47,7 @@ def fit_box(box: Box, progress: Progress = quiet) -> BoxResult:
     if isinstance(field, str):
         said = not_measured(box, field)
         notes, warnings = [*notes, *said[0]], [*warnings, *said[1]]
+        missed = missed or bool(said[1])
     if tol and "field" in errors and (missed := errors["field"] > tol):
         warnings.append(why_missed(errors["field"], tol))
     seconds, status = time.perf_counter() - started, "not_reached" if missed else "ok"

@@ -147,7 +147,9 @@ def _check_resolution(context: Context, box: Box, node: Node) -> None:
         and box.model.kind == "velocity"
         and box.model.values.extremes[0] > 100 > 1 > max(box.spacing)
     ):
-        context.warnings.append(
-            f"There are {points:,.0f} points per wavelength. Check that `h` is not in km beside "
-            "velocities in m/s."
+        context.refuse_unless_allowed(
+            "fine-mesh",
+            node,
+            f"the shortest wave has {points:,.0f} points per wavelength, as when `h` is in km "
+            "beside velocities in m/s. Give them in one unit.",
         )

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from rkfd.problems.box.result import BoxResult
+from rkfd.problems.box.result import BoxResult, closed_mesh
 from rkfd.problems.box.solve import BoxSolution
 from rkfd.problems.guide import report as guide
 from rkfd.problems.outcomes import Inspection
@@ -36,7 +36,9 @@ def remarks(result: BoxResult) -> list[str]:
 
 
 def summary(result: BoxResult, output: Path) -> Report:
-    missed = "" if result.status == "ok" else " They do not meet tol."
+    missed = ""
+    if result.status != "ok":
+        missed = " They do not meet tol." if "field" in result.errors else " tol is not confirmed."
     lines = [
         [
             name,
@@ -75,22 +77,26 @@ def steps(result: BoxResult) -> Report:
 
 
 def tree(result: BoxResult) -> Tree:
-    axes = {
-        name: dict(zip(("steps", "cells"), result.steps(name), strict=True), first=part.start)
-        for name, part in zip(result.problem.axes, result.interior, strict=True)
-    }
     sides = {name: guide.tree(side) for name, side in result.sides.items()}
-    return members(result, "n status time_convention errors") | {"sides": sides, "axes": axes}
+    outcome = members(result, "n status time_convention errors")
+    return outcome | {"sides": sides, "axes": _axes(result)}
+
+
+def _axes(result: BoxResult) -> dict[str, Tree]:
+    mesh = closed_mesh(result.problem, result.sides)
+    return {
+        name: dict(zip(("steps", "cells"), result.steps(name), strict=True))
+        | {"scales": mesh.scales(axis), "first": result.interior[axis].start}
+        for axis, name in enumerate(result.problem.axes)
+    }
 
 
 def rows(result: BoxResult) -> Rows:
-    parts = {name: (side.grid.primal, side.grid.dual) for name, side in result.sides.items()}
-    parts |= {axis: result.steps(axis) for axis in result.problem.axes}
-    return ["part", *guide.STEP_COLUMNS], [
-        [name, *row]
-        for name, pair in parts.items()
-        for row in guide.step_rows(*pair, result.time_convention, result.sides.get(name))
-    ]
+    parts = {name: guide.rows(side)[1] for name, side in result.sides.items()}
+    for name, axis in _axes(result).items():
+        columns = {"primal": axis["steps"], "dual": axis["cells"], "scale": axis["scales"]}
+        parts[name] = guide.step_rows(columns, result.time_convention)
+    return ["part", *guide.STEP_COLUMNS], [[name, *row] for name in parts for row in parts[name]]
 
 
 def solved(solution: BoxSolution) -> tuple[Report, Tree]:

@@ -32,7 +32,8 @@ class BoxResult:
         The largest of any side. Where it was measured, also `field`: the field's error, for the
         worst point source found. `rkfd.solve` measures it for any box.
     status : str
-        "ok", or "not_reached" if `field` misses `tol`; or, with no `field`, if a side does.
+        "ok", or "not_reached" if `field` misses `tol`. With no `field`, it is "not_reached" if a
+        side misses `tol`, or if facing walls may trap a mode.
     problem
         The checked config, which every function takes as one.
     seconds : float

@@ -20,10 +20,9 @@ def check_guide(result: Result, problem: Problem) -> Checked:
     k_inf = in_convention(complex(target.guide.k_inf), result.time_convention)
     if result.problem and result.k_inf != k_inf:
         notes.append(f"The grid was fitted with another k_inf, {result.k_inf:.7g}.")
-    name = target.settings.objective.replace("-", "_")
     remedy = "Fit this config, or use `intervals` that cover both."
     said = tuple(notes), tuple(warnings)
-    return Checked(measured.errors, name, measured.objective, remedy, *said, certificate)
+    return Checked(measured.errors, measured.judged, measured.objective, remedy, *said, certificate)
 
 
 def _verified(result: Result, target: Target) -> dict[str, Any] | None:

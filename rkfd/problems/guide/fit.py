@@ -9,7 +9,6 @@ from importlib import import_module
 import numpy as np
 
 from rkfd import limits
-from rkfd.arrays import EPS
 from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.fitting.analytic import analytic_for_tolerance, analytic_grid
@@ -24,15 +23,12 @@ from rkfd.problems.guide.problem import Problem
 from rkfd.problems.guide.result import Details, Result
 from rkfd.progress import Progress, quiet, within_limit
 from rkfd.rational.arnoldi import Breakdown
-from rkfd.rational.continued_fraction import GRADED, ContinuedFraction
 from rkfd.rational.conversion import Outgrown
 from rkfd.rational.search import NOISE
 from rkfd.threads import single_thread
 
-FRESH_VECTORS = 3
 AMPLIFYING = 0.1  # of |f|: a gain that no error of the fit excuses
 HIDDEN_MODE = 1e-2  # an error that users would see in a field
-ILL_CONDITIONED = 1e4  # eigenvectors that can eat most of a usual tol
 
 
 @contextmanager
@@ -64,11 +60,9 @@ def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
     with working_on(problem, progress) as target:
         warnings = [*problem.warnings, *diagnose(target)]
         grid = fit_target(target, settings, within_limit(settings.time_limit, started, progress))
-        errors = dict(grid.measured.errors)
-        if "operator_bound" in errors and problem.guide.transverse.modes:
-            errors["fresh"] = _fresh_error(target, grid.fraction)
 
     fraction, notes = grid.fraction, [*problem.notes, *branch_notes(target.guide)]
+    errors = grid.measured.errors
     error = grid.measured.objective
     missed = settings.tol is not None and error > settings.tol
     if missed:
@@ -78,7 +72,11 @@ def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
     if settings.n is not None and fraction.n < settings.n and not grid.stopped:
         notes.append(_why_smaller(target, fraction.n, settings.n, error))
     warnings += _grid_warnings(target, errors, grid.measured.gain)
-    warnings += _grading_warnings(fraction, errors["worst_mode"])
+    if np.any(fraction.scales != 1):
+        notes.append(
+            f"The grid's cells span a factor of {fraction.spread:.0e}, so its matrices are scaled "
+            "by `grid.scales`. Take them from `attach`, `block` or an export."
+        )
     poles = None if grid.rough_poles is None else in_convention(grid.rough_poles, convention)
     return Result(
         Grid(in_convention(fraction.primal, convention), in_convention(fraction.dual, convention)),
@@ -124,12 +122,6 @@ def layer_nodes(guide: Waveguide) -> int | None:
     return int(guide.exterior.extents.sum()) if guide.exterior.step else None
 
 
-def _fresh_error(target: Target, fraction: ContinuedFraction) -> float:
-    size = target.guide.size
-    count = FRESH_VECTORS if size < 1_000_000 else 1
-    return target.vector_error(fraction, np.random.default_rng(1729).standard_normal((size, count)))
-
-
 def _refuse_exact_resonance(target: Target) -> None:
     if target.modes is None:
         return
@@ -153,6 +145,11 @@ def _why_missed(target: Target, grid: MeasuredGrid) -> str:
         cause = (
             f"A lower bound proves that no grid of up to {limits.DEGREE} points, the limit, meets "
             "it. Move the cut deeper into the layers, or ask for a larger tol."
+        )
+    elif measured.judged in ("worst_vector", "fresh") and error > 2 * measured.sampled:
+        cause = (
+            f"The eigenvectors are far from orthogonal, so that a vector's error is "
+            f"{error / measured.sampled:.2g} times the modes'. Ask for a larger tol."
         )
     elif error < NOISE:
         cause = "That is the level of rounding in double precision; ask for a larger tol."
@@ -191,7 +188,7 @@ def _grid_warnings(target: Target, errors: dict[str, float], gain: float) -> lis
     allowed = (
         AMPLIFYING if target.guide.exterior.sector > 0 else min(worst * (1 + 1e-6), AMPLIFYING)
     )
-    if gain > allowed + 1e-13:
+    if gain > allowed + 1e-13 and not target.guide.branch:
         warnings.append(
             f"The grid amplifies some mode: Im r has the sign of a source, by {gain:.1e} of |f|. "
             + ("So has the exact map." if gain > worst else "Use more points.")
@@ -201,20 +198,4 @@ def _grid_warnings(target: Target, errors: dict[str, float], gain: float) -> lis
             f"The l2 error hides a mode whose relative error is {worst:.1e}. "
             "Use `objective: worst-mode` to hold every mode to the tolerance."
         )
-    if target.guide.spectrum.condition > ILL_CONDITIONED:
-        warnings.append(
-            f"The eigenvectors' condition number is {target.guide.spectrum.condition:.1e}, so a "
-            "boundary field can see a far larger error than worst_mode: see operator_bound."
-        )
     return warnings
-
-
-def _grading_warnings(fraction: ContinuedFraction, error: float) -> list[str]:
-    """Layers in which the half-space's own wave is evanescent make the cells grow as it does."""
-    if fraction.spread <= max(GRADED, (error / 10 / EPS) ** 2):
-        return []
-    return [
-        f"The grid's cells span a factor of {fraction.spread:.0e}, so a solver that does not scale "
-        "its matrix can lose the field to rounding. If you assemble from the steps, multiply the "
-        "rows and columns of the grid's node j by √|dual[0]/dual[j]|, as rkfd's matrices do."
-    ]

@@ -21,6 +21,7 @@ from rkfd.transverse.laplacian import Laplacian
 def read_settings(context: Context, guide: Waveguide) -> Settings:
     fields, settings = context.fields, read_aim(context)
     objective, method = settings.objective, settings.method
+    context.refuse(("verify",), "is for a box: a guide's errors are always measured. Remove it.")
     if method != "rkfit" and not guide.medium.is_homogeneous:
         fields["method"].fail(
             f"{method} is built on the square root, the DtN function of a homogeneous medium, and "
@@ -85,11 +86,23 @@ def read_guide(context: Context) -> Problem:
 
 def _waveguide(context: Context) -> Waveguide:
     fields = context.fields
+    names_scheme = "scheme" in fields
     stack, medium = kinds.read_exterior(context)
+    if stack.rescaling != 1:
+        medium = replace(medium, rescaling=stack.rescaling)
+        context.notes.append(
+            "`top` lies on a jump in density. The grid is for the density above it, "
+            f"{medium.first_density * stack.density_unit:.15g}."
+        )
     transverse = read_transverse(context, stack.k_inf, medium)
     if "h" in fields and not context.uses_step:
         fields["h"].positive()
-        context.notes.append("`h` has no effect here: nothing in this config is measured in steps.")
-    branch = fields["branch"].choice(BRANCHES) if "branch" in fields else None
+        if not names_scheme:
+            fields["h"].fail("has no effect: nothing here is measured in steps. Remove it.")
+        context.notes.append("With `scheme: continuous`, the grid does not depend on `h`.")
+    branch = "outgoing" if "gain" in context.allowed else None
+    if "branch" in fields:
+        branch = fields["branch"].choice(BRANCHES)
+    allowed = context.allowed | {"gain"} if branch else context.allowed
     density = medium.first_density * stack.density_unit
-    return Waveguide(transverse, stack.k_inf, medium, branch, density)
+    return Waveguide(transverse, stack.k_inf, medium, branch, density, allowed)

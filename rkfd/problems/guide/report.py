@@ -11,6 +11,7 @@ from rkfd.arrays import Array
 from rkfd.conventions import in_convention
 from rkfd.fitting.metrics import error_floor
 from rkfd.problems.guide.fit import layer_nodes, stored_problem
+from rkfd.problems.guide.grid import Grid
 from rkfd.problems.guide.result import Result
 from rkfd.problems.guide.solve import Solution
 from rkfd.problems.outcomes import Convergence, Inspection, Row
@@ -30,8 +31,12 @@ from rkfd.problems.report import (
 from rkfd.rational.partial_fractions import PartialFractions
 
 LISTED = 12  # resonances; more would not fit a line or two
-STEP_COLUMNS = ["j", "primal_real", "primal_imag", "dual_real", "dual_imag", "time_convention"]
-STEP_COLUMNS += ["density", "density_imag", "k_inf_real", "k_inf_imag"]
+MATRIX_ENTRIES = ("stiffness_diagonal", "stiffness_off_diagonal", "mass_diagonal")
+STEP_COLUMNS = [
+    *("j", "primal_real", "primal_imag", "dual_real", "dual_imag", "time_convention"),
+    *("density", "density_imag", "k_inf_real", "k_inf_imag", "scale"),
+    *(f"{name}_{part}" for name in MATRIX_ENTRIES for part in ("real", "imag")),
+]
 
 
 def inspection(found: Inspection) -> dict[str, str]:
@@ -124,28 +129,41 @@ def steps(result: Result, name: str = "") -> Report:
 
 
 def tree(result: Result) -> Tree:
-    found = members(result, "n status time_convention errors" + " k_inf" * bool(result.problem))
-    found |= {} if result.density is None else {"density": result.density}
-    return found | vars(result.grid) | members(result, "poles residues polynomial")
+    entries = members(result, "n status time_convention errors")
+    if result.problem:
+        entries["k_inf"] = result.k_inf
+    if result.density is not None:
+        entries["density"] = result.density
+    entries |= members(result.grid, "primal dual scales") | _matrix_entries(result.grid)
+    return entries | members(result, "poles residues polynomial")
+
+
+def _matrix_entries(grid: Grid) -> dict[str, Array]:
+    """The diagonals of S and D, with the scales that a graded grid needs already in them."""
+    stiffness = grid.stiffness()
+    diagonals = stiffness.diagonal(), stiffness.diagonal(1), grid.mass().diagonal()
+    return dict(zip(MATRIX_ENTRIES, diagonals, strict=True))
 
 
 def rows(result: Result) -> Rows:
-    return STEP_COLUMNS, step_rows(
-        result.grid.primal, result.grid.dual, result.time_convention, result
-    )
+    grid = result.grid
+    columns = {"primal": grid.primal, "dual": grid.dual, "scale": grid.scales}
+    columns |= _matrix_entries(grid)
+    for name, value in members(result, "density k_inf").items():
+        if value is not None:
+            columns[name] = np.full(grid.n, value)
+    return STEP_COLUMNS, step_rows(columns, result.time_convention)
 
 
-def step_rows(
-    primal: Array, dual: Array, convention: str, grid: Result | None = None
-) -> list[list[Any]]:
-    """An axis has one step more than it has cells."""
-    values = (grid.density, grid.k_inf) if grid else (None, None)
-    shared = [x for z in values for x in (("", "") if z is None else (z.real, z.imag))]
-    pairs = enumerate(zip_longest(primal.tolist(), dual.tolist()))
-    return [
-        [j, p.real, p.imag, *(("", "") if d is None else (d.real, d.imag)), convention, *shared]
-        for j, (p, d) in pairs
-    ]
+def step_rows(columns: dict[str, Array], convention: str) -> list[list[Any]]:
+    """One row of `STEP_COLUMNS` for each primal step. A column that is short or absent is blank."""
+    count = len(columns["primal"])
+    cells: dict[str, list[Any]] = {"j": list(range(count)), "time_convention": [convention] * count}
+    for name, values in columns.items():
+        cells[name] = cells[f"{name}_real"] = values.real.tolist()
+        cells[f"{name}_imag"] = values.imag.tolist()
+    table = zip_longest(*(cells.get(heading, ()) for heading in STEP_COLUMNS), fillvalue="")
+    return list(map(list, table))
 
 
 def solved(solution: Solution) -> tuple[Report, Tree]:

@@ -47,7 +47,8 @@ class Result:
     status : str
         "ok", or "not_reached" if `tol` was missed or the search for a given `n` was ended early.
     errors : dict
-        `worst_mode`, `l2` and `reflection`; if any, `training`, `operator_bound` and `fresh`.
+        `worst_mode`, `l2` and `reflection`; if any, `training`, `worst_vector`, `fresh` and
+        `operator_bound`.
     problem : Problem or None
         None for a matrix-free fit.
     history : ndarray, shape (iterations + 1,)

@@ -45,12 +45,13 @@ def test_a_walled_box_is_measured_on_request_or_warned_of(monkeypatch):
     result = rkfd.fit(config)
     assert boxes.field_error(result.solve(10 * nodes), exact) > 1e-4
     assert "so walled in" in result.warnings[0]
+    assert result.status == rkfd.check(result, config).status == "not_reached"
     assert rkfd.check(result, config).warnings == result.warnings
     assert rkfd.check(result, config, verify=True).status == "not_reached"
 
 
 def test_the_commands_say_alike_that_a_field_is_not_measured(run, write):
-    write("a.yaml", "h: 10\nfrequency: 15\nbox: {velocity: 1500, shape: [150, 3000]}")
+    write("a.yaml", "h: 10\nfrequency: 15\nbox: {velocity: 1500, shape: [1500, 3000]}")
     said = [line for line in run("fit", "a.yaml").stderr.splitlines() if "not measured" in line]
     assert len(said) == 1
     assert said[0] in run("check", "out.h5", "a.yaml").stderr

@@ -1,13 +1,20 @@
 """Fast layers over a slow half-space: the cells grow by many decades, and must stay usable."""
 
+import csv
+import io
+import json
+
 import boxes
 import numpy as np
 import pytest
 import reference
+import scipy.io
+import scipy.sparse as sp
 from scipy.fft import dct, idct
 from scipy.sparse.linalg import spsolve
 
 import rkfd
+from rkfd.results.exports import export
 
 
 def lid(points):
@@ -31,7 +38,7 @@ def relative(found, exact):
 
 def test_a_plain_sparse_solve_of_the_block_keeps_the_field(graded):
     result, A, field, flux = graded
-    assert any("cells span" in warning for warning in result.warnings)
+    assert any("cells span" in note for note in result.notes)
     right = np.pad(flux, (0, len(flux) * (result.n - 1)))
     unknowns = spsolve(result.grid.block(A).tocsc(), right).reshape(result.n, -1)
     assert relative(unknowns[0], field) < 1e-5
@@ -39,6 +46,35 @@ def test_a_plain_sparse_solve_of_the_block_keeps_the_field(graded):
         vectors = result.grid_vectors(field, **given)
         assert relative(unknowns, vectors / result.grid.scales[:, None]) < 1e-5
     assert rkfd.solve(result).error < 1e-5
+
+
+def exported(result, kind, name):
+    data = export(result, kind)
+    if kind == "csv":
+        rows = csv.DictReader(data.decode().splitlines())
+        pairs = [(row[f"{name}_real"], row[f"{name}_imag"]) for row in rows]
+        return [float(real) + 1j * float(imaginary) for real, imaginary in pairs if real]
+    if kind == "json":
+        return [complex(*pair) for pair in json.loads(data)[name]]
+    return (np.load if kind == "npz" else scipy.io.loadmat)(io.BytesIO(data))[name].ravel()
+
+
+def test_attach_and_the_exports_give_the_same_scaled_matrices(graded):
+    result, A, *_ = graded
+    block = result.grid.block(A)
+    assert (result.grid.attach(0 * A, np.arange(A.shape[0]), A) != block).nnz == 0
+    for kind in ("csv", "json", "mat", "npz"):
+        names = ("stiffness_diagonal", "stiffness_off_diagonal", "mass_diagonal")
+        diagonal, off, mass = (exported(result, kind, name) for name in names)
+        S = sp.diags([off, diagonal, off], [-1, 0, 1])
+        assert (result.grid.stiffness() != S).nnz == (sp.diags(mass) != result.grid.mass()).nnz == 0
+
+
+def test_a_mildly_graded_block_keeps_twelve_digits():
+    result, field = rkfd.fit(lid(20) | {"N": 300}, tol=1e-12), np.cos(np.arange(300) ** 2.0)
+    block = result.grid.block(result.problem.matrices()[0]).tocsc()
+    right = np.pad(result.apply_dtn(field), (0, block.shape[0] - 300))
+    assert relative(spsolve(block, right)[:300], field) < 1e-12
 
 
 def test_the_poles_and_zeros_are_those_of_the_steps(graded):

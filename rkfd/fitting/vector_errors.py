@@ -1,0 +1,72 @@
+"""The errors of a grid on boundary fields, which exceed those on modes that are not orthogonal."""
+
+from functools import cached_property
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.metrics import error_floor
+from rkfd.rational.continued_fraction import ContinuedFraction
+
+FRESH_VECTORS = 3
+MANY_MODES = 100_000  # from this size, one vector stands for the three
+MOST_ITERATIONS = 30
+SETTLED = 3e-3  # the relative change at which the power iteration ends
+
+
+class VectorErrors:
+    """Measures grids on vectors, for a guide whose eigenvectors are known."""
+
+    def __init__(self, guide: Waveguide) -> None:
+        self.guide = guide
+
+    def on(self, fraction: ContinuedFraction, vectors: Array) -> float:
+        """‖f(A)v − r(A)v‖₂/‖f(A)v‖₂, the largest over the columns v of an N × m array."""
+        modes = self.guide.modes()
+        amplitudes = modes.analyse(vectors).T
+        difference = fraction.evaluate(self._points) - self._exact
+        error, size = (
+            np.linalg.norm(modes.synthesise((factors * amplitudes).T), axis=0)
+            for factors in (difference, self._exact)
+        )
+        return float(np.max(error / np.maximum(size, 1e-300)))
+
+    def fresh(self, fraction: ContinuedFraction) -> float:
+        """The largest relative error on a few random vectors, which no fit has seen."""
+        return self.on(fraction, self._random)
+
+    def worst(self, fraction: ContinuedFraction) -> float:
+        """The largest relative error on any vector: ‖(r(A) − f(A))·f(A)⁻¹‖₂.
+
+        A value of f under the guard of `worst_mode` counts as the guard. The norm is found by
+        block power iteration on EᴴE, for that matrix E (Golub and Van Loan, section 8.2).
+        """
+        modes = self.guide.modes()
+        analyse_adjoint, synthesise_adjoint = modes.adjoint_transforms
+        floor = error_floor(self.guide.spectrum, self.guide.exterior)
+        divisors = floor.scales(self._points, self._exact) * np.exp(1j * np.angle(self._exact))
+        relative = ((fraction.evaluate(self._points) - self._exact) / divisors)[:, None]
+        if not np.all(np.isfinite(relative)):
+            return np.inf
+        block, norm = self._random, 0.0
+        for _ in range(MOST_ITERATIONS):
+            image = modes.synthesise(relative * modes.analyse(np.linalg.qr(block)[0]))
+            previous, norm = norm, float(np.linalg.norm(image, 2))
+            if norm <= (1 + SETTLED) * previous:
+                break
+            block = synthesise_adjoint(relative.conj() * analyse_adjoint(image / norm))
+        return norm
+
+    @cached_property
+    def _points(self) -> Array:
+        return self.guide.eigenvalues()
+
+    @cached_property
+    def _exact(self) -> Array:
+        return self.guide.exterior.dtn(self._points)
+
+    @cached_property
+    def _random(self) -> Array:
+        count = FRESH_VECTORS if self.guide.size < MANY_MODES else 1
+        return np.random.default_rng(1729).standard_normal((self.guide.size, count))
