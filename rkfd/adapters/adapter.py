@@ -1,9 +1,9 @@
 """What every adapter is: a block that can be entered many times, and the runs that it has seen."""
 
 import inspect
-import logging
 import os
 import threading
+import traceback
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -12,21 +12,20 @@ from pathlib import Path
 from typing import Any, ClassVar, NoReturn, TypeVar
 
 from rkfd import limits
+from rkfd.adapters.auditor import Auditor, fault_text
 from rkfd.adapters.hooks import Hook, hooked, version_of
 from rkfd.adapters.keeper import Aim, Keeper
-from rkfd.adapters.reference import measured_error
+from rkfd.adapters.listener import Listener
 from rkfd.adapters.replay import Replay
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.config.node import from_python
-from rkfd.exceptions import InputError, Refusal, RkfdWarning
+from rkfd.exceptions import InputError, RkfdWarning
 from rkfd.problems.transient.result import TransientResult
-from rkfd.results.result_file import read_file
 from rkfd.solvers.solver import Solver
 
 Given = TransientResult | str | os.PathLike[str]
 Self = TypeVar("Self", bound="Adapter")
-LOG = logging.getLogger("rkfd")
 PACKAGE_FOLDER = str(Path(__file__).parents[1])
 
 
@@ -40,6 +39,8 @@ def aim_of(adapter: str, given: Given | None, n: int | None, tol: float | None) 
     )
     if given is None:
         return aim
+    from rkfd.results.result_file import read_file
+
     result = read_file(Path(given)) if isinstance(given, str | os.PathLike) else given
     if not isinstance(result, TransientResult):
         raise InputError(
@@ -74,11 +75,12 @@ class Adapter(ContextDecorator, ABC):
     TITLE: ClassVar[str]
     TESTED: ClassVar[tuple[str, ...]]  # versions; the last is the one to install
     TAKES_N: ClassVar[bool] = False  # its layers lie outside the model
-    LAST_IMPORT: ClassVar[str] = ""  # the module that has its hooks, if that is not the package
+    listener: ClassVar[Listener] = Listener()  # under `rkfd run`, that of the launcher
 
     def __init__(self, aim: Aim, verify: bool = False) -> None:
         self.runs: list[Run] = []
         self.aim, self.verify, self.keeper = aim, verify, Keeper(aim)
+        self._auditor = Auditor(aim, verify, self.listener, self.add_warning, self._record)
         self.is_silent = False  # a command prints the warnings itself
         self.lock = threading.RLock()  # threads may share the layers
         self._blocks: dict[int, list[tuple[AbstractContextManager[None], int]]] = {}
@@ -88,7 +90,8 @@ class Adapter(ContextDecorator, ABC):
     def hooks(self) -> Sequence[Hook]: ...
 
     def installed(self, every_thread: bool = False) -> AbstractContextManager[None]:
-        if (version := version_of(self.PACKAGE)) not in self.TESTED:
+        version = version_of(self.PACKAGE)
+        if version not in self.TESTED:
             self.warn(
                 f"This release was tested with {self.PACKAGE} {', '.join(self.TESTED)}, and you "
                 f"have {version}. Check one run with `verify=True`."
@@ -96,13 +99,18 @@ class Adapter(ContextDecorator, ABC):
         return hooked(self.hooks(), every_thread)
 
     def __enter__(self: Self) -> Self:
-        (block := self.installed()).__enter__()
+        block = self.installed()
+        block.__enter__()
         self._blocks.setdefault(threading.get_ident(), []).append((block, self.seen))
         return self
 
     def __exit__(self, kind: Any, *_: object) -> None:
         block, before = self._blocks[threading.get_ident()].pop()
-        block.__exit__(None, None, None)
+        try:
+            if kind is None:
+                self.conclude()
+        finally:
+            block.__exit__(None, None, None)
         if kind is None and self.seen == before:
             self.warn(
                 f"no {self.TITLE} run was set up inside this block, in this thread, so none has "
@@ -113,40 +121,88 @@ class Adapter(ContextDecorator, ABC):
     def seen(self) -> int:
         return len(self.runs)
 
+    @property
+    def is_reporting(self) -> bool:
+        """False on an MPI rank that holds only a part of the runs that another rank reports."""
+        return True
+
     def decide(
         self, read: Callable[[], Seen], solver: str, widths: list[int], first: Run | None = None
     ) -> Run:
-        """For a run with these widths of its own, which may continue the `first`."""
+        """List a run that has these widths of its own, and that may continue the `first`.
+
+        Whatever stops rkfd from reading or fitting a run must not stop the run itself.
+        """
         try:
             reading = read()
             with self.lock:
                 run = (
                     self.keeper.continued(reading, first) if first else self.keeper.run_for(reading)
                 )
-            # A side that is all vacuum needs no layer.
-            most = 1 if reading.is_resizable and (self.aim.n or self.aim.tol) else max(widths)
-            pairs = zip(run.widths[-len(widths) :], widths, strict=True)
-            run.widths = [new or min(old, most) for new, old in pairs]
-        except (CannotFit, Refusal) as reason:
-            cause = reason.reason if isinstance(reason, Refusal) else f"{reason}."
-            return self.keep_own(cause, solver, widths)
+        except Exception as fault:
+            return self._unfitted(fault_text(fault), solver, widths, first)
+        # A side that is all vacuum needs no layer.
+        most = 1 if reading.is_resizable and (self.aim.n or self.aim.tol) else max(widths)
+        pairs = zip(run.widths[-len(widths) :], widths, strict=True)
+        run.widths = [new or min(old, most) for new, old in pairs]
         if self.aim.n and not self.TAKES_N:  # `rkfd run` cannot know the solver beforehand
             run.warnings += (f"-n is not used: {self.TITLE}'s widths are a part of its model.",)
-        return self._listed(run)
+        return self._listed(run, reading, first)
 
-    def keep_own(self, cause: str, solver: str, widths: list[int]) -> Run:
-        said = f"{self.TITLE} keeps its own layer: {cause}"
-        return self._listed(Run(solver, widths, "own", warnings=(said,)))
+    def _unfitted(self, cause: str, solver: str, widths: list[int], first: Run | None) -> Run:
+        if first is None or first.used != "fitted":
+            return self.keep_own(cause, solver, widths, first)
+        # The wavefields hold the state of the fitted layers, so those must stay.
+        warning = f"the error of a continued run is not predicted: {cause}"
+        run = Run(solver, first.widths, "fitted", result=first.result, warnings=(warning,))
+        return self._listed(run, None, first)
 
-    def _listed(self, run: Run) -> Run:
+    def keep_own(self, cause: str, solver: str, widths: list[int], first: Run | None = None) -> Run:
+        """List a run that keeps its own layer and widths. `cause` is a sentence on why."""
+        if self.aim.only_looks:
+            warning = f"rkfd has no fitted layer and no prediction for this run: {cause}"
+        else:
+            warning = f"{self.TITLE} keeps its own layer: {cause}"
+        return self._listed(Run(solver, widths, "own", warnings=(warning,)), None, first)
+
+    def revise(self, run: Run, read: Callable[[], Seen]) -> None:
+        """Predict the errors of a listed run again, as when it has gone on. Its layers stay."""
+        try:
+            reading = read()
+            with self.lock:
+                revised = self.keeper.continued(reading, run)
+        except Exception as fault:
+            self.withdraw(run, fault_text(fault))
+            return
+        run.error, run.own_error = revised.error, revised.own_error
+        self._auditor.keep_reading(run, reading)
+        for text in revised.warnings:
+            self.add_warning(run, text)
+        self._record(run)
+
+    def withdraw(self, run: Run, cause: str) -> None:
+        """Take back a run's predicted errors. `cause` is a sentence on why they no longer hold."""
+        run.error = run.own_error = None
+        self.add_warning(run, f"the error is not predicted: {cause}")
+
+    def _listed(self, run: Run, reading: Seen | None, first: Run | None) -> Run:
         self.runs.append(run)
-        LOG.info("%r", run)
+        self._auditor.begin(run, first)
+        if reading:
+            self._auditor.keep_reading(run, reading)
+        self._record(run)
         for text in run.warnings:
             self.warn(text)
         return run
 
+    def _record(self, run: Run) -> None:
+        if self.is_reporting:
+            self.listener.record(run, self.TITLE)
+
     def add_warning(self, run: Run, text: str) -> None:
-        run.warnings = (*run.warnings, text)
+        if text not in run.warnings:
+            run.warnings = (*run.warnings, text)
+            self._record(run)
         self.warn(text)
 
     def finish(self, run: Run, replay: Callable[[], Replay], is_finite: bool = True) -> None:
@@ -156,15 +212,27 @@ class Adapter(ContextDecorator, ABC):
         ended in NaN or infinity.
         """
         if not is_finite:
-            run.error = run.own_error = None
-            self.add_warning(run, "the run blew up: its field is not finite.")
-        elif self.verify or (self.aim.tol and run.error is None):
-            self.measure(run, lambda: measured_error(replay()))
+            self._auditor.blew_up(run)
+        if is_finite or self.verify:
+            self._auditor.finish(run, replay, self.is_reporting)
+        # The widths that meet `tol` cost a fit, unless they are those in use.
+        is_sized_by_tol = self.TAKES_N and run.used == "fitted"
+        is_reported = self.is_silent and self.aim.tol and run.error and not self.aim.only_looks
+        if is_reported and (is_sized_by_tol or run.misses(self.aim.tol)):
+            with self.lock:
+                vars(run)["cells_needed"] = run.cells_needed
+        self._record(run)
 
-    @property
-    def is_reporting(self) -> bool:
-        """False on an MPI rank that holds only a part of the runs that another rank reports."""
-        return True
+    def finish_with(self, run: Run, forward: Run) -> None:
+        """Take note that an adjoint or gradient run has ended. By reciprocity it has the error of
+        its forward run, so it is not measured again."""
+        run.measured = forward.measured
+        self.listener.covered_by(run, forward)
+        self._record(run)
+
+    def conclude(self) -> None:
+        """Measure the runs that have waited. It is called when a block or a process ends."""
+        self._auditor.conclude()
 
     def measure(self, run: Run, measurement: Callable[[], float]) -> None:
         try:
@@ -182,8 +250,6 @@ class Adapter(ContextDecorator, ABC):
         if text in self._said or self.is_silent:
             return
         self._said.add(text)
-        import traceback
-
         inside = (
             PACKAGE_FOLDER,
             f"{os.sep}{self.PACKAGE}{os.sep}",

@@ -25,6 +25,7 @@ Handlers = dict[tuple[Any, str], Callable[..., Any]]
 class _Blocks(threading.local):
     def __init__(self) -> None:
         self.open: list[Handlers] = []  # the innermost is last
+        self.sees_shared = True  # the blocks that are open for every thread
 
 
 _LOCK, _THREAD = threading.Lock(), _Blocks()
@@ -56,12 +57,24 @@ def hooked(hooks: Sequence[Hook], every_thread: bool = False) -> Iterator[None]:
                     setattr(*key, original)
 
 
+@contextmanager
+def unhooked() -> Iterator[None]:
+    """Give this thread the solver's own functions, apart from hooks that are set inside."""
+    earlier = _THREAD.open, _THREAD.sees_shared
+    _THREAD.open, _THREAD.sees_shared = [], False
+    try:
+        yield
+    finally:
+        _THREAD.open, _THREAD.sees_shared = earlier
+
+
 def _dispatcher(key: tuple[Any, str], original: Any) -> Any:
     function = original.__func__ if isinstance(original, staticmethod) else original
 
     @wraps(function)
     def dispatch(*arguments: Any, **keywords: Any) -> Any:
-        for block in reversed([*_EVERY_THREAD, *_THREAD.open]):
+        shared = _EVERY_THREAD if _THREAD.sees_shared else []
+        for block in reversed([*shared, *_THREAD.open]):
             if key in block:
                 return block[key](function, *arguments, **keywords)
         return function(*arguments, **keywords)
@@ -71,9 +84,9 @@ def _dispatcher(key: tuple[Any, str], original: Any) -> Any:
 
 def bound(function: Callable[..., Any], arguments: Any, keywords: Any) -> dict[str, Any]:
     """Every argument, by its name."""
-    found = inspect.signature(function).bind(*arguments, **keywords)
-    found.apply_defaults()
-    return found.arguments
+    binding = inspect.signature(function).bind(*arguments, **keywords)
+    binding.apply_defaults()
+    return binding.arguments
 
 
 def version_of(package: str) -> str:
@@ -106,8 +119,9 @@ def needed(
     package: str, tested: Sequence[str], modules: str, path: str, arguments: str, root: str = ""
 ) -> tuple[Any, str]:
     """`root` has the modules, if the package does not."""
-    if found := find(root or package, modules, path, arguments):
-        return found
+    place = find(root or package, modules, path, arguments)
+    if place:
+        return place
     raise InputError(
         f"{package} {version_of(package)} has no {modules.split()[0]}.{path}, where rkfd looks. "
         f"Install {package}=={tested[-1]}."

@@ -1,76 +1,33 @@
-"""Run a user's script, or a gprMax input file, with each solver that it uses in its adapter."""
+"""Start a user's script in the real interpreter, with a hook that its child processes inherit."""
 
-import importlib.abc
 import importlib.util
-import runpy
+import json
+import os
+import signal
+import subprocess
 import sys
+import threading
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
 
-from rkfd.adapters.adapter import Adapter
-from rkfd.adapters.for_deepwave.adapter import DeepwaveAdapter
-from rkfd.adapters.for_devito.adapter import DevitoAdapter
-from rkfd.adapters.for_gprmax.adapter import GprMaxAdapter
-from rkfd.adapters.for_meep.adapter import MeepAdapter
-from rkfd.adapters.keeper import Aim
-from rkfd.adapters.run import Run
+from rkfd.adapters.journal import PROGRESS
+from rkfd.adapters.launched import VARIABLE, Orders
 from rkfd.exceptions import InputError
 
-ADAPTERS: tuple[type[Adapter], ...] = (DeepwaveAdapter, GprMaxAdapter, DevitoAdapter, MeepAdapter)
+STARTUP = Path(__file__).with_name("startup")
 HEAD = 2**20  # bytes of a file, in which a gprMax model shows what it is
-
-
-class _AfterImport(importlib.abc.MetaPathFinder):
-    """Calls back once a package is imported, so that only the solvers in use are loaded."""
-
-    def __init__(self, callbacks: dict[str, Callable[[], None]]) -> None:
-        self._callbacks = callbacks
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
-        if not (callback := self._callbacks.pop(name, None)):
-            return None
-        spec: Any = importlib.util.find_spec(name)
-        self._callbacks[name] = callback  # it may only be looked for, and imported later
-        if spec and spec.loader:
-            execute = spec.loader.exec_module
-
-            def then_call(module: Any) -> None:
-                execute(module)
-                callback()
-
-            spec.loader.exec_module = then_call
-        return spec
-
-
-@contextmanager
-def adapted(aim: Aim, verify: bool) -> Iterator[list[Run]]:
-    """In every thread. It gives a list, which grows by each run of any solver."""
-    runs: list[Run] = []
-    with ExitStack() as stack:
-
-        def installer(kind: type[Adapter]) -> Callable[[], None]:
-            def install() -> None:
-                adapter = kind(aim, verify)
-                adapter.runs, adapter.is_silent = runs, True
-                stack.enter_context(adapter.installed(every_thread=True))
-
-            return install
-
-        callbacks = {kind.LAST_IMPORT or kind.PACKAGE: installer(kind) for kind in ADAPTERS}
-        for package in [name for name in callbacks if name in sys.modules]:
-            callbacks.pop(package)()
-        sys.meta_path.insert(0, finder := _AfterImport(callbacks))
-        try:
-            yield runs
-        finally:
-            with suppress(ValueError):
-                sys.meta_path.remove(finder)
+PASSED_ON = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2")
+POLL = 0.2  # seconds between looks at the progress, and of waiting for the witness of a signal
+PR_SET_PDEATHSIG = 1  # from Linux's prctl.h
 
 
 def is_gprmax_input(path: Path) -> bool:
+    """It refuses a file that is not there. A folder is a script, and a pipe is left unread."""
     try:
+        path.stat()
+        if not path.is_file():
+            return False
         with path.open("rb") as stream:
             lines = stream.read(HEAD).splitlines()
     except OSError as error:
@@ -81,29 +38,98 @@ def is_gprmax_input(path: Path) -> bool:
     return path.suffix.lower() == ".in" or (is_model and path.suffix.lower() != ".py")
 
 
-def launch(path: Path, arguments: Sequence[str]) -> int:
-    """As `python FILE ARGUMENTS` or `python -m gprMax FILE ARGUMENTS` would. Its exit status."""
-    is_model = is_gprmax_input(path)
-    if is_model and not importlib.util.find_spec("gprMax"):
+def python_arguments(target: str, is_module: bool) -> list[str]:
+    """What follows `python` in the command that runs this script, module or gprMax input file."""
+    if is_module:
+        return ["-m", target]
+    if target == "-" or not is_gprmax_input(Path(target)):
+        return ["--", target] if target.startswith("-") else [target]
+    if not importlib.util.find_spec("gprMax"):
         raise InputError(
-            f"{path}: this is a gprMax model, and gprMax is not installed. Install it."
+            f"{target}: this is a gprMax model, and gprMax is not installed. Install it."
         )
-    sys.argv = ["gprMax"] * is_model + [str(path), *arguments]
+    return ["-m", "gprMax", target]
+
+
+def launch(arguments: Sequence[str], orders: Orders, show: Callable[[str], None]) -> int:
+    """Run `python ARGUMENTS`, and pass each line of rkfd's progress in it to `show`.
+
+    It gives the exit status, or the negated number of the signal that ended the script.
+    """
+    search_path = filter(None, [str(STARTUP), os.environ.get("PYTHONPATH")])
+    variables = {VARIABLE: json.dumps(orders), "PYTHONPATH": os.pathsep.join(search_path)}
+    script = subprocess.Popen(
+        [sys.executable, *arguments],
+        env=os.environ | variables,
+        close_fds=False,  # MPI and shells hand their processes open files
+        preexec_fn=_end_with_parent if sys.platform == "linux" else None,
+    )
+    with _signals_passed_on(script), _progress_shown(Path(orders.folder, PROGRESS), show):
+        return script.wait()
+
+
+def _end_with_parent() -> None:
+    """SIGKILL cannot be passed on, so the kernel must end the script when the launcher ends."""
+    import ctypes
+
+    ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+
+
+@contextmanager
+def _signals_passed_on(script: "subprocess.Popen[bytes]") -> Iterator[None]:
+    """Give the script each signal once.
+
+    Ctrl-C goes to the whole process group, and a second copy would break off the script's tidying
+    up. An idle process in the group tells the two cases apart, because it ends if it gets one too.
+    """
+    witnesses = [_witness()] if os.name == "posix" else []
+
+    def pass_on(number: int, _: object) -> None:
+        if not witnesses:  # Windows gives Ctrl-C to every process of the console.
+            return
+        try:
+            witnesses[-1].wait(POLL)
+            witnesses.append(_witness())
+        except subprocess.TimeoutExpired:
+            with suppress(ProcessLookupError):
+                os.kill(script.pid, number)
+
+    numbers = [getattr(signal, name) for name in PASSED_ON if hasattr(signal, name)]
+    earlier = {number: signal.getsignal(number) for number in numbers}
+    for number, handler in earlier.items():
+        if handler != signal.SIG_IGN:
+            signal.signal(number, pass_on)
     try:
-        if is_model:
-            runpy.run_module("gprMax", run_name="__main__")
-        else:
-            sys.path[0] = str(path.resolve().parent)
-            runpy.run_path(str(path), run_name="__main__")
-    except SystemExit as ended:
-        if ended.code is None or isinstance(ended.code, int):
-            return ended.code or 0
-        sys.stderr.write(f"{ended.code}\n")
-        return 1
-    except BaseException as error:
-        frames = error.__traceback__
-        while frames and frames.tb_frame.f_globals.get("__name__") in (__name__, "runpy"):
-            frames = frames.tb_next
-        sys.excepthook(type(error), error.with_traceback(frames), frames)
-        return -2 if isinstance(error, KeyboardInterrupt) else 1
-    return 0
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+        for witness in witnesses:
+            witness.communicate()
+
+
+def _witness() -> "subprocess.Popen[bytes]":
+    quiet = subprocess.DEVNULL
+    return subprocess.Popen(
+        ["/bin/sh", "-c", "read line"], stdin=subprocess.PIPE, stdout=quiet, stderr=quiet
+    )
+
+
+@contextmanager
+def _progress_shown(path: Path, show: Callable[[str], None]) -> Iterator[None]:
+    has_ended = threading.Event()
+
+    def follow() -> None:
+        with suppress(OSError), path.open(encoding="utf-8") as stream:
+            while not has_ended.wait(POLL):
+                for line in stream.read().splitlines():
+                    show(line)
+
+    path.touch()
+    follower = threading.Thread(target=follow)
+    follower.start()
+    try:
+        yield
+    finally:
+        has_ended.set()
+        follower.join()

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from rkfd.adapters.replay import Boundary, Replay, SideChange
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
@@ -64,14 +63,3 @@ def extended(problem: Transient, gap: int) -> Transient:
     sources, receivers = (replace(x, nodes=x.nodes + pads[:, 0]) for x in problem.surveys[0])
     medium = replace(problem.medium, shape=shape, arrays=arrays)
     return replace(problem, medium=medium, sources=sources, receivers=receivers)
-
-
-def measured_error(replay: Replay) -> float:
-    """The relative error of the worst recording, against a run with a far better boundary."""
-    widths = replay.facts.widths
-    changes = {side: SideChange(n + GAP, 2 * n + GAP, "best") for side, n in widths.items() if n}
-    recorded, reference = replay.recorded(), replay.repeat(Boundary(changes))
-    return max(
-        float(np.linalg.norm(recorded[name].values - x.values) / np.linalg.norm(x.values))
-        for name, x in reference.items()
-    )

@@ -7,6 +7,7 @@ Every tuple by side is in the order of `Run.widths`, and every position is in th
 
 from __future__ import annotations
 
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -40,10 +41,14 @@ class SideChange:
 
 @dataclass(frozen=True)
 class Boundary:
-    """The boundary of a repeated run. A side that is not named stays exactly as the user ran it."""
+    """The boundary of a repeated run. A side that is not named stays exactly as the user ran it.
+
+    `tuned_frequency` replaces that of `Facts`, and is given only for a run that has one.
+    """
 
     changes: Mapping[str, SideChange]
     fitted: TransientResult | None = None
+    tuned_frequency: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +125,25 @@ class Facts:
     rounding: float = 2.0**-52
     place: tuple[int, int] | None = None
 
+    @property
+    def absorbing(self) -> dict[str, int]:
+        """The widths of the sides that have a layer."""
+        return {side: width for side, width in self.widths.items() if width}
+
+    def axis_of(self, side: str) -> int:
+        return list(self.widths).index(side) // 2
+
+    def depths(self, side: str, points: Array) -> Array:
+        """The cells between each point and this side's layer, which are negative inside it."""
+        axis, is_high = divmod(list(self.widths).index(side), 2)
+        return self.shape[axis] - 1 - points[:, axis] if is_high else points[:, axis]
+
+    def sides_holding(self, points: Array | None) -> tuple[str, ...]:
+        """The sides in whose layer any of these points lies. One on the face does not count."""
+        if points is None or not len(points):
+            return ()
+        return tuple(side for side in self.absorbing if self.depths(side, points).min() <= -1)
+
 
 class Replay(ABC):
     """One finished run, which can be repeated. Making it must cost next to nothing.
@@ -153,3 +177,7 @@ class Replay(ABC):
     def agreed(self, numbers: Sequence[float]) -> Sequence[float]:
         """The largest of each number over the MPI ranks that share this run."""
         return numbers
+
+    def cpu_time(self) -> float:
+        """The clock, in seconds, on which two repeats are compared. Add any child process's."""
+        return time.process_time()

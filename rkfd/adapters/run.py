@@ -1,12 +1,55 @@
 """What an adapter reports of one run."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from __future__ import annotations
 
-from rkfd.problems.transient.result import TransientResult
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
 from rkfd.problems.transient.verdict import held
+
+if TYPE_CHECKING:
+    from rkfd.problems.transient.result import TransientResult
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One cause of a run's error. `cause` is a fixed word, and the two texts are sentences."""
+
+    cause: str
+    description: str
+    remedy: str
+    sides: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        return f"{self.description} {self.remedy}"
+
+
+@dataclass(frozen=True)
+class Advice:
+    """Other widths for a run.
+
+    Attributes
+    ----------
+    widths : list of int
+    setting : str
+        What the user pastes to get them.
+    is_fitted : bool
+        Whether they need `rkfd run`, or are for the solver's own layer.
+    error : float
+    is_measured : bool
+        Whether `error` comes from running them, or is predicted.
+    time_ratio : float or None
+        The CPU time of the run with them, divided by that of the run as it is.
+    """
+
+    widths: list[int]
+    setting: str
+    is_fitted: bool
+    error: float
+    is_measured: bool
+    time_ratio: float | None = None
 
 
 @dataclass(eq=False, repr=False)
@@ -24,7 +67,16 @@ class Run:
         Predicted, for the layers in use and for those that the run would have had. None for a run
         that rkfd cannot fit.
     measured : float or None
-        With `verify`: the error at the run's receivers, for its worst shot.
+        Against a reference run, for the layer that was in use: the relative 2-norm error of what
+        the run records, for its worst shot or monitor.
+    findings : tuple of Finding
+        The causes of a measured error. Each has a `cause`, a `description`, a `remedy` and `sides`.
+    side_errors : dict
+        The part of the error that each side makes, where `rkfd audit` has found it.
+    error_band : (float, float) or None
+        The frequencies between which most of a measured error lies.
+    advice : Advice or None
+        The widths that `rkfd audit` recommends.
     refitted : bool
         Whether this run needed a fit.
     result : TransientResult or None
@@ -32,6 +84,8 @@ class Run:
     warnings : tuple of str
     shape : tuple of int
         The nodes between the layers.
+    sides : tuple of str
+        The names of the sides in `widths`, for a run that was examined.
     pixel, duration : float or None
         In Meep's units: the length of a cell, and that of the run for which the errors hold.
 
@@ -53,13 +107,18 @@ class Run:
     shape: tuple[int, ...] = ()
     pixel: float | None = None
     duration: float | None = None
+    sides: tuple[str, ...] = ()
+    findings: tuple[Finding, ...] = ()
+    side_errors: dict[str, float] = field(default_factory=dict)
+    error_band: tuple[float, float] | None = None
+    advice: Advice | None = None
     _needs: Callable[[], list[int] | None] = field(default=lambda: None)
 
     @cached_property
     def cells_needed(self) -> list[int] | None:
         """The fitted widths that meet `tol`, or else match `own_error`. The first use fits them."""
-        found = self._needs()
-        return found and found[-len(self.widths) :]
+        widths = self._needs()
+        return widths[-len(self.widths) :] if widths else None
 
     @property
     def thickness_needed(self) -> list[float] | None:
@@ -86,9 +145,9 @@ class Run:
         """
         if not tol:
             return False
-        if self.error is None:
-            return self.measured is None or self.measured > tol
-        return held(self.error, self.measured)[1] > tol
+        if self.measured is not None:
+            return self.measured > tol
+        return self.error is None or held(self.error)[1] > tol
 
     def __repr__(self) -> str:
         errors = {"error": self.error, "own_error": self.own_error, "measured": self.measured}
@@ -96,7 +155,14 @@ class Run:
         return f"Run({self.solver}, widths={self.widths}, used={self.used!r}{known})"
 
 
-def document(run: Run) -> Mapping[str, Any]:
-    names = "solver widths used error own_error measured cells_needed refitted warnings"
-    names += " thickness_needed duration" * bool(run.pixel)
-    return {name: getattr(run, name) for name in names.split()}
+def document(run: Run) -> dict[str, Any]:
+    """The run as a report lists it. `cells_needed` is None unless it is already known."""
+    names = ["solver", "widths", "used", "error", "own_error", "measured", "refitted", "warnings"]
+    members = {name: getattr(run, name) for name in [*names, "side_errors", "error_band"]}
+    members["cells_needed"] = vars(run).get("cells_needed")
+    members["findings"] = [asdict(finding) for finding in run.findings]
+    members["advice"] = asdict(run.advice) if run.advice else None
+    if run.pixel:
+        members["thickness_needed"] = run.thickness_needed if members["cells_needed"] else None
+        members["duration"] = run.duration
+    return members

@@ -1,53 +1,168 @@
 """What `rkfd run` and `rkfd audit` say of the runs, in a few plain lines."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
-import numpy as np
-
-from rkfd.adapters.run import Run
+from rkfd.adapters.journal import Entry
+from rkfd.adapters.run import Advice, Run
 from rkfd.problems.report import decibels
-from rkfd.solvers.known import SOLVERS
+
+SIDES = {
+    2: ("left", "right"),
+    4: ("top", "bottom", "left", "right"),
+    6: ("top", "bottom", "front", "back", "left", "right"),
+}
+MOST_GROUPS = 12
+NO_SAVING = 0.95  # of the run's time. A ratio above it lies within the noise of a timing
 
 
-def summary(runs: Sequence[Run], is_audit: bool, tol: float | None) -> list[str]:
-    """Runs of one solver with the same widths are told of together, by the worst of them."""
-    if not runs:
-        return ["rkfd saw no run of Deepwave, Devito, gprMax or Meep here, so it changed nothing."]
-    groups: dict[tuple[object, ...], list[Run]] = {}
-    for run in runs:
-        groups.setdefault((run.solver, run.used, run.error is None, *run.widths), []).append(run)
-    return [line for group in groups.values() for line in _told(group, is_audit, tol)]
+def missed_tol(entries: Sequence[Entry], tol: float | None) -> bool:
+    """Whether any run may have missed `tol`, or there was none to check.
+
+    A run that was not measured because it is like others is judged by those.
+    """
+    measured_kinds = {entry.kind for entry in entries if entry.run.measured is not None} - {None}
+    judged = [x.run for x in entries if not (x.is_skipped and x.kind in measured_kinds)]
+    return bool(tol) and (not entries or any(run.misses(tol) for run in judged))
 
 
-def _told(runs: Sequence[Run], is_audit: bool, tol: float | None) -> list[str]:
-    worst = max(runs, key=lambda run: run.error or 0)
-    layer = "fitted layers" if worst.used == "fitted" else "its own layer"
-    count = f"{len(runs):,} run{'s' * (len(runs) > 1)}"
-    lines = [
-        f"{SOLVERS[worst.solver].title}: {count} with {layer}, of {_cells(worst.widths, worst)}."
-    ]
-    if worst.error is None or worst.own_error is None:
-        return lines
-    field = f"field, up to t = {worst.duration:.4g}" if worst.duration else "recorded field"
-    lines.append(f"  The echo is about {_size(worst.error)} of the {field}.")
-    if measured := [run.measured for run in runs if run.measured is not None]:
-        lines.append(f"  Measured against a reference run, it is {_size(max(measured))}.")
-    if not is_audit:
-        lines.append(f"  The layer that it would have had gives {_size(worst.own_error)}.")
-    if is_audit or (tol and worst.cells_needed != worst.widths):
-        aim = f"meet tol = {tol:g}" if tol else "do as well"
-        needed = worst.cells_needed
-        lines.append(
-            f"  Fitted layers would {aim} with {_cells(needed, worst)}."
-            if needed
-            else f"  No fitted layers were found that {aim}."
-        )
-        if thickness := worst.thickness_needed:
-            lines.append(
-                f"  That is mp.PML({max(thickness):.6g}). Shrink the cell by what it saves."
-            )
+def summary(entries: Sequence[Entry], is_audit: bool, tol: float | None) -> list[str]:
+    """Runs of one solver with the same layers and widths are reported together, by the worst."""
+    if not entries:
+        unchecked = " and could not check `tol`" if tol else ""
+        solvers = "Deepwave, Devito, gprMax or Meep"
+        return [f"rkfd saw no run of {solvers}, so it changed nothing{unchecked}."]
+    groups: dict[tuple[object, ...], list[Entry]] = {}
+    for entry in entries:
+        run = entry.run
+        groups.setdefault((entry.title, run.used, run.error is None, *run.widths), []).append(entry)
+    ranked = sorted(groups.values(), key=lambda group: -max(_figure(x.run) for x in group))
+    lines = []
+    for group in groups.values():
+        if group in ranked[:MOST_GROUPS]:
+            lines.append(_heading(group))
+            lines += (f"  {line}" for line in _details(group, is_audit, tol))
+    others = sum(map(len, ranked[MOST_GROUPS:]))
+    if others:
+        lines.append(f"{_counted(others, 'more run')} had other widths. `--report` lists them all.")
     return lines
+
+
+def _figure(run: Run) -> float:
+    return run.measured if run.measured is not None else run.error or 0.0
+
+
+def _heading(group: Sequence[Entry]) -> str:
+    run = group[0].run
+    layer = "fitted layers" if run.used == "fitted" else "its own layer"
+    count = _counted(len(group), "run")
+    if not any(run.widths):
+        return f"{group[0].title}: {count} with no absorbing layer."
+    return f"{group[0].title}: {count} with {layer} of {_cells(run.widths, run)}."
+
+
+def _details(group: Sequence[Entry], is_audit: bool, tol: float | None) -> Iterator[str]:
+    runs = [entry.run for entry in group]
+    examined = [entry.run for entry in group if entry.kind and not entry.is_skipped]
+    measured = [run for run in examined if run.measured is not None]
+    worst = max(measured or examined or runs, key=_figure)
+    yield from _errors(runs, measured, is_audit)
+    yield from _carriers(worst)
+    findings = {x.cause: x for run in (*examined, worst) for x in run.findings}
+    for finding in findings.values():
+        yield f"Cause: {finding.description}"
+        yield f"  Remedy: {finding.remedy}"
+    if is_audit:
+        yield from _advice(measured or examined, tol)
+    elif tol:
+        yield from _widths_for_tol(runs, tol)
+
+
+def _errors(runs: Sequence[Run], measured: Sequence[Run], is_audit: bool) -> Iterator[str]:
+    predicted = max(runs, key=lambda run: run.error or 0)
+    if predicted.error is not None and not (is_audit and measured):
+        data = (
+            f"field up to t = {predicted.duration:.4g}" if predicted.duration else "recorded data"
+        )
+        caveat = " It was not measured." if is_audit else ""
+        yield f"The predicted reflection is {_size(predicted.error)} of the {data}.{caveat}"
+    if measured:
+        error = max(run.measured or 0 for run in measured)
+        sample = f", in the worst of {len(measured)} measured runs" if len(measured) > 1 else ""
+        if len(measured) == 1 < len(runs):
+            sample = ", in the one run that was measured"
+        if error == 0:
+            yield f"As measured, no reflection reaches the recorded data in time{sample}."
+        else:
+            yield f"The measured reflection is {_size(error)} of the recorded data{sample}."
+    if predicted.used == "fitted" and predicted.own_error is not None:
+        yield f"For the solver's own layer the prediction is {_size(predicted.own_error)}."
+
+
+def _carriers(run: Run) -> Iterator[str]:
+    """The sides and the frequencies that carry the error."""
+    if len(run.side_errors) > 1:
+        ranked = sorted(run.side_errors.items(), key=lambda pair: -pair[1])
+        parts = (f"{side} {error:.1e}" if error else f"{side} 0" for side, error in ranked)
+        yield f"By side: {', '.join(parts)}."
+    if run.error_band:
+        low, high = (f"{frequency:.3g}" for frequency in run.error_band)
+        band = f"at the frequency {low}" if low == high else f"at frequencies from {low} to {high}"
+        yield f"Most of it lies {band}."
+
+
+def _advice(runs: Sequence[Run], tol: float | None) -> Iterator[str]:
+    """Advice must suit every run that was examined, so it is that of the most demanding one."""
+    runs = [run for run in runs if _figure(run) > 0]
+    if not runs:
+        return
+    advised = [run for run in runs if run.advice]
+    needy = [run for run in advised if run.advice and _figure(run) > (tol or run.advice.error)]
+    candidates = advised if len(advised) == len(runs) else needy if tol else []
+    run = max(
+        candidates, key=lambda run: sum(run.advice.widths if run.advice else ()), default=None
+    )
+    if run is None or run.advice is None:
+        if any(run.misses(tol) for run in runs):
+            yield f"No layer was found that meets tol = {tol:g}."
+        elif not any(run.findings for run in runs) and runs[0].error is not None:
+            yield "Nothing is gained here: no thinner fitted layer was found that is as accurate."
+        return
+    yield from _recommendation(run, run.advice, tol)
+
+
+def _recommendation(run: Run, advice: Advice, tol: float | None) -> Iterator[str]:
+    layer = "Fitted layers" if advice.is_fitted else "The solver's own layer"
+    verb = "measured" if advice.is_measured else "are predicted to give"
+    outcome = f"{layer} of {_cells(advice.widths, run)} {verb} {advice.error:.1e}"
+    ratio = advice.time_ratio
+    is_faster = ratio is None or ratio < NO_SAVING
+    if not (is_faster or run.findings or run.misses(tol) or 3 * advice.error < _figure(run)):
+        yield f"Nothing is gained here: {outcome[0].lower()}{outcome[1:]}, and saved no time."
+        return
+    timing = "" if ratio is None else f", in {ratio:.0%} of the time"
+    short = f", which still misses tol = {tol:g}" if tol and advice.error > tol else ""
+    yield f"{outcome}{timing}{short}."
+    if not any(advice.setting in finding.remedy for finding in run.findings):
+        command = ", and start the run with `rkfd run`" if advice.is_fitted else ""
+        yield f"  To get that, use {advice.setting}{command}."
+
+
+def _widths_for_tol(runs: Sequence[Run], tol: float) -> Iterator[str]:
+    missing = [run for run in runs if run.error is not None and run.misses(tol)]
+    if not missing:
+        return
+    run = max(missing, key=lambda run: sum(run.cells_needed or ()) or math.inf)
+    if not run.cells_needed or run.cells_needed == run.widths:
+        yield f"No fitted layers were found that meet tol = {tol:g}."
+        return
+    yield f"Fitted layers of {_cells(run.cells_needed, run)} would meet tol = {tol:g}."
+    if run.thickness_needed:
+        yield f"That is mp.PML({max(run.thickness_needed):.6g}). Change the cell by as much."
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def _size(error: float) -> str:
@@ -55,16 +170,18 @@ def _size(error: float) -> str:
 
 
 def _cells(widths: Sequence[int], run: Run) -> str:
-    sides = (
-        "top, bottom, " * (len(widths) > 2) + "front, back, " * (len(widths) > 4) + "left, right"
-    )
-    said = (
-        f"{widths[0]} cell{'s' * (widths[0] != 1)}"
-        if len(set(widths)) == 1
-        else f"{', '.join(map(str, widths))} cells ({sides})"
-    )
-    if not run.shape:
-        return said
+    """The widths of the sides that have a layer, and their share of the mesh if that is known."""
+    names = run.sides if len(run.sides) == len(widths) else SIDES.get(len(widths), ())
+    layers = {side: width for side, width in zip(names, widths, strict=False) if width}
+    if len(set(widths)) == 1:
+        text = _counted(widths[0], "cell")
+    elif len(set(layers.values())) == 1:
+        text = f"{_counted(max(widths), 'cell')} ({', '.join(layers)})"
+    else:
+        text = f"{', '.join(map(str, layers.values() or widths))} cells ({', '.join(layers)})"
     shape = run.shape[-len(widths) // 2 :]
-    share = 1 - math.prod(shape) / np.prod(np.reshape(widths, (-1, 2)).sum(axis=1) + shape)
-    return f"{said}, {share:.0%} of the mesh"
+    if 2 * len(shape) != len(widths):
+        return text
+    whole = math.prod(n + sum(widths[2 * axis : 2 * axis + 2]) for axis, n in enumerate(shape))
+    share = f"{1 - math.prod(shape) / whole:.0%} of the mesh)"
+    return f"{text[:-1]}; {share}" if text.endswith(")") else f"{text} ({share}"

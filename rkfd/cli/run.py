@@ -3,17 +3,26 @@
 import json
 import os
 import signal
-import sys
-from collections.abc import Callable
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from rkfd import limits
 from rkfd.cli import options
 from rkfd.cli.terminal import printable, tell
 from rkfd.exceptions import InputError
+from rkfd.formats.numbers import NotANumber, parse_number, quoted
 from rkfd.formats.output import check_output, write_whole
+from rkfd.plots.files import check_picture, save_picture
+
+if TYPE_CHECKING:
+    from rkfd.adapters.journal import Entry
 
 SETTINGS = {"allow_interspersed_args": False}
 MOST_WARNINGS = 8
@@ -22,12 +31,10 @@ MOST_WARNINGS = 8
 def _shared(command: Callable[..., Any]) -> Callable[..., Any]:
     for add in (
         click.argument("arguments", nargs=-1, type=click.UNPROCESSED),
-        click.argument("file", type=options.FILE),
+        click.argument("file"),
+        click.option("-m", "is_module", is_flag=True, help="FILE is a module, as for `python -m`."),
         options.force,
         click.option("--report", type=options.FILE, help="Write every run to this JSON file."),
-        click.option(
-            "--verify", is_flag=True, help="Also measure each run's error, by running it again."
-        ),
         click.option(
             "--tol", metavar="T", help="The relative error to reach. Exits 3 if it is missed."
         ),
@@ -41,7 +48,13 @@ def _shared(command: Callable[..., Any]) -> Callable[..., Any]:
     context_settings=SETTINGS,
     epilog="\b\nExample:\n  rkfd run --tol 1e-4 shot.py\n  rkfd run model.in -n 60",
 )
-@click.option("-n", metavar="N", help="The cells in each of Deepwave's layers.")
+@click.option(
+    "-n",
+    metavar="N",
+    type=click.IntRange(1, limits.LAYER_CELLS),
+    help="The cells in each layer of Deepwave or Devito.",
+)
+@click.option("--verify", is_flag=True, help="Also measure each run's error, by repeating it.")
 @_shared
 def command(**given: Any) -> int:
     """Run a Python script or a gprMax input FILE, with fitted layers in its solver.
@@ -52,72 +65,176 @@ def command(**given: Any) -> int:
     return _launched(False, **given)
 
 
-@click.command("audit", context_settings=SETTINGS, epilog="\b\nExample:\n  rkfd audit shot.py")
+@click.command(
+    "audit",
+    context_settings=SETTINGS,
+    epilog="\b\nExample:\n  rkfd audit shot.py\n  rkfd audit --plot reflections.png model.in",
+)
+@click.option(
+    "--verify/--no-verify",
+    default=True,
+    help="Measure the reflections, which is the default, or only predict them.",
+)
+@click.option(
+    "--plot",
+    type=options.FILE,
+    help="Draw the recorded data, the reflection and its spectrum in this PNG, SVG or PDF file.",
+)
 @_shared
 def audit(**given: Any) -> int:
-    """Run FILE unchanged, and tell how large its echoes are and how thin its layers could be.
+    """Run FILE unchanged, measure its boundary reflections, and name their causes and remedies.
 
-    FILE is a Python script or a gprMax input file. Options come before it.
+    FILE is a Python script or a gprMax input file, and options come before it. A few of its runs
+    are repeated with other boundaries, which takes up to five times as long as the script itself.
     """
     return _launched(True, **given)
 
 
+@dataclass(frozen=True)
+class _Output:
+    """A file that rkfd writes after the script has ended, and its state before the script began."""
+
+    path: Path
+    state: tuple[int, ...] | None
+
+    @staticmethod
+    def state_of(path: Path) -> tuple[int, ...] | None:
+        if not path.is_file():
+            return None
+        status = path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
+
+    def free_path(self) -> Path:
+        """Its path, or another beside it if the script has written that file itself."""
+        if self.state_of(self.path) in (None, self.state):
+            return self.path
+        others = (self.path.with_stem(f"{self.path.stem}-{number}") for number in count(1))
+        other = next(path for path in others if not path.exists())
+        tell(warnings=[f"the script wrote {self.path.name}, so rkfd writes {other.name} instead."])
+        return other
+
+
 def _launched(
     is_audit: bool,
-    file: Path,
+    file: str,
     arguments: tuple[str, ...],
+    is_module: bool,
     tol: str | None,
     verify: bool,
     report: Path | None,
     force: bool,
-    n: str | None = None,
+    n: int | None = None,
+    plot: Path | None = None,
 ) -> int:
-    from rkfd import limits
-    from rkfd.adapters.adapter import aim_of
-    from rkfd.adapters.for_gprmax.adapter import is_task_farm, runs_of_all_ranks
-    from rkfd.adapters.launch import adapted, is_gprmax_input, launch
-    from rkfd.adapters.run import document
-    from rkfd.adapters.summary import summary
-    from rkfd.config.node import Node
+    from rkfd.adapters.journal import ELSEWHERE, read_journal
+    from rkfd.adapters.launch import launch, python_arguments
+    from rkfd.adapters.launched import Orders
+    from rkfd.adapters.summary import missed_tol, summary
 
+    words, tolerance = python_arguments(file, is_module), _tolerance(tol)
+    _check_options(words, n, tolerance, verify, report, plot, force)
+    report_file, plot_file = (x and _Output(x, _Output.state_of(x)) for x in (report, plot))
+    with tempfile.TemporaryDirectory(prefix="rkfd-", ignore_cleanup_errors=True) as folder:
+        orders = Orders(folder, os.getpid(), is_audit, n, tolerance, verify, plot is not None)
+        status = launch([*words, *arguments], orders, lambda line: _say(f"rkfd: {line}"))
+        entries, notes = read_journal(Path(folder))
+        is_reporting = not Path(folder, ELSEWHERE).exists()
+        if is_reporting:
+            # A script that failed before any run has said all that there is to say.
+            if entries or not status:
+                _say("\n".join(summary(entries, is_audit, tolerance)))
+            _warn([*notes, *(text for entry in entries for text in entry.run.warnings)])
+            if report_file:
+                _write_report(report_file.free_path(), entries)
+            if plot_file:
+                _draw(plot_file, entries)
+    if status < 0:
+        return _end_by_signal(-status)
+    is_missed = missed_tol(entries, tolerance) or bool(tolerance and notes)
+    return status or (options.NOT_REACHED if is_reporting and is_missed else 0)
+
+
+def _tolerance(text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        number = complex(parse_number(text))
+    except NotANumber as cause:
+        raise InputError(f"--tol: {quoted(text)} {cause}") from None
+    if number.imag or not 0 < number.real < 1:
+        raise InputError("--tol: a relative error must be above 0 and below 1, such as 1e-4.")
+    return number.real
+
+
+def _check_options(
+    words: Sequence[str],
+    n: int | None,
+    tol: float | None,
+    verify: bool,
+    report: Path | None,
+    plot: Path | None,
+    force: bool,
+) -> None:
+    """Refuse before the script runs whatever would be refused after it."""
     if n and tol:
         raise InputError("give -n or --tol, not both.")
-    if is_gprmax_input(file) and n:
+    if n and list(words[:2]) == ["-m", "gprMax"]:
         raise InputError(
             "-n: gprMax's widths are a part of its model, so write `#pml_cells`. For gprMax's own "
-            f"-n, put it after {file}."
+            f"-n, put it after {words[-1]}."
         )
-    cells = Node(n, "-n").integer(1, limits.LAYER_CELLS) if n else None
-    aim = aim_of("run", None, cells, Node(tol, "--tol").positive() if tol else None)
     if report:
-        check_output(report := report.absolute(), force, _is_report, "a report")
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    with adapted(aim._replace(only_looks=is_audit), verify) as runs:
-        status = launch(file, arguments)
-    sys.stdout.flush()
-    if (
-        status == -signal.SIGINT
-    ):  # Python itself ends by the signal, so that a shell's loop does too
-        signal.signal(signal.SIGINT, signal.SIG_DFL)
-        os.kill(os.getpid(), signal.SIGINT)
-    mpi = sys.modules.get("mpi4py.MPI")
-    world = mpi.COMM_WORLD if mpi and mpi.Is_initialized() and not mpi.Is_finalized() else None
-    if world and is_task_farm():
-        runs = runs_of_all_ranks(world, runs, is_audit or bool(aim.tol or report))
-    if not world or world.rank == 0:
-        for line in summary(runs, is_audit, aim.tol) if runs or not status else ():
-            click.echo(printable(line), err=True)
-        tell(
-            warnings=list(dict.fromkeys(text for run in runs for text in run.warnings))[
-                :MOST_WARNINGS
-            ]
-        )
-        if report:
-            text = json.dumps({"runs": [document(run) for run in runs]}, indent=2, allow_nan=False)
-            write_whole(report, f"{text}\n".encode())
-    return status or options.NOT_REACHED * any(run.misses(aim.tol) for run in runs)
+        check_output(report, force, _is_report, "a report")
+    if plot and not verify:
+        raise InputError("--plot draws a measurement, so leave out --no-verify.")
+    if plot:
+        check_picture(plot, force)
+    if plot and report and plot.resolve() == report.resolve():
+        raise InputError("--plot and --report name the same file. Give each its own.")
+
+
+def _say(text: str) -> None:
+    click.echo(printable(text), err=True)
+
+
+def _warn(texts: Sequence[str]) -> None:
+    distinct = list(dict.fromkeys(texts))
+    tell(warnings=distinct[:MOST_WARNINGS])
+    if len(distinct) > MOST_WARNINGS:
+        tell(notes=[f"`--report` lists {len(distinct) - MOST_WARNINGS} more warnings."])
+
+
+def _write_report(path: Path, entries: Sequence["Entry"]) -> None:
+    from rkfd.adapters.run import document
+
+    runs = [document(entry.run) for entry in entries]
+    # A figure that is not finite is no figure, and JSON has no word for it.
+    runs = json.loads(json.dumps(runs), parse_constant=lambda _: None)
+    write_whole(path, f"{json.dumps({'runs': runs}, indent=2)}\n".encode())
 
 
 def _is_report(path: Path) -> bool:
     with path.open("rb") as stream:
         return b"".join(stream.read(64).split()).startswith(b'{"runs":[')
+
+
+def _draw(output: _Output, entries: Sequence["Entry"]) -> None:
+    drawable = [x for x in entries if x.run.measured is not None and x.picture.exists()]
+    if not drawable:
+        tell(warnings=[f"{output.path.name} is not drawn, because no run was measured."])
+        return
+    from rkfd.adapters.picture import audit_figure
+
+    worst = max(drawable, key=lambda entry: entry.run.measured or 0)
+    path = output.free_path()
+    save_picture(audit_figure(worst), path)
+    _say(f"Wrote {path}.")
+
+
+def _end_by_signal(number: int) -> int:
+    """End as the script did, so that a shell's loop stops at Ctrl-C. It gives a shell's status for
+    that signal, in case this process survives it."""
+    with suppress(OSError):  # SIGKILL has no handler to set
+        signal.signal(number, signal.SIG_DFL)
+    os.kill(os.getpid(), number)
+    return 128 + number

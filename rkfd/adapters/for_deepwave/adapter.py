@@ -12,7 +12,7 @@ import numpy as np
 
 from rkfd.adapters.adapter import Adapter, Given, aim_of, refuse
 from rkfd.adapters.for_deepwave.reading import Call, read
-from rkfd.adapters.for_deepwave.reference import measured
+from rkfd.adapters.for_deepwave.reference import Replays
 from rkfd.adapters.hooks import Hook, bound, find, hooked, needed
 from rkfd.adapters.keeper import Aim
 from rkfd.adapters.run import Run
@@ -89,6 +89,7 @@ class DeepwaveAdapter(Adapter):
         super().__init__(aim, verify)
         self._thread, self._calls, self._repeats = _Thread(), dict[str, Run](), 0
         self._resized: dict[tuple[str, tuple[int, ...]], list[int]] = {}
+        self._replays = Replays(_fitted_profiles)
 
     @property
     def seen(self) -> int:
@@ -186,8 +187,7 @@ class DeepwaveAdapter(Adapter):
             for pair in pairs
         ]
         thread.last = run, joined
-        if self.verify and run.error is not None:
-            self.measure(run, lambda: measured(call, reading(), run, self._pinned))
+        self.finish(run, partial(self._replays.of, call, run, first))
         return run
 
     @contextmanager
@@ -204,16 +204,7 @@ class DeepwaveAdapter(Adapter):
         own, run = original(*arguments, **keywords), self._thread.run
         if not run or run.used == "own" or not run.result:
             return own
-        given = bound(original, arguments, keywords)
-        found, count = [], len(given["shape"])
-        for axis in range(count):
-            shape = [1] + [-1 if a == axis else 1 for a in range(count)]
-            found += [x.reshape(shape) for x in _arrays(run.result, axis, given)]
-        # With `mpml_fraction` each of its profiles spans the whole mesh.
-        return [
-            old.new_tensor(x).expand(old.shape).contiguous()
-            for old, x in zip(own, found, strict=True)
-        ]
+        return _fitted_profiles(run.result, own, bound(original, arguments, keywords))
 
     def _segments(
         self, original: Callable[..., Any], propagator: Any, spec: Any, arguments: Any
@@ -290,6 +281,18 @@ def _check(result: TransientResult, call: Call) -> None:
     if call.widths != result.widths:
         refuse("the widths", call.widths, result.widths, "Pass pml_width=result.widths.")
     check_mesh(problem, call.step, call.spacing, call.shape)
+
+
+def _fitted_profiles(result: TransientResult, own: list[Any], given: dict[str, Any]) -> list[Any]:
+    """Tensors in place of Deepwave's `own` profiles, which it made from the `given` arguments."""
+    arrays, count = [], len(given["shape"])
+    for axis in range(count):
+        shape = [1] + [-1 if a == axis else 1 for a in range(count)]
+        arrays += [x.reshape(shape) for x in _arrays(result, axis, given)]
+    # With `mpml_fraction` each of its profiles spans the whole mesh.
+    return [
+        old.new_tensor(x).expand(old.shape).contiguous() for old, x in zip(own, arrays, strict=True)
+    ]
 
 
 def _arrays(result: TransientResult, axis: int, given: dict[str, Any]) -> list[Array]:

@@ -1,0 +1,209 @@
+"""Which of an adapter's runs are measured, and when."""
+
+import math
+import os
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+from rkfd.adapters.keeper import Aim
+from rkfd.adapters.listener import Listener
+from rkfd.adapters.replay import Facts, Replay
+from rkfd.adapters.run import Run
+from rkfd.adapters.seen import CannotFit, Seen
+from rkfd.exceptions import Refusal, RkfdError
+
+EXTRA_TIME = 5.0  # times the script's own, that the extra runs may take
+LONGER = 1.5  # a continued run is measured again when it has grown by this factor
+STRIDE = 4  # of alike runs, the first is measured, and those whose index is a power of this
+KEPT = 8  # readings, and runs that wait for the end. Each holds a model
+
+
+def fault_text(fault: Exception) -> str:
+    """Why rkfd could not deal with a run, as the end of a sentence."""
+    if isinstance(fault, Refusal):
+        return fault.reason
+    if isinstance(fault, CannotFit | RkfdError):
+        return f"{str(fault).rstrip('.')}."
+    if os.environ.get("RKFD_DEBUG"):
+        raise fault
+    return (
+        f"rkfd failed ({type(fault).__name__}: {fault}). Please report that, with the traceback "
+        "that RKFD_DEBUG=1 shows."
+    )
+
+
+def kind_of(facts: Facts) -> str:
+    """Equal for runs that are alike: the shots of a survey, or the iterations of an inversion."""
+    from rkfd.adapters.findings import dominant_frequency
+
+    def rounded(value: float | None, ratio: float) -> int | None:
+        return round(math.log(value, ratio)) if value and 0 < value < math.inf else None
+
+    return repr(
+        [
+            dict(facts.widths),
+            [rounded(x, 2) for x in (*facts.shape, facts.steps)],
+            [rounded(x, 1.25) for x in (*facts.spacing, facts.step, *facts.speeds)],
+            [rounded(x, 1.5) for x in (dominant_frequency(facts), facts.tuned_frequency)],
+            [facts.sides_holding(points) for points in (facts.sources, facts.receivers)],
+            facts.changing_sides,
+            facts.order,
+        ]
+    )
+
+
+def is_sampled(index: int, place: tuple[int, int] | None) -> bool:
+    """Whether the run with this index, from 0, is among the few of its kind that are measured."""
+    if place and place[1] > 1:
+        return index == 0 or place[0] in (place[1] // 2, place[1] - 1)
+    return index == 0 or STRIDE ** round(math.log(index, STRIDE)) == index
+
+
+@dataclass(eq=False)
+class _Course:
+    """A run from its first segment on."""
+
+    started: float
+    seconds: float = 0.0  # of all its segments
+    has_ended: bool = False  # once, so that whatever follows continues it
+    measured_steps: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class _Waiting:
+    run: Run
+    replay: Replay
+    reading: Seen | None
+    kind: str
+
+
+class Auditor:
+    """It measures an adapter's runs: a few under `rkfd audit`, all with `verify`, and with `tol`
+    those that have no prediction. `warn` adds a warning to a run, and `record` reports a change."""
+
+    def __init__(
+        self,
+        aim: Aim,
+        verify: bool,
+        listener: Listener,
+        warn: Callable[[Run, str], None],
+        record: Callable[[Run], None],
+    ) -> None:
+        self._aim, self._verify, self._listener = aim, verify, listener
+        self._warn, self._record = warn, record
+        self._courses = WeakKeyDictionary[Run, _Course]()
+        self._readings: dict[Run, Seen] = {}
+        self._waiting: dict[str, _Waiting] = {}
+        self._lock = threading.RLock()
+        self._has_missed = False
+        self._origin = time.perf_counter() - time.process_time()  # the process began about then
+        self._spent = 0.0  # seconds
+
+    def begin(self, run: Run, first: Run | None) -> None:
+        """A run is about to start, or to go on from the `first`."""
+        course = self._courses.get(first) if first else None
+        self._courses[run] = course = course or _Course(0.0)
+        course.started = time.perf_counter()
+
+    def keep_reading(self, run: Run, reading: Seen) -> None:
+        if self._aim.only_looks:
+            with self._lock:
+                self._readings[run] = reading
+                if len(self._readings) > KEPT:
+                    del self._readings[next(iter(self._readings))]
+
+    def blew_up(self, run: Run) -> None:
+        run.error = run.own_error = run.measured = None
+        self._warn(run, "the run blew up: its field is not finite, so it has no error figure.")
+
+    def finish(self, run: Run, make_replay: Callable[[], Replay], is_reporting: bool) -> None:
+        """Measure a run that has ended, let it wait for the end of the process, or pass it by."""
+        is_unchecked = self._aim.tol and run.error is None and not self._has_missed
+        if not (self._verify or self._aim.only_looks or is_unchecked):
+            return
+        course = self._courses.setdefault(run, _Course(time.perf_counter()))
+        course.seconds += time.perf_counter() - course.started
+        with self._lock:
+            try:
+                replay = make_replay()
+                kind = kind_of(replay.facts)
+            except Exception as fault:
+                self._not_measured(run, fault)
+                return
+            run.sides, run.shape = tuple(replay.facts.widths), run.shape or replay.facts.shape
+            if not self._aim.only_looks:
+                kind = f"run {os.getpid()} {id(course)}"  # no other run can stand for it
+            task = _Waiting(run, replay, self._readings.get(run), kind)
+            can_wait = replay.can_wait and self._listener.reports_at_exit
+            if course.has_ended:
+                has_grown = 0 < LONGER * course.measured_steps <= replay.facts.steps
+                is_due = has_grown and not can_wait
+            else:
+                is_due = self._is_chosen(replay, kind, is_reporting)
+            course.has_ended = True
+            self._waiting.pop(kind, None)
+            if is_due:
+                self._examine(task)
+            elif run.measured is None or can_wait:
+                self._listener.classify(run, kind, is_skipped=True)
+                if can_wait:
+                    self._let_wait(task)
+        course.started = time.perf_counter()
+
+    def conclude(self) -> None:
+        """Measure the last run of each kind, if it has waited."""
+        with self._lock:
+            while self._waiting:
+                self._examine(self._waiting.pop(next(iter(self._waiting))))
+
+    def _is_chosen(self, replay: Replay, kind: str, is_reporting: bool) -> bool:
+        if not self._aim.only_looks:
+            return True
+        is_chosen = is_reporting and is_sampled(self._listener.count(kind), replay.facts.place)
+        return bool(replay.agreed([float(is_chosen)])[0])
+
+    def _let_wait(self, task: _Waiting) -> None:
+        self._waiting[task.kind] = task
+        if len(self._waiting) > KEPT:
+            oldest = self._waiting.pop(next(iter(self._waiting)))
+            if not self._aim.only_looks:
+                self._examine(oldest)
+
+    def _examine(self, task: _Waiting) -> None:
+        from rkfd.adapters.examination import Examination
+
+        run, replay, course = task.run, task.replay, self._courses[task.run]
+        started = time.perf_counter()
+        script_seconds = started - self._origin - self._spent
+        spare, run_seconds = replay.agreed(
+            [EXTRA_TIME * script_seconds - self._spent, course.seconds]
+        )
+        course.measured_steps = replay.facts.steps
+        self._listener.classify(run, task.kind, is_skipped=False)
+        examination = Examination(run, replay, task.reading, self._aim, self._listener)
+        try:
+            if not self._verify and self._aim.only_looks:
+                examination.predict()
+            elif not examination.measure(run_seconds, spare):
+                self.blew_up(run)
+        except Exception as fault:
+            self._not_measured(run, fault)
+        finally:
+            self._spent += time.perf_counter() - started
+        self._record(run)
+        tol = self._aim.tol
+        self._has_missed |= run.misses(tol)
+        if tol and run.measured and run.measured > tol and not self._aim.only_looks:
+            self._warn(
+                run, f"the measured error is {run.measured:.1e}, which misses tol = {tol:g}."
+            )
+
+    def _not_measured(self, run: Run, fault: Exception) -> None:
+        cause = fault_text(fault)
+        if run.measured is not None:
+            self._warn(run, f"no advice is given: {cause}")
+        elif self._verify or not self._aim.only_looks:
+            self._warn(run, f"the error is not measured: {cause}")

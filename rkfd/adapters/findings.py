@@ -1,0 +1,287 @@
+"""The causes of a run's error, each in plain words and with a remedy."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from rkfd.adapters.replay import Facts, Recordings
+from rkfd.adapters.run import Advice, Finding
+from rkfd.adapters.signals import (
+    EnergySpectrum,
+    envelope,
+    onset_of,
+    source_spectrum,
+    spread,
+)
+
+VISIBLE = 1e-3  # without `tol`, the error from which a layer counts as too thin
+FAINT = 1e-4  # and that from which a fault of the wavelet or of `pml_freq` is named
+CARRIED = 4.5  # nodes per wavelength at order 2, below which waves barely move (0.7 of the cutoff)
+CARRIED_AT_HIGH_ORDER = 3.8
+ABRUPT = 3e-3  # of its peak: a wavelet that starts with more than this has a jump
+MAIN_BAND = 0.2, 3.0  # in dominant frequencies. A smooth pulse has next to nothing outside it
+MISTUNED = 2.0  # the factor between `pml_freq` and the dominant frequency from which it is tried
+GRAZING = math.radians(70)  # from the normal
+THICK = 2.0  # wavelengths. A layer of more does not reflect for being thin
+MOST_POINTS = 64  # sources, and receivers, between which angles are taken
+GROWN = 10.0  # the factor over the last half of a record that counts as growth
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What is known of a run's error, from a measurement or else from the prediction.
+
+    Attributes
+    ----------
+    error : float or None
+    spectrum : EnergySpectrum or None
+        Of the error.
+    side_errors : mapping
+        Empty if they are not known.
+    retuned_error : float or None
+        Measured with the layer tuned to the dominant frequency.
+    is_rounding : bool
+        Whether the measured error is no more than the run's rounding.
+    advice : Advice or None
+    """
+
+    error: float | None
+    spectrum: EnergySpectrum | None = None
+    side_errors: Mapping[str, float] = field(default_factory=dict)
+    retuned_error: float | None = None
+    is_rounding: bool = False
+    advice: Advice | None = None
+
+
+def dominant_frequency(facts: Facts) -> float | None:
+    spectrum = source_spectrum(facts)
+    return (spectrum.quantile(0.5) or None) if spectrum else None
+
+
+def better_tuning(facts: Facts) -> float | None:
+    """The dominant frequency, to two digits, if the solver's layer is tuned far from it."""
+    dominant, tuned = dominant_frequency(facts), facts.tuned_frequency
+    if dominant is None or tuned is None or dominant / MISTUNED <= tuned <= dominant * MISTUNED:
+        return None
+    return float(f"{dominant:.2g}")
+
+
+def findings_of(facts: Facts, evidence: Evidence, tol: float | None) -> tuple[Finding, ...]:
+    """The causes of the error of a run whose field stays bounded."""
+    findings = list(_things_in_the_layer(facts, evidence))
+    error = evidence.error
+    if error is None or (tol and error <= tol):
+        return tuple(findings)
+    if evidence.is_rounding:
+        return (*findings, *_rounding(facts, error))
+    if error <= (tol or FAINT):
+        return tuple(findings)
+    findings += _wavelet_faults(facts, evidence)
+    is_explained = bool(findings)
+    if evidence.retuned_error is not None and evidence.retuned_error < error / 2:
+        error = evidence.retuned_error
+        findings.append(_mistuned(facts, error))
+    if not is_explained and error > (tol or VISIBLE):
+        findings += _weak_layers(facts, evidence, tol or VISIBLE)
+    return tuple(findings)
+
+
+def listed(names: Sequence[str]) -> str:
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
+
+
+def _sides_named(sides: Sequence[str]) -> str:
+    return f"the {listed(sides)} side{'s' if len(sides) > 1 else ''}"
+
+
+def _things_in_the_layer(facts: Facts, evidence: Evidence) -> Iterator[Finding]:
+    for thing, points in (("source", facts.sources), ("receiver", facts.receivers)):
+        sides = facts.sides_holding(points)
+        if points is None or not sides:
+            continue
+        side = min(sides, key=lambda side: facts.depths(side, points).min())
+        cells = math.ceil(-facts.depths(side, points).min()) + 2
+        distance = cells * facts.spacing[facts.axis_of(side)]
+        yield Finding(
+            f"{thing}-in-layer",
+            f"A {'source' if thing == 'source' else 'receiver or monitor'} lies inside the "
+            f"absorbing layer of {_sides_named(sides)}, where the field is not the physical one.",
+            f"Move it inwards by {distance:.3g} ({cells} cells), or extend the domain by as much.",
+            sides,
+        )
+    if facts.changing_sides:
+        remedy = "End the structure before the layer, or let it run straight through."
+        yield Finding(
+            "structure",
+            f"The medium changes inside the absorbing layer of "
+            f"{_sides_named(facts.changing_sides)}. A PML is matched only to a medium that is "
+            "constant along its normal.",
+            f"{remedy} {_widening(evidence.advice)}" if evidence.advice else remedy,
+            facts.changing_sides,
+        )
+
+
+def _rounding(facts: Facts, error: float) -> Iterator[Finding]:
+    if facts.rounding > np.finfo(float).eps and error > 0:
+        yield Finding(
+            "rounding",
+            "The error is the rounding of single precision, and the boundary reflects less.",
+            "No layer can lower it. Run in double precision if you need less.",
+        )
+
+
+def _wavelet_faults(facts: Facts, evidence: Evidence) -> Iterator[Finding]:
+    source, dominant = source_spectrum(facts), dominant_frequency(facts)
+    if source is None or dominant is None:
+        return
+    nodes = CARRIED if facts.order == 2 else CARRIED_AT_HIGH_ORDER
+    highest = facts.speeds[0] / (nodes * max(facts.spacing))
+    low, high = MAIN_BAND[0] * dominant, min(MAIN_BAND[1] * dominant, highest)
+    errors = evidence.spectrum
+    # A jump has energy at all frequencies, so it is the cause only where the main band is carried.
+    onset = onset_of(facts, dominant)
+    is_coarse = source.share(highest) > 0.1
+    if onset > ABRUPT and not is_coarse and errors and errors.share(low, high) < 0.5:
+        yield Finding(
+            "abrupt-wavelet",
+            f"The wavelet starts abruptly, at {onset:.1%} of its peak. Most of the error lies "
+            "outside its main band, in waves that the jump makes and that no layer absorbs well.",
+            f"Delay the pulse so that its peak comes after t = {1.5 / dominant:.2g}, or switch it "
+            f"on smoothly over {3 / dominant:.2g}.",
+        )
+    elif (errors.share(highest) > 0.5) if errors else is_coarse:
+        needed = max(source.quantile(0.999 if onset <= ABRUPT else 0.9), 1.5 * highest)
+        yield Finding(
+            "coarse-mesh",
+            f"The mesh cannot carry the wavelet: above the frequency {highest:.3g} the slowest "
+            f"waves have under {nodes:g} nodes per wavelength, and no layer absorbs them well.",
+            f"Use a spacing of {facts.speeds[0] / (nodes * needed):.2g} or less, or filter the "
+            f"wavelet to below {highest:.3g}.",
+        )
+
+
+def _mistuned(facts: Facts, error: float) -> Finding:
+    frequency = better_tuning(facts)
+    return Finding(
+        "pml-freq",
+        f"`pml_freq` is {facts.tuned_frequency:.3g}, far from the wavelet's dominant frequency.",
+        f"Pass `pml_freq={frequency:.12g}`, which measured {error:.1e}.",
+    )
+
+
+def incidence(facts: Facts, side: str) -> float:
+    """The angle from the normal, in radians, that a quarter of the side's reflections exceed.
+
+    The rays are straight, from each source to the middle of the layer and on to each receiver that
+    they reach within the run.
+    """
+    if facts.sources is None or facts.receivers is None:
+        return 0.0
+    sources, receivers = (x[spread(len(x), MOST_POINTS)] for x in (facts.sources, facts.receivers))
+    axis = facts.axis_of(side)
+    cells = facts.depths(side, sources)[:, None] + facts.depths(side, receivers)
+    across = (cells + facts.widths[side]) * facts.spacing[axis]
+    offsets = np.delete((sources[:, None] - receivers) * facts.spacing, axis, axis=-1)
+    along = np.linalg.norm(offsets, axis=-1)
+    arrives = np.hypot(along, across) < facts.speeds[1] * facts.step * facts.steps
+    return float(np.quantile(np.arctan2(along, across)[arrives], 0.75)) if arrives.any() else 0.0
+
+
+def main_sides(side_errors: Mapping[str, float]) -> list[str]:
+    """The sides that make at least a third as much error as the worst, which comes first."""
+    ranked = sorted(side_errors, key=lambda side: -side_errors[side])
+    return [side for side in ranked if 3 * side_errors[side] >= side_errors[ranked[0]]]
+
+
+def _weak_layers(facts: Facts, evidence: Evidence, allowed: float) -> Iterator[Finding]:
+    sides = main_sides(evidence.side_errors) or list(facts.absorbing)
+    grazed = tuple(side for side in sides if incidence(facts, side) > GRAZING)
+    others = tuple(side for side in sides if side not in grazed)
+    remedy = _widening(evidence.advice)
+    if grazed:
+        angle = math.degrees(max(incidence(facts, side) for side in grazed))
+        yield Finding(
+            "grazing",
+            f"Waves graze {_sides_named(grazed)}, at {angle:.0f}° from the normal and more, where "
+            "a layer absorbs little.",
+            remedy if evidence.advice else "Move that side away from the sources and receivers.",
+            grazed,
+        )
+        if math.hypot(*(evidence.side_errors.get(side, 0) for side in others)) <= allowed:
+            return
+    spectrum = evidence.spectrum or source_spectrum(facts)
+    frequency = spectrum.quantile(0.5) if spectrum else 0.0
+    thickness = min(facts.widths[x] * facts.spacing[facts.axis_of(x)] for x in others)
+    wavelengths = thickness * frequency / facts.speeds[1]
+    if wavelengths > THICK:
+        description = (
+            f"The layer of {_sides_named(others)} reflects although it is {wavelengths:.2g} "
+            "wavelengths thick, so its profile is too weak or does not match the medium."
+        )
+        yield Finding("profile", description, remedy, others)
+        return
+    size = f": it is {wavelengths:.2g} of a wavelength at the frequency {frequency:.3g}"
+    description = f"The layer of {_sides_named(others)} is too thin for the longest waves"
+    yield Finding("thin-layer", f"{description}{size if frequency else ''}.", remedy, others)
+
+
+def _widening(advice: Advice | None) -> str:
+    if advice is None:
+        return "Widen the layer or move it further out, and check the result with `rkfd audit`."
+    command = " and start the run with `rkfd run`" if advice.is_fitted else ""
+    verb = "measured" if advice.is_measured else "is predicted to give"
+    return f"Use {advice.setting}{command}, which {verb} {advice.error:.1e}."
+
+
+def growth_finding(recorded: Recordings, reference: Recordings) -> Finding | None:
+    """Why a run's field grows, or None if it does not.
+
+    An instability of the model is the same wherever the boundary is. One of the layer comes later,
+    or not at all, in the reference.
+    """
+    for name, recording in recorded.items():
+        if recording.times is None:
+            continue
+        own, far = envelope(recording.values), envelope(reference[name].values)
+        outgrows = own[-1] > GROWN * far.max() and own[-1] > own[-2]
+        if not (np.isinf(own[-1]) or outgrows or _grows_steadily(own)):
+            continue
+        if _grow_alike(recording.values, reference[name].values):
+            return Finding(
+                "unstable-model",
+                "The field grows in the same way when the boundary is moved away, so the model "
+                "itself is unstable, and not its absorbing layer.",
+                "Halve the time step, and look for materials with gain or extreme contrasts.",
+            )
+        return Finding(
+            "growth-in-layer",
+            "The field grows in the absorbing layer: it grows later, or not at all, when the "
+            "boundary is moved away. A PML amplifies waves whose phase runs backwards, as in "
+            "plates, soft surface layers, metals and anisotropic media.",
+            "End the run earlier, or use a layer that only damps: `mpml_fraction=0.1` in Deepwave, "
+            "or `mp.Absorber` in Meep.",
+        )
+    return None
+
+
+def _grows_steadily(sizes: np.ndarray) -> bool:
+    """Whether the last half of an envelope is exponential. A late first arrival is not."""
+    late = sizes[len(sizes) // 2 - 1 :]
+    if not np.all(late > 0):
+        return False
+    rates = np.diff(np.log(late))
+    return bool(rates.sum() > math.log(GROWN) and rates.min() > rates.max() / 1.5)
+
+
+def _grow_alike(own: np.ndarray, far: np.ndarray) -> bool:
+    """Whether two records of channels × samples reach the first's largest finite size together."""
+    own_sizes, far_sizes = (
+        np.nan_to_num(np.abs(x), nan=np.inf, posinf=np.inf).max(axis=0) for x in (own, far)
+    )
+    level = own_sizes[np.isfinite(own_sizes)].max(initial=0) / 2
+    if not np.any(far_sizes > level):
+        return False
+    own_time, far_time = np.argmax(own_sizes > level), np.argmax(far_sizes > level)
+    return bool(abs(far_time - own_time) <= 0.05 * own_time)
