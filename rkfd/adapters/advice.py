@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from rkfd.adapters.findings import VISIBLE
 from rkfd.adapters.keeper import Aim, Keeper
-from rkfd.adapters.measurement import NEGLIGIBLE, Errors, Reference, worst
+from rkfd.adapters.measurement import NEGLIGIBLE, Errors, ReferenceRun, worst
 from rkfd.adapters.replay import Boundary, Replay, SideChange
 from rkfd.adapters.run import Advice, Run
 from rkfd.adapters.seen import CannotFit, Seen
@@ -55,7 +55,7 @@ def predicted_advice(
 
 def fitted_advice(
     reading: Seen,
-    reference: Reference,
+    reference: ReferenceRun,
     own: Errors,
     own_seconds: Callable[[], float],
     tol: float | None,
@@ -95,7 +95,7 @@ def fitted_advice(
 
 
 def thicker_advice(
-    reference: Reference, own: Errors, target: float, doublings: int
+    reference: ReferenceRun, own: Errors, target: float, doublings: int
 ) -> Advice | None:
     """The solver's own layer, made thicker until it is measured to meet `target`.
 
@@ -115,7 +115,7 @@ def thicker_advice(
     return best if best and best.error < worst(own) / 2 else None
 
 
-def _thickened(reference: Reference, factor: float, target: float) -> Advice | None:
+def _thickened(reference: ReferenceRun, factor: float, target: float) -> Advice | None:
     """None if there is no time for such a run, or if it cannot be made."""
     replay = reference.replay
     widths = {side: math.ceil(factor * n) for side, n in replay.facts.widths.items()}

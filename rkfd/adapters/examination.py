@@ -10,7 +10,7 @@ from rkfd.adapters import advice
 from rkfd.adapters.findings import (
     FAINT,
     VISIBLE,
-    Evidence,
+    Symptoms,
     better_tuning,
     findings_of,
     growth_finding,
@@ -20,7 +20,7 @@ from rkfd.adapters.listener import Listener
 from rkfd.adapters.measurement import (
     NEGLIGIBLE,
     Errors,
-    Reference,
+    ReferenceRun,
     Repeat,
     differences,
     is_finite,
@@ -64,8 +64,8 @@ class Examination:
             self._advise(
                 advice.predicted_advice(self._reading, self._replay, run.own_error, tol, progress)
             )
-        evidence = Evidence(run.own_error, side_errors=run.side_errors, advice=run.advice)
-        run.findings = findings_of(self._replay.facts, evidence, tol)
+        symptoms = Symptoms(run.own_error, side_errors=run.side_errors, advice=run.advice)
+        run.findings = findings_of(self._replay.facts, symptoms, tol)
 
     def measure(self, run_seconds: float, spare_seconds: float) -> bool:
         """Measure the run, which took about `run_seconds`. It gives False if the run blew up.
@@ -74,14 +74,14 @@ class Examination:
         """
         run, replay, tol = self._run, self._replay, self._aim.tol
         self._deadline = time.perf_counter() + spare_seconds
-        run.measured, run.findings = None, findings_of(replay.facts, Evidence(None), tol)
+        run.measured, run.findings = None, findings_of(replay.facts, Symptoms(None), tol)
         if not replay.facts.absorbing:
             raise CannotFit("the run has no absorbing side")
         is_announced = self._announce(run_seconds)
         own = timed(replay, None)
         if not is_announced:
             self._announce(own.wall_seconds)
-        reference = Reference(replay, max(spare_seconds, PATIENCE))
+        reference = ReferenceRun(replay, max(spare_seconds, PATIENCE))
         growth = growth_finding(own.recordings, reference.recordings)
         if growth:
             run.findings += (growth,)
@@ -104,10 +104,10 @@ class Examination:
             if is_reflection:
                 run.side_errors = self._sides(reference, own, name, run.measured)
         if not growth:
-            evidence = Evidence(
+            symptoms = Symptoms(
                 run.measured, spectrum, run.side_errors, retuned, is_rounding, run.advice
             )
-            run.findings = findings_of(replay.facts, evidence, tol)
+            run.findings = findings_of(replay.facts, symptoms, tol)
         if self._listener.wants_picture:
             self._keep_picture(name, own.recordings[name], reference.recordings[name])
         return True
@@ -138,7 +138,7 @@ class Examination:
         vars(self._run)["cells_needed"] = recommended.widths if recommended and is_fitted else None
 
     def _measured_advice(
-        self, reference: Reference, own: Repeat, errors: Errors, is_growing: bool
+        self, reference: ReferenceRun, own: Repeat, errors: Errors, is_growing: bool
     ) -> Advice | None:
         tol, facts = self._aim.tol, self._replay.facts
         if self._reading:
@@ -170,7 +170,7 @@ class Examination:
         again = timed(self._replay, Boundary({})).cpu_seconds
         return min(again, own.cpu_seconds) if is_repeated else again
 
-    def _retuned_error(self, reference: Reference) -> float | None:
+    def _retuned_error(self, reference: ReferenceRun) -> float | None:
         frequency = better_tuning(self._replay.facts)
         if frequency is None:
             return None
@@ -178,7 +178,7 @@ class Examination:
         return worst(differences(retuned, reference.recordings, reference.recordings))
 
     def _sides(
-        self, reference: Reference, own: Repeat, name: str, error: float
+        self, reference: ReferenceRun, own: Repeat, name: str, error: float
     ) -> dict[str, float]:
         """The error that goes away with each side's layer, or else the prediction's shares."""
         facts = self._replay.facts

@@ -30,7 +30,7 @@ GROWN = 10.0  # the factor over the last half of a record that counts as growth
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class Symptoms:
     """What is known of a run's error, from a measurement or else from the prediction.
 
     Attributes
@@ -68,23 +68,23 @@ def better_tuning(facts: Facts) -> float | None:
     return float(f"{dominant:.2g}")
 
 
-def findings_of(facts: Facts, evidence: Evidence, tol: float | None) -> tuple[Finding, ...]:
+def findings_of(facts: Facts, symptoms: Symptoms, tol: float | None) -> tuple[Finding, ...]:
     """The causes of the error of a run whose field stays bounded."""
-    findings = list(_things_in_the_layer(facts, evidence))
-    error = evidence.error
+    findings = list(_things_in_the_layer(facts, symptoms))
+    error = symptoms.error
     if error is None or (tol and error <= tol):
         return tuple(findings)
-    if evidence.is_rounding:
+    if symptoms.is_rounding:
         return (*findings, *_rounding(facts, error))
     if error <= (tol or FAINT):
         return tuple(findings)
-    findings += _wavelet_faults(facts, evidence)
+    findings += _wavelet_faults(facts, symptoms)
     is_explained = bool(findings)
-    if evidence.retuned_error is not None and evidence.retuned_error < error / 2:
-        error = evidence.retuned_error
+    if symptoms.retuned_error is not None and symptoms.retuned_error < error / 2:
+        error = symptoms.retuned_error
         findings.append(_mistuned(facts, error))
     if not is_explained and error > (tol or VISIBLE):
-        findings += _weak_layers(facts, evidence, tol or VISIBLE)
+        findings += _weak_layers(facts, symptoms, tol or VISIBLE)
     return tuple(findings)
 
 
@@ -96,7 +96,7 @@ def _sides_named(sides: Sequence[str]) -> str:
     return f"the {listed(sides)} side{'s' if len(sides) > 1 else ''}"
 
 
-def _things_in_the_layer(facts: Facts, evidence: Evidence) -> Iterator[Finding]:
+def _things_in_the_layer(facts: Facts, symptoms: Symptoms) -> Iterator[Finding]:
     for thing, points in (("source", facts.sources), ("receiver", facts.receivers)):
         sides = facts.sides_holding(points)
         if points is None or not sides:
@@ -118,7 +118,7 @@ def _things_in_the_layer(facts: Facts, evidence: Evidence) -> Iterator[Finding]:
             f"The medium changes inside the absorbing layer of "
             f"{_sides_named(facts.changing_sides)}. A PML is matched only to a medium that is "
             "constant along its normal.",
-            f"{remedy} {_widening(evidence.advice)}" if evidence.advice else remedy,
+            f"{remedy} {_widening(symptoms.advice)}" if symptoms.advice else remedy,
             facts.changing_sides,
         )
 
@@ -132,14 +132,14 @@ def _rounding(facts: Facts, error: float) -> Iterator[Finding]:
         )
 
 
-def _wavelet_faults(facts: Facts, evidence: Evidence) -> Iterator[Finding]:
+def _wavelet_faults(facts: Facts, symptoms: Symptoms) -> Iterator[Finding]:
     source, dominant = source_spectrum(facts), dominant_frequency(facts)
     if source is None or dominant is None:
         return
     nodes = CARRIED if facts.order == 2 else CARRIED_AT_HIGH_ORDER
     highest = facts.speeds[0] / (nodes * max(facts.spacing))
     low, high = MAIN_BAND[0] * dominant, min(MAIN_BAND[1] * dominant, highest)
-    errors = evidence.spectrum
+    errors = symptoms.spectrum
     # A jump has energy at all frequencies, so it is the cause only where the main band is carried.
     onset = onset_of(facts, dominant)
     is_coarse = source.share(highest) > 0.1
@@ -195,23 +195,23 @@ def main_sides(side_errors: Mapping[str, float]) -> list[str]:
     return [side for side in ranked if 3 * side_errors[side] >= side_errors[ranked[0]]]
 
 
-def _weak_layers(facts: Facts, evidence: Evidence, allowed: float) -> Iterator[Finding]:
-    sides = main_sides(evidence.side_errors) or list(facts.absorbing)
+def _weak_layers(facts: Facts, symptoms: Symptoms, allowed: float) -> Iterator[Finding]:
+    sides = main_sides(symptoms.side_errors) or list(facts.absorbing)
     grazed = tuple(side for side in sides if incidence(facts, side) > GRAZING)
     others = tuple(side for side in sides if side not in grazed)
-    remedy = _widening(evidence.advice)
+    remedy = _widening(symptoms.advice)
     if grazed:
         angle = math.degrees(max(incidence(facts, side) for side in grazed))
         yield Finding(
             "grazing",
             f"Waves graze {_sides_named(grazed)}, at {angle:.0f}° from the normal and more, where "
             "a layer absorbs little.",
-            remedy if evidence.advice else "Move that side away from the sources and receivers.",
+            remedy if symptoms.advice else "Move that side away from the sources and receivers.",
             grazed,
         )
-        if math.hypot(*(evidence.side_errors.get(side, 0) for side in others)) <= allowed:
+        if math.hypot(*(symptoms.side_errors.get(side, 0) for side in others)) <= allowed:
             return
-    spectrum = evidence.spectrum or source_spectrum(facts)
+    spectrum = symptoms.spectrum or source_spectrum(facts)
     frequency = spectrum.quantile(0.5) if spectrum else 0.0
     thickness = min(facts.widths[x] * facts.spacing[facts.axis_of(x)] for x in others)
     wavelengths = thickness * frequency / facts.speeds[1]

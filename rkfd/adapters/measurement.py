@@ -90,7 +90,7 @@ def mesh_size(facts: Facts, changes: Mapping[str, SideChange]) -> int:
     return math.prod(lengths)
 
 
-class Reference:
+class ReferenceRun:
     """A run's reference, which is made more accurate when a comparison needs that.
 
     Parameters

@@ -64,7 +64,7 @@ def _heading(group: Sequence[Entry]) -> str:
 def _details(group: Sequence[Entry], is_audit: bool, tol: float | None) -> Iterator[str]:
     runs = [entry.run for entry in group]
     examined = [entry.run for entry in group if entry.kind and not entry.is_skipped]
-    measured = [run for run in examined if run.measured is not None]
+    measured = [x.run for x in group if x.run.measured is not None and not x.is_skipped]
     worst = max(measured or examined or runs, key=_figure)
     yield from _errors(runs, measured, is_audit)
     yield from _carriers(worst)
