@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,9 @@ from commands import forked
 from hypothesis import HealthCheck, settings
 
 os.environ["OMP_NUM_THREADS"] = "1"  # the solvers' threads spin when the cores are full
+# The test processes share one cache, which is not the user's and starts empty.
+if "PYTEST_XDIST_WORKER" not in os.environ:
+    os.environ["RKFD_CACHE"] = (_CACHE := tempfile.TemporaryDirectory()).name
 settings.register_profile(
     "quick",
     derandomize=True,

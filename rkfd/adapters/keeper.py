@@ -1,29 +1,38 @@
-"""Choose the layers for each run: keep the last while they serve, and else fit again from them."""
+"""Choose the layers for each run, and predict their error.
 
+The layers depend on the run's mesh, materials, band and widths, and not on its survey. They stay
+for as long as later runs are like the first, so that the reflections of those runs are alike too.
+"""
+
+import math
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import NamedTuple
 
-from rkfd.adapters.drift import differences, mesh_differences, starts_with, widened
+from rkfd import limits
+from rkfd.adapters.basis import Basis
+from rkfd.adapters.cache import DiskCache
+from rkfd.adapters.likeness import has_same_mesh
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import Seen
-from rkfd.cpml.profile import Recursion
+from rkfd.cpml.profile import LayerProfile, Recursion
 from rkfd.fitting.settings import Settings
-from rkfd.problems.transient.cautions import blind_spots, growth_of
-from rkfd.problems.transient.fit import result_of
-from rkfd.problems.transient.layers import Search, Sides, error_of, side_fits, unfitted_error
-from rkfd.problems.transient.problem import Transient
-from rkfd.problems.transient.result import TransientResult, profiles_of
-from rkfd.problems.transient.verdict import UNDERESTIMATE
+from rkfd.physics.in_time.band import band_of, joined
+from rkfd.problems.transient.cautions import growth_notes, limit_of
+from rkfd.problems.transient.prediction import Prediction, Predictor
+from rkfd.problems.transient.result import TransientResult, profiles_of, result_of
+from rkfd.problems.transient.side_fit import FIRST_CELLS
+from rkfd.problems.transient.verdict import FINEST, ROUNDING, UNDERESTIMATE
+from rkfd.problems.transient.widths import Search
+from rkfd.progress import Progress, quiet
 from rkfd.threads import single_thread
 
-CUSHION = 1.25  # under what `tol` asks, so that a model may drift a little
-WORSE = 1.5  # than they were fitted to be: layers that err more no longer serve
-ROUNDING = 1e-7  # an error under which the solver's single precision hides any gain
-ROOMY = 8.0  # times under `tol`: thinner layers would then do
-REMEMBERED = 4  # fits. An inversion may go back and forth between two bands or two time steps
+WORSE = 2.0  # times their first error, up to which layers are kept when the model or band changes
+REMEMBERED = 8  # sets of layers. A job may go back and forth between models, bands or time steps
+
+Profiles = Mapping[str, LayerProfile]
 
 
 class Aim(NamedTuple):
@@ -35,202 +44,212 @@ class Aim(NamedTuple):
 
 @dataclass(eq=False)
 class Kept:
-    """Layers, with the last problem for which their error was predicted."""
+    """Layers, and the runs for which they hold."""
 
-    problem: Transient
-    asked: Mapping[str, int]  # the run's own widths
-    result: TransientResult | None
-    error: float
-    own_error: float
-    is_better: bool = True  # than the solver's own layer of the same widths
-    warnings: tuple[str, ...] = ()
-    is_spent: bool = False  # a run that was continued has outlasted it
+    basis: Basis
+    asked: Mapping[str, int]  # the widths of the solver's own layers
+    profiles: Profiles  # empty where the solver's own layers are the better ones
+    trained: float  # their error on the training vectors, when they were fitted
+    allowed: float = math.inf  # the predicted error beyond which a run needs other layers
+    floor: float = 0.0  # their error on this basis's training vectors, if that counts
+    result: TransientResult | None = None
+
+    @property
+    def layers(self) -> dict[str, Recursion]:
+        return {name: profile.recursion for name, profile in self.profiles.items()}
 
 
 class Keeper:
-    def __init__(self, aim: Aim) -> None:
-        self.aim, self._kept = aim, list[Kept]()
+    def __init__(self, aim: Aim, progress: Progress = quiet) -> None:
+        self.aim, self._progress, self._memo = aim, progress, DiskCache()
+        self._kept: list[Kept] = []
         self._needed = cache(self._cells_needed)
 
-    def run_for(self, reading: Seen) -> Run:
-        problem = reading.problem
-        alike = [
-            x
-            for x in self._kept
-            if x.asked == problem.cells and not mesh_differences(x.problem, problem)
-        ]
-        if alike and starts_with(alike[-1].problem.source, problem.source):  # it is run in segments
-            problem = replace(problem, source=alike[-1].problem.source)
-        for kept in reversed(alike):
-            is_sized = (
-                reading.is_resizable
-                or self.aim.stored
-                or not kept.result
-                or _widths(kept.result) == problem.cells
-            )
-            if is_sized and not kept.is_spent and not differences(kept.problem, problem):
-                return self._told(kept, reading, False)
-        last = alike[-1] if alike else None
-        if last and not self.aim.stored:
-            problem = widened(last.problem, problem, reading.speeds)
+    def run_for(self, seen: Seen) -> Run:
+        """The layers for a run that starts from rest, with their predicted error."""
+        started = time.perf_counter()
         with single_thread():
-            kept = self._chosen(replace(reading, problem=problem), last)
-        self._kept = [*(x for x in self._kept if not (x is last and x.is_spent)), kept][
-            -REMEMBERED:
-        ]
-        is_new = (
-            not self.aim.stored
-            and kept.result is not None
-            and kept.result is not (last and last.result)
-        )
-        return self._told(kept, reading, is_new)
-
-    def continued(self, reading: Seen, first: Run) -> Run:
-        """A run that goes on from another's wavefields has its layers. `reading` is of both."""
-        problem = reading.problem
-        alike = [
-            x
-            for x in self._kept
-            if x.result is first.result and not mesh_differences(x.problem, problem)
-        ]
-        for kept in reversed(alike):
-            if not differences(kept.problem, problem):
-                return replace(
-                    self._told(kept, reading, False), used=first.used, widths=first.widths
+            kept = self._find(seen) or self._keep(seen)
+            prediction, own = self._predict(kept, seen)
+            if prediction.error > kept.allowed:
+                self._kept.remove(kept)
+                kept = self._remember(
+                    self._fitted(kept.basis, seen, kept.basis.exact(seen.problem))
                 )
+                prediction, own = self._predict(kept, seen)
+            is_new = bool(kept.profiles) and not kept.result
+            if is_new:
+                kept.result = self._result(kept, seen, prediction, own, started)
+            if self._is_own_better(kept, seen, prediction.error, own.error):
+                return self._reported(replace(kept, result=None), seen, own, own)
+            return replace(self._reported(kept, seen, prediction, own), refitted=is_new)
+
+    def continued(self, seen: Seen, first: Run) -> Run:
+        """A run that goes on from the wavefields of the `first` has its layers, whatever their
+        error. `seen` is of the two runs together."""
+        result = first.result if first.used == "fitted" else None
+        profiles = profiles_of(result) if result else {}
         with single_thread():
-            sides = side_fits(problem)
-            asked = alike[-1].asked if alike else problem.cells or {}
-            own = _own_error(reading, sides, asked)
-            error = _error(problem, sides, first.result) if first.result else own
-        is_spent = bool(
-            first.result and not self.aim.stored and error > self._allowed(first.result)
-        )
-        kept = Kept(
-            problem,
-            asked,
-            first.result,
-            error,
-            own,
-            first.used == "fitted",
-            is_spent=is_spent,
-        )
-        self._kept = [*(x for x in self._kept if x not in alike), kept][-REMEMBERED:]
-        return replace(self._told(kept, reading, False), widths=first.widths)
+            error = first.error or FINEST
+            kept = next((x for x in self._kept if x.basis.holds(seen, error)), None)
+            kept = kept or self._remember(Kept(self._basis(seen), {}, {}, error))
+            floor = kept.floor if kept.result is result else 0
+            kept = replace(kept, profiles=profiles, result=result, floor=floor, allowed=math.inf)
+            run = self._reported(kept, seen, *self._predict(kept, seen))
+        return replace(run, widths=first.widths)
 
-    def _chosen(self, reading: Seen, last: Kept | None) -> Kept:
-        problem, aim, started = reading.problem, self.aim, time.perf_counter()
-        asked, sides = dict(problem.cells or {}), side_fits(problem)
-        own = _own_error(reading, sides, asked)
-        if aim.only_looks:
-            return Kept(problem, asked, None, own, own, False, blind_spots(problem))
-        if aim.stored:
-            error = _error(problem, sides, aim.stored)
-            cautions = self._unserved(problem, error, own) + blind_spots(problem)
-            return Kept(problem, asked, aim.stored, error, own, True, cautions)
-        widths = dict.fromkeys(asked, aim.n) if aim.n and reading.is_resizable else asked
-        is_free = bool(aim.tol and reading.is_resizable)
-        result = last.result if last else None
-        serves = result and (is_free or _widths(result) == widths)
-        error = _error(problem, sides, result) if result and serves else 1.0
-        if (
-            not result
-            or error > self._allowed(result)
-            or (is_free and ROOMY * error < self._allowed(result))
+    def _find(self, seen: Seen) -> Kept | None:
+        """The oldest layers that hold for this run, so that a repeated run gets the same again."""
+        alike = (kept for kept in self._kept if kept.asked == seen.problem.cells)
+        return next((kept for kept in alike if kept.basis.holds(seen, kept.trained)), None)
+
+    def _remember(self, kept: Kept) -> Kept:
+        self._kept = [*self._kept, kept][-REMEMBERED:]
+        return kept
+
+    def _last(self, seen: Seen) -> Kept | None:
+        """The latest layers on this run's mesh."""
+        alike = (x for x in self._kept[::-1] if has_same_mesh(x.basis.problem, seen.for_training))
+        return next(alike, None)
+
+    def _basis(self, seen: Seen) -> Basis:
+        problem, last = seen.for_training, self._last(seen)
+        # The run may be the first of several segments, so the band lasts for one crossing at least.
+        crossing = max(map(problem.extent, range(len(problem.shape)))) / problem.fastest
+        steps = min(math.ceil(crossing / problem.step), limits.TIME_STEPS)
+        band = band_of(problem.damped, problem.solver.source_power, steps)
+        if last and last.basis.holds_band(problem, last.trained):
+            band = last.basis.band
+        elif last:
+            band = joined(last.basis.band, band)
+        return Basis(problem, band, self._memo)
+
+    def _keep(self, seen: Seen) -> Kept:
+        """For a run that is unlike those before: the last layers or the stored ones if they are
+        accurate for it, and otherwise new ones."""
+        basis, last, asked = self._basis(seen), self._last(seen), seen.problem.cells or {}
+        if self.aim.only_looks:
+            own = basis.predict(seen.problem, seen.own_layers(asked), is_exact=True).error
+            return self._remember(Kept(basis, asked, {}, own))
+        if self.aim.stored and self._can_take(self.aim.stored, seen):
+            stored = self.aim.stored
+            error, tol = stored.errors["field"], stored.problem.settings.tol or 0
+            allowed = max(WORSE * error, tol / UNDERESTIMATE, ROUNDING)
+            return self._remember(
+                Kept(basis, asked, profiles_of(stored), error, allowed, 0, stored)
+            )
+        if last and last.profiles and last.asked == asked:
+            floor = basis.training_error(last.layers)
+            if floor <= max(WORSE * last.trained, ROUNDING):
+                return self._remember(replace(last, basis=basis, floor=floor))
+        return self._remember(self._fitted(basis, seen))
+
+    def _can_take(self, stored: TransientResult, seen: Seen) -> bool:
+        """Whether the run's solver has a place for the values of the stored layers."""
+        theirs, ours = stored.problem.layout, seen.problem.layout
+        has_place = ours.has_place_for(theirs)
+        return has_place and self._widths(seen) == {x: y.n for x, y in stored.sides.items()}
+
+    def _widths(self, seen: Seen) -> dict[str, int]:
+        """Those that are fixed beforehand, which they are unless `tol` chooses them."""
+        asked, stored, most = dict(seen.problem.cells or {}), self.aim.stored, seen.most_cells
+        if not seen.is_resizable:
+            return asked
+        if stored and set(stored.sides) == set(asked):
+            widths = {name: stored.sides[name].n for name in asked}
+        elif self.aim.n or most:
+            widths = dict.fromkeys(asked, self.aim.n or FIRST_CELLS)
+        else:
+            widths = asked
+        return {name: min(n, most or n) for name, n in widths.items()}
+
+    def _fitted(self, basis: Basis, seen: Seen, survey: Predictor | None = None) -> Kept:
+        """New layers. With `tol` they meet it for sources anywhere, and for this `survey` too."""
+        search, tol, allowed = Search(basis.fits, self._progress), self.aim.tol, math.inf
+        asked = seen.problem.cells or {}
+        if tol and seen.is_resizable and not self.aim.stored:
+            aim = max(tol, seen.rounding) / UNDERESTIMATE
+            tests = [basis.anywhere, *filter(None, [survey])]
+            trained = search.thinnest(tests, aim, seen.most_cells or limits.LAYER_CELLS)
+            # A search for this survey that fails is not repeated for each later run.
+            allowed = aim if search.is_reached or not survey else math.inf
+        else:
+            trained = search.of_widths(self._widths(seen), min(ROUNDING, (tol or 1) / 30))
+        kept = Kept(basis, asked, {name: x.profile for name, x in trained.items()}, 0, allowed)
+        kept.trained = kept.floor = basis.training_error(kept.layers)
+        if not self._is_asked_for(seen) and kept.trained > ROUNDING:
+            own = basis.training_error(seen.own_layers(asked))
+            # A gain that is within the doubt of the prediction is no reason to change the run.
+            kept.profiles = kept.profiles if UNDERESTIMATE * kept.trained < own else {}
+        return kept
+
+    def _is_asked_for(self, seen: Seen) -> bool:
+        """Whether the user has chosen widths or an error, in place of those of the run."""
+        return seen.is_resizable and bool(self.aim.n or self.aim.tol or self.aim.stored)
+
+    def _predict(self, kept: Kept, seen: Seen) -> tuple[Prediction, Prediction]:
+        """For the kept layers, if there are any, and for the solver's own."""
+        self._progress("predicting the error")
+        own_layers = seen.own_layers(seen.problem.cells or {})
+        for is_exact in (False, True):  # a figure that decides anything is for this very survey
+            own = kept.basis.predict(seen.problem, own_layers, is_exact)
+            if not kept.profiles:
+                return own, own
+            prediction = kept.basis.predict(seen.problem, kept.layers, is_exact)
+            is_doubtful = self._is_own_better(kept, seen, prediction.error, own.error)
+            if prediction.error <= kept.allowed and not is_doubtful:
+                break
+        return prediction, own
+
+    def _is_own_better(self, kept: Kept, seen: Seen, error: float, own: float) -> bool:
+        """Layers that the user has asked for may be less accurate than the run's own."""
+        if not kept.profiles:
+            return True
+        if self._is_asked_for(seen) and (
+            self.aim.n or UNDERESTIMATE * error <= (self.aim.tol or 3)
         ):
-            starts = result or next(
-                (x.result for x in reversed(self._kept) if x.problem.layout == problem.layout), None
-            )
-            settings = Settings(None, aim.tol) if is_free else Settings(max(widths.values()), None)
-            posed = replace(problem, settings=settings, cells=None if is_free else widths)
-            search = Search(posed, sides, starts=profiles_of(starts) if starts else None)
-            if aim.tol and is_free:
-                fitted = search.cheapest(aim.tol / UNDERESTIMATE / CUSHION)
-            else:
-                fitted = search.of_widths(widths, ROUNDING / 4)
-            result = result_of(search, fitted, started)
-            error = result.errors["field"]
-        rival, is_better = own, error < own
-        if _widths(result) != asked:  # so both are thin, and are judged with the same allowances
-            rivals = _own_layers(reading, _widths(result))
-            is_better = error < error_of(problem, sides, rivals)
-            rival = error if is_better else unfitted_error(problem, sides, rivals)
-        grows = tuple(
-            text for text in result.warnings if result.safe_duration and "may grow" in text
+            return False
+        return error > max(own, ROUNDING)
+
+    def _result(
+        self, kept: Kept, seen: Seen, prediction: Prediction, own: Prediction, started: float
+    ) -> TransientResult:
+        widths = {name: profile.n for name, profile in kept.profiles.items()}
+        problem = replace(seen.problem, settings=Settings(max(widths.values()), None), cells=widths)
+        seconds = time.perf_counter() - started
+        return result_of(problem, kept.profiles, prediction, own.error, False, seconds)
+
+    def _reported(self, kept: Kept, seen: Seen, prediction: Prediction, own: Prediction) -> Run:
+        """The larger of the survey's error and that of a source anywhere along a side is reported,
+        so that a survey which was misread cannot make the figure too small."""
+        problem, tol, result = seen.problem, self.aim.tol, kept.result
+        error = max(prediction.error, kept.floor if result else 0, seen.rounding / UNDERESTIMATE)
+        widths = (
+            {x: layer.n for x, layer in result.sides.items()} if result else problem.cells or {}
         )
-        told = error if is_better else rival
-        return Kept(problem, asked, result, told, own, is_better, grows + blind_spots(problem))
-
-    def _allowed(self, result: TransientResult) -> float:
-        """The error up to which these layers still serve."""
-        if (tol := result.problem.settings.tol) and result.status == "ok":
-            return tol / UNDERESTIMATE
-        return max(WORSE * result.errors["field"], ROUNDING)
-
-    def _unserved(self, problem: Transient, error: float, own: float) -> tuple[str, ...]:
-        stored = self.aim.stored
-        assert stored
-        found = differences(stored.problem, problem)
-        promised = max(stored.errors["field"], (stored.problem.settings.tol or 0) / UNDERESTIMATE)
-        if not found or error <= CUSHION * promised:
-            return ()
-        return (
-            f"the stored layers do not serve this run, which differs from their fit in "
-            f"{'; '.join(found)}. Its error is {error:.1e} in place of "
-            f"{stored.errors['field']:.1e}, and the solver's own layer gives {own:.1e}. Leave the "
-            "result out, and rkfd fits the run itself.",
-        )
-
-    def _told(self, kept: Kept, reading: Seen, is_new: bool) -> Run:
-        problem, warnings, tol = reading.problem, [*reading.cautions, *kept.warnings], self.aim.tol
-        widths = _widths(kept.result) if kept.result else kept.asked
-        if tol and UNDERESTIMATE * kept.error > tol:
+        warnings = [*seen.cautions, *growth_notes(problem, prediction)]
+        if tol and UNDERESTIMATE * error > tol and not self.aim.only_looks:
+            limit = limit_of(kept.basis.exact(problem), prediction)
             warnings.append(
-                f"the error is {kept.error:.1e} and may be twice that, which misses tol = {tol:g}. "
-                "`cells_needed` has the widths that meet it, if any do."
+                f"the error is {error:.1e} and may be three times that, which misses tol = "
+                f"{tol:g}. {limit or '`cells_needed` has the widths that meet it, if any do.'}"
             )
+        aim = (tol or min(own.error, 1)) / UNDERESTIMATE
         return Run(
             problem.solver.name,
             [widths.get(side, 0) for side in problem.walls],
-            "fitted" if kept.is_better else "own",
-            kept.error,
-            kept.own_error,
-            refitted=is_new,
-            result=kept.result,
+            "fitted" if result else "own",
+            error,
+            own.error,
+            result=result,
             warnings=tuple(warnings),
             shape=problem.shape,
-            _needs=partial(self._needed, kept),
+            _needs=partial(self._needed, kept.basis, aim),
         )
 
-    def _cells_needed(self, kept: Kept) -> list[int] | None:
-        tol, result = self.aim.tol, kept.result
-        if tol and result and result.problem.settings.tol == tol:
-            return result.widths if result.status == "ok" else None
-        if tol and tol / UNDERESTIMATE < ROUNDING / 10:
-            return None
-        aim = max(tol / UNDERESTIMATE if tol else min(kept.own_error, 0.5), ROUNDING / 10)
-        problem = replace(
-            kept.problem, cells=None, settings=Settings(None, min(UNDERESTIMATE * aim, 1))
-        )
+    def _cells_needed(self, basis: Basis, aim: float) -> list[int] | None:
+        search = Search(basis.fits, self._progress)
         with single_thread():
-            search = Search(problem, side_fits(problem))
-            found = result_of(search, search.cheapest(aim), time.perf_counter())
-        return found.widths if found.status == "ok" else None
-
-
-def _widths(result: TransientResult) -> dict[str, int]:
-    return {name: layer.n for name, layer in result.sides.items()}
-
-
-def _error(problem: Transient, sides: Sides, result: TransientResult) -> float:
-    profiles = profiles_of(result)
-    error = error_of(problem, sides, {name: profiles[name].recursion for name in sides})
-    return growth_of(problem, sides, profiles, error).error
-
-
-def _own_error(reading: Seen, sides: Sides, widths: Mapping[str, int]) -> float:
-    return unfitted_error(reading.problem, sides, _own_layers(reading, widths))
-
-
-def _own_layers(reading: Seen, widths: Mapping[str, int]) -> dict[str, Recursion]:
-    return {side.name: reading.own(side, widths[side.name]) for side in reading.problem.open_sides}
+            layers = search.thinnest([basis.anywhere, basis.exact(basis.problem)], aim)
+        widths = [layers[x].profile.n if x in layers else 0 for x in basis.problem.walls]
+        return widths if search.is_reached else None

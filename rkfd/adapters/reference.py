@@ -1,7 +1,6 @@
 """Layers far better than a run's, to measure its error against."""
 
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +10,10 @@ from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 from rkfd.fitting.settings import Settings
 from rkfd.media.model import NodeValues
-from rkfd.problems.transient.fit import result_of
-from rkfd.problems.transient.layers import Search, side_fits
+from rkfd.problems.transient.fit import fit_transient
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult
-from rkfd.problems.transient.solve import FINER, FINEST, TRUSTED
-from rkfd.threads import single_thread
+from rkfd.problems.transient.solve import FINER, TRUSTED
 
 RESOLVED = 2e-8  # a reference's coefficients are 32-bit, and allow little less
 GAP = 12  # cells. A pulse that starts with a jump leaves slow waves, which no layer near it absorbs
@@ -44,9 +41,7 @@ def reference_for(problem: Transient, run: Run, gap: int = 0) -> TransientResult
     error = min(run.error or 1e-4, 1e-2)
     problem = replace(problem, cells=None, other_surveys=(), settings=Settings(1, None))
     problem = extended(problem, gap) if gap else problem
-    with single_thread():
-        search = Search(problem, side_fits(problem))
-        found = result_of(search, search.ample(max(error / FINER, FINEST)), time.perf_counter())
+    found = fit_transient(replace(problem, settings=Settings(None, 3 * error / FINER)))
     if found.errors["field"] > max(error / TRUSTED, RESOLVED):
         raise CannotFit(f"no layer was found that is {TRUSTED} times better")
     return found
@@ -60,6 +55,6 @@ def extended(problem: Transient, gap: int) -> Transient:
         for key, x in problem.medium.arrays.items()
     }
     shape = tuple(np.add(problem.shape, pads.sum(axis=1)).tolist())
-    sources, receivers = (replace(x, nodes=x.nodes + pads[:, 0]) for x in problem.surveys[0])
+    sources, receivers = (replace(x, nodes=x.nodes + pads[:, 0]) for x in problem.surveys[0][:2])
     medium = replace(problem.medium, shape=shape, arrays=arrays)
     return replace(problem, medium=medium, sources=sources, receivers=receivers)

@@ -11,7 +11,8 @@ from rkfd.cpml.free_numbers import FreeNumbers, free_numbers, logarithms
 from rkfd.cpml.misfit import Evaluated, Misfit, Objective
 from rkfd.cpml.profile import LayerProfile, Layout, polynomial
 
-WINDOW, STALLED = 12, 0.985  # the fit ends when so many steps leave this share of the error
+STEPS = 60  # at most
+WINDOW, STALLED = 6, 0.97  # the fit ends when so many steps leave this share of the error
 PROBE = 0.1  # of a step: where the curvature along it is measured
 BEND = 1.5  # the most that the curvature may add to a step, as a multiple of it
 LONGEST_STEP = 1.5  # in any logarithm
@@ -23,7 +24,6 @@ def fit_profile(
     layout: Layout,
     objective: Objective,
     starts: Sequence[LayerProfile],
-    steps: int,
     enough: float = 0.0,
     watch: Callable[[], bool] = lambda: False,
 ) -> tuple[LayerProfile, float]:
@@ -34,7 +34,7 @@ def fit_profile(
             starts, key=lambda x: np.nan_to_num(np.linalg.norm(misfit.at(x).residuals), nan=np.inf)
         )
         *earlier, (last, exact) = _descend(
-            misfit, start, free_numbers(layout, start.n), enough, steps, watch
+            misfit, start, free_numbers(layout, start.n), enough, watch
         )
 
         def rounded(profile: LayerProfile) -> tuple[LayerProfile, float]:
@@ -49,28 +49,24 @@ def fit_profile(
         return min(found, key=lambda pair: pair[1])
 
 
-def polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[list[LayerProfile]]:
-    """Starts, for this fastest speed and this angular frequency. In one family α is level, and in
-    the other it falls; they lead to different minima."""
+def polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[LayerProfile]:
+    """Starts for the descent, for this fastest speed and this angular frequency."""
     kappas = (1.5, 4.0) if layout.has_kappa else (1.0,)
-    families = [(0, (0.0,))] if layout.scheme.is_trapezium else [(0, (0.03, 0.2)), (1, (0.8,))]
-    return [
-        [
-            stretched(
-                polynomial(layout, n, sigma * speed, power, alpha * peak, kappa, power, fall),
-                layout,
-                n,
-            )
-            for sigma, power, alpha, kappa in product((1.5, 3, 7), (2, 3, 4.5), alphas, kappas)
-        ]
-        for fall, alphas in families
-    ]
+    # The size of α beside the frequency, and the power by which it falls.
+    shifts = [(0.0, 0)] if layout.scheme.is_trapezium else [(0.03, 0), (0.2, 0), (0.8, 1)]
+    profiles = (
+        polynomial(layout, n, sigma * speed, power, alpha * peak, kappa, power, fall)
+        for sigma, power, (alpha, fall), kappa in product((1.5, 3, 7), (2, 3, 4.5), shifts, kappas)
+    )
+    return [stretched(profile, layout, n) for profile in profiles]
 
 
 def stretched(profile: LayerProfile, layout: Layout, n: int) -> LayerProfile:
     """The same shape on n cells, as near as the solver's free numbers allow."""
-    old, new = (np.linspace(0, 1, len(x)) for x in (profile.positions, layout.positions(n)))
-    rows, free = [np.interp(new, old, row) for row in logarithms(profile)], free_numbers(layout, n)
+    first = np.argmax(profile.sigma > 0)  # plain cells are no part of the shape
+    known, free = logarithms(profile)[:, first:], free_numbers(layout, n)
+    old, new = np.linspace(0, 1, known.shape[1]), np.linspace(0, 1, len(layout.positions(n)))
+    rows = [np.interp(new, old, row) for row in known]
     return free.profile(free.nearest(np.array(rows)))
 
 
@@ -79,7 +75,6 @@ def _descend(
     start: LayerProfile,
     free: FreeNumbers,
     enough: float,
-    steps: int,
     watch: Callable[[], bool],
 ) -> list[tuple[LayerProfile, float]]:
     """Every iterate. The valleys are bent, hence Transtrum and Sethna's geodesic acceleration."""
@@ -92,7 +87,7 @@ def _descend(
     solved, damping = solve(point), math.nan
     history = [float(np.linalg.norm(solved.residuals))]
     profiles = [solved.profile]
-    while len(history) <= steps and history[-1] > enough and not watch():
+    while len(history) <= STEPS and history[-1] > enough and not watch():
         if len(history) > WINDOW and history[-1] > STALLED * history[-1 - WINDOW]:
             break
         jacobian = free.pulled_back(misfit.jacobian(solved, free.rows))

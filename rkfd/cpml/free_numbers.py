@@ -45,8 +45,12 @@ class FreeNumbers:
 class TiedNumbers(FreeNumbers):
     """σ at every position, and one number K for κ = 1 + K·σ·depth, as Meep has it."""
 
+    @property
+    def _depths(self) -> Array:
+        return (self._layout.plain + self._positions) / (self._layout.plain + self._n)
+
     def nearest(self, logarithms: Array) -> Array:
-        ratio = logarithms[2] - logarithms[0] - np.log(self._positions / self._n)
+        ratio = logarithms[2] - logarithms[0] - np.log(self._depths)
         numbers = np.append(logarithms[0], [np.median(ratio)] * self._layout.has_kappa)
         return np.clip(numbers, *self.bounds)
 
@@ -57,7 +61,7 @@ class TiedNumbers(FreeNumbers):
 
     def profile(self, numbers: Array) -> LayerProfile:
         sigma, ratio = np.split(np.exp(numbers), [len(self._positions)])
-        kappa = 1 + ratio.sum() * sigma * self._positions / self._n
+        kappa = 1 + ratio.sum() * sigma * self._depths
         return self._layout.profile(self._n, kappa, sigma, 0 * sigma)
 
     def pulled_back(self, slopes: Array) -> Array:

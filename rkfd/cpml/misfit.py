@@ -1,14 +1,15 @@
 """What a fit minimises: a linear map of the reflections, and a penalty on amplification."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml import growth
-from rkfd.cpml.profile import LayerProfile, Layout
-from rkfd.cpml.reflection import Reflection, Solved, Waves
+from rkfd.cpml.profile import LayerProfile, Layout, Recursion
+from rkfd.cpml.reflection import FAR, Reflection, Solved, Waves
+from rkfd.stencils import decay_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,33 @@ class Objective:
     waves: Waves  # those of the blocks, and after them any that run backwards
     blocks: Array  # count × rows × columns
     columns: Array  # each one's wave: count × columns
-    backward: Array  # the weight of each such wave's own reflection
+    # The weight of each backward wave's own reflection.
+    backward: Array = field(default_factory=lambda: np.empty(0))
+
+    def with_backward(self, waves: Waves, weights: Array) -> "Objective":
+        """With these waves, whose phase runs backwards, each with its weight."""
+        own, far = self.waves, np.full(len(weights), FAR)
+        both = Waves(
+            own.stencil,
+            np.append(own.z, waves.z),
+            np.append(own.frequency, waves.frequency + len(own.z)),
+            np.append(own.squares, waves.squares),
+            np.append(own.source, far),
+            np.append(own.reader, far),
+        )
+        return replace(self, waves=both, backward=weights)
+
+    def behind(self, plain: int) -> "Objective":
+        """The objective of a layer that lies behind so many cells without a stretch."""
+        waves = self.waves
+        round_trip = decay_of(waves.roots) ** (2 * plain)
+        source, reader = (np.minimum(depth + plain, FAR) for depth in (waves.source, waves.reader))
+        return Objective(
+            replace(waves, source=source, reader=reader),
+            self.blocks * round_trip[self.columns][:, None],
+            self.columns,
+            self.backward * np.abs(round_trip[len(round_trip) - len(self.backward) :]),
+        )
 
 
 class Evaluated(NamedTuple):
@@ -44,6 +71,11 @@ class Misfit:
             solved,
             np.append(self._mapped([x.reflections[:, None] for x in solved]), excess),
         )
+
+    def error(self, layer: Recursion) -> float:
+        """The norm of any layer's reflections, without the penalty."""
+        reflections = [x.solve(layer).reflections[:, None] for x in self._reflections]
+        return float(np.linalg.norm(self._mapped(reflections)))
 
     def jacobian(self, trial: Evaluated, free: int) -> Array:
         pairs = zip(self._reflections, trial.solved, strict=True)

@@ -21,10 +21,26 @@ class Layout:
     stencil: Stencil
     has_kappa: bool = True
     wraps: bool = False  # past its end lies the opposite layer
+    plain: int = 0  # cells without a stretch that will lie between the model and the layer
 
     @property
     def endings(self) -> tuple[float, ...]:
         return self.scheme.endings[self.wraps]
+
+    @property
+    def facts(self) -> tuple[object, ...]:
+        """All that a layer's reflection depends on, beside its values."""
+        scheme = self.scheme
+        kind = scheme.form, scheme.positions(1).tolist(), scheme.is_trapezium
+        return *kind, self.endings, self.stencil, self.has_kappa
+
+    def has_place_for(self, other: "Layout") -> bool:
+        """Whether the values of a layer that was fitted for another solver can go into this one."""
+        return (
+            np.array_equal(self.positions(1), other.positions(1))
+            and self.scheme.is_trapezium == other.scheme.is_trapezium
+            and self.has_kappa >= other.has_kappa
+        )
 
     def profile(self, n: int, kappa: Array, sigma: Array, alpha: Array) -> "LayerProfile":
         kind = TrapeziumProfile if self.scheme.is_trapezium else LayerProfile
@@ -53,6 +69,10 @@ class Recursion:
     memory: Array
     decay: Array
     friction: Array | None = None  # a sponge adds this times (z − 1) to γ² on each node
+
+    @property
+    def facts(self) -> list[object]:
+        return [self.direct, self.memory, self.decay, self.friction]
 
     def inverse_stretch(self, z: Array) -> Array:
         """1/S at each time shift z and position."""
@@ -155,6 +175,14 @@ def polynomial(
         sigma * depth**power,
         alpha * (1 - depth) ** alpha_power,
     )
+
+
+def padded(profile: LayerProfile, layout: Layout) -> LayerProfile:
+    """The same layer with the layout's plain cells before it."""
+    n = profile.n + layout.plain
+    before = len(layout.positions(n)) - len(profile.positions), 0
+    kappa, sigma = np.pad(profile.kappa, before, constant_values=1), np.pad(profile.sigma, before)
+    return layout.profile(n, kappa, sigma, np.pad(profile.alpha, before, "edge"))
 
 
 def textbook(layout: Layout, n: int, fastest: float, peak: float) -> LayerProfile:

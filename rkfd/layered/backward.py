@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.cpml.reflection import Waves
 from rkfd.layered.face import TRAVELLING
 from rkfd.layered.line import SideLine, power_and_slope, real_frequencies, vector_modes
-from rkfd.layered.twin import MESH_TOP, Twin
+from rkfd.layered.model import MESH_TOP, LayeredModel
 
 FREQUENCIES, BAND = 32, (0.08, 2.0)  # evenly spread, in the source's highest frequency
 ABOVE_BAND = 1.05  # then in this ratio, up to the mesh's highest: rounding excites these
@@ -18,6 +19,9 @@ SHIFTS = 18, 10  # under the negative axis, and on the imaginary one
 AGREEING = 1e-3  # of λ: a mode is one that two random forces both find
 NUMBERS, FALLING = 40, 1e-4  # wave numbers; and the least share by which ω falls between two
 BESIDE, MOST_CONTACTS = 14, 6  # nodes round a fluid's contact with a solid; and such contacts
+MODE_WEIGHT = 3e-4  # in the training, of a mode's own reflection at the band's peak
+LEAST_LEVEL = 0.05  # of that peak, at which any mode counts
+MOST_MODES = 250
 CHUNK = 3e4  # frequencies × nodes that are solved together
 
 
@@ -27,34 +31,52 @@ class BackwardModes(NamedTuple):
     slopes: Array  # dλ/ds
     gaps: Array  # between the frequencies that were searched, there
 
+    @classmethod
+    def none(cls) -> "BackwardModes":
+        return cls(np.empty(0), np.empty(0, complex), np.empty(0, complex), np.empty(0))
 
-def backward_modes(twin: Twin) -> BackwardModes:
+
+def backward_waves(model: LayeredModel, modes: BackwardModes, margin: int) -> tuple[Waves, Array]:
+    """The modes as waves, each with its weight in the training.
+
+    They count even where the band hardly sets them off, since a wave that a PML amplifies can grow
+    from very little.
+    """
+    order = np.argsort(np.angle(modes.squares))[:MOST_MODES]
+    omega, squares = modes.omega[order], modes.squares[order]
+    distinct, which = np.unique(omega, return_inverse=True)
+    waves = Waves(model.scene.stencil, np.exp(1j * distinct + model.band.damping), which, squares)
+    levels = np.maximum(model.band.level(omega), LEAST_LEVEL)
+    return waves, MODE_WEIGHT * levels * np.exp(-2 * margin * np.sqrt(squares).real)
+
+
+def backward_modes(model: LayeredModel) -> BackwardModes:
     """On the line along which the side changes most."""
-    wavelet, line = twin.experiment.wavelet, twin.line(twin.axes[0], twin.probes[-1].source.nodes)
+    wavelet, line = model.band, model.line(model.axes[0])
     is_plain = set(line.walls) <= {"open", "periodic"} and not any(map(np.ptp, line.own.values()))
     is_plain &= not any(np.any(line.own.get(key, 0)) for key in ("epsilon", "delta"))
     if is_plain or not line.equation.has_backward_waves:
-        return BackwardModes(np.empty(0), np.empty(0, complex), np.empty(0, complex), np.empty(0))
+        return BackwardModes.none()
     omega = np.linspace(*BAND, FREQUENCIES) * wavelet.highest
-    if (mesh_end := min(MESH_TOP * twin.speeds[1], 2.5)) > omega[-1]:
+    if (mesh_end := min(MESH_TOP * model.speeds[1], 2.5)) > omega[-1]:
         count = math.ceil(math.log(mesh_end / omega[-1], ABOVE_BAND))
         omega = np.append(omega, np.geomspace(omega[-1], mesh_end, count + 1)[1:])
-    at, squares, slopes = found = _search(twin, line, omega)
+    at, squares, slopes = found = _search(model, line, omega)
     is_steep = np.isin(omega, at[np.angle(squares) < -2 * STEEP])
     if len(gaps := np.flatnonzero(is_steep[1:] | is_steep[:-1])):
         more = np.linspace(omega[gaps], omega[gaps + 1], CLOSER + 2)[1:-1].ravel()
-        at, squares, slopes = map(np.append, found, _search(twin, line, more))
+        at, squares, slopes = map(np.append, found, _search(model, line, more))
         omega = np.union1d(omega, more)
     apart = np.interp(at, omega, np.gradient(omega))
-    return BackwardModes(*map(np.append, (at, squares, slopes, apart), _slow_modes(twin, line)))
+    return BackwardModes(*map(np.append, (at, squares, slopes, apart), _slow_modes(model, line)))
 
 
-def _slow_modes(twin: Twin, line: SideLine) -> BackwardModes:
+def _slow_modes(model: LayeredModel, line: SideLine) -> BackwardModes:
     """A wide stencil gives a fluid a trace of shear beside a solid. Those waves are far slower than
     any other, and each has so narrow a band that it is sought by its wave number."""
     is_fluid = line.own.get("shear_velocity", np.ones(1)) == 0
     contacts = np.flatnonzero(np.diff(is_fluid)) if line.order > 2 else np.empty(0, int)
-    numbers = np.linspace(0, math.sqrt(twin.experiment.scene.stencil.stiffest), NUMBERS)
+    numbers = np.linspace(0, math.sqrt(model.scene.stencil.stiffest), NUMBERS)
     found = [np.empty((0, 4), complex)]
     for contact in contacts[:MOST_CONTACTS]:
         near = {key: x[max(contact - BESIDE, 0) : contact + BESIDE] for key, x in line.own.items()}
@@ -68,11 +90,11 @@ def _slow_modes(twin: Twin, line: SideLine) -> BackwardModes:
         )
         where = (
             (change < -FALLING * middle)
-            & (middle < twin.speeds[0] * k)
-            & (middle > FALLING * twin.speeds[0])
+            & (middle < model.speeds[0] * k)
+            & (middle > FALLING * model.speeds[0])
         )
         slopes = 1j * (np.diff(numbers**2)[:, None] / np.where(where, change, 1))[where]
-        squares = -((k + 0 * middle)[where] ** 2) + slopes * twin.experiment.wavelet.damping
+        squares = -((k + 0 * middle)[where] ** 2) + slopes * model.band.damping
         found.append(
             np.column_stack([2 * np.arcsin(middle[where] / 2), squares, slopes, -change[where]])
         )
@@ -81,15 +103,15 @@ def _slow_modes(twin: Twin, line: SideLine) -> BackwardModes:
     return BackwardModes(omega.real[kept], squares[kept], slopes[kept], gaps.real[kept])
 
 
-def _search(twin: Twin, line: SideLine, omega: Array) -> tuple[Array, ...]:
+def _search(model: LayeredModel, line: SideLine, omega: Array) -> tuple[Array, ...]:
     forces = [
         (0, x)
         for x in np.random.default_rng(0).standard_normal((2, line.count - sum(line.padding)))
     ]
     found = []
     for part in np.array_split(omega, min(math.ceil(len(omega) * line.count / CHUNK), len(omega))):
-        s = 2 * np.sinh((1j * part + twin.experiment.wavelet.damping) / 2)
-        scale = np.minimum(np.abs(s) / twin.speeds[0], MESH_TOP)[:, None] ** 2
+        s = 2 * np.sinh((1j * part + model.band.damping) / 2)
+        scale = np.minimum(np.abs(s) / model.speeds[0], MESH_TOP)[:, None] ** 2
         under = -scale * np.geomspace(1.2, 0.004, SHIFTS[0]) * (1 + 0.25j)
         beside = -1j * np.geomspace(scale[:, 0] / 50, np.maximum(scale[:, 0], 3), SHIFTS[1]).T
         modes, others = vector_modes(

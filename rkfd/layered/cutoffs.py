@@ -6,16 +6,16 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.layered.line import SideLine, line_form
-from rkfd.layered.twin import Twin
+from rkfd.layered.model import LayeredModel
 from rkfd.physics.differences import diagonal
 
 LONGEST = 1500  # nodes. A longer line's cutoffs lie so close that any frequencies meet their share
 MOST = 400  # of each line's
 
 
-def cutoffs(twin: Twin) -> Array:
+def cutoffs(model: LayeredModel) -> Array:
     """In radians a step."""
-    lines = [twin.line(axis, twin.probes[-1].source.nodes) for axis in twin.axes]
+    lines = [model.line(axis) for axis in model.axes]
     if max(line.count for line in lines) > LONGEST:
         return np.empty(0)
     squares = reduce(np.add.outer, [np.sort(_standing(line))[:MOST] for line in lines]).ravel()

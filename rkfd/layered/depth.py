@@ -1,10 +1,9 @@
-"""The twin from its side inwards: how each mode of the side goes on into the model.
+"""A layered model from its side inwards: how each mode of the side goes on through the rows.
 
 Mode λ obeys −∇(b∇u) + b·(λ + c)·u = source, where b and c depend on the depth alone. That is
 exact for flat layers, whichever way they lie.
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,117 +11,106 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.reflection import FAR
+from rkfd.layered.survey import depths_of
 from rkfd.media.medium import Materials
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 from rkfd.stencils import decay_of
 
 COLUMNS = 64  # into the model, evenly spread over the side: b and c are their medians
-NEAR_GUIDES, OUTSIDE = 80, 40  # nodes on each side of the side, among which guided waves are sought
-OPAQUE = 1.6  # the logarithm of the contrast in admittance that makes a mirror
-METAL = 30  # times slower than the side: no dielectric is
+NEAR_GUIDES = 80  # rows among which guided waves are sought, with half as many outside the side
+METAL_SLOWNESS = 30  # times that of the side: no dielectric is so slow
 GHOSTS = {"dirichlet": 0.0, "rigid": -1.0, "neumann": 1.0, "free": 1.0}  # times the last node
 
 
 @dataclass(frozen=True, eq=False)
-class Inwards:
-    stiffness: Array  # b, which is 1 on the side
-    slowness: Array  # c/s²: the squared slowness, less that on the side
+class DepthProfile:
+    stiffness: Array  # b in each row, which is 1 on the side
+    slowness: Array  # c/s² in each row: the squared slowness, less that on the side
     far: str  # the wall at the other end
-    # What the twin leaves out in the first few nodes: each is these two, for each depth.
-    changes: Array  # the mean |c/s²|, and the mean jump in log b on the next edge
-    scatterers: Array  # the largest of each, apart from the median
+    # In the first few rows: the mean of |c/s²|, and that of the jump in log b on the next edge.
+    changes: Array
     columns: Materials  # depths × columns
     lacks_plate: bool  # metal that hides most of the side is left out
 
     @property
     def facts(self) -> list[object]:
-        """Equal for twins that are alike."""
-        lossy = [
-            x for key, x in self.columns.items() if key.startswith(("q", "conductivity", "pole"))
-        ]
-        return [self.stiffness, self.slowness, self.far, self.changes, self.scatterers, *lossy]
+        """They are equal for two profiles that are alike."""
+        has_loss = any(key.startswith(("q", "conductivity", "pole")) for key in self.columns)
+        lossy = self.columns.values() if has_loss else ()
+        return [self.stiffness, self.slowness, self.far, self.changes, *lossy]
 
 
-class Transect(NamedTuple):
-    """From one node of the side inwards. It may end on a body that acts as a wall."""
-
-    through: tuple[int, ...]
-    depth: int = 0  # of that body
-    wall: str = ""
-
-
-def inwards(scene: Scene, side: Side, reach: int, column: Transect | None = None) -> Inwards:
-    """As far as `reach` nodes: for the whole side, or for one column."""
-    wall = column.wall if column else ""
-    reach = column.depth if column and wall else reach
-    along, count = scene.along(side), min(scene.shape[side.axis], reach)
+def depth_profile(scene: Scene, side: Side, rows: int) -> DepthProfile:
+    """The medians of the scene's first `rows` from this side."""
+    along, count = scene.along(side), min(scene.shape[side.axis], rows)
     where: list[Any] = [None] * len(scene.shape)
-    where[side.axis] = -1 - np.arange(count) if side.end else np.arange(count)
+    where[side.axis] = depths_of(scene, side, np.arange(count))
     for axis in along:
         columns = min(round(COLUMNS ** (1 / len(along))), scene.shape[axis])
         where[axis] = ((np.arange(columns) + 0.5) * scene.shape[axis] / columns).astype(int)
-    for axis, node in zip(along, column.through if column else (), strict=False):
-        where[axis] = [node]
     materials = {
         key: np.moveaxis(part, side.axis, 0).reshape(count, -1)
         for key, part in scene.medium.at(np.ix_(*where)).items()
     }
-    is_plate = _plates(scene, side, materials) & (not wall)
+    is_plate = _plates(scene, side, materials)
     materials = {key: np.where(is_plate, part[:1], part) for key, part in materials.items()}
     squares = (scene.spacing[side.axis] / scene.step / scene.equation.speeds(materials)[0]) ** 2
     inertia = (
         np.ones_like(squares) if scene.components else scene.equation.scalar(materials).inertia
     )
     far = scene.walls[scene.sides_of(side.axis)[side.end + 1].name]
-    return Inwards(
+    return DepthProfile(
         np.median(inertia[:1] / inertia, axis=1),
         np.median(squares - squares[:1], axis=1),
-        wall or (far if count == scene.shape[side.axis] else "open"),
-        *_near_the_side(scene, side),
+        far if count == scene.shape[side.axis] else "open",
+        _changes(scene, side),
         materials,
         bool(is_plate.any()),
     )
 
 
+def rows_of(scene: Scene, side: Side, depths: Array) -> Materials:
+    """The materials in these rows from a side, as depths × the side's nodes."""
+    rows = scene.medium.at((*side.face[:-1], depths_of(scene, side, depths)))
+    return {key: np.moveaxis(x, side.axis, 0).reshape(len(depths), -1) for key, x in rows.items()}
+
+
 def _plates(scene: Scene, side: Side, columns: Materials) -> Array:
-    """Waves go round metal that leaves a gap. In the twin it would be a wall, and hide the side."""
+    """Waves go round metal that leaves a gap. As a row it would be a wall, and hide the side."""
     slow = scene.equation.speeds(columns)[0]
-    metal = np.median(slow[0]) / METAL * bool(scene.equation.polarization)
+    metal = np.median(slow[0]) / METAL_SLOWNESS if scene.equation.polarization else 0
     is_plate = (slow < metal) & (slow[0] > metal)
     is_plate &= np.mean(is_plate, axis=1, keepdims=True) >= 0.5
-    for depth in np.flatnonzero(is_plate.any(axis=1)).tolist():
-        sheet = scene.medium.at((*side.face[:-1], -1 - depth if side.end else depth))
+    for depth in np.flatnonzero(is_plate.any(axis=1)):
+        sheet = rows_of(scene, side, np.array([depth]))
         if np.all(scene.equation.speeds(sheet)[0] < metal):  # a true wall, perhaps a rough one
             return np.zeros_like(is_plate)
     return is_plate
 
 
-def offsets(scene: Scene, side: Side, twin: Inwards, s: Array) -> Array:
+def offsets(scene: Scene, side: Side, profile: DepthProfile, s: Array) -> Array:
     """c, as depths × frequencies."""
-    loss = scene.equation.loss(twin.columns, s[:, None, None] / scene.step)
+    loss = scene.equation.loss(profile.columns, s[:, None, None] / scene.step)
     if loss is None:
-        return np.multiply.outer(twin.slowness, s**2)
-    fast = scene.equation.speeds(twin.columns)[1] * scene.step / scene.spacing[side.axis]
+        return np.multiply.outer(profile.slowness, s**2)
+    fast = scene.equation.speeds(profile.columns)[1] * scene.step / scene.spacing[side.axis]
     squares = loss * (s[:, None, None] / fast) ** 2
     squares -= squares[:, :1]
     return (np.median(squares.real, axis=2) + 1j * np.median(squares.imag, axis=2)).T
 
 
-def _near_the_side(scene: Scene, side: Side) -> tuple[Array, Array]:
-    rows = np.minimum(np.arange(FAR + 1), scene.shape[side.axis] - 1)
-    materials = scene.medium.at((*side.face[:-1], -1 - rows if side.end else rows))
+def _changes(scene: Scene, side: Side) -> Array:
+    materials = rows_of(scene, side, np.minimum(np.arange(FAR + 1), scene.shape[side.axis] - 1))
     equation, unit_speed = scene.equation, scene.spacing[side.axis] / scene.step
     moduli = [1 / equation.scalar(materials).inertia]
     moduli += [equation.vector(materials).upright] if equation.vector else []
-    squares, *moduli = (
-        np.moveaxis(x, side.axis, 0).reshape(len(rows), -1)
-        for x in [(unit_speed / equation.speeds(materials)[0]) ** 2, *moduli]
-    )
-    squares = np.minimum(squares, math.exp(2 * OPAQUE) * np.median(squares[0]))  # more adds nothing
+    squares = (unit_speed / equation.speeds(materials)[0]) ** 2
+    squares = np.minimum(
+        squares, METAL_SLOWNESS * np.median(squares[0])
+    )  # that is a mirror already
     jumps = [np.diff(x, axis=0) / (x[1:] + x[:-1] + 1e-300) * 2 for x in moduli]
-    both = np.array([squares[:-1] - squares[0], np.abs(jumps).max(axis=0)])
-    return np.abs(both).mean(axis=2), np.abs(both - np.median(both, 2, keepdims=True)).max(axis=2)
+    return np.abs([squares[:-1] - squares[0], np.abs(jumps).max(axis=0)]).mean(axis=2)
 
 
 class Green(NamedTuple):
@@ -145,14 +133,18 @@ class Green(NamedTuple):
         return found
 
 
-def green(twin: Inwards, c: Array, roots: Array) -> Green:
+def green(profile: DepthProfile, c: Array, roots: Array) -> Green:
     """`roots` holds each mode's second difference along the normal, on the side."""
-    b, count = twin.stiffness, len(twin.stiffness)
+    b, count = profile.stiffness, len(profile.stiffness)
     edges = np.concatenate([b[:1], 2 / (1 / b[1:] + 1 / b[:-1]), b[-1:]])
     squares = roots + c[..., None]
+    # A spurious mode of the reduction can lie so near the real axis that an offset takes it across.
+    # It would then gain in those rows, so it keeps a little of its own damping there.
+    is_across = squares.imag * roots.imag < 0
+    squares[is_across] = squares[is_across].conj()
     diagonal = squares * b[:, None, None] + (edges[1:] + edges[:-1])[:, None, None]
     deeper, shallower = np.empty((2, count + 1, *roots.shape), complex)
-    deeper[-1] = GHOSTS[twin.far] if twin.far in GHOSTS else decay_of(squares[-1])
+    deeper[-1] = GHOSTS[profile.far] if profile.far in GHOSTS else decay_of(squares[-1])
     for j in range(count - 1, -1, -1):
         deeper[j] = edges[j] / (diagonal[j] - edges[j + 1] * deeper[j + 1])
     outwards, at_source = decay_of(roots), diagonal
@@ -163,16 +155,17 @@ def green(twin: Inwards, c: Array, roots: Array) -> Green:
     return Green(*(part.swapaxes(0, 1) for part in (deeper, shallower, at_source)))
 
 
-def guided(twin: Inwards, s: Array, count: int) -> Array:
+def guided(profile: DepthProfile, s: Array, count: int) -> Array:
     """For each frequency, λ of the trapped waves with the largest tails on the side; or else 0."""
     from scipy.linalg import eigh_tridiagonal
 
     found = np.zeros((len(s), count))
     b, slowness = (
-        np.pad(x[:NEAR_GUIDES], (OUTSIDE, 0), "edge") for x in (twin.stiffness, twin.slowness)
+        np.pad(x[:NEAR_GUIDES], (NEAR_GUIDES // 2, 0), "edge")
+        for x in (profile.stiffness, profile.slowness)
     )
     edges = np.concatenate([b[:1], 2 / (1 / b[1:] + 1 / b[:-1]), b[-1:]])
-    edges[-1] *= 1 - GHOSTS.get(twin.far, 0) * (len(twin.slowness) <= NEAR_GUIDES)
+    edges[-1] *= 1 - GHOSTS.get(profile.far, 0) * (len(profile.slowness) <= NEAR_GUIDES)
     for row, omega in zip(found, s.imag, strict=True) if slowness.max() > 0 else ():
         values, vectors = eigh_tridiagonal(
             omega**2 * slowness - (edges[1:] + edges[:-1]) / b,
@@ -180,6 +173,6 @@ def guided(twin: Inwards, s: Array, count: int) -> Array:
             select="v",
             select_range=(0, 8),
         )
-        best = np.argsort(-np.abs(vectors[OUTSIDE]))[:count]
+        best = np.argsort(-np.abs(vectors[NEAR_GUIDES // 2]))[:count]
         row[: len(best)] = values[best]
     return found

@@ -13,12 +13,15 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.layered.krylov import ritz_modes, triangular
 from rkfd.layered.line import (
+    EXPLOSION,
     NORMAL,
     STRESSES,
+    Force,
     LineModes,
     SideLine,
     edge_modes,
     lies_under,
+    point_force,
     power_and_slope,
     scalar_modes,
     stress_modes,
@@ -48,19 +51,19 @@ class Rows(NamedTuple):
 
 
 def line_modes(
-    line: SideLine, s: Array, shifts: Array, sources: Sequence[tuple[int, int]], rows: Rows
+    line: SideLine, s: Array, shifts: Array, forces: Sequence[Force], rows: Rows
 ) -> list[FaceModes]:
-    """In 2-D, for each source's node and way."""
+    """The modes of a side in 2-D, for each force. The `shifts` are frequencies × poles."""
     nodes = rows.nodes[0] + line.padding[0]
 
     def of_scalar(modes: LineModes, reading: int) -> Component:
         seen = modes.on_edges[:, nodes + 1] if reading == 0 else modes.on_nodes[:, nodes]
         return Component(seen, reading == NORMAL, reading == NORMAL)
 
-    def of_vector(modes: LineModes, source: tuple[int, int]) -> FaceModes:
-        is_normal = source[1] == NORMAL
+    def of_vector(modes: LineModes, force: Force) -> FaceModes:
+        is_normal = force[0] == NORMAL
         if rows.ways[0] in STRESSES:
-            squares, stress, _ = stress_modes(line, s, modes, source, rows.ways[0])
+            squares, stress, _ = stress_modes(line, s, modes, force, rows.ways[0])
             return FaceModes(squares, [Component(stress[:, nodes], False, is_normal)])
         velocity = {
             NORMAL: Component(modes.on_nodes[:, nodes], True, not is_normal),
@@ -71,9 +74,9 @@ def line_modes(
     if not line.equation.vector:
         return [
             FaceModes(_forward(modes.squares), [of_scalar(modes, x) for x in rows.ways])
-            for modes in scalar_modes(line, s, shifts, [(node, way == 0) for node, way in sources])
+            for modes in scalar_modes(line, s, shifts, forces)
         ]
-    return list(map(of_vector, _in_plane(line, s, shifts, sources), sources))
+    return list(map(of_vector, _in_plane(line, s, shifts, forces), forces))
 
 
 def _forward(squares: Array) -> Array:
@@ -81,10 +84,7 @@ def _forward(squares: Array) -> Array:
     return np.where(lies_under(squares), squares.conj(), squares)
 
 
-def _in_plane(
-    line: SideLine, s: Array, shifts: Array, sources: Sequence[tuple[int, int]]
-) -> list[LineModes]:
-    forces = [(way, 1.0 * (np.arange(node + 1) == node)) for node, way in sources]
+def _in_plane(line: SideLine, s: Array, shifts: Array, forces: Sequence[Force]) -> list[LineModes]:
     found = vector_modes(line, s, shifts, forces)
     for modes, (way, _) in zip(found, forces, strict=True):
         squares = modes.squares
@@ -125,7 +125,9 @@ def plane_modes(
 
     def of_scalar(way: int) -> FaceModes:
         first, second = (
-            scalar_modes(line, s, own, [(nodes[index], way == index)])[0]
+            scalar_modes(
+                line, s, own, [point_force(0 if way == index else EXPLOSION, nodes[index])]
+            )[0]
             for index, line in enumerate(lines)
         )
         weights = cauchy(_forward(first.squares), second)[0]
@@ -140,12 +142,16 @@ def plane_modes(
 
     if not column.equation.vector:
         return [of_scalar(way) for way in ways]
-    (plain,) = scalar_modes(column, s, own, [(nodes[0], False)])
-    (across,) = scalar_modes(row, s, own, [(nodes[1], False)], is_plain=True)
+    (plain,) = scalar_modes(column, s, own, [point_force(EXPLOSION, nodes[0])])
+    (across,) = scalar_modes(row, s, own, [point_force(EXPLOSION, nodes[1])], is_plain=True)
     plain_squares, found = _forward(plain.squares), []
     forced = list({NORMAL if way == 1 else way: None for way in ways})
     in_plane = dict(
-        zip(forced, _in_plane(column, s, own, [(nodes[0], x) for x in forced]), strict=True)
+        zip(
+            forced,
+            _in_plane(column, s, own, [point_force(x, nodes[0]) for x in forced]),
+            strict=True,
+        )
     )
     for way in ways:
         modes, is_level = in_plane[NORMAL if way == 1 else way], way in (1, NORMAL)
@@ -175,8 +181,8 @@ def plane_modes(
                 modes.on_nodes, inside, across.on_nodes, is_normal=True, is_odd=True
             )
         if rows.ways[0] in STRESSES:
-            source = nodes[0], NORMAL if is_level else way
-            squares, stress, _ = stress_modes(column, s, modes, source, rows.ways[0])
+            force = point_force(NORMAL if is_level else way, nodes[0])
+            squares, stress, _ = stress_modes(column, s, modes, force, rows.ways[0])
             weights = cauchy(squares, second)[0]
             read = [_Product(stress, weights, second.on_nodes, is_odd=is_normal)]
             # The stress alone would leave the modes of the S waves to chance.

@@ -33,6 +33,10 @@ STRESSES = {EXPLOSION: (1, 1), STRESS_ALONG: (1, 0), STRESS_ACROSS: (0, 1)}
 Force = tuple[int, Array]  # its way, and its strength at each of the model's nodes, or past it
 
 
+def point_force(way: int, node: int) -> Force:
+    return way, 1.0 * (np.arange(node + 1) == node)
+
+
 def closing_cells(walls: Iterable[str]) -> tuple[int, int]:
     """Past each end of a line."""
     first, last = (CLOSING_CELLS * (wall == "open") for wall in walls)
@@ -89,6 +93,10 @@ class SideLine:
         to_edges = to_edges / self.spacing
         return to_edges.tocsr(), (-to_edges.conj().T @ diagonal(lengths)).tocsr(), lengths
 
+    def padded(self, values: Array) -> Array:
+        """Values on the first of the model's nodes, as values on all of the line's."""
+        return np.pad(values, (self.padding[0], self.count - self.padding[0] - len(values)))
+
     def stretches(self, s: Array) -> tuple[Array, Array]:
         """On the nodes and on the edges."""
         places, (before, after) = np.arange(-0.5, self.count, 0.5), self.padding
@@ -126,15 +134,12 @@ def lies_under(squares: Array) -> Array:
 
 
 def scalar_modes(
-    line: SideLine,
-    s: Array,
-    shifts: Array,
-    sources: Sequence[tuple[int, bool]],
-    is_plain: bool = False,
+    line: SideLine, s: Array, shifts: Array, forces: Sequence[Force], is_plain: bool = False
 ) -> list[LineModes]:
-    """For each source's node, and whether it pushes along the line. `on_edges` is the slope.
+    """The modes of a scalar field, for each force. `on_edges` is the field's slope.
 
-    A line that `is_plain` has the slownesses alone.
+    A force along the line is a dipole, and any other a monopole. A line that `is_plain` has the
+    slownesses alone.
     """
     plain = line.slowness, np.ones(line.count)
     mass, inertia = plain if is_plain else line.equation.scalar(line.materials)
@@ -146,11 +151,11 @@ def scalar_modes(
         Term(0, one, line.inertial(s, mass) * on_node, one),
         Term(2, one, -on_node / inertia, one),
     ]
-    nodes, pushes = np.transpose(sources)
-    places = nodes + line.padding[0]
-    dipoles = to_edges.conj().T @ _units(line.count + 1, places + 1)
-    forces = np.where(pushes, dipoles, _units(line.count, places))
-    solved = _responses(terms, _order(line, np.arange(line.count)), shifts, forces)
+    right = [
+        to_edges.conj().T @ np.append(0, line.padded(values)) if way == 0 else line.padded(values)
+        for way, values in forces
+    ]
+    solved = _responses(terms, _order(line, np.arange(line.count)), shifts, np.transpose(right))
     # With this scaling the operator is symmetric, so its Ritz values keep to its spectrum's side.
     scaling = np.where(np.isfinite(inertia), inertia, min(inertia.min(), 1e100)) ** -0.5
     found = []
@@ -210,7 +215,7 @@ def vector_modes(
     ]
     right = np.zeros((2, 2 * count + 1, len(forces)))  # and its part that is times γ
     for index, (way, values) in enumerate(forces):
-        nodal = np.pad(values, (line.padding[0], count - line.padding[0] - len(values)))
+        nodal = line.padded(values)
         if way in STRESSES:
             first, second = STRESSES[way]
             right[:, :, index] = first * stretching.T @ nodal, -second * normal.T @ nodal
@@ -237,10 +242,10 @@ def vector_modes(
 
 
 def stress_modes(
-    line: SideLine, s: Array, modes: LineModes, source: tuple[int, int], reading: int
+    line: SideLine, s: Array, modes: LineModes, force: Force, reading: int
 ) -> LineModes:
-    """Of the vector modes of a source's node and way. They are odd in γ if that is the normal."""
-    form, (to_edges, to_nodes, _), (node, way) = line_form(line), line.derivatives, source
+    """Of the vector modes of a force. They are odd in γ if that is the normal."""
+    form, (to_edges, to_nodes, _), (way, values) = line_form(line), line.derivatives, force
     strain, (first, second) = _applied(to_nodes, modes.on_edges), STRESSES[reading]
     if way == NORMAL:
         across = form.coupling[:, None] * strain + form.stiffness[:, None] * modes.on_nodes
@@ -250,8 +255,8 @@ def stress_modes(
     ratio = form.coupling / np.where(form.stiffness > 0, form.stiffness, np.inf)
     along = ratio[:, None] * across + (form.upright - ratio * form.coupling)[:, None] * strain
     # The source's own stress does not spread. It is one more mode, which dies at once.
-    own, place = np.zeros_like(along[..., :1]), node + line.padding[0]
-    own[:, place] = first * np.dot(STRESSES.get(way, (0, 0)), (-1, ratio[place])) / FINITE
+    own, (sent_along, sent_across) = np.zeros_like(along[..., :1]), STRESSES.get(way, (0, 0))
+    own[..., 0] = first * (sent_across * ratio - sent_along) * line.padded(values) / FINITE
     return LineModes(
         np.pad(modes.squares, ((0, 0), (0, 1)), constant_values=1 / FINITE),
         np.concatenate([first * along + second * across, own], axis=2),

@@ -1,139 +1,244 @@
-"""What one source sets off in a twin, mode by mode.
+"""What one source sets off in a layered model, mode by mode.
 
-At depth j the echo is Σ_m shape_m · g_m(j) · flux_m · g_m(j_source) · R(λ_m), where g is the field
-of a unit source on the side. This is the layered waveguide of Druskin, Güttel and Knizhnerman.
+At depth j the reflected field is Σ_m shape_m · g_m(j) · flux_m · g_m(j_source) · R(λ_m), where g is
+the field of a unit source on the side, and R is the PML's reflection.
 """
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.reflection import FAR
 from rkfd.layered.depth import green, offsets
-from rkfd.layered.face import FaceModes, Rows, line_modes, plane_modes
-from rkfd.layered.krylov import triangular
-from rkfd.layered.line import NORMAL, STEEPEST, STRESSES, SideLine
-from rkfd.layered.radial import radial_modes
+from rkfd.layered.face import FaceModes, line_modes, plane_modes
+from rkfd.layered.krylov import adjoint
+from rkfd.layered.line import NORMAL, STEEPEST, STRESSES, point_force
+from rkfd.layered.model import LayeredModel
 from rkfd.layered.shifts import line_shifts, side_shifts
-from rkfd.layered.twin import Probe, SharedModes, Twin
+from rkfd.layered.sources import SideSource, SideSurvey
 from rkfd.stencils import decay_of
 
-CHUNK = 3e6  # entries of the responses, for the frequencies that are solved together
+CHUNK = 1e5  # frequencies × nodes × sources that are solved together, which bounds the memory
+STATIC = 0.015  # radians a cell: under this wave number, the field of charges is taken as static
+OWN_NEAR_FIELD = 2  # rows on each side of an electric dipole, which its field's norm leaves out
+
+
+class Norms(NamedTuple):
+    """Of a source at several depths, as one gather records it.
+
+    The squared norm of its reflected field is Σ vᴴ·gram·v over the `grams`, where v is the
+    `strengths` times the PML's reflection of each mode.
+    """
+
+    squares: Array  # γ² of each mode: frequencies × modes
+    grams: dict[int, Array]  # by the receivers' depth, up to FAR: frequencies × modes × modes
+    strengths: Array  # frequencies × depths × modes
+    converted: Array  # the same for the waves that a change of material by the side sends out
+    direct: Array  # the squared norm of the field without reflections: frequencies × depths
 
 
 class Response:
-    """Its arrays are frequencies × depths × modes, and a list has one for each component."""
+    """The modes of one source, on their way through the rows of the model.
 
-    def __init__(self, twin: Twin, probe: Probe, modes: FaceModes, c: Array) -> None:
-        stencil, squares = twin.experiment.scene.stencil, modes.squares
-        self.twin, self.probe, self.components = twin, probe, modes.components
+    Its arrays are frequencies × depths × modes, and a list has one for each recorded component.
+    """
+
+    def __init__(
+        self, model: LayeredModel, survey: SideSurvey, way: int, modes: FaceModes, s: Array
+    ) -> None:
+        stencil, squares = model.scene.stencil, modes.squares
+        self._model, self._survey, self._way, self._s = model, survey, way, s
+        self._components = modes.components
+        self._is_vector = bool(model.scene.components)
         self._is_steep = (np.abs(squares) > STEEPEST) | (squares.real > stencil.steepest)
-        self.squares = np.where(self._is_steep, 1, squares)
-        self.roots = np.where(self._is_steep, squares, stencil.slowest_root(self.squares))
-        self._inside, self.decay = green(twin.inwards, c, self.roots), decay_of(self.roots)
-        self.from_side = self._inside.field(0)
-        self._is_vector = bool(twin.experiment.scene.components)
-        # Of the frequency. A vector field is a velocity and a scalar one a pressure, so a source or
-        # a receiver of the other kind has an integral in time.
-        ways = probe.way, twin.receivers[0].ways[0]
-        self.power = twin.experiment.tilt - sum((x in STRESSES) == self._is_vector for x in ways)
+        self._squares = np.where(self._is_steep, 1, squares)
+        self._roots = np.where(self._is_steep, squares, stencil.slowest_root(self._squares))
+        self._decay = decay_of(self._roots)
+        offset = offsets(model.scene, model.side, model.profile, s)
+        self._green = green(model.profile, offset, self._roots)
+        self._from_side = self._green.field(0)
 
-    def strengths(self) -> Array:
-        """Of the waves that reach the side, from each of the source's depths."""
-        source, depths = self.probe.source, np.array(self.probe.source.depths)
-        pushes = self.probe.way == NORMAL
-        found = self._slope(self.from_side, depths) if pushes else self.from_side[:, depths]
-        found *= ((1 / self.decay - self.decay) * ~self._is_steep)[:, None]
-        found[:, 0] *= source.scatterer or 1
-        return found
+    def norms(
+        self, sources: tuple[int, ...], conversion: int | None, factors: Array
+    ) -> list[Norms]:
+        """For the source at these depths, with one entry for each of the survey's gathers.
 
-    def echoed(self, depths: Array) -> list[Array]:
+        `conversion` is the model's `conversion_depth`, and the field at each frequency is
+        multiplied by its entry in `factors`.
+        """
+        # A vector field is a velocity and a scalar one a pressure, so a source or a receiver of the
+        # other kind has an integral in time.
+        ways = self._way, self._survey.rows.ways[0]
+        integrals = sum((way in STRESSES) == self._is_vector for way in ways)
+        factors = (factors / np.abs(self._s) ** integrals)[:, None]
+        strengths = self._strengths(np.array(sources)) * factors[..., None]
+        converted = strengths * self._converted(conversion)[:, None]
+        fields = [self._direct(source) for source in sources]
+        norms = []
+        for depths, columns in self._survey.gathers:
+            seen = [component.seen[:, columns] for component in self._components]
+            if not self._survey.rows.are_points:
+                seen = [adjoint(shapes) @ shapes for shapes in seen]
+            reflected = self._reflected(depths)
+            grams = {x: self._gram(seen, reflected, kept) for x, kept in _readers(depths).items()}
+            direct = [self._norm(seen, *pair, depths) for pair in zip(fields, sources, strict=True)]
+            norms.append(
+                Norms(self._squares, grams, strengths, converted, np.transpose(direct) * factors**2)
+            )
+        return norms
+
+    def _strengths(self, depths: Array) -> Array:
+        """Of the waves that reach the side, from the source at each of these depths."""
+        is_normal = self._way == NORMAL
+        field = self._slope(self._from_side, depths) if is_normal else self._from_side[:, depths]
+        return field * ((1 / self._decay - self._decay) * ~self._is_steep)[:, None]
+
+    def _converted(self, depth: int | None) -> Array:
+        """The share of each wave that the change of material in this row scatters, on its way out
+        and on its way back, by Born's approximation."""
+        if depth is None:
+            return np.zeros(self._roots.shape)
+        slowness, jump = self._model.profile.changes[:, depth]
+        # A change in k² of more than 2, such as a metal's, scatters no more.
+        contrast = np.minimum(np.abs(self._s[:, None]) ** 2 * slowness, 2)
+        contrast = contrast + np.abs(self._roots) ** 0.5 * jump
+        return 2 * contrast * np.abs(self._from_side[:, depth] * self._decay**depth)
+
+    def _reflected(self, depths: Array) -> list[Array]:
         """A reflected wave at these depths."""
-        divisor = self.roots[:, None] if self._is_vector and self.probe.way == NORMAL else 1
+        divisor = self._roots[:, None] if self._is_vector and self._way == NORMAL else 1
         return [
-            self._slope(self.from_side, depths) / divisor
-            if x.is_normal
-            else self.from_side[:, depths]
-            for x in self.components
+            self._slope(self._from_side, depths) / divisor
+            if component.is_normal
+            else self._from_side[:, depths]
+            for component in self._components
         ]
 
-    def direct(self, source: int, depths: Array) -> list[Array]:
-        """The field with no echo, of the source at one of its depths."""
-        own = self._inside.field(source)
-        if self.probe.way == NORMAL and not self._is_vector:  # a dipole
-            end = self.twin.side.end
-            other = source + 1 + 2 * end
-            other = other if 0 <= other < len(self.twin.inwards.slowness) else 2 * source - other
-            own = (own - self._inside.field(other)) * (other - source)
-        return [self._slope(own, depths) if x.is_odd else own[:, depths] for x in self.components]
+    def _direct(self, source: int) -> Array:
+        """The field in every row, without reflections, of the source at this depth."""
+        field = self._green.field(source)
+        if self._way == NORMAL and not self._is_vector:  # a dipole
+            other = source + 1 + 2 * self._survey.stagger
+            other = other if 0 <= other < len(self._model.profile.slowness) else 2 * source - other
+            return (field - self._green.field(other)) * (other - source)
+        return field
 
-    def _slope(self, field: Array, at: Array) -> Array:
+    def _norm(self, seen: list[Array], field: Array, source: int, depths: Array) -> Array:
+        """The squared norm of a direct field at the receivers, for each frequency."""
+        if self._model.scene.equation.has_charges and not self._survey.rows.are_points:
+            depths = _apart(depths, source, len(self._model.profile.slowness))
+        profiles = [
+            self._slope(field, depths) if component.is_odd else field[:, depths]
+            for component in self._components
+        ]
+        return np.abs(self._gram(seen, profiles, slice(None)).sum(axis=(1, 2)))
+
+    def _gram(self, seen: list[Array], profiles: list[Array], kept: Array | slice) -> Array:
+        """The inner products of the modes' fields, over the receivers at the `kept` depths.
+
+        For each component, `seen` has the modes' shapes at a list of receivers. For a region it has
+        the inner products of those shapes along the side.
+        """
+        total = np.zeros((*self._roots.shape, self._roots.shape[1]), complex)
+        for shapes, profile in zip(seen, profiles, strict=True):
+            if self._survey.rows.are_points:
+                traces = profile[:, kept] * shapes[:, kept]
+                total += adjoint(traces) @ traces
+            else:
+                total += adjoint(profile[:, kept]) @ profile[:, kept] * shapes
+        return total
+
+    def _slope(self, field: Array, depths: Array) -> Array:
         """A vector's component along an axis lies half a step past its node."""
-        at = np.maximum(at + self.twin.side.end, 0)
-        return field[:, at] - field[:, at + 1]
+        depths = np.maximum(depths + self._survey.stagger, 0)
+        return field[:, depths] - field[:, depths + 1]
 
 
-def in_chunks(twin: Twin, s: Array) -> list[Array]:
-    """The frequencies whose responses fit in memory together."""
-    shape = twin.experiment.scene.shape
-    longest = max(len(twin.inwards.slowness), *(shape[a] + 30 for a in twin.axes))
-    entries = 30 * max(longest * len(twin.probes), 3000 * twin.is_plane)
-    return np.array_split(s, min(math.ceil(len(s) * entries / CHUNK), len(s)))
+def laplace_variables(model: LayeredModel, omega: Array) -> tuple[Array, Array]:
+    """s at these damped frequencies, and the factors for `Response.norms`.
+
+    A dipole's modes would be lost in rounding at the lowest frequencies. There its field is static,
+    and grows like 1/s², so it is taken from a larger s and scaled.
+    """
+    s = 2 * np.sinh((1j * omega + model.band.damping) / 2)
+    least = STATIC * model.speeds[1] if model.scene.equation.has_charges else 0
+    lift = np.maximum(least / np.abs(s), 1)
+    return s * lift, lift**2
 
 
-def responses(twin: Twin, s: Array) -> Iterator[Response]:
-    """For each probe. A field exp(rate·step) has s = 2·sinh(rate/2)."""
-    c = offsets(twin.experiment.scene, twin.side, twin.inwards, s)
-    for probe, modes in zip(twin.probes, _modes(twin, s), strict=True):
-        yield Response(twin, probe, modes, c)
+def survey_norms(
+    model: LayeredModel, survey: SideSurvey, omega: Array, conversion: int | None
+) -> list[tuple[SideSource, int, Norms]]:
+    """The norms of each source of the survey, in each way, and for each gather."""
+    longest = max(len(model.profile.slowness), *(model.scene.shape[a] for a in model.axes))
+    size = len(omega) * max(longest * len(survey.sources) * len(survey.ways), 3000 * model.is_plane)
+    chunks = []
+    for part in np.array_split(omega, min(math.ceil(size / CHUNK), len(omega))):
+        s, factors = laplace_variables(model, part)
+        chunks.append(
+            [
+                (source, way, norms)
+                for source, way, modes in _modes(model, survey, s)
+                for norms in Response(model, survey, way, modes, s).norms(
+                    source.depths, conversion, factors
+                )
+            ]
+        )
+    return [
+        (source, way, joined([chunk[index][2] for chunk in chunks]))
+        for index, (source, way, _) in enumerate(chunks[0])
+    ]
 
 
-def readers(depths: Array) -> dict[int, Array]:
-    """Which receivers read the reflection at which depth: a wide stencil's spurious waves show in
+def joined(parts: list[Norms]) -> Norms:
+    """One from those of several runs of frequencies, which may differ in their count of modes."""
+    count = max(part.squares.shape[1] for part in parts)
+
+    def whole(arrays: list[Array], axes: int, fill: float = 0) -> Array:
+        widths = [[(0, 0)] * (x.ndim - axes) + [(0, count - x.shape[-1])] * axes for x in arrays]
+        pairs = zip(arrays, widths, strict=True)
+        return np.concatenate([np.pad(x, width, constant_values=fill) for x, width in pairs])
+
+    return Norms(
+        whole([part.squares for part in parts], 1, 1),
+        {reader: whole([part.grams[reader] for part in parts], 2) for reader in parts[0].grams},
+        whole([part.strengths for part in parts], 1),
+        whole([part.converted for part in parts], 1),
+        np.concatenate([part.direct for part in parts]),
+    )
+
+
+def _modes(
+    model: LayeredModel, survey: SideSurvey, s: Array
+) -> Iterator[tuple[SideSource, int, FaceModes]]:
+    shifts = side_shifts(model, s, model.is_plane)
+    if not model.is_plane:
+        shots = [(source, way) for source in survey.sources for way in survey.ways]
+        forces = [point_force(way, source.nodes[0]) for source, way in shots]
+        modes = line_modes(model.line(model.axes[0]), s, shifts, forces, survey.rows)
+        yield from ((*shot, own) for shot, own in zip(shots, modes, strict=True))
+        return
+    along, both = model.scene.along(model.side), (line_shifts(model, s), shifts)
+    for source in survey.sources:
+        lines = [model.line(axis, source.nodes) for axis in model.axes]
+        nodes = [source.nodes[along.index(axis)] for axis in model.axes]
+        modes = plane_modes(lines, s, both, nodes, survey.ways, survey.rows)
+        yield from ((source, way, own) for way, own in zip(survey.ways, modes, strict=True))
+
+
+def _readers(depths: Array) -> dict[int, Array]:
+    """Which receivers read the reflection at which depth. A wide stencil's spurious waves show in
     the nearest row alone."""
     is_near = (depths == depths.min()) & (depths.min() < (FAR if np.ptp(depths) == 0 else 2))
-    parts = {int(depths.min()): is_near, FAR: ~is_near} if is_near.any() else {FAR: ~is_near}
-    return {reader: kept for reader, kept in parts.items() if kept.any()}
+    parts = {int(depths.min()): is_near} if is_near.any() else {}
+    return parts if is_near.all() else parts | {FAR: ~is_near}
 
 
-def _modes(twin: Twin, s: Array) -> Iterator[FaceModes]:
-    rows, shifts = twin.receivers[0], side_shifts(twin, s)
-    if len(twin.axes) == 1:
-        sources = [(probe.source.nodes[0], probe.way) for probe in twin.probes]
-        yield from line_modes(twin.line(twin.axes[0], (0,)), s, shifts, sources, rows)
-        return
-    along = twin.experiment.scene.along(twin.side)
-    for source in dict.fromkeys(probe.source for probe in twin.probes):
-        lines = [twin.line(axis, source.nodes) for axis in twin.axes]
-        nodes = [source.nodes[along.index(axis)] for axis in twin.axes]
-        ways = [probe.way for probe in twin.probes if probe.source == source]
-        if twin.is_radial:
-            yield from radial_modes(lines, s, shifts, nodes, ways, rows)
-        else:
-            given = lines, s, (line_shifts(twin, s), shifts), nodes, ways, rows
-            if twin.shared is None or rows.are_points:  # a list's modes are too large to keep
-                yield from plane_modes(*given)
-            else:
-                yield from _shared(twin.shared, *given)
-
-
-def _shared(
-    kept: SharedModes,
-    lines: list[SideLine],
-    s: Array,
-    shifts: tuple[Array, Array],
-    nodes: list[int],
-    ways: list[int],
-    rows: Rows,
-) -> list[FaceModes]:
-    """`plane_modes`, which are most of the work in 3-D, once for two opposite sides."""
-    arrays = s, *shifts, *rows.nodes, *(x for line in lines for x in line.own.values())
-    facts = lines[0].equation, *map(tuple, (nodes, ways, rows.ways))
-    if (key := (*facts, *(x.tobytes() for x in arrays))) in kept:
-        return kept.pop(key)
-    found = plane_modes(lines, s, shifts, nodes, ways, rows)
-    for parts in (modes.components for modes in found):
-        parts[:] = (x._replace(seen=triangular(x.seen)) for x in parts)  # only its norms count
-    return kept.setdefault(key, found)
+def _apart(depths: Array, source: int, count: int) -> Array:
+    """The rows beyond a dipole's own field. In a thin region, the first such row of the model."""
+    apart = depths[np.abs(depths - source) > OWN_NEAR_FIELD]
+    beside = np.clip(source + (OWN_NEAR_FIELD + 1) * np.array([1, -1]), 0, count - 1)
+    return apart if len(apart) else beside[[np.argmax(np.abs(beside - source))]]

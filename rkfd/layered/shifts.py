@@ -1,4 +1,4 @@
-"""The poles of a side's rational Krylov spaces. They lie near the singularities of the echo."""
+"""The poles of a side's rational Krylov spaces. They lie near the field's singularities."""
 
 import math
 
@@ -6,60 +6,60 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.layered.depth import guided
-from rkfd.layered.twin import MESH_TOP, Twin
+from rkfd.layered.model import MESH_TOP, LayeredModel
 
 RAY = np.exp(-0.75j * np.pi)  # along which the square root is cut, far from every forward mode
 SHIFTS = {False: (13, 4), True: (16, 11)}  # on that ray, and under the waves that propagate
 PLANE_SHIFTS = (7, 6, 6)  # for a line in 3-D: from each end of those waves, and between
-PER_DECADE = 3.5  # shifts for the field of charges
+PER_DECADE = 4  # shifts for the field of charges
 COARSE, AT_THE_TOP = 0.5, 8  # of the largest k² of the mesh; and the shifts that such waves add
 
 
-def side_shifts(twin: Twin, s: Array) -> Array:
-    """Frequencies × poles, for the whole side."""
-    finest, slowest, largest = _scales(twin, s)
-    on_ray, under = SHIFTS[bool(twin.experiment.scene.components) and not twin.is_plane]
+def side_shifts(model: LayeredModel, s: Array, is_plane: bool) -> Array:
+    """Frequencies × poles, for a whole side, which is one line or a plane."""
+    finest, slowest, largest = _scales(model, s)
+    on_ray, under = SHIFTS[bool(model.scene.components) and not is_plane]
     found = [
         -slowest[:, None] * (0.6 + 0.6j),
-        _spaced(twin, finest, largest, on_ray) * RAY,
+        _spaced(model, finest, largest, on_ray) * RAY,
         -slowest[:, None] * np.geomspace(1.1, 0.3 / under, under) * (1 + 1.2j / under),
     ]
-    stiffest = twin.experiment.scene.stencil.stiffest
+    stiffest = model.scene.stencil.stiffest
     if np.any(is_coarse := slowest > COARSE * stiffest):  # the band's other end is singular too
         distances = np.geomspace(finest / 2, 1.5, AT_THE_TOP).T
         found.append(
             np.where(is_coarse[:, None], -stiffest - 1j * distances, -distances * (1 + 3j))
         )
-    trapped = guided(twin.inwards, s, 2)
-    if trapped.any():  # each is a double pole of the echo
+    trapped = guided(model.profile, s, 2)
+    if trapped.any():  # each is a double pole of the reflected field
         trapped = np.where(trapped > 0, trapped, slowest[:, None] * [0.1, 0.5] * (1 - 0.5j))
         found += [trapped - 1j * width * finest[:, None] for width in (1, 6)]
     return np.concatenate(found, axis=1)
 
 
-def line_shifts(twin: Twin, s: Array) -> Array:
+def line_shifts(model: LayeredModel, s: Array) -> Array:
     """For one line in 3-D. The other adds any λ from 0 up, so these follow all that propagate."""
-    finest, slowest, largest = _scales(twin, s)
+    finest, slowest, largest = _scales(model, s)
     near, far, between = PLANE_SHIFTS
     steps = (np.arange(between) + 0.5) / between
     return np.concatenate(
         [
             -slowest[:, None] * (0.6 + 0.6j),
             np.geomspace(finest, slowest, near).T * RAY,
-            -slowest[:, None] - _spaced(twin, slowest / 8, 2 * largest, far) * (1 + 0.3j),
+            -slowest[:, None] - _spaced(model, slowest / 8, 2 * largest, far) * (1 + 0.3j),
             -slowest[:, None] * (steps + 1j / between),
         ],
         axis=1,
     )
 
 
-def _scales(twin: Twin, s: Array) -> tuple[Array, Array, Array]:
+def _scales(model: LayeredModel, s: Array) -> tuple[Array, Array, Array]:
     """Of λ: how near 0 the side tells modes apart; the slowest wave's k²; and the largest."""
-    scene, h = twin.experiment.scene, twin.experiment.scene.spacing[twin.side.axis]
-    least, greatest = twin.speeds
-    opens = [[scene.walls[end.name] for end in scene.sides_of(a)].count("open") for a in twin.axes]
+    scene, h = model.scene, model.scene.spacing[model.side.axis]
+    least, greatest = model.speeds
+    opens = [[scene.walls[end.name] for end in scene.sides_of(a)].count("open") for a in model.axes]
     inverse_length = min(
-        h * count / 2 / scene.extent(a) for a, count in zip(twin.axes, opens, strict=True)
+        h * count / 2 / scene.extent(a) for a, count in zip(model.axes, opens, strict=True)
     )
     size = np.abs(s) / greatest
     finest = np.minimum(size * np.maximum(inverse_length, s.real / greatest), size**2) / 2
@@ -67,12 +67,12 @@ def _scales(twin: Twin, s: Array) -> tuple[Array, Array, Array]:
     return (
         finest,
         slowest,
-        np.maximum(4 * max(h / scene.spacing[a] for a in twin.axes) ** 2, slowest),
+        np.maximum(4 * max(h / scene.spacing[a] for a in model.axes) ** 2, slowest),
     )
 
 
-def _spaced(twin: Twin, least: Array, greatest: Array, count: int) -> Array:
+def _spaced(model: LayeredModel, least: Array, greatest: Array, count: int) -> Array:
     """At a low frequency the field of charges spans many decades of λ, and needs them all."""
-    if twin.experiment.scene.equation.has_charges:
+    if model.scene.equation.has_charges:
         count = max(count, math.ceil(PER_DECADE * np.log10(greatest / least).max()))
     return np.geomspace(least, greatest, count).T

@@ -1,115 +1,147 @@
-"""The few sources, of all those in a survey, that a side is likely to serve worst."""
+"""A survey as one side sees it, with only those of its sources that are likely to be the worst."""
 
+from collections.abc import Sequence
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.layered.depth import Inwards
-from rkfd.layered.experiment import Experiment
-from rkfd.physics.domain import Side
+from rkfd.layered.face import Rows
+from rkfd.layered.line import EXPLOSION, NORMAL, STRESS_ACROSS, STRESS_ALONG
+from rkfd.layered.model import LayeredModel
+from rkfd.layered.survey import LEVEL_STRESS, PRESSURE, UPRIGHT_STRESS, Places, Survey, depths_of
 
-MOST_POINTS = 6  # of a list of sources
-BESIDE = 12  # nodes: a channel so near the side has its tail in the layer
-SCATTERING_AREA = 4  # cells of a body that a source beside it lights up alike
-SCATTERED = 0.5  # of a source's strength: what a mirror beside it sends on towards the side
-FAINT, FADING = 0.1, 3.0  # the least share that counts; and its loss with each node of depth
+MOST_SOURCES, MOST_RECEIVERS = 5, 300  # that stand for a longer list
 
 
 class SideSource(NamedTuple):
     nodes: tuple[int, ...]  # on each axis along the side
-    depths: tuple[int, ...]
-    scatterer: float = 0.0  # if the first depth is that of one: its share of a source's strength
+    depths: tuple[int, ...]  # in rows from the side
 
 
-def depths_of(experiment: Experiment, side: Side, nodes: Array) -> Array:
-    return experiment.scene.shape[side.axis] - 1 - nodes if side.end else nodes
+class Gather(NamedTuple):
+    """Receivers that share one relative error."""
+
+    depths: Array  # of each one in a list, or of the rows of a region
+    columns: slice = slice(None)  # which of a region's nodes along a side in 2-D
 
 
-def nearest_source(experiment: Experiment, side: Side) -> int:
-    return int(depths_of(experiment, side, experiment.sources.nodes[:, side.axis]).min())
+class SideSurvey(NamedTuple):
+    sources: list[SideSource]
+    ways: list[int]  # in which each source may push, as `line.py` names them
+    rows: Rows  # the receivers' nodes along the side
+    gathers: list[Gather]  # the first has all of the receivers
+    stagger: int = -1  # a component along the normal lies between the rows j + stagger and the next
+
+    @property
+    def facts(self) -> list[object]:
+        """They are equal for two surveys that are alike."""
+        rest = self.sources, self.ways, self.rows.are_points, self.rows.ways, self.stagger
+        return [rest, *self.rows.nodes, *(fact for gather in self.gathers for fact in gather)]
 
 
-def side_sources(
-    experiment: Experiment, side: Side, twin: Inwards, slowest: float
-) -> list[SideSource]:
-    """`slowest` is the least speed at which the mesh carries the source's waves."""
-    scene, places, deepest = experiment.scene, experiment.sources, len(twin.slowness) - 1
-    along, depths = (
-        scene.along(side),
-        np.minimum(depths_of(experiment, side, places.nodes[:, side.axis]), deepest),
+def side_survey(model: LayeredModel, survey: Survey) -> SideSurvey:
+    scene, side, count = model.scene, model.side, len(model.profile.slowness)
+    whole_field = range(len(scene.axes)) if scene.components else (PRESSURE,)
+    sent, read = ways_of(model, survey.directions), ways_of(model, survey.reading or whole_field)
+    sources, receivers = survey.sources, survey.receivers
+    if receivers.is_region:
+        nodes = list(map(np.arange, receivers.first, receivers.last + 1))
+        rows = Rows([nodes[axis] for axis in model.axes], False, read)
+        depths = np.sort(depths_of(scene, side, nodes[side.axis]))
+        depths = depths[depths < count]
+    else:
+        depths = depths_of(scene, side, receivers.nodes[:, side.axis])
+        chosen = np.random.default_rng(0).permutation(np.flatnonzero(depths < count))
+        chosen = chosen[:MOST_RECEIVERS]
+        rows = Rows([receivers.nodes[chosen, axis] for axis in model.axes], True, read)
+        depths = depths[chosen]
+    is_staggered = NORMAL in (*sent, *read) or bool(scene.components)
+    # Sources that may be anywhere lie nearest to the last side of an axis, which is the worse.
+    is_anywhere = sources.is_region and np.ptp(sources.nodes[:, side.axis]) > 0
+    return SideSurvey(
+        _of_a_region(model, survey) if sources.is_region else _of_a_list(model, sources),
+        sent,
+        rows,
+        edge_gathers(depths, model.is_plane) if survey.has_edge_rows else [Gather(depths)],
+        side.end if is_staggered and not is_anywhere else -1,
     )
-    if not places.is_region:
-        found: dict[tuple[int, ...], set[int]] = {}
-        for index in _spread(places.nodes, depths):
-            found.setdefault(tuple(places.nodes[index, along].tolist()), set()).add(
-                int(depths[index])
-            )
-        return [SideSource(nodes, tuple(sorted(own))) for nodes, own in found.items()]
-    first, last = int(depths.min()), int(depths.max())
-    slowness = np.convolve(np.pad(twin.slowness, 2, "edge"), [1, 2, 3, 2, 1], "valid")[first:]
-    channels = (
-        first + int(np.argmax(slowness[: count + 1]))
-        for count in (last - first, min(BESIDE, last - first))
-    )
-    chosen = tuple(sorted({first, (first + last) // 2, last, *channels}))
-    depth, share = _scatterer(experiment, twin, first)
-    chosen = (depth, *chosen) if share else chosen
-    return [SideSource(nodes, chosen, share) for nodes in _on_the_side(experiment, side, slowest)]
 
 
-def _scatterer(experiment: Experiment, twin: Inwards, nearest: int) -> tuple[int, float]:
-    """A body between the sources and the side is a source too, and nearer than they are."""
-    slowness, jumps = twin.scatterers[:, :nearest]
-    shares = np.minimum(SCATTERING_AREA * experiment.wavelet.peak**2 * slowness + jumps / 2, 1)
-    if nearest > BESIDE // 2 or not np.any(shares > FAINT):
-        return 0, 0.0
-    depth = int(np.argmax(shares * (shares > FAINT) / FADING ** np.arange(len(shares))))
-    return depth, float(shares[depth]) * SCATTERED
+def edge_gathers(depths: Array, is_plane: bool) -> list[Gather]:
+    """A region of receivers, and on their own its edges, which is where surveys usually have them:
+    the row by the side, and in 2-D the first and the last column."""
+    columns = [] if is_plane else [slice(1), slice(-1, None)]
+    return [Gather(depths), Gather(depths[:1]), *(Gather(depths, x) for x in columns)]
 
 
-def _spread(nodes: Array, depths: Array) -> list[int]:
-    """The nearest to the side, and then each time the farthest from those chosen."""
-    chosen = [int(np.argmin(depths))]
-    distances = np.full(len(nodes), np.inf)
-    for _ in range(min(MOST_POINTS, len(nodes)) - 1):
+def ways_of(model: LayeredModel, directions: Sequence[int]) -> list[int]:
+    """A survey's directions, as the side's lines name them."""
+    ways = {model.side.axis: NORMAL} | {axis: index for index, axis in enumerate(model.axes)}
+    stresses = (STRESS_ALONG, STRESS_ACROSS) if model.side.axis else (STRESS_ACROSS, STRESS_ALONG)
+    ways |= dict(zip((UPRIGHT_STRESS, LEVEL_STRESS), stresses, strict=True))
+    return sorted({ways.get(direction, EXPLOSION) for direction in directions})
+
+
+def source_depths(model: LayeredModel, first: int, last: int) -> tuple[int, ...]:
+    """Of the rows from `first` to `last`: the nearest, the slowest, the middle and the farthest."""
+    last = min(last, len(model.profile.slowness) - 1)
+    first = min(first, last)
+    slowness = np.convolve(np.pad(model.profile.slowness, 2, "edge"), [1, 2, 3, 2, 1], "valid")
+    middle = (first + last) // 2
+    slowest = first + int(np.argmax(slowness[first : middle + 1]))
+    return tuple(sorted({first, slowest, middle, last}))
+
+
+def _of_a_list(model: LayeredModel, places: Places) -> list[SideSource]:
+    """The source that is nearest to the side, and then each time the farthest from those chosen."""
+    nodes, along = places.nodes, model.scene.along(model.side)
+    depths = depths_of(model.scene, model.side, nodes[:, model.side.axis])
+    depths = np.minimum(depths, len(model.profile.slowness) - 1)
+    chosen, distances = [int(np.argmin(depths))], np.full(len(nodes), np.inf)
+    for _ in range(min(MOST_SOURCES, len(nodes)) - 1):
         distances = np.minimum(distances, np.linalg.norm(nodes - nodes[chosen[-1]], axis=1))
         chosen.append(int(np.argmax(distances / (1 + depths - depths.min()) ** 0.25)))
-    return chosen
+    columns: dict[tuple[int, ...], set[int]] = {}
+    for index in chosen:
+        columns.setdefault(tuple(nodes[index, along].tolist()), set()).add(int(depths[index]))
+    return [SideSource(column, tuple(sorted(own))) for column, own in columns.items()]
 
 
-def _on_the_side(experiment: Experiment, side: Side, slowest: float) -> list[tuple[int, ...]]:
-    """Its corners and its middle, its slowest spot, and the two sides of its sharpest interface."""
-    scene, along = experiment.scene, experiment.scene.along(side)
-    first, last = experiment.sources.first[along], experiment.sources.last[along]
-    where: list[Any] = list(experiment.sources.index)
-    where[side.axis] = side.end
-    materials = scene.medium.at(tuple(where))
-    slow, fast = scene.equation.speeds(materials)
-    marks = np.log(
-        np.add(
-            [slow, fast, *(scene.equation.vector or scene.equation.scalar)(materials)[:1]], 1e-300
-        )
-    )
+def _of_a_region(model: LayeredModel, survey: Survey) -> list[SideSource]:
+    depths = depths_of(model.scene, model.side, survey.sources.nodes[:, model.side.axis])
+    rows = source_depths(model, int(depths.min()), int(depths.max()))
+    return [SideSource(nodes, rows) for nodes in critical_nodes(model, survey)]
+
+
+def critical_nodes(model: LayeredModel, survey: Survey) -> list[tuple[int, ...]]:
+    """Of the sources' region, as seen on the side: its corners, its middle, its slowest node, and
+    the nodes on its sharpest interface."""
+    scene, along = model.scene, model.scene.along(model.side)
+    first, last = survey.sources.first[along], survey.sources.last[along]
+    inside = tuple(map(slice, first, last + 1))
+    materials = {key: values[inside] for key, values in model.face.items()}
+    mass = (scene.equation.vector or scene.equation.scalar)(materials).mass
+    marks = np.log(np.add([*scene.equation.speeds(materials), mass], 1e-300))
     ends = []
     for index, axis in enumerate(along):
-        walls = [scene.walls[end.name] for end in scene.sides_of(axis)]
-        is_even = walls[0] == walls[1] and np.array_equal(marks, np.flip(marks, index + 1))
-        seen = experiment.receivers.first[axis], experiment.receivers.last[axis]
-        is_even &= sum(seen) == first[index] + last[index] == scene.shape[axis] - 1
-        ends.append([first[index], last[index]][: 2 - is_even])
-    found = [*product(*ends), (first + last) // 2]
-
-    def add(values: Array, shift: Array | int = 0) -> None:
-        found.append(first + np.unravel_index(np.argmax(values), values.shape) + shift)
-
+        before, after = (scene.walls[end.name] for end in scene.sides_of(axis))
+        centres = {int(x.first[axis] + x.last[axis]) for x in (survey.sources, survey.receivers)}
+        is_symmetric = (
+            before == after
+            and centres == {scene.shape[axis] - 1}
+            and np.array_equal(marks, np.flip(marks, index + 1))
+        )
+        ends.append([first[index]] if is_symmetric else [first[index], last[index]])
+    nodes = [*product(*ends), (first + last) // 2]
     if np.ptp(marks, axis=tuple(range(1, marks.ndim))).any():
-        inner = np.where(slow >= slowest, -slow, -np.inf)
-        add(sum((np.roll(inner, k, a) for a in range(len(along)) for k in (-1, 1)), 8 * inner))
+        slow = np.where(model.is_carried, model.slow, np.inf)[inside]
+        nodes.append(first + np.unravel_index(np.argmin(slow), slow.shape))
         jumps = [np.abs(np.diff(marks, axis=a + 1)).sum(axis=0) for a in range(len(along))]
         axis = int(np.argmax([part.max(initial=0) for part in jumps]))
-        for shift in (0, 1)[: 1 + bool(scene.components)]:
-            add(jumps[axis], shift * (np.arange(len(along)) == axis))
-    distinct = list(dict.fromkeys(tuple(map(int, nodes)) for nodes in found))
-    return [x for x in distinct if slow[tuple(np.subtract(x, first))] >= slowest] or distinct[:1]
+        nodes.append(first + np.unravel_index(np.argmax(jumps[axis]), jumps[axis].shape))
+        if scene.components:  # a force differs on the two sides of an interface
+            nodes.append(nodes[-1] + (np.arange(len(along)) == axis))
+    distinct = list(dict.fromkeys(tuple(map(int, node)) for node in nodes))
+    return [node for node in distinct if model.is_carried[node]] or distinct[:1]

@@ -1,10 +1,12 @@
 """Where the sources and the receivers are, and what they send and record."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.physics.domain import Side, Sided
 
 # A source's or a receiver's direction is an axis, for a force or a velocity; or one of these.
 PRESSURE, LEVEL_STRESS, UPRIGHT_STRESS = -1, -2, -3
@@ -38,7 +40,25 @@ class Places:
     def covers(self, other: "Places") -> bool:
         if self.is_region:
             return self.holds(other.first) and self.holds(other.last)
-        return not other.is_region and np.array_equal(self.nodes, other.nodes)
+        return self.equals(other)
+
+    def equals(self, other: "Places") -> bool:
+        return self.is_region == other.is_region and np.array_equal(self.nodes, other.nodes)
+
+
+class Survey(NamedTuple):
+    """Sources that fire one at a time, and the receivers over which each one's error is taken."""
+
+    sources: Places
+    receivers: Places
+    directions: tuple[int, ...]  # that a source may have
+    reading: tuple[int, ...] = ()  # the directions that are recorded together, or the whole field
+    has_edge_rows: bool = False  # the receivers' row nearest to a side also counts on its own
+
+
+def depths_of(box: Sided, side: Side, nodes: Array) -> Array:
+    """The rows from a side of these nodes on its normal axis, and the other way round."""
+    return box.shape[side.axis] - 1 - nodes if side.end else nodes
 
 
 def region(first: Array | list[int], last: Array | list[int]) -> Places:
@@ -47,6 +67,6 @@ def region(first: Array | list[int], last: Array | list[int]) -> Places:
 
 def points(nodes: Array) -> Places:
     """As a region, if they fill one."""
-    found = Places(np.unique(nodes, axis=0))
-    is_full = len(found.nodes) == np.prod(found.last - found.first + 1)
-    return region(found.first, found.last) if is_full else found
+    places = Places(np.unique(nodes, axis=0))
+    is_full = len(places.nodes) == np.prod(places.last - places.first + 1)
+    return region(places.first, places.last) if is_full else places

@@ -5,13 +5,14 @@ tail of a wavelet that starts with a jump can make most of the error there, in a
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.layered.line import SideLine, vector_energies
-from rkfd.layered.twin import Twin
+from rkfd.layered.model import LayeredModel
 from rkfd.physics.differences import diagonal
 
 BESIDE = 8  # nodes round a source, among which such a wave is sought
@@ -23,20 +24,19 @@ STATIC = 1e-9  # of the largest |s|²: a mode under it is no wave
 ALIKE = 4.0  # dampings between two tops
 
 
-def trapped_tops(twin: Twin) -> Array:
-    """In radians a step, for those that the sources set off most. In 3-D they spread, and so have
-    no such peak."""
-    experiment, wavelet = twin.experiment, twin.experiment.wavelet
+def trapped_tops(model: LayeredModel, nodes: Sequence[tuple[int, ...]]) -> Array:
+    """The frequencies of those that sources on these nodes of the side set off most. In 3-D they
+    spread, and so have no such peak."""
+    wavelet = model.band
 
     def level(omega: Array) -> Array:
-        return wavelet.level(omega) * (omega / wavelet.peak) ** experiment.source_power
+        return wavelet.level(omega) * (omega / wavelet.peak) ** model.source_power
 
-    if len(twin.axes) > 1 or level(twin.tops[0]) < HEARD:
+    if model.is_plane or not nodes or level(model.tops[0]) < HEARD:
         return np.empty(0)
-    number = math.sqrt(experiment.scene.stencil.stiffest)
-    line = twin.line(twin.axes[0], (0,))
-    nodes = {probe.source.nodes[0] for probe in twin.probes}
-    sizes, shares = np.concatenate([_trapped(line, x, number) for x in sorted(nodes)], axis=1)
+    number = math.sqrt(model.scene.stencil.stiffest)
+    line = model.line(model.axes[0])
+    sizes, shares = np.concatenate([_trapped(line, x, number) for (x,) in nodes], axis=1)
     omega = 2 * np.arcsin(np.minimum(sizes / 2, 1))
     strengths, found = level(omega) * np.sqrt(shares), list[float]()
     for index in np.argsort(-strengths):

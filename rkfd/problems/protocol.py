@@ -76,7 +76,6 @@ class Kind(Generic[P, R]):
     grids: Callable[[R], Sequence[Any]]  # each `Result` in it
     sweep_sizes: Callable[[P], tuple[int, int]]  # the nodes and layers that one frequency holds
     before_sending: Callable[[Any], None] = lambda grid: None  # a worker's last job on each
-    format_version: Callable[[P], int] | None = None
     default_tol: float = DEFAULT_TOL
     idle_keys: tuple[str, ...] = ()  # they have a default that means nothing here, and are not kept
     sides: Callable[[Any], Collection[str]] = lambda result: result.sides

@@ -29,10 +29,10 @@ Shared = dict[Any, Any]  # large arrays already written or read, which a sweep h
 LINKED_FROM = 2**14  # bytes: a smaller array costs less than its link
 
 
-def write_header(group: Any, status: str, problem: Any, version: int) -> None:
+def write_header(group: Any, status: str, problem: Any) -> None:
     group.attrs.update(
         format="rkfd",
-        format_version=version,
+        format_version=FORMAT_VERSION,
         rkfd_version=__version__,
         status=status,
         time_convention=problem.time_convention if problem else CONVENTIONS[0],
@@ -40,8 +40,8 @@ def write_header(group: Any, status: str, problem: Any, version: int) -> None:
     )
 
 
-def write_outcome(group: Any, result: Any, version: int, written: Shared) -> None:
-    write_header(group, result.status, result.problem, version)
+def write_outcome(group: Any, result: Any, written: Shared) -> None:
+    write_header(group, result.status, result.problem)
     group.attrs.update(n=result.n, seconds=result.seconds)
     group.attrs.update(notes=json.dumps(result.notes), warnings=json.dumps(result.warnings))
     group.create_group("errors").attrs.update(result.errors)

@@ -41,7 +41,7 @@ def _fill(file: Any, content: Any, first: Posed | None = None) -> None:
         kind_of(content).write(file, content, {})
         return
     first = first or next((result.problem for result in content.results if result), None)
-    write_header(file, status_of(content), first, FORMAT_VERSION)
+    write_header(file, status_of(content), first)
     file["frequencies"] = content.frequencies
     written: dict[str, Any] = {}
     for index, result in enumerate(content.results):
@@ -49,7 +49,7 @@ def _fill(file: Any, content: Any, first: Posed | None = None) -> None:
         if result:
             kind_of(result).write(group, result, written)
         else:
-            write_header(group, "failed", first, FORMAT_VERSION)
+            write_header(group, "failed", first)
             group.attrs["error"] = storable(content.failures[index])
         group.attrs["frequency"] = content.frequencies[index]
 

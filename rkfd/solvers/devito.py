@@ -46,6 +46,5 @@ DEVITO = Solver(
     own=OwnLayer(WIDTH, _own_layer),
     ricker_delay=1.0,
     has_one_width=True,
-    first_format=4,
     source_power=0,
 )

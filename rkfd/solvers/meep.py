@@ -53,7 +53,4 @@ MEEP = Solver(
     orders=(2,),
     own=OwnLayer(WIDTH, _own_layer),
     has_one_width=True,
-    # Its users take spectra inside the band, and a pulse's start jump would draw the fit from them.
-    tail_weight=0.1,
-    first_format=4,
 )

@@ -42,6 +42,4 @@ class Solver:
     own: OwnLayer | None = None
     ricker_delay: float = DELAY  # in periods
     has_one_width: bool = False  # its users give one number for all sides
-    tail_weight: float = 1.0  # in a fit, of the error far above the band; the report counts it all
-    first_format: int = 3  # of result files, whose readers know its name
     source_power: int = 1  # of the frequency, which the field of a source has beside its wavelet

@@ -1,27 +1,27 @@
-"""Deepwave's propagators. Its `a` is our b, and its `b` our a."""
+"""Deepwave's propagators: each call is read, and is given fitted layers in place of its own."""
 
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
-
-from rkfd.adapters.adapter import Adapter, Given, aim_of, refuse
-from rkfd.adapters.for_deepwave.reading import Call, read
+from rkfd.adapters.adapter import Adapter, Given, aim_of
+from rkfd.adapters.for_deepwave.profiles import fitted_profiles
+from rkfd.adapters.for_deepwave.reading import MODELS, Call, read
 from rkfd.adapters.for_deepwave.reference import Replays
+from rkfd.adapters.for_deepwave.sources import continuing
+from rkfd.adapters.for_deepwave.tensors import is_batched, unwrapped
+from rkfd.adapters.for_deepwave.wavefields import Ending, Endings, resized, restored
 from rkfd.adapters.hooks import Hook, bound, find, hooked, needed
 from rkfd.adapters.keeper import Aim
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit
-from rkfd.adapters.stored import check_mesh
+from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.arrays import Array
-from rkfd.cpml.nodal import slope_of
 from rkfd.exceptions import InputError, RkfdError
-from rkfd.problems.transient.result import TransientResult, along_axis
 from rkfd.solvers.cpml import CPML
 from rkfd.solvers.deepwave import DEEPWAVE, DEEPWAVE_SCALAR
 
@@ -36,28 +36,28 @@ def deepwave(
     tol: float | None = None,
     verify: bool = False,
 ) -> "DeepwaveAdapter":
-    """Give Deepwave's propagators fitted layers, inside a `with` block.
+    """Give Deepwave's propagators fitted PMLs, inside a `with` block.
 
     rkfd reads the model, mesh, wavelets and survey from each run. It keeps its layers while they
-    serve, so enter one adapter again and again. `runs` has an `rkfd.Run` for each run.
+    are accurate, so enter one adapter again and again. `runs` has an `rkfd.Run` for each run. The
+    wavefields that Deepwave returns always have the shape that `pml_width` gives them.
 
     Parameters
     ----------
     result : TransientResult, or the name of its file, optional
-        Stored layers, fitted with `solver: deepwave` or `deepwave-scalar`. Pass its `widths` as
-        `pml_width`, and its order as `accuracy`. A run that they do not serve is warned of.
+        Stored layers, fitted with `solver: deepwave` or `deepwave-scalar`. For a run for which they
+        are not accurate, rkfd fits layers of the same widths.
     n : int, optional
         The cells in each layer, in place of the run's `pml_width`. A width of 0 stays 0.
     tol : float, optional
         The relative error to reach, with the fewest cells. With neither, the run's widths are kept.
     verify : bool
-        Also measure the error at the run's receivers, by running it twice more.
+        Also measure the error at the run's receivers, by running it again.
 
     Raises
     ------
     InputError
-        If a run has another propagator, time step, mesh, width or order than `result`, or if this
-        version of Deepwave makes its layer elsewhere.
+        If `result` is for another solver, or if this version of Deepwave makes its PML elsewhere.
     """
     aim = aim_of("deepwave", result, n, tol)
     fitted = aim.stored and aim.stored.problem
@@ -73,12 +73,24 @@ class _Decided(Exception):
     """Ends a call that was made only to read it."""
 
 
+class _Step(NamedTuple):
+    """A call between its set-up and its end."""
+
+    call: Call
+    run: Run
+    wavelets: Array  # of its sources, since the start of the run that it continues
+    earlier: Run | None  # that run
+    is_new: bool  # it is no part of a longer call, and no checkpoint's repetition
+
+
 class _Thread(threading.local):
     def __init__(self) -> None:
-        self.run: Run | None = None  # whose layers the next profiles are
+        self.step: _Step | None = None
         self.pinned: Run | None = None  # that every call now is a part of
         self.is_probing = self.is_repeating = False
-        self.last: tuple[Run, list[Array]] | None = None  # with all its amplitudes so far
+
+
+_ENDINGS = Endings()  # a run may be continued in the block of another adapter
 
 
 class DeepwaveAdapter(Adapter):
@@ -88,8 +100,7 @@ class DeepwaveAdapter(Adapter):
     def __init__(self, aim: Aim, verify: bool = False) -> None:
         super().__init__(aim, verify)
         self._thread, self._calls, self._repeats = _Thread(), dict[str, Run](), 0
-        self._resized: dict[tuple[str, tuple[int, ...]], list[int]] = {}
-        self._replays = Replays(_fitted_profiles)
+        self._replays = Replays(fitted_profiles)
 
     @property
     def seen(self) -> int:
@@ -97,63 +108,98 @@ class DeepwaveAdapter(Adapter):
 
     def hooks(self) -> Sequence[Hook]:
         own = partial(needed, self.PACKAGE, self.TESTED)
-        found = [
-            Hook(
-                *own("_common common", "setup_propagator", "models pml_width wavefields"),
-                self._setup,
-            ),
-            Hook(
-                *own("_staggered_grid staggered_grid", "set_pml_profiles", PROFILE_ARGUMENTS),
-                self._profiles,
-            ),
-            Hook(
-                *own("_regular_grid regular_grid", "set_pml_profiles", PROFILE_ARGUMENTS),
-                self._profiles,
-            ),
-        ]
-        optional = {
-            find("deepwave", "_engine", "delegate_checkpoint_segments"): self._segments,
-            find("deepwave", "checkpointing", "_build_slab_plan"): self._slabs,
-        }
+        setup = own("_common common", "setup_propagator", "models pml_width wavefields")
+        hooks = [Hook(*setup, self._setup)]
+        for grid in ("_staggered_grid staggered_grid", "_regular_grid regular_grid"):
+            hooks.append(Hook(*own(grid, "set_pml_profiles", PROFILE_ARGUMENTS), self._profiles))
         # torch repeats a checkpoint in backward(), which may come after the block has ended.
         torch = partial(needed, "torch", ("2.13.0",), "utils.checkpoint")
-        found += [
+        hooks += [
             Hook(*torch("CheckpointFunction.forward", "run_function"), self._reentrant),
             Hook(*torch("_checkpoint_without_reentrant_generator", "fn"), self._checkpoint),
         ]
-        return found + [Hook(*place, handler) for place, handler in optional.items() if place]
+        optional: dict[tuple[Any, str] | None, Callable[..., Any]] = {
+            find("deepwave", "_engine", "delegate_checkpoint_segments"): self._segments,
+            find("deepwave", "_engine", "check_auxiliary_state", "wavefields"): self._check_state,
+            find("deepwave", "_engine", "named_output", "info"): self._name_outputs,
+            find("deepwave", "checkpointing", "_build_slab_plan"): self._slabs,
+        }
+        for name in (family + form for family in MODELS for form in ("", "_born")):
+            optional[find("deepwave", name, f"{name}_func")] = self._propagate
+        return hooks + [Hook(*place, handler) for place, handler in optional.items() if place]
 
     def _setup(self, original: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        """Every call comes here first. It goes on with the widths of its run."""
         frame, thread = sys._getframe(2), self._thread  # the propagator's
-        given = bound(original, arguments, keywords)
-        asked, fields = str(given["pml_width"]), [x for x in given["wavefields"] if x is not None]
-        if fields and (
-            widths := self._resized.get((asked, tuple(fields[0].shape[-given["ndims"] :])))
-        ):
-            given["pml_width"] = widths  # these wavefields come from a run with other widths
-        prepared = original(**given)
-        call = Call(frame.f_code.co_name, dict(frame.f_locals), given, prepared)
+        given, thread.step = bound(original, arguments, keywords), None
+        call = Call(frame.f_code.co_name, dict(frame.f_locals), given, original(**given))
         if _is_planning():  # nothing runs
-            thread.run = None
-            return prepared
-        if thread.pinned:
-            run = thread.pinned
-        elif thread.is_repeating or _is_in_backward():
-            run = self._repeated(call)
-        else:
-            run = self._new(call)
-        self._calls[call.fingerprint] = thread.run = run
+            return call.prepared
+        if any(map(is_batched, given["models"])):
+            self.keep_own("`vmap` hides its models from rkfd.", call.solver.name, call.widths)
+            return call.prepared
+        ending = _ENDINGS.find(call.wavefields)
+        wavelets = continuing(ending.wavelets, call.wavelets) if ending else call.wavelets
+        is_new = not (thread.pinned or thread.is_repeating or _is_in_backward())
+        run = self._new(call, wavelets, ending) if is_new else thread.pinned or self._repeated(call)
+        self._calls[call.fingerprint] = run
         if len(self._calls) > REMEMBERED:
             self._calls.pop(next(iter(self._calls)))
-        if run.widths != call.widths:
-            self._resized[
-                asked, tuple(np.reshape(run.widths, (-1, 2)).sum(axis=1) + call.shape)
-            ] = run.widths
+        thread.step = _Step(call, run, wavelets, ending.run if ending else None, is_new)
         if thread.is_probing:
             raise _Decided
-        return (
-            prepared if run.widths == call.widths else original(**given | {"pml_width": run.widths})
-        )
+        if run.widths == call.widths:
+            return call.prepared
+        fields = [
+            x if x is None else resized(x, call.widths, run.widths) for x in given["wavefields"]
+        ]
+        if ending and ending.wider:
+            pairs = zip(given["wavefields"], ending.wider, strict=True)
+            fields = [x if x is None else restored(x, y, call.widths, run.widths) for x, y in pairs]
+        return original(**given | {"pml_width": run.widths, "wavefields": fields})
+
+    def _new(self, call: Call, wavelets: Array, ending: Ending | None) -> Run:
+        def reading() -> Seen:
+            if not ending and any(unwrapped(field).any() for field in call.wavefields):
+                raise CannotFit("it starts from wavefields whose frequencies are not known")
+            if ending and ending.run.error is None:
+                raise CannotFit("it continues a run whose error is not known")
+            return read(call, wavelets)
+
+        return self.decide(reading, call.solver.name, call.widths, ending.run if ending else None)
+
+    def _propagate(self, original: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        """The time loop. Its first outputs are the wavefields, and the rest are the traces."""
+        step, outputs = self._thread.step, original(*arguments, **keywords)
+        if not step:
+            return outputs
+        call, run, count = step.call, step.run, len(step.call.given["wavefields"])
+        fields = [resized(field, run.widths, call.widths) for field in outputs[:count]]
+        is_wider = any(new > old for new, old in zip(run.widths, call.widths, strict=True))
+        wider = [unwrapped(field) for field in outputs[:count]] if is_wider else []
+        _ENDINGS.add(Ending(run, step.wavelets, wider), fields)
+        if step.is_new:
+            self._finish(step, fields[0])
+        return (*fields, *outputs[count:])
+
+    def _finish(self, step: _Step, field: Any) -> None:
+        replay = partial(self._replays.of, step.call, step.run, step.earlier)
+        self.finish(step.run, replay, bool(unwrapped(field).isfinite().all()))
+
+    def _check_state(self, original: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        """Deepwave compares a given state with the widths that the user has asked for."""
+        step, given = self._thread.step, bound(original, arguments, keywords)
+        if step:
+            given |= {"pml_width": step.call.widths, "wavefields": step.call.prepared[2]}
+        return original(**given)
+
+    def _name_outputs(self, original: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+        """The outputs describe the wavefields as the user gets them."""
+        given = bound(original, arguments, keywords)
+        step, self._thread.step = self._thread.step, None
+        if step and given["info"]:
+            given["info"] = replace(given["info"], pml_width=tuple(step.call.widths))
+        return original(**given)
 
     def _repeated(self, call: Call) -> Run:
         self._repeats += 1
@@ -164,31 +210,6 @@ class DeepwaveAdapter(Adapter):
             "would be wrong. Put the forward run inside the same adapter, and do not change the "
             "model before backward()."
         )
-
-    def _new(self, call: Call) -> Run:
-        if self.aim.stored:
-            _check(self.aim.stored, call)
-        first, earlier, thread = None, None, self._thread
-        has_started = any(bool(field.any()) for field in call.wavefields)
-        if has_started and thread.last:
-            first, earlier = thread.last
-
-        def reading() -> Any:
-            if has_started and not first:
-                raise CannotFit("it starts from wavefields whose frequencies are not known")
-            return read(call, earlier)
-
-        run = self.decide(reading, call.solver.name, first.widths if first else call.widths, first)
-        pairs = zip(earlier or call.amplitudes, call.amplitudes, strict=False)
-        joined = [
-            np.concatenate(pair, axis=-1)
-            if first and pair[0].shape[:2] == pair[1].shape[:2]
-            else pair[1]
-            for pair in pairs
-        ]
-        thread.last = run, joined
-        self.finish(run, partial(self._replays.of, call, run, first))
-        return run
 
     @contextmanager
     def _pinned(self, run: Run | None) -> Iterator[None]:
@@ -201,10 +222,10 @@ class DeepwaveAdapter(Adapter):
             thread.pinned, thread.is_probing = earlier
 
     def _profiles(self, original: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-        own, run = original(*arguments, **keywords), self._thread.run
-        if not run or run.used == "own" or not run.result:
+        own, step = original(*arguments, **keywords), self._thread.step
+        if not step or step.run.used == "own" or not step.run.result:
             return own
-        return _fitted_profiles(run.result, own, bound(original, arguments, keywords))
+        return fitted_profiles(step.run.result, own, bound(original, arguments, keywords))
 
     def _segments(
         self, original: Callable[..., Any], propagator: Any, spec: Any, arguments: Any
@@ -220,16 +241,20 @@ class DeepwaveAdapter(Adapter):
             pass
         finally:
             thread.is_probing = False
-        assert thread.run
-        with self._pinned(thread.run):
-            return original(propagator, spec, arguments | {"pml_width": thread.run.widths})
+        step = thread.step
+        assert step
+        with self._pinned(step.run):
+            outputs = original(propagator, spec, arguments)
+        if step.is_new:
+            self._finish(step, outputs[0])
+        return outputs
 
     def _slabs(self, original: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
-        """It saves only the layers' cells, by the widths that were asked for."""
-        may_be_wider = (
-            not self._thread.pinned and not self.aim.only_looks and (self.aim.n or self.aim.tol)
-        )
-        return None if may_be_wider else original(*arguments, **keywords)
+        """A checkpoint saves only the cells of the PML that was asked for, so a wider one must be
+        saved whole."""
+        aim, pinned = self.aim, self._thread.pinned
+        may_be_wider = not aim.only_looks and (aim.n or aim.tol or aim.stored)
+        return None if may_be_wider and not pinned else original(*arguments, **keywords)
 
     def _reentrant(self, original: Callable[..., Any], context: Any, *arguments: Any) -> Any:
         outputs = original(context, *arguments)
@@ -263,54 +288,3 @@ def _is_planning() -> bool:
 
 def _is_in_backward() -> bool:
     return getattr(import_module("torch._C"), "_current_graph_task_id")() != -1  # noqa: B009
-
-
-def _check(result: TransientResult, call: Call) -> None:
-    problem = result.problem
-    wanted = "elastic" if "shear_velocity" in problem.medium.keys else "acoustic"
-    wanted = "scalar" if problem.solver is DEEPWAVE_SCALAR else wanted
-    if call.family.removeprefix("visco").removesuffix("_vti") != wanted:
-        remedy = (
-            "`solver: deepwave` is for acoustic, and with `shear_velocity` for elastic; "
-            "`deepwave-scalar` is for scalar."
-        )
-        refuse("the propagator", call.name, wanted, remedy)
-    if call.order != problem.stencil.order:
-        remedy = f"Pass accuracy={problem.stencil.order}, or fit with this `stencil.order`."
-        refuse("the order", call.order, problem.stencil.order, remedy)
-    if call.widths != result.widths:
-        refuse("the widths", call.widths, result.widths, "Pass pml_width=result.widths.")
-    check_mesh(problem, call.step, call.spacing, call.shape)
-
-
-def _fitted_profiles(result: TransientResult, own: list[Any], given: dict[str, Any]) -> list[Any]:
-    """Tensors in place of Deepwave's `own` profiles, which it made from the `given` arguments."""
-    arrays, count = [], len(given["shape"])
-    for axis in range(count):
-        shape = [1] + [-1 if a == axis else 1 for a in range(count)]
-        arrays += [x.reshape(shape) for x in _arrays(result, axis, given)]
-    # With `mpml_fraction` each of its profiles spans the whole mesh.
-    return [
-        old.new_tensor(x).expand(old.shape).contiguous() for old, x in zip(own, arrays, strict=True)
-    ]
-
-
-def _arrays(result: TransientResult, axis: int, given: dict[str, Any]) -> list[Array]:
-    own = axis + len(result.problem.axes) - len(given["shape"])  # a line is fitted as one row
-    ends = slice(2 * axis, 2 * axis + 2)
-    # A side that is all vacuum has no fitted layer, whatever its width.
-    pads = (
-        np.add(given["fd_pad"][ends], given["pml_width"][ends])
-        - result.widths[2 * own : 2 * own + 2]
-    )
-    count = given["shape"][axis] - sum(given["fd_pad"][ends]) - sum(given["pml_width"][ends])
-    found = along_axis(result, own, count)
-    node, half = found["node"], found["half"]
-    if result.problem.solver is not DEEPWAVE_SCALAR:
-        return [np.pad(x, pads) for x in (node.b, node.a, half.b, half.a)]
-    a = np.pad(node.a, pads, "edge")
-    return [
-        np.pad(node.b, pads),
-        a,
-        slope_of(result.problem.stencil, a) / given["grid_spacing"][axis],
-    ]

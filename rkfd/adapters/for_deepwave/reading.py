@@ -1,28 +1,30 @@
 """Read a problem from the arguments of Deepwave's `setup_propagator`, and from what it returns."""
 
-import inspect
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
-from importlib import import_module
+from functools import cached_property
 from itertools import cycle
 from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.drift import for_a_gradient
+from rkfd.adapters.for_deepwave.sources import source_of
+from rkfd.adapters.for_deepwave.support import check_options, defaults_of
+from rkfd.adapters.for_deepwave.tensors import as_array as as_array
+from rkfd.adapters.for_deepwave.tensors import unwrapped
+from rkfd.adapters.likeness import DRIFT, drift
 from rkfd.adapters.seen import CannotFit, Seen
-from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion, textbook
 from rkfd.fitting.settings import Settings
-from rkfd.layered.survey import LEVEL_STRESS, PRESSURE, UPRIGHT_STRESS, points
+from rkfd.layered.survey import LEVEL_STRESS, PRESSURE, UPRIGHT_STRESS, Places, points
 from rkfd.media.medium import Medium
 from rkfd.media.model import NodeValues, axis_names
 from rkfd.physics.domain import SIDES, Side
 from rkfd.problems.stored import digest
-from rkfd.problems.transient.pose import equation_for, pose
+from rkfd.problems.transient.pose import MARGIN, equation_for, pose
+from rkfd.problems.transient.problem import Transient
 from rkfd.solvers.deepwave import DEEPWAVE, DEEPWAVE_SCALAR
 from rkfd.solvers.solver import Solver
 
@@ -35,17 +37,7 @@ MODELS = {  # of each propagator, in the order that it passes them on
     "elastic_vti": ("c11", "c13", "c33", "c55", "buoyancy"),
 }
 STRESSES = {"_sigma_h": LEVEL_STRESS, "_sigma_v": UPRIGHT_STRESS}
-WEAK = 0.2  # of a shot's strongest source: the outer points of an interpolated one are weaker
-MOST_WAVELETS = 256  # that are compared
-
-
-def as_array(tensor: Any) -> Array:
-    return tensor.detach().cpu().numpy()
-
-
-@cache
-def parameters_of(family: str) -> frozenset[str]:
-    return frozenset(inspect.signature(getattr(import_module("deepwave"), family)).parameters)
+MOST_MODELS = 4  # of the shots' own, that are fitted one by one. For more, their speeds are
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +79,7 @@ class Call:
             return [""], [""]
         if self.family == "acoustic_vti":
             return ([*axes, *STRESSES],) * 2
-        known = parameters_of(self.family)
+        known = defaults_of(self.family)
         rate = next(
             x for x in ("_volume_rate", "_pressure_rate", "_p") if f"source_amplitudes{x}" in known
         )
@@ -131,6 +123,28 @@ class Call:
         ]
 
     @property
+    def steps(self) -> int:
+        return self.prepared[7]
+
+    @property
+    def shots(self) -> int:
+        return self.prepared[8]
+
+    @property
+    def pml_freq(self) -> float:
+        return float(self.prepared[13])
+
+    @property
+    def max_vel(self) -> float:
+        return float(self.prepared[14])
+
+    @cached_property
+    def wavelets(self) -> Array:
+        """Of every source of every shot: sources × steps."""
+        rows = [x.reshape(-1, self.steps) for x in self.amplitudes if x.size]
+        return np.concatenate([np.empty((0, self.steps), np.float32), *rows])
+
+    @property
     def wavefields(self) -> list[Any]:
         return [field for field in self.given["wavefields"] if field is not None]
 
@@ -138,100 +152,139 @@ class Call:
     def fingerprint(self) -> str:
         """Equal when a checkpoint repeats the call."""
         tensors = [*self.given["models"], *self.prepared[1], *self.wavefields]
-        sums = [float(x.detach().double().square().sum()) for x in tensors]
+        sums = [float(unwrapped(x).double().square().sum()) for x in tensors]
         places = [self.nodes(x) for x in (*self.prepared[3], *self.prepared[4])]
         return digest(
             [
                 self.name,
                 self.shape,
                 self.step,
-                self.prepared[7],
+                self.steps,
                 np.array(sums, np.float32),
                 *places,
             ]
         )
 
-    def materials(self, shot: int = 0) -> dict[str, Array]:
+    def models(self, is_whole: bool = False) -> dict[str, Array]:
+        """By name, as (one or shots) × the nodes that the run takes, or × those of the whole."""
         names = list(MODELS[self.family])
         if self.family == "elastic_vti" and len(self.shape) == 3:
             names.insert(-1, "c66")
-        inside = tuple(
-            slice(first, first + n) for first, n in zip(self._pads[:, 0], self.shape, strict=True)
-        )
-        models = zip(names, self.prepared[0], strict=False)
-        return _materials(
-            {name: np.array(as_array(x[min(shot, len(x) - 1)][inside])) for name, x in models}
-        )
+        if is_whole:
+            arrays = [as_array(x) for x in self.given["models"]]
+            arrays = [x.reshape(-1, *x.shape[-len(self.shape) :]) for x in arrays]
+        else:
+            inside = slice(None), *map(slice, self._pads[:, 0], self._pads[:, 0] + self.shape)
+            arrays = [as_array(x)[inside] for x in self.prepared[0]]
+        return dict(zip(names, arrays, strict=False))
 
 
-def read(call: Call, earlier: list[Array] | None = None) -> Seen:
-    """`earlier` holds the amplitudes of the runs that this one continues."""
+def read(call: Call, wavelets: Array) -> Seen:
+    """`wavelets` holds those of the call's sources, after those of the runs that it continues."""
     if call.family not in MODELS:
         raise CannotFit(f"rkfd does not know the propagator {call.name}")
-    flat = len(call.shape) == 1  # it is fitted as one periodic row
-    arrays, cautions = call.materials(), []
-    if flat:
-        arrays.pop("shear_velocity", None)
-    if "q" in arrays and call.options.get("q_freq"):
-        arrays["q_frequency"] = np.array(float(call.options["q_freq"]))
-    if not all(np.isfinite(part).all() for key, part in arrays.items() if key != "q"):
-        raise CannotFit("its materials are not those of a stable medium")
-    shape = (1, *call.shape) if flat else call.shape
-    medium = Medium(shape, {key: NodeValues(x) for key, x in arrays.items()})
-    if len(models := call.prepared[0][0]) > 1 and not bool((models == models[:1]).all()):
-        cautions.append("the shots have models of their own, and the error is that of the first.")
-    equation = equation_for(call.solver, medium.keys, len(shape))
+    check_options(call.name, call.options)
+    problem = _problem(call, wavelets)
+    whole = None
+    if tuple(call.given["models"][0].shape[-len(call.shape) :]) != call.shape:
+        # Each shot takes another part of the model, and all of them are to have the same layers.
+        media = _media(call, is_whole=True)
+        whole = replace(problem, medium=media[0], sources=None, receivers=None, other_media=())
+        whole = replace(whole, speeds=_speeds(whole, media))
+
+    def own(side: Side, n: int) -> Recursion:
+        speed = call.max_vel * call.step / problem.spacing[side.axis]
+        return textbook(problem.layout, n, speed, 2 * math.pi * call.pml_freq * call.step).recursion
+
+    # A callback is shown the cells of the PML, so they must be as many as it expects.
+    has_callback = call.options.get("forward_callback") or call.options.get("backward_callback")
+    return Seen(problem, own, is_resizable=not has_callback, whole=whole)
+
+
+def _problem(call: Call, wavelets: Array) -> Transient:
+    is_line, media = len(call.shape) == 1, _media(call)  # a line is fitted as one periodic row
+    shape = media[0].shape
+    equation = equation_for(call.solver, media[0].keys, len(shape))
     names = [side for axis in axis_names(len(shape)) for side in SIDES[axis]]
-    widths, words = [0, 0] * flat + call.widths, ["periodic"] * 2 * flat + _boundary(call)
-    # With no layer and no word, the staggered fields meet a rigid wall, and the scalar one is 0.
+    widths = dict(zip(names[-len(call.widths) :], call.widths, strict=True))
+    words = dict(zip(widths, _boundary(call), strict=True))
+    # With no PML and no word, the staggered fields meet a rigid wall, and the scalar one is 0.
     bare = "free" if call.family == "scalar" else "rigid"
     kinds = {**equation.walls, "pml": equation.walls[bare], "periodic": "periodic"}
-    walls = {
-        x: "open" if n else kinds[word] for x, n, word in zip(names, widths, words, strict=True)
-    }
-    rows, sources, directions = _sources(call, earlier)
-    receivers = np.concatenate(
-        [call.nodes(x).reshape(-1, len(call.shape)) for x in call.prepared[4]]
-    )
-    sources, receivers = (
-        np.pad(x[x[:, 0] >= 0], ((0, 0), (int(flat), 0))) for x in (sources, receivers)
-    )
+    for word in set(words.values()) - set(kinds):
+        raise CannotFit(f"rkfd does not know the boundary `{word}`")
+    walls = {x: "open" if widths.get(x) else kinds[words.get(x, "periodic")] for x in names}
+    sources, directions = _sources(call)
+    has_frequency = call.given["pml_freq"] is not None and not _is_inferred(call)
+    peak = 2 * math.pi * call.pml_freq * call.step
     problem = pose(
         call.solver,
         equation,
-        medium,
-        spacing=call.spacing * (1 + flat),
+        media[0],
+        spacing=call.spacing * (2 if is_line else 1),
         step=call.step,
-        source=wavelet_of(rows),
-        settings=Settings(max(widths) or 1, None),
+        source=source_of(wavelets, peak if has_frequency else None),
+        settings=Settings(max(call.widths) or 1, None),
         walls=walls,
         order=call.order,
-        margin=min(2, (min(n for n in shape if n > 1) - 1) // 2),
-        sources=points(sources),
-        receivers=points(receivers) if len(receivers) else None,
+        margin=min(MARGIN, (min(n for n in shape if n > 1) - 1) // 2),
+        sources=_places(sources),
+        receivers=_places([call.nodes(x) for x in call.prepared[4]]),
         is_running=True,
     )
-    cells = {side.name: widths[names.index(side.name)] for side in problem.open_sides}
-    problem = replace(problem, cells=cells)
-    if not flat:
+    problem = replace(problem, cells={side.name: widths[side.name] for side in problem.open_sides})
+    if not is_line:
         is_usual = directions == (PRESSURE,) and not equation.vector
         readings = _readings(call, tuple(range(len(shape))) if equation.vector else (PRESSURE,))
         problem = replace(problem, directions=() if is_usual else directions, readings=readings)
-    if call.name != call.family or any(x.requires_grad for x in call.given["models"]):
-        problem = for_a_gradient(problem)
+    return _for_all_shots(problem, media)
 
-    def own(side: Side, n: int) -> Recursion:
-        frequency, fastest = call.prepared[13:15]
-        speed = fastest * call.step / problem.spacing[side.axis]
-        return textbook(problem.layout, n, speed, 2 * math.pi * frequency * call.step).recursion
 
-    whole = tuple(call.given["models"][0].shape[-len(call.shape) :]) == call.shape
-    speeds = (
-        None
-        if whole
-        else (float(call.given["min_nonzero_model_vel"]), float(call.given["max_model_vel"]))
-    )
-    return Seen(problem, own, not call.wavefields, tuple(cautions), speeds)
+def _is_inferred(call: Call) -> bool:
+    """Whether `pml_freq` is Deepwave's own guess from the first segment's wavelet."""
+    return "Inferred" in type(call.given["pml_freq"]).__name__
+
+
+def _media(call: Call, is_whole: bool = False) -> list[Medium]:
+    """One for all shots, or one for each."""
+    models, media = call.models(is_whole), []
+    differ = any(np.any(model != model[:1]) for model in models.values() if len(model) > 1)
+    for shot in range(call.shots if differ else 1):
+        arrays = _materials({name: x[min(shot, len(x) - 1)] for name, x in models.items()})
+        if not all(np.isfinite(part).all() for key, part in arrays.items() if key != "q"):
+            raise CannotFit("its materials are not those of a stable medium")
+        shape = np.atleast_2d(arrays["velocity"]).shape
+        if len(call.shape) == 1:
+            arrays.pop("shear_velocity", None)
+        if "q" in arrays:
+            arrays["q_frequency"] = np.array(float(call.options.get("q_freq") or call.pml_freq))
+        media.append(Medium(shape, {key: NodeValues(x) for key, x in arrays.items()}))
+    return media
+
+
+def _for_all_shots(problem: Transient, media: Sequence[Medium]) -> Transient:
+    """With the few of these models that all are like, or else with the range of their speeds."""
+    scenes, frequency = [problem.with_medium(media[0])], problem.source.peak / problem.step
+    for scene in map(problem.with_medium, media[1:]):
+        if all(drift(known, scene, frequency) > DRIFT for known in scenes):
+            scenes.append(scene)
+        if len(scenes) > MOST_MODELS:
+            return replace(problem, speeds=_speeds(problem, media))
+    return replace(problem, other_media=tuple(scene.medium for scene in scenes[1:]))
+
+
+def _speeds(problem: Transient, media: Sequence[Medium]) -> tuple[float, float]:
+    ranges = np.array([problem.with_medium(medium).model_speeds for medium in media])
+    return float(ranges.min()), float(ranges.max())
+
+
+def _places(nodes: Sequence[Array]) -> Places | None:
+    """From arrays of … × axes, in which a place that is left out has −1."""
+    rows = [x.reshape(-1, x.shape[-1]) for x in nodes if x.size]
+    kept = [x[x[:, 0] >= 0] for x in rows]
+    if not any(map(len, kept)):
+        return None
+    return points(np.pad(np.concatenate(kept), ((0, 0), (max(2 - kept[0].shape[1], 0), 0))))
 
 
 def _readings(call: Call, whole: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
@@ -250,32 +303,13 @@ def _boundary(call: Call) -> list[str]:
     return [words] * len(call.widths) if isinstance(words, str) else list(words)
 
 
-def _sources(call: Call, earlier: list[Array] | None) -> tuple[Array, Array, tuple[int, ...]]:
-    """Their wavelets, their nodes, and their directions."""
-    rows, nodes, used = [], [], set()
+def _sources(call: Call) -> tuple[list[Array], tuple[int, ...]]:
+    """The nodes of each kind of source that the call has, and their directions."""
     directions = call.directions(call.channels[0], call.prepared[3])
-    for index, (amplitudes, places) in enumerate(
-        zip(call.amplitudes, call.prepared[3], strict=True)
-    ):
-        if earlier and earlier[index].shape[:2] == amplitudes.shape[:2]:
-            amplitudes = np.concatenate([earlier[index], amplitudes], axis=-1)
-        if not amplitudes.size:
-            continue
-        sizes, places = np.abs(amplitudes).max(axis=2), call.nodes(places)
-        sizes *= places[..., 0] >= 0
-        if (kept := sizes > WEAK * sizes.max(axis=1, keepdims=True)).any():
-            rows.append(amplitudes[kept][:: 1 + kept.sum() // MOST_WAVELETS])
-            nodes.append(places[kept])
-            used.add(directions[index])
-    if not rows:
-        raise CannotFit("it has no source, so its frequencies are not known")
-    longest = max(x.shape[1] for x in rows)
-    rows = [np.pad(x, ((0, 0), (longest - x.shape[1], 0))) for x in rows]
-    return (
-        np.concatenate(rows),
-        np.concatenate(nodes),
-        tuple(sorted(x for x in used if x is not None)),
-    )
+    used = [
+        (flat, x) for flat, x in zip(call.prepared[3], directions, strict=True) if x is not None
+    ]
+    return [call.nodes(flat) for flat, _ in used], tuple(sorted({x for _, x in used}))
 
 
 def _materials(models: Mapping[str, Array]) -> dict[str, Array]:

@@ -1,8 +1,9 @@
 """An equation in a model, with its mesh in space and in time."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any
 
 from rkfd.media.medium import Medium
 from rkfd.physics.domain import Side, Sided
@@ -28,6 +29,11 @@ class Scene(Sided):
     def components(self) -> str:
         """The axes of a vector field; "" for a scalar."""
         return self.axes if self.equation.vector else ""
+
+    def with_medium(self, medium: Medium) -> "Scene":
+        members: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(Scene)}
+        members["medium"] = medium
+        return Scene(**members)
 
     def edge_speeds(self, side: Side) -> tuple[float, float]:
         """The least and the greatest on a side."""

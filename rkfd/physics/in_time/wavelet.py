@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from rkfd import limits
 from rkfd.arrays import Array
 
 DELAY = 1.5  # periods before a Ricker wavelet's peak: it starts at 1e-8 of it
@@ -18,10 +19,14 @@ FADE = 0.15  # the share of a run over which a wavelet that outlasts it is faded
 LONGEST_FADE = 0.5  # so that a run of under two periods keeps the start of its wavelet
 STILL_ON = 1e-3  # of a wavelet's peak. What is left of a weaker one can be faded at any pace
 ROUGHNESS = 4  # the order of the difference that measures what lies above a wavelet's band
-OVERSAMPLING = 8
+OVERSAMPLING = 6  # at least, of the spectrum of sampled wavelets
 TAIL = 0.01  # of the energy: what lies above the `highest` frequency
 MOST = 6  # wavelets, that stand for all those of a run
 ALIKE = 1e-4  # of the difference between two spectra's shapes
+PER_OCTAVE = 8  # bins of an envelope. They reach down to one period in the longest run
+ENVELOPE_EDGES = np.append(
+    0, math.pi * 2 ** np.arange(-math.ceil(math.log2(limits.TIME_STEPS)), 1e-9, 1 / PER_OCTAVE)
+)
 
 
 def unlike(rows: Array) -> list[int]:
@@ -39,8 +44,7 @@ def unlike(rows: Array) -> list[int]:
 def _faded(row: Array) -> Array:
     """A fade in less than a period would add frequencies that the run lacks, and an early one cuts
     into a stronger part. So of the two, this is the one with less at high frequencies."""
-    from scipy.special import erfc
-
+    erfc = np.vectorize(math.erfc)  # SciPy's takes longer to import than this takes to run
     periods = len(row) * np.linalg.norm(np.diff(row)) / np.linalg.norm(row) / (2 * math.pi)
     shares = [FADE]
     if periods < 1 / FADE and np.abs(row[int((1 - FADE) * len(row)) :]).max() > STILL_ON:
@@ -50,10 +54,24 @@ def _faded(row: Array) -> Array:
     return min(found, key=lambda x: float(np.linalg.norm(np.diff(x, ROUGHNESS))))
 
 
+def _rebinned(energy: Array, edges: Array, marks: Array) -> Array:
+    """From the bins between `edges` to those between `marks`."""
+    above = np.append(np.cumsum(energy[::-1])[::-1], 0)  # from the top, so that tails survive
+    return np.maximum(-np.diff(np.interp(marks, edges, above)), 0)
+
+
 @dataclass(frozen=True, eq=False)
 class Wavelet:
-    kind: str  # ricker, band or wavelet
-    values: Array  # the peak, and any other delay; the band's ends; or wavelets at each step
+    """The time function of a run's sources. By its `kind`, the `values` are:
+
+    ricker: the peak frequency, and the delay in periods if that is not the usual one.
+    band: the lowest and the highest frequency of any pulse.
+    wavelet: the samples, as steps or as wavelets × steps.
+    envelope: the energy in each bin of `ENVELOPE_EDGES`, as `band.py` makes it.
+    """
+
+    kind: str
+    values: Array
     steps: int  # of the run
     folds: float = FOLDS
 
@@ -93,9 +111,20 @@ class Wavelet:
         omega = (edges[1:] + edges[:-1]) / 2
         if self.kind == "band":
             energy = [part * np.diff(edges) for part in self._in_band(omega)]
+        elif self.kind == "envelope":
+            middles = (ENVELOPE_EDGES[1:] + ENVELOPE_EDGES[:-1]) / 2
+            levels = np.interp(omega, middles, np.log(self.values / np.diff(ENVELOPE_EDGES)))
+            energy = [np.exp(levels) * np.diff(edges)]
         else:  # a Ricker with its first step's jump, which limits an error near 1e-8
             energy = [self._measured(edges, row) for row in self.faded]
         return edges, np.array(energy) / np.sum(energy, axis=1, keepdims=True)
+
+    def shares_between(self, marks: Array, power: int = 0) -> Array:
+        """Each wavelet's energy between these frequencies, times |s| to twice the `power`, as
+        wavelets × bins."""
+        edges, energies = self.spectra
+        sizes = np.hypot((edges[1:] + edges[:-1]) / 2, self.damping)
+        return np.array([_rebinned(row * sizes ** (2 * power), edges, marks) for row in energies])
 
     def _in_band(self, omega: Array) -> list[Array]:
         """Pulses from one end to the other, each as narrow as the run allows, with skirts."""
@@ -120,7 +149,7 @@ class Wavelet:
 
     def share_before(self, times: Array) -> Array:
         """Of the energy that a source sends out in the run. In a band it may send all at once."""
-        if self.kind == "band":
+        if self.kind in ("band", "envelope"):
             return 1.0 * (times > 0)
         rows = np.atleast_2d(self.values if self.kind == "wavelet" else self.samples())
         sent = np.cumsum(rows**2, axis=1)
@@ -128,14 +157,10 @@ class Wavelet:
         return np.interp(times, np.arange(len(sent)), sent, left=0)
 
     def _measured(self, edges: Array, values: Array) -> Array:
-        from scipy.fft import next_fast_len, rfft
-
         wavelet = values * np.exp(-self.damping * np.arange(self.steps))
-        length = next_fast_len(OVERSAMPLING * self.steps, real=True)
-        power = np.abs(rfft(wavelet, length)) ** 2
-        above = np.append(np.cumsum(power[::-1])[::-1], 0)  # from the top, so that tails survive
-        places = np.arange(len(above)) * 2 * math.pi / length
-        return np.maximum(-np.diff(np.interp(edges, places, above)), 0)
+        length = 2 ** math.ceil(math.log2(OVERSAMPLING * self.steps))
+        power = np.abs(np.fft.rfft(wavelet, length)) ** 2
+        return _rebinned(power, np.arange(len(power) + 1) * 2 * math.pi / length, edges)
 
     @cached_property
     def peak(self) -> float:
@@ -144,17 +169,11 @@ class Wavelet:
         return self._quantile(0.5)
 
     @cached_property
-    def lowest(self) -> float:
-        """The lowest of the wavelets' median frequencies."""
-        return min(self._quantile(0.5, x) for x in self.spectra[1])
-
-    @cached_property
     def highest(self) -> float:
         if self.kind == "band":
             return float(self.values[1])
         return max(self._quantile(1 - TAIL), self.peak)
 
-    def _quantile(self, share: float, energy: Array | None = None) -> float:
+    def _quantile(self, share: float) -> float:
         edges, energies = self.spectra
-        energy = energies.mean(axis=0) if energy is None else energy
-        return float(np.interp(share, np.cumsum(energy), edges[1:]))
+        return float(np.interp(share, np.cumsum(energies.mean(axis=0)), edges[1:]))

@@ -14,7 +14,6 @@ from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import BoxResult
 from rkfd.problems.guide.stored import read_grid, write_grid
 from rkfd.problems.stored import (
-    FORMAT_VERSION,
     Entries,
     Shared,
     read_entries,
@@ -48,7 +47,7 @@ def box_entries(box: Domain) -> Entries:
 
 def write_box(group: Any, result: BoxResult, written: Shared) -> None:
     box = result.problem
-    write_outcome(group, result, FORMAT_VERSION, written)
+    write_outcome(group, result, written)
     group.attrs["kind"] = "box"
     group.attrs.update(
         unknowns=result.unknowns, k_inf=result.sides["bottom"].k_inf if box.below else 0j

@@ -20,7 +20,6 @@ from rkfd.problems.guide.result import Details, Result
 from rkfd.problems.guide.stored_guide import guide_entries, guide_from
 from rkfd.problems.report import members
 from rkfd.problems.stored import (
-    FORMAT_VERSION,
     Entries,
     Shared,
     read_entries,
@@ -34,7 +33,7 @@ from rkfd.rational.partial_fractions import PartialFractions
 
 def write_grid(group: Any, result: Result, written: Shared) -> None:
     problem = result.problem
-    write_outcome(group, result, FORMAT_VERSION, written)
+    write_outcome(group, result, written)
     group.attrs["kind"] = "guide"
     entries = {
         "rkfd_version": result.details.version,

@@ -1,103 +1,83 @@
-"""What no layer can do: the mesh's highest frequencies, waves outside a band, and late growth."""
+"""What no PML can do: the mesh's highest frequencies, waves outside a band, and late growth."""
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from rkfd.cpml.profile import LayerProfile
-from rkfd.layered.lifetime import lifetime
-from rkfd.problems.transient.layers import Sides, combined
+from rkfd.physics.in_time.band import band_of
+from rkfd.physics.in_time.wavelet import Wavelet
+from rkfd.problems.transient.memo import Memo
+from rkfd.problems.transient.prediction import Prediction, Predictor
 from rkfd.problems.transient.problem import Transient
-from rkfd.problems.transient.side_fit import Fitted, SideErrors
 
 NEAR_THE_TOP = 0.7  # of the highest frequency that the mesh carries: waves above it barely move
-BACKWARD, BELOW = 2.0, 0.05  # −arg λ of a mode that runs backwards; and the reach of its echo in ω
-FELT = 1e-4  # an error under which such modes are not worth naming
-LONGEST_RUN = 1000  # durations: growth that sets in later is not told of
+LONGEST_RUN = 1000  # durations: growth that sets in later is not reported
 
 
-class Growth(NamedTuple):
-    error: float  # with what has grown by the end of the run
-    safe_duration: float | None
-    warnings: list[str]
+def limit_of(predictor: Predictor, prediction: Prediction) -> str:
+    """Why the worst side is no better, where more cells are not the remedy; or else ""."""
+    name, side = max(prediction.sides.items(), key=lambda pair: pair[1].error)
+    cycle = 2 * math.pi * predictor.problem.step
 
+    def is_mostly_above(omega: float) -> bool:
+        return bool(side.shares[side.frequencies * cycle > omega].sum() > 0.5)
 
-def limits_of(problem: Transient, sides: Sides, fitted: Mapping[str, Fitted]) -> str:
-    """Why the worst side is no better, where more cells are not the remedy."""
-    name = max(fitted, key=lambda name: max(fitted[name].errors))
-    fit = sides[name]
-    omega, parts = (
-        fit.echo.omega,
-        fit.echo.by_frequency(fit.echo.error(fitted[name].profile.recursion)),
-    )
-    top = float(fit.twins[0].tops[0])
-    backward = fit.backward.omega[np.angle(fit.backward.squares) < -BACKWARD]
-    if (
-        len(backward)
-        and parts[omega > (1 - BELOW) * backward.min()].sum() > parts.sum() / 2
-        and max(fitted[name].errors) > FELT
-    ):
+    modes = predictor.backward_modes(name)
+    # The γ² of a backward mode that travels lies just under the negative axis.
+    backward = modes.omega[np.angle(modes.squares) < -2]
+    if len(backward) and is_mostly_above(0.95 * backward.min()) and side.error > 1e-4:
         return (
             f"The {name} side has modes whose phase runs backwards, from the frequency "
-            f"{backward.min() / (2 * math.pi * problem.step):.3g} up. No layer absorbs those, it "
-            "can only delay them: keep the wavelet below that, or lengthen the model."
+            f"{backward.min() / cycle:.3g} up. No PML absorbs those, it can only delay them: keep "
+            "the wavelet below that, or lengthen the model."
         )
-    if parts[omega > NEAR_THE_TOP * top].sum() <= parts.sum() / 2:
+    top = float(predictor.model(name).tops[0])
+    if not is_mostly_above(NEAR_THE_TOP * top):
         return ""
     return (
-        f"Most of the error lies near the frequency {top / (2 * math.pi * problem.step):.3g}, the "
-        f"highest that the mesh carries on the {name} side. Waves there barely move, and no layer "
-        "absorbs them well: filter the wavelet below it, or use a smaller `h`."
+        f"Most of the error lies near the frequency {top / cycle:.3g}, the highest that the mesh "
+        f"carries on the {name} side. Waves there barely move, and no PML absorbs them well: "
+        "filter the wavelet below it, or use a smaller `h`."
     )
 
 
-def blind_spots(problem: Transient) -> tuple[str, ...]:
-    return tuple(
-        f"Metal hides most of the {name} side. Receivers in its shadow, or on its edge, hear "
-        "little, so their error is only a rough guess. Measure it with `verify`."
-        for name in problem.hidden_sides[:1]
-    )
-
-
-def band_notes(problem: Transient, sides: Sides, profiles: Mapping[str, LayerProfile]) -> list[str]:
+def band_notes(predictor: Predictor, profiles: Mapping[str, LayerProfile]) -> list[str]:
+    """For a source that is given as a band: what the error would be outside it."""
+    problem = predictor.problem
     if problem.source.kind != "band":
         return []
-    errors = {
-        name: SideErrors(fit.echo.impulse_error(profiles[name].recursion), 0)
-        for name, fit in sides.items()
-    }
+    impulse = Wavelet("wavelet", np.ones(1), problem.source.steps)
+    wide = Predictor(problem, band_of(impulse, problem.solver.source_power), Memo())
+    error = wide.predict({name: x.recursion for name, x in profiles.items()}, impulse).error
     return [
         "The error holds for a wavelet inside the band, and not for one with energy outside it: an "
-        f"impulse would err by about {combined(problem, errors):.0e}. Filter such a wavelet first, "
-        "or give it as the source."
+        f"impulse would err by about {error:.0e}. Filter such a wavelet first, or give it as the "
+        "source."
     ]
 
 
-def growth_of(
-    problem: Transient, sides: Sides, profiles: Mapping[str, LayerProfile], error: float
-) -> Growth:
-    steps, lives = problem.source.steps, {}
-    for side in problem.open_sides if problem.equation.has_backward_waves else ():
-        fit, opposite = (
-            sides[side.name],
-            profiles.get(problem.sides_of(side.axis)[side.end + 1].name),
-        )
-        layers = [profiles[side.name], *filter(None, [opposite])]
-        lives[side.name] = lifetime(fit.twins[0], problem.layout, fit.backward, layers, error)
-    names = [name for name, life in lives.items() if life.steps < LONGEST_RUN * steps]
-    if not names:
-        return Growth(error, None, [])
-    safe = min(life.steps for life in lives.values())
-    grown = max(life.grown for life in lives.values())
-    safe = max(safe, steps) if grown < error else safe  # the echo itself holds for this run
-    advice = (
-        "Fit for the duration of a longer one" if safe >= steps else "Check it with `rkfd solve`"
-    )
-    warning = (
-        f"{', '.join(names)}: the layer amplifies a mode whose phase runs backwards, so the field "
-        f"may grow in a run longer than {safe * problem.step:.3g}, which is {safe / steps:.2g} "
-        f"times this one. {advice}."
-    )
-    return Growth(float(np.hypot(error, grown)), safe * problem.step, [warning])
+def safe_duration(problem: Transient, prediction: Prediction) -> float | None:
+    """The longest run in which no backward mode grows past the error, in the unit of the step."""
+    steps, lives = problem.source.steps, prediction.lifetimes.values()
+    safe = min((life.steps for life in lives), default=math.inf)
+    if safe > LONGEST_RUN * steps:
+        return None
+    if 2 * max(life.grown for life in lives) ** 2 < prediction.error**2:
+        safe = max(safe, steps)  # the reflection is still the larger part when this run ends
+    return safe * problem.step
+
+
+def growth_notes(problem: Transient, prediction: Prediction) -> list[str]:
+    safe = safe_duration(problem, prediction)
+    if safe is None:
+        return []
+    limit = LONGEST_RUN * problem.source.steps
+    names = [name for name, life in prediction.lifetimes.items() if life.steps <= limit]
+    return [
+        f"{', '.join(names)}: the PML amplifies a mode whose phase runs backwards, so the field "
+        f"may grow in a run longer than {safe:.3g}, which is {safe / problem.duration:.2g} times "
+        "this one. The error includes what grows in this run. For a longer one, fit for its "
+        "duration."
+    ]

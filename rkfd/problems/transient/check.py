@@ -1,11 +1,11 @@
 """Stored layers on another problem."""
 
-import numpy as np
-
 from rkfd.exceptions import InputError
 from rkfd.problems.outcomes import Checked
-from rkfd.problems.transient.cautions import band_notes, growth_of
-from rkfd.problems.transient.layers import error_of, own_error, side_fits
+from rkfd.problems.transient.cautions import band_notes, growth_notes
+from rkfd.problems.transient.fit import own_error
+from rkfd.problems.transient.memo import Memo
+from rkfd.problems.transient.prediction import Predictor
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
 from rkfd.problems.transient.solve import worst_measured
@@ -22,9 +22,7 @@ def check_layers(result: TransientResult, problem: Transient) -> Checked:
             f"{problem.name}: box.{missing[0]}: it is open, and the result has no layer for it. "
             "Fit this config."
         )
-    same_places = np.array_equal(fitted.layout.positions(1), problem.layout.positions(1))
-    same_rule = fitted.solver.scheme.is_trapezium == problem.solver.scheme.is_trapezium
-    if not (same_places and same_rule) or fitted.has_kappa > problem.has_kappa:
+    if not problem.layout.has_place_for(fitted.layout):
         raise InputError(
             f"{problem.name}: solver: its layer has no place for values that were fitted for "
             f"`{fitted.solver.name}`{' with κ' * fitted.has_kappa}. Fit this config."
@@ -33,24 +31,21 @@ def check_layers(result: TransientResult, problem: Transient) -> Checked:
     if (fitted.step, fitted.spacing) != (problem.step, problem.spacing):
         notes.append("The time step or `h` differs from the fit's. The stored a and b are used.")
     profiles = {side.name: profiles[side.name] for side in problem.open_sides}
+    predictor = Predictor(problem, problem.band, Memo())
     with single_thread():
-        sides = side_fits(problem)
-        error = error_of(problem, sides, {name: x.recursion for name, x in profiles.items()})
-        error, _, warnings = growth_of(problem, sides, profiles, error)
-        notes += band_notes(problem, sides, profiles)
-        own = own_error(problem, sides)
+        prediction = predictor.predict({name: x.recursion for name, x in profiles.items()})
+        notes += band_notes(predictor, profiles)
+        own = own_error(predictor)
         if problem.settings.verify:
-            measured = worst_measured(problem, sides, profiles, error, quiet)
-    error, bound = held(error, measured)
-    remedy = (
-        "The true error may be twice the predicted one. " * (bound > error) + "Fit this config."
-    )
+            measured = worst_measured(problem, profiles, prediction, quiet)
+    error, bound = held(prediction.error, measured)
+    doubt = "The true error may be three times the predicted one. " if bound > error else ""
     return Checked(
         {"field": error} | ({} if own is None else {"own": own}),
         "field",
         bound,
-        remedy,
+        f"{doubt}Fit this config.",
         notes=tuple(notes),
-        warnings=tuple(warnings),
+        warnings=tuple(growth_notes(problem, prediction)),
         is_predicted=True,
     )

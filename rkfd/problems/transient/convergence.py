@@ -3,14 +3,19 @@
 from dataclasses import dataclass
 
 from rkfd import limits
+from rkfd.cpml.profile import Recursion, textbook
 from rkfd.exceptions import InputError
+from rkfd.physics.domain import Side
 from rkfd.problems.outcomes import Convergence
-from rkfd.problems.transient.layers import Search, combined, error_of, own_error, side_fits
+from rkfd.problems.transient.fit import own_error
+from rkfd.problems.transient.memo import Memo
+from rkfd.problems.transient.prediction import Predictor
 from rkfd.problems.transient.problem import Transient
+from rkfd.problems.transient.side_fit import side_fits
+from rkfd.problems.transient.verdict import FINEST
+from rkfd.problems.transient.widths import Search
 from rkfd.progress import Progress, prefixed
 from rkfd.threads import single_thread
-
-FINEST = 1e-10  # a layer's 32-bit coefficients allow no less, so the descent ends there
 
 
 @dataclass(frozen=True)
@@ -21,21 +26,24 @@ class CellsRow:
     own: float | None = None  # and for the solver's own, of as many cells
 
 
+def textbook_layer(problem: Transient, side: Side, n: int) -> Recursion:
+    speed = problem.side_speeds(side)[1] * problem.step / problem.spacing[side.axis]
+    return textbook(problem.layout, n, speed, problem.source.peak).recursion
+
+
 def study_cells(problem: Transient, nmax: int, progress: Progress) -> Convergence[CellsRow]:
     if nmax > limits.LAYER_CELLS:
         raise InputError(f"nmax: a layer has at most {limits.LAYER_CELLS} cells. Give fewer.")
-    rows = []
+    rows, memo = [], Memo()
+    predictor = Predictor(problem, problem.band, memo)
     with single_thread():
-        search = Search(
-            problem, sides := side_fits(problem, progress), prefixed(progress, f"up to {nmax}")
-        )
+        search = Search(side_fits(problem, problem.band, memo), prefixed(progress, f"up to {nmax}"))
         for n in range(1, nmax + 1):
-            fitted = search.of_widths(dict.fromkeys(sides, n), FINEST)
-            plain = error_of(
-                problem, sides, {x: fit.textbook(n).recursion for x, fit in sides.items()}
-            )
-            error = combined(problem, {name: x.errors for name, x in fitted.items()})
-            rows.append(CellsRow(n, error, plain, own_error(problem, sides, n)))
+            layers = search.of_widths(dict.fromkeys(search.fits, n), FINEST)
+            fitted = {name: layer.profile.recursion for name, layer in layers.items()}
+            plain = {x.name: textbook_layer(problem, x, n) for x in problem.open_sides}
+            field, usual = (predictor.predict(x).error for x in (fitted, plain))
+            rows.append(CellsRow(n, field, usual, own_error(predictor, n)))
     return Convergence(
         tuple(rows), "own" if problem.solver.own else "textbook", "field", problem.warnings
     )

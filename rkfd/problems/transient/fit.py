@@ -1,75 +1,75 @@
-"""Fit the layers of a box in time."""
+"""Fit the PMLs of a box in the time domain: train them, and then predict their error."""
 
 import time
-from collections.abc import Mapping
 
-from rkfd.problems.transient.cautions import band_notes, blind_spots, growth_of, limits_of
-from rkfd.problems.transient.layers import Search, combined, own_error, side_fits
+from rkfd.problems.transient.cautions import band_notes, growth_notes, limit_of
+from rkfd.problems.transient.memo import Memo
+from rkfd.problems.transient.prediction import Predictor
 from rkfd.problems.transient.problem import Transient
-from rkfd.problems.transient.result import TransientResult, as_layer
-from rkfd.problems.transient.side_fit import Fitted
+from rkfd.problems.transient.result import TransientResult, result_of
+from rkfd.problems.transient.side_fit import side_fits
 from rkfd.problems.transient.solve import worst_measured
-from rkfd.problems.transient.verdict import UNDERESTIMATE, held
+from rkfd.problems.transient.verdict import ROUNDING, UNDERESTIMATE, held
+from rkfd.problems.transient.widths import Search
 from rkfd.progress import Progress, quiet, within_limit
 from rkfd.threads import single_thread
 
-ROUNDING = 2e-6  # about what single precision itself adds to a wavefield
-
 
 def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientResult:
-    started, settings = time.perf_counter(), problem.settings
-    watch = within_limit(settings.time_limit, started, progress)
+    started, settings, memo = time.perf_counter(), problem.settings, Memo()
+    predictor = Predictor(problem, problem.band, memo)
     with single_thread():
-        search = Search(problem, side_fits(problem, watch), watch)
+        watch = within_limit(settings.time_limit, started, progress)
+        search = Search(side_fits(problem, problem.band, memo), watch)
         if settings.tol:
-            fitted = search.cheapest(settings.tol / UNDERESTIMATE)
+            layers = search.thinnest([predictor], settings.tol / UNDERESTIMATE)
+            if problem.solver.has_one_width and not (problem.sources or problem.receivers):
+                widest = max(layer.profile.n for layer in layers.values())
+                layers = search.of_widths(dict.fromkeys(layers, widest), settings.tol / 100)
         else:
-            fitted = search.of_widths(problem.cells or dict.fromkeys(search.sides, settings.n or 1))
-        return result_of(search, fitted, started, progress)
-
-
-def result_of(
-    search: Search, fitted: Mapping[str, Fitted], started: float, progress: Progress = quiet
-) -> TransientResult:
-    problem, sides, tol = search.problem, search.sides, search.problem.settings.tol
-    profiles = {name: x.profile for name, x in fitted.items()}
-    predicted = combined(problem, {name: x.errors for name, x in fitted.items()})
-    growth = growth_of(problem, sides, profiles, predicted)
-    notes, warnings = (
-        [*problem.notes, *band_notes(problem, sides, profiles)],
-        [*problem.warnings, *growth.warnings, *blind_spots(problem)],
-    )
-    measured = None
-    if problem.settings.verify:
-        measured = worst_measured(problem, sides, profiles, growth.error, progress)
-        notes.append(
-            f"Measured for the sources that are served worst, the error is {measured:.2e}."
-        )
-    error, bound = held(growth.error, measured)
-    limit, missed = limits_of(problem, sides, fitted), bool(tol and bound > tol)
-    if missed:
-        doubt = " and the true one may be twice that" * (bound > error)
-        reason = (
-            f"The search ended {search.stopped}."
-            if search.stopped
-            else "More cells gain too little."
-        )
+            layers = search.of_widths(problem.cells or dict.fromkeys(search.fits, settings.n or 1))
+        profiles = {name: layer.profile for name, layer in layers.items()}
+        progress("predicting the error")
+        prediction = predictor.predict({name: x.recursion for name, x in profiles.items()})
+        notes = [*problem.notes, *band_notes(predictor, profiles)]
+        limit, own = limit_of(predictor, prediction), own_error(predictor)
+        measured = None
+        if settings.verify:
+            measured = worst_measured(problem, profiles, prediction, progress)
+            notes.append(f"Measured for the worst sources, the error is {measured:.2e}.")
+    error, bound = held(prediction.error, measured)
+    warnings = [*problem.warnings, *growth_notes(problem, prediction)]
+    is_missed = bool(settings.tol and bound > settings.tol)
+    if is_missed:
+        doubt = " and the true one may be three times that" if bound > error else ""
+        reason = "More cells gain too little."
+        reason = f"The search ended {search.stopped}." if search.stopped else reason
         remedy = limit or "A wider `time.margin` or a smoother wavelet helps."
         warnings.append(
-            f"The error is {error:.2e}{doubt}, which misses tol = {tol:g}. {reason} {remedy}"
+            f"The error is {error:.2e}{doubt}, which misses tol = {settings.tol:g}. "
+            f"{reason} {remedy}"
         )
     else:
-        notes += [f"The fit ended {search.stopped}."] * bool(search.stopped) + [limit] * bool(limit)
-    if error < ROUNDING:
-        notes.append(f"A run in single precision has rounding errors of about {ROUNDING:g}.")
-    own = own_error(problem, sides)
-    return TransientResult(
-        {name: as_layer(x.profile, max(x.errors), problem.step) for name, x in fitted.items()},
-        {"field": error} | ({} if own is None else {"own": own}),
-        "not_reached" if missed else "ok",
+        notes += filter(None, [search.stopped and f"The fit ended {search.stopped}.", limit])
+    if error < UNDERESTIMATE * ROUNDING:
+        notes.append("A run in single precision has rounding errors of 1e-6 or more.")
+    return result_of(
         problem,
+        profiles,
+        prediction._replace(error=error),
+        own,
+        is_missed,
         time.perf_counter() - started,
         tuple(notes),
         tuple(warnings),
-        growth.safe_duration,
     )
+
+
+def own_error(predictor: Predictor, n: int | None = None) -> float | None:
+    """That of the solver's default layer, with n cells or at its default width."""
+    problem, own = predictor.problem, predictor.problem.solver.own
+    if not own:
+        return None
+    n, peak = n or own.width, problem.source.peak
+    layers = {side.name: own.rule(problem, side, n, peak) for side in problem.open_sides}
+    return predictor.predict(layers).error

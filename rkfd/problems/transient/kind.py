@@ -23,7 +23,6 @@ KIND = Kind(
     convergence=study_cells,
     solve=solve_transient,
     entries=stored.time_entries,
-    format_version=stored.format_version,
     write=stored.write_transient,
     load=stored.load_transient,
     report=report,

@@ -16,11 +16,11 @@ from rkfd.physics.domain import Side
 from rkfd.plots.style import BLUE, GREY, RED, label, new_figure
 from rkfd.problems.box.pictures import draw_section, section_panels
 from rkfd.problems.outcomes import Convergence
-from rkfd.problems.transient.convergence import CellsRow
-from rkfd.problems.transient.layers import Sides, side_fits
+from rkfd.problems.transient.convergence import CellsRow, textbook_layer
+from rkfd.problems.transient.memo import Memo
+from rkfd.problems.transient.prediction import Predictor
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
-from rkfd.problems.transient.side_fit import SideFit
 from rkfd.problems.transient.solve import (
     TransientSolution,
     padded_shape,
@@ -49,19 +49,15 @@ def result_figure(result: TransientResult, only: Sequence[str] = ()) -> Figure:
         raise InputError("--only is for one grid. This file holds layers; leave it out.")
     problem, profiles = result.problem, profiles_of(result)
     name = max(result.sides, key=lambda name: result.sides[name].errors["field"])
-    sides = {key: fit for key, fit in side_fits(problem).items() if key in profiles}
-    rivals = {
-        x.name: _rival(problem, x, sides[x.name], profiles[x.name].n)
-        for x in problem.open_sides
-        if x.name in sides
-    }
+    sides = {side.name: side for side in problem.open_sides if side.name in profiles}
+    rivals = {key: _rival(problem, side, profiles[key].n) for key, side in sides.items()}
     whole = len(result.sides) == len(problem.open_sides)
     is_run = whole and stepper_of(problem) is not None
     with_field = is_run and math.prod(padded_shape(result)) * problem.source.steps <= DRAWN_UP_TO
     figure, panels = new_figure(4 + 2 * with_field, size=(5.2, 3.7))
     _draw_profile(panels[0], profiles[name], problem, name)
     with single_thread():
-        _draw_errors(panels[1], problem, sides, profiles, rivals)
+        _draw_errors(panels[1], problem, profiles, rivals)
     layers = {f"the fitted layer, {profiles[name].n} cells": profiles[name].recursion}
     layers[f"the {_rival_name(problem)} layer, {rivals[name].n} cells"] = rivals[name]
     for axes, (title, layer) in zip(panels[2:], layers.items(), strict=False):
@@ -79,12 +75,12 @@ def result_figure(result: TransientResult, only: Sequence[str] = ()) -> Figure:
     return figure
 
 
-def _rival(problem: Transient, side: Side, fit: SideFit, n: int) -> Recursion:
+def _rival(problem: Transient, side: Side, n: int) -> Recursion:
     own = problem.solver.own
     return (
         own.rule(problem, side, own.width, problem.source.peak)
         if own
-        else fit.textbook(n).recursion
+        else textbook_layer(problem, side, n)
     )
 
 
@@ -111,15 +107,16 @@ def _draw_profile(axes: Axes, profile: LayerProfile, problem: Transient, side: s
 def _draw_errors(
     axes: Axes,
     problem: Transient,
-    sides: Sides,
     profiles: Mapping[str, LayerProfile],
     rivals: Mapping[str, Recursion],
 ) -> None:
+    predictor = Predictor(problem, problem.band, Memo())
+
     def curve(name: str, layer: Recursion) -> tuple[Array, Array]:
         """Per e-fold of the frequency, so that its peak is about the side's error."""
-        echo = sides[name].echo
-        parts = echo.by_frequency(echo.error(layer)) * echo.omega / np.gradient(echo.omega)
-        return echo.omega / (2 * math.pi * problem.step), 10 * np.log10(parts + 1e-300)
+        side = predictor.side(name, layer)
+        parts = side.error**2 * side.shares * side.frequencies / np.gradient(side.frequencies)
+        return side.frequencies, 10 * np.log10(parts + 1e-300)
 
     curves = {name: curve(name, profile.recursion) for name, profile in profiles.items()}
     for name, points in curves.items():
@@ -134,11 +131,12 @@ def _draw_errors(
 
 
 def _draw_reflection(
-    axes: Axes, problem: Transient, fit: SideFit, layer: Recursion, title: str
+    axes: Axes, problem: Transient, side: Side, layer: Recursion, title: str
 ) -> None:
     omega, angles = np.linspace(0.02, 1.3, 50) * problem.source.highest, np.linspace(0, 89, 60)
     s = 1j * omega + problem.source.damping
-    gamma = np.outer(2 * np.sinh(s / 2) / fit.speed, np.cos(np.radians(angles))).ravel()
+    speed = problem.side_speeds(side)[1] * problem.step / problem.spacing[side.axis]
+    gamma = np.outer(2 * np.sinh(s / 2) / speed, np.cos(np.radians(angles))).ravel()
     waves = Waves(problem.stencil, np.exp(s), np.repeat(range(len(omega)), len(angles)), gamma**2)
     sizes = np.abs(Reflection(problem.layout, layer.n, waves).solve(layer).reflections)
     levels = np.clip(20 * np.log10(sizes + 1e-300), LEVELS[0], LEVELS[-1]).reshape(len(omega), -1)

@@ -9,20 +9,11 @@ from typing import Any
 import numpy as np
 
 from rkfd.cpml.profile import Layout
-from rkfd.layered.corners import in_corners
-from rkfd.layered.depth import inwards
-from rkfd.layered.experiment import (
-    SHADOW,
-    Experiment,
-    at_every_angle,
-    by_a_plate,
-    other_edges,
-    with_spread_currents,
-)
-from rkfd.layered.interfaces import by_an_interface, with_conversions
-from rkfd.layered.roughness import with_bumps
-from rkfd.layered.survey import PRESSURE, Places, region
+from rkfd.layered.survey import PRESSURE, Places, Survey, region
+from rkfd.media.medium import Medium, scaled
+from rkfd.media.model import NodeValues
 from rkfd.physics.domain import Side
+from rkfd.physics.in_time.band import band_of
 from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.protocol import Posed
@@ -31,8 +22,6 @@ from rkfd.solvers.solver import Solver
 
 # With the usual damping, a fit would spend its cells on slow waves that come back after the run.
 SLOW_FOLDS = 1.5
-# No twin in 3-D has all of the shortest of those waves. This weight is set on 16 random models.
-SLOW_IN_3D = 1.6
 
 
 def inside_margin(shape: Sequence[int], walls: Mapping[str, str], margin: int) -> Places:
@@ -70,7 +59,9 @@ class Transient(Scene, Posed):
     speeds: tuple[float, float] | None
     sources: Places | None = None  # or anywhere inside the margin
     receivers: Places | None = None
-    other_surveys: tuple[tuple[Places, Places], ...] = ()  # that the layers must serve too
+    other_surveys: tuple[tuple[Places, Places], ...] = ()  # for which the error holds too
+    other_media: tuple[Medium, ...] = ()  # of shots that have models of their own
+    has_edge_rows: bool = False  # the error holds for a row of receivers along each side, too
     directions: tuple[int, ...] = ()  # of the sources, if they are not the equation's usual ones
     # Those that the receivers record, if not the whole field. A group has one unit, and one error.
     readings: tuple[tuple[int, ...], ...] = ()
@@ -89,19 +80,23 @@ class Transient(Scene, Posed):
         return given or inside_margin(self.shape, self.walls, self.margin)
 
     @property
-    def surveys(self) -> list[tuple[Places, Places]]:
-        """Each one's sources and receivers."""
-        return [(self.places(self.sources), self.places(self.receivers)), *self.other_surveys]
+    def surveys(self) -> list[Survey]:
+        """One for each pair of sources and receivers, and each thing that these record."""
+        pairs = [(self.places(self.sources), self.places(self.receivers)), *self.other_surveys]
+        directions = self.directions or self.usual_directions
+        return [
+            Survey(sources, receivers, directions, reading, self.has_edge_rows)
+            for sources, receivers in pairs
+            for reading in self.readings or [()]
+        ]
 
     @cached_property
-    def hidden_sides(self) -> list[str]:
-        """By a metal plate, if all the receivers may lie in its shadow, which no twin has."""
-        sides = self.open_sides if self.receivers and self.equation.polarization else ()
-        return [x.name for x in sides if inwards(self, x, self.shape[x.axis]).lacks_plate]
+    def band(self) -> Wavelet:
+        return band_of(self.damped, self.solver.source_power)
 
     @cached_property
     def damped(self) -> Wavelet:
-        """The source, with the damping at which its echo is summed."""
+        """The source, with the damping at which its reflections are summed."""
         is_slow = self.equation.has_slow_waves
         return replace(self.source, folds=SLOW_FOLDS) if is_slow else self.source
 
@@ -110,28 +105,28 @@ class Transient(Scene, Posed):
         has_forces = self.components and self.equation.has_forces
         return tuple(range(len(self.axes))) if has_forces else (PRESSURE,)
 
-    def experiments(self, side: Side) -> list[Experiment]:
-        """The model's own, and with `speeds` those of the hardest edges in that range."""
-        scenes = [self, *other_edges(self, side, self.speeds)] if self.speeds else [self]
-        weight, power = SHADOW if self.hidden_sides else 1.0, self.solver.source_power
-        weight *= SLOW_IN_3D if self.equation.has_slow_waves and len(self.shape) == 3 else 1
-        directions, everywhere = self.directions or self.usual_directions, self.places(None)
-        found = [
-            Experiment(scene, self.damped, power, sources, receivers, directions, x, weight=weight)
-            for scene in scenes
-            for index, (sources, receivers) in enumerate(self.surveys)
-            # A further survey that is heard everywhere is for a gradient, which takes the field.
-            for x in (() if index and receivers.covers(everywhere) else self.readings) or [()]
+    def scenes(self, side: Side) -> list[Scene]:
+        """The models for which a side's PML must hold: those of the shots, and with `speeds` the
+        hardest in that range."""
+        media = [*self.other_media, *self._media_of_the_range(side)]
+        return [self, *map(self.with_medium, media)]
+
+    def _media_of_the_range(self, side: Side) -> list[Medium]:
+        """With the least of the `speeds` on this side, with the greatest, and with half of each."""
+        if not self.speeds:
+            return []
+        node = [side.end if a == side.axis else count // 2 for a, count in enumerate(self.shape)]
+        middle = self.medium.at(tuple(node))
+        slow, fast = self.equation.speeds(middle)
+        least, greatest = self.speeds[0] / slow, max(self.speeds[1] / fast, self.speeds[0] / slow)
+        axis = self.along(side)[0]
+        is_first = np.arange(self.shape[axis]) < self.shape[axis] / 2
+        others = [a for a in range(len(self.shape)) if a != axis]
+        halves = np.expand_dims(np.where(is_first, least, greatest), others)
+        return [
+            Medium(self.shape, {k: NodeValues(np.asarray(x)) for k, x in materials.items()})
+            for materials in (scaled(middle, factor) for factor in (least, greatest, halves))
         ]
-        if self.hidden_sides and self.equation.has_charges:
-            return by_a_plate(found, everywhere) + in_corners(found, side)
-        found = [by_an_interface(x, side) for x in found]
-        detours = [at_every_angle(x, side, everywhere) for x in found]
-        found += detours[0] if all(detours) else []
-        found = with_bumps(found, side, everywhere, self.usual_directions)
-        found = with_conversions(found, self.usual_directions)
-        spread = (x for x in found if x.is_real and self.equation.has_charges)
-        return [*found, *map(with_spread_currents, spread), *in_corners(found, side)]
 
     def side_speeds(self, side: Side) -> tuple[float, float]:
         """Those that the side's layer must serve."""

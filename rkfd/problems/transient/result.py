@@ -8,6 +8,8 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile
+from rkfd.problems.transient.cautions import safe_duration
+from rkfd.problems.transient.prediction import Prediction
 from rkfd.problems.transient.problem import Transient
 
 COLUMNS = ("position", "a", "b", "kappa", "sigma", "alpha")
@@ -73,7 +75,7 @@ class TransientResult:
         By name: top, bottom, front, back, left and right.
     errors : dict
         `field`: the predicted error of the wavefield, at the receivers, for the worst source. The
-        true one is at most twice that, and `rkfd.solve` measures it. `own`: the same for the
+        true one is at most three times that, and `rkfd.solve` measures it. `own`: the same for the
         solver's own layer at its default width, if it has one.
     status : str
         "ok", or "not_reached" if the layers miss `tol`.
@@ -114,6 +116,32 @@ class TransientResult:
     def __repr__(self) -> str:
         sides = ", ".join(f"{name}={side.n}" for name, side in self.sides.items())
         return f"TransientResult({sides}, status={self.status!r})"
+
+
+def result_of(
+    problem: Transient,
+    profiles: Mapping[str, LayerProfile],
+    prediction: Prediction,
+    own: float | None,
+    is_missed: bool,
+    seconds: float,
+    notes: tuple[str, ...] = (),
+    warnings: tuple[str, ...] = (),
+) -> TransientResult:
+    """These layers with their predicted error, and with that of the solver's `own`."""
+    return TransientResult(
+        {
+            name: as_layer(profile, prediction.sides[name].error, problem.step)
+            for name, profile in profiles.items()
+        },
+        {"field": prediction.error} | ({} if own is None else {"own": own}),
+        "not_reached" if is_missed else "ok",
+        problem,
+        seconds,
+        notes,
+        warnings,
+        safe_duration(problem, prediction),
+    )
 
 
 def as_layer(profile: LayerProfile, error: float, step: float) -> Layer:

@@ -1,170 +1,104 @@
-"""One side's layer: fit it on the echoes that carry the error, measure it on all, and repeat."""
+"""Train the PML of each side. Nothing here depends on where the sources and receivers are."""
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from rkfd.arrays import Array
 from rkfd.cpml.fit import fit_profile, polynomials, stretched
-from rkfd.cpml.profile import LayerProfile, Recursion, textbook
-from rkfd.cpml.reflection import Waves
-from rkfd.layered.backward import BackwardModes, backward_modes
-from rkfd.layered.line import NORMAL
-from rkfd.layered.side import SideEcho
-from rkfd.layered.twin import SharedModes, Twin, twins_of
-from rkfd.layered.window import WindowedEcho, is_cut_short
+from rkfd.cpml.misfit import Misfit, Objective
+from rkfd.cpml.profile import LayerProfile, Recursion, padded
+from rkfd.layered.backward import BackwardModes, backward_modes, backward_waves
+from rkfd.layered.model import LayeredModel
+from rkfd.layered.training import ROWS, training_objective
 from rkfd.physics.domain import Side
+from rkfd.physics.in_time.wavelet import Wavelet
+from rkfd.problems.transient.memo import Arrays, Memo, key_of
 from rkfd.problems.transient.problem import Transient
+from rkfd.problems.transient.verdict import FINEST, ROUNDING
 
-ROUNDS, STEPS = 12, 50  # at most; and of each round's descent
-BLOCKS, MORE, MOST_BLOCKS = 32, 1.7, 160  # of sources and frequencies, that a round is fitted on
-EVEN = 0.25  # the share of a round's blocks that follow the wavelet, and not the error
-STILL = 0.94  # the rounds end once one leaves this share of the error
-TRUE = 1.15  # the whole error over that of a round's blocks, above which the next takes more
-MODE_WEIGHT = 3e-4  # of a backward mode's own reflection, at the wavelet's peak
-LEAST_SPECTRUM = 0.05  # of the peak: an unstable wave grows from very little
-MOST_MODES = 250
-# The traces reach so far past the wavelet's highest frequency; and in such steps further, until
-# they have this share of the error.
-PAST_HIGHEST, WIDER, CARRIED = 1.6, 1.25, 0.95
+FIRST_CELLS = 12  # of a wider PML are fitted first, behind plain cells. They are usually enough
 
 
-class SideErrors(NamedTuple):
-    """For the worst source in the half of the model by the side, and in the other half."""
-
-    near: float
-    far: float
-
-
-class Fitted(NamedTuple):
+class Trained(NamedTuple):
     profile: LayerProfile
-    errors: SideErrors
+    error: float  # on the training vector
 
 
 class SideFit:
-    def __init__(self, problem: Transient, side: Side, shared: SharedModes | None = None) -> None:
-        self.problem, self.side, self.layout = problem, side, problem.layout
-        self.twins = twins_of(problem.experiments(side), side, shared)
-        self.speed = problem.side_speeds(side)[1] * problem.step / problem.spacing[side.axis]
-        self._windows: dict[tuple[Twin, float], WindowedEcho] = {}
+    """The PMLs of one side, of any width, for a problem's models and a band."""
+
+    def __init__(self, problem: Transient, side: Side, band: Wavelet, memo: Memo) -> None:
+        power = problem.solver.source_power
+        self.models = [LayeredModel(x, side, band, power, ROWS) for x in problem.scenes(side)]
+        self._layout, self._margin, self._memo = problem.layout, problem.margin, memo
+        facts = [fact for model in self.models for fact in model.facts]
+        self.key = key_of([self._layout.facts, self._margin, *facts])
 
     @cached_property
-    def echo(self) -> SideEcho:
-        return SideEcho(self.twins, self.layout)
-
-    @cached_property
-    def backward(self) -> BackwardModes:
-        return backward_modes(self.twins[0])
-
-    def errors(self, layer: Recursion) -> SideErrors:
-        return self._halves(self.echo.measured(layer))
-
-    def likely_errors(self, layer: Recursion) -> SideErrors:
-        """Of a layer that was not fitted. It cannot have crept into the twin's blind spots, so it
-        needs no allowance for them. But it is thick, so its echo may come after the run."""
-        error, omega = self.echo.error(layer), self.echo.omega
-        shots = error.shots * self.echo.is_real
-        carried = np.cumsum(self.echo.by_frequency(error._replace(shots=shots)))
-        most = math.exp(2 * self.problem.damped.folds)  # that the damping takes from an early echo
-        top = PAST_HIGHEST * self.problem.source.highest
-        needed = omega[np.searchsorted(carried, CARRIED * carried[-1]) % len(omega)]
-        top *= WIDER ** max(math.ceil(math.log(needed / top, WIDER) + 0.5), 0)
-        for index, twin in enumerate(self.twins):
-            own = self.echo.owners == index
-            shots[:, own] /= twin.experiment.allowance**2
-            if twin.experiment.is_real and is_cut_short(twin, layer.n, top):
-                if (twin, top) not in self._windows:
-                    self._windows[twin, top] = WindowedEcho(twin, self.layout, top)
-                shots[:, own] = np.fmin(self._windows[twin, top].shots(layer), most * shots[:, own])
-        return self._halves(shots)
-
-    def _halves(self, shots: Array) -> SideErrors:
-        worst, is_real = np.nan_to_num(shots.max(axis=0), nan=1e300) ** 0.5, self.echo.is_real
-        bumps = worst[~is_real].max(initial=0)  # every source lights them up
-        halves = (worst[is_real & (self.echo.is_far == far)].max(initial=0) for far in (0, 1))
-        return SideErrors(*(math.hypot(half, bumps) for half in halves))
-
-    def worst_shot(self, layer: Recursion, side: Side) -> tuple[tuple[int, ...], int]:
-        """Its node and its direction, for this side or one like it."""
-        shot = int(np.argmax(self.echo.error(layer).shots.max(axis=0) * self.echo.is_real))
-        (source, way), depth = self.echo.probes[shot], int(self.echo.depths[shot])
-        depth = max(depth, source.depths[bool(source.scatterer)])
-        node = list(source.nodes)
-        node.insert(side.axis, self.problem.shape[side.axis] - 1 - depth if side.end else depth)
-        along = self.problem.along(self.side).index(self.twins[0].axes[max(way, 0)])
-        return tuple(node), side.axis if way == NORMAL else self.problem.along(side)[along]
-
-    def textbook(self, n: int) -> LayerProfile:
-        return textbook(self.layout, n, self.speed, self.problem.source.peak)
+    def _objective(self) -> Objective:
+        objective = training_objective(self.models, self._layout, self._margin)
+        modes = backward_modes_of(self.models[0], self._memo)
+        if not len(modes.omega):
+            return objective
+        return objective.with_backward(*backward_waves(self.models[0], modes, self._margin))
 
     def fit(
-        self,
-        n: int,
-        near: LayerProfile | None = None,
-        enough: float = 0.0,
-        watch: Callable[[], bool] = lambda: False,
-    ) -> Fitted:
-        """`near` is a layer for a like problem. It ends at `enough`, or if `watch` says so."""
-        weight, layout = self.problem.solver.tail_weight, self.layout
-        echo, enough = self.echo.for_the_band(weight), weight * enough
-        families = (
-            [[stretched(near, layout, n)]]
-            if near
-            else polynomials(layout, n, self.speed, self.problem.source.peak)
-        )
-        error = echo.error(families[0][len(families[0]) // 2].recursion)
-        emphasis, best, followed = np.ones_like(error.shots), None, np.zeros(())
-        count: float = BLOCKS
-        for _ in range(ROUNDS):
-            # Lawson's rule: the shots that are served worst count more, and so the worst is least.
-            relative = error.shots / error.shots.max()
-            emphasis = emphasis * relative**0.5 if near or best else emphasis
-            emphasis = np.maximum(emphasis / emphasis.max(), 0.02)
-            emphasis /= np.sum(emphasis * relative)
-            followed = np.maximum(followed, echo.shares(error, emphasis))
-            objective = echo.objective(
-                emphasis, self._chances(followed, emphasis, count), self._backward_waves
-            )
-            tried = (
-                fit_profile(layout, objective, x, STEPS, enough / TRUE, watch) for x in families
-            )
-            profile, fitted = min(tried, key=lambda pair: pair[1])
-            error, families = echo.error(profile.recursion), [[profile]]
-            found, before = (
-                Fitted(profile, self._halves(error.shots)),
-                max(best.errors) if best else math.inf,
-            )
-            best = found if best is None or max(found.errors) < before else best
-            is_true = math.sqrt(np.sum(emphasis * error.shots)) < TRUE * fitted
-            is_still = max(found.errors) > STILL * before and (is_true or count == MOST_BLOCKS)
-            if is_still or max(best.errors) <= enough or watch():
-                break
-            count = count if is_true else min(count * MORE, MOST_BLOCKS)
-        assert best
-        return best._replace(errors=self.errors(best.profile.recursion))
+        self, n: int, enough: float = ROUNDING, watch: Callable[[], bool] = lambda: False
+    ) -> Trained:
+        """A PML of n cells. Its inner cells stay plain if the others reach the error `enough`.
 
-    def _chances(self, followed: Array, emphasis: Array, count: float) -> Array:
-        weights = self.echo.emphasis_of_blocks(emphasis)[:, None] * np.ones_like(followed)
-        wanted = (1 - EVEN) * followed**0.5 / np.sum(followed**0.5) + EVEN * weights / weights.sum()
-        chances = count * wanted
-        for _ in range(3):
-            chances = np.minimum(chances * count / np.minimum(chances, 1).sum(), 1)
-        return chances
+        `watch` is called at each step of the descent, and ends it by returning True.
+        """
+        trained = self._fit(min(n, FIRST_CELLS), n, None, watch)
+        if n <= FIRST_CELLS or trained.error <= enough:
+            return trained
+        # The error falls by about the same factor with each cell.
+        needed = FIRST_CELLS * math.log(enough) / math.log(min(trained.error, 0.5))
+        wider = self._fit(min(n, math.ceil(needed) + 2), n, trained.profile, watch)
+        return min(trained, wider, key=lambda candidate: candidate.error)
 
-    @cached_property
-    def _backward_waves(self) -> tuple[Waves, Array] | None:
-        """They are fitted even where the source hardly sets them off, lest they grow."""
-        source, (omega, squares, *_) = self.problem.damped, self.backward
-        if not len(omega):
-            return None
-        order = np.argsort(np.angle(squares))[:MOST_MODES]
-        frequencies, which = np.unique(omega[order], return_inverse=True)
-        levels = np.maximum(source.level(omega[order]), LEAST_SPECTRUM)
-        waves = Waves(
-            self.layout.stencil, np.exp(1j * frequencies + source.damping), which, squares[order]
-        )
-        decay = np.exp(-2 * self.problem.margin * np.sqrt(waves.squares).real)
-        return waves, MODE_WEIGHT * levels * decay
+    def _fit(
+        self, cells: int, n: int, near: LayerProfile | None, watch: Callable[[], bool]
+    ) -> Trained:
+        """The outer `cells` of n. The descent starts from a polynomial, or from a `near` layer."""
+
+        def compute() -> Arrays:
+            layout = replace(self._layout, plain=n - cells)
+            speed = max(model.speeds[1] for model in self.models)
+            starts = polynomials(layout, cells, speed, self.models[0].band.peak)
+            starts += [stretched(near, layout, cells)] if near else []
+            profile, error = fit_profile(
+                layout, self._objective.behind(n - cells), starts, FINEST, watch
+            )
+            profile = padded(profile, layout)
+            values = np.array([profile.kappa, profile.sigma, profile.alpha])
+            return {"values": values, "error": np.array(error)}
+
+        arrays = self._memo.recall(["fit", self.key, cells, n], compute)
+        return Trained(self._layout.profile(n, *arrays["values"]), float(arrays["error"]))
+
+    def error(self, layer: Recursion) -> float:
+        """That of any layer on the training vector."""
+
+        def compute() -> Arrays:
+            return {"error": np.array(Misfit(self._layout, layer.n, self._objective).error(layer))}
+
+        return float(self._memo.recall(["error", self.key, *layer.facts], compute)["error"])
+
+
+def side_fits(problem: Transient, band: Wavelet, memo: Memo) -> dict[str, SideFit]:
+    """One for each open side, by its name. Sides that are alike share one."""
+    distinct: dict[str, SideFit] = {}
+    fits = {side.name: SideFit(problem, side, band, memo) for side in problem.open_sides}
+    return {name: distinct.setdefault(fit.key, fit) for name, fit in fits.items()}
+
+
+def backward_modes_of(model: LayeredModel, memo: Memo) -> BackwardModes:
+    if not model.scene.equation.has_backward_waves:
+        return BackwardModes.none()
+    facts = ["backward", *model.side_facts]
+    return BackwardModes(**memo.recall(facts, lambda: backward_modes(model)._asdict()))

@@ -12,20 +12,23 @@ from numpy.typing import ArrayLike
 from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile
 from rkfd.exceptions import InputError, RkfdError
-from rkfd.layered.norms import OWN_NEAR_FIELD
+from rkfd.layered.response import OWN_NEAR_FIELD
 from rkfd.layered.survey import points
 from rkfd.machine import lacking
 from rkfd.problems.box.places import placed, source_axis
-from rkfd.problems.transient.layers import Search, Sides, combined, side_fits
+from rkfd.problems.transient.memo import Memo
+from rkfd.problems.transient.prediction import Prediction, Predictor
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
+from rkfd.problems.transient.side_fit import side_fits
+from rkfd.problems.transient.verdict import FINEST
+from rkfd.problems.transient.widths import Search
 from rkfd.progress import Progress, prefixed, quiet
 from rkfd.steppers.run import Shot, Stepper, run
 from rkfd.threads import single_thread
 
 FINER = 100  # the reference's predicted error is this many times below the measured one
 TRUSTED = 30  # and below this many, the measurement is in doubt
-FINEST = 3e-9  # that a layer with 32-bit coefficients can be asked for
 GAP = 4  # plain cells before the reference's layers, so that they share no fault of these
 SNAPSHOTS, KEPT_VALUES = 40, 2**25  # for each source, and in all
 BYTES_PER_NODE = 500  # of the two runs
@@ -53,7 +56,7 @@ class TransientSolution:
     >>> time = {"step": 0.003, "duration": 0.6, "source": {"ricker": 8}}
     >>> config = {"h": 10, "time": time, "box": {"velocity": 1500, "shape": [20, 20]}, "n": 3}
     >>> solution = rkfd.solve(rkfd.fit(config), [(20, 20)])
-    >>> solution.field.shape, solution.error < 2 * solution.predicted
+    >>> solution.field.shape, solution.error < 3 * solution.predicted
     ((1, 40, 20, 20), True)
     """
 
@@ -99,7 +102,7 @@ def solve_transient(
         )
     own = replace(problem, sources=points(nodes), speeds=None, other_surveys=(), readings=())
     own = replace(own, directions=(axis,) if problem.components else ())
-    runs = Comparison(own, side_fits(own, progress), profiles_of(result), predicted, progress)
+    runs = Comparison(own, profiles_of(result), predicted, progress)
     values = len(nodes) * math.prod(problem.shape)
     count = max(1, min(SNAPSHOTS, KEPT_VALUES // values, problem.source.steps))
     kept = ((np.arange(count) + 0.5) * problem.source.steps / count).astype(int)
@@ -142,23 +145,20 @@ def padded_shape(result: TransientResult) -> list[int]:
 
 def worst_measured(
     problem: Transient,
-    sides: Sides,
     profiles: Mapping[str, LayerProfile],
-    predicted: float,
+    prediction: Prediction,
     progress: Progress,
 ) -> float:
     """Over the corners of the sources' region, and the shot that each side serves worst."""
     places, runs = (
         problem.places(problem.sources),
-        Comparison(problem, sides, profiles, predicted, progress),
+        Comparison(problem, profiles, prediction.error, progress),
     )
     corners = product(*map(set, places.nodes.T.tolist())) if places.is_region else ()
     shots = {
         (node, max([0, *problem.directions[:1]]) * bool(problem.components)) for node in corners
     }
-    for side in problem.open_sides:
-        node, axis = sides[side.name].worst_shot(profiles[side.name].recursion, side)
-        shots.add((node, axis * bool(problem.components)))
+    shots |= {(x.node, x.axis if problem.components else 0) for x in prediction.sides.values()}
     return max(runs.measure(np.array(node), axis, np.empty(0))[0] for node, axis in sorted(shots))
 
 
@@ -175,7 +175,6 @@ class Comparison:
     def __init__(
         self,
         problem: Transient,
-        sides: Sides,
         profiles: Mapping[str, LayerProfile],
         predicted: float,
         progress: Progress,
@@ -190,7 +189,11 @@ class Comparison:
                 "yours, with `rkfd run --verify`."
             )
         self.stepper: Stepper = stepper
-        self.sides = sides
+        memo = Memo()
+        self._predictor = Predictor(problem, problem.band, memo)
+        self._search = Search(
+            side_fits(problem, problem.band, memo), prefixed(progress, "reference")
+        )
         thickest = 3 * max(profile.n for profile in profiles.values()) + GAP
         nodes = math.prod(count + 2 * thickest for count in problem.shape)
         if shortage := lacking(BYTES_PER_NODE * nodes):
@@ -203,11 +206,10 @@ class Comparison:
     def _refine(self, aim: float) -> None:
         self._aim = max(aim, FINEST)
         with single_thread():
-            found = Search(self.problem, self.sides, prefixed(self.progress, "reference")).ample(
-                self._aim
-            )
-        self.reference = {name: x.profile for name, x in found.items()}
-        self.reference_error = combined(self.problem, {name: x.errors for name, x in found.items()})
+            layers = self._search.thinnest([self._predictor], self._aim)
+            self.reference = {name: layer.profile for name, layer in layers.items()}
+            recursions = {name: profile.recursion for name, profile in self.reference.items()}
+            self.reference_error = self._predictor.predict(recursions).error
 
     def measure(self, node: Array, axis: int, kept: Array) -> tuple[float, Array, bool]:
         """The error, both fields at the `kept` steps, and whether the field grows."""

@@ -1,14 +1,13 @@
 """A box in time as an HDF5 group: its layers, its model and its source."""
 
 import json
-import re
 from itertools import count, takewhile
 from typing import Any
 
 import numpy as np
 
 from rkfd.layered.survey import Places
-from rkfd.media.medium import LIGHT_SPEED, SPEED_KEYS, Medium
+from rkfd.media.medium import LIGHT_SPEED, Medium
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.box.stored import read_arrays, write_model
@@ -28,16 +27,6 @@ from rkfd.problems.transient.result import COLUMNS, Coefficients, Layer, Transie
 from rkfd.solvers.known import SOLVERS
 from rkfd.solvers.solver import Solver
 from rkfd.stencils import Stencil
-
-
-def format_version(problem: Transient) -> int:
-    """3 for whatever that format's readers understand, in the stored config too."""
-    medium, is_solid = problem.medium, "shear_velocity" in problem.medium.keys
-    is_new = bool(_survey_entries(problem)) or problem.source.values.ndim > 1
-    is_new |= bool({*medium.arrays} - {*SPEED_KEYS, "density", "shear_velocity"})
-    is_new |= is_solid and (len(medium.shape) == 3 or medium.arrays["velocity"].extremes[0] == 0)
-    is_new |= problem.solver.first_format > 3
-    return 4 if is_new or re.search(r"\bequation:", problem.config) else 3
 
 
 def _survey_entries(problem: Transient) -> Entries:
@@ -86,7 +75,7 @@ def _box_entries(problem: Transient) -> Entries:
 
 
 def write_transient(group: Any, result: TransientResult, written: Shared) -> None:
-    write_outcome(group, result, format_version(result.problem), written)
+    write_outcome(group, result, written)
     group.attrs.update(kind="transient", widths=result.widths)
     if result.safe_duration is not None:
         group.attrs["safe_duration"] = result.safe_duration

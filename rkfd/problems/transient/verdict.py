@@ -1,6 +1,8 @@
-"""The one rule by which an error in time is held against `tol`."""
+"""The one rule by which an error in the time domain is held against `tol`."""
 
-UNDERESTIMATE = 2.0  # the true error is at most this multiple of the predicted one
+UNDERESTIMATE = 3.0  # the true error is at most this multiple of the predicted one
+ROUNDING = 3e-7  # under this error, the rounding of a run in single precision hides any gain
+FINEST = 3e-9  # the least error that a layer with 32-bit coefficients can be asked for
 
 
 def held(predicted: float, measured: float | None = None) -> tuple[float, float]:

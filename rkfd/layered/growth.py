@@ -12,20 +12,21 @@ from typing import NamedTuple
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.cpml.profile import LayerProfile, Layout
+from rkfd.cpml.profile import Layout, Recursion
 from rkfd.cpml.reflection import Reflection, Waves
 from rkfd.layered.backward import BackwardModes
-from rkfd.layered.twin import Twin
+from rkfd.layered.model import LayeredModel
+from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.stencils import decay_of
 
 RATES = np.geomspace(0.004, 40, 19)  # that are tried, in e-folds a duration
 BETWEEN = np.array([-0.4, -0.2, 0, 0.2, 0.4])  # of the gap to the next frequency that was searched
 SHARE = 0.1  # of the field at its frequency, which one mode is taken to start with
-ROUNDING = 1e-7  # of the field: what single precision gives every mode
+SEED = 1e-7  # of the field: what single precision gives every mode
 SAFETY = 3.0  # on the rate, whose peak may lie between the frequencies
 STARTS, NEWTON_STEPS = np.array([-0.33, 0, 0.33]), 8  # of the search for a pole, in those gaps
 NUDGE, SETTLED, NEARBY = 1e-5, 1e-3, 0.75  # gaps: for a slope; a last step; and a pole's distance
-IN_THE_ECHO = 2.0  # e-folds in the run, up to which the echo itself has the growth
+IN_THE_ERROR = 2.0  # e-folds in the run, up to which the predicted reflection itself has the growth
 
 
 class Lifetime(NamedTuple):
@@ -33,37 +34,41 @@ class Lifetime(NamedTuple):
     grown: float  # its size at the end of the run, beside the field
 
 
-def lifetime(
-    twin: Twin, layout: Layout, modes: BackwardModes, layers: Sequence[LayerProfile], error: float
-) -> Lifetime:
-    """`layers` holds the side's, and the opposite one unless a wall is there."""
-    wavelet = twin.experiment.wavelet
-    if not len(modes.omega):
-        return Lifetime(math.inf, 0.0)
-    rates = np.maximum(_rates(twin, layout, modes, layers), _poles(twin, layout, modes, layers[0]))
-    if not (grows := rates > 0).any():
-        return Lifetime(math.inf, 0.0)
-    starts = np.maximum(SHARE * wavelet.level(modes.omega[grows]), ROUNDING)
-    folds = np.minimum(rates[grows] * wavelet.steps, 600)
+def growth_rates(
+    model: LayeredModel, layout: Layout, modes: BackwardModes, layers: Sequence[Recursion]
+) -> Array:
+    """The e-folds a step by which each mode may grow, or 0.
+
+    `layers` holds the side's, and the opposite one unless a wall is there.
+    """
+    return np.maximum(_rates(model, layout, modes, layers), _poles(model, layout, modes, layers[0]))
+
+
+def lifetime(omega: Array, rates: Array, wavelet: Wavelet, error: float) -> Lifetime | None:
+    """For modes of these frequencies and rates, beside a reflection error. None if none grows."""
+    grows = rates > 0
+    if not grows.any():
+        return None
+    starts = np.maximum(SHARE * wavelet.level(omega[grows]), SEED)
+    folds = np.minimum(rates[grows] * wavelet.steps, -math.log(SEED))  # the error is 1 by then
     return Lifetime(
         float(np.min(np.maximum(np.log(min(error, 1) / starts), 1) / rates[grows])) / SAFETY,
-        float(np.max(starts * np.maximum(np.exp(folds) - math.exp(IN_THE_ECHO), 0))),
+        float(np.max(starts * np.maximum(np.exp(folds) - math.exp(IN_THE_ERROR), 0))),
     )
 
 
 def _rates(
-    twin: Twin, layout: Layout, modes: BackwardModes, layers: Sequence[LayerProfile]
+    model: LayeredModel, layout: Layout, modes: BackwardModes, layers: Sequence[Recursion]
 ) -> Array:
     """Of each mode, a step."""
-    wavelet, length = twin.experiment.wavelet, twin.experiment.scene.shape[twin.side.axis] - 1
+    wavelet, length = model.band, model.scene.shape[model.side.axis] - 1
     rates = RATES / wavelet.steps
     shifts = (rates[:, None] - wavelet.damping) + 1j * modes.gaps[:, None, None] * BETWEEN
-    waves = _shifted(twin, layout, modes, shifts)
+    waves = _shifted(model, layout, modes, shifts)
     gains = 2 * length * np.log(np.abs(decay_of(waves.roots)))
-    known = {id(layer): layer for layer in layers}
-    for layer in known.values():
-        reflections = Reflection(layout, layer.n, waves).solve(layer.recursion).reflections
-        gains += np.log(np.abs(reflections) + 1e-300) * len(layers) / len(known)
+    for layer in layers:
+        reflections = Reflection(layout, layer.n, waves).solve(layer).reflections
+        gains += np.log(np.abs(reflections) + 1e-300)
     gains = np.where(waves.squares.imag < 0, gains, -1e3).reshape(shifts.shape).max(axis=2)
     # Between the last rate that gains and the next, the logarithm of the gain is nearly linear.
     last = len(rates) - 1 - np.argmax(gains[:, ::-1] > 0, axis=1)
@@ -74,26 +79,26 @@ def _rates(
     )
 
 
-def _poles(twin: Twin, layout: Layout, modes: BackwardModes, layer: LayerProfile) -> Array:
+def _poles(model: LayeredModel, layout: Layout, modes: BackwardModes, layer: Recursion) -> Array:
     """Re s of the fastest pole by each mode, or 0. Its peak is too narrow for `_rates` to find, so
     Newton's method seeks a zero of the determinant."""
     gaps = modes.gaps[:, None]
     shifts = steps = 1j * gaps * STARTS
     for _ in range(NEWTON_STEPS):
-        waves = _shifted(twin, layout, modes, shifts[..., None] + NUDGE * gaps[..., None] * [0, 1])
-        factors = Reflection(layout, layer.n, waves).solve(layer.recursion).factors
+        waves = _shifted(model, layout, modes, shifts[..., None] + NUDGE * gaps[..., None] * [0, 1])
+        factors = Reflection(layout, layer.n, waves).solve(layer).factors
         slopes = np.expm1(np.diff(factors.log_determinants.reshape(-1, 2))).reshape(shifts.shape)
         steps = np.nan_to_num(-NUDGE / slopes)
         shifts = shifts + gaps * steps / np.maximum(2 * np.abs(steps), 1)
     is_pole = (np.abs(steps) < SETTLED) & (np.abs(shifts.imag) < NEARBY * gaps)
-    is_pole &= _shifted(twin, layout, modes, shifts).squares.imag.reshape(shifts.shape) < 0
-    rates = twin.experiment.wavelet.damping + shifts.real
+    is_pole &= _shifted(model, layout, modes, shifts).squares.imag.reshape(shifts.shape) < 0
+    rates = model.band.damping + shifts.real
     return rates.max(axis=1, where=is_pole, initial=0)
 
 
-def _shifted(twin: Twin, layout: Layout, modes: BackwardModes, shifts: Array) -> Waves:
+def _shifted(model: LayeredModel, layout: Layout, modes: BackwardModes, shifts: Array) -> Waves:
     """Each mode, at its own s plus each of its `shifts`."""
     shifts = shifts.reshape(len(shifts), -1)
-    s = twin.experiment.wavelet.damping + 1j * modes.omega[:, None] + shifts
+    s = model.band.damping + 1j * modes.omega[:, None] + shifts
     squares = modes.squares[:, None] + modes.slopes[:, None] * shifts
     return Waves(layout.stencil, np.exp(s).ravel(), np.arange(s.size), squares.ravel())

@@ -1,0 +1,96 @@
+"""One model and one band, which stand for all the runs that are like them."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+
+from rkfd.adapters.likeness import has_like_models, has_same_mesh, holds_survey, widened
+from rkfd.adapters.seen import Seen
+from rkfd.cpml.profile import Recursion
+from rkfd.physics.in_time.band import covers
+from rkfd.physics.in_time.wavelet import Wavelet
+from rkfd.problems.transient.memo import Memo
+from rkfd.problems.transient.prediction import Prediction, Predictor, combined
+from rkfd.problems.transient.problem import Transient
+from rkfd.problems.transient.side_fit import SideFit, side_fits
+
+SURVEYS = 4  # that are predicted one by one. A region that holds them all costs about as much
+
+
+class Basis:
+    """Layers are trained on it, and the error of each run's survey is predicted in it."""
+
+    def __init__(self, problem: Transient, band: Wavelet, memo: Memo) -> None:
+        self.problem, self.band, self._memo = problem, band, memo
+        self._exact: list[Predictor] = []
+        self._wide: Predictor | None = None
+
+    @cached_property
+    def fits(self) -> dict[str, SideFit]:
+        return side_fits(self.problem, self.band, self._memo)
+
+    @cached_property
+    def anywhere(self) -> Predictor:
+        """For any wavelet in the band, and for sources and receivers anywhere inside the margin."""
+        no_survey = replace(self.problem, sources=None, receivers=None, other_surveys=())
+        problem = replace(
+            no_survey, source=self.band, directions=(), readings=(), has_edge_rows=True
+        )
+        return Predictor(problem, self.band, self._memo)
+
+    def holds(self, seen: Seen, error: float) -> bool:
+        """Whether it stands for this run, as far as layers of this `error` can tell."""
+        problem = seen.for_training
+        return (
+            has_same_mesh(self.problem, problem)
+            and self.holds_band(problem, error)
+            and has_like_models(self.problem, problem)
+        )
+
+    def holds_band(self, problem: Transient, error: float) -> bool:
+        is_inside = covers(self.band, problem.damped, problem.solver.source_power, error)
+        return is_inside and problem.source.steps <= self.band.steps
+
+    def training_error(self, layers: Mapping[str, Recursion]) -> float:
+        """That of a source anywhere along the sides, on average."""
+        errors = {name: (fit.error(layers[name]), 0.0) for name, fit in self.fits.items()}
+        return combined(self.problem, errors)
+
+    def exact(self, run: Transient) -> Predictor:
+        """For the run's own survey."""
+        for predictor in self._exact:
+            if self._is_for(predictor.problem, run):
+                return predictor
+        predictor = Predictor(self._with_survey_of(run), self.band, self._memo)
+        self._exact = [*self._exact[: SURVEYS - 1], predictor]
+        return predictor
+
+    def predict(
+        self, run: Transient, layers: Mapping[str, Recursion], is_exact: bool
+    ) -> Prediction:
+        """For the run's wavelet and survey. After a few surveys, and unless it `is_exact`, it is
+        the worst of those and of a wider one that holds the run's."""
+        known = [predictor.problem for predictor in self._exact]
+        if is_exact or len(known) < SURVEYS or any(self._is_for(x, run) for x in known):
+            return self.exact(run).predict(layers, run.damped)
+        if self.problem.speeds:  # each run takes another part of the model
+            wide = self.anywhere
+        elif self._wide and holds_survey(self._wide.problem, run):
+            wide = self._wide
+        else:
+            known += [self._wide.problem] if self._wide else []
+            problem = self._with_survey_of(widened(known, run))
+            wide = self._wide = Predictor(problem, self.band, self._memo)
+        predictions = (predictor.predict(layers, run.damped) for predictor in (wide, *self._exact))
+        return max(predictions, key=lambda prediction: prediction.error)
+
+    def _is_for(self, known: Transient, run: Transient) -> bool:
+        """Whether a run has this very survey, and in a range of speeds this model too."""
+        is_same = holds_survey(known, run) and holds_survey(run, known)
+        return is_same and (not self.problem.speeds or has_like_models(known, run))
+
+    def _with_survey_of(self, run: Transient) -> Transient:
+        """The run with this model in place of its own, which has drifted little from it."""
+        if self.problem.speeds:
+            return run
+        return replace(run, medium=self.problem.medium, other_media=self.problem.other_media)

@@ -1,0 +1,43 @@
+"""The wavelets of a Deepwave run, which may be one segment of a longer run."""
+
+import math
+
+import numpy as np
+
+from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.wavelets import wavelet_of
+from rkfd.arrays import Array
+from rkfd.physics.in_time.wavelet import DELAY, STILL_ON, Wavelet
+
+
+def continuing(earlier: Array, wavelets: Array) -> Array:
+    """The wavelets of two segments in turn, as sources × steps. The second may have other
+    sources, or none."""
+    whole = np.zeros((max(len(earlier), len(wavelets)), earlier.shape[1] + wavelets.shape[1]))
+    whole[: len(earlier), : earlier.shape[1]] = earlier
+    whole[: len(wavelets), earlier.shape[1] :] = wavelets
+    return whole
+
+
+def source_of(wavelets: Array, peak: float | None) -> Wavelet:
+    """What stands for a run's wavelets, which are sources × steps.
+
+    A run may end before they have shown their band: it is then probably a first segment, or the
+    first trial of a source estimation. A Ricker wavelet of this `peak`, which is `pml_freq` in
+    radians a step, then takes their place.
+    """
+    active = wavelets[np.any(wavelets != 0, axis=1)]
+    if len(active) and not _has_only_begun(active[np.argmax(np.abs(active).max(axis=1))]):
+        return wavelet_of(active)
+    if not peak:
+        raise CannotFit("its wavelet does not show its frequencies, and it gives no `pml_freq`")
+    steps = max(wavelets.shape[1], math.ceil(2 * DELAY * 2 * math.pi / peak))
+    return Wavelet("ricker", np.array([peak]), steps)
+
+
+def _has_only_begun(wavelet: Array) -> bool:
+    """Whether it rises from rest, is still on at the end, and has not had a whole period yet."""
+    sizes = np.abs(wavelet) / np.abs(wavelet).max()
+    signs = np.sign(wavelet[sizes > STILL_ON])
+    is_rising = len(wavelet) < 3 or sizes[0] < sizes[-3:].max() > STILL_ON
+    return bool(is_rising and np.count_nonzero(np.diff(signs)) < 3)

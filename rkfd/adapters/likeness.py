@@ -1,0 +1,117 @@
+"""Whether a run is so like an earlier one that the same layers and predictions hold for it.
+
+These comparisons take a millisecond or two, where a new prediction takes a good part of a second.
+"""
+
+import math
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.layered.survey import Places, depths_of, region
+from rkfd.physics.domain import Side
+from rkfd.physics.in_time.scene import Scene
+from rkfd.problems.transient.problem import Transient
+
+SAME = 1e-4  # relative: steps that differ by less give the same reflection
+DRIFT = 0.05  # of any material in a row, as a root mean square: the error then changes by a quarter
+SAMPLES = 24  # rows by the side that are compared, and as many through the rest of the model
+
+
+def has_same_mesh(first: Transient, second: Transient) -> bool:
+    """Whether the layers of one problem can be put into the other."""
+    return (
+        (first.solver, first.equation, first.layout, first.walls, first.phases)
+        == (second.solver, second.equation, second.layout, second.walls, second.phases)
+        and math.isclose(first.step, second.step, rel_tol=SAME)
+        and np.allclose(first.spacing, second.spacing, SAME, 0)
+    )
+
+
+def has_like_models(known: Transient, run: Transient) -> bool:
+    """Whether each of the run's models has drifted little from one of the known problem's."""
+    if known.shape != run.shape or (known.speeds is None) != (run.speeds is None):
+        return False
+    if known.speeds and run.speeds:
+        is_above = run.speeds[0] >= (1 - DRIFT) * known.speeds[0]
+        return is_above and run.speeds[1] <= (1 + DRIFT) * known.speeds[1]
+    known_scenes, scenes = ([x, *map(x.with_medium, x.other_media)] for x in (known, run))
+    frequency = known.source.peak / known.step
+    return all(any(drift(old, new, frequency) <= DRIFT for old in known_scenes) for new in scenes)
+
+
+def drift(first: Scene, second: Scene, frequency: float) -> float:
+    """The largest relative change of a material in any row along an open side, as a root mean
+    square. A change far from the side counts half. `frequency` is angular, for the loss."""
+    return max(_drift_by(side, first, second, frequency) for side in first.open_sides)
+
+
+def _drift_by(side: Side, first: Scene, second: Scene, frequency: float) -> float:
+    count = first.shape[side.axis]
+    depths = np.union1d(
+        np.arange(min(SAMPLES, count)), np.linspace(0, count - 1, SAMPLES).astype(int)
+    )
+    most = SAMPLES ** (4 - len(first.shape))
+    where = [np.linspace(0, n - 1, min(n, most)).astype(int) for n in first.shape]
+    where[side.axis] = depths_of(first, side, depths)
+    old, new = (_marks(scene, np.ix_(*where), frequency) for scene in (first, second))
+    changes = np.moveaxis(np.abs(new - old), side.axis + 1, 1).reshape(len(old), len(depths), -1)
+    return float(np.max(np.sqrt(np.mean(changes**2, axis=2)) / (1 + (2 * depths >= SAMPLES))))
+
+
+def _marks(scene: Scene, where: tuple[Array, ...], frequency: float) -> Array:
+    """The logarithms of the speeds, of the impedance relative to its mean, and of the loss."""
+    materials, equation = scene.medium.at(where), scene.equation
+    slow, fast = equation.speeds(materials)
+    impedance = (equation.vector or equation.scalar)(materials).mass * fast
+    loss = equation.loss(materials, np.array(1j * frequency))
+    marks = [slow, fast, impedance / impedance.mean(), *([] if loss is None else [np.sqrt(loss)])]
+    return np.log(np.add(np.broadcast_arrays(*marks, 1)[:4], 1e-300))
+
+
+def holds_survey(known: Transient, run: Transient) -> bool:
+    """Whether the error that was predicted for the known survey holds for the run's."""
+    if known.shape != run.shape:
+        return False
+    return all(
+        any(
+            old.sources.covers(new.sources)
+            and (old.receivers.covers if old.has_edge_rows else old.receivers.equals)(new.receivers)
+            and set(new.directions) <= set(old.directions)
+            and new.reading == old.reading
+            for old in known.surveys
+        )
+        for new in run.surveys
+    )
+
+
+def widened(known: list[Transient], run: Transient) -> Transient:
+    """The run, with a survey that holds the known ones too, and those that are likely to follow."""
+    surveys = [survey for problem in (*known, run) for survey in problem.surveys]
+    everywhere = run.places(None)
+    sources = _reach([survey.sources for survey in surveys], everywhere)
+    receivers = _reach([survey.receivers for survey in surveys], everywhere)
+    return replace(
+        run,
+        sources=sources,
+        receivers=receivers,
+        other_surveys=(),
+        has_edge_rows=receivers is not surveys[0].receivers,
+        directions=tuple(sorted({x for survey in surveys for x in survey.directions})),
+        readings=tuple(sorted({survey.reading for survey in surveys})),
+    )
+
+
+def _reach(places: list[Places], everywhere: Places) -> Places:
+    """Along an axis on which they have moved, they may go as far as the margin."""
+    if all(first.equals(second) for first, second in product(places[:1], places)):
+        return places[0]
+    corners = np.array([[x.first, x.last] for x in places])
+    has_moved = np.ptp(corners, axis=0).any(axis=0)
+    first, last = corners.min(axis=(0, 1)), corners.max(axis=(0, 1))
+    return region(
+        np.where(has_moved, np.minimum(first, everywhere.first), first),
+        np.where(has_moved, np.maximum(last, everywhere.last), last),
+    )

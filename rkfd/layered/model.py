@@ -1,0 +1,141 @@
+"""The layered model of a side: the side's own materials along it, and one offset for each row.
+
+This is the layered waveguide of Druskin, Güttel and Knizhnerman (2022). Its equation separates, so
+the reflection of a PML in it is known exactly. It knows nothing of sources and receivers.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.cpml.reflection import FAR
+from rkfd.layered.depth import DepthProfile, depth_profile
+from rkfd.layered.line import SideLine
+from rkfd.media.medium import Materials
+from rkfd.physics.domain import Side
+from rkfd.physics.in_time.scene import Scene
+from rkfd.physics.in_time.wavelet import Wavelet
+from rkfd.stencils import ORDERS
+
+MESH_TOP = 2.5  # radians a cell: no stencil carries a larger wave number
+SPURIOUS_FADING = 12.0  # about the factor by which a wide stencil's spurious waves fall in a cell
+
+
+@dataclass(frozen=True, eq=False)
+class LayeredModel:
+    scene: Scene
+    side: Side
+    band: Wavelet
+    source_power: int  # the field of a source has the spectrum of its wavelet times ω to this power
+    rows: int  # of the scene that the model has, at most. Beyond them it goes on unchanged
+
+    @cached_property
+    def unit_speed(self) -> float:
+        """One cell a step, in the scene's units."""
+        return self.scene.spacing[self.side.axis] / self.scene.step
+
+    @cached_property
+    def face(self) -> Materials:
+        """The materials on the side's own nodes."""
+        return self.scene.medium.at(self.side.face)
+
+    @cached_property
+    def slow(self) -> Array:
+        """The speed of the slowest wave on each node of the side."""
+        return self.scene.equation.speeds(self.face)[0] / self.unit_speed
+
+    @cached_property
+    def is_carried(self) -> Array:
+        """Where the band's waves can enter the side's material. Elsewhere it is a mirror."""
+        is_carried = self.slow * MESH_TOP**2 > self.band.peak
+        return is_carried if is_carried.any() else self.slow == self.slow.max()
+
+    @cached_property
+    def speeds(self) -> tuple[float, float]:
+        """The least and the greatest of the waves that the side carries."""
+        fast = self.scene.equation.speeds(self.face)[1] / self.unit_speed
+        return float(self.slow[self.is_carried].min()), float(fast.max())
+
+    @cached_property
+    def tops(self) -> Array:
+        """The frequencies above which the side's slowest wave, and its usual ones, cannot run along
+        its normal. Just under them a wave barely moves, and the error has a narrow peak."""
+        speeds = np.unique(np.quantile(self.slow, (0, 0.3, 0.7), method="nearest"))
+        return 2 * np.arcsin(np.minimum(math.sqrt(self.scene.stencil.stiffest) * speeds / 2, 1))
+
+    @cached_property
+    def profile(self) -> DepthProfile:
+        return depth_profile(self.scene, self.side, self.rows)
+
+    @cached_property
+    def axes(self) -> list[int]:
+        """The scene's axes along the side. In 3-D the first is the axis of symmetry of an
+        anisotropic model, or else that along which the side changes more."""
+        along = self.scene.along(self.side)
+        changes = [np.abs(np.diff(np.log(self.slow), axis=a)).sum() for a in range(len(along))]
+        is_upright = along[0] == 0 and "delta" in self.scene.medium.keys
+        return along[::-1] if changes[-1] > changes[0] and not is_upright else along
+
+    @property
+    def is_plane(self) -> bool:
+        return len(self.axes) > 1
+
+    @cached_property
+    def slowest_node(self) -> tuple[int, ...]:
+        """On each axis along the side. Of several, it is the one in the middle."""
+        slow = np.where(self.is_carried, self.slow, np.inf)
+        nodes = np.argwhere(slow == slow.min())
+        return tuple(nodes[np.argmin(np.linalg.norm(nodes - nodes.mean(axis=0), axis=1))].tolist())
+
+    def line(self, axis: int, through: tuple[int, ...] | None = None) -> SideLine:
+        """The side's nodes along one of its axes. In 3-D they pass `through` a node of the side,
+        which by default is the slowest."""
+        scene = self.scene
+        where: list[Any] = list(through or self.slowest_node)
+        where.insert(self.side.axis, self.side.end)
+        where[axis] = slice(None)
+        first, last = (scene.walls[end.name] for end in scene.sides_of(axis))
+        return SideLine(
+            scene.equation,
+            scene.medium.at(tuple(where)),
+            (first, last),
+            min(scene.stencil.order, ORDERS[-1]),  # a higher order is dearer, and much the same
+            scene.spacing[axis] / scene.spacing[self.side.axis],
+            self.unit_speed,
+            scene.step,
+            is_upright=axis == 0,
+            phase=scene.phases[axis] if scene.phases else 0.0,
+        )
+
+    def conversion_depth(self, nearest: int) -> int | None:
+        """The row whose change of material turns most of a wide stencil's spurious waves into true
+        ones. It is None if that matters less than they do for a source in the `nearest` row."""
+        slowness, jumps = self.profile.changes[:, : len(self.profile.slowness)]
+        sizes = self.band.highest * self.speeds[1] * slowness + jumps
+        sizes = sizes * SPURIOUS_FADING ** (min(nearest, FAR) - np.arange(len(sizes)))
+        return int(np.argmax(sizes)) if sizes.max() > 1 else None
+
+    @property
+    def facts(self) -> list[object]:
+        """All that the model depends on. They are equal for two sides that are alike."""
+        return [*self.side_facts, *self.profile.facts]
+
+    @cached_property
+    def side_facts(self) -> list[object]:
+        """All that the side's lines depend on."""
+        scene, axes = self.scene, [self.side.axis, *self.scene.along(self.side)]
+        equation, band = scene.equation, self.band
+        return [
+            (equation.name, equation.polarization, equation.has_charges, equation.has_forces),
+            (scene.stencil, scene.step, [scene.spacing[axis] for axis in axes]),
+            [scene.walls[end.name] for axis in axes[1:] for end in scene.sides_of(axis)],
+            [scene.phases[axis] for axis in axes[1:] if scene.phases],
+            axes.index(0) if "delta" in scene.medium.keys else None,
+            (band.steps, band.folds, self.source_power, list(self.face)),
+            band.values,
+            *self.face.values(),
+        ]

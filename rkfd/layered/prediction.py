@@ -1,0 +1,123 @@
+"""The error of any PML for a survey, in the layered model of its side. It has no weights."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.cpml.profile import Layout, Recursion
+from rkfd.cpml.reflection import FAR, Reflection, Waves
+from rkfd.layered.frequencies import frequencies
+from rkfd.layered.model import LayeredModel
+from rkfd.layered.response import Norms, survey_norms
+from rkfd.layered.sources import SideSurvey
+from rkfd.physics.in_time.wavelet import Wavelet
+
+FREQUENCIES = {2: 36, 3: 24}  # by the number of axes. They are not those of the training
+OUTRUN = 3  # cells by which a wave on a mesh may be ahead of its speed
+
+
+class ErrorSpectra(NamedTuple):
+    """The reflection error of one PML by frequency, for each shot: a source's node, depth and way.
+
+    It holds for any wavelet inside the band for which it was made.
+    """
+
+    marks: Array  # by turns the edge of a bin and its frequency
+    reflected: Array  # the squared norms at the receivers: frequencies × shots
+    direct: Array  # those of the field without reflections
+    shots: Array  # shots × (the way, the depth, and the node on each axis along the side)
+    paths: Array  # cells from each shot to the side, and back to the nearest receiver
+
+    def squared(self, wavelet: Wavelet, power: int, speed: float) -> Array:
+        """Each frequency's part of the squared relative error: wavelets × frequencies × shots.
+
+        `power` is that of `LayeredModel`. A reflection counts only as far as a wave of this `speed`
+        can bring it to a receiver before the run ends.
+        """
+        energy = wavelet.shares_between(self.marks[::2], power)
+        fields = energy @ self.direct
+        delays = np.maximum(self.paths - OUTRUN, 0) / speed
+        heard = np.maximum(wavelet.share_before(wavelet.steps - delays), 1e-12)
+        scales = heard / np.where(fields > 0, fields, np.inf)
+        return energy[..., None] * self.reflected * scales[:, None]
+
+
+class _Block(NamedTuple):
+    """The shots from one place whose waves a PML reflects alike."""
+
+    gram: Array
+    strengths: Array  # frequencies × shots × modes
+    shots: Array  # their indices
+    waves: Array  # the index of each frequency's modes among all waves
+
+
+class SideReflections:
+    """The part of the prediction that does not depend on the PML."""
+
+    def __init__(self, model: LayeredModel, survey: SideSurvey, layout: Layout) -> None:
+        nodes = [source.nodes for source in survey.sources]
+        self._marks = frequencies(model, FREQUENCIES[len(model.scene.axes)], nodes)
+        self._layout, omega = layout, self._marks[1::2]
+        nearest = min(source.depths[0] for source in survey.sources)
+        conversion = None if layout.is_compact else model.conversion_depth(nearest)
+        self._blocks: list[_Block] = []
+        self._sets: dict[tuple[int, int, int], tuple[Array, int, int, Array]] = {}
+        shots: list[list[int]] = []
+        direct = []
+        for source, way, norms in survey_norms(model, survey, omega, conversion):
+            self._add(norms, np.array(source.depths), len(shots), conversion)
+            shots += [[way, depth, *source.nodes] for depth in source.depths]
+            direct.append(norms.direct)
+        self._shots, self._direct = np.array(shots), np.concatenate(direct, axis=1)
+        self._paths = self._shots[:, 1] + survey.gathers[0].depths.min()
+        # The damping of the frequencies weakens a late reflection more than the direct wave.
+        lags = 2 * np.minimum(self._shots[:, 1], survey.gathers[0].depths.mean()) / model.speeds[0]
+        self._undamped = np.exp(2 * model.band.damping * np.minimum(lags, model.band.steps))
+        squares, sources, readers, _ = zip(*self._sets.values(), strict=True)
+        sizes = [part.size for part in squares]
+        self._waves = Waves(
+            layout.stencil,
+            np.exp(1j * omega + model.band.damping),
+            np.concatenate([np.indices(part.shape)[0].ravel() for part in squares]),
+            np.concatenate([part.ravel() for part in squares]),
+            np.repeat(sources, sizes),
+            np.repeat(readers, sizes),
+        )
+
+    def _add(self, norms: Norms, depths: Array, first: int, conversion: int | None) -> None:
+        """A wide stencil has spurious waves near the PML, so there the reflection depends on the
+        depths of the source and of the receivers."""
+        shots, grams = first + np.arange(len(depths)), norms.grams
+        sources = np.full(len(depths), FAR) if self._layout.is_compact else np.minimum(depths, FAR)
+        if self._layout.is_compact:
+            grams = {FAR: np.sum(list(grams.values()), axis=0)}
+        for source in np.unique(sources).tolist():
+            own = sources == source
+            for reader, gram in grams.items():
+                waves = self._indices(norms.squares, source, reader)
+                self._blocks.append(_Block(gram, norms.strengths[:, own], shots[own], waves))
+        if conversion is not None:
+            waves = self._indices(norms.squares, conversion, max(grams))
+            self._blocks.append(_Block(grams[max(grams)], norms.converted, shots, waves))
+
+    def _indices(self, squares: Array, source: int, reader: int) -> Array:
+        """Those of these waves among all. Waves that are there already are not added again."""
+        key = hash(squares.tobytes()), source, reader
+        if key not in self._sets:
+            first = sum(known[0].size for known in self._sets.values())
+            indices = first + np.arange(squares.size).reshape(squares.shape)
+            self._sets[key] = squares, source, reader, indices
+        return self._sets[key][3]
+
+    def spectra(self, layer: Recursion) -> ErrorSpectra:
+        """The squared errors of a PML's endings are averaged."""
+        reflected, endings = np.zeros_like(self._direct), range(len(self._layout.endings))
+        for ending in endings:
+            solver = Reflection(self._layout, layer.n, self._waves, ending)
+            reflections = solver.solve(layer).reflections
+            for block in self._blocks:
+                waves = block.strengths * reflections[block.waves][:, None]
+                reflected[:, block.shots] += np.abs((waves.conj() @ block.gram * waves).sum(axis=2))
+        reflected *= self._undamped / len(endings)
+        return ErrorSpectra(self._marks, reflected, self._direct, self._shots, self._paths)

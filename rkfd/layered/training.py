@@ -1,0 +1,172 @@
+"""What a side's PML is trained on: the reflection of one random source along the side.
+
+This is the practice of Druskin, Güttel and Knizhnerman (2022), who train RKFIT on one random vector
+and test it on another. The objective does not depend on where a run's sources and receivers are, so
+the error that is then predicted for those is a fair test.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.cpml.misfit import Objective
+from rkfd.cpml.profile import Layout
+from rkfd.cpml.reflection import FAR, Waves
+from rkfd.layered.face import Rows, line_modes
+from rkfd.layered.frequencies import frequencies
+from rkfd.layered.line import EXPLOSION, NORMAL, SideLine
+from rkfd.layered.model import LayeredModel
+from rkfd.layered.response import Norms, Response, laplace_variables
+from rkfd.layered.shifts import side_shifts
+from rkfd.layered.sources import SideSurvey, edge_gathers, source_depths
+
+ROWS = 48  # of the model, from the side: deeper ones do not shape its PML
+FREQUENCIES = 28
+AT_THE_ENDS = 0.5  # added to the training vector there, for the waves that graze the whole side
+
+Block = tuple[Array, Array, Array, int, int]  # ω, γ², Gram matrices; source's and receivers' depths
+
+
+def training_objective(models: Sequence[LayeredModel], layout: Layout, margin: int) -> Objective:
+    """The root mean square of the relative error in these models of one side.
+
+    The random source lies at a few depths from the `margin` inwards. Its receivers are the whole
+    model, and each of that region's edges.
+    """
+    cases = [
+        (model, axis, way) for model in models for axis in model.axes for way in _forces_of(model)
+    ]
+    # The reflection is smooth in the frequency, so several cases can share the frequencies out.
+    sharing = min(len(cases), 2)
+    blocks = []
+    for index, (model, axis, way) in enumerate(cases):
+        marks = frequencies(model, FREQUENCIES, _sharpest_interface(model))
+        omega = marks[1::2][index % sharing :: sharing]
+        edges = np.concatenate([marks[:1], (omega[1:] + omega[:-1]) / 2, marks[-1:]])
+        (energy,) = model.band.shares_between(edges, model.source_power)
+        conversion = None if layout.is_compact else model.conversion_depth(margin)
+        norms = _norms(model, axis, way, omega, margin, conversion)
+        blocks += _blocks(norms, omega, energy, len(cases), layout, margin, conversion)
+    return _objective(blocks, layout, models[0].band.damping)
+
+
+def _forces_of(model: LayeredModel) -> tuple[int, ...]:
+    equation = model.scene.equation
+    return (0, NORMAL) if equation.vector and equation.has_forces else (EXPLOSION,)
+
+
+def _sharpest_interface(model: LayeredModel) -> list[tuple[int, ...]]:
+    if model.is_plane or len(model.slow) < 2:
+        return []
+    node = int(np.argmax(np.abs(np.diff(np.log(model.slow)))))
+    return [(node,), (node + 1,)]
+
+
+def training_vector(line: SideLine, first: int, last: int) -> Array:
+    """Random signs of unit norm on the nodes from `first` to `last`, and more on those two."""
+    vector = np.zeros(line.count - sum(line.padding))
+    signs = np.random.default_rng(0).choice([-1, 1], last + 1 - first)
+    vector[first : last + 1] = signs / math.sqrt(len(signs))
+    vector[[first, last]] += AT_THE_ENDS * signs[[0, -1]]
+    return vector * ((line.equation.vector or line.equation.scalar)(line.own).mass > 0)
+
+
+def _norms(
+    model: LayeredModel, axis: int, way: int, omega: Array, margin: int, conversion: int | None
+) -> list[Norms]:
+    """Of the training vector on the side's line along this axis, for each gather."""
+    line, count, rows = model.line(axis), model.scene.shape[axis], len(model.profile.slowness)
+    before, after = (min(margin, (count - 1) // 2) * (wall == "open") for wall in line.walls)
+    nearest = min(margin, rows - 1)
+    read = [0, NORMAL] if line.equation.vector else [EXPLOSION]
+    survey = SideSurvey(
+        [],
+        [way],
+        Rows([np.arange(before, count - after)], False, read),
+        edge_gathers(np.arange(nearest, rows), False),
+    )
+    s, factors = laplace_variables(model, omega)
+    force = way, training_vector(line, before, count - 1 - after)
+    (modes,) = line_modes(line, s, side_shifts(model, s, False), [force], survey.rows)
+    depths = source_depths(model, nearest, rows - 1)
+    return Response(model, survey, way, modes, s).norms(depths, conversion, factors)
+
+
+def _blocks(
+    norms: Sequence[Norms],
+    omega: Array,
+    energy: Array,
+    cases: int,
+    layout: Layout,
+    margin: int,
+    conversion: int | None,
+) -> list[Block]:
+    """The mean squared error of one case, as quadratic forms in the reflections of its modes.
+
+    A wide stencil has spurious waves near the PML, so there the reflection depends on the depths of
+    the source and of the receivers. The frequencies take the near and the far ones in turn.
+    """
+    plain = converted = np.zeros(())
+    for own in norms:
+        weights = (
+            energy[:, None] / (energy @ own.direct) / (own.direct.shape[1] * len(norms) * cases)
+        )
+        gram = np.sum(list(own.grams.values()), axis=0)
+        plain = plain + gram * _outer(own.strengths, weights)
+        converted = converted + gram * _outer(own.converted, weights)
+    squares = norms[0].squares
+    if layout.is_compact:
+        return [(omega, squares, plain, FAR, FAR)]
+    near = min(margin, FAR)
+    kinds = [(near, near), (FAR, FAR), (near, FAR)]
+    turns = [slice(turn, None, len(kinds)) for turn in range(len(kinds))]
+    blocks = [
+        (omega[at], squares[at], plain[at], *kind) for at, kind in zip(turns, kinds, strict=True)
+    ]
+    if conversion is not None:
+        blocks.append((omega[::2], squares[::2], 2 * converted[::2], conversion, FAR))
+    return blocks
+
+
+def _outer(strengths: Array, weights: Array) -> Array:
+    """Σ weight·conj(v)·vᵀ over the source's depths, for each frequency."""
+    return (strengths.conj() * weights[..., None]).swapaxes(1, 2) @ strengths
+
+
+def _objective(blocks: Sequence[Block], layout: Layout, damping: float) -> Objective:
+    count = max(squares.shape[1] for _, squares, *_ in blocks)
+    omega, squares, grams, sources, readers = [], [], [], [], []
+    for own_omega, own_squares, own_grams, source, reader in blocks:
+        missing = (0, count - own_squares.shape[1])
+        omega.append(own_omega)
+        squares.append(np.pad(own_squares, ((0, 0), missing), constant_values=1))
+        grams.append(np.pad(own_grams, ((0, 0), missing, missing)))
+        sources += [source] * len(own_omega)
+        readers += [reader] * len(own_omega)
+    factors = _square_root(np.concatenate(grams))
+    # A mode that is weaker than the rounding of the others needs no reflection of its own.
+    sizes = np.linalg.norm(factors, axis=1)
+    is_kept = sizes > 1e-7 * sizes.max(axis=1, keepdims=True)
+    block = np.nonzero(is_kept)[0]
+    waves = Waves(
+        layout.stencil,
+        np.exp(1j * np.concatenate(omega) + damping),
+        block,
+        np.concatenate(squares)[is_kept],
+        np.array(sources)[block],
+        np.array(readers)[block],
+    )
+    columns = (np.cumsum(is_kept) - 1).reshape(is_kept.shape) * is_kept
+    return Objective(waves, factors * is_kept[:, None], columns)
+
+
+def _square_root(grams: Array) -> Array:
+    """M, with MᴴM = each of these Gram matrices."""
+    sizes = np.sqrt(np.abs(np.einsum("fmm->fm", grams)))
+    inverses = 1 / np.where(sizes > 1e-140, sizes, np.inf)
+    scaled = grams * inverses[:, None] * inverses[..., None]
+    values, vectors = np.linalg.eigh(scaled)
+    roots = np.sqrt(np.maximum(values, 1e-13))  # a smaller eigenvalue is rounding
+    return roots[..., None] * vectors.conj().swapaxes(1, 2) * sizes[:, None]

@@ -1,0 +1,182 @@
+"""The predicted error of any layers, fitted or a solver's own, for a problem's survey."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.cpml.profile import Recursion
+from rkfd.layered.backward import BackwardModes
+from rkfd.layered.growth import Lifetime, growth_rates, lifetime
+from rkfd.layered.model import LayeredModel
+from rkfd.layered.prediction import ErrorSpectra, SideReflections
+from rkfd.layered.sources import SideSurvey, side_survey
+from rkfd.layered.survey import Survey, depths_of
+from rkfd.physics.domain import Side
+from rkfd.physics.in_time.scene import Scene
+from rkfd.physics.in_time.wavelet import Wavelet
+from rkfd.problems.transient.memo import Arrays, Memo, key_of
+from rkfd.problems.transient.problem import Transient
+from rkfd.problems.transient.side_fit import backward_modes_of
+from rkfd.threads import single_thread
+
+
+class SidePrediction(NamedTuple):
+    near: float  # the error for the worst source in the half of the model by the side
+    far: float  # and in the other half
+    frequencies: Array  # in cycles per unit of time
+    shares: Array  # of the worst source's squared error, at each of those
+    node: tuple[int, ...]  # of that source
+    axis: int  # along which it pushes, if it is a force
+
+    @property
+    def error(self) -> float:
+        return max(self.near, self.far)
+
+
+class Prediction(NamedTuple):
+    error: float  # relative, in the 2-norm, for the worst source. It includes any growth
+    sides: Mapping[str, SidePrediction]
+    lifetimes: Mapping[str, Lifetime]  # of the sides on which a backward mode may grow
+
+
+def predict(problem: Transient, layers: Mapping[str, Recursion]) -> Prediction:
+    """For a layer on each open side, by the side's name."""
+    with single_thread():
+        return Predictor(problem, problem.band, Memo()).predict(layers)
+
+
+class _Case(NamedTuple):
+    model: LayeredModel
+    survey: SideSurvey
+    key: str
+
+
+class Predictor:
+    """It predicts the errors of many layers, and of any wavelet inside the `band`, for one problem.
+
+    Only the first prediction is dear.
+    """
+
+    def __init__(self, problem: Transient, band: Wavelet, memo: Memo) -> None:
+        self.problem, self.band, self._memo = problem, band, memo
+        self._reflections: dict[str, SideReflections] = {}
+
+    @cached_property
+    def _cases(self) -> dict[str, list[_Case]]:
+        """Each side's surveys in each of its models."""
+        problem = self.problem
+        return {
+            side.name: [
+                self._case(scene, side, survey)
+                for scene in problem.scenes(side)
+                for survey in problem.surveys
+            ]
+            for side in problem.open_sides
+        }
+
+    def _case(self, scene: Scene, side: Side, survey: Survey) -> _Case:
+        ends = survey.sources, survey.receivers
+        nearest = max(depths_of(scene, side, x.nodes[:, side.axis]).min() for x in ends)
+        # No wave gets further than this into the model during the run.
+        reach = self.band.steps * scene.step * scene.model_speeds[1] / scene.spacing[side.axis]
+        rows = math.ceil(nearest + reach) + 1
+        model = LayeredModel(scene, side, self.band, self.problem.solver.source_power, rows)
+        seen = side_survey(model, survey)
+        return _Case(model, seen, key_of([self.problem.layout.facts, *model.facts, *seen.facts]))
+
+    def model(self, name: str) -> LayeredModel:
+        """The layered model of a side of the problem's own scene."""
+        return self._cases[name][0].model
+
+    def backward_modes(self, name: str) -> BackwardModes:
+        return backward_modes_of(self.model(name), self._memo)
+
+    def spectra(self, name: str, layer: Recursion) -> list[ErrorSpectra]:
+        """Of a layer on this side, for each model and survey."""
+
+        def recalled(case: _Case) -> ErrorSpectra:
+            def compute() -> Arrays:
+                if case.key not in self._reflections:
+                    layout = self.problem.layout
+                    self._reflections[case.key] = SideReflections(case.model, case.survey, layout)
+                return self._reflections[case.key].spectra(layer)._asdict()
+
+            return ErrorSpectra(**self._memo.recall(["spectra", case.key, *layer.facts], compute))
+
+        return list(map(recalled, self._cases[name]))
+
+    def side(self, name: str, layer: Recursion, wavelet: Wavelet | None = None) -> SidePrediction:
+        """The error of one side's layer, for the problem's own wavelet or for another."""
+        wavelet, halves = wavelet or self.problem.damped, np.zeros(2)
+        worst = []
+        for (model, _, _), spectra in zip(
+            self._cases[name], self.spectra(name, layer), strict=True
+        ):
+            speed = model.scene.model_speeds[1] / model.unit_speed
+            parts = spectra.squared(wavelet, model.source_power, speed)
+            # A layer that is beyond the arithmetic reflects everything, as far as can be told.
+            parts = np.nan_to_num(parts, nan=1, posinf=1)
+            squares = parts.sum(axis=1)
+            is_far = 2 * spectra.shots[:, 1] >= model.scene.shape[model.side.axis]
+            np.maximum.at(halves, is_far.astype(int), squares.max(axis=0))
+            row, shot = np.unravel_index(np.argmax(squares), squares.shape)
+            shares = parts[row, :, shot] / (squares.max() or 1)
+            frequencies = spectra.marks[1::2] / (2 * math.pi * model.scene.step)
+            worst.append((squares.max(), frequencies, shares, *_placed(model, spectra.shots[shot])))
+        _, frequencies, shares, node, axis = max(worst, key=lambda entry: entry[0])
+        near, far = np.sqrt(halves).tolist()
+        return SidePrediction(near, far, frequencies, shares, node, axis)
+
+    def predict(
+        self, layers: Mapping[str, Recursion], wavelet: Wavelet | None = None
+    ) -> Prediction:
+        """The error of a layer on each open side."""
+        wavelet = wavelet or self.problem.damped
+        sides = {name: self.side(name, layers[name], wavelet) for name in self._cases}
+        error = combined(self.problem, {name: (x.near, x.far) for name, x in sides.items()})
+        lifetimes = {
+            side.name: life
+            for side in self.problem.open_sides
+            if (life := self._lifetime(side, layers, wavelet, error))
+        }
+        grown = max((life.grown for life in lifetimes.values()), default=0)
+        return Prediction(math.hypot(error, grown), sides, lifetimes)
+
+    def _lifetime(
+        self, side: Side, layers: Mapping[str, Recursion], wavelet: Wavelet, error: float
+    ) -> Lifetime | None:
+        problem, model = self.problem, self.model(side.name)
+        modes = self.backward_modes(side.name)
+        if not len(modes.omega):
+            return None
+        opposite = problem.sides_of(side.axis)[side.end + 1].name
+        own = [layers[name] for name in (side.name, opposite) if name in self._cases]
+        facts = ["growth", problem.layout.facts, problem.shape[side.axis], *model.side_facts]
+        rates = self._memo.recall(
+            [*facts, *(fact for layer in own for fact in layer.facts)],
+            lambda: {"rates": growth_rates(model, problem.layout, modes, own)},
+        )["rates"]
+        return lifetime(modes.omega, rates, wavelet, error)
+
+
+def combined(problem: Transient, errors: Mapping[str, tuple[float, float]]) -> float:
+    """The worst source's error, from each side's for a near source and for a far one.
+
+    A source is near one side of each axis, and the reflections of the sides add in squares.
+    """
+    worst = []
+    for axis in range(len(problem.axes)):
+        first, last = (errors.get(side.name, (0, 0)) for side in problem.sides_of(axis))
+        worst.append(max(math.hypot(first[0], last[1]), math.hypot(first[1], last[0])))
+    return math.hypot(*worst)
+
+
+def _placed(model: LayeredModel, shot: Array) -> tuple[tuple[int, ...], int]:
+    """The node and the axis in the scene, of a row of `ErrorSpectra.shots`."""
+    way, depth, *node = shot.tolist()
+    node.insert(model.side.axis, int(depths_of(model.scene, model.side, np.array(depth))))
+    return tuple(node), model.axes[way] if way >= 0 else model.side.axis
