@@ -2,7 +2,7 @@
 recommended."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
 from rkfd.adapters.findings import VISIBLE
@@ -16,6 +16,7 @@ from rkfd.progress import Progress
 MARGIN = 1.5  # by which advised layers must beat the run's own, for the runs that are not measured
 AS_GOOD = 1.2  # times the run's own error, where both are only rounding
 ATTEMPTS = 3  # fits that are tried
+THICKER = 2, 4, 8, 16  # the factors by which the solver's own layer is thickened in turn
 TICK = 1e-6  # seconds, under which no clock resolves a run
 SMALLEST_TOL = 1e-8  # that a fit is asked for
 
@@ -95,35 +96,39 @@ def fitted_advice(
 
 
 def thicker_advice(
-    reference: ReferenceRun, own: Errors, target: float, doublings: int
+    reference: ReferenceRun,
+    sides: Collection[str],
+    own_error: float,
+    target: float,
+    affords: Callable[[Mapping[str, SideChange]], bool],
 ) -> Advice | None:
-    """The solver's own layer, made thicker until it is measured to meet `target`.
+    """The solver's own layer, made thicker on these sides until it is measured to meet `target`.
 
-    If none does within so many doublings, this is the best that was tried, provided that it halves
-    the error.
+    The search ends when `affords` refuses the next run, or when a thicker layer no longer helps.
+    It then gives the best that was tried, provided that it halves the error.
     """
-    best, factor = None, 1.0
-    for _ in range(doublings):
-        factor *= 2
-        tried = _thickened(reference, factor, target)
-        if tried is None or tried.error > (best.error if best else worst(own)) / MARGIN:
+    replay = reference.replay
+
+    def thickened(factor: float) -> Advice | None:
+        widths = dict(replay.facts.widths)
+        widths |= {side: math.ceil(factor * widths[side]) for side in sides}
+        changes = {side: SideChange(0, widths[side], "own") for side in sides}
+        if not affords(changes):
+            return None
+        try:
+            recordings = reference.repeat(Boundary(changes)).recordings
+            error = worst(reference.errors_of(recordings, enough=target))
+        except CannotFit:
+            return None
+        return Advice(list(widths.values()), replay.setting(widths), False, error, True)
+
+    best = None
+    for factor in THICKER:
+        tried = thickened(factor)
+        if tried is None or tried.error > (best.error if best else own_error) / AS_GOOD:
             break
         best = tried
         if best.error <= target:
-            thinner = _thickened(reference, 0.75 * factor, target) if doublings > 1 else None
-            return thinner if thinner and thinner.error <= target else best
-    return best if best and best.error < worst(own) / 2 else None
-
-
-def _thickened(reference: ReferenceRun, factor: float, target: float) -> Advice | None:
-    """None if there is no time for such a run, or if it cannot be made."""
-    replay = reference.replay
-    widths = {side: math.ceil(factor * n) for side, n in replay.facts.widths.items()}
-    changes = {side: SideChange(0, n, "own") for side, n in widths.items() if n}
-    if not reference.affords(changes):
-        return None
-    try:
-        errors = reference.errors_of(reference.repeat(Boundary(changes)).recordings, enough=target)
-    except CannotFit:
-        return None
-    return Advice(list(widths.values()), replay.setting(widths), False, worst(errors), True)
+            between = thickened(0.75 * factor)
+            return between if between and between.error <= target else best
+    return best if best and best.error < own_error / 2 else None

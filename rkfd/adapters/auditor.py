@@ -70,6 +70,7 @@ class _Course:
     seconds: float = 0.0  # of all its segments
     has_ended: bool = False  # once, so that whatever follows continues it
     measured_steps: int = 0
+    has_blown_up: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ class Auditor:
         self._readings: dict[Run, Seen] = {}
         self._waiting: dict[str, _Waiting] = {}
         self._lock = threading.RLock()
-        self._has_missed = False
+        self._has_missed = self._has_seen_growth = False
         self._origin = time.perf_counter() - time.process_time()  # the process began about then
         self._spent = 0.0  # seconds
 
@@ -116,7 +117,9 @@ class Auditor:
                     del self._readings[next(iter(self._readings))]
 
     def blew_up(self, run: Run) -> None:
-        run.error = run.own_error = run.measured = None
+        run.error = run.own_error = run.measured = run.advice = run.error_band = None
+        run.side_errors = {}
+        self._courses.setdefault(run, _Course(time.perf_counter())).has_blown_up = True
         self._warn(run, "the run blew up: its field is not finite, so it has no error figure.")
 
     def finish(self, run: Run, make_replay: Callable[[], Replay], is_reporting: bool) -> None:
@@ -138,7 +141,10 @@ class Auditor:
                 kind = f"run {os.getpid()} {id(course)}"  # no other run can stand for it
             task = _Waiting(run, replay, self._readings.get(run), kind)
             can_wait = replay.can_wait and self._listener.reports_at_exit
-            if course.has_ended:
+            if course.has_blown_up:
+                is_due, can_wait = not self._has_seen_growth, False
+                self._has_seen_growth = True
+            elif course.has_ended:
                 has_grown = 0 < LONGER * course.measured_steps <= replay.facts.steps
                 is_due = has_grown and not can_wait
             else:
@@ -148,7 +154,7 @@ class Auditor:
             if is_due:
                 self._examine(task)
             elif run.measured is None or can_wait:
-                self._listener.classify(run, kind, is_skipped=True)
+                self._listener.classify(run, kind, is_skipped=not course.has_blown_up)
                 if can_wait:
                     self._let_wait(task)
         course.started = time.perf_counter()
@@ -187,7 +193,7 @@ class Auditor:
         try:
             if not self._verify and self._aim.only_looks:
                 examination.predict()
-            elif not examination.measure(run_seconds, spare):
+            elif not examination.measure(run_seconds, spare) or course.has_blown_up:
                 self.blew_up(run)
         except Exception as fault:
             self._not_measured(run, fault)

@@ -2,7 +2,8 @@
 
 import math
 import time
-from contextlib import suppress
+from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -29,14 +30,13 @@ from rkfd.adapters.measurement import (
     timed,
     worst,
 )
-from rkfd.adapters.replay import Boundary, Recording, Replay
+from rkfd.adapters.replay import Boundary, Recording, Replay, SideChange
 from rkfd.adapters.run import Advice, Run
 from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.adapters.signals import EnergySpectrum, spectrum_of, spread
 
 PATIENCE = 30.0  # seconds that a reference may always take to converge, however short the run
 NOTICEABLE = 2.0  # seconds of extra runs, from which they are announced
-DOUBLINGS = 4  # of the solver's own layer, in the search for the thickness that meets `tol`
 DRAWN = 400  # channels in a picture
 
 
@@ -82,14 +82,9 @@ class Examination:
         if not is_announced:
             self._announce(own.wall_seconds)
         reference = ReferenceRun(replay, max(spare_seconds, PATIENCE))
-        growth = growth_finding(own.recordings, reference.recordings)
-        if growth:
-            run.findings += (growth,)
-        if not is_finite(own.recordings):
+        errors, is_growing = self._errors(reference, own)
+        if errors is None:
             return False
-        if growth and growth.cause == "unstable-model":
-            raise CannotFit("the field grows, with any boundary")
-        errors = reference.errors_of(own.recordings)
         run.measured = worst(errors)
         name = max(errors, key=errors.__getitem__)
         spectrum = spectrum_of(own.recordings[name], less=reference.recordings[name])
@@ -98,19 +93,38 @@ class Examination:
         run.error_band = spectrum.band if spectrum and is_reflection else None
         retuned = None
         if self._aim.only_looks:
-            self._advise(self._measured_advice(reference, own, errors, is_growing=bool(growth)))
-            if run.measured > (tol or FAINT) and not growth:
-                retuned = self._retuned_error(reference)
+            self._advise(self._fitted_advice(reference, own, errors))
             if is_reflection:
                 run.side_errors = self._sides(reference, own, name, run.measured)
-        if not growth:
+            if is_reflection and not is_growing:
+                retuned = self._retuned_error(reference, run.measured)
+            if is_reflection and not (is_growing or run.advice):
+                self._advise(
+                    self._thicker_advice(reference, min(run.measured, retuned or math.inf))
+                )
+        if not is_growing:
             symptoms = Symptoms(
-                run.measured, spectrum, run.side_errors, retuned, is_rounding, run.advice
+                run.measured, True, spectrum, run.side_errors, retuned, is_rounding, run.advice
             )
             run.findings = findings_of(replay.facts, symptoms, tol)
         if self._listener.wants_picture:
             self._keep_picture(name, own.recordings[name], reference.recordings[name])
         return True
+
+    def _errors(self, reference: ReferenceRun, own: Repeat) -> tuple[Errors | None, bool]:
+        """The run's errors, or None if it blew up, and whether its field grows."""
+        growth, errors = growth_finding(own.recordings, reference.recordings), None
+        try:
+            if not is_finite(own.recordings):
+                return None, True
+            if growth and growth.cause == "unstable-model":
+                raise CannotFit("the field grows, with any boundary")
+            errors = reference.errors_of(own.recordings)
+        finally:
+            # Slow growth shows only beside a reference that is large enough to have none.
+            growth = growth or growth_finding(own.recordings, reference.recordings)
+            self._run.findings += (growth,) if growth else ()
+        return errors, growth is not None
 
     def _announce(self, run_seconds: float) -> bool:
         facts = self._replay.facts
@@ -137,29 +151,35 @@ class Examination:
         is_fitted = recommended and recommended.is_fitted
         vars(self._run)["cells_needed"] = recommended.widths if recommended and is_fitted else None
 
-    def _measured_advice(
-        self, reference: ReferenceRun, own: Repeat, errors: Errors, is_growing: bool
-    ) -> Advice | None:
-        tol, facts = self._aim.tol, self._replay.facts
-        if self._reading:
-            with suppress(CannotFit):
-                fitted = advice.fitted_advice(
-                    self._reading,
-                    reference,
-                    errors,
-                    lambda: self._own_seconds(own),
-                    tol,
-                    self._listener.progress,
-                )
-                if fitted:
-                    return fitted
+    def _fitted_advice(self, reference: ReferenceRun, own: Repeat, errors: Errors) -> Advice | None:
+        if self._reading is None:
+            return None
+        tol, progress = self._aim.tol, self._listener.progress
+        try:
+            return advice.fitted_advice(
+                self._reading, reference, errors, partial(self._own_seconds, own), tol, progress
+            )
+        except CannotFit:  # The solver cannot repeat this run with fitted layers.
+            return None
+
+    def _thicker_advice(self, reference: ReferenceRun, remaining_error: float) -> Advice | None:
+        """`remaining_error` is what is left once the layer is tuned to the wavelet."""
+        run, tol, facts = self._run, self._aim.tol, self._replay.facts
+        target = tol or VISIBLE
         # A thicker layer has the same inner face, so it cannot free what lies inside it.
         is_occupied = facts.sides_holding(facts.sources) or facts.sides_holding(facts.receivers)
-        if worst(errors) <= (tol or VISIBLE) or is_occupied or is_growing:
+        if remaining_error <= target or is_occupied or run.measured is None:
             return None
-        if not tol and not self._has_time(2 * own.wall_seconds):
-            return None
-        return advice.thicker_advice(reference, errors, tol or VISIBLE, DOUBLINGS if tol else 1)
+        sides = [x for x in facts.absorbing if run.side_errors.get(x, math.inf) > target / 3]
+
+        def affords(changes: Mapping[str, SideChange]) -> bool:
+            self._listener.progress("trying a thicker layer")
+            seconds = reference.seconds_for(mesh_size(facts, changes))
+            return bool(tol) or self._has_time(seconds)
+
+        return advice.thicker_advice(
+            reference, sides or facts.absorbing, run.measured, target, affords
+        )
 
     def _own_seconds(self, own: Repeat) -> float:
         """The CPU time of the run as it is, repeated in the same way as the advised one."""
@@ -170,9 +190,9 @@ class Examination:
         again = timed(self._replay, Boundary({})).cpu_seconds
         return min(again, own.cpu_seconds) if is_repeated else again
 
-    def _retuned_error(self, reference: ReferenceRun) -> float | None:
+    def _retuned_error(self, reference: ReferenceRun, error: float) -> float | None:
         frequency = better_tuning(self._replay.facts)
-        if frequency is None:
+        if frequency is None or error <= (self._aim.tol or FAINT):
             return None
         retuned = reference.repeat(Boundary({}, tuned_frequency=frequency)).recordings
         return worst(differences(retuned, reference.recordings, reference.recordings))
@@ -184,7 +204,7 @@ class Examination:
         facts = self._replay.facts
         if len(facts.absorbing) == 1:
             return dict.fromkeys(facts.absorbing, error)
-        changes = reference_changes(facts, max(reference.level - 1, 0))
+        changes = reference_changes(facts, reference.level - 1)
         nodes = sum(mesh_size(facts, {side: change}) for side, change in changes.items())
         seconds = reference.seconds_for(nodes)
         if not self._listener.wants_picture and not self._has_time(seconds):

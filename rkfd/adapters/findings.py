@@ -15,6 +15,7 @@ from rkfd.adapters.signals import (
     source_spectrum,
     spread,
 )
+from rkfd.arrays import Array
 
 VISIBLE = 1e-3  # without `tol`, the error from which a layer counts as too thin
 FAINT = 1e-4  # and that from which a fault of the wavelet or of `pml_freq` is named
@@ -26,6 +27,7 @@ MISTUNED = 2.0  # the factor between `pml_freq` and the dominant frequency from 
 GRAZING = math.radians(70)  # from the normal
 THICK = 2.0  # wavelengths. A layer of more does not reflect for being thin
 MOST_POINTS = 64  # sources, and receivers, between which angles are taken
+ECHO = 3.0  # times the largest wave in the reference, which no reflection exceeds
 GROWN = 10.0  # the factor over the last half of a record that counts as growth
 
 
@@ -36,6 +38,7 @@ class Symptoms:
     Attributes
     ----------
     error : float or None
+    is_measured : bool
     spectrum : EnergySpectrum or None
         Of the error.
     side_errors : mapping
@@ -48,6 +51,7 @@ class Symptoms:
     """
 
     error: float | None
+    is_measured: bool = False
     spectrum: EnergySpectrum | None = None
     side_errors: Mapping[str, float] = field(default_factory=dict)
     retuned_error: float | None = None
@@ -82,7 +86,9 @@ def findings_of(facts: Facts, symptoms: Symptoms, tol: float | None) -> tuple[Fi
     is_explained = bool(findings)
     if symptoms.retuned_error is not None and symptoms.retuned_error < error / 2:
         error = symptoms.retuned_error
-        findings.append(_mistuned(facts, error))
+        findings.append(_mistuned(facts, f", which measured {error:.1e}"))
+    elif not symptoms.is_measured and _is_tuned_far_too_high(facts):
+        return (*findings, _mistuned(facts, ""))
     if not is_explained and error > (tol or VISIBLE):
         findings += _weak_layers(facts, symptoms, tol or VISIBLE)
     return tuple(findings)
@@ -162,12 +168,17 @@ def _wavelet_faults(facts: Facts, symptoms: Symptoms) -> Iterator[Finding]:
         )
 
 
-def _mistuned(facts: Facts, error: float) -> Finding:
+def _is_tuned_far_too_high(facts: Facts) -> bool:
+    """A layer absorbs little below its tuned frequency, and loses little by being tuned too low."""
+    return (facts.tuned_frequency or 0) > 2 * MISTUNED * (better_tuning(facts) or math.inf)
+
+
+def _mistuned(facts: Facts, outcome: str) -> Finding:
     frequency = better_tuning(facts)
     return Finding(
         "pml-freq",
         f"`pml_freq` is {facts.tuned_frequency:.3g}, far from the wavelet's dominant frequency.",
-        f"Pass `pml_freq={frequency:.12g}`, which measured {error:.1e}.",
+        f"Pass `pml_freq={frequency:.12g}`{outcome}.",
     )
 
 
@@ -245,7 +256,7 @@ def growth_finding(recorded: Recordings, reference: Recordings) -> Finding | Non
         if recording.times is None:
             continue
         own, far = envelope(recording.values), envelope(reference[name].values)
-        outgrows = own[-1] > GROWN * far.max() and own[-1] > own[-2]
+        outgrows = own[-1] > ECHO * far.max() and own[-1] > own[-2]
         if not (np.isinf(own[-1]) or outgrows or _grows_steadily(own)):
             continue
         if _grow_alike(recording.values, reference[name].values):
@@ -266,7 +277,7 @@ def growth_finding(recorded: Recordings, reference: Recordings) -> Finding | Non
     return None
 
 
-def _grows_steadily(sizes: np.ndarray) -> bool:
+def _grows_steadily(sizes: Array) -> bool:
     """Whether the last half of an envelope is exponential. A late first arrival is not."""
     late = sizes[len(sizes) // 2 - 1 :]
     if not np.all(late > 0):
@@ -275,7 +286,7 @@ def _grows_steadily(sizes: np.ndarray) -> bool:
     return bool(rates.sum() > math.log(GROWN) and rates.min() > rates.max() / 1.5)
 
 
-def _grow_alike(own: np.ndarray, far: np.ndarray) -> bool:
+def _grow_alike(own: Array, far: Array) -> bool:
     """Whether two records of channels × samples reach the first's largest finite size together."""
     own_sizes, far_sizes = (
         np.nan_to_num(np.abs(x), nan=np.inf, posinf=np.inf).max(axis=0) for x in (own, far)

@@ -107,6 +107,7 @@ class ReferenceRun:
         self.is_at_rounding = False  # a larger one would be no more accurate
         self._last: Repeat | None = None
         self._improve()
+        self._improve()
 
     @property
     def recordings(self) -> Recordings:
@@ -121,16 +122,19 @@ class ReferenceRun:
         """
         while True:
             if not is_finite(self.recordings):
-                raise CannotFit("the reference run blew up")
+                if not self._can_improve():
+                    raise CannotFit("the reference run blew up")
+                self._improve()
+                continue
             errors = differences(recordings, self.recordings, self.recordings)
             if not errors:
                 raise CannotFit("all that the run records is 0")
             if self.is_at_rounding or worst(errors) <= max(enough, NEGLIGIBLE):
                 return errors
-            uncertainty = worst(self.uncertainty) if self.level else math.inf
+            uncertainty = worst(self.uncertainty)
             if AGREEMENT * uncertainty <= worst(errors):
                 return errors
-            if self.level and not self._can_improve():
+            if not self._can_improve():
                 if LEAST_AGREEMENT * uncertainty <= worst(errors):
                     return errors
                 raise CannotFit(

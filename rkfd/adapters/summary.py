@@ -142,8 +142,10 @@ def _recommendation(run: Run, advice: Advice, tol: float | None) -> Iterator[str
         return
     timing = "" if ratio is None else f", in {ratio:.0%} of the time"
     short = f", which still misses tol = {tol:g}" if tol and advice.error > tol else ""
-    yield f"{outcome}{timing}{short}."
-    if not any(advice.setting in finding.remedy for finding in run.findings):
+    is_a_remedy = any(advice.setting in finding.remedy for finding in run.findings)
+    if timing or short or not is_a_remedy:
+        yield f"{outcome}{timing}{short}."
+    if not is_a_remedy:
         command = ", and start the run with `rkfd run`" if advice.is_fitted else ""
         yield f"  To get that, use {advice.setting}{command}."
 

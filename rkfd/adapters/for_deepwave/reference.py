@@ -33,8 +33,8 @@ GRIDS = "_staggered_grid staggered_grid", "_regular_grid regular_grid"  # new an
 MOST_SHOTS = 4  # of a batch, that are repeated
 LATTICE = 1000  # receivers that stand for the whole field, where a callback is given that
 KEPT = 8  # runs that a later call may continue
-GRADING = 3  # the power of the reference's profile
-DECAY = 1.0  # in nepers per cell of its width, that a wave loses on its way through it and back
+GRADING = 4  # the power of the reference's profile
+DECAY = 0.7  # in nepers per cell of its width, that a wave loses on its way through it and back
 
 # It takes fitted layers, Deepwave's own profiles and their arguments, and gives fitted profiles.
 FittedProfiles = Callable[[TransientResult, list[Any], dict[str, Any]], list[Any]]
