@@ -9,7 +9,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, ContextDecorator
 from pathlib import Path
-from typing import Any, ClassVar, NoReturn, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 from rkfd import limits
 from rkfd.adapters.auditor import Auditor, fault_text
@@ -79,7 +79,8 @@ class Adapter(ContextDecorator, ABC):
 
     def __init__(self, aim: Aim, verify: bool = False) -> None:
         self.runs: list[Run] = []
-        self.aim, self.verify, self.keeper = aim, verify, Keeper(aim)
+        self.aim, self.verify = aim, verify
+        self.keeper = Keeper(aim, self.listener.progress)
         self._auditor = Auditor(aim, verify, self.listener, self.add_warning, self._record)
         self.is_silent = False  # a command prints the warnings itself
         self.lock = threading.RLock()  # threads may share the layers
@@ -260,7 +261,3 @@ class Adapter(ContextDecorator, ABC):
         names = (frame.f_code.co_filename for frame, _ in frames)
         level = next((i for i, name in enumerate(names) if not any(x in name for x in inside)), 0)
         warnings.warn(f"rkfd: {text}", RkfdWarning, stacklevel=level + 1)
-
-
-def refuse(what: str, found: object, fitted: object, remedy: str) -> NoReturn:
-    raise InputError(f"the run has {what} {found}, and the layers are for {fitted}. {remedy}")

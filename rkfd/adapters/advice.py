@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 
+from rkfd import limits
 from rkfd.adapters.findings import VISIBLE
 from rkfd.adapters.keeper import Aim, Keeper
 from rkfd.adapters.measurement import NEGLIGIBLE, Errors, ReferenceRun, worst
@@ -15,17 +16,34 @@ from rkfd.progress import Progress
 
 MARGIN = 1.5  # by which advised layers must beat the run's own, for the runs that are not measured
 AS_GOOD = 1.2  # times the run's own error, where both are only rounding
+AMPLE = 16  # cells, with which a fitted layer absorbs whatever a layer can
 ATTEMPTS = 3  # fits that are tried
 THICKER = 2, 4, 8, 16  # the factors by which the solver's own layer is thickened in turn
 TICK = 1e-6  # seconds, under which no clock resolves a run
 SMALLEST_TOL = 1e-8  # that a fit is asked for
 
 
-def fitted_for(reading: Seen, tol: float, progress: Progress) -> Run | None:
-    """The thinnest fitted layers that meet `tol` by the prediction, with its margin of three."""
-    tol = max(tol, SMALLEST_TOL)
-    run = Keeper(Aim(tol=tol)).run_for(replace(reading, is_resizable=True))
-    return run if run.result and run.used == "fitted" and not run.misses(tol) else None
+def fitted_for(reading: Seen, tol: float, most_cells: int | None, progress: Progress) -> Run | None:
+    """The thinnest fitted layers that meet `tol` by the prediction, with its margin of three.
+
+    If none of up to `most_cells` do, these are the best of that size. It gives what `rkfd run` uses
+    once the run has those widths, or None if that would keep the solver's own layer.
+    """
+    aim = Aim(tol=max(tol, SMALLEST_TOL, reading.rounding))
+    resizable = replace(reading, is_resizable=True, most_cells=most_cells)
+    result = Keeper(aim, progress).run_for(resizable).result
+    if result is None:
+        return None
+    cells = {side: layer.n for side, layer in result.sides.items()}
+    problem = replace(reading.problem, cells=cells)
+    resized = replace(reading, problem=problem, is_resizable=False, most_cells=None)
+    run = Keeper(Aim(), progress).run_for(resized)
+    return run if run.used == "fitted" else None
+
+
+def _usual_limit(replay: Replay) -> int:
+    """The widest fitted layer that is recommended, unless `tol` needs more."""
+    return min(max(*replay.facts.widths.values(), AMPLE), limits.LAYER_CELLS)
 
 
 def _widths_of(fitted: Run, replay: Replay) -> dict[str, int]:
@@ -45,8 +63,8 @@ def predicted_advice(
 ) -> Advice | None:
     """Fitted layers that meet `tol`, or else match the predicted error of the solver's own."""
     target = tol or min(own_error, VISIBLE)
-    fitted = fitted_for(reading, target, progress)
-    if fitted is None or fitted.error is None:
+    fitted = fitted_for(reading, target, None if tol else _usual_limit(replay), progress)
+    if fitted is None or fitted.error is None or fitted.misses(max(target, reading.rounding)):
         return None
     widths = _widths_of(fitted, replay)
     if not _is_worthwhile(widths, replay, own_error > target):
@@ -67,24 +85,25 @@ def fitted_advice(
     replay, target = reference.replay, tol or min(worst(own), VISIBLE)
     if worst(own) <= NEGLIGIBLE:
         return None
-    limits = {}
+    allowed = {}
     for name, error in own.items():
         noise = min(AS_GOOD * error, 2 * reference.uncertainty.get(name, 0))
-        limits[name] = tol or max(min(error / MARGIN, VISIBLE), noise, NEGLIGIBLE)
-    asked = target
+        allowed[name] = tol or max(min(error / MARGIN, VISIBLE), noise, NEGLIGIBLE)
+    asked, most_cells, tried = target, _usual_limit(replay), []
     for _ in range(ATTEMPTS):
-        fitted = fitted_for(reading, asked, progress)
+        fitted = fitted_for(reading, asked, most_cells, progress)
         if fitted is None:
             return None
         widths = _widths_of(fitted, replay)
-        if not _is_worthwhile(widths, replay, worst(own) > target):
+        if widths in tried or not _is_worthwhile(widths, replay, worst(own) > target):
             return None
+        tried.append(widths)
         assert fitted.result
         sides = [side for side in replay.facts.absorbing if side in fitted.result.sides]
         boundary = Boundary({x: SideChange(0, widths[x], "fitted") for x in sides}, fitted.result)
         repeat = reference.repeat(boundary)
-        errors = reference.errors_of(repeat.recordings, enough=max(limits.values()))
-        excess = max(errors[name] / limit for name, limit in limits.items())
+        errors = reference.errors_of(repeat.recordings, enough=max(allowed.values()))
+        excess = max(errors[name] / limit for name, limit in allowed.items())
         if excess <= 1:
             ratio = repeat.cpu_seconds / max(own_seconds(), TICK)
             setting = replay.setting(widths)
@@ -92,6 +111,7 @@ def fitted_advice(
         if math.isinf(excess):
             return None
         asked /= 2 * excess
+        most_cells = limits.LAYER_CELLS if tol else most_cells
     return None
 
 

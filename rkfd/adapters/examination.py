@@ -34,6 +34,7 @@ from rkfd.adapters.replay import Boundary, Recording, Replay, SideChange
 from rkfd.adapters.run import Advice, Run
 from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.adapters.signals import EnergySpectrum, spectrum_of, spread
+from rkfd.problems.transient.prediction import predict
 
 PATIENCE = 30.0  # seconds that a reference may always take to converge, however short the run
 NOTICEABLE = 2.0  # seconds of extra runs, from which they are announced
@@ -88,7 +89,7 @@ class Examination:
         run.measured = worst(errors)
         name = max(errors, key=errors.__getitem__)
         spectrum = spectrum_of(own.recordings[name], less=reference.recordings[name])
-        is_rounding = reference.is_at_rounding and 3 * worst(reference.uncertainty) > run.measured
+        is_rounding = reference.is_rounding(run.measured)
         is_reflection = run.measured > NEGLIGIBLE and not is_rounding
         run.error_band = spectrum.band if spectrum and is_reflection else None
         retuned = None
@@ -223,7 +224,14 @@ class Examination:
         return errors if all(map(math.isfinite, errors.values())) else {}
 
     def _predicted_sides(self, error: float) -> dict[str, float]:
-        return {}
+        """The error, shared out among the sides as the prediction for the solver's own layer is."""
+        if self._reading is None:
+            return {}
+        problem = self._reading.problem
+        sides = predict(problem, self._reading.own_layers(problem.cells or {})).sides
+        errors = {x: sides[x].error for x in self._replay.facts.absorbing if x in sides}
+        total = math.hypot(*errors.values())
+        return {side: error * part / total for side, part in errors.items()} if total else {}
 
     def _keep_picture(self, name: str, recorded: Recording, exact: Recording) -> None:
         chosen = spread(len(recorded.values), DRAWN)

@@ -35,7 +35,6 @@ class Journal(Listener):
     """The listener of a process that runs under the launcher."""
 
     def __init__(self, folder: Path, wants_picture: bool) -> None:
-        super().__init__()
         self.folder, self.wants_picture = folder, wants_picture
         self._token = secrets.token_hex(4)  # a process's number may be used again
         self._labels = WeakKeyDictionary[Run, dict[str, Any]]()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections import Counter
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
@@ -26,9 +25,6 @@ class Listener:
 
     wants_picture = False
 
-    def __init__(self) -> None:
-        self._counts = Counter[str]()
-
     @property
     def reports_at_exit(self) -> bool:
         """Whether a measurement is still of use when this process ends."""
@@ -47,9 +43,8 @@ class Listener:
         LOG.info("%s", text)
 
     def count(self, kind: str) -> int:
-        """Count a run of this kind. It gives the number of those before it."""
-        self._counts[kind] += 1
-        return self._counts[kind] - 1
+        """Count a run of this kind. It gives the number of those before it, if they are counted."""
+        return 0
 
     def classify(self, run: Run, kind: str, is_skipped: bool) -> None:
         """A run that `is_skipped` is not measured, because others of its kind stand for it."""

@@ -104,7 +104,7 @@ class ReferenceRun:
         self.replay, self._seconds_left = replay, seconds
         self.level = -1
         self.uncertainty: Errors = {}  # the difference between the last two references
-        self.is_at_rounding = False  # a larger one would be no more accurate
+        self._is_at_rounding = False  # a larger one would be no more accurate
         self._last: Repeat | None = None
         self._improve()
         self._improve()
@@ -129,7 +129,7 @@ class ReferenceRun:
             errors = differences(recordings, self.recordings, self.recordings)
             if not errors:
                 raise CannotFit("all that the run records is 0")
-            if self.is_at_rounding or worst(errors) <= max(enough, NEGLIGIBLE):
+            if self._is_at_rounding or worst(errors) <= max(enough, NEGLIGIBLE):
                 return errors
             uncertainty = worst(self.uncertainty)
             if AGREEMENT * uncertainty <= worst(errors):
@@ -142,6 +142,16 @@ class ReferenceRun:
                     f"and the run differs from the last by {worst(errors):.1e}"
                 )
             self._improve()
+
+    def is_rounding(self, error: float) -> bool:
+        """Whether an error of this size is the run's own rounding, and no reflection."""
+        is_like_the_noise = self._is_at_rounding and error < 3 * worst(self.uncertainty)
+        return is_like_the_noise or error < self._least_rounding
+
+    @property
+    def _least_rounding(self) -> float:
+        """Rounding errors add up like a random walk, or at worst in proportion to the steps."""
+        return self.replay.facts.rounding * math.sqrt(self.replay.facts.steps) / 4
 
     def seconds_for(self, nodes: int) -> float:
         """About how long the run takes on a mesh of so many nodes."""
@@ -173,6 +183,5 @@ class ReferenceRun:
         before = worst(self.uncertainty) if self.level > 1 else math.inf
         self.uncertainty = differences(earlier.recordings, self.recordings, self.recordings)
         now = worst(self.uncertainty)
-        # Rounding errors add up like a random walk, or at worst in proportion to the steps.
         has_stalled = before / 2 < now < facts.rounding * facts.steps
-        self.is_at_rounding = has_stalled or now < facts.rounding * math.sqrt(facts.steps) / 4
+        self._is_at_rounding = has_stalled or now < self._least_rounding

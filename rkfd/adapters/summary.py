@@ -113,7 +113,7 @@ def _carriers(run: Run) -> Iterator[str]:
 
 def _advice(runs: Sequence[Run], tol: float | None) -> Iterator[str]:
     """Advice must suit every run that was examined, so it is that of the most demanding one."""
-    runs = [run for run in runs if _figure(run) > 0]
+    runs = [run for run in runs if run.measured or run.side_errors]
     if not runs:
         return
     advised = [run for run in runs if run.advice]

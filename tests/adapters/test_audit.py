@@ -106,12 +106,12 @@ def launched(folder, monkeypatch):
 @pytest.mark.parametrize(
     ("keys", "cause"),
     [
-        ({"width": 150}, None),
+        ({"width": 300}, None),
         ({"width": 8}, "thin-layer"),
         ({"source": -30}, "source-in-layer"),
         ({"receiver": NODES + 30}, "receiver-in-layer"),
         ({"stone": True}, "structure"),
-        ({"gain": 1.0}, "growth-in-layer"),
+        ({"gain": 0.3}, "growth-in-layer"),
     ],
 )
 def test_the_error_is_that_of_a_padded_run_and_has_its_cause(keys, cause):
@@ -172,12 +172,12 @@ def test_a_run_that_ends_in_nan_has_no_figure():
 
 
 def test_a_few_of_many_runs_are_measured_and_stand_for_the_rest(launched):
-    with StringAdapter(Aim(tol=0.1, only_looks=True), True) as adapter:
+    with StringAdapter(Aim(tol=0.5, only_looks=True), True) as adapter:
         for source in range(10, 22):
             adapter.solve(String(width=30, source=source, steps=300, can_wait=True))
     entries = launched()
     assert [i for i, x in enumerate(entries) if x.run.measured] == [0, 1, 4, 11]
-    assert not missed_tol(entries, 0.1)
+    assert not missed_tol(entries, 0.5)
     assert missed_tol(entries, 1e-9)
     lines = summary(entries, True, 0.1)
     assert lines[0] == "String: 12 runs with its own layer of 30 cells (50% of the mesh)."

@@ -6,6 +6,7 @@ import numpy as np
 import peers
 import pytest
 
+import rkfd
 from rkfd.adapters.keeper import Aim
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
@@ -99,3 +100,75 @@ def test_a_plate_grows_in_its_layers(no_fit):
     with audit() as adapter, suppress(deepwave.DeepwaveFloatingPointError):
         plate()
     assert [finding.cause for finding in adapter.runs[0].findings] == ["growth-in-layer"]
+
+
+def test_the_advice_is_what_run_then_gives():
+    with audit() as adapter:
+        traces = shot()
+    (run,), exact = adapter.runs, shot(pad=60)
+    with rkfd.adapters.deepwave():
+        advised = shot(pml_width=run.cells_needed)
+    assert max(run.cells_needed) < 10
+    assert error(advised, exact) < error(traces, exact)
+    assert error(advised, exact) == pytest.approx(run.advice.error, rel=0.5)
+
+
+def test_no_verify_keeps_a_margin_of_three_and_names_a_wrong_pml_freq():
+    with audit(verify=False) as adapter:
+        shot(), shot(pml_freq=100)
+    usual, mistuned = adapter.runs
+    assert (usual.measured, usual.advice.is_measured, usual.findings) == (None, False, ())
+    assert 3 * usual.advice.error <= usual.own_error
+    assert [finding.cause for finding in mistuned.findings] == ["pml-freq"]
+
+
+def born(pad):
+    velocity = torch.full((30 + 2 * pad, 40 + 2 * pad), 1500.0, dtype=torch.float64)
+    scatter = torch.zeros_like(velocity)
+    scatter[20 + pad, 20 + pad] = 1
+    wavelets = deepwave.wavelets.ricker(10, 350, 0.002, 0.15, dtype=torch.float64).repeat(1, 2, 1)
+    velocity[:, 25 + pad :] = 2100  # so that Deepwave scales the two sources differently
+    return deepwave.scalar_born(
+        velocity,
+        grid_spacing=10,
+        dt=0.002,
+        dv=scatter,
+        pml_freq=10,
+        pml_width=8,
+        source_amplitudes=wavelets,
+        source_locations=torch.tensor([[[12, 12], [1, 38]]]) + pad,
+        sc_receiver_locations=torch.tensor([[[2, 5], [2, 30]]]) + pad,
+    )[-1].numpy()
+
+
+def released(pad):
+    """A run with no source and no receiver, from a given wavefield."""
+    y, x = torch.meshgrid(*[torch.arange(-15.0 - pad, 16 + pad).double()] * 2, indexing="ij")
+    field = torch.nn.functional.pad(torch.exp(-(x**2 + y**2) / 12)[None], [6] * 4)
+    options = {"wavefield_0": field, "wavefield_m1": field, "pml_width": 6, "pml_freq": 10}
+    last = deepwave.scalar(torch.full_like(x, 1500), 10, 0.002, nt=80, **options)[0]
+    return last[0, 6 + pad : 37 + pad, 6 + pad : 37 + pad].numpy()
+
+
+def in_segments(pad):
+    velocity, state, parts = torch.full((30 + 2 * pad, 40 + 2 * pad), 1500.0).double(), None, []
+    for wavelet in deepwave.wavelets.ricker(10, 350, 0.002, 0.15).double().split([100, 250]):
+        state = deepwave.scalar(
+            velocity,
+            10,
+            0.002,
+            pml_freq=10,
+            source_amplitudes=wavelet[None, None],
+            source_locations=torch.tensor([[[12, 12]]]) + pad,
+            receiver_locations=torch.tensor([[[2, 30]]]) + pad,
+            initial_state=state,
+        )
+        parts.append(state[-1].numpy())
+    return np.concatenate(parts, axis=-1)
+
+
+@pytest.mark.parametrize("job", [born, released, in_segments])
+def test_any_run_is_measured_by_what_it_records(job, no_fit):
+    with audit() as adapter:
+        recorded = job(0)
+    assert adapter.runs[-1].measured == pytest.approx(error(recorded, job(80)), rel=0.1)

@@ -8,7 +8,8 @@ internal time step, on the part of the model that they took, and for a few of th
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from importlib import import_module
@@ -17,7 +18,8 @@ from typing import Any
 import numpy as np
 
 from rkfd.adapters.findings import dominant_frequency
-from rkfd.adapters.for_deepwave.reading import MODELS, Call, as_array
+from rkfd.adapters.for_deepwave.reading import MODELS, Call
+from rkfd.adapters.for_deepwave.tensors import as_array, unwrapped
 from rkfd.adapters.hooks import Hook, bound, find, hooked, unhooked
 from rkfd.adapters.replay import Boundary, Facts, Recording, Recordings, Replay, SideChange
 from rkfd.adapters.run import Run
@@ -75,16 +77,19 @@ class Replays:
         """`earlier` is the run whose wavefields this call is given."""
         if call.family not in MODELS:
             raise CannotFit(f"rkfd does not know the propagator {call.name}")
-        if earlier is None:
-            shots = replace(_shots_of(call), wavefields=_initial_wavefields(call))
-        elif earlier in self._kept:
-            shots = _joined(self._kept[earlier], _shots_of(call))
-        else:
+        if earlier and earlier not in self._kept:
             raise CannotFit("the start of this continued run is not known")
+        with _plain_torch():
+            shots = _shots_of(_set_up_again(call))
+            if earlier:
+                shots = _joined(self._kept[earlier], shots)
+            else:
+                shots = replace(shots, wavefields=_initial_wavefields(call))
         self._kept[run] = shots
         if len(self._kept) > KEPT:
             del self._kept[next(iter(self._kept))]
-        return DeepwaveReplay(call, shots, run, self._fitted_profiles)
+        with _plain_torch():
+            return DeepwaveReplay(call, shots, run, self._fitted_profiles)
 
 
 class DeepwaveReplay(Replay):
@@ -96,7 +101,7 @@ class DeepwaveReplay(Replay):
         self._name, self._shots, self._fitted_profiles = call.name, shots, fitted_profiles
         self._outputs = _output_names(call)
         self._fitted = run.result if run.used == "fitted" else None
-        self._asked_widths, self._max_vel = call.widths, float(call.prepared[14])
+        self._asked_widths, self._max_vel = call.widths, call.max_vel
         self._is_damped = bool(shots.options.get("mpml_fraction"))
         sources = [nodes for nodes, _ in shots.sources.values()]
         wavelets = [as_array(x).reshape(-1, shots.steps) for x in _amplitudes(shots).values()]
@@ -110,7 +115,7 @@ class DeepwaveReplay(Replay):
             wavelets=np.concatenate(wavelets) if wavelets else None,
             sources=_points(sources),
             receivers=_points(list(shots.receivers.values())),
-            tuned_frequency=float(call.prepared[13]),
+            tuned_frequency=call.pml_freq,
             order=call.order,
             rounding=import_module("torch").finfo(call.prepared[0][0].dtype).eps,
         )
@@ -120,7 +125,11 @@ class DeepwaveReplay(Replay):
         return f"`pml_width={values[0] if len(set(values)) == 1 else values}`"
 
     def repeat(self, boundary: Boundary) -> Recordings:
-        torch, shots = import_module("torch"), self._shots
+        with _plain_torch():
+            return self._repeat(boundary)
+
+    def _repeat(self, boundary: Boundary) -> Recordings:
+        shots = self._shots
         unchanged = "fitted" if self._fitted else "own"
         changes = [
             boundary.changes.get(side) or SideChange(0, width, unchanged)  # type: ignore[arg-type]
@@ -138,8 +147,7 @@ class DeepwaveReplay(Replay):
         profiles = partial(self._profiles, changes, boundary.fitted or self._fitted)
         places = filter(None, (find("deepwave", grid, "set_pml_profiles") for grid in GRIDS))
         hooks = [Hook(*place, profiles) for place in places]
-        with unhooked(), hooked(hooks), torch.no_grad(), warnings.catch_warnings():
-            warnings.simplefilter("ignore")
+        with hooked(hooks):
             outputs = getattr(import_module("deepwave"), self._name)(
                 **arguments, pml_width=widths, pml_freq=frequency, max_vel=self._max_vel
             )
@@ -217,6 +225,30 @@ class DeepwaveReplay(Replay):
         }
 
 
+@contextmanager
+def _plain_torch() -> Iterator[None]:
+    """Deepwave without rkfd's hooks, its warnings, gradients or the transforms of `torch.func`."""
+    torch, transforms = import_module("torch"), import_module("torch._functorch.pyfunctorch")
+    no_transforms = transforms.temporarily_clear_interpreter_stack()
+    with unhooked(), no_transforms, torch.no_grad(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        yield
+
+
+def _set_up_again(call: Call) -> Call:
+    """The propagator has rescaled the models and the sources that were prepared for it."""
+    is_tensor = import_module("torch").is_tensor
+    given = {
+        name: [unwrapped(x) if is_tensor(x) else x for x in value]
+        if isinstance(value, list)
+        else value
+        for name, value in call.given.items()
+    }
+    place = find("deepwave", "_common common", "setup_propagator")
+    assert place
+    return replace(call, given=given, prepared=getattr(*place)(**given))
+
+
 def _named(unit: str, shot: int, shots: int) -> str:
     return unit if shots == 1 else f"{unit}, sampled shot {shot + 1} of {shots}"
 
@@ -250,8 +282,8 @@ def _output_names(call: Call) -> dict[str, str]:
 
 def _chosen(call: Call, tensor: Any) -> Any:
     """A copy of the shots that are repeated. A model that all shots share stays one."""
-    shots = spread(call.prepared[8], MOST_SHOTS).tolist() if len(tensor) > 1 else [0]
-    return tensor.detach()[shots]
+    shots = spread(call.shots, MOST_SHOTS).tolist() if len(tensor) > 1 else [0]
+    return unwrapped(tensor)[shots]
 
 
 def _locations(call: Call, flat: Any) -> Any:
@@ -281,7 +313,7 @@ def _shots_of(call: Call) -> _Shots:
         )
         if amplitudes.numel()
     }
-    return _Shots(options, models, {}, sources, _receivers(call), call.prepared[7])
+    return _Shots(options, models, {}, sources, _receivers(call), call.steps)
 
 
 def _receivers(call: Call) -> dict[str, Any]:
@@ -297,7 +329,7 @@ def _receivers(call: Call) -> dict[str, Any]:
         # A staggered field has no node at the model's far edge.
         ticks = np.meshgrid(*(spread(n - 1, per_axis) for n in call.shape), indexing="ij")
         nodes = torch.as_tensor(np.stack(ticks, -1).reshape(1, -1, len(call.shape)))
-        nodes = nodes.repeat(min(call.prepared[8], MOST_SHOTS), 1, 1)
+        nodes = nodes.repeat(min(call.shots, MOST_SHOTS), 1, 1)
         receivers[next(iter(_output_names(call)))] = nodes.to(call.prepared[0][0].device)
     return receivers
 
@@ -305,7 +337,7 @@ def _receivers(call: Call) -> dict[str, Any]:
 def _initial_wavefields(call: Call) -> dict[str, Any]:
     """Those that are not at rest, by the name of the propagator's argument."""
     names = {id(call.options[name]): name for name in _parameters(call) if name in call.options}
-    fields = [field for field in call.wavefields if bool(field.any())]
+    fields = [field for field in call.wavefields if unwrapped(field).any()]
     if not all(id(field) in names for field in fields):
         raise CannotFit("the run starts from the state of a layer that rkfd has not seen")
     return {
