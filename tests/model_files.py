@@ -1,6 +1,7 @@
 """Small models, and how the tests of their formats write and read them."""
 
 import numpy as np
+import pytest
 import segyio
 
 import rkfd
@@ -18,6 +19,11 @@ def read(name, h=None, role="velocity", others=(), **keys):
 def assert_clean(found, model):
     np.testing.assert_allclose(found[0], model, rtol=1e-6)
     assert found[1] == ""
+
+
+def assert_refused(message, name, **keys):
+    with pytest.raises(rkfd.InputError, match=message):
+        read(name, **keys)
 
 
 def write_segy(name, model, order=None, fields=(189, 193), code=5, endian="big", turn=None):

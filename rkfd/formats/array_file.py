@@ -1,4 +1,4 @@
-"""One array from a file of any format, told by its first bytes. Nothing is ever unpickled."""
+"""An array from a file of any format, told by its first bytes. Nothing is ever unpickled."""
 
 import gzip
 import re
@@ -10,104 +10,141 @@ from pathlib import Path
 from rkfd import limits
 from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError
-from rkfd.formats import hdf5, matlab, matrix_market, numpy_files, petsc, text_matrix
-from rkfd.formats.numbers import quoted
+from rkfd.formats import (
+    hdf5,
+    matlab,
+    matrix_market,
+    netcdf,
+    numpy_files,
+    petsc,
+    raw,
+    rsf,
+    sac,
+    segy,
+)
+from rkfd.formats.cells import CUT_OFF, is_cut_off
+from rkfd.formats.delimited import read_table
+from rkfd.formats.gridded import Gridded
 from rkfd.formats.request import Request
-from rkfd.formats.text import check_readable, decode, unreadable
+from rkfd.formats.text import GZIP, check_readable, check_size, naming, text_in
 
-ARRAY_SUFFIXES = (".mtx", ".gz", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".petsc")
-_ARCHIVES = {
-    b"BZh": "bzip2",
-    b"\xfd7zXZ": "xz",
-    b"7z\xbc\xaf": "7z",
-    b"Rar!": "RAR",
-    b"(\xb5/\xfd": "zstd",
-}
-GZIP = b"\x1f\x8b\x08"
-_TAR = slice(257, 262)
+NEVER_RAW = (".txt", ".csv", ".tsv", ".xyz", ".mtx", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc")
+RAW_SUFFIXES = (".bin", ".raw", ".f32", ".f64")
+START = 512  # bytes, from which a format is told
+
+
+def read_file(path: Path, request: Request) -> Gridded | str:
+    """The array in a file that may be gzipped, or its text if it is a plain table."""
+    check_readable(path, limits.MATRIX_BYTES)
+    with naming(path), _unpacked(path) as plain, plain.open("rb") as stream:
+        start = stream.peek(START)[:START]
+        content = _read_binary(plain, start, request) if plain.is_file() else None
+        if content is not None:
+            return content
+        is_large = request.is_model or request.role == "matrix"
+        text = text_in(stream, limits.MATRIX_TEXT_BYTES if is_large else limits.TABLE_BYTES)
+        if matrix_market.recognises(text):
+            _refuse_idle_keys(request)
+            return Gridded(matrix_market.read(text))
+        _refuse_idle_keys(request, "variable", "decimal")
+        return text
 
 
 def read_array(path: Path, request: Request) -> Sparse | Array:
-    start = first_bytes(path)
+    """A matrix, which is sparse if its file is."""
+    content = read_file(path, request)
     with naming(path):
-        if (found := read_binary(path, start, request)) is not None:
-            return found
-        text = unpacked_text(path, start)
-        if matrix_market.recognises(text):
-            return matrix_market.read(text)
-        return text_matrix.read(text)
+        if not isinstance(content, str):
+            return as_array(content)
+        _refuse_idle_keys(request)
+        table = read_table(content, request=request)
+        if is_cut_off(content, table.delimiter, is_smooth=False):
+            raise InputError(CUT_OFF)
+        columns = table.data_columns
+        if (
+            table.headings
+            and len(columns) == len(table.lines) + 1
+            and table.counts_rows(columns[0])
+        ):
+            columns = columns[1:]
+        if len(columns) == 3 < len(table.lines):
+            raise InputError(
+                "has three columns, as a list of row, column and value has. Put two lines above "
+                "them: `%%MatrixMarket matrix coordinate real general` and `ROWS ROWS "
+                f"{len(table.lines)}`. The indices must count from 1."
+            )
+        return table.complete(columns)
 
 
-def read_binary(path: Path, start: bytes, request: Request) -> Sparse | Array | None:
-    if start.startswith(b"PK\x03\x04") or (start.startswith(b"PK") and not request.is_model):
-        return numpy_files.read_npz(path, request)
-    if start.startswith((b"MATLAB 7.3", b"\x89HDF")) or (path.is_file() and hdf5.recognises(path)):
-        return hdf5.read(path, request)
-    if start.startswith(b"MATLAB") or (path.suffix.lower() == ".mat" and b"\0" in start):
-        return matlab.read(path, request)
-    if start.startswith(b"\x93NUMPY"):
-        return numpy_files.read_npy(path, request)
-    return petsc.read(path, request) if petsc.recognises(start) else None
+def as_array(content: Gridded) -> Sparse | Array:
+    if content.missing is not None and content.missing.any():
+        raise InputError("marks some of its values as missing. Fill them.")
+    return content.values
+
+
+def _read_binary(path: Path, start: bytes, request: Request) -> Gridded | None:
+    suffix = path.suffix.lower()
+    has_traces = request.is_model or request.role == "wavelet"
+    if has_traces and (suffix in segy.SUFFIXES or segy.recognises(start)):
+        _refuse_idle_keys(request, "dtype", "line_bytes")
+        return segy.read(path, request)
+    if netcdf.recognises(start) or hdf5.recognises(path):
+        _refuse_idle_keys(request, "variable")
+        return (netcdf if netcdf.recognises(start) else hdf5).read(path, request)
+    is_zip = start.startswith((b"PK\x03\x04", b"PK\x05\x06"))
+    if is_zip or start.startswith(b"MATLAB") or (suffix == ".mat" and b"\0" in start):
+        _refuse_idle_keys(request, "variable")
+        return Gridded((numpy_files.read_npz if is_zip else matlab.read)(path, request))
+    if start.startswith(b"\x93NUMPY") or petsc.recognises(start):
+        _refuse_idle_keys(request)
+        return Gridded(
+            (petsc.read if petsc.recognises(start) else numpy_files.read_npy)(path, request)
+        )
+    if has_traces and (suffix == ".rsf" or rsf.recognises(start)):
+        _refuse_idle_keys(request)
+        return rsf.read(path, request)
+    if request.role == "wavelet" and sac.byte_order(start):
+        _refuse_idle_keys(request)
+        return sac.read(path)
+    may_be_raw = suffix not in NEVER_RAW if request.is_model else suffix in RAW_SUFFIXES
+    if has_traces and (may_be_raw or request.dtype) and not _is_text(start):
+        _refuse_idle_keys(request, "dtype")
+        return raw.read(path, request)
+    return None
+
+
+def _refuse_idle_keys(request: Request, *used: str) -> None:
+    for key in ("variable", "dtype", "decimal", "line_bytes"):
+        if getattr(request, key) and key not in used:
+            name = "inline_byte" if key == "line_bytes" else key
+            raise InputError(f"`{name}` has no effect on this kind of file. Remove it.")
+
+
+def _is_text(start: bytes) -> bool:
+    """Binary numbers are not digits and separators for long. Wide encodings add only zeros."""
+    plain = start.replace(b"\0", b"")
+    if re.search(rb"[\x01-\x08\x0e-\x1f]", plain) or len(plain) < 0.24 * len(start):
+        return False
+    numbers = re.findall(rb"[\s,;][-+]?[0-9][0-9.]*(?:[eEdD][-+]?[0-9]+)?(?=[\s,;])", plain)
+    commented = plain.lstrip(b"\xef\xbb\xbf\xff\xfe").startswith((b"#", b"% ")) and b"\n" in plain
+    return commented or sum(map(len, numbers)) > len(plain) / 8
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Any failure inside becomes a refusal that names the file."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except MemoryError:
-        raise
-    except Exception as error:  # these libraries raise many kinds for a damaged file
-        raise InputError(
-            f"{path}: the file is cut off or damaged ({quoted(error)}). Save or copy it again."
-        ) from None
-
-
-@contextmanager
-def unpacked(path: Path) -> Iterator[tuple[Path, bytes]]:
-    """The file and its first bytes; those of a plain copy, if it is gzipped."""
-    if not (start := first_bytes(path)).startswith(GZIP):
-        yield path, start
+def _unpacked(path: Path) -> Iterator[Path]:
+    """The file itself, or a plain copy of it if it is gzipped."""
+    if not path.is_file() or not _start_of(path).startswith(GZIP):
+        yield path
         return
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder) / re.sub(r"(?i)(?<=.)\.gz$", "", path.name)
-        with naming(path), gzip.open(path) as packed, plain.open("wb") as stream:
-            while part := packed.read(2**24):
-                if stream.write(part) and stream.tell() > limits.MATRIX_BYTES:
-                    raise InputError("unpacks to more than the limit of 4 GB. Cut it.")
-        yield plain, first_bytes(plain)
+        with gzip.open(path) as packed, plain.open("wb") as stream:
+            for part in iter(lambda: packed.read(2**24), b""):
+                stream.write(part)
+                check_size(stream.tell(), limits.MATRIX_BYTES)
+        yield plain
 
 
-def dense(array: Sparse | Array) -> Array:
-    return array.toarray() if hasattr(array, "toarray") else array
-
-
-def holds_several(path: Path) -> bool:
-    """Whether `variable` has a meaning for this file."""
-    marked = first_bytes(path).startswith((b"PK", b"MATLAB", b"\x89HDF"))
-    return marked or path.suffix.lower() == ".mat" or hdf5.recognises(path)
-
-
-def first_bytes(path: Path) -> bytes:
-    check_readable(path, limits.MATRIX_BYTES)
-    try:
-        with path.open("rb") as stream:
-            return stream.read(512)
-    except OSError as error:
-        raise unreadable(path, error) from None
-
-
-def unpacked_text(path: Path, start: bytes) -> str:
-    most = limits.MATRIX_TEXT_BYTES
-    with gzip.open(path) if start.startswith(b"\x1f\x8b") else path.open("rb") as stream:
-        data = b"".join(iter(lambda: stream.read(2**24) if stream.tell() <= most else b"", b""))
-    packed = next((name for mark, name in _ARCHIVES.items() if data.startswith(mark)), None)
-    if packed or data[_TAR] == b"ustar":
-        raise InputError(
-            f"is a {packed or 'tar'} archive. Unpack it, and name the matrix file that is inside."
-        )
-    if len(data) > most:
-        raise InputError("holds more than the limit of 1 GB of text. Save it as .npz instead.")
-    return decode(data, "its content")
+def _start_of(path: Path) -> bytes:
+    with path.open("rb") as stream:
+        return stream.read(START)

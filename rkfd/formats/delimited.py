@@ -1,150 +1,225 @@
-"""Delimited text, as people, spreadsheets, R and CTD software save it."""
+"""The one reader of tables of text: profiles, lists, matrices, models, wavelets and surveys."""
 
 import re
-from collections.abc import Collection
-from functools import partial
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.formats.headings import DELIMITERS, Header, find_header
+from rkfd.formats.cells import bare_row, cell_values, is_number, row_cells, split_cells
+from rkfd.formats.headings import Header, Heading, find_header, heading, is_units_row
 from rkfd.formats.numbers import quoted
-from rkfd.formats.table import ABSENT, Column, Table, cell_values, ends_mid_number
-from rkfd.formats.text import split_cells, without_comment
-from rkfd.formats.units import is_unit
+from rkfd.formats.request import Request
 
-_GROUPED = {
-    mark: re.compile(rf"[-+−]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+([.,][0-9]*)?") for mark in ".,"
+_THOUSANDS = r"[-+−]?[1-9]\d{{0,2}}(?:[{}]\d{{3}})+"
+# A number in which this mark cannot separate thousands.
+_DECIMAL = {
+    mark: re.compile(
+        rf"(?m)^(?!{_THOUSANDS.format(mark)}$)[-+−–(]?[\d{other} '’]*[{mark}](\d+(?![\d.,])|$)"
+    )
+    for mark, other in (".,", ",.")
 }
 _SUMMARY = re.compile(
-    r"(?i)((grand|sub)[ -]?)?(totals?|totale|sum(me|a)?|somme|gesamt|mean|average|avg|min|max|Σ|"
-    r"合计)"
-    r"([ /:(].*)?"
+    r"(?i)(((grand|sub)[ -]?)?(totals?|totale|sum(me|a)?|somme|gesamt|mean|average|avg|min|max|Σ|"
+    r"合计)([ /:(].*)?)"
 )
-_SPACED = re.compile(r"[-+−]?[1-9][0-9]{0,2}([ '’][0-9]{3})+([.,][0-9]*)?")
+_WRAPPED_CELL = r'(?<![^,;\t\n])"[^"\n,;\t][^"\n]*(?:\n[^"\n]*){1,9}"(?![^,;\t\n])'
+_WRAPPED_ROW = re.compile(f"{_WRAPPED_CELL}(?:{_WRAPPED_CELL}|.)*")
+_SPACED_COMPLEX = re.compile(r"(?<=[\d.]) +([-+]) +(?=[\d.][\d.eE+-]*[ij]\b)")
 
 
-def parse_delimited(text: str, name: str, known: Collection[str], decimal: str | None) -> Table:
-    """`known` holds the names that mark a header, in lower case; and columns' numbers."""
-    lines = text.split("\n")
-    header = find_header(lines, known)
-    if header is None:
+@dataclass(frozen=True, eq=False)
+class TextTable:
+    """Rows × columns of cells. They are floats if all are plain numbers, and otherwise text."""
+
+    cells: Array
+    lines: Sequence[int]  # of each row in the file, from 1
+    headings: list[Heading]  # empty if there is no header
+    delimiter: str = " "
+    decimal: str | None = None  # the mark, if the config states it
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def names(self) -> list[str]:
+        """The columns' names, or their numbers from 1 if they have none."""
+        return [x.name for x in self.headings] or [str(j + 1) for j in range(self.cells.shape[1])]
+
+    @property
+    def data_columns(self) -> list[int]:
+        """The indices of all columns but the empty ones and, under a header, those of remarks."""
+        if self.cells.dtype != object:
+            return list(range(self.cells.shape[1]))
+        has_data = is_number if self.headings else bool
+        return [j for j, column in enumerate(self.cells.T) if any(map(has_data, column))]
+
+    def column_named(self, variable: str) -> int:
+        """The index of the column that the config's `variable` names, or numbers from 1."""
+        name = heading(variable, self.names).name
+        if self.names.count(name) == 1:
+            return self.names.index(name)
+        if name.isdigit() and 1 <= int(name) <= len(self.names):
+            return int(name) - 1
+        listed = ", ".join(map(quoted, self.names[:20]))
+        raise InputError(f"its columns are {listed}. Give one of them as `variable`, or remove it.")
+
+    def counts_rows(self, column: int) -> bool:
+        """Whether a column numbers the rows from 0 or 1, as pandas and R do."""
+        try:
+            values = self.numbers([column]).ravel()
+        except InputError:
+            return False
+        return values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+
+    def numbers(self, columns: Sequence[int]) -> Array:
+        """Rows × these columns, real or complex, with NaN for a value that is marked as absent."""
+        block = self.cells[:, columns]
+        if block.dtype != object or not block.size:
+            return block
+        text = "\n".join(block.ravel().tolist())
+        mark = self.decimal or self._decimal_mark(text)
+        separators = ".,".replace(mark, "") + " '’"
+        if any(separator in text for separator in separators):
+            grouped = rf"(?m)^{_THOUSANDS.format(separators)}(?=$|[{mark}])"
+            text = re.sub(grouped, lambda match: re.sub(f"[{separators}]", "", match[0]), text)
+        if mark == ",":
+            text = text.translate(str.maketrans(",.", ".,"))
+        label = self.names[columns[0]] if len(columns) == 1 and self.headings else ""
+        return cell_values(text.split("\n"), self.lines, label).reshape(block.shape)
+
+    def complete(self, columns: Sequence[int]) -> Array:
+        """As `numbers`, where no value may be absent."""
+        values = self.numbers(columns)
+        absent = np.argwhere(np.isnan(values))
+        if len(absent):
+            row, column = absent[0][0], columns[absent[0][1]]
+            raise InputError(
+                f"line {self.lines[row]}: {quoted(self.cells[row, column])} in column {column + 1} "
+                "is absent or not finite. Give it a number, or remove the line."
+            )
+        return values
+
+    @cached_property
+    def _marks_anywhere(self) -> list[str]:
+        return list(_decimal_marks("\n".join(self.cells.ravel().tolist())))
+
+    def _decimal_mark(self, text: str) -> str:
+        """1,500 and 1.500 may each be 1500 or 1.5. Other numbers in the table usually tell."""
+        if "," not in text and "." not in text:
+            return "."
+        proved = next(_decimal_marks(text), None)
+        if proved or len(self._marks_anywhere) == 1:
+            return proved or self._marks_anywhere[0]
+        doubtful = re.search(rf"(?m)^{_THOUSANDS.format('.,')}$", text)
+        if not doubtful or ("," not in text and self.delimiter != ";"):
+            return "."
+        if self.delimiter == ";" and "." not in text:
+            return ","
         raise InputError(
-            f"{name}: there are no rows of numbers in its first lines. Check the file, and "
-            "`format`."
+            f"{quoted(doubtful[0])} could have a decimal mark or a thousands separator. Write the "
+            'numbers so that it is clear; or for a profile or a model, give `decimal: ","` or ".".'
         )
-    titles = [
-        line for line in lines[: header.line] if line.strip(DELIMITERS) and line[0] not in "#%*"
-    ]
-    notes = [f"skipped {len(titles)} line(s) above the table"] if titles else []
-    headings, numbers, rows = _rows(lines, header, name)
-    warnings = []
-    while len(rows) > 1 and (label := next(filter(_SUMMARY.fullmatch, rows[-1]), None)):
-        warnings.append(f"{name}: left out line {numbers[-1]}, whose {quoted(label)} is no layer.")
-        del rows[-1], numbers[-1]
-    if _has_row_names(lines, numbers, rows, len(headings)):
-        headings = [("", ""), *headings]
-
-    width = len(headings)
-    cells_of = list(zip(*((row + [""] * width)[:width] for row in rows), strict=True))
-    # A row may stop short of remarks, but not of numbers: any of its cells may be the lost one.
-    counts = [j + 1 for j in range(width) if headings[j][0] in known or _is_numeric(cells_of[j])]
-    needed = max(counts, default=0)
-    for number, row in zip(numbers, rows, strict=True):
-        if any(row[width:]) or len(row) < (width if header.delimiter == " " else needed):
-            raise InputError(
-                f"{name}, line {number}: {len(row)} values under {width} headings "
-                f"({', '.join(quoted(heading) for heading, _ in headings[:30])}). Give each row "
-                "one "
-                "value a column; with decimal commas, separate them by semicolons."
-            )
-    used = [
-        cells
-        for j, cells in enumerate(cells_of)
-        if header.is_bare or {headings[j][0], str(j + 1)} & set(known)
-    ]
-    decimal = decimal or _decimal_mark(
-        [cell for cells in used for cell in cells], header.delimiter, name
-    )
-    if decimal == ",":
-        notes.append("read commas as decimal marks")
-    columns = [
-        Column(heading, unit, partial(_values, cells, decimal, numbers, name, heading))
-        for (heading, unit), cells in zip(headings, cells_of, strict=True)
-    ]
-    return Table(columns, numbers, notes, warnings, cut_off=ends_mid_number(text, cells_of[-1]))
 
 
-def _rows(
-    lines: list[str], header: Header, name: str
-) -> tuple[list[tuple[str, str]], list[int], list[list[str]]]:
-    headings, numbers, rows = header.headings, list[int](), list[list[str]]()
-    for number, line in enumerate(lines[header.first_row :], header.first_row + 1):
-        line = without_comment(line)
-        if line.lstrip().startswith(("%", "//")) or not line.strip(' \t;,|"-='):
-            continue
-        cells = split_cells(line, header.delimiter)
-        if (
-            not rows
-            and any(is_unit(cell.strip("()[]")) for cell in cells)
-            and not _is_numeric(cells)
-        ):
-            units = [cell.strip("()[]-–") for cell in cells] + [""] * len(headings)
-            headings = [(h, old or unit) for (h, old), unit in zip(headings, units, strict=False)]
-            continue
-        numbers.append(number)
-        rows.append(cells)
+def _decimal_marks(text: str) -> Iterator[str]:
+    """The marks that some cell, of those on the lines of this text, shows to be decimal."""
+    return (mark for mark in ".," if mark in text and _DECIMAL[mark].search(text))
+
+
+def read_table(
+    text: str,
+    known: Collection[str] = (),
+    request: Request | None = None,
+    may_be_one_column: bool = False,
+) -> TextTable:
+    """Read delimited text as people, spreadsheets, R, pandas and instruments save it.
+
+    `known` holds the names that mark a header, in lower case. With `may_be_one_column`, lines
+    such as `0,5` hold one number. `request` gives the decimal mark and the limit of size.
+    """
+    if '"' in text:  # A line end inside a cell moves behind its row, so that lines keep count.
+        text = _WRAPPED_ROW.sub(lambda x: x[0].replace("\n", " ") + "\n" * x[0].count("\n"), text)
+    if " + " in text or " - " in text:
+        text = _SPACED_COMPLEX.sub(r"\1", text)
+    lines = text.split("\n")
+    header = find_header(lines, known, may_be_one_column)
+    delimiter, decimal = header.delimiter, request.decimal if request else None
+    rows = [bare_row(line, delimiter) for line in lines[header.first_row :]]
+    numbers = [number for number, row in enumerate(rows, header.first_row + 1) if row]
+    rows = list(filter(None, rows))
     if not rows:
-        raise InputError(f"{name}: there are no rows under the header on line {header.line + 1}.")
-    return headings, numbers, rows
+        raise InputError("there are no rows under its header. It may be cut off; copy it again.")
+
+    titles = [x for x in lines[: header.first_row - bool(header.headings)] if bare_row(x, " ")]
+    notes = [f"skipped {len(titles)} line(s) above the table"] if titles else []
+    headings, first = header.headings, split_cells(rows[0], delimiter)
+    if headings and len(rows) > 1 and is_units_row(first, split_cells(rows[1], delimiter)):
+        units = [cell.strip("()[]-–") for cell in first] + [""] * len(headings)
+        headings = [
+            Heading(x.name, x.unit or unit) for x, unit in zip(headings, units, strict=False)
+        ]
+        del rows[0], numbers[0]
+    while len(rows) > 1 and any(map(_SUMMARY.fullmatch, split_cells(rows[-1], delimiter))):
+        notes.append(f"left out line {numbers.pop()}, which sums up the others")
+        rows.pop()
+
+    if request:
+        request.check_dense((len(rows), len(row_cells(rows[0], delimiter))))
+    if _has_row_names(rows, header):
+        headings = [Heading(""), *headings]
+    needed = max((j for j, (name, _) in enumerate(headings, 1) if name in known), default=1)
+    width = len(headings) or len(row_cells(rows[0], delimiter))
+    cells = as_cells(rows, numbers, delimiter, range(needed, width + 1), decimal)
+    return TextTable(cells, numbers, headings, delimiter, decimal, notes)
 
 
-def _is_numeric(cells: Collection[str]) -> bool:
-    return any(re.fullmatch(r"[-+−]?[0-9][0-9.,]*([eEdD][-+]?[0-9]+)?", cell) for cell in cells)
-
-
-def _has_row_names(lines: list[str], numbers: list[int], rows: list[list[str]], width: int) -> bool:
+def _has_row_names(rows: list[str], header: Header) -> bool:
     """R's write.table puts a quoted name or a count before each row, and no heading over them."""
-    if any(len(row) != width + 1 for row in rows):
+    if not header.headings or len(row_cells(rows[0], header.delimiter)) != len(header.headings) + 1:
         return False
-    counted = all(row[0] == str(count) for count, row in enumerate(rows, 1))
-    return counted or all(
-        re.match(r'"[^"]*"[\s,;]+[^"\s]', lines[number - 1]) for number in numbers
-    )
+    is_counted = all(re.match(rf"{count}\b", row) for count, row in enumerate(rows, 1))
+    return is_counted or all(re.match(r'"[^"]*"[\s,;]+[^"\s]', row) for row in rows)
 
 
-def _decimal_mark(cells: list[str], delimiter: str, name: str) -> str:
-    """1,500 and 1.500 may each be 1500 or 1.5; the other numbers in the table usually tell."""
-    marked = {
-        mark: [cell for cell in cells if mark in cell and not ABSENT.fullmatch(cell)]
-        for mark in ".,"
-    }
-    proved = [mark for mark in ".," if not all(map(_GROUPED[mark].fullmatch, marked[mark]))]
-    if len(proved) == 1:
-        return proved[0]
-    if not marked[","] and (delimiter != ";" or not marked["."]):
-        return "."
-    if not proved and delimiter == ";" and not marked["."]:
-        return ","
-    example = (marked[","] or marked["."])[0]
-    raise InputError(
-        f"{name}: {quoted(example)} could have a decimal comma or point, or a thousands separator. "
-        'Write the numbers one way, or say which in the config: profile: {decimal: ","} or ".".'
-    )
-
-
-def _values(
-    cells: tuple[str, ...], decimal: str, lines: list[int], name: str, heading: str
+def as_cells(
+    rows: list[str], lines: list[int], delimiter: str, widths: range, decimal: str | None
 ) -> Array:
-    grouping, plain = ".,".replace(decimal, ""), []
-    for cell, line in zip(cells, lines, strict=True):
-        if grouping in cell and _GROUPED[grouping].fullmatch(cell):
-            cell = cell.replace(grouping, "")
-        elif _SPACED.fullmatch(cell):
-            cell = re.sub(r"[ '’]", "", cell)
-        if grouping in cell and not ABSENT.fullmatch(cell):
-            raise InputError(
-                f"{name}, line {line}: {heading}: {quoted(cell)} does not use the table's decimal "
-                f"mark, `{decimal}`. Mend it."
+    """Rows × columns, as `TextTable` holds them.
+
+    `widths` has the counts of cells that a row may have. `decimal` is the mark, if it is known.
+    """
+    width = widths[-1]
+    plain = _with_decimal_points(rows, delimiter, decimal)
+    if plain:
+        with suppress(ValueError):
+            values = np.loadtxt(
+                plain, comments=None, delimiter=delimiter.strip(" ") or None, ndmin=2
             )
-        plain.append(cell.replace(",", "."))
-    return cell_values(plain, lines, name, heading)
+            if values.shape == (len(rows), width):
+                return values
+    split = [split_cells(row, delimiter) for row in rows]
+    cells = np.array([x if len(x) == width else (x + [""] * width)[:width] for x in split], object)
+    # A row may stop short of remarks, but not of numbers: any of its cells may be the lost one.
+    needed = width
+    while needed > widths[0] and delimiter != " " and not any(map(is_number, cells[:, needed - 1])):
+        needed -= 1
+    for line, row in zip(lines, split, strict=True):
+        if len(row) < needed or any(row[width:]):
+            raise InputError(
+                f"line {line}: {len(row)} values in a table of {width} columns. The file may "
+                "be cut off. Give each row one value a column; with decimal commas, separate the "
+                "columns by semicolons."
+            )
+    return cells
+
+
+def _with_decimal_points(rows: list[str], delimiter: str, decimal: str | None) -> list[str]:
+    """The rows as NumPy can read them, or none if each column must tell its decimal mark."""
+    first_cells = "\n".join(rows[:: len(rows) // 5 + 1]).replace(delimiter, "\n")
+    decimal = decimal or "".join(_decimal_marks(first_cells))
+    if decimal == "," != delimiter and not any("." in row for row in rows):
+        return [row.replace(",", ".") for row in rows]
+    return rows if decimal == "." or (not decimal and delimiter != ";") else []

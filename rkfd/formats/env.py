@@ -8,8 +8,9 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
+from rkfd.formats.cells import cell_values
 from rkfd.formats.numbers import quoted
-from rkfd.formats.table import Table, elastic_columns, real_or_absent
+from rkfd.formats.table import Table, choose, elastic_columns
 
 _FIRST_ROW = (0.0, 1500.0, 0.0, 1.0, 0.0, 0.0)  # z, cp, cs, density, and the two attenuations
 _ITEM = re.compile(r"""'[^']*'|"[^"]*"|!.*|/|,(?=\s*,)|[^\s,/!]+""")
@@ -27,18 +28,17 @@ SAME_DEPTH = 1e-6  # relative: the toolbox reads depths in single precision
 class _Records:
     """Each read starts on a new line, and ignores the rest of it."""
 
-    def __init__(self, text: str, name: str) -> None:
-        self.name, self.line = name, 0
+    def __init__(self, text: str) -> None:
+        self.line = 0
         self._lines: Iterator[tuple[int, str]] = enumerate(text.split("\n"), 1)
 
     def items(self, what: str) -> list[str]:
         for number, line in self._lines:
-            if items := [item for item in _ITEM.findall(line) if item[0] != "!"]:
+            items = [item for item in _ITEM.findall(line) if item[0] != "!"]
+            if items:
                 self.line = number
                 return items
-        raise InputError(
-            f"{self.name}: the file ends before {what}. It may be cut off; copy it again."
-        )
+        raise InputError(f"the file ends before {what}. It may be cut off; copy it again.")
 
     def numbers(self, what: str, before: tuple[float, ...], fewest: int) -> tuple[float, ...]:
         """A `/` ends a record early, and the rest repeats `before`."""
@@ -47,13 +47,12 @@ class _Records:
             if item == "/" or len(values) >= len(before):
                 break
             count, _, cell = item.rpartition("*")
-            place = f"{self.place}: {what}"
-            value = before[len(values)] if item == "," else real_or_absent(cell, place)
+            value = before[len(values)] if item == "," else self.real(cell, what)
             values += [value] * (min(int(count), len(before)) if count.isdigit() else 1)
-        if len(values) < (0 if "/" in items else fewest) or any(map(math.isnan, values)):
+        if len(values) < (0 if "/" in items else fewest) or not all(map(math.isfinite, values)):
             raise InputError(
-                f"{self.place}: {what} has {len(values)} values, and needs {fewest} numbers or a "
-                "closing `/`. The file may be cut off, or a line may be missing above."
+                f"line {self.line}: {what} has {len(values)} values, and needs {fewest} numbers "
+                "or a closing `/`. The file may be cut off, or a line may be missing above."
             )
         return (*values, *before[len(values) :])[: len(before)]
 
@@ -61,27 +60,21 @@ class _Records:
         word, *rest = self.items(what)
         if not word.strip("'\"")[:1].isalpha():
             raise InputError(
-                f"{self.place}: expected {what}, not {quoted(word)}. Check the count of media, and "
-                "their depths."
+                f"line {self.line}: expected {what}, not {quoted(word)}. Check the count of "
+                "media, and their depths."
             )
         return word.strip("'\"").ljust(4), rest
 
-    @property
-    def place(self) -> str:
-        return f"{self.name}, line {self.line}"
+    def real(self, cell: str, what: str) -> float:
+        value = cell_values([cell], [self.line], what).item()
+        return math.nan if isinstance(value, complex) else value
 
 
-def parse_env(text: str, name: str, number: int | None = None) -> Table:
+def read(text: str, number: int | None) -> Table:
     """`number` chooses, from 1, among the profiles of a range-dependent run."""
-    starts = [
-        0,
-        *(found.start() for found in _PROFILE.finditer(text) if text[: found.start()].strip()),
-    ]
-    if number and number > len(starts):
-        raise InputError(f"{name}: it holds {len(starts)} profile(s). Give a smaller `number`.")
-    start = starts[(number or 1) - 1]
-    records = _Records("\n" * text.count("\n", 0, start) + text[start:], name)
-    several = f"it holds {len(starts)} profiles, and the first is read. Choose one with `number`"
+    later = [match.start() for match in _PROFILE.finditer(text) if text[: match.start()].strip()]
+    start = choose([0, *later], number)
+    records = _Records("\n" * text.count("\n", 0, start) + text[start:])
     records.items("the title")
     (frequency,) = records.numbers("the frequency", (0.0,), 1)
     (media,) = records.numbers("the count of media", (0.0,), 1)
@@ -93,8 +86,8 @@ def parse_env(text: str, name: str, number: int | None = None) -> Table:
         or not 1 <= media <= 1e6
     ):
         raise InputError(
-            f"{records.place}: {media:g} media with the options {quoted(options.strip())} are not "
-            "read. The first letter must be C, N, S or P, and the third W, F, M, N, Q or L."
+            f"line {records.line}: {media:g} media with the options {quoted(options.strip())} are "
+            "not read. The first letter must be C, N, S or P, and the third W, F, M, N, Q or L."
         )
     row: tuple[float, ...] = _FIRST_ROW
     if options[3] == "F":
@@ -108,40 +101,42 @@ def parse_env(text: str, name: str, number: int | None = None) -> Table:
         _, sigma, bottom = records.numbers("a medium's `mesh sigma bottom`", (0.0, 0.0, 0.0), 3)
         rough, first = rough or sigma != 0, len(rows)
         while len(rows) < first + 2 or rows[-1][0] < bottom - SAME_DEPTH * abs(bottom):
-            rows.append(
-                row := records.numbers(f"the row at the bottom, {bottom:g} m", row, len(row))
-            )
+            row = records.numbers(f"the row at the bottom, {bottom:g} m", row, len(row))
+            rows.append(row)
             lines.append(records.line)
         if rows[-1][0] > bottom + SAME_DEPTH * abs(bottom):
             raise InputError(
-                f"{records.place}: the depth {rows[-1][0]:g} is past the medium's bottom, "
+                f"line {records.line}: the depth {rows[-1][0]:g} is past the medium's bottom, "
                 f"{bottom:g}. Mend one of them."
             )
     end, rest = records.options("the bottom's option, such as 'A'")
-    rough |= bool(rest) and rest[0] != "/" and real_or_absent(rest[0], records.place) != 0
+    rough |= bool(rest) and rest[0] != "/" and records.real(rest[0], "the roughness") != 0
     if end[0] == "A":
         rows.append((rows[-1][0], *records.numbers("the half-space's row", row, len(row))[1:]))
         lines.append(records.line)
     elif end[0] not in _WALLS:
         raise InputError(
-            f"{records.place}: the bottom {quoted(end[0])} is not read. Give a half-space ('A'), "
-            "or 'V' or 'R'."
+            f"line {records.line}: the bottom {quoted(end[0])} is not read. Give a half-space "
+            "('A'), or 'V' or 'R'."
         )
 
     table = np.array(rows)
     table[:, 4:] = _loss(table[:, 4:], table[:, 1:3], options[2])
-    unhonoured = {
-        several: len(starts) > 1 and not number,
-        "roughness is not modelled": rough,
-        "volume attenuation is not added": options[3] in "TF",
-        "the sound speed is taken as linear between rows, not as a spline": options[0] in "SP",
-        "the bottom is taken as flat, whatever its .bty file says": end[1] in "*~",
+    unmodelled = {
+        "roughness": rough,
+        "volume-attenuation": options[3] in "TF",
+        "splines": options[0] in "SP",
+        "bathymetry": end[1] in "*~",
     }
     return Table(
-        elastic_columns(table.tolist(), "depth", "m", "1/q"),
+        elastic_columns(table, "depth", "m", "1/q"),
         lines,
         [f"the config's frequency is used, not the file's {frequency:g} Hz"],
-        [f"{name}: {what}." for what, present in unhonoured.items() if present],
+        doubts={
+            f"ignore: {name}": f"rkfd does not model its {name.replace('-', ' ')}"
+            for name, is_present in unmodelled.items()
+            if is_present
+        },
         power=2 if options[0] == "N" else -1,
         shear=True,
         wall=_WALLS.get(end[0]),

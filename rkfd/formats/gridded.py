@@ -1,12 +1,14 @@
-"""What every format of model is read into: the array, with all that its file says about it."""
+"""What every format of array is read into: the array, with all that its file says about it."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.formats.request import Request
+from rkfd.exceptions import InputError
 
 _LETTERS = {
     "z": r"[ni]?z|z_?\w*|depths?|dep|height|elev(ation)?|alt(itude)?|lev(el)?|radius|vertical",
@@ -41,7 +43,8 @@ class FileAxis:
 
     @property
     def is_even(self) -> bool:
-        if self.places is None or (step := self.step) is None:
+        step = self.step
+        if self.places is None or step is None:
             return True
         changes = np.diff(self.places) * np.sign(self.places[-1] - self.places[0])
         return bool(step > 0 and np.all(np.abs(changes - step) <= UNEVEN * step + self.slack))
@@ -56,40 +59,29 @@ class Gridded:
     missing: Array | None = None  # true at the cells that are marked as absent
     is_raw: bool = False  # its shape and type are the config's word alone
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    doubts: Mapping[str, str] = field(default_factory=dict)  # by the key that settles each
 
 
-@dataclass(frozen=True)
-class ModelRequest:
-    """What the config says about a model's file."""
-
-    role: str
-    variable: str | None = None
-    shape: tuple[int, ...] | None = None
-    dtype: str | None = None
-    line_bytes: tuple[int, int] | None = None  # of SEG-Y's inline and crossline numbers
-    header: bool | None = None  # whether a text matrix starts with a row of positions
-    has_axes: bool = False
-    steps: tuple[float, ...] = ()  # `h`
-    implied_shape: tuple[int, ...] | None = None  # by the model's other arrays
-
-    @property
-    def for_array(self) -> Request:
-        return Request(self.variable, is_model=True)
+def time_axis(step: float, count: int) -> FileAxis:
+    """`count` samples that are `step` seconds apart. A step of 0 states none."""
+    if not 0 <= step < np.inf:
+        raise InputError(f"its header gives the time step as {step:g}. Save it again.")
+    return FileAxis("time", places=step * np.arange(count) if step else None)
 
 
-def named_axis(name: str, places: Array | None = None, unit: str = "", **stated: str) -> FileAxis:
-    """`stated` may hold the attributes `axis`, `positive` and `standard_name`."""
+def named_axis(
+    name: str, places: Array | None = None, unit: str = "", attributes: Mapping[str, Any] = {}
+) -> FileAxis:
+    """An axis as its name and the CF `attributes` of its coordinate describe it."""
+    keys = "standard_name", "positive", "axis"
+    standard, positive, stated = (text_of(attributes, key).lower() for key in keys)
     word = re.split(r"[\s(\[]", name.strip().lower())[0]
-    standard = stated.get("standard_name", "").lower()
     word = next((x for names, x in _STANDARD.items() if re.fullmatch(names, standard)), word)
+    unit = unit or text_of(attributes, "units")
     unit = unit or "".join(re.findall(r"[(\[]\s*([\w/]+)\s*[)\]]", name)[:1])
-    positive = stated.get("positive", "").lower()
     positive = positive if positive in ("up", "down") else ""
     letter = next((x for x, names in _LETTERS.items() if re.fullmatch(names, word)), "")
-    letter = (
-        stated.get("axis", "").lower() if stated.get("axis", "").lower() in _LETTERS else letter
-    )
+    letter = stated if stated in _LETTERS else letter
     implied = "up" if re.fullmatch(_HEIGHTS, word) else "down" * word.startswith("dep")
     slack = 0.0
     if places is not None:
@@ -97,3 +89,14 @@ def named_axis(name: str, places: Array | None = None, unit: str = "", **stated:
             slack = 2 * float(np.spacing(np.abs(places).max()))
         places = places.astype(float)
     return FileAxis(name, "z" if positive else letter, places, unit, positive or implied, slack)
+
+
+def text_of(attributes: Mapping[str, Any], key: str) -> str:
+    value = (np.ravel(attributes.get(key, ""))[:1].tolist() or [""])[0]
+    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+
+
+def ancillary(variables: Iterable[Mapping[str, Any]]) -> set[str]:
+    """The names that these attributes give to cell bounds and coordinates (CF 5 and 7)."""
+    keys = "bounds", "climatology", "coordinates"
+    return {name for x in variables for key in keys for name in text_of(x, key).split()}

@@ -1,7 +1,8 @@
 """HDF5 datasets, and MATLAB -v7.3, which is HDF5 with its axes reversed."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,15 @@ import numpy as np
 
 from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError
+from rkfd.formats import gprmax_files, netcdf
+from rkfd.formats.gridded import FileAxis, Gridded, ancillary, named_axis, text_of
 from rkfd.formats.request import Request, check_matrix_size, checked_indices
 
 FILTERS = {307: "bzip2", 32001: "blosc", 32004: "lz4", 32013: "zfp", 32015: "zstd"}  # as registered
+CF_ATTRIBUTES = {
+    *("_FillValue", "missing_value", "scale_factor", "add_offset", "coordinates"),
+    *("valid_min", "valid_max", "valid_range", "_Unsigned"),
+}
 
 
 @contextmanager
@@ -33,46 +40,51 @@ def recognises(path: Path) -> bool:
     return False
 
 
-def read(path: Path, request: Request) -> Sparse | Array:
-    with opened(path) as file:
-        return values_of(path, chosen(file, request), request)
+def read(path: Path, request: Request) -> Gridded:
+    """The dataset that the request picks. One that follows NetCDF's conventions is read by them."""
+    with opened(path) as file, path.open("rb") as stream:
+        item = _picked(file, request)
+        if "MATLAB_sparse" in item.attrs:
+            return Gridded(_sparse(item))
+        request.check_dense(item.shape, item.dtype.itemsize)
+        if item.is_virtual or item.external:
+            raise InputError(
+                "holds a virtual or external dataset, whose values lie in other files. Name the "
+                "file that holds them, or save the array whole."
+            )
+        if stream.read(6) == b"MATLAB" or any(key.startswith("MATLAB_") for key in item.attrs):
+            return Gridded(_numbers(item).T)
+        gprmax_files.refuse_geometry(file, item)
+        axes = tuple(map(_axis, item.dims, item.shape))
+        if "_NCProperties" not in file.attrs and not CF_ATTRIBUTES & set(item.attrs):
+            return Gridded(_numbers(item), axes, unit=text_of(item.attrs, "units"))
+        content = netcdf.read(path, request, item.name)
+    # The library knows nothing of the labels that plain HDF5 gives to axes.
+    pairs = zip(content.axes, axes, strict=True)
+    return replace(content, axes=tuple(x if x.letter or not y.letter else y for x, y in pairs))
 
 
-def chosen(file: Any, request: Request) -> Any:
-    found = dict(_arrays(file, ""))
-    if request.variable:  # a struct's field may be written with a dot
-        wanted = request.variable.strip("/")
-        wanted = wanted if wanted in found else wanted.replace(".", "/")
-        request = Request(wanted if wanted in found else request.variable, request.is_model)
-    arrays = [name for name, item in found.items() if (getattr(item, "size", 2) or 0) > 1]
-    helpers = ancillary(item.attrs for item in found.values())
+def _picked(file: Any, request: Request) -> Any:
+    items = dict(_arrays(file, ""))
+    if request.variable:  # A struct's field may be written with a dot.
+        spellings = request.variable.strip("/"), request.variable.replace(".", "/")
+        request = replace(request, variable=next(filter(items.get, spellings), request.variable))
+    arrays = [name for name, item in items.items() if (getattr(item, "size", 2) or 0) > 1]
+    helpers = ancillary(item.attrs for item in items.values())
     arrays = [name for name in arrays if name.rpartition("/")[2] not in helpers] or arrays
-    arrays = [name for name in arrays if not getattr(found[name], "is_scale", False)] or arrays
-    grids = [name for name in arrays if getattr(found[name], "ndim", 2) > 1]
-    return found[request.pick(list(found), grids if request.is_model and grids else arrays)]
+    arrays = [name for name in arrays if not getattr(items[name], "is_scale", False)] or arrays
+    grids = [name for name in arrays if getattr(items[name], "ndim", 2) > 1]
+    is_matrix = request.role in ("matrix", "list")
+    return items[request.pick(list(items), arrays if is_matrix else grids or arrays)]
 
 
-def text_of(attributes: Mapping[str, Any], key: str) -> str:
-    value = (np.ravel(attributes.get(key, ""))[:1].tolist() or [""])[0]
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
-
-
-def ancillary(variables: Iterable[Mapping[str, Any]]) -> set[str]:
-    """The names that these attributes give to cell bounds and coordinates (CF 5 and 7)."""
-    keys = "bounds", "climatology", "coordinates"
-    return {name for x in variables for key in keys for name in text_of(x, key).split()}
-
-
-def is_matlab(path: Path, item: Any) -> bool:
-    with path.open("rb") as stream:
-        return stream.read(6) == b"MATLAB" or any(key.startswith("MATLAB_") for key in item.attrs)
-
-
-def values_of(path: Path, item: Any, request: Request) -> Sparse | Array:
-    if "MATLAB_sparse" in item.attrs:
-        return _sparse(item)
-    request.check_dense(item.shape, item.dtype.itemsize)
-    return _numbers(item).T if is_matlab(path, item) else _numbers(item)
+def _axis(dimension: Any, count: int) -> FileAxis:
+    for scale in dimension.values()[:1]:
+        name = dimension.label or scale.name.rpartition("/")[2]
+        is_empty = text_of(scale.attrs, "NAME").startswith("This is a netCDF dimension but not")
+        has_places = scale.shape == (count,) and scale.dtype.kind in "iuf" and not is_empty
+        return named_axis(name, scale[()] if has_places else None, attributes=scale.attrs)
+    return named_axis(dimension.label)
 
 
 def _arrays(group: Any, prefix: str, depth: int = 0) -> Iterator[tuple[str, Any]]:
@@ -96,11 +108,6 @@ def _arrays(group: Any, prefix: str, depth: int = 0) -> Iterator[tuple[str, Any]
 
 
 def _numbers(dataset: Any) -> Array:
-    if dataset.is_virtual or dataset.external:
-        raise InputError(
-            "holds a virtual or external dataset, whose values lie in other files. Name the file "
-            "that holds them, or save the array whole."
-        )
     try:
         values = np.asarray(dataset[()])
     except OSError:
@@ -117,7 +124,7 @@ def _check_filters(dataset: Any) -> None:
         if not h5z.filter_avail(code):
             raise InputError(
                 f"is compressed with {FILTERS.get(code, f'the filter {code}')}, which h5py lacks. "
-                "Save it with zlib, as `nccopy -F none -d 4` or `h5repack -f GZIP=4` does."
+                "Save it with zlib, as `h5repack -f GZIP=4` does."
             ) from None
 
 

@@ -1,120 +1,223 @@
-"""Where a delimited table starts, and what its columns are called."""
+"""Where a table of text starts, what separates its cells, and what its columns are called."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
 
-from rkfd.formats.table import ABSENT
-from rkfd.formats.text import split_cells, without_comment
+from rkfd.exceptions import InputError
+from rkfd.formats.cells import ABSENT, is_comment, is_number, row_cells, split_cells
 from rkfd.formats.units import is_unit
 
-DELIMITERS = "\t;,| "
-SEARCHED_LINES = 1000
-LONGEST_HEADER = 100_000
-_NUMBER = re.compile(r"[-+−]?[.,]?[0-9][0-9.,]*([eEdD][-+−]?[0-9]+)?")
-_FULL_WIDTH = str.maketrans("（）［］", "()[]")
+DELIMITERS = ("\t", ";", ",", "|", " ")
+SEARCHED_LINES = 1000  # for a header
+SAMPLED_LINES = 25  # for the form of the rows
+LONGEST_HEADER = 100_000  # characters
+_WORD = re.compile(r"(?<![\w.])[^\W\d]")
+_TWO_NUMBERS = re.compile(r"[-+−]?[\d.,]+([eEdD][-+]?\d+)?,?\s+[-+−]?\.?\d")
+_SPACED_DECIMAL_COMMAS = re.compile(r"[^ ,]+(,\d[^ ,]*)?( +[^ ,]+(,\d[^ ,]*)?)+")
+_MISTYPED_NUMBER = re.compile(r"(?i)#.*|[oli][.,\d]+|[\W\d].*\d.*|\d.*")
 _SEA_BIRD = re.compile(r"# name \d+ = [^:]*: *(.*)")
 
-Heading = tuple[str, str]  # a name and a unit
+
+class Heading(NamedTuple):
+    name: str  # in lower case
+    unit: str = ""
 
 
-@dataclass(frozen=True)
-class Header:
-    line: int  # from 0
-    first_row: int
+class Header(NamedTuple):
+    first_row: int  # the index of the line after it
     delimiter: str  # of the rows
-    headings: list[Heading]
-    is_bare: bool = False  # there is no header, and the columns' numbers stand in
+    headings: list[Heading]  # empty if the table has no header
 
 
-def find_header(lines: list[str], known: Collection[str]) -> Header | None:
-    """The last line before the numbers that names two known columns; a title may name some too."""
-    lines = lines[:SEARCHED_LINES]
-    listed = [_heading(found[1], known) for line in lines if (found := _SEA_BIRD.match(line))]
-    if listed and "*END*" in lines:
-        return Header(0, lines.index("*END*") + 1, " ", listed)
-    best, numbers = None, []
+class _RowForm(NamedTuple):
+    delimiter: str
+    numbers: int
+    cells: int
+
+
+def find_header(lines: list[str], known: Collection[str], may_be_one_column: bool) -> Header:
+    """Locate a table under any titles. `known` holds the names that mark a header."""
+    top = lines[:SEARCHED_LINES]
+    if "*END*" in top and any(map(_SEA_BIRD.match, top)):
+        listed = [heading(match[1], known) for match in map(_SEA_BIRD.match, top) if match]
+        return Header(top.index("*END*") + 1, " ", listed)
+    named = _named_header(top, known) if known else None
+    body = lines[named.first_row :] if named else lines
+    form = _usual_form(body, may_be_one_column and not named)
+    if named and (not form or _heads(named, lines[named.first_row - 1], form, known)):
+        # Some programs separate the headings in another way than the rows.
+        if named.delimiter == " ":
+            is_shared = not form or form.delimiter == "\t"
+        else:
+            is_shared = any(named.delimiter in line for line in body[:SAMPLED_LINES])
+        if is_shared and named.delimiter in DELIMITERS:
+            return named
+        return named._replace(delimiter=form.delimiter if form else " ")
+    if not form:
+        raise InputError("holds no numbers. Check that it is the right file.")
+    first = next((index for index in range(len(lines)) if _is_row(lines, index, form)), 0)
+    return _unnamed_header(lines, first, form.delimiter, known)
+
+
+def _named_header(lines: list[str], known: Collection[str]) -> Header | None:
+    """The last line before the numbers that names two known columns, since a title may too."""
+    header = None
     for index, line in enumerate(lines):
-        count, delimiter, headings = _best_split(line, known)
-        if count >= 2:
-            if best is None or not _is_comment(line) or _is_comment(lines[best.line]):
-                best = Header(index, index + 1, delimiter, headings)
-        elif row := _numeric_split(line):
-            numbers.append((index, *row))
-            if best:
-                # Some programs separate the headings in another way than the rows.
-                same = best.delimiter in DELIMITERS and len(split_cells(line, best.delimiter)) > 1
-                return best if same else Header(best.line, best.first_row, row[0], best.headings)
-    return best or (_unnamed(lines, *numbers[0], known) if numbers else None)
+        line = line[:LONGEST_HEADER]
+        has_words = len(_WORD.findall(line)) > 1
+        splits = {x: _split(line, x, known) for x in (*DELIMITERS[:-1], " - ", " ") if has_words}
+        counts = {x: len({name for name, _ in splits[x] if name in known}) for x in splits}
+        if max(counts.values(), default=0) >= 2:
+            if not header or not is_comment(line) or is_comment(lines[header.first_row - 1]):
+                delimiter = max(counts, key=counts.__getitem__)
+                header = Header(index + 1, delimiter, splits[delimiter])
+        elif header:
+            form = _row_form(line)
+            if form and form.numbers >= max(2, form.cells / 2) and not line.startswith("("):
+                break
+    return header
 
 
-def _unnamed(
-    lines: list[str], first: int, delimiter: str, width: int, known: Collection[str]
-) -> Header:
-    """No line names two known columns, but one of the right width may head the numbers."""
-    for index in range(first - 1, max(first - 3, -1), -1):
-        headings = _split(lines[index], delimiter, known)
-        names = {name for name, _ in headings}
-        is_header = not _is_comment(lines[index]) or names & set(known)
-        if len(headings) == width and is_header and not all(map(is_unit, names)) and any(names):
-            return Header(index, index + 1, delimiter, headings)
-    return Header(first, first, delimiter, [(str(j + 1), "") for j in range(width)], is_bare=True)
+def _heads(header: Header, line: str, form: _RowForm, known: Collection[str]) -> bool:
+    """Whether a line that names known columns is a header, and not a title in prose."""
+    return (
+        header.delimiter != " "
+        or len(header.headings) in (form.cells, form.cells - (not is_comment(line)))
+        or all(name in known for name, _ in header.headings)
+    )
 
 
-def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%", "//"))
-
-
-def _numeric_split(line: str) -> tuple[str, int] | None:
-    """The delimiter and the width of a row that is mostly numbers."""
-    line = without_comment(line[:LONGEST_HEADER]).strip()
-    if not line or _is_comment(line):
+def _usual_form(lines: list[str], may_be_one_column: bool) -> _RowForm | None:
+    """The commonest form among lines from the lower half, where there are no titles."""
+    filled = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
+    lower = filled[len(filled) // 2 :][::-1]
+    sample = lower[:: len(lower) // SAMPLED_LINES + 1]
+    if may_be_one_column and len(filled) > 1:
+        has_two_headings = any(
+            re.match(r"[\w\"]*[^\W\d]\S*,\S|,", x) for x in lines[:SAMPLED_LINES]
+        )
+        are_numbers = (is_number(x.partition("#")[0], grouped=False) for x in sample)
+        if not has_two_headings and all(are_numbers):
+            return _RowForm("\t", 1, 1)
+    forms = Counter(filter(None, map(_row_form, sample)))
+    if not forms:
         return None
-    spaced = re.fullmatch(r"[^ ,]+(,[0-9]+)?( +[^ ,]+(,[0-9]+)?)+", line)  # with decimal commas
-    for delimiter in DELIMITERS.replace(",", "") if spaced else DELIMITERS:
-        cells = split_cells(line.rstrip(delimiter), delimiter)
-        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in cells)
-        absent = sum(bool(ABSENT.fullmatch(cell)) for cell in cells if cell)
-        if numbers and numbers + absent >= max(2, len(cells) / 2) and not line.startswith("("):
-            return delimiter, len(cells)
+    form = max(forms, key=lambda form: (forms[form], form.cells))
+    spaced = form._replace(delimiter=" ")  # A typist may mix tabs and spaces.
+    is_mixed = form.delimiter == "\t" and spaced in map(_row_form, filled[:SAMPLED_LINES] + sample)
+    return spaced if is_mixed else form
+
+
+def _row_form(line: str) -> _RowForm | None:
+    """The line as split by the first delimiter that leaves no two numbers in one cell."""
+    line = line.partition(" #")[0].strip()
+    line = line.removesuffix(";") if line.count(";") == 1 else line  # as a row of MATLAB ends
+    delimiters = [x for x in DELIMITERS if x in line] or ["\t"]
+    if "," in line and _SPACED_DECIMAL_COMMAS.fullmatch(line):
+        delimiters.remove(",")
+    for delimiter in delimiters:
+        cells = row_cells(line, delimiter)
+        others = [cell for cell in cells if cell and not is_number(cell)]
+        if len(others) < sum(map(bool, cells)) and not any(map(_TWO_NUMBERS.match, others)):
+            return _RowForm(delimiter, _count_numbers(cells), len(cells))
     return None
 
 
-def _best_split(line: str, known: Collection[str]) -> tuple[int, str, list[Heading]]:
-    found = []
-    for rank, delimiter in enumerate([*DELIMITERS[:-1], " - ", " "]):
-        headings = _split(line, delimiter, known) if delimiter in line or delimiter == " " else []
-        names = {name for name, _ in headings if not name.isdigit()}
-        found.append((len(names & set(known)), -rank, delimiter, headings))
-    count, _, delimiter, headings = max(found)
-    return count, delimiter, headings
+def _count_numbers(cells: list[str]) -> int:
+    return sum(is_number(cell) or bool(ABSENT.fullmatch(cell)) for cell in cells if cell)
+
+
+def _is_row(lines: list[str], index: int, form: _RowForm) -> bool:
+    """Whether a line is a row rather than a title. A mistyped row must not be skipped."""
+    cells = row_cells(lines[index], form.delimiter)
+    if not any(cells):
+        return False
+    numbers, first = _count_numbers(cells), next(filter(None, cells))
+    if form.numbers == 1:
+        is_under_title = index > 0 and any(row_cells(lines[index - 1], form.delimiter))
+        has_word_before = is_under_title and re.fullmatch(r"[^\s:=]+ [-+]?[\d.]+", first)
+        return bool(numbers or has_word_before or _MISTYPED_NUMBER.fullmatch(first))
+    if is_number(first):
+        return numbers >= 2
+    own = _row_form(lines[index])
+    if own and own.numbers == own.cells == form.cells:  # Its delimiter is mistyped.
+        return True
+    return len(cells) <= form.cells and numbers >= max(2, form.numbers / 2)
+
+
+def _unnamed_header(lines: list[str], first: int, delimiter: str, known: Collection[str]) -> Header:
+    """The first row if it holds positions, or else a line just above it that is as wide."""
+    cells = row_cells(lines[first], delimiter)
+    following = (row_cells(line, delimiter) for line in lines[first + 1 :][:SAMPLED_LINES])
+    below = next((row for row in following if row and is_number(row[0])), [])
+    if below:
+        is_absent = cells[0] and ABSENT.fullmatch(cells[0]) and "".join(cells[1:2]).strip("0.,")
+        has_corner = not is_number(cells[0]) and not is_absent
+        labels = cells if has_corner else ["", *cells]
+        if len(labels) == len(below) and _are_positions(labels[1:]):
+            return Header(first + 1, delimiter, [Heading(x.lower()) for x in labels])
+    header = Header(first, delimiter, [])
+    above = [index for index in range(first) if lines[index].strip(" \t;,|#-=")]
+    for index in above[:-3:-1]:
+        headings = _split(lines[index], delimiter, known)
+        names = [name for name, _ in headings]
+        is_known = any(name in known for name in names)
+        is_wide = len(names) == len(cells) or (len(names) > len(cells) and delimiter != " ")
+        is_wide = is_wide or (len(names) == len(cells) - 1 and lines[index].startswith('"'))
+        is_named = is_known or (any(names) and all(names[1 : len(cells)]))
+        if is_wide and is_named and (is_known or not is_comment(lines[index])):
+            header = Header(index + 1, delimiter, headings)
+            units = [name or unit for name, unit in headings]
+            if not is_known and all(map(is_unit, units)):
+                numbered = [Heading(str(j), unit) for j, unit in enumerate(units, 1)]
+                header = header._replace(headings=numbered)
+            if is_known or not any(map(is_unit, units)):
+                break
+    return header
+
+
+def is_units_row(cells: list[str], below: list[str]) -> bool:
+    """Whether the row under a header holds units, where the next row holds numbers."""
+    words = [x for x, lower in zip(cells, below, strict=False) if is_number(lower)]
+    if any(re.fullmatch(r"#.*|\W*\d.*|.*\s[-+]?[\d.]+", word) for word in words):
+        return False
+    units = [x for x in words if x in ("-", "–") or not ABSENT.fullmatch(x)]
+    return bool(units) and (len(words) > 1 or is_unit(units[0]) or units[0][0] in "([")
+
+
+def _are_positions(labels: list[str]) -> bool:
+    try:
+        places = [float(label.replace(",", ".")) for label in labels]
+    except ValueError:
+        return False
+    directions = {(later > earlier) - (later < earlier) for earlier, later in pairwise(places)}
+    return directions in ({1}, {-1}) and (len(places) > 2 or places[0] == 0)
 
 
 def _split(line: str, delimiter: str, known: Collection[str]) -> list[Heading]:
-    bare = line.lstrip("#%/ ")[:LONGEST_HEADER]
-    if len(delimiter) > 1:
-        return [_heading(cell, known) for cell in bare.split(delimiter)]
-    if delimiter == " " and '"' not in bare:  # a unit in brackets belongs to the word before it
-        bare = re.sub(r"(?i)\b(sound) +(speed|velocity)", r"\1_\2", bare)
-        bare = re.sub(
-            r"\s*([(\[][^()\[\]]{0,60}[)\]])", lambda unit: unit[1].replace(" ", "_"), bare
-        )
-    return [_heading(cell, known) for cell in split_cells(bare, delimiter)]
+    line = line.lstrip("#%/ ").partition(" # ")[0]
+    if delimiter == " " and '"' not in line:  # A unit in brackets belongs to the word before it.
+        line = re.sub(r"(?i)\b(sound) +(speed|velocity)", r"\1_\2", line)
+        line = re.sub(r"\s*([(\[][^()\[\]]{0,60}[)\]])", lambda x: x[1].replace(" ", "_"), line)
+    cells = line.split(delimiter) if len(delimiter) > 1 else split_cells(line, delimiter)
+    return [heading(cell, known) for cell in cells]
 
 
-def _heading(cell: str, known: Collection[str]) -> Heading:
+def heading(cell: str, known: Collection[str]) -> Heading:
     """`Sound speed (m/s)`, `sound_speed_m_s` and R's `Sound.speed..m.s.` all give the same."""
-    text = cell.strip().strip("'").lower().translate(_FULL_WIDTH)
+    text = cell.strip().strip("'").lower().translate(str.maketrans("（）［］", "()[]"))
     if text in known:
-        return text, ""
-    bracketed = re.fullmatch(r"([^(\[]*)[(\[]([^)\]]*)[)\]]", text) or re.fullmatch(
-        r"(.*?)\.\.(.*?)\.?", text
-    )
+        return Heading(text)
+    bracketed = re.fullmatch(r"([^(\[]*)[(\[]([^)\]]*)[)\]]", text)
+    bracketed = bracketed or re.fullmatch(r"(.*?)\.\.(.*?)\.?", text)
     name, unit = (bracketed[1].strip(" _"), bracketed[2].strip(" -–")) if bracketed else (text, "")
     words = re.split(r"[_ .,/-]+", name)
     if name not in known:
         for count in range(min(len(words), 4), 0, -1):
             rest = " ".join(words[count:]).removeprefix("in ")
             if " ".join(words[:count]) in known and (not rest or (not unit and is_unit(rest))):
-                return " ".join(words[:count]), unit or rest
-    return name, unit
+                return Heading(" ".join(words[:count]), unit or rest)
+    return Heading(name, unit)

@@ -7,6 +7,7 @@ import numpy as np
 
 from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError
+from rkfd.formats.cells import CUT_OFF, is_cut_off
 from rkfd.formats.request import check_matrix_size
 
 _BANNER = re.compile(r"\s*%%?matrixmarket +matrix +(\w+) +(\w+) +([\w-]+) *\n", re.I)
@@ -20,7 +21,8 @@ def read(text: str) -> Sparse | Array:
     from scipy.sparse import coo_array
 
     text = text.replace("\t", " ")
-    if not (header := _BANNER.match(text)):
+    header = _BANNER.match(text)
+    if not header:
         raise InputError(
             "does not start with a whole Matrix Market banner, such as "
             "`%%MatrixMarket matrix coordinate real general`. Mend its first line."
@@ -36,6 +38,8 @@ def read(text: str) -> Sparse | Array:
     check_matrix_size(max(rows, columns), count)
     if "," in body:
         raise InputError("has commas in its numbers. Write them with a decimal point, as in 0.5.")
+    if is_cut_off(body, " ", is_smooth=False):
+        raise InputError(CUT_OFF)
     width = 2 * (layout == "coordinate") + 1 + (kind == "complex")
     body = body.replace("D", "e").replace("d", "e").replace("−", "-")
     table = np.loadtxt(io.StringIO(body), ndmin=2) if body.strip() else np.empty((0, width))

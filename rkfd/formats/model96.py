@@ -5,56 +5,35 @@ import re
 import numpy as np
 
 from rkfd.exceptions import InputError
-from rkfd.formats.table import Table, elastic_columns, real_or_absent
-
-_HEADER = re.compile(r"(?im)^[ \t]*H(\(KM\))?[ \t]+VP\b.*$")
-
-
-def recognises(text: str) -> bool:
-    return text.lstrip()[:5].upper() == "MODEL" and bool(_HEADER.search(text[:5000]))
+from rkfd.formats.cells import is_cut_off
+from rkfd.formats.delimited import read_table
+from rkfd.formats.table import Table, elastic_columns
 
 
-def parse_model96(text: str, name: str) -> Table:
-    header = _HEADER.search(text)
+def read(text: str) -> Table:
+    header = re.search(r"(?im)^[ \t]*H(\(KM\))?[ \t]+VP\b", text)
     if header is None:
-        raise InputError(
-            f"{name}: no line starts with `H(KM) VP(KM/S)`, as in model96. Check `format`."
-        )
-    above, width = (
-        [line.strip().upper() for line in text[: header.start()].split("\n")],
-        len(header[0].split()),
-    )
+        raise InputError("no line starts with `H(KM) VP(KM/S)`, as in model96. Check `format`.")
+    above = [line.strip().upper() for line in text[: header.start()].split("\n")]
     if any(line.endswith(("TRANSVERSE ISOTROPIC", "ANISOTROPIC")) for line in above[2:]):
         raise InputError(
-            f"{name}: the model is anisotropic, and rkfd's media are not. Give an isotropic one."
+            "the model is anisotropic, and rkfd's media are not. Give an isotropic one."
         )
-    numbers, rows = [], []
-    for number, line in enumerate(text[header.end() :].split("\n"), len(above)):
-        if cells := line.split():
-            if len(cells) != width or width < 4:
-                raise InputError(
-                    f"{name}, line {number}: {len(cells)} values under {width} headings; the file "
-                    "may be cut off. Give each row one value a column."
-                )
-            numbers.append(number)
-            rows.append([real_or_absent(cell, f"{name}, line {number}") for cell in cells])
-    if not rows:
-        raise InputError(
-            f"{name}: there are no layers under the headings. The file may be cut off."
+    table = read_table("\n" * (len(above) - 1) + text[header.start() :], ("h", "vp"))
+    rows = table.numbers(range(len(table.names))).real
+    rows[:, 0] = np.abs(rows[:, 0])  # A negative thickness marks a layer above the datum.
+    rows[-1, 0] = 0  # The last row is the half-space, whatever its thickness.
+    losses = rows[:, 4:6]
+    losses[losses > 1] **= -1  # The format allows either Q or 1/Q.
+    doubts = {}
+    if any(line.startswith("SPH") for line in above[2:]):
+        doubts["ignore: sphericity"] = "it is for a spherical Earth, and rkfd's layers are flat"
+    if "VARIABLE VELOCITY" in above:
+        doubts["ignore: gradients"] = "its layers have gradients, which are not read"
+    if np.any(rows[:, 6:8]) and np.any(losses):
+        doubts["ignore: q-exponents"] = (
+            "ETAP or ETAS makes Q depend on frequency, which is not read"
         )
-    table = np.array(rows)
-    table[:, 0] = np.abs(table[:, 0])  # a negative thickness marks a layer above the datum
-    table[-1, 0] = 0  # the last row is the half-space, whatever its thickness
-    table[:, 4:6] = np.where(
-        table[:, 4:6] > 1, 1 / np.maximum(table[:, 4:6], 1), table[:, 4:6]
-    )  # Q, or 1/Q
-    unhonoured = {
-        "it is for a spherical Earth, and is taken as flat": any(
-            line.startswith("SPH") for line in above[2:]
-        ),
-        "its gradients are not used: each layer is uniform": "VARIABLE VELOCITY" in above,
-        "Q is taken not to depend on frequency, whatever ETAP and ETAS say": table[:, 6:8].any(),
-    }
-    warnings = [f"{name}: {what}." for what, present in unhonoured.items() if present]
-    columns = elastic_columns(table.tolist(), "thickness", "km", "1/q")
-    return Table(columns, numbers, warnings=warnings)
+    columns = elastic_columns(rows, "thickness", "km", "1/q")
+    cut_off = rows.shape[1] <= len(columns) and is_cut_off(text, " ")
+    return Table(columns, table.lines, doubts=doubts, cut_off=cut_off)

@@ -8,6 +8,7 @@ from rkfd.exceptions import one_line
 _PLAIN = str.maketrans(
     {**dict.fromkeys("−–—‐‑‒﹣－", "-"), "＋": "+", "⁄": "/", **dict.fromkeys("“”„‘’\"'", None)}
 )
+_PLAIN |= str.maketrans("０１２３４５６７８９．", "0123456789.")
 _DIGITS = r"[0-9]+(?:_[0-9]+)*"
 _UNSIGNED = rf"(?:{_DIGITS}(?:\.[0-9]*)?|\.[0-9]+)(?:[ed][+-]?[0-9]+)?"
 _REAL = re.compile(rf"[+-]?{_UNSIGNED}")
@@ -46,11 +47,13 @@ def parse_number(text: str) -> float | complex:
         tight = tight[1:-1]
     if _REAL.fullmatch(tight):
         return _finite(_real(tight))
-    if match := _FRACTION.fullmatch(tight):
+    match = _FRACTION.fullmatch(tight)
+    if match:
         if _real(match[2]) == 0:
             raise NotANumber("divides by zero. Give a finite number.")
         return _finite(_real(match[1]) / _finite(_real(match[2])))
-    if (match := _COMPLEX.fullmatch(tight)) and (match[1] or match[3]):
+    match = _COMPLEX.fullmatch(tight)
+    if match and (match[1] or match[3]):
         value = complex(_real(match[1] or "0"), _real(match[2] + (match[3] or "1")))
         return _finite(value if value.imag else value.real)
     for pattern, hint in _HINTS:

@@ -20,7 +20,8 @@ def read_npy(path: Path, request: Request) -> Array:
 
 def read_npz(path: Path, request: Request) -> Sparse | Array:
     with zipfile.ZipFile(path) as archive:
-        if other := [name for name in archive.namelist() if not name.endswith(".npy")]:
+        other = [name for name in archive.namelist() if not name.endswith(".npy")]
+        if other:
             raise InputError(
                 f"is a zip archive or a spreadsheet, with {quoted(other[0])} in it. Unpack it and "
                 "name the file that is inside, or save it as CSV."

@@ -8,40 +8,47 @@ from typing import IO
 
 import numpy as np
 
+from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.formats.gridded import Gridded, ModelRequest
+from rkfd.formats.gridded import Gridded
 from rkfd.formats.numbers import quoted
+from rkfd.formats.request import Request
 
 MOST_RECORDS = 2_000_000
+HEADER_SHARE = 0.25  # of an array: the records before it that hold less are a header
 SIZES = {2: "int16", 4: "float32", 8: "float64"}
 
 
-def read(path: Path, request: ModelRequest) -> Gridded:
-    if (shape := request.shape or request.implied_shape) is None:
+def read(path: Path, request: Request) -> Gridded:
+    """The numbers in the shape that the request states or implies. A wavelet needs none."""
+    stated = request.dtype or {".f32": "f4", ".f64": "f8"}.get(path.suffix.lower())
+    size, dtype = path.stat().st_size, _numpy_type(stated, "<")
+    shape = request.shape or request.implied_shape
+    if shape is None and request.is_model:
         raise InputError(
             "a raw binary file needs its shape, slowest axis first, as in "
             f"{{file: {path.name}, shape: [500, 174], axes: xz}}."
         )
-    size, count, dtype = path.stat().st_size, math.prod(shape), numpy_type(request.dtype, "<")
+    shape = shape or (max(size // dtype.itemsize, 1),)
+    count = math.prod(shape)
     if size == count * dtype.itemsize:
         return Gridded(np.fromfile(path, dtype).reshape(shape), is_raw=True)
-    if found := _records(path, size):
-        order, records = found
-        dtype = numpy_type(request.dtype, order)
-        totals = np.cumsum([length for _, length in records[::-1]])
-        if len(fits := np.flatnonzero(totals == count * dtype.itemsize)):
-            whole, first = np.fromfile(path, np.uint8), len(records) - 1 - fits[0]
-            data = np.concatenate([whole[start : start + n] for start, n in records[first:]])
-            said = f"read {fits[0] + 1:,} Fortran record(s)"
-            skipped = (f"it has {first:,} record(s) before the model, which are skipped",)
-            is_header = totals[-1] - totals[fits[0]] < len(data) / 4
-            return Gridded(
-                data.view(dtype).reshape(shape),
-                is_raw=True,
-                notes=(said, *skipped * bool(first and is_header)),
-                warnings=skipped * (not is_header),
-            )
-        size = int(totals[-1])
+    order, records = _records(path, size)
+    if records:
+        dtype = _numpy_type(stated, order)
+        totals = np.cumsum([length for _, length in records[::-1]]).tolist()
+        size = totals[-1]
+        if count * dtype.itemsize in totals:
+            records = records[-1 - totals.index(count * dtype.itemsize) :]
+            if size > (1 + HEADER_SHARE) * count * dtype.itemsize:
+                raise InputError(
+                    "its Fortran records hold more than one array of this shape. Check `shape` "
+                    "and `dtype`, or write each array to a file of its own."
+                )
+            whole = np.fromfile(path, np.uint8)
+            data = np.concatenate([whole[start : start + length] for start, length in records])
+            note = f"read the last {len(records):,} of its {len(totals):,} Fortran record(s)"
+            return Gridded(data.view(dtype).reshape(shape), is_raw=True, notes=(note,))
     remedy = "Check `shape`, and that the file has no header."
     if size / count in SIZES:
         remedy = f"It would fit `dtype: {SIZES[size // count]}`."
@@ -51,7 +58,7 @@ def read(path: Path, request: ModelRequest) -> Gridded:
     )
 
 
-def _records(path: Path, size: int) -> tuple[str, list[tuple[int, int]]] | None:
+def _records(path: Path, size: int) -> tuple[str, list[tuple[int, int]]]:
     """The byte order, and each record's start and length, if equal markers enclose them all."""
     with path.open("rb") as stream:
         for width, order in product((4, 8), "<>"):
@@ -65,7 +72,7 @@ def _records(path: Path, size: int) -> tuple[str, list[tuple[int, int]]] | None:
                 place = end + width
             if records and place == size:
                 return order, records
-    return None
+    return "<", []
 
 
 def _marker(stream: IO[bytes], place: int, width: int, order: str) -> int:
@@ -74,7 +81,7 @@ def _marker(stream: IO[bytes], place: int, width: int, order: str) -> int:
     return abs(int.from_bytes(stream.read(width), "little" if order == "<" else "big", signed=True))
 
 
-def numpy_type(text: str | None, order: str) -> np.dtype[np.generic]:
+def _numpy_type(text: str | None, order: str) -> np.dtype[np.generic]:
     text = text or "f4"
     try:
         dtype = np.dtype(text) if re.fullmatch(r"[<>=]?[a-z]+[0-9]+|double", text) else None
@@ -86,3 +93,8 @@ def numpy_type(text: str | None, order: str) -> np.dtype[np.generic]:
             "big-endian."
         )
     return dtype if text[0] in "<>" else dtype.newbyteorder("<" if order == "<" else ">")
+
+
+def roughness(samples: Array) -> float:
+    """The size of the second differences along the last axis, relative to that of the samples."""
+    return float(np.abs(np.diff(samples, 2)).sum() / max(np.abs(samples).sum(), 1e-300))

@@ -1,6 +1,7 @@
-"""What a reader of arrays is asked for, and the checks that all of them share."""
+"""What the config asks of a file's reader, and the checks that all readers share."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 
 from rkfd import limits
@@ -11,15 +12,23 @@ from rkfd.formats.numbers import quoted
 
 @dataclass(frozen=True)
 class Request:
-    """`variable` picks one of several arrays. A model has other limits than a matrix."""
+    variable: str | None = None  # picks one of several arrays or columns
+    role: str = "matrix"  # or "list", "profile", "points", "wavelet", or the key of a model's array
+    shape: tuple[int, ...] | None = None
+    dtype: str | None = None
+    decimal: str | None = None
+    line_bytes: tuple[int, int] | None = None  # of SEG-Y's inline and crossline numbers
+    implied_shape: tuple[int, ...] | None = None  # by the model's other arrays
+    usual_names: Collection[str] = ()  # An array with one of these need not be named.
 
-    variable: str | None = None
-    is_model: bool = False
+    @property
+    def is_model(self) -> bool:
+        return self.role not in ("matrix", "list", "profile", "points", "wavelet")
 
     def check_dense(self, shape: tuple[int, ...], itemsize: int = 8) -> None:
-        """Before the memory for it is taken."""
+        """Refuse an array that is past the limit, before the memory for it is taken."""
         entries = math.prod(shape) * max(1, itemsize // 16)
-        if not self.is_model:
+        if self.role in ("matrix", "list"):
             check_matrix_size(min(shape) if len(shape) == 2 else 0, entries)
         elif entries > limits.BOX_NODES:
             raise InputError(
@@ -28,8 +37,8 @@ class Request:
             )
 
     def pick(self, names: list[str], arrays: list[str] | None = None) -> str:
-        """`arrays` are the names that may be chosen unasked: not scalars, or text."""
-        arrays = arrays or names
+        """The name to read. `arrays` are those that may be chosen unasked: no scalars or text."""
+        arrays = [name for name in names if name in self.usual_names] or arrays or names
         if self.variable in names or (self.variable is None and len(arrays) == 1):
             return self.variable or arrays[0]
         listed = ", ".join(map(quoted, (names if self.variable else arrays)[:20])) or "nothing"
@@ -49,3 +58,7 @@ def checked_indices(matrix: Sparse | Array) -> Sparse | Array:
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)
     return matrix
+
+
+def dense(array: Sparse | Array) -> Array:
+    return array.toarray() if hasattr(array, "toarray") else array

@@ -1,6 +1,5 @@
 """Madagascar's RSF and SEPlib's files: a text header, and data after it or in a named file."""
 
-import filecmp
 import math
 import re
 from dataclasses import replace
@@ -11,9 +10,10 @@ import numpy as np
 from rkfd import limits
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.formats.gridded import Gridded, ModelRequest, named_axis
+from rkfd.formats.gridded import Gridded, named_axis
 from rkfd.formats.numbers import quoted
-from rkfd.formats.text import check_readable, decode
+from rkfd.formats.request import Request
+from rkfd.formats.text import check_size, decode
 
 END_OF_HEADER = b"\x0c\x0c\x04"
 HEADER_BYTES = 2**20
@@ -35,11 +35,11 @@ def recognises(start: bytes) -> bool:
     return b"\0" not in header and bool(re.search(rb"(?m)^[^#\n]*\b(n1=\d|sets next: in=)", header))
 
 
-def read(path: Path, request: ModelRequest) -> Gridded:
+def read(path: Path, request: Request) -> Gridded:
     with path.open("rb") as stream:
         header, mark, _ = stream.read(HEADER_BYTES).partition(END_OF_HEADER)
     # Each program appends its own lines, so the last value of a key holds.
-    keys = {key: value.strip("\"'") for key, value in _PAIR.findall(decode(header, "its header"))}
+    keys = {key: value.strip("\"'") for key, value in _PAIR.findall(decode(header))}
     counts = [keys.get(f"n{axis}", "1") for axis in range(1, 10)]
     if not {"n1", "in"} <= set(keys) or not all(
         re.fullmatch(r"0*[1-9]\d{0,11}", n) for n in counts
@@ -49,9 +49,9 @@ def read(path: Path, request: ModelRequest) -> Gridded:
         )
     kept = [axis for axis in range(9, 0, -1) if int(counts[axis - 1]) > 1 or axis < 3]
     shape = tuple(int(counts[axis - 1]) for axis in kept)
-    request.for_array.check_dense(shape)
+    request.check_dense(shape)
     is_inside = keys["in"] == "stdin"
-    data, *others = [path] if is_inside else _data(path, keys["in"])
+    data = path if is_inside else _data(path, keys["in"])
     # As sf_input has it. SEPlib's numbers are big-endian unless it says otherwise.
     usual = "native_float" if path.suffix.lower() == ".rsf" else "xdr_float"
     form = keys.get("data_format", "ascii_float" if keys.get("esize") == "0" else usual)
@@ -62,22 +62,20 @@ def read(path: Path, request: ModelRequest) -> Gridded:
         places = first + step * np.arange(count) if step and math.isfinite(first + step) else None
         named = named_axis(keys.get(f"label{axis}", ""), places, keys.get(f"unit{axis}", ""))
         axes.append(replace(named, is_default=step in (1, 0.1, 0.004)))
-    in_time = keys.get("label1", "").lower() == "time"
-    warnings = ("its first axis is labelled Time, and is taken as depth. Check it",) * in_time
-    if others and not filecmp.cmp(data, others[0], shallow=False):
-        warnings += (
-            f"its data is read from {quoted(keys['in'])}, as it says. Another file of that name "
-            "lies beside it; to read that one, mend `in=`",
-        )
+    doubts = {}
+    # Madagascar labels every first axis Time unless it is told otherwise, so the step must tell.
+    if request.is_model and axes[-1].name.lower() == "time" and 0 < (axes[-1].step or 0) < 1:
+        doubts["axes"] = "its first axis is labelled Time. If it is depth, say so with `axes`"
+    notes = () if is_inside else (f"read its data from {data}",)
     order = "yxz"[-len(shape) :]
-    return Gridded(values, tuple(axes), order, keys.get("unit", ""), warnings=warnings)
+    return Gridded(values, tuple(axes), order, keys.get("unit", ""), notes=notes, doubts=doubts)
 
 
-def _data(header: Path, stated: str) -> list[Path]:
-    """The file that it names. Then its neighbour: a copied pair names the place of its making."""
-    name = re.split(r"[/\\]", stated)[-1]
-    if found := [x for x in (header.parent / stated, header.parent / name) if x.is_file()]:
-        return found
+def _data(header: Path, stated: str) -> Path:
+    """The file that the header names, or else its namesake: a copy names where it was made."""
+    for path in (header.parent / stated, header.parent / re.split(r"[/\\]", stated)[-1]):
+        if path.is_file():
+            return path
     raise InputError(f"its data is in {quoted(stated)}, which is absent. Put that file beside it.")
 
 
@@ -86,13 +84,14 @@ def _values(path: Path, offset: int, form: str, shape: tuple[int, ...]) -> Array
     if coding not in ("native", "xdr", "ascii") or kind not in _TYPES:
         raise InputError(f"its data_format {quoted(form)} is not read. Convert it with sfdd.")
     dtype, count = np.dtype((">" if coding == "xdr" else "<") + _TYPES[kind]), math.prod(shape)
-    found = (path.stat().st_size - offset) / dtype.itemsize
+    held = (path.stat().st_size - offset) / dtype.itemsize
     if coding == "ascii":
-        check_readable(path, limits.MATRIX_TEXT_BYTES)
-        found = len(words := path.read_bytes()[offset:].split())
-    if found != count:
+        check_size(path.stat().st_size, limits.MATRIX_TEXT_BYTES)
+        words = path.read_bytes()[offset:].split()
+        held = len(words)
+    if held != count:
         raise InputError(
-            f"its header gives {count:,} values, and {path.name} holds {found:,.0f}. It may be cut "
+            f"its header gives {count:,} values, and {path.name} holds {held:,.0f}. It may be cut "
             "off; copy it again."
         )
     values = (

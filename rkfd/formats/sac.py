@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from rkfd.exceptions import InputError
-from rkfd.formats.traces import Traces, evenly
+from rkfd.formats.gridded import FileAxis, Gridded, time_axis
 
 HEADER = 632  # bytes
 DELTA, NVHDR, NPTS, IFTYPE, LEVEN = 0, 76, 79, 85, 105  # words of 4 bytes
@@ -14,28 +14,27 @@ SPECTRA = 2, 3
 
 
 def byte_order(start: bytes) -> str | None:
-    """None if this is not SAC."""
-    if len(start) < 4 * (LEVEN + 1):
-        return None
-    for order in "<>":
+    """NumPy's sign for the byte order, or None if this is not SAC."""
+    for order in "<>" if len(start) >= 4 * (LEVEN + 1) else "":
         words = np.frombuffer(start, f"{order}i4", LEVEN + 1)
         if int(words[NVHDR]) in FOOTERS and words[NPTS] > 0 and words[LEVEN] in (0, 1):
             return order
     return None
 
 
-def read(path: Path, order: str) -> Traces:
+def read(path: Path) -> Gridded:
     data = path.read_bytes()
+    order = byte_order(data)
     words = np.frombuffer(data, f"{order}i4", LEVEN + 1).tolist()
     if words[IFTYPE] in SPECTRA:
         raise InputError("is a SAC spectrum. Save the wavelet as a time series.")
-    count, parts = words[NPTS], 1 if words[LEVEN] else 2  # uneven samples come before their times
+    count, parts = words[NPTS], 1 if words[LEVEN] else 2  # Uneven samples come before their times.
     if len(data) - HEADER - 4 * count * parts not in (0, FOOTERS[words[NVHDR]]):
         raise InputError(
             f"its SAC header gives {count:,} samples, which its size does not fit. It may be cut "
             "off; copy it again."
         )
     rows = np.frombuffer(data, f"{order}f4", count * parts, HEADER).reshape(parts, count)
-    if parts == 2:
-        return Traces(rows[:1], rows[1])
-    return evenly(rows, float(np.frombuffer(data, f"{order}f4", 1, 4 * DELTA)[0]))
+    step = float(np.frombuffer(data, f"{order}f4", 1, 4 * DELTA)[0])
+    axis = time_axis(step, count) if parts == 1 else FileAxis("time", places=rows[1])
+    return Gridded(rows[0], (axis,))

@@ -1,10 +1,10 @@
-"""Where the traces lie in a SEG-Y or SU file. What segyio would misread is mended in a copy."""
+"""The parts of a SEG-Y or SU file that segyio cannot find: its byte order and its traces' extent.
 
-import tempfile
-from contextlib import ExitStack
-from itertools import count as counting
+segyio trusts the binary header's sample count, and knows little of revision 2.
+"""
+
 from pathlib import Path
-from typing import IO, Literal, NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -13,154 +13,108 @@ from rkfd.exceptions import InputError
 
 FILE_HEADER, TEXT_HEADER, TRACE_HEADER = 3600, 3200, 240
 # Bytes from 1, as the standard counts them: in the binary header, and in a trace's.
-SAMPLES, FORMAT, EXTENDED = 3221, 3225, 3505
-# Those of revision 2.
-LONG_SAMPLES, LONG_INTERVAL, REVISION, MORE_HEADERS = 3269, 3273, 3501, 3507
+SAMPLES, FORMAT, EXTENDED, TRACE_SAMPLES = 3221, 3225, 3505, 115
+LONG_SAMPLES, LONG_INTERVAL, REVISION, MORE_HEADERS = 3269, 3273, 3501, 3507  # of revision 2
 FIRST_TRACE, TRAILERS = 3521, 3529
-TRACE_SAMPLES = 115
-VARIABLE = 0xFFFF  # as the count of text headers: the last one says that it is
-END_TEXT = "((seg: endtext))"
+VARIABLE = 0xFFFF  # as the count of text headers: the last one says that it is the last
 IBM, IEEE = 1, 5
-WIDTHS = {1: 4, 2: 4, 3: 2, 5: 4, 6: 8, 8: 1, 9: 8, 10: 4, 11: 2, 12: 8, 16: 1}
-FLOATS = {"ibm": IBM, "ieee": IEEE, "float32": IEEE}
-FASTEST = 30_000  # in m/s or ft/s, no material is faster
-LOOKED_AT = 64  # traces, to tell IBM floats from IEEE
+WIDTHS = {1: 4, 2: 4, 3: 2, 5: 4, 6: 8, 8: 1, 9: 8, 10: 4, 11: 2, 12: 8, 16: 1}  # by format code
 
 Order = Literal["big", "little"]
 
 
 class TraceLayout(NamedTuple):
-    path: Path  # of a file that segyio reads rightly
+    headers: Array  # traces × bytes, as they lie in the file
+    samples: Array  # traces × bytes
     order: Order
+    code: int  # of the samples' format
     interval: float = 0.0  # revision 2's, which goes before the traces'
-    warnings: tuple[str, ...] = ()
+
+    def typed(self, part: Array, kind: str) -> Array:
+        """Columns of `headers` or `samples` as numbers of a NumPy type such as "u4"."""
+        return part.view((">" if self.order == "big" else "<") + kind)
 
 
-def not_whole(cause: str) -> InputError:
+def _integer(data: Array, byte: int, order: Order, width: int = 2) -> int:
+    return int.from_bytes(data[byte - 1 : byte - 1 + width].tobytes(), order)
+
+
+def su_layout(path: Path) -> TraceLayout:
+    """In the byte order in which the first and last traces agree, and the samples are sane."""
+    data, layouts = np.memmap(path, np.uint8, "r"), []
+    for order in ("little", "big"):
+        count = _integer(data, TRACE_SAMPLES, order)
+        if count and len(data) % (TRACE_HEADER + 4 * count) == 0:
+            headers, samples = np.hsplit(data.reshape(-1, TRACE_HEADER + 4 * count), [TRACE_HEADER])
+            if _integer(headers[-1], TRACE_SAMPLES, order) == count:
+                layouts.append(TraceLayout(headers, samples, order, IEEE))
+    if not layouts:
+        raise InputError(
+            "not a whole Seismic Unix file: its size is no count of traces. Copy it again; if it "
+            "is SEG-Y, give it the suffix .sgy."
+        )
+    with np.errstate(invalid="ignore"):
+        sizes = [np.abs(layout.typed(layout.samples[-1], "f4")) for layout in layouts]
+        return layouts[int(np.argmax([np.mean((x > 1e-10) & (x < 1e10)) for x in sizes]))]
+
+
+def segy_layout(path: Path, code: int | None) -> TraceLayout:
+    """`code` replaces the header's format code."""
+    data: Array = np.memmap(path, np.uint8, "r")
+    order: Order = "little" if 0 < _integer(data, FORMAT, "little") < 256 else "big"
+    code, stated = code or _integer(data, FORMAT, order), _integer(data, SAMPLES, order)
+    if code not in WIDTHS:
+        raise _not_whole(f"its format code is {code}; `dtype: ibm` or `ieee` states one")
+    header, interval = TRACE_HEADER, 0.0
+    starts = [_after_text(data, _integer(data, EXTENDED, order)), FILE_HEADER]
+    if data[REVISION - 1] == 2:
+        header *= 1 + _integer(data, MORE_HEADERS, order, 2 if data[REVISION] else 4)
+        stated = _integer(data, LONG_SAMPLES, order, 4) or stated
+        starts.insert(0, _integer(data, FIRST_TRACE, order, 8))
+        interval = float(np.uint64(_integer(data, LONG_INTERVAL, order, 8)).view(np.float64))
+        data = data[: len(data) - TEXT_HEADER * _integer(data, TRAILERS, order, 4)]
+    for body in (data[start:] for start in starts if FILE_HEADER <= start < len(data)):
+        own = _integer(body, TRACE_SAMPLES, order)
+        lengths = {n: header + n * WIDTHS[code] for n in (own, stated) if n}
+        fitting = [body.reshape(-1, x) for x in lengths.values() if len(body) % x == 0]
+        if fitting:  # If both counts fit, the last trace decides.
+            traces = fitting[0 if _integer(fitting[0][-1], TRACE_SAMPLES, order) == own else -1]
+            interval = interval if 0 < interval < np.inf else 0.0
+            return TraceLayout(traces[:, :TRACE_HEADER], traces[:, header:], order, code, interval)
+    raise _not_whole(f"its size is no count of traces of {stated or 'any number of'} samples")
+
+
+def _not_whole(cause: str) -> InputError:
     return InputError(
         f"not a whole SEG-Y file ({cause}). Copy it again; if it is raw binary, give it another "
         "suffix, and its `shape`."
     )
 
 
-def _short(data: bytes, byte: int, order: Order, width: int = 2) -> int:
-    return int.from_bytes(data[byte - 1 : byte - 1 + width], order)
-
-
-def su_layout(path: Path) -> TraceLayout:
-    size, scores = path.stat().st_size, dict[Order, float]()
-    with path.open("rb") as stream:
-        header = stream.read(TRACE_HEADER)
-        for order in ("little", "big"):
-            length = TRACE_HEADER + 4 * (count := _short(header, TRACE_SAMPLES, order))
-            if count and size % length == 0:
-                stream.seek(size - length)
-                last = stream.read(length)
-                with np.errstate(invalid="ignore"):
-                    sizes = np.abs(
-                        np.frombuffer(last[TRACE_HEADER:], "<f4" if order == "little" else ">f4")
-                    )
-                    if _short(last, TRACE_SAMPLES, order) == count:
-                        scores[order] = float(np.mean((sizes > 1e-10) & (sizes < 1e10)))
-    if not scores:
-        raise InputError(
-            "not a whole Seismic Unix file: its size is no count of traces. Copy it again; if it "
-            "is SEG-Y, give it the suffix .sgy."
-        )
-    return TraceLayout(path, max(scores, key=scores.__getitem__))
-
-
-def segy_layout(path: Path, dtype: str | None, stack: ExitStack) -> TraceLayout:
-    if dtype and dtype.lower() not in FLOATS:
-        raise InputError("dtype: in SEG-Y it is `ibm` or `ieee`, where the header's is wrong.")
-    with path.open("rb") as stream:
-        header, size = stream.read(FILE_HEADER), path.stat().st_size
-        order: Order = "little" if 0 < _short(header, FORMAT, "little") < 256 else "big"
-        code, stated = _short(header, FORMAT, order), _short(header, SAMPLES, order)
-        real = FLOATS[dtype.lower()] if dtype else code
-        if len(header) < FILE_HEADER or real not in WIDTHS:
-            raise not_whole(f"its format code is {code}; `dtype: ibm` or `ieee` states one")
-        more, interval, warnings = 0, 0.0, []
-        starts = [_after_text(stream, _short(header, EXTENDED, order)), FILE_HEADER]
-        if header[REVISION - 1] == 2:
-            more = TRACE_HEADER * _short(header, MORE_HEADERS, order, 2 if header[REVISION] else 4)
-            stated = _short(header, LONG_SAMPLES, order, 4) or stated
-            starts.insert(0, _short(header, FIRST_TRACE, order, 8) or starts[0])
-            size -= TEXT_HEADER * _short(header, TRAILERS, order, 4)
-            bits = np.uint64(_short(header, LONG_INTERVAL, order, 8))
-            interval = float(bits.view(np.float64))
-        for start in dict.fromkeys(x for x in starts if FILE_HEADER <= x < size):
-            stream.seek(start)
-            own = _short(stream.read(TRACE_HEADER), TRACE_SAMPLES, order)
-            lengths = {n: TRACE_HEADER + more + n * WIDTHS[real] for n in (own, stated) if n}
-            if fitting := [n for n, length in lengths.items() if (size - start) % length == 0]:
-                break
-        else:
-            raise not_whole(
-                f"its size is no count of traces of {stated or 'any number of'} samples"
-            )
-        if (count := fitting[0]) != stated and stated in fitting:  # the last trace decides
-            stream.seek(size - lengths[count])
-            if _short(stream.read(TRACE_HEADER), TRACE_SAMPLES, order) != count:
-                count = stated
-    if count >= 2**16:
-        raise InputError(f"its traces have {count:,} samples, past the limit of 65,535. Cut them.")
-    if count != stated and stated:
-        warnings.append(
-            f"its binary header gives a sample count of {stated}, and its traces {count}, which "
-            "is used"
-        )
-    traces = np.memmap(path, np.uint8, "r")[start:size].reshape(-1, lengths[count])
-    if real == IBM and not dtype:
-        places = np.unique(np.linspace(0, len(traces) - 1, LOOKED_AT).astype(int))
-        words = np.array(traces[places, TRACE_HEADER + more :]).ravel()
-        if _are_ieee(words.view(">u4" if order == "big" else "<u4").astype(np.uint32)):
-            real = IEEE
-            warnings.append(
-                "its header says IBM floats, but the samples make sense only as IEEE floats, "
-                "and are read so. State which they are, with `dtype: ieee` or `dtype: ibm`"
-            )
-    fields = {FORMAT: real, SAMPLES: count, EXTENDED: 0}
-    is_plain = not more and FILE_HEADER + traces.size == path.stat().st_size
-    if not is_plain or any(_short(header, x, order) != value for x, value in fields.items()):
-        path = _plain_copy(header, fields, order, traces, more, stack)
-    return TraceLayout(path, order, interval if 0 < interval < np.inf else 0.0, tuple(warnings))
-
-
-def _after_text(stream: IO[bytes], extended: int) -> int:
+def _after_text(data: Array, extended: int) -> int:
     if extended != VARIABLE:
         return FILE_HEADER + TEXT_HEADER * extended
-    for number in counting(1):
-        if not (text := stream.read(TEXT_HEADER)):
-            break
-        if any(END_TEXT in text.decode(coding).lower() for coding in ("latin-1", "cp037")):
-            return FILE_HEADER + TEXT_HEADER * number
+    for start in range(FILE_HEADER, len(data), TEXT_HEADER):
+        text = data[start : start + TEXT_HEADER].tobytes()
+        if any("((seg: endtext))" in text.decode(x).lower() for x in ("latin-1", "cp037")):
+            return start + TEXT_HEADER
     return FILE_HEADER
 
 
-def _are_ieee(words: Array) -> bool:
-    words = words[words != 0]
-    fraction = (words & 0xFFFFFF) / 2**24
-    ibm = fraction * 16.0 ** (((words >> 24) & 0x7F).astype(int) - 64)
-    with np.errstate(invalid="ignore"):
-        ieee = words.view(np.float32)
-        if not len(words) or not np.all((ieee > 0.05) & (ieee < FASTEST)):
-            return False
-    return bool(
-        np.any(fraction < 1 / 16) or ibm.max() > FASTEST or (ibm.max() < 1 and ibm.min() < 0.1)
-    )
-
-
-def _plain_copy(
-    header: bytes, fields: dict[int, int], order: Order, traces: Array, more: int, stack: ExitStack
-) -> Path:
-    """As revision 0 would have it: one text header, and one header for each trace."""
-    mended = bytearray(header[: LONG_SAMPLES - 1].ljust(FILE_HEADER, b"\0"))
+def plain_file(path: Path, layout: TraceLayout, folder: Path) -> Path:
+    """The file if segyio reads it rightly, or else a copy in `folder` as revision 0 has it."""
+    data, count = np.memmap(path, np.uint8, "r"), layout.samples.shape[1] // WIDTHS[layout.code]
+    if count >= 2**16:
+        raise InputError(f"its traces have {count:,} samples, past the limit of 65,535. Cut them.")
+    fields = {FORMAT: layout.code, SAMPLES: count, EXTENDED: 0}
+    is_filled = len(data) == FILE_HEADER + layout.headers.size + layout.samples.size
+    if is_filled and all(_integer(data, x, layout.order) == fields[x] for x in fields):
+        return path
+    header = bytearray(data[: LONG_SAMPLES - 1].tobytes().ljust(FILE_HEADER, b"\0"))
     for byte, value in fields.items():
-        mended[byte - 1 : byte + 1] = value.to_bytes(2, order)
-    copy = Path(stack.enter_context(tempfile.TemporaryDirectory())) / "copy"
-    with copy.open("wb") as stream:
-        stream.write(mended)
-        for part in np.array_split(traces, traces.size // 2**24 + 1):
-            stream.write(np.delete(part, np.s_[TRACE_HEADER : TRACE_HEADER + more], 1).tobytes())
-    return copy
+        header[byte - 1 : byte + 1] = value.to_bytes(2, layout.order)
+    with (folder / "copy").open("wb") as stream:
+        stream.write(header)
+        for part in (slice(first, first + 1024) for first in range(0, len(layout.headers), 1024)):
+            np.hstack([layout.headers[part], layout.samples[part]]).tofile(stream)
+    return folder / "copy"

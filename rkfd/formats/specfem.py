@@ -2,18 +2,20 @@
 
 import math
 import re
+from dataclasses import replace
 from itertools import islice
 
 from rkfd.exceptions import InputError
+from rkfd.formats.cells import cell_values, row_cells
+from rkfd.formats.delimited import TextTable, read_table
 
-_ROW = re.compile(r"(?m)^[ \t]*[-+.\d][^\n]*")
 VALUES = ("vp", "vs", "rho", "qp", "qs")
 
 
-def as_node_list(text: str) -> str | None:
-    """The same nodes under a line of headings. None if this is no such file."""
-    rows = list(islice(_ROW.finditer(text[:100_000]), 5))
-    cells = [re.split(r"[\s,;]+", re.split("[#!]", row[0])[0].strip(" \t,;")) for row in rows]
+def read(text: str) -> TextTable | None:
+    """The nodes under the headings x, y, height and `VALUES`, or None if this is no such file."""
+    rows = list(islice(re.finditer(r"(?m)^[ \t]*[-+.\d][^\n!]*", text[:100_000]), 5))
+    cells = [row_cells(re.sub("[,;]", " ", row[0]), " ") for row in rows]
     widths = list(map(len, cells))
     if widths[:4] not in ([4, 2, 2, 6], [6, 3, 3, 6]) or len(widths) < 5:
         return None
@@ -25,10 +27,22 @@ def as_node_list(text: str) -> str | None:
             f"is a SPECFEM tomography file with {widths[4]} columns. Only isotropic ones are read: "
             "the place, vp, vs and rho, and perhaps the two Q."
         )
-    body, stated = text[rows[4].start() :], math.prod(int(float(x)) for x in cells[2])
-    if (count := sum(1 for _ in _ROW.finditer(body))) != stated:
+    line = text.count("\n", 0, rows[4].start())
+    table = read_table(
+        "\n" * (line - 1) + " ".join(names[: widths[4]]) + "\n" + text[rows[4].start() :], names
+    )
+    stated = math.prod(int(float(cell)) for cell in cells[2])
+    if len(table.lines) != stated:
         raise InputError(
             f"is a SPECFEM tomography file whose header gives {stated:,} nodes, and it holds "
-            f"{count:,}. It may be cut off; copy it again."
+            f"{len(table.lines):,}. It may be cut off; copy it again."
         )
-    return " ".join(names[: widths[4]]) + "\n" + body
+    if "y" not in names:
+        return table
+    # SPECFEM3D clips vp, vs and rho to the header's ranges, in its model_tomography.f90.
+    ranges, values = cell_values(cells[3], [line]), table.complete(range(widths[4]))
+    clipped = values[:, 3:6].clip(ranges[::2], ranges[1::2])
+    if (clipped != values[:, 3:6]).any():
+        table.notes.append("clipped it to the ranges in its header, as SPECFEM3D does")
+    values[:, 3:6] = clipped
+    return replace(table, cells=values)

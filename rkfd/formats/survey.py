@@ -8,7 +8,8 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.formats.gridded import FileAxis, ModelRequest
+from rkfd.formats.gridded import FileAxis
+from rkfd.formats.request import Request
 
 Field = Callable[[int], Array]  # of every trace's header, by its first byte
 LINE_BYTES = ((189, 193), (9, 21), (9, 13), (17, 21), (5, 21), (221, 21), (17, 25))
@@ -28,7 +29,6 @@ class Survey(NamedTuple):
     order: str
     traces: Array | None = None  # in the order of `shape`, if the file's is another
     notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
 
 
 class _Points(NamedTuple):
@@ -37,7 +37,7 @@ class _Points(NamedTuple):
     unit: str
 
 
-def place_traces(field: Field, request: ModelRequest, unit: str, is_su: bool) -> Survey:
+def place_traces(field: Field, request: Request, unit: str, is_su: bool) -> Survey:
     count, last = len(field(CDP)), SU_OWN if is_su else 240
     points = _points(field, unit, last)
     pairs = [request.line_bytes] if request.line_bytes else [x for x in LINE_BYTES if max(x) < last]
@@ -46,22 +46,28 @@ def place_traces(field: Field, request: ModelRequest, unit: str, is_su: bool) ->
         return Survey(shape, (FileAxis(),), "x")
     for pair in pairs:
         source, sure = "bytes {} and {}".format(*pair), pair in (request.line_bytes, LINE_BYTES[0])
-        if found := _cube(field(pair[0]), field(pair[1]), points, source, sure):
-            return found
+        cube = _cube(field(pair[0]), field(pair[1]), points, source, sure)
+        if cube:
+            return cube
     if request.line_bytes and all(np.ptp(field(byte)) == 0 for byte in request.line_bytes):
         raise InputError(
             "its traces all have the same `inline_byte` and `crossline_byte`. Check them."
         )
-    if points and (found := _cube(*_lattice(points.places), points, "its coordinates", False)):
-        return found
-    return Survey(shape, (FileAxis(),) * 2, "yx") if shape else _section(field, points, pairs)
+    cube = _cube(*_lattice(points.places), points, "its coordinates", False) if points else None
+    return cube or (
+        Survey(shape, (FileAxis(),) * 2, "yx") if shape else _section(field, points, pairs)
+    )
+
+
+def scaled(scalars: Array) -> Array:
+    """The factors for which SEG-Y's scalars stand: a negative one divides, and 0 is 1."""
+    return np.maximum(np.abs(scalars), 1.0) ** np.sign(scalars)
 
 
 def _points(field: Field, unit: str, last: int) -> _Points | None:
     for x, y in (pair for pair in COORDINATE_BYTES if pair[1] < last):
         if np.ptp(field(x)) or np.ptp(field(y)):
-            scalars = np.where(field(SCALAR) == 0, 1, field(SCALAR)).astype(float)
-            factors = np.where(scalars < 0, -1 / scalars, scalars)
+            factors = scaled(field(SCALAR))
             places, rounding = (field(x) + 1j * field(y)) * factors, 2 * float(factors.max())
             return _in_metres(places, rounding, int(field(UNITS)[0])) or _Points(
                 places, rounding, unit
@@ -78,8 +84,8 @@ def _in_metres(places: Array, rounding: float, code: int) -> _Points | None:
         return _in_metres(east + 1j * north, rounding, 2)
     if code not in ANGLES or np.abs(places.imag).max() * ANGLES[code] > 90:
         return None
-    angles = (places - places[0]) * (radians := math.radians(ANGLES[code]))
-    latitude = places[0].imag * radians
+    radians = math.radians(ANGLES[code])
+    angles, latitude = (places - places[0]) * radians, places[0].imag * radians
     flat = 1 - (ECCENTRICITY * math.sin(latitude)) ** 2
     east = ((angles.real + math.pi) % math.tau - math.pi) * math.cos(latitude) / flat**0.5
     north = angles.imag * (1 - ECCENTRICITY**2) / flat**1.5
@@ -158,37 +164,31 @@ def _along(places: Array, points: _Points, name: str, letter: str, direction: fl
 
 
 def _section(field: Field, points: _Points | None, pairs: Sequence[tuple[int, int]]) -> Survey:
-    count, notes, warnings = len(field(CDP)), list[str](), list[str]()
-    bytes_ = [*pairs[0][::-1], CDP]
-    key = next((field(x) for x in bytes_ if len(np.unique(field(x))) == count), None)
-    numbered = key is not None
-    if key is None and points:
-        key = (
-            points.places.real
-            if np.ptp(points.places.real) >= np.ptp(points.places.imag)
-            else points.places.imag
-        )
-    traces, eastings = np.arange(count), points.places.real if points else None
-    if key is not None and np.diff(key).min(initial=0) < 0 < np.diff(key).max(initial=0):
-        traces = np.argsort(key, kind="stable")
-        notes.append("put its traces in order along the line")
-    elif any(x is not None and count > 1 and np.all(np.diff(x) < 0) for x in (key, eastings)):
-        warnings.append(
-            "its traces' numbers or positions fall from first to last, and the first is taken as "
-            "the left side. If the solver has them rising, reverse them; else give `shape`"
-        )
-    axis = _along(points.places[traces], points, "the traces", "x", 1) if points else FileAxis()
-    if key is not None and numbered and not points and len(np.unique(np.diff(key[traces]))) > 1:
+    """A line of traces, in the order of their numbers or else of their coordinates."""
+    count = len(field(CDP))
+    as_they_come = "or give `shape`, to read the traces as they come."
+    numbers = [field(x) for x in (*pairs[0][::-1], CDP) if len(np.unique(field(x))) == count]
+    key = numbers[0] if numbers else np.arange(count)
+    if points and not numbers:
+        key = max(points.places.real, points.places.imag, key=np.ptp)
+    if count > 1 and np.all(np.diff(key) < 0):
         raise InputError(
-            "its CDP numbers have gaps, so traces are missing, or it is a cube. Fill them in; or "
-            "give `shape`, to read the traces as they come."
+            "its traces' numbers or positions fall from first to last, so either end may be the "
+            f"left side. Reverse the traces; {as_they_come}"
+        )
+    traces = np.argsort(key, kind="stable")
+    if not points and len(np.unique(np.diff(key[traces]))) > 1:
+        raise InputError(
+            f"its CDP numbers have gaps, so traces are missing. Fill them in; {as_they_come}"
         )
     for byte in dict.fromkeys(x for pair in pairs for x in pair) if not points else ():
         runs = np.unique(field(byte), return_counts=True)[1]
-        if len(runs) > 1 and runs.min() == runs.max() > 1 and not warnings:
-            warnings.append(
-                f"it is read as a 2-D section, but byte {byte} takes {len(runs)} values, each in "
-                f"{runs[0]} traces. If it is a cube, give `inline_byte` and `crossline_byte`, or "
-                "`shape`"
+        if len(runs) > 1 and runs.min() == runs.max() > 1:
+            raise InputError(
+                f"byte {byte} takes {len(runs)} values, each in {runs[0]} traces, so it may be a "
+                f"cube. Give `inline_byte` and `crossline_byte`; {as_they_come}"
             )
-    return Survey((count,), (axis,), "x", traces if notes else None, tuple(notes), tuple(warnings))
+    axis = _along(points.places[traces], points, "the traces", "x", 1) if points else FileAxis()
+    if np.array_equal(traces, np.arange(count)):
+        return Survey((count,), (axis,), "x")
+    return Survey((count,), (axis,), "x", traces, ("put its traces in order along the line",))

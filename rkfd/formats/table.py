@@ -1,31 +1,22 @@
 """What every format of profile is read into."""
 
-import math
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
-
-import numpy as np
+from functools import partial
+from typing import TypeVar
 
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
-from rkfd.formats.numbers import NotANumber, parse_number, quoted
+from rkfd.formats.delimited import TextTable
 
-# How programs write a value that is not there, Windows' C library and Fortran included.
-ABSENT = re.compile(
-    r"(?i)|[-+]?(nan(q|\(ind\))?|inf(inity)?|1\.#(ind|inf|qnan|snan|io|j)0*)|\(?null\)?|none|n/?a"
-    r"|#n/a|<na>|missing|[-–]+|\*+"
-)
+Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
 class Column:
     name: str  # in lower case
     unit: str
-    read: Callable[
-        [], Array
-    ]  # NaN where a value is absent. A column that is not used may hold text
+    read: Callable[[], Array]  # NaN marks an absent value. A column that is not read may hold text.
 
 
 @dataclass(frozen=True)
@@ -36,46 +27,35 @@ class Table:
     lines: Sequence[int]  # of each row in the file
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    cut_off: bool = False  # the last value is shorter than the others, with no line end after it
-    indexed: bool = False  # the first column is the depth, whatever its name
+    doubts: Mapping[str, str] = field(default_factory=dict)  # by the key that settles each
+    cut_off: bool = False  # The file seems to end inside its last value.
+    indexed: bool = False  # The first column is the depth, whatever its name.
     power: int = 0  # of the complex slowness, if it is that which is linear between rows
     shear: bool = False  # whether S speeds are used unasked
     wall: str | None = None  # under the last row
-    loss_per_hertz: bool = False  # the columns `1/qp` and `1/qs` are to be divided by the frequency
+    loss_per_hertz: bool = False  # The columns `1/qp` and `1/qs` are to be divided by frequency.
 
 
-def cell_values(cells: Sequence[str], lines: Sequence[int], name: str, heading: str) -> Array:
-    """Cells with decimal points, as numbers."""
-    values = np.empty(len(cells))
-    for row, cell in enumerate(cells):
-        try:
-            values[row] = float(cell) if "_" not in cell else math.nan
-            if math.isfinite(values[row]):
-                continue
-        except ValueError:
-            pass
-        values[row] = real_or_absent(cell, f"{name}, line {lines[row]}: {heading}")
-    return values
+def columns_of(table: TextTable) -> list[Column]:
+    def read(index: int) -> Array:
+        return table.numbers([index]).ravel()
+
+    units = [unit for _, unit in table.headings] or [""] * len(table.names)
+    return [Column(name, units[j], partial(read, j)) for j, name in enumerate(table.names)]
 
 
-def real_or_absent(cell: str, place: str) -> float:
-    try:
-        value = math.nan if ABSENT.fullmatch(cell) else parse_number(cell)
-        if isinstance(value, complex):
-            raise NotANumber("is complex. Give loss in a `q` column.")
-    except NotANumber as cause:
-        raise InputError(f"{place}: {quoted(cell)} {cause}") from None
-    return value
-
-
-def elastic_columns(rows: Sequence[Any], first: str, unit: str, loss: str) -> list[Column]:
+def elastic_columns(rows: Array, first: str, unit: str, loss: str) -> list[Column]:
     """Depth or thickness, the P and S speeds, density, and Q or 1/Q of each wave."""
     names = first, "vp", "vs", "density", f"{loss}p", f"{loss}s"
     units = unit, f"{unit}/s", f"{unit}/s", "g/cm³", "", ""
-    found = zip(names, units, np.transpose(rows), strict=False)
-    return [Column(name, unit, values.copy) for name, unit, values in found]
+    columns = zip(names, units, rows.T, strict=False)
+    return [Column(name, unit, values.copy) for name, unit, values in columns]
 
 
-def ends_mid_number(text: str, last_cells: Sequence[str]) -> bool:
-    *others, last = last_cells
-    return bool(others) and text.endswith(last) and 0 < len(last) < min(map(len, others))
+def choose(profiles: Sequence[Part], number: int | None) -> Part:
+    """The profile that the config's `number` picks, from 1, among those of one file."""
+    if number is None and len(profiles) > 1:
+        raise InputError(f"it holds {len(profiles)} profiles. Choose one with `number`, from 1.")
+    if number and number > len(profiles):
+        raise InputError(f"it holds {len(profiles)} profile(s). Give a smaller `number`.")
+    return profiles[(number or 1) - 1]

@@ -1,119 +1,114 @@
-"""The one place where users' text files are opened and decoded."""
+"""Opening users' files, and turning their bytes into text."""
 
-import codecs
-import csv
+import gzip
+import io
 import re
-import stat
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from rkfd.exceptions import InputError
+from rkfd.formats.numbers import quoted
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+GZIP = b"\x1f\x8b\x08"
+# A table has too few letters to tell more code pages apart. These spell the units that are known.
+CODE_PAGES = ["cp1252", "cp1251", "cp866"]
+WIDE_ENCODINGS = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 _TYPESET = {
     **dict.fromkeys("\u00a0\u2002\u2003\u2007\u2009\u200a\u202f\u3000\f\v", " "),
     **dict.fromkeys("\u200b\u2060\ufeff\x1a", ""),
-    **dict.fromkeys("\r\x85\u2028\u2029", "\n"),
+    **dict.fromkeys(["\r\r\n", "\r\n", *"\r\x85\u2028\u2029"], "\n"),
 }
-_COMMENT = re.compile(r"(?:^|(?<=\s))#(?!N/A|DIV/0!|VALUE!|REF!|NUM!|NULL!|NAME\?|#+[,;\t])")
-_BINARY = {
-    b"PK\x03\x04": "a spreadsheet or zip archive",
-    b"\x89HDF": "an HDF5 file",
-    b"%PDF": "a PDF",
+_NOT_TEXT = {
+    rb"PK\x03\x04": "a spreadsheet or zip archive. Unpack it, or save it as CSV",
+    rb"BZh\d|\xfd7zXZ|7z\xbc\xaf|Rar!|\(\xb5/\xfd|.{257}ustar": "an archive. Unpack it",
+    rb"\x89HDF": "an HDF5 file, not text. Check the name",
+    rb"%PDF": "a PDF. Save its table as CSV",
 }
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Turn any failure inside the block into a refusal that names the file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except MemoryError:
+        raise
+    except Exception as error:  # The libraries raise many kinds of error for a damaged file.
+        raise InputError(
+            f"{path}: the file is cut off or damaged ({quoted(error)}). Save or copy it again."
+        ) from None
 
 
 def check_readable(path: Path, limit: int) -> None:
+    """Refuse a file that is absent, cannot be opened, or has more than `limit` bytes."""
     try:
-        status = path.stat()
+        size = path.stat().st_size
+        if path.is_file():
+            path.open("rb").close()
     except FileNotFoundError:
         raise InputError(f"{path}: no such file. Check the name and the folder.") from None
     except (OSError, ValueError) as error:
-        raise unreadable(path, error) from None
-    if stat.S_ISDIR(status.st_mode):
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path}: cannot be read ({cause}). Check the name and the permissions."
+        ) from None
+    if path.is_dir():
         raise InputError(f"{path}: this is a folder. Name a file in it.")
-    if status.st_size > limit:
-        raise _too_large(path, limit)
+    with naming(path):
+        check_size(size, limit)
 
 
-def unreadable(path: Path, error: Exception) -> InputError:
-    cause = getattr(error, "strerror", None) or error
-    return InputError(f"{path}: cannot be read ({cause}). Check the name and the permissions.")
+def check_size(size: int, limit: int) -> None:
+    if size > limit:
+        raise InputError(
+            f"the file is larger than the limit of {limit // 2**20:,} MB. Check that it is the "
+            "right file, or cut it to the part that is needed."
+        )
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The text, with "\\n" line ends and plain spaces, from any usual encoding."""
+    """The text of a file or a pipe of up to `limit` bytes, which may be gzipped."""
     check_readable(path, limit)
-    try:
-        with path.open("rb") as stream:
-            data = stream.read(min(limit, 2**20))
-            while len(data) <= limit and (more := stream.read(len(data) + 1)):
-                data += more  # a pipe or a device states no size
-    except OSError as error:
-        raise unreadable(path, error) from None
-    if len(data) > limit:
-        raise _too_large(path, limit)
-    return decode(data, str(path))
+    with naming(path), path.open("rb") as stream:
+        return text_in(stream, limit)
 
 
-def decode(data: bytes, name: str) -> str:
-    kind = _BINARY.get(data[:4])
-    try:
-        text = data.decode(_encoding(data))
-    except UnicodeDecodeError:
-        # Keys and numbers are ASCII in every Windows code page; only comments and names differ.
-        text = data.decode("cp1252", errors="replace")
-    if kind or "\0" in text:
+def text_in(stream: io.BufferedReader, limit: int) -> str:
+    source = gzip.open(stream) if stream.peek(3).startswith(GZIP) else stream  # noqa: SIM115
+    data = bytearray()
+    for part in iter(lambda: source.read(2**20), b""):  # A pipe states no size.
+        data += part
+        check_size(len(data), limit)
+    return decode(data)
+
+
+def decode(data: bytes | bytearray) -> str:
+    """Text in any usual encoding, with "\\n" line ends and plain spaces."""
+    for signature, kind in _NOT_TEXT.items():
+        if re.match(signature, data, re.DOTALL):
+            raise InputError(f"this is {kind}.")
+    text = _characters(data)
+    if text is None or "\0" in text:
         raise InputError(
-            f"{name}: this is {kind or 'binary or damaged data'}, not text. "
-            "Check the file name, or save it as plain text (UTF-8)."
+            "this is binary or damaged data, not text. Check the file name, or save it as plain "
+            "text (UTF-8)."
         )
-    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n")
     for typeset, plain in _TYPESET.items():
-        text = text.replace(typeset, plain)
-    return re.sub(r"(?m)^```\w*$", "", text) if "```" in text else text  # copied with its fence
+        text = text.replace(typeset, plain) if typeset[0] in text else text
+    return re.sub(r"(?m)^```\w*$", "", text) if "`" in text else text  # copied with its fence
 
 
-def without_comment(line: str) -> str:
-    """A table's line up to its `#`, unless that starts a spreadsheet's error value."""
-    return _COMMENT.split(line, maxsplit=1)[0] if "#" in line else line
+def _characters(data: bytes | bytearray) -> str | None:
+    is_wide = b"\0" in data
+    if not is_wide:
+        with suppress(UnicodeDecodeError):  # The library takes some valid UTF-8 for a code page.
+            return data.decode("utf-8")
+    from charset_normalizer import from_bytes
 
-
-def split_cells(line: str, delimiter: str) -> list[str]:
-    """A table's line as trimmed cells. A space as the delimiter stands for any run of blanks."""
-    if '"' not in line:
-        return (
-            line.split() if delimiter == " " else [cell.strip() for cell in line.split(delimiter)]
-        )
-    line = line.strip().replace("\t", " ") if delimiter == " " else line
-    try:
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-        ]
-    except csv.Error:  # a cell past the module's size limit
-        return [line]
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    even, odd = data[0:400:2], data[1:400:2]
-    if odd.count(0) > len(odd) / 2 > even.count(0):
-        return "utf-16-le"
-    if even.count(0) > len(even) / 2 > odd.count(0):
-        return "utf-16-be"
-    return "utf-8"
-
-
-def _too_large(path: Path, limit: int) -> InputError:
-    return InputError(
-        f"{path}: the file is larger than the limit of {limit // 2**20:,} MB. Check that it is "
-        "the right file, or cut it to the part that is needed."
-    )
+    # The names and the units are at the top, and the numbers below would drown them.
+    encodings = WIDE_ENCODINGS if is_wide else CODE_PAGES
+    match = from_bytes(data, steps=1, chunk_size=256, threshold=1e9, cp_isolation=encodings).best()
+    return None if match is None else str(match)

@@ -15,8 +15,11 @@ _LENGTH_NAMES = {
 }
 _SECONDS = {
     r"s|secs?|seconds?|с|сек": 1.0,
-    r"ms|msec|milliseconds?|мс": 1e-3,
-    r"us|usec|microsec(onds?)?|мкс": 1e-6,
+    r"ms|msecs?|milliseconds?|мс": 1e-3,
+    r"[uµμ]s|usecs?|microsec(onds?)?|мкс": 1e-6,
+    r"ns|nsecs?|nanoseconds?|нс": 1e-9,
+    r"ps|picoseconds?": 1e-12,
+    r"fs|femtoseconds?": 1e-15,
 }
 _SPEED_NAMES = {
     "uspf": "us/ft",
@@ -35,8 +38,14 @@ _DENSITIES = {  # in kg/m³
 
 def length_unit(text: str) -> str | None:
     word = text.rpartition(",")[2].strip().lower()  # as in "salt water, m"
-    found = (u for u, names in _LENGTH_NAMES.items() if word == u or re.fullmatch(names, word))
-    return next(found, None)
+    units = (x for x, names in _LENGTH_NAMES.items() if word == x or re.fullmatch(names, word))
+    return next(units, None)
+
+
+def time_unit(text: str) -> float | None:
+    """In seconds."""
+    word = text.lower().partition(" since ")[0].strip()
+    return next((size for names, size in _SECONDS.items() if re.fullmatch(names, word)), None)
 
 
 def metres(unit: str) -> float:
@@ -51,10 +60,8 @@ def speed_unit(text: str) -> tuple[str, float, bool] | None:
     if len(parts) != 2:
         return None
     for length, time, slowness in ((parts[0], parts[1], False), (parts[1], parts[0], True)):
-        seconds = next(
-            (size for names, size in _SECONDS.items() if re.fullmatch(names, time)), None
-        )
-        if seconds and (unit := length_unit(length)):
+        unit, seconds = length_unit(length), time_unit(time)
+        if unit and seconds:
             return unit, seconds, slowness
     return None
 
@@ -72,4 +79,4 @@ def is_sigma(text: str) -> bool:
 
 
 def is_unit(text: str) -> bool:
-    return bool(length_unit(text) or speed_unit(text) or density_unit(text))
+    return bool(length_unit(text) or speed_unit(text) or density_unit(text) or time_unit(text))

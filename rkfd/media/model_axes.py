@@ -28,7 +28,7 @@ class Reading:
     values: Array
     axes: list[FileAxis]
     notes: list[str]
-    warnings: list[str]
+    doubts: dict[str, str]  # by the key that settles each
 
     def squeeze(self, dimension: int) -> None:
         """Drops axes of one node, from the first, down to this many."""
@@ -64,13 +64,14 @@ class Reading:
     def _implied_direction(self, axis: FileAxis) -> str:
         if axis.places is None or len(axis.places) < 2:
             return "down"
-        direction = "up" if axis.places.max() <= 0 else "down"
+        if axis.places.max() <= 0:
+            return "up"
         if axis.places[0] != axis.places[np.argmin(np.abs(axis.places))]:
-            self.warnings.append(
-                f"z runs from {axis.places[0]:g} to {axis.places[-1]:g}, and is taken to count "
-                f"{direction}wards. Settle it with `positive: up` or `positive: down`"
+            self.doubts["positive"] = (
+                f"z runs from {axis.places[0]:g} to {axis.places[-1]:g}, so it may be a height or "
+                "a depth. Give `positive: up` or `positive: down`"
             )
-        return direction
+        return "down"
 
     def check_steps(self, steps: Sequence[float], value_unit: str, is_speed: bool) -> str | None:
         """Also the config's unit of length, if `h` and the file together tell it."""
@@ -98,39 +99,51 @@ class Reading:
         likely = [stated] if stated else self._likely_units(value_unit, is_speed)
         wrong = {unit: [part for part in given if not _agrees(*part[1:], unit)] for unit in likely}
         unit = min(wrong, key=lambda unit: len(wrong[unit]))
-        if found := wrong[unit]:
+        if wrong[unit]:
             listed = " and ".join(
-                f"{a.step:g} {a.unit}".strip() + f" along {x}" for x, a, _ in found
+                f"{a.step:g} {a.unit}".strip() + f" along {x}" for x, a, _ in wrong[unit]
             )
-            doubtful = all(axis.is_default for _, axis, _ in given)
-            (self.notes if doubtful else self.warnings).append(
-                f"its spacing is {listed}, which contradicts `h`. The config's is used: mend `h`, "
-                "or give `spacing: ignore`"
-            )
-        settled = not found and any(length_unit(axis.unit) for _, axis, _ in given)
+            if not all(axis.is_default for _, axis, _ in given):
+                self.node.fail(
+                    f"{self.name}: its spacing is {listed}, which contradicts `h`. Mend `h`; or "
+                    "give `spacing: ignore`, to take its nodes as `h` apart."
+                )
+            self.notes.append(f"its spacing, {listed}, is only a default of its format")
+        settled = not wrong[unit] and any(length_unit(axis.unit) for _, axis, _ in given)
         return stated or (unit if settled else None)
+
+    def speed_unit(self, stated: str) -> str:
+        """The stated unit of the speeds. Small ones on axes in km can only be in km/s."""
+        is_in_km = any(length_unit(axis.unit) == "km" for axis in self.axes)
+        return "km/s" if is_in_km and not stated and self._is_slow else stated
+
+    @property
+    def _is_slow(self) -> bool:
+        with np.errstate(invalid="ignore"):
+            return bool(np.abs(self.values[-1]).max() < SLOWEST_METRES)
 
     def _likely_units(self, value_unit: str, is_speed: bool) -> list[str]:
         """Speeds with no unit are in the config's, so their size tells it."""
         if is_speed and not speed_unit(value_unit):
-            with np.errstate(invalid="ignore"):
-                slow = np.abs(self.values[-1]).max() < SLOWEST_METRES
-            return ["km"] if slow else ["m", "ft", "cm", "mm"]
+            return ["km"] if self._is_slow else ["m", "ft", "cm", "mm"]
         return list(METRES)
 
     def convert(self, value_unit: str, unit: str | None) -> None:
         """Speeds, into the config's unit of length per second."""
-        if not (found := speed_unit(value_unit)):
+        stated = speed_unit(value_unit)
+        if not stated:
             return
-        length, seconds, is_slowness = found
+        length, seconds, is_slowness = stated
         factor = (metres(length) / metres(unit) if unit else 1.0) / seconds
         if is_slowness or factor != 1:
             with np.errstate(all="ignore"):
                 values = self.values.astype(np.result_type(self.values, float))
                 self.values = factor / values if is_slowness else factor * values
             self.notes.append(f"converted it from {value_unit} to {unit or length}/s")
+        if not unit and length == "km":  # Beside metres, the mesh would refuse such slow waves.
+            self.notes.append(f"it is in {value_unit}, so `h` is taken to be in km")
         elif not unit and length != "m":
-            self.notes.append(f"it is in {value_unit}, so `h` must be in {length}, or give `unit`")
+            self.doubts["unit"] = f"it is in {value_unit}. Give the unit of `h`, as in `unit: m`"
 
 
 def _agrees(axis: FileAxis, h: float, unit: str) -> bool:

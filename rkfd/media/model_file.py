@@ -6,6 +6,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Number
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,24 +16,26 @@ from rkfd.arrays import Array
 from rkfd.config.context import Context, is_number
 from rkfd.config.node import Node
 from rkfd.exceptions import InputError
-from rkfd.formats.array_file import dense
-from rkfd.formats.gridded import FileAxis, Gridded, ModelRequest
-from rkfd.formats.model_file import read_gridded
-from rkfd.formats.request import Request
+from rkfd.formats.array_file import read_file
+from rkfd.formats.gridded import FileAxis, Gridded
+from rkfd.formats.request import Request, dense
+from rkfd.formats.text import naming
 from rkfd.media import model_sense
+from rkfd.media.doubts import settle
 from rkfd.media.model import NodeValues, axis_names
 from rkfd.media.model_axes import Reading
+from rkfd.media.model_table import UNNAMED_COLUMNS, read_model_text
 
 KEYS = (
     *("file", "shape", "axes", "dtype", "variable", "positive", "unit", "spacing", "header"),
-    *("inline_byte", "crossline_byte"),
+    *("inline_byte", "crossline_byte", "decimal", "ignore"),
 )
+IGNORABLE = ("extremes", "scrambling", "weighting")
 
 
 class Loaded(NamedTuple):
     values: NodeValues
     notes: Sequence[str] = ()
-    warnings: Sequence[str] = ()
     order: str = ""  # of its file
     suffix: str | None = None  # "" for raw binary; None for no file
 
@@ -49,7 +52,6 @@ class ModelReader:
     def read(self, node: Node, role: str, may_vanish: bool = False) -> NodeValues:
         loaded = self.context.once(node, lambda: self._load(node, role, may_vanish))
         self.context.notes += loaded.notes
-        self.context.warnings += loaded.warnings
         array = loaded.values.array
         if self.shape and array.ndim and array.shape != self.shape:
             node.fail(
@@ -71,58 +73,55 @@ class ModelReader:
         source = fields.get("file") or node.fail("needs `file: NAME`.")
         request = self._request(fields, role)
         path = self.context.path(source) if isinstance(source.value, str | os.PathLike) else None
-        try:
-            found = read_gridded(path, request) if path else Gridded(_given(source))
-            found = replace(found, values=_dense(found.values, str(path or "the array")))
-        except InputError as error:
-            if str(error).startswith(node.source):
-                raise
-            source.fail(str(error))
-        name, suffix = (
-            (path.name, "" if found.is_raw else path.suffix) if path else ("the array", None)
-        )
-        reading = self._shaped(node, fields, name, found, request.shape)
+        step = self.context.fields.get("h")
+        steps = [item.positive() for item in step.one_or_more()] if step else []
+        content = _content(source, path, fields, request, steps)
+        name = path.name if path else "the array"
+        suffix = ("" if content.is_raw else path.suffix) if path else None
+        reading = self._shaped(node, fields, name, content, request.shape)
         in_file = reading.values
-        order, is_stated = self._order(reading, found, suffix)
+        order, is_stated = self._order(reading, content, suffix)
         reading.orient(order)
         is_speed = role.endswith("velocity")
-        unit = reading.check_steps(request.steps, found.unit, is_speed)
+        value_unit = reading.speed_unit(content.unit) if is_speed else ""
+        unit = reading.check_steps(steps, value_unit, is_speed)
         if is_speed:
-            reading.convert(found.unit, unit)
+            reading.convert(value_unit, unit)
         values = NodeValues(reading.values)
-        model_sense.check_values(node, values, role, name, found.is_raw, may_vanish)
+        model_sense.check_values(node, values, role, name, content.is_raw, may_vanish)
 
+        if reading.doubts.get("axes") == UNNAMED_COLUMNS and model_sense.is_layered(values):
+            del reading.doubts["axes"]
+        oddities = model_sense.scrambled(in_file) if content.is_raw else {}
+        if role == "velocity":
+            is_turned = not is_stated and not oddities
+            oddities |= model_sense.transposed(values, order) if is_turned else {}
+            oddities |= model_sense.mixed_units(values)
+        # An array from Python is the one that the solver has, so it cannot have been misread.
+        settle(node, fields, name, reading.doubts | oddities if path else reading.doubts, IGNORABLE)
         (lowest, highest), counts = values.extremes, " × ".join(map(str, values.array.shape))
         letters = ", ".join(axis_names(len(order)))
         read = f"read {role} on {counts} nodes ({letters}), from {lowest:g} to {highest:g}"
-        notes = [f"{name}: {'; '.join([read, *reading.notes])}."]
-        warnings = [f"{name}: {text}." for text in reading.warnings]
-        warnings += model_sense.mixed_units(values, name) if role == "velocity" else []
-        if found.is_raw and (said := model_sense.scrambled(in_file, name)):
-            warnings += said
-        elif role == "velocity" and not is_stated:
-            (warnings if path else notes).extend(model_sense.transposed(values, name, order))
-        return Loaded(values, notes, warnings, order, suffix)
+        parts = [read, *reading.notes, *(() if path else oddities.values())]
+        return Loaded(values, [f"{name}: {'; '.join(parts)}."], order, suffix)
 
-    def _request(self, fields: dict[str, Node], role: str) -> ModelRequest:
+    def _request(self, fields: dict[str, Node], role: str) -> Request:
         keys = [key for key in ("inline_byte", "crossline_byte") if key in fields]
         if len(keys) == 1:
             fields[keys[0]].fail("give both `inline_byte` and `crossline_byte`.")
         numbers = [fields[key].integer(1, 237) for key in keys]
         implied = self.shape
         order = fields["axes"].text().lower() if "axes" in fields else self._shared_order("")
-        if implied and order and sorted(order) == sorted(names := axis_names(len(implied))):
+        names = axis_names(len(implied or ()))
+        if implied and sorted(order) == sorted(names):
             implied = tuple(implied[names.index(letter)] for letter in order)
-        step = self.context.fields.get("h")
-        return ModelRequest(
-            role,
+        return Request(
             fields["variable"].text() if "variable" in fields else None,
+            role,
             read_shape(fields["shape"]) if "shape" in fields else None,
             fields["dtype"].text() if "dtype" in fields else None,
+            fields["decimal"].choice((".", ",")) if "decimal" in fields else None,
             (numbers[0], numbers[1]) if numbers else None,
-            fields["header"].flag() if "header" in fields else None,
-            "axes" in fields,
-            tuple(item.positive() for item in step.one_or_more()) if step else (),
             implied,
         )
 
@@ -139,30 +138,29 @@ class ModelReader:
         node: Node,
         fields: dict[str, Node],
         name: str,
-        found: Gridded,
+        content: Gridded,
         shape: tuple[int, ...] | None,
     ) -> Reading:
-        array = found.values
-        if found.missing is not None and found.missing.any():
-            first = list(map(int, np.unravel_index(np.argmax(found.missing), array.shape)))
+        array = content.values
+        if content.missing is not None and content.missing.any():
+            first = list(map(int, np.unravel_index(np.argmax(content.missing), array.shape)))
             node.fail(
-                f"{name} marks {int(found.missing.sum()):,} cell(s) as missing, by its fill value "
-                f"or its valid range, first at {first}. Fill them: a model needs a value at every "
-                "node."
+                f"{name} marks {int(content.missing.sum()):,} cell(s) as missing, by its fill "
+                f"value or its valid range, first at {first}. Fill them: a model needs a value "
+                "at every node."
             )
-        axes = list(found.axes) or [FileAxis()] * array.ndim
+        axes = list(content.axes) or [FileAxis()] * array.ndim
         if shape and array.size == math.prod(shape) == max(array.shape, default=0):
             array, axes = array.reshape(shape), [FileAxis()] * len(shape)
-        reading = Reading(node, fields, name, array, axes, [*found.notes], [*found.warnings])
+        reading = Reading(node, fields, name, array, axes, [*content.notes], {**content.doubts})
         letters = fields["axes"].text() if "axes" in fields else ""
         wanted = len(shape or letters or self.shape or ()) or (3 if self.is_3d else 0)
         if not wanted and array.ndim == 3 and 1 in array.shape and name == "the array":
-            reading.warnings.append(
-                f"it has the shape {list(array.shape)}, so the box is 3-D, with an axis of length "
-                "1. Settle it with `axes: zyx`, or `axes: zx` for a section"
+            node.fail(
+                f"the array has the shape {list(array.shape)}, with an axis of length 1. Give it "
+                "as {file: ARRAY, axes: zyx} for a 3-D box, or with `axes: zx` for a section."
             )
-        else:
-            reading.squeeze(wanted or 2)
+        reading.squeeze(wanted or 2)
         if reading.values.ndim < array.ndim:
             reading.notes.append(f"left out the axes of length 1 in its shape {list(array.shape)}")
         if reading.values.ndim not in (2, 3) or array.dtype.kind not in "iufc" or array.size == 0:
@@ -176,38 +174,41 @@ class ModelReader:
             )
         return reading
 
-    def _order(self, reading: Reading, found: Gridded, suffix: str | None) -> tuple[str, bool]:
+    def _order(self, reading: Reading, content: Gridded, suffix: str | None) -> tuple[str, bool]:
         """The letters of the file's axes, and whether anything states them."""
         names, shape = axis_names(reading.values.ndim), reading.values.shape
-        usual = "".join(x for x in found.order if x in names) or names
+        usual = "".join(x for x in content.order if x in names) or names
         usual = usual if len(usual) == len(names) else names
         stated = reading.stated_order(usual)
-        if node := reading.fields.get("axes"):
-            if sorted(order := node.text().lower()) != sorted(names):
-                node.fail(f"give the letters of {names} in the file's order, slowest first.")
-            if all(axis.letter for axis in reading.axes) and stated not in (None, order):
-                reading.warnings.append(
-                    f"the file gives its axes as {stated}, and `axes` as {order}, which is used"
+        if "axes" in reading.fields:
+            order = reading.fields["axes"].text().lower()
+            if sorted(order) != sorted(names):
+                reading.fields["axes"].fail(
+                    f"give the letters of {names} in the file's order, slowest first."
                 )
+            if all(axis.letter for axis in reading.axes) and stated not in (None, order):
+                reading.notes.append(f"took its axes as `axes` gives them, not as {stated}")
             return order, True
-        if stated or found.order or not self.first or len(self.first.order) != len(names):
-            return stated or usual, bool(stated or found.order)
+        if stated or content.order or not self.first or len(self.first.order) != len(names):
+            return stated or usual, bool(stated or content.order)
         other = self.first.order
         fitting = [
             x
             for x in dict.fromkeys((names, other))
             if tuple(shape[x.index(a)] for a in names) == self.shape
         ]
-        guessed = found.is_raw and "shape" not in reading.fields
+        guessed = content.is_raw and "shape" not in reading.fields
         if fitting == [other] != [names] and not guessed:
             reading.notes.append(f"took its axes as {other}, like the first file's")
             return other, True
         order = self._shared_order(suffix) if other in fitting else ""
         if other != names and suffix is not None and (len(fitting) > 1 or guessed):
-            reading.warnings.append(
-                f"it has no `axes`, and is read as {order or names}; the model's first file is in "
-                f"the order {other}. Give it `axes: {other}` or `axes: {names}`"
-            )
+            if not order:
+                reading.doubts["axes"] = (
+                    f"it may be in the order {names}, or in the order {other} of the model's first "
+                    f"file. Give `axes: {names}` or `axes: {other}`"
+                )
+            reading.notes.append(f"took its axes as {other}, like the first file's")
         return order or names, False
 
 
@@ -222,9 +223,32 @@ def read_shape(node: Node) -> tuple[int, ...]:
     return shape
 
 
+def _content(
+    source: Node, path: Path | None, fields: dict[str, Node], request: Request, steps: list[float]
+) -> Gridded:
+    """What the file at `path` holds, or else the array that `source` itself gives."""
+    header = fields["header"].flag() if "header" in fields else None
+    for key in ("variable", "dtype", "decimal", "inline_byte", "ignore") if not path else ():
+        if key in fields:
+            fields[key].fail("has no effect on an array. Remove it.")
+    try:
+        content = read_file(path, request) if path else Gridded(_given(source))
+        if isinstance(content, str):
+            with naming(path or Path()):
+                return read_model_text(content, request, header, steps)
+        content = replace(content, values=_dense(content.values, str(path or "the array")))
+    except InputError as error:
+        if str(error).startswith(source.source):
+            raise
+        source.fail(str(error))
+    if header is not None:
+        fields["header"].fail("has no effect, since the model is not a matrix of text. Remove it.")
+    return content
+
+
 def _given(source: Node) -> Array:
     if not source.is_list:
-        Request(is_model=True).check_dense(np.shape(source.value))
+        Request(role="velocity").check_dense(np.shape(source.value))
         return np.array(_dense(source.value, "the array"))  # a copy, which the caller cannot change
     rows = source.plain()
     try:

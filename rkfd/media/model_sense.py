@@ -37,7 +37,8 @@ def check_values(
         return ~(usable & signed & (np.abs(array) <= limit))
 
     with np.errstate(invalid="ignore", over="ignore"):
-        if not (bad := faults(array)).any():
+        bad = faults(array)
+        if not bad.any():
             return
         if swappable and not faults(array.byteswap()).any():
             node.fail(
@@ -62,28 +63,42 @@ def check_values(
     )
 
 
-def mixed_units(values: NodeValues, name: str) -> list[str]:
+def mixed_units(values: NodeValues) -> dict[str, str]:
+    """The doubt, by its key, if the velocities span more than materials do."""
     lowest, highest = values.extremes
     lowest = lowest or float(np.min(values.array, where=values.array > 0, initial=highest)) or 1.0
-    return [
-        f"{name}: the velocities differ by a factor of {highest / lowest:.0f}. Check for km/s "
-        "beside m/s, and for fill values."
-    ] * (highest > WIDEST_RANGE * lowest)
+    if highest <= WIDEST_RANGE * lowest:
+        return {}
+    return {
+        "ignore: extremes": f"the velocities differ by a factor of {highest / lowest:.0f}, as "
+        "fill values or km/s beside m/s would"
+    }
 
 
-def scrambled(array: Array, name: str) -> list[str]:
-    return [
-        f"{name} is far smoother read with `shape: {list(array.shape[::-1])}`. The shape is "
-        "the file's own, slowest axis first; check it, and `axes`."
-    ] * (_roughness(array, 0) > SCRAMBLED * _roughness(array.reshape(array.shape[::-1]), 0))
+def scrambled(array: Array) -> dict[str, str]:
+    """The doubt, by its key, if raw numbers seem to have been given the reverse of their shape."""
+    if _roughness(array, 0) <= SCRAMBLED * _roughness(array.reshape(array.shape[::-1]), 0):
+        return {}
+    return {
+        "ignore: scrambling": f"it is far smoother read with `shape: {list(array.shape[::-1])}`, "
+        "and the shape must be the file's own, slowest axis first"
+    }
 
 
-def transposed(values: NodeValues, name: str, order: str) -> list[str]:
+def transposed(values: NodeValues, order: str) -> dict[str, str]:
+    """The doubt, by its key, if the model's layers stand upright."""
+    if _roughness(values.array, -1) <= SWAPPED * _roughness(values.array, 0):
+        return {}
     swapped = order.translate(str.maketrans("zx", "xz"))
-    return [
-        f"{name} varies much more along x than with depth, as a transposed model does. If its axes "
-        f"are swapped, give `axes: {swapped}`; if not, `axes: {order}`."
-    ] * (_roughness(values.array, -1) > SWAPPED * _roughness(values.array, 0))
+    return {
+        "axes": "it varies much more along x than with depth, as a transposed model does. If its "
+        f"axes are swapped, give `axes: {swapped}`; if not, `axes: {order}`"
+    }
+
+
+def is_layered(values: NodeValues) -> bool:
+    """Whether the model varies much more with depth than along x, or not at all."""
+    return _roughness(values.array, 0) >= SWAPPED * _roughness(values.array, -1)
 
 
 def _roughness(array: Array, axis: int) -> float:

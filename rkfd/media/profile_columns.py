@@ -1,6 +1,7 @@
 """Which column of a table is which, in what unit, and which of its values are absent."""
 
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NoReturn
 
@@ -12,7 +13,12 @@ from rkfd.exceptions import InputError
 from rkfd.formats.numbers import quoted
 from rkfd.formats.table import Column, Table
 from rkfd.formats.units import density_unit, is_sigma, length_unit, metres, speed_unit
+from rkfd.media.doubts import settle
 
+IGNORABLE = (
+    *("extremes", "roughness", "volume-attenuation", "splines", "bathymetry"),
+    *("sphericity", "gradients", "q-exponents"),
+)
 _SONIC = (
     *("dt", "dtc", "dtco", "dtp", "dt4p", "ac", "sonic", "actc", "acc", "dtcomp", "dt24", "dtln"),
     *("dtlf", "dtl", "dtbc", "dtcr", "dtct", "dt35", "son", "slowness"),
@@ -20,13 +26,24 @@ _SONIC = (
 _SHEAR_SONIC = ("dts", "dtsm", "dt4s", "dtsh", "acs", "acts")
 _SOUND = ("sound speed", "sound velocity", "soundspeed", "soundvelocity", "speed of sound")
 _CAST = ("sound vel", "sv", "svel", "ssp", "svcm")
-_PLAIN = ("velocity", "vp", "vel", "v", "speed")
+_PLAIN = ("velocity", "vp", "vel", "v", "speed", "скорость")
+_DEPTHS = ("depth", "tvd", "dept", "md", "z", "dep", "depsm", "water depth")
 # In order of preference.
 NAMES = {
-    "depth": ("depth", "tvd", "dept", "md", "z", "dep", "depsm", "water depth", "top", "top depth"),
+    "depth": (*_DEPTHS, "top", "top depth", "глубина"),
     "thickness": ("thickness", "thick", "thk", "layer thickness", "h", "dz"),
     "velocity": (*_PLAIN, *_SONIC, *_SOUND, *_CAST, "p velocity", "velocity p", "cp", "c"),
-    "density": ("density", "rho", "rhob", "rhoz", "den", "dens", "zden", "bulk density"),
+    "density": (
+        "density",
+        "rho",
+        "rhob",
+        "rhoz",
+        "den",
+        "dens",
+        "zden",
+        "bulk density",
+        "плотность",
+    ),
     "q": ("q", "qp", "1/qp"),
     "shear_velocity": ("vs", "shear velocity", "s velocity", "velocity s", "cs", *_SHEAR_SONIC),
     "shear_q": ("qs", "shear q", "1/qs"),
@@ -49,22 +66,32 @@ class Columns:
         self.warnings: list[str] = []
 
     def fail(self, message: str, key: str = "", row: int | None = None) -> NoReturn:
-        found = (
+        listed = (
             quoted(f"{c.name} ({c.unit})" if c.unit else c.name) for c in self.table.columns[:30]
         )
         place = self.path if row is None else f"{self.path}, line {self.table.lines[row]}"
         self.fields.get(key, self.entry).fail(
-            f"{place}: {message} Its columns are {', '.join(found)}."
+            f"{place}: {message} Its columns are {', '.join(listed)}."
         )
 
     def warn(self, message: str) -> None:
         self.warnings.append(f"{self.path.name}: {message}")
 
+    def settle(self, doubts: Mapping[str, str]) -> None:
+        settle(self.entry, self.fields, str(self.path), doubts, IGNORABLE)
+
     def values(self, column: Column) -> Array:
         try:
-            return column.read()
+            values = column.read()
         except InputError as error:
-            self.fields["file"].fail(str(error))
+            self.fields["file"].fail(f"{self.path}: {error}")
+        if np.iscomplexobj(values):
+            self.fail(
+                "the value is complex. Give loss in a `q` column.",
+                "file",
+                int(np.argmax(values.imag != 0)),
+            )
+        return np.clip(values, -10 * HUGE, 10 * HUGE)
 
     def required(self, role: str) -> Column:
         return self.find(role) or self.fail(
@@ -73,6 +100,8 @@ class Columns:
         )
 
     def find(self, role: str) -> Column | None:
+        if role in self.used:
+            return self.used[role]
         column = self._stated(role) if role in self.fields else self._by_heading(role)
         if column:
             self.used[role] = column
@@ -86,19 +115,19 @@ class Columns:
         if name == "none" and role not in ("depth", "thickness", "velocity"):
             return None
         base, _, count = name.partition(":")  # DT:2 is the second curve of that name
-        found = [
+        matches = [
             c
             for c in columns
             if name in (c.name, f"{c.name} ({c.unit.lower()})")
             or c.name == re.sub("[_.-]", " ", name)
         ]
-        if not found and count.isdigit():
-            found = [c for c in columns if c.name == base][max(int(count), 1) - 1 :][:1]
-        if not found and name.isdigit() and 1 <= int(name) <= len(columns):
-            found = [columns[int(name) - 1]]
-        if not found:
+        if not matches and count.isdigit():
+            matches = [c for c in columns if c.name == base][max(int(count), 1) - 1 :][:1]
+        if not matches and name.isdigit() and 1 <= int(name) <= len(columns):
+            matches = [columns[int(name) - 1]]
+        if not matches:
             self.fail("there is no such column.", role)
-        return self._only(role, found)
+        return self._only(role, matches)
 
     def _by_heading(self, role: str) -> Column | None:
         columns, names = self.table.columns, NAMES[role]
@@ -118,10 +147,12 @@ class Columns:
         if role in ("depth", "velocity"):
             fitting = [c for c in fitting or named if np.any(self.values(c) > NULL)] or fitting
         elif named and not fitting and role != "thickness":
-            self.warn(
-                f"{quoted(named[0].name)} is in {quoted(named[0].unit)}, so it is not taken as the "
-                f"{role}. To use it, give `{role}: {named[0].name}`."
-            )
+            name, unit = named[0].name, named[0].unit
+            if role != "q" or re.search("db|np|neper|%", unit.lower()):  # Else Q is a flow rate.
+                self.fail(
+                    f"the unit {quoted(unit)} of {quoted(name)} is not that of a {role}. Give "
+                    f"`{role}: {name}` to use it as it is, or `{role}: none`."
+                )
         if role == "velocity" and len(fitting) > 1:
             return self._best_velocity(fitting)
         return (
@@ -130,23 +161,17 @@ class Columns:
 
     def _other_sonic_curves(self) -> list[Column]:
         """Their unit tells them, unless their name is a shear, Stoneley or mud wave's."""
-        found = [
+        return [
             column
             for column in self.table.columns
             if (speed_unit(column.unit) or (False,))[-1] and not _NOT_P.search(column.name)
         ]
-        if len(found) == 1:
-            self.warn(
-                f"{quoted(found[0].name)} is taken as the P wave's slowness, by its unit. Settle "
-                f"it with `velocity: {found[0].name}`."
-            )
-        return found
 
     def _fits(self, role: str, column: Column) -> bool:
         unit = column.unit.strip()
         if role in ("velocity", "shear_velocity"):
-            found, slowness = speed_unit(unit), _SLOWNESS.fullmatch(column.name)
-            return found[2] or not slowness if found else not (unit or slowness)
+            speed, slowness = speed_unit(unit), _SLOWNESS.fullmatch(column.name)
+            return speed[2] or not slowness if speed else not (unit or slowness)
         if role == "density":
             return not unit or bool(density_unit(unit)) or is_sigma(unit)
         if role in ("q", "shear_q"):
@@ -159,7 +184,8 @@ class Columns:
         rivals = [c for c in fitting if _VAGUE.get(c.name, 0) == clearest]
 
         def speeds(column: Column) -> Array:
-            values = np.where(is_absent(found := self.values(column)), np.nan, found)
+            values = self.values(column)
+            values = np.where(is_absent(values), np.nan, values)
             length, seconds, slowness = speed_unit(column.unit) or ("m", 1.0, False)
             return metres(length) / seconds * values ** (-1 if slowness else 1)
 
@@ -172,15 +198,17 @@ class Columns:
         )
         return next(c for c in fitting if c in rivals or (c.name == "velocity" and agrees(c)))
 
-    def _only(self, role: str, found: list[Column]) -> Column:
-        if len(found) > 1:
-            choices = " or ".join(f"`{role}: {self.table.columns.index(c) + 1}`" for c in found[:4])
-            names = " and ".join(dict.fromkeys(quoted(c.name) for c in found[:4]))
+    def _only(self, role: str, matches: list[Column]) -> Column:
+        if len(matches) > 1:
+            choices = " or ".join(
+                f"`{role}: {self.table.columns.index(c) + 1}`" for c in matches[:4]
+            )
+            names = " and ".join(dict.fromkeys(quoted(c.name) for c in matches[:4]))
             self.fail(
-                f"{len(found)} columns named {names} could be the {role}. Choose with {choices}.",
+                f"{len(matches)} columns named {names} could be the {role}. Choose with {choices}.",
                 role,
             )
-        return found[0]
+        return matches[0]
 
     def positive(self, role: str, zero_is_absent: bool = True) -> Array:
         """The values of a column in use, with NaN for the absent ones."""
@@ -189,7 +217,8 @@ class Columns:
         # A huge Q is how many a model says that there is no loss.
         absent = (values <= NULL) | (values == 0) if role.endswith("q") else is_absent(values)
         absent &= zero_is_absent | (values != 0)
-        if len(bad := np.flatnonzero(~absent & (values < 0))):
+        bad = np.flatnonzero(~absent & (values < 0))
+        if len(bad):
             if not self.table.indexed:
                 self.fail(
                     f"the {role} {values[bad[0]]:g} is impossible. Give a positive one.",

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.media.profile_columns import FILLS, HUGE, Columns
+from rkfd.media.profile_columns import FILLS, HUGE, Columns, is_absent
 
 NULL_DEPTHS = (-999.0, -999.99, -999.9, *FILLS, *(-fill for fill in FILLS))
 IN_LINE = 20  # usual steps: a depth that looks like a null is real if it is this near a neighbour
+FEW_ROWS = 0.02  # of a profile's rows: so many may lack their depth
 UP_CAST = 3  # rows that must come back up for a table to be a cast
 
 
@@ -35,25 +36,25 @@ def read_depths(columns: Columns) -> Depths:
         return _from_thicknesses(columns)
     column = column or columns.required("depth")
     depths = columns.values(column)
-    rows = _in_order(columns, depths, _with_depth(columns, depths))
+    has_tops = not stated and "depth" not in fields and column.name.startswith("top")
+    is_layered = stated == "steps" or has_tops
+    rows = _in_order(columns, depths, _with_depth(columns, depths, is_layered))
     depths = depths[rows]
     if "positive" in fields and fields["positive"].choice(("down", "up")) == "up":
         rows, depths = rows[::-1], 0.0 - depths[::-1]
     elif depths[-1] <= 0 and "positive" not in fields:
-        columns.warn(
-            f"no depth is positive, so x starts at {depths[0]:g} and runs towards "
-            f"{depths[-1] + 0:g}. "
-            "If they count downwards as negative, give `positive: up`; if not, `positive: down`."
+        columns.fail(
+            f"no depth is positive, so x may start at {depths[0]:g} or at {depths[-1] + 0:g}. Give "
+            "`positive: up` if they are heights, and `positive: down` if they are depths."
         )
-    if stated == "steps" or (
-        not stated and "depth" not in fields and column.name.startswith("top")
-    ):
+    if is_layered:
         return _as_layers(rows, depths, "depth")
-    if not stated and any(c.name == "thickness" for c in columns.table.columns):
-        columns.warn(
-            "it has thicknesses too, yet is taken as linear between its depths. For uniform "
-            "layers, give `thickness: thickness`."
-        )
+    for other in columns.table.columns if not stated else ():
+        if other.name.startswith(("thick", "thk", "layer thickness")):
+            columns.fail(
+                "it has both depths and thicknesses. For uniform layers, give `thickness: "
+                f"{other.name}`; for values at depths, give `interpolation: linear`."
+            )
     return Depths(rows, depths, "depth", is_layered=False)
 
 
@@ -66,7 +67,8 @@ def _from_thicknesses(columns: Columns) -> Depths:
     ends = not 0 < thicknesses[-1] < HUGE
     layers = thicknesses[:-1] if ends else thicknesses
     # A layer of no thickness is common, as where a crust has no ice.
-    if len(bad := np.flatnonzero(~((layers >= 0) & (layers < HUGE)) | np.isin(layers, FILLS))):
+    bad = np.flatnonzero(~((layers >= 0) & (layers < HUGE)) | np.isin(layers, FILLS))
+    if len(bad):
         columns.fail(
             "the thickness is absent or negative. Mend the row; 0 marks the half-space.",
             "file",
@@ -79,7 +81,7 @@ def _from_thicknesses(columns: Columns) -> Depths:
     return _as_layers(rows, tops, "thickness", is_open_ended=not ends)
 
 
-def _with_depth(columns: Columns, depths: Array) -> Array:
+def _with_depth(columns: Columns, depths: Array, is_layered: bool) -> Array:
     """The rows whose depth is no null."""
     suspect = np.isin(depths, NULL_DEPTHS)
     sound = (np.abs(depths) < HUGE) & ~suspect
@@ -91,28 +93,39 @@ def _with_depth(columns: Columns, depths: Array) -> Array:
         is_negative_series = np.median(depths[sound]) < 0
         sound |= suspect & (np.fmin(before, after) <= near) & ((depths > 0) | is_negative_series)
     if not sound.all():
-        line = columns.table.lines[int(np.argmin(sound))]
-        columns.warn(
-            f"left out {np.sum(~sound):,} row(s) whose depth is absent or a null, from line {line}."
-        )
+        _check_rows_without_depth(columns, sound, np.isnan(depths), is_layered)
     if sound.sum() < 2 or np.ptp(depths[sound]) == 0:
         columns.fail("it needs rows at two depths at least. For one layer, use `layers`.")
     return np.flatnonzero(sound)
 
 
+def _check_rows_without_depth(
+    columns: Columns, has_depth: Array, is_blank: Array, is_layered: bool
+) -> None:
+    """Refuse to leave out a layer, or a row that a sparse profile depends on."""
+    speeds = columns.values(columns.required("velocity"))
+    lost = ~has_depth & np.isfinite(speeds) & ~is_absent(speeds)
+    inside = np.maximum.accumulate(has_depth) & np.maximum.accumulate(has_depth[::-1])[::-1]
+    missed = np.flatnonzero(lost & (inside | is_blank | is_layered))
+    if len(missed) > (0 if is_layered else FEW_ROWS * len(lost)):
+        columns.fail("the depth is absent. Give it, or remove the row.", "file", missed[0])
+    if lost.any():
+        line = columns.table.lines[int(np.argmax(lost))]
+        columns.warn(f"left out {lost.sum():,} row(s) whose depth is absent, from line {line}.")
+
+
 def _in_order(columns: Columns, depths: Array, rows: Array) -> Array:
-    found = depths[rows]
-    deepest = int(np.argmax(found))
-    back = found[deepest:]
+    kept = depths[rows]
+    deepest = int(np.argmax(kept))
+    back = kept[deepest:]
     if deepest >= UP_CAST and len(back) > UP_CAST and np.mean(np.diff(back) < 0) > 0.5:
-        columns.warn(
-            f"the cast goes down and comes up again at line {columns.table.lines[rows[deepest]]}. "
-            "Only the down-cast is used."
-        )
-        down = found[: deepest + 1]
+        line = columns.table.lines[rows[deepest]]
+        columns.notes.append(f"used only the down-cast, which ends at line {line}")
+        down = kept[: deepest + 1]
         return rows[: deepest + 1][down >= np.maximum.accumulate(down)]  # without the ship's heave
-    rows = rows if found[-1] > found[0] else rows[::-1]
-    if len(turns := np.flatnonzero(np.diff(depths[rows]) < 0)):
+    rows = rows if kept[-1] > kept[0] else rows[::-1]
+    turns = np.flatnonzero(np.diff(depths[rows]) < 0)
+    if len(turns):
         row = max(rows[turns[0] : turns[0] + 2])
         columns.fail(
             f"the depth {depths[row]:g} is out of order. Mend it; or if this is one profile, sort "

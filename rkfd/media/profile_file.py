@@ -9,7 +9,7 @@ from rkfd.arrays import Array
 from rkfd.config.node import Node
 from rkfd.exceptions import InputError
 from rkfd.formats.numbers import quoted
-from rkfd.formats.table_file import FORMATS, read_table
+from rkfd.formats.table_file import FORMATS, read_profile_table
 from rkfd.formats.units import METRES, density_unit, is_sigma, length_unit, metres
 from rkfd.media.profile import Loss, Materials, Profile
 from rkfd.media.profile_columns import NAMES, Columns
@@ -18,7 +18,7 @@ from rkfd.media.profile_span import Span
 
 KEYS = (
     *("file", "format", "top", "bottom", *NAMES, "shear", "interpolation", "positive"),
-    *("unit", "depth_unit", "velocity_unit", "decimal", "max_gap", "number"),
+    *("unit", "depth_unit", "velocity_unit", "decimal", "max_gap", "number", "ignore"),
 )
 P_SPEEDS, S_SPEEDS = (100, 20_000), (5, 13_000)  # m/s: from gassy mud to diamond
 DENSITIES = (0.05, 25_000)  # kg/m³: from hydrogen to osmium
@@ -63,18 +63,16 @@ class ProfileRange:
 def read_profile(entry: Node, fields: dict[str, Node], path: Path) -> ProfileRange:
     stated = [str(fields[role].value).strip().lower() for role in NAMES if role in fields]
     known = {*stated, *(name for names in NAMES.values() for name in names)} - {"none"}
+    known = {name for name in known if not name.isdigit()}
     decimal = fields["decimal"].choice((".", ",")) if "decimal" in fields else None
     kind = fields["format"].choice(FORMATS) if "format" in fields else None
     number = fields["number"].integer(1, 10**6) if "number" in fields else None
     try:
-        table, kind = read_table(path, kind, known, decimal, number)
+        table = read_profile_table(path, kind, known, decimal, number)
     except InputError as error:
         fields["file"].fail(str(error))
     columns = Columns(entry, fields, table, path)
-    if decimal and kind != "table":
-        columns.warn("`decimal` has no effect on this format.")
-    if number and kind != "env":
-        columns.warn("`number` has no effect on this format.")
+    columns.settle(table.doubts)
     return _Reader(columns).read()
 
 
@@ -113,31 +111,13 @@ class _Reader:
             shear = self.span.filled("shear_velocity", self._speeds("shear_velocity"))
             assert shear is not None
             self._check_speeds("shear_velocity", shear)
-            if len(fast := np.flatnonzero((shear >= speeds) & self.span.inside)):
-                columns.fail(
-                    "the S speed is not below the P speed. Check the columns and their units.",
-                    "file",
-                    self.rows.rows[fast[0]],
-                )
-            ramps = ((shear[1:] > 0) != (shear[:-1] > 0)) & (np.diff(self.depth) > 0)
-            if len(found := np.flatnonzero(ramps & self.span.inside[1:] & self.span.inside[:-1])):
-                upper, lower = self.depth[found[0] :][:2]
-                columns.warn(
-                    f"the S speed is 0 at just one of the depths {upper:g} and {lower:g}, so the "
-                    "medium between them is taken as a fluid. Repeat a depth to mark the jump."
-                )
+            self._check_shear(shear, speeds)
             shear_loss = self._loss("shear_q", is_needed=shear > 0)
-        elif idle := [key for key in ("shear_velocity", "shear_q") if key in self.fields]:
-            columns.warn(f"`{idle[0]}` has no effect without `shear: true`.")
-        if (
-            table.cut_off
-            and table.columns[-1] in columns.used.values()
-            and self.span.inside[np.argmax(self.rows.rows)]
-        ):
-            columns.warn(
-                "its last value is shorter than the others, and no line end follows. It may be cut "
-                "off."
-            )
+        for key in ("shear_velocity", "shear_q") if shear is None else ():
+            if key in self.fields and str(self.fields[key].value).lower() != "none":
+                self.fields[key].fail(
+                    "has no effect without `shear: true`. Add that, or remove it."
+                )
 
         power = 0 if "interpolation" in self.fields else table.power
         densities = np.ones(len(speeds)) if density is None else density
@@ -149,11 +129,30 @@ class _Reader:
             self.span.bottom,
             density is not None,
             [self._summary()],
-            [*table.warnings, *columns.warnings],
+            [*(f"{columns.path.name}: {text}" for text in table.warnings), *columns.warnings],
             table.wall if at_end else None,
             self.rows.is_open_ended and "bottom" not in self.fields,
             None if "unit" in self.fields else self.unit,
         )
+
+    def _check_shear(self, shear: Array, speeds: Array) -> None:
+        inside = self.span.inside
+        fast = np.flatnonzero((shear >= speeds) & inside)
+        if len(fast):
+            self.columns.fail(
+                "the S speed is not below the P speed. Check the columns and their units.",
+                "file",
+                self.rows.rows[fast[0]],
+            )
+        changes = ((shear[1:] > 0) != (shear[:-1] > 0)) & (np.diff(self.depth) > 0)
+        ramps = np.flatnonzero(changes & inside[1:] & inside[:-1])
+        if len(ramps):
+            upper, lower = self.depth[ramps[0] :][:2]
+            self.columns.fail(
+                f"the S speed is 0 at just one of the depths {upper:g} and {lower:g}, so the "
+                "medium between them may be a fluid or a solid. Repeat a depth to mark the jump, "
+                "or give `interpolation: steps`."
+            )
 
     def _depth_unit(self) -> str | None:
         columns, stated = self.columns, self.fields.get("depth_unit")
@@ -170,10 +169,9 @@ class _Reader:
             columns.fail(
                 "it holds slowness, so its depth needs a unit. Give `depth_unit`, such as m or ft."
             )
-        if speed:
-            columns.warn(
-                f"the depths have no unit, and are taken to be in {speed[0]}, as the velocity is. "
-                "State it with `depth_unit`."
+        if speed and speed[0] not in ("m", "ft"):  # Depths in m often stand beside km/s.
+            columns.fail(
+                f"its velocity is in {speed[0]}/s, and its depths have no unit. Give `depth_unit`."
             )
         return speed[0] if speed else None
 
@@ -183,7 +181,8 @@ class _Reader:
     def _speeds(self, role: str) -> Array:
         values = self.columns.positive(role, zero_is_absent=role == "velocity")[self.rows.rows]
         unit = self.columns.speed_unit(role)
-        if unit is None and (same := self.columns.speed_unit("velocity")) and not same[2]:
+        same = self.columns.speed_unit("velocity")
+        if unit is None and same and not same[2]:
             unit = same
         if unit is None and role == "velocity":
             self.columns.notes.append("velocity is taken to be in the depth's unit per second")
@@ -195,56 +194,52 @@ class _Reader:
 
     def _density(self, speeds: Array) -> Array | None:
         columns = self.columns
-        if not (column := columns.find("density")):
+        column, inside = columns.find("density"), self.span.inside
+        if not column:
             return None
-        if (
-            values := self.span.filled("density", columns.positive("density")[self.rows.rows])
-        ) is None:
+        values = self.span.filled("density", columns.positive("density")[self.rows.rows])
+        if values is None:
             return None
-        unit, in_water = (
-            density_unit(column.unit),
-            _within(speeds[self.span.inside] * metres(self.unit or "m"), WATER),
-        )
-        if is_sigma(f"{column.name} {column.unit}"):
-            columns.warn(f"{column.name} is sigma-t, so 1000 kg/m³ is added to it.")
+        unit = density_unit(column.unit)
+        in_water = _within(speeds[inside] * metres(self.unit or "m"), WATER)
+        can_only_be_sigma = unit in (None, 1.0) and in_water and _within(values[inside], SIGMA_T)
+        if is_sigma(f"{column.name} {column.unit}") or can_only_be_sigma:
+            columns.notes.append(f"{column.name} is sigma-t, so 1000 kg/m³ is added to it")
             return values + 1000
-        if unit in (None, 1.0) and in_water and _within(values[self.span.inside], SIGMA_T):
-            columns.warn(
-                f"{column.name} looks like sigma-t, the density minus 1000 kg/m³. If so, head it "
-                "`density (sigma-t)`, or give `density: none`."
-            )
-        elif unit:
-            self.span.check_sense(
-                column.name, unit * values, DENSITIES, "kg/m³", "its unit, and for nulls"
-            )
+        if unit:
+            cause = "Check its unit, and for nulls"
+            self.span.check_sense(column.name, unit * values, DENSITIES, " kg/m³", cause)
         return values
 
     def _loss(self, role: str, is_needed: Array | bool = True) -> Loss | None:
-        if not (column := self.columns.find(role)):
+        column = self.columns.find(role)
+        if not column:
             return None
         is_q = not column.name.startswith("1/")
-        found = self.columns.positive(role, zero_is_absent=is_q)[self.rows.rows]
-        if (values := self.span.filled(role, found, is_needed)) is None:
+        given = self.columns.positive(role, zero_is_absent=is_q)[self.rows.rows]
+        values = self.span.filled(role, given, is_needed)
+        if values is None:
             return None
-        if not self.table.loss_per_hertz and np.any(
-            values[self.span.inside] < 1 if is_q else values[self.span.inside] > 1
-        ):
-            self.columns.warn(
-                f"{column.name} gives a Q below 1 in places, which leaves no wave. If it is 1/Q or "
-                "no Q "
-                f"at all, give `{role}: none`."
-            )
+        if is_q:
+            cause = f"If it is 1/Q or no Q at all, give `{role}: none`"
+            self.span.check_sense(column.name, values * is_needed, (1, np.inf), "", cause)
         return Loss(values, is_q, self.table.loss_per_hertz)
 
     def _check_speeds(self, role: str, speeds: Array) -> None:
         name = self.columns.used[role].name
         if self.unit:
             limits = S_SPEEDS if role != "velocity" or name in NAMES["shear_velocity"] else P_SPEEDS
-            remedy = "for nulls, and the units: `depth_unit` and `velocity_unit` state them"
-            self.span.check_sense(name, speeds * metres(self.unit), limits, "m/s", remedy)
-        elif name == "2" and _within(self.depth, WATER) and not _within(speeds, WATER):
-            self.columns.warn(
-                "its first column looks like the sound speed. If so, give `depth: 2, velocity: 1`."
+            cause = "Check for nulls, and the units: `depth_unit` and `velocity_unit` state them"
+            self.span.check_sense(name, speeds * metres(self.unit), limits, " m/s", cause)
+        elif (
+            name == "2"
+            and role not in self.fields
+            and _within(self.depth, WATER)
+            and not _within(speeds, WATER)
+        ):
+            self.columns.fail(
+                "its first column looks like the sound speed. Give `depth: 2, velocity: 1`, or "
+                "`depth: 1, velocity: 2`."
             )
 
     def _summary(self) -> str:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.formats.cells import CUT_OFF
 from rkfd.media.profile_columns import Columns
 from rkfd.media.profile_depths import Depths
 
@@ -40,10 +41,15 @@ class Span:
                     + ". Choose a range inside it."
                 )
             if key not in fields and value != own:
-                columns.warn(
-                    f"the velocity is absent from {min(value, own):g} to {max(value, own):g}, so "
-                    f"`{key}` is {value:g}. State it to say so."
-                )
+                absent = f"the velocity is absent from {min(value, own):g} to {max(value, own):g}"
+                row = self.rows.rows[0 if key == "top" else -1]
+                # A log marks where its tool did not measure. An empty cell may be a slip.
+                is_blank = np.isnan(columns.values(columns.used["velocity"])[row])
+                if is_blank and not self.table.indexed:
+                    columns.fail(
+                        f"{absent}. Fill it in, or give `{key}: {value:.10g}`.", "file", row
+                    )
+                columns.warn(f"{absent}, so `{key}` is {value:g}. State it to say so.")
         if bottom <= top:
             fields.get("bottom", columns.entry).fail(
                 f"`bottom` must be deeper than `top` ({top:g})."
@@ -58,11 +64,20 @@ class Span:
         return (np.arange(len(self.depth)) >= first) & (np.arange(len(self.depth)) <= last)
 
     def filled(self, role: str, values: Array, is_needed: Array | bool = True) -> Array | None:
-        """The column with short gaps bridged; None if it is optional and falls short."""
+        """The column with short gaps bridged; None if it is optional and has nothing in range."""
         columns, top, bottom = self.columns, self.top, min(self.bottom, self.depth[-1])
+        is_last_used = self.table.columns[-1] in columns.used.values()
+        if self.table.cut_off and is_last_used and self.inside[np.argmax(self.rows.rows)]:
+            self.fields["file"].fail(f"{columns.path}: line {self.table.lines[-1]}: {CUT_OFF}")
         present, name = np.isfinite(values), columns.used[role].name
         lacking = ~present & self.inside & is_needed
         depth, fault = self.depth[present], None
+        is_optional = not role.endswith("velocity")
+        is_empty = not present.any() or (lacking.any() and not np.any(present & self.inside))
+        if is_empty and is_optional and role not in self.fields:
+            columns.notes.append(f"{name} has no value in this range")
+            del columns.used[role]
+            return None
         if not present.any():
             fault = "is empty"
         elif lacking.any():
@@ -84,25 +99,25 @@ class Span:
                 columns.warn(
                     f"bridged {len(ends)} gap(s) in {name} by straight lines; the longest is {gap}."
                 )
-        if fault and (role.endswith("velocity") or role in self.fields):
-            columns.fail(
-                f"{name} {fault}. Choose a range that it covers, with `top` and `bottom`.", role
-            )
         if fault:
-            columns.warn(f"{name} {fault}, so {role} is not used. `{role}: none` says so.")
-            del columns.used[role]
-            return None
+            leave_out = f"; or leave it out, with `{role}: none`" if is_optional else ""
+            columns.fail(
+                f"{name} {fault}. Fill it in; or choose a range that it covers, with `top` and "
+                f"`bottom`{leave_out}.",
+                role,
+            )
         return np.where(present, values, np.interp(self.depth, depth, values[present]))
 
     def check_sense(
-        self, name: str, values: Array, limits: tuple[float, float], unit: str, remedy: str
+        self, name: str, values: Array, limits: tuple[float, float], unit: str, cause: str
     ) -> None:
-        odd = np.flatnonzero(
-            self.inside & (values != 0) & ((values < limits[0]) | (values > limits[1]))
-        )
-        if len(odd):
-            line = self.table.lines[self.rows.rows[odd[0]]]
-            self.columns.warn(
-                f"{name} gives {values[odd[0]]:.4g} {unit} on line {line}, which no material has "
-                f"({len(odd):,} such rows). Check {remedy}."
+        """Refuse values in the range that lie outside `limits`, unless the config allows them."""
+        is_odd = self.inside & (values != 0) & ((values < limits[0]) | (values > limits[1]))
+        if is_odd.any():
+            first = np.argmax(is_odd)
+            doubt = (
+                f"{name} gives {values[first]:.4g}{unit} on line "
+                f"{self.table.lines[self.rows.rows[first]]}, which no material has "
+                f"({is_odd.sum():,} such rows). {cause}"
             )
+            self.columns.settle({"ignore: extremes": doubt})

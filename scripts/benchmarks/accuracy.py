@@ -122,7 +122,7 @@ def proofs() -> None:
         configs = [media.random_medium(kind, seed) for seed in range(50)]
         share(kind, [{k: v for k, v in config.items() if k != "radius"} for config in configs])
     if (log := reference.DATA / "F03-02.las").exists():
-        profile = {"file": str(log), "top": 400, "bottom": 2000}
+        profile = {"file": str(log), "top": 400, "bottom": 2000, "density": "none"}
         for frequency, h, size in ((20, 2.5, 2000), (50, 1, 5000)):
             share(
                 f"F/3-2 at {frequency} Hz",

@@ -84,5 +84,5 @@ def test_a_shear_speed_that_ramps_from_zero_is_named():
             [30, 1800, 400, 2, 99, 99],
         ]
     )
-    result = rkfd.fit({"N": 9, "h": 10, "frequency": 10, "profile": gradients.written(rows)})
-    assert "taken as a fluid" in result.warnings[0]
+    with pytest.raises(rkfd.InputError, match="may be a fluid or a solid"):
+        rkfd.fit({"N": 9, "h": 10, "frequency": 10, "profile": gradients.written(rows)})

@@ -62,7 +62,8 @@ def test_a_log_is_read_as_lasio_reads_it(depth, sonic, unit, other, remark, end,
 
 def test_an_env_file_of_several_profiles(write):
     write("all.env", "".join(ENV.format(speed) for speed in (1500, 1490, 1480)))
-    assert "3 profiles" in loaded("all.env").warnings[0]
+    with pytest.raises(rkfd.InputError, match=r"3 profiles.*`number`"):
+        loaded("all.env")
     second = loaded("all.env", number=2)
     assert_same(
         second,
@@ -73,19 +74,32 @@ def test_an_env_file_of_several_profiles(write):
         loaded("all.env", number=4)
 
 
+def test_casts_of_caris_and_logs_are_chosen_by_number(write):
+    casts = [f"0.00 {speed}.00\n20.00 1510.25\n40.00 1515.00\n" for speed in (1500, 1490)]
+    section = "Section 2016-274 10:31:20 -21:58:07 151:25:33\n"
+    caris = "[SVP_VERSION_2]\nday 3.svp\n" + "".join(section + cast for cast in casts)
+    logs = "".join(f"~V\nVERS. 2.0 :\n~C\nDEPT.M :\nVP.M/S :\n~A\n{cast}" for cast in casts)
+    expected = loaded(write("a.csv", f"depth velocity\n{casts[1]}"))
+    for name, text in (("a.svp", caris), ("b.svp", caris.replace(".", ",")), ("a.las", logs)):
+        with pytest.raises(rkfd.InputError, match=r"2 profiles.*`number`"):
+            loaded(write(name, text))
+        assert_same(loaded(name, number=2), expected)
+
+
 def test_a_total_is_no_layer(write):
     table = "layer,thickness (m),velocity\nClay,12,1600\nSand,18,1850\nRock,0,3000\n"
     found = loaded(write("a.csv", f"{table}TOTAL:,30,1750\n"))
     assert_same(found, loaded(write("b.csv", table)))
-    assert "left out line 5" in found.warnings[0]
+    assert "left out line 5" in found.notes[0]
 
 
 def test_the_last_row_of_model96_is_the_half_space(write):
     text = "MODEL.01\nx\nISOTROPIC\nKGS\n{}\nH(KM) VP VS RHO\n10 300 170 2.2\n{} 500 300 2.6\n"
     keys = {"velocity_unit": "m/s", "depth_unit": "m"}
-    found = loaded(write("a.mod", text.format("SPH", 20)), **keys)
+    with pytest.raises(rkfd.InputError, match=r"spherical.*`ignore: \[sphericity\]`"):
+        loaded(write("a.mod", text.format("SPH", 20)), **keys)
+    found = loaded("a.mod", ignore="sphericity", **keys)
     assert_same(found, loaded(write("b.mod", text.format("FLAT EARTH", 0)), **keys))
-    assert ["spherical" in warning for warning in found.warnings] == [True]
 
 
 @pytest.mark.parametrize("kind", [">f8", ">c8"])

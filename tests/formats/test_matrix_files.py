@@ -153,6 +153,9 @@ def test_variable_works_wherever_a_file_is_read():
     assert read({"file": "a.mat", "variable": "P.B"})[0][0, 0] == 3
     matlab_73("b.mat", 2 * np.eye(2), sparse=True)
     assert read({"file": "b.mat", "variable": "P.A"})[0][0, 0] == 2
+    np.save("a.npy", np.eye(2))
+    with pytest.raises(rkfd.InputError, match="`variable` has no effect"):
+        read({"file": "a.npy", "variable": "K"})
 
 
 def test_an_archive_is_named_as_one():

@@ -9,9 +9,9 @@ import netCDF4
 import numpy as np
 import pytest
 import scipy.io
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
-from model_files import CUBE, SECTION, assert_clean, read, write_segy
+from model_files import CUBE, SECTION, assert_clean, assert_refused, read, write_segy
 
 import rkfd
 
@@ -31,14 +31,12 @@ FLAG = st.booleans()
 def test_segy(is_cube, random, fields, code, endian, turn, zipped):
     model, order = CUBE if is_cube else SECTION, list(range(20 if is_cube else 9))
     random.shuffle(order)
+    assume(order != sorted(order, reverse=True))
     name = write_segy("a.sgy", model, order, fields, code, endian, turn if fields else turn or 0)
     if zipped:
         Path(name := "a.sgy.gz").write_bytes(gzip.compress(Path("a.sgy").read_bytes()))
     found = read(name, [10, 15, 12.5] if is_cube else [10, 12.5])
-    is_mirrored = (
-        not is_cube and found[0][0, 0] > found[0][0, -1] and order == sorted(order, reverse=True)
-    )
-    assert_clean(found, model[:, ::-1] if is_mirrored else model)
+    assert_clean(found, model)
 
 
 def patched(name, byte, value):
@@ -49,24 +47,29 @@ def patched(name, byte, value):
 
 
 @pytest.mark.parametrize(
-    ("byte", "value", "scale", "said"),
-    [
-        (3221, 0, 1, ""),
-        (3221, 1001, 1, "sample count"),
-        (3225, 1, 1, "IEEE"),
-        (3225, 1, 0.8, "IEEE"),
-        (3225, 1, 1e-3, "IEEE"),
-        (3505, 7, 1, ""),
-    ],
+    ("byte", "value", "scale"),
+    [(3221, 0, 1), (3221, 1001, 1), (3225, 1, 1), (3225, 1, 0.8), (3225, 1, 1e-3), (3505, 7, 1)],
 )
-def test_a_wrong_segy_header(byte, value, scale, said):
-    found, warning = read(
-        patched(write_segy("a.sgy", scale * SECTION), byte, value),
-        h=10 * scale,
-        spacing="ignore",
-    )
-    np.testing.assert_allclose(found, scale * SECTION, rtol=1e-6)
-    assert said in warning if said else not warning
+def test_a_wrong_segy_header(byte, value, scale):
+    name = patched(write_segy("a.sgy", scale * SECTION), byte, value)
+    assert_clean(read(name, h=10 * scale, spacing="ignore"), scale * SECTION)
+
+
+@pytest.mark.parametrize("scale", [1, 3, 1e-3])
+def test_ibm_floats_labelled_ieee(scale):
+    name = patched(write_segy("a.sgy", scale * SECTION, code=1), 3225, 5)
+    assert_refused("`dtype: ibm`", name, h=10 * scale, spacing="ignore")
+    assert_clean(read(name, h=10 * scale, spacing="ignore", dtype="ibm"), scale * SECTION)
+
+
+@pytest.mark.parametrize("digits", [4, 5, 6])
+def test_unnormalised_ibm_floats(digits):
+    """The value is the fraction of 24 bits times 16 to the exponent, which is stored plus 64."""
+    data = Path(write_segy("a.sgy", SECTION, code=1)).read_bytes()
+    traces = np.frombuffer(data[3600:], ">u4").reshape(9, -1).copy()
+    traces[:, 60:] = (64 + digits) * 2**24 + SECTION.T * 16 ** (6 - digits)
+    Path("a.sgy").write_bytes(data[:3600] + traces.tobytes())
+    assert_clean(read("a.sgy"), SECTION)
 
 
 def test_segy_that_does_not_tell_or_contradicts():
@@ -77,11 +80,11 @@ def test_segy_that_does_not_tell_or_contradicts():
     ):
         with pytest.raises(rkfd.InputError, match="missing"):
             read(write_segy("a.sgy", model, order))
-    assert "12.5 along x" in read(write_segy("a.sgy", SECTION, turn=0))[1]
+    assert_refused("12.5 along x", write_segy("a.sgy", SECTION, turn=0))
     assert_clean(
         read(write_segy("a.sgy", CUBE, fields=(1, 197)), inline_byte=1, crossline_byte=197), CUBE
     )
-    assert "inline_byte" in read(write_segy("a.sgy", CUBE, fields=(9,)))[1]
+    assert_refused("inline_byte", write_segy("a.sgy", CUBE, fields=(9,)))
 
 
 @pytest.mark.parametrize("endian", ["big", "little"])
@@ -118,7 +121,7 @@ def write_netcdf(name, model, kind="NETCDF4", order=None, flips="", up=False, dt
 
 @given(
     FLAG,
-    st.sampled_from(["NETCDF4", "NETCDF4_CLASSIC", "NETCDF3_CLASSIC", "NETCDF3_64BIT_OFFSET"]),
+    st.sampled_from(["NETCDF4", "NETCDF4_CLASSIC", "NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"]),
     st.permutations("zyx"),
     st.sets(st.sampled_from("zyx")),
     FLAG,
@@ -133,8 +136,9 @@ def test_netcdf(is_cube, kind, order, flips, up, dtype, km):
 
 @pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC"])
 def test_netcdf_with_holes_or_another_mesh(kind):
-    assert "contradicts `h`" in read(write_netcdf("a.nc", SECTION, kind))[1]
-    assert "`axes` as xz" in read("a.nc", axes="xz")[1]
+    assert_refused("contradicts `h`.*`spacing: ignore`", write_netcdf("a.nc", SECTION, kind))
+    assert_clean(read("a.nc", spacing="ignore"), SECTION)
+    assert_clean(read("a.nc", axes="xz", spacing="ignore"), SECTION.T)
     with netCDF4.Dataset("a.nc", "a") as file:
         file["x"][-1] = 400
     with pytest.raises(rkfd.InputError, match="not regular"):
@@ -143,6 +147,16 @@ def test_netcdf_with_holes_or_another_mesh(kind):
         file["vp"][0, 2, 3] = np.ma.masked
     with pytest.raises(rkfd.InputError, match=r"1 cell.* missing"):
         read("a.nc", spacing="ignore")
+
+
+@pytest.mark.parametrize("kind", ["NETCDF4", "NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
+@pytest.mark.parametrize("repeats", [1, 120])
+def test_netcdf_that_is_cut_off(kind, repeats, write):
+    """Packed values would be plausible if zeros stood for the lost ones."""
+    model = SECTION.repeat(repeats, 0).repeat(repeats, 1)
+    data = Path(write_netcdf("a.nc", model, kind, dtype="i2")).read_bytes()
+    assert_clean(read("a.nc", [10, 12.5]), model)
+    assert_refused("cut off", write("b.nc", data[:-8]), h=[10, 12.5])
 
 
 @given(
@@ -216,12 +230,13 @@ def test_text(form, mark, encoding, end, name, titled):
 
 def test_doubts_in_text_are_said_and_can_be_settled(write):
     write("a.csv", text([3000 + 10 * np.arange(9), *SECTION], ","))
-    assert "`header: true`" in read("a.csv")[1]
+    assert_refused("`header: true`", "a.csv")
     assert_clean(read("a.csv", header=True), SECTION)
     assert read("a.csv", header=False)[0].shape == (7, 9)
     nodes = [(10 * x, 10 * z, SECTION[z, x]) for z, x in np.ndindex(6, 9)]
-    assert "no names" in read(write("a.txt", text(nodes, " ")))[1]
-    assert_clean(read("a.txt", axes="xz"), SECTION)
+    assert_clean(read(write("a.txt", text(nodes, " "))), SECTION)
+    assert_refused("no names", write("a.txt", text([(z, x, v) for x, z, v in nodes], " ")))
+    assert_clean(read("a.txt", axes="zx"), SECTION)
     with pytest.raises(rkfd.InputError, match="do not fill"):
         read(write("a.txt", text(nodes[:-1], " ")))
 
@@ -239,14 +254,10 @@ def test_hdf5_with_a_user_block_or_virtual():
 
 
 @pytest.mark.parametrize(
-    ("model", "keys", "doubt"),
-    [
-        (SECTION, {"shape": [9, 6]}, False),
-        (SECTION, {}, True),
-        (SECTION[:, :6], {"shape": [6, 6]}, True),
-    ],
+    ("model", "keys"),
+    [(SECTION, {"shape": [9, 6]}), (SECTION, {}), (SECTION[:, :6], {"shape": [6, 6]})],
 )
-def test_a_density_follows_its_velocity(model, keys, doubt):
+def test_a_density_follows_its_velocity(model, keys):
     model.T.astype("<f4").tofile("a.bin")
     found, warning = read(
         "a.bin",
@@ -255,17 +266,45 @@ def test_a_density_follows_its_velocity(model, keys, doubt):
         **keys,
     )
     np.testing.assert_array_equal(found, model)
-    assert ("`axes: xz`" in warning) == doubt
+    assert not warning
 
 
-def test_a_transposed_model_and_a_log_in_feet_are_warned_of(write):
+def test_a_transposed_model_is_refused_until_its_axes_are_stated():
     np.save("a.npy", SECTION.T)
-    assert "`axes: xz`" in read("a.npy")[1]
-    assert read("a.npy", axes="zx")[1] == ""
+    assert_refused("`axes: xz`", "a.npy")
+    assert_clean(read("a.npy", axes="xz"), SECTION)
+    assert_clean(read("a.npy", axes="zx"), SECTION.T)
+
+
+def test_a_log_in_feet_under_a_box(write):
     profile = {"file": write("a.csv", "depth (ft),velocity (m/s)\n0,2350\n300,2850\n")}
     config = {"h": 10, "frequency": 5, "box": {"velocity": SECTION}}
-    assert "`unit: m`" in rkfd.load_config(config, profile=profile).warnings[0]
+    with pytest.raises(rkfd.InputError, match="`unit: m`"):
+        rkfd.load_config(config, profile=profile)
     assert rkfd.load_config(config, profile=profile | {"unit": "m"}).warnings == ()
+
+
+@pytest.mark.parametrize(
+    "key", [{"variable": "vp"}, {"dtype": "f4"}, {"header": True}, {"decimal": ","}]
+)
+def test_a_key_that_has_no_effect_is_refused(key):
+    np.save("a.npy", SECTION)
+    assert_refused("has no effect", "a.npy", **key)
+    assert_refused("has no effect", SECTION, **key)
+
+
+def test_a_fill_value_that_nothing_declares():
+    model = np.where(SECTION[2, 3] == SECTION, 999_999, SECTION)
+    np.save("a.npy", model)
+    assert_refused(r"factor of 667.*`ignore: \[extremes\]`", "a.npy", axes="zx")
+    assert_clean(read("a.npy", axes="zx", ignore="extremes"), model)
+
+
+def test_fortran_records_of_several_arrays():
+    with scipy.io.FortranFile("a.bin", "w") as file:
+        for model in (SECTION, SECTION / 2):
+            file.write_record(model.astype("f4"))
+    assert_refused("more than one array", "a.bin", shape=[6, 9])
 
 
 def test_a_header_that_claims_too_much_is_refused(write):

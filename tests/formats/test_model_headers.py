@@ -11,7 +11,7 @@ import pytest
 import segyio
 from hypothesis import given
 from hypothesis import strategies as st
-from model_files import CUBE, SECTION, assert_clean, read, write_segy
+from model_files import CUBE, SECTION, assert_clean, assert_refused, read, write_segy
 
 import rkfd
 
@@ -39,11 +39,13 @@ def test_segy_of_revision_2(texts, is_open_ended, more, minor, trailers):
 def test_segy_trace_headers():
     scaled = SECTION * 2.0 ** (np.arange(9) % 3)
     assert_clean(read(with_headers(lambda i: {169: i % 3}, scaled, code=3)), SECTION)
-    assert "weighting factor" in read(with_headers(lambda i: {169: 2}))[1]
+    assert_refused("weighting factor", with_headers(lambda i: {169: 2}))
+    assert_clean(read("m.sgy", ignore="weighting"), SECTION)
     assert_clean(read(with_headers(lambda i: {109: 200})), SECTION)
     with pytest.raises(rkfd.InputError, match="start at depths from 0 to 80"):
         read(with_headers(lambda i: {109: 10 * i}))
-    assert "fall from first to last" in read(write_segy("m.sgy", SECTION, range(8, -1, -1)))[1]
+    assert_refused("fall from first to last", write_segy("m.sgy", SECTION, range(8, -1, -1)))
+    assert_clean(read("m.sgy", shape=[9, 6]), SECTION[:, ::-1])
 
 
 @pytest.mark.parametrize(("code", "per_degree"), [(2, 3600 * 1000), (3, 10_000)])
@@ -56,7 +58,7 @@ def test_segy_in_angles(code, per_degree):
         return {89: code, 71: scalar, 181: east, 185: 60 * per_degree}
 
     assert_clean(read(with_headers(fields), h=[10, h]), SECTION)
-    assert "contradicts" in read("m.sgy", h=[10, 4 * h])[1]
+    assert_refused("contradicts", "m.sgy", h=[10, 4 * h])
 
 
 def test_seismic_unix_steps():
@@ -65,7 +67,7 @@ def test_seismic_unix_steps():
     traces[:, 45], traces[:, 47] = 25, 12.5
     traces.tofile("m.su")
     assert_clean(read("m.su", h=[25, 12.5]), SECTION)
-    assert "25 along z and 12.5 along x" in read("m.su")[1]
+    assert_refused("25 along z and 12.5 along x", "m.su")
 
 
 @pytest.mark.parametrize("form", ["NETCDF4", "NETCDF3_CLASSIC"])
@@ -99,14 +101,35 @@ def test_rsf_and_sep(write):
     assert_clean(read(write("m.H", f'{sizes} in="stdin"\n\f\f\4'.encode() + data)), SECTION)
     Path("smooth").mkdir()
     SECTION.T.astype("<f4").tofile("smooth/v.bin"), (2 * SECTION).astype("<f4").tofile("v.bin")
-    found, warnings = read(write("m.rsf", f"{sizes} in=smooth/v.bin"))
-    assert np.array_equal(found, SECTION)
-    assert "Another file of that name" in warnings
+    assert_clean(read(write("m.rsf", f"{sizes} in=smooth/v.bin")), SECTION)
+    (SECTION.T / 1000).astype("<f4").tofile("v.bin")
+    in_km = "n1=6 n2=9 d1=0.01 d2=0.01 unit1=km unit2=km in=v.bin"
+    assert_clean(read(write("m.rsf", in_km)), SECTION)
+    assert_refused(
+        "labelled Time", write("m.rsf", "n1=6 n2=9 d1=0.004 label1=Time in=smooth/v.bin")
+    )
 
 
-def tomography(model):
+def test_netcdf_packed_with_zstd():
+    with netCDF4.Dataset("m.nc", "w") as file:
+        axes = [file.createDimension(x, n) for x, n in zip("zx", SECTION.shape, strict=True)]
+        if not file.has_zstd_filter():
+            pytest.skip("this build of netCDF4 has no zstd")
+        file.createVariable("vp", "f8", axes, compression="zstd")[:] = SECTION
+    assert_clean(read("m.nc"), SECTION)
+
+
+def test_plain_hdf5_with_labels_and_packing():
+    with h5py.File("m.h5", "w") as file:
+        file["model/vp"] = (4 * SECTION.T).astype("i2")
+        file["model/vp"].attrs["scale_factor"] = 0.25
+        file["model/vp"].dims[0].label = "x"
+    assert_clean(read("m.h5"), SECTION)
+
+
+def tomography(model, ranges=(0, 9000) * 3):
     counts = model.shape[::-1]
-    lines = [[0] * model.ndim + [10 * (n - 1) for n in counts], [10] * model.ndim, counts, [1] * 6]
+    lines = [[0] * model.ndim + [10 * (n - 1) for n in counts], [10] * model.ndim, counts, ranges]
     lines += [
         [*(10 * x for x in node[::-1]), vp, vp / 2, 2000]
         for node, vp in np.ndenumerate(model[::-1])
@@ -121,6 +144,12 @@ def test_specfem(write, model):
     assert_clean(read("tomo.xyz", role="density", others={"velocity": 1500}), 2000 + 0 * model)
     with pytest.raises(rkfd.InputError, match="header gives"):
         read(write("tomo.xyz", text[: text.rindex("\n", 0, -1)]))
+
+
+def test_only_specfem3d_clips_a_model_to_its_header(write):
+    ranges = 1600, 2000, 0, 9000, 0, 9000
+    assert_clean(read(write("a.xyz", tomography(CUBE, ranges))), CUBE.clip(1600, 2000))
+    assert_clean(read(write("a.xyz", tomography(SECTION, ranges))), SECTION)
 
 
 @given(st.floats(0, 1), st.integers(0, 3), st.binary(max_size=3), st.booleans())

@@ -1,5 +1,6 @@
 """Tables as people have them: each is read as the same medium, or the fault is named."""
 
+import gzip
 import re
 
 import numpy as np
@@ -86,6 +87,23 @@ SAME = {
         {"depth_unit": "m"},
     ),
     "mbsf": ("Depth (mbsf),Vp (km/s)\n" + rows(DEPTH, SPEED / 1e3, between=","), {}),
+    "cast": (
+        "depth,vp\n" + rows([*DEPTH, *DEPTH[-2::-1] - 0.3], [*SPEED, *SPEED[1:]], between=","),
+        {},
+    ),
+    "flow rate in a table": ("depth,vp,Q (l/s)\n" + rows(DEPTH, SPEED, 40, between=","), {}),
+    "no depth unit": ("depth,vp (m/s)\n" + rows(DEPTH, SPEED, between=","), {}),
+    "wrapped headings": ('"Depth\n(m)","Vp\n(km/s)"\n' + rows(DEPTH, SPEED / 1e3, between=","), {}),
+    "Markdown": ("| depth | vp |\n|---|:--:|\n" + rows("", DEPTH, SPEED, "", between="|"), {}),
+    **{
+        page: (
+            ("Глубина (м);Скорость (км/с)\n" + rows(DEPTH, SPEED / 1e3, between=";")).encode(page),
+            {},
+        )
+        for page in ("cp1251", "cp866")
+    },
+    "cp1252": (("depth (m),dt (µs/ft)\n" + rows(DEPTH, SONIC, between=",")).encode("cp1252"), {}),
+    "gzipped": (gzip.compress(rows(DEPTH, SPEED).encode()), {}),
     "heights": ("z,vp\n" + rows(-DEPTH, SPEED, between=","), {"positive": "up"}),
     "block comment": (
         "/* old\n1 2 3\n*/" + rows(DEPTH / 1e3, SPEED / 1e3, 0, "NaN"),
@@ -130,12 +148,6 @@ SAID = {
     ),
     "ends a little early": (las(LOG, rows(DEPTH, SONIC), "STRT.M 10 :\nSTOP.M 33 :"), "says 33"),
     "ends early": (las(LOG, rows(DEPTH, SONIC), "STRT.M 10 :\nSTOP.M 90 :"), "header says 90"),
-    "cast": (
-        f"{TABLE}\n" + rows([*DEPTH, *DEPTH[-2::-1] - 0.3], [*SPEED, *SPEED[1:]], between=","),
-        "down-cast",
-    ),
-    "flow rate": (f"{TABLE},Q (l/s)\n" + rows(DEPTH, SPEED, 40, between=","), "not taken as the q"),
-    "no depth unit": ("depth,vp (m/s)\n" + rows(DEPTH, SPEED, between=","), "depth_unit"),
 }
 
 
@@ -149,16 +161,8 @@ def test_it_is_the_same_medium_with_a_warning(name, write, clean):
 @pytest.mark.parametrize(
     ("text", "word"),
     [
-        ("depth (m),velocity\n" + rows(DEPTH, SPEED / 1e3, between=","), "no material has"),
-        (f"{TABLE}\n" + rows(10 - DEPTH, SPEED, between=","), "positive: up"),
-        (f"{TABLE},density\n" + rows(DEPTH, 1500, 20 + DENSITY, between=","), "looks like sigma-t"),
-        (
-            f"{TABLE},density (sigma-t)\n" + rows(DEPTH, 1500, 20 + DENSITY, between=","),
-            "1000 kg/m³ is added",
-        ),
-        (f"{TABLE}\n" + rows(DEPTH, SPEED, between=",")[:-12], "may be cut off"),
         ("thickness,vp\n20,1500\n40,1800\n", "goes on for ever"),
-        ("top,vp\n0,1500\n2.5,1800\n30,1900\n", "Rounding to nodes"),
+        ("top,vp\n0,1500\n2.5,1800\n30,1900\n", "moved to the nodes"),
     ],
 )
 def test_what_makes_no_sense_is_warned_of(text, word, write):
@@ -168,15 +172,32 @@ def test_what_makes_no_sense_is_warned_of(text, word, write):
 @pytest.mark.parametrize(
     ("text", "message", "advice"),
     [
-        (las(LOG, rows(DEPTH, 50, SONIC)), "3 values under 2 curves", False),
-        (las(LOG + "|GR.API", rows(DEPTH, SONIC)), "2 values under 3 curves", False),
+        (las(LOG, rows(DEPTH, 50, SONIC)), "3 values in a table of 2 columns", False),
+        (las(LOG + "|GR.API", rows(DEPTH, SONIC)), "2 values in a table of 3 columns", False),
         (
             las(LOG, rows(DEPTH, SONIC)[:-12], "STRT.M 10 :\nSTOP.M 90 :"),
-            "cut off in mid-row",
+            "seems to be cut off",
             False,
         ),
-        (f"{TABLE},density\n10,1500,2\n12,2\n", "2 values under 3 headings", False),
+        (f"{TABLE},density\n10,1500,2\n12,2\n", "2 values in a table of 3 columns", False),
         ("a,b,c\n" + rows(DEPTH, SPEED, 2, between=","), "Its columns are 'a', 'b', 'c'", False),
+        ("depth (m),velocity\n" + rows(DEPTH, SPEED / 1e3, between=","), "no material has", False),
+        (f"{TABLE}\n" + rows(10 - DEPTH, SPEED, between=","), "positive: up", False),
+        (f"{TABLE}\n" + rows(DEPTH, SPEED, between=",")[:-12], "seems to be cut off", False),
+        (f"{TABLE}\n0,1500\n20,2280\n40,230", "seems to be cut off", False),
+        (f"{TABLE}\n0,\n20,2280\n40,2300\n", "`top: 20`", False),
+        (f"{TABLE}\n0,1500\n,1600\n40,2300\n", "line 3: the depth is absent", False),
+        ("depth,vp (km/s)\n0,1.5\n20,2\n", "`depth_unit`", False),
+        (f"{TABLE},q\n0,1500,0.02\n20,1600,0.01\n", "`q: none`", False),
+        (f"{TABLE},thickness\n0,1500,20\n20,1600,0\n", "`thickness: thickness`", False),
+        (f"{TABLE},rho (ppg)\n0,1500,9\n20,1600,12\n", "`density: none`", False),
+        (rows(SPEED.clip(0, 1600), DEPTH), "`depth: 2, velocity: 1`", False),
+        (las(LOG, rows(DEPTH, SONIC), "STRT.FT 10 :"), "`depth_unit`", False),
+        (
+            f"{TABLE},density\n" + rows(DEPTH, SPEED, with_value(DENSITY, "", 0), between=","),
+            "covers only 12 to 32.*`density: none`",
+            False,
+        ),
         (las("TIME.S|DT.US/F", rows(DEPTH, SONIC)), "not known as a length", False),
         (las(LOG + "|DTCO.US/F", rows(DEPTH, SONIC, 99)), "could be the velocity", True),
         (
@@ -203,3 +224,12 @@ def test_sigma_t_is_the_density_less_1000(write):
 
     sigma = cast("sigma.csv", "density (sigma-t)", 22)
     assert is_same(sigma, cast("plain.csv", "density (kg/m3)", 1022))
+    assert is_same(sigma, cast("unmarked.csv", "density", 22))
+
+
+@pytest.mark.parametrize(
+    "key", [{"number": 1}, {"shear_q": "vp"}, {"decimal": ",", "format": "nd"}]
+)
+def test_a_key_that_has_no_effect_is_refused(key, write):
+    with pytest.raises(rkfd.InputError, match="has no effect"):
+        read(write("p.csv", "depth vp vs\n0 1.5 0\n9 1.6 0\n"), **key)

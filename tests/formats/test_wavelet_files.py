@@ -107,6 +107,7 @@ FORMS = {
         .replace("\n", "\r\n")
         .encode("utf-16"),
     ),
+    "units": lambda t, w: saved("w.csv", "time,amplitude\nms,Pa\n" + rows("{},{}", 1e3 * t, w)),
     "gprmax": lambda t, w: (
         saved("w.txt", "time other my_pulse\n" + rows("{} {} {}", t, w**2, w))
         | {"variable": "my_pulse"}
@@ -198,17 +199,61 @@ def test_refusals_name_their_cause(text, said):
         read(saved("w.csv", text))
 
 
-def test_doubts_are_warned_of():
+def refused(message, source):
+    with pytest.raises(rkfd.InputError, match=message):
+        read(source)
+
+
+def test_doubts_name_the_key_that_settles_them():
     assert "step: 0.002" in read(saved("w.txt", rows("{}", EXACT[::2])))[1]
+    refused(r"step: 0\.004", EXACT[::4])
+    for first in (STEP, STEPS):
+        refused("its first number", saved("w.txt", rows("{}", [first, *EXACT])))
+    assert "`step` is used" in read(written("sac", 1000, 0) | {"step": 0.0011})[1]
+    refused(r"too high for its own.*`ignore: \[aliasing\]`", {"file": EXACT[::20], "step": 0.02})
+    refused("`dtype`", saved("w.bin", EXACT.astype("f8").tobytes()))
+    refused("`time_axis", np.tile(EXACT[:300], (20, 1)).T)
+    refused("has no effect", {"file": EXACT, "variable": "w"})
+    refused("goes with `file`", {"ricker": 12, "variable": "w"})
+    settled = {"file": np.tile(EXACT[:300], (20, 1)).T, "time_axis": "first"}
+    for source in (settled, saved("w.bin", EXACT.astype("f4").tobytes())):
+        np.testing.assert_allclose(read(source)[0], EXACT, atol=1e-7)
+
+
+def test_a_wavelet_at_the_step_that_the_solver_has_divided():
+    keys = config(ricker(0.004 * np.arange(100)))
+    keys["time"]["step"] = 0.004 / 3
     with pytest.raises(rkfd.InputError, match=r"step: 0\.004"):
-        read(EXACT[::4])
-    assert "step: 0.0005" in read(np.repeat(EXACT, 2))[1]
-    assert "its first number" in read(saved("w.txt", rows("{}", [STEP, *EXACT])))[1]
-    with pytest.raises(rkfd.InputError, match="its first number"):
-        read(saved("w.txt", rows("{}", [STEPS, *EXACT])))
-    assert "contradict `step`" in read(written("sac", 1000, 0) | {"step": 0.0011})[1]
-    assert "too high for its own" in read({"file": EXACT[::20], "step": 0.02})[1]
-    assert "float32" in read(saved("w.bin", EXACT.astype("f4").tobytes()))[1]
+        rkfd.load_config(keys)
+
+
+@pytest.mark.parametrize("fill", [-9999, -999.25, -12345, np.nan, 9.96921e36])
+def test_fill_values_may_only_pad_a_wavelet(fill):
+    padded = np.where(TIMES > 0.35, fill, EXACT)
+    with netCDF4.Dataset("w.nc", "w") as file:
+        samples = file.createVariable("w", "f8", [file.createDimension("i", STEPS)], fill_value=7)
+        samples[:350] = EXACT[:350]
+    for source in (padded, saved("w.txt", rows("{} {}", TIMES, padded)), {"file": "w.nc"}):
+        np.testing.assert_allclose(read(source)[0], EXACT, atol=1e-12)
+    for lost in (TIMES > 0.13, TIMES[100] == TIMES):
+        refused("fill value", np.where(lost, fill, EXACT))
+
+
+@pytest.mark.parametrize(
+    ("sources", "label"), [(1, ""), (3, ""), (30, "label2=t"), (500, "unit2=s")]
+)
+def test_rsf_with_time_on_its_second_axis(sources, label):
+    np.tile(ricker(0.002 * np.arange(150)), (sources, 1)).T.astype("<f4").tofile("w.bin")
+    source = saved("w.rsf", f"n1={sources} d1=1 n2=150 d2=0.002 {label} in=w.bin")
+    np.testing.assert_allclose(read(source)[0], EXACT, atol=2e-6)
+
+
+@pytest.mark.parametrize(("code", "label", "dtype"), [(1, 5, "ibm"), (5, 1, "ieee")])
+def test_a_wavelet_under_the_wrong_format_code(code, label, dtype):
+    data = bytearray(Path(write_segy(TIMES, EXACT, code)["file"]).read_bytes())
+    data[3225] = label
+    refused("`dtype: ibm` or `dtype: ieee`", saved("w.sgy", bytes(data)))
+    np.testing.assert_allclose(read({"file": "w.sgy", "dtype": dtype})[0], EXACT, atol=2e-6)
 
 
 def test_several_wavelets_are_all_served():

@@ -46,7 +46,10 @@ def test_an_ocean_environment(unit, q, end, write):
 
 
 def test_what_an_environment_asks_for_in_vain_is_named(write):
-    assert len(read(write("a.env", env("SVWT", "'R' 0.3"))).warnings) == 3
+    words = ["roughness", "volume-attenuation", "splines"]
+    with pytest.raises(rkfd.InputError, match=rf"`ignore: \[{', '.join(words)}\]`"):
+        read(write("a.env", env("SVWT", "'R' 0.3")))
+    assert is_same(read("a.env", ignore=words), read(write("b.env", env("CVW", "'R' 0.0"))))
     with pytest.raises(rkfd.InputError, match="bottom 'F' is not read"):
         read(write("a.env", env("CVW", "'F' 0.0")))
 

@@ -102,11 +102,12 @@ def test_what_looks_wrong_is_said():
 
     VELOCITY.T.astype("<f4").tofile("v.bin")
     assert "axes: xz" in said(VELOCITY.T)
-    assert "shape: [17, 12]" in said({"file": "v.bin", "shape": [12, 17]})
     with pytest.raises(rkfd.InputError, match=r"`h` is in km.*allow: fine-mesh"):
         said(VELOCITY, h=0.01)
     with pytest.raises(rkfd.InputError, match="the box has none to compare"):
         said(VELOCITY, **CRUST)
+    with pytest.raises(rkfd.InputError, match=r"shape: \[17, 12\]"):
+        said({"file": "v.bin", "shape": [12, 17]})
     assert "axes" not in said(VELOCITY)
 
 

@@ -89,7 +89,7 @@ def test_a_resaved_table_is_the_same_medium(name, write):
 @pytest.mark.parametrize(
     ("text", "keys", "message"),
     [
-        (table(cell=comma), {}, "line 2: 4 values under 3 headings"),
+        (table(cell=comma), {}, "line 2: 4 values in a table of 3 columns"),
         (table(header=("a", "b", "c")), {}, "no column is the depth.*'a', 'b', 'c'"),
         (table().replace("2400", "fast"), {}, "line 4: velocity: 'fast' is not a number"),
         (table().replace("1300", "#REF!"), {}, "line 5: depth: '#REF!' is a spreadsheet's error"),
@@ -223,7 +223,7 @@ def test_a_real_well_log(frequency, h, size, most, public_file):
             "N": size,
             "h": h,
             "frequency": frequency,
-            "profile": {"file": path, "top": 400, "bottom": 2000},
+            "profile": {"file": path, "top": 400, "bottom": 2000, "density": "none"},
         }
     )
     guide = result.problem.guide
@@ -241,6 +241,7 @@ def test_a_real_well_log(frequency, h, size, most, public_file):
     assert np.sqrt(guide.k_inf.real**2 - offsets).mean() / (2 * np.pi * frequency) == pytest.approx(
         slowness.mean(), rel=3e-3
     )
-    assert "density is not used" in result.warnings[0]
+    with pytest.raises(rkfd.InputError, match=r"rhob covers only.*`density: none`"):
+        problem(path, top=400, bottom=2000)
     with pytest.raises(rkfd.InputError, match=r"covers with a velocity, 305\.\d+ to 2146"):
         problem(path, top=100, bottom=2000)

@@ -2,7 +2,6 @@
 
 import math
 import os
-from dataclasses import replace
 from numbers import Number
 
 import numpy as np
@@ -12,16 +11,23 @@ from rkfd.arrays import Array
 from rkfd.config.context import Context, is_number
 from rkfd.config.node import LARGEST, Node, at_most_one
 from rkfd.exceptions import InputError
-from rkfd.formats.trace_file import read_traces
-from rkfd.formats.trace_text import no_amplitudes
-from rkfd.formats.traces import Traces, from_array, rises
+from rkfd.formats.gridded import Gridded
+from rkfd.formats.request import Request
+from rkfd.media.doubts import settle
 from rkfd.physics.in_time.pulses import PULSES
 from rkfd.physics.in_time.resampling import SAME, even_step, level_above, resampled
 from rkfd.physics.in_time.wavelet import Wavelet, unlike
+from rkfd.problems.transient.wavelet_file import (
+    ABRUPT,
+    NO_AMPLITUDES,
+    Traces,
+    from_array,
+    read_traces,
+    rises,
+)
 
 KINDS = ("ricker", "band", "file", *PULSES)
-FILE_KEYS = ("variable", "step", "dtype")
-ABRUPT = 1e-3  # of a wavelet's peak: a larger jump at its end holds every frequency
+FILE_KEYS = ("variable", "step", "dtype", "time_axis", "ignore")
 ALIASED = 1e-2  # of a spectrum's peak, near the highest frequency that its samples can hold
 NEAR_NYQUIST = 0.4  # cycles a sample
 UNHEARD = 1e-3  # of a wavelet's peak: a run that hears less has its times in another unit
@@ -43,9 +49,10 @@ def read_source(context: Context, node: Node, step: float, steps: int, delay: fl
         return _one(context, node, step, steps, delay)
     rows = []
     for item in node.value:
-        if (found := _one(context, item, step, steps, delay)).kind == "band":
+        wavelet = _one(context, item, step, steps, delay)
+        if wavelet.kind == "band":
             item.fail("a band stands for every wavelet in it. Give it alone.")
-        values = np.atleast_2d(found.samples() if found.kind == "ricker" else found.values)
+        values = np.atleast_2d(wavelet.samples() if wavelet.kind == "ricker" else wavelet.values)
         rows += [np.pad(row, (0, steps - len(row))) for row in values]
     return _of_rows(np.array(rows), steps)
 
@@ -62,7 +69,7 @@ def _one(context: Context, node: Node, step: float, steps: int, delay: float) ->
         node.fail("give {ricker: PEAK}, {band: [LOW, HIGH]}, or the wavelet as {file: FILE}.")
     if kind == "file":
         return _of_rows(_sampled(context, fields, step, steps), steps)
-    for key in {"step", "dtype"} & set(fields):
+    for key in set(FILE_KEYS) & set(fields):
         fields[key].fail("goes with `file`. Remove it.")
     given = fields[kind]
     if kind == "ricker":
@@ -87,26 +94,25 @@ def _is_typed_number(node: Node) -> bool:
 def _sampled(context: Context, fields: dict[str, Node], step: float, steps: int) -> Array:
     """Wavelets × samples, at the run's step."""
     node = fields["file"]
-    name, found = context.once(node, lambda: _traces(context, fields, steps))
-    context.notes += [f"{name}: {text}." for text in found.notes]
-    context.warnings += [f"{name}: {text}." for text in found.warnings]
-    values, times = found.values[found.values.any(axis=1)], found.times
+    name, traces = context.once(node, lambda: _traces(context, fields, steps))
+    context.notes += [f"{name}: {text}." for text in traces.notes]
+    values, times = traces.values[traces.values.any(axis=1)], traces.times
     if "step" in fields:
         stated = fields["step"].positive() * np.arange(values.shape[1])
         if times is not None and not math.isclose(np.ptp(times), stated[-1], rel_tol=1e-3):
-            context.warnings.append(f"{name}: its own times contradict `step`, which is used.")
+            context.warnings.append(f"{name}: `step` is used in place of its own times.")
         times = stated
     if not len(values):
         node.fail(f"{name} is 0 for the whole duration. Check it.")
     values = values[unlike(values)]
-    if len(found.values) > 1:
+    if len(traces.values) > 1:
         context.notes.append(
-            f"{name}: of its {len(found.values):,} wavelets, {len(values)} stand(s) for all."
+            f"{name}: of its {len(traces.values):,} wavelets, {len(values)} stand(s) for all."
         )
     if times is None:
-        rows = _one_a_step(context, name, values, step, steps)
+        rows = _one_a_step(context, node, name, values, step, steps)
     else:
-        rows = _at_steps(context, node, name, values, times, step, steps)
+        rows = _at_steps(context, fields, name, values, times, step, steps)
     heard = np.abs(rows[:, : steps - 1]).max(axis=1) / np.abs(values).max(axis=1)
     if not heard.any() or (times is not None and heard.max() < UNHEARD):
         node.fail(
@@ -114,7 +120,10 @@ def _sampled(context: Context, fields: dict[str, Node], step: float, steps: int)
             "file's times are in its unit; or give the file's `step`."
         )
     if heard.max() < 0.5:
-        context.warnings.append(f"{name}: the run ends before the wavelet's peak. Check its step.")
+        early = f"{name}: the run ends before the wavelet's peak"
+        if times is not None and "step" not in fields:
+            node.fail(f"{early}. Check `duration`, and give the file's `step` in the run's unit.")
+        context.warnings.append(f"{early}, so only its start counts.")
     rows = rows[heard > 0]
     jumps = np.maximum(np.abs(rows[:, 0]), np.abs(rows[:, -1]) * (rows.shape[1] < steps))
     if np.any(jumps > ABRUPT * np.abs(rows).max(axis=1)):
@@ -129,24 +138,35 @@ def _traces(context: Context, fields: dict[str, Node], steps: int) -> tuple[str,
     node, name = fields["file"], "the wavelet"
     variable, dtype = (fields[x].text() if x in fields else None for x in ("variable", "dtype"))
     path = context.path(node) if isinstance(node.value, str | os.PathLike) else None
+    axis = fields["time_axis"].choice(("first", "last")) if "time_axis" in fields else None
+    for key in {"variable", "dtype"} & set(fields) if not path else ():
+        fields[key].fail("has no effect on an array. Remove it.")
     given = None if path else _array(node)
     try:
         if path:
-            name, found = path.name, read_traces(path, variable, dtype, steps)
+            name = path.name
+            traces = read_traces(path, Request(variable, "wavelet", dtype=dtype), steps, axis)
         else:
-            found = from_array(np.asarray(given), steps)
+            traces = from_array(Gridded(np.asarray(given)), steps, axis)
     except InputError as error:
         node.fail(str(error))
-    if found.times is None and any(rises(row) and even_step(row) for row in found.values):
-        node.fail(f"{name}: {no_amplitudes()}")
-    if found.times is not None and not rises(found.times):
+    if traces.times is None and any(rises(row) and even_step(row) for row in traces.values):
+        node.fail(f"{name}: {NO_AMPLITUDES}")
+    if traces.times is not None and not rises(traces.times):
         node.fail(f"{name}: its times do not rise, or are too few. Put them in order, each once.")
     if not path and not node.is_list:  # the stored config keeps those that count
-        rows = found.values[found.values.any(axis=1)]
+        rows = traces.values[traces.values.any(axis=1)]
         rows = rows[unlike(rows)] if len(rows) else rows
-        rows = rows if found.times is None else np.vstack([found.times, rows])
-        node.understood = (rows[0] if len(rows) == 1 else rows).tolist()
-    return name, _without_step(found)
+        rows = rows if traces.times is None else np.vstack([traces.times, rows])
+        rows = rows.T if axis == "first" else rows
+        node.understood = np.squeeze(rows).tolist()
+    if _starts_with_step(traces):
+        node.fail(
+            f"{name}: its first number, {traces.values[0, 0]:g}, stands out from the next. If it "
+            "is the time step or a count, remove it, and give the time step as `step`. If it is a "
+            "sample, put a 0 before it."
+        )
+    return name, traces
 
 
 def _array(node: Node) -> Array:
@@ -167,35 +187,40 @@ def _array(node: Node) -> Array:
     return array
 
 
-def _without_step(found: Traces) -> Traces:
+def _starts_with_step(traces: Traces) -> bool:
     """Older SPECFEM3D puts the time step on the first line: a spike before a quiet start."""
-    first, *rest = np.abs(found.values[0, :4]).tolist()
-    if found.times is not None or len(found.values) > 1 or not rest or found.values[0, 0] <= 0:
-        return found
-    is_count = first == found.values.shape[1] - 1
-    if first < 100 * max(rest) or (first >= np.abs(found.values[0, 1:]).max() and not is_count):
-        return found
-    said = (
-        f"its first number, {first:g}, stands out from the next, and is read as a sample. If it "
-        "is the time step or a count, remove it, and give the time step as `step`"
-    )
-    return replace(found, warnings=(*found.warnings, said))
+    first, *rest = np.abs(traces.values[0, :4]).tolist()
+    if traces.times is not None or len(traces.values) > 1 or not rest or traces.values[0, 0] <= 0:
+        return False
+    is_count = first == traces.values.shape[1] - 1
+    return first >= 100 * max(rest) and (is_count or first < np.abs(traces.values[0, 1:]).max())
 
 
-def _one_a_step(context: Context, name: str, values: Array, step: float, steps: int) -> Array:
+def _one_a_step(
+    context: Context, node: Node, name: str, values: Array, step: float, steps: int
+) -> Array:
     count = values.shape[1]
     done = "is followed by zeros" if count < steps else "is cut there"
     said = (
         f"The wavelet has {count:,} values, one a step. The run has {steps:,} steps, so it {done}."
     )
-    if other := _other_step(count, step, steps):
-        context.warnings.append(
-            f"{said} At a step of {other:.6g} it would fill the run. State its `step`, as in "
-            f"{{file: {name}, step: {other:.6g}}}."
+    other = _other_step(count, step, steps)
+    if other:
+        said += (
+            f" At a step of {other:.6g} it would fill the run. State its `step`, as in "
+            f"{{file: {name}, step: {other:.6g}}} or with the run's own."
         )
+        if _digits(other) < _digits(step):  # The solver has divided the user's round step.
+            node.fail(said)
+        context.warnings.append(said)
     elif count != steps:
         context.notes.append(said)
     return values[:, :steps]
+
+
+def _digits(step: float) -> int:
+    """The significant digits of a step, up to 6."""
+    return len(f"{step:.5e}".partition("e")[0].replace(".", "").rstrip("0"))
 
 
 def _other_step(count: int, step: float, steps: int) -> float | None:
@@ -209,22 +234,30 @@ def _other_step(count: int, step: float, steps: int) -> float | None:
 
 
 def _at_steps(
-    context: Context, node: Node, name: str, values: Array, times: Array, step: float, steps: int
+    context: Context,
+    fields: dict[str, Node],
+    name: str,
+    values: Array,
+    times: Array,
+    step: float,
+    steps: int,
 ) -> Array:
     span = float(times[-1] - times[0])
     if span < 2 * step:
-        node.fail(
+        fields["file"].fail(
             f"{name} lasts {span:g}, and one time step {step:g}. Give its times in the same unit, "
             "or give the file's `step`."
         )
     own = even_step(times)
     said = f"{name}: its samples are {f'{own:.6g}' if own else 'unevenly far'} apart"
+    doubts = {}
     if not own or not math.isclose(own, step, rel_tol=SAME):
         said += ", and are resampled to the run's step"
         if own and level_above(values, NEAR_NYQUIST * min(own / step, 1)) > ALIASED:
-            context.warnings.append(
-                f"{name} has frequencies too high for {'its own' if own > step else 'the run'} "
-                "step, so the solver may resample it otherwise. Give the samples that it takes."
+            doubts["ignore: aliasing"] = (
+                f"it has frequencies too high for {'its own' if own > step else 'the run'} step, "
+                "so the solver may resample it otherwise. Give the samples that the solver takes"
             )
+    settle(fields["file"], fields, name, doubts, ["aliasing"])
     context.notes.append(f"{said}. The run starts at its first sample, at {times[0]:g}.")
     return resampled(values, times, step, steps)

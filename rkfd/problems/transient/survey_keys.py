@@ -11,10 +11,10 @@ from rkfd.arrays import Array
 from rkfd.config.context import Context, is_number
 from rkfd.config.node import Node
 from rkfd.exceptions import InputError
-from rkfd.formats.point_list import read_points
 from rkfd.layered.survey import Places, points, region
 from rkfd.physics.domain import SIDES
 from rkfd.problems.box.places import ON_NODE
+from rkfd.problems.transient.survey_file import read_points
 
 FORMS = "Give a region, as in {z: [80, 80]}; a list of points; or {file: FILE}."
 
@@ -23,9 +23,8 @@ def read_places(
     context: Context, node: Node, axes: str, spacing: Sequence[float], default: Places
 ) -> Places:
     """An axis that a region does not name keeps the default's range."""
-    if isinstance(node.value, dict) and "file" not in (
-        fields := node.fields((*axes, "file", "variable"))
-    ):
+    fields = node.fields((*axes, "file", "variable")) if isinstance(node.value, dict) else None
+    if fields is not None and "file" not in fields:
         if not fields or "variable" in fields:
             node.fail(f"names no axis and no file. {FORMS}")
         ends = default.nodes.copy()
@@ -36,7 +35,8 @@ def read_places(
     if not np.all(np.abs(steps) < limits.BOX_NODES):
         node.fail("a point is not finite, or is far outside the box. Mend or remove it.")
     nodes = np.rint(steps).astype(int)
-    if moved := int(np.sum(np.abs(nodes - steps).max(axis=1) > ON_NODE)):
+    moved = int(np.sum(np.abs(nodes - steps).max(axis=1) > ON_NODE))
+    if moved:
         context.notes.append(
             f"{node.path}: {moved:,} point(s) lie between nodes, and count as the nearest."
         )
@@ -60,11 +60,13 @@ def _points(context: Context, node: Node, axes: str) -> Array:
     if isinstance(file.value, str | os.PathLike) and not is_number(file.value):
         path = context.path(file)
         try:
-            found, notes = context.once(node, lambda: read_points(path, variable, axes))
+            places, notes = context.once(
+                node, lambda: read_points(path, variable, axes, str(node.key))
+            )
         except InputError as error:
             file.fail(str(error))
         context.notes += notes
-        return found
+        return places
     if isinstance(file.value, np.ndarray) and file.value.dtype.kind in "iuf":
         rows = file.value.tolist() if file.value.ndim == 2 else [[]]
         file.understood = rows
@@ -80,7 +82,8 @@ def _points(context: Context, node: Node, axes: str) -> Array:
 
 def read_cells(context: Context) -> Mapping[str, int] | None:
     """By side, if `n` is given so. A wall may have 0."""
-    if not (node := context.fields.get("n")) or not isinstance(node.value, dict):
+    node = context.fields.get("n")
+    if not node or not isinstance(node.value, dict):
         return None
     fields = node.fields([side for pair in SIDES.values() for side in pair])
     return {side: child.integer(0, limits.DEGREE) for side, child in fields.items()}

@@ -1,0 +1,33 @@
+"""What a file leaves in doubt is refused, until a key of the config settles it."""
+
+from collections.abc import Collection, Mapping
+
+from rkfd.config.node import Node
+
+
+def ignored(fields: Mapping[str, Node], options: Collection[str]) -> list[str]:
+    """The words under the key `ignore`, each of which must be one of `options`."""
+    return [x.choice(options) for x in fields["ignore"].one_or_more()] if "ignore" in fields else []
+
+
+def settle(
+    node: Node,
+    fields: Mapping[str, Node],
+    name: str,
+    doubts: Mapping[str, str],
+    options: Collection[str],
+) -> None:
+    """Refuse the file `name` at `node` for the doubts that `fields` do not settle.
+
+    Each doubt is listed under its key, such as `axes`, and says how to give that key; or
+    it is listed under `ignore: WORD`.
+    """
+    settled = {*fields, *(f"ignore: {word}" for word in ignored(fields, options))}
+    unsettled = [key for key in doubts if key not in settled]
+    if not unsettled:
+        return
+    words = [key.removeprefix("ignore: ") for key in doubts if key.startswith("ignore: ")]
+    doubt = "; ".join(doubts[key] for key in unsettled)
+    if unsettled[0].startswith("ignore: "):
+        node.fail(f"{name}: {doubt}. To read it all the same, give `ignore: [{', '.join(words)}]`.")
+    node.fail(f"{name}: {doubt}.")

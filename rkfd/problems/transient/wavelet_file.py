@@ -1,0 +1,207 @@
+"""Which numbers of a file or an array are wavelets, and what it says of their times."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from rkfd.arrays import Array
+from rkfd.exceptions import InputError
+from rkfd.formats.array_file import read_file
+from rkfd.formats.cells import CUT_OFF, cell_values, is_cut_off, row_cells
+from rkfd.formats.delimited import TextTable, read_table
+from rkfd.formats.gridded import FileAxis, Gridded, time_axis
+from rkfd.formats.number_list import check_no_value_is_lost
+from rkfd.formats.numbers import quoted
+from rkfd.formats.raw import roughness
+from rkfd.formats.request import Request, dense
+from rkfd.formats.text import naming
+from rkfd.formats.units import time_unit
+
+TIME_NAMES = ("t", "time", "times", "seconds", "zeit", "temps", "время")
+VALUE_NAMES = ("amplitude", "amp", "wavelet", "value", "source", "stf", "pulse", "signal", "w")
+ROW_COUNTS = ("", "index", "id", "sample", "step", "unnamed: 0")
+FILLS = (-999, -999.25, -999.9, -9999, -9999.25, -12345, -32767, -32768, -99999, -1e30, 9.96921e36)
+FEW = 16  # wavelets: a matrix with more rows and more columns may lie either way
+ABRUPT = 1e-3  # of a wavelet's peak: a larger jump at its end holds every frequency
+NO_AMPLITUDES = "holds times, and no amplitudes. Fill in the wavelet's own column."
+_SERIES = re.compile(r"TIMESERIES [^,\n]*, *(\d{1,12}) samples, *([0-9.e+-]+) sps,[^\n]*")
+_TIME_WORD = re.compile(rf"(?i)({'|'.join(TIME_NAMES)})(\b|_)[ _/,.]*(in )?")
+
+
+@dataclass(frozen=True, eq=False)
+class Traces:
+    values: Array  # wavelets × samples
+    times: Array | None = None  # of the samples, in seconds if the file gives a unit
+    notes: tuple[str, ...] = ()
+
+
+def read_traces(path: Path, request: Request, steps: int, axis: str | None) -> Traces:
+    """The wavelets in a file. `steps` is the run's, and `axis` is the config's `time_axis`."""
+    content = read_file(path, replace(request, usual_names=VALUE_NAMES))
+    with naming(path):
+        if not isinstance(content, str):
+            traces = from_array(content, steps, axis)
+            if content.is_raw and not request.dtype and not roughness(traces.values) < 1:
+                raise InputError(
+                    "as raw binary of float32, its numbers are noise. Give its `dtype`, such as "
+                    'float32, float64, or ">f4" for big-endian.'
+                )
+            return traces if traces.times is not None else _with_stored_times(path, traces)
+        series = _SERIES.search(content[:10_000])
+        if series:
+            return from_array(_series(content, series), steps, axis)
+        table = read_table(content, (*TIME_NAMES, *VALUE_NAMES), request, may_be_one_column=True)
+        if is_cut_off(content, table.delimiter):
+            raise InputError(CUT_OFF)
+        traces = _from_table(table, request.variable, steps, axis)
+        if traces.times is None:
+            check_no_value_is_lost(content, table, path)
+        return replace(traces, notes=(*table.notes, *traces.notes))
+
+
+def from_array(content: Gridded, steps: int, axis: str | None) -> Traces:
+    """The wavelets in an array of any shape. A first one that only rises is the times."""
+    values = np.atleast_1d(dense(content.values))
+    if values.dtype.kind not in "iufc" or not values.size:
+        raise InputError("holds no numbers, or rows of several lengths. Give one for each sample.")
+    if content.missing is not None:
+        values = np.where(content.missing, np.nan, values)
+    index = _time_index(values.shape, content.axes, steps, axis)
+    rows = np.moveaxis(values, index, -1).reshape(-1, values.shape[index])
+    along = content.axes[index] if content.axes else FileAxis()
+    if along.places is not None and (content.order or _is_time(along)):
+        return Traces(_samples(rows), _in_seconds(along.places, along.unit), content.notes)
+    return _with_times(rows, "", content.notes)
+
+
+def rises(values: Array) -> bool:
+    """Whether the values rise throughout, as times do and as no wavelet does."""
+    return len(values) > 2 and bool(np.all(values[1:] > values[:-1]))
+
+
+def _is_time(axis: FileAxis) -> bool:
+    return bool(_TIME_WORD.match(axis.name) or time_unit(axis.unit))
+
+
+def _time_index(
+    shape: tuple[int, ...], axes: tuple[FileAxis, ...], steps: int, stated: str | None
+) -> int:
+    long = [index for index, count in enumerate(shape) if count > 1] or [0]
+    if stated:
+        return long[0 if stated == "first" else -1]
+    labelled = [index for index in long if axes and _is_time(axes[index])]
+    if labelled:  # Madagascar labels a first axis Time unless it is told otherwise.
+        return max(labelled, key=shape.__getitem__)
+    if len(shape) != 2 or shape[1] == steps or (shape[0] != steps and shape[1] >= shape[0]):
+        return long[-1]
+    if shape[0] != steps and shape[1] > FEW:
+        raise InputError(
+            f"its shape is {list(shape)}, so time may run along either axis. Give `time_axis: "
+            "first` or `time_axis: last`."
+        )
+    return 0
+
+
+def _with_times(rows: Array, unit: str, notes: tuple[str, ...] = ()) -> Traces:
+    """Rows that have no names, of which the first may be the times, in this unit."""
+    if len(rows) == 1 or not rises(rows[0].real):
+        return Traces(_samples(rows), None, notes)
+    if rows[0, 0] in (0, 1) and np.all(np.diff(rows[0]) == 1):
+        return _with_times(rows[1:], "", (*notes, "its first numbers count the samples"))
+    return Traces(_samples(rows[1:]), _in_seconds(rows[0], unit), notes)
+
+
+def _samples(rows: Array, lines: Sequence[int] = ()) -> Array:
+    """Real wavelets × samples. Fill values may pad a wavelet that has died down, and count as 0."""
+    if np.iscomplexobj(rows) and np.any(rows.imag):
+        raise InputError("the wavelet is complex. Give one real number for each time step.")
+    with np.errstate(invalid="ignore", over="ignore"):
+        values = rows.real.astype(float)
+        is_fill = np.isin(values.astype(np.float32), np.array(FILLS, np.float32))
+    absent = np.isnan(values) | is_fill
+    peaks = np.abs(values).max(axis=1, where=~absent, initial=0, keepdims=True)
+    if absent.any() and np.all(values[~absent] == np.rint(values[~absent])):
+        absent &= ~(np.abs(values) <= 2 * peaks)  # Counts may take a fill's value by chance.
+    values[absent] = 0
+    inside = np.maximum.accumulate(~absent, 1) & np.maximum.accumulate(~absent[:, ::-1], 1)[:, ::-1]
+    is_loud = np.pad(np.abs(values) > ABRUPT * peaks, ((0, 0), (1, 1)))
+    is_lost = absent & (inside | is_loud[:, :-2] | is_loud[:, 2:])
+    faults = np.argwhere(is_lost | (np.abs(values) > 1e60))
+    if len(faults):
+        row, sample = faults[0]
+        place = f"line {lines[sample]}" if lines else f"sample {sample + 1} (from 1)"
+        raise InputError(
+            f"{place}: wavelet {row + 1} is {rows[row, sample]:g} there, which is a missing value, "
+            "a fill value, or above 1e60. Mend it."
+        )
+    return values
+
+
+def _in_seconds(times: Array, unit: str) -> Array:
+    seconds = time_unit(unit or "s")
+    if not seconds:
+        raise InputError(f"its times are in {quoted(unit)}. Give them in s, ms, us, ns, ps or fs.")
+    if not np.all(np.abs(times) <= 1e60):
+        raise InputError("its times are not all finite. Mend them.")
+    return seconds * times.real.astype(float)
+
+
+def _with_stored_times(path: Path, traces: Traces) -> Traces:
+    """With the times or the step that the file keeps as another array."""
+    count = traces.values.shape[1]
+    for name in (*TIME_NAMES, "dt"):
+        stored = None
+        with suppress(InputError):
+            stored = read_file(path, Request(name, "wavelet"))
+        if not isinstance(stored, Gridded):
+            continue
+        times: Array | None = np.ravel(dense(stored.values))
+        if name == "dt" and stored.values.size == 1:
+            times = time_axis(float(stored.values.real.item()), count).places
+        if times is not None and len(times) == count and np.any(times != traces.values[0]):
+            notes = (*traces.notes, f"took its times from `{name}`")
+            return Traces(traces.values, _in_seconds(times, stored.unit), notes)
+    return traces
+
+
+def _series(text: str, header: re.Match[str]) -> Gridded:
+    """ObsPy's SLIST and TSPAIR: a header, then the values, which in TSPAIR each follow a date."""
+    body, count, rate = text[header.end() :], int(header[1]), float(header[2])
+    if "TIMESERIES" in body:
+        raise InputError("holds several time series. Save each in a file of its own.")
+    first_line = text.count("\n", 0, header.end()) + 1
+    cells, lines = [], []
+    for number, line in enumerate(body.split("\n"), first_line):
+        row = row_cells(line, " ")["TSPAIR" in header[0] :]
+        cells += row
+        lines += [number] * len(row)
+    if len(cells) != count or not rate > 0 or is_cut_off(text, " "):
+        raise InputError(
+            f"its header gives {count:,} samples at {rate:g} a second, and it holds "
+            f"{len(cells):,}. It may be cut off; copy it again."
+        )
+    return Gridded(cell_values(cells, lines), (time_axis(1 / rate, count),))
+
+
+def _from_table(table: TextTable, variable: str | None, steps: int, axis: str | None) -> Traces:
+    columns, names = table.data_columns, table.names
+    if not variable and (not table.headings or len(table.lines) == 1):
+        return from_array(Gridded(table.numbers(columns)), steps, axis)
+    time = next((j for j in columns if _TIME_WORD.match(names[j])), None)
+    others = [j for j in columns if j != time and names[j] not in ROW_COUNTS]
+    if variable:
+        chosen = table.column_named(variable)
+        has_times = time is None and others and others[0] != chosen
+        others = [others[0], chosen] if has_times and rises(table.numbers(others[:1])) else [chosen]
+    if not others:
+        raise InputError(NO_AMPLITUDES)
+    rows = np.vstack([table.numbers([j]).T for j in others])
+    units = [unit for _, unit in table.headings] or [""] * len(names)
+    if time is None:
+        return _with_times(rows, units[others[0]])
+    unit = units[time] or _TIME_WORD.sub("", names[time], 1).strip(" _/,.")
+    return Traces(_samples(rows, table.lines), _in_seconds(table.complete([time]).ravel(), unit))
