@@ -20,7 +20,7 @@ from rkfd.problems.guide.result import Result
 from rkfd.problems.guide.solve import Solution
 from rkfd.problems.kinds import kind_of
 from rkfd.problems.outcomes import Convergence, Inspection
-from rkfd.problems.reader import ConfigLike, config_of, load_problem
+from rkfd.problems.reader import ConfigLike, config_of, is_hdf5, load_problem
 from rkfd.problems.report import members
 from rkfd.problems.verdict import Errors, judge
 from rkfd.progress import quiet
@@ -231,7 +231,7 @@ def convergence(config: ConfigLike, nmax: int = 25, **overrides: Any) -> Converg
     nmax : int
         At most 400.
     **overrides
-        Keys that replace the config's, such as `objective`.
+        Keys that replace the config's, such as `objective`, or `method="plain-rkfit"`.
 
     Returns
     -------
@@ -269,6 +269,7 @@ def inspect(config: ConfigLike, **overrides: Any) -> Inspection:
     Parameters
     ----------
     config : str, path, dict or Problem
+        The name of a result's file stands for the problem that it holds.
     **overrides
         Keys that replace the config's.
 
@@ -290,6 +291,11 @@ def inspect(config: ConfigLike, **overrides: Any) -> Inspection:
     >>> rkfd.inspect({"N": 50, "h": 0.02, "k_inf": 9}).propagating
     3
     """
+    if isinstance(config, str | os.PathLike) and is_hdf5(Path(config)):
+        stored = load(config).problem
+        if stored is None:
+            raise InputError(f"{config}: a matrix-free fit holds no problem. Use rkfd.load.")
+        config = stored
     problem = load_problem(config, overrides)
     return kind_of(problem).inspect(problem, quiet)
 

@@ -37,6 +37,7 @@ FUNCTIONS = {
     "Result": "grid errors status problem=None",
     "Result.apply_dtn": "self vector matrix=None mass=None",
     "Result.apply_ntd": "self vector matrix=None mass=None",
+    "Result.exterior_field": "self u0 x",
     "Result.grid_vectors": "self vector matrix=None mass=None",
     "ShiftedOperator": "size product shifted_solve",
     "Sweep": "frequencies results failures reused=0",
@@ -47,7 +48,7 @@ MEMBERS = {
     "TransientResult": "sides errors status problem seconds notes warnings n widths safe_duration",
     "Grid": "primal dual n scales stiffness mass block attach",
     "Problem": "time_convention config name notes warnings matrices eigenvalues dtn apply_dtn",
-    "Result": "grid errors status problem history route condition seconds notes warnings n k_inf density fewest_possible least_error time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors",
+    "Result": "grid errors status problem history route condition seconds notes warnings n k_inf density fewest_possible least_error time_convention reflection_db poles residues polynomial apply_dtn apply_ntd grid_vectors exterior_field",
     "ShiftedOperator": "size product shifted_solve",
     "Sweep": "frequencies results failures reused",
 }

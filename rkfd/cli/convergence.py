@@ -26,6 +26,9 @@ from rkfd.plots.files import check_picture, save_picture
     help="The highest degree.",
 )
 @options.objective
+@click.option(
+    "--method", type=click.Choice(["rkfit", "plain-rkfit"]), help="Override the config's method."
+)
 @click.option("--csv", "csv_file", type=options.FILE, help="Write the table to this file.")
 @click.option("--plot", type=options.FILE, help="Draw it: PNG, SVG or PDF by suffix.")
 @options.force
@@ -34,6 +37,7 @@ def command(
     config: Path | None,
     nmax: int,
     objective: str | None,
+    method: str | None,
     csv_file: Path | None,
     plot: Path | None,
     force: bool,
@@ -57,7 +61,7 @@ def command(
     elif config is None:
         config = examples()["laplacian_1d"]
         tell(["There is no ./config.yaml, so this is for the paper's 1-D example, laplacian_1d."])
-    problem = Config(config).with_keys({"objective": objective}).problem()
+    problem = Config(config).with_keys({"objective": objective, "method": method}).problem()
     kind = kind_of(problem)
     with progress() as show:
         study = kind.convergence(problem, nmax, show)

@@ -18,7 +18,7 @@ from rkfd.problems.report import shell
 @options.settings
 @click.option(
     "--method",
-    type=click.Choice(["rkfit", "zolotarev", "remez"]),
+    type=click.Choice(["rkfit", "plain-rkfit", "zolotarev", "remez"]),
     help="Override the config's method.",
 )
 @options.force

@@ -10,14 +10,20 @@ from rkfd.cli.terminal import print_json, print_report, progress, tell
 from rkfd.problems.report import Title, shell
 
 
-@click.command("inspect", epilog="\b\nExample:\n  rkfd inspect config.yaml")
-@click.argument("config", type=options.FILE)
+@click.command("inspect", epilog="\b\nExample:\n  rkfd inspect config.yaml\n  rkfd inspect out.h5")
+@click.argument("config", metavar="FILE", type=options.FILE)
 @options.as_json
 def command(config: Path, as_json: bool) -> None:
-    """Describe the problem in CONFIG before fitting."""
+    """Describe the problem in a config before fitting, or what a result file holds."""
+    from rkfd.cli.description import describe_file
     from rkfd.problems.kinds import kind_of
-    from rkfd.problems.reader import Config
+    from rkfd.problems.reader import Config, is_hdf5
 
+    if is_hdf5(config):
+        report, document = describe_file(config)
+        tell(warnings=document.get("warnings", ()))
+        print_json(document) if as_json else print_report(*report)
+        return
     problem = Config(config).problem()
     with progress() as show:
         found = kind_of(problem).inspect(problem, show)

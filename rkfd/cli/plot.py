@@ -9,7 +9,7 @@ from rkfd.cli.terminal import print_json, say
 from rkfd.exceptions import InputError
 from rkfd.plots.files import check_picture, save_picture
 
-PANELS = ("dtn", "error", "poles", "residues", "path", "vectors")
+PANELS = ("dtn", "error", "poles", "residues", "points", "path", "vectors")
 
 
 @click.command(

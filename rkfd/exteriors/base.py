@@ -8,6 +8,7 @@ import numpy as np
 
 from rkfd.arrays import EPS, Array
 from rkfd.config.context import Context
+from rkfd.exceptions import InputError
 from rkfd.media.gradient import Gradient, gradient_from
 from rkfd.media.stack import Stack
 from rkfd.transverse.spectrum import Spectrum
@@ -55,6 +56,23 @@ class Exterior:
         taken out, and its phase is known only up to whole turns.
         """
         return self.dtn(points), np.zeros(len(points))
+
+    def field_ratios(self, points: Array, x: Array) -> Array:
+        """u(x)/u(0) as a len(x) × len(points) array, for points that ascend by real part.
+
+        The distances x are positive, and ascend to `wall_distance` at most.
+        """
+        raise InputError(f"{self.description} gives the flux through the cut, and no field.")
+
+    @property
+    def uniform_depth(self) -> float:
+        """How far the medium is flat, fluid, and the same as on the cut."""
+        return 0.0
+
+    @property
+    def wall_distance(self) -> float:
+        """From the cut to the wall that ends the exterior; infinite if none does."""
+        return np.inf
 
     def sectors(self, points: Array) -> Array | float:
         return self.by_mode(points) if self.by_mode else self.sector

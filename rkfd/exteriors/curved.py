@@ -11,9 +11,11 @@ from rkfd.config.context import Context
 from rkfd.config.node import at_most_one
 from rkfd.exteriors.base import Exterior, amplifies, layer_fields
 from rkfd.exteriors.bessel import carried, evanescent_order, evanescent_slope, hankel_slope
+from rkfd.exteriors.marched_field import Solutions, UniformLayers, fluid_solutions, marched_ratios
 from rkfd.exteriors.propagator import State, gradient_dtn, gradient_phase
 from rkfd.exteriors.recurrence import CHUNK, DECAY, check_work, in_ascending_order
 from rkfd.exteriors.resonances import past_surface_waves, plasmon_bound
+from rkfd.media.gradient import Gradient
 from rkfd.media.layers import joined_layers
 from rkfd.media.materials import decaying_root
 from rkfd.media.stack import Stack, read_step
@@ -93,11 +95,34 @@ class Curved(Exterior):
             values = in_ascending_order(lambda ascending: self._sweep(ascending)[0], points)
         return self.rescaling * values
 
-    def _under(self, points: Array) -> State:
-        """The flux through the whole shell, and the field, where the shells end."""
+    def field_ratios(self, points: Array, x: Array) -> Array:
+        edges, media = self._radii - self.radius, list[Gradient | UniformLayers]()
+        if self.gradient:
+            media.append(self.gradient)
+            edges = np.array([self.gradient.bottom])
+        elif len(self.extents):
+            fluid = np.zeros(len(self.extents))
+            media.append(UniformLayers(edges, self._squares[:-1], self.densities, fluid))
+        end = float(edges[-1] if self.wall else max(edges[-1], x[-1]))
+        if end > edges[-1]:  # the outside, as far as the field is asked for
+            materials = np.array([[self.shift], [self.behind], [0]])
+            media.append(UniformLayers(np.array([edges[-1], end]), *materials))
+
+        def below(points: Array, distances: Array) -> Solutions:
+            flux, field = self._under(points, self.radius + end)
+            return fluid_solutions(flux, field, np.zeros((len(distances), len(points))))
+
+        return marched_ratios(media, below, points, self.shift, x, (self.radius, self.dimension))
+
+    @property
+    def wall_distance(self) -> float:
+        return float(self.extents.sum()) if self.wall else np.inf
+
+    def _under(self, points: Array, outer: float | None = None) -> State:
+        """The flux through the whole shell, and the field, where the shells end or at `outer`."""
         if self.wall:
             return np.array([self.wall != "neumann"]), np.array([self.wall == "neumann"])
-        outer, shift = float(self._radii[-1]), self.shift
+        outer, shift = outer or float(self._radii[-1]), self.shift
         ratio, outside = (
             outer / self.radius,
             Curved(radius=outer, dimension=self.dimension, shift=shift),

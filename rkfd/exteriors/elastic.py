@@ -16,6 +16,7 @@ from rkfd.arrays import Array
 from rkfd.config.context import Context
 from rkfd.exteriors.base import Exterior, amplifies, layer_fields
 from rkfd.exteriors.branch import root
+from rkfd.exteriors.marched_field import Solutions, UniformLayers, fluid_solutions, marched_ratios
 from rkfd.exteriors.propagator import State, as_fluid, as_solid, gradient_dtn, gradient_phase
 from rkfd.exteriors.recurrence import THICK_LAYER, check_work, highest_to_reach, in_ascending_order
 from rkfd.exteriors.resonances import past_surface_waves
@@ -131,6 +132,38 @@ class ElasticLayers(Exterior):
         offset = 0 if is_end else self.offsets[index]
         solid = _Solid(t, p2, self.shift - offset, self.shear[index], density)
         return solid.halfspace(p, root(solid.s2, self.sector))
+
+    def field_ratios(self, points: Array, x: Array) -> Array:
+        """In a solid, u is minus the normal stress along x, which goes on from the pressure."""
+        edges = np.append(0, np.cumsum(self.extents))
+        layers = UniformLayers(edges, self.shift - self.offsets, self.densities, self.shear[:-1])
+        return marched_ratios([self.gradient or layers], self._solutions, points, self.shift, x)
+
+    def _solutions(self, points: Array, distances: Array) -> Solutions:
+        """Those that the half-space or the wall allows."""
+        if self.wall and not self.shear[-2]:
+            rigid = self.wall == "neumann"
+            return fluid_solutions(not rigid, rigid, np.zeros((len(distances), len(points))))
+        if self.wall:  # a welded wall leaves the two stresses free, and a free one the motions
+            states = np.eye(4, dtype=complex)[:, [1, 3] if self.wall == "neumann" else [0, 2], None]
+            return Solutions(states.repeat(len(points), 2), np.zeros((0, 2, len(points)), complex))
+        p = root(points, self.sector)
+        if not self.shear[-1]:
+            return fluid_solutions(p, 1, np.exp(-np.outer(distances, p)))
+        t, modulus = points + self.shift, 1 / self.shear[-1]  # μ/ω², where the density is 1
+        s, stress = root(t - self.shear[-1], self.sector), 2 * modulus * t - 1
+        p_wave = [p, -stress, np.ones_like(p), -2 * modulus * p]
+        s_wave = [-t, 2 * modulus * s * t, -s, stress]
+        states = np.stack([p_wave, s_wave], axis=1)
+        return Solutions(states, states[1] * np.exp(-np.multiply.outer(distances, [p, s])))
+
+    @property
+    def uniform_depth(self) -> float:
+        return 0.0 if self.gradient else float(self.extents[0])
+
+    @property
+    def wall_distance(self) -> float:
+        return float(self.extents.sum()) if self.wall else np.inf
 
     @property
     def is_lossless(self) -> bool:

@@ -1,5 +1,6 @@
 """Flat scalar layers over a half-space: fluids, and TE or TM light."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -8,8 +9,10 @@ import numpy as np
 from rkfd.arrays import EPS, Array
 from rkfd.config.context import Context
 from rkfd.exteriors.base import Exterior, amplifies, layer_fields
+from rkfd.exteriors.layer_field import decay_rates, layer_ratios
+from rkfd.exteriors.marched_field import Solutions, fluid_solutions, marched_ratios
 from rkfd.exteriors.propagator import State, gradient_dtn, gradient_phase
-from rkfd.exteriors.recurrence import halfspace_dtn, in_ascending_order, layered_dtn, sweep
+from rkfd.exteriors.recurrence import Load, halfspace_dtn, in_ascending_order, layered_dtn, sweep
 from rkfd.exteriors.resonances import past_surface_waves, plasmon_bound, real_poles
 from rkfd.media.layers import joined_layers
 from rkfd.media.stack import Stack, read_step
@@ -58,6 +61,40 @@ class Flat(Exterior):
         if self.gradient:
             return None
         return self.rescaling * sweep(self, self.load, self.behind, points + 0j)[0]
+
+    def field_ratios(self, points: Array, x: Array) -> Array:
+        return self.ratios_over(self.load, self.ratios_behind, points, x)
+
+    def ratios_over(
+        self, load: Load, ratios_behind: Callable[[Array, Array], Array], points: Array, x: Array
+    ) -> Array:
+        """`field_ratios`, for this admittance behind the layers, and this field from there on."""
+        if self.gradient:
+
+            def below(points: Array, distances: Array) -> Solutions:
+                return fluid_solutions(load(points), 1, ratios_behind(points, distances))
+
+            return marched_ratios([self.gradient], below, points, self.gradient.shift, x)
+        if len(self.extents) == 0:
+            return ratios_behind(points, x)
+        depth = float(self.thicknesses.sum())
+        ratios = layer_ratios(self, load, self.behind, points, np.minimum(x, depth))
+        past = x > depth
+        alive = np.flatnonzero(ratios[-1]) if past.any() else np.empty(0, int)
+        ratios[np.ix_(past, alive)] *= ratios_behind(points[alive], x[past] - depth)
+        return ratios
+
+    def ratios_behind(self, points: Array, distances: Array) -> Array:
+        """The field at these distances behind the layers, over that where they end."""
+        rates = decay_rates(points, self._halfspace(points + 0j), self.step)
+        return np.exp(-np.outer(distances, rates))
+
+    @property
+    def uniform_depth(self) -> float:
+        if self.gradient:
+            return 0.0
+        # In the discrete scheme, the step to the next layer's first node is already not uniform.
+        return float(self.thicknesses[0]) - self.step if len(self.extents) else np.inf
 
     def load(self, points: Array) -> Array:
         """The admittance behind the layers."""

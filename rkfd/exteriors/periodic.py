@@ -10,7 +10,9 @@ from rkfd.arrays import Array, real_if_possible
 from rkfd.config.context import Context
 from rkfd.exteriors.base import Exterior, amplifies, layer_fields
 from rkfd.exteriors.flat import Flat
+from rkfd.exteriors.layer_field import layer_ratios
 from rkfd.exteriors.recurrence import THICK_LAYER, check_work, highest_to_reach, layer_wave
+from rkfd.media.gradient import Gradient
 from rkfd.media.layer_list import LayerList
 from rkfd.media.layers import joined_layers
 from rkfd.media.stack import Stack, read_step
@@ -53,6 +55,24 @@ class Periodic(Flat):
         with np.errstate(all="ignore"):
             admittance[reach] = self._bloch_admittance(points[reach] + 0j)
         return admittance if np.iscomplexobj(points) or not self.is_lossless else admittance.real
+
+    def field_ratios(self, points: Array, x: Array) -> Array:
+        cover = self._part(slice(None, -self.period), self.gradient)
+        with np.errstate(all="ignore"):
+            return cover.ratios_over(self._bloch_admittance, self._bloch_ratios, points + 0j, x)
+
+    def _bloch_ratios(self, points: Array, distances: Array) -> Array:
+        """The field in the endless stack over that on entering it, as distances × points."""
+        one = self._part(slice(-self.period, None), None)
+        length = float(one.thicknesses.sum())
+        periods, within = np.divmod(distances, length)
+        places = np.append(within, length)
+        ratios = layer_ratios(one, self._bloch_admittance, self.behind, points, places)
+        return ratios[:-1] * ratios[-1] ** periods[:, None]
+
+    def _part(self, layers: slice, gradient: Gradient | None) -> Flat:
+        columns = [column[layers] for column in (self.extents, self.offsets, self.densities)]
+        return Flat(step=self.step, behind=self.behind, gradient=gradient, **layer_fields(columns))
 
     def _bloch_admittance(self, points: Array) -> Array:
         admittance, openness = self._eigenvector(points)

@@ -6,9 +6,10 @@ coefficients come from Gauss collocation. Each mode then costs one small product
 """
 
 import math
-from collections.abc import Callable
-from functools import cache, lru_cache
+from collections.abc import Callable, Iterator
+from functools import cache, lru_cache, partial
 from itertools import pairwise
+from typing import Protocol
 
 import numpy as np
 
@@ -22,6 +23,8 @@ from rkfd.media.layers import divided, layer_starts
 # (vertical displacement, normal stress) in a fluid; the five minors of `elastic` in a solid.
 State = tuple[Array, ...]
 Shell = tuple[float, int]  # the cut's radius, and the dimension
+# From k², the density and k_s², the matrices A and B and the usual size of each unknown.
+System = Callable[[Array, Array, Array], tuple[Array, Array, Array]]
 
 FLAT = (np.inf, 1)
 CELL_PHASE = 2.0  # radians, or e-folds: under π, so that a cell holds one zero of the field at most
@@ -32,6 +35,16 @@ BLOCK = 256  # cells at a time
 CHUNK = 2048  # modes at a time
 WORK = 2**18  # matrix entries at a time: they then stay in cache
 CELL_COST = 5.0  # in steps of a flat node
+
+
+class Varying(Protocol):
+    """A medium that varies with depth. Each method gives arrays of the shape of `depths`."""
+
+    def at(self, depths: Array) -> tuple[Array, Array, Array]:
+        """k², the density, and k_s², which is 0 in a fluid."""
+
+    def inverse_qs(self, depths: Array) -> list[Array]:
+        """1/Q of each wave whose Q is linear in depth, and so singular where Q would reach 0."""
 
 
 def as_fluid(state: State) -> State:
@@ -51,21 +64,31 @@ def gradient_dtn(
     gradient: Gradient, below: Callable[[Array], State], points: Array, shell: Shell = FLAT
 ) -> Array:
     """f. `below` gives the state under the profile; only modes that get there are asked for."""
-    t, largest = points + gradient.shift + 0j, _largest_square(gradient)
-    bands = np.ceil(np.log(np.maximum(np.abs(t) / largest, BAND)) / np.log(BAND))
-    # Depths at which to stop, few enough that their cells are made only once.
-    depths = gradient.bottom * 0.5 ** np.arange(0, 200, 0.5)
-    values = np.empty(len(points), complex)
-    for band in np.unique(bands):
-        at, reach = np.flatnonzero(bands == band), largest * BAND**band
-        least = min(reach / BAND, float(np.min(t[at].real + np.abs(t[at]))) / 2)
-        rates = np.sqrt(np.maximum(least / (1 + depths / shell[0]) ** 2 - largest, 0))
-        depth = float(np.min(depths[rates * depths >= DECAY], initial=gradient.bottom))
+    t, values = points + gradient.shift + 0j, np.empty(len(points), complex)
+    for at, reach, depth in bands(t, largest_square(gradient), gradient.bottom, shell):
         is_whole = depth == gradient.bottom
         state = below(points[at] + 0j) if is_whole else (np.sqrt(t[at]), np.ones(len(at)))
         flux, field = _march(_blocks(gradient, shell, reach, depth), t[at] / reach, state)[0]
         values[at] = gradient.at(np.zeros(1))[1] * flux / field
     return values
+
+
+def bands(
+    t: Array, largest: float, bottom: float, shell: Shell, decay: float = DECAY
+) -> Iterator[tuple[Array, float, float]]:
+    """Group the modes by the size of t, in a medium whose largest |k²| is `largest`.
+
+    For each group, this gives its indices, a bound on its |t|, and the depth by which it has
+    decayed by exp(−decay), or else `bottom`.
+    """
+    numbers = np.ceil(np.log(np.maximum(np.abs(t) / largest, BAND)) / np.log(BAND))
+    # Depths at which to stop, few enough that their cells are made only once.
+    depths = bottom * 0.5 ** np.arange(0, 200, 0.5)
+    for number in np.unique(numbers):
+        at, reach = np.flatnonzero(numbers == number), largest * BAND**number
+        least = min(reach / BAND, float(np.min(t[at].real + np.abs(t[at]))) / 2)
+        rates = np.sqrt(np.maximum(least / (1 + depths / shell[0]) ** 2 - largest, 0))
+        yield at, reach, float(np.min(depths[rates * depths >= decay], initial=bottom))
 
 
 def gradient_phase(
@@ -77,7 +100,7 @@ def gradient_phase(
 ) -> Array:
     """The measure of `Exterior.dtn_and_phase`. It stays level above the last pole."""
     points = np.where(points.real > smooth_above, smooth_above + 1j * points.imag, points + 0j)
-    t, largest = points + gradient.shift, _largest_square(gradient)
+    t, largest = points + gradient.shift, largest_square(gradient)
     highest = max(float(np.abs(t).max(initial=0)), abs(smooth_above + gradient.shift), largest)
     reach = largest * BAND ** math.ceil(math.log(highest / largest, BAND) + EPS)
     blocks = _blocks(gradient, shell, reach, gradient.bottom)
@@ -85,7 +108,8 @@ def gradient_phase(
 
 
 @lru_cache(maxsize=4)
-def _largest_square(gradient: Gradient) -> float:
+def largest_square(gradient: Gradient) -> float:
+    """The largest |k²| of any wave in it."""
     edges = gradient.profile.with_rows(np.array([0, gradient.bottom]))
     squares, _, shear = gradient.at(_ends(edges))
     return float(max(np.abs(squares).max(), np.abs(shear).max()))
@@ -100,16 +124,26 @@ def _ends(edges: Array) -> Array:
 def _blocks(gradient: Gradient, shell: Shell, reach: float, depth: float) -> list[Array]:
     """From `depth` upwards: cells × rows × columns × powers of t/reach."""
     edges = gradient.profile.with_rows(np.array([0, depth]))
+    blocks = []
+    for cells, is_solid, size in thin_cells(gradient, shell, reach, edges):
+        system = partial(_solid, reach=reach) if is_solid else None
+        blocks.append(transfers(gradient, shell, reach, cells, size, system))
+    return blocks
+
+
+def thin_cells(
+    medium: Varying, shell: Shell, reach: float, edges: Array
+) -> list[tuple[Array, bool, float]]:
+    """Divide the gaps between `edges` until collocation crosses each to rounding, for |t| ≤ reach.
+
+    The cells come in runs, from the deepest upwards. For each run, this gives its descending
+    edges, whether it is solid, and the size of its largest cell, as `STAGES` takes it.
+    """
     while True:
         ends = _ends(edges)
-        squares, density, shear = gradient.at(ends)
+        squares, density, shear = medium.at(ends)
         phase = np.diff(edges) * np.sqrt(reach + np.abs([squares, shear]).max(axis=(0, 2)))
-        found, profile = gradient.profile.just_below(ends.ravel()), gradient.profile
-        # Where Q is linear, 1/Q is singular where it would reach 0.
-        losses = ((profile.loss, found.loss), (profile.shear_loss, found.shear_loss))
-        columns = [squares, density, shear, 1 + ends / shell[0]]
-        columns += [loss.reshape(-1, 2) for given, loss in losses if given and given.is_q]
-        sizes = np.abs(columns)
+        sizes = np.abs([squares, density, shear, 1 + ends / shell[0], *medium.inverse_qs(ends)])
         change = (np.ptp(sizes, axis=2) / (sizes.min(axis=2) + 1e-300)).max(axis=0)
         change[np.diff(edges) < 1e-9 * edges[1:]] = 0  # such a cell is a jump
         pieces = np.ceil(np.maximum(phase / CELL_PHASE, np.minimum(change / CELL_CHANGE, 2)))
@@ -117,7 +151,7 @@ def _blocks(gradient: Gradient, shell: Shell, reach: float, depth: float) -> lis
             break
         if pieces.sum() > limits.LAYER_NODES:
             raise InputError(
-                f"the profile is over {limits.LAYER_NODES:,} radians deep for these modes, past "
+                f"the medium is over {limits.LAYER_NODES:,} radians deep for these modes, past "
                 "the limit. Check the units, or use a thinner range."
             )
         edges = divided(edges, np.maximum(pieces, 1))
@@ -125,21 +159,26 @@ def _blocks(gradient: Gradient, shell: Shell, reach: float, depth: float) -> lis
     size = phase * (1 + solid) + change / CELL_CHANGE
     starts = np.union1d(layer_starts(solid), np.arange(0, len(solid), BLOCK))
     return [
-        _transfers(gradient, shell, reach, edges[a : b + 1][::-1], solid[a], size[a:b].max())
-        for a, b in reversed(list(pairwise([*starts, len(solid)])))
+        (edges[first : last + 1][::-1], bool(solid[first]), float(size[first:last].max()))
+        for first, last in reversed(list(pairwise([*starts, len(solid)])))
     ]
 
 
-def _transfers(
-    gradient: Gradient, shell: Shell, reach: float, edges: Array, solid: bool, size: float
+def transfers(
+    medium: Varying, shell: Shell, reach: float, edges: Array, size: float, solid: System | None
 ) -> Array:
+    """The matrices that carry the state up across each cell between descending `edges`.
+
+    They are polynomials in t/reach: an array of cells × rows × columns × powers. `solid` gives the
+    equations of a solid, and is None in a fluid.
+    """
     stages = next(count for largest, count in STAGES if size < largest)
     nodes, weights, integrals = _collocation(stages)
     depths = edges[:-1, None] + np.diff(edges)[:, None] * nodes
     if solid:
-        A, B, units = _solid(*gradient.at(depths), reach)
+        A, B, units = solid(*medium.at(depths))
     else:
-        A, B, units = _fluid(*gradient.at(depths)[:2], 1 + depths / shell[0], shell[1], reach)
+        A, B, units = _fluid(*medium.at(depths)[:2], 1 + depths / shell[0], shell[1], reach)
     balance = units[:, None, None, :] / units[:, None, :, None]  # so that pivoting is sound
     widths, (cells, order) = -np.diff(edges)[:, None, None, None], units.shape
     A, B = A * balance * widths, B * balance * (widths * reach)

@@ -38,6 +38,10 @@ class Walled(Flat):
         return np.full_like(points + 0 * self.behind, admittance)
 
     @property
+    def wall_distance(self) -> float:
+        return float(self.thicknesses.sum())
+
+    @property
     def branch_points(self) -> tuple[float, ...]:
         return ()
 

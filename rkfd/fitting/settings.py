@@ -7,7 +7,7 @@ from rkfd.arrays import Array
 DEFAULT_TOL = 1e-6
 OBJECTIVES = ("worst-mode", "l2")
 ANALYTIC_METHODS = ("zolotarev", "remez")
-METHODS = ("rkfit", *ANALYTIC_METHODS)
+METHODS = ("rkfit", "plain-rkfit", *ANALYTIC_METHODS)
 
 
 @dataclass(frozen=True, eq=False)

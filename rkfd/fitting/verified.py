@@ -99,7 +99,7 @@ class _Search:
             self.stopped = str(reason)
             if grid is None and self.best:
                 self.measure(self.best)
-        grid = grid or _best(self.grids)
+        grid = grid or best_grid(self.grids)
         proof = self._proof(grid) if self.target.provable else Proof()
         return replace(grid, proof=proof, stopped=self.stopped)
 
@@ -205,7 +205,8 @@ def _no_progress(grids: list[MeasuredGrid], patience: int) -> bool:
     return len(errors) > patience and min(errors[-patience:]) > STALLED * min(errors[:-patience])
 
 
-def _best(grids: list[MeasuredGrid]) -> MeasuredGrid:
+def best_grid(grids: list[MeasuredGrid]) -> MeasuredGrid:
+    """The shortest of these grids whose error is within 5 % of the least."""
     if not grids:
         raise RkfdError(
             "no fit could be turned into a grid: the DtN function is constant, or nearly so, on "

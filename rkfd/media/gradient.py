@@ -27,6 +27,12 @@ class Gradient:
         shape = depths.shape
         return (k**2).reshape(shape), found.density.reshape(shape), (shear_k**2).reshape(shape)
 
+    def inverse_qs(self, depths: Array) -> list[Array]:
+        """1/Q of each wave that the profile gives a Q, in the shape of `depths`."""
+        profile, materials = self.profile, self.profile.just_below(depths.ravel())
+        pairs = ((profile.loss, materials.loss), (profile.shear_loss, materials.shear_loss))
+        return [loss.reshape(depths.shape) for given, loss in pairs if given and given.is_q]
+
     def entries(self) -> dict[str, Any]:
         profile = self.profile
         found = {name: getattr(profile, name) for name in (*_COLUMNS, "power")}

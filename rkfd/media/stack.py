@@ -154,8 +154,7 @@ def read_step(context: Context, only_continuous: str = "") -> float:
 
 def _is_finite_elements(context: Context) -> bool:
     """Whether the operator has a mass, and no `scheme` is named. With `h` too, that is refused."""
-    operator = context.fields.get("operator")
-    if operator is None or "scheme" in context.fields or not operator.has_key("mass"):
+    if "scheme" in context.fields or not _operator_has(context, "mass"):
         return False
     if "h" in context.fields:
         context.fields["h"].fail(
@@ -177,6 +176,8 @@ def read_stack(context: Context) -> Stack:
     period = entries.get("periodic")
     if period and len(entries) > 1:
         period.fail("stands alone in `halfspace`. Put the materials in its layers.")
+    if _operator_has(context, "weight"):
+        return _weighted_stack(context, kind, wall)
     read = _read_profile(context, fields[kind]) if kind == "profile" else None
     wall = read.wall if read and not end else wall
 
@@ -188,12 +189,35 @@ def read_stack(context: Context) -> Stack:
         k_inf = below.k if below else None
     listed = read_layers(context, fields[kind] if kind and not read else None, k_inf)
     repeated = read_layers(context, period, k_inf) if period else None
-    if wall and not read and not len(listed.offsets):
-        fields["halfspace"].fail("a wall needs layers before it. Add `layers`, or a `profile`.")
     stack = Stack(k_inf or 0j, listed, read, below, wall, repeated)
     if not read:
-        _check_densities(context, stack)
+        _check_layers(context, stack)
     return stack
+
+
+def _operator_has(context: Context, key: str) -> bool:
+    return "operator" in context.fields and context.fields["operator"].has_key(key)
+
+
+def _weighted_stack(context: Context, kind: str | None, wall: str | None) -> Stack:
+    """With `operator.weight`, the operator is A itself, and the layers can only give offsets."""
+    reason = "`operator.weight` already gives the wave speeds, so this would count them twice."
+    speeds = ("k_inf", "profile", "geometry") + (() if wall else ("halfspace",))
+    context.refuse(speeds, f"{reason} Remove it.")
+    layers = context.fields.get("layers")
+    if layers and first_wave_number(context, layers) is not None:
+        layers.fail(f"{reason} Give each layer as an offset `c`.")
+    stack = Stack(0j, read_layers(context, context.fields.get(kind or ""), None), wall=wall)
+    _check_layers(context, stack)
+    return stack
+
+
+def _check_layers(context: Context, stack: Stack) -> None:
+    if stack.wall and not len(stack.listed.offsets):
+        context.fields["halfspace"].fail(
+            "a wall needs layers before it. Add `layers`, or a `profile`."
+        )
+    _check_densities(context, stack)
 
 
 def _halfspace(
@@ -211,7 +235,10 @@ def _halfspace(
         return Material(wave_value(context, fields[driver]), read_density(context, entries, None))
     if driver:
         example = "velocity: 2500" if driver == "frequency" else "index: 3.5"
-        fields[driver].fail(f"needs `halfspace` too. Add it, as in `halfspace: {{{example}}}`.")
+        other = " Or give `operator.weight`." if _operator_has(context, "matrix") else ""
+        fields[driver].fail(
+            f"needs `halfspace` too. Add it, as in `halfspace: {{{example}}}`.{other}"
+        )
     _require_k_inf(context)
     return Material(0j, read_density(context, entries, None)) if entries else None
 

@@ -59,7 +59,7 @@ class Row:
     l2: float
     worst_mode: float
     reflection: float
-    training: float  # the error that the fit minimised
+    training: float  # on the training vector; with none, the objective's error
     test: float | None  # on an independent random vector, where every mode is known
     iterations: int
     predicted: float | None  # the rate alone, for a real spectrum

@@ -4,6 +4,7 @@ import copy
 import os
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,7 @@ KEYS = (
     *("branch", "time_convention", "allow"),
     *SETTINGS_KEYS,
 )
+HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 DEFAULTS = {"time_convention": CONVENTIONS[0], "objective": "worst-mode", "method": "rkfit"}
 
 
@@ -43,6 +45,11 @@ class Config:
         elif isinstance(source, Mapping):
             self.root, self._folder = from_python(source, "config"), Path()
         elif isinstance(source, str | os.PathLike):
+            if is_hdf5(Path(source)):
+                raise InputError(
+                    f"{source}: this is an HDF5 file, and a config is YAML text. If it is a "
+                    "result, `rkfd inspect` describes it and shows its config."
+                )
             text = read_text(Path(source), limits.CONFIG_BYTES)
             refuse_input_file(text, str(source))
             self.root, self._folder = parse_yaml(text, str(source)), Path(source).parent
@@ -97,6 +104,15 @@ class Config:
             warnings=known.warnings if known else tuple(map(one_line, context.warnings)),
             origin=self,
         )
+
+
+def is_hdf5(path: Path) -> bool:
+    """Whether this is a plain file that starts as a result file does."""
+    with suppress(OSError, ValueError):
+        if path.is_file():
+            with path.open("rb") as stream:
+                return stream.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE
+    return False
 
 
 def _resolved(fields: dict[str, Node], idle: tuple[str, ...]) -> str:

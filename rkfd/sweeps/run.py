@@ -161,12 +161,13 @@ def _problems(config: Config, frequencies: Array) -> list[Any]:
     if "k_inf" in config.fields and not {"frequency", "wavelength"} & set(config.fields):
         config.fields["k_inf"].fail(
             "a sweep varies the frequency, so it needs velocities or indices. Give `halfspace: "
-            "{velocity: ...}`, a profile, or `wavelength` with `halfspace: {index: ...}`."
+            "{velocity: ...}`, a profile, `operator.weight`, or "
+            " `wavelength` with `halfspace: {index: ...}`."
         )
     first, *rest = (config.at_frequency(value) for value in frequencies.tolist())
     problem = first.problem()
     sizes, most = kind_of(problem).sweep_sizes(problem), (limits.SWEEP_NODES, limits.SWEEP_LAYERS)
-    for what, size, limit in zip(("nodes", "layers"), sizes, most, strict=True):
+    for what, size, limit in zip(("nodes or entries", "layers"), sizes, most, strict=True):
         if size * len(frequencies) > limit:
             raise InputError(
                 f"{problem.name}: {len(frequencies):,} frequencies of {size:,} {what} are past the "

@@ -151,3 +151,36 @@ def _square_spectrum(axis: Array, shift: complex, route: str) -> Spectrum:
     counts = 2 * half.multiplicities
     np.subtract.at(counts, np.searchsorted(half.eigenvalues.real, 2 * axis - shift.real), 1)
     return replace(half, multiplicities=counts)
+
+
+def lowest_modes(laplacian: Laplacian, highest: float) -> Modes:
+    """The modes of a Hermitian Laplacian on two axes whose eigenvalue on each is up to `highest`.
+
+    They are a small part of the basis, so products with their matrices beat the fast transforms.
+    `analyse` and `synthesise` take one vector.
+    """
+    eigenvalues, bases = [], []
+    for axis in laplacian.axes:
+        modes = axis.modes(laplacian.k_inf)
+        order = np.argsort(modes.eigenvalues)
+        kept = order[: 1 + np.sum(modes.eigenvalues <= highest)]
+        eigenvalues.append(modes.eigenvalues[kept])
+        bases.append(modes.synthesise(1.0 * (np.arange(axis.points)[:, None] == kept)))
+    first, second = bases
+
+    def analyse(field: Array) -> Array:
+        return (_product(first.conj().T, field.reshape(len(first), -1)) @ second.conj()).ravel()
+
+    def synthesise(amplitudes: Array) -> Array:
+        table = amplitudes.reshape(first.shape[1], -1)
+        rows = 1 + np.max(np.flatnonzero(table.any(axis=1)), initial=0)  # the rest have faded
+        return _product(first[:, :rows], table[:rows] @ second.T).ravel()
+
+    return Modes(np.add.outer(*eigenvalues).ravel(), analyse, synthesise)
+
+
+def _product(left: Array, right: Array) -> Array:
+    """left @ right, in real arithmetic where only `right` is complex."""
+    if np.iscomplexobj(left) or not np.iscomplexobj(right):
+        return left @ right
+    return (left @ np.ascontiguousarray(right).view(float)).view(complex)

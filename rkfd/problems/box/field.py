@@ -20,7 +20,7 @@ from rkfd.threads import single_thread
 
 FINER, FINEST = 1e-3, 3e-13  # the reference grids' tol: this share of the error, down to rounding
 REFERENCE_CAUTION = 3.0  # their path differs too, so that they do not share its faults
-BUDGET = 1.2e8  # of `Cost.work`: a measurement of about a minute is made unasked
+BUDGET = 2e8  # of `Cost.work`: a measurement of about a minute is made unasked
 VECTOR_GAIN = 3  # about the most by which coupled components amplify their sides' errors
 PROBES, SUSPECTS = 12, 6  # random sources, and the nodes that they point to as the worst
 

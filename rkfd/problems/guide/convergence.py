@@ -18,7 +18,8 @@ from rkfd.rational.conversion import Outgrown
 
 
 def study_convergence(problem: Problem, nmax: int, progress: Progress = quiet) -> Convergence[Row]:
-    settings = replace(problem.settings, n=nmax, tol=None, method="rkfit")
+    method = "plain-rkfit" if problem.settings.method == "plain-rkfit" else "rkfit"
+    settings = replace(problem.settings, n=nmax, tol=None, method=method)
     problem = replace(problem, settings=settings)
     guide, rows, cut = problem.guide, [], []
     with working_on(problem, progress) as shared:
@@ -45,7 +46,7 @@ def study_convergence(problem: Problem, nmax: int, progress: Progress = quiet) -
                     errors["l2"],
                     errors["worst_mode"],
                     errors["reflection"],
-                    errors.get("training", grid.measured.objective),
+                    errors.get("training", errors[settings.objective.replace("-", "_")]),
                     _test_error(target.modes, grid, power),
                     max(len(grid.history) - 1, 0),
                     predicted_rate(guide, n) if real else None,

@@ -23,8 +23,10 @@ def draw_convergence(
     rows, name = study.rows, study.objective.replace("-", "_")
     degrees = [row.n for row in rows]
     rival = [row.analytic[name] if row.analytic else None for row in rows]
+    drawn: list[float | None] = [row.training for row in rows]
+    has_vector = any(row.training != getattr(row, name) for row in rows)
     curves: list[tuple[list[float | None], str, str, str]] = [
-        ([row.training for row in rows], "o-", RED, f"{name}, as minimised"),
+        (drawn, "o-", RED, "training vector" if has_vector else name),
         ([row.least_error or None for row in rows], "_", "black", "lower bound for any grid"),
         ([row.test for row in rows], "--", ORANGE, "independent random vector"),
         (rival, "s:", BLUE, f"{study.competitor} ({name})".capitalize()),

@@ -14,6 +14,7 @@ from rkfd.exceptions import InputError, RkfdError
 from rkfd.fitting.analytic import analytic_for_tolerance, analytic_grid
 from rkfd.fitting.diagnostics import branch_notes, diagnose
 from rkfd.fitting.guide import Waveguide
+from rkfd.fitting.plain_rkfit import plain_for_tolerance, plain_grid
 from rkfd.fitting.proof import Proof
 from rkfd.fitting.settings import Settings
 from rkfd.fitting.target import Target
@@ -98,6 +99,8 @@ def fit_target(target: Target, settings: Settings, progress: Progress) -> Measur
     n, tol = settings.n, settings.tol or 0.0
     if settings.method == "rkfit":
         return fit_degree(target, n, progress) if n else fit_tolerance(target, tol, progress)
+    if settings.method == "plain-rkfit":
+        return plain_grid(target, n) if n else plain_for_tolerance(target, tol, progress)
     if n:
         grid = analytic_grid(target, settings.method, n)
     else:

@@ -10,7 +10,7 @@ from rkfd.config.node import Node, at_most_one
 from rkfd.exteriors import kinds
 from rkfd.exteriors.branch import BRANCHES
 from rkfd.fitting.guide import Waveguide
-from rkfd.fitting.settings import Settings
+from rkfd.fitting.settings import ANALYTIC_METHODS, Settings
 from rkfd.problems.aim import read_aim
 from rkfd.problems.guide.operator_keys import read_transverse
 from rkfd.problems.guide.problem import Problem
@@ -22,7 +22,7 @@ def read_settings(context: Context, guide: Waveguide) -> Settings:
     fields, settings = context.fields, read_aim(context)
     objective, method = settings.objective, settings.method
     context.refuse(("verify",), "is for a box: a guide's errors are always measured. Remove it.")
-    if method != "rkfit" and not guide.medium.is_homogeneous:
+    if method in ANALYTIC_METHODS and not guide.medium.is_homogeneous:
         fields["method"].fail(
             f"{method} is built on the square root, the DtN function of a homogeneous medium, and "
             "this medium has layers or is curved. Use `method: rkfit`."

@@ -11,6 +11,15 @@ from rkfd.problems.guide.result import Result, keep_fractions
 from rkfd.problems.guide.solve import solve_guide
 from rkfd.problems.guide.stored_guide import guide_entries
 from rkfd.problems.protocol import Kind
+from rkfd.transverse.pencil import Pencil
+
+
+def _sweep_sizes(problem: Problem) -> tuple[int, int]:
+    """The entries of the matrix, which each frequency may have its own of, and the layers."""
+    transverse = problem.guide.transverse
+    entries = transverse.stiffness.nnz if isinstance(transverse, Pencil) else 0
+    return entries, len(problem.guide.medium.extents)
+
 
 KIND = Kind(
     name="guide",
@@ -28,5 +37,5 @@ KIND = Kind(
     grids=lambda result: [result],
     sides=lambda result: (),
     before_sending=keep_fractions,
-    sweep_sizes=lambda problem: (0, len(problem.guide.medium.extents)),
+    sweep_sizes=_sweep_sizes,
 )

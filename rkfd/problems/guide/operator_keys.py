@@ -40,13 +40,15 @@ def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Tra
         return _laplacian(context, k_inf)
     context.refuse(("boundary", "h_transverse"), "goes with `N`, not with `operator`. Remove it.")
     node = context.fields["operator"]
-    fields = node.fields((*KINDS, "mass", "points"))
+    fields = node.fields((*KINDS, "mass", "weight", "points"))
     kind = at_most_one(fields, *KINDS) or node.fail(f"needs one of {', '.join(KINDS)}.")
-    for key, owner in (("mass", "matrix"), ("points", "surrogate")):
+    for key, owner in (("mass", "matrix"), ("weight", "matrix"), ("points", "surrogate")):
         if key in fields and kind != owner:
             fields[key].fail(f"goes with `{owner}` only. Remove it.")
     if kind == "matrix":
         pencil = context.once(node, lambda: _pencil(context, fields))
+        if "weight" in fields:
+            pencil = _at_frequency(context, pencil, fields["weight"])
         if pencil.reduced:
             context.notes.append(
                 f"{pencil.size - pencil.reduced.size:,} row(s) of the matrix have a penalty on the "
@@ -187,6 +189,28 @@ def _pencil(context: Context, fields: dict[str, Node]) -> Pencil:
     except InputError as error:
         fields["matrix"].fail(f"{name} {error}")
     return pencil
+
+
+def _at_frequency(context: Context, pencil: Pencil, node: Node) -> Pencil:
+    """The pencil of K − ω²·W, where `node` gives W. With `wavelength`, ω is 2π over that."""
+    weight, name = context.once(node, lambda: _matrix(context, node))
+    if weight.shape != pencil.stiffness.shape:
+        node.fail(
+            f"{name} has {weight.shape[0]:,} rows, and the matrix has {pencil.size:,}. Give the "
+            "two of the same size."
+        )
+    if "wavelength" in context.fields:
+        omega = 2 * math.pi / context.fields["wavelength"].positive()
+    elif "frequency" in context.fields:
+        omega = 2 * math.pi * context.fields["frequency"].positive()
+    else:
+        node.fail("is multiplied by ω², so it needs `frequency` or `wavelength`. Add one.")
+    shifted = Pencil(pencil.stiffness - omega**2 * weight, pencil.mass)
+    try:
+        check_general_size(shifted)
+    except InputError as error:
+        node.fail(f"K − ω²·W {error}")
+    return shifted
 
 
 def _matrix(context: Context, node: Node) -> tuple[Sparse, str]:

@@ -1,5 +1,6 @@
 """Pictures of one result."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -23,10 +24,9 @@ MOST_DECADES = 100  # on a wider log axis, matplotlib's own ticks can overflow
 
 
 def result_figure(result: Result, only: Sequence[str] = ()) -> Figure:
-    names = only or (list(PANELS) if result.problem else ["poles", "residues", "path"])
-    figure, panels = new_figure(
-        len(names), columns=3 if len(names) in (3, 6) else 2, size=(5.2, 4.3)
-    )
+    names = only or (list(PANELS) if result.problem else ["poles", "residues", "points", "path"])
+    columns = len(names) if len(names) < 4 else math.ceil(len(names) / 2)
+    figure, panels = new_figure(len(names), columns, size=(5.2, 4.3))
     for name, axes in zip(names, panels, strict=True):
         PANELS[name](axes, result)
     name, error = next(iter(result.errors.items()))
@@ -106,8 +106,24 @@ def draw_residues(axes: Axes, result: Result) -> None:
     label(axes, "Residues", "real part", "imaginary part")
 
 
+def draw_points(axes: Axes, result: Result) -> None:
+    """The nodes x_j = h_1 + … + h_j and the ends of their cells, as curves from the cut at 0."""
+    curves = [np.append(0, np.cumsum(steps)) for steps in (result.grid.primal, result.grid.dual)]
+    for curve, style, colour, name in (
+        (curves[0], "o-", BLUE, "nodes (primal)"),
+        (curves[1], "s--", RED, "ends of the cells (dual)"),
+    ):
+        axes.plot(*_parts(curve), style, color=colour, markersize=4, linewidth=1, label=name)
+    axes.plot(0, 0, "k*", markersize=10, label="the cut")
+    every = np.concatenate(curves)
+    linear = linear_part(np.abs(every))
+    symmetric_log(axes, every.real, "x", linear)
+    symmetric_log(axes, every.imag, "y", linear)
+    label(axes, "The grid points in the complex plane", "Re x", "Im x", legend_columns=3)
+
+
 def draw_path(axes: Axes, result: Result) -> None:
-    """Step by step: summed up, steps of such different sizes and phases only tangle."""
+    """The modulus and the phase of each step."""
     nodes = np.arange(result.n)
     for places, steps, marker, name in (
         (nodes + 0.5, result.grid.primal, "o", "step to the next node"),
@@ -149,6 +165,7 @@ PANELS = {
     "error": draw_error,
     "poles": draw_poles,
     "residues": draw_residues,
+    "points": draw_points,
     "path": draw_path,
     "vectors": draw_vectors,
 }

@@ -11,6 +11,7 @@ from rkfd.arrays import Array, Sparse
 from rkfd.conventions import CONVENTIONS, in_convention
 from rkfd.exceptions import InputError
 from rkfd.fitting.proof import Proof
+from rkfd.problems.guide.exterior_field import field_beyond
 from rkfd.problems.guide.grid import Grid
 from rkfd.problems.guide.problem import Problem, checked_field
 from rkfd.problems.report import decibels
@@ -250,6 +251,45 @@ class Result:
             sparse_solver(block[:, size:])(-(block[:, :size] @ first)) if self.n > 1 else first[:0]
         )
         return np.append(first, rest).reshape(self.n, size) * self.grid.scales[:, None]
+
+    def exterior_field(self, u0: ArrayLike, x: ArrayLike) -> Array:
+        """The exact field in the medium that the grid replaces.
+
+        Parameters
+        ----------
+        u0 : array_like, shape (N,)
+            The field on the cut.
+        x : array_like, shape (count,)
+            Distances beyond the cut, in the config's unit of length. They may be in any order, and
+            reach past the layers.
+
+        Returns
+        -------
+        ndarray, shape (count, N)
+            In a solid, the field is minus the normal stress along x, which goes on from a fluid's
+            pressure.
+
+        Raises
+        ------
+        InputError
+            If a shape is wrong, a distance lies behind a wall, or there is no field: the exterior
+            is your own function, or the operator is given by intervals or is a box's side.
+
+        Examples
+        --------
+        >>> result = rkfd.fit({"N": 50, "h": 0.02, "k_inf": 9, "scheme": "continuous"}, n=8)
+        >>> field = result.exterior_field(np.ones(50), [0, 0.5])
+        >>> field.shape, np.allclose(field[1], np.exp(-4.5j))
+        ((2, 50), True)
+        """
+        if self.problem is None or not self.problem.guide.size:
+            raise InputError(
+                "exterior_field needs a guide with a particular operator, and this result has "
+                "none. Fit a config with `N`, `eigenvalues` or a `matrix`."
+            )
+        guide, convention = self.problem.guide, self.time_convention
+        boundary = in_convention(checked_field(u0, guide.size), convention)
+        return in_convention(field_beyond(guide, boundary, x), convention)
 
     @property
     def _fraction(self) -> ContinuedFraction:

@@ -126,7 +126,7 @@ def solve_guide(
             "sources can be placed in a box only, and this is a guide's grid. Leave them out."
         )
     problem = stored_problem(result)
-    guide, notes = _with_modes(problem.guide)
+    guide, notes = with_modes(problem.guide)
     fraction, exterior = working_fraction(result), guide.exterior
     wave_number = largest_wave_number(guide) or math.sqrt(guide.spectrum.radius) or 1.0
     step = exterior.step or min(0.5 / wave_number, exterior.room_inside / DEPTH)
@@ -168,7 +168,7 @@ def solve_guide(
     )
 
 
-def _with_modes(guide: Waveguide) -> tuple[Waveguide, list[str]]:
+def with_modes(guide: Waveguide) -> tuple[Waveguide, list[str]]:
     """The guide, or a diagonal one that samples its spectrum if its eigenvectors are not known."""
     if guide.transverse.modes is not None:
         return guide, []
