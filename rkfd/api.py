@@ -21,7 +21,6 @@ from rkfd.problems.guide.solve import Solution
 from rkfd.problems.kinds import kind_of
 from rkfd.problems.outcomes import Convergence, Inspection
 from rkfd.problems.reader import ConfigLike, config_of, is_hdf5, load_problem
-from rkfd.problems.report import members
 from rkfd.problems.verdict import Errors, judge
 from rkfd.progress import quiet
 from rkfd.results.destination import Destination
@@ -217,9 +216,8 @@ def check(result: AnyResult | FileName, config: ConfigLike, **overrides: Any) ->
     True
     """
     verdict = judge(_as_result(result), load_problem(config, overrides))
-    errors = Errors(verdict.checked.errors)
-    vars(errors).update(members(verdict.checked, "notes warnings"), status=verdict.status)
-    return errors
+    checked = verdict.checked
+    return Errors(checked.errors, verdict.status, checked.notes, checked.warnings)
 
 
 def convergence(config: ConfigLike, nmax: int = 25, **overrides: Any) -> Convergence[Any]:

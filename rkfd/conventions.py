@@ -1,7 +1,9 @@
-"""The two time conventions. All work is done under exp(+iwt)."""
+"""The names of a box's sides, and the two time conventions. All work is done under exp(+iwt)."""
 
 from typing import Any, TypeVar
 
+SIDES = {"z": ("top", "bottom"), "y": ("front", "back"), "x": ("left", "right")}
+SIDE_NAMES = tuple(name for pair in SIDES.values() for name in pair)
 CONVENTIONS = ("exp(+iwt)", "exp(-iwt)")
 
 SIGN_OF_LOSS = "loss has Im k < 0 under exp(+iwt), and Im k > 0 under exp(-iwt)"

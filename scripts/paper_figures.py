@@ -32,6 +32,11 @@ def config(name: str) -> Path:
     return CONFIGS / f"{name}.yaml"
 
 
+def plain_convergence(path: Path, nmax: int = 25, **keys: str) -> rkfd.Convergence:
+    """By the paper's algorithm alone, so that the iteration counts compare with its own."""
+    return rkfd.convergence(path, nmax, method="plain-rkfit", **keys)
+
+
 def echoes() -> Figure:
     """For the README: the textbook layer, which Deepwave has, against a fitted one."""
     result = rkfd.fit(config("seismic_time"), n=10)
@@ -70,13 +75,7 @@ def two_layer() -> Figure:
     """Figure 1.1: the field of a unit vector on the cut, and the DtN function."""
     result = rkfd.fit(config("two_layer"))
     h, size, nodes = 1 / 152, 151, 300
-    points, modes = np.linalg.eigh(rkfd.load_config(config("two_layer")).matrices()[0].toarray())
-    ratios = np.ones((nodes, size), complex)
-    load = h * points / 2 + np.sqrt(points + 0j) * np.sqrt(1 + h * h * points / 4)
-    for j in range(nodes - 1, 0, -1):
-        ratios[j] = 1 / (1 + h * load)
-        load = h * (points - 81 * (j - 1 < 151)) + load * ratios[j]
-    field = (np.cumprod(ratios, axis=0) * modes[49]) @ modes.T
+    field = result.exterior_field(np.eye(size)[49], h * np.arange(nodes))
 
     figure, axes = new_figure(4, size=(5.6, 3.8))
     x, y = h * np.arange(1, nodes), h * np.arange(1, size + 1)
@@ -97,8 +96,10 @@ def laplacian_1d() -> Figure:
     """Figure 5.1."""
     result = rkfd.fit(config("laplacian_1d"), n=10)
     figure, axes = new_figure(6, columns=3, size=(5.4, 4.4))
-    draw_convergence(axes[0], rkfd.convergence(config("laplacian_1d")), "Convergence", False)
-    for name, panel in zip(("error", "dtn", "poles", "residues", "path"), axes[1:], strict=True):
+    draw_convergence(
+        axes[0], plain_convergence(config("laplacian_1d"), training="random"), "Convergence", False
+    )
+    for name, panel in zip(("error", "dtn", "poles", "residues", "points"), axes[1:], strict=True):
         panels.PANELS[name](panel, result)
     figure.suptitle("laplacian_1d; the other panels are for n = 10")
     return figure
@@ -108,7 +109,9 @@ def laplacian_2d() -> Figure:
     """Figure 5.2: convergence, and the grid vectors of a random field along one line of the cut."""
     result = rkfd.fit(config("laplacian_2d"), n=10)
     figure, axes = new_figure(4, size=(5.6, 4.2))
-    draw_convergence(axes[0], rkfd.convergence(config("laplacian_2d")), "Convergence", False)
+    draw_convergence(
+        axes[0], plain_convergence(config("laplacian_2d"), training="random"), "Convergence", False
+    )
     panels.draw_error(axes[1], result)
     vectors = result.grid_vectors(np.random.default_rng(0).standard_normal(150**2))
     line, nodes, y = vectors.reshape(10, 150, 150)[:, :, 75], np.arange(10), np.arange(150) / 150
@@ -124,7 +127,7 @@ def indefinite_interval() -> Figure:
     """Figure 5.3."""
     name = config("indefinite_interval")
     figure, (left, right) = new_figure(2, size=(5.6, 4.4))
-    draw_convergence(left, rkfd.convergence(name), "Convergence", False)
+    draw_convergence(left, plain_convergence(name), "Convergence", False)
     sizes = np.logspace(-8, np.log10(179760), 3000)
     points = np.concatenate([-sizes[sizes <= 225][::-1], sizes])
     for method, style, colour in (("rkfit", "-", RED), ("remez", "--", BLUE)):
@@ -146,7 +149,7 @@ def seismic() -> Figure:
         for thickness, colour, mark in zip(
             THICKNESSES, (BLUE, ORANGE, GREEN, RED), "os^v", strict=True
         ):
-            rows = rkfd.convergence(config(f"{family}_T{thickness}"), 30).rows
+            rows = plain_convergence(config(f"{family}_T{thickness}"), 30).rows
             degrees = [row.n for row in rows]
             style = {"color": colour, "markersize": 3, "linewidth": 1}
             panel.semilogy(

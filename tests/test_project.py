@@ -180,6 +180,7 @@ NEEDS = {
     "gprmax.md": "gprMax",
     "meep.md": "meep",
     "equations.md": "meanas",
+    "finite-elements.md": "skfem",
 }
 
 
@@ -238,7 +239,15 @@ def test_pages_are_short_and_their_links_lead_somewhere(page):
 
 
 @pytest.mark.parametrize(
-    "name", ["skfem_waveguide", "skfem_cross_section", "skfem_disc", "ceviche_slab", "ceviche_box"]
+    "name",
+    [
+        "skfem_duct",
+        "skfem_waveguide",
+        "skfem_cross_section",
+        "skfem_disc",
+        "ceviche_slab",
+        "ceviche_box",
+    ],
 )
 @pytest.mark.thorough
 def test_the_clients(name):

@@ -24,7 +24,6 @@ def describe_file(path: Path) -> tuple[Report, Tree]:
     facts = {
         "written by": f"rkfd {header['rkfd_version']}, in format {header['format_version']}",
         "status": status_of(content),
-        "time convention": str(header["time_convention"]),
     }
     if isinstance(content, Sweep):
         frequencies = content.frequencies

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
+from rkfd.conventions import SIDE_NAMES
 from rkfd.exceptions import InputError
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -22,7 +23,7 @@ objective = click.option(
 )
 side = click.option(
     "--side",
-    type=click.Choice(["top", "bottom", "front", "back", "left", "right"]),
+    type=click.Choice(SIDE_NAMES),
     help="In a box: just this side's grid.",
 )
 verify = click.option(

@@ -17,7 +17,7 @@ from rkfd.rational.arnoldi import INFINITY, Breakdown
 from rkfd.rational.rkfit import STEADY, Iterate, relocate
 from rkfd.rational.samples import Samples
 from rkfd.rational.search import NOISE
-from rkfd.rational.trial import Trial, difference_of, project_samples
+from rkfd.rational.trial import ROUNDING, Trial, difference_of, project_samples
 
 MOST_ITERATIONS = 30
 RESTING = 0.1  # the share of its modulus by which a settled pole may still move
@@ -47,7 +47,7 @@ class PlainRkfit(Trial):
                 self.history = errors.copy()
             is_steady = len(errors) > 1 and abs(errors[-1] - errors[-2]) <= STEADY * errors[-1]
             is_spent = self.error < NOISE and len(errors) - len(self.history) >= IDLE_IN_NOISE
-            if is_spent or len(errors) > MOST_ITERATIONS or degree == 1:
+            if is_spent or self.error <= ROUNDING or len(errors) > MOST_ITERATIONS or degree == 1:
                 break
             try:
                 moved = relocate(iterate)[::-1]

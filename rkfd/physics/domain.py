@@ -6,11 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from rkfd.conventions import SIDES as SIDES
 from rkfd.exteriors.base import Exterior
 from rkfd.media.model import Model, axis_names
 from rkfd.stencils import Stencil
-
-SIDES = {"z": ("top", "bottom"), "y": ("front", "back"), "x": ("left", "right")}
 
 
 class Side(NamedTuple):
@@ -22,6 +21,13 @@ class Side(NamedTuple):
     def face(self) -> tuple[Any, ...]:
         """The index of its nodes."""
         return (*[slice(None)] * self.axis, self.end)
+
+    def index_at(self, depth: Any, count: int) -> Any:
+        """The index of the node `depth` steps inside this side, on an axis of `count` nodes.
+
+        `depth` is a number or an array. The same map turns an index into a depth.
+        """
+        return count - 1 - depth if self.end else depth
 
 
 @dataclass(frozen=True, eq=False)

@@ -64,7 +64,7 @@ def _sections(box: Domain, side: Side, axis: int) -> tuple[Array, Array]:
     inwards = np.arange(min(shape[side.axis], DEEPEST))
     count = min(SECTIONS, shape[axis])
     where: list[Any] = [None] * len(shape)
-    where[side.axis] = (-1 - inwards if side.end else inwards)[:, None, None]
+    where[side.axis] = side.index_at(inwards, shape[side.axis])[:, None, None]
     where[axis] = ((np.arange(count) + 0.5) * shape[axis] / count).astype(int)[None, None]
     for across in set(box.along(side)) - {axis}:
         near = list(where)

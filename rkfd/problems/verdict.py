@@ -1,11 +1,13 @@
 """A stored result, held to a tolerance on another problem."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 from rkfd.problems.kinds import as_result_for, kind_of
 from rkfd.problems.outcomes import Checked
 from rkfd.problems.protocol import Posed
+from rkfd.problems.report import misses_tol
 
 LARGEST_ERROR = 1e300  # JSON has no infinity
 
@@ -36,7 +38,8 @@ def judge(result: Any, problem: Posed) -> Verdict:
         status, sentence = "ok", f"Its {checked.judged} error meets tol = {tol:g}."
     else:
         status = "not_reached"
-        sentence = f"Its {checked.judged} error misses tol = {tol:g}. {checked.remedy}"
+        verdict = misses_tol(f"Its {checked.judged} error", checked.error, tol)
+        sentence = f"{verdict} {checked.remedy}"
     errors = {name: min(value, LARGEST_ERROR) for name, value in checked.errors.items()}
     warnings = (*problem.warnings, *checked.warnings)
     checked = replace(checked, errors=errors, notes=tuple(notes), warnings=warnings)
@@ -60,9 +63,15 @@ class Errors(dict[str, float]):
     'ok'
     """
 
-    status: str = "not_judged"
-    notes: tuple[str, ...] = ()
-    warnings: tuple[str, ...] = ()
+    def __init__(
+        self,
+        errors: Mapping[str, float],
+        status: str = "not_judged",
+        notes: tuple[str, ...] = (),
+        warnings: tuple[str, ...] = (),
+    ) -> None:
+        super().__init__(errors)
+        self.status, self.notes, self.warnings = status, notes, warnings
 
     def __repr__(self) -> str:
         said = f"status={self.status!r}, notes={self.notes}, warnings={self.warnings}"

@@ -23,6 +23,7 @@ SECTIONS = {
     "direct": "accuracy.direct_solves",
     "exteriors": "accuracy.exteriors",
     "million": "speed.exteriors",
+    "exterior-field": "speed.exterior_field",
     "proofs": "accuracy.proofs",
     "thick": "peers.thick_stacks",
     "intervals": "accuracy.intervals",

@@ -25,14 +25,15 @@ TOOLBOX_POINTS = {
 
 
 def toolbox() -> None:
-    ratios = [
-        rkfd.fit(CONFIGS / f"{case}.yaml", n=n, training="mean").errors["l2"] / l2
-        for case, n, l2 in reference.toolbox_rows()
-    ]
-    detail = f"geometric mean {np.exp(np.mean(np.log(ratios))):.2f}"
-    report(
-        f"l2 over RKToolbox's, the largest of {len(ratios)}", max(ratios), most=1.25, detail=detail
-    )
+    for method, most in (("rkfit", 1.25), ("plain-rkfit", 2)):
+        keys = {"training": "mean", "method": method}
+        ratios = [
+            rkfd.fit(CONFIGS / f"{case}.yaml", n=n, **keys).errors["l2"] / l2
+            for case, n, l2 in reference.toolbox_rows()
+        ]
+        what = f"{method}: l2 over RKToolbox's, the largest of {len(ratios)}"
+        detail = f"geometric mean {np.exp(np.mean(np.log(ratios))):.2f}"
+        report(what, max(ratios), most=most, detail=detail)
 
 
 def points() -> None:

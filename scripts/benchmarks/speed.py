@@ -1,6 +1,7 @@
 """Speed, as ratios to a baseline measured in the same run."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -154,3 +155,18 @@ def sweep() -> None:
         detail = f"{one.seconds:.1f} s against {two.seconds:.1f} s"
         what = f"{count} frequencies: speed-up of two workers"
         report(what, one.seconds / two.seconds, least=1.6, detail=detail, known=1.5)
+
+
+def exterior_field() -> None:
+    boundary = np.random.default_rng(0).standard_normal(10**6)
+    layers = seismic(1000, N=[1000, 1000], h=1e-3)
+    seabed = rkfd.load_config(CONFIGS / "seabed.yaml", N=[1000, 1000], h=0.25).config
+    for name, config, x, known in (
+        ("layers", layers, np.linspace(0, 2.5, 10), 0),
+        ("layers, all near the cut", layers, np.linspace(0.001, 0.01, 10), 5),
+        ("an elastic sea bed", yaml.safe_load(seabed), np.linspace(0, 30, 10), 5),
+    ):
+        field = partial(rkfd.fit(config).exterior_field, boundary, x)
+        fitting, summing = fastest(partial(rkfd.fit, config), field, repeats=3)
+        what, detail = f"exterior_field over the fit: {name}", f"{summing:.2f} s"
+        report(what, summing / fitting, most=1, detail=detail, known=known)

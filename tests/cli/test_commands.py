@@ -4,7 +4,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from reference import CONFIGS
+from reference import CONFIGS, ROOT
 
 import rkfd
 from rkfd.plots.files import check_picture
@@ -37,6 +37,27 @@ def test_json_is_all_that_is_printed(run):
     ]
     assert {"n", "l2", "worst_mode", "iterations"} <= set(rows[1])
     assert repr(rows[1]["zolotarev"]["l2"]) in Path("rows.csv").read_text()
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("format_1", "guide"), ("format_2/box", "box"), ("format_5/sweep", "sweep")],
+)
+def test_inspect_describes_a_result_file(name, kind, run):
+    path = ROOT / f"tests/data/{name}.h5"
+    document = json.loads(run("inspect", path, "--json").stdout)
+    assert (document["kind"], document["format_version"]) == (kind, int(name[7]))
+    assert f"in format {name[7]}" in run("inspect", path).stdout
+    with pytest.raises(rkfd.InputError, match="`rkfd inspect` describes it"):
+        rkfd.fit(path)
+
+
+def test_the_curve_of_convergence_is_named_for_what_it_draws():
+    from rkfd.problems.guide.pictures import convergence_figure
+
+    for name, legend in (("two_layer", "training vector"), ("laplacian_1d", "l2")):
+        figure = convergence_figure(rkfd.convergence(CONFIGS / f"{name}.yaml", 2))
+        assert figure.axes[0].lines[0].get_label() == legend
 
 
 def test_a_missed_tolerance_exits_3_and_still_writes(run):
@@ -92,7 +113,7 @@ def test_every_panel_draws_for_odd_results(config):
 
     figure = result_figure(rkfd.fit(config))
     save_picture(figure, Path("a.png"), dpi=30)
-    assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes[:6])
+    assert all(axes.get_xlabel() and axes.get_ylabel() for axes in figure.axes[:7])
 
 
 @pytest.mark.parametrize(

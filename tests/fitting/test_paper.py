@@ -24,6 +24,35 @@ def test_the_table_of_section_7(family, points):
         assert result.errors["l2"] <= 1e-5
 
 
+def test_plain_rkfit_has_the_toolboxs_errors_in_the_papers_iterations():
+    for case, n, l2 in reference.toolbox_rows()[::7]:
+        result = fit(case, n=n, training="mean", method="plain-rkfit")
+        assert result.errors["l2"] <= 2 * l2, (case, n)
+        assert result.history[-1] == pytest.approx(result.errors["l2"], rel=0.02)
+    study = rkfd.convergence(CONFIGS / "laplacian_1d.yaml", 14, method="plain-rkfit")
+    assert {row.iterations for row in study.rows[1:]} <= {2, 3, 4, 5}
+
+
+def test_plain_rkfit_starts_from_a_polynomial_and_takes_a_tolerance():
+    keys = {"method": "plain-rkfit", "objective": "worst-mode"}
+    result = fit("laplacian_1d", tol=1e-4, **keys)
+    points = result.problem.eigenvalues()
+    exact = reference.dtn(points, 1 / 150).astype(complex)
+    polynomial = np.polynomial.Chebyshev.fit(points, exact, result.n)
+    start = np.linalg.norm(polynomial(points) - exact) / np.linalg.norm(exact)
+    assert result.history[0] == pytest.approx(start)
+    shorter = fit("laplacian_1d", n=result.n - 1, **keys)
+    assert result.errors["worst_mode"] <= 1e-4 < shorter.errors["worst_mode"]
+    assert fit("laplacian_1d", tol=1e-30, **keys).status == "not_reached"
+    with pytest.raises(rkfd.InputError, match="needs every eigenvalue"):
+        fit("any_width", **keys)
+
+
+def test_the_papers_mesh_has_its_eigenvalue():
+    points = rkfd.load_config({"N": 150, "h": 1 / 150, "k_inf": 14}).eigenvalues()
+    assert points[5] == pytest.approx(50.5147, abs=1e-4)
+
+
 def test_every_fit_is_as_good_as_the_toolbox():
     for case, n, l2 in reference.toolbox_rows():
         assert fit(case, n=n, training="mean").errors["l2"] <= 1.25 * l2, (case, n)

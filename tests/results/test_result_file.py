@@ -157,3 +157,11 @@ def test_a_file_of_format_4_still_opens():
     result = rkfd.load(path)
     assert (result.widths, set(result.errors)) == ([4, 2, 3, 3], {"field", "own"})
     assert result.errors["field"] / 6 < rkfd.solve(result).error < 2 * result.errors["field"]
+
+
+@pytest.mark.parametrize("name", ["guide", "box", "sweep"])
+def test_files_of_format_5_open(name):
+    with h5py.File(path := ROOT / f"tests/data/format_5/{name}.h5") as file:
+        assert file.attrs["format_version"] == 5
+    for result in rkfd.load_sweep(path).results if name == "sweep" else [rkfd.load(path)]:
+        assert rkfd.check(result, result.problem) == pytest.approx(result.errors, rel=1e-2)

@@ -85,6 +85,36 @@ def test_a_killed_sweep_resumes_without_refitting(run, expected):
     assert grids() == expected
 
 
+WEIGHTED = {
+    "operator": {"matrix": np.diag([0.0, 9, 40]), "weight": np.diag([1.0, 2, 3])},
+    "h": 0.01,
+}
+
+
+@pytest.mark.parametrize("keys", [{}, {"wavelength": 7}])
+def test_the_operator_may_depend_on_frequency(keys):
+    sweep = rkfd.sweep(WEIGHTED | keys, [0.2, 0.5], "out.h5")
+    for omega, result in zip(2 * np.pi * sweep.frequencies, sweep.results, strict=True):
+        points = np.array([0, 9, 40]) - omega**2 * np.array([1, 2, 3]) + 0j
+        np.testing.assert_allclose(result(points), np.sqrt(points + (points / 200) ** 2), rtol=1e-6)
+    assert rkfd.sweep(WEIGHTED | keys, [0.5, 0.7], "out.h5").reused == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({}, "weight: .*needs `frequency`"),
+        ({"k_inf": 3}, "k_inf: .*twice"),
+        ({"frequency": 1, "halfspace": {"velocity": 2}}, "halfspace: .*twice"),
+        ({"frequency": 1, "layers": [{"thickness": 1, "velocity": 2}]}, "layers: .*twice"),
+        ({"frequency": 1, "operator": {"matrix": np.eye(2), "weight": np.eye(3)}}, "same size"),
+    ],
+)
+def test_a_weight_stands_alone(keys, message):
+    with pytest.raises(rkfd.InputError, match=message):
+        rkfd.load_config(WEIGHTED | keys)
+
+
 def test_a_changed_config_is_not_resumed():
     rkfd.sweep(CRUST, [0.2, 0.4], "out.h5")
     assert rkfd.sweep(CRUST, [0.2, 0.3], "out.h5").reused == 1

@@ -15,6 +15,7 @@ from rkfd.problems.box.result import closed_mesh, point_sources
 from rkfd.problems.box.sides import fit_sides
 from rkfd.problems.box.solver import BoxSolver, Reference, TooLarge, check_solvable, factor_cost
 from rkfd.problems.guide.result import Result
+from rkfd.problems.report import misses_tol
 from rkfd.progress import Progress, quiet
 from rkfd.threads import single_thread
 
@@ -96,8 +97,8 @@ def measured(reference: Reference, sources: Array) -> tuple[Array, Array, Array]
 
 
 def why_missed(error: float, tol: float) -> str:
+    verdict = misses_tol("The field's error", error, tol)
     return (
-        f"The field's error is {error:.2e}, which misses tol = {tol:g}. A model near a resonance "
-        f"amplifies what its sides reflect. Fit again with --tol {tol**2 / error / 3:.0e} to get "
-        f"{tol:g}, or add loss."
+        f"{verdict} A model near a resonance amplifies what its sides reflect. Fit again with "
+        f"--tol {tol**2 / error / 3:.0e} to get {tol:g}, or add loss."
     )

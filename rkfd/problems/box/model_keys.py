@@ -8,19 +8,19 @@ import numpy as np
 
 from rkfd.config.context import Context
 from rkfd.config.node import Node, at_most_one
+from rkfd.conventions import SIDE_NAMES, SIDES
 from rkfd.fitting.settings import Settings
 from rkfd.machine import lacking
 from rkfd.media.materials import LOWEST_SPEED_RATIO
 from rkfd.media.model import Model, NodeValues
 from rkfd.media.model_file import ModelReader, read_shape
-from rkfd.physics.domain import SIDES
 from rkfd.problems.aim import read_aim
 from rkfd.stencils import FORMS, ORDERS, Stencil
 
 MODEL_KEYS = ("velocity", "index", "permittivity", "k")
 LIGHT = ("index", "permittivity")
 OTHER_ARRAYS = ("density", "q", "shear_velocity", "shear_q")
-KEYS = (*MODEL_KEYS, *OTHER_ARRAYS, "shape", *(side for pair in SIDES.values() for side in pair))
+KEYS = (*MODEL_KEYS, *OTHER_ARRAYS, "shape", *SIDE_NAMES)
 GUIDE_KEYS = ("N", "operator", "boundary", "h_transverse", "geometry", "dtn", "smooth", "branch")
 LINE_BYTES, FACE_BYTES = 1500, 100  # for each node of a side: with its sparse LU, and without
 
@@ -151,7 +151,7 @@ def read_walls(
 ) -> tuple[dict[str, str], dict[str, float]]:
     """Each side's kind, and the Bloch phase of each periodic axis, under exp(+iwt)."""
     walls, phases = {side: "open" for axis in axes for side in SIDES[axis]}, {}
-    for side in (side for pair in SIDES.values() for side in pair if side in fields):
+    for side in (name for name in SIDE_NAMES if name in fields):
         if side not in walls:
             fields[side].fail("is a side along y, and this model has only z and x. Remove it.")
         if isinstance(fields[side].value, dict):

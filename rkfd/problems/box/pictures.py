@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rkfd.arrays import Array
+from rkfd.conventions import SIDES
 from rkfd.exceptions import InputError
 from rkfd.physics.domain import Sided
 from rkfd.plots.style import BLUE, new_figure
@@ -97,7 +98,7 @@ def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
             fontsize=9,
             bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 2},
         )
-    ends = "; ".join(f"{x}: {texts.get(x, walls[x])}" for x in ("front", "back") if x in walls)
+    ends = "; ".join(f"{x}: {texts.get(x, walls[x])}" for x in SIDES["y"] if x in walls)
     axes.set_title(f"The model, and the grid on each open side\n{ends}".strip(), fontsize=11)
 
 

@@ -16,6 +16,7 @@ from rkfd.problems.guide.grid import Grid
 from rkfd.problems.guide.problem import checked_field
 from rkfd.problems.guide.result import Details, Result
 from rkfd.problems.guide.vector_fit import VectorFitter, returned
+from rkfd.problems.report import misses_tol
 from rkfd.rational.operators import MatrixOperator, Operator
 from rkfd.threads import single_thread
 from rkfd.transverse.grading import penalised_rows
@@ -117,19 +118,19 @@ def rkfit(
             fit = fitter.search(tol, highest)
     else:
         fit = fitter.at_most(min(n, highest))
-    missed = tol is not None and fit.error > tol
+    warnings: tuple[str, ...] = ()
+    if tol is not None and fit.error > tol:
+        warnings = (f"{misses_tol('The error', fit.error, tol)} More points stopped helping.",)
     smaller = n is not None and fit.fraction.n < n
     return Result(
         Grid(fit.fraction.primal, fit.fraction.dual),
         fit.errors,
-        "not_reached" if missed else "ok",
+        "not_reached" if warnings else "ok",
         history=np.array(fit.history),
         route=ROUTE,
         seconds=time.perf_counter() - started,
         notes=(f"The data can use only {fit.fraction.n} of the {n} points.",) if smaller else (),
-        warnings=(f"tol = {tol:g} was not reached: more points stopped helping.",)
-        if missed
-        else (),
+        warnings=warnings,
         details=Details(fit.bits, operator=operator),
     )
 

@@ -20,6 +20,7 @@ from rkfd.problems.guide.fit import stored_problem
 from rkfd.problems.guide.result import Result, working_fraction
 
 MOST_MARKS = 600
+LINEAR_SPAN = 1e4  # of the grid points' moduli, up to which the complex plane is drawn to scale
 MOST_DECADES = 100  # on a wider log axis, matplotlib's own ticks can overflow
 
 
@@ -116,9 +117,13 @@ def draw_points(axes: Axes, result: Result) -> None:
         axes.plot(*_parts(curve), style, color=colour, markersize=4, linewidth=1, label=name)
     axes.plot(0, 0, "k*", markersize=10, label="the cut")
     every = np.concatenate(curves)
-    linear = linear_part(np.abs(every))
-    symmetric_log(axes, every.real, "x", linear)
-    symmetric_log(axes, every.imag, "y", linear)
+    sizes = np.abs(every[every != 0])
+    if sizes.max() > LINEAR_SPAN * sizes.min():  # a linear scale would hide all but the last
+        symmetric_log(axes, every.real, "x", linear_part(sizes))
+        symmetric_log(axes, every.imag, "y", linear_part(sizes))
+    else:
+        axes.set_aspect("equal", adjustable="datalim")
+        axes.locator_params(nbins=6)
     label(axes, "The grid points in the complex plane", "Re x", "Im x", legend_columns=3)
 
 

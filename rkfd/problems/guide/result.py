@@ -303,20 +303,12 @@ class Result:
     def _uses_modes(self, matrix: Sparse | None, mass: Sparse | None) -> bool:
         if matrix is not None:
             return False
-        if mass is not None and not self._is_own_mass(mass):
+        if mass is not None:
             raise InputError(
                 "`mass` goes with `matrix`. Give both, as in matrix=K, mass=M, where K includes "
                 "−k_inf²·M; or give neither, for the operator of the fit."
             )
         return self.problem is not None and self.problem.guide.transverse.modes is not None
-
-    def _is_own_mass(self, mass: Sparse) -> bool:
-        from scipy.sparse import csr_array
-
-        own = getattr(self._chosen_operator(None, None), "mass", None)
-        if own is None or own.shape != np.shape(mass):
-            return False
-        return bool(abs(own - csr_array(mass)).max() <= 1e-14 * abs(own).max())
 
     def _apply(self, vector: ArrayLike, matrix: Sparse, mass: Sparse, inverse: bool) -> Array:
         if self._uses_modes(matrix, mass):

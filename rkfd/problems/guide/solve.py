@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from rkfd import limits
 from rkfd.arrays import EPS, Array, Sparse
+from rkfd.config.allowances import ALLOWANCES
 from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError
 from rkfd.exteriors.flat import Flat
@@ -216,7 +217,7 @@ def _uncompressed(problem: Problem, guide: Waveguide, result: Result, step: floa
         fraction = working_fraction(result)
         behind = _steps(Grid(fraction.primal, fraction.dual))
         return layers if getattr(exterior, "wall", "") else layers.then(behind)
-    bare = replace(guide, medium=Flat(step=exterior.step))
+    bare = replace(guide, medium=Flat(step=exterior.step), allowed=frozenset(ALLOWANCES))
     bare.__dict__["spectrum"] = problem.guide.spectrum  # the same operator: no need to redo it
     settings = Settings(tol=min(max(result.errors["worst_mode"], 1e-10), 1e-2))
     halfspace = fit_problem(Problem(bare, settings=settings, name=problem.name))
