@@ -99,7 +99,7 @@ def test_no_module_prints_or_uses_the_private_members_of_another():
     for own, text in package().items():
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.Attribute) and re.fullmatch(
-                r"_(?!exit|replace$|getframe$)[a-z]\w*", node.attr
+                r"_(?!exit|replace$|asdict$|getframe$)[a-z]\w*", node.attr
             ):
                 assert re.search(rf"(def |self\.| ){node.attr}\b[(:, ]", text), (own, node.attr)
             if isinstance(node, ast.ImportFrom):

@@ -60,7 +60,7 @@ class UniformLayers:
         return []
 
 
-class _Run(NamedTuple):
+class _Stretch(NamedTuple):
     """Cells of one kind, from the deepest upwards."""
 
     matrices: Array  # cells × rows × columns × powers of t/reach
@@ -89,20 +89,22 @@ def marched_ratios(
     for modes, reach, depth in bands(t, largest, bottom, shell, FADED):
         if depth < min(x[0], bottom):
             continue
-        runs = [
-            run
+        stretches = [
+            stretch
             for medium, own in zip(media[::-1], edges[::-1], strict=True)
             if own[0] < depth
-            for run in _runs(medium, shell, reach, np.minimum(own, depth), x)
+            for stretch in _stretches(medium, shell, reach, np.minimum(own, depth), x)
         ]
-        check_work(CELL_COST * len(modes) * sum(run.matrices[:, :, 0, 0].size for run in runs))
+        check_work(
+            CELL_COST * len(modes) * sum(stretch.matrices[:, :, 0, 0].size for stretch in stretches)
+        )
         for first in range(0, len(modes), CHUNK):
             at = modes[first : first + CHUNK]
             if depth == bottom:
                 start = below(points[at] + 0j, x[x > bottom] - bottom)
             else:  # these modes have faded, so any start will do
                 start = fluid_solutions(np.zeros(len(at)), 1, np.empty((0, len(at))))
-            field = _march(runs, t[at] / reach, start)
+            field = _march(stretches, t[at] / reach, start)
             ratios[: len(field), at] = field
     return ratios
 
@@ -126,14 +128,16 @@ def _largest_square(medium: Gradient | UniformLayers) -> float:
     return float(np.abs([medium.squares, medium.shear]).max())
 
 
-def _runs(medium: Varying, shell: Shell, reach: float, edges: Array, x: Array) -> list[_Run]:
+def _stretches(
+    medium: Varying, shell: Shell, reach: float, edges: Array, x: Array
+) -> list[_Stretch]:
     edges = np.union1d(edges, x[(x > edges[0]) & (x < edges[-1])])
-    system, runs = partial(_solid_system, reach=reach), []
+    system, stretches = partial(_solid_system, reach=reach), []
     for cells, is_solid, size in thin_cells(medium, shell, reach, edges):
         matrices = transfers(medium, shell, reach, cells, size, system if is_solid else None)
         units = system(*medium.at(cells[None, :2].mean(1, keepdims=True)))[2] if is_solid else None
-        runs.append(_Run(matrices, np.isin(cells[:-1], x), units))
-    return runs
+        stretches.append(_Stretch(matrices, np.isin(cells[:-1], x), units))
+    return stretches
 
 
 def _solid_system(
@@ -154,20 +158,20 @@ def _solid_system(
     return A, B, modulus ** [0, 1, 0, 1] * rate ** np.array([0, 1, -1, 0])
 
 
-def _march(runs: list[_Run], shares: Array, solutions: Solutions) -> Array:
+def _march(stretches: list[_Stretch], shares: Array, solutions: Solutions) -> Array:
     """u over u(0) at each wanted distance from the cut down, for modes with t/reach = `shares`."""
-    most = max(run.matrices.shape[-1] for run in runs)
+    most = max(stretch.matrices.shape[-1] for stretch in stretches)
     powers = np.vander(shares, most, increasing=True).T.copy()
-    for run in runs:
-        states, deeper = _in_fluid(solutions) if run.units is None else _in_solid(solutions)
-        size, terms = run.matrices.shape[-2:]
-        for index, polynomials in enumerate(run.matrices):
-            if run.is_wanted[index]:
+    for stretch in stretches:
+        states, deeper = _in_fluid(solutions) if stretch.units is None else _in_solid(solutions)
+        size, terms = stretch.matrices.shape[-2:]
+        for index, polynomials in enumerate(stretch.matrices):
+            if stretch.is_wanted[index]:
                 deeper = np.concatenate([states[1:2], deeper])
             matrix = (polynomials.reshape(-1, terms) @ powers[:terms]).reshape(size, size, 1, -1)
             states = (matrix * states).sum(axis=1)
-            if run.units is not None:
-                _orthonormalise(states, deeper, run.units[0])
+            if stretch.units is not None:
+                _orthonormalise(states, deeper, stretch.units[0])
             elif index % RESCALED_EVERY == 0:
                 scale = 1 / np.abs(states).sum(axis=0)
                 states, deeper = states * scale, deeper * scale

@@ -46,7 +46,7 @@ def error_facts(errors: Mapping[str, float]) -> dict[str, str]:
 
 def misses_tol(subject: str, error: float, tol: float) -> str:
     """The sentence for an error above `tol`. `subject` is such as "The field's error"."""
-    return f"{subject} is {error:.2e}, so tol = {tol:g} is not reached."
+    return f"{subject} is {error:.2e}, which misses tol = {tol:g}."
 
 
 def members(value: object, names: str) -> Tree:

@@ -62,8 +62,7 @@ def test_the_curve_of_convergence_is_named_for_what_it_draws():
 
 def test_a_missed_tolerance_exits_3_and_still_writes(run):
     assert (
-        "not reached"
-        in run("fit", CONFIGS / "laplacian_1d.yaml", "--tol", "1e-20", status=3).stderr
+        "misses tol" in run("fit", CONFIGS / "laplacian_1d.yaml", "--tol", "1e-20", status=3).stderr
     )
     assert rkfd.load("out.h5").status == "not_reached"
 
