@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 REASON = "Meep is on conda-forge: see scripts/setup-meep"
+SMOOTH = {"pml_profile": lambda u: u**4, "R_asymptotic": 1e-25}  # for a thick PML
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,11 @@ class Case:
     def box(self):
         return np.pad(np.array(self.size, float), (0, 3 - len(self.size)))
 
-    def fields(self, every=0.35, **layer):
+    def fields(self, every=0.35, sim=None, **layer):
         """Times × points, from two pixels inside the layers, and away from each dipole's charge."""
         import meep as mp
 
-        sim, found = self.simulation(**layer), []
+        sim, found = sim or self.simulation(**layer), []
         size = mp.Vector3(*np.maximum(self.box - 5.2 / self.resolution, 0))
         where = {"center": mp.Vector3(), "size": size}
 
@@ -69,8 +70,7 @@ class Case:
 
     def truth(self, pixels=100, gap=20, **options):
         gap += int(pixels + gap - np.ceil(self.pixels)) % 2  # or Meep would move its grid
-        smooth = {"pml_profile": lambda u: u**4, "R_asymptotic": 1e-25}
-        return replace(self, pixels=pixels, gap=gap).fields(**smooth, **options)
+        return replace(self, pixels=pixels, gap=gap).fields(**SMOOTH, **options)
 
 
 def error(found, exact):

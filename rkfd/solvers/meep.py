@@ -1,7 +1,7 @@
 """Meep. Its layer lies inside its cell, and each σ is free through `pml_profile`."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -14,24 +14,16 @@ from rkfd.solvers.solver import OwnLayer, Solver
 
 WIDTH = 20  # it has no default. This is a usual thickness of 1, at a usual resolution
 COURANT = 0.5  # its default: the pixels that light crosses in a step, in a vacuum
+R_ASYMPTOTIC = 1e-15  # its default: the reflection of its PML, if the pixels were infinitely small
 
 
-def graded(
-    n: int,
-    courant: float = COURANT,
-    echo: float = 1e-15,
-    mean_stretch: float = 1.0,
-    profile: Callable[[float], float] = lambda u: u * u,
-    thickness: float | None = None,
-) -> Recursion:
-    """What its `use_pml` makes of the arguments of `mp.PML`. `thickness` is in pixels, near n."""
+def graded(n: int, courant: float = COURANT, thickness: float | None = None) -> Recursion:
+    """The default `mp.PML` in n pixels, as its `use_pml` makes it. `thickness` is at most n."""
     positions = TRAPEZIUM.positions(n)
     thickness = thickness or n
     depths = np.maximum(positions - n + int(2 * thickness + 0.5) / 2, 0) / thickness
-    shape = np.array([depth and profile(depth) for depth in depths.tolist()], float)
-    kappa = 1 + 4 * (mean_stretch - 1) * shape * depths
-    sigma = -3 * math.log(echo) / (4 * thickness) * courant * shape
-    return TrapeziumProfile(n, positions, kappa, sigma, 0 * sigma).recursion
+    sigma = -3 * math.log(R_ASYMPTOTIC) / (4 * thickness) * courant * depths**2
+    return TrapeziumProfile(n, positions, np.ones_like(sigma), sigma, 0 * sigma).recursion
 
 
 def _own_layer(scene: Scene, side: Side, n: int, peak: float) -> Recursion:

@@ -6,12 +6,10 @@ from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
-from meep_cells import Case, dipole, error, random_case, slab, strip
+from meep_cells import SMOOTH, Case, dipole, error, random_case, slab, strip
 
 import rkfd
 from benchmarks.measure import report, report_ratios
-
-SMOOTH = {"pml_profile": lambda u: u**4, "R_asymptotic": 1e-25}
 
 
 def guide() -> None:

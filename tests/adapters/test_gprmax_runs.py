@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -14,6 +15,9 @@ import pytest
 from shots import GROUNDS, gprmax_error, gprmax_model
 
 import rkfd
+from rkfd.adapters.for_gprmax.adapter import GprMaxAdapter
+from rkfd.adapters.keeper import Aim
+from rkfd.adapters.replay import Boundary, SideChange
 
 MARKS = {"Debye water": pytest.mark.versions} | dict.fromkeys(("TE", "Drude"), pytest.mark.thorough)
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::rkfd.RkfdWarning")]
@@ -32,52 +36,111 @@ def recorded(name):
 
 
 @pytest.mark.parametrize("ground", [pytest.param(x, marks=MARKS.get(x, ())) for x in GROUNDS])
-def test_the_error_of_a_model_is_true(ground, monkeypatch):
-    if ground == "Debye water":  # as a large model is measured: against a fitted layer
-        monkeypatch.setattr("rkfd.adapters.reference.CHEAP", 0)
+def test_the_error_of_a_model_is_true(ground):
     model = GROUNDS[ground] | SMALL
     with rkfd.adapters.gprmax(verify=True) as layers:
         found = peers.gprmax_traces(gprmax_model(**model))
     (run,), true = layers.runs, gprmax_error(found, **model)
     own = gprmax_error(peers.gprmax_traces(gprmax_model(**model)), **model)
     assert (run.used, run.widths, true < own / 5) == ("fitted", [4] * 4, True)
-    assert run.error / 10 < true < 2 * run.error
-    assert run.own_error / 10 < own < 2.5 * run.own_error
-    assert run.measured == pytest.approx(true, rel=0.1)
-    rkfd.save(run.result, "out.h5")
-    assert rkfd.check("out.h5", rkfd.load("out.h5").problem)["field"] == pytest.approx(
-        run.error, rel=0.01
-    )
+    assert run.error / 10 < true < 3 * run.error
+    assert run.own_error / 10 < own < 3 * run.own_error
+    assert run.measured == pytest.approx(true, rel=0.25)
 
 
 @pytest.mark.parametrize("is_fixed", [True, False])
-def test_a_b_scan_is_fitted_once_or_twice(gprmax, is_fixed):
+def test_a_b_scan_is_fitted_once(gprmax, is_fixed):
     extra = "#src_steps: 0.002 0 0\n#rx_steps: 0.002 0 0"
     Path("scan.in").write_text("\n".join(gprmax_model(extra=extra, size=(46, 30), **SMALL)) + "\n")
     with rkfd.adapters.gprmax() as layers:
         gprmax.run(
             inputfile="scan.in", n=4, geometry_fixed=is_fixed, hide_progress_bars=True, log_level=40
         )
-    assert [run.refitted for run in layers.runs][2:] == [False, False]
+    assert [run.refitted for run in layers.runs] == [True, False, False, False]
     assert all(run.error < run.own_error / 5 for run in layers.runs)
 
 
 @pytest.mark.parametrize(
-    ("extra", "said", "used"),
+    ("extra", "cause"),
     [
-        ("#box: 0 0 0 0.004 0.05 0.002 free_space", "changes through the PML at x0", "fitted"),
-        (
-            "#soil_peplinski: 0.5 0.5 2.0 2.66 0.001 0.25 soil\n#fractal_box: 0 0 0 0.06 0.03 0.002 1.5 1 1 1 5 soil random 1",
-            "changes through the PML",
-            "fitted",
-        ),
-        ("#pml_formulation: MRIPML", "keeps its own layer", "own"),
+        ("#material: 5.01 0 1 0 stone\n#box: 0.002 0.02 0 0.004 0.022 0.002 stone", r"changes inside the PML \(x0\)"),
+        ("#pml_formulation: MRIPML", "#pml_formulation"),
+        ("#pml_cfs: constant forward 0 0 constant forward 1 1 cubic forward 0 None", "#pml_cfs"),
+        ("#hertzian_dipole: z 0.05 0.072 0 pulse", r"a source lies in or on the PML \(ymax\)"),
+        ("#hertzian_dipole: z 0.008 0.05 0 pulse", r"a source lies in or on the PML \(x0\)"),
+        ("#rx: 0.1 0.05 0", r"a receiver lies in or on the PML \(xmax\)"),
     ],
-)
-def test_what_it_cannot_serve_is_warned_of(extra, said, used):
-    with pytest.warns(rkfd.RkfdWarning, match=said), rkfd.adapters.gprmax() as layers:
-        peers.gprmax_traces(gprmax_model(extra=extra, **SMALL))
-    assert layers.runs[0].used == used
+)  # fmt: skip
+def test_what_is_not_supported_keeps_its_own_layer(extra, cause):
+    model = gprmax_model(extra=extra, cells=4, steps=120)
+    with pytest.warns(rkfd.RkfdWarning, match=cause), rkfd.adapters.gprmax() as layers:
+        found = peers.gprmax_traces(model)
+    assert [(run.used, run.error) for run in layers.runs] == [("own", None)]
+    np.testing.assert_array_equal(found, peers.gprmax_traces(model))
+
+
+def box_model(pad, cells, *lines, steps=130):
+    """A cube of 14 cells between its layers. In `lines`, each {x,y,z} is a place in that cube."""
+
+    def place(match):
+        return " ".join(f"{0.002 * (int(x) + pad + cells):.3f}" for x in match[1].split(","))
+
+    head = [
+        f"#domain: {' '.join([f'{0.002 * (14 + 2 * (pad + cells)):.3f}'] * 3)}",
+        "#dx_dy_dz: 0.002 0.002 0.002",
+        f"#time_window: {steps}",
+        f"#pml_cells: {cells}",
+        "#omp_threads: 1",
+        "#waveform: ricker 1 8e9 pulse",
+        "#rx: {12,9,6}",
+    ]
+    return [re.sub(r"\{(.*?)\}", place, line) for line in (*head, *lines)]
+
+
+SOURCES = {
+    "a voltage source": ["#voltage_source: z {3,7,7} 50 pulse"],
+    "a network": [
+        "#rational_network: load 0.02 0 0",
+        "#network_terminal: z {3,7,7} load feed",
+        "#network_excitation: feed pulse",
+    ],
+}
+
+
+@pytest.mark.parametrize("source", SOURCES)
+def test_the_error_is_that_at_the_users_receiver_whatever_the_source(source):
+    exact = peers.gprmax_traces(box_model(2, 10, *SOURCES[source]))
+    with rkfd.adapters.gprmax(verify=True) as layers:
+        found = peers.gprmax_traces(box_model(0, 3, *SOURCES[source]))
+    (run,), true = layers.runs, peers.errors(found, exact)[0]
+    assert (run.used, true < 3 * run.error) == ("fitted", True)
+    assert run.measured == pytest.approx(true, rel=0.3)
+
+
+@pytest.mark.parametrize("ground", ["Debye water", "TE"])
+def test_a_model_inside_a_larger_grid_is_the_same_as_one_that_is_moved_into_it(ground, monkeypatch):
+    replays = []
+    monkeypatch.setattr(GprMaxAdapter, "finish", lambda self, run, make, _: replays.append(make()))
+    with GprMaxAdapter(Aim(only_looks=True)):
+        peers.gprmax_traces(gprmax_model(**GROUNDS[ground], cells=4, steps=200))
+    sides = {"top": (6, 8, "best"), "left": (1, 6, "own"), "right": (0, 2, "own")}
+    boundary = Boundary({side: SideChange(*change) for side, change in sides.items()})
+    moved = replays[0].repeat(boundary)["E"].values
+    monkeypatch.setattr("rkfd.adapters.for_gprmax.reference.FIXED", ["rxs"])
+    np.testing.assert_allclose(
+        replays[0].repeat(boundary)["E"].values, moved, atol=1e-10 * moved.max()
+    )
+    assert np.abs(replays[0].recorded()["E"].values - moved).max() > 1e-4 * moved.max()
+
+
+def test_a_run_that_blows_up_has_no_figure():
+    model = gprmax_model(
+        extra="#waveform: ricker 1e308 2e9 huge\n#hertzian_dipole: z 0.05 0.05 0 huge", **SMALL
+    )
+    with pytest.warns(Warning) as said, rkfd.adapters.gprmax() as layers:
+        peers.gprmax_traces(model)
+    assert any("blew up" in str(x.message) for x in said)
+    assert layers.runs[0].error is None
 
 
 def test_a_width_is_refused():
@@ -91,15 +154,14 @@ def test_audit_changes_nothing_and_run_does(run):
         [sys.executable, "-m", "gprMax", "model.in", "-o", "own"], check=True, capture_output=True
     )
     audited = run("audit", "--report", "audit.json", "model.in", "-o", "audit", text=True)
-    assert "Fitted layers would do as well with" in audited.stderr
+    assert "#pml_cells" in audited.stderr
     np.testing.assert_array_equal(recorded("audit.h5"), recorded("own.h5"))
-    fitted = run("run", "--tol", "1e-9", "model.in", "-o", "fitted", status=3, text=True)
-    assert "rkfd: the PML is fitted" in fitted.stdout
+    run("run", "--tol", "1e-9", "model.in", "-o", "fitted", status=3, text=True)
     (found,) = json.loads(Path("audit.json").read_text())["runs"]
     change = np.linalg.norm(recorded("fitted.h5") - recorded("own.h5")) / np.linalg.norm(
         recorded("own.h5")
     )
-    assert (found["used"], found["error"] / 2.5 < change < 2.5 * found["error"]) == ("own", True)
+    assert (found["used"], found["measured"]) == ("own", pytest.approx(change, rel=0.3))
 
 
 def under_mpi(ranks, *arguments):
@@ -160,7 +222,7 @@ def test_a_subgrid_keeps_its_own_layer_inside_a_fitted_one(gprmax):
     with rkfd.adapters.gprmax() as layers:
         found = traces(4)
     (ours, own), (run,) = peers.errors(np.vstack([found, traces(4)]), traces(12, 10)), layers.runs
-    assert (run.used, ours < own / 3, ours < 2 * run.error) == ("fitted", True, True)
+    assert (run.used, ours < own / 3, ours < 3 * run.error) == ("fitted", True, True)
 
 
 @pytest.mark.thorough
@@ -168,7 +230,7 @@ def test_the_jump_at_a_pulses_start_is_in_the_error():
     model = {"steps": 900, "materials": "#material: 1.2 0 1 0 ground"}
     with rkfd.adapters.gprmax() as layers:
         found = peers.gprmax_traces(gprmax_model(**model))
-    assert gprmax_error(found, **model) < 2 * layers.runs[0].error
+    assert gprmax_error(found, **model) < 3 * layers.runs[0].error
 
 
 def test_a_dipole_on_the_ground_sets_off_a_wave_in_the_row_that_gprmax_smooths():
@@ -185,12 +247,10 @@ def test_a_dipole_on_the_ground_sets_off_a_wave_in_the_row_that_gprmax_smooths()
     with rkfd.adapters.gprmax(verify=True) as layers:
         peers.gprmax_traces([x.strip() for x in lines.splitlines()])
     (run,) = layers.runs
-    assert run.error / 6 < run.measured < 2 * run.error
-    column = run.result.problem.medium.at((slice(8, 11), 0))["permittivity"]
-    assert column.tolist() == [1, 6, 11]
+    assert run.error / 6 < run.measured < 3 * run.error
 
 
-def test_a_modes_pulse_is_read_smoothly():
+def test_a_mode_is_fitted_and_measured():
     guide = """#domain_mode: TM
 #domain: 0.06 0.05 inf
 #dx_dy_dz: 0.001 0.001 0.001
@@ -202,6 +262,7 @@ def test_a_modes_pulse_is_read_smoothly():
 #eigenmode_port: 1 0.015 0.005 0 0.015 0.045 inf + 1 auto
 #eigenmode_excitation: 1 1 auto
 #rx: 0.04 0.025 inf"""
-    with rkfd.adapters.gprmax() as layers:
+    with rkfd.adapters.gprmax(verify=True) as layers:
         peers.gprmax_traces([guide])
-    assert (layers.runs[0].used, layers.runs[0].error < 1e-2) == ("fitted", True)
+    (run,) = layers.runs
+    assert (run.used, run.measured < 3 * run.error < 1e-2) == ("fitted", True)

@@ -1,9 +1,6 @@
-"""Meep's PML. It is fitted when a simulation builds its structure, and judged after each run."""
+"""Meep's adapter. It gives each simulation's fields a `Watch`, which chooses their PML."""
 
-import copy
-import threading
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import partial
 from importlib import import_module
 from numbers import Real
@@ -11,19 +8,13 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from rkfd.adapters.adapter import Adapter, Given, aim_in_place
-from rkfd.adapters.for_meep.cell import Cell
-from rkfd.adapters.for_meep.layers import layers_of
-from rkfd.adapters.for_meep.materials import Filling, filling_of
-from rkfd.adapters.for_meep.reading import cell_of, fault_of, read, safe_duration
-from rkfd.adapters.for_meep.reference import measured
+from rkfd.adapters.for_meep.history import Probe, settings_of
+from rkfd.adapters.for_meep.reference import STRUCTURES, has_functions, is_repeating
 from rkfd.adapters.for_meep.sources import last_time
-from rkfd.adapters.hooks import Hook, hooked, needed
-from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit, Seen
+from rkfd.adapters.for_meep.watch import Built, Watch
+from rkfd.adapters.hooks import Hook, bound, needed
+from rkfd.adapters.keeper import Aim
 from rkfd.solvers.meep import MEEP
-
-AHEAD = 2.0  # a run that is continued is judged for this many times its length so far
-LONGER = 1.1  # than its predicted duration: a run that lasts so long is predicted again
 
 
 def meep(
@@ -33,164 +24,233 @@ def meep(
     tol: float | None = None,
     verify: bool = False,
 ) -> "MeepAdapter":
-    """Give Meep fitted layers, for the simulations that build their structure in a `with` block.
+    """Give Meep a fitted PML, for the simulations that are set up or run in a `with` block.
 
-    rkfd reads the materials, pixels and sources from each simulation, and fits layers as thick as
-    its `mp.PML`. The cell is never changed. `runs` has an `rkfd.Run` for each structure, and
-    another whenever its sources or its `k_point` have changed.
+    At a run's first step, rkfd reads its materials, sources and monitors, and fits a PML as thick
+    as its `mp.PML`. The cell is never changed. A run that rkfd does not support keeps Meep's own
+    PML. `runs` has an `rkfd.Run` for each time that a field starts from zero.
 
     Parameters
     ----------
     result : TransientResult, or the name of its file, optional
-        Stored layers, fitted with `solver: meep`. A run that they do not serve is warned of.
+        Layers that were fitted with `solver: meep`. They are used while they are accurate.
     n : None
         It is refused, because the thickness is a part of the cell.
     tol : float, optional
         A relative error. A run that misses it is warned of.
     verify : bool
-        Also measure the error between the layers, by running again beside a larger cell.
+        Also measure the error of what the script records, by running again in a larger cell. The
+        figure is there when the block has ended.
     """
     return MeepAdapter(aim_in_place(MEEP, "give `mp.PML` its thickness", result, n, tol), verify)
 
 
-@dataclass(eq=False)
-class _Built:
-    """A structure's layers, and the last run that they were judged for. It must not hold the
-    simulation, which would then never be freed."""
-
-    run: Run
-    volume: Any  # tells this structure from a later one
-    has_flat_axis: bool = False
-    filling: Filling | None = None
-    settings: tuple[Any, ...] = ()
-    runs: int = 0  # with these settings
-
-
-class _Calls(threading.local):
-    until = 0.0  # of the run that builds a structure, if it gives a number
-    sweeps_k = False
-
-
-_BUILT: WeakKeyDictionary[Any, _Built] = WeakKeyDictionary()
-_CALLS = _Calls()
+_BUILT: WeakKeyDictionary[Any, Built] = WeakKeyDictionary()  # by simulation
 
 
 class MeepAdapter(Adapter):
     PACKAGE, TITLE, TESTED = "meep", "Meep", ("1.34.0",)
 
+    def __init__(self, aim: Aim, verify: bool = False) -> None:
+        super().__init__(aim, verify)
+        self._watches: WeakKeyDictionary[Watch, None] = WeakKeyDictionary()
+        self._unfinished: list[Watch] = []  # kept after their fields are freed
+        self._simulations = 0
+        self._is_deciding_to_stop = self._is_sweeping = False
+
+    @property
+    def seen(self) -> int:
+        return len(self.runs) + self._simulations
+
+    @property
+    def is_reporting(self) -> bool:
+        return bool(import_module("meep").am_master())
+
     def hooks(self) -> Sequence[Hook]:
         own = partial(needed, self.PACKAGE, self.TESTED, "simulation")
-        self._regions = own("_create_boundary_region_from_boundary_layers", "boundary_layers gv")
-        return [
-            Hook(*own("Simulation._init_structure", "k"), self._build),
-            Hook(*own("Simulation.run", "step_funcs"), self._run),
-            Hook(*own("Simulation.run_k_point", "k"), self._sweep),
-            Hook(*own("Simulation.set_boundary", "condition"), partial(self._change, "a wall")),
-            Hook(*own("Simulation.set_materials", "geometry"), partial(self._change, "the model")),
+        own("_create_boundary_region_from_boundary_layers", "boundary_layers gv")
+        handlers: list[tuple[str, str, Callable[..., Any]]] = [
+            ("init_sim", "", self._init_sim),
+            ("run", "step_funcs", self._run),
+            ("solve_cw", "tol", self._solve),
+            ("solve_eigfreq", "tol", self._solve),
+            ("run_k_point", "k", self._sweep),
+            ("set_materials", "geometry default_material", self._set_materials),
+            ("load_structure", "fname", self._load_structure),
+            ("set_epsilon", "eps", self._load_structure),
         ]
+        if self.verify or self.aim.tol:  # a measurement compares what the script reads
+            handlers += [
+                ("get_field_point", "c pt", self._read_point),
+                ("get_array", "component vol center size", self._read_array),
+                ("output_component", "c", self._read_output),
+            ]
+        hooks = [
+            Hook(*own(f"Simulation.{name}", arguments), partial(_unless_repeating, handler))
+            for name, arguments, handler in handlers
+        ]
+        ldos = type(import_module("meep")._dft_ldos([1.0]))
+        return [*hooks, Hook(ldos, "update", partial(_unless_repeating, self._read_ldos))]
 
-    def _build(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
-        def regions(make: Callable[..., Any], own: Any, volume: Any) -> Any:
-            built = _BUILT[sim] = self._decided(cell := cell_of(sim, volume))
-            if self.aim.only_looks or fault_of(cell):
-                return make(own, volume)
-            run = built.run
-            kept.extend(layers_of(cell, run.result if run.used == "fitted" else None))
-            return make(kept, volume)
+    def conclude(self) -> None:
+        for watch in [*self._unfinished, *self._watches]:
+            watch.finish()
+        self._unfinished.clear()
+        super().conclude()
 
-        kept: list[Any] = []  # Meep calls their profiles later, and holds no reference
-        with hooked([] if "rkfd_is_a_copy" in vars(sim) else [Hook(*self._regions, regions)]):
-            return original(sim, *args, **keys)
+    def _watch(self, sim: Any) -> Watch:
+        """That of the simulation's fields, which may come from before this block."""
+        watch = _watch_of(sim)
+        if watch is None:
+            built = _BUILT.get(sim)
+            if built is None or built.settings.gv is not sim.gv:
+                settings = settings_of(sim)
+                is_loaded = bool(sim.load_structure_file)
+                built = _BUILT[sim] = Built(settings, {}, settings.boundary_layers, is_loaded)
+                STRUCTURES[sim.structure] = settings
+            watch = Watch(self, sim, built)
+        if watch not in self._watches:
+            self._watches[watch], watch.adapter = None, self
+            self._simulations += 1
+            self._unfinished.append(watch)
+            if watch.history and watch.run and watch.run not in self.runs:
+                self.runs.append(watch.run)  # it began in another adapter's block
+        return watch
 
-    def _decided(self, cell: Cell) -> _Built:
-        sweeps = "its `k_point` changes from run to run" * _CALLS.sweeps_k
-        try:
-            if fault := fault_of(cell) or sweeps:
-                raise CannotFit(fault)
-            filling = filling_of(cell)
-        except CannotFit as reason:
-            return _Built(self.keep_own(f"{reason}.", MEEP.name, cell.own_widths), cell.volume)
-        duration = max(safe_duration(cell, filling), _CALLS.until)
-        run = self._judged(cell, partial(read, cell, filling, duration), duration)
-        if run.error is None:
-            return _Built(run, cell.volume)
-        if not self.aim.only_looks and (package := import_module("meep")).verbosity.meep > 0:
-            package.master_printf(
-                f"rkfd: the PML is {'fitted' if run.used == 'fitted' else 'its own'}; predicted "
-                f"error {run.error:.1e}, for a run up to t = {duration:.4g}\n"
-            )
-        return _Built(run, cell.volume, cell.has_flat_axis, filling, _settings(cell.sim))
-
-    def _judged(
-        self, cell: Cell, reading: Callable[[], Seen], duration: float, first: Run | None = None
-    ) -> Run:
-        run = self.decide(reading, MEEP.name, cell.own_widths, first)
-        run.pixel, run.duration = 1 / cell.resolution, duration
-        return run
+    def _init_sim(self, original: Callable[..., Any], sim: Any) -> None:
+        if sim.fields is None:  # the script has done with its earlier runs, and frees their memory
+            while self._unfinished:
+                self._unfinished.pop().finish()
+        original(sim)
+        self._watch(sim)
 
     def _run(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
-        ends = [keys[x] for x in ("until", "until_after_sources") if isinstance(keys.get(x), Real)]
-        late = [last_time(x.src) for x in sim.sources if "until_after_sources" in keys]
-        _CALLS.until = max(ends, default=0) + max(late, default=0)
-        is_built = sim.structure is not None
+        if sim.fields is None:
+            sim.init_sim()
+        watch = self._watch(sim)
+        if self._is_sweeping:
+            watch.standing_cause = "its `k_point` changes from run to run"
+        for name in keys.keys() & {"until", "until_after_sources"}:
+            conditions = keys[name] if isinstance(keys[name], list) else [keys[name]]
+            start = sim.meep_time()
+            if name == "until_after_sources":
+                start = max([start, *(last_time(source.src) for source in sim.sources)])
+            lengths = [float(x) for x in conditions if isinstance(x, Real)]
+            if lengths and len(lengths) == len(conditions):
+                watch.planned_end = start + min(lengths)
+            elif keys[name] is not None:
+                keys[name] = [partial(self._stops, x) if callable(x) else x for x in conditions]
         try:
-            found = original(sim, *args, **keys)
+            return original(sim, *args, **keys)
         finally:
-            _CALLS.until = 0.0
-        if not (built := _BUILT.get(sim)) or built.volume is not sim.gv:
-            cause = "its structure was built before this block. Put `init_sim` inside it too."
-            cell = cell_of(sim, sim.gv)
-            _BUILT[sim] = _Built(self.keep_own(cause, MEEP.name, cell.own_widths), sim.gv)
-        elif built.filling and sim.sources:
-            self._judge_again(built, built.filling, sim, is_built)
-        return found
+            watch.planned_end = 0.0
+            self._paused(watch)
 
-    def _judge_again(self, built: _Built, filling: Filling, sim: Any, was_built: bool) -> None:
-        """The layers stay, and their error is told for the run as it was."""
-        cell, first, ended = Cell(sim, sim.gv, built.has_flat_axis), built.run, sim.meep_time()
-        is_same, duration = built.settings == _settings(sim), first.duration or 0
-        if not is_same or ended > LONGER * duration:
-            is_continued = is_same and built.runs
-            duration = max(
-                ended * (AHEAD if is_continued else 1),
-                0 if is_same else safe_duration(cell, filling),
-            )
-            run = self._judged(cell, partial(read, cell, filling, duration), duration, first)
-            if is_same and first in self.runs:
-                self.runs.remove(run)
-                vars(first).pop("cells_needed", None)
-                vars(first).update(vars(run), refitted=first.refitted, measured=first.measured)
-                run = first
-            if run.error and run.own_error and run.error > run.own_error:
-                self.add_warning(
-                    run,
-                    "the layers were fitted for another run of this structure, and for this one "
-                    "Meep's own would be better. Call `reset_meep` when the sources change.",
-                )
-            built.run, built.settings, built.runs = run, _settings(sim), built.runs * is_same
-        elif was_built and first not in self.runs:  # another adapter's block built it
-            self.runs.append(copy.copy(first))
-        built.runs += 1
-        if self.verify and built.run.error is not None and built.runs == 1:
-            problem = read(cell, filling, duration).problem
-            self.measure(built.run, partial(measured, cell, filling, problem, built.run))
-
-    def _sweep(self, original: Callable[..., Any], *args: Any, **keys: Any) -> Any:
-        _CALLS.sweeps_k = True
+    def _stops(self, condition: Callable[[Any], bool], sim: Any) -> bool:
+        """What a stopping condition reads is no result of the script."""
+        self._is_deciding_to_stop = True
         try:
-            return original(*args, **keys)
+            return condition(sim)
         finally:
-            _CALLS.sweeps_k = False
+            self._is_deciding_to_stop = False
 
-    def _change(
-        self, what: str, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any
+    def _solve(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
+        if sim.fields is None:  # Meep raises its own error
+            return original(sim, *args, **keys)
+        watch = self._watch(sim)
+        answer = original(sim, *args, **keys)
+        self._paused(watch)
+        return answer
+
+    def _paused(self, watch: Watch) -> None:
+        """A script may go on with the run, or read its field, so it is finished as late as is safe.
+
+        A function of the user's may depend on variables that the script changes afterwards.
+        """
+        watch.check_finite()
+        if watch.history and has_functions(watch.history):
+            watch.finish()
+        elif watch not in self._unfinished:
+            self._unfinished.append(watch)
+
+    def _sweep(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
+        """A band diagram would need a fit for each of its many short runs."""
+        self._is_sweeping = True
+        try:
+            return original(sim, *args, **keys)
+        finally:
+            self._is_sweeping = False
+
+    def _set_materials(
+        self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any
+    ) -> None:
+        original(sim, *args, **keys)
+        watch, given = _watch_of(sim), bound(original, (sim, *args), keys)
+        if watch:
+            geometry = sim.geometry if given["geometry"] is None else given["geometry"]
+            watch.note_materials(geometry, given["default_material"] or sim.default_material)
+
+    def _load_structure(
+        self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any
+    ) -> None:
+        if sim.fields is not None:
+            self._watch(sim).note_loaded_structure()
+        original(sim, *args, **keys)
+        if sim.fields is not None:  # `set_epsilon` makes them
+            self._watch(sim).note_loaded_structure()
+
+    def _note_read(self, sim: Any, component: int, center: Any, size: Any) -> None:
+        meep, watch = import_module("meep"), _watch_of(sim)
+        is_field = component not in (meep.Dielectric, meep.Permeability)
+        if watch and watch.history and is_field and not self._is_deciding_to_stop:
+            watch.history.note_read(Probe(component, tuple(center), tuple(size)))
+
+    def _read_point(
+        self, original: Callable[..., Any], sim: Any, c: Any = None, pt: Any = None
     ) -> Any:
-        found = original(sim, *args, **keys)
-        if (built := _BUILT.get(sim)) and built.run.error is not None and (args or keys):
-            said = f"`{original.__name__}` changes {what}, and the error is for the cell as it was."
-            self.add_warning(built.run, said)
-        return found
+        value = original(sim, c, pt)
+        self._note_read(sim, c, import_module("meep").Vector3(*pt), (0, 0, 0))
+        return value
+
+    def _read_array(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
+        values, given = original(sim, *args, **keys), bound(original, (sim, *args), keys)
+        volume = given["vol"]
+        if volume or given["center"] is not None:
+            volume = sim._volume_from_kwargs(volume, given["center"], given["size"])
+        self._note_read(sim, given["component"], *_box_of(sim, volume))
+        return values
+
+    def _read_output(
+        self, original: Callable[..., Any], sim: Any, c: int, *args: Any, **keys: Any
+    ) -> None:
+        original(sim, c, *args, **keys)
+        volume = sim.output_volume and sim._volume_from_kwargs(sim.output_volume)
+        self._note_read(sim, c, *_box_of(sim, volume))
+
+    def _read_ldos(self, original: Callable[..., Any], ldos: Any, fields: Any) -> None:
+        original(ldos, fields)
+        watch = vars(fields).get("rkfd_watch")
+        if watch and watch.history and watch.history.ldos is None:
+            watch.history.ldos = watch.history.end - 1, list(ldos.freq)
 
 
-def _settings(sim: Any) -> tuple[Any, ...]:
-    return sim.k_point and tuple(sim.k_point), *sim.sources
+def _unless_repeating(
+    handler: Callable[..., Any], original: Callable[..., Any], *args: Any, **keys: Any
+) -> Any:
+    return original(*args, **keys) if is_repeating() else handler(original, *args, **keys)
+
+
+def _watch_of(sim: Any) -> Watch | None:
+    return vars(sim.fields).get("rkfd_watch") if sim.fields is not None else None
+
+
+def _box_of(sim: Any, volume: Any) -> tuple[Any, Any]:
+    """The centre and the size of one of Meep's volumes, or else of the whole cell."""
+    meep = import_module("meep")
+    volume = volume or sim.fields.total_volume()
+    first, last = [0.0] * 3, [0.0] * 3
+    for direction in range(meep.start_at_direction(volume.dim), meep.stop_at_direction(volume.dim)):
+        first[direction % 3] = volume.in_direction_min(direction)
+        last[direction % 3] = volume.in_direction_max(direction)
+    low, high = meep.Vector3(*first), meep.Vector3(*last)
+    return (low + high).scale(0.5), high - low

@@ -1,166 +1,199 @@
-"""Read the materials at the nodes of Meep's cell, before its structure is built."""
+"""Read the materials from the structure that Meep has built, wherever they came from."""
 
 import copy
-import math
+import io
+from contextlib import nullcontext, redirect_stdout
 from dataclasses import dataclass
+from functools import cached_property, partial
 from importlib import import_module
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.for_meep.cell import Cell
-from rkfd.adapters.seen import METAL, CannotFit
+from rkfd.adapters.for_meep.aside import call_aside
+from rkfd.adapters.for_meep.cell import Cell, slab
+from rkfd.adapters.seen import METAL
 from rkfd.arrays import Array
-from rkfd.media.medium import Medium
-from rkfd.media.model import NodeValues
-from rkfd.physics.in_time.light import pole_keys
 
-OFF_THE_NODE = 1e-3  # in pixels: a face of a block often lies on a node
-SUBPIXELS = 8  # along each axis of a side
+SAME = 1e-6  # relative: Meep may be built in single precision
+PROBE_FREQUENCY = 0.01371  # cycles per pixel of light in a vacuum, and no resonance of anyone's
 
 
-class Matter(NamedTuple):
-    """All of a material but its permittivity."""
+def listed_media(sim: Any) -> list[Any]:
+    """Each `Medium` that the simulation names. Meep gives a function's media no other traits."""
+    meep, media = import_module("meep"), {}
+    for material in sim.default_material, *sim.extra_materials, *(x.material for x in sim.geometry):
+        is_grid = isinstance(material, meep.MaterialGrid)
+        for medium in (material.medium1, material.medium2) if is_grid else (material,):
+            if isinstance(medium, meep.Medium):
+                media[id(medium)] = medium
+    return list(media.values())
 
-    permeability: float = 1.0
-    conductivity: float = 0.0
-    poles: tuple[tuple[float, float, float], ...] = ()  # strength, damping and resonance
-    left_out: str = ""  # what else it is
+
+def is_plain(medium: Any) -> bool:
+    """Whether it has nothing but a permittivity."""
+    is_lossy = medium.E_susceptibilities or any(medium.D_conductivity_diag)
+    return not is_lossy and set(medium.mu_diag) == {1}
+
+
+def _sampled_conductivity(cell: Cell) -> Array:
+    """At every node, as the permittivity of a geometry that has the conductivities in its place."""
+    meep, sim = import_module("meep"), copy.copy(cell.sim)
+
+    def conductivity(material: Any) -> float:
+        if isinstance(material, meep.MaterialGrid):
+            return max(conductivity(material.medium1), conductivity(material.medium2))
+        return material.D_conductivity_diag.x if isinstance(material, meep.Medium) else 0.0
+
+    def marked(material: Any) -> Any:
+        if not callable(material):
+            return meep.Medium(epsilon=1 + conductivity(material))
+
+        def function(point: Any) -> float:
+            return 1 + conductivity(material(point))
+
+        vars(function).update(eps=True, do_averaging=False)
+        return function
+
+    sim.default_material, sim.extra_materials = marked(sim.default_material), []
+    for shape in sim.geometry:
+        shape.material = marked(shape.material)
+    ticks = [np.array([float(x)]) for x in sim.geometry_center]
+    for axis in (x for x in cell.axes if x.pixels > 1):
+        upwards = (
+            axis.low
+            + np.clip(np.arange(axis.pixels + 1), 0.01, axis.pixels - 0.01) / cell.resolution
+        )
+        ticks[axis.direction] = upwards[:: -1 if axis.is_flipped else 1].copy()
+    values = np.reshape(sim.get_epsilon_grid(*ticks).real - 1, [len(x) for x in ticks])
+    order = [axis.direction for axis in cell.axes]
+    values = values.transpose(*order, *{0, 1, 2} - set(order))
+    return values.reshape(values.shape[: len(order)])
 
 
 @dataclass(frozen=True, eq=False)
 class Filling:
-    """On every node of the cell, the layers' too."""
+    """What fills a cell. Its arrays have a value for each pixel, along our axes.
 
-    permittivity: Array  # at high frequencies
-    kinds: Array  # into `matter`
-    matter: list[Matter]
-    examples: list[Any]  # a medium of each kind
-
-    def medium(self, where: tuple[slice, ...]) -> Medium:
-        permittivity, kinds = self.permittivity[where], self.kinds[where]
-        is_metal, table = permittivity == METAL, np.array([x[:2] for x in self.matter])
-        arrays = {"velocity": 1 / np.sqrt(permittivity * table[kinds, 0])}
-        arrays["light_speed"] = np.array(1.0)
-        tables = {"permeability": table[:, 0]} if np.any(table[kinds, 0] != 1) else {}
-        count = max(len(self.matter[kind].poles) for kind in np.unique(kinds))
-        *names, last = pole_keys(count + 1)
-        for index, keys in enumerate(names):
-            terms = np.array([(*x.poles, *[(0, 0, 0)] * count)[index] for x in self.matter], float)
-            strength, damping, resonance = terms.T
-            tables |= dict(zip(keys, (strength, 0 * strength, damping, resonance), strict=True))
-        if np.any(slope := permittivity * (table[kinds, 1] + METAL**0.5 * is_metal)):
-            arrays |= dict.fromkeys(last, np.array(0.0)) | {last[1]: slope}
-        arrays |= {"material": kinds} if tables else {}
-        return Medium(kinds.shape, {key: NodeValues(x) for key, x in arrays.items()}, tables)
-
-
-def filling_of(cell: Cell) -> Filling:
-    meep, sim = import_module("meep"), copy.copy(cell.sim)
-    examples = {Matter(): meep.Medium()}
-
-    def marked(material: Any) -> Any:
-        """A medium whose permittivity is the number of this one's kind, from 1."""
-        if isinstance(material, meep.MaterialGrid):
-            return marked(max(material.medium1, material.medium2, key=_matter))
-        if callable(material) and not getattr(material, "eps", False):
-
-            def function(point: Any) -> Any:
-                return marked(material(point))
-
-            vars(function).update(eps=False, do_averaging=False)
-            return function
-        kind = _matter(material) if isinstance(material, meep.Medium) else Matter()
-        examples.setdefault(kind, material)
-        return meep.Medium(epsilon=1 + list(examples).index(kind))
-
-    if function := sim.material_function or sim.epsilon_func:
-        sim.default_material = function
-    sim.default_material = sim.epsilon_input_file or sim.default_material
-    permittivity = _sampled(sim, cell, _nodes(cell))
-    if sim.eps_averaging:
-        _smooth_sides(permittivity, sim, cell)
-    sim.default_material, sim.extra_materials = marked(sim.default_material), []
-    sim.geometry = [copy.copy(shape) for shape in sim.geometry]
-    for shape in sim.geometry:
-        shape.material = marked(shape.material)
-    has_functions = any(map(callable, (sim.default_material, *(x.material for x in sim.geometry))))
-    kinds = np.zeros(permittivity.shape, np.int32)
-    if has_functions or len(examples) > 1:
-        kinds += np.rint(_sampled(sim, cell, _nodes(cell))).astype(np.int32) - 1
-    permittivity[permittivity < -METAL] = METAL
-    if not np.all(permittivity > 0):
-        raise CannotFit("a permittivity is not positive, and not that of `mp.metal`")
-    return Filling(permittivity, kinds, list(examples), list(examples.values()))
-
-
-def _nodes(cell: Cell) -> list[Array]:
-    return [np.arange(x.pixels + (x.pixels > 1)) + OFF_THE_NODE for x in cell.axes]
-
-
-def _smooth_sides(permittivity: Array, sim: Any, cell: Cell) -> None:
-    """Meep averages over each pixel, which moves a guide's modes by more than a layer forgives.
-
-    The mean is taken across each side, and holds as far inwards as the material does not change.
+    Meep averages these values over the points of a pixel, so any change at any point shows in them.
+    Under MPI every rank must read them, and in the same order.
     """
-    shifts, plain = (np.arange(SUBPIXELS) + 0.5) / SUBPIXELS - 0.5, permittivity.copy()
-    for axis, end in np.argwhere(cell.widths):
-        along = [np.add.outer(x, shifts if len(x) > 1 else 0).ravel() for x in _nodes(cell)]
-        along[axis] = _nodes(cell)[axis][:: -1 if end else 1][[cell.widths[axis, end]]]
-        face = _sampled(sim, cell, along)
-        counts = [1 if a == axis else n for a, n in enumerate(plain.shape)]
-        face = face.reshape(
-            [k for n, all_ in zip(counts, face.shape, strict=True) for k in (n, all_ // n)]
-        )
-        within = tuple(range(1, face.ndim, 2))
-        is_mixed = (np.ptp(face, axis=within) > 0) & (face.min(axis=within) > 0)
-        old, new, mean, is_mixed = (
-            np.moveaxis(x, axis, 0)[:: -1 if end else 1]
-            for x in (plain, permittivity, face.mean(axis=within), is_mixed)
-        )
-        is_same = np.logical_and.accumulate(old == old[cell.widths[axis, end]])
-        np.copyto(new, mean, where=is_same & is_mixed)
 
+    cell: Cell
+    fields: Any
+    is_loaded: bool  # from a file, which may hold media that the script does not list
 
-def _sampled(sim: Any, cell: Cell, pixels: list[Array]) -> Array:
-    meep = import_module("meep")
-    ticks = [np.array([float(x)]) for x in sim.geometry_center]
-    for index, axis in enumerate(cell.axes):
-        if axis.pixels > 1:
-            ticks[axis.direction] = cell.places(
-                index, np.clip(pixels[index], 0.01, axis.pixels - 0.01)
+    @cached_property
+    def _media(self) -> list[Any]:
+        return listed_media(self.cell.sim)
+
+    @cached_property
+    def may_be_dispersive(self) -> bool:
+        """Meep tells the dispersion of a Cartesian cell only."""
+        has_poles = self.is_loaded or any(medium.E_susceptibilities for medium in self._media)
+        return has_poles and not self.cell.sim.is_cylindrical
+
+    @property
+    def frequency(self) -> float:
+        return PROBE_FREQUENCY * self.cell.resolution
+
+    @cached_property
+    def permittivity(self) -> Array:
+        """At high frequencies, with `METAL` for a perfect conductor."""
+        return with_metal(self._array(import_module("meep").Dielectric, 0.0))
+
+    @cached_property
+    def dispersed_permittivity(self) -> Array:
+        """At `frequency`."""
+        if not self.may_be_dispersive:
+            return self.permittivity
+        return with_metal(self._array(import_module("meep").Dielectric, self.frequency))
+
+    @cached_property
+    def permeability(self) -> Array:
+        if not self.is_loaded and all(set(medium.mu_diag) == {1} for medium in self._media):
+            return np.broadcast_to(1.0, self.permittivity.shape)
+        return self._array(import_module("meep").Permeability, 0.0)
+
+    @cached_property
+    def node_conductivity(self) -> Array:
+        """Meep reports none of its structure's, so it is sampled from the geometry."""
+        if self.cell.sim.is_cylindrical or not any(any(x.D_conductivity_diag) for x in self._media):
+            return np.broadcast_to(0.0, self.cell.shape + (self.cell.shape > 1))
+        return call_aside(partial(_sampled_conductivity, self.cell))
+
+    @cached_property
+    def conductivity(self) -> Array:
+        values = self.node_conductivity
+        if not values.any():
+            return np.broadcast_to(0.0, self.cell.shape)
+        for axis in np.flatnonzero(self.cell.shape > 1).tolist():
+            values = (np.delete(values, 0, axis) + np.delete(values, -1, axis)) / 2
+        return values
+
+    def _array(self, component: int, frequency: float) -> Array:
+        meep, cell = import_module("meep"), self.cell
+        centres = np.column_stack([np.full(len(cell.axes), 0.51), cell.shape - 0.51])
+        center, size = cell.box(centres, cell.sim.geometry_center, meep.Vector3())
+        volume = cell.sim._volume_from_kwargs(None, center, size)
+        order = np.argsort([axis.direction for axis in cell.axes])
+        real = np.float32 if meep.is_single_precision() else np.float64
+        values = np.zeros(cell.shape[order], np.result_type(real, 1j) if frequency else real)
+        read = self.fields.get_complex_array_slice if frequency else self.fields.get_array_slice
+        with redirect_stdout(io.StringIO()) if cell.sim.symmetries else nullcontext():
+            read(volume, component, values.reshape(-1), frequency, True)
+        for turn in (x for x in cell.sim.symmetries if isinstance(x, meep.Rotate2)):
+            # Meep leaves out a quarter of such a cell, and prints a warning of it.
+            turned = tuple(
+                i for i, x in enumerate(order) if cell.axes[x].direction != turn.direction
             )
-    level = meep.verbosity(0)  # it would list the shapes again
-    try:
-        values = np.reshape(sim.get_epsilon_grid(*ticks).real, [len(x) for x in ticks])
-    finally:
-        meep.verbosity(level)
-    order = [axis.direction for axis in cell.axes]
-    values = values.transpose(*order, *{0, 1, 2} - set(order))
-    return np.array(values.reshape(values.shape[: len(order)]))
+            values[...] = np.where(values == 0, np.flip(values, turned), values)
+        flipped = tuple(index for index, axis in enumerate(cell.axes) if axis.is_flipped)
+        return np.flip(values.transpose(np.argsort(order)), flipped)
+
+    def unchanged_pixels(self, side: tuple[int, int]) -> range:
+        """The pixels of this side's layer, from its wall, in which the materials stay the same."""
+        width = self.cell.widths[side]
+        sample = sample_pixel(self.cell, side)
+        is_unchanged = np.ones(width, bool)
+        for array in (
+            self.permittivity,
+            self.dispersed_permittivity,
+            self.permeability,
+            self.conductivity,
+        ):
+            layer = slab(array, side)[:width].reshape(width, -1)
+            is_unchanged &= is_same(layer, layer[sample]).all(axis=1)
+        others = np.flatnonzero(~is_unchanged)
+        return range(
+            others[others < sample].max(initial=-1) + 1, others[others > sample].min(initial=width)
+        )
+
+    def is_closed(self, side: tuple[int, int]) -> bool:
+        """Whether metal covers the face of this side's layer, so that nothing reaches it."""
+        width = self.cell.widths[side]
+        planes = slab(self.permittivity, side)[max(width - 2, 0) : width + 1]
+        return any(np.all(plane == METAL) for plane in planes)
+
+    def speeds(self) -> tuple[float, float]:
+        """The least and the greatest, outside metal."""
+        squares = (self.permittivity * self.permeability)[self.permittivity < METAL]
+        squares = squares[squares > 0]
+        return (squares.max() ** -0.5, squares.min() ** -0.5) if squares.size else (1.0, 1.0)
 
 
-def _matter(medium: Any) -> Matter:
-    meep, poles = import_module("meep"), []
-    tensors = [
-        (medium.epsilon_diag, medium.epsilon_offdiag),
-        (medium.mu_diag, medium.mu_offdiag),
-        (medium.D_conductivity_diag, medium.D_conductivity_offdiag),
-        *((x.sigma_diag, x.sigma_offdiag) for x in medium.E_susceptibilities),
-    ]
-    usual = meep.LorentzianSusceptibility, meep.DrudeSusceptibility
-    for pole in (x for x in medium.E_susceptibilities if type(x) in usual):
-        square = (2 * math.pi * pole.frequency) ** 2
-        resonance = square * (type(pole) is usual[0])
-        poles.append((pole.sigma_diag.x * square, 2 * math.pi * pole.gamma, resonance))
-    powers = medium.E_chi2_diag, medium.E_chi3_diag, medium.H_chi2_diag, medium.H_chi3_diag
-    faults = {
-        "is anisotropic": any(len(set(diagonal)) > 1 or any(rest) for diagonal, rest in tensors),
-        "is nonlinear": any(any(x) for x in powers),
-        "is gyrotropic, noisy or an atom": len(poles) < len(medium.E_susceptibilities),
-        "has magnetic loss": bool(medium.H_susceptibilities) or any(medium.B_conductivity_diag),
-        "has gain": medium.D_conductivity_diag.x < 0 or min(map(min, poles), default=0) < 0,
-        "has no positive permeability": medium.mu_diag.x <= 0,
-    }
-    left_out = next((text for text, is_found in faults.items() if is_found), "")
-    return Matter(abs(medium.mu_diag.x) or 1, medium.D_conductivity_diag.x, (*poles,), left_out)
+def sample_pixel(cell: Cell, side: tuple[int, int]) -> int:
+    """A pixel that has a layer's own materials.
+
+    The two by the wall may not: a shape as large as the cell ends on the wall or, after Meep's
+    rounding, just before it, and is averaged there with what lies outside.
+    """
+    return int(np.clip(cell.widths[side] - 3, 0, 2))
+
+
+def with_metal(permittivity: Array) -> Array:
+    return np.where(np.abs(permittivity) < METAL, permittivity, METAL)
+
+
+def is_same(first: Array, second: Array) -> Array:
+    return np.abs(first - second) <= SAME * np.abs(second)

@@ -1,180 +1,206 @@
 """Read a problem from a Meep simulation. Its model is the part of the cell between the layers."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib import import_module
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from rkfd import limits
-from rkfd.adapters.changes import changes_through
-from rkfd.adapters.for_meep.cell import Cell
+from rkfd.adapters.for_meep.cell import Cell, slab
 from rkfd.adapters.for_meep.materials import Filling
+from rkfd.adapters.for_meep.medium import medium_of
 from rkfd.adapters.for_meep.sources import (
     FOR_EVER,
-    corners_of,
     currents,
     is_electric,
     last_time,
     polarizations,
-    pulses_of,
 )
-from rkfd.adapters.seen import METAL, CannotFit, Seen
+from rkfd.adapters.for_meep.support import free_widths, hidden_widths
+from rkfd.adapters.seen import METAL, Seen
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion
 from rkfd.fitting.settings import Settings
 from rkfd.layered.survey import Places, points, region
+from rkfd.media.medium import Medium
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, MAXWELL
-from rkfd.problems.transient.pose import pose
-from rkfd.solvers.meep import MEEP, graded
+from rkfd.problems.transient.pose import MARGIN, pose
+from rkfd.solvers.meep import MEEP, R_ASYMPTOTIC, graded
 
 CROSSINGS = 4  # of the cell by its slowest wave: how long a run is taken to outlast its sources
 PERIODS = 30  # of a source that never ends, which are added to that
-ENTERS = 0.51  # in pixels: a source that lies further past the last node is in the layer
+FEWEST_STEPS = 100
+MONITOR_POINTS = 9  # along each axis of a monitor, at which the error is predicted
 
 
-def cell_of(sim: Any, volume: Any) -> Cell:
-    """Both polarizations at once are fitted as 3-D light, which has a flat axis."""
-    meep, found = import_module("meep"), polarizations(sim.sources)
-    is_mixed = len(found) > 1 or bool(sim.special_kz and sim.k_point)
-    return Cell(sim, volume, volume.dim == meep.D1 or (volume.dim == meep.D2 and is_mixed))
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All of a supported run but its duration."""
+
+    cell: Cell
+    equation: WaveEquation
+    widths: Array  # axes × ends: the pixels from each wall to the fitted PML's face
+    hidden: Array  # and those from the wall to its end
+    nodes: list[Array]  # of the medium, along each axis of the cell
+    medium: Medium
+    sources: Sequence[Any]
+    monitors: Sequence[Array]  # the corners of each
+    usual_duration: float  # for a run whose end is not known
 
 
-def fault_of(cell: Cell) -> str:
-    """Why no layers can be fitted, if the cell alone tells."""
-    meep, sim = import_module("meep"), cell.sim
-    ends = [layers for axis in cell.axes for layers in axis.layers]
-    faults = {
-        "it is cylindrical": cell.volume.dim == meep.Dcyl,
-        "it has an `Absorber`": any(isinstance(x, meep.Absorber) for x in sim.boundary_layers),
-        "it has no PML": not any(ends),
-        "one of its sides has two layers": any(len(layers) > 1 for layers in ends),
-        "it has `bfast_scaled_k`": any(getattr(sim, "bfast_scaled_k", None) or ()),
-        "with its `k_point` an axis wraps round, and has a PML at one end only": bool(sim.k_point)
-        and np.any(np.count_nonzero(cell.widths, axis=1) == 1),
-        "its layers leave no room between them": any(
-            widths.any() and axis.pixels < widths.sum() + 2
-            for axis, widths in zip(cell.axes, cell.widths, strict=True)
-        ),
-        "it has no source when its structure is built": not sim.sources,
-    }
-    return next((text for text, is_found in faults.items() if is_found), "")
+def needs_flat_axis(sim: Any, sources: Sequence[Any]) -> bool:
+    """A 1-D run is fitted in 2-D, and a 2-D run with both polarizations in 3-D."""
+    meep = import_module("meep")
+    if sim.gv.dim != meep.D2:
+        return sim.gv.dim == meep.D1
+    has_both = sim.fields.have_component(meep.Ez) and sim.fields.have_component(meep.Hz)
+    is_coupled = has_both and (
+        sim.special_kz or sim.fields.is_aniso2d() or not sim.force_all_components
+    )
+    return bool(is_coupled) or len(polarizations(sources)) > 1
 
 
-def safe_duration(cell: Cell, filling: Filling) -> float:
-    """For a run whose end is not known."""
-    index = math.sqrt(filling.permittivity.max(where=filling.permittivity < METAL, initial=1))
-    crossing = index * math.hypot(*(axis.pixels for axis in cell.axes)) / cell.resolution
+def model_of(filling: Filling, sources: Sequence[Any], monitors: Sequence[Array]) -> Model:
+    """It raises `CannotFit` if anything lies in a layer, or a side's material is unsupported."""
+    cell = filling.cell
+    widths = free_widths(filling, sources, monitors)
+    if len(cell.axes) == 3:
+        equation, components = MAXWELL, "xyz"
+    elif cell.has_flat_axis or polarizations(sources) == {"Ez"}:
+        equation, components = LIGHT_TE, "x" if cell.has_flat_axis else "z"
+    else:  # Hz is fitted by its E in the plane, which also has the near field of charges
+        equation, components = LIGHT_IN_PLANE, "xy"
+    nodes = []
+    for index, (before, after) in enumerate(np.where(widths > 0, widths, cell.widths)):
+        # A wall is a whole step outside E along it, and half a step outside H.
+        first = before or int(not cell.is_periodic(index) and equation.polarization != "tm")
+        nodes.append(np.arange(first, cell.shape[index] + 1 - (after or 1)))
+    medium = medium_of(filling, nodes, widths, components)
+    crossing = math.hypot(*cell.shape) / cell.resolution / filling.speeds()[0]
+    duration = max(_end_of(source.src) for source in sources) + CROSSINGS * crossing
+    return Model(
+        cell,
+        equation,
+        widths,
+        hidden_widths(filling, widths),
+        nodes,
+        medium,
+        sources,
+        monitors,
+        duration,
+    )
 
-    def end(pulse: Any) -> float:
-        frequency = abs(pulse.swigobj.frequency())
-        goes_on = frequency and pulse.swigobj.last_time() > FOR_EVER
-        return last_time(pulse) + (PERIODS / frequency if goes_on else 0)
 
-    return max(map(end, pulses_of(cell.sim.sources))) + CROSSINGS * crossing
+def _end_of(pulse: Any) -> float:
+    frequency = abs(pulse.swigobj.frequency())
+    goes_on = frequency and pulse.swigobj.last_time() > FOR_EVER
+    return last_time(pulse) + (PERIODS / frequency if goes_on else 0)
 
 
-def read(cell: Cell, filling: Filling, duration: float) -> Seen:
-    sim, widths = cell.sim, cell.widths
-    equation = _equation(cell)
-    inner = _inner(cell, equation)
-    medium = filling.medium(inner)
+def read(model: Model, duration: float) -> Seen:
+    """The problem for a run of this length, in Meep's units."""
+    cell, equation, widths = model.cell, model.equation, model.widths
     walls = {}
-    for name, (axis, end) in cell.sides.items():
-        face: Any = (*[slice(None)] * axis, -end)
-        # Nothing reaches a layer inside metal.
-        is_open = widths[axis, end] and np.any(filling.permittivity[inner][face] != METAL)
-        closed = "periodic" if cell.is_periodic(axis) else equation.walls["pec"]
-        walls[name] = "open" if is_open else closed
-        for kind in np.unique(filling.kinds[inner][face]) if is_open else ():
-            if fault := filling.matter[kind].left_out:
-                raise CannotFit(f"a material on its {name} side {fault}")
-    steps = min(max(math.ceil(duration / cell.step), 100), limits.TIME_STEPS)
-    directions = {
-        import_module("meep").component_direction(x.component)
-        for x in sim.sources
-        if is_electric(x)
-    }
-    is_directed = equation.vector and all(map(is_electric, sim.sources))
-    cells = {name: int(widths[x]) for name, x in cell.sides.items() if walls[name] == "open"}
+    for name, side in cell.sides.items():
+        closed = "periodic" if cell.is_periodic(side[0]) else equation.walls["pec"]
+        walls[name] = "open" if widths[side] else closed
+    steps = min(max(math.ceil(duration / cell.step), FEWEST_STEPS), limits.TIME_STEPS)
+    narrowest = min(np.array(model.medium.shape)[widths.any(axis=1)])
     problem = pose(
         MEEP,
         equation,
-        medium,
+        model.medium,
         spacing=[1 / cell.resolution] * len(cell.axes),
         step=cell.step,
-        source=wavelet_of(currents(pulses_of(sim.sources), cell.step, steps)),
+        source=wavelet_of(currents(model.sources, cell.step, steps)),
         settings=Settings(int(widths.max()), None),
         walls=walls,
-        margin=min(2, (min(np.array(medium.shape)[widths.any(axis=1)]) - 1) // 2),
-        sources=_places(cell, inner),
-        directions=tuple(
-            i for i, x in enumerate(cell.axes) if is_directed and x.direction in directions
-        ),
-        cells=cells,
+        margin=min(MARGIN, (narrowest - 1) // 2),
+        sources=_source_places(model),
+        receivers=_monitor_places(model),
+        directions=_directions(model),
+        cells={
+            name: int((widths - model.hidden)[side])
+            for name, side in cell.sides.items()
+            if widths[side]
+        },
         phases=cell.phases(),
         is_running=True,
     )
 
     def own(side: Side, n: int) -> Recursion:
-        (layer,) = cell.axes[side.axis].layers[side.end]
-        shape = layer.R_asymptotic, layer.mean_stretch, layer.pml_profile
-        return graded(n, sim.Courant, *shape, layer.thickness * cell.resolution)
+        """The user's layer, which may be a pixel or two thicker than a fitted one."""
+        thickness = cell.axes[side.axis].layers[side.end].thickness * cell.resolution
+        return graded(int(cell.widths[side.axis, side.end]), cell.sim.Courant, thickness)
 
-    return Seen(problem, own, cautions=_cautions(cell, filling))
-
-
-def _equation(cell: Cell) -> WaveEquation:
-    """Hz is fitted by its E in the plane: the scalar twin told a quarter of its error by a wall."""
-    if len(cell.axes) == 3:
-        return MAXWELL
-    is_normal = cell.has_flat_axis or polarizations(cell.sim.sources) == {"Ez"}
-    return LIGHT_TE if is_normal else LIGHT_IN_PLANE
+    return Seen(problem, own)
 
 
-def _inner(cell: Cell, equation: WaveEquation) -> tuple[slice, ...]:
-    """The model's nodes. A wall is a whole step outside E along it, and half a step outside H."""
-    found = []
-    for index, (axis, (before, after)) in enumerate(zip(cell.axes, cell.widths, strict=True)):
-        first = before or int(not cell.is_periodic(index) and equation.polarization != "tm")
-        found.append(slice(int(first), int(axis.pixels + 1 - (after or 1))))
-    return tuple(found)
+def _directions(model: Model) -> tuple[int, ...]:
+    """The axes of the sources, if all are electric currents in a vector field."""
+    if not (model.equation.vector and all(map(is_electric, model.sources))):
+        return ()
+    direction_of = import_module("meep").component_direction
+    directions = {direction_of(source.component) for source in model.sources}
+    return tuple(i for i, axis in enumerate(model.cell.axes) if axis.direction in directions)
 
 
-def _places(cell: Cell, inner: tuple[slice, ...]) -> Places | None:
-    """An adjoint run's sources do not tell where they are."""
-    if not all(hasattr(source, "center") for source in cell.sim.sources):
+def _nearest_nodes(model: Model, pixels: Array) -> Array:
+    """Points × axes, from the cell's pixels to the medium's nodes."""
+    first, last = np.transpose([(nodes[0], nodes[-1]) for nodes in model.nodes])
+    return np.clip(np.rint(pixels), first, last).astype(int) - first
+
+
+def _source_places(model: Model) -> Places:
+    corners = np.array([model.cell.corners(x.center, x.size) for x in model.sources])
+    first, last = (_nearest_nodes(model, corners[..., end]) for end in (0, 1))
+    if np.array_equal(first, last):
+        return points(first)
+    return region(first.min(axis=0), last.max(axis=0))
+
+
+def _monitor_places(model: Model) -> Places | None:
+    """The monitors, if one is so near a layer that the error of the whole field leaves it out."""
+    cell, widths = model.cell, model.widths
+    if not any(
+        np.any((widths > 0) & (cell.clearances(x) < widths + MARGIN)) for x in model.monitors
+    ):
         return None
-    corners = np.array([corners_of(cell, source) for source in cell.sim.sources])
-    first, last = np.transpose([(part.start, part.stop - 1) for part in inner])
-    nodes = np.clip(np.rint(corners), first, last).astype(int).reshape(-1, len(inner)) - first
-    if np.array_equal(nodes[::2], nodes[1::2]):
-        return points(nodes)
-    return region(nodes.min(axis=0), nodes.max(axis=0))
+    pixels = [
+        np.reshape(
+            np.meshgrid(*np.linspace(corners[:, 0], corners[:, 1], MONITOR_POINTS).T),
+            (len(corners), -1),
+        ).T
+        for corners in model.monitors
+    ]
+    return points(_nearest_nodes(model, np.concatenate(pixels)))
 
 
-def _cautions(cell: Cell, filling: Filling) -> tuple[str, ...]:
-    layers = {}
-    for name, (axis, end) in cell.sides.items():
-        if n := cell.widths[axis, end]:
-            part = np.moveaxis(filling.permittivity, axis, 0)[:: -1 if end else 1][:n]
-            layers[name] = np.log(part) / 2
-    reaching = (
-        "a source reaches into the PML, and the error is that of its part outside. End it before "
-        "the PML; or for a plane wave, give `is_integrated=True` and `k_point=mp.Vector3()`."
-    )
-    is_reaching = any(_reaches_a_layer(cell, x) for x in cell.sim.sources if hasattr(x, "center"))
-    return (*changes_through(layers), *[reaching] * is_reaching)
+def monitor_bias(model: Model) -> float:
+    """The relative error that Meep's own PML gives a monitor that lies along its face.
 
-
-def _reaches_a_layer(cell: Cell, source: Any) -> bool:
-    """A plane wave that wraps round through a layer does not change along it, so nothing echoes."""
-    (first, last), pixels = corners_of(cell, source), np.array([x.pixels for x in cell.axes])
-    depths: Array = cell.widths - np.column_stack([first, pixels - last])
-    is_even = not (source.amp_func or source.amp_func_file or source.amp_data is not None)
-    is_plane = is_even and type(source) is import_module("meep").Source and source.src.is_integrated
-    wraps = (last - first > pixels - ENTERS) & bool(is_plane and cell.sim.k_point)
-    return bool(np.any((depths > ENTERS) & (cell.widths > 0) & ~wraps[:, None]))
+    Meep takes a monitor's field from the centres of the pixels beside it, and each of those from
+    its two nodes. At a node d pixels inside the PML, a wave has lost n·∫σ of itself, where n is the
+    refractive index. No model of the reflection has that loss.
+    """
+    cell, bias = model.cell, 0.0
+    for corners, side in product(model.monitors, cell.sides.values()):
+        if model.widths[side] and np.ptp(corners[side[0]]) == 0:
+            thickness, clearance = cell.thicknesses[side], cell.clearances(corners)[side]
+            depths = np.maximum(thickness - np.arange(cell.widths[side] + 3), 0)
+            losses = -math.log(R_ASYMPTOTIC) / 4 * (depths / thickness) ** 3
+            loss = np.interp(
+                clearance - 0.5, range(len(losses) - 1), (losses[:-1] + losses[1:]) / 2
+            )
+            speeds = slab(
+                np.broadcast_to(model.medium.arrays["velocity"].array, model.medium.shape), side
+            )[0]
+            bias = max(bias, loss / speeds[speeds > METAL**-0.25].min(initial=1))
+    return float(bias)

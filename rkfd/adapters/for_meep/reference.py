@@ -1,137 +1,280 @@
-"""Measure a Meep run's error: run it again beside a larger cell that has far better layers.
+"""Repeat any Meep run with another boundary, from its history."""
 
-Both have the materials of the run's nodes, so that the larger cell can continue its edge.
-"""
-
-import copy
-import io
-from contextlib import redirect_stderr
+import threading
+import time
+import weakref
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.for_meep.cell import Cell
-from rkfd.adapters.for_meep.layers import layers_of
-from rkfd.adapters.for_meep.materials import Filling
-from rkfd.adapters.for_meep.sources import corners_of
-from rkfd.adapters.reference import GAP
-from rkfd.adapters.run import Run
-from rkfd.adapters.seen import METAL, CannotFit
+from rkfd.adapters.for_meep.aside import call_aside
+from rkfd.adapters.for_meep.history import Change, History, is_picture
+from rkfd.adapters.for_meep.larger import Padding
+from rkfd.adapters.for_meep.layers import Grading, fitted_layer, gradings_of, own_layer
+from rkfd.adapters.for_meep.reading import Model
+from rkfd.adapters.for_meep.recordings import add_monitor, monitor_recordings, sample_of, traces_of
+from rkfd.adapters.for_meep.sources import currents, is_adjoint, is_custom, pulses_of
+from rkfd.adapters.for_meep.support import ROUNDING_SHIFT, is_plane_wave
+from rkfd.adapters.replay import Boundary, Facts, Recording, Recordings, Replay, SideChange
+from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
-from rkfd.problems.transient.problem import Transient
 
-# The reference is Meep's own PML. A thick and smooth one absorbs the mesh's slow waves too.
+# `R_asymptotic`, `mean_stretch` and `pml_profile` of a PML that starts far more smoothly than the
+# default. Meep takes any profile's integral for 1/3, so the absorption is that of its default.
 SMOOTH = 1e-25, 1.0, lambda depth: depth**4
-REFERENCE_CELLS = 54
-SAMPLES_A_PERIOD = 4  # at the source's highest frequency
-NEAR = 2.5  # pixels round a dipole, where its own charge would swamp the field
+SAME_RUN = 0.1  # the relative difference up to which a loaded field is that of the script's sources
+
+# The settings from which each structure was built, for a run that phases one in.
+STRUCTURES: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
+_REPEATING = threading.local()
 
 
-def measured(cell: Cell, filling: Filling, problem: Transient, run: Run) -> float:
-    meep, sim = import_module("meep"), cell.sim
-    if not all(hasattr(source, "center") for source in sim.sources):
-        raise CannotFit("that needs a forward run")
-    n = REFERENCE_CELLS
-    reference = [
-        meep.PML(n / cell.resolution, axis.direction, axis.side(end), *SMOOTH)
-        for axis in cell.axes
-        for end in (0, 1)
-        if axis.layers[end]
-    ]
-    fitted = run.result if run.used == "fitted" else None
-    level = meep.verbosity(0)
-    try:
-        runs = (
-            _copy(cell, filling, layers_of(cell, fitted), 0),
-            _copy(cell, filling, reference, GAP + n),
+def is_repeating() -> bool:
+    """Whether this thread's calls of Meep are those of a repetition."""
+    return getattr(_REPEATING, "is_on", False)
+
+
+def has_functions(history: History) -> bool:
+    """Whether a repetition calls functions of the user's, or reads a live structure."""
+    return (
+        history.structure is not None
+        or any(is_custom(x.src) or getattr(x, "amp_func", None) for x in history.sources)
+        or any(
+            x.method not in ("change_sources", "use_bloch", "set_boundary") for x in history.changes
         )
-        return _difference(cell, problem, *runs)
-    finally:
-        meep.verbosity(level)
-
-
-def _copy(cell: Cell, filling: Filling, layers: list[Any], more: int) -> Any:
-    meep, sim, last = import_module("meep"), cell.sim, np.subtract(filling.kinds.shape, 1)
-    media: dict[tuple[float, int], Any] = {}
-
-    def material(point: Any) -> Any:
-        node = tuple(np.clip(cell.pixels(point) + 0.25, 0, last).astype(int))
-        if (key := (filling.permittivity[node], filling.kinds[node])) not in media:
-            medium = media[key] = copy.copy(filling.examples[key[1]])
-            medium.epsilon_diag = meep.Vector3(*[-meep.inf if key[0] == METAL else key[0]] * 3)
-        return media[key]
-
-    pads = more * (cell.widths > 0)
-    corners = np.column_stack([-pads[:, 0], [x.pixels for x in cell.axes] + pads[:, 1]])
-    centre, size = _box(cell, corners, sim.geometry_center, sim.cell_size, is_cell=True)
-    found = meep.Simulation(
-        size,
-        sim.resolution,
-        geometry_center=centre,
-        boundary_layers=layers,
-        sources=[_reaching(cell, source, pads) for source in sim.sources],
-        material_function=material,
-        extra_materials=filling.examples,
-        eps_averaging=False,
-        dimensions=sim.dimensions,
-        k_point=sim.k_point,
-        Courant=sim.Courant,
-        force_complex_fields=sim.force_complex_fields,
     )
-    vars(found)["rkfd_is_a_copy"] = True
-    # Meep takes rounding for a part of a pixel, and would warn of a cell that is not the user's.
-    with redirect_stderr(io.StringIO()):
-        found.init_sim()
-    return found
 
 
-def _box(
-    cell: Cell, corners: Array, centre: Any, size: Any, is_cell: bool = False
-) -> tuple[Any, Any]:
-    """The centre and the size of a box of axes × ends, in pixels. A flat axis stays as it is."""
-    centre, size = list(centre), list(size)
-    for index, axis in enumerate(cell.axes):
-        if axis.pixels > 1:
-            ends = cell.places(index, corners[index])
-            middle = cell.places(index, np.array(axis.pixels / 2))
-            # Meep rounds the middle of an odd cell, and must do so again in the same way.
-            centre[axis.direction] = ends.mean() + is_cell * (centre[axis.direction] - middle)
-            size[axis.direction] = np.ptp(ends)
-    vector = import_module("meep").Vector3
-    return vector(*centre), vector(*size)
+class MeepReplay(Replay):
+    """`gradings` are those in use, and `model` is that of a run whose PML can be fitted."""
+
+    def __init__(
+        self, history: History, gradings: Mapping[str, Grading], model: Model | None
+    ) -> None:
+        if is_adjoint(history.sources):
+            raise CannotFit("an adjoint run is not repeated")
+        self._history, self._gradings, cell = history, gradings, history.cell
+        self._hidden = self._spare = 0 * cell.widths  # pixels that a fitted PML leaves unfilled
+        if model:
+            self._hidden = model.hidden
+            self._spare = np.where(model.widths > 0, cell.widths - model.widths + model.hidden, 0)
+        self.facts, self.can_wait = _facts(history), not has_functions(history)
+
+    def repeat(self, boundary: Boundary) -> Recordings:
+        meep = import_module("meep")
+        work = partial(self._repeat, boundary)
+        if meep.count_processors() == 1:
+            return call_aside(work)
+        level = meep.verbosity(0)  # a forked process cannot take part in MPI
+        try:
+            return work()
+        finally:
+            _REPEATING.is_on = False
+            meep.verbosity(level)
+
+    def _repeat(self, boundary: Boundary) -> Recordings:
+        _REPEATING.is_on = True
+        history = self._history
+        padding, layers = self._boundary(boundary)
+        sim = padding.simulation(history.cell.sim, layers, history.structure, history.is_loaded)
+        sim.sources = [padding.source(source) for source in history.changes[0].arguments[0]]
+        sim.init_sim()
+        sim.fields.t = history.start
+        for component in {x.component for x in history.sources} - {
+            import_module("meep").ALL_COMPONENTS
+        }:
+            sim.fields.require_component(component)  # for sources that come later
+        recordings, counts = {}, Counter[str]()
+        for name, recording in _run(history, sim, padding, not boundary.changes):
+            counts[name] += 1
+            recordings[name if counts[name] == 1 else f"{name} {counts[name]}"] = recording
+        return recordings
+
+    def _boundary(self, boundary: Boundary) -> tuple[Padding, list[Any]]:
+        meep, cell = import_module("meep"), self._history.cell
+        fitted = gradings_of(cell, boundary.fitted, self._hidden)
+        changes = self._changes(boundary)
+        pads, layers = np.zeros_like(cell.widths), []
+        for name, side in cell.sides.items():
+            axis, change = cell.axes[side[0]], changes.get(side)
+            if not cell.widths[side]:
+                continue
+            if change is None and name in self._gradings:
+                layers.append(fitted_layer(cell, side, self._gradings[name]))
+            elif change is None:
+                layers.append(own_layer(cell, side, axis.layers[side[1]].thickness))
+            elif change.profile == "best":
+                thickness = change.width / cell.resolution
+                layers.append(meep.PML(thickness, axis.direction, axis.side(side[1]), *SMOOTH))
+            elif change.profile == "own":
+                layers.append(own_layer(cell, side, change.width / cell.resolution))
+            elif name in fitted:
+                layers.append(fitted_layer(cell, side, fitted[name]))
+                pads[side] = self._spare[side] + len(fitted[name].sigma) // 2 - change.width
+            else:
+                raise CannotFit(f"its {name} side has no fitted PML")
+            if change:
+                pads[side] += change.gap + change.width - cell.widths[side]
+        for layer in layers:  # Meep lays an absorber out as if the cell's centre were the origin
+            pairs = zip(cell.axes, pads, strict=True)
+            if isinstance(layer, meep.Absorber) and any(
+                x.direction == layer.direction and np.ptp(p) for x, p in pairs
+            ):
+                raise CannotFit("Meep cannot move an `Absorber` on one side alone")
+        return Padding(cell, pads), layers
+
+    def _changes(self, boundary: Boundary) -> dict[tuple[int, int], SideChange]:
+        """By side. Images under a symmetry change together, as do the absorbers of one axis."""
+        meep, cell = import_module("meep"), self._history.cell
+        changes: dict[tuple[int, int], SideChange] = {}
+        for name, change in sorted(boundary.changes.items(), key=lambda x: x[1].gap + x[1].width):
+            side = cell.sides[name]
+            changes |= dict.fromkeys(cell.images(side), change)
+            if all(isinstance(x, meep.Absorber) for x in cell.axes[side[0]].layers):
+                changes[side[0], 1 - side[1]] = change
+        return changes
+
+    def setting(self, widths: Mapping[str, int]) -> str:
+        cell = self._history.cell
+        sides = [cell.sides[name] for name, width in widths.items() if width]
+        pixels = max(
+            widths[name] + self._spare[side] for name, side in cell.sides.items() if side in sides
+        )
+        kind = type(cell.axes[sides[0][0]].layers[sides[0][1]]).__name__
+        return f"`mp.{kind}({pixels / cell.resolution:.6g})`"
+
+    def cpu_time(self) -> float:
+        import resource  # Windows has neither it nor Meep
+
+        children = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return time.process_time() + children.ru_utime + children.ru_stime
+
+    def agreed(self, numbers: Sequence[float]) -> Sequence[float]:
+        return [import_module("meep").max_to_all(float(number)) for number in numbers]
 
 
-def _reaching(cell: Cell, source: Any, pads: Array) -> Any:
-    """A plane wave that spans the cell spans the larger one too."""
-    corners, found = corners_of(cell, source).T, copy.copy(source)
-    pixels = np.array([axis.pixels for axis in cell.axes])
-    spans = np.ptp(corners, axis=1) > pixels - 1
-    if type(source) is import_module("meep").Source and np.any(spans[:, None] * pads):
-        corners = corners + spans[:, None] * pads * [-1, 1]
-        found.center, found.size = _box(cell, corners, source.center, source.size)
-    return found
+def _run(
+    history: History, sim: Any, padding: Padding, is_as_run: bool
+) -> list[tuple[str, Recording]]:
+    """Take the history's steps in a simulation that has its first sources."""
+    meep, cell = import_module("meep"), history.cell
+    changes, waiting, monitors, kept = history.changes[:0:-1], history.monitors[::-1], [], []
+    ldos = meep._dft_ldos(history.ldos[1]) if history.ldos else None
+    traces = None
+    for step in range(history.start, history.end + 1):
+        while changes and changes[-1].step <= step and (step < history.end or history.steady_solve):
+            kept.append(_apply(changes.pop(), sim, padding))
+        while waiting and waiting[-1].step <= step:
+            monitors.append((waiting[-1], add_monitor(cell, sim, waiting.pop())))
+        if history.steady_solve:
+            sim.fields.solve_cw(*history.steady_solve)
+        if traces is None:
+            traces = traces_of(history, sim)
+        for trace in traces or ():
+            if step in trace.steps:
+                trace.read(sim)
+        if ldos and history.ldos and step >= history.ldos[0]:
+            ldos.update(sim.fields)
+        if is_as_run and history.loaded_field and step == history.loaded_field[0]:
+            _check_loaded(history.loaded_field[1], sample_of(cell, sim))
+        if step < history.end:
+            sim.fields.step()
+    recordings = monitor_recordings(sim, monitors)
+    if ldos:
+        values = np.array([meep._dft_ldos_ldos(ldos)])
+        recordings.append(("LDOS", Recording(values, frequencies=np.array(list(ldos.freq)))))
+    for trace in (x for x in traces or () if x.samples):
+        times = np.array(trace.steps)[-len(trace.samples) :] * cell.step
+        recordings.append(
+            (trace.name, Recording(np.transpose(trace.samples), times if len(times) > 1 else None))
+        )
+    return recordings
 
 
-def _difference(cell: Cell, problem: Transient, *runs: Any) -> float:
-    meep, sim = import_module("meep"), cell.sim
-    kept = cell.widths + problem.margin * (cell.widths > 0) + 0.75
-    corners = np.column_stack([kept[:, 0], [x.pixels for x in cell.axes] - kept[:, 1]])
-    centre, size = _box(cell, corners, sim.geometry_center, meep.Vector3())
-    ticks = np.meshgrid(*runs[0].get_array_metadata(center=centre, size=size)[:3], indexing="ij")
-    is_apart = np.ones(ticks[0].shape, bool)
-    for source in (x for x in sim.sources if problem.equation.vector and not x.size.norm()):
-        gaps = [np.abs(tick - place) for tick, place in zip(ticks, source.center, strict=True)]
-        is_apart &= np.max(gaps, axis=0) * cell.resolution > NEAR
-    every = max(int(2 * np.pi / problem.source.highest / SAMPLES_A_PERIOD), 1)
-    squares = np.zeros(2)
-    for _ in range(max(sim.fields.t // every, 1)):
-        for run in (x for x in runs for _ in range(every)):
-            run.fields.step()
-        for component in (meep.Ex, meep.Ey, meep.Ez):
-            found, exact = (
-                x.get_array(component, center=centre, size=size).ravel()[is_apart.ravel()]
-                for x in runs
-            )
-            squares += np.square([np.linalg.norm(found - exact), np.linalg.norm(exact)])
-    return float(np.sqrt(squares[0] / (squares[1] + 1e-300)))
+def _apply(change: Change, sim: Any, padding: Padding) -> Any:
+    """It returns what must be kept alive, since Meep holds only its address."""
+    if change.method == "change_sources":
+        sim.change_sources([padding.source(source) for source in change.arguments[0]])
+        return sim.sources
+    if change.method == "set_materials":
+        geometry, default_material = change.arguments
+        return sim.set_materials(padding.geometry(geometry), padding.material(default_material))
+    if change.method == "phase_in_material":
+        structure, duration = change.arguments
+        if structure not in STRUCTURES:
+            raise CannotFit("the structure that it phases in was built before rkfd looked")
+        target = padding.simulation(STRUCTURES[structure], sim.boundary_layers, None, False)
+        target.init_sim()
+        sim.fields.phase_in_material(target.structure, duration)
+        return target
+    if change.method in ("add_srcdata", "add_eigenmode_source"):
+        raise CannotFit("a source was added to its `fields` directly")
+    return getattr(sim.fields, change.method)(*change.arguments)
+
+
+def _check_loaded(loaded: Array, repeated: Array) -> None:
+    if loaded.shape != repeated.shape or np.linalg.norm(
+        loaded - repeated
+    ) > SAME_RUN * np.linalg.norm(loaded):
+        raise CannotFit("the field that it has loaded is not the one that its own sources make")
+
+
+def _facts(history: History) -> Facts:
+    meep, cell = import_module("meep"), history.cell
+    axes = slice(int(cell.has_flat_axis), None)
+    sources = [x for x in history.sources if hasattr(x, "center")]
+    source_boxes = []
+    for source in sources:
+        corners = cell.corners(source.center, source.size)
+        corners[is_plane_wave(cell, source)] = cell.shape[is_plane_wave(cell, source), None] / 2
+        source_boxes.append(corners)
+    receiver_boxes = [
+        x for monitor in history.monitors if not is_picture(cell, monitor) for x in monitor.corners
+    ]
+    receiver_boxes += [
+        cell.corners(meep.Vector3(*x.center), meep.Vector3())
+        for x in history.probes
+        if not any(x.size)
+    ]
+
+    def places(boxes: Sequence[Array]) -> Array | None:
+        """What lies on a layer's face but for Meep's rounding is put on the outermost node."""
+        if not boxes:
+            return None
+        corners = np.concatenate([box.T for box in boxes])
+        inner = np.clip(corners, cell.widths[:, 0], cell.shape - cell.widths[:, 1])
+        return (
+            np.where(np.abs(corners - inner) <= ROUNDING_SHIFT, inner, corners) - cell.widths[:, 0]
+        )[:, axes]
+
+    wavelets = band = None
+    if history.steady_solve:
+        frequencies = [abs(pulse.swigobj.frequency()) for pulse in pulses_of(sources)]
+        band = (min(frequencies), max(frequencies)) if frequencies else None
+    elif sources:
+        with suppress(CannotFit):
+            wavelets = currents(sources, cell.step, history.end, may_be_random=True)
+            wavelets = wavelets[wavelets.any(axis=1)] if wavelets.any() else None
+    return Facts(
+        widths={
+            name: int(cell.widths[side])
+            for name, side in cell.sides.items()
+            if side[0] >= axes.start
+        },
+        shape=tuple((cell.shape + 1 - cell.widths.sum(axis=1))[axes].tolist()),
+        spacing=(1 / cell.resolution,) * len(cell.own_axes),
+        step=cell.step,
+        steps=history.end - history.start,
+        speeds=history.speeds,
+        wavelets=wavelets,
+        band=band,
+        sources=places(source_boxes),
+        receivers=places(receiver_boxes),
+        changing_sides=history.changing_sides,
+        rounding=float(np.finfo(np.float32 if meep.is_single_precision() else np.float64).eps),
+    )

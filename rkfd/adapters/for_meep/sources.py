@@ -1,81 +1,135 @@
-"""Meep's sources: what they send, from where, and in which polarization."""
+"""Meep's sources: what they send, and in which polarization."""
 
-import random
+import math
+import signal
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.for_meep.cell import Cell
+from rkfd.adapters.for_meep.aside import call_aside
+from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 
 FOR_EVER = 1e19  # a source that ends after this does not
-MOST_PULSES = 24  # that are sampled, of all that differ
+PATIENCE = 10  # seconds for one call of a user's function, which may wait for a thread in vain
+CHECKED_CALLS = 32  # of a user's function, which are made again to see whether it is random
 
 
 def polarizations(sources: Sequence[Any]) -> set[str]:
-    """In 2-D: `Ez`, and `Hz` for the other."""
-    meep, found = import_module("meep"), set()
+    """Those that the sources drive in 2-D, of "Ez" and "Hz"."""
+    meep, driven = import_module("meep"), set()
     for source in sources:
         parity = getattr(source, "eig_parity", 0) & (meep.ODD_Z | meep.EVEN_Z)
         component = getattr(source, "component", meep.ALL_COMPONENTS)
-        if beam := getattr(source, "beam_E0", None):
-            found |= {"Ez"} if beam.z else set()
-            found |= {"Hz"} if beam.x or beam.y else set()
+        beam = getattr(source, "beam_E0", None)
+        if beam is not None:
+            driven |= {"Ez"} if beam.z else set()
+            driven |= {"Hz"} if beam.x or beam.y else set()
         elif parity or component == meep.ALL_COMPONENTS:
-            found |= {meep.ODD_Z: {"Ez"}, meep.EVEN_Z: {"Hz"}}.get(parity, {"Ez", "Hz"})
+            driven |= {meep.ODD_Z: {"Ez"}, meep.EVEN_Z: {"Hz"}}.get(parity, {"Ez", "Hz"})
         else:
             is_normal = meep.component_direction(component) == meep.Z
-            found.add(
-                "Ez" if is_normal == (meep.is_electric(component) or meep.is_D(component)) else "Hz"
-            )
-    return found
+            is_e = meep.is_electric(component) or meep.is_D(component)
+            driven.add("Ez" if is_normal == is_e else "Hz")
+    return driven
 
 
 def is_electric(source: Any) -> bool:
-    """A current along one axis, and no mode or beam."""
+    """Whether it is an electric current along one axis, and no mode or beam."""
     meep = import_module("meep")
     component = getattr(source, "component", meep.ALL_COMPONENTS)
     return type(source) is meep.Source and (meep.is_electric(component) or meep.is_D(component))
 
 
-def pulses_of(sources: Sequence[Any]) -> list[Any]:
-    def settings(pulse: Any) -> str:
-        return repr([x for x in vars(pulse).items() if x[0] != "swigobj"])
+def is_adjoint(sources: Sequence[Any]) -> bool:
+    """Whether `meep.adjoint` has made them from the monitors of a forward run."""
+    return any(type(source).__name__ == "IndexedSource" for source in sources)
 
-    found = list({settings(x.src): x.src for x in sources}.values())
-    return found[:: len(found) // MOST_PULSES + 1]
+
+def is_custom(pulse: Any) -> bool:
+    return hasattr(pulse, "src_func")
+
+
+def pulses_of(sources: Sequence[Any]) -> list[Any]:
+    """The time functions that differ by more than a delay, each where it starts first."""
+
+    def shape(pulse: Any) -> str:
+        ignored = ("swigobj",) if is_custom(pulse) else ("swigobj", "start_time")
+        return repr([item for item in vars(pulse).items() if item[0] not in ignored])
+
+    pulses = {id(source.src): source.src for source in sources}.values()
+    latest_first = sorted(pulses, key=lambda pulse: -pulse.start_time)
+    return list({shape(pulse): pulse for pulse in latest_first}.values())
 
 
 def last_time(pulse: Any) -> float:
     """When it ends; or for one that goes on, when it has risen."""
-    if (end := pulse.swigobj.last_time()) < FOR_EVER:
+    end = pulse.swigobj.last_time()
+    if end < FOR_EVER:
         return end
     rise = 2 * getattr(pulse, "width", 0) * getattr(pulse, "slowness", 0)
     return max(pulse.start_time, 0) + rise
 
 
-def currents(pulses: Sequence[Any], step: float, steps: int) -> Array:
-    """Pulses × steps, with the real and the imaginary part of each."""
-    rows, states = [], (random.getstate(), np.random.get_state())
-    try:
-        for pulse in pulses:
-            timing = pulse.swigobj
-            times = (np.arange(min(steps, timing.last_time() / step + 2)) * step).tolist()
-            if pulse.is_integrated:  # its first value is a jump
-                row = np.diff([timing.dipole(time) for time in times], prepend=0) / step
-            else:
-                row = np.array([timing.current(time + step / 2, step) for time in times])
-            rows.append(np.pad(row, (0, steps - len(row))))
-    finally:  # a custom pulse may draw random numbers, which the run must still get
-        random.setstate(states[0])
-        np.random.set_state(states[1])
-    found = np.array(rows, complex).reshape(-1, steps)
-    return np.concatenate([found.real, found.imag])
+def currents(sources: Sequence[Any], step: float, steps: int, may_be_random: bool = False) -> Array:
+    """The real and the imaginary part of each different time function, as rows of `steps` samples.
+
+    A user's function is called in another process, where it uses up none of the run's own random
+    numbers.
+    """
+    pulses = pulses_of(sources)
+    rows = [_sampled(pulse, step, steps) for pulse in pulses if not is_custom(pulse)]
+    custom = [pulse for pulse in pulses if is_custom(pulse)]
+    if custom:
+        rows += call_aside(partial(_sampled_functions, custom, step, steps, may_be_random))
+    samples = np.array(rows, complex).reshape(-1, steps)
+    return np.concatenate([samples.real, samples.imag])
 
 
-def corners_of(cell: Cell, source: Any) -> Array:
-    """Its first and its last place, in pixels."""
-    ends = [cell.pixels(source.center + source.size.scale(way)) for way in (-0.5, 0.5)]
-    return np.sort(ends, axis=0)
+def _sampled(pulse: Any, step: float, steps: int) -> Array:
+    timing = pulse.swigobj
+    times = (np.arange(min(steps, timing.last_time() / step + 2)) * step).tolist()
+    if pulse.is_integrated:  # its first value is a jump
+        row = np.diff([timing.dipole(time) for time in times], prepend=0) / step
+    else:
+        row = np.array([timing.current(time + step / 2, step) for time in times])
+    return np.pad(row, (0, steps - len(row)))
+
+
+def _sampled_functions(
+    pulses: Sequence[Any], step: float, steps: int, may_be_random: bool
+) -> list[Array]:
+    """As `_sampled`, but by calling the functions themselves: Meep would abort on their errors."""
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    rows = []
+    for pulse in pulses:
+        value = partial(_value, pulse)
+        times = (np.arange(steps) + (0 if pulse.is_integrated else 0.5)) * step
+        row = np.array([value(time) for time in times.tolist()])
+        strongest = np.argsort(np.abs(row))[-CHECKED_CALLS:]
+        if not may_be_random and any(value(float(times[i])) != row[i] for i in strongest):
+            raise CannotFit("a `CustomSource` gives other values each time that it is called")
+        rows.append(np.diff(row, prepend=0) / step if pulse.is_integrated else row)
+    signal.alarm(0)
+    return rows
+
+
+def _value(pulse: Any, time: float) -> complex:
+    if not pulse.start_time <= time <= pulse.end_time:
+        return 0j
+    signal.alarm(PATIENCE)
+    return complex(pulse.src_func(time))
+
+
+def highest_frequency(sources: Sequence[Any]) -> float:
+    """Roughly, in cycles per unit time, or infinity if a source does not tell it."""
+
+    def highest(pulse: Any) -> float:
+        if is_custom(pulse):
+            return abs(pulse.center_frequency) + pulse.fwidth if pulse.fwidth else math.inf
+        return abs(pulse.frequency) + (1 / pulse.width if pulse.width else abs(pulse.frequency))
+
+    return max(map(highest, pulses_of(sources)), default=math.inf)

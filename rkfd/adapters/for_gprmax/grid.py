@@ -1,0 +1,177 @@
+"""gprMax's grid and its materials, along our axes."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from importlib import import_module
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rkfd.adapters.seen import METAL
+from rkfd.arrays import Array
+from rkfd.media.model import axis_names
+from rkfd.physics.domain import SIDES
+from rkfd.physics.in_time.light import EPSILON_0
+
+FACES = ("x0", "xmax"), ("y0", "ymax"), ("z0", "zmax")
+# By face: gprMax's axis, and 0 or 1 for its low or its high end.
+PLACES = {face: (axis, end) for axis, faces in enumerate(FACES) for end, face in enumerate(faces)}
+
+
+class Matter(NamedTuple):
+    """A material, in SI units."""
+
+    permittivity: float  # relative, at high frequencies
+    permeability: float
+    conductivity: float
+    poles: tuple[tuple[float, float, float, float], ...] = ()  # as `pole_keys` names them
+    unsupported: str = ""  # what else it is, as the end of a sentence
+
+
+# The number of the material in every cell, along our axes; and the values of each material.
+Numbered = tuple[Array, list[Matter]]
+
+
+@dataclass(frozen=True, eq=False)
+class WholeGrid:
+    """A model's main grid. Under MPI, it is put together from every rank's part."""
+
+    grid: Any
+
+    @cached_property
+    def mode(self) -> str:
+        return import_module("gprMax.config").get_model_config().mode
+
+    @cached_property
+    def axes(self) -> list[int]:
+        """gprMax's, in our order. The last of its own points up, and ours down."""
+        return [axis for axis in (2, 1, 0) if self.mode == "3D" or "xyz"[axis] != self.mode[-1]]
+
+    @cached_property
+    def sides(self) -> dict[str, str]:
+        """Our name for each face."""
+        names = (side for axis in axis_names(len(self.axes)) for side in SIDES[axis])
+        faces = (x for axis in self.axes for x in FACES[axis][:: -1 if axis == self.axes[0] else 1])
+        return dict(zip(faces, names, strict=True))
+
+    def gathered(self, value: Any) -> list[Any]:
+        """The value of every rank."""
+        comm = getattr(self.grid, "comm", None)
+        return comm.allgather(value) if comm else [value]
+
+    @cached_property
+    def offset(self) -> Array:
+        return np.asarray(getattr(self.grid, "lower_extent", np.zeros(3, int)))
+
+    @cached_property
+    def size(self) -> Array:
+        return np.array(getattr(self.grid, "global_size", self.grid.size))
+
+    @cached_property
+    def slabs(self) -> dict[str, Any]:
+        return {x.ID: x for x in self.grid.pmls["slabs"] if not getattr(x, "internal", False)}
+
+    @cached_property
+    def widths(self) -> dict[str, int]:
+        """The cells of PML, by face."""
+        parts = self.gathered({face: int(slab.thickness) for face, slab in self.slabs.items()})
+        return dict.fromkeys(PLACES, 0) | {face: n for part in parts for face, n in part.items()}
+
+    @cached_property
+    def first(self) -> Array:
+        """gprMax's indices of the first node between the layers."""
+        return np.array([self.widths[low] for low, _ in FACES])
+
+    @cached_property
+    def last(self) -> Array:
+        return self.size - [self.widths[high] for _, high in FACES]
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        """Of the nodes between the layers."""
+        return tuple((self.last + 1 - self.first)[self.axes].tolist())
+
+    def nodes(self, places: Array) -> Array:
+        """From gprMax's indices to points × our axes, from the first node between the layers."""
+        nodes = (np.reshape(places, (-1, 3)) - self.first)[:, self.axes]
+        nodes[:, 0] = self.shape[0] - 1 - nodes[:, 0]
+        return nodes
+
+    @cached_property
+    def cells(self) -> Numbered:
+        """The material of each cell, which is metal if a plate or a wire lies on its edges."""
+        grid = self.grid
+        own = np.array(grid.solid)
+        own[
+            (grid.ID[:3, :-1, :-1, :-1][self._edges] == 0).any(axis=0) & self._interior(own.shape)
+        ] = 0
+        return self._whole(own)
+
+    @cached_property
+    def corners(self) -> Numbered:
+        """In TM mode: what E has at each cell's first corner. On an interface that is a mean, and
+        at the mesh's highest frequencies such a row traps a wave that no cell shows."""
+        return self._whole(self.grid.ID[self._edges[0], :-1, :-1, :-1])
+
+    def _whole(self, own: Array) -> Numbered:
+        grid = self.grid
+        used = np.flatnonzero(np.bincount(own.ravel()))
+        parts = self.gathered(
+            (self.offset, own, {int(x): _matter(grid.materials[x]) for x in used})
+        )
+        values = list(dict.fromkeys(x for *_, table in parts for x in table.values()))
+        whole = np.zeros(self.size, np.min_scalar_type(len(values)))
+        for offset, numbers, table in parts[::-1]:  # a rank's first cells are its neighbour's
+            renumbered = np.zeros(max(table) + 1, whole.dtype)
+            renumbered[list(table)] = [values.index(x) for x in table.values()]
+            whole[tuple(map(slice, offset, offset + numbers.shape))] = renumbered[
+                numbers[tuple(map(slice, self.size - offset))]
+            ]
+        flat = [a for a in range(3) if a not in self.axes]
+        whole = whole.transpose(*self.axes, *flat)[::-1]
+        return whole[..., 0] if flat else whole, values
+
+    @property
+    def _edges(self) -> list[int]:
+        """The components of E that there are. A plate or a wire is metal on these alone."""
+        return [a for a in range(3) if (a in self.axes) != self.mode.startswith("2D TM")]
+
+    def _interior(self, shape: tuple[int, ...]) -> Array:
+        """The domain's own faces are metal too."""
+        is_inside = np.ones(shape, bool)
+        for axis in range(3):
+            if shape[axis] > 1:
+                np.moveaxis(is_inside, axis, 0)[0] = self.offset[axis] > 0
+        return is_inside
+
+
+def is_on_nodes(component: int, axis: int) -> bool:
+    """Whether Ex, Ey, Ez, Hx, Hy or Hz, from 0 to 5, lies on whole cells along this axis."""
+    return (component % 3 == axis) == (component >= 3)
+
+
+def _matter(material: Any) -> Matter:
+    if math.isinf(material.se):
+        return Matter(METAL, 1.0, METAL)
+    poles, count = [], getattr(material, "poles", 0)
+    for weight, rate in zip(
+        getattr(material, "inclusive_w", ()), getattr(material, "inclusive_q", ()), strict=True
+    ):
+        poles.append((-(weight * np.conj(rate)).real, weight.real, -2 * rate.real, abs(rate) ** 2))
+    for index in range(0 if poles else count):
+        time = material.tau[index]
+        if "debye" in material.type:
+            poles.append((0, material.deltaer[index] / time, 1 / time, 0))
+        elif "lorentz" in material.type:
+            square = (2 * math.pi * time) ** 2
+            poles.append((material.deltaer[index] * square, 0, 2 * material.alpha[index], square))
+        else:
+            poles.append(((2 * math.pi * time) ** 2, 0, material.alpha[index], 0))
+    unsupported = ""
+    if getattr(material, "directional_materials", None):
+        unsupported = "is anisotropic"
+    elif material.sm > 0 and material.sm * 1e6 * EPSILON_0 > material.se:
+        unsupported = "has magnetic loss"
+    conductivity = material.se + getattr(material, "inclusive_conductivity", 0)
+    return Matter(material.er, material.mr, conductivity, tuple(poles), unsupported)

@@ -1,0 +1,122 @@
+"""What a gprMax run has recorded: its receivers and ports, and the field where it is put out."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from rkfd.adapters.for_gprmax.grid import WholeGrid
+from rkfd.adapters.replay import Recording
+from rkfd.arrays import Array
+
+SURFACE_POINTS, VOLUME_POINTS = 300, 4000  # at which a surface's or a region's field is sampled
+FIELD_SAMPLES = 200  # in time, of the field of a model that records nothing else
+USUAL_OUTPUTS = {"Ex", "Ey", "Ez", "Hx", "Hy", "Hz"}
+UNITS = {"E": "E", "H": "H", "I": "current"}  # by the first letter of an output
+
+
+@dataclass(frozen=True, eq=False)
+class Probe:
+    """Points at which rkfd itself records E, for an output that gprMax derives from the field."""
+
+    name: str
+    places: Array  # points × 3, in the user's grid
+    steps: Sequence[int]
+    frequencies: Array | None = None  # in Hz, if the output is a spectrum
+
+
+def probes_of(domain: WholeGrid, subgrids: Sequence[Any]) -> list[Probe]:
+    grid, probes, random = domain.grid, [], np.random.default_rng(0)
+
+    def between(first: Array, last: Array, count: int) -> Array:
+        """Points of a box, off the layers. A 2-D grid has its field in the middle plane."""
+        first, last = np.maximum(first, domain.first), np.minimum(last, domain.last - 1)
+        places = random.integers(first, np.maximum(first, last), (count, 3), endpoint=True)
+        return np.where(np.isin(range(3), domain.axes), places, domain.size // 2)
+
+    transforms = [
+        spec
+        for kind in ("ksir", "ntff", "ntff_layered")
+        for spec in getattr(grid, f"{kind}_transform_specs").values()
+    ]
+    for name, surface in grid.ntff_surface_specs.items():
+        corners = np.array([surface.lower, surface.upper])
+        places = between(corners[0], corners[1], SURFACE_POINTS)
+        normals = random.choice(domain.axes, SURFACE_POINTS)
+        places[range(SURFACE_POINTS), normals] = corners[
+            random.integers(2, size=SURFACE_POINTS), normals
+        ]
+        frequencies = [
+            x for spec in transforms if spec.surface_id == name for x in spec.frequencies
+        ]
+        spectrum = np.unique(frequencies) if frequencies else None
+        probes.append(Probe(f"far-field surface {name}", places, range(grid.iterations), spectrum))
+    if grid.snapshots:
+        first = np.min([x.grid_view.start for x in grid.snapshots], axis=0)
+        last = np.max([x.grid_view.stop for x in grid.snapshots], axis=0)
+        steps = sorted({x.iteration for x in grid.snapshots})
+        probes.append(Probe("snapshots", between(first, last, VOLUME_POINTS), steps))
+    if grid.sar_monitors or not (probes or _of_devices([grid, *subgrids])):
+        every = range(0, grid.iterations, grid.iterations // FIELD_SAMPLES + 1)
+        probes.append(Probe("E", between(domain.first, domain.last, VOLUME_POINTS), every))
+    return probes
+
+
+class Recorder:
+    """Reads the probes in a grid whose indices are the user's plus `shift`."""
+
+    def __init__(self, probes: Sequence[Probe], grid: Any, shift: Array | int = 0) -> None:
+        self._probes, self._grid = probes, grid
+        self._indices = [tuple((probe.places + shift).T) for probe in probes]
+        self._samples: list[list[Array]] = [[] for _ in probes]
+
+    def read(self, step: int) -> None:
+        """Before the step is taken, as gprMax's own outputs are."""
+        fields = self._grid.Ex, self._grid.Ey, self._grid.Ez
+        for probe, index, samples in zip(self._probes, self._indices, self._samples, strict=True):
+            if step in probe.steps:
+                samples.append(np.concatenate([field[index] for field in fields]))
+
+    def recordings(self, subgrids: Sequence[Any]) -> dict[str, Recording]:
+        """Of the probes, and of the grids' receivers and ports."""
+        recordings = _of_devices([self._grid, *subgrids])
+        for probe, samples in zip(self._probes, self._samples, strict=True):
+            values, times = (
+                np.transpose(samples),
+                np.array(probe.steps[: len(samples)]) * self._grid.dt,
+            )
+            if probe.frequencies is not None:
+                spectra = values @ np.exp(-2j * np.pi * np.outer(times, probe.frequencies))
+                recordings[probe.name] = Recording(spectra, frequencies=probe.frequencies)
+            elif isinstance(probe.steps, range):
+                recordings.setdefault(probe.name, Recording(values, times))
+            else:
+                recordings[probe.name] = Recording(values.reshape(-1, 1))
+        return recordings
+
+
+def _of_devices(grids: Sequence[Any]) -> dict[str, Recording]:
+    """E stands for a receiver that records all six components, as it does by default."""
+    recordings = {}
+    for index, grid in enumerate(grids):
+        traces = defaultdict(list)
+        for receiver in grid.rxs:
+            for name, trace in receiver.outputs.items():
+                if getattr(receiver, "internal", False):
+                    traces[f"{UNITS[name[0]]} at the ports"].append(trace)
+                elif name[0] == "E" or set(receiver.outputs) != USUAL_OUTPUTS:
+                    traces[UNITS[name[0]]].append(trace)
+        voltages = [x.Vtotal for x in (*grid.transmissionlines, *grid.magneticfrillsources)]
+        for voltage in (*voltages, *(x.voltage for x in grid.networkterminals)):
+            traces["port voltage"].append(voltage)
+        where = f" in {grid.name}" if index else ""
+        times = np.arange(grid.iterations) * grid.dt
+        for name, rows in traces.items():
+            recordings[name + where] = Recording(np.array([x[: len(times)] for x in rows]), times)
+        if grid.eigenmodeports:
+            amplitudes = np.concatenate([port.electric_dft.T for port in grid.eigenmodeports])
+            frequencies = np.array(grid.eigenmodeports[0].frequency, float)
+            recordings["mode ports" + where] = Recording(amplitudes, frequencies=frequencies)
+    return recordings

@@ -1,0 +1,175 @@
+"""Repeat a gprMax run with another boundary, from a copy that was taken before it began."""
+
+import copy
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from importlib import import_module
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from rkfd.adapters.for_gprmax.grid import PLACES, WholeGrid
+from rkfd.adapters.for_gprmax.larger import FIELDS, Layer, Surroundings, larger_grid, move_in
+from rkfd.adapters.for_gprmax.layers import coefficients_of, fitted_coefficients
+from rkfd.adapters.for_gprmax.recordings import Recorder, probes_of
+from rkfd.adapters.for_gprmax.support import changing_faces
+from rkfd.adapters.for_gprmax.survey import Survey
+from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay
+from rkfd.adapters.seen import METAL, CannotFit
+from rkfd.arrays import Array
+from rkfd.media.medium import LIGHT_SPEED
+
+# Devices that know nothing of their place but their `coord`, and so can move to another grid.
+MOVABLE = "rxs", "hertziandipoles", "magneticdipoles", "voltagesources", "transmissionlines"
+FIXED = (
+    *("magneticfrillsources", "networkterminals", "discreteplanewaves", "eigenmodesources"),
+    *("eigenmodeports", "virtual_waveguides", "impedance_surfaces"),
+)
+# Outputs that only read the field. A probe stands for them in a repetition.
+LEFT_OUT = "snapshots", "ntff_monitors", "ntff_output_writers", "sar_monitors"
+UNCHANGING = "ID", "solid", "rigidE", "rigidH", "materials", "fractalvolumes", "geometry_tag_map"
+
+
+class GprMaxReplay(Replay):
+    """It is made before the run, whose steps then go through `recorder`.
+
+    `create_solver` is gprMax's own function.
+    """
+
+    can_wait = True
+
+    def __init__(
+        self, model: Any, domain: WholeGrid, survey: Survey, create_solver: Callable[[Any], Any]
+    ) -> None:
+        if type(model.G).__name__ != "FDTDGrid":
+            raise CannotFit("a model is repeated only on the CPU, and without `--mpi`")
+        surfaces = model.G.impedance_surfaces
+        if surfaces is not None and len(getattr(surfaces, "pml_edge_indices", ())):
+            raise CannotFit("a surface impedance that reaches the PML cannot be continued")
+        self._config = import_module("gprMax.config").sim_config
+        self._number, self._create_solver = self._config.current_model, create_solver
+        self._sides, self._model = domain.sides, _copy_of(model)
+        self._probes = probes_of(domain, model.subgrids)
+        self._recorded: Recordings = {}
+        self.recorder: Recorder | None = Recorder(self._probes, model.G)
+        self.facts = _facts(domain, survey, self._config)
+
+    def note_end(self, subgrids: list[Any]) -> None:
+        """Keep what the user's run has recorded, and let go of its grid."""
+        assert self.recorder
+        self._recorded, self.recorder = self.recorder.recordings(subgrids), None
+
+    def recorded(self) -> Recordings:
+        return self._recorded
+
+    def repeat(self, boundary: Boundary) -> Recordings:
+        with self._as_configured():
+            model = _copy_of(self._model)
+            grid = model.G
+            pads, layers = self._layers(grid, boundary)
+            larger = larger_grid(grid, pads, layers)
+            alone = SimpleNamespace(G=larger, subgrids=[])
+            if (
+                model.subgrids
+                or grid.pmls["internal_specs"]
+                or any(getattr(grid, x) for x in FIXED)
+            ):
+                around = Surroundings(
+                    grid, larger, pads, layers, self._create_solver(alone).updates
+                )
+                return self._run(model, Recorder(self._probes, grid), around.step)
+            if any(
+                np.any((x.coord < -pads[:, 0]) | (x.coord > grid.size + pads[:, 1]))
+                for kind in MOVABLE
+                for x in getattr(grid, kind)
+            ):
+                raise CannotFit("a source or a receiver lies outside the thinner PML")
+            move_in(grid, larger, MOVABLE, pads[:, 0])
+            return self._run(alone, Recorder(self._probes, larger, pads[:, 0]), lambda: None)
+
+    def _run(self, model: Any, recorder: Recorder, after_step: Callable[[], None]) -> Recordings:
+        def steps() -> Iterator[int]:
+            for step in range(model.G.iterations):
+                recorder.read(step)
+                yield step
+                after_step()
+
+        self._create_solver(model).solve(steps())
+        return recorder.recordings(model.subgrids)
+
+    @contextmanager
+    def _as_configured(self) -> Iterator[None]:
+        """gprMax reads its mode and its precision from a global, which later models change."""
+        module: Any = import_module("gprMax.config")
+        present, number = module.sim_config, self._config.current_model
+        module.sim_config, self._config.current_model = self._config, self._number
+        try:
+            yield
+        finally:
+            module.sim_config, self._config.current_model = present, number
+
+    def _layers(self, grid: Any, boundary: Boundary) -> tuple[Array, dict[str, Layer]]:
+        """How far each wall moves, and each face's PML."""
+        pads, layers = np.zeros((3, 2), int), {}
+        for slab in (x for x in grid.pmls["slabs"] if not x.internal):
+            face, side = slab.ID, self._sides[slab.ID]
+            change = boundary.changes.get(side)
+            if change is None:
+                layers[face] = Layer(slab.thickness, True, coefficients_of(slab))
+                continue
+            pads[PLACES[face]] = change.gap + change.width - slab.thickness
+            layers[face] = Layer(change.width, change.profile == "own")
+            if change.profile == "fitted":
+                if not (boundary.fitted and side in boundary.fitted.sides):
+                    raise CannotFit(f"its {side} side has no fitted PML")
+                layers[face] = Layer(
+                    change.width, False, fitted_coefficients(boundary.fitted.sides[side])
+                )
+        return pads, layers
+
+    def setting(self, widths: Mapping[str, int]) -> str:
+        faces = import_module("gprMax.pml").PML.boundaryIDs
+        cells = [widths.get(self._sides.get(face, ""), 0) for face in faces]
+        return f"`#pml_cells: {' '.join(map(str, cells if len(set(cells)) > 1 else cells[:1]))}`"
+
+
+def _copy_of(model: Any) -> Any:
+    """Its grids, with their own fields, sources and receivers. The materials are shared."""
+    memo: dict[int, Any] = {}
+    for grid in model.G, *model.subgrids:
+        parts = vars(grid)
+        shared = [
+            x
+            for name in parts
+            if name in UNCHANGING or name.startswith(("ntff_", "ksir_"))
+            for x in [parts[name]]
+        ]
+        memo |= {id(part): part for part in shared}
+        memo |= {id(parts[name]): [] for name in LEFT_OUT}
+        # A field that is never written to takes no memory.
+        memo |= {id(parts[x]): np.zeros(parts[x].shape, parts[x].dtype) for x in FIELDS}
+    return copy.deepcopy(SimpleNamespace(G=model.G, subgrids=model.subgrids), memo)
+
+
+def _facts(domain: WholeGrid, survey: Survey, config: Any) -> Facts:
+    grid = domain.grid
+    squares = [
+        x.permittivity * x.permeability for x in domain.cells[1] if x.permittivity < METAL
+    ] or [1]
+    sources = np.concatenate([survey.sources, survey.source_boxes])
+    receivers = np.concatenate([survey.receivers, survey.receiver_boxes])
+    return Facts(
+        widths={side: domain.widths[face] for face, side in domain.sides.items()},
+        shape=domain.shape,
+        spacing=tuple(grid.dl[domain.axes].tolist()),
+        step=float(grid.dt),
+        steps=grid.iterations,
+        speeds=(LIGHT_SPEED / max(squares) ** 0.5, LIGHT_SPEED / min(squares) ** 0.5),
+        wavelets=survey.wavelets if len(survey.wavelets) else None,
+        sources=domain.nodes(sources) if len(sources) else None,
+        receivers=domain.nodes(receivers) if len(receivers) else None,
+        changing_sides=tuple(domain.sides[face] for face in changing_faces(domain)),
+        rounding=float(np.finfo(grid.Ex.dtype).eps),
+        place=(config.current_model - config.model_start, config.model_end - config.model_start),
+    )

@@ -1,0 +1,94 @@
+"""The gprMax models whose PML a fitted one may replace."""
+
+from importlib import import_module
+
+import numpy as np
+
+from rkfd.adapters.for_gprmax.grid import PLACES, WholeGrid, is_on_nodes
+from rkfd.adapters.for_gprmax.survey import ELECTRIC_SOURCES, MAGNETIC_SOURCES, Survey
+from rkfd.adapters.seen import CannotFit
+from rkfd.arrays import Array
+
+# How the names begin of what a grid may hold: it is read, or it leaves the equations as they are.
+KNOWN_PARTS = (
+    *ELECTRIC_SOURCES,
+    *MAGNETIC_SOURCES,
+    *("pmls", "symmetry_boundar", "materials", "mixingmodels", "fractalvolumes", "thinwires"),
+    *("waveforms", "magneticfrill_specs", "rationalnetworkmodels", "network", "discreteplanewaves"),
+    *("eigenmode", "virtual_waveguide", "rxs", "receiver_definitions", "port_monitors", "mpi_port"),
+    *("sar_", "radiometry_specs", "snapshots", "ntff_", "ksir_"),
+)
+
+
+def check_supported(domain: WholeGrid, survey: Survey) -> None:
+    """Raise `CannotFit` for any other model. Every MPI rank calls it, and raises the same."""
+    if not any(domain.widths.values()):
+        raise CannotFit("it has no PML")
+    for cause in filter(None, domain.gathered(_unsupported_setting(domain))):
+        raise CannotFit(cause)
+    changing = changing_faces(domain)
+    if changing:
+        raise CannotFit(f"the material changes inside the PML ({', '.join(changing)})")
+    if not len(survey.wavelets):
+        raise CannotFit("it has no source, so its frequencies are not known")
+    # A fitted PML stretches the node on its face. At a high face, an index also stands for the
+    # components half a cell further out. The field of a mode is zero on the rim of its port.
+    for what, places, margins in (
+        ("a source", np.concatenate([survey.sources, survey.loads]), (1, 1)),
+        ("a source", survey.source_boxes, (0, 0)),
+        ("a receiver", survey.receivers, (0, 1)),
+        ("a port or a far-field surface", survey.receiver_boxes, (0, 0)),
+    ):
+        entered = _entered_faces(domain, places, margins)
+        if entered:
+            raise CannotFit(f"{what} lies in or on the PML ({', '.join(entered)})")
+
+
+def _unsupported_setting(domain: WholeGrid) -> str:
+    grid, usual = domain.grid, import_module("gprMax.pml").CFS()
+    if grid.pmls["formulation"] != "HORIPML":
+        return "it has a `#pml_formulation` of your own"
+    if len(grid.pmls["cfs"]) != 1 or any(
+        vars(getattr(grid.pmls["cfs"][0], name)) != vars(value)
+        for name, value in vars(usual).items()
+    ):
+        return "it has a `#pml_cfs` of your own"
+    if grid.pmls["internal_specs"]:
+        return "it has a `#pml_slab`"
+    for name in vars(import_module("gprMax.grid.fdtd_grid").FDTDGrid()):
+        part = getattr(grid, name)
+        if isinstance(part, list | dict) and part and not name.startswith(KNOWN_PARTS):
+            return f"it has {name.replace('_', ' ')}"
+    return ""
+
+
+def _entered_faces(domain: WholeGrid, places: Array, margins: tuple[int, int]) -> list[str]:
+    """Those whose PML is nearer to a place than the margin, in cells, for a low or a high face."""
+    clearances = places - domain.first, domain.last - places
+    return [
+        face
+        for face, (axis, end) in PLACES.items()
+        if domain.widths[face] and np.any(clearances[end][:, axis] < margins[end])
+    ]
+
+
+def changing_faces(domain: WholeGrid) -> list[str]:
+    """Those in whose PML any component's material changes along the normal, however little.
+
+    The nodes on the PML's face and on its wall are left out: an interface may lie on the face.
+    """
+    grid, changing = domain.grid, []
+    coefficients = [grid.updatecoeffsE, grid.updatecoeffsH]
+    if grid.maxpoles:
+        coefficients += [grid.updatecoeffsdispersive.real, grid.updatecoeffsdispersive.imag]
+    kinds = np.unique(np.hstack(coefficients), axis=0, return_inverse=True)[1].ravel()
+    for face, slab in domain.slabs.items():
+        axis = PLACES[face][0]
+        start, stop = getattr(slab, "xyz"[axis] + "s"), getattr(slab, "xyz"[axis] + "f")
+        for component, numbers in enumerate(grid.ID):
+            layer = kinds[
+                np.moveaxis(numbers, axis, 0)[start + is_on_nodes(component, axis) : stop]
+            ]
+            if np.any(layer != layer[:1]):
+                changing.append(face)
+    return sorted({face for part in domain.gathered(changing) for face in part})
