@@ -26,7 +26,8 @@ def parse_yaml(text: str, source: str) -> Node:
     # A list's dash pasted from a PDF, and tabs on lines that hold nothing.
     text = re.sub(r"(?m)^( *)[−–—] ", r"\1- ", text)
     text = re.sub(r"(?m)^[ \t]+(?=#|$)", lambda blank: " " * len(blank[0]), text)
-    if indented := re.search(r"(?m)^ *\t", text):
+    indented = re.search(r"(?m)^ *\t", text)
+    if indented:
         line = text.count("\n", 0, indented.start()) + 1
         Node(None, source, line).fail("a tab indents this line, which YAML forbids. Use spaces.")
     builder = _Builder(source)

@@ -1,4 +1,7 @@
-"""An array from a file of any format, told by its first bytes. Nothing is ever unpickled."""
+"""An array from a file of any format, told by its first bytes. Nothing is ever unpickled.
+
+The readers are imported late, because most configs name no file.
+"""
 
 import gzip
 import re
@@ -10,20 +13,6 @@ from pathlib import Path
 from rkfd import limits
 from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError
-from rkfd.formats import (
-    hdf5,
-    matlab,
-    matrix_market,
-    netcdf,
-    numpy_files,
-    petsc,
-    raw,
-    rsf,
-    sac,
-    segy,
-)
-from rkfd.formats.cells import CUT_OFF, is_cut_off
-from rkfd.formats.delimited import read_table
 from rkfd.formats.gridded import Gridded
 from rkfd.formats.request import Request
 from rkfd.formats.text import GZIP, check_readable, check_size, naming, text_in
@@ -35,6 +24,8 @@ START = 512  # bytes, from which a format is told
 
 def read_file(path: Path, request: Request) -> Gridded | str:
     """The array in a file that may be gzipped, or its text if it is a plain table."""
+    from rkfd.formats import matrix_market
+
     check_readable(path, limits.MATRIX_BYTES)
     with naming(path), _unpacked(path) as plain, plain.open("rb") as stream:
         start = stream.peek(START)[:START]
@@ -52,6 +43,9 @@ def read_file(path: Path, request: Request) -> Gridded | str:
 
 def read_array(path: Path, request: Request) -> Sparse | Array:
     """A matrix, which is sparse if its file is."""
+    from rkfd.formats.cells import CUT_OFF, is_cut_off
+    from rkfd.formats.delimited import read_table
+
     content = read_file(path, request)
     with naming(path):
         if not isinstance(content, str):
@@ -61,11 +55,8 @@ def read_array(path: Path, request: Request) -> Sparse | Array:
         if is_cut_off(content, table.delimiter, is_smooth=False):
             raise InputError(CUT_OFF)
         columns = table.data_columns
-        if (
-            table.headings
-            and len(columns) == len(table.lines) + 1
-            and table.counts_rows(columns[0])
-        ):
+        has_row_names = table.headings and len(columns) == len(table.lines) + 1
+        if has_row_names and table.counts_rows(columns[0]):
             columns = columns[1:]
         if len(columns) == 3 < len(table.lines):
             raise InputError(
@@ -83,6 +74,9 @@ def as_array(content: Gridded) -> Sparse | Array:
 
 
 def _read_binary(path: Path, start: bytes, request: Request) -> Gridded | None:
+    """The array in a file that is not text, or else None."""
+    from rkfd.formats import hdf5, matlab, netcdf, numpy_files, petsc, raw, rsf, sac, segy
+
     suffix = path.suffix.lower()
     has_traces = request.is_model or request.role == "wavelet"
     if has_traces and (suffix in segy.SUFFIXES or segy.recognises(start)):
@@ -97,9 +91,8 @@ def _read_binary(path: Path, start: bytes, request: Request) -> Gridded | None:
         return Gridded((numpy_files.read_npz if is_zip else matlab.read)(path, request))
     if start.startswith(b"\x93NUMPY") or petsc.recognises(start):
         _refuse_idle_keys(request)
-        return Gridded(
-            (petsc.read if petsc.recognises(start) else numpy_files.read_npy)(path, request)
-        )
+        read = petsc.read if petsc.recognises(start) else numpy_files.read_npy
+        return Gridded(read(path, request))
     if has_traces and (suffix == ".rsf" or rsf.recognises(start)):
         _refuse_idle_keys(request)
         return rsf.read(path, request)
@@ -133,18 +126,17 @@ def _is_text(start: bytes) -> bool:
 @contextmanager
 def _unpacked(path: Path) -> Iterator[Path]:
     """The file itself, or a plain copy of it if it is gzipped."""
-    if not path.is_file() or not _start_of(path).startswith(GZIP):
+    is_packed = False
+    if path.is_file():
+        with path.open("rb") as stream:
+            is_packed = stream.read(len(GZIP)) == GZIP
+    if not is_packed:
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
         plain = Path(folder) / re.sub(r"(?i)(?<=.)\.gz$", "", path.name)
-        with gzip.open(path) as packed, plain.open("wb") as stream:
+        with gzip.open(path) as packed, plain.open("wb") as copy:
             for part in iter(lambda: packed.read(2**24), b""):
-                stream.write(part)
-                check_size(stream.tell(), limits.MATRIX_BYTES)
+                copy.write(part)
+                check_size(copy.tell(), limits.MATRIX_BYTES)
         yield plain
-
-
-def _start_of(path: Path) -> bytes:
-    with path.open("rb") as stream:
-        return stream.read(START)

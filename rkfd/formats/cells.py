@@ -112,6 +112,8 @@ def is_cut_off(text: str, delimiter: str, is_smooth: bool = True) -> bool:
         return False
     *widths, last_width = (len(re.sub(r"^\d*", "", cell)) for cell in (*above, last))
     is_fixed = len(set(widths)) == 1 and len(widths) * widths[0] >= TELLING_DECIMALS
+    if last.endswith(".0") and (not is_fixed or last == "0.0"):  # as Python writes a whole number
+        return False
     if last_width < min(widths) and (is_fixed or min(widths) >= TELLING_DECIMALS):
         return True
     *digits, last_digits = (len(re.split("[.,ed]", cell)[0]) for cell in (*above, last))

@@ -10,7 +10,7 @@ import numpy as np
 
 from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError
-from rkfd.formats import gprmax_files, netcdf
+from rkfd.formats import gprmax_files
 from rkfd.formats.gridded import FileAxis, Gridded, ancillary, named_axis, text_of
 from rkfd.formats.request import Request, check_matrix_size, checked_indices
 
@@ -42,6 +42,8 @@ def recognises(path: Path) -> bool:
 
 def read(path: Path, request: Request) -> Gridded:
     """The dataset that the request picks. One that follows NetCDF's conventions is read by them."""
+    from rkfd.formats import netcdf
+
     with opened(path) as file, path.open("rb") as stream:
         item = _picked(file, request)
         if "MATLAB_sparse" in item.attrs:

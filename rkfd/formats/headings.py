@@ -66,8 +66,7 @@ def _named_header(lines: list[str], known: Collection[str]) -> Header | None:
     """The last line before the numbers that names two known columns, since a title may too."""
     header = None
     for index, line in enumerate(lines):
-        line = line[:LONGEST_HEADER]
-        has_words = len(_WORD.findall(line)) > 1
+        has_words = len(_WORD.findall(line, 0, LONGEST_HEADER)) > 1
         splits = {x: _split(line, x, known) for x in (*DELIMITERS[:-1], " - ", " ") if has_words}
         counts = {x: len({name for name, _ in splits[x] if name in known}) for x in splits}
         if max(counts.values(), default=0) >= 2:
@@ -96,9 +95,8 @@ def _usual_form(lines: list[str], may_be_one_column: bool) -> _RowForm | None:
     lower = filled[len(filled) // 2 :][::-1]
     sample = lower[:: len(lower) // SAMPLED_LINES + 1]
     if may_be_one_column and len(filled) > 1:
-        has_two_headings = any(
-            re.match(r"[\w\"]*[^\W\d]\S*,\S|,", x) for x in lines[:SAMPLED_LINES]
-        )
+        top = (line[:200] for line in lines[:SAMPLED_LINES])
+        has_two_headings = any(re.match(r'[\w"]*[^\W\d]\S*,\S|,', line) for line in top)
         are_numbers = (is_number(x.partition("#")[0], grouped=False) for x in sample)
         if not has_two_headings and all(are_numbers):
             return _RowForm("\t", 1, 1)
@@ -198,10 +196,12 @@ def _are_positions(labels: list[str]) -> bool:
 
 
 def _split(line: str, delimiter: str, known: Collection[str]) -> list[Heading]:
-    line = line.lstrip("#%/ ").partition(" # ")[0]
+    line = line[:LONGEST_HEADER].lstrip("#%/ ").partition(" # ")[0]
     if delimiter == " " and '"' not in line:  # A unit in brackets belongs to the word before it.
         line = re.sub(r"(?i)\b(sound) +(speed|velocity)", r"\1_\2", line)
-        line = re.sub(r"\s*([(\[][^()\[\]]{0,60}[)\]])", lambda x: x[1].replace(" ", "_"), line)
+        line = re.sub(
+            r"\s{0,20}([(\[][^()\[\]]{0,60}[)\]])", lambda x: x[1].replace(" ", "_"), line
+        )
     cells = line.split(delimiter) if len(delimiter) > 1 else split_cells(line, delimiter)
     return [heading(cell, known) for cell in cells]
 

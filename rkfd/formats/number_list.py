@@ -1,21 +1,25 @@
 """A file that holds one list of numbers: offsets, eigenvalues or a training vector."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 from rkfd.formats.array_file import as_array, read_file
-from rkfd.formats.cells import CUT_OFF, is_cut_off
-from rkfd.formats.delimited import TextTable, read_table
 from rkfd.formats.numbers import quoted
 from rkfd.formats.request import Request, dense
 from rkfd.formats.text import naming
 
+if TYPE_CHECKING:
+    from rkfd.formats.delimited import TextTable
+
 
 def read_numbers(path: Path, variable: str | None = None) -> tuple[Array, list[str], list[str]]:
     """The numbers, with notes and warnings on how they were read."""
+    from rkfd.formats.delimited import read_table  # Most configs name no file.
+
     content = read_file(path, Request(variable, "list"))
     with naming(path):
         if isinstance(content, str):
@@ -44,7 +48,7 @@ def checked_numbers(array: Array, name: str) -> Array:
     return array
 
 
-def _sole_list(table: TextTable, variable: str | None) -> Array:
+def _sole_list(table: "TextTable", variable: str | None) -> Array:
     """The one row, the column that `variable` names, or the one column that is no row count."""
     columns = table.data_columns
     if variable:
@@ -64,8 +68,10 @@ def _sole_list(table: TextTable, variable: str | None) -> Array:
     return table.complete(columns or [0]).ravel()
 
 
-def check_no_value_is_lost(text: str, table: TextTable, path: Path) -> None:
+def check_no_value_is_lost(text: str, table: "TextTable", path: Path) -> None:
     """Refuse a list with an empty cell, since skipping it would move every later value up."""
+    from rkfd.formats.cells import CUT_OFF, is_cut_off
+
     if is_cut_off(text, table.delimiter, is_smooth=False):
         raise InputError(CUT_OFF)
     # A spreadsheet saves an empty cell of one column as an empty line. Elsewhere it only spaces.

@@ -8,14 +8,18 @@ from rkfd.exceptions import InputError
 from rkfd.formats.cells import cell_values, is_cut_off, split_cells
 from rkfd.formats.table import Table, elastic_columns
 
-_COMMENT = re.compile(r"(?:#|//).*|/\*[\s\S]*?\*/")
+_COMMENT = re.compile(r"(?:#|//).*|/\*[\s\S]*?(\*/|\Z)")
 _VALUE = re.compile(r"(?i)[-+−.]*[0-9]|[-+]?nan$")
 _WITH_AND_WITHOUT_Q = {4, 6}
 
 
 def read(text: str, has_title: bool) -> Table:
     """A .tvel file has title lines. In an .nd file, a word names the discontinuity below it."""
-    text = _COMMENT.sub(lambda comment: " " + "\n" * comment[0].count("\n"), text)
+
+    def blank(comment: re.Match[str]) -> str:
+        return "/*" if comment[1] == "" else " " + "\n" * comment[0].count("\n")
+
+    text = _COMMENT.sub(blank, text)
     rows: dict[int, list[str]] = {}
     for number, line in enumerate(text.split("\n"), 1):
         if "/*" in line:

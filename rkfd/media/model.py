@@ -53,12 +53,14 @@ class Model:
             roots = np.sqrt(values + 0j)
             values = np.where(roots.real == 0, -1j * np.abs(roots), roots)
         k = self.scale / values if self.kind == "velocity" else self.scale * values
-        return lossy(k, 1 / self._at(q, where)) if (q := self.arrays.get("q")) else k
+        q = self.arrays.get("q")
+        return lossy(k, 1 / self._at(q, where)) if q else k
 
     def shear_speeds(self, where: Any = ...) -> Array:
         """Complex where there is loss, and 0 in a fluid."""
         speeds = self._at(self.arrays["shear_velocity"], where)
-        if q := self.arrays.get("shear_q"):
+        q = self.arrays.get("shear_q")
+        if q:
             return speeds / lossy(np.ones(()), 1 / np.where(speeds == 0, 1, self._at(q, where)))
         return speeds
 

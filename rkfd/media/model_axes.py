@@ -13,7 +13,6 @@ from rkfd.formats.gridded import FileAxis
 from rkfd.formats.units import METRES, length_unit, metres, speed_unit
 from rkfd.media.model import axis_names
 
-SIDE = {"z": "top", "y": "front", "x": "left"}  # where each axis starts
 SAME_STEP = 0.01  # relative
 SLOWEST_METRES = 30  # no speed is below this in m/s, or above it in km/s
 
@@ -59,7 +58,7 @@ class Reading:
                 descends ^= (stated or axis.positive or self._implied_direction(axis)) == "up"
             if descends:
                 self.values = np.flip(self.values, index)
-                self.notes.append(f"turned it round along {letter}, to start at the {SIDE[letter]}")
+                self.notes.append(f"turned it round along {letter}")
 
     def _implied_direction(self, axis: FileAxis) -> str:
         if axis.places is None or len(axis.places) < 2:

@@ -33,6 +33,8 @@ def read_depths(columns: Columns) -> Depths:
     if column is None and columns.find("thickness"):
         if stated == "linear":
             fields["interpolation"].fail("a table of thicknesses has uniform layers. Remove it.")
+        if "positive" in fields:
+            fields["positive"].fail("has no effect on a table of thicknesses. Remove it.")
         return _from_thicknesses(columns)
     column = column or columns.required("depth")
     depths = columns.values(column)
