@@ -4,6 +4,7 @@ Mode λ obeys −∇(b∇u) + b·(λ + c)·u = source, where b and c depend on t
 exact for flat layers, whichever way they lie.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -41,14 +42,17 @@ class DepthProfile:
         return [self.stiffness, self.slowness, self.far, self.changes, *lossy]
 
 
-def depth_profile(scene: Scene, side: Side, rows: int) -> DepthProfile:
-    """The medians of the scene's first `rows` from this side."""
+def depth_profile(scene: Scene, side: Side, rows: int, through: Sequence[int] = ()) -> DepthProfile:
+    """The medians of the scene's first `rows` from this side, or their values in the column
+    `through` one of its nodes."""
     along, count = scene.along(side), min(scene.shape[side.axis], rows)
     where: list[Any] = [None] * len(scene.shape)
     where[side.axis] = depths_of(scene, side, np.arange(count))
     for axis in along:
         columns = min(round(COLUMNS ** (1 / len(along))), scene.shape[axis])
         where[axis] = ((np.arange(columns) + 0.5) * scene.shape[axis] / columns).astype(int)
+    for axis, node in zip(along, through, strict=False):
+        where[axis] = [node]
     materials = {
         key: np.moveaxis(part, side.axis, 0).reshape(count, -1)
         for key, part in scene.medium.at(np.ix_(*where)).items()

@@ -5,7 +5,7 @@ the reflection of a PML in it is known exactly. It knows nothing of sources and 
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.reflection import FAR
+from rkfd.layered.bodies import Body, slow_body
 from rkfd.layered.depth import DepthProfile, depth_profile
 from rkfd.layered.line import SideLine
 from rkfd.media.medium import Materials
@@ -32,6 +33,7 @@ class LayeredModel:
     band: Wavelet
     source_power: int  # the field of a source has the spectrum of its wavelet times ω to this power
     rows: int  # of the scene that the model has, at most. Beyond them it goes on unchanged
+    body: Body | None = None  # whose column the rows have, in place of their medians
 
     @cached_property
     def unit_speed(self) -> float:
@@ -69,7 +71,7 @@ class LayeredModel:
 
     @cached_property
     def profile(self) -> DepthProfile:
-        return depth_profile(self.scene, self.side, self.rows)
+        return depth_profile(self.scene, self.side, self.rows, self.body.through if self.body else ())
 
     @cached_property
     def axes(self) -> list[int]:
@@ -111,6 +113,12 @@ class LayeredModel:
             phase=scene.phases[axis] if scene.phases else 0.0,
         )
 
+    @cached_property
+    def of_body(self) -> "LayeredModel | None":
+        """The second model, if a slow body lies by the side."""
+        body = slow_body(self.scene, self.side)
+        return replace(self, body=body) if body else None
+
     def conversion_depth(self, nearest: int) -> int | None:
         """The row whose change of material turns most of a wide stencil's spurious waves into true
         ones. It is None if that matters less than they do for a source in the `nearest` row."""
@@ -122,7 +130,7 @@ class LayeredModel:
     @property
     def facts(self) -> list[object]:
         """All that the model depends on. They are equal for two sides that are alike."""
-        return [*self.side_facts, *self.profile.facts]
+        return [*self.side_facts, *self.profile.facts, self.body and self.body.depth]
 
     @cached_property
     def side_facts(self) -> list[object]:

@@ -61,7 +61,7 @@ def side_survey(model: LayeredModel, survey: Survey) -> SideSurvey:
     # Sources that may be anywhere lie nearest to the last side of an axis, which is the worse.
     is_anywhere = sources.is_region and np.ptp(sources.nodes[:, side.axis]) > 0
     return SideSurvey(
-        _of_a_region(model, survey) if sources.is_region else _of_a_list(model, sources),
+        _sources(model, survey),
         sent,
         rows,
         edge_gathers(depths, model.is_plane) if survey.has_edge_rows else [Gather(depths)],
@@ -92,6 +92,13 @@ def source_depths(model: LayeredModel, first: int, last: int) -> tuple[int, ...]
     middle = (first + last) // 2
     slowest = first + int(np.argmax(slowness[first : middle + 1]))
     return tuple(sorted({first, slowest, middle, last}))
+
+
+def _sources(model: LayeredModel, survey: Survey) -> list[SideSource]:
+    if model.body:  # any source lights it up, and then it is a source itself
+        return [SideSource(model.body.through, (model.body.depth,))]
+    is_region = survey.sources.is_region
+    return _of_a_region(model, survey) if is_region else _of_a_list(model, survey.sources)
 
 
 def _of_a_list(model: LayeredModel, places: Places) -> list[SideSource]:

@@ -38,17 +38,16 @@ def training_objective(models: Sequence[LayeredModel], layout: Layout, margin: i
     cases = [
         (model, axis, way) for model in models for axis in model.axes for way in _forces_of(model)
     ]
-    # The reflection is smooth in the frequency, so several cases can share the frequencies out.
-    sharing = min(len(cases), 2)
+    # The reflection is smooth in the frequency, so each of several cases can have fewer of them.
+    count = round(FREQUENCIES / math.sqrt(min(len(cases), 4)))
     blocks = []
     for index, (model, axis, way) in enumerate(cases):
-        marks = frequencies(model, FREQUENCIES, _sharpest_interface(model))
-        omega = marks[1::2][index % sharing :: sharing]
-        edges = np.concatenate([marks[:1], (omega[1:] + omega[:-1]) / 2, marks[-1:]])
-        (energy,) = model.band.shares_between(edges, model.source_power)
-        conversion = None if layout.is_compact else model.conversion_depth(margin)
-        norms = _norms(model, axis, way, omega, margin, conversion)
-        blocks += _blocks(norms, omega, energy, len(cases), layout, margin, conversion)
+        marks = frequencies(model, count + index % 4, _sharpest_interface(model))
+        omega, (energy,) = marks[1::2], model.band.shares_between(marks[::2], model.source_power)
+        nearest = min(margin, model.body.depth) if model.body else margin
+        conversion = None if layout.is_compact else model.conversion_depth(nearest)
+        norms = _norms(model, axis, way, omega, nearest, conversion)
+        blocks += _blocks(norms, omega, energy, len(cases), layout, nearest, conversion)
     return _objective(blocks, layout, models[0].band.damping)
 
 

@@ -71,21 +71,25 @@ class Predictor:
         problem = self.problem
         return {
             side.name: [
-                self._case(scene, side, survey)
+                case
                 for scene in problem.scenes(side)
                 for survey in problem.surveys
+                for case in self._cases_of(scene, side, survey)
             ]
             for side in problem.open_sides
         }
 
-    def _case(self, scene: Scene, side: Side, survey: Survey) -> _Case:
+    def _cases_of(self, scene: Scene, side: Side, survey: Survey) -> list[_Case]:
         ends = survey.sources, survey.receivers
         nearest = max(depths_of(scene, side, x.nodes[:, side.axis]).min() for x in ends)
         # No wave gets further than this into the model during the run.
         reach = self.band.steps * scene.step * scene.model_speeds[1] / scene.spacing[side.axis]
         rows = math.ceil(nearest + reach) + 1
         model = LayeredModel(scene, side, self.band, self.problem.solver.source_power, rows)
-        seen = side_survey(model, survey)
+        models = filter(None, (model, model.of_body))
+        return [self._case(each, side_survey(each, survey)) for each in models]
+
+    def _case(self, model: LayeredModel, seen: SideSurvey) -> _Case:
         return _Case(model, seen, key_of([self.problem.layout.facts, *model.facts, *seen.facts]))
 
     def model(self, name: str) -> LayeredModel:

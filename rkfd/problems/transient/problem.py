@@ -97,8 +97,16 @@ class Transient(Scene, Posed):
     @cached_property
     def damped(self) -> Wavelet:
         """The source, with the damping at which its reflections are summed."""
-        is_slow = self.equation.has_slow_waves
+        # A wide stencil gives a fluid a trace of shear beside a solid, whose waves are as slow.
+        has_contact = "shear_velocity" in self.medium.keys and self._has_a_fluid
+        is_slow = self.equation.has_slow_waves or (has_contact and self.stencil.order > 2)
         return replace(self.source, folds=SLOW_FOLDS) if is_slow else self.source
+
+    @property
+    def _has_a_fluid(self) -> bool:
+        """On an open side of a solid. A vacuum is none."""
+        faces = (self.medium.at(side.face) for side in self.open_sides)
+        return any(np.any((x["shear_velocity"] == 0) & (x["velocity"] > 0)) for x in faces)
 
     @property
     def usual_directions(self) -> tuple[int, ...]:
