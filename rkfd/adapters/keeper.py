@@ -23,7 +23,7 @@ from rkfd.physics.in_time.band import band_of, joined
 from rkfd.problems.transient.cautions import growth_notes, limit_of
 from rkfd.problems.transient.prediction import Prediction, Predictor
 from rkfd.problems.transient.result import TransientResult, profiles_of, result_of
-from rkfd.problems.transient.side_fit import FIRST_CELLS
+from rkfd.problems.transient.side_fit import AMPLE, FEWEST_CELLS
 from rkfd.problems.transient.verdict import FINEST, ROUNDING, UNDERESTIMATE
 from rkfd.problems.transient.widths import Search
 from rkfd.progress import Progress, quiet
@@ -158,7 +158,7 @@ class Keeper:
         if stored and set(stored.sides) == set(asked):
             widths = {name: stored.sides[name].n for name in asked}
         elif self.aim.n or most:
-            widths = dict.fromkeys(asked, self.aim.n or FIRST_CELLS)
+            widths = dict.fromkeys(asked, self.aim.n or FEWEST_CELLS)
         else:
             widths = asked
         return {name: min(n, most or n) for name, n in widths.items()}
@@ -169,12 +169,12 @@ class Keeper:
         asked = seen.problem.cells or {}
         if tol and seen.is_resizable and not self.aim.stored:
             aim = max(tol, seen.rounding) / UNDERESTIMATE
-            tests = [basis.anywhere, *filter(None, [survey])]
-            trained = search.thinnest(tests, aim, seen.most_cells or limits.LAYER_CELLS)
+            most = seen.most_cells or limits.LAYER_CELLS
+            trained = search.thinnest(aim, survey, basis.anywhere, most)
             # A search for this survey that fails is not repeated for each later run.
             allowed = aim if search.is_reached or not survey else math.inf
         else:
-            trained = search.of_widths(self._widths(seen), min(ROUNDING, (tol or 1) / 30))
+            trained = search.of_widths(self._widths(seen), min(AMPLE, (tol or 1) / 30))
         kept = Kept(basis, asked, {name: x.profile for name, x in trained.items()}, 0, allowed)
         kept.trained = kept.floor = basis.training_error(kept.layers)
         if not self._is_asked_for(seen) and kept.trained > ROUNDING:
@@ -250,6 +250,6 @@ class Keeper:
     def _cells_needed(self, basis: Basis, aim: float) -> list[int] | None:
         search = Search(basis.fits, self._progress)
         with single_thread():
-            layers = search.thinnest([basis.anywhere, basis.exact(basis.problem)], aim)
+            layers = search.thinnest(aim, basis.exact(basis.problem), basis.anywhere)
         widths = [layers[x].profile.n if x in layers else 0 for x in basis.problem.walls]
         return widths if search.is_reached else None

@@ -1,52 +1,60 @@
 """The passive layer of n cells that reflects least, by Levenberg–Marquardt."""
 
-import math
 from collections.abc import Callable, Sequence
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from rkfd.arrays import Array
 from rkfd.cpml.free_numbers import FreeNumbers, free_numbers, logarithms
-from rkfd.cpml.misfit import Evaluated, Misfit, Objective
+from rkfd.cpml.misfit import Misfit, Objective
 from rkfd.cpml.profile import LayerProfile, Layout, polynomial
 
 STEPS = 60  # at most
-WINDOW, STALLED = 6, 0.97  # the fit ends when so many steps leave this share of the error
+WINDOW, STALLED = 6, 0.93  # the fit ends when so many steps leave this share of the error
 PROBE = 0.1  # of a step: where the curvature along it is measured
 BEND = 1.5  # the most that the curvature may add to a step, as a multiple of it
 LONGEST_STEP = 1.5  # in any logarithm
 RETRIES = 12
-ROUNDINGS, NOTICED = 24, 1.03  # that are tried, where the first adds so much to the error
+
+
+class Fitted(NamedTuple):
+    profile: LayerProfile
+    error: float  # the norm of its objective
+
+
+def best_start(layout: Layout, objective: Objective, starts: Sequence[LayerProfile]) -> Fitted:
+    """The one of these layers, all of one width, whose error is least."""
+    misfit = Misfit(layout, starts[0].n, objective)
+    with np.errstate(all="ignore"):
+        errors = np.nan_to_num([misfit.at(start).error for start in starts], nan=np.inf)
+    return Fitted(starts[np.argmin(errors)], float(errors.min()))
 
 
 def fit_profile(
     layout: Layout,
     objective: Objective,
-    starts: Sequence[LayerProfile],
+    start: LayerProfile,
     enough: float = 0.0,
     watch: Callable[[], bool] = lambda: False,
-) -> tuple[LayerProfile, float]:
-    """In single precision, with its error. It ends early at `enough`, or where `watch` says so."""
-    misfit = Misfit(layout, starts[0].n, objective)
+) -> Fitted:
+    """The layer that the descent from `start` ends at, with its coefficients in single precision.
+
+    The descent ends early at the error `enough`, or when `watch` returns True.
+    """
+    misfit = Misfit(layout, start.n, objective)
+
+    def rounded(profile: LayerProfile) -> Fitted:
+        profile = profile.in_single_precision()
+        return Fitted(profile, misfit.at(profile).error)
+
     with np.errstate(all="ignore"):  # a trial that overflows is rejected
-        start = min(
-            starts, key=lambda x: np.nan_to_num(np.linalg.norm(misfit.at(x).residuals), nan=np.inf)
-        )
-        *earlier, (last, exact) = _descend(
-            misfit, start, free_numbers(layout, start.n), enough, watch
-        )
-
-        def rounded(profile: LayerProfile) -> tuple[LayerProfile, float]:
-            profile = profile.in_single_precision()
-            return profile, float(np.linalg.norm(misfit.at(profile).residuals))
-
+        *earlier, last = _descend(misfit, start, free_numbers(layout, start.n), enough, watch)
+        candidates = [rounded(last.profile)]
         # Near 1e-8 the rounding counts. The last few iterates are as good, and each rounds anew.
-        found = [rounded(last)]
-        found += (
-            [rounded(x) for x, _ in earlier[-ROUNDINGS:]] if found[0][1] > NOTICED * exact else []
-        )
-        return min(found, key=lambda pair: pair[1])
+        if STALLED * candidates[0].error > last.error:
+            candidates += [rounded(iterate.profile) for iterate in earlier[-2 * WINDOW :]]
+    return min(candidates, key=lambda candidate: candidate.error)
 
 
 def polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[LayerProfile]:
@@ -71,49 +79,44 @@ def stretched(profile: LayerProfile, layout: Layout, n: int) -> LayerProfile:
 
 
 def _descend(
-    misfit: Misfit,
-    start: LayerProfile,
-    free: FreeNumbers,
-    enough: float,
-    watch: Callable[[], bool],
-) -> list[tuple[LayerProfile, float]]:
-    """Every iterate. The valleys are bent, hence Transtrum and Sethna's geodesic acceleration."""
+    misfit: Misfit, start: LayerProfile, free: FreeNumbers, enough: float, watch: Callable[[], bool]
+) -> list[Fitted]:
+    """Every iterate.
+
+    The valleys of the error are bent, so each step has the geodesic acceleration of Transtrum and
+    Sethna (arXiv:1201.5885).
+    """
     lowest, highest = free.bounds
-
-    def solve(point: Array) -> Evaluated:
-        return misfit.at(free.profile(point))
-
     point = free.nearest(logarithms(start))
-    solved, damping = solve(point), math.nan
-    history = [float(np.linalg.norm(solved.residuals))]
-    profiles = [solved.profile]
-    while len(history) <= STEPS and history[-1] > enough and not watch():
-        if len(history) > WINDOW and history[-1] > STALLED * history[-1 - WINDOW]:
+    current = misfit.at(free.profile(point))
+    iterates, damping = [Fitted(current.profile, current.error)], current.error**2
+    while len(iterates) <= STEPS and current.error > enough and not watch():
+        if len(iterates) > WINDOW and current.error > STALLED * iterates[-1 - WINDOW].error:
             break
-        jacobian = free.pulled_back(misfit.jacobian(solved, free.rows))
+        jacobian = free.pulled_back(misfit.jacobian(current, free.rows))
         adjoint = jacobian.conj().T
-        gradient = (adjoint @ solved.residuals).real
+        gradient = (adjoint @ current.residuals).real
         moving = ~(((point <= lowest) & (gradient > 0)) | ((point >= highest) & (gradient < 0)))
         real = np.concatenate([jacobian.real, jacobian.imag])
         values, vectors = np.linalg.eigh(real.T @ real * np.outer(moving, moving))
         vectors *= moving[:, None]
-        if math.isnan(damping):
-            damping = history[0] ** 2
-        for _ in range(RETRIES):
+        for retries in range(RETRIES):
             inverse = vectors / (np.abs(values) + damping)
             step = -inverse @ (gradient @ vectors)
             if np.abs(step).max() <= LONGEST_STEP:
                 step = np.clip(point + step, lowest, highest) - point
-                change = (solve(point + PROBE * step).residuals - solved.residuals) / PROBE
-                bend = -inverse @ ((adjoint @ (change - jacobian @ step)).real @ vectors) / PROBE
+                probed = misfit.at(free.profile(point + PROBE * step))
+                curvature = (probed.residuals - current.residuals) / PROBE - jacobian @ step
+                bend = -inverse @ ((adjoint @ curvature).real @ vectors) / PROBE
                 if np.linalg.norm(bend) <= BEND * np.linalg.norm(step):
-                    trial = solve(moved := np.clip(point + step + bend, lowest, highest))
-                    if (error := float(np.linalg.norm(trial.residuals))) < history[-1]:
-                        point, solved, damping = moved, trial, damping / 3
-                        history.append(error)
-                        profiles.append(trial.profile)
+                    moved = np.clip(point + step + bend, lowest, highest)
+                    trial = misfit.at(free.profile(moved))
+                    if trial.error < current.error:
+                        point, current = moved, trial
+                        iterates.append(Fitted(trial.profile, trial.error))
+                        damping /= 1.5 if retries else 3
                         break
-            damping *= 2.5
+            damping *= 3
         else:
             break
-    return list(zip(profiles, history, strict=True))
+    return iterates

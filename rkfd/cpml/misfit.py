@@ -35,16 +35,26 @@ class Objective:
         )
         return replace(self, waves=both, backward=weights)
 
-    def behind(self, plain: int) -> "Objective":
-        """The objective of a layer that lies behind so many cells without a stretch."""
-        waves = self.waves
+    def behind(self, plain: int, negligible: float) -> "Objective":
+        """The objective of a layer that lies behind so many cells without a stretch.
+
+        It leaves out the waves that would add a `negligible` error even if they were all reflected.
+        """
+        waves, count = self.waves, len(self.waves.squares) - len(self.backward)
         round_trip = decay_of(waves.roots) ** (2 * plain)
+        blocks = self.blocks * round_trip[self.columns][:, None]
+        counts = np.linalg.norm(blocks, axis=1) > negligible
+        counts[0, 0] |= not counts.any()
+        is_kept = np.arange(len(waves.squares)) >= count
+        is_kept[self.columns[counts]] = True
         source, reader = (np.minimum(depth + plain, FAR) for depth in (waves.source, waves.reader))
+        kept = (x[is_kept] for x in (waves.frequency, waves.squares, source, reader))
+        used = counts.any(axis=1)
         return Objective(
-            replace(waves, source=source, reader=reader),
-            self.blocks * round_trip[self.columns][:, None],
-            self.columns,
-            self.backward * np.abs(round_trip[len(round_trip) - len(self.backward) :]),
+            Waves(waves.stencil, waves.z, *kept),
+            (blocks * counts[:, None])[used],
+            ((np.cumsum(is_kept) - 1)[self.columns] * counts)[used],
+            self.backward * np.abs(round_trip[count:]),
         )
 
 
@@ -52,6 +62,10 @@ class Evaluated(NamedTuple):
     profile: LayerProfile
     solved: list[Solved]  # for each ending
     residuals: Array
+
+    @property
+    def error(self) -> float:
+        return float(np.linalg.norm(self.residuals))
 
 
 class Misfit:

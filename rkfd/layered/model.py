@@ -71,7 +71,9 @@ class LayeredModel:
 
     @cached_property
     def profile(self) -> DepthProfile:
-        return depth_profile(self.scene, self.side, self.rows, self.body.through if self.body else ())
+        return depth_profile(
+            self.scene, self.side, self.rows, self.body.through if self.body else ()
+        )
 
     @cached_property
     def axes(self) -> list[int]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -64,16 +64,9 @@ def side_survey(model: LayeredModel, survey: Survey) -> SideSurvey:
         _sources(model, survey),
         sent,
         rows,
-        edge_gathers(depths, model.is_plane) if survey.has_edge_rows else [Gather(depths)],
+        [Gather(depths), Gather(depths[:1])] if survey.has_edge_rows else [Gather(depths)],
         side.end if is_staggered and not is_anywhere else -1,
     )
-
-
-def edge_gathers(depths: Array, is_plane: bool) -> list[Gather]:
-    """A region of receivers, and on their own its edges, which is where surveys usually have them:
-    the row by the side, and in 2-D the first and the last column."""
-    columns = [] if is_plane else [slice(1), slice(-1, None)]
-    return [Gather(depths), Gather(depths[:1]), *(Gather(depths, x) for x in columns)]
 
 
 def ways_of(model: LayeredModel, directions: Sequence[int]) -> list[int]:
@@ -123,8 +116,8 @@ def _of_a_region(model: LayeredModel, survey: Survey) -> list[SideSource]:
 
 
 def critical_nodes(model: LayeredModel, survey: Survey) -> list[tuple[int, ...]]:
-    """Of the sources' region, as seen on the side: its corners, its middle, its slowest node, and
-    the nodes on its sharpest interface."""
+    """Of the sources' region, as seen on the side: its corners, its slowest node, its middle
+    between walls, and for a vector field the nodes on both sides of its sharpest interface."""
     scene, along = model.scene, model.scene.along(model.side)
     first, last = survey.sources.first[along], survey.sources.last[along]
     inside = tuple(map(slice, first, last + 1))
@@ -133,22 +126,24 @@ def critical_nodes(model: LayeredModel, survey: Survey) -> list[tuple[int, ...]]
     marks = np.log(np.add([*scene.equation.speeds(materials), mass], 1e-300))
     ends = []
     for index, axis in enumerate(along):
-        before, after = (scene.walls[end.name] for end in scene.sides_of(axis))
+        walls = {scene.walls[end.name] for end in scene.sides_of(axis)}
         centres = {int(x.first[axis] + x.last[axis]) for x in (survey.sources, survey.receivers)}
         is_symmetric = (
-            before == after
+            len(walls) == 1
             and centres == {scene.shape[axis] - 1}
             and np.array_equal(marks, np.flip(marks, index + 1))
         )
         ends.append([first[index]] if is_symmetric else [first[index], last[index]])
-    nodes = [*product(*ends), (first + last) // 2]
+    nodes: list[Any] = list(product(*ends))
+    if all(map(scene.is_closed, along)) or not model.is_carried[nodes[0]]:
+        nodes.append((first + last) // 2)
     if np.ptp(marks, axis=tuple(range(1, marks.ndim))).any():
         slow = np.where(model.is_carried, model.slow, np.inf)[inside]
-        nodes.append(first + np.unravel_index(np.argmin(slow), slow.shape))
+        is_slowest = np.argwhere(slow == slow.min())
+        nodes.append(first + is_slowest[len(is_slowest) // 2])
         jumps = [np.abs(np.diff(marks, axis=a + 1)).sum(axis=0) for a in range(len(along))]
         axis = int(np.argmax([part.max(initial=0) for part in jumps]))
-        nodes.append(first + np.unravel_index(np.argmax(jumps[axis]), jumps[axis].shape))
-        if scene.components:  # a force differs on the two sides of an interface
-            nodes.append(nodes[-1] + (np.arange(len(along)) == axis))
+        before = first + np.unravel_index(np.argmax(jumps[axis]), jumps[axis].shape)
+        nodes += [before, before + (np.arange(len(along)) == axis)] if scene.components else []
     distinct = list(dict.fromkeys(tuple(map(int, node)) for node in nodes))
     return [node for node in distinct if model.is_carried[node]] or distinct[:1]

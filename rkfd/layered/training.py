@@ -20,7 +20,7 @@ from rkfd.layered.line import EXPLOSION, NORMAL, SideLine
 from rkfd.layered.model import LayeredModel
 from rkfd.layered.response import Norms, Response, laplace_variables
 from rkfd.layered.shifts import side_shifts
-from rkfd.layered.sources import SideSurvey, edge_gathers, source_depths
+from rkfd.layered.sources import Gather, SideSurvey, source_depths
 
 ROWS = 48  # of the model, from the side: deeper ones do not shape its PML
 FREQUENCIES = 28
@@ -33,7 +33,8 @@ def training_objective(models: Sequence[LayeredModel], layout: Layout, margin: i
     """The root mean square of the relative error in these models of one side.
 
     The random source lies at a few depths from the `margin` inwards. Its receivers are the whole
-    model, and each of that region's edges.
+    model, and on their own the row by the side, the first column and the last, which is where
+    surveys usually have them.
     """
     cases = [
         (model, axis, way) for model in models for axis in model.axes for way in _forces_of(model)
@@ -79,18 +80,24 @@ def _norms(
     line, count, rows = model.line(axis), model.scene.shape[axis], len(model.profile.slowness)
     before, after = (min(margin, (count - 1) // 2) * (wall == "open") for wall in line.walls)
     nearest = min(margin, rows - 1)
+    depths = np.arange(nearest, rows)
     read = [0, NORMAL] if line.equation.vector else [EXPLOSION]
     survey = SideSurvey(
         [],
         [way],
         Rows([np.arange(before, count - after)], False, read),
-        edge_gathers(np.arange(nearest, rows), False),
+        [
+            Gather(depths),
+            Gather(depths[:1]),
+            Gather(depths, slice(1)),
+            Gather(depths, slice(-1, None)),
+        ],
     )
     s, factors = laplace_variables(model, omega)
     force = way, training_vector(line, before, count - 1 - after)
     (modes,) = line_modes(line, s, side_shifts(model, s, False), [force], survey.rows)
-    depths = source_depths(model, nearest, rows - 1)
-    return Response(model, survey, way, modes, s).norms(depths, conversion, factors)
+    sources = source_depths(model, nearest, rows - 1)
+    return Response(model, survey, way, modes, s).norms(sources, conversion, factors)
 
 
 def _blocks(
@@ -145,20 +152,16 @@ def _objective(blocks: Sequence[Block], layout: Layout, damping: float) -> Objec
         sources += [source] * len(own_omega)
         readers += [reader] * len(own_omega)
     factors = _square_root(np.concatenate(grams))
-    # A mode that is weaker than the rounding of the others needs no reflection of its own.
-    sizes = np.linalg.norm(factors, axis=1)
-    is_kept = sizes > 1e-7 * sizes.max(axis=1, keepdims=True)
-    block = np.nonzero(is_kept)[0]
+    columns = np.arange(factors.size // count).reshape(-1, count)
     waves = Waves(
         layout.stencil,
         np.exp(1j * np.concatenate(omega) + damping),
-        block,
-        np.concatenate(squares)[is_kept],
-        np.array(sources)[block],
-        np.array(readers)[block],
+        np.repeat(np.arange(len(factors)), count),
+        np.concatenate(squares).ravel(),
+        np.repeat(sources, count),
+        np.repeat(readers, count),
     )
-    columns = (np.cumsum(is_kept) - 1).reshape(is_kept.shape) * is_kept
-    return Objective(waves, factors * is_kept[:, None], columns)
+    return Objective(waves, factors, columns)
 
 
 def _square_root(grams: Array) -> Array:

@@ -7,9 +7,9 @@ from rkfd.problems.transient.memo import Memo
 from rkfd.problems.transient.prediction import Predictor
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, result_of
-from rkfd.problems.transient.side_fit import side_fits
+from rkfd.problems.transient.side_fit import AMPLE, side_fits
 from rkfd.problems.transient.solve import worst_measured
-from rkfd.problems.transient.verdict import ROUNDING, UNDERESTIMATE, held
+from rkfd.problems.transient.verdict import UNDERESTIMATE, held
 from rkfd.problems.transient.widths import Search
 from rkfd.progress import Progress, quiet, within_limit
 from rkfd.threads import single_thread
@@ -22,10 +22,10 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
         watch = within_limit(settings.time_limit, started, progress)
         search = Search(side_fits(problem, problem.band, memo), watch)
         if settings.tol:
-            layers = search.thinnest([predictor], settings.tol / UNDERESTIMATE)
+            layers = search.thinnest(settings.tol / UNDERESTIMATE, predictor)
             if problem.solver.has_one_width and not (problem.sources or problem.receivers):
                 widest = max(layer.profile.n for layer in layers.values())
-                layers = search.of_widths(dict.fromkeys(layers, widest), settings.tol / 100)
+                layers = search.of_widths(dict.fromkeys(layers, widest), settings.tol / 30)
         else:
             layers = search.of_widths(problem.cells or dict.fromkeys(search.fits, settings.n or 1))
         profiles = {name: layer.profile for name, layer in layers.items()}
@@ -51,7 +51,7 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
         )
     else:
         notes += filter(None, [search.stopped and f"The fit ended {search.stopped}.", limit])
-    if error < UNDERESTIMATE * ROUNDING:
+    if error < AMPLE:
         notes.append("A run in single precision has rounding errors of 1e-6 or more.")
     return result_of(
         problem,

@@ -4,13 +4,12 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from rkfd.cpml.fit import fit_profile, polynomials, stretched
+from rkfd.cpml.fit import Fitted, best_start, fit_profile, polynomials
 from rkfd.cpml.misfit import Misfit, Objective
-from rkfd.cpml.profile import LayerProfile, Recursion, padded
+from rkfd.cpml.profile import Layout, Recursion, padded
 from rkfd.layered.backward import BackwardModes, backward_modes, backward_waves
 from rkfd.layered.model import LayeredModel
 from rkfd.layered.training import ROWS, training_objective
@@ -18,14 +17,11 @@ from rkfd.physics.domain import Side
 from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.transient.memo import Arrays, Memo, key_of
 from rkfd.problems.transient.problem import Transient
-from rkfd.problems.transient.verdict import FINEST, ROUNDING
+from rkfd.problems.transient.verdict import FINEST
 
-FIRST_CELLS = 12  # of a wider PML are fitted first, behind plain cells. They are usually enough
-
-
-class Trained(NamedTuple):
-    profile: LayerProfile
-    error: float  # on the training vector
+FEWEST_CELLS = 12  # of a wider PML have a stretch. They are usually enough, and the rest stay plain
+AMPLE = 1e-6  # an error that more cells need not lower: a run in single precision rounds as much
+GAIN = 30  # by which the descent usually lowers the error of its start
 
 
 class SideFit:
@@ -48,39 +44,51 @@ class SideFit:
         return objective.with_backward(*backward_waves(self.models[0], modes, self._margin))
 
     def fit(
-        self, n: int, enough: float = ROUNDING, watch: Callable[[], bool] = lambda: False
-    ) -> Trained:
-        """A PML of n cells. Its inner cells stay plain if the others reach the error `enough`.
+        self, n: int, ample: float = AMPLE, watch: Callable[[], bool] = lambda: False
+    ) -> Fitted:
+        """A PML of n cells, with its error on the training vector.
 
-        `watch` is called at each step of the descent, and ends it by returning True.
+        Its inner cells stay plain if the others reach the error `ample`, so that a wide PML costs
+        no more to fit. `watch` is called at each step, and ends the descent by returning True.
         """
-        trained = self._fit(min(n, FIRST_CELLS), n, None, watch)
-        if n <= FIRST_CELLS or trained.error <= enough:
-            return trained
-        # The error falls by about the same factor with each cell.
-        needed = FIRST_CELLS * math.log(enough) / math.log(min(trained.error, 0.5))
-        wider = self._fit(min(n, math.ceil(needed) + 2), n, trained.profile, watch)
-        return min(trained, wider, key=lambda candidate: candidate.error)
-
-    def _fit(
-        self, cells: int, n: int, near: LayerProfile | None, watch: Callable[[], bool]
-    ) -> Trained:
-        """The outer `cells` of n. The descent starts from a polynomial, or from a `near` layer."""
+        ample = ample if n > FEWEST_CELLS else 0
 
         def compute() -> Arrays:
-            layout = replace(self._layout, plain=n - cells)
-            speed = max(model.speeds[1] for model in self.models)
-            starts = polynomials(layout, cells, speed, self.models[0].band.peak)
-            starts += [stretched(near, layout, cells)] if near else []
-            profile, error = fit_profile(
-                layout, self._objective.behind(n - cells), starts, FINEST, watch
-            )
-            profile = padded(profile, layout)
+            profile, error = self._fit(n, ample, watch)
             values = np.array([profile.kappa, profile.sigma, profile.alpha])
             return {"values": values, "error": np.array(error)}
 
-        arrays = self._memo.recall(["fit", self.key, cells, n], compute)
-        return Trained(self._layout.profile(n, *arrays["values"]), float(arrays["error"]))
+        arrays = self._memo.recall(["fit", self.key, n, ample], compute)
+        return Fitted(self._layout.profile(n, *arrays["values"]), float(arrays["error"]))
+
+    def _fit(self, n: int, ample: float, watch: Callable[[], bool]) -> Fitted:
+        enough = max(ample / 10, FINEST)
+        speed, peak = max(model.speeds[1] for model in self.models), self.models[0].band.peak
+
+        def started(cells: int) -> tuple[Layout, Objective, Fitted]:
+            layout = replace(self._layout, plain=n - cells)
+            objective = self._objective.behind(n - cells, enough / 10)
+            starts = polynomials(layout, cells, speed, peak)
+            return layout, objective, best_start(layout, objective, starts)
+
+        def needed(cells: int, error: float) -> int:
+            """The error falls by about the same factor with each cell."""
+            return min(math.floor(cells * math.log(ample) / math.log(min(error, 0.5))), n)
+
+        def fitted(layout: Layout, objective: Objective, start: Fitted) -> Fitted:
+            profile, error = fit_profile(layout, objective, start.profile, enough, watch)
+            return Fitted(padded(profile, layout), error)
+
+        cells = min(n, FEWEST_CELLS)
+        layout, objective, start = started(cells)
+        if cells < n and needed(cells, start.error / GAIN) > cells:
+            cells = needed(cells, start.error / GAIN)
+            layout, objective, start = started(cells)
+        layer = fitted(layout, objective, start)
+        if cells < n and layer.error > GAIN * enough:
+            wider = fitted(*started(max(needed(cells, layer.error), cells + 1)))
+            return min(layer, wider, key=lambda candidate: candidate.error)
+        return layer
 
     def error(self, layer: Recursion) -> float:
         """That of any layer on the training vector."""

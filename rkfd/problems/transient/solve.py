@@ -206,7 +206,7 @@ class Comparison:
     def _refine(self, aim: float) -> None:
         self._aim = max(aim, FINEST)
         with single_thread():
-            layers = self._search.thinnest([self._predictor], self._aim)
+            layers = self._search.thinnest(self._aim, self._predictor)
             self.reference = {name: layer.profile for name, layer in layers.items()}
             recursions = {name: profile.recursion for name, profile in self.reference.items()}
             self.reference_error = self._predictor.predict(recursions).error

@@ -1,7 +1,7 @@
 """The one rule by which an error in the time domain is held against `tol`."""
 
 UNDERESTIMATE = 3.0  # the true error is at most this multiple of the predicted one
-ROUNDING = 3e-7  # under this error, the rounding of a run in single precision hides any gain
+ROUNDING = 1e-7  # under this error, the rounding of a run in single precision hides any gain
 FINEST = 3e-9  # the least error that a layer with 32-bit coefficients can be asked for
 
 

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 from rkfd import limits
+from rkfd.cpml.fit import Fitted
 from rkfd.problems.transient.prediction import Predictor
-from rkfd.problems.transient.side_fit import SideFit, Trained
-from rkfd.problems.transient.verdict import FINEST, ROUNDING
+from rkfd.problems.transient.side_fit import AMPLE, SideFit
+from rkfd.problems.transient.verdict import FINEST
 from rkfd.progress import Progress, Stop, quiet
 
 DIGITS_PER_CELL = 0.55  # that a PML gains, until two widths have shown how much it really does
@@ -19,33 +20,53 @@ class Search:
         self.fits, self.stopped, self._progress = fits, "", progress
         self.is_reached = False  # whether the last search for the thinnest layers met its aim
 
-    def of_widths(self, widths: Mapping[str, int], enough: float = ROUNDING) -> dict[str, Trained]:
-        return {name: self._fit(name, widths[name], enough) for name in self.fits}
+    def of_widths(self, widths: Mapping[str, int], ample: float = AMPLE) -> dict[str, Fitted]:
+        return {name: self._fit(name, widths[name], ample) for name in self.fits}
 
     def thinnest(
-        self, tests: Sequence[Predictor], aim: float, most: int = limits.LAYER_CELLS
-    ) -> dict[str, Trained]:
-        """The layers whose error in all of the `tests` is at most `aim`, or else the best found.
+        self,
+        aim: float,
+        survey: Predictor | None,
+        anywhere: Predictor | None = None,
+        most: int = limits.LAYER_CELLS,
+    ) -> dict[str, Fitted]:
+        """The layers of at `most` so many cells whose error meets `aim`, or else the best found.
 
-        Each side gets an equal share of the squared error, and at `most` so many cells.
+        The sides share the squared error equally. A source is near one side of each axis, so they
+        first get the shares of the axes. If that misses the aim for the `survey`, all sides count.
         """
-        share = max(aim / math.sqrt(len(self.fits)), FINEST)
-        enough = min(share / 2, ROUNDING)
-        first = round(-math.log10(share) / DIGITS_PER_CELL) - 1
-        layers, self.is_reached = {}, True
-        for name in self.fits:
-
-            def error(n: int, name: str = name) -> float:
-                layer = self._fit(name, n, enough)
-                predicted = (test.side(name, layer.profile.recursion).error for test in tests)
-                return max(predicted)
-
-            first = self._width(error, share, min(max(first, 1), most), most)
-            layers[name] = self._fit(name, first, enough)
-            self.is_reached &= error(first) <= aim / math.sqrt(len(self.fits))
+        tests = list(filter(None, (survey, anywhere)))
+        for shares in (len(tests[0].problem.axes), len(self.fits)):
+            layers = self._each(
+                max(aim / math.sqrt(min(shares, len(self.fits))), FINEST), tests, most
+            )
+            recursions = {name: layer.profile.recursion for name, layer in layers.items()}
+            if survey:
+                is_hopeless = not self.is_reached
+                self.is_reached = survey.predict(recursions).error <= aim
+                if not (self.is_reached or is_hopeless):
+                    continue
+            break
         return layers
 
-    def _fit(self, name: str, n: int, enough: float) -> Trained:
+    def _each(self, aim: float, tests: Sequence[Predictor], most: int) -> dict[str, Fitted]:
+        """On each side, the thinnest layer that meets the aim in all of the `tests`."""
+        # A few round values, so that searches for different aims share their fits.
+        ample = min(10 ** math.floor(math.log10(aim / 10)), AMPLE)
+        layers, self.is_reached = {}, True
+        n = min(max(round(-math.log10(aim) / DIGITS_PER_CELL) - 1, 1), most)
+        for name in self.fits:
+
+            def error(cells: int, name: str = name) -> float:
+                layer = self._fit(name, cells, ample).profile.recursion
+                return max(test.side(name, layer).error for test in tests)
+
+            n = self._width(error, aim, n, most)
+            layers[name] = self._fit(name, n, ample)
+            self.is_reached &= error(n) <= aim
+        return layers
+
+    def _fit(self, name: str, n: int, ample: float) -> Fitted:
         def is_over() -> bool:
             try:
                 self._progress(f"{name}: fitting {n} cells", can_stop=True)
@@ -53,7 +74,7 @@ class Search:
                 self.stopped = str(reason)
             return bool(self.stopped)
 
-        return self.fits[name].fit(n, enough, is_over)
+        return self.fits[name].fit(n, ample, is_over)
 
     def _width(self, error: Callable[[int], float], aim: float, n: int, most: int) -> int:
         """The secant method on the digits of the error, from n cells."""
