@@ -11,7 +11,7 @@ from rkfd.cpml.misfit import Misfit, Objective
 from rkfd.cpml.profile import LayerProfile, Layout, polynomial
 
 STEPS = 60  # at most
-WINDOW, STALLED = 6, 0.93  # the fit ends when so many steps leave this share of the error
+WINDOW, STALLED = 6, 0.96  # the fit ends when so many steps leave this share of the error
 PROBE = 0.1  # of a step: where the curvature along it is measured
 BEND = 1.5  # the most that the curvature may add to a step, as a multiple of it
 LONGEST_STEP = 1.5  # in any logarithm

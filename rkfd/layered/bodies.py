@@ -1,7 +1,7 @@
 """A slow body close by a side. The median of each row does not have it, so it gets a second model.
 
 Such a body holds waves that die out towards the PML, and rings. In the second model it is a flat
-layer, with a source in it.
+layer.
 """
 
 import math

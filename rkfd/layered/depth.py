@@ -137,15 +137,20 @@ class Green(NamedTuple):
         return found
 
 
-def green(profile: DepthProfile, c: Array, roots: Array) -> Green:
-    """`roots` holds each mode's second difference along the normal, on the side."""
+def green(profile: DepthProfile, c: Array, roots: Array, least_damping: Array) -> Green:
+    """For the offsets c, which are depths × frequencies.
+
+    `roots` holds each mode's second difference along the normal on the side, as frequencies ×
+    modes. `least_damping` is Im γ² of the model's fastest wave, at each frequency.
+    """
     b, count = profile.stiffness, len(profile.stiffness)
     edges = np.concatenate([b[:1], 2 / (1 / b[1:] + 1 / b[:-1]), b[-1:]])
     squares = roots + c[..., None]
-    # A spurious mode of the reduction can lie so near the real axis that an offset takes it across.
-    # It would then gain in those rows, so it keeps a little of its own damping there.
-    is_across = squares.imag * roots.imag < 0
-    squares[is_across] = squares[is_across].conj()
+    # An offset must not take away a mode's damping, as it can for a spurious mode of the reduction
+    # or for a solid's P wave. The mode would then ring in those rows, or even gain.
+    sign = np.where(roots.imag < 0, -1, 1)
+    least = np.minimum(np.abs(roots.imag), least_damping[:, None])
+    squares.imag = sign * np.maximum(sign * squares.imag, least)
     diagonal = squares * b[:, None, None] + (edges[1:] + edges[:-1])[:, None, None]
     deeper, shallower = np.empty((2, count + 1, *roots.shape), complex)
     deeper[-1] = GHOSTS[profile.far] if profile.far in GHOSTS else decay_of(squares[-1])

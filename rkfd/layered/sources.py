@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rkfd.arrays import Array
+from rkfd.layered.bodies import ROWS
 from rkfd.layered.face import Rows
 from rkfd.layered.line import EXPLOSION, NORMAL, STRESS_ACROSS, STRESS_ALONG
 from rkfd.layered.model import LayeredModel
@@ -87,9 +88,20 @@ def source_depths(model: LayeredModel, first: int, last: int) -> tuple[int, ...]
     return tuple(sorted({first, slowest, middle, last}))
 
 
+def is_by_the_body(model: LayeredModel, sources: Places) -> bool:
+    """Whether a source lies near enough to the body of a second model to make it ring."""
+    assert model.body
+    node = np.insert(model.body.through, model.side.axis, 0)
+    node[model.side.axis] = depths_of(model.scene, model.side, np.array(model.body.depth))
+    nearest = np.clip(node, sources.first, sources.last) if sources.is_region else sources.nodes
+    return bool(np.abs(nearest - node).max(axis=-1).min() <= 2 * ROWS)
+
+
 def _sources(model: LayeredModel, survey: Survey) -> list[SideSource]:
-    if model.body:  # any source lights it up, and then it is a source itself
-        return [SideSource(model.body.through, (model.body.depth,))]
+    if model.body:  # one source stands in the body's column, as near to it as the survey allows
+        depths = depths_of(model.scene, model.side, survey.sources.nodes[:, model.side.axis])
+        depth = min(np.clip(model.body.depth, depths.min(), depths.max()), model.rows - 1)
+        return [SideSource(model.body.through, (int(depth),))]
     is_region = survey.sources.is_region
     return _of_a_region(model, survey) if is_region else _of_a_list(model, survey.sources)
 

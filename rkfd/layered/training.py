@@ -7,6 +7,7 @@ the error that is then predicted for those is a fair test.
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -77,7 +78,9 @@ def _norms(
     model: LayeredModel, axis: int, way: int, omega: Array, margin: int, conversion: int | None
 ) -> list[Norms]:
     """Of the training vector on the side's line along this axis, for each gather."""
-    line, count, rows = model.line(axis), model.scene.shape[axis], len(model.profile.slowness)
+    # The order of the stencil along the side hardly changes which waves there are.
+    line = replace(model.line(axis), order=2)
+    count, rows = model.scene.shape[axis], len(model.profile.slowness)
     before, after = (min(margin, (count - 1) // 2) * (wall == "open") for wall in line.walls)
     nearest = min(margin, rows - 1)
     depths = np.arange(nearest, rows)

@@ -13,7 +13,7 @@ from rkfd.layered.backward import BackwardModes
 from rkfd.layered.growth import Lifetime, growth_rates, lifetime
 from rkfd.layered.model import LayeredModel
 from rkfd.layered.prediction import ErrorSpectra, SideReflections
-from rkfd.layered.sources import SideSurvey, side_survey
+from rkfd.layered.sources import SideSurvey, is_by_the_body, side_survey
 from rkfd.layered.survey import Survey, depths_of
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
@@ -86,7 +86,9 @@ class Predictor:
         reach = self.band.steps * scene.step * scene.model_speeds[1] / scene.spacing[side.axis]
         rows = math.ceil(nearest + reach) + 1
         model = LayeredModel(scene, side, self.band, self.problem.solver.source_power, rows)
-        models = filter(None, (model, model.of_body))
+        models = [model]
+        if model.of_body and is_by_the_body(model.of_body, survey.sources):
+            models.append(model.of_body)
         return [self._case(each, side_survey(each, survey)) for each in models]
 
     def _case(self, model: LayeredModel, seen: SideSurvey) -> _Case:
