@@ -17,6 +17,7 @@ from rkfd.adapters.cache import DiskCache
 from rkfd.adapters.likeness import has_same_mesh
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import Seen
+from rkfd.adapters.short_runs import is_short, without_end
 from rkfd.cpml.profile import LayerProfile, Recursion
 from rkfd.fitting.settings import Settings
 from rkfd.physics.in_time.band import band_of, joined
@@ -80,7 +81,7 @@ class Keeper:
             is_new = bool(kept.profiles) and not kept.result
             if is_new:
                 kept.result = self._result(kept, seen, prediction, own, started)
-            if self._is_own_better(kept, seen, prediction.error, own.error):
+            if self._is_own_better(kept, seen, prediction, own.error):
                 return self._reported(replace(kept, result=None), seen, own, own)
             return replace(self._reported(kept, seen, prediction, own), refitted=is_new)
 
@@ -168,12 +169,14 @@ class Keeper:
         search, tol, allowed = Search(basis.fits, self._progress), self.aim.tol, math.inf
         asked = seen.problem.cells or {}
         if tol and seen.is_resizable and not self.aim.stored:
-            aim = max(tol, seen.rounding) / UNDERESTIMATE
-            most = seen.most_cells or limits.LAYER_CELLS
+            aim, most = (
+                max(tol, seen.rounding) / UNDERESTIMATE,
+                seen.most_cells or limits.LAYER_CELLS,
+            )
             trained = search.thinnest(aim, survey, basis.anywhere, most)
-            # A search for this survey that fails is not repeated for each later run.
+            # If the aim is out of reach for sources anywhere, it may still be met for the survey.
             allowed = aim if search.is_reached or not survey else math.inf
-        else:
+        if not search.is_reached:
             trained = search.of_widths(self._widths(seen), min(AMPLE, (tol or 1) / 30))
         kept = Kept(basis, asked, {name: x.profile for name, x in trained.items()}, 0, allowed)
         kept.trained = kept.floor = basis.training_error(kept.layers)
@@ -196,20 +199,28 @@ class Keeper:
             if not kept.profiles:
                 return own, own
             prediction = kept.basis.predict(seen.problem, kept.layers, is_exact)
-            is_doubtful = self._is_own_better(kept, seen, prediction.error, own.error)
+            is_doubtful = self._is_own_better(kept, seen, prediction, own.error)
             if prediction.error <= kept.allowed and not is_doubtful:
                 break
         return prediction, own
 
-    def _is_own_better(self, kept: Kept, seen: Seen, error: float, own: float) -> bool:
-        """Layers that the user has asked for may be less accurate than the run's own."""
+    def _is_own_better(self, kept: Kept, seen: Seen, prediction: Prediction, own: float) -> bool:
+        """Whether the run might be more accurate with its own layers. That does not count against
+        layers which the user has asked for, as long as they meet `tol`."""
+        problem, error, tol = seen.problem, prediction.error, self.aim.tol
         if not kept.profiles:
             return True
-        if self._is_asked_for(seen) and (
-            self.aim.n or UNDERESTIMATE * error <= (self.aim.tol or 3)
+        if error <= ROUNDING or (
+            self._is_asked_for(seen) and UNDERESTIMATE * error <= (tol or math.inf)
         ):
             return False
-        return error > max(own, ROUNDING)
+        if error > own or not is_short(problem, problem.cells or {}):
+            return error > own
+        predictor, layers = kept.basis.exact(problem), seen.own_layers(problem.cells or {})
+        endless = {name: without_end(layer, problem.layout) for name, layer in layers.items()}
+        # Waves that barely move come back after such a run, so their error tells nothing of it.
+        is_late = bool(limit_of(predictor, prediction))
+        return is_late or UNDERESTIMATE * error > predictor.predict(endless, problem.damped).error
 
     def _result(
         self, kept: Kept, seen: Seen, prediction: Prediction, own: Prediction, started: float
@@ -223,7 +234,8 @@ class Keeper:
         """The larger of the survey's error and that of a source anywhere along a side is reported,
         so that a survey which was misread cannot make the figure too small."""
         problem, tol, result = seen.problem, self.aim.tol, kept.result
-        error = max(prediction.error, kept.floor if result else 0, seen.rounding / UNDERESTIMATE)
+        floor = min(kept.floor, own.error) if result else 0
+        error = max(prediction.error, floor, seen.rounding / UNDERESTIMATE)
         widths = (
             {x: layer.n for x, layer in result.sides.items()} if result else problem.cells or {}
         )

@@ -28,7 +28,7 @@ def best_start(layout: Layout, objective: Objective, starts: Sequence[LayerProfi
     misfit = Misfit(layout, starts[0].n, objective)
     with np.errstate(all="ignore"):
         errors = np.nan_to_num([misfit.at(start).error for start in starts], nan=np.inf)
-    return Fitted(starts[np.argmin(errors)], float(errors.min()))
+    return Fitted(starts[int(np.argmin(errors))], float(errors.min()))
 
 
 def fit_profile(

@@ -64,6 +64,8 @@ def depth_profile(scene: Scene, side: Side, rows: int, through: Sequence[int] = 
         np.ones_like(squares) if scene.components else scene.equation.scalar(materials).inertia
     )
     far = scene.walls[scene.sides_of(side.axis)[side.end + 1].name]
+    # No condition on one scalar is that of a solid's surface: it would hold one component at 0.
+    far = "open" if scene.equation.has_backward_waves else far
     return DepthProfile(
         np.median(inertia[:1] / inertia, axis=1),
         np.median(squares - squares[:1], axis=1),

@@ -50,10 +50,14 @@ class LayeredModel:
         """The speed of the slowest wave on each node of the side."""
         return self.scene.equation.speeds(self.face)[0] / self.unit_speed
 
+    def carries(self, speeds: Array) -> Array:
+        """Whether the band's waves can enter materials of these speeds, in cells a step."""
+        return speeds * MESH_TOP**2 > self.band.peak
+
     @cached_property
     def is_carried(self) -> Array:
-        """Where the band's waves can enter the side's material. Elsewhere it is a mirror."""
-        is_carried = self.slow * MESH_TOP**2 > self.band.peak
+        """For each node of the side. Any other is a mirror."""
+        is_carried = self.carries(self.slow)
         return is_carried if is_carried.any() else self.slow == self.slow.max()
 
     @cached_property
@@ -74,6 +78,19 @@ class LayeredModel:
         return depth_profile(
             self.scene, self.side, self.rows, self.body.through if self.body else ()
         )
+
+    @cached_property
+    def mirrors(self) -> Array:
+        """The depths of the rows that the band's waves cannot enter, such as those of a metal."""
+        squares = np.maximum(self.profile.slowness + self.speeds[1] ** -2, self.speeds[1] ** -2)
+        return np.flatnonzero(~self.carries(squares**-0.5) & (self.profile.slowness > 0))
+
+    def compartment(self, depth: int) -> tuple[int, int]:
+        """The first and the last row that a source at this depth reaches, between any mirrors."""
+        before, after = self.mirrors[self.mirrors < depth], self.mirrors[self.mirrors > depth]
+        return int(before.max(initial=-1)) + 1, int(
+            after.min(initial=len(self.profile.slowness))
+        ) - 1
 
     @cached_property
     def axes(self) -> list[int]:

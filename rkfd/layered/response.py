@@ -130,7 +130,7 @@ class Response:
     def _norm(self, seen: list[Array], field: Array, source: int, depths: Array) -> Array:
         """The squared norm of a direct field at the receivers, for each frequency."""
         if self._model.scene.equation.has_charges and not self._survey.rows.are_points:
-            depths = _apart(depths, source, len(self._model.profile.slowness))
+            depths = _apart(depths, source, *self._model.compartment(source))
         profiles = [
             self._slope(field, depths) if component.is_odd else field[:, depths]
             for component in self._components
@@ -238,8 +238,11 @@ def _readers(depths: Array) -> dict[int, Array]:
     return parts if is_near.all() else parts | {FAR: ~is_near}
 
 
-def _apart(depths: Array, source: int, count: int) -> Array:
-    """The rows beyond a dipole's own field. In a thin region, the first such row of the model."""
+def _apart(depths: Array, source: int, first: int, last: int) -> Array:
+    """The rows beyond a dipole's own field. If none of them lies in its compartment, which is from
+    row `first` to `last`, the row there that is nearest to being one."""
     apart = depths[np.abs(depths - source) > OWN_NEAR_FIELD]
-    beside = np.clip(source + (OWN_NEAR_FIELD + 1) * np.array([1, -1]), 0, count - 1)
-    return apart if len(apart) else beside[[np.argmax(np.abs(beside - source))]]
+    if np.any((first <= apart) & (apart <= last)):
+        return apart
+    beside = np.clip(source + (OWN_NEAR_FIELD + 1) * np.array([1, -1]), first, last)
+    return beside[[np.argmax(np.abs(beside - source))]]

@@ -79,10 +79,14 @@ def ways_of(model: LayeredModel, directions: Sequence[int]) -> list[int]:
 
 
 def source_depths(model: LayeredModel, first: int, last: int) -> tuple[int, ...]:
-    """Of the rows from `first` to `last`: the nearest, the slowest, the middle and the farthest."""
-    last = min(last, len(model.profile.slowness) - 1)
-    first = min(first, last)
-    slowness = np.convolve(np.pad(model.profile.slowness, 2, "edge"), [1, 2, 3, 2, 1], "valid")
+    """Of the rows from `first` to `last`: the nearest, the slowest, the middle and the farthest.
+
+    A source behind a mirror does not reach the side, so the rows end before one.
+    """
+    end = model.compartment(min(first, len(model.profile.slowness) - 1))[1]
+    first, last = min(first, end), min(last, end)
+    rows = np.pad(model.profile.slowness[: end + 1], 2, "edge")
+    slowness = np.convolve(rows, [1, 2, 3, 2, 1], "valid")
     middle = (first + last) // 2
     slowest = first + int(np.argmax(slowness[first : middle + 1]))
     return tuple(sorted({first, slowest, middle, last}))

@@ -26,6 +26,7 @@ from rkfd.layered.sources import Gather, SideSurvey, source_depths
 ROWS = 48  # of the model, from the side: deeper ones do not shape its PML
 FREQUENCIES = 28
 AT_THE_ENDS = 0.5  # added to the training vector there, for the waves that graze the whole side
+SHADOW = 0.01  # of the mean squared field: an edge that records less counts as if it had this
 
 Block = tuple[Array, Array, Array, int, int]  # ω, γ², Gram matrices; source's and receivers' depths
 
@@ -65,13 +66,26 @@ def _sharpest_interface(model: LayeredModel) -> list[tuple[int, ...]]:
     return [(node,), (node + 1,)]
 
 
-def training_vector(line: SideLine, first: int, last: int) -> Array:
-    """Random signs of unit norm on the nodes from `first` to `last`, and more on those two."""
-    vector = np.zeros(line.count - sum(line.padding))
-    signs = np.random.default_rng(0).choice([-1, 1], last + 1 - first)
-    vector[first : last + 1] = signs / math.sqrt(len(signs))
-    vector[[first, last]] += AT_THE_ENDS * signs[[0, -1]]
-    return vector * ((line.equation.vector or line.equation.scalar)(line.own).mass > 0)
+def training_vector(is_used: Array) -> Array:
+    """Random signs of unit norm on the nodes that are used, and more on the first and the last."""
+    nodes, vector = np.flatnonzero(is_used), np.zeros(len(is_used))
+    signs = np.random.default_rng(0).choice([-1, 1], len(nodes))
+    vector[nodes] = signs / math.sqrt(len(nodes))
+    vector[nodes[[0, -1]]] += AT_THE_ENDS * signs[[0, -1]]
+    return vector
+
+
+def _source_nodes(model: LayeredModel, line: SideLine, margin: int) -> Array:
+    """Which of a line's nodes are inside the margin, and neither vacuum nor in or on a mirror."""
+    equation, count = line.equation, line.count - sum(line.padding)
+    before, after = (min(margin, (count - 1) // 2) * (wall == "open") for wall in line.walls)
+    is_inside = (before <= np.arange(count)) & (np.arange(count) < count - after)
+    is_carried = model.carries(equation.speeds(line.own)[0] / line.unit_speed)
+    is_carried &= np.append(
+        is_carried[1:], True
+    )  # a force along the line lies before the next node
+    is_used = is_inside & is_carried & ((equation.vector or equation.scalar)(line.own).mass > 0)
+    return is_used if is_used.any() else is_inside
 
 
 def _norms(
@@ -79,28 +93,27 @@ def _norms(
 ) -> list[Norms]:
     """Of the training vector on the side's line along this axis, for each gather."""
     # The order of the stencil along the side hardly changes which waves there are.
-    line = replace(model.line(axis), order=2)
-    count, rows = model.scene.shape[axis], len(model.profile.slowness)
-    before, after = (min(margin, (count - 1) // 2) * (wall == "open") for wall in line.walls)
-    nearest = min(margin, rows - 1)
-    depths = np.arange(nearest, rows)
-    read = [0, NORMAL] if line.equation.vector else [EXPLOSION]
-    survey = SideSurvey(
-        [],
-        [way],
-        Rows([np.arange(before, count - after)], False, read),
-        [
-            Gather(depths),
-            Gather(depths[:1]),
-            Gather(depths, slice(1)),
-            Gather(depths, slice(-1, None)),
-        ],
+    line, rows = replace(model.line(axis), order=2), model.compartment(0)[1] + 1
+    is_used, depths = _source_nodes(model, line, margin), np.arange(min(margin, rows - 1), rows)
+    edges = Gather(depths[:1]), Gather(depths, slice(1)), Gather(depths, slice(-1, None))
+    read = Rows(
+        [np.flatnonzero(is_used)], False, [0, NORMAL] if line.equation.vector else [EXPLOSION]
     )
+    survey = SideSurvey([], [way], read, [Gather(depths), *edges])
     s, factors = laplace_variables(model, omega)
-    force = way, training_vector(line, before, count - 1 - after)
-    (modes,) = line_modes(line, s, side_shifts(model, s, False), [force], survey.rows)
-    sources = source_depths(model, nearest, rows - 1)
-    return Response(model, survey, way, modes, s).norms(sources, conversion, factors)
+    force = way, training_vector(is_used)
+    (modes,) = line_modes(line, s, side_shifts(model, s, False), [force], read)
+    sources = source_depths(model, int(depths[0]), rows - 1)
+    whole, *others = Response(model, survey, way, modes, s).norms(sources, conversion, factors)
+    # An edge in a shadow records next to nothing, and must not draw the whole fit to itself.
+    shares = np.array([len(depths), *[is_used.sum()] * 2]) ** -1.0
+    return [
+        whole,
+        *(
+            edge._replace(direct=np.maximum(edge.direct, SHADOW * share * whole.direct))
+            for edge, share in zip(others, shares, strict=True)
+        ),
+    ]
 
 
 def _blocks(
@@ -119,9 +132,9 @@ def _blocks(
     """
     plain = converted = np.zeros(())
     for own in norms:
-        weights = (
-            energy[:, None] / (energy @ own.direct) / (own.direct.shape[1] * len(norms) * cases)
-        )
+        fields = energy @ own.direct
+        weights = energy[:, None] / np.where(fields > 0, fields, np.inf)
+        weights /= len(fields) * len(norms) * cases
         gram = np.sum(list(own.grams.values()), axis=0)
         plain = plain + gram * _outer(own.strengths, weights)
         converted = converted + gram * _outer(own.converted, weights)

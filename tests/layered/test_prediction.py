@@ -10,10 +10,10 @@ import pytest
 import steppers
 from hypothesis import given
 from hypothesis import strategies as st
+from rkfd.problems.transient.layers import side_fits
 
 import rkfd
 from rkfd.layered.krylov import ritz_modes
-from rkfd.problems.transient.layers import side_fits
 from rkfd.problems.transient.side_fit import SideFit
 
 TIME = {"step": 0.004, "duration": 0.6, "source": {"ricker": 10}}
