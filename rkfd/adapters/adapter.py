@@ -199,6 +199,8 @@ class Adapter(ContextDecorator, ABC):
     def _record(self, run: Run) -> None:
         if self.is_reporting:
             self.listener.record(run, self.TITLE)
+        else:
+            self.listener.pass_over()
 
     def add_warning(self, run: Run, text: str) -> None:
         if text not in run.warnings:

@@ -82,7 +82,7 @@ class Examination:
         own = timed(replay, None)
         if not is_announced:
             self._announce(own.wall_seconds)
-        reference = ReferenceRun(replay, max(spare_seconds, PATIENCE))
+        reference = ReferenceRun(replay, max(spare_seconds, PATIENCE), self._listener.progress)
         errors, is_growing = self._errors(reference, own)
         if errors is None:
             return False

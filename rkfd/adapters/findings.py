@@ -25,7 +25,7 @@ ABRUPT = 3e-3  # of its peak: a wavelet that starts with more than this has a ju
 MAIN_BAND = 0.2, 3.0  # in dominant frequencies. A smooth pulse has next to nothing outside it
 MISTUNED = 2.0  # the factor between `pml_freq` and the dominant frequency from which it is tried
 GRAZING = math.radians(70)  # from the normal
-THICK = 2.0  # wavelengths. A layer of more does not reflect for being thin
+THICK = 1.0  # wavelengths. A layer of more does not reflect for being thin
 MOST_POINTS = 64  # sources, and receivers, between which angles are taken
 ECHO = 3.0  # times the largest wave in the reference, which no reflection exceeds
 GROWN = 10.0  # the factor over the last half of a record that counts as growth
@@ -130,7 +130,7 @@ def _things_in_the_layer(facts: Facts, symptoms: Symptoms) -> Iterator[Finding]:
 
 
 def _rounding(facts: Facts, error: float) -> Iterator[Finding]:
-    if facts.rounding > np.finfo(float).eps and error > 0:
+    if facts.rounding > np.finfo(float).eps and error > facts.rounding / 10:
         yield Finding(
             "rounding",
             "The error is the rounding of single precision, and the boundary reflects less.",

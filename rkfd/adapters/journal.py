@@ -12,7 +12,7 @@ import multiprocessing
 import os
 import secrets
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 PROGRESS = "progress.txt"  # lines for the launcher to show
 ELSEWHERE = "reported-elsewhere"  # this file says that another MPI rank gives the summary
+PARTS = "parts"  # and this one that a process held only parts of another rank's runs
 PATIENCE = 2.0  # seconds of work, after which it shows progress
 PAUSE = 5.0  # seconds between lines of progress
 
@@ -53,6 +54,9 @@ class Journal(Listener):
         self._next_progress = None
         more = {"title": title, "shape": run.shape, "sides": run.sides, "pixel": run.pixel}
         self.write({**self._label(run), **more, "run": document(run)})
+
+    def pass_over(self) -> None:
+        self._append(PARTS, "")
 
     def note(self, text: str) -> None:
         """Report a fault that belongs to no run, and that leaves runs unchecked."""
@@ -146,6 +150,11 @@ def read_journal(folder: Path) -> tuple[list[Entry], list[str]]:
         for line in sorted(latest.values(), key=lambda line: line["time"])
     ]
     return entries, list(dict.fromkeys(line["note"] for line in lines if "note" in line))
+
+
+def is_reported_elsewhere(folder: Path, entries: Sequence[Entry]) -> bool:
+    """Whether the launcher of another MPI rank gives the summary of these runs."""
+    return (folder / ELSEWHERE).exists() or (not entries and (folder / PARTS).exists())
 
 
 def _run_of(line: Mapping[str, Any]) -> Run:

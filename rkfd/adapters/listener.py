@@ -34,6 +34,9 @@ class Listener:
         """A run of the solver with this title is new, or has changed."""
         LOG.info("%r", run)
 
+    def pass_over(self) -> None:
+        """This MPI rank holds a part of a run that another rank reports."""
+
     def progress(self, text: str, can_stop: bool = False) -> None:
         """A step of long work, which may be left out if it is soon over."""
         LOG.debug("%s", text)

@@ -13,6 +13,7 @@ import numpy as np
 
 from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay, SideChange
 from rkfd.adapters.seen import CannotFit
+from rkfd.progress import Progress
 
 AGREEMENT = 5.0  # two references in a row must differ this many times less than the error
 LEAST_AGREEMENT = 2.0  # and this many times less, if the time for further ones has run out
@@ -98,10 +99,11 @@ class ReferenceRun:
     replay : Replay
     seconds : float
         The time after which no further reference is run. The first two always are.
+    progress : Progress
     """
 
-    def __init__(self, replay: Replay, seconds: float) -> None:
-        self.replay, self._seconds_left = replay, seconds
+    def __init__(self, replay: Replay, seconds: float, progress: Progress) -> None:
+        self.replay, self._seconds_left, self._progress = replay, seconds, progress
         self.level = -1
         self.uncertainty: Errors = {}  # the difference between the last two references
         self._is_at_rounding = False  # a larger one would be no more accurate
@@ -176,6 +178,7 @@ class ReferenceRun:
 
     def _improve(self) -> None:
         facts, earlier = self.replay.facts, self._last
+        self._progress(f"running reference {self.level + 2}")
         self._last = self.repeat(Boundary(reference_changes(facts, self.level + 1)))
         self.level += 1
         if not earlier:

@@ -13,6 +13,7 @@ SIDES = {
     6: ("top", "bottom", "front", "back", "left", "right"),
 }
 MOST_GROUPS = 12
+SILENT = 1e-13  # an error that is only the far precursor of a reflection
 NO_SAVING = 0.95  # of the run's time. A ratio above it lies within the noise of a timing
 
 
@@ -91,10 +92,12 @@ def _errors(runs: Sequence[Run], measured: Sequence[Run], is_audit: bool) -> Ite
         sample = f", in the worst of {len(measured)} measured runs" if len(measured) > 1 else ""
         if len(measured) == 1 < len(runs):
             sample = ", in the one run that was measured"
-        if error == 0:
-            yield f"As measured, no reflection reaches the recorded data in time{sample}."
+        if error < SILENT:
+            yield "As measured, no reflection reaches the recorded data before the run ends."
         else:
             yield f"The measured reflection is {_size(error)} of the recorded data{sample}."
+    if predicted.used == "own" and predicted.error is not None and not is_audit:
+        yield "Fitted layers would not be clearly more accurate here, so the run is unchanged."
     if predicted.used == "fitted" and predicted.own_error is not None:
         yield f"For the solver's own layer the prediction is {_size(predicted.own_error)}."
 
@@ -113,7 +116,7 @@ def _carriers(run: Run) -> Iterator[str]:
 
 def _advice(runs: Sequence[Run], tol: float | None) -> Iterator[str]:
     """Advice must suit every run that was examined, so it is that of the most demanding one."""
-    runs = [run for run in runs if run.measured or run.side_errors]
+    runs = [run for run in runs if (run.measured or 0) > SILENT or run.side_errors]
     if not runs:
         return
     advised = [run for run in runs if run.advice]

@@ -126,7 +126,7 @@ def _launched(
     n: int | None = None,
     plot: Path | None = None,
 ) -> int:
-    from rkfd.adapters.journal import ELSEWHERE, read_journal
+    from rkfd.adapters.journal import is_reported_elsewhere, read_journal
     from rkfd.adapters.launch import launch, python_arguments
     from rkfd.adapters.launched import Orders
     from rkfd.adapters.summary import missed_tol, summary
@@ -138,7 +138,7 @@ def _launched(
         orders = Orders(folder, os.getpid(), is_audit, n, tolerance, verify, plot is not None)
         status = launch([*words, *arguments], orders, lambda line: _say(f"rkfd: {line}"))
         entries, notes = read_journal(Path(folder))
-        is_reporting = not Path(folder, ELSEWHERE).exists()
+        is_reporting = not is_reported_elsewhere(Path(folder), entries)
         if is_reporting:
             # A script that failed before any run has said all that there is to say.
             if entries or not status:

@@ -148,7 +148,7 @@ class DeepwaveReplay(Replay):
         places = filter(None, (find("deepwave", grid, "set_pml_profiles") for grid in GRIDS))
         hooks = [Hook(*place, profiles) for place in places]
         with hooked(hooks):
-            outputs = getattr(import_module("deepwave"), self._name)(
+            outputs = _propagator(self._name)(
                 **arguments, pml_width=widths, pml_freq=frequency, max_vel=self._max_vel
             )
         return self._recordings(tuple(outputs), widths)
@@ -253,8 +253,13 @@ def _named(unit: str, shot: int, shots: int) -> str:
     return unit if shots == 1 else f"{unit}, sampled shot {shot + 1} of {shots}"
 
 
+def _propagator(name: str) -> Any:
+    """From its own module, because a script may have wrapped the package's."""
+    return getattr(import_module(f"deepwave.{name}"), name)
+
+
 def _parameters(call: Call) -> Mapping[str, Any]:
-    return inspect.signature(getattr(import_module("deepwave"), call.name)).parameters
+    return inspect.signature(_propagator(call.name)).parameters
 
 
 def _receiver_prefixes(call: Call) -> list[str]:
