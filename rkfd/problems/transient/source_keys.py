@@ -20,7 +20,7 @@ from rkfd.physics.in_time.wavelet import Wavelet, unlike
 from rkfd.problems.transient.wavelet_file import (
     ABRUPT,
     NO_AMPLITUDES,
-    Traces,
+    SourceTraces,
     from_array,
     read_traces,
     rises,
@@ -134,7 +134,7 @@ def _sampled(context: Context, fields: dict[str, Node], step: float, steps: int)
     return rows
 
 
-def _traces(context: Context, fields: dict[str, Node], steps: int) -> tuple[str, Traces]:
+def _traces(context: Context, fields: dict[str, Node], steps: int) -> tuple[str, SourceTraces]:
     node, name = fields["file"], "the wavelet"
     variable, dtype = (fields[x].text() if x in fields else None for x in ("variable", "dtype"))
     path = context.path(node) if isinstance(node.value, str | os.PathLike) else None
@@ -187,7 +187,7 @@ def _array(node: Node) -> Array:
     return array
 
 
-def _starts_with_step(traces: Traces) -> bool:
+def _starts_with_step(traces: SourceTraces) -> bool:
     """Older SPECFEM3D puts the time step on the first line: a spike before a quiet start."""
     first, *rest = np.abs(traces.values[0, :4]).tolist()
     if traces.times is not None or len(traces.values) > 1 or not rest or traces.values[0, 0] <= 0:

@@ -33,13 +33,13 @@ _TIME_WORD = re.compile(rf"(?i)({'|'.join(TIME_NAMES)})(\b|_)[ _/,.]*(in )?")
 
 
 @dataclass(frozen=True, eq=False)
-class Traces:
+class SourceTraces:
     values: Array  # wavelets × samples
     times: Array | None = None  # of the samples, in seconds if the file gives a unit
     notes: tuple[str, ...] = ()
 
 
-def read_traces(path: Path, request: Request, steps: int, axis: str | None) -> Traces:
+def read_traces(path: Path, request: Request, steps: int, axis: str | None) -> SourceTraces:
     """The wavelets in a file. `steps` is the run's, and `axis` is the config's `time_axis`."""
     content = read_file(path, replace(request, usual_names=VALUE_NAMES))
     with naming(path):
@@ -63,7 +63,7 @@ def read_traces(path: Path, request: Request, steps: int, axis: str | None) -> T
         return replace(traces, notes=(*table.notes, *traces.notes))
 
 
-def from_array(content: Gridded, steps: int, axis: str | None) -> Traces:
+def from_array(content: Gridded, steps: int, axis: str | None) -> SourceTraces:
     """The wavelets in an array of any shape. A first one that only rises is the times."""
     values = np.atleast_1d(dense(content.values))
     if values.dtype.kind not in "iufc" or not values.size:
@@ -74,7 +74,7 @@ def from_array(content: Gridded, steps: int, axis: str | None) -> Traces:
     rows = np.moveaxis(values, index, -1).reshape(-1, values.shape[index])
     along = content.axes[index] if content.axes else FileAxis()
     if along.places is not None and (content.order or _is_time(along)):
-        return Traces(_samples(rows), _in_seconds(along.places, along.unit), content.notes)
+        return SourceTraces(_samples(rows), _in_seconds(along.places, along.unit), content.notes)
     return _with_times(rows, "", content.notes)
 
 
@@ -106,13 +106,13 @@ def _time_index(
     return 0
 
 
-def _with_times(rows: Array, unit: str, notes: tuple[str, ...] = ()) -> Traces:
+def _with_times(rows: Array, unit: str, notes: tuple[str, ...] = ()) -> SourceTraces:
     """Rows that have no names, of which the first may be the times, in this unit."""
     if len(rows) == 1 or not rises(rows[0].real):
-        return Traces(_samples(rows), None, notes)
+        return SourceTraces(_samples(rows), None, notes)
     if rows[0, 0] in (0, 1) and np.all(np.diff(rows[0]) == 1):
         return _with_times(rows[1:], "", (*notes, "its first numbers count the samples"))
-    return Traces(_samples(rows[1:]), _in_seconds(rows[0], unit), notes)
+    return SourceTraces(_samples(rows[1:]), _in_seconds(rows[0], unit), notes)
 
 
 def _samples(rows: Array, lines: Sequence[int] = ()) -> Array:
@@ -150,7 +150,7 @@ def _in_seconds(times: Array, unit: str) -> Array:
     return seconds * times.real.astype(float)
 
 
-def _with_stored_times(path: Path, traces: Traces) -> Traces:
+def _with_stored_times(path: Path, traces: SourceTraces) -> SourceTraces:
     """With the times or the step that the file keeps as another array."""
     count = traces.values.shape[1]
     for name in (*TIME_NAMES, "dt"):
@@ -164,7 +164,7 @@ def _with_stored_times(path: Path, traces: Traces) -> Traces:
             times = time_axis(float(stored.values.real.item()), count).places
         if times is not None and len(times) == count and np.any(times != traces.values[0]):
             notes = (*traces.notes, f"took its times from `{name}`")
-            return Traces(traces.values, _in_seconds(times, stored.unit), notes)
+            return SourceTraces(traces.values, _in_seconds(times, stored.unit), notes)
     return traces
 
 
@@ -187,7 +187,9 @@ def _series(text: str, header: re.Match[str]) -> Gridded:
     return Gridded(cell_values(cells, lines), (time_axis(1 / rate, count),))
 
 
-def _from_table(table: TextTable, variable: str | None, steps: int, axis: str | None) -> Traces:
+def _from_table(
+    table: TextTable, variable: str | None, steps: int, axis: str | None
+) -> SourceTraces:
     columns, names = table.data_columns, table.names
     if not variable and (not table.headings or len(table.lines) == 1):
         return from_array(Gridded(table.numbers(columns)), steps, axis)
@@ -204,4 +206,6 @@ def _from_table(table: TextTable, variable: str | None, steps: int, axis: str | 
     if time is None:
         return _with_times(rows, units[others[0]])
     unit = units[time] or _TIME_WORD.sub("", names[time], 1).strip(" _/,.")
-    return Traces(_samples(rows, table.lines), _in_seconds(table.complete([time]).ravel(), unit))
+    return SourceTraces(
+        _samples(rows, table.lines), _in_seconds(table.complete([time]).ravel(), unit)
+    )
