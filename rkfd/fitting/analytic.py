@@ -20,11 +20,12 @@ from rkfd.rational.interpolation import interpolate_root
 from rkfd.rational.nodes import best_root_nodes, zolotarev_nodes
 from rkfd.transverse.spectrum import Interval
 
-REMEZ_DEGREE = 150  # exp(−π√n) is 2e-17 here
+# The highest degree of a Remez grid. Its error, exp(−π√n), is 2e-17 there.
+REMEZ_DEGREE = 150
 
 
 def obstacle(guide: Waveguide, method: str) -> str | None:
-    """Why this analytic method cannot serve this guide, if it cannot."""
+    """Why this analytic method cannot be used for this guide; None if it can."""
     spectrum = guide.spectrum
     if not guide.exterior.is_homogeneous or guide.exterior.rescaling != 1:
         return (
@@ -43,14 +44,14 @@ def obstacle(guide: Waveguide, method: str) -> str | None:
 
 
 def competitor(guide: Waveguide) -> str | None:
-    """The analytic method that suits this guide, if any does."""
+    """The analytic method that suits this guide, "zolotarev" or "remez"; None if neither does."""
     if obstacle(guide, "remez"):
         return None
     return "zolotarev" if _has_gap(guide) else "remez"
 
 
 def predicted_rate(guide: Waveguide, n: int) -> float:
-    """Equation (1.2), or exp(−π√n) where the spectrum has no gap. Constant factors are left out."""
+    """The paper's rate (1.2) at degree n, or exp(−π√n) with no spectral gap, up to a constant."""
     sides = guide.spectrum.sides
     if not _has_gap(guide):
         return math.exp(-math.pi * math.sqrt(2 * n / len(sides)))
@@ -62,16 +63,22 @@ def _zolotarev_rate(sides: list[Interval], n: int) -> float:
 
 
 def _spread(side: Interval) -> float:
+    """log(16·b/a) for the magnitudes [a, b] of one side, which sets Zolotarev's rate."""
     return math.log(16) + abs(math.log(side[0] / side[1]))
 
 
 def _has_gap(guide: Waveguide) -> bool:
+    """Whether the spectrum keeps clear of 0 by more than rounding."""
     spectrum = guide.spectrum
     return bool(np.min(np.abs(spectrum.sides)) > 1e-13 * spectrum.radius)
 
 
 def analytic_grid(target: Target, method: str, n: int) -> MeasuredGrid:
-    """Interpolate f at 2n nodes, split between the two sides so that their errors balance."""
+    """The grid that interpolates f at 2n nodes, by "zolotarev" or "remez".
+
+    The nodes are split between the negative and the positive side so that the largest error is
+    least.
+    """
     reason = obstacle(target.guide, method)
     if reason:
         raise InputError(f"method: {reason}")
@@ -101,7 +108,9 @@ def analytic_grid(target: Target, method: str, n: int) -> MeasuredGrid:
 
     split = 2 * n
     if len(sides) == 2:
-        split = _descend(lambda first: with_split(first)[0], _balanced(sides, n, zolotarev), 2 * n)
+        split = _local_minimum(
+            lambda first: with_split(first)[0], _balanced_split(sides, n, zolotarev), 2 * n
+        )
     _, fraction, bits = with_split(split)
     if fraction is None:
         raise RkfdError(f"the {method} function of degree {n} has no grid. Try another n.")
@@ -119,16 +128,19 @@ def analytic_for_tolerance(target: Target, method: str, tol: float) -> MeasuredG
         return grid(n).measured.objective
 
     tried = [1]
-    while error(n := tried[-1]) > tol:
+    while error(tried[-1]) > tol:
+        n = tried[-1]
         at_rounding = len(tried) > 1 and 1e-12 > error(n) > error(tried[-2]) / 2
         if at_rounding or grid(n).fraction.n < n or n == limits.DEGREE:
             return grid(min(tried, key=error))
         tried.append(min(n + 1 + n // 3, limits.DEGREE))
+    n = tried[-1]
     lowest = tried[-2] + 1 if len(tried) > 1 else 1
     return grid(lowest + bisect_left(range(lowest, n), True, key=lambda m: error(m) <= tol))
 
 
 def _nodes(side: Interval, count: int, zolotarev: bool) -> Array:
+    """`count` interpolation nodes on one side of the spectrum."""
     near, far = sorted(abs(end) for end in side)
     sign = -1 if side[0] < 0 else 1
     if not zolotarev:
@@ -137,8 +149,8 @@ def _nodes(side: Interval, count: int, zolotarev: bool) -> Array:
     return sign * zolotarev_nodes(min(near, far * (1 - 1e-6)), far, count)
 
 
-def _balanced(sides: list[Interval], n: int, zolotarev: bool) -> int:
-    """The split that the two sides' asymptotic rates suggest."""
+def _balanced_split(sides: list[Interval], n: int, zolotarev: bool) -> int:
+    """How many of the 2n nodes the negative side should get, by the sides' asymptotic rates."""
     if zolotarev:
         return round(2 * n * _spread(sides[0]) / sum(map(_spread, sides)))
     counts = np.arange(2 * n + 1)
@@ -147,7 +159,8 @@ def _balanced(sides: list[Interval], n: int, zolotarev: bool) -> int:
     return int(np.argmin(np.maximum(below, above)))
 
 
-def _descend(cost: Callable[[int], float], start: int, highest: int) -> int:
+def _local_minimum(cost: Callable[[int], float], start: int, highest: int) -> int:
+    """The whole number from 0 to `highest` at which `cost` stops falling, searched from `start`."""
     while True:
         best = min((start, max(start - 1, 0), min(start + 1, highest)), key=cost)
         if best == start:

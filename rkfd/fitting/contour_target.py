@@ -13,14 +13,24 @@ from rkfd.rational.continued_fraction import ContinuedFraction
 from rkfd.rational.samples import Samples
 from rkfd.transverse.spectrum import Spectrum
 
-MESH_PER_LEG, SAMPLES_PER_LEG = 37, 6  # coprime, so that the check is on other points than the fit
-MESH_CHANGE, SAMPLE_CHANGE = 0.03, 0.3  # of f, between neighbouring points
-FIRST_MODES = 150  # of those off the path; any other that the fit misses is added
-FINEST = 1e-9  # of a leg
+# Points on each leg of the path, to check and to fit. The counts are coprime, so that the two
+# differ.
+MESH_PER_LEG, SAMPLES_PER_LEG = 37, 6
+# The most by which f may change, relatively, between neighbouring points of each kind.
+MESH_CHANGE, SAMPLE_CHANGE = 0.03, 0.3
+# So many of the modes off the path are sampled at first. Any other that the fit misses is added.
+FIRST_MODES = 150
+SHORTEST_GAP = 1e-9  # between points of the mesh, as a share of a leg
 MOST_POINTS = 250 * limits.DEGREE
 
 
 class ContourTarget:
+    """The part of a `Target` for a path in the complex plane, and for single modes beside it.
+
+    A *place* is a real parameter along the path, which `Contour.at` turns into λ. The public
+    methods are those of `Target`.
+    """
+
     def __init__(self, exterior: Exterior, spectrum: Spectrum) -> None:
         assert spectrum.contour
         self.exterior, self.spectrum, self.contour = exterior, spectrum, spectrum.contour
@@ -50,6 +60,7 @@ class ContourTarget:
         return np.where(held | np.isin(points, self.contour.modes), points, np.nan)
 
     def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
+        """The errors on the path. The peaks are kept for `add_missed`."""
         places, errors = self.error_curve(fraction)
         peaks = local_maxima(errors)
         self._peaks = places[peaks], errors[peaks]
@@ -66,6 +77,7 @@ class ContourTarget:
         }
 
     def add_missed(self, level: float) -> bool:
+        """Sample the last measurement's peaks above `level`, and return whether any was new."""
         (places, errors), before = self._peaks, len(self._places) + len(self._modes)
         self._places = np.union1d(self._places, places[errors > level])
         worst = np.argsort(-self._mode_errors)[:FIRST_MODES]
@@ -74,6 +86,8 @@ class ContourTarget:
         return len(self._places) + len(self._modes) > before
 
     def error_curve(self, fraction: ContinuedFraction) -> tuple[Array, Array]:
+        """Places along the path, more of them round each peak, and the error at each."""
+
         def errors_at(places: Array) -> Array:
             return self._errors(fraction, self.contour.at(places))
 
@@ -85,7 +99,7 @@ class ContourTarget:
         return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
 
     def _resolved(self, places: Array) -> tuple[Array, Array]:
-        """Bisect wherever f changes quickly. Also returns that change across each gap."""
+        """These places with more wherever f changes quickly, and f's change across each gap."""
 
         def changes(values: Array) -> Array:
             return 2 * np.abs(np.diff(values)) / (np.abs(values[1:]) + np.abs(values[:-1]))
@@ -93,7 +107,7 @@ class ContourTarget:
         places, values = bisected(
             lambda at: [self.exterior.dtn(self.contour.at(at))],
             places,
-            lambda at, values: (changes(values) > MESH_CHANGE) & (np.diff(at) > FINEST),
+            lambda at, values: (changes(values) > MESH_CHANGE) & (np.diff(at) > SHORTEST_GAP),
             MOST_POINTS,
             "the layers have far more resonances than a grid can hold. Take more of them into the "
             "box, or use fewer.",

@@ -17,14 +17,21 @@ from rkfd.fitting.mode_target import ModeTarget
 from rkfd.fitting.target import Target
 from rkfd.transverse.laplacian import Laplacian
 
-NEAR_CUTOFF = 1e-4  # of the largest k²
-STRONGEST = 15  # evanescent modes to look at: a resonance may turn the sign of one or two
-ACTIVE = 1e-2  # of |f|: a gain in the user's function that its own rounding does not explain
-NEAR_POLE = 15.0  # times the usual size of f
-SHAKY = 1e-8  # of f: rounding that shows at a usual tol, and so marks a narrow resonance
+# An eigenvalue within this share of the largest k² from 0 is close to cutoff.
+NEAR_CUTOFF = 1e-4
+# So many of the most evanescent modes are looked at, since a resonance may turn the sign of one or
+# two.
+EVANESCENT_SAMPLES = 15
+# A gain above this share of |f| in the user's function is more than its own rounding.
+ACTIVE = 1e-2
+# An eigenvalue is close to a pole where f is this many times its usual size.
+NEAR_POLE = 15.0
+# Rounding of this share of f shows at a usual tol, and so marks a narrow resonance.
+VISIBLE_ROUNDING = 1e-8
 
 
 def largest_wave_number(guide: Waveguide) -> float:
+    """The wave number of the shortest wave in the exterior; on a curved cut, of that at the cut."""
     exterior = guide.exterior
     well = exterior.deepest_well if exterior.perimeter is None else -exterior.first_offset.real
     return math.sqrt(_background(guide) + max(well, 0))
@@ -63,9 +70,10 @@ def _background(guide: Waveguide) -> float:
 
 
 def branch_notes(guide: Waveguide) -> list[str]:
-    """Which root was taken, where that is not the bounded one."""
+    """Notes on the modes that take another root than the bounded one."""
     points, exterior = guide.spectrum.eigenvalues, guide.exterior
-    if guide.directions is not None and (count := int(np.sum(guide.directions < 0))):
+    count = 0 if guide.directions is None else int(np.sum(guide.directions < 0))
+    if count:
         return [
             f"{count:,} mode(s) are backward: uᴴMu < 0, so their power runs against their phase. "
             "The power decides their root. This takes K and M to have the sign of −∇²u − k²u."
@@ -86,6 +94,7 @@ def branch_notes(guide: Waveguide) -> list[str]:
 
 
 def _gain(target: Target) -> str | None:
+    """What in the guide amplifies, as a message; None if nothing does."""
     guide = target.guide
     points = guide.spectrum.eigenvalues
     where = guide.medium.amplifier(guide.shift)
@@ -99,6 +108,7 @@ def _gain(target: Target) -> str | None:
 
 
 def _incoming_modes(guide: Waveguide) -> str | None:
+    """A message if a lossy spectrum has propagating modes with more gain than a PML explains."""
     points = guide.spectrum.eigenvalues
     if not np.iscomplexobj(points):
         return None
@@ -116,14 +126,17 @@ def _incoming_modes(guide: Waveguide) -> str | None:
 
 
 def _active_function(target: Target) -> str | None:
-    """A passive exterior has Im f ≥ 0, and far above every resonance f is near +√λ."""
+    """A message if the user's own `dtn` takes a wrong root.
+
+    A passive exterior has Im f ≥ 0, and far above every resonance f is near +√λ.
+    """
     exterior, spectrum = target.guide.exterior, target.guide.spectrum
     if not isinstance(exterior, Function):
         return None
     samples = target.samples()
     points, values = samples.points, samples.values
     order = np.argsort(points.real)
-    evanescent = values[order][points.real[order] > spectrum.extent[1] / 2][-STRONGEST:]
+    evanescent = values[order][points.real[order] > spectrum.extent[1] / 2][-EVANESCENT_SAMPLES:]
     if spectrum.extent[1] > 0 and len(evanescent) and np.mean(evanescent.real < 0) > 0.5:
         return (
             f"dtn: it has Re f = {evanescent.real.min():.3g} for the most evanescent modes, so "
@@ -189,7 +202,9 @@ def _near_pole(guide: Waveguide, modes: ModeTarget) -> str | None:
     sensitivity = modes.sensitivity
     # Next to a narrow resonance f need not be large, but rounding in λ shows.
     shaky = sensitivity.modes[
-        (sensitivity.noise > SHAKY) & (sensitivity.modes >= first) & (sensitivity.modes < last)
+        (sensitivity.noise > VISIBLE_ROUNDING)
+        & (sensitivity.modes >= first)
+        & (sensitivity.modes < last)
     ]
     excess[shaky[np.abs(points[shaky - first]) > 1e-6 * guide.exterior.deepest_well] - first] = (
         np.inf
@@ -204,7 +219,10 @@ def _near_pole(guide: Waveguide, modes: ModeTarget) -> str | None:
 
 
 def _beside_pole(guide: Waveguide, modes: ModeTarget, indices: Array) -> Array:
-    """Those of a few well-separated modes that have a pole far nearer than their neighbours."""
+    """Those of the modes `indices` that lie far nearer to a pole of f than to the next mode.
+
+    It looks only where there are at most three, and where the exterior's phase counts its poles.
+    """
     points = modes.points
     if (
         not 0 < len(indices) <= 3
@@ -221,6 +239,7 @@ def _beside_pole(guide: Waveguide, modes: ModeTarget, indices: Array) -> Array:
 
 
 def _consequence(modes: ModeTarget, index: int) -> str:
+    """The sentence on what its closeness to a singularity of f means for this mode."""
     noise = float(modes.sensitivity.noise[modes.sensitivity.modes == index].max(initial=0))
     if noise > 1e-9:
         return (

@@ -18,7 +18,9 @@ from rkfd.transverse.modes import Modes
 from rkfd.transverse.pencil import Pencil
 from rkfd.transverse.spectrum import Spectrum, nearest, shifted
 
-NO_FLUX = 1e-7  # of a mode's energy: rounding leaves this in a complex mode, which carries none
+# A mode whose flux is under this share of its energy carries no power. Rounding leaves so much in a
+# complex mode.
+NO_FLUX = 1e-7
 Transverse = Laplacian | Diagonal | Intervals | Open | Pencil
 
 
@@ -37,10 +39,12 @@ class Waveguide:
 
     @property
     def shift(self) -> complex:
+        """k_inf², by which the eigenvalues of A lie below those of T."""
         return complex(self.k_inf) ** 2
 
     @cached_property
     def exterior(self) -> Exterior:
+        """The medium, with the branch of the square root chosen for this spectrum."""
         if self.directions is not None:
             width = {"outgoing": 1.0, "bounded": NO_FLUX}.get(self.branch or "", NEARLY_REAL)
             sign = -1 if self.amplifies and not self.branch else 1
@@ -76,7 +80,7 @@ class Waveguide:
         return is_on_the_side_of_gain(points, counts)
 
     def _sector(self) -> float:
-        """Nearly real propagating modes all take one root: that of the spectrum's own side."""
+        """The `sector` for `branch.root`: nearly real modes take their spectrum's side."""
         if self.branch or self.transverse.hermitian:
             return float(self.branch == "outgoing")
         parts = self.spectrum.eigenvalues.imag
@@ -91,6 +95,7 @@ class Waveguide:
 
     @cached_property
     def spectrum(self) -> Spectrum:
+        """Where the eigenvalues of A lie. For a matrix, the first use runs an eigensolver."""
         smooth_from = CLEARANCE * max(self.shift.real, self.medium.smooth_above)
         return self.transverse.spectrum(self.shift, smooth_from)
 
@@ -110,6 +115,7 @@ class Waveguide:
         return csr_array(stiffness - shift * weight), mass
 
     def modes(self) -> Modes:
+        """The eigenbasis of T. Raises `InputError` where it is not known."""
         modes = self.transverse.modes
         if modes is None:
             raise InputError(
@@ -131,4 +137,5 @@ class Waveguide:
 
 
 def _of_nearest(eigenvalues: Array, values: Array, points: Array) -> Array:
+    """For each point, the entry of `values` that belongs to the nearest eigenvalue."""
     return values[nearest(eigenvalues, points)]

@@ -12,13 +12,19 @@ from rkfd.fitting.peaks import bisected
 from rkfd.transverse.spectrum import Interval, Spectrum
 
 MOST_POINTS = 1_000_000
-MOST_TURN, MOST_CHORD = 0.1, 0.05  # across a gap, so that no peak of the error fits inside one
-HINT_TURN = 0.02  # radians: enough to suspect the wider gap beside it
-AT_POLE = 1e6  # times the usual size of f: such a value has lost its digits
+# The most that the phase (in radians) and f (chordally) may change across a gap, so that no peak of
+# the error fits inside one.
+MOST_TURN, MOST_CHORD = 0.1, 0.05
+# A gap that turns the phase by so many radians casts doubt on a much wider one beside it.
+HINT_TURN = 0.02
+# A value of f that is this many times its usual size has lost its digits.
+AT_POLE = 1e6
 
 
 @dataclass(frozen=True, eq=False)
-class Resolved:
+class ResolvingMesh:
+    """Points of the intervals between which f has no hidden feature, with f at each."""
+
     places: Array  # real parts, ascending
     values: Array
     noise: Array  # the chordal distance that f moves when λ is rounded
@@ -27,7 +33,10 @@ class Resolved:
 def base_places(
     intervals: tuple[Interval, ...], branches: tuple[float, ...], per_octave: float
 ) -> Array:
-    """Points that crowd towards the intervals' ends and the branch points of f."""
+    """Ascending points of the intervals that crowd towards their ends and f's branch points.
+
+    There are about `per_octave` for each doubling of the distance from a branch point.
+    """
     places = []
     for a, b in intervals:
         places.append(a + (b - a) * _chebyshev(int(6 * per_octave)))
@@ -43,10 +52,15 @@ def base_places(
 
 
 def _chebyshev(count: int) -> Array:
+    """`count` points inside (0, 1) that crowd towards both ends."""
     return np.sin(np.linspace(0, np.pi / 2, count + 2)[1:-1]) ** 2
 
 
 def _geometric(near: float, far: float, per_octave: float, least: float) -> Array:
+    """Distances from `near` to `far`, spread over their logarithm.
+
+    If `near` is as good as 0, they start at 0 and go on from `least`.
+    """
     if near > 1e-28 * far:
         return near * (far / near) ** _chebyshev(int(per_octave * (2 + np.log2(far / near))))
     # At a branch point f changes like a square root, so that half the points a decade will do.
@@ -54,13 +68,14 @@ def _geometric(near: float, far: float, per_octave: float, least: float) -> Arra
 
 
 def inside(places: Array, intervals: tuple[Interval, ...]) -> Array:
+    """Whether each place lies in one of these disjoint, ascending intervals."""
     lower, upper = np.transpose(intervals)
     which = np.searchsorted(lower, places, "right") - 1
     return (which >= 0) & (places <= upper[which])
 
 
-def resolving_mesh(exterior: Exterior, spectrum: Spectrum) -> Resolved:
-    """Bisect wherever f, or the phase that reveals hidden resonances, turns quickly."""
+def resolving_mesh(exterior: Exterior, spectrum: Spectrum) -> ResolvingMesh:
+    """Refine `base_places` wherever f, or the phase that reveals hidden poles, turns quickly."""
     lowest, loss = spectrum.extent[0], 1j * spectrum.loss
 
     def is_coarse(places: Array, values: Array, phases: Array) -> Array:
@@ -92,4 +107,4 @@ def resolving_mesh(exterior: Exterior, spectrum: Spectrum) -> Resolved:
     # A resonance between neighbouring doubles shows in the phase alone, however far f moves in it.
     steady = np.minimum(np.abs(values[1:]), np.abs(values[:-1])) < AT_POLE * radii[1:]
     noise[np.flatnonzero(is_coarse(places, rough, phases) & (turns(phases) > 1) & steady)] = 2.0
-    return Resolved(places, values, noise)
+    return ResolvingMesh(places, values, noise)

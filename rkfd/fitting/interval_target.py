@@ -19,16 +19,23 @@ from rkfd.rational.partial_fractions import partial_fractions
 from rkfd.rational.samples import Samples
 from rkfd.transverse.spectrum import Spectrum
 
-SAMPLE_TURN = 0.4  # of f's chordal path between samples: some eight for each resonance
-BERTH = 1e-6  # relative: how far samples stay from a resonance that rounding hides
+# The chordal length of f's path between two samples, which gives some eight for each resonance.
+SAMPLE_TURN = 0.4
+# Samples stay this far, relatively, from a resonance that rounding hides.
+KEPT_CLEAR = 1e-6
 
 
 class IntervalTarget:
-    """Errors are chordal, unless the intervals only hold the smooth rest of a computed spectrum."""
+    """The part of a `Target` for real intervals. The public methods are those of `Target`.
+
+    Errors are chordal, since f has poles and zeros inside the intervals. They are relative where
+    the intervals only hold the smooth rest of a computed spectrum. A *place* is the real part of λ.
+    """
 
     def __init__(self, exterior: Exterior, spectrum: Spectrum, tol: float | None) -> None:
         self.exterior, self.spectrum = exterior, spectrum
-        if obstacle := exterior.interval_obstacle(spectrum):
+        obstacle = exterior.interval_obstacle(spectrum)
+        if obstacle:
             raise InputError(
                 f"no error can be made true on an interval of λ: {obstacle}, or give the "
                 "operator's eigenvalues."
@@ -50,7 +57,10 @@ class IntervalTarget:
         self._peaks = (np.empty(0), np.empty(0))
 
     def too_narrow(self, margin: float = 1.0) -> Array:
-        """Where there are resonances that double precision cannot resolve, the worst first."""
+        """The places of resonances that double precision cannot resolve, the worst first.
+
+        With a `margin` above 1, those within that factor of being unresolved count too.
+        """
         mesh = self.mesh
         rough = np.flatnonzero(mesh.noise > self._resolution / margin)
         apart = np.diff(mesh.places[rough]) > 1e-4 * np.abs(mesh.places[rough][1:])
@@ -73,6 +83,7 @@ class IntervalTarget:
         return Samples(points, values, 2 * radii / (radii**2 + np.abs(values) ** 2), True, radii)
 
     def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
+        """The errors on the intervals. The peaks are kept for `add_missed`."""
         places, errors = self.error_curve(fraction)
         usable = self._is_usable(places)
         attainable = np.where(usable, errors, 0)
@@ -102,6 +113,7 @@ class IntervalTarget:
         }
 
     def add_missed(self, level: float) -> bool:
+        """Sample the last measurement's peaks above `level`, and return whether any was new."""
         places, errors = self._peaks
         missed = self._fittable(places[errors > level])
         before = len(self._places)
@@ -109,7 +121,7 @@ class IntervalTarget:
         return len(self._places) > before
 
     def error_curve(self, fraction: ContinuedFraction) -> tuple[Array, Array]:
-        """The error on the mesh, around the grid's own poles, and zoomed in on each peak."""
+        """Places and their errors: on the mesh, round the grid's poles, and round each peak."""
         return zoomed(
             lambda places: self._errors(fraction, places, self._at(places)[1]),
             self.mesh.places,
@@ -120,16 +132,17 @@ class IntervalTarget:
         )
 
     def _around_poles(self, poles: Array) -> Array:
-        """A spurious pole next to the axis makes a spike far narrower than the mesh."""
-        found = [np.empty(0)]
+        """Places round each pole, since one by the axis makes a spike that the mesh misses."""
+        clusters = [np.empty(0)]
         for pole in poles - 1j * self.spectrum.loss:
             near, far = max(abs(pole.imag) / 4, EPS * abs(pole)), abs(pole) / 10
             if 0 < near < far:
                 offsets = np.geomspace(near, far, int(2 * np.log2(far / near)) + 2)
-                found.append(pole.real + np.concatenate([-offsets, [0], offsets]))
-        return np.concatenate(found)
+                clusters.append(pole.real + np.concatenate([-offsets, [0], offsets]))
+        return np.concatenate(clusters)
 
     def _first_places(self) -> Array:
+        """The first samples: a coarse base, and more that follow the turns of f."""
         mesh = self.mesh
         turns = chordal_distance(mesh.values[1:], mesh.values[:-1], self._radii(mesh.places[1:]))
         following = 1 + np.flatnonzero(np.diff(np.floor(np.cumsum(turns) / SAMPLE_TURN), prepend=0))
@@ -138,14 +151,16 @@ class IntervalTarget:
         return places if len(places) > 1 else np.append(base, base[-1] + (abs(base[-1]) or 1))
 
     def _fittable(self, places: Array) -> Array:
+        """Those of the places at which f is accurate enough to be fitted."""
         moderate = np.abs(self._at(places)[1]) < AT_POLE * self._radii(places)
         return places[self._is_usable(places) & moderate]
 
     def _is_usable(self, places: Array) -> Array:
+        """Whether each place is clear of every resonance that rounding hides."""
         rough = np.append(self.mesh.places[self.mesh.noise > self._usable], np.inf)
         above = np.searchsorted(rough, places)
         nearest = np.minimum(rough[above] - places, np.abs(places - rough[above - 1]))
-        return nearest > BERTH * np.abs(places)
+        return nearest > KEPT_CLEAR * np.abs(places)
 
     def _errors(self, fraction: ContinuedFraction, places: Array, values: Array) -> Array:
         fitted = fraction.evaluate(places + 1j * self.spectrum.loss)
@@ -158,6 +173,7 @@ class IntervalTarget:
         return places + 1j * self.spectrum.loss if self.spectrum.loss else places
 
     def _at(self, places: Array) -> tuple[Array, Array]:
+        """λ and f at these places."""
         points = self._points(places)
         return points, self.exterior.dtn(points)
 

@@ -10,7 +10,8 @@ from rkfd.exteriors.base import Exterior
 from rkfd.exteriors.recurrence import halfspace_dtn
 from rkfd.transverse.spectrum import Spectrum, shifted
 
-FLOOR, LOCAL_FLOOR = 1e-6, 1e-3  # of √max|λ| and of √(|λ| + b); see `Floor`
+# The two bounds of `Floor`, as shares of √max|λ| and of √(|λ| + b).
+FLOOR, LOCAL_FLOOR = 1e-6, 1e-3
 
 
 @dataclass(frozen=True)
@@ -25,10 +26,11 @@ class Floor:
     base: float  # b: the larger of −min Re λ and the second-smallest |λ|
 
     def at(self, points: Array | float) -> Array:
+        """The floor at each of these values of λ."""
         return np.minimum(self.cap, LOCAL_FLOOR * np.sqrt(np.abs(points) + self.base))
 
     def scales(self, points: Array, values: Array) -> Array:
-        """What an error at each point is relative to."""
+        """The divisor of the error at each point: |f|, or the floor where that is larger."""
         sizes = np.abs(values)
         small = np.flatnonzero(sizes < self.cap)
         sizes[small] = np.maximum(sizes[small], self.at(points[small]))
@@ -36,6 +38,7 @@ class Floor:
 
 
 def error_floor(spectrum: Spectrum, exterior: Exterior) -> Floor:
+    """The floor for this spectrum. The manual calls it the guard."""
     fallback = exterior.step or float(exterior.thicknesses.sum()) or 1.0  # all eigenvalues are 0
     radius, points = spectrum.radius or fallback**-2, spectrum.eigenvalues
     if not np.iscomplexobj(points):  # the smallest lie round the place of 0
@@ -54,19 +57,22 @@ def chord_radius(points: Array, lowest: float, step: float) -> Array:
 
 
 def chordal_distance(first: Array, second: Array, radius: Array) -> Array:
+    """The distance between two values on a Riemann sphere of this radius, from 0 to 2."""
     with np.errstate(all="ignore"):
         sizes = np.hypot(radius, np.abs(first)) * np.hypot(radius, np.abs(second))
         return np.nan_to_num(2 * radius * np.abs(first - second) / sizes, nan=2.0)
 
 
 def propagates_at_interface(exterior: Exterior, points: Array) -> Array:
+    """Whether each mode propagates in the medium of node 0."""
     local = points.real + exterior.first_offset.real
     return (local < 0) & (exterior.step**2 * local > -4)
 
 
 def largest_amplification(exterior: Exterior, points: Array, fitted: Array, scales: Array) -> float:
     """How far Im(r/ρ₀) falls below zero, in the units of `worst_mode`. A passive closure has 0."""
-    if (turn := abs(exterior.first_density) / exterior.first_density) != 1:
+    turn = abs(exterior.first_density) / exterior.first_density
+    if turn != 1:
         fitted = turn * fitted
     if exterior.by_mode:
         fitted = np.sign(exterior.by_mode(points)) * fitted

@@ -14,14 +14,19 @@ from rkfd.rational.samples import Samples
 from rkfd.transverse.spectrum import nearest
 
 CHUNK = 2**16
-NEAR_MISS = 0.85  # a refit moves the error between samples by about the rest
-CLEAR_PEAK = 1.01  # times the error at the samples beside it: less may be rounding
+# A peak above this share of the level is sampled too, since a refit moves the error between samples
+# by about the rest.
+NEAR_MISS = 0.85
+# A peak must be this many times the error at the samples beside it. A lower one may be rounding.
+CLEAR_PEAK = 1.01
 
 
 class ModeTarget:
-    """The sorted eigenvalues are cut into bins, and one mode of each bin stands for it.
+    """The part of a `Target` for known eigenvalues. The public methods are those of `Target`.
 
-    `power` is each mode's weight in a least-squares fit; None asks for minimax.
+    The sorted eigenvalues are cut into bins, and one mode of each bin stands for it in the fit.
+    `power` is each distinct eigenvalue's weight in a least-squares fit; None asks for a minimax
+    fit.
     """
 
     def __init__(self, guide: Waveguide, power: Array | None, tol: float | None) -> None:
@@ -31,7 +36,8 @@ class ModeTarget:
         self._dtn = prefetched_dtn(guide)
         self.values = self._dtn(self.points)
         self.sensitivity = find_sensitivity(guide, self._dtn, self.values, self.floor, tol)
-        if extended := self.sensitivity.extended:
+        extended = self.sensitivity.extended
+        if extended:
             self.values[self.sensitivity.modes[extended.owners]] = extended.values
         # A mode that cannot be met must not spoil the fit to the others.
         aim = max(tol, 1e-11) if tol and power is None else np.inf
@@ -45,6 +51,7 @@ class ModeTarget:
         self._weighted_size = self._size if power is None else _norm(sizes, power) or self.floor.cap
 
     def samples(self) -> Samples:
+        """One mode of each bin. One at which rounding has spoilt a fit is also moved each way."""
         chosen, weights = self._representatives()
         points, values = self.points[chosen], self.values[chosen]
         _, here, there = np.intersect1d(chosen, self.sensitivity.modes, True, return_indices=True)
@@ -65,13 +72,13 @@ class ModeTarget:
     def members(self, points: Array) -> Array:
         """The eigenvalue that each point is, up to rounding and its uncertainty; or else NaN."""
         index = nearest(self.points, points)
-        found, bounds = self.points[index], self.spectrum.uncertainty
-        slack = self.spectrum.rounding + rounding_of(self.exterior, found)
+        closest, bounds = self.points[index], self.spectrum.uncertainty
+        slack = self.spectrum.rounding + rounding_of(self.exterior, closest)
         slack = 4 * (slack if bounds is None else slack + bounds[index])
-        return np.where(np.abs(found - points) <= slack, found, np.nan)
+        return np.where(np.abs(closest - points) <= slack, closest, np.nan)
 
     def samples_at(self, points: Array) -> Samples:
-        """Through many layers f is dear, and a proof asks for the same points again."""
+        """Samples at these points. The last values of f are kept, since a proof asks again."""
         index = nearest(self.points, points)
         if np.array_equal(self.points[index], points) and not self.sensitivity.extended:
             values = self.values[index]
@@ -86,6 +93,7 @@ class ModeTarget:
         return self.floor.scales(self.points[modes], self.values[modes])
 
     def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
+        """The errors over every eigenvalue. Each |r − f| is kept for `add_missed`."""
         self._distances = np.zeros(len(self.points))
         reflection = amplification = 0.0
         for part, points, values in self._chunks():
@@ -107,7 +115,7 @@ class ModeTarget:
         return errors | {"attainable": attainable, "gain": amplification}
 
     def _allow_for_rounding(self, fraction: ContinuedFraction) -> None:
-        """In the sensitive modes, f and r are themselves known only to their rounding."""
+        """Add the rounding of f and r to the error of the modes that are sensitive to it."""
         modes, extended = self.sensitivity.modes, self.sensitivity.extended
         allowance = self.sensitivity.in_f * self.scales(modes)
         allowance += fraction.rounding_error(self.points[modes])
@@ -125,7 +133,11 @@ class ModeTarget:
         return _norm(self._distances, self.power) / self._weighted_size
 
     def add_missed(self, level: float) -> bool:
-        """Sample the modes that the fraction measured last serves worse than the samples showed."""
+        """Give bins of their own to the modes whose last measured error is above `level`.
+
+        For least squares, they are the modes whose bin has more error than its sample showed.
+        Returns whether any sample was added.
+        """
         chosen, weights = self._representatives()
         if self.power is None:
             errors = self._attainable_errors()
@@ -157,11 +169,13 @@ class ModeTarget:
         return len(self._starts) + len(self._sensitive) > before
 
     def _attainable_errors(self) -> Array:
+        """Each mode's relative error, reduced where rounding keeps any grid from meeting `tol`."""
         errors = self._distances / self.scales(slice(None))
         errors[self.sensitivity.modes] /= self._leniency
         return errors
 
     def _representatives(self) -> tuple[Array, Array]:
+        """The index of the mode that stands for each bin, and its weight in the fit."""
         starts, ends = self._starts, np.append(self._starts[1:], len(self.points))
         if self.power is None:
             chosen = (starts + ends - 1) // 2
@@ -182,6 +196,7 @@ class ModeTarget:
         return [slice(start, start + CHUNK) for start in range(0, len(self.points), CHUNK)]
 
     def _chunks(self) -> Iterator[tuple[slice | Array, Array, Array]]:
+        """Indices, λ and f: for the modes in turn, and then for the sensitive ones as moved."""
         for part in self._slices():
             yield part, self.points[part], self.values[part]
         for points, values in self.sensitivity.moved:
@@ -189,7 +204,7 @@ class ModeTarget:
 
 
 def _other_peaks(errors: Array, sampled: Array, level: float) -> Array:
-    """Peaks between the samples, highest first. Those just under `level` would be missed next."""
+    """The modes at which the error peaks between samples, near `level` or above, highest first."""
     ends = np.maximum(errors[sampled[:-1]], errors[sampled[1:]])
     tops = np.maximum.reduceat(errors, sampled)[:-1]
     gaps = np.flatnonzero(tops > np.maximum(NEAR_MISS * level, CLEAR_PEAK * ends))
@@ -200,4 +215,5 @@ def _other_peaks(errors: Array, sampled: Array, level: float) -> Array:
 
 
 def _norm(sizes: Array, power: Array) -> float:
+    """√Σ power·sizes²."""
     return float(np.sqrt(np.einsum("i,i,i", sizes, sizes, power)))

@@ -7,10 +7,12 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError
 
-ZOOMS = 4  # each looks four times closer, which leaves the height of a smooth peak right to 1e-5
+# Each zoom looks four times closer. So many leave the height of a smooth peak right to 1e-5.
+ZOOMS = 4
 
 
 def local_maxima(errors: Array) -> Array:
+    """The indices at which an error curve peaks, its ends included."""
     padded = np.concatenate([[-1], errors, [-1]])
     return np.flatnonzero((errors > padded[:-2]) & (errors >= padded[2:]))
 
@@ -23,7 +25,11 @@ def zoomed(
     n: int,
     allowed: Callable[[Array], Array] = np.isfinite,
 ) -> tuple[Array, Array]:
-    """The error curve of a grid of n points, with `extra` places and more round its peaks."""
+    """Refine the error curve of a grid of n points round its peaks.
+
+    The curve starts as `errors` at `places`, and gains the `extra` places first. Only places that
+    are `allowed` are added. Returns all the places, ascending, and the error at each.
+    """
     for _ in range(ZOOMS):
         extra = extra[allowed(extra)]
         places, first = np.unique(np.concatenate([places, extra]), return_index=True)
@@ -42,12 +48,18 @@ def bisected(
     most: int,
     too_many: str,
 ) -> list[Array]:
-    """Halve the gaps that `to_split(places, *values)` marks. Returns the places and the values."""
+    """Halve the gaps that `to_split(places, *values)` marks, until it marks none.
+
+    `evaluate` gives the arrays of values at new places. Returns the places, followed by those
+    arrays. Past `most` places, it raises `InputError` with the message `too_many`.
+    """
     columns = [places, *evaluate(places)]
-    while len(split := np.flatnonzero(to_split(*columns))):
+    while True:
+        split = np.flatnonzero(to_split(*columns))
+        if len(split) == 0:
+            return columns
         if len(columns[0]) + len(split) > most:
             raise InputError(too_many)
         middles = (columns[0][split] + columns[0][split + 1]) / 2
         pairs = zip(columns, [middles, *evaluate(middles)], strict=True)
         columns = [np.insert(old, split + 1, new) for old, new in pairs]
-    return columns

@@ -24,7 +24,7 @@ RESTING = 0.1  # the share of its modulus by which a settled pole may still move
 IDLE_IN_NOISE = 4  # iterations with no gain that end a run whose error is near rounding
 EXACT = 1e-14  # an error on the training vector that is rounding alone
 RESOLVED = 1e-2  # below this error, more points that do not help end the search
-PATIENCE = 8  # degrees in a row that may fail to halve the error
+IDLE_DEGREES = 8  # degrees in a row that may fail to halve the error
 
 
 class PlainRkfit(Trial):
@@ -97,7 +97,7 @@ def plain_for_tolerance(target: Target, tol: float, progress: Progress) -> Measu
         training_error = min(grids[-1].history)
         if training_error < level / 2:
             level, gained_at = training_error, n
-        if training_error <= EXACT or (level < RESOLVED and n - gained_at >= PATIENCE):
+        if training_error <= EXACT or (level < RESOLVED and n - gained_at >= IDLE_DEGREES):
             break
         try:
             progress(f"n = {n}: error {error:.1e}", can_stop=True)

@@ -11,15 +11,19 @@ from rkfd.rational.arnoldi import Breakdown
 from rkfd.rational.dual import lower_bound
 from rkfd.rational.minimax import Evidence
 
-FAR = 1e8  # times the largest |λ|: a finite stand-in for a pole at infinity
-SAFETY = 4  # times each estimate of rounding
-CLEAR = 1e4  # a bound this far above its allowance needs no second evaluation
+# A pole at this many times the largest |λ| stands in for one at infinity.
+FAR_POLE = 1e8
+# The factor on each estimate of rounding.
+SAFETY = 4
+# A bound that is this many times its allowance for rounding needs no second evaluation.
+CLEAR_OF_ROUNDING = 1e4
 
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """No grid of len(poles) + 1 points or fewer beats the bound for these weights on these points.
+    """The data from which `rational.dual.lower_bound` gives a bound, in the user's own units.
 
+    No grid of len(poles) + 1 points or fewer beats the bound for these weights on these points.
     With no points, it is about no grid at all.
     """
 
@@ -29,11 +33,18 @@ class Certificate:
 
     @property
     def n(self) -> int:
+        """The size of the grids that it rules out."""
         return len(self.poles) + 1 if len(self.points) else 0
 
 
 @dataclass(frozen=True, eq=False)
 class Proof:
+    """What is proved about every other grid.
+
+    No grid of this size has a `worst_mode` under `least_error`. No grid with fewer points than
+    `fewest_possible` meets `tol`, as `certificate` shows. Each is None where it does not apply.
+    """
+
     least_error: float | None = None
     fewest_possible: int | None = None
     certificate: Certificate | None = None
@@ -43,7 +54,7 @@ EMPTY = Certificate(np.empty(0), np.empty(0), np.empty(0, complex))
 
 
 def certificate_of(target: Target, evidence: Evidence) -> Certificate:
-    """The weights, on those samples that belong to the spectrum."""
+    """The certificate of a fit's bound, on those of its samples that belong to the spectrum."""
     samples, poles, weights = evidence
     members = target.members(samples.points)
     points, owners = np.unique(members[np.isfinite(members)], return_inverse=True)
@@ -51,7 +62,7 @@ def certificate_of(target: Target, evidence: Evidence) -> Certificate:
     if samples.chord is not None:  # the fit's own weights hold a factor that the bound's do not
         weights = weights * (samples.weights / (2 * samples.chord))[np.isfinite(members)]
     weights = np.bincount(owners, weights, len(points))
-    far = -1j * FAR * np.abs(samples.scaled_points).max()
+    far = -1j * FAR_POLE * np.abs(samples.scaled_points).max()
     poles = np.where(np.abs(poles) < abs(far), poles, far) * samples.point_scale
     return Certificate(points, weights / weights.max(), poles)
 
@@ -72,7 +83,7 @@ def proved_error(target: Target, certificate: Certificate) -> float:
             # To first order, a change in f moves the bound by its norm under the minimiser.
             change = samples.errors(samples.values - moved.values) + (8 + certificate.n) * EPS
             allowance = SAFETY * float(np.sqrt(shares @ change**2))
-            if bound < CLEAR * allowance:
+            if bound < CLEAR_OF_ROUNDING * allowance:
                 other = lower_bound(moved, weights, certificate.poles[::-1] / moved.point_scale)[0]
                 allowance += SAFETY * abs(bound - other)
     except (Breakdown, np.linalg.LinAlgError):

@@ -13,11 +13,17 @@ from rkfd.transverse.given_spectra import Diagonal
 from rkfd.transverse.laplacian import Laplacian
 from rkfd.transverse.spectrum import nearest
 
+# A relative change of f under this does not make a mode sensitive.
 NEGLIGIBLE = 1e-11
-REACH = 1000  # roundings of λ. Over just one, the computed f may not move at all.
-UNRESOLVED = 1e-2  # where f bends this much within the uncertainty, three values do not pin it
-FEW_MODES, MANY_LAYERS = 500, 1000  # then a pass costs more in overhead than in arithmetic
-MOST_EXTENDED = 256  # modes; long doubles are slow, and few modes lie so close to a pole
+# The slope of f is probed over so many roundings of λ. Over just one, the computed f may not move
+# at all.
+PROBE_ROUNDINGS = 1000
+# Where f bends by this share within an eigenvalue's uncertainty, three values do not pin it down.
+STRONG_BEND = 1e-2
+# With so few modes and so many layers, a pass costs more in overhead than in arithmetic.
+FEW_MODES, MANY_LAYERS = 500, 1000
+# The most modes that are redone in long doubles, which are slow. Few lie so close to a pole.
+MOST_EXTENDED = 256
 # What is left of the rounding in long doubles, twice over. Where they are doubles, all of it.
 EXTENDED_SHARE = min(1.0, 2 * float(np.finfo(np.longdouble).eps) / EPS)
 
@@ -33,6 +39,8 @@ class Extended:
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
+    """The modes at which rounding in the eigenvalue changes f, and by how much."""
+
     modes: Array  # ascending indices into the spectrum
     moved: list[tuple[Array, Array]]  # their eigenvalues moved one way, and f there
     noise: Array  # the relative error in each that no grid in double precision can avoid
@@ -51,11 +59,15 @@ def noise_at(guide: Waveguide, points: Array) -> Array:
 
 
 def prefetched_dtn(guide: Waveguide) -> Callable[[Array], Array]:
-    """f. For a few modes through many layers, one pass serves every place that a fit will probe."""
+    """The guide's DtN function, with its values at hand for all places that a fit will probe.
+
+    That is done for a few modes through many layers, where one pass then takes the place of
+    several.
+    """
     exterior, points = guide.exterior, guide.spectrum.eigenvalues
     if len(points) > FEW_MODES or len(exterior.extents) < MANY_LAYERS:
         return exterior.dtn
-    noise, far = noise_at(guide, points), REACH * _roundings(guide, points)
+    noise, far = noise_at(guide, points), PROBE_ROUNDINGS * _roundings(guide, points)
     places = np.unique([points, points - noise, points + noise, points + far])
     values = exterior.dtn(places)
 
@@ -67,20 +79,25 @@ def prefetched_dtn(guide: Waveguide) -> Callable[[Array], Array]:
 
 
 def _roundings(guide: Waveguide, points: Array) -> Array:
+    """How far each point is moved by the rounding of T − k_inf², and by that inside f."""
     return guide.spectrum.rounding + rounding_of(guide.exterior, points)
 
 
 def find_sensitivity(
     guide: Waveguide, dtn: Callable[[Array], Array], values: Array, floor: Floor, tol: float | None
 ) -> Sensitivity:
-    """Every computed eigenvalue is in doubt. An exact one is, if it is close to a singularity."""
+    """Find the modes whose f, given as `values`, is in doubt through rounding.
+
+    Every eigenvalue from an eigensolver is in doubt. One that is given, or is in closed form, is in
+    doubt only if it is close to a singularity of f.
+    """
     exterior, spectrum = guide.exterior, guide.spectrum
     points = spectrum.eigenvalues
     low = np.searchsorted(points.real, exterior.singular_below + 1e11 * spectrum.rounding, "right")
     bounds = _roundings(guide, points[:low])
-    change = np.abs(dtn(points[:low] + REACH * bounds) - values[:low]) / REACH
+    change = np.abs(dtn(points[:low] + PROBE_ROUNDINGS * bounds) - values[:low]) / PROBE_ROUNDINGS
     change = np.nan_to_num(change / floor.scales(points[:low], values[:low]), nan=1.0)
-    at_cutoff = np.abs(points[:low]) < REACH * bounds
+    at_cutoff = np.abs(points[:low]) < PROBE_ROUNDINGS * bounds
     if spectrum.uncertainty is None:
         modes = np.flatnonzero(at_cutoff | (change > min(NEGLIGIBLE, (tol or 1) / 30)))
         bounds = bounds[modes]
@@ -104,7 +121,7 @@ def find_sensitivity(
     share = np.minimum(1, rounding_of(exterior, points) / np.maximum(bounds, 1e-300))
     slope, bend = np.abs(above - below) * share / 2, np.abs(above + below - 2 * values)
     noise = np.nan_to_num((bend + slope + scatter) / scales, nan=1.0)
-    in_f = (slope / 2 + scatter + np.where(bend > UNRESOLVED * scales, bend, 0)) / scales
+    in_f = (slope / 2 + scatter + np.where(bend > STRONG_BEND * scales, bend, 0)) / scales
     extended = None
     if spectrum.uncertainty is None:
         # At cutoff, the rounding of the user's own T − k_inf² is what counts.
@@ -114,17 +131,20 @@ def find_sensitivity(
 
 
 def _extended(guide: Waveguide, points: Array, chosen: Array) -> Extended | None:
+    """The modes `chosen` in long doubles; None unless both they and f can be had in those."""
     transverse, shift = guide.transverse, guide.shift.real
     exact = isinstance(transverse, Laplacian | Diagonal) and not np.iscomplexobj(points)
     if not exact or EXTENDED_SHARE == 1 or len(chosen) == 0:
         return None
     assert isinstance(transverse, Laplacian | Diagonal)
-    found = []
+    exact_values = []
     for point in points[chosen]:
         slack = 8 * EPS * (abs(point) + abs(shift))
-        found.append(transverse.extended_eigenvalues(point + shift - slack, point + shift + slack))
-    owners = np.repeat(chosen, [len(part) for part in found])
-    eigenvalues = np.concatenate(found) - (np.clongdouble(guide.k_inf) ** 2).real
+        exact_values.append(
+            transverse.extended_eigenvalues(point + shift - slack, point + shift + slack)
+        )
+    owners = np.repeat(chosen, [len(part) for part in exact_values])
+    eigenvalues = np.concatenate(exact_values) - (np.clongdouble(guide.k_inf) ** 2).real
     values = guide.exterior.extended_dtn(eigenvalues)
     if values is None or not np.all(np.isfinite(values)):
         return None
@@ -132,7 +152,10 @@ def _extended(guide: Waveguide, points: Array, chosen: Array) -> Extended | None
 
 
 def rounding_of(exterior: Exterior, points: Array) -> Array:
-    """How far λ is moved, in effect, by forming λ + c. That does not blur the branch point at 0."""
+    """How far λ is moved, in effect, by forming λ + c in the layers.
+
+    That does not blur the branch point at 0, where the half-space takes λ itself.
+    """
     sizes = np.abs(points)
     blurred = np.minimum(exterior.deepest_well, 100 * sizes)
     return EPS * (2 * sizes + (blurred if 0 in exterior.branch_points else exterior.deepest_well))
@@ -141,7 +164,7 @@ def rounding_of(exterior: Exterior, points: Array) -> Array:
 def _scatter(exterior: Exterior, points: Array) -> Array:
     """The rounding in f, from how it strays from a smooth curve close to each point."""
     shifts = np.sin(np.arange(-6, 7))  # uneven, so that they round in unrelated ways
-    nearby = points + np.outer(shifts, REACH * rounding_of(exterior, points))
+    nearby = points + np.outer(shifts, PROBE_ROUNDINGS * rounding_of(exterior, points))
     values = exterior.dtn(nearby.ravel()).reshape(nearby.shape)
     parabolas = np.linalg.qr(np.vander(shifts, 3))[0]
 

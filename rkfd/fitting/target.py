@@ -1,4 +1,4 @@
-"""One face for every kind of spectrum: samples to fit, and true errors to report."""
+"""One interface for every kind of spectrum: samples to fit, and true errors to report."""
 
 import copy
 from dataclasses import dataclass
@@ -19,6 +19,8 @@ from rkfd.rational.samples import Samples, joined
 
 @dataclass(frozen=True)
 class Measurement:
+    """The errors of one grid on the whole spectrum."""
+
     errors: dict[str, float]  # as reported
     judged: str  # the name of the largest of those that `tol` applies to
     attainable: float  # that error, excusing places where rounding leaves f itself in doubt
@@ -32,6 +34,11 @@ class Measurement:
 
 
 class Target:
+    """What a grid is fitted to and measured on: a guide's f, on each part of its spectrum.
+
+    The parts are `modes`, `intervals` and `contour`, each None where the spectrum has no such part.
+    """
+
     def __init__(self, guide: Waveguide, settings: Settings) -> None:
         self.guide, self.settings = guide, settings
         spectrum = guide.spectrum
@@ -59,6 +66,7 @@ class Target:
         return other
 
     def samples(self) -> Samples:
+        """The current samples, which `add_missed` extends."""
         first, *rest = (part.samples() for part in self._parts())
         return joined(first, rest[0]) if rest else first
 
@@ -96,6 +104,7 @@ class Target:
 
     @property
     def provable(self) -> bool:
+        """Whether the objective is one for which lower bounds are proved."""
         return self.settings.objective == "worst-mode"
 
     def members(self, points: Array) -> Array:
@@ -104,10 +113,11 @@ class Target:
         return np.where(np.isfinite(first), first, rest[0]) if rest else first
 
     def samples_at(self, points: Array) -> Samples:
-        """With the weights that define `worst_mode`."""
+        """Samples at these points of the spectrum, with the weights that define `worst_mode`."""
         return self._parts()[0].samples_at(points)
 
     def add_missed(self, level: float) -> bool:
+        """Add samples where the last measured error is above `level`. True if any is new."""
         added = [part.add_missed(level) for part in self._parts()]
         return any(added)
 
@@ -121,6 +131,7 @@ class Target:
         return np.add.reduceat(power[order], np.cumsum(counts) - counts)
 
     def _power(self) -> Array | None:
+        """Each distinct eigenvalue's weight in a least-squares fit; None for a minimax fit."""
         if self.minimax:
             return None
         training = self.settings.training

@@ -16,18 +16,26 @@ from rkfd.rational.search import NOISE, at_degree, shortest_adequate, smallest_d
 from rkfd.rational.starts import UNRESOLVED, cold_start, warm_start
 from rkfd.rational.trial import CONVERGED, SLOW_FROM, Trial
 
-FIRST_DEGREE = 8
-ROUNDS = 30
-ROUNDING = 1e-13
-AS_SAMPLED = 1.03  # a true error within this factor of the samples' needs no more samples
-WIDE_GAP = 0.15  # the most of its error that a long grid keeps to save seconds
-PROOF_DESCENTS = 3  # degrees to try under one that cannot be ruled out
-MISLED = 1.002  # a true error this far above the samples' shows that a sample is missing
-STALLED = 0.9  # refits that keep this much of the error are not worth more
+FIRST_DEGREE = 8  # at which the search for a tolerance starts
+MOST_ROUNDS = 30  # of fitting, measuring and adding samples
+# Rounding leaves about this in an error that is measured on the stored steps.
+MEASURED_ROUNDING = 1e-13
+# A true error within this factor of that on the samples needs no more samples.
+AS_SAMPLED = 1.03
+# The largest share of its error that a long grid keeps, to save seconds of polishing.
+WIDE_GAP = 0.15
+# So many lower degrees are tried for a proof, if that under the grid's cannot be ruled out.
+PROOF_DESCENTS = 3
+# A true error above this many times that on the samples shows that a sample is missing.
+MISSING_SAMPLE = 1.002
+# Refits that keep this share of the error are not worth more of them.
+STALLED = 0.9
 
 
 @dataclass(frozen=True, eq=False)
 class MeasuredGrid:
+    """A grid under exp(+iwt), with its errors, the bits of its conversion, and what is proved."""
+
     fraction: ContinuedFraction
     measured: Measurement
     bits: int
@@ -38,7 +46,7 @@ class MeasuredGrid:
 
 
 class _Search:
-    """Watches the trials of one fit. It keeps the best, and those that rule a degree out."""
+    """The `Watcher` of one fit. It keeps the best trial, each measured grid, and the bounds."""
 
     def __init__(self, target: Target, tol: float | None, progress: Progress) -> None:
         self.target, self.tol, self.progress = target, tol or 0.0, progress
@@ -63,12 +71,17 @@ class _Search:
         self.progress(f"n = {degree}: error {error:.1e}{known}", can_stop=True)
 
     def _ruled_out(self) -> list[int]:
+        """The degrees whose lower bound is above `tol`, ascending, with rounding left out."""
         return sorted(n for n, (bound, _) in self._bounds.items() if 0 < self.tol < bound)
 
     def measure(self, trial: Trial) -> tuple[MeasuredGrid | None, bool]:
-        """The converged trial as a grid, and whether its rounded steps are true to it."""
+        """Converge a trial, convert it, and measure the grid on the whole spectrum.
+
+        Returns the grid, or None if the trial has none, and whether its rounded steps are true to
+        the fit.
+        """
         if not (self.stopped or trial.bound > UNRESOLVED):
-            trial.converge(self, self._gap(trial))
+            trial.converge(self, self._polishing_gap(trial))
         converted = trial.fraction()
         if converted is None:
             return None, False
@@ -81,15 +94,22 @@ class _Search:
         poles = trial.poles.copy()
         poles.view(float)[:] *= samples.point_scale  # as reals, so that ∞ stays ∞
         self.grids.append(MeasuredGrid(fraction, measured, bits, trial.history, poles))
-        return self.grids[-1], stored <= 2 * trial.error + ROUNDING
+        return self.grids[-1], stored <= 2 * trial.error + MEASURED_ROUNDING
 
-    def _gap(self, trial: Trial) -> float:
-        """A long grid is polished only until `tol` has room for what lies between the samples."""
+    def _polishing_gap(self, trial: Trial) -> float:
+        """How close to its lower bound a trial is brought.
+
+        A long grid is polished only until `tol` has room for what lies between the samples.
+        """
         if trial.degree < SLOW_FROM or not trial.bound > 0:
             return CONVERGED
         return min(max(CONVERGED, (self.tol / trial.bound - 1) / 2), WIDE_GAP)
 
     def run(self, rounds: Callable[["_Search"], MeasuredGrid | None]) -> MeasuredGrid:
+        """Run `rounds`, and return its grid or else the best one measured, with its proof.
+
+        If the progress callback stops the search, the best trial so far still becomes a grid.
+        """
         grid = None
         try:
             grid = rounds(self)
@@ -104,7 +124,11 @@ class _Search:
         return replace(grid, proof=proof, stopped=self.stopped)
 
     def _rule_out_below(self, n: int) -> None:
-        """The search usually has. If not, a few degrees under n are tried on the last samples."""
+        """Make sure of a bound that rules out fewer than n points.
+
+        The search has usually left one. If not, a few degrees under n are tried on the last
+        samples.
+        """
         trial = self.best
         for degree in range(n - 1, max(n - 1 - PROOF_DESCENTS, 0), -1):
             if trial is None or self._certificate(range(degree, n)):
@@ -115,18 +139,19 @@ class _Search:
                 trial.converge(self)  # the allowance for rounding has taken the bound's margin
 
     def _certificate(self, degrees: range) -> Certificate | None:
-        """For the highest of these degrees that stays ruled out with rounding allowed for."""
+        """The certificate of the highest of these degrees that is ruled out, rounding included."""
         for degree in filter(degrees.__contains__, self._ruled_out()[::-1]):
             bound, evidence = self._bounds[degree]
             if (degree, bound) not in self._verified:
                 certificate = certificate_of(self.target, evidence)
                 holds = proved_error(self.target, certificate) > self.tol
                 self._verified[degree, bound] = certificate if holds else None
-            if found := self._verified[degree, bound]:
-                return found
+            if self._verified[degree, bound]:
+                return self._verified[degree, bound]
         return None
 
     def _proof(self, grid: MeasuredGrid) -> Proof:
+        """What the bounds prove about grids of this one's size, and about those that meet `tol`."""
         n, error = grid.fraction.n, grid.measured.errors["worst_mode"]
         # A bound for more points holds for fewer too.
         holding = [pair for degree, pair in self._bounds.items() if degree >= n]
@@ -147,9 +172,9 @@ def fit_degree(target: Target, n: int, progress: Progress) -> MeasuredGrid:
 
     def rounds(search: _Search) -> None:
         trial, degree = at_degree(target.samples(), n, search), n
-        for _ in range(ROUNDS):
+        for _ in range(MOST_ROUNDS):
             grid, faithful = search.measure(trial)
-            if grid and grid.measured.sampled <= AS_SAMPLED * trial.error + ROUNDING:
+            if grid and grid.measured.sampled <= AS_SAMPLED * trial.error + MEASURED_ROUNDING:
                 return
             if _no_progress(search.grids, patience=4):
                 return
@@ -172,16 +197,18 @@ def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGri
     def rounds(search: _Search) -> MeasuredGrid | None:
         samples = target.samples()
         trial = cold_start(samples, min(FIRST_DEGREE, samples.highest_degree))
-        goal, lowest, idle = max(tol, ROUNDING), 1, 0
-        for _ in range(ROUNDS):
+        goal, lowest, idle = max(tol, MEASURED_ROUNDING), 1, 0
+        for _ in range(MOST_ROUNDS):
             trial = smallest_degree(trial, goal, range(lowest, limits.DEGREE + 1), search)
             grid, faithful = search.measure(trial)
             error = grid.measured.attainable if grid else math.inf
             if error <= tol:
                 return grid
-            misled = grid and grid.measured.sampled > MISLED * trial.error + ROUNDING
+            misled = (
+                grid and grid.measured.sampled > MISSING_SAMPLE * trial.error + MEASURED_ROUNDING
+            )
             if trial.error > goal:  # the samples themselves cannot be fitted any better
-                as_shown = faithful and error <= 2 * trial.error + ROUNDING
+                as_shown = faithful and error <= 2 * trial.error + MEASURED_ROUNDING
                 hopeless = trial.degree == limits.DEGREE and trial.bound > tol
                 stuck = trial.error > UNRESOLVED or _no_progress(search.grids, 2)
                 if as_shown or hopeless or stuck:
@@ -201,6 +228,7 @@ def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGri
 
 
 def _no_progress(grids: list[MeasuredGrid], patience: int) -> bool:
+    """Whether the last `patience` grids have failed to improve on the earlier ones."""
     errors = [grid.measured.attainable for grid in grids]
     return len(errors) > patience and min(errors[-patience:]) > STALLED * min(errors[:-patience])
 

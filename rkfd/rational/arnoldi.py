@@ -15,9 +15,12 @@ from rkfd.arrays import EPS, Array
 from rkfd.rational.operators import Operator
 
 INFINITY = complex(math.inf)
-SHORT_RUN = 24
-ENOUGH_NEW = 0.2  # the share of a vector that must be new, so that under a digit is lost
-RETRY = 8  # steps after a failed guess before a long run guesses again
+# Up to this many poles, each step first tries to continue from the last basis vector.
+FEW_POLES = 24
+# The share of a vector that must be new to the basis, so that less than a digit is lost.
+ENOUGH_NEW = 0.2
+# With many poles, the cheap guess is tried again this many steps after it has failed.
+STEPS_BEFORE_RETRY = 8
 
 
 class Breakdown(ArithmeticError):
@@ -34,9 +37,11 @@ class Decomposition:
 
 
 def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decomposition:
-    """Build the rational Krylov space of `start` with the given poles, which may be infinite.
+    """Build an orthonormal basis of the rational Krylov space of `start`, a vector of N.
 
-    The operator should be scaled so that its eigenvalues lie on both sides of 1 in size.
+    There is one step for each of the m `poles`, which may be infinite. The operator should be
+    scaled so that its eigenvalues lie on both sides of 1 in size. Raises `Breakdown` if a step
+    gives no new direction. See Berljafa and Güttel, SIAM J. Matrix Anal. Appl. 36 (2015).
     """
     count = len(poles)
     basis = np.empty((len(start), count + 1), complex, order="F")
@@ -51,12 +56,12 @@ def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decompos
         # The best vector to continue from is orthogonal to the columns of the shifted pencil. It
         # costs as much as the rest of a step, so a short run first tries the last vector. A long
         # one tries the first, which serves while the poles are resonances, each in its own place.
-        new_share, guess = 0.0, j if count <= SHORT_RUN else 0
-        if j == 0 or count <= SHORT_RUN or j >= next_try:
+        new_share, guess = 0.0, j if count <= FEW_POLES else 0
+        if j == 0 or count <= FEW_POLES or j >= next_try:
             if guess != j:
                 continuations[j, j], continuations[guess, j] = 0, 1
             vector, new_share = _extend(operator, pole, known, basis[:, guess], column)
-            next_try = j + (RETRY if new_share < ENOUGH_NEW else 1)
+            next_try = j + (STEPS_BEFORE_RETRY if new_share < ENOUGH_NEW else 1)
         if j and new_share < ENOUGH_NEW:
             of_image, of_start = k_image[:j], k_start[:j]
             if pole != INFINITY:
@@ -76,7 +81,11 @@ def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decompos
 def _extend(
     operator: Operator, pole: complex, known: Array, vector: Array, column: Array
 ) -> tuple[Array, float]:
-    """Apply one pole, and orthogonalise. Returns what is left, and its share of the norm."""
+    """Apply one pole to `vector`, and orthogonalise the image against the columns of `known`.
+
+    The coefficients are written into `column`, whose last entry is the norm of what is left.
+    Returns that remainder, not yet normalised, and its share of the image's norm.
+    """
     # Past 1, (I − A/ξ)⁻¹A takes the place of (A − ξ)⁻¹, which tends to a multiple of I.
     if abs(pole) <= 1:
         vector = operator.shifted_solve(pole, vector)
@@ -84,9 +93,10 @@ def _extend(
         vector = operator.product(vector)
     else:
         vector = operator.shifted_solve(pole, operator.product(vector)) * -pole
+    # The arguments of zgemv are positional for speed. A 2 in the tenth place means knownᴴ.
     first = zgemv(1, known, vector, 0, None, 0, 1, 0, 1, 2)
     vector = zgemv(-1, known, first, 1, vector)
-    if len(first) > SHORT_RUN and dznrm2(vector) > dznrm2(first):  # nothing has cancelled
+    if len(first) > FEW_POLES and dznrm2(vector) > dznrm2(first):  # nothing has cancelled
         column[:-1] = first
     else:
         second = zgemv(1, known, vector, 0, None, 0, 1, 0, 1, 2)
@@ -98,7 +108,7 @@ def _extend(
 
 
 def _pencil_factors(poles: Array) -> tuple[Array, Array, Array, Array]:
-    """What multiplies a step's image and its continuation vector, in H and then in K."""
+    """For each pole, the factors on its step's image and continuation vector, in H and in K."""
     large = np.abs(poles) > 1
     inverses = np.divide(1, poles, out=np.ones(len(poles), complex), where=large)
     return np.where(large, 1, poles), ~large + 0j, inverses, large + 0j

@@ -6,10 +6,11 @@ import numpy as np
 
 from rkfd.arrays import EPS, Array
 
-CHUNK = 8192  # points at a time: the work arrays then stay in cache
+CHUNK = 8192  # points that are evaluated at a time, so that the work arrays stay in cache
 # An LU that pivots by size, as SciPy's does, loses up to half the digits that the cells span.
 GRADED = 1e8
-LARGEST = 1e250  # of a step or its inverse: what is left of a double's range is for units and λ
+# The largest step, or inverse of one. The rest of a double's range is left for units and λ.
+LARGEST = 1e250
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +26,13 @@ class ContinuedFraction:
 
     @property
     def is_valid(self) -> bool:
+        """Whether every step is far enough from both zero and overflow to compute with."""
         sizes = np.abs(np.concatenate([self.primal, self.dual]))
         return bool(np.all((sizes > 1 / LARGEST) & (sizes < LARGEST)))
 
     @property
     def spread(self) -> float:
-        """The largest cell over the smallest."""
+        """The modulus of the largest cell divided by that of the smallest."""
         sizes = np.abs(self.dual[self.dual != 0]).tolist() or [1.0]
         return max(sizes) / min(sizes)
 
@@ -55,6 +57,7 @@ class ContinuedFraction:
         return values
 
     def _sweep(self, points: Array) -> Array:
+        """r at one chunk of complex points, as the flux over the field at node 0."""
         from scipy.linalg.blas import zaxpy  # one pass over memory, where NumPy makes two
 
         # March the field and its flux in from the far end: division is the slow operation.
@@ -71,7 +74,7 @@ class ContinuedFraction:
         return flux / field
 
     def evaluate_extended(self, points: Array) -> Array:
-        """r in the precision of `points`."""
+        """r at each point, in the precision of `points`, which may be long doubles."""
         with np.errstate(all="ignore"):
             values = np.full_like(points + 0j, np.inf)
             for primal, dual in zip(self.primal[::-1], self.dual[::-1], strict=True):
@@ -79,7 +82,7 @@ class ContinuedFraction:
         return values
 
     def rounding_error(self, points: Array) -> Array:
-        """How far r moves, to first order, if each step is off by one rounding."""
+        """How far r moves at each point, to first order, if each step is off by one rounding."""
         errors = np.empty(len(points))
         with np.errstate(all="ignore"):
             for start in range(0, len(points), CHUNK):

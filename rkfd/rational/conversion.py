@@ -16,7 +16,9 @@ from rkfd.rational.residues import Expansion
 Misfit = Callable[[ContinuedFraction], tuple[float, Array]]
 """How far a fraction is from the fit, and the coefficients of what it lacks."""
 
-STEADY = 4  # cells in the upper half of the range: a degenerate fit leaps over it
+# So many cells in the upper half of the exponent's range show steady growth. A degenerate fit leaps
+# over that half instead.
+GROWING_CELLS = 4
 
 
 class Outgrown(ArithmeticError):
@@ -26,12 +28,13 @@ class Outgrown(ArithmeticError):
 def convert(
     H: Array, K: Array, coefficients: Array, misfit: Misfit, allowed: float
 ) -> tuple[ContinuedFraction, int] | None:
-    """Convert, raising the precision until the rounded steps are within `allowed` of the fit.
+    """Turn the fit r(A)v = W·coefficients, with A·W·K = W·H, into a continued fraction.
 
-    Also stops when more bits no longer change the rounded steps. Returns the fraction and the
-    bits used, or None if the function has no continued fraction of this degree.
+    H and K are (n + 1) × n. The precision is raised until `misfit` puts the rounded steps within
+    `allowed` of the fit, or until more bits no longer change them. Returns the closest fraction and
+    the bits that it took, or None if the function has no continued fraction of this degree.
     """
-    best, least, previous = None, math.inf, None
+    best, least_distance, previous = None, math.inf, None
     for bits in (DOUBLE, 128, 256, 512, 1024):
         fraction = six_steps(H, K, coefficients, bits)
         if fraction is None:
@@ -39,21 +42,22 @@ def convert(
         if previous and np.array_equal(previous.primal, fraction.primal):
             break
         previous = fraction
-        distance, lacking = misfit(fraction)
+        distance, correction = misfit(fraction)
         if allowed < distance < 1e-4:
             # H and K describe the computed basis only up to rounding, which no precision mends.
-            refined = six_steps(H, K, coefficients + lacking, bits)
-            if refined and (closer := misfit(refined)[0]) < distance:
-                fraction, distance = refined, closer
-        if distance < least:
-            best, least = (fraction, bits), distance
+            refined = six_steps(H, K, coefficients + correction, bits)
+            refined_distance = misfit(refined)[0] if refined else math.inf
+            if refined and refined_distance < distance:
+                fraction, distance = refined, refined_distance
+        if distance < least_distance:
+            best, least_distance = (fraction, bits), distance
         if distance <= allowed:
             break
-    if least > max(allowed, 1e-7):
+    if least_distance > max(allowed, 1e-7):
         # A function with no constant term, say, needs an infinite step; one beside it does not.
         nudged = coefficients + 1e-8 * np.linalg.norm(coefficients) * np.eye(len(coefficients))[0]
         fraction = six_steps(H, K, nudged, 256)
-        if fraction and misfit(fraction)[0] < least / 10:
+        if fraction and misfit(fraction)[0] < least_distance / 10:
             return fraction, 256
     return best
 
@@ -61,7 +65,11 @@ def convert(
 def from_expansion(
     expansion: Expansion, distance: Callable[[ContinuedFraction], float], allowed: float
 ) -> tuple[ContinuedFraction, int] | None:
-    """By Euclid's algorithm on the partial fractions, in O(n²). None if they cancel too much."""
+    """Turn partial fractions into a continued fraction by Euclid's algorithm, in O(n²).
+
+    Returns the fraction and the bits that it took. It returns None if the partial fractions cancel
+    so much that `distance` puts the result further than `allowed` from the fit.
+    """
     if not expansion.misfit <= allowed:
         return None
     poles, n = expansion.poles, len(expansion.poles) + 1
@@ -84,7 +92,11 @@ def from_expansion(
 
 
 def six_steps(H: Array, K: Array, coefficients: Array, bits: int) -> ContinuedFraction | None:
-    """The fraction of r, where r(A)v = W·coefficients, A·W·K = W·H, and the last pole is ∞."""
+    """The six steps of the paper's section 4.3, at a precision of `bits`.
+
+    They give the fraction of r, where r(A)v = W·coefficients, A·W·K = W·H, and the last pole is
+    infinite. Returns None if a step breaks down.
+    """
     with working_precision(bits) as arithmetic:
         try:
             corner, matrix = _standard_form(H, K, coefficients, arithmetic)
@@ -98,13 +110,17 @@ def six_steps(H: Array, K: Array, coefficients: Array, bits: int) -> ContinuedFr
 
 
 def _check_range(fraction: ContinuedFraction) -> None:
+    """Raise `Outgrown` if the cells have grown steadily past `LARGEST`."""
     sizes = np.abs(fraction.dual)
-    if np.any(sizes >= LARGEST) and np.sum((sizes > LARGEST**0.5) & (sizes < LARGEST)) >= STEADY:
+    if (
+        np.any(sizes >= LARGEST)
+        and np.sum((sizes > LARGEST**0.5) & (sizes < LARGEST)) >= GROWING_CELLS
+    ):
         raise Outgrown
 
 
 def _standard_form(H: Array, K: Array, c: Array, arithmetic: Arithmetic) -> tuple[Any, Any]:
-    """Steps 1 to 4. Returns η₁₁ and the lower n × n part of H⁽⁴⁾."""
+    """Steps 1 to 4, for the coefficients c. Returns the paper's η₁₁, and the lower part of H⁽⁴⁾."""
     matrix, times, scaled = arithmetic.matrix, arithmetic.times, arithmetic.scaled
     n = K.shape[1]
     # Change the basis by X = [c, e₁, …, eₙ]. The last row of K is zero, so X⁻¹K = [0; K[:n]].
@@ -122,7 +138,11 @@ def _standard_form(H: Array, K: Array, c: Array, arithmetic: Arithmetic) -> tupl
 
 
 def _lanczos(matrix: Any, n: int, arithmetic: Arithmetic) -> tuple[list[Any], list[Any]]:
-    """Step 5, from e₁ on both sides. Returns the diagonal and the off-diagonals' products."""
+    """Step 5: two-sided Lanczos on an n × n matrix, from the first unit vector on both sides.
+
+    Returns the n diagonal entries of the tridiagonal matrix, and the n − 1 products of the entries
+    above and below the diagonal.
+    """
     times, scaled = arithmetic.times, arithmetic.scaled
     right = arithmetic.matrix(np.eye(n, 1))
     left = right.transpose()
@@ -163,4 +183,5 @@ def _match_steps(corner: Any, diagonal: list[Any], couplings: list[Any]) -> Cont
 
 
 def _midpoint(number: Any) -> Any:
+    """The midpoint of one of FLINT's balls; a plain number is returned as it is."""
     return number.mid() if hasattr(number, "mid") else number

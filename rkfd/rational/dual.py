@@ -1,8 +1,8 @@
 """The dual of the minimax problem: for any weights w ≥ 0, a lower bound and a function near it.
 
-With s the samples' own weights, every p/q of type (n, n − 1) has a largest error whose square is
-at least the minimum of Σ w·s²·|f·q − p|² / Σ w·|q|². For a chordal error of radius c, the sum
-below the line has |q|² + |p/c|². See Zhang, Yang, Yang and Zhang, *A convex dual problem for the
+With s the samples' own weights, every p/q of type (n, n − 1) has a largest error whose square is at
+least the minimum of the quotient Σ w·s²·|f·q − p|² / Σ w·|q|². For a chordal error of radius c, its
+denominator has |q|² + |p/c|². See Zhang, Yang, Yang and Zhang, *A convex dual problem for the
 rational minimax approximation and Lawson's iteration*.
 """
 
@@ -20,15 +20,19 @@ from rkfd.rational.rkfit import Iterate
 from rkfd.rational.samples import Samples
 from rkfd.rational.tall import gram, split_off, triangle
 
-MOST_SWEEPS = 30  # of inverse iteration
-SETTLED = 1e-3  # its last relative gain, which is about what it leaves
+MOST_SWEEPS = 30  # of the inverse iteration that finds the minimiser
+# That iteration ends when a sweep gains less than this share, which is about the error that it
+# leaves.
+SETTLED = 1e-3
 SINGLE_FROM = 64  # from this degree, the Gram matrix is formed in single precision
-LEAST_PIVOT = 0.02  # of its column's norm: while it loses under four digits of its seven
+# Single precision is kept while each Cholesky pivot is at least this share of its column's norm, so
+# that under four of its seven digits are lost.
+LEAST_PIVOT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
-class DualPoint:
-    """The minimiser for one set of weights."""
+class DualSolution:
+    """The p/q that minimises the quotient for one set of weights, and the bound that it gives."""
 
     factors: Array  # on the weights of the basis
     level: float  # the square root of the minimum
@@ -36,7 +40,7 @@ class DualPoint:
     combination: Array  # q, in the basis
     difference: Array  # f − p/q
     errors: Array
-    masses: Array  # each sample's share of the sum below the line
+    masses: Array  # each sample's share of the quotient's denominator
 
 
 class Dual:
@@ -61,28 +65,34 @@ class Dual:
         self._values = samples.values / samples.value_scale
         self._weights = samples.weights * samples.value_scale
         self._radii = None if samples.chord is None else samples.chord / samples.value_scale
-        self._below = self._weights**-2.0
+        self._denominator_weights = self._weights**-2.0
         if self._radii is not None:
-            self._below = self._below / (1 + np.abs(self._values / self._radii) ** 2)
+            self._denominator_weights = self._denominator_weights / (
+                1 + np.abs(self._values / self._radii) ** 2
+            )
 
-    def solve(self, factors: Array | None = None, start: Array | None = None) -> DualPoint:
-        """By inverse iteration, from `start` or from the poles of the basis."""
+    def solve(self, factors: Array | None = None, start: Array | None = None) -> DualSolution:
+        """Minimise the quotient, with each sample's weight in the basis times its `factors`.
+
+        The inverse iteration begins at `start`, the `vector` of an earlier solution, or else at the
+        poles of the basis. Raises `Breakdown` if the fit is exact or the weights are too uneven.
+        """
         n, cholesky = self.iterate.degree, None
         if factors is None:
             factors = np.ones(len(self._values))
         else:
             cholesky = self._cholesky(factors)
         vector = np.append(self._triangle[:, 0], np.zeros(n + 1)) if start is None else start
-        below, level = factors * self._below, np.inf
+        below, level = factors * self._denominator_weights, np.inf
         combination, q, residual = self._evaluate(vector, with_residual=self._radii is not None)
         for _ in range(MOST_SWEEPS):
-            pull = self._adjoint(below, q, residual)
-            vector = pull if cholesky is None else zpotrs(cholesky, pull)[0]
+            gradient = self._adjoint(below, q, residual)
+            vector = gradient if cholesky is None else zpotrs(cholesky, gradient)[0]
             size = np.linalg.norm(vector)
-            above, vector = np.vdot(vector, pull).real / size**2, vector / size
+            numerator, vector = np.vdot(vector, gradient).real / size**2, vector / size
             combination, q, residual = self._evaluate(vector, with_residual=self._radii is not None)
             masses = below * self._sizes(q, residual)
-            last, level = level, np.sqrt(above / masses.sum())
+            last, level = level, np.sqrt(numerator / masses.sum())
             if not level < (1 - SETTLED) * last:
                 break
         residual = zgemv(1, self._columns, vector) if residual is None else residual
@@ -92,12 +102,12 @@ class Dual:
         errors = self.samples.errors(difference)
         if not np.isfinite(level + errors.sum()):
             raise Breakdown("the fit is exact, or a pole is on a sample")
-        return DualPoint(
+        return DualSolution(
             factors, level, vector, combination, difference, errors, masses / masses.sum()
         )
 
     def _cholesky(self, factors: Array) -> Array:
-        """Of the weighted Gram matrix, which is most of a step's cost at high degrees."""
+        """The Cholesky factor of the weighted Gram matrix, which is most of a large step's cost."""
         roots = np.sqrt(factors)
         if self._single is not None:
             matrix = gram(self._single, roots, self._work)
@@ -113,31 +123,34 @@ class Dual:
         return cholesky
 
     def _evaluate(self, vector: Array, with_residual: bool) -> tuple[Array, Array, Any]:
+        """From the unknowns: q in the basis, q at the samples, and if wanted f·q − p there."""
         combination = ztrtrs(self._triangle, vector[: self.iterate.degree])[0]
         residual = zgemv(1, self._columns, vector) if with_residual else None
         return combination, zgemv(1, self._search, combination), residual
 
     def _sizes(self, q: Array, residual: Array) -> Array:
+        """Each sample's term in the quotient's denominator, before its weight."""
         sizes = q.real**2 + q.imag**2
         if self._radii is None:
             return sizes
         return sizes + np.abs((self._values * q - residual) / self._radii) ** 2
 
     def _adjoint(self, below: Array, q: Array, residual: Array) -> Array:
-        """The gradient of the sum below the line."""
+        """The gradient of the quotient's denominator in the unknowns, for the weights `below`."""
         n, load = self.iterate.degree, below * q
-        pull = np.zeros(2 * n + 1, complex)
+        gradient = np.zeros(2 * n + 1, complex)
         if self._radii is not None:
             p = below * (self._values * q - residual) / self._radii**2
-            pull, load = zgemv(-1, self._columns, p, trans=2), load + self._values.conj() * p
-        pull[:n] += ztrtrs(self._triangle, zgemv(1, self._search, load, trans=2), 0, 2)[0]
-        return pull
+            gradient, load = zgemv(-1, self._columns, p, trans=2), load + self._values.conj() * p
+        gradient[:n] += ztrtrs(self._triangle, zgemv(1, self._search, load, trans=2), 0, 2)[0]
+        return gradient
 
 
 def lower_bound(samples: Samples, weights: Array, poles: Array) -> tuple[float, Array]:
-    """The bound for w = weights/|Π(λ − poles)|² and n = len(poles) + 1, as one singular value.
+    """An error that no function of degree n = len(poles) + 1 can beat on these samples.
 
-    Also returns each sample's share of the minimiser's norm. Poles are in the samples' scale.
+    It is the dual's value for w = weights/|Π(λ − poles)|², found as one singular value, with the
+    poles in the samples' scale. Also returns each sample's share of the minimiser's norm.
     """
     n, values, roots = len(poles) + 1, samples.values, np.sqrt(weights)
     if np.count_nonzero(weights) <= 2 * n:
@@ -163,6 +176,9 @@ def lower_bound(samples: Samples, weights: Array, poles: Array) -> tuple[float, 
 
 
 def _orthonormal(matrix: Array) -> Array:
-    """With the largest rows first, Householder's QR is accurate in the small ones too."""
+    """An orthonormal basis of the columns of a matrix whose rows differ widely in size.
+
+    With the largest rows first, Householder's QR is accurate in the small ones too.
+    """
     order = np.argsort(-np.abs(matrix[:, 0]))
     return np.linalg.qr(matrix[order])[0][np.argsort(order)]

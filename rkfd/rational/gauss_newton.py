@@ -16,9 +16,11 @@ LEAST_GAIN = 0.01  # a least-squares fit has settled when a step gains less than
 
 
 def descend(iterate: Iterate, difference: Array, damping: float) -> Array:
-    """New poles for a diagonal problem, where `difference` holds f − r at the samples.
+    """The poles after one damped Gauss–Newton step, for a diagonal operator.
 
-    `damping` penalises the relative change of the denominator.
+    `difference` holds f − r at the samples, in the scale of their values. `damping` penalises the
+    relative change of the denominator. Raises `Breakdown` if the step promises less than
+    `LEAST_GAIN`.
     """
     basis, residual = iterate.space.basis, iterate.residual
     size, free = len(basis), iterate.degree - 1

@@ -30,7 +30,7 @@ def interpolate_root(nodes: Array, step: float) -> tuple[ContinuedFraction | Non
 
 
 def _thiele(points: list[Any], values: list[Any]) -> tuple[Any, Any]:
-    """Numerator and denominator, from Thiele's inverse differences."""
+    """The numerator and denominator of the interpolant, by Thiele's inverse differences."""
     differences = np.array(values, object)
     places = np.array(points, object)
     for j in range(1, len(points)):

@@ -1,4 +1,8 @@
-"""A start for high degrees: a weighted Loewner fit that adds its support points in batches."""
+"""First poles for a high degree, from a weighted Loewner fit in barycentric form.
+
+This is the AAA algorithm of Nakatsukasa, Sète and Trefethen (2018), with the support points added
+in batches and not one at a time.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -11,54 +15,68 @@ from rkfd.arrays import EPS, Array
 from rkfd.rational import tall
 from rkfd.rational.samples import Samples
 
-FIRST_BATCH = 24
-RESOLVED = 0.1  # until the error is below this, f has more poles than the fit
-COARSE_GROWTH, FINE_GROWTH = 1 / 2, 1 / 40  # of the support, before and after that
+FIRST_BATCH = 24  # support points, spread evenly over the samples
+# Until the error is below this, f has more poles than the fit.
+RESOLVED_BELOW = 0.1
+# The size of a batch as a share of the support, before and after f is resolved.
+COARSE_GROWTH, FINE_GROWTH = 1 / 2, 1 / 40
 LEAST_BATCH = 2
-REACH = 6  # samples on each side of a peak: less than lie between two resonances
-NEGLIGIBLE = 1e-3  # of the largest error: a smaller peak goes when the large ones do
-PATIENCE = 6  # batches without halving the error, once it is resolved
-SWEEPS = 8  # of inverse iteration for the least singular vector
+# A peak is the largest error within so many samples on each side, which is fewer than lie between
+# two resonances.
+PEAK_RADIUS = 6
+# A peak under this share of the largest error goes when the large ones do, and needs no support
+# point.
+MINOR_PEAK = 1e-3
+# Once f is resolved, so many batches that fail to halve the error end the fit.
+IDLE_BATCHES = 6
+SWEEPS = 8  # of the inverse iteration for the least singular vector
 
 
 def loewner_poles(
     samples: Samples, goal: float, most: int, report: Callable[[int, float], None]
 ) -> Array:
-    """The poles of the first fit that meets `goal`, or of the best with `most` support points."""
+    """The poles, in the samples' scale, of the first fit whose largest error meets `goal`.
+
+    If none with up to `most` support points does, they are the best fit's. After each batch,
+    `report` is given the count of support points and the error.
+    """
     most = min(most, len(samples.points) // 2)  # the other half are the equations
     order = np.argsort(samples.scaled_points)
     points, values = samples.scaled_points[order], samples.values[order] / samples.value_scale
     weights = samples.weights[order] * samples.value_scale
     support = np.unique(np.linspace(0, len(points) - 1, min(FIRST_BATCH, most)).astype(int))
-    best, least, idle = None, np.inf, 0
+    best, least_error, idle = None, np.inf, 0
     while True:
         coefficients, errors = _fit(points, values, weights, support)
         error = float(errors.max())
         report(len(support), error)
-        idle = idle + 1 if RESOLVED > least < 2 * error else 0
-        if error < least or least > RESOLVED:
-            best, least = (points[support], coefficients), error
-        if error <= goal or len(support) >= most or idle >= PATIENCE:
+        idle = idle + 1 if RESOLVED_BELOW > least_error < 2 * error else 0
+        if error < least_error or least_error > RESOLVED_BELOW:
+            best, least_error = (points[support], coefficients), error
+        if error <= goal or len(support) >= most or idle >= IDLE_BATCHES:
             assert best is not None
             return _zeros(*best)
-        growth = COARSE_GROWTH if error > RESOLVED else FINE_GROWTH
+        growth = COARSE_GROWTH if error > RESOLVED_BELOW else FINE_GROWTH
         count = min(max(LEAST_BATCH, int(growth * len(support))), most - len(support))
         wanted = _peaks(errors, support)
-        wanted = wanted[errors[wanted] > max(goal, NEGLIGIBLE * min(error, 1))]
+        wanted = wanted[errors[wanted] > max(goal, MINOR_PEAK * min(error, 1))]
         if len(wanted) == 0:
             return _zeros(points[support], coefficients)
         support = np.union1d(support, wanted[np.argsort(-errors[wanted])[:count]])
 
 
 def _peaks(errors: Array, support: Array) -> Array:
-    """The worst sample between each two support points, and any that is the worst near it."""
+    """Candidates for new support points, as indices of samples.
+
+    They are the worst sample between each two support points, and any that is the worst near it.
+    """
     worst = [a + np.argmax(errors[a:b]) for a, b in pairwise(np.append(support, len(errors)))]
-    nearby = sliding_window_view(np.pad(errors, REACH), 2 * REACH + 1).max(axis=1)
+    nearby = sliding_window_view(np.pad(errors, PEAK_RADIUS), 2 * PEAK_RADIUS + 1).max(axis=1)
     return np.setdiff1d(np.append(worst, np.flatnonzero(errors == nearby)), support)
 
 
 def _fit(points: Array, values: Array, weights: Array, support: Array) -> tuple[Array, Array]:
-    """The barycentric weights, and the error at each point."""
+    """The barycentric weights for these indices of support points, and the error at each point."""
     with np.errstate(all="ignore"):
         cauchy = np.nan_to_num(1 / (points[:, None] - points[support]), nan=0, posinf=0, neginf=0)
         cauchy[support] = 0
@@ -78,7 +96,11 @@ def _fit(points: Array, values: Array, weights: Array, support: Array) -> tuple[
 
 
 def _zeros(support: Array, coefficients: Array) -> Array:
-    """Of Σ coefficients/(λ − support). In 1/(λ − i), a zero near infinity spoils no other."""
+    """The zeros of Σ coefficients/(λ − support), smallest first, which are the fit's poles.
+
+    They are found as eigenvalues in the variable 1/(λ − i), where one near infinity spoils no
+    other.
+    """
     places = 1 / (support - 1j)
     weights = coefficients * places
     pulls = weights[:-1] * (places[:-1] - places[-1]) / weights.sum()

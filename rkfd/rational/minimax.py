@@ -11,25 +11,36 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.rational.arnoldi import Breakdown
-from rkfd.rational.dual import Dual, DualPoint
+from rkfd.rational.dual import Dual, DualSolution
 from rkfd.rational.rkfit import Iterate, relocate, roots_of_combination
 from rkfd.rational.samples import Samples
 from rkfd.rational.trial import FAITHFUL, Trial, difference_of, project_samples
 
-NEAR = 3.0  # the poles are found when the mean error is within this factor of the bound
+# The poles count as found when the mean error is within this factor of the bound.
+POLES_FOUND = 3.0
 MOST_RELOCATIONS = 12
-CLOSED = 1e-3  # the gap at which a degree is left undecided
-PATIENCE = 25  # Lawson steps in which the gap must narrow by a tenth
-LEAST_MASS = 1e-5  # of the largest: a sample that is ignored for a while must be able to come back
-STRIDE = 2.0  # the power of its error that multiplies a weight; halved when the bound falls
-MOMENTUM = 0.4  # with that stride, it saves a third of the steps on random stacks
+# At this relative gap between the error and the bound, the iteration ends even if `tol` lies in it.
+CLOSED_GAP = 1e-3
+# Within so many of Lawson's steps the gap must narrow by a tenth, or the iteration ends.
+IDLE_STEPS = 25
+# No sample's weight falls below this share of the largest, so that one that is ignored for a while
+# can come back.
+LEAST_MASS = 1e-5
+# Lawson's step multiplies each weight by this power of its error. The power is halved when the
+# bound falls.
+STRIDE = 2.0
+# The share of the last step that is added to the next. It saves a third of the steps on random
+# stacks.
+MOMENTUM = 0.4
 LARGEST_CHANGE = 1.5  # of the logarithm of a weight in one step
-UNEVEN = 1e7  # a spread of the weights' factors past which the basis is made anew
-NOISE = 1e-12  # below this the bound is mostly rounding
+# When the factors on the weights spread by more than this, the basis is made anew.
+UNEVEN = 1e7
+# Below this error, the bound is mostly rounding.
+BOUND_IN_ROUNDING = 1e-12
 
 
 class Evidence(NamedTuple):
-    """What gave a bound: w = weights/|Π(λ − poles)|² on the samples."""
+    """What gave a lower bound: the weights w = weights/|Π(λ − poles)|² on these samples."""
 
     samples: Samples
     poles: Array
@@ -37,15 +48,20 @@ class Evidence(NamedTuple):
 
 
 class Minimax(Trial):
+    """A fit that makes the largest weighted error least, and bounds that of any other fit.
+
+    Its first steps relocate the poles. Later ones change only the weights, on a fixed basis.
+    """
+
     def __init__(self, samples: Samples, poles: Array, emphasis: Array | None = None) -> None:
         super().__init__(samples, poles)
-        self._best: tuple[Iterate, DualPoint | None] | None = None
+        self._best: tuple[Iterate, DualSolution | None] | None = None
         self._final: Iterate | None = None
         self._poles: Array | None = None
         self.evidence = Evidence(samples, poles, self.emphasis)
         self._gaps: list[float] = []  # after each Lawson step
         self._stride, self._velocity = STRIDE, np.zeros(1)
-        self._rebase(poles, self.emphasis if emphasis is None else emphasis)
+        self._new_basis(poles, self.emphasis if emphasis is None else emphasis)
 
     @property
     def expected_error(self) -> float:
@@ -53,13 +69,14 @@ class Minimax(Trial):
 
     @property
     def poles(self) -> Array:
+        """The poles of the best fit so far, in the samples' scale, worked out on demand."""
         assert self._best
-        iterate, point = self._best
+        iterate, solution = self._best
         if self._poles is None:
             try:
                 self._poles = (
-                    roots_of_combination(iterate.space, point.combination, rough=True)
-                    if point
+                    roots_of_combination(iterate.space, solution.combination, rough=True)
+                    if solution
                     else iterate.poles
                 )
             except Breakdown:
@@ -67,12 +84,13 @@ class Minimax(Trial):
         return self._poles
 
     def best_iterate(self) -> Iterate:
+        """The best fit, projected on the rational Krylov basis of its own poles."""
         if self._final is None:
             samples, even = self.samples, np.ones(len(self.errors))
             fitted = samples.values - self.difference
             self._final = project_samples(samples, fitted, even, self.poles)
             lost = samples.total(samples.errors(difference_of(self._final, samples, even)))
-            if lost > max(FAITHFUL * self.error / 3, NOISE / 100):
+            if lost > max(FAITHFUL * self.error / 3, BOUND_IN_ROUNDING / 100):
                 # The roots of q were not accurate. One relocation finds a rational function's own.
                 with suppress(Breakdown), np.errstate(all="ignore"):
                     again = project_samples(samples, fitted, even, relocate(self._final))
@@ -81,40 +99,47 @@ class Minimax(Trial):
         return self._final
 
     def is_decided(self, tol: float) -> bool:
-        informative = self._near or len(self.history) > 2 or self.bound > 0.1
-        return super().is_decided(tol) or (self.bound > (1 + 2 * CLOSED) * tol and informative)
+        """Whether the error meets `tol`, or the lower bound shows that it never will."""
+        informative = self._has_poles or len(self.history) > 2 or self.bound > 0.1
+        return super().is_decided(tol) or (self.bound > (1 + 2 * CLOSED_GAP) * tol and informative)
 
     def has_converged(self, gap: float) -> bool:
         return self.finished or self.error <= (1 + gap) * self.bound
 
     def step(self) -> None:
-        point = self._point
-        if not (self._gaps or self._near or len(self.history) > MOST_RELOCATIONS):
-            self._rebase(self._relocated(), self._emphasis)
+        """Relocate the poles until they are found, and from then on take one of Lawson's steps."""
+        solution = self._solution
+        if not (self._gaps or self._has_poles or len(self.history) > MOST_RELOCATIONS):
+            self._new_basis(self._relocated(), self._emphasis)
             return
         if (
-            point.factors.max() > UNEVEN * np.quantile(point.factors, 0.9)
-            or point.factors.max() > UNEVEN**2 * point.factors.min()
+            solution.factors.max() > UNEVEN * np.quantile(solution.factors, 0.9)
+            or solution.factors.max() > UNEVEN**2 * solution.factors.min()
         ):
-            self._rebase(self._relocated(), self._current_emphasis())
-        self._climb()
+            self._new_basis(self._relocated(), self._current_emphasis())
+        self._lawson_step()
         self._gaps.append(np.log(self.error / self.bound))
-        patience = 4 if self.error < NOISE else PATIENCE
+        patience = 4 if self.error < BOUND_IN_ROUNDING else IDLE_STEPS
         stalled = len(self._gaps) > patience and self._gaps[-1] > 0.9 * self._gaps[-1 - patience]
-        self.finished = stalled or self._gaps[-1] < CLOSED
+        self.finished = stalled or self._gaps[-1] < CLOSED_GAP
 
     def _relocated(self) -> Array:
-        return roots_of_combination(self._dual.iterate.space, self._point.combination, rough=True)
+        """The poles of the dual's latest solution."""
+        return roots_of_combination(
+            self._dual.iterate.space, self._solution.combination, rough=True
+        )
 
     def _current_emphasis(self) -> Array:
-        return np.sqrt(np.maximum(self._point.masses / self._point.masses.max(), LEAST_MASS))
+        """The factors on the samples' weights that Lawson's iteration has arrived at."""
+        return np.sqrt(np.maximum(self._solution.masses / self._solution.masses.max(), LEAST_MASS))
 
-    def _rebase(self, poles: Array, emphasis: Array) -> None:
+    def _new_basis(self, poles: Array, emphasis: Array) -> None:
+        """Build the basis for these poles and factors on the weights, and solve the dual on it."""
         samples = self.samples
         iterate = project_samples(samples, samples.values, emphasis, poles)
         difference = difference_of(iterate, samples, emphasis)
         errors = samples.errors(difference)
-        self._emphasis, self._estimate, self._near = emphasis, np.inf, True
+        self._emphasis, self._estimate, self._has_poles = emphasis, np.inf, True
         self._keep(iterate, None, difference, errors)
         try:
             with np.errstate(all="ignore"):
@@ -126,8 +151,8 @@ class Minimax(Trial):
             self.history.append(self.error)
             self.finished = True
             return None
-        mean = float(np.linalg.norm(emphasis * self._point.errors) / np.linalg.norm(emphasis))
-        self._near, self._estimate = mean < NEAR * self._point.level, 1.3 * mean
+        mean = float(np.linalg.norm(emphasis * self._solution.errors) / np.linalg.norm(emphasis))
+        self._has_poles, self._estimate = mean < POLES_FOUND * self._solution.level, 1.3 * mean
         return None
 
     def _interpolate(self, iterate: Iterate) -> None:
@@ -141,36 +166,41 @@ class Minimax(Trial):
             self.history.append(self.error)
         self.finished = True
 
-    def _climb(self) -> None:
-        point = self._point
-        slope = np.log(np.maximum(point.errors / point.level, 0.1))
+    def _lawson_step(self) -> None:
+        """Raise the weights of the samples with large errors, and solve the dual again."""
+        solution = self._solution
+        slope = np.log(np.maximum(solution.errors / solution.level, 0.1))
         self._velocity = np.clip(
             MOMENTUM * self._velocity + self._stride * slope, -LARGEST_CHANGE, LARGEST_CHANGE
         )
-        factors = point.factors * np.exp(self._velocity)
-        masses = point.masses * np.exp(self._velocity)
+        factors = solution.factors * np.exp(self._velocity)
+        masses = solution.masses * np.exp(self._velocity)
         factors *= np.maximum(1, LEAST_MASS * masses.max() / masses)
-        found = self._dual.solve(factors / factors.max(), point.vector)
-        if found.level < (1 - 2e-3) * point.level:
+        following = self._dual.solve(factors / factors.max(), solution.vector)
+        if following.level < (1 - 2e-3) * solution.level:
             self._stride, self._velocity = self._stride / 2, np.zeros(1)
         else:
             self._stride = min(STRIDE, 1.1 * self._stride)
-        self._record(found)
+        self._record(following)
         self._estimate = min(self._estimate, 1.2 * self.bound)
 
-    def _record(self, point: DualPoint) -> None:
-        self._point, iterate = point, self._dual.iterate
-        self.history.append(self.samples.total(point.errors))
-        self._keep(iterate, point, point.difference, point.errors)
-        if point.level > self.bound:
-            self.bound, self.emphasis = point.level, self._current_emphasis()
-            self.evidence = Evidence(self.samples, iterate.poles, self._emphasis**2 * point.factors)
+    def _record(self, solution: DualSolution) -> None:
+        """Go on from this solution of the dual. Keep its fit and its bound if they are the best."""
+        self._solution, iterate = solution, self._dual.iterate
+        self.history.append(self.samples.total(solution.errors))
+        self._keep(iterate, solution, solution.difference, solution.errors)
+        if solution.level > self.bound:
+            self.bound, self.emphasis = solution.level, self._current_emphasis()
+            self.evidence = Evidence(
+                self.samples, iterate.poles, self._emphasis**2 * solution.factors
+            )
 
     def _keep(
-        self, iterate: Iterate, point: DualPoint | None, difference: Array, errors: Array
+        self, iterate: Iterate, solution: DualSolution | None, difference: Array, errors: Array
     ) -> None:
+        """Keep this fit if its error is the least so far."""
         error = self.samples.total(errors)
         if error < self.error or self._best is None:
             self.error, self.difference, self.errors = error, difference, errors
-            self._best, self._final = (iterate, point), None if point else iterate
+            self._best, self._final = (iterate, solution), None if solution else iterate
             self._poles = None

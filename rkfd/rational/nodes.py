@@ -10,9 +10,10 @@ from rkfd.rational.precision import rounded, working_precision
 
 
 def zolotarev_nodes(near: float, far: float, count: int) -> Array:
-    """far·dn²((2j − 1)K/(2·count)) with parameter 1 − near/far: best in relative error.
+    """The `count` nodes of Zolotarev's approximant to √λ on [near, far], best in relative error.
 
-    Theta functions in multiple precision stay accurate where that parameter rounds to 1.
+    They are far·dn²((2j − 1)K/(2·count)), with the parameter 1 − near/far. Theta functions in
+    multiple precision stay accurate where that parameter rounds to 1.
     """
     with working_precision(256):
         ratio = flint.acb(near) / far
@@ -43,7 +44,11 @@ def best_root_nodes(count: int) -> Array:
 
 
 def _extrema(logs: Array) -> tuple[Array, Array]:
-    """log|error| at 0, at the peak between each two nodes, and at 1; and its gradient in logs."""
+    """For the nodes s = exp(logs), log|error| at each extremum, and its gradient in `logs`.
+
+    The extrema lie at 0, between each two nodes, and at 1. The results have the shapes (count + 1,)
+    and (count + 1, count).
+    """
 
     def product_and_slopes(places: Array) -> tuple[Array, Array]:
         gaps = logs - places[:, None]

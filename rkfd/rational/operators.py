@@ -23,6 +23,8 @@ class Operator(Protocol):
 
 @dataclass(frozen=True)
 class DiagonalOperator:
+    """A = diag(diagonal): any normal operator, in the basis of its eigenvectors."""
+
     diagonal: Array
 
     def product(self, vector: Array) -> Array:
@@ -61,7 +63,7 @@ class MatrixOperator:
 
 @dataclass(frozen=True)
 class ScaledOperator:
-    """A/scale."""
+    """Another operator divided by `scale`, which brings its eigenvalues to both sides of 1."""
 
     operator: Operator
     scale: float

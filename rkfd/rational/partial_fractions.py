@@ -21,13 +21,18 @@ class PartialFractions:
     polynomial: Array
 
     def evaluate(self, points: Array) -> Array:
+        """r at each of a 1-D array of points. Unlike the continued fraction, the sum can cancel."""
         with np.errstate(all="ignore"):
             terms = self.residues / (points[:, None] - self.poles)
             return self.polynomial[0] + self.polynomial[1] * points + terms.sum(axis=1)
 
 
 def partial_fractions(fraction: ContinuedFraction, guess: Array | None = None) -> PartialFractions:
-    """Each number is correctly rounded or nearly so. `guess` holds approximate poles."""
+    """The poles, smallest first, with their residues and the polynomial part.
+
+    Each number is correctly rounded or nearly so. `guess` holds approximate poles, if any are
+    known.
+    """
     with working_precision(_bits(fraction)):
         numerator, denominator = _polynomials(fraction)
         if guess is None or not np.all(np.isfinite(guess)):
@@ -45,10 +50,10 @@ def partial_fractions(fraction: ContinuedFraction, guess: Array | None = None) -
 
 
 def zeros(fraction: ContinuedFraction) -> Array:
-    """The n zeros, smallest first."""
+    """The n zeros of the fraction, smallest first."""
     with working_precision(_bits(fraction)):
-        found = rounded(_roots(_polynomials(fraction)[0], _eigenvalues(fraction, skip=0)))
-    return found[np.argsort(np.abs(found))]
+        roots = rounded(_roots(_polynomials(fraction)[0], _eigenvalues(fraction, skip=0)))
+    return roots[np.argsort(np.abs(roots))]
 
 
 def apply_fraction(
@@ -71,12 +76,16 @@ def apply_fraction(
 
 
 def _bits(fraction: ContinuedFraction) -> int:
-    """The monomial basis loses a few bits a degree. Roots that cluster far from 0, which is what
-    grades the cells, cost as many more as the cells span."""
+    """The precision in which to find the fraction's roots.
+
+    The monomial basis loses a few bits a degree. Roots that cluster far from 0, which is what
+    grades the cells, cost as many more bits as the cells span.
+    """
     return 160 + 4 * fraction.n + int(min(np.log2(fraction.spread), 2 * np.log2(LARGEST)))
 
 
 def _polynomials(fraction: ContinuedFraction) -> tuple[Any, Any]:
+    """The numerator and the denominator of r, as FLINT's polynomials."""
     flux, field = flint.acb_poly([1]), flint.acb_poly([])
     for primal, dual in zip(fraction.primal[::-1], fraction.dual[::-1], strict=True):
         field = field + flux * flint.acb_poly([complex(primal)])
@@ -95,24 +104,27 @@ def _eigenvalues(fraction: ContinuedFraction, skip: int) -> Array:
 
 
 def _roots(polynomial: Any, guess: Array) -> list[Any]:
-    """Aberth's iteration. Only Newton's quotient needs more than double precision."""
+    """All roots of a polynomial, from a guess at each, by Aberth's iteration (1973).
+
+    Only Newton's quotient needs more than double precision.
+    """
     slope = polynomial.derivative()
     if len(np.unique(guess)) < len(guess):
         guess = guess + 1e-9 * (np.abs(guess) + 1e-30) * np.exp(1j * np.arange(len(guess)))
     roots = [flint.acb(root) for root in guess.tolist()]
-    near = guess.astype(complex)
+    approximations = guess.astype(complex)
     active = np.arange(len(roots))
     for _ in range(200):
         if len(active) == 0:
             break
         newton = [polynomial(roots[i]).mid() / slope(roots[i]).mid() for i in active]
         sizes = rounded(newton)
-        gaps = near[active, None] - near
+        gaps = approximations[active, None] - approximations
         gaps[gaps == 0] = np.inf
         repulsion = sizes * (1 / gaps).sum(axis=1)
         for i, step, pull in zip(active, newton, repulsion.tolist(), strict=True):
             roots[i] = (roots[i] - step / (1 - flint.acb(pull))).mid()
-            near[i] = complex(roots[i])
+            approximations[i] = complex(roots[i])
         # The convergence is cubic, so a step this small leaves no error that a double can hold.
         active = active[np.abs(sizes) > 1e-10 * np.abs(gaps).min(axis=1, initial=np.inf)]
     return roots

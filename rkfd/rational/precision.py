@@ -26,6 +26,7 @@ class Arithmetic:
 
     @staticmethod
     def set_column(matrix: Any, index: int, column: Any) -> None:
+        """Overwrite one column of a matrix of either kind."""
         if isinstance(matrix, np.ndarray):
             matrix[:, index : index + 1] = column
         else:
@@ -45,6 +46,7 @@ _FLINT = Arithmetic(
 
 @contextmanager
 def working_precision(bits: int) -> Iterator[Arithmetic]:
+    """Set FLINT's precision for a block, and give the matrix arithmetic for that many bits."""
     with _PRECISION_LOCK, np.errstate(all="ignore"):
         saved, flint.ctx.prec = flint.ctx.prec, bits
         try:
@@ -54,4 +56,5 @@ def working_precision(bits: int) -> Iterator[Arithmetic]:
 
 
 def rounded(numbers: list[Any]) -> Array:
+    """Numbers of any precision, as an array of complex doubles."""
     return np.array([complex(number) for number in numbers], complex)

@@ -10,25 +10,35 @@ from rkfd.rational.rkfit import Iterate, best_combination, roots_of_combination
 from rkfd.rational.samples import Samples
 from rkfd.rational.trial import Trial, difference_of, project_samples
 
+# The most steps in all, and the most of plain RKFIT.
 MOST_STEPS, MOST_PLAIN_STEPS = 60, 35
-WANDERING = 8  # plain steps without a new best. RKFIT often finds a better basin after a bad one
-FIXED_POINT = 0.8  # a relocation that promises to keep this share of the error is not worth taking
-UNRESOLVED = 0.5  # above this error the degree is too low, and polishing will not change that
-POLISH_GAIN = (8.0, 3.0, 1.5, 1.1)  # the most that polishing gains after 0, 1, 2 and more steps
+# Plain RKFIT may take so many steps without a new best, since it often finds a better basin after a
+# bad one.
+IDLE_PLAIN_STEPS = 8
+# A relocation that promises to keep this share of the error is not worth taking.
+FIXED_POINT = 0.8
+# Above this error the degree is too low, and Gauss–Newton steps will not change that.
+DEGREE_TOO_LOW = 0.5
+# The largest factor that Gauss–Newton steps still gain after 0, 1, 2 and more of them.
+NEWTON_GAIN = (8.0, 3.0, 1.5, 1.1)
 
 
 @dataclass(frozen=True, eq=False)
 class _Attempt:
+    """The least-squares fit for one set of poles, with f − r at the samples, and its error."""
+
     iterate: Iterate
     difference: Array
     error: float
 
 
 class LeastSquares(Trial):
+    """A fit that makes the 2-norm of the weighted errors least."""
+
     def __init__(self, samples: Samples, poles: Array) -> None:
         super().__init__(samples, poles)
-        self._levels: list[float] = []  # the error of the current attempt after each step
-        self._polished = -1  # Gauss–Newton steps so far; −1 during plain RKFIT
+        self._errors_by_step: list[float] = []  # the error of the current attempt after each step
+        self._newton_steps = -1  # Gauss–Newton steps so far; −1 during plain RKFIT
         self._damping = 0.3
         self._best = self._current = self._attempt(poles)
         self._record(self._best, keep=True)
@@ -41,39 +51,50 @@ class LeastSquares(Trial):
         return self._best.iterate
 
     def is_decided(self, tol: float) -> bool:
-        levels = self._levels
+        """Whether the error meets `tol`, or is too far above it for the remaining steps."""
+        errors_by_step = self._errors_by_step
         if super().is_decided(tol):
             return True
-        if self._polished < 0:
+        if self._newton_steps < 0:
             gain = 0.2 if self.degree <= 30 else 0.7  # many poles take longer to find their places
-            return len(levels) > 2 and levels[-1] > max(1e3 * tol, gain * levels[-2])
-        falling = self._polished > 0 and levels[-1] < 0.9 * levels[-2]
-        return not falling and self._current.error > POLISH_GAIN[min(self._polished, 3)] * tol
+            return len(errors_by_step) > 2 and errors_by_step[-1] > max(
+                1e3 * tol, gain * errors_by_step[-2]
+            )
+        falling = self._newton_steps > 0 and errors_by_step[-1] < 0.9 * errors_by_step[-2]
+        return not falling and self._current.error > NEWTON_GAIN[min(self._newton_steps, 3)] * tol
 
     def step(self) -> None:
-        self._polish() if self._polished >= 0 else self._relocate()
-        steps, patience = len(self.history), 2 if self.error < 1e-12 else 10  # down there: rounding
-        stalled = self._polished >= patience and self.error > 0.97 * min(self.history[:-patience])
-        self.finished |= stalled or steps > (12 if self.error > UNRESOLVED else MOST_STEPS)
+        if self._newton_steps >= 0:
+            self._newton_step()
+        else:
+            self._relocate()
+        # Near rounding, the steps that gain nothing are not worth waiting for.
+        steps, patience = len(self.history), 2 if self.error < 1e-12 else 10
+        stalled = self._newton_steps >= patience and self.error > 0.97 * min(
+            self.history[:-patience]
+        )
+        self.finished |= stalled or steps > (12 if self.error > DEGREE_TOO_LOW else MOST_STEPS)
 
     def _relocate(self) -> None:
+        """Take one step of plain RKFIT, or change to Gauss–Newton steps near its fixed point."""
         last = self._current
         combination = best_combination(last.iterate)
         promised = np.linalg.norm(last.iterate.outside @ combination)
         share = promised / np.linalg.norm(last.iterate.residual)
         if share > FIXED_POINT and last is self._best:
-            self._polished = 0
-            self._polish()
+            self._newton_steps = 0
+            self._newton_step()
             return
         attempt = self._attempt(roots_of_combination(last.iterate.space, combination))
         self._record(attempt, keep=True)
         near = share > 0.7 and attempt.error > 0.7 * last.error
-        idle = len(self._levels) - 1 - int(np.argmin(self._levels))
-        if near or idle >= WANDERING or len(self._levels) > MOST_PLAIN_STEPS:
-            self._polished, self._current = 0, self._best
+        idle = len(self._errors_by_step) - 1 - int(np.argmin(self._errors_by_step))
+        if near or idle >= IDLE_PLAIN_STEPS or len(self._errors_by_step) > MOST_PLAIN_STEPS:
+            self._newton_steps, self._current = 0, self._best
 
-    def _polish(self) -> None:
-        last, self._polished = self._current, self._polished + 1
+    def _newton_step(self) -> None:
+        """Take one Gauss–Newton step if it lowers the error, and adapt the damping."""
+        last, self._newton_steps = self._current, self._newton_steps + 1
         difference = last.difference / self.samples.value_scale
         attempt = self._attempt(descend(last.iterate, difference, self._damping))
         self._damping *= 0.5 if attempt.error < last.error else 4.0
@@ -82,12 +103,13 @@ class LeastSquares(Trial):
         self.finished = steady or self._damping > 1e3
 
     def _record(self, attempt: _Attempt, keep: bool) -> None:
+        """Note an attempt's error, and with `keep` go on from it."""
         self.history.append(attempt.error)
         if attempt.error < self.error:
             self._best, self.error, self.difference = attempt, attempt.error, attempt.difference
             self.errors = self.samples.errors(attempt.difference)
         self._current = attempt if keep else self._current
-        self._levels.append(self._current.error)
+        self._errors_by_step.append(self._current.error)
 
     def _attempt(self, poles: Array) -> _Attempt:
         samples = self.samples

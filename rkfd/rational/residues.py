@@ -10,11 +10,12 @@ from rkfd.rational import tall
 from rkfd.rational.samples import Samples
 
 CORRECTIONS = 3  # Gauss–Newton steps on the poles, each of which gains about two digits
-DAMPING = 10  # keeps the square of a step, which its linear model leaves out, under the misfit
+# The damping keeps the square of a step, which the linear model leaves out, under the misfit.
+DAMPING = 10
 
 
 class Expansion(NamedTuple):
-    """In the samples' scales."""
+    """Partial fractions in the samples' scales, with their error on the samples."""
 
     misfit: float
     poles: Array
@@ -22,7 +23,10 @@ class Expansion(NamedTuple):
 
 
 def expansion_near(samples: Samples, values: Array, poles: Array, goal: float) -> Expansion:
-    """The poles are corrected until the misfit meets `goal`, or stops falling."""
+    """The partial fractions that have these `values` at the samples, with poles near `poles`.
+
+    The poles are corrected until the misfit meets `goal`, or stops falling.
+    """
     with np.errstate(all="ignore"):
         best = _with_poles(samples, values, poles)
         for _ in range(CORRECTIONS):
@@ -36,6 +40,7 @@ def expansion_near(samples: Samples, values: Array, poles: Array, goal: float) -
 
 
 def _columns(samples: Samples, poles: Array) -> Array:
+    """The weighted basis functions 1/(λ − pole), 1 and λ, as samples × (poles + 2)."""
     points, weights = samples.scaled_points[:, None], samples.weights[:, None]
     return np.hstack([1 / (points - poles), 1 + 0 * points, points]) * (
         weights * samples.value_scale
@@ -43,6 +48,7 @@ def _columns(samples: Samples, poles: Array) -> Array:
 
 
 def _with_poles(samples: Samples, values: Array, poles: Array) -> Expansion:
+    """The least-squares expansion for fixed poles."""
     columns = _columns(samples, poles)
     coefficients = _least_squares(columns, samples.weights * values)
     difference = values - columns @ coefficients / samples.weights
@@ -50,7 +56,7 @@ def _with_poles(samples: Samples, values: Array, poles: Array) -> Expansion:
 
 
 def _corrected(samples: Samples, values: Array, expansion: Expansion) -> Array:
-    """Neighbouring poles can stand in for each other, so the step is damped."""
+    """The poles after one Gauss–Newton step, which is damped since close poles can trade places."""
     misfit, poles, coefficients = expansion
     columns, count = _columns(samples, poles), len(poles)
     gaps = samples.scaled_points[:, None] - poles
@@ -62,7 +68,7 @@ def _corrected(samples: Samples, values: Array, expansion: Expansion) -> Array:
 
 
 def _least_squares(matrix: Array, right: Array) -> Array:
-    """NaN where the columns are dependent or not finite."""
+    """The x that minimises ‖matrix·x − right‖₂; NaN if the columns are dependent or not finite."""
     sizes, count = np.linalg.norm(matrix, axis=0), matrix.shape[1]
     if len(matrix) > count and np.all((sizes > 0) & np.isfinite(sizes)):
         triangle = tall.triangle(np.column_stack([matrix / sizes, right]))[:count]

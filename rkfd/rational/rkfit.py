@@ -14,9 +14,12 @@ from rkfd.rational.tall import split_off
 BlockProduct = Callable[[Array], Array]
 """Applies F to each column of an N × m array."""
 
-SHIFTED_FROM = 64  # from this degree, a standard eigenvalue problem takes a third of QZ's time
-LARGEST_SHIFTED = 1e10  # an entry of its matrix that still leaves the poles six digits
-STEADY, WANDERING = 0.01, 10  # the change at which it has settled; steps allowed past the best
+# From this degree, a standard eigenvalue problem takes a third of the time of QZ.
+SHIFTED_FROM = 64
+# The largest entry of that problem's matrix that still leaves the poles six digits.
+LARGEST_SHIFTED = 1e10
+# The relative change at which the error has settled, and the iterations allowed past the best.
+STEADY, IDLE_ITERATIONS = 0.01, 10
 
 
 @dataclass(frozen=True)
@@ -34,18 +37,22 @@ class Iterate:
 
     @property
     def residual(self) -> Array:
+        """Fv − r(A)v, divided by ‖v‖."""
         return self.outside[:, 0]
 
 
 def project(operator: Operator, apply_target: BlockProduct, vector: Array, poles: Array) -> Iterate:
-    """Lines 1 and 2 of the algorithm, and the projection (4.3), for n − 1 poles."""
+    """The least-squares fit of r(A)·vector to F·vector, for n − 1 fixed poles.
+
+    These are lines 1 and 2 of the algorithm, and the projection (4.3). `apply_target` applies F.
+    """
     space = rational_arnoldi(operator, vector, np.append(poles, INFINITY))
     inside, outside = split_off(space.basis, apply_target(space.basis[:, :-1]))
     return Iterate(poles, space, inside[:, 0], outside)
 
 
 def relocate(iterate: Iterate) -> Array:
-    """Lines 3 to 5: the improved poles, smallest first."""
+    """Lines 3 to 5 of the algorithm: the n − 1 improved poles, smallest first."""
     return roots_of_combination(iterate.space, best_combination(iterate))
 
 
@@ -81,6 +88,7 @@ def roots_of_combination(space: Decomposition, combination: Array, rough: bool =
 
 
 def _eigenvalues(H: Array, K: Array) -> tuple[Array, Array]:
+    """The eigenvalues of the pencil (H, K) by QZ, as numerators and denominators."""
     numerators, denominators, *_, failed = zggev(H, K, compute_vl=0, compute_vr=0)
     if failed or not np.all(np.isfinite(numerators)):
         raise Breakdown("the QZ iteration did not converge")
@@ -88,7 +96,10 @@ def _eigenvalues(H: Array, K: Array) -> tuple[Array, Array]:
 
 
 def _shifted_eigenvalues(H: Array, K: Array) -> tuple[Array, Array] | None:
-    """From those of (H − iK)⁻¹K, which are 1/(pole − i). None if that matrix is too large."""
+    """The same from the eigenvalues of (H − iK)⁻¹K, which are 1/(pole − i).
+
+    Returns None if that matrix is singular, or so large that digits would be lost.
+    """
     try:
         matrix = np.linalg.solve(H - 1j * K, K)
         inverses = np.linalg.eigvals(matrix)
@@ -102,7 +113,7 @@ def has_settled(errors: list[float]) -> bool:
     if len(errors) < 2:
         return False
     steady = abs(errors[-1] - errors[-2]) <= STEADY * errors[-1]
-    return steady or len(errors) - 1 - int(np.argmin(errors)) >= WANDERING
+    return steady or len(errors) - 1 - int(np.argmin(errors)) >= IDLE_ITERATIONS
 
 
 def run_rkfit(

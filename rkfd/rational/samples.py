@@ -10,10 +10,11 @@ from rkfd.arrays import Array
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """Make weights·|r − values| small at `points`: its maximum, or else its 2-norm.
+    """The data of a fit: make weights·|r − values| small at `points`, all 1-D arrays alike.
 
-    Where `chord` is finite, the error is the chordal distance on a sphere of that radius, of
-    which the weighted difference is the linear part.
+    With `minimax` the largest of those errors counts, and otherwise their 2-norm. Where `chord` is
+    given, each error is the chordal distance on a sphere of that radius, of which the weighted
+    difference is the linear part.
     """
 
     points: Array
@@ -31,10 +32,12 @@ class Samples:
 
     @cached_property
     def value_scale(self) -> float:
+        """A typical size of the values, by which the algorithms divide them."""
         return float(np.median(np.abs(self.values)) or np.max(np.abs(self.values)))
 
     @cached_property
     def scaled_points(self) -> Array:
+        """The points divided by `point_scale`. The poles of a fit are in this scale too."""
         return (self.points / self.point_scale).astype(complex)
 
     @cached_property
@@ -53,12 +56,13 @@ class Samples:
         return errors
 
     def total(self, errors: Array) -> float:
+        """The error that is minimised, from those at the points; infinite unless all are finite."""
         total = float(errors.max() if self.minimax else np.linalg.norm(errors))
         return total if np.isfinite(total) else np.inf
 
 
 def joined(first: Samples, second: Samples) -> Samples:
-    """Two minimax problems with plain weights, as one."""
+    """The samples of two minimax problems with no chordal error, as one problem."""
     return Samples(
         np.concatenate([first.points, second.points]),
         np.concatenate([first.values, second.values]),

@@ -20,22 +20,31 @@ from rkfd.rational.starts import (
 )
 from rkfd.rational.trial import SLOW_FROM, Trial
 
-NOISE = 1e-11  # below this, an error may be rounding alone
-BEST_RATE = 1.8  # the error falls at best by about e² a degree
-LEAST_RATE = 0.1  # on a plateau, the rate that sizes the next jump
-COARSE = 1e-4  # a least-squares fit above this must choose what to ignore: it has many minima
-LOEWNER_SLACK = 30  # how much of its error a Loewner fit loses to RKFIT and Lawson
-LOEWNER_EXCESS = 1.25  # the support points that it needs for each pole of the best fit
-RELOCATION_GAIN = 100  # what moving the other poles wins back, after some are dropped
-GAIN_IN_NOISE = 1.15  # a point, near rounding: less than that is luck
+# Below this, an error may be rounding alone.
+NOISE = 1e-11
+# The most by which log(error) falls with each degree.
+BEST_RATE = 1.8
+# On a plateau, this fall of log(error) with each degree sizes the next jump.
+LEAST_RATE = 0.1
+# A least-squares fit with a larger error must choose what to ignore, so it has many local minima.
+MANY_MINIMA = 1e-4
+# The factor by which RKFIT and Lawson's iteration lower the error of a Loewner fit.
+LOEWNER_SLACK = 30
+# The support points that a Loewner fit needs for each pole of the best fit.
+LOEWNER_EXCESS = 1.25
+# The factor that moving the other poles wins back, after some have been dropped.
+RELOCATION_GAIN = 100
+# Near rounding, one more degree must gain this factor. A smaller gain is luck.
+GAIN_IN_NOISE = 1.15
 
 
 class Watcher(Protocol):
-    """Sees every step, and may stop the search by raising."""
+    """Is shown each trial after each of its steps, and may stop the search by raising."""
 
     def __call__(self, trial: Trial) -> None: ...
 
-    def report(self, degree: int, error: float) -> None: ...
+    def report(self, degree: int, error: float) -> None:
+        """Take the error of a Loewner fit, which is no trial."""
 
 
 def at_degree(samples: Samples, degree: int, watch: Watcher) -> Trial:
@@ -47,7 +56,7 @@ def at_degree(samples: Samples, degree: int, watch: Watcher) -> Trial:
         trial = smallest_degree(trial, exact, range(1, degree + 1), watch)
         return warm_start(trial, degree) if trial.error > NOISE and trial.degree < degree else trial
     trial.converge(watch)
-    if trial.error > COARSE and not samples.minimax:
+    if trial.error > MANY_MINIMA and not samples.minimax:
         second = from_poles(samples, np.full(degree - 1, INFINITY))
         second.converge(watch)
         return second if second.error < 0.99 * trial.error else trial
@@ -58,7 +67,11 @@ def at_degree(samples: Samples, degree: int, watch: Watcher) -> Trial:
 
 
 def smallest_degree(first: Trial, tol: float, degrees: range, watch: Watcher) -> Trial:
-    """Search from `first`, up and then down. If no degree meets `tol`, return the best one."""
+    """The fit of the lowest of `degrees` that meets `tol`, or the best fit if none does.
+
+    The search climbs from the trial `first` at the observed rate of convergence, and then comes
+    down again. Each degree starts from the poles of another.
+    """
     samples, highest = first.samples, min(degrees[-1], first.samples.highest_degree)
     failed: list[Trial] = []
     trial = first
@@ -84,7 +97,7 @@ def smallest_degree(first: Trial, tol: float, degrees: range, watch: Watcher) ->
 
 
 def shortest_adequate(tried: list[tuple[int, float]], slack: float) -> int:
-    """Which (degree, error) to settle for: the shortest within `slack` of the least error."""
+    """The index of the (degree, error) of lowest degree within `slack` of the least error."""
     least = min(error for _, error in tried)
     if least < NOISE:
         noisy = [pair for pair in tried if pair[1] < NOISE]
@@ -96,7 +109,10 @@ def shortest_adequate(tried: list[tuple[int, float]], slack: float) -> int:
 def _shortened(
     passed: Trial, lower: Trial | None, tol: float, lowest: int, watch: Watcher
 ) -> Trial:
-    """Come down from a degree that meets `tol`. `lower` is the highest that has failed."""
+    """Come down from the trial `passed`, which meets `tol`, to the lowest degree that still does.
+
+    `lower` is the highest trial that has failed, if any has. No degree under `lowest` is tried.
+    """
     stride, origin = 1, None  # the trial that `lower` was started from
     while passed.degree > lowest:
         floor = lower.degree + 1 if lower else lowest
@@ -122,7 +138,8 @@ def _shortened(
         starts.append(partial(warm_start, lower) if slow else partial(cold_start, passed.samples))
         trial = lower
         for start in starts:
-            if (trial := start(lower.degree)).decide(tol, watch) or trial.bound > tol:
+            trial = start(lower.degree)
+            if trial.decide(tol, watch) or trial.bound > tol:
                 break
         if trial.error > tol:
             break
@@ -131,33 +148,37 @@ def _shortened(
 
 
 def _is_ruled_out(lower: Trial, passed: Trial, tol: float) -> bool:
+    """Whether the failure of `lower`, one degree under `passed`, needs no second start."""
     if passed.samples.minimax and tol > NOISE:
         return lower.bound > tol or lower.error < 1.01 * lower.bound
     return passed.expected_error >= tol / 3  # with no bound, only a pass with much to spare hints
 
 
-def _level(trial: Trial) -> float:
+def _log_error(trial: Trial) -> float:
     return math.log(trial.expected_error)
 
 
 def _rate(first: Trial, second: Trial) -> float:
-    return (_level(first) - _level(second)) / (second.degree - first.degree)
+    """How far log(error) falls with each degree, between two trials."""
+    return (_log_error(first) - _log_error(second)) / (second.degree - first.degree)
 
 
 def _next_degree(failed: list[Trial], tol: float) -> int:
+    """The degree to try after these failures: where their rate of convergence would meet `tol`."""
     last, rate = failed[-1], BEST_RATE
     if len(failed) > 1:
         # Until the waves in the layers are resolved, the rate so far understates what follows.
         early = last.expected_error > 1e-3 and last.degree < 30
         rate = max(_rate(failed[-2], last), 1.5 if early else 2 * LEAST_RATE)
-    jump = math.ceil((_level(last) - math.log(tol)) / rate - 0.3)
-    if len(failed) > 2 and _level(last) > _level(failed[-3]) - LEAST_RATE:
+    jump = math.ceil((_log_error(last) - math.log(tol)) / rate - 0.3)
+    if len(failed) > 2 and _log_error(last) > _log_error(failed[-3]) - LEAST_RATE:
         jump = max(jump, last.degree // 8)  # do not crawl along a plateau
     return last.degree + max(1, min(jump, 3 + last.degree // 2))
 
 
 def _degree_between(lower: Trial | None, passed: Trial, tol: float) -> int:
-    spare = math.log(tol) - _level(passed)
+    """A guess at the lowest degree that meets `tol`, between a failure and a success."""
+    spare = math.log(tol) - _log_error(passed)
     if lower and lower.expected_error < UNRESOLVED:
         return passed.degree - int(spare / max(_rate(lower, passed), LEAST_RATE))
     if passed.degree <= SMALL_DEGREE:

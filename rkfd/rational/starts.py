@@ -12,24 +12,28 @@ from rkfd.rational.refinement import LeastSquares
 from rkfd.rational.samples import Samples
 from rkfd.rational.trial import Trial
 
-SMALL_DEGREE = 32  # up to here the poles follow the sizes of λ; above, the resonances
-UNRESOLVED = 0.1  # a fit with a larger error has nothing to hand on
-UPDATES = 16  # removals of a pole between two factorisations
+# Up to this degree the best poles follow the sizes of λ. Above it they follow the resonances of f.
+SMALL_DEGREE = 32
+# A fit with a larger error has no poles that are worth handing on.
+UNRESOLVED = 0.1
+UPDATES = 16  # poles that are removed between two QR factorisations
 
 
 def from_poles(samples: Samples, poles: Array, emphasis: Array | None = None) -> Trial:
+    """A trial of the kind that the samples ask for, from these poles in the samples' scale."""
     poles = poles[np.argsort(np.abs(poles))]
     return Minimax(samples, poles, emphasis) if samples.minimax else LeastSquares(samples, poles)
 
 
 def cold_start(samples: Samples, degree: int) -> Trial:
-    """Start a few steps ahead of poles at infinity, with poles spread like the samples."""
+    """A trial with poles spread like the samples, a few steps ahead of poles at infinity."""
     spread = _interleaved if degree > SMALL_DEGREE else _spread_in_size
     poles = spread(samples, degree - 1)
     return from_poles(samples, poles)
 
 
 def _spread_in_size(samples: Samples, count: int) -> Array:
+    """`count` poles on a ray in the lower half-plane, with moduli spread like the samples'."""
     order = np.argsort(np.abs(samples.scaled_points))
     sizes = np.maximum(np.abs(samples.scaled_points[order]), 1e-12)
     share = np.cumsum((np.abs(samples.weights * samples.values)[order] + 1e-300) ** 0.3)
@@ -38,7 +42,7 @@ def _spread_in_size(samples: Samples, count: int) -> Array:
 
 
 def _interleaved(samples: Samples, count: int) -> Array:
-    """Just under the samples: a function that needs many poles has most close to the axis."""
+    """`count` poles just under the samples, where a function with many poles has most of them."""
     points = np.sort(samples.scaled_points)
     ranks = np.linspace(0, len(points) - 1, 2 * count + 1)
     places = np.interp(ranks, np.arange(len(points)), points.real)
@@ -46,7 +50,7 @@ def _interleaved(samples: Samples, count: int) -> Array:
 
 
 def warm_start(source: Trial, degree: int, samples: Samples | None = None) -> Trial:
-    """Start from the poles and emphasis of another degree, or of fewer samples."""
+    """A trial of this degree, from the poles and emphasis of `source`, on any new `samples`."""
     old = source.samples
     samples = samples or old
     if degree > max(source.degree, SMALL_DEGREE) and source.expected_error > UNRESOLVED:
@@ -66,7 +70,7 @@ def warm_start(source: Trial, degree: int, samples: Samples | None = None) -> Tr
 
 
 def _at_largest_errors(source: Trial, count: int) -> Array:
-    """New poles just under the samples, shared out by the error."""
+    """`count` new poles just under the samples, most densely where the error is largest."""
     order = np.argsort(source.samples.scaled_points)
     points = source.samples.scaled_points[order]
     errors = source.errors[order]
@@ -79,19 +83,24 @@ def _at_largest_errors(source: Trial, count: int) -> Array:
 
 
 def expendable_poles(source: Trial, error: float) -> int:
-    """How many poles can go, with the others fixed, before the mean error is this large."""
+    """How many poles can be dropped, with the others fixed, before the mean error is `error`.
+
+    The order in which they go is kept in `source.weakest`.
+    """
     poles = source.poles[np.isfinite(source.poles)]
     spare = error**2 * (len(source.errors) if source.samples.minimax else 1)
     source.weakest, count = [], source.degree - 1 - len(poles)
     for index, loss in _removals(source.samples, poles):
         source.weakest.append(index)
-        if (spare := spare - loss**2) < 0:
+        spare -= loss**2
+        if spare < 0:
             break
         count += 1
     return count
 
 
 def _without_weakest(source: Trial, poles: Array, count: int) -> Array:
+    """The `count` poles that are left when those that matter least are dropped."""
     surplus = len(poles) - count
     if len(source.weakest) < surplus:
         source.weakest = [index for index, _ in islice(_removals(source.samples, poles), surplus)]
@@ -99,7 +108,10 @@ def _without_weakest(source: Trial, poles: Array, count: int) -> Array:
 
 
 def _removals(samples: Samples, poles: Array) -> Iterator[tuple[int, float]]:
-    """In turn, the pole that the others can best stand in for, and the misfit that it adds."""
+    """Drop the poles one at a time, each time the one that the others can best stand in for.
+
+    This yields its index in `poles`, and the misfit that its loss adds.
+    """
     points, weights = samples.scaled_points[:, None], samples.weights[:, None]
     columns = weights * np.hstack([1 / (points - poles + 1e-300), np.ones_like(points), points])
     columns /= np.abs(columns).max(axis=0)
@@ -117,7 +129,8 @@ def _removals(samples: Samples, poles: Array) -> Iterator[tuple[int, float]]:
                 norms = np.linalg.norm(inverse, axis=1)
                 losses = np.nan_to_num(np.abs(inverse @ triangle[:size, -1]) / norms)
                 losses[gone] = np.inf
-                gone.append(weakest := int(np.argmin(losses)))
+                weakest = int(np.argmin(losses))
+                gone.append(weakest)
                 row = inverse[weakest] / norms[weakest]
                 inverse -= np.outer(inverse @ row.conj(), row)
             yield int(kept[weakest]), float(losses[weakest])

@@ -12,12 +12,15 @@ from scipy.linalg.blas import zgemm
 
 from rkfd.arrays import Array
 
-SPLIT_FROM = 1e7  # rows × columns²: a few milliseconds, where a thread takes a tenth of one
-SLENDER = 6  # rows for each column, from which two triangles and their merger beat one
+# From this many rows × columns², the work takes a few milliseconds. Starting a thread takes a tenth
+# of one.
+SPLIT_FROM = 1e7
+# From this many rows for each column, factoring two halves and merging them is quicker.
+SLENDER = 6
 
 
 def triangle(matrix: Array) -> Array:
-    """R of the QR factorisation."""
+    """The upper triangle R of the matrix's QR factorisation."""
 
     def part(rows: slice) -> Array:
         return np.asarray(np.linalg.qr(matrix[rows], "r"))
@@ -61,6 +64,8 @@ def _is_large(matrix: Array) -> bool:
 
 
 def _in_halves(function: Callable[[slice], Array], count: int) -> tuple[Array, Array]:
+    """The results of `function` on the two halves of `count` rows, one of them from a thread."""
+
     def quietly(rows: slice) -> Array:
         with np.errstate(all="ignore"):  # a new thread does not inherit the caller's state
             return function(rows)

@@ -14,41 +14,54 @@ from rkfd.rational.residues import expansion_near
 from rkfd.rational.rkfit import Iterate, project
 from rkfd.rational.samples import Samples
 
-ROUNDING = 3e-15  # no error on the samples gets below this
-FAITHFUL = 3e-3  # the share of its error by which the rounded steps may differ from a fit
-CONVERGED = 0.03  # the gap between error and bound at which a fit is good enough to keep
-EUCLID_FROM = 33  # from this degree, Euclid's algorithm is tried before the cubic six steps
-POLE_ROUNDING = 1e-10  # what rounding costs a narrow resonance, by either conversion
-SLOW_FROM = 128  # from this degree, a fit takes seconds
+# No error on the samples gets below this.
+ROUNDING = 3e-15
+# The rounded steps may differ from a fit by this share of its error.
+FAITHFUL = 3e-3
+# At this relative gap between its error and its lower bound, a fit is good enough to keep.
+CONVERGED = 0.03
+# From this degree, Euclid's algorithm is tried before the paper's six steps, which cost n³.
+EUCLID_FROM = 33
+# The error that rounding leaves beside a narrow resonance, by either conversion.
+POLE_ROUNDING = 1e-10
+# From this degree, a fit takes seconds.
+SLOW_FROM = 128
 
 
 class Trial:
-    """Poles are in units of `samples.point_scale`. `emphasis` multiplies the samples' weights."""
+    """A fit of degree len(poles) + 1 that is improved step by step. Subclasses give the steps.
+
+    Poles are in units of `samples.point_scale`. `emphasis` has a factor on each sample's weight,
+    which a fit of another degree can start from. `history` has the error after each step.
+    """
 
     def __init__(self, samples: Samples, poles: Array) -> None:
         self.samples, self.degree = samples, len(poles) + 1
-        self.error = math.inf  # of the best fit so far, which the next three describe
-        self.difference = samples.values  # f − r
+        self.error = math.inf  # of the best fit so far, which the next three members describe
+        self.difference = samples.values  # f − r at each sample
         self.errors = np.ones(len(samples.points))
         self.emphasis = np.ones(len(samples.points))
         self.bound = 0.0  # no function of this degree has a smaller error, rounding aside
         self.history: list[float] = []
         self.finished = False
-        self.weakest: list[int] = []  # which finite poles can go first, as far as that is known
+        self.weakest: list[int] = []  # the finite poles in the order in which they can be dropped
 
     @property
     def poles(self) -> Array:
+        """The poles of the best fit so far."""
         return self.best_iterate().poles
 
     @property
     def expected_error(self) -> float:
-        """About what the error would be after converging."""
+        """An estimate of the error that this degree would reach if the iteration went on."""
         return self.error
 
     def best_iterate(self) -> Iterate:
+        """The best fit so far, on a rational Krylov basis."""
         raise TypeError(f"{type(self).__name__} does not define best_iterate")
 
     def step(self) -> None:
+        """Take one step of the iteration, and set `finished` if no more can help."""
         raise TypeError(f"{type(self).__name__} does not define step")
 
     def is_decided(self, tol: float) -> bool:
@@ -56,14 +69,16 @@ class Trial:
         return self.error <= tol or self.finished
 
     def has_converged(self, gap: float) -> bool:
+        """Whether the error is within the share `gap` of the best that this degree can reach."""
         return self.finished
 
     def decide(self, tol: float, observe: "Observer") -> bool:
-        """Iterate until the error is known to meet `tol` or to miss it."""
+        """Iterate until the error is known to meet `tol` or to miss it. True if it meets it."""
         self._run(lambda: self.is_decided(tol), observe)
         return self.error <= tol
 
     def converge(self, observe: "Observer", gap: float = CONVERGED) -> None:
+        """Iterate until `has_converged(gap)`. `observe` is shown the trial after each step."""
         self._run(lambda: self.has_converged(gap), observe)
 
     def _run(self, done: Callable[[], bool], observe: "Observer") -> None:
@@ -79,7 +94,10 @@ class Trial:
             observe(self)
 
     def fraction(self) -> tuple[ContinuedFraction, int] | None:
-        """The best fit as a continued fraction, and the bits that the conversion took."""
+        """The best fit as a continued fraction in the samples' own units, and the bits it took.
+
+        Returns None if the fit has no continued fraction of this degree.
+        """
         samples, allowed = self.samples, max(FAITHFUL * self.error, ROUNDING)
         scales, fitted = (
             (samples.point_scale, samples.value_scale),
@@ -119,7 +137,7 @@ Observer = Callable[[Trial], None]
 
 
 def project_samples(samples: Samples, values: Array, emphasis: Array, poles: Array) -> Iterate:
-    """The weighted least-squares fit to `values`, in the samples' scales."""
+    """The least-squares fit to `values` for fixed poles, with `emphasis` on the weights."""
     operator, vector = DiagonalOperator(samples.scaled_points), samples.weights * emphasis
     multiply = (values / samples.value_scale)[:, None].__mul__
     with np.errstate(all="ignore"):
@@ -131,6 +149,6 @@ def project_samples(samples: Samples, values: Array, emphasis: Array, poles: Arr
 
 
 def difference_of(iterate: Iterate, samples: Samples, emphasis: Array) -> Array:
-    """f − r at the samples."""
+    """f − r at the samples, in their own units, for a fit that was made with this `emphasis`."""
     vector = samples.weights * emphasis
     return iterate.residual * (samples.value_scale * np.linalg.norm(vector) / vector)
