@@ -101,7 +101,10 @@ def test_no_module_prints_or_uses_the_private_members_of_another():
             if isinstance(node, ast.Attribute) and re.fullmatch(
                 r"_(?!exit|replace$|asdict$|getframe$)[a-z]\w*", node.attr
             ):
-                assert re.search(rf"(def |self\.| ){node.attr}\b[(:, ]", text), (own, node.attr)
+                # An adapter may have to reach into its solver.
+                assert own.startswith("adapters.for_") or re.search(
+                    rf"(def |self\.| ){node.attr}\b[(:, ]", text
+                ), (own, node.attr)
             if isinstance(node, ast.ImportFrom):
                 assert not any(re.match(r"_[^_]", alias.name) for alias in node.names), own
             if isinstance(node, ast.Name) and node.id == "print":

@@ -11,8 +11,8 @@ from rkfd.rational.continued_fraction import ContinuedFraction
 
 FRESH_VECTORS = 3
 MANY_MODES = 100_000  # from this size, one vector stands for the three
-MOST_ITERATIONS = 30
-SETTLED = 3e-3  # the relative change at which the power iteration ends
+MOST_STEPS = 20
+SETTLED = 3e-3  # the relative change at which Lanczos's iteration ends
 
 
 class VectorErrors:
@@ -40,22 +40,27 @@ class VectorErrors:
         """The largest relative error on any vector: ‖(r(A) − f(A))·f(A)⁻¹‖₂.
 
         A value of f under the guard of `worst_mode` counts as the guard. The norm is found by
-        block power iteration on EᴴE, for that matrix E (Golub and Van Loan, section 8.2).
+        Lanczos's iteration on EᴴE, for that matrix E.
         """
         modes = self.guide.modes()
         analyse_adjoint, synthesise_adjoint = modes.adjoint_transforms
         floor = error_floor(self.guide.spectrum, self.guide.exterior)
         divisors = floor.scales(self._points, self._exact) * np.exp(1j * np.angle(self._exact))
-        relative = ((fraction.evaluate(self._points) - self._exact) / divisors)[:, None]
+        relative = (fraction.evaluate(self._points) - self._exact) / divisors
         if not np.all(np.isfinite(relative)):
             return np.inf
-        block, norm = self._random, 0.0
-        for _ in range(MOST_ITERATIONS):
-            image = modes.synthesise(relative * modes.analyse(np.linalg.qr(block)[0]))
-            previous, norm = norm, float(np.linalg.norm(image, 2))
+        basis, images = np.zeros((2, min(MOST_STEPS, self.guide.size), self.guide.size), complex)
+        vector, norm = self._random[:, 0] + 0j, 0.0
+        for step in range(len(basis)):
+            for _ in range(2):
+                vector -= (basis[:step] @ vector.conj()).conj() @ basis[:step]
+            basis[step] = vector / (np.linalg.norm(vector) or 1)
+            images[step] = modes.synthesise(relative * modes.analyse(basis[step]))
+            gram = images[: step + 1].conj() @ images[: step + 1].T
+            previous, norm = norm, float(np.sqrt(np.linalg.eigvalsh(gram)[-1]))
             if norm <= (1 + SETTLED) * previous:
                 break
-            block = synthesise_adjoint(relative.conj() * analyse_adjoint(image / norm))
+            vector = synthesise_adjoint(relative.conj() * analyse_adjoint(images[step] / norm))
         return norm
 
     @cached_property

@@ -22,7 +22,7 @@ from rkfd.fitting.verified import MeasuredGrid, fit_degree, fit_tolerance
 from rkfd.problems.guide.grid import Grid
 from rkfd.problems.guide.problem import Problem
 from rkfd.problems.guide.result import Details, Result
-from rkfd.problems.report import misses_tol
+from rkfd.problems.report import misses_tol, points
 from rkfd.progress import Progress, quiet, within_limit
 from rkfd.rational.arnoldi import Breakdown
 from rkfd.rational.conversion import Outgrown
@@ -171,7 +171,7 @@ def _why_missed(target: Target, grid: MeasuredGrid) -> str:
         cause = "More points have stopped lowering the error; ask for a larger tol."
     if measured.attainable < error / 2:
         cause += f" Elsewhere the error is {measured.attainable:.2e}."
-    return f"{misses_tol(f'The error of the best grid, of {n} points,', error, tol)} {cause}"
+    return f"{misses_tol(f'The error of the best grid, of {points(n)},', error, tol)} {cause}"
 
 
 def _why_smaller(target: Target, n: int, wanted: int, error: float) -> str:
