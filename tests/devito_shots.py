@@ -1,11 +1,21 @@
-"""Shots in Devito's own acoustic solver, and their truth: a model too large to echo.
+"""Shots in Devito's own solvers, and their truth: a model too large to echo.
 
 Arrays and places are in Devito's order, x, (y,) z. Lengths are in metres, and times in ms.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from importlib import import_module
 
 import numpy as np
+
+SOLVERS = {
+    "acoustic": "AcousticWaveSolver",
+    "elastic": "ElasticWaveSolver",
+    "viscoelastic": "ViscoelasticWaveSolver",
+    "viscoacoustic": "ViscoacousticWaveSolver",
+    "tti": "AnisotropicWaveSolver",
+    "self_adjoint": "SaIsoAcousticWaveSolver",
+}
 
 
 def two_layers(shape):
@@ -34,28 +44,51 @@ class Shot:
     dtype: type = np.float64
     dt: float | None = None
     delay: float = 1.0  # periods. Devito's own leaves a jump of 1e-3 at the start
+    kind: str = "acoustic"  # a module of examples.seismic
+    options: dict = field(default_factory=dict)  # of its solver
+    interpolation: str = "linear"
+    q: float = 60.0
 
-    def solver(self, **options):
+    def materials(self):
+        """Those other than `vp`, which follow from it."""
+        ones = np.ones_like(self.vp)
+        dense = {"b": 1 / (0.31 * (1000 * self.vp) ** 0.25)}
+        solid = dense | {"vs": self.vp / 1.8}
+        tilt = {"theta": 0.4 * ones} | ({"phi": 0.2 * ones} if self.vp.ndim == 3 else {})
+        return {
+            "acoustic": {},
+            "elastic": solid,
+            "viscoelastic": solid | {"qp": self.q * ones, "qs": 0.7 * self.q * ones},
+            "viscoacoustic": dense | {"qp": self.q * ones},
+            "tti": tilt | {"epsilon": 0.2 * ones, "delta": 0.1 * ones},
+            "self_adjoint": dense,
+        }[self.kind]
+
+    def model(self):
         import devito
-        from examples.seismic import AcquisitionGeometry, Model
-        from examples.seismic.acoustic import AcousticWaveSolver
+        from examples.seismic import Model
 
         devito.configuration["log-level"] = "WARNING"
         axes = self.vp.ndim
-        spacing = np.broadcast_to(self.h, axes)
-        model = Model(
+        return Model(
             (0,) * axes,
-            tuple(spacing),
+            tuple(np.broadcast_to(self.h, axes)),
             self.vp.shape,
             self.order,
             self.vp,
             nbl=self.nbl,
             fs=self.fs,
             dtype=self.dtype,
-            bcs="damp",
+            bcs="damp" if self.kind in ("acoustic", "tti", "self_adjoint") else "mask",
             dt=self.dt,
+            **self.materials(),
         )
-        places = (np.array(x) * spacing for x in (self.receivers, self.sources))
+
+    def solver(self, **options):
+        from examples.seismic import AcquisitionGeometry
+
+        model = self.model()
+        places = (np.array(x) * self.h for x in (self.receivers, self.sources))
         geometry = AcquisitionGeometry(
             model,
             *places,
@@ -64,11 +97,13 @@ class Shot:
             f0=self.peak,
             src_type="Ricker",
             t0w=self.delay / self.peak,
+            interpolation=self.interpolation,
         )
-        return AcousticWaveSolver(model, geometry, space_order=self.order, **options)
+        solver = getattr(import_module(f"examples.seismic.{self.kind}"), SOLVERS[self.kind])
+        return solver(model, geometry, space_order=self.order, **self.options | options)
 
     def traces(self):
-        return np.array(self.solver().forward()[0].data, float)
+        return traces_of(self.solver().forward())
 
     def truth(self):
         """A wave needs the whole run to cross the extra cells and come back."""
@@ -88,8 +123,16 @@ class Shot:
         )
 
 
-def error(found, exact):
-    return np.linalg.norm(found - exact) / np.linalg.norm(exact)
+def traces_of(returned):
+    """Receiver functions × steps × points, of all that a solver's `forward` returns."""
+    return np.array([x.data for x in returned if getattr(x, "is_SparseTimeFunction", False)], float)
+
+
+def error(traces, exact):
+    """The worst of any receiver functions, each of which has its own unit."""
+    if np.ndim(exact) == 3:
+        return max(map(error, np.reshape(traces, exact.shape), exact))
+    return np.linalg.norm(traces - exact) / np.linalg.norm(exact)
 
 
 def random_shot(seed):

@@ -27,6 +27,9 @@ FUNCTIONS = {
     "adapters.deepwave": "result=None n=None tol=None verify=False",
     "adapters.devito": "result=None n=None tol=None verify=False",
     "adapters.devito_layer": "vp src rec=None dt n space_order free_surface=False",
+    "adapters.devito_pml": (
+        "equations vp dt n=10 vs=None b=None equation=None src=None free_surface=False"
+    ),
     "adapters.gprmax": "result=None n=None tol=None verify=False",
     "adapters.meep": "result=None n=None tol=None verify=False",
     "Grid": "primal dual",

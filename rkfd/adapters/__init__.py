@@ -9,16 +9,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from rkfd.adapters.for_deepwave.adapter import deepwave
     from rkfd.adapters.for_devito.adapter import devito
-    from rkfd.adapters.for_devito.operator import devito_layer
+    from rkfd.adapters.for_devito.functions import devito_layer, devito_pml
     from rkfd.adapters.for_gprmax.adapter import gprmax
     from rkfd.adapters.for_meep.adapter import meep
 
-__all__ = ["deepwave", "devito", "devito_layer", "gprmax", "meep"]
+__all__ = ["deepwave", "devito", "devito_layer", "devito_pml", "gprmax", "meep"]
 
 _MODULES = {
     "deepwave": "for_deepwave.adapter",
     "devito": "for_devito.adapter",
-    "devito_layer": "for_devito.operator",
+    "devito_layer": "for_devito.functions",
+    "devito_pml": "for_devito.functions",
     "gprmax": "for_gprmax.adapter",
     "meep": "for_meep.adapter",
 }

@@ -24,7 +24,7 @@ VARIABLE = "RKFD_LAUNCH"  # in the environment. It holds the `Orders`
 # By the module whose import ends with the solver ready: the adapter's package and its class.
 ADAPTERS = {
     "deepwave": ("for_deepwave", "DeepwaveAdapter"),
-    "examples.seismic": ("for_devito", "DevitoAdapter"),
+    "devito": ("for_devito", "DevitoAdapter"),
     "gprMax": ("for_gprmax", "GprMaxAdapter"),
     "meep": ("for_meep", "MeepAdapter"),
 }

@@ -1,15 +1,19 @@
-"""The acoustic solver of Devito's `examples.seismic`. Its own layer is a sponge."""
+"""Devito: its acoustic solver, and its two staggered schemes. Their default layer is a sponge."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.factored import FACTORED
 from rkfd.cpml.profile import Recursion
+from rkfd.cpml.staggered import STAGGERED
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.sound import SOUND
+from rkfd.solvers.cpml import CPML
 from rkfd.solvers.solver import OwnLayer, Solver
 from rkfd.stencils import HIGH_ORDERS, ORDERS
 
@@ -17,19 +21,36 @@ WIDTH = 20  # `SeismicModel`'s default
 IN_METRES_A_SECOND = 20.0  # a speed above this is not in km/s, for which the sponge is made
 
 
-def sponge(damp: Array, spacing: float, step: float) -> Recursion:
-    """The term damp·∂u/∂t, by a forward difference, on the nodes from the model outwards."""
-    n = len(damp)
+def sponge_profile(n: int, spacing: float) -> Array:
+    """What `initialize_damp` adds to `damp` in each of `n` cells, from the model outwards."""
+    depth = (2 + np.arange(n)) / n
+    return 1.5 * math.log(1000) / n * (depth - np.sin(2 * np.pi * depth) / (2 * np.pi)) / spacing
+
+
+def _with_friction(scene: Scene, friction: Array) -> Recursion:
+    n = len(friction)
     one = np.ones(2 * n)
-    return Recursion(n, FACTORED.positions(n), one, 0 * one, 0 * one, damp * spacing**2 / step)
+    scheme = FACTORED if scene.stencil.form == FACTORED.form else STAGGERED
+    return Recursion(n, scheme.positions(n), one, 0 * one, 0 * one, friction)
 
 
-def _own_layer(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
-    """Its `initialize_damp`, for a run in km/s."""
-    depth, h = (2 + np.arange(n)) / n, scene.spacing[side.axis]
-    damp = 1.5 * math.log(1000) / n * (depth - np.sin(2 * np.pi * depth) / (2 * np.pi)) / h
-    unit = 1000 if scene.model_speeds[1] > IN_METRES_A_SECOND else 1
-    return sponge(damp, h, scene.step * unit)
+def _friction(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
+    """The term damp·∂u/∂t, by a forward difference. A config in m/s stands for a run in km/s."""
+    spacing = scene.spacing[side.axis]
+    step = scene.step * (1000 if scene.model_speeds[1] > IN_METRES_A_SECOND else 1)
+    return _with_friction(scene, sponge_profile(n, spacing) * spacing**2 / step)
+
+
+def _mask(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
+    """Each field is multiplied by `damp` in each step. For a wave at the side's greatest speed,
+    that is about the friction 2·(1 − damp) per step."""
+    spacing = scene.spacing[side.axis]
+    courant = scene.edge_speeds(side)[1] * scene.step / spacing
+    return _with_friction(scene, 2 * sponge_profile(n, spacing) / courant**2)
+
+
+def _usage(widths: Mapping[str, int], file: str) -> str:
+    return f"Run inside rkfd.adapters.devito, with  nbl={max(widths.values())} or more"
 
 
 DEVITO = Solver(
@@ -38,13 +59,31 @@ DEVITO = Solver(
     equations={SOUND: None},
     scheme=FACTORED,
     has_kappa=True,
-    usage=lambda widths, _: f"Run inside rkfd.adapters.devito, with  nbl={max(widths.values())}",
+    usage=_usage,
     orders=(*ORDERS, *HIGH_ORDERS),
     walls=lambda scene: [scene.equation.walls["free"]],
     uniform=("density",),
     lacks=("q",),
-    own=OwnLayer(WIDTH, _own_layer),
+    own=OwnLayer(WIDTH, _friction),
     ricker_delay=1.0,
     has_one_width=True,
+    source_power=0,
+)
+DEVITO_STAGGERED = replace(
+    CPML,
+    name="devito-staggered",
+    title="Devito's first-order systems",
+    usage=_usage,
+    orders=DEVITO.orders,
+    own=OwnLayer(WIDTH, _mask),
+    ricker_delay=DEVITO.ricker_delay,
+)
+# Of second order in time, with a staggered divergence of a staggered gradient.
+DEVITO_VARIABLE_DENSITY = replace(
+    DEVITO_STAGGERED,
+    name="devito-variable-density",
+    title="Devito's second-order equation with a density",
+    equations={SOUND: None},
+    own=DEVITO.own,
     source_power=0,
 )

@@ -1,74 +1,94 @@
-"""Fitted layers in Devito's acoustic solver, beside its sponge."""
+"""The fitted PML in Devito's seismic solvers, against their sponge. `nbl` is 40 in both."""
 
 import time
 import warnings
 from dataclasses import replace
 
 import numpy as np
-from devito_shots import Shot, error, line, random_shot, two_layers
+from devito_shots import Shot, error, line, random_shot, traces_of, two_layers
 
 import rkfd
 from benchmarks.measure import fastest, report, report_ratios
 from benchmarks.open_box import ABSENT, MARMOUSI, marmousi_array
 
+KINDS = {
+    "acoustic": {},
+    "elastic": {"kind": "elastic"},
+    "viscoelastic": {"kind": "viscoelastic"},
+    "viscoacoustic, first order": {"kind": "viscoacoustic", "options": {"time_order": 1}},
+    "viscoacoustic, second order": {"kind": "viscoacoustic", "options": {"time_order": 2}},
+}
 
-def _compared(what: str, shot: Shot, gain: float, is_timed: bool = False, known: float = 0) -> None:
-    exact, layers = shot.truth(), rkfd.adapters.devito()
-    solver, sponge = shot.solver(), replace(shot, nbl=40).solver()
-    fitted = layers(lambda: solver.forward())
-    started = time.perf_counter()
-    ours = error(fitted()[0].data, exact)
-    first, started = time.perf_counter() - started, time.perf_counter()
-    theirs = error(sponge.forward()[0].data, exact)
-    own_first = time.perf_counter() - started
-    detail = f"{ours:.1e} against {theirs:.1e}; predicted {layers.runs[0].error:.1e}"
-    report(
-        f"{what}: {shot.nbl} cells against its 40",
-        theirs / ours,
-        least=gain,
-        detail=detail,
-        known=known,
+
+def _reflection(what: str, shot: Shot, gain: float) -> None:
+    exact, solver = shot.truth(), shot.solver()
+    with rkfd.adapters.devito() as layers:
+        ours = error(traces_of(solver.forward()), exact)
+    theirs, (run,) = error(traces_of(solver.forward()), exact), layers.runs
+    detail = f"{ours:.1e} against {theirs:.1e}; predicted {run.error:.1e}; {max(run.widths)} cells"
+    report(f"{what}: times less reflection", theirs / ours, least=gain, detail=detail)
+
+
+def _time(what: str, shot: Shot, most: float, known: float = 0) -> None:
+    solver, layers = shot.solver(), rkfd.adapters.devito(tol=1e-3)
+    jobs, firsts = (layers(lambda: solver.forward()), solver.forward), []
+    for job in jobs:
+        started = time.perf_counter()
+        job()
+        firsts.append(time.perf_counter() - started)
+    new, old = fastest(*jobs, repeats=2)
+    detail = (
+        f"{new:.2f} s against {old:.2f}; the first shot {firsts[0]:.0f} s against "
+        f"{firsts[1]:.0f}; widths {layers.runs[0].widths}"
     )
-    if is_timed:
-        new, old = fastest(fitted, sponge.forward, repeats=3)
-        detail = (
-            f"{new:.2f} s against {old:.2f}; the first shot {first:.0f} s against {own_first:.0f}"
-        )
-        report("  a shot's time, over the sponge's", new / old, most=1, detail=detail)
+    report(f"{what}: a shot's time over the sponge's", new / old, most, None, detail, known)
 
 
 def surface() -> None:
     shape = 101, 101
-    for order in (4, 8):
-        shot = Shot(two_layers(shape), [[50, 2]], line(shape), 1000, 0.01, order=order, nbl=10)
-        _compared(f"order {order}", shot, 3000, known=2740)
-        _compared(f"order {order}, a smooth start", replace(shot, delay=1.5), 3000)
+    shot = Shot(two_layers(shape), [[50, 2]], line(shape), 1000, 0.01, nbl=40, delay=1.5)
+    _reflection("acoustic, Devito's own wavelet", replace(shot, delay=1), 300)
+    _reflection("acoustic, order 8", replace(shot, order=8), 300)
+    for name, kind in KINDS.items():
+        # The S waves are slower, so a solid has a lower frequency on the same mesh.
+        slower = {"peak": 0.006, "duration": 1600, "dt": 1.8} if "elastic" in name else {}
+        _reflection(name, replace(shot, **kind, **slower), 300)
 
 
 def large() -> None:
-    options = {"order": 8, "nbl": 8, "dtype": np.float32}
+    options = {"order": 8, "nbl": 40, "dtype": np.float32, "delay": 1.5}
     if MARMOUSI.exists():
         vp = marmousi_array("vp").T / 1000
         shot = Shot(vp, [[250, 2]], line(vp.shape), 4000, 0.005, 20, **options)
-        _compared("Marmousi-II", shot, 100, True)
+        _reflection("Marmousi-II", shot, 300)
+        _time("Marmousi-II", shot, 1)
     else:
         print(ABSENT)
     shape = 120, 120, 120
     shot = Shot(two_layers(shape), [[60, 60, 2]], line(shape, every=2), 700, 0.012, **options)
-    _compared("120³", shot, 100, True)
+    _time("120³, acoustic", shot, 0.4)
+    _time("120³, elastic", replace(shot, kind="elastic", order=4, peak=0.006), 0.4)
 
 
 def random_runs() -> None:
-    ratios, late = [], []
+    ratios, late, kinds = [], [], list(KINDS.values())
     for seed in range(20):
-        shot = random_shot(seed)
-        with rkfd.adapters.devito() as layers:
-            found = shot.traces()
-        ratios.append(error(found, shot.truth()) / layers.runs[0].error)
-        with rkfd.adapters.devito(layers.runs[0].result), warnings.catch_warnings():
+        shot = replace(random_shot(seed), **kinds[seed // 2 % len(kinds)])
+        shot = replace(shot, dt=0.8 * float(shot.solver().dt))
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            sizes = np.abs(replace(shot, duration=30 * shot.duration).traces()).max(axis=1)
-        tenths = [part.max() for part in np.array_split(sizes, 10)]
+            with rkfd.adapters.devito() as layers:
+                traces = shot.traces()
+            (run,) = layers.runs
+            ratios.append(error(traces, shot.truth()) / run.error)
+            if not run.result or (run.result.safe_duration or np.inf) < 30 * shot.duration:
+                continue
+            with rkfd.adapters.devito(run.result):
+                longer = replace(shot, duration=30 * shot.duration).traces()
+        tenths = [part.max() for part in np.array_split(np.abs(longer[0]).max(axis=1), 10)]
         late.append(tenths[-1] / max(*tenths[3:6], 1e-10 * tenths[0]))
     report_ratios("20 random runs", ratios)
-    report("  the field after 30 durations, over that after 10 to 18", max(late), most=1.05)
+    detail = f"{len(late)} runs with no shorter safe duration"
+    report(
+        "  the field after 30 durations, over that after 10 to 18", max(late), 1.05, detail=detail
+    )

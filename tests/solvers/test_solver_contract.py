@@ -3,6 +3,7 @@ the solver itself, or for the user's own code the stepper that is written from t
 
 import os
 import pickle
+from dataclasses import replace
 
 import leapfrog
 import meep_cells
@@ -94,6 +95,8 @@ def in_devito(result, config):
     given = 1000 * time["duration"], time["source"]["ricker"] / 1000
     order = config.get("stencil", {"order": 2})["order"]
     shot = Shot(vp, inner[:1], inner, *given, order=order, nbl=result.n, dt=1000 * time["step"])
+    if config["solver"] != "devito":
+        shot = replace(shot, kind="viscoacoustic", q=1e6)
     with rkfd.adapters.devito(result):
         found = shot.traces()
     return np.array(devito_error(found, shot.truth()))
@@ -133,6 +136,8 @@ def in_meep(result, config):
 
 TRUTHS = {
     "devito": in_devito,
+    "devito-staggered": in_own_code,
+    "devito-variable-density": in_devito,
     "meep": in_meep,
     "cpml": in_own_code,
     "deepwave": in_deepwave,
@@ -148,7 +153,8 @@ def marks_of(name, equation, axes):
         "slow": name != "cpml" or axes == 3 or equation.has_backward_waves,
         "meep": name == "meep",
         "thorough": (axes == 3 and name not in ("meep", "deepwave-scalar"))
-        or (name, equation.name) == ("deepwave", "solid"),
+        or (name, equation.name) == ("deepwave", "solid")
+        or name.startswith("devito-"),
     }
     return [getattr(pytest.mark, mark) for mark, is_so in holds.items() if is_so]
 

@@ -1,12 +1,15 @@
-"""Read a problem from Devito's objects. Their axes are x, (y,) z: ours in reverse."""
+"""Read a problem from Devito's objects."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from rkfd import limits
+from rkfd.adapters.for_devito.mesh import DevitoMesh
+from rkfd.adapters.for_devito.terms import System
 from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
@@ -14,149 +17,200 @@ from rkfd.cpml.profile import Recursion
 from rkfd.fitting.settings import Settings
 from rkfd.layered.survey import Places, points
 from rkfd.media.medium import Medium
-from rkfd.media.model import NodeValues, axis_names
-from rkfd.physics.domain import SIDES, Side
-from rkfd.physics.in_time.sound import SOUND
-from rkfd.problems.transient.pose import pose
-from rkfd.solvers.devito import DEVITO, sponge
+from rkfd.media.model import NodeValues
+from rkfd.physics.domain import Side
+from rkfd.physics.in_time.equation import WaveEquation
+from rkfd.physics.in_time.wavelet import Wavelet
+from rkfd.problems.transient.pose import MARGIN, pose
+from rkfd.solvers.devito import DEVITO, DEVITO_STAGGERED, DEVITO_VARIABLE_DENSITY
+from rkfd.solvers.solver import Solver
 
-ON_A_NODE = 1e-3  # in cells. Coordinates are often in single precision
-FELT = 4.0  # times the error: a change of speed through the layer, whose own echo would show
 CHANGES = (
-    "`vp` changes through the layers, and the error is for a model whose edge goes on unchanged. "
-    "Copy the edge into their cells, as `model.update` does for an array of the model's shape."
+    "a material changes through the absorbing cells, and the prediction is for a model whose edge "
+    "goes on unchanged. Copy the edge into them, as `model.update` does."
 )
 
 
 @dataclass(frozen=True, eq=False)
 class DevitoShot:
-    """The layers are the outermost `n` cells of the grid."""
+    """What the fit needs of one run.
 
-    grid: Any
-    n: int
-    has_free_surface: bool
+    Attributes
+    ----------
+    mesh : DevitoMesh
+    solver : Solver
+    equation : WaveEquation
+    order : int
+    step : float
+    materials : mapping
+        Functions, Constants or numbers, by the names that `examples.seismic` gives them: `vp`,
+        `vs`, `lam`, `mu`, and the buoyancy `b`. Any others are only checked for changes.
+    sources, receivers : sequences of SparseTimeFunction
+    is_reversed : bool
+        Whether the sources run backwards in time.
+    directions, readings
+        As a `Transient` has them.
+    """
+
+    mesh: DevitoMesh
+    solver: Solver
+    equation: WaveEquation
     order: int
     step: float
-    vp: Any  # a Function, a Constant or a number
-    src: Any
-    rec: Any
-    damp: Any = None  # the sponge that it would have had
-    is_reversed: bool = False  # `src` runs backwards in time
-
-    @cached_property
-    def widths(self) -> Array:
-        """Axes × ends."""
-        found = np.full((self.grid.dim, 2), self.n)
-        found[0, 0] *= not self.has_free_surface
-        return found
-
-    @cached_property
-    def first(self) -> Array:
-        """The model's first node. A free surface's own row is 0, so it is our wall."""
-        return np.maximum(self.widths[:, 0], 1)
-
-    @cached_property
-    def inner(self) -> tuple[slice, ...]:
-        return tuple(map(slice, self.first, self.grid.shape[::-1] - self.widths[:, 1]))
+    materials: Mapping[str, Any]
+    sources: Sequence[Any]
+    receivers: Sequence[Any]
+    is_reversed: bool = False
+    directions: tuple[int, ...] = ()
+    readings: tuple[tuple[int, ...], ...] = ()
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        return tuple(int(part.stop - part.start) for part in self.inner)
-
-    @property
-    def spacing(self) -> list[float]:
-        return [float(h) for h in self.grid.spacing[::-1]]
-
-    def whole(self, values: Any) -> Array:
-        """On the whole grid, along our axes."""
-        data = values.data if hasattr(values, "name") else values
-        return np.broadcast_to(np.asarray(data), self.grid.shape).T
-
-    def positions(self, sparse: Any) -> Array:
-        """In cells from the model's first node."""
-        lengths = np.array(sparse.coordinates.data, float) - np.array(self.grid.origin, float)
-        return lengths[:, ::-1] / self.spacing - self.first
-
-    def wavelets(self, sparse: Any, is_reversed: bool) -> Array:
-        """Points × steps. An Operator uses neither the first sample nor the last."""
-        return np.asarray(sparse.data)[1:-1][:: -1 if is_reversed else 1].T
-
-    @cached_property
     def change(self) -> float:
-        """Of the speed through a layer, beside the model's edge: the worst root mean square."""
-        whole, found = self.whole(self.vp), [0.0]
-        for axis, end in np.argwhere(self.widths):
-            layer = np.moveaxis(whole, axis, 0)[:: -1 if end else 1][: self.n + 1]
-            found.append(math.sqrt(np.mean((layer[:-1] / layer[-1] - 1) ** 2)))
-        return max(found)
+        """The largest relative change of a material along the normal of a layer."""
+        sides, materials = self.mesh.open_sides, self.materials.values()
+        return max(self.mesh.change(material, side) for material in materials for side in sides)
 
 
-def read(shot: DevitoShot) -> Seen:
-    _check(shot)
-    rows = shot.wavelets(shot.src, shot.is_reversed)
-    speeds = np.array(shot.whole(shot.vp)[shot.inner])
-    if not np.all(np.isfinite(speeds)):
-        raise CannotFit("its speeds are not all finite")
-    names = [side for axis in axis_names(len(shot.shape)) for side in SIDES[axis]]
-    source, places = wavelet_of(rows), shot.positions(shot.src)[np.any(rows != 0, axis=1)]
-    has_receivers = shot.rec is not None and shot.rec.npoint
-    problem = pose(
-        DEVITO,
-        SOUND,
-        Medium(shot.shape, {"velocity": NodeValues(speeds)}),
-        spacing=shot.spacing,
-        step=shot.step,
-        source=source,
-        settings=Settings(shot.n, None),
-        walls={"top": SOUND.walls["free"]} if shot.has_free_surface else {},
-        order=shot.order,
-        margin=min(2, (min(shot.shape) - 1) // 2),
-        sources=_nearest(shot, places),
-        receivers=_nearest(shot, shot.positions(shot.rec)) if has_receivers else None,
-        cells={name: shot.n for name, n in zip(names, shot.widths.ravel(), strict=True) if n},
-        is_running=True,
+def solver_of(system: System) -> Solver:
+    if system.stencil.form == "central":
+        return DEVITO
+    return DEVITO_VARIABLE_DENSITY if system.is_second_order else DEVITO_STAGGERED
+
+
+def shot_of(
+    system: System,
+    mesh: DevitoMesh,
+    step: float,
+    materials: Mapping[str, Any],
+    sources: Sequence[Any],
+    receivers: Sequence[Any],
+    **physics: Any,
+) -> DevitoShot:
+    """`physics` has the shot's `equation`, and any of its attributes that have a default."""
+    solver, order = solver_of(system), system.stencil.order
+    return DevitoShot(
+        mesh,
+        solver,
+        order=order,
+        step=step,
+        materials=materials,
+        sources=sources,
+        receivers=receivers,
+        **physics,
     )
 
+
+def check(shot: DevitoShot) -> None:
+    """Raise `CannotFit` unless the mesh and the survey are of a supported kind."""
+    mesh = shot.mesh
+    if mesh.grid.distributor.nprocs > 1:
+        raise CannotFit("its grid is shared between MPI ranks")
+    if mesh.grid.dim < 2:
+        raise CannotFit("it is in 1-D")
+    if np.dtype(mesh.grid.dtype) not in (np.float32, np.float64):
+        raise CannotFit(f"its numbers are of the type {np.dtype(mesh.grid.dtype)}")
+    if shot.order not in shot.solver.orders:
+        raise CannotFit(
+            f"its space order is {shot.order}, and not an even one up to {shot.solver.orders[-1]}"
+        )
+    if min(mesh.shape) < shot.order // 2 + 2:
+        raise CannotFit("its model is narrower than its stencil")
+    for sparse in (*shot.sources, *shot.receivers):
+        if getattr(sparse, "coordinates", None) is None:
+            raise CannotFit(f"`{sparse.name}` has no coordinates")
+        if mesh.reaches_a_layer(sparse):
+            raise CannotFit(
+                f"a point of `{sparse.name}` lies in the absorbing cells, or is interpolated from "
+                "them. Move it inwards, or extend the model"
+            )
+
+
+def read(shot: DevitoShot, is_resizable: bool) -> Seen:
+    """With `is_resizable`, rkfd may use fewer of the mesh's cells."""
+    mesh = shot.mesh
+    walls = {} if mesh.widths["top"] else {"top": _top_wall(shot)}
+    # The acoustic solver holds the free surface's own row at 0, so that row is our wall.
+    skipped = int(bool(walls) and shot.solver is DEVITO)
+    inner = (*mesh.inner[:-1], slice(mesh.inner[-1].start + skipped, mesh.inner[-1].stop))
+    medium = _medium(shot, inner)
+
+    def places(positions: Array) -> Places:
+        nodes = np.rint(positions[:, ::-1]).astype(int)
+        nodes[:, 0] -= skipped
+        return points(np.clip(nodes, 0, np.subtract(medium.shape, 1)))
+
+    rows = wavelets(shot.sources, shot.is_reversed)
+    source = wavelet_of(rows)
+    sources = np.concatenate([mesh.positions(sparse) for sparse in shot.sources])
+    receivers = [mesh.positions(sparse) for sparse in shot.receivers if sparse.npoint]
+    cells = {side.name: min(mesh.widths[side.name], limits.LAYER_CELLS) for side in mesh.open_sides}
+    problem = pose(
+        shot.solver,
+        shot.equation,
+        medium,
+        spacing=mesh.spacing[::-1],
+        step=shot.step,
+        source=source,
+        settings=Settings(max(cells.values()), None),
+        walls=walls,
+        order=shot.order,
+        margin=min(MARGIN, (min(medium.shape) - 1) // 2),
+        sources=places(sources[np.any(rows != 0, axis=1)]),
+        receivers=places(np.concatenate(receivers)) if receivers else None,
+        directions=shot.directions,
+        cells=cells,
+        is_running=True,
+    )
+    problem = replace(problem, readings=shot.readings)
+
     def own(side: Side, n: int) -> Recursion:
-        if shot.damp is None:
-            assert DEVITO.own
-            return DEVITO.own.rule(problem, side, n, source.peak)
-        middle: list[Any] = [(part.start + part.stop) // 2 for part in shot.inner]
-        middle[side.axis] = slice(None, None, 1 if side.end else -1)
-        damp = shot.whole(shot.damp)[tuple(middle)][-n:].astype(float)
-        return sponge(damp, shot.spacing[side.axis], shot.step)
+        assert shot.solver.own
+        return shot.solver.own.rule(problem, side, n, source.peak)
 
-    cautions = [
-        f"a {kind} lies in the layer, or is interpolated from its cells, so the error may be far "
-        "above the predicted one. Move it inwards, or extend the model."
-        for kind, sparse in (("source", shot.src), ("receiver", shot.rec))
-        if sparse is not None and _reaches_a_layer(shot, sparse)
-    ]
-    return Seen(problem, own, False, (*cautions,))
+    most_cells = max(cells.values()) if is_resizable else None
+    return Seen(problem, own, is_resizable, most_cells=most_cells, rounding=rounding(shot, source))
 
 
-def _check(shot: DevitoShot) -> None:
-    faults = {
-        "it has no layer, as `nbl` is 0": not shot.n,
-        "it is in 1-D": shot.grid.dim < 2,
-        "its grid is shared between MPI ranks": shot.grid.distributor.nprocs > 1,
-        f"its space order is {shot.order}, and not an even one up to {DEVITO.orders[-1]}": (
-            shot.order not in DEVITO.orders
-        ),
-        "its model is narrower than its stencil": min(shot.shape) < shot.order // 2 + 1,
-    }
-    for fault in (text for text, is_found in faults.items() if is_found):
-        raise CannotFit(fault)
-    if shot.damp is not None and shot.whole(shot.damp)[shot.inner].any():
-        raise CannotFit("`damp` is not 0 inside its model")
+def rounding(shot: DevitoShot, source: Wavelet) -> float:
+    """The relative error by which two runs differ that round differently.
+
+    The errors of the steps add up like a random walk, and the mesh takes 1/(ω·dt) steps to carry
+    each one away.
+    """
+    steps_a_radian = 1 / max(source.peak, 1 / source.steps)
+    return float(np.finfo(shot.mesh.grid.dtype).eps) * math.sqrt(source.steps * steps_a_radian)
 
 
-def _nearest(shot: DevitoShot, positions: Array) -> Places:
-    return points(np.clip(np.rint(positions).astype(int), 0, np.subtract(shot.shape, 1)))
+def wavelets(sources: Sequence[Any], is_reversed: bool = False) -> Array:
+    """Points × steps, of all the sources."""
+    steps = min(len(sparse.data) for sparse in sources)
+    rows = np.concatenate([np.asarray(sparse.data)[:steps].T for sparse in sources])
+    return rows[:, ::-1] if is_reversed else rows
 
 
-def _reaches_a_layer(shot: DevitoShot, sparse: Any) -> bool:
-    positions = shot.positions(sparse)
-    reach = (sparse.r - 1) * (np.abs(positions - np.rint(positions)) > ON_A_NODE)
-    before = (positions + ON_A_NODE < reach) & (shot.widths[:, 0] > 0)
-    return bool(np.any(before | (positions - ON_A_NODE + reach > np.subtract(shot.shape, 1))))
+def elastic_speeds(materials: Mapping[str, Array]) -> tuple[Array, Array]:
+    """Those of the P and the S waves, from `lam`, `mu` and any buoyancy `b`."""
+    lam, mu, buoyancy = materials["lam"], materials["mu"], materials.get("b", 1)
+    return np.sqrt((lam + 2 * mu) * buoyancy), np.sqrt(mu * buoyancy)
+
+
+def _top_wall(shot: DevitoShot) -> str:
+    """In a first-order system, the velocity above the first row is 0."""
+    is_rigid = shot.solver is DEVITO_STAGGERED and not shot.equation.vector
+    return shot.equation.walls["rigid" if is_rigid else "free"]
+
+
+def _medium(shot: DevitoShot, inner: tuple[slice, ...]) -> Medium:
+    given = {name: shot.mesh.values(x)[inner].T for name, x in shot.materials.items()}
+    with np.errstate(all="ignore"):
+        if "lam" in given:
+            given["vp"], given["vs"] = elastic_speeds(given)
+        arrays = {"velocity": given["vp"]}
+        if "vs" in given:
+            arrays["shear_velocity"] = given["vs"]
+        if "b" in given:
+            arrays["density"] = 1 / given["b"]
+    if not all(math.isfinite(array.sum()) for array in arrays.values()):
+        raise CannotFit("its speeds and densities are not all finite")
+    copies = {key: NodeValues(np.array(array, order="C")) for key, array in arrays.items()}
+    return Medium(given["vp"].shape, copies)

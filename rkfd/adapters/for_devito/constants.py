@@ -1,0 +1,74 @@
+"""Costly functions of the materials on one side, computed once before the run.
+
+Devito's compiler would do that itself, but it writes wrong code for loops of the kind that a slab
+has. So none of those in the time loop may divide by a material, or take its root.
+"""
+
+from typing import Any
+
+import sympy
+from devito.symbolics import retrieve_indexed
+
+from rkfd.adapters.for_devito.slab import Slab
+
+
+class Constants:
+    def __init__(self, slab: Slab) -> None:
+        self.slab = slab
+        self._arrays: dict[Any, Any] = {}  # by what they hold
+        self._windows: dict[Any, tuple[int, int]] = {}  # in which each is read
+
+    def inserted(self, value: Any, window: tuple[int, int]) -> Any:
+        """The value with arrays in place of its costly parts, for a loop over this window."""
+        if not _is_costly(value):
+            return value
+        if self._is_material(value):
+            return self._array(value, window)
+        parts = list(value.args)
+        if value.is_Mul:
+            materials = [part for part in parts if not part.is_Number and self._is_material(part)]
+            parts = [sympy.Mul(*materials), *(part for part in parts if part not in materials)]
+        return value.func(*(self.inserted(part, window) for part in parts))
+
+    def equations(self) -> list[Any]:
+        """Those that fill the arrays."""
+        slab, equations = self.slab, []
+        tangents = slab.tangents(f"{slab.name}_before")
+        for value, array in self._arrays.items():
+            low, high = self._windows[value]
+            loops = {**tangents, slab.normal: slab.loop(f"before{-low}_{high}", (low, high))}
+            equations.append(slab.equation(array, value, loops))
+        return equations
+
+    def _is_material(self, value: Any) -> bool:
+        """Whether it holds no wavefield, and nothing of the slab's own."""
+        functions = (getattr(symbol, "function", symbol) for symbol in value.free_symbols)
+        return not any(
+            getattr(function, "is_TimeFunction", False) or function.name.startswith(self.slab.name)
+            for function in functions
+        )
+
+    def _array(self, value: Any, window: tuple[int, int]) -> Any:
+        """Values that differ only by a shift along the normal share one array."""
+        slab = self.slab
+        shifts = [
+            int(index - slab.normal)
+            for access in retrieve_indexed(value)
+            for index in access.indices
+            if index.has(slab.normal)
+        ]
+        shift = min(shifts, default=0)
+        value = slab.shifted(value, -shift)
+        if value not in self._arrays:
+            self._arrays[value] = slab.array(2 * slab.reach)
+        low, high = self._windows.get(value, (0, 0))
+        self._windows[value] = min(low, window[0] + shift), max(high, window[1] + shift)
+        return slab.shifted(self._arrays[value], shift)
+
+
+def _is_costly(value: Any) -> bool:
+    return any(
+        node.has(sympy.Indexed)
+        for node in sympy.preorder_traversal(value)
+        if node.is_Function or (node.is_Pow and not (node.exp.is_Integer and node.exp > 0))
+    )

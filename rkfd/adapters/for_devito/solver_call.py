@@ -1,0 +1,376 @@
+"""One call of a seismic solver's method: choose its layers, run it, and report it."""
+
+import copy
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import devito
+import numpy as np
+
+from rkfd.adapters.auditor import fault_text
+from rkfd.adapters.for_devito import internals, reading, sponge, state
+from rkfd.adapters.for_devito.mesh import DevitoMesh
+from rkfd.adapters.for_devito.reading import DevitoShot
+from rkfd.adapters.for_devito.reference import DevitoReplay, FinishedRun, fitted_gap
+from rkfd.adapters.for_devito.reporting import DevitoReporter
+from rkfd.adapters.for_devito.seismic import (
+    BUILDERS,
+    HISTORIES,
+    Family,
+    OperatorRequest,
+    SolverHistory,
+)
+from rkfd.adapters.for_devito.slab import aligned_copy
+from rkfd.adapters.for_devito.state import Origin, Placement, RunEnd
+from rkfd.adapters.hooks import Hook, hooked, unhooked
+from rkfd.adapters.run import Run
+from rkfd.adapters.seen import CannotFit
+from rkfd.arrays import Array
+from rkfd.problems.transient.result import profiles_of
+from rkfd.solvers.devito import DEVITO
+
+BACKWARD = "adjoint", "jacobian_adjoint"
+# The arguments other than Devito objects that leave the equations and their domain as they are.
+OPTIONS = {"dt", "time_m", "time_M", "time", "autotune", "deviceid", "devicerm"}
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """What one Operator runs with. `start` is the ending from which it goes on."""
+
+    run: Run | None
+    placement: Placement | None
+    start: RunEnd | None = None
+
+
+def may_follow(solver: Any, arguments: list[Any]) -> bool:
+    """Whether a call outside any block may need the layers of an earlier run."""
+    return solver in HISTORIES or any(map(state.ending_of, arguments))
+
+
+class SolverCall:
+    """`adapter` is None outside any block, where a run only takes over an earlier run's layers."""
+
+    def __init__(
+        self, adapter: DevitoReporter | None, family: Family, method: str, solver: Any
+    ) -> None:
+        self.adapter, self.family, self.method, self.solver = adapter, family, method, solver
+        self.history = HISTORIES.setdefault(solver, SolverHistory())
+        self.forward: Choice | None = None  # that of the forward run which a backward run follows
+        self.checkpointed: list[Launch] = []
+
+    def run(self, original: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Any:
+        """The method runs on a copy of the solver, whose Operators are chosen when applied."""
+        stand_in = copy.copy(self.solver)
+        for builder in BUILDERS:
+            vars(stand_in)[builder] = partial(self._launch, builder)
+        hooks = []
+        if self.method == "jacobian_adjoint":
+            hooks.append(Hook(devito.Revolver, "__init__", self._revolver))
+        with unhooked(), hooked(hooks):
+            returned = original(stand_in, *arguments, **keywords)
+            for launch in self.checkpointed:
+                launch.end()
+        return returned
+
+    def _launch(self, builder: str, *arguments: Any, **keywords: Any) -> "Launch":
+        return Launch(self, OperatorRequest(self.family, self.solver, builder, arguments, keywords))
+
+    def _revolver(self, original: Any, revolver: Any, *arguments: Any, **keywords: Any) -> None:
+        if self.checkpointed:
+            memory = list(self.checkpointed[0].memory.values())
+            arguments = (_Checkpoint(arguments[0], memory), *arguments[1:])
+        original(revolver, *arguments, **keywords)
+
+
+class _Checkpoint:
+    """Devito's checkpoint of the wavefields, and the memory of the layers with it."""
+
+    def __init__(self, wavefields: Any, memory: list[Array]) -> None:
+        self._wavefields, self._memory = wavefields, memory
+        self.dtype = wavefields.dtype
+        self.size = wavefields.size + sum(array.size for array in memory)
+        self.nbytes = self.size * np.dtype(self.dtype).itemsize
+
+    def get_data(self, timestep: int) -> list[Array]:
+        return [*self._wavefields.get_data(timestep), *self._memory]
+
+    get_data_location = get_data
+
+
+class Launch:
+    """What a solver gets in place of an Operator. Its arguments decide which one really runs."""
+
+    def __init__(self, call: SolverCall, request: OperatorRequest) -> None:
+        self.call, self.request, self.adapter = call, request, call.adapter
+        self.given: dict[str, Any] = {}
+        self.memory: dict[str, Array] = {}
+        self.choice = Choice(None, None)
+        self.origin = Origin(None)
+
+    def apply(self, **given: Any) -> Any:
+        operator, arguments = self._begin(given)
+        summary = operator.apply(**arguments)
+        self.end()
+        return summary
+
+    def _prepare_arguments(self, **given: Any) -> Any:
+        """Devito's checkpointing calls this, and then `cfunction` with its `parameters`."""
+        operator, self._arguments = self._begin(given)
+        self.parameters, self.cfunction = operator.parameters, operator.cfunction
+        self.call.checkpointed.append(self)
+        return operator._prepare_arguments(**self._arguments)
+
+    def _begin(self, given: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        self.given = given
+        self.choice = self._choose()
+        placement, start = self.choice.placement, self.choice.start
+        if start:
+            self.origin = start.origin
+        else:
+            is_measured = bool(self.adapter and self.adapter.may_measure)
+            self.origin = state.origin_of(self.wavefields, self.time, is_measured)
+        if not placement:
+            return self.request.own(), given
+        fitted = self.request.fitted()
+        layers = fitted.stretching.arguments(placement.profiles, placement.shape)
+        if start:
+            layers |= {name: aligned_copy(array) for name, array in start.memory.items()}
+        else:
+            for wavefield in self.wavefields.values():
+                if state.is_saved(wavefield) and internals.is_allocated(wavefield):
+                    placement.clear_unused(wavefield)
+        self.memory = {
+            function.name: layers[function.name] for function in fitted.stretching.memory
+        }
+        kept = {name: value for name, value in given.items() if name != sponge.NAME}
+        return fitted.operator, kept | placement.bounds | layers
+
+    def end(self) -> None:
+        """Leave the state with the fields, and report the run."""
+        run, placement = self.choice.run, self.choice.placement
+        wavefields, last = list(self.wavefields.values()), state.last_time(self.given)
+        mark = state.final_mark(wavefields, self.given)
+        next_time = None if last is None else last + 1
+        ending = RunEnd(run, placement, self.memory, mark, next_time, self.origin)
+        state.leave(ending, wavefields)
+        if self.call.method not in BACKWARD:
+            state.leave(ending, self._sparse(is_source=False))
+            self.call.history.last_forward = ending
+        if not (self.adapter and run):
+            return
+        forward = self.call.forward and self.call.forward.run
+        if self.call.method not in BACKWARD or not ending.is_finite:
+            self.adapter.finish(run, self._replay, ending.is_finite)
+        elif forward and self.is_backward:
+            self.adapter.finish_with(run, forward)
+
+    @property
+    def is_backward(self) -> bool:
+        """Checkpointing runs a forward Operator in a backward method."""
+        return self.call.method in BACKWARD and self.request.builder != "op_fwd"
+
+    @property
+    def time(self) -> int | None:
+        return self.given.get("time_m")
+
+    @cached_property
+    def wavefields(self) -> dict[str, Any]:
+        """The fields that it steps, by their names in the Operator."""
+        return {
+            name: value
+            for name, value in sorted(self.given.items())
+            if isinstance(value, devito.TimeFunction) and name not in self._incident
+        }
+
+    @property
+    def _incident(self) -> tuple[str, ...]:
+        """The names that the forward wavefields have in the solvers' gradients."""
+        is_gradient = self.is_backward and self.call.method == "jacobian_adjoint"
+        return ("u", "p", "u0", "v0") if is_gradient else ()
+
+    def _sparse(self, is_source: bool) -> list[Any]:
+        """The sources or the receivers of the forward run."""
+        return [
+            value
+            for name, value in self.given.items()
+            if isinstance(value, devito.SparseTimeFunction) and name.startswith("src") == is_source
+        ]
+
+    def _choose(self) -> Choice:
+        start, is_foreign = self._start()
+        forward = self._forward()
+        first = Choice(start.run, start.placement) if start else forward
+        if not self.adapter:
+            with suppress(CannotFit):
+                if first and first.placement and not is_foreign:
+                    self._supported()
+                    return Choice(None, first.placement, start)
+            return Choice(None, None)
+        try:
+            shot = self._supported()
+            if is_foreign and not start:
+                raise CannotFit("it starts from a wavefield that was not made inside this block")
+        except Exception as fault:  # whatever stops rkfd from reading a run must not stop the run
+            start = None if start and start.placement else start
+            return Choice(
+                self._keep_own(fault_text(fault), start.run if start else None), None, start
+            )
+        if first is None:
+            choice = self._decide(shot)
+        else:
+            choice = Choice(self._follow(first, shot, bool(start)), first.placement, start)
+        if self.call.method in BACKWARD:
+            self.call.forward = forward or choice
+        if is_foreign and choice.run:
+            self.adapter.withdraw(choice.run, "its wavefield was changed between two segments.")
+        return choice
+
+    def _start(self) -> tuple[RunEnd | None, bool]:
+        """The ending that it goes on from, if any, and whether the user has set its fields."""
+        wavefields = list(self.wavefields.values())
+        if all(state.is_at_rest(wavefield, self.time) for wavefield in wavefields):
+            return None, False
+        own = next(filter(None, map(state.ending_of, wavefields)), None)
+        mark = state.mark_of(wavefields, self.time)
+        for ending in (own, self.call.history.last_forward):  # the fields may be a copy
+            if ending and ending.mark == mark:
+                return ending, False
+        is_next = own is not None and self.time is not None and own.next_time == self.time
+        return (own if is_next else None), True
+
+    def _forward(self) -> Choice | None:
+        """The forward run whose layers a backward run must have."""
+        if self.call.method not in BACKWARD or self.call.forward:
+            return self.call.forward
+        values = [self.given.get(name) for name in (*self._incident, "rec")]
+        ending = next(filter(None, map(state.ending_of, values)), self.call.history.last_forward)
+        if ending:
+            self.call.forward = Choice(ending.run, ending.placement)
+        elif self._incident or self.request.has_run_unseen:
+            self.call.forward = Choice(None, None)
+        return self.call.forward
+
+    def _supported(self) -> DevitoShot:
+        """Raises `CannotFit` unless the solver and all of the call's arguments are supported."""
+        system, mesh, family = self.request.fitted().system, self.request.mesh, self.call.family
+        self._check_arguments(mesh)
+        damp = mesh.values(self.given[sponge.NAME])
+        if not sponge.is_default(mesh, damp, family.neutral):
+            raise CannotFit("its `damp` is not the one that the model made")
+        sources, receivers = self._sparse(is_source=True), self._sparse(is_source=False)
+        gap = fitted_gap(self.given)
+        if gap >= self.call.solver.model.nbl:
+            raise CannotFit("its interpolation takes in all of the `nbl` cells")
+        widths = {side: width and width - gap for side, width in mesh.widths.items()}
+        materials = {
+            name: self.given.get(name, getattr(self.call.solver.model, name, 1))
+            for name in family.materials
+        }
+        shot = reading.shot_of(
+            system,
+            DevitoMesh(mesh.grid, widths),
+            float(self.given["dt"]),
+            materials,
+            sources,
+            receivers,
+            **family.physics,
+        )
+        reading.check(shot)
+        return shot
+
+    def _check_arguments(self, mesh: DevitoMesh) -> None:
+        for name, value in self.given.items():
+            if isinstance(value, devito.Function):
+                if value.grid is None or value.grid.shape != mesh.grid.shape:
+                    raise CannotFit(f"`{name}` is on another grid than the solver's model")
+            elif not (
+                isinstance(value, devito.SparseTimeFunction | devito.Constant)
+                or name in (*OPTIONS, "dm")
+                or (name in self.call.family.materials and np.isscalar(value))
+                or name.startswith("nthreads")
+                or "_blk" in name
+            ):
+                raise CannotFit(f"rkfd does not know what its argument `{name}` does")
+
+    def _decide(self, shot: DevitoShot) -> Choice:
+        """For a run that follows no other."""
+        assert self.adapter
+        if self.is_backward:
+            geometry = self.call.solver.geometry
+            if geometry.src_type:  # so that a forward run after it gets the same layers
+                shot = replace(shot, sources=[geometry.src])
+            else:
+                shot = replace(
+                    shot, sources=shot.receivers, receivers=shot.sources, is_reversed=True
+                )
+        run = self.adapter.decide_shot(shot, list(self.request.mesh.widths.values()), self._build)
+        if run.used != "fitted" or not run.result:
+            return Choice(run, None)
+        if self.is_backward:
+            self.adapter.check_backward_band(run, self._sparse(is_source=False))
+        return Choice(run, Placement(shot.mesh, profiles_of(run.result)))
+
+    def _build(self) -> None:
+        _ = self.request.fitted().operator.cfunction
+
+    def _follow(self, first: Choice, shot: DevitoShot, is_continued: bool) -> Run | None:
+        """List a run that has the layers of the `first`."""
+        assert self.adapter
+        if not first.run or not (first.placement or first.run.error):
+            earlier = "first segment" if is_continued else "forward run"
+            return self._keep_own(
+                f"its {earlier} had the sponge.", first.run if is_continued else None
+            )
+        if self.call.method not in BACKWARD:
+            widths = list(self.request.mesh.widths.values())
+            return self.adapter.decide_shot(shot, widths, first=first.run)
+        if not self.is_backward:
+            return None
+        run = self.adapter.list_like(first.run)
+        if self.call.method == "adjoint":
+            self.adapter.check_backward_band(run, self._sparse(is_source=False))
+        return run
+
+    def _keep_own(self, cause: str, first: Run | None) -> Run:
+        assert self.adapter
+        widths = list(self._sponge_mesh.widths.values())
+        return self.adapter.keep_own(cause, DEVITO.name, widths, first)
+
+    @property
+    def _sponge_mesh(self) -> DevitoMesh:
+        mesh, damp = self.request.mesh, self.given.get(sponge.NAME)
+        if isinstance(damp, devito.Function) and damp.shape == mesh.grid.shape:
+            return sponge.with_walls(mesh, mesh.values(damp))
+        return mesh
+
+    def _replay(self) -> DevitoReplay:
+        request = self.request if self.origin.fields else self.request.unsaved()
+        placement = self.choice.placement
+        mesh: DevitoMesh = placement.mesh if placement else self._sponge_mesh
+
+        def fitted() -> Any:
+            self._supported()
+            return request.fitted()
+
+        gap = fitted_gap(self.given)
+        sparse = [
+            name for name, x in self.given.items() if isinstance(x, devito.SparseTimeFunction)
+        ]
+        return DevitoReplay(
+            FinishedRun(
+                with_sponge=None if placement else request.own,
+                with_pml=fitted,
+                arguments=self.given,
+                sources=tuple(name for name in sparse if name.startswith("src")),
+                receivers=tuple(name for name in sparse if not name.startswith("src")),
+                mesh=mesh,
+                placement=placement,
+                origin=self.origin,
+                is_continued=bool(self.choice.start),
+                setting=lambda cells: f"`nbl={cells + gap}`",
+            )
+        )
