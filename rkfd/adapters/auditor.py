@@ -140,23 +140,17 @@ class Auditor:
             if not self._aim.only_looks:
                 kind = f"run {os.getpid()} {id(course)}"  # no other run can stand for it
             task = _Waiting(run, replay, self._readings.get(run), kind)
-            can_wait = replay.can_wait and self._listener.reports_at_exit
-            if course.has_blown_up:
-                is_due, can_wait = not self._has_seen_growth, False
-                self._has_seen_growth = True
-            elif course.has_ended:
-                has_grown = 0 < LONGER * course.measured_steps <= replay.facts.steps
-                is_due = has_grown and not can_wait
-            else:
-                is_due = self._is_chosen(replay, kind, is_reporting)
+            is_due = self._is_due(task, course, is_reporting)
             course.has_ended = True
-            self._waiting.pop(kind, None)
+            superseded = self._waiting.pop(kind, None)
+            if superseded:
+                self._pass_by(superseded)
             if is_due:
                 self._examine(task)
-            elif run.measured is None or can_wait:
-                self._listener.classify(run, kind, is_skipped=not course.has_blown_up)
-                if can_wait:
-                    self._let_wait(task)
+            elif replay.can_wait and not course.has_blown_up:
+                self._let_wait(task)
+            elif run.measured is None and not course.has_blown_up:
+                self._pass_by(task)
         course.started = time.perf_counter()
 
     def conclude(self) -> None:
@@ -165,14 +159,33 @@ class Auditor:
             while self._waiting:
                 self._examine(self._waiting.pop(next(iter(self._waiting))))
 
-    def _is_chosen(self, replay: Replay, kind: str, is_reporting: bool) -> bool:
-        if not self._aim.only_looks:
+    def _is_due(self, task: _Waiting, course: _Course, is_reporting: bool) -> bool:
+        """Whether a run is measured at once."""
+        replay, is_audit = task.replay, self._aim.only_looks
+        if course.has_blown_up:
+            is_first, self._has_seen_growth = not self._has_seen_growth, True
+            return is_first
+        if course.has_ended:
+            if replay.can_wait and self._listener.reports_at_exit:
+                return False
+            must_be_whole = bool(self._aim.tol) and not is_audit and not replay.can_wait
+            return must_be_whole or 0 < LONGER * course.measured_steps <= replay.facts.steps
+        if not is_audit:
             return True
-        is_chosen = is_reporting and is_sampled(self._listener.count(kind), replay.facts.place)
+        is_chosen = is_reporting and is_sampled(self._listener.count(task.kind), replay.facts.place)
         return bool(replay.agreed([float(is_chosen)])[0])
 
+    def _pass_by(self, task: _Waiting) -> None:
+        """Let the measured runs of its kind stand for this one."""
+        if task.run.measured is None:
+            self._listener.classify(task.run, task.kind, is_skipped=True)
+            self._record(task.run)
+
     def _let_wait(self, task: _Waiting) -> None:
+        """Outside an audit the run counts as unchecked meanwhile, in case the process is killed."""
         self._waiting[task.kind] = task
+        if self._aim.only_looks:
+            self._pass_by(task)
         if len(self._waiting) > KEPT:
             oldest = self._waiting.pop(next(iter(self._waiting)))
             if not self._aim.only_looks:

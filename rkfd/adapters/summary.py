@@ -46,6 +46,8 @@ def summary(entries: Sequence[Entry], is_audit: bool, tol: float | None) -> list
     others = sum(map(len, ranked[MOST_GROUPS:]))
     if others:
         lines.append(f"{_counted(others, 'more run')} had other widths. `--report` lists them all.")
+    if missed_tol(entries, tol):
+        lines.append(f"tol = {tol:g} is missed, or could not be checked for every run.")
     return lines
 
 

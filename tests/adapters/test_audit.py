@@ -196,6 +196,15 @@ def test_a_continued_run_is_measured_whole_at_its_end(launched):
     assert missed_tol(launched(), 1e-6)
 
 
+def test_a_run_that_still_waits_to_be_measured_misses_tol(launched):
+    adapter = StringAdapter(Aim(tol=0.5))
+    run = adapter.solve(String(steps=200, can_wait=True))
+    adapter.solve(String(steps=250, can_wait=True), run)
+    assert missed_tol(launched(), 0.5)
+    adapter.conclude()
+    assert not missed_tol(launched(), 0.5)
+
+
 def test_no_verify_repeats_nothing_and_still_names_what_lies_in_the_layer():
     string = String(source=-5)
     run = StringAdapter(Aim(only_looks=True), False).solve(string)

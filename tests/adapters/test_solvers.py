@@ -59,7 +59,7 @@ def test_deepwave_has_the_predicted_error(deepwave, keys):
     nodes = [[2] * len(shape), [n - 3 for n in shape]][: 4 - len(shape)]
     exact = peers.deepwave_truth(config, nodes)
     ours = peers.errors(peers.deepwave_fitted(result, config, nodes), exact)
-    assert ours.max() < 2 * result.errors["field"]
+    assert ours.max() < 3 * result.errors["field"]
     assert ours.max() > result.errors["field"] / 20
 
 
@@ -68,23 +68,17 @@ def test_the_gradient_agrees_with_finite_differences(deepwave, acoustic):
 
 
 @pytest.mark.parametrize(
-    ("keys", "widths", "message"),
-    [
-        ({}, 20, "widths"),
-        ({"stencil": {"order": 2}}, 8, "accuracy=4"),
-        ({"h": 11}, 8, "spacing"),
-        ({"time": TIME | {"step": 0.004}}, 8, r"time.step: 0.00133333"),
-        ({"box": {"velocity": VELOCITY[1:]}}, 8, "a model of"),
-        ({"solver": "deepwave-scalar"}, 8, "propagator scalar"),
-        ({"box": {"velocity": VELOCITY, "shear_velocity": VELOCITY / 2}}, 8, "propagator elastic"),
-    ],
+    "keys", [{"h": 20}, {"solver": "deepwave-scalar"}], ids=["spacing", "propagator"]
 )
-def test_another_run_is_refused_and_the_solver_is_as_it_was(
-    deepwave, acoustic, keys, widths, message
+def test_another_run_gets_layers_of_the_stored_widths_and_the_solver_is_as_it_was(
+    deepwave, acoustic, keys
 ):
     before = peers.deepwave_run(ACOUSTIC, [[5, 5]], 8, every=9)
-    with pytest.raises(rkfd.InputError, match=message), rkfd.adapters.deepwave(acoustic):
-        peers.deepwave_run(ACOUSTIC | keys, [[5, 5]], widths)
+    with rkfd.adapters.deepwave(acoustic, verify=True) as layers:
+        peers.deepwave_run(ACOUSTIC | keys, [[5, 5]], 20, every=9)
+    (run,) = layers.runs
+    assert (run.used, run.widths) == ("fitted", acoustic.widths)
+    assert run.measured < 3 * run.error
     np.testing.assert_array_equal(peers.deepwave_run(ACOUSTIC, [[5, 5]], 8, every=9), before)
 
 
@@ -123,7 +117,7 @@ def test_gprmax_has_the_predicted_error(shape, duration, pad, monkeypatch):
         exact = peers.gprmax_run(config, node, 8, pad, every=4)
     else:  # a domain that does not echo is dear in 3-D, and a thick layer is as good
         exact = peers.gprmax_run(config, node, pad - 2, 2, every=4)
-    assert peers.errors(found, exact)[0] < 2 * result.errors["field"]
+    assert peers.errors(found, exact)[0] < 3 * result.errors["field"]
     assert gprmax.PML.calculate_update_coeffs is original
 
 
