@@ -18,7 +18,7 @@ from rkfd.adapters.keeper import Aim, Keeper
 from rkfd.adapters.listener import Listener
 from rkfd.adapters.replay import Replay
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit, Seen
+from rkfd.adapters.seen import Seen
 from rkfd.config.node import from_python
 from rkfd.exceptions import InputError, RkfdWarning
 from rkfd.problems.transient.result import TransientResult
@@ -237,19 +237,8 @@ class Adapter(ContextDecorator, ABC):
         """Measure the runs that have waited. It is called when a block or a process ends."""
         self._auditor.conclude()
 
-    def measure(self, run: Run, measurement: Callable[[], float]) -> None:
-        try:
-            run.measured = measurement()
-        except CannotFit as reason:
-            self.add_warning(run, f"the error is not measured: {reason}.")
-        if run.measured and self.aim.tol and run.measured > self.aim.tol:
-            self.add_warning(
-                run,
-                f"the measured error is {run.measured:.1e}, which misses tol = {self.aim.tol:g}.",
-            )
-
     def warn(self, text: str) -> None:
-        """Once, at the user's own line."""
+        """Give a warning once, at the user's own line."""
         if text in self._said or self.is_silent:
             return
         self._said.add(text)

@@ -1,7 +1,7 @@
 """What a solver's package provides so that any of its runs can be measured.
 
 A `Replay` repeats one run with another `Boundary`, and gives back what the user records. Which
-boundaries to try, and what follows from them, is the same for every solver: see `reference.py`.
+boundaries to try, and what follows from them, is the same for every solver: see `measurement.py`.
 Every tuple by side is in the order of `Run.widths`, and every position is in the order of its axes.
 """
 
