@@ -19,6 +19,7 @@ AS_GOOD = 1.2  # times the run's own error, where both are only rounding
 AMPLE = 16  # cells, with which a fitted layer absorbs whatever a layer can
 ATTEMPTS = 3  # fits that are tried
 THICKER = 2, 4, 8, 16  # the factors by which the solver's own layer is thickened in turn
+SHORT = 0.5  # seconds. A shorter run is timed twice, because its first start counts for much
 TICK = 1e-6  # seconds, under which no clock resolves a run
 SMALLEST_TOL = 1e-8  # that a fit is asked for
 
@@ -105,7 +106,10 @@ def fitted_advice(
         errors = reference.errors_of(repeat.recordings, enough=max(allowed.values()))
         excess = max(errors[name] / limit for name, limit in allowed.items())
         if excess <= 1:
-            ratio = repeat.cpu_seconds / max(own_seconds(), TICK)
+            seconds = repeat.cpu_seconds
+            if seconds < SHORT:
+                seconds = min(seconds, reference.repeat(boundary).cpu_seconds)
+            ratio = seconds / max(own_seconds(), TICK)
             setting = replay.setting(widths)
             return Advice(list(widths.values()), setting, True, worst(errors), True, ratio)
         if math.isinf(excess):

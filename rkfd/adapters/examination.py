@@ -186,7 +186,7 @@ class Examination:
         """The CPU time of the run as it is, repeated in the same way as the advised one."""
         is_repeated = type(self._replay).recorded is Replay.recorded
         # A first repeat may have paid for a start that the later ones did not need.
-        if is_repeated and own.wall_seconds > NOTICEABLE:
+        if is_repeated and own.cpu_seconds > advice.SHORT:
             return own.cpu_seconds
         again = timed(self._replay, Boundary({})).cpu_seconds
         return min(again, own.cpu_seconds) if is_repeated else again

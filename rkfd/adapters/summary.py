@@ -146,6 +146,8 @@ def _recommendation(run: Run, advice: Advice, tol: float | None) -> Iterator[str
         yield f"Nothing is gained here: {outcome[0].lower()}{outcome[1:]}, and saved no time."
         return
     timing = "" if ratio is None else f", in {ratio:.0%} of the time"
+    if ratio is not None and ratio > 1 / NO_SAVING:
+        timing = f", and took {ratio:.1f} times as long"
     short = f", which still misses tol = {tol:g}" if tol and advice.error > tol else ""
     is_a_remedy = any(advice.setting in finding.remedy for finding in run.findings)
     if timing or short or not is_a_remedy:
