@@ -54,7 +54,7 @@ def deepwave_shot(
     usual = next(x for x in SOURCE_NAMES[name] if f"source_amplitudes{x}" in known)
     kind, recorded = options.pop("sent", usual), options.pop("recorded", RECORDED.get(name, "_p"))
     peaks = np.broadcast_to(peak, len(sources))
-    wavelets = [deepwave.wavelets.ricker(x, steps, step, 1.5 / x, torch.float64) for x in peaks]
+    wavelets = [deepwave.wavelets.ricker(x, steps, step, 1.5 / x, arrays[0].dtype) for x in peaks]
     options |= {
         f"source_amplitudes{kind}": torch.stack(wavelets)[:, None],
         f"source_locations{kind}": torch.tensor(np.add(sources, pads[:, 0]))[:, None],

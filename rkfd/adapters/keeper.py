@@ -115,6 +115,8 @@ class Keeper:
 
     def _basis(self, seen: Seen) -> Basis:
         problem, last = seen.for_training, self._last(seen)
+        if self._sizes_by_tol(seen):  # the widths must then do for a shot on the model's very edge
+            problem = replace(problem, margin=1 - problem.solver.scheme.first_node)
         # The run may be the first of several segments, so the band lasts for one crossing at least.
         crossing = max(map(problem.extent, range(len(problem.shape)))) / problem.fastest
         steps = min(math.ceil(crossing / problem.step), limits.TIME_STEPS)
@@ -168,7 +170,7 @@ class Keeper:
         """New layers. With `tol` they meet it for sources anywhere, and for this `survey` too."""
         search, tol, allowed = Search(basis.fits, self._progress), self.aim.tol, math.inf
         asked = seen.problem.cells or {}
-        if tol and seen.is_resizable and not self.aim.stored:
+        if tol and self._sizes_by_tol(seen):
             aim, most = (
                 max(tol, seen.rounding) / UNDERESTIMATE,
                 seen.most_cells or limits.LAYER_CELLS,
@@ -185,6 +187,9 @@ class Keeper:
             # A gain that is within the doubt of the prediction is no reason to change the run.
             kept.profiles = kept.profiles if UNDERESTIMATE * kept.trained < own else {}
         return kept
+
+    def _sizes_by_tol(self, seen: Seen) -> bool:
+        return bool(self.aim.tol and seen.is_resizable and not self.aim.stored)
 
     def _is_asked_for(self, seen: Seen) -> bool:
         """Whether the user has chosen widths or an error, in place of those of the run."""

@@ -6,7 +6,7 @@ layer, which only has to keep their echo small beside the field.
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -84,14 +84,10 @@ class SideLine:
     def count(self) -> int:
         return len(next(iter(self.materials.values())))
 
-    @cached_property
+    @property
     def derivatives(self) -> tuple[Sparse, Sparse, Array]:
         """To the edges, back to the nodes, and the edges' lengths."""
-        to_edges, lengths, _ = staggered_difference(
-            Stencil(self.order), self.count, self.walls, phase=self.phase
-        )
-        to_edges = to_edges / self.spacing
-        return to_edges.tocsr(), (-to_edges.conj().T @ diagonal(lengths)).tocsr(), lengths
+        return _derivatives(self.order, self.count, self.walls, self.phase, self.spacing)
 
     def padded(self, values: Array) -> Array:
         """Values on the first of the model's nodes, as values on all of the line's."""
@@ -126,6 +122,15 @@ class SideLine:
 
     def mean(self, values: Array) -> Array:
         return on_edges(values, values.ndim - 1, self.walls[0] == "periodic")
+
+
+@lru_cache
+def _derivatives(
+    order: int, count: int, walls: tuple[str, str], phase: float, spacing: float
+) -> tuple[Sparse, Sparse, Array]:
+    to_edges, lengths, _ = staggered_difference(Stencil(order), count, walls, phase=phase)
+    to_edges = to_edges / spacing
+    return to_edges.tocsr(), (-to_edges.conj().T @ diagonal(lengths)).tocsr(), lengths
 
 
 def lies_under(squares: Array) -> Array:

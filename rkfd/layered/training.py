@@ -130,22 +130,23 @@ def _blocks(
     A wide stencil has spurious waves near the PML, so there the reflection depends on the depths of
     the source and of the receivers. The frequencies take the near and the far ones in turn.
     """
-    plain = converted = np.zeros(())
+    every = deep = converted = np.zeros(())
     for own in norms:
         fields = energy @ own.direct
         weights = energy[:, None] / np.where(fields > 0, fields, np.inf)
         weights /= len(fields) * len(norms) * cases
         gram = np.sum(list(own.grams.values()), axis=0)
-        plain = plain + gram * _outer(own.strengths, weights)
+        every = every + gram * _outer(own.strengths, weights)
+        deep = deep + gram * _outer(own.strengths[:, 1:], weights[:, 1:])
         converted = converted + gram * _outer(own.converted, weights)
-    squares = norms[0].squares
+    squares, near = norms[0].squares, min(margin, FAR)
     if layout.is_compact:
-        return [(omega, squares, plain, FAR, FAR)]
-    near = min(margin, FAR)
-    kinds = [(near, near), (FAR, FAR), (near, FAR)]
-    turns = [slice(turn, None, len(kinds)) for turn in range(len(kinds))]
+        return [(omega, squares, every, FAR, FAR)]
+    # The steepest waves of a source on the edge have no reflection apart from the spurious ones.
+    kinds = (every, near, near), (every if near > 1 else deep, FAR, FAR), (every, near, FAR)
     blocks = [
-        (omega[at], squares[at], plain[at], *kind) for at, kind in zip(turns, kinds, strict=True)
+        (omega[turn::3], squares[turn::3], grams[turn::3], source, reader)
+        for turn, (grams, source, reader) in enumerate(kinds)
     ]
     if conversion is not None:
         blocks.append((omega[::2], squares[::2], 2 * converted[::2], conversion, FAR))

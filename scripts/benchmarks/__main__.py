@@ -1,5 +1,6 @@
 """Usage: scripts/benchmark [SECTION ...]. Exits 1 on a miss that is not a known one."""
 
+import os
 import subprocess
 import sys
 from importlib import import_module
@@ -44,6 +45,8 @@ SECTIONS = {
     "time-scaling": "time_domain.scaling",
     "time-solids": "time_domain.solids",
     "time-speed": "time_domain.speed",
+    "time-cost": "time_cost.added",
+    "source-estimation": "time_cost.source_estimation",
     "time-physics": "adapters.physics",
     "solid-3d": "adapters.solid_3d",
     "deepwave-random": "adapters.random_runs",
@@ -70,6 +73,7 @@ SECTIONS = {
     "scaling": "scaling.tenfold",
 }
 
+os.environ["RKFD_CACHE"] = "off"  # so that every fit is paid for
 chosen = sys.argv[1:] or list(SECTIONS)
 if not set(chosen) <= set(SECTIONS):
     sys.exit(f"{__doc__}\nSections: {', '.join(SECTIONS)}")

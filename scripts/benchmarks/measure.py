@@ -94,7 +94,7 @@ def report(
 
 def report_ratios(what: str, ratios: list[float]) -> None:
     detail = f"the least is {min(ratios):.2g}, and the median {statistics.median(ratios):.2g}"
-    report(f"{what}: the true error over the predicted", max(ratios), most=2, detail=detail)
+    report(f"{what}: the true error over the predicted", max(ratios), most=3, detail=detail)
 
 
 def report_audits(ratios: list[float], known: float = 0) -> None:

@@ -132,12 +132,13 @@ class DeepwaveAdapter(Adapter):
         """Every call comes here first. It goes on with the widths of its run."""
         frame, thread = sys._getframe(2), self._thread  # the propagator's
         given, thread.step = bound(original, arguments, keywords), None
-        call = Call(frame.f_code.co_name, dict(frame.f_locals), given, original(**given))
+        prepared = original(**given)
+        call = Call(frame.f_code.co_name, dict(frame.f_locals), given, _copied(prepared))
         if _is_planning():  # nothing runs
-            return call.prepared
+            return prepared
         if any(map(is_batched, given["models"])):
             self.keep_own("`vmap` hides its models from rkfd.", call.solver.name, call.widths)
-            return call.prepared
+            return prepared
         ending = _ENDINGS.find(call.wavefields)
         wavelets = continuing(ending.wavelets, call.wavelets) if ending else call.wavelets
         is_new = not (thread.pinned or thread.is_repeating or _is_in_backward())
@@ -149,7 +150,7 @@ class DeepwaveAdapter(Adapter):
         if thread.is_probing:
             raise _Decided
         if run.widths == call.widths:
-            return call.prepared
+            return prepared
         fields = [
             x if x is None else resized(x, call.widths, run.widths) for x in given["wavefields"]
         ]
@@ -162,6 +163,9 @@ class DeepwaveAdapter(Adapter):
         def reading() -> Seen:
             if not ending and any(unwrapped(field).any() for field in call.wavefields):
                 raise CannotFit("it starts from wavefields whose frequencies are not known")
+            is_estimated = any(x.requires_grad for x in call.prepared[1])
+            if is_estimated and not (wavelets.any() or self.aim.tol):
+                raise CannotFit("its wavelet is still 0, so its frequencies are not known yet")
             if ending and ending.run.error is None:
                 raise CannotFit("it continues a run whose error is not known")
             return read(call, wavelets)
@@ -279,6 +283,11 @@ class DeepwaveAdapter(Adapter):
                 thread.is_repeating = earlier
 
         return repeat
+
+
+def _copied(prepared: tuple[Any, ...]) -> tuple[Any, ...]:
+    """A propagator replaces the items of these lists as it goes on."""
+    return tuple(list(part) if isinstance(part, list) else part for part in prepared)
 
 
 def _is_planning() -> bool:

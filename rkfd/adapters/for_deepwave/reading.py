@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from itertools import cycle
 from typing import Any
 
@@ -198,7 +199,16 @@ def read(call: Call, wavelets: Array) -> Seen:
 
     # A callback is shown the cells of the PML, so they must be as many as it expects.
     has_callback = call.options.get("forward_callback") or call.options.get("backward_callback")
-    return Seen(problem, own, is_resizable=not has_callback, whole=whole)
+    return Seen(problem, own, not has_callback, rounding=_rounding(call, problem), whole=whole)
+
+
+def _rounding(call: Call, problem: Transient) -> float:
+    """The rounding errors of the steps add up like a random walk. A scheme of second order in time
+    keeps the velocity as a difference of two fields, which makes them about 1/ω times as large."""
+    walk = (
+        import_module("torch").finfo(call.prepared[0][0].dtype).eps / 4 * problem.source.steps**0.5
+    )
+    return walk * max(1, 0.5 / problem.source.peak) if call.family == "scalar" else walk
 
 
 def _problem(call: Call, wavelets: Array) -> Transient:

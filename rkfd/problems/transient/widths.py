@@ -32,22 +32,21 @@ class Search:
     ) -> dict[str, Fitted]:
         """The layers of at `most` so many cells whose error meets `aim`, or else the best found.
 
-        The sides share the squared error equally. A source is near one side of each axis, so they
-        first get the shares of the axes. If that misses the aim for the `survey`, all sides count.
+        The error is that for the `survey`, and for sources `anywhere`. The sides share its square
+        equally. For a survey alone they first get the shares of the axes, since a source is near
+        only one side of each.
         """
-        tests = list(filter(None, (survey, anywhere)))
-        for shares in (len(tests[0].problem.axes), len(self.fits)):
-            layers = self._each(
-                max(aim / math.sqrt(min(shares, len(self.fits))), FINEST), tests, most
-            )
-            recursions = {name: layer.profile.recursion for name, layer in layers.items()}
+        tests, sides = list(filter(None, (survey, anywhere))), len(self.fits)
+        shares = sides if anywhere else min(len(tests[0].problem.axes), sides)
+        while True:
+            layers = self._each(max(aim / math.sqrt(shares), FINEST), tests, most)
+            is_last = shares == sides or not self.is_reached
             if survey:
-                is_hopeless = not self.is_reached
+                recursions = {name: layer.profile.recursion for name, layer in layers.items()}
                 self.is_reached = survey.predict(recursions).error <= aim
-                if not (self.is_reached or is_hopeless):
-                    continue
-            break
-        return layers
+            if self.is_reached or is_last:
+                return layers
+            shares = sides
 
     def _each(self, aim: float, tests: Sequence[Predictor], most: int) -> dict[str, Fitted]:
         """On each side, the thinnest layer that meets the aim in all of the `tests`."""

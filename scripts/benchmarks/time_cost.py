@@ -1,0 +1,127 @@
+"""What rkfd adds to a run in the time domain. All times are CPU times."""
+
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+
+import numpy as np
+from shots import layered
+
+import rkfd
+from benchmarks.measure import FLOOR, report
+from benchmarks.open_box import ABSENT, MARMOUSI, marmousi_array
+
+warnings.filterwarnings("ignore")
+SCRIPT = """
+import sys
+import deepwave, numpy as np, torch
+from shots import deepwave_shot, models
+name, velocity, peak = sys.argv[1], np.load(sys.argv[2]), float(sys.argv[3])
+middle = [n // 4 for n in velocity.shape[1:]]
+receivers = [[2, *x] for x in np.ndindex(velocity.shape[1:])][:: 1 if velocity.ndim == 2 else 7]
+arrays = [torch.tensor(x, dtype=torch.float32) for x in models(name, velocity)]
+step = 4 / velocity.max() / velocity.ndim**0.5
+deepwave_shot(name, arrays, [[2, *middle]], receivers, peak=peak, step=step, steps=int(sys.argv[4]))
+"""
+
+
+def cpu_seconds(*arguments: object, cache: str = "off") -> float:
+    """Of a Python process and of all that it starts."""
+
+    def used() -> float:
+        usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+        return usage.ru_utime + usage.ru_stime
+
+    paths = os.pathsep.join(map(os.path.abspath, sys.path))
+    settings = {"RKFD_CACHE": cache, "OMP_NUM_THREADS": "1", "PYTHONPATH": paths}
+    before = used()
+    command = [sys.executable, *map(str, arguments)]
+    subprocess.run(command, env=os.environ | settings, check=True, capture_output=True)
+    return used() - before
+
+
+def added(repeats: int = 3) -> None:
+    """`rkfd run` against `python`, as whole processes. Each figure is the least of a few."""
+    if not MARMOUSI.exists():
+        return print(ABSENT)
+    marmousi = marmousi_array("vp")[::2, ::2] / 4  # so that its cells are 10 long
+    cases = (
+        ("2-D acoustic", "acoustic", marmousi, 3, 1200, (), 4),
+        ("  with --tol 1e-4", "acoustic", marmousi, 3, 1200, ("--tol", 1e-4), 7),
+        ("2-D solid", "elastic", marmousi[12:], 1.5, 1200, (), 9),
+        ("scalar propagator", "scalar", marmousi, 3, 1200, (), 9),
+        ("3-D fluid", "acoustic", layered((24, 24, 24)), 12, 250, (), 9),
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        script, model = Path(folder, "shot.py"), Path(folder, "model.npy")
+        script.write_text(SCRIPT)
+        for title, name, velocity, peak, steps, options, target in cases:
+            np.save(model, velocity)
+            job, times = (script, name, model, peak, steps), []
+            for _ in range(repeats):
+                cache, fitted = tempfile.mkdtemp(dir=folder), ("-m", "rkfd", "run", *options, *job)
+                runs = FLOOR, job, fitted, fitted
+                times.append([cpu_seconds(*run, cache=cache) for run in runs])
+            floor, plain, first, again = np.min(times, axis=0)
+            detail = f"{first - plain:.2f} s on {plain:.1f} s; a floor is {floor:.2f} s"
+            report(f"{title}: floors added", (first - plain) / floor, most=target, detail=detail)
+            report("    again, in a new process", (again - plain) / floor, most=1.5)
+    return None
+
+
+def timed(job: Callable[[], object]) -> float:
+    started = time.process_time()
+    job()
+    return time.process_time() - started
+
+
+def source_estimation() -> None:
+    """A wavelet is found from its data, starting from zero."""
+    import deepwave
+    import torch
+
+    velocity, step = torch.tensor(layered((50, 80)), dtype=torch.float32), 0.002
+    places = {
+        "source_locations": torch.tensor([[[2, 20]]]),
+        "receiver_locations": torch.tensor([[[2, x] for x in range(80)]]),
+    }
+
+    def shot(wavelet: torch.Tensor) -> torch.Tensor:
+        return deepwave.scalar(
+            velocity, 10, step, source_amplitudes=wavelet, pml_freq=10, **places
+        )[-1]
+
+    observed = shot(deepwave.wavelets.ricker(12, 500, step, 0.14)[None, None])
+
+    def estimate(layers: object, optimiser: str) -> None:
+        wavelet = torch.zeros(1, 1, 500, requires_grad=True)
+        options = {"lr": 0.05} if optimiser == "Adam" else {"max_iter": 5}
+        method = getattr(torch.optim, optimiser)([wavelet], **options)
+
+        def misfit() -> torch.Tensor:
+            method.zero_grad()
+            with layers:
+                loss = (shot(wavelet) - observed).square().sum() / observed.square().sum()
+            loss.backward()
+            return loss
+
+        for _ in range(60 if optimiser == "Adam" else 12):
+            method.step(misfit)
+
+    estimate(nullcontext(), "LBFGS")  # torch imports much on an optimiser's first use
+    for optimiser in ("LBFGS", "Adam"):
+        layers = rkfd.adapters.deepwave()
+        plain, fitted = (
+            timed(lambda block=block, name=optimiser: estimate(block, name))
+            for block in (nullcontext(), layers)
+        )
+        fits = sum(run.refitted for run in layers.runs)
+        detail = f"{plain:.1f} s; {fits} fits in {len(layers.runs)} runs"
+        report(f"source estimation by {optimiser}: time", fitted / plain, most=2, detail=detail)
