@@ -24,7 +24,7 @@ from rkfd.physics.in_time.band import band_of, joined
 from rkfd.problems.transient.cautions import growth_notes, limit_of
 from rkfd.problems.transient.prediction import Prediction, Predictor
 from rkfd.problems.transient.result import TransientResult, profiles_of, result_of
-from rkfd.problems.transient.side_fit import AMPLE, FEWEST_CELLS
+from rkfd.problems.transient.side_fit import AMPLE
 from rkfd.problems.transient.verdict import FINEST, ROUNDING, UNDERESTIMATE
 from rkfd.problems.transient.widths import Search
 from rkfd.progress import Progress, quiet
@@ -160,8 +160,8 @@ class Keeper:
             return asked
         if stored and set(stored.sides) == set(asked):
             widths = {name: stored.sides[name].n for name in asked}
-        elif self.aim.n or most:
-            widths = dict.fromkeys(asked, self.aim.n or FEWEST_CELLS)
+        elif self.aim.n:
+            widths = dict.fromkeys(asked, self.aim.n)
         else:
             widths = asked
         return {name: min(n, most or n) for name, n in widths.items()}
@@ -178,7 +178,9 @@ class Keeper:
             trained = search.thinnest(aim, survey, basis.anywhere, most)
             # If the aim is out of reach for sources anywhere, it may still be met for the survey.
             allowed = aim if search.is_reached or not survey else math.inf
-        if not search.is_reached:
+        if not search.is_reached and seen.most_cells and not (self.aim.n or self.aim.stored):
+            trained = search.ample(max(seen.rounding, 10 * AMPLE), seen.most_cells)
+        elif not search.is_reached:
             trained = search.of_widths(self._widths(seen), min(AMPLE, (tol or 1) / 30))
         kept = Kept(basis, asked, {name: x.profile for name, x in trained.items()}, 0, allowed)
         kept.trained = kept.floor = basis.training_error(kept.layers)

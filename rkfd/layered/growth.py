@@ -31,7 +31,7 @@ IN_THE_ERROR = 2.0  # e-folds in the run, up to which the predicted reflection i
 
 class Lifetime(NamedTuple):
     steps: float  # for which the growing field stays under the error
-    grown: float  # its size at the end of the run, beside the field
+    grown: float  # its size at the end of the run relative to the field, up to 2
 
 
 def growth_rates(
@@ -50,10 +50,10 @@ def lifetime(omega: Array, rates: Array, wavelet: Wavelet, error: float) -> Life
     if not grows.any():
         return None
     starts = np.maximum(SHARE * wavelet.level(omega[grows]), SEED)
-    folds = np.minimum(rates[grows] * wavelet.steps, -math.log(SEED))  # the error is 1 by then
+    folds = np.minimum(rates[grows] * wavelet.steps, -2 * math.log(SEED))
     return Lifetime(
         float(np.min(np.maximum(np.log(min(error, 1) / starts), 1) / rates[grows])) / SAFETY,
-        float(np.max(starts * np.maximum(np.exp(folds) - math.exp(IN_THE_ERROR), 0))),
+        min(float(np.max(starts * np.maximum(np.exp(folds) - math.exp(IN_THE_ERROR), 0))), 2),
     )
 
 

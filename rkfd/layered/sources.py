@@ -1,17 +1,22 @@
 """A survey as one side sees it, with only those of its sources that are likely to be the worst."""
 
 from collections.abc import Sequence
-from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.layered.bodies import ROWS
 from rkfd.layered.face import Rows
-from rkfd.layered.line import EXPLOSION, NORMAL, STRESS_ACROSS, STRESS_ALONG
+from rkfd.layered.line import EXPLOSION, NORMAL, STRESS_ACROSS, STRESS_ALONG, SideLine
 from rkfd.layered.model import LayeredModel
-from rkfd.layered.survey import LEVEL_STRESS, PRESSURE, UPRIGHT_STRESS, Places, Survey, depths_of
+from rkfd.layered.survey import (
+    LEVEL_STRESS,
+    PRESSURE,
+    UPRIGHT_STRESS,
+    Acquisition,
+    Places,
+    depths_of,
+)
 
 MOST_SOURCES, MOST_RECEIVERS = 5, 300  # that stand for a longer list
 
@@ -42,14 +47,19 @@ class SideSurvey(NamedTuple):
         return [rest, *self.rows.nodes, *(fact for gather in self.gathers for fact in gather)]
 
 
-def side_survey(model: LayeredModel, survey: Survey) -> SideSurvey:
+def side_survey(model: LayeredModel, survey: Acquisition) -> SideSurvey:
     scene, side, count = model.scene, model.side, len(model.profile.slowness)
     whole_field = range(len(scene.axes)) if scene.components else (PRESSURE,)
     sent, read = ways_of(model, survey.directions), ways_of(model, survey.reading or whole_field)
     sources, receivers = survey.sources, survey.receivers
     if receivers.is_region:
         nodes = list(map(np.arange, receivers.first, receivers.last + 1))
-        rows = Rows([nodes[axis] for axis in model.axes], False, read)
+        along = [nodes[axis] for axis in model.axes]
+        if survey.hears_corners:
+            along = [
+                past_the_ends(model.line(a), x) for a, x in zip(model.axes, along, strict=True)
+            ]
+        rows = Rows(along, False, read)
         depths = np.sort(depths_of(scene, side, nodes[side.axis]))
         depths = depths[depths < count]
     else:
@@ -67,6 +77,14 @@ def side_survey(model: LayeredModel, survey: Survey) -> SideSurvey:
         rows,
         [Gather(depths), Gather(depths[:1])] if survey.has_edge_rows else [Gather(depths)],
         side.end if is_staggered and not is_anywhere else -1,
+    )
+
+
+def past_the_ends(line: SideLine, nodes: Array) -> Array:
+    """These nodes of a line, and those that close its open ends, which stand for the corners."""
+    before, after = line.padding
+    return np.concatenate(
+        [np.arange(-before, 0), nodes, np.arange(-after, 0) + line.count - before]
     )
 
 
@@ -92,16 +110,7 @@ def source_depths(model: LayeredModel, first: int, last: int) -> tuple[int, ...]
     return tuple(sorted({first, slowest, middle, last}))
 
 
-def is_by_the_body(model: LayeredModel, sources: Places) -> bool:
-    """Whether a source lies near enough to the body of a second model to make it ring."""
-    assert model.body
-    node = np.insert(model.body.through, model.side.axis, 0)
-    node[model.side.axis] = depths_of(model.scene, model.side, np.array(model.body.depth))
-    nearest = np.clip(node, sources.first, sources.last) if sources.is_region else sources.nodes
-    return bool(np.abs(nearest - node).max(axis=-1).min() <= 2 * ROWS)
-
-
-def _sources(model: LayeredModel, survey: Survey) -> list[SideSource]:
+def _sources(model: LayeredModel, survey: Acquisition) -> list[SideSource]:
     if model.body:  # one source stands in the body's column, as near to it as the survey allows
         depths = depths_of(model.scene, model.side, survey.sources.nodes[:, model.side.axis])
         depth = min(np.clip(model.body.depth, depths.min(), depths.max()), model.rows - 1)
@@ -125,15 +134,15 @@ def _of_a_list(model: LayeredModel, places: Places) -> list[SideSource]:
     return [SideSource(column, tuple(sorted(own))) for column, own in columns.items()]
 
 
-def _of_a_region(model: LayeredModel, survey: Survey) -> list[SideSource]:
+def _of_a_region(model: LayeredModel, survey: Acquisition) -> list[SideSource]:
     depths = depths_of(model.scene, model.side, survey.sources.nodes[:, model.side.axis])
     rows = source_depths(model, int(depths.min()), int(depths.max()))
     return [SideSource(nodes, rows) for nodes in critical_nodes(model, survey)]
 
 
-def critical_nodes(model: LayeredModel, survey: Survey) -> list[tuple[int, ...]]:
-    """Of the sources' region, as seen on the side: its corners, its slowest node, its middle
-    between walls, and for a vector field the nodes on both sides of its sharpest interface."""
+def critical_nodes(model: LayeredModel, survey: Acquisition) -> list[tuple[int, ...]]:
+    """Of the sources' region, as seen on the side: its ends, its slowest node, its middle between
+    walls, and for a vector field in 2-D the two nodes on its sharpest interface."""
     scene, along = model.scene, model.scene.along(model.side)
     first, last = survey.sources.first[along], survey.sources.last[along]
     inside = tuple(map(slice, first, last + 1))
@@ -150,7 +159,9 @@ def critical_nodes(model: LayeredModel, survey: Survey) -> list[tuple[int, ...]]
             and np.array_equal(marks, np.flip(marks, index + 1))
         )
         ends.append([first[index]] if is_symmetric else [first[index], last[index]])
-    nodes: list[Any] = list(product(*ends))
+    # A source's modes are dear in 3-D, and those of a vector field most of all.
+    nodes: list[Any] = [[end[0] for end in ends], [end[-1] for end in ends]]
+    nodes = [tuple(node) for node in nodes[: 1 if model.is_plane and scene.components else 2]]
     if all(map(scene.is_closed, along)) or not model.is_carried[nodes[0]]:
         nodes.append((first + last) // 2)
     if np.ptp(marks, axis=tuple(range(1, marks.ndim))).any():
@@ -160,6 +171,10 @@ def critical_nodes(model: LayeredModel, survey: Survey) -> list[tuple[int, ...]]
         jumps = [np.abs(np.diff(marks, axis=a + 1)).sum(axis=0) for a in range(len(along))]
         axis = int(np.argmax([part.max(initial=0) for part in jumps]))
         before = first + np.unravel_index(np.argmax(jumps[axis]), jumps[axis].shape)
-        nodes += [before, before + (np.arange(len(along)) == axis)] if scene.components else []
+        nodes += (
+            [before, before + (np.arange(len(along)) == axis)]
+            if scene.components and not model.is_plane
+            else []
+        )
     distinct = list(dict.fromkeys(tuple(map(int, node)) for node in nodes))
     return [node for node in distinct if model.is_carried[node]] or distinct[:1]

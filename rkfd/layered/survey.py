@@ -46,7 +46,7 @@ class Places:
         return self.is_region == other.is_region and np.array_equal(self.nodes, other.nodes)
 
 
-class Survey(NamedTuple):
+class Acquisition(NamedTuple):
     """Sources that fire one at a time, and the receivers over which each one's error is taken."""
 
     sources: Places
@@ -54,11 +54,12 @@ class Survey(NamedTuple):
     directions: tuple[int, ...]  # that a source may have
     reading: tuple[int, ...] = ()  # the directions that are recorded together, or the whole field
     has_edge_rows: bool = False  # the receivers' row nearest to a side also counts on its own
+    hears_corners: bool = False  # its region of receivers goes on past the open ends of a side
 
 
 def depths_of(box: Sided, side: Side, nodes: Array) -> Array:
     """The rows from a side of these nodes on its normal axis, and the other way round."""
-    return box.shape[side.axis] - 1 - nodes if side.end else nodes
+    return side.index_at(nodes, box.shape[side.axis])
 
 
 def region(first: Array | list[int], last: Array | list[int]) -> Places:

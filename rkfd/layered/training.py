@@ -21,7 +21,7 @@ from rkfd.layered.line import EXPLOSION, NORMAL, SideLine
 from rkfd.layered.model import LayeredModel
 from rkfd.layered.response import Norms, Response, laplace_variables
 from rkfd.layered.shifts import side_shifts
-from rkfd.layered.sources import Gather, SideSurvey, source_depths
+from rkfd.layered.sources import Gather, SideSurvey, past_the_ends, source_depths
 
 ROWS = 48  # of the model, from the side: deeper ones do not shape its PML
 FREQUENCIES = 28
@@ -35,7 +35,7 @@ def training_objective(models: Sequence[LayeredModel], layout: Layout, margin: i
     """The root mean square of the relative error in these models of one side.
 
     The random source lies at a few depths from the `margin` inwards. Its receivers are the whole
-    model, and on their own the row by the side, the first column and the last, which is where
+    model with its corners, and on their own the row by the side, the first column and the last, which is where
     surveys usually have them.
     """
     cases = [
@@ -95,11 +95,12 @@ def _norms(
     # The order of the stencil along the side hardly changes which waves there are.
     line, rows = replace(model.line(axis), order=2), model.compartment(0)[1] + 1
     is_used, depths = _source_nodes(model, line, margin), np.arange(min(margin, rows - 1), rows)
-    edges = Gather(depths[:1]), Gather(depths, slice(1)), Gather(depths, slice(-1, None))
-    read = Rows(
-        [np.flatnonzero(is_used)], False, [0, NORMAL] if line.equation.vector else [EXPLOSION]
-    )
-    survey = SideSurvey([], [way], read, [Gather(depths), *edges])
+    inner = slice(line.padding[0], line.padding[0] + is_used.sum())
+    columns = slice(inner.start, inner.start + 1), slice(inner.stop - 1, inner.stop)
+    gathers = [Gather(depths), Gather(depths[:1], inner), *(Gather(depths, x) for x in columns)]
+    nodes = past_the_ends(line, np.flatnonzero(is_used))
+    read = Rows([nodes], False, [0, NORMAL] if line.equation.vector else [EXPLOSION])
+    survey = SideSurvey([], [way], read, gathers)
     s, factors = laplace_variables(model, omega)
     force = way, training_vector(is_used)
     (modes,) = line_modes(line, s, side_shifts(model, s, False), [force], read)

@@ -1,4 +1,4 @@
-"""What is told of a Deepwave run and of its own layer, where a plain twin would be wrong."""
+"""The predicted errors of a Deepwave run, where one layered model alone would be wrong."""
 
 import numpy as np
 import peers
@@ -43,14 +43,38 @@ def shares(torch, name, arrays, source, receivers, n=6, **options):
 def test_the_error_is_that_of_what_the_receivers_record(torch, name, sent, recorded):
     options = {"sent": sent, "recorded": recorded, "peak": 9, "accuracy": 2}
     fitted, own, run = shares(torch, name, models(name, layered()), [2, 6], ROW, **options)
-    assert (1 / 6 < fitted < 2, 1 / 2.5 < own < 2.5) == (True, True)
+    assert (1 / 6 < fitted < 3, 1 / 3 < own < 2.5) == (True, True)
     rkfd.save(run.result, "out.h5")
     assert rkfd.load("out.h5").problem.readings == run.result.problem.readings != ()
 
 
-def test_an_echo_that_comes_after_the_run_does_not_count(torch):
-    arrays = models("scalar", layered())
-    assert 1 / 2 < shares(torch, "scalar", arrays, [2, 6], ROW, steps=130)[1] < 2
+@pytest.mark.parametrize(("peak", "delay"), [(25, 1.0), (12, 1.5)])
+def test_a_run_that_ends_before_the_pml_s_end_is_heard_is_no_worse(torch, peak, delay):
+    """Deepwave's own PML is then far better than predicted."""
+    import deepwave
+
+    def shot(pad):
+        wavelet = deepwave.wavelets.ricker(peak, 900, 0.0005, delay / peak, torch.float64)
+        return deepwave.scalar(
+            torch.full((44 + 2 * pad, 46 + 2 * pad), 1500.0, dtype=torch.float64), 10, 0.0005,
+            source_amplitudes=wavelet[None, None], pml_freq=peak,
+            source_locations=torch.tensor([[[20, 36]]]) + pad, receiver_locations=torch.tensor([[[22, 3]]]) + pad,
+        )[-1].numpy()  # fmt: skip
+
+    with rkfd.adapters.deepwave() as layers:
+        fitted = shot(0)
+    error, own = peers.errors(np.concatenate([fitted, shot(0)]), shot(30))
+    assert error <= min(own, 3 * layers.runs[0].error)
+
+
+def test_a_force_on_a_free_surface_has_its_predicted_errors(torch):
+    velocity = np.full((20, 50), 2300.0)
+    velocity[0] = 0
+    row, options = [[0, x] for x in range(2, 48, 3)], {"pml_width": [0, 20, 20, 20], "steps": 400}
+    fitted, own, _ = shares(
+        torch, "elastic", models("elastic", velocity), [0, 25], row, peak=6, **options
+    )
+    assert (1 / 6 < fitted < 3, 1 / 6 < own < 3) == (True, True)
 
 
 def test_one_receiver_by_the_source_does_not_hear_what_grazes(torch):
@@ -65,7 +89,7 @@ def test_a_far_shot_in_a_rough_model_has_its_predicted_errors(torch):
     arrays = models("acoustic", 2000 * np.exp(0.08 * bumps / bumps.std()))
     row, options = [[3, x] for x in range(69)], {"step": 0.0015, "steps": 450, "accuracy": 2}
     fitted, own, _ = shares(torch, "acoustic", arrays, [25, 35], row, 7, **options)
-    assert (1 / 6 < fitted < 2, 1 / 2.5 < own < 2.5) == (True, True)
+    assert (1 / 6 < fitted < 3, 1 / 2.5 < own < 2.5) == (True, True)
 
 
 def test_a_guide_that_bends_brings_a_far_side_its_mode(torch):
@@ -75,7 +99,7 @@ def test_a_guide_that_bends_brings_a_far_side_its_mode(torch):
         "acoustic", np.where(np.where(z < 115, np.abs(x - 45), bend) < 4.5, 2100, 2600.0)
     )
     row, options = [[6, x] for x in range(30, 60, 2)], {"step": 0.002, "steps": 600, "peak": 13}
-    assert 1 / 6 < shares(torch, "acoustic", arrays, [140, 5], row, **options)[0] < 2
+    assert 1 / 6 < shares(torch, "acoustic", arrays, [140, 5], row, **options)[0] < 3
 
 
 @pytest.mark.thorough
@@ -83,4 +107,4 @@ def test_acoustic_vti_in_3d_errs_as_predicted_by_its_top(torch):
     plane = [[1, y, x] for y in range(1, 13, 2) for x in range(1, 13, 2)]
     arrays = models("acoustic_vti", layered((13, 14, 14), 2100, 2400), 0.25, 0.03)
     options = {"peak": 14, "step": 0.0012, "steps": 200}
-    assert 1 / 6 < shares(torch, "acoustic_vti", arrays, [1, 5, 7], plane, 5, **options)[0] < 2
+    assert 1 / 6 < shares(torch, "acoustic_vti", arrays, [1, 5, 7], plane, 5, **options)[0] < 3

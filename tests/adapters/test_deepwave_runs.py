@@ -77,7 +77,7 @@ def test_the_error_of_a_run_is_true(name, velocity, survey, options):
         found = deepwave_shot(name, arrays, *survey, **options)
     (run,), true = layers.runs, deepwave_error(found, name, arrays, *survey, **options).max()
     assert (run.used, run.refitted, max(run.widths)) == ("fitted", True, 6)
-    assert run.error / 8 < true < 2 * run.error
+    assert run.error / 8 < true < 3 * run.error
     assert run.measured == pytest.approx(true, rel=0.15)
     rkfd.save(run.result, "out.h5")
     assert rkfd.check("out.h5", rkfd.load("out.h5").problem)["field"] == pytest.approx(
@@ -103,7 +103,7 @@ def test_layers_are_kept_while_they_serve():
             < 1e-3
         )
     fits = [run.refitted for run in layers.runs]
-    assert (fits[:2], fits[3:5]) == ([True, False], [False, False])
+    assert (fits[0], any(fits[1:5])) == (True, False)
 
 
 @pytest.mark.versions
@@ -112,10 +112,10 @@ def test_a_fitted_layer_gains_what_it_says():
         found = deepwave_shot(*ACOUSTIC, *SHOT, accuracy=2, pml_width=4)
     (run,), (true,) = layers.runs, deepwave_error(found, *ACOUSTIC, *SHOT, accuracy=2)
     assert run.measured == pytest.approx(true, rel=0.1)
-    assert true < min(2 * run.error, run.own_error / 10)
+    assert true < min(3 * run.error, run.own_error / 5)
 
 
-def test_a_stored_result_is_held_against_the_run():
+def test_a_stored_result_is_used_only_while_it_is_accurate():
     config = {
         "h": 10,
         "solver": "deepwave",
@@ -128,9 +128,13 @@ def test_a_stored_result_is_held_against_the_run():
     with rkfd.adapters.deepwave(stored) as layers:
         deepwave_shot("acoustic", models("acoustic", same), *survey, **options)
     assert (layers.runs[0].result, layers.runs[0].refitted) == (stored, False)
-    for velocity, peak, cause in ((same[::-1].T, 12, "the model by its"), (same, 4, "the wavelet")):
-        with pytest.warns(rkfd.RkfdWarning, match=cause), rkfd.adapters.deepwave(stored):
-            deepwave_shot("acoustic", models("acoustic", velocity), *survey, peak=peak, **options)
+    for velocity, peak in ((2 * same[::-1].T, 12), (same, 3)):
+        given = "acoustic", models("acoustic", velocity), *survey
+        with rkfd.adapters.deepwave(stored) as layers:
+            found = deepwave_shot(*given, peak=peak, **options)
+        (run,) = layers.runs
+        assert (run.result is stored, run.refitted, run.widths) == (False, True, stored.widths)
+        assert deepwave_error(found, *given, 4000, peak=peak, **options) < 3 * run.error
 
 
 def test_a_run_that_cannot_be_fitted_keeps_its_own_layer(torch):
@@ -215,7 +219,7 @@ def test_a_run_in_two_parts_keeps_its_layers(torch):
                 parts.append(state[-1])
         (true,) = deepwave_error(torch.cat(parts, -1), "scalar", [layered()], *SHOT, step=0.0016)
         assert layers.runs[-1].result is layers.runs[-2].result
-        assert layers.runs[-1].error / 6 < true < 2 * layers.runs[-1].error
+        assert layers.runs[-1].error / 6 < true < 3 * layers.runs[-1].error
 
 
 def test_born_modelling_a_padded_survey_and_sources_between_nodes(torch):

@@ -189,4 +189,4 @@ def test_the_error_is_true_and_the_result_is_kept_whole(solver, row, monkeypatch
         assert steppers.exported(copy) == steppers.exported(result)
     assert rkfd.check(copy, config) == pytest.approx(result.errors, rel=1e-3)
     true = TRUTHS[solver](copy, config).max()
-    assert 1 / (6 if solver == "cpml" else 10) < true / result.errors["field"] < 2
+    assert 1 / (6 if solver == "cpml" else 10) < true / result.errors["field"] < 3

@@ -13,8 +13,9 @@ from rkfd.layered.backward import BackwardModes
 from rkfd.layered.growth import Lifetime, growth_rates, lifetime
 from rkfd.layered.model import LayeredModel
 from rkfd.layered.prediction import ErrorSpectra, SideReflections
-from rkfd.layered.sources import SideSurvey, is_by_the_body, side_survey
-from rkfd.layered.survey import Survey, depths_of
+from rkfd.layered.sources import SideSurvey, side_survey
+from rkfd.layered.stand_ins import stand_ins
+from rkfd.layered.survey import Acquisition, depths_of
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.wavelet import Wavelet
@@ -79,17 +80,15 @@ class Predictor:
             for side in problem.open_sides
         }
 
-    def _cases_of(self, scene: Scene, side: Side, survey: Survey) -> list[_Case]:
+    def _cases_of(self, scene: Scene, side: Side, survey: Acquisition) -> list[_Case]:
         ends = survey.sources, survey.receivers
         nearest = max(depths_of(scene, side, x.nodes[:, side.axis]).min() for x in ends)
         # No wave gets further than this into the model during the run.
         reach = self.band.steps * scene.step * scene.model_speeds[1] / scene.spacing[side.axis]
         rows = math.ceil(nearest + reach) + 1
         model = LayeredModel(scene, side, self.band, self.problem.solver.source_power, rows)
-        models = [model]
-        if model.of_body and is_by_the_body(model.of_body, survey.sources):
-            models.append(model.of_body)
-        return [self._case(each, side_survey(each, survey)) for each in models]
+        pairs = [(model, survey), *stand_ins(model, survey, self.problem.places(None))]
+        return [self._case(each, side_survey(each, seen)) for each, seen in pairs]
 
     def _case(self, model: LayeredModel, seen: SideSurvey) -> _Case:
         return _Case(model, seen, key_of([self.problem.layout.facts, *model.facts, *seen.facts]))

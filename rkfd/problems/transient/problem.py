@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from rkfd.cpml.profile import Layout
-from rkfd.layered.survey import PRESSURE, Places, Survey, region
+from rkfd.layered.survey import PRESSURE, Acquisition, Places, region
 from rkfd.media.medium import Medium, scaled
 from rkfd.media.model import NodeValues
 from rkfd.physics.domain import Side
@@ -80,12 +80,12 @@ class Transient(Scene, Posed):
         return given or inside_margin(self.shape, self.walls, self.margin)
 
     @property
-    def surveys(self) -> list[Survey]:
+    def surveys(self) -> list[Acquisition]:
         """One for each pair of sources and receivers, and each thing that these record."""
         pairs = [(self.places(self.sources), self.places(self.receivers)), *self.other_surveys]
         directions = self.directions or self.usual_directions
         return [
-            Survey(sources, receivers, directions, reading, self.has_edge_rows)
+            Acquisition(sources, receivers, directions, reading, self.has_edge_rows)
             for sources, receivers in pairs
             for reading in self.readings or [()]
         ]

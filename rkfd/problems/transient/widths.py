@@ -48,8 +48,13 @@ class Search:
                 return layers
             shares = sides
 
+    def ample(self, aim: float, most: int) -> dict[str, Fitted]:
+        """The thinnest layers of at `most` so many cells whose training error meets the aim."""
+        return self._each(aim, [], most)
+
     def _each(self, aim: float, tests: Sequence[Predictor], most: int) -> dict[str, Fitted]:
-        """On each side, the thinnest layer that meets the aim in all of the `tests`."""
+        """On each side, the thinnest layer that meets the aim in all of the `tests`, or in the
+        training if there are none."""
         # A few round values, so that searches for different aims share their fits.
         ample = min(10 ** math.floor(math.log10(aim / 10)), AMPLE)
         layers, self.is_reached = {}, True
@@ -57,8 +62,8 @@ class Search:
         for name in self.fits:
 
             def error(cells: int, name: str = name) -> float:
-                layer = self._fit(name, cells, ample).profile.recursion
-                return max(test.side(name, layer).error for test in tests)
+                profile, trained = self._fit(name, cells, ample)
+                return max((x.side(name, profile.recursion).error for x in tests), default=trained)
 
             n = self._width(error, aim, n, most)
             layers[name] = self._fit(name, n, ample)
@@ -94,4 +99,5 @@ class Search:
                 # Close widths tell little of the gain, so the search ends only after a long step.
                 n = min(2 * n, most)
         enough = [tried for tried, miss in digits.items() if miss <= 0]
-        return min(enough) if enough else min(digits, key=digits.__getitem__)
+        nearly_best = (n for n, miss in digits.items() if miss <= min(digits.values()) + 0.1)
+        return min(enough or nearly_best)

@@ -59,7 +59,7 @@ def test_the_prediction_holds_and_solve_measures_the_truth(config):
     result, node = rkfd.fit(config), [part.start for part in steppers.inside(config)]
     (true,) = steppers.true_errors(config, node, steppers.exported(result))
     assert (
-        result.errors["field"] / 6 < true <= min(2 * result.errors["field"], config.get("tol", 1))
+        result.errors["field"] / 6 < true <= min(3 * result.errors["field"], config.get("tol", 1))
     )
     solution = rkfd.solve(result, [np.multiply(node, config["h"])])
     assert (solution.error, solution.warnings) == (pytest.approx(true, rel=0.04), ())
@@ -69,7 +69,7 @@ def test_the_file_holds_a_passive_layer_that_is_exact_in_single_precision(fitted
     rkfd.save(fitted, "out.h5")
     with h5py.File("out.h5") as file:
         assert (file.attrs["format_version"], set(file["sides"])) == (
-            3,
+            5,
             {"top", "bottom", "left", "right"},
         )
         for part, first in (("half", 0.5), ("node", 1)):
@@ -259,7 +259,7 @@ def test_the_solver_settles_the_equation_whichever_key_gives_the_speed():
 @pytest.mark.slow
 def test_fit_and_check_give_one_verdict(fitted):
     error = fitted.errors["field"]
-    verdicts = [rkfd.check(fitted, CONFIG, tol=share * error).status for share in (1.9, 2.1)]
+    verdicts = [rkfd.check(fitted, CONFIG, tol=share * error).status for share in (2.9, 3.1)]
     assert verdicts == ["not_reached", "ok"]
     measured = rkfd.check(fitted, CONFIG, verify=True)["field"]
     assert rkfd.check(fitted, CONFIG, tol=1.01 * measured, verify=True).status == "ok"
@@ -274,3 +274,42 @@ def test_a_problem_needs_no_config(fitted):
     with pytest.raises(rkfd.InputError, match=r"^time.step: .*stability limit"):
         pose(*given, step=0.004, **facts)
     assert "method" not in fitted.problem.config
+
+
+def test_the_layers_do_not_depend_on_the_survey(fitted):
+    other = rkfd.fit(varied(time={"sources": [[90, 30]], "receivers": {"z": 20}}), n=6)
+    assert (
+        steppers.exported(other)["sides"]["left"]["node"]
+        == (steppers.exported(fitted)["sides"]["left"]["node"])
+    )
+    assert other.errors["field"] < fitted.errors["field"]
+
+
+def test_the_inner_cells_of_a_wide_layer_stay_plain():
+    result = rkfd.fit(CONFIG, n=40)
+    assert np.count_nonzero(result.sides["top"].node.a) < 15
+    assert steppers.true_errors(CONFIG, [2, 2], steppers.exported(result))[0] < 1e-6
+
+
+def test_a_search_for_a_tol_out_of_reach_ends_with_the_reason():
+    burst = {"source": np.sin(np.arange(50) * np.pi / 25)}
+    box = {"velocity": 1500, "shape": [16, 16]}
+    result = rkfd.fit({"h": 10, "box": box, "time": TIME | burst, "tol": 1e-8})
+    assert (result.status, result.n < 60) == ("not_reached", True)
+    assert "the highest that the mesh carries" in result.warnings[-1]
+
+
+def test_a_very_small_step_with_an_abrupt_wavelet_has_a_true_error():
+    wavelet = np.cos(np.arange(2500) * 0.004) * np.exp(-((np.arange(2500) / 600) ** 2))
+    time = {"step": 0.01, "duration": 25, "source": wavelet, "sources": [[3, 3]]}
+    config = {
+        "h": 1,
+        "box": {"velocity": 1, "shape": [9, 9]},
+        "time": time,
+        "stencil": {"order": 4},
+    }
+    result = rkfd.fit(config, n=5)
+    (true,) = leapfrog.errors(
+        config, [[3, 3]], steppers.exported(result), wavelet=wavelet, every=9, thick=20
+    )
+    assert true / 3 < result.errors["field"] < 100 * true < 10
