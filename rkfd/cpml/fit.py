@@ -62,6 +62,7 @@ def polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[Layer
     kappas = (1.5, 4.0) if layout.has_kappa else (1.0,)
     # The size of α beside the frequency, and the power by which it falls.
     shifts = [(0.0, 0)] if layout.scheme.is_trapezium else [(0.03, 0), (0.2, 0), (0.8, 1)]
+    speed *= min(10 / n, 1)  # a wide layer damps as much with a smaller σ
     profiles = (
         polynomial(layout, n, sigma * speed, power, alpha * peak, kappa, power, fall)
         for sigma, power, (alpha, fall), kappa in product((1.5, 3, 7), (2, 3, 4.5), shifts, kappas)

@@ -11,9 +11,9 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.layered.bodies import ROWS
 from rkfd.layered.model import LayeredModel
-from rkfd.layered.survey import Acquisition, Places, depths_of
+from rkfd.layered.survey import Acquisition, Places, depths_of, region
 
-TINY = 0.1  # wavelengths: a side that the waves cross as if it were a point
+SHORT, TINY = 0.5, 0.1  # wavelengths of a side, under which its corners count, and then dominate
 STRAIGHT = 1.02  # speeds within this ratio are of one material
 
 
@@ -27,7 +27,7 @@ def stand_ins(
     nodes, wavelengths = survey.sources.nodes, _wavelengths(model)
     nearest = np.argmin(depths_of(model.scene, model.side, nodes[:, model.side.axis]))
     one_source = survey._replace(sources=Places(nodes[[nearest]]))
-    if wavelengths < 1:
+    if wavelengths < SHORT:
         # A reflection runs on into the next PML, and is reflected there again. Along a long side
         # that is weaker than the side's own reflection, but along a short one it is not.
         receivers = region(survey.receivers.first, survey.receivers.last)

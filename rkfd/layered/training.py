@@ -35,14 +35,14 @@ def training_objective(models: Sequence[LayeredModel], layout: Layout, margin: i
     """The root mean square of the relative error in these models of one side.
 
     The random source lies at a few depths from the `margin` inwards. Its receivers are the whole
-    model with its corners, and on their own the row by the side, the first column and the last, which is where
-    surveys usually have them.
+    model with its corners, and on their own the row by the side, the first column and the last,
+    which is where surveys usually have them.
     """
     cases = [
         (model, axis, way) for model in models for axis in model.axes for way in _forces_of(model)
     ]
     # The reflection is smooth in the frequency, so each of several cases can have fewer of them.
-    count = round(FREQUENCIES / math.sqrt(min(len(cases), 4)))
+    count = round(FREQUENCIES * max(8 - len(cases), 4) / 7)
     blocks = []
     for index, (model, axis, way) in enumerate(cases):
         marks = frequencies(model, count + index % 4, _sharpest_interface(model))

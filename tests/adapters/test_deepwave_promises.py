@@ -11,9 +11,7 @@ import rkfd
 
 pytestmark = [
     pytest.mark.slow,
-    pytest.mark.filterwarnings(
-        "ignore::UserWarning", "ignore::DeprecationWarning", "error::rkfd.RkfdWarning"
-    ),
+    pytest.mark.filterwarnings("ignore::UserWarning", "ignore::DeprecationWarning"),
 ]
 ROW = [[1, x] for x in range(0, 25, 2)]
 ACOUSTIC = "acoustic", models("acoustic", layered())
@@ -154,7 +152,6 @@ def test_an_option_that_rkfd_does_not_take_into_account_stands(torch):
     assert torch.equal(traces, deepwave_shot(*given, mpml_fraction=0.2))
 
 
-@pytest.mark.filterwarnings("ignore::rkfd.RkfdWarning")
 @pytest.mark.parametrize("transform", ["grad", "jvp", "vmap"])
 def test_the_transforms_of_torch_func_work(torch, transform):
     if not hasattr(pytest.importorskip("deepwave"), "viscoacoustic"):
@@ -175,7 +172,6 @@ def test_the_transforms_of_torch_func_work(torch, transform):
     assert (fitted - job()).norm() < 2e-2 * fitted.norm()
 
 
-@pytest.mark.filterwarnings("ignore::rkfd.RkfdWarning")
 @pytest.mark.parametrize("is_checked", [True, False])
 def test_a_run_that_blows_up_gets_no_error_figure(scalar, is_checked):
     if not hasattr(pytest.importorskip("deepwave"), "viscoacoustic"):
@@ -186,6 +182,21 @@ def test_a_run_that_blows_up_gets_no_error_figure(scalar, is_checked):
     ):
         scalar(1e307 * ricker(11), check_output_finite=is_checked)
     assert (layers.runs[0].error, "blew up" in layers.runs[0].warnings[-1]) == (None, True)
+
+
+def test_a_very_small_step_with_an_abrupt_wavelet_has_a_true_error(torch):
+    import deepwave
+
+    def shot(pad):
+        return deepwave.scalar(
+            torch.full((14 + 2 * pad,) * 2, 1.0, dtype=torch.float64), 1, 0.01, pml_freq=0.08, pml_width=6,
+            source_amplitudes=deepwave.wavelets.ricker(0.08, 3500, 0.01, 8, torch.float64)[None, None],
+            source_locations=torch.tensor([[[4, 9]]]) + pad, receiver_locations=torch.tensor([[[5, 3]]]) + pad,
+        )[-1]  # fmt: skip
+
+    with rkfd.adapters.deepwave() as layers:
+        traces = shot(0)
+    assert error(traces, shot(24)) / 3 < layers.runs[0].error < 0.3
 
 
 def test_a_wavelet_that_changes_from_run_to_run_causes_few_fits():

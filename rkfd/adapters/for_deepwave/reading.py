@@ -184,6 +184,8 @@ def read(call: Call, wavelets: Array) -> Seen:
     """`wavelets` holds those of the call's sources, after those of the runs that it continues."""
     if call.family not in MODELS:
         raise CannotFit(f"rkfd does not know the propagator {call.name}")
+    if not any(call.widths):
+        raise CannotFit("it has no PML")
     check_options(call.name, call.options)
     problem = _problem(call, wavelets)
     whole = None

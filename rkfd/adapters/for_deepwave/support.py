@@ -28,7 +28,9 @@ SURVEY_OR_STATE = re.compile(
 
 @cache
 def defaults_of(propagator: str) -> Mapping[str, Any]:
-    parameters = inspect.signature(getattr(import_module("deepwave"), propagator)).parameters
+    parameters = inspect.signature(
+        getattr(import_module(f"deepwave.{propagator}"), propagator)
+    ).parameters
     return {name: parameter.default for name, parameter in parameters.items()}
 
 

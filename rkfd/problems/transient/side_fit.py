@@ -71,23 +71,23 @@ class SideFit:
             starts = polynomials(layout, cells, speed, peak)
             return layout, objective, best_start(layout, objective, starts)
 
-        def needed(cells: int, error: float) -> int:
-            """The error falls by about the same factor with each cell."""
-            return min(math.floor(cells * math.log(ample) / math.log(min(error, 0.5))), n)
-
         def fitted(layout: Layout, objective: Objective, start: Fitted) -> Fitted:
             profile, error = fit_profile(layout, objective, start.profile, enough, watch)
             return Fitted(padded(profile, layout), error)
 
         cells = min(n, FEWEST_CELLS)
         layout, objective, start = started(cells)
-        if cells < n and needed(cells, start.error / GAIN) > cells:
-            cells = needed(cells, start.error / GAIN)
+        if cells < n and start.error > GAIN * ample:
+            # The error falls by about the same factor with each cell.
+            cells = math.floor(cells * math.log(ample) / math.log(min(start.error / GAIN, 0.5)))
+            cells = n if 4 * cells > 3 * n else cells
             layout, objective, start = started(cells)
         layer = fitted(layout, objective, start)
-        if cells < n and layer.error > GAIN * enough:
-            wider = fitted(*started(max(needed(cells, layer.error), cells + 1)))
-            return min(layer, wider, key=lambda candidate: candidate.error)
+        while cells < n and layer.error > GAIN * enough:
+            cells = min(2 * cells, n)
+            earlier, layer = layer, min(layer, fitted(*started(cells)), key=lambda x: x.error)
+            if 2 * layer.error > earlier.error:
+                break
         return layer
 
     def error(self, layer: Recursion) -> float:

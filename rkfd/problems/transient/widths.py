@@ -67,13 +67,14 @@ class Search:
 
             n = self._width(error, aim, n, most)
             layers[name] = self._fit(name, n, ample)
-            self.is_reached &= error(n) <= aim
+            if error(n) > aim:  # the other sides need not be much better than this one
+                self.is_reached, aim = False, max(aim, error(n) / 2)
         return layers
 
     def _fit(self, name: str, n: int, ample: float) -> Fitted:
         def is_over() -> bool:
             try:
-                self._progress(f"{name}: fitting {n} cells", can_stop=True)
+                self._progress(f"{name}: fitting a width of {n}", can_stop=True)
             except Stop as reason:
                 self.stopped = str(reason)
             return bool(self.stopped)
