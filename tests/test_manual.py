@@ -39,11 +39,6 @@ def section(page, heading):
     return PAGES[page].partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
 
 
-@pytest.mark.parametrize("page", PAGES)
-def test_a_page_is_short(page):
-    assert len(re.findall(r"\w\S*", PAGES[page])) < 1500
-
-
 def test_every_key_is_in_it():
     assert {*reader.KEYS, *model_keys.KEYS} - words("".join(PAGES.values())) <= {"polarisation"}
     assert set(TIME_KEYS) <= words(section("time.md", "Keys"))

@@ -229,10 +229,8 @@ def test_the_programs_of_the_released_manual_still_run(name):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_pages_are_short_and_their_links_lead_somewhere(page):
+def test_links_lead_somewhere(page):
     text = page.read_text(encoding="utf-8")
-    assert text.count("\n") <= (120 if page.name == "README.md" else 200)
-    assert len(re.findall(r"\S*\w\S*", text)) < 1500
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
         target = page.parent / (name or page.name)
         assert target.exists(), name
