@@ -66,9 +66,9 @@ def test_a_b_scan_is_fitted_once(gprmax, is_fixed):
         ("#material: 5.01 0 1 0 stone\n#box: 0.002 0.02 0 0.004 0.022 0.002 stone", r"changes inside the PML \(x0\)"),
         ("#pml_formulation: MRIPML", "#pml_formulation"),
         ("#pml_cfs: constant forward 0 0 constant forward 1 1 cubic forward 0 None", "#pml_cfs"),
-        ("#hertzian_dipole: z 0.05 0.072 0 pulse", r"a source lies in or on the PML \(ymax\)"),
-        ("#hertzian_dipole: z 0.008 0.05 0 pulse", r"a source lies in or on the PML \(x0\)"),
-        ("#rx: 0.1 0.05 0", r"a receiver lies in or on the PML \(xmax\)"),
+        ("#hertzian_dipole: z 0.05 0.07 0 pulse", r"a source lies inside the PML \(ymax\)"),
+        ("#hertzian_dipole: z 0.006 0.05 0 pulse", r"a source lies inside the PML \(x0\)"),
+        ("#rx: 0.1 0.05 0", r"a receiver lies inside the PML \(xmax\)"),
     ],
 )  # fmt: skip
 def test_what_is_not_supported_keeps_its_own_layer(extra, cause):
@@ -77,6 +77,21 @@ def test_what_is_not_supported_keeps_its_own_layer(extra, cause):
         found = peers.gprmax_traces(model)
     assert [(run.used, run.error) for run in layers.runs] == [("own", None)]
     np.testing.assert_array_equal(found, peers.gprmax_traces(model))
+
+
+def test_a_source_and_a_receiver_on_the_face_lie_outside_the_fitted_cells():
+    def traces(pad):
+        left, right, height = (0.002 * (x + 4 + pad) for x in (0, 44, 22))
+        extra = (
+            f"#hertzian_dipole: z {left:.3f} {height:.3f} 0 pulse\n#rx: {right:.3f} {height:.3f} 0"
+        )
+        return peers.gprmax_traces(gprmax_model(extra=extra, pad=pad, **SMALL))
+
+    with rkfd.adapters.gprmax() as layers:
+        found = traces(0)
+    (run,) = layers.runs
+    assert (run.used, run.widths) == ("fitted", [4, 4, 3, 3])
+    assert peers.errors(found, traces(94))[0] < 3 * run.error
 
 
 def box_model(pad, cells, *lines, steps=130):

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -64,18 +64,20 @@ class GprMaxAdapter(Adapter):
         domain = WholeGrid(model.G)
         for slab in domain.slabs.values():  # with a fixed geometry, the last model's are still in
             put(slab, vars(slab).setdefault("rkfd_own", coefficients_of(slab)))
-        survey = survey_of(domain, model.subgrids)
+        survey = cache(partial(survey_of, domain, model.subgrids))
         widths = [domain.widths[face] for face in domain.sides]
-        run = self.decide(partial(read, domain, survey), GPRMAX.name, widths)
+        run = self.decide(lambda: read(domain, survey()), GPRMAX.name, widths)
         fitted = run.result.sides if run.result and run.used == "fitted" else {}
+        if not fitted:
+            run.widths = widths
         for face, slab in domain.slabs.items():
             if domain.sides.get(face) in fitted:
-                put(slab, fitted_coefficients(fitted[domain.sides[face]]))
-        replay: GprMaxReplay | CannotFit = CannotFit("no copy of the model was taken")
+                put(slab, fitted_coefficients(fitted[domain.sides[face]], slab.thickness))
+        replay: GprMaxReplay | Exception = CannotFit("no copy of the model was taken")
         if self.verify or self.aim.only_looks or (self.aim.tol and run.error is None):
             try:
-                replay = GprMaxReplay(model, domain, survey, original)
-            except CannotFit as reason:
+                replay = GprMaxReplay(model, domain, survey(), original)
+            except Exception as reason:  # it is reported if the run is to be measured
                 replay = reason
         solver = original(model)
         solver.solve = partial(self._solve, solver.solve, model, run, replay)
@@ -86,7 +88,7 @@ class GprMaxAdapter(Adapter):
         solve: Callable[[Iterable[int]], None],
         model: Any,
         run: Run,
-        replay: GprMaxReplay | CannotFit,
+        replay: GprMaxReplay | Exception,
         steps: Iterable[int],
     ) -> None:
         def recorded_steps() -> Iterator[int]:
@@ -96,13 +98,12 @@ class GprMaxAdapter(Adapter):
                 yield step
 
         def finished_replay() -> GprMaxReplay:
-            if isinstance(replay, CannotFit):
+            if isinstance(replay, Exception):
                 raise replay
+            replay.note_end(model.subgrids)
             return replay
 
         solve(recorded_steps())
-        if isinstance(replay, GprMaxReplay):
-            replay.note_end(model.subgrids)
         grid = model.G  # a GPU hands back the receivers' data alone
         data = [grid.Ex, grid.Ey, grid.Ez, *(x for rx in grid.rxs for x in rx.outputs.values())]
         is_finite = all(WholeGrid(grid).gathered(all(np.isfinite(x).all() for x in data)))

@@ -38,6 +38,7 @@ class WholeGrid:
     """A model's main grid. Under MPI, it is put together from every rank's part."""
 
     grid: Any
+    spared: frozenset[str] = frozenset()  # faces whose PML's first cell counts as the model's
 
     @cached_property
     def mode(self) -> str:
@@ -76,7 +77,9 @@ class WholeGrid:
     def widths(self) -> dict[str, int]:
         """The cells of PML, by face."""
         parts = self.gathered({face: int(slab.thickness) for face, slab in self.slabs.items()})
-        return dict.fromkeys(PLACES, 0) | {face: n for part in parts for face, n in part.items()}
+        return dict.fromkeys(PLACES, 0) | {
+            face: n - (face in self.spared) for part in parts for face, n in part.items()
+        }
 
     @cached_property
     def first(self) -> Array:

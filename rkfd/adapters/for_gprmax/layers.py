@@ -15,12 +15,14 @@ def coefficients_of(slab: Any) -> Coefficients:
     return {name: getattr(slab, name).copy() for name in NAMES}
 
 
-def fitted_coefficients(layer: Any) -> Coefficients:
-    """For one side of a result, in the first-order HORIPML."""
+def fitted_coefficients(layer: Any, width: int) -> Coefficients:
+    """For one side of a result, in the outermost cells of a first-order HORIPML of this width."""
     coefficients: dict[str, Array] = {}
     for field, part in ("E", layer.node), ("H", layer.half):
         values = {"RA": 1 / part.kappa + part.a, "RB": part.b, "RE": part.b, "RF": -part.a}
-        coefficients |= {field + name: np.array([row]) for name, row in values.items()}
+        for name, row in values.items():
+            plain = np.full(width - layer.n, 0 if name == "RF" else 1)
+            coefficients[field + name] = np.concatenate([plain, row])[None]
     return coefficients
 
 

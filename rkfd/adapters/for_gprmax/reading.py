@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from rkfd.adapters.for_gprmax.grid import Matter, Numbered, WholeGrid
-from rkfd.adapters.for_gprmax.support import check_supported
+from rkfd.adapters.for_gprmax.support import check_supported, touched_faces
 from rkfd.adapters.for_gprmax.survey import Survey
 from rkfd.adapters.seen import METAL, CannotFit, Seen
 from rkfd.adapters.wavelets import wavelet_of
@@ -26,6 +26,7 @@ def read(domain: WholeGrid, survey: Survey) -> Seen:
     """Every MPI rank calls it, and gets the same. The model is the part between the layers."""
     check_supported(domain, survey)
     grid = domain.grid
+    domain = WholeGrid(grid, touched_faces(domain, survey))
     parts = domain.gathered({domain.sides[x]: _own_layer(slab) for x, slab in domain.slabs.items()})
     own = {side: layer for part in parts for side, layer in part.items()}
     widths = np.reshape([domain.widths[face] for face in domain.sides], (-1, 2))
@@ -68,7 +69,7 @@ def read(domain: WholeGrid, survey: Survey) -> Seen:
         directions=tuple(
             i for i, x in enumerate(domain.axes) if equation.vector and x in survey.directions
         ),
-        cells={side: layer.n for side, layer in own.items()},
+        cells={side: domain.widths[face] for face, side in domain.sides.items() if side in own},
         is_running=True,
     )
     for side in problem.open_sides:

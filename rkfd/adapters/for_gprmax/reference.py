@@ -13,7 +13,7 @@ from rkfd.adapters.for_gprmax.grid import PLACES, WholeGrid
 from rkfd.adapters.for_gprmax.larger import FIELDS, Layer, Surroundings, larger_grid, move_in
 from rkfd.adapters.for_gprmax.layers import coefficients_of, fitted_coefficients
 from rkfd.adapters.for_gprmax.recordings import Recorder, probes_of
-from rkfd.adapters.for_gprmax.support import changing_faces
+from rkfd.adapters.for_gprmax.support import changing_faces, touched_faces
 from rkfd.adapters.for_gprmax.survey import Survey
 from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay
 from rkfd.adapters.seen import METAL, CannotFit
@@ -50,6 +50,7 @@ class GprMaxReplay(Replay):
         self._config = import_module("gprMax.config").sim_config
         self._number, self._create_solver = self._config.current_model, create_solver
         self._sides, self._model = domain.sides, _copy_of(model)
+        self._touched = touched_faces(domain, survey)
         self._probes = probes_of(domain, model.subgrids)
         self._recorded: Recordings = {}
         self.recorder: Recorder | None = Recorder(self._probes, model.G)
@@ -118,19 +119,20 @@ class GprMaxReplay(Replay):
             if change is None:
                 layers[face] = Layer(slab.thickness, True, coefficients_of(slab))
                 continue
-            pads[PLACES[face]] = change.gap + change.width - slab.thickness
-            layers[face] = Layer(change.width, change.profile == "own")
+            layer = Layer(change.width, change.profile == "own")
             if change.profile == "fitted":
                 if not (boundary.fitted and side in boundary.fitted.sides):
                     raise CannotFit(f"its {side} side has no fitted PML")
-                layers[face] = Layer(
-                    change.width, False, fitted_coefficients(boundary.fitted.sides[side])
-                )
+                width = change.width + (face in self._touched)
+                layer = Layer(width, False, fitted_coefficients(boundary.fitted.sides[side], width))
+            layers[face], pads[PLACES[face]] = layer, change.gap + layer.width - slab.thickness
         return pads, layers
 
     def setting(self, widths: Mapping[str, int]) -> str:
         faces = import_module("gprMax.pml").PML.boundaryIDs
-        cells = [widths.get(self._sides.get(face, ""), 0) for face in faces]
+        cells = [
+            widths.get(self._sides.get(face, ""), 0) + (face in self._touched) for face in faces
+        ]
         return f"`#pml_cells: {' '.join(map(str, cells if len(set(cells)) > 1 else cells[:1]))}`"
 
 

@@ -31,17 +31,27 @@ def check_supported(domain: WholeGrid, survey: Survey) -> None:
         raise CannotFit(f"the material changes inside the PML ({', '.join(changing)})")
     if not len(survey.wavelets):
         raise CannotFit("it has no source, so its frequencies are not known")
-    # A fitted PML stretches the node on its face. At a high face, an index also stands for the
-    # components half a cell further out. The field of a mode is zero on the rim of its port.
-    for what, places, margins in (
-        ("a source", np.concatenate([survey.sources, survey.loads]), (1, 1)),
-        ("a source", survey.source_boxes, (0, 0)),
-        ("a receiver", survey.receivers, (0, 1)),
-        ("a port or a far-field surface", survey.receiver_boxes, (0, 0)),
+    for what, places in (
+        ("a source", np.concatenate([survey.sources, survey.loads, survey.source_boxes])),
+        ("a receiver", survey.receivers),
+        ("a port or a far-field surface", survey.receiver_boxes),
     ):
-        entered = _entered_faces(domain, places, margins)
+        entered = _entered_faces(domain, places, (0, 0))
         if entered:
-            raise CannotFit(f"{what} lies in or on the PML ({', '.join(entered)})")
+            raise CannotFit(f"{what} lies inside the PML ({', '.join(entered)})")
+    if any(domain.widths[face] < 2 for face in touched_faces(domain, survey)):
+        raise CannotFit("no cell of its PML is left to fit")
+
+
+def touched_faces(domain: WholeGrid, survey: Survey) -> frozenset[str]:
+    """Those on which something lies, so that a fitted PML must begin one cell further out.
+
+    A fitted PML stretches the node on its face, though the field there is right. At a high face, a
+    receiver also has the components half a cell further out.
+    """
+    others = survey.sources, survey.loads, survey.source_boxes, survey.receiver_boxes
+    touched = _entered_faces(domain, np.concatenate(others), (1, 1))
+    return frozenset(touched + _entered_faces(domain, survey.receivers, (0, 1)))
 
 
 def _unsupported_setting(domain: WholeGrid) -> str:

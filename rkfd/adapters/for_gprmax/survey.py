@@ -23,7 +23,7 @@ class Survey:
     directions: set[int]  # the axes of the sources' currents
     loads: Array  # ports and sources that send nothing
     receivers: Array  # the user's; or if there are none, the ports
-    receiver_boxes: Array  # of mode ports and of far-field surfaces, with the cells that they read
+    receiver_boxes: Array  # of mode ports and of far-field surfaces
     is_recorded_widely: bool  # by such a box, a snapshot, or in a subgrid
 
 
@@ -50,7 +50,7 @@ def survey_of(domain: WholeGrid, subgrids: Sequence[Any]) -> Survey:
     receivers = [x.coord + domain.offset for x in user_receivers(grid)]
     boxes = [x for port in grid.eigenmodeports for x in port_corners(port.owner, domain.offset)]
     for surface in grid.ntff_surface_specs.values():
-        boxes += [np.subtract(surface.lower, 1), np.add(surface.upper, 1)]
+        boxes += [surface.lower, surface.upper]
     is_wide = bool(boxes or grid.snapshots or grid.sar_monitors or any(x.rxs for x in subgrids))
     own = wavelets, sources, source_boxes, directions, loads, receivers, boxes, [is_wide]
     wavelets, sources, source_boxes, directions, loads, receivers, boxes, are_wide = (

@@ -1,5 +1,6 @@
 """Meep's adapter. It gives each simulation's fields a `Watch`, which chooses their PML."""
 
+import multiprocessing
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
@@ -165,10 +166,11 @@ class MeepAdapter(Adapter):
     def _paused(self, watch: Watch) -> None:
         """A script may go on with the run, or read its field, so it is finished as late as is safe.
 
-        A function of the user's may depend on variables that the script changes afterwards.
+        A function of the user's may depend on variables that the script changes afterwards, and a
+        pool ends its workers without notice.
         """
         watch.check_finite()
-        if watch.history and has_functions(watch.history):
+        if multiprocessing.parent_process() or (watch.history and has_functions(watch.history)):
             watch.finish()
         elif watch not in self._unfinished:
             self._unfinished.append(watch)

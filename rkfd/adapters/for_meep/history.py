@@ -103,6 +103,7 @@ class History:
     structure: Any = None  # Meep's, where the geometry does not tell the materials
     is_loaded: bool = False  # its structure, from a file
     loaded_field: tuple[int, Array] | None = None  # a checkpoint's step, and a sample of its field
+    fault: Exception | None = None  # that keeps it from being repeated
     speeds: tuple[float, float] = (1.0, 1.0)
     changing_sides: tuple[str, ...] = ()
 

@@ -18,7 +18,7 @@ from rkfd.adapters.for_meep.larger import Padding
 from rkfd.adapters.for_meep.layers import Grading, fitted_layer, gradings_of, own_layer
 from rkfd.adapters.for_meep.reading import Model
 from rkfd.adapters.for_meep.recordings import add_monitor, monitor_recordings, sample_of, traces_of
-from rkfd.adapters.for_meep.sources import currents, is_adjoint, is_custom, pulses_of
+from rkfd.adapters.for_meep.sources import currents, is_custom, pulses_of
 from rkfd.adapters.for_meep.support import ROUNDING_SHIFT, is_plane_wave
 from rkfd.adapters.replay import Boundary, Facts, Recording, Recordings, Replay, SideChange
 from rkfd.adapters.seen import CannotFit
@@ -56,8 +56,10 @@ class MeepReplay(Replay):
     def __init__(
         self, history: History, gradings: Mapping[str, Grading], model: Model | None
     ) -> None:
-        if is_adjoint(history.sources):
-            raise CannotFit("an adjoint run is not repeated")
+        if history.fault:
+            raise history.fault
+        if not all(hasattr(source, "center") for source in history.sources):
+            raise CannotFit("a source is tied to the points of this very cell")
         self._history, self._gradings, cell = history, gradings, history.cell
         self._hidden = self._spare = 0 * cell.widths  # pixels that a fitted PML leaves unfilled
         if model:
@@ -171,7 +173,7 @@ def _run(
             kept.append(_apply(changes.pop(), sim, padding))
         while waiting and waiting[-1].step <= step:
             monitors.append((waiting[-1], add_monitor(cell, sim, waiting.pop())))
-        if history.steady_solve:
+        if history.steady_solve and step == history.start:
             sim.fields.solve_cw(*history.steady_solve)
         if traces is None:
             traces = traces_of(history, sim)
@@ -227,7 +229,7 @@ def _check_loaded(loaded: Array, repeated: Array) -> None:
 def _facts(history: History) -> Facts:
     meep, cell = import_module("meep"), history.cell
     axes = slice(int(cell.has_flat_axis), None)
-    sources = [x for x in history.sources if hasattr(x, "center")]
+    sources = history.sources
     source_boxes = []
     for source in sources:
         corners = cell.corners(source.center, source.size)

@@ -46,7 +46,8 @@ def is_electric(source: Any) -> bool:
 
 def is_adjoint(sources: Sequence[Any]) -> bool:
     """Whether `meep.adjoint` has made them from the monitors of a forward run."""
-    return any(type(source).__name__ == "IndexedSource" for source in sources)
+    kinds = {type(part).__name__ for source in sources for part in (source, source.src)}
+    return bool(kinds & {"IndexedSource", "FilteredSource"})
 
 
 def is_custom(pulse: Any) -> bool:

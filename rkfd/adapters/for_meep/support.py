@@ -81,8 +81,8 @@ def _check_layers(cell: Cell) -> None:
 def _check_medium(medium: Any) -> None:
     """Anywhere in the cell, since a nonlinear or active medium makes frequencies of its own."""
     meep = import_module("meep")
-    for name, value in vars(medium).items():
-        if name not in KNOWN_TRAITS.split() and np.any(list(np.ravel(value))):
+    for name in vars(meep.Medium()):
+        if name not in KNOWN_TRAITS.split() and np.any(list(np.ravel(getattr(medium, name)))):
             kind = "is nonlinear" if "chi" in name else f"has `{name.removesuffix('_diag')}`"
             raise CannotFit(f"one of its materials {kind}")
     if len(set(medium.D_conductivity_diag)) > 1:

@@ -86,7 +86,7 @@ class Watch:
         self._monitors: weakref.WeakSet[Any] = weakref.WeakSet()
         self._next_look, self._predicted_steps = 0.0, math.inf
         self._is_loaded = sim.fields.t > 0
-        self._is_own_call = self._is_changed = False
+        self._is_own_call = self._is_changed = self._has_run = False
         self._checked_step = 0
         self._wrap(sim.fields)
 
@@ -160,14 +160,18 @@ class Watch:
         self._note_monitors(start)
         self._model, self._predicted_steps, self._is_changed = None, math.inf, False
         self._checked_step = fields.t
-        if is_adjoint(self._sources) and not self._is_loaded:
+        if is_adjoint(self._sources) and self._has_run and not self._is_loaded:
             self.run = None  # it keeps the layers of its forward run, whose reverse it is
             return history
+        self._has_run = True
         filling = Filling(cell, fields, self.built.is_loaded)
         self.run = self._decided(filling, cause or self._cause(fields.t))
         self.run.pixel = 1 / cell.resolution
         if self.adapter.verify or self.adapter.aim.tol or self.adapter.aim.only_looks:
-            self._prepare_replay(history, filling)
+            try:
+                self._prepare_replay(history, filling)
+            except Exception as fault:  # it is reported if the run is to be measured
+                history.fault = fault
         return history
 
     def _cause(self, step: int) -> str:
