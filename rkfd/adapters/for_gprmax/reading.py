@@ -80,7 +80,9 @@ def read(domain: WholeGrid, survey: Survey) -> Seen:
     def own_layer(side: Side, n: int) -> Recursion:
         return own[side.name]
 
-    return Seen(problem, own_layer)
+    # Rounding errors add up like a random walk, over two half steps in each of two compared runs.
+    rounding = float(np.finfo(grid.Ex.dtype).eps) * (4 * grid.iterations) ** 0.5
+    return Seen(problem, own_layer, rounding=rounding)
 
 
 def _own_layer(slab: Any) -> Recursion:

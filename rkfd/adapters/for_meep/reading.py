@@ -84,7 +84,7 @@ def model_of(filling: Filling, sources: Sequence[Any], monitors: Sequence[Array]
         nodes.append(np.arange(first, cell.shape[index] + 1 - (after or 1)))
     medium = medium_of(filling, nodes, widths, components)
     crossing = math.hypot(*cell.shape) / cell.resolution / filling.speeds()[0]
-    duration = max(_end_of(source.src) for source in sources) + CROSSINGS * crossing
+    duration = max(_end_of(source.src, crossing) for source in sources) + CROSSINGS * crossing
     return Model(
         cell,
         equation,
@@ -98,10 +98,11 @@ def model_of(filling: Filling, sources: Sequence[Any], monitors: Sequence[Array]
     )
 
 
-def _end_of(pulse: Any) -> float:
+def _end_of(pulse: Any, crossing: float) -> float:
+    """A current that is all but steady counts as if its period were the time to cross the cell."""
     frequency = abs(pulse.swigobj.frequency())
     goes_on = frequency and pulse.swigobj.last_time() > FOR_EVER
-    return last_time(pulse) + (PERIODS / frequency if goes_on else 0)
+    return last_time(pulse) + (PERIODS * min(1 / frequency, crossing) if goes_on else 0)
 
 
 def read(model: Model, duration: float) -> Seen:
