@@ -65,8 +65,8 @@ def examples() -> None:
         exact = _traces(source, _drawn_out(lines))[0]
         found, run = _traces(source, lines, "run")
         ours, own = peers.errors(np.concatenate([found, _traces(source, lines)[0]]), exact)
-        detail = (
-            f"{ours:.1e} against {own:.1e}; {run['used']}; "
-            f"predicted {run['error']:.1e} and {run['own_error']:.1e}"
+        predicted = (
+            f"; predicted {run['error']:.1e} and {run['own_error']:.1e}" if run["error"] else ""
         )
+        detail = f"{ours:.1e} against {own:.1e}; {run['used']}{predicted}"
         report(f"{source.stem}: gain", own / ours, least=1, detail=detail)

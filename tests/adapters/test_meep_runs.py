@@ -354,6 +354,19 @@ def spectrum(more):
     return np.array(mp.get_fluxes(monitor))
 
 
+def reflectance(more):
+    def reflected(geometry, incident=None):
+        sim = in_cell(more, geometry=geometry)
+        monitor = sim.add_flux(0.6, 0.2, 3, mp.FluxRegion(V(-0.2), V(0, 1)))
+        if incident:
+            sim.load_minus_flux_data(monitor, incident)
+        sim.run(until=30)
+        return sim.get_flux_data(monitor), np.array(mp.get_fluxes(monitor))
+
+    rod = mp.Cylinder(0.2, center=V(0.5), material=mp.Medium(epsilon=2))
+    return reflected([rod], reflected([])[0])[1]
+
+
 def density_of_states(more):
     sim = in_cell(more, mp.Absorber)
     sim.run(mp.dft_ldos(0.6, 0.2, 3), until=30)
@@ -389,7 +402,16 @@ def restarted(more):
 
 @pytest.mark.parametrize(
     "script",
-    [cylindrical, steady, spectrum, density_of_states, transformed_field, moving_source, restarted],
+    [
+        cylindrical,
+        steady,
+        spectrum,
+        reflectance,
+        density_of_states,
+        transformed_field,
+        moving_source,
+        restarted,
+    ],
 )
 def test_any_run_is_measured_by_what_it_records(script):
     with warnings.catch_warnings(action="ignore"), rkfd.adapters.meep(verify=True) as layers:

@@ -9,10 +9,12 @@ from typing import Any
 from weakref import WeakKeyDictionary
 
 from rkfd.adapters.adapter import Adapter, Given, aim_in_place
-from rkfd.adapters.for_meep.history import Probe, settings_of
-from rkfd.adapters.for_meep.reference import STRUCTURES, has_functions, is_repeating
+from rkfd.adapters.for_meep.history import settings_of
+from rkfd.adapters.for_meep.reads import ReadNotes
+from rkfd.adapters.for_meep.reference import has_functions, is_repeating
+from rkfd.adapters.for_meep.repetition import STRUCTURES
 from rkfd.adapters.for_meep.sources import last_time
-from rkfd.adapters.for_meep.watch import Built, Watch
+from rkfd.adapters.for_meep.watch import Built, Watch, watch_of
 from rkfd.adapters.hooks import Hook, bound, needed
 from rkfd.adapters.keeper import Aim
 from rkfd.solvers.meep import MEEP
@@ -57,7 +59,8 @@ class MeepAdapter(Adapter):
         self._watches: WeakKeyDictionary[Watch, None] = WeakKeyDictionary()
         self._unfinished: list[Watch] = []  # kept after their fields are freed
         self._simulations = 0
-        self._is_deciding_to_stop = self._is_sweeping = False
+        self._is_sweeping = False
+        self._reads = ReadNotes()
 
     @property
     def seen(self) -> int:
@@ -80,18 +83,14 @@ class MeepAdapter(Adapter):
             ("load_structure", "fname", self._load_structure),
             ("set_epsilon", "eps", self._load_structure),
         ]
-        if self.verify or self.aim.tol:  # a measurement compares what the script reads
-            handlers += [
-                ("get_field_point", "c pt", self._read_point),
-                ("get_array", "component vol center size", self._read_array),
-                ("output_component", "c", self._read_output),
-            ]
+        if self.verify or self.aim.tol:
+            handlers += self._reads.handlers()
         hooks = [
             Hook(*own(f"Simulation.{name}", arguments), partial(_unless_repeating, handler))
             for name, arguments, handler in handlers
         ]
         ldos = type(import_module("meep")._dft_ldos([1.0]))
-        return [*hooks, Hook(ldos, "update", partial(_unless_repeating, self._read_ldos))]
+        return [*hooks, Hook(ldos, "update", partial(_unless_repeating, self._reads.read_ldos))]
 
     def conclude(self) -> None:
         for watch in [*self._unfinished, *self._watches]:
@@ -101,7 +100,7 @@ class MeepAdapter(Adapter):
 
     def _watch(self, sim: Any) -> Watch:
         """That of the simulation's fields, which may come from before this block."""
-        watch = _watch_of(sim)
+        watch = watch_of(sim.fields)
         if watch is None:
             built = _BUILT.get(sim)
             if built is None or built.settings.gv is not sim.gv:
@@ -140,20 +139,14 @@ class MeepAdapter(Adapter):
             if lengths and len(lengths) == len(conditions):
                 watch.planned_end = start + min(lengths)
             elif keys[name] is not None:
-                keys[name] = [partial(self._stops, x) if callable(x) else x for x in conditions]
+                keys[name] = [
+                    partial(self._reads.stops, x) if callable(x) else x for x in conditions
+                ]
         try:
             return original(sim, *args, **keys)
         finally:
             watch.planned_end = 0.0
             self._paused(watch)
-
-    def _stops(self, condition: Callable[[Any], bool], sim: Any) -> bool:
-        """What a stopping condition reads is no result of the script."""
-        self._is_deciding_to_stop = True
-        try:
-            return condition(sim)
-        finally:
-            self._is_deciding_to_stop = False
 
     def _solve(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
         if sim.fields is None:  # Meep raises its own error
@@ -187,7 +180,7 @@ class MeepAdapter(Adapter):
         self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any
     ) -> None:
         original(sim, *args, **keys)
-        watch, given = _watch_of(sim), bound(original, (sim, *args), keys)
+        watch, given = watch_of(sim.fields), bound(original, (sim, *args), keys)
         if watch:
             geometry = sim.geometry if given["geometry"] is None else given["geometry"]
             watch.note_materials(geometry, given["default_material"] or sim.default_material)
@@ -201,58 +194,8 @@ class MeepAdapter(Adapter):
         if sim.fields is not None:  # `set_epsilon` makes them
             self._watch(sim).note_loaded_structure()
 
-    def _note_read(self, sim: Any, component: int, center: Any, size: Any) -> None:
-        meep, watch = import_module("meep"), _watch_of(sim)
-        is_field = component not in (meep.Dielectric, meep.Permeability)
-        if watch and watch.history and is_field and not self._is_deciding_to_stop:
-            watch.history.note_read(Probe(component, tuple(center), tuple(size)))
-
-    def _read_point(
-        self, original: Callable[..., Any], sim: Any, c: Any = None, pt: Any = None
-    ) -> Any:
-        value = original(sim, c, pt)
-        self._note_read(sim, c, import_module("meep").Vector3(*pt), (0, 0, 0))
-        return value
-
-    def _read_array(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
-        values, given = original(sim, *args, **keys), bound(original, (sim, *args), keys)
-        volume = given["vol"]
-        if volume or given["center"] is not None:
-            volume = sim._volume_from_kwargs(volume, given["center"], given["size"])
-        self._note_read(sim, given["component"], *_box_of(sim, volume))
-        return values
-
-    def _read_output(
-        self, original: Callable[..., Any], sim: Any, c: int, *args: Any, **keys: Any
-    ) -> None:
-        original(sim, c, *args, **keys)
-        volume = sim.output_volume and sim._volume_from_kwargs(sim.output_volume)
-        self._note_read(sim, c, *_box_of(sim, volume))
-
-    def _read_ldos(self, original: Callable[..., Any], ldos: Any, fields: Any) -> None:
-        original(ldos, fields)
-        watch = vars(fields).get("rkfd_watch")
-        if watch and watch.history and watch.history.ldos is None:
-            watch.history.ldos = watch.history.end - 1, list(ldos.freq)
-
 
 def _unless_repeating(
     handler: Callable[..., Any], original: Callable[..., Any], *args: Any, **keys: Any
 ) -> Any:
     return original(*args, **keys) if is_repeating() else handler(original, *args, **keys)
-
-
-def _watch_of(sim: Any) -> Watch | None:
-    return vars(sim.fields).get("rkfd_watch") if sim.fields is not None else None
-
-
-def _box_of(sim: Any, volume: Any) -> tuple[Any, Any]:
-    """The centre and the size of one of Meep's volumes, or else of the whole cell."""
-    meep = import_module("meep")
-    volume = volume or sim.fields.total_volume()
-    first, last = [0.0] * 3, [0.0] * 3
-    for direction in range(meep.start_at_direction(volume.dim), meep.stop_at_direction(volume.dim)):
-        first[direction % 3] = volume.in_direction_min(direction)
-        last[direction % 3] = volume.in_direction_max(direction)
-    low, high = meep.Vector3(*first), meep.Vector3(*last)
-    return (low + high).scale(0.5), high - low

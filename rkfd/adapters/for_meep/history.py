@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from rkfd.adapters.for_meep.cell import Cell
 from rkfd.arrays import Array
 
 MOST_PROBES = 1000  # a script may read a whole plane point by point
+# By each of Meep's flux monitors into which the negated data of another run's have been loaded.
+SUBTRACTED: "WeakKeyDictionary[Any, tuple[History, Monitor]]" = WeakKeyDictionary()
 
 
 def settings_of(sim: Any) -> Any:
@@ -52,6 +55,7 @@ class Monitor(NamedTuple):
     method: str  # of `Simulation`, which makes it
     arguments: Sequence[Any]
     corners: list[Array]  # of each of its regions, in pixels
+    subtracted: "tuple[History, Monitor] | None" = None  # of a normalization run
 
 
 def monitor_of(cell: Cell, dft_object: Any, step: int) -> Monitor:
@@ -61,7 +65,8 @@ def monitor_of(cell: Cell, dft_object: Any, step: int) -> Monitor:
             corners.append(np.column_stack([0 * cell.shape, cell.shape]))
         else:
             corners.append(cell.corners(meep.Vector3(*region.center), meep.Vector3(*region.size)))
-    return Monitor(step, dft_object.func.__name__, dft_object.args, corners)
+    subtracted = SUBTRACTED.get(dft_object)
+    return Monitor(step, dft_object.func.__name__, dft_object.args, corners, subtracted)
 
 
 def is_picture(cell: Cell, monitor: Monitor) -> bool:

@@ -143,7 +143,7 @@ def monitor_recordings(
             chosen = range(0, len(frequencies), math.ceil(len(frequencies) / MOST_FREQUENCIES))
             frequencies = tuple(frequencies[index] for index in chosen)
             values = np.transpose([_transform(sim, made, index) for index in chosen])
-        groups[name, frequencies].append(values)
+        groups[f"subtracted {name}" if monitor.subtracted else name, frequencies].append(values)
     return [
         (name, Recording(np.concatenate(parts), frequencies=np.array(frequencies)))
         for (name, frequencies), parts in groups.items()

@@ -2,7 +2,6 @@
 
 import threading
 import time
-import weakref
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -13,24 +12,21 @@ from typing import Any
 import numpy as np
 
 from rkfd.adapters.for_meep.aside import call_aside
-from rkfd.adapters.for_meep.history import Change, History, is_picture
+from rkfd.adapters.for_meep.history import History, is_picture
 from rkfd.adapters.for_meep.larger import Padding
 from rkfd.adapters.for_meep.layers import Grading, fitted_layer, gradings_of, own_layer
 from rkfd.adapters.for_meep.reading import Model
-from rkfd.adapters.for_meep.recordings import add_monitor, monitor_recordings, sample_of, traces_of
+from rkfd.adapters.for_meep.repetition import Repetition
 from rkfd.adapters.for_meep.sources import currents, is_custom, pulses_of
 from rkfd.adapters.for_meep.support import ROUNDING_SHIFT, is_plane_wave
-from rkfd.adapters.replay import Boundary, Facts, Recording, Recordings, Replay, SideChange
+from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay, SideChange
 from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 
 # `R_asymptotic`, `mean_stretch` and `pml_profile` of a PML that starts far more smoothly than the
 # default. Meep takes any profile's integral for 1/3, so the absorption is that of its default.
 SMOOTH = 1e-25, 1.0, lambda depth: depth**4
-SAME_RUN = 0.1  # the relative difference up to which a loaded field is that of the script's sources
 
-# The settings from which each structure was built, for a run that phases one in.
-STRUCTURES: weakref.WeakKeyDictionary[Any, Any] = weakref.WeakKeyDictionary()
 _REPEATING = threading.local()
 
 
@@ -81,18 +77,9 @@ class MeepReplay(Replay):
 
     def _repeat(self, boundary: Boundary) -> Recordings:
         _REPEATING.is_on = True
-        history = self._history
-        padding, layers = self._boundary(boundary)
-        sim = padding.simulation(history.cell.sim, layers, history.structure, history.is_loaded)
-        sim.sources = [padding.source(source) for source in history.changes[0].arguments[0]]
-        sim.init_sim()
-        sim.fields.t = history.start
-        for component in {x.component for x in history.sources} - {
-            import_module("meep").ALL_COMPONENTS
-        }:
-            sim.fields.require_component(component)  # for sources that come later
+        repetition = Repetition(self._history, *self._boundary(boundary), not boundary.changes)
         recordings, counts = {}, Counter[str]()
-        for name, recording in _run(history, sim, padding, not boundary.changes):
+        for name, recording in repetition.recordings():
             counts[name] += 1
             recordings[name if counts[name] == 1 else f"{name} {counts[name]}"] = recording
         return recordings
@@ -158,72 +145,6 @@ class MeepReplay(Replay):
 
     def agreed(self, numbers: Sequence[float]) -> Sequence[float]:
         return [import_module("meep").max_to_all(float(number)) for number in numbers]
-
-
-def _run(
-    history: History, sim: Any, padding: Padding, is_as_run: bool
-) -> list[tuple[str, Recording]]:
-    """Take the history's steps in a simulation that has its first sources."""
-    meep, cell = import_module("meep"), history.cell
-    changes, waiting, monitors, kept = history.changes[:0:-1], history.monitors[::-1], [], []
-    ldos = meep._dft_ldos(history.ldos[1]) if history.ldos else None
-    traces = None
-    for step in range(history.start, history.end + 1):
-        while changes and changes[-1].step <= step and (step < history.end or history.steady_solve):
-            kept.append(_apply(changes.pop(), sim, padding))
-        while waiting and waiting[-1].step <= step:
-            monitors.append((waiting[-1], add_monitor(cell, sim, waiting.pop())))
-        if history.steady_solve and step == history.start:
-            sim.fields.solve_cw(*history.steady_solve)
-        if traces is None:
-            traces = traces_of(history, sim)
-        for trace in traces or ():
-            if step in trace.steps:
-                trace.read(sim)
-        if ldos and history.ldos and step >= history.ldos[0]:
-            ldos.update(sim.fields)
-        if is_as_run and history.loaded_field and step == history.loaded_field[0]:
-            _check_loaded(history.loaded_field[1], sample_of(cell, sim))
-        if step < history.end:
-            sim.fields.step()
-    recordings = monitor_recordings(sim, monitors)
-    if ldos:
-        values = np.array([meep._dft_ldos_ldos(ldos)])
-        recordings.append(("LDOS", Recording(values, frequencies=np.array(list(ldos.freq)))))
-    for trace in (x for x in traces or () if x.samples):
-        times = np.array(trace.steps)[-len(trace.samples) :] * cell.step
-        recordings.append(
-            (trace.name, Recording(np.transpose(trace.samples), times if len(times) > 1 else None))
-        )
-    return recordings
-
-
-def _apply(change: Change, sim: Any, padding: Padding) -> Any:
-    """It returns what must be kept alive, since Meep holds only its address."""
-    if change.method == "change_sources":
-        sim.change_sources([padding.source(source) for source in change.arguments[0]])
-        return sim.sources
-    if change.method == "set_materials":
-        geometry, default_material = change.arguments
-        return sim.set_materials(padding.geometry(geometry), padding.material(default_material))
-    if change.method == "phase_in_material":
-        structure, duration = change.arguments
-        if structure not in STRUCTURES:
-            raise CannotFit("the structure that it phases in was built before rkfd looked")
-        target = padding.simulation(STRUCTURES[structure], sim.boundary_layers, None, False)
-        target.init_sim()
-        sim.fields.phase_in_material(target.structure, duration)
-        return target
-    if change.method in ("add_srcdata", "add_eigenmode_source"):
-        raise CannotFit("a source was added to its `fields` directly")
-    return getattr(sim.fields, change.method)(*change.arguments)
-
-
-def _check_loaded(loaded: Array, repeated: Array) -> None:
-    if loaded.shape != repeated.shape or np.linalg.norm(
-        loaded - repeated
-    ) > SAME_RUN * np.linalg.norm(loaded):
-        raise CannotFit("the field that it has loaded is not the one that its own sources make")
 
 
 def _facts(history: History) -> Facts:

@@ -22,6 +22,7 @@ from rkfd.adapters.for_meep.cell import Cell
 from rkfd.adapters.for_meep.history import (
     Change,
     History,
+    Monitor,
     copied_shapes,
     is_picture,
     monitor_of,
@@ -83,7 +84,7 @@ class Watch:
         self._added: list[Change] = []  # calls that add sources, of which no `Source` tells yet
         self._before: list[Change] = []  # other calls since the field was last zero
         self._model: Model | None = None  # while the run has a predicted error
-        self._monitors: weakref.WeakSet[Any] = weakref.WeakSet()
+        self.monitors = weakref.WeakKeyDictionary[Any, Monitor]()  # by Meep's own
         self._next_look, self._predicted_steps = 0.0, math.inf
         self._is_loaded = sim.fields.t > 0
         self._is_own_call = self._is_changed = self._has_run = False
@@ -156,7 +157,7 @@ class Watch:
         history = self.history = History(
             cell, start, fields.t, changes, is_loaded=self.built.is_loaded
         )
-        self._monitors.clear()
+        self.monitors.clear()
         self._note_monitors(start)
         self._model, self._predicted_steps, self._is_changed = None, math.inf, False
         self._checked_step = fields.t
@@ -309,9 +310,9 @@ class Watch:
     def _note_monitors(self, step: int) -> None:
         assert self.history
         for dft_object in getattr(self._sim(), "dft_objects", ()):
-            if dft_object.swigobj is not None and dft_object not in self._monitors:
-                self._monitors.add(dft_object)
-                self.history.monitors.append(monitor_of(self.history.cell, dft_object, step))
+            if dft_object.swigobj is not None and dft_object not in self.monitors:
+                self.monitors[dft_object] = monitor_of(self.history.cell, dft_object, step)
+                self.history.monitors.append(self.monitors[dft_object])
 
     def _monitor_corners(self) -> list[Array]:
         assert self.history
@@ -382,6 +383,10 @@ class Watch:
         if run and (run.used == "fitted" or run.error is not None):
             run.used, run.result, run.widths = "own", None, history.cell.own_widths
             self.adapter.withdraw(run, f"{cause}. Meep keeps its own layer.")
+
+
+def watch_of(fields: Any) -> Watch | None:
+    return None if fields is None else vars(fields).get("rkfd_watch")
 
 
 def _take_steps_again(

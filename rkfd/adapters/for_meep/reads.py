@@ -1,0 +1,115 @@
+"""Note what a script reads of its runs, since that is what a measurement compares."""
+
+from collections.abc import Callable
+from importlib import import_module
+from typing import Any
+
+from rkfd.adapters.for_meep.history import SUBTRACTED, History, Monitor, Probe
+from rkfd.adapters.for_meep.watch import watch_of
+from rkfd.adapters.hooks import bound
+
+MOST_SAVED = 64  # monitors of normalization runs that are remembered
+
+
+class ReadNotes:
+    """Each handler is called in place of a method of Meep's, with that before its arguments."""
+
+    def __init__(self) -> None:
+        self._is_deciding_to_stop = False
+        # By the name of a file or the identity of an array, which is kept so that it stays unique.
+        self._saved: dict[str | int, tuple[History, Monitor, Any]] = {}
+
+    def handlers(self) -> list[tuple[str, str, Callable[..., Any]]]:
+        """The method of `Simulation`, the arguments that it must have, and the handler."""
+        return [
+            ("get_field_point", "c pt", self._read_point),
+            ("get_array", "component vol center size", self._read_array),
+            ("output_component", "c", self._read_output),
+            *((f"get_{x}_data", "flux", self._get_data) for x in ("flux", "mode")),
+            *((f"save_{x}", "fname flux", self._save) for x in ("flux", "mode")),
+            *(
+                (f"load_minus_{x}_data", "flux fdata", self._subtract_data)
+                for x in ("flux", "mode")
+            ),
+            *((f"load_minus_{x}", "fname flux", self._subtract_file) for x in ("flux", "mode")),
+        ]
+
+    def stops(self, condition: Callable[[Any], bool], sim: Any) -> bool:
+        """What a stopping condition reads is no result of the script."""
+        self._is_deciding_to_stop = True
+        try:
+            return condition(sim)
+        finally:
+            self._is_deciding_to_stop = False
+
+    def _note_read(self, sim: Any, component: int, center: Any, size: Any) -> None:
+        meep, watch = import_module("meep"), watch_of(sim.fields)
+        is_field = component not in (meep.Dielectric, meep.Permeability)
+        if watch and watch.history and is_field and not self._is_deciding_to_stop:
+            watch.history.note_read(Probe(component, tuple(center), tuple(size)))
+
+    def _read_point(
+        self, original: Callable[..., Any], sim: Any, c: Any = None, pt: Any = None
+    ) -> Any:
+        value = original(sim, c, pt)
+        self._note_read(sim, c, import_module("meep").Vector3(*pt), (0, 0, 0))
+        return value
+
+    def _read_array(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
+        values, given = original(sim, *args, **keys), bound(original, (sim, *args), keys)
+        volume = given["vol"]
+        if volume or given["center"] is not None:
+            volume = sim._volume_from_kwargs(volume, given["center"], given["size"])
+        self._note_read(sim, given["component"], *_box_of(sim, volume))
+        return values
+
+    def _read_output(
+        self, original: Callable[..., Any], sim: Any, c: int, *args: Any, **keys: Any
+    ) -> None:
+        original(sim, c, *args, **keys)
+        volume = sim.output_volume and sim._volume_from_kwargs(sim.output_volume)
+        self._note_read(sim, c, *_box_of(sim, volume))
+
+    def read_ldos(self, original: Callable[..., Any], ldos: Any, fields: Any) -> None:
+        original(ldos, fields)
+        watch = watch_of(fields)
+        if watch and watch.history and watch.history.ldos is None:
+            watch.history.ldos = watch.history.end - 1, list(ldos.freq)
+
+    def _get_data(self, original: Callable[..., Any], sim: Any, flux: Any) -> Any:
+        data = original(sim, flux)
+        self._remember(id(data.E), sim, flux, data.E)
+        return data
+
+    def _save(self, original: Callable[..., Any], sim: Any, fname: str, flux: Any) -> None:
+        original(sim, fname, flux)
+        self._remember(fname, sim, flux, None)
+
+    def _remember(self, key: str | int, sim: Any, flux: Any, kept: Any) -> None:
+        watch = watch_of(sim.fields)
+        if watch and watch.history and flux in watch.monitors:
+            self._saved[key] = watch.history, watch.monitors[flux], kept
+            if len(self._saved) > MOST_SAVED:
+                del self._saved[next(iter(self._saved))]
+
+    def _subtract_data(self, original: Callable[..., Any], sim: Any, flux: Any, fdata: Any) -> None:
+        original(sim, flux, fdata)
+        if id(fdata.E) in self._saved:
+            SUBTRACTED[flux] = self._saved[id(fdata.E)][:2]
+
+    def _subtract_file(self, original: Callable[..., Any], sim: Any, fname: str, flux: Any) -> None:
+        original(sim, fname, flux)
+        if fname in self._saved:
+            SUBTRACTED[flux] = self._saved[fname][:2]
+
+
+def _box_of(sim: Any, volume: Any) -> tuple[Any, Any]:
+    """The centre and the size of one of Meep's volumes, or else of the whole cell."""
+    meep = import_module("meep")
+    volume = volume or sim.fields.total_volume()
+    first, last = [0.0] * 3, [0.0] * 3
+    for direction in range(meep.start_at_direction(volume.dim), meep.stop_at_direction(volume.dim)):
+        first[direction % 3] = volume.in_direction_min(direction)
+        last[direction % 3] = volume.in_direction_max(direction)
+    low, high = meep.Vector3(*first), meep.Vector3(*last)
+    return (low + high).scale(0.5), high - low
