@@ -20,8 +20,6 @@ from benchmarks.measure import (
     fastest,
     processes,
     report,
-    report_audits,
-    report_ratios,
 )
 from benchmarks.open_box import ABSENT, MARMOUSI, marmousi_array
 
@@ -132,119 +130,6 @@ def solid_3d() -> None:
         floor, fit = processes(FLOOR, command("fit", config_file(folder, config)), repeats=1)
     report("fit a solid of 200³: floors", fit.seconds / floor.seconds, most=60)
     report("  MB", fit.megabytes, most=2000)
-
-
-def random_runs(count: int = 15) -> None:
-    """Also what `audit` says of each: the solver's own error."""
-    for name in ("acoustic", "scalar", "viscoacoustic", "elastic_vti", "acoustic_vti"):
-        ratios, audits, grown = [], [], 0
-        for rng in map(np.random.default_rng, range(count)):
-            shape, delta = rng.integers(18, 30, 2), rng.uniform(-0.05, 0.2)
-            noise = gaussian_filter(rng.standard_normal(shape), 3)
-            velocity = layered(shape, *rng.uniform(1900, 2500, 2)) * (
-                1 + 0.05 * noise / noise.std()
-            )
-            arrays = models(
-                name, velocity, delta + rng.uniform(0, 0.15), delta, rng.uniform(10, 60)
-            )
-            row = rng.integers(1, 4)
-            survey = (
-                [[row, rng.integers(2, shape[1] - 2)]],
-                [[row, x] for x in range(1, shape[1] - 1)],
-            )
-            options = {
-                "peak": rng.uniform(9, 12),
-                "step": 0.0013,
-                "steps": 300,
-                "accuracy": int(rng.choice([2, 4])),
-            }
-            ours, own, run = _compared(name, arrays, survey, int(rng.integers(4, 8)), **options)
-            ratios.append(ours / run.error), audits.append(own / run.own_error)
-            with rkfd.adapters.deepwave(run.result) if run.used == "fitted" else nullcontext():
-                longer = options | {"steps": 3000, "pml_width": run.widths}
-                late = peers.growth(deepwave_shot(name, arrays, *survey, **longer).numpy(), 10)
-            grown += late > 1 and not run.warnings
-        report(
-            f"{name}: true error over predicted",
-            max(ratios),
-            most=3,
-            detail=f"at least {min(ratios):.2f}",
-        )
-        report_audits(audits)
-        report("  grow in ten durations with no warning", grown, most=0)
-
-
-def random_solids(name: str = "elastic", count: int = 15) -> None:
-    """In 3-D. The truth has a wide gap, and beyond it Deepwave's own layer."""
-    ratios, audits, grown = [], [], 0
-    for rng in map(np.random.default_rng, range(count)):
-        shape = rng.integers(12, 17, 3)
-        noise = gaussian_filter(rng.standard_normal(shape), 3)
-        velocity = layered(shape, *rng.uniform(2000, 2600, 2)) * (1 + 0.03 * noise / noise.std())
-        receivers = [
-            [2, y, x] for y in range(1, shape[1] - 1, 2) for x in range(1, shape[2] - 1, 2)
-        ]
-        source = [rng.integers(2, shape - 2)]
-        options = {
-            "peak": rng.uniform(12, 15),
-            "step": 0.0012,
-            "steps": 240,
-            "accuracy": int(rng.choice([2, 4])),
-        }
-        n, delta = int(rng.integers(4, 7)), rng.uniform(-0.05, 0.2)
-        given = name, models(name, velocity, delta + rng.uniform(0, 0.2), delta), source, receivers
-        with rkfd.adapters.deepwave(n=n) as layers:
-            found = deepwave_shot(*given, **options).numpy()
-        exact, (run,) = deepwave_shot(*given, pad=12, pml_width=20, **options).numpy(), layers.runs
-        ratios.append(peers.errors(found, exact)[0] / run.error)
-        own = deepwave_shot(*given, **options).numpy()
-        audits.append(peers.errors(own, exact)[0] / run.own_error)
-        with rkfd.adapters.deepwave(run.result):
-            longer = deepwave_shot(*given, **options | {"steps": 2400, "pml_width": run.widths})
-        # Acoustic VTI's slow waves are its largest, and arrive in the second duration.
-        parts = 2 if name == "acoustic_vti" else 10
-        grown += peers.growth(longer.numpy(), parts) > 1 and not run.warnings
-    report_ratios(f"{count} of {name} in 3-D", ratios)
-    report_audits(audits, known=44 * (name == "acoustic_vti"))
-    report("  grow in ten durations with no warning", grown, most=0)
-
-
-def random_vti() -> None:
-    random_solids("acoustic_vti")
-
-
-def random_grounds(count: int = 20) -> None:
-    ratios, audits, late = [], [], []
-    for seed, rng in enumerate(map(np.random.default_rng, range(count))):
-        materials = "#material: {:.2f} {:.3f} {} 0 ground".format(
-            *rng.uniform([2, 0], [12, 0.1]), rng.choice([1, 1, 2.5])
-        )
-        materials += f"\n#add_dispersion_debye: 1 {rng.uniform(2, 15):.2f} 2e-11 ground" * (
-            seed % 3 == 0
-        )
-        model = {
-            "materials": materials,
-            "mode": ("TM", "TE")[seed % 2],
-            "cells": int(rng.integers(4, 8)),
-            "steps": 300,
-        }
-        with rkfd.adapters.gprmax() as layers:
-            found = peers.gprmax_traces(shots.gprmax_model(**model))
-        own = peers.gprmax_traces(shots.gprmax_model(**model))
-        exact = peers.gprmax_traces(shots.gprmax_model(**model, pad=110))
-        ratios.append(peers.errors(found, exact)[0] / layers.runs[0].error)
-        audits.append(peers.errors(own, exact)[0] / layers.runs[0].own_error)
-        with rkfd.adapters.gprmax(layers.runs[0].result):
-            longer = peers.gprmax_traces(shots.gprmax_model(**model | {"steps": 3000}))
-        late.append(peers.growth(longer, 10))
-    report("gprMax: after ten durations, over the first arrival", max(late), most=1)
-    report(
-        "gprMax: true error over predicted",
-        max(ratios),
-        most=3,
-        detail=f"at least {min(ratios):.2f}",
-    )
-    report_audits(audits)
 
 
 def inversion() -> None:

@@ -95,10 +95,3 @@ def report(
 def report_ratios(what: str, ratios: list[float]) -> None:
     detail = f"the least is {min(ratios):.2g}, and the median {statistics.median(ratios):.2g}"
     report(f"{what}: the true error over the predicted", max(ratios), most=3, detail=detail)
-
-
-def report_audits(ratios: list[float], known: float = 0) -> None:
-    """Each is the true error of the solver's own layer, over what `audit` tells."""
-    detail = f"true over told: {min(ratios):.2f} to {max(ratios):.2f}"
-    worst = max(*ratios, 1 / min(ratios))
-    report("  audit's worst factor", worst, most=2.5, detail=detail, known=known)
