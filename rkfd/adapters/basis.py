@@ -10,7 +10,7 @@ from rkfd.cpml.profile import Recursion
 from rkfd.physics.in_time.band import covers
 from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.problems.transient.memo import Memo
-from rkfd.problems.transient.prediction import Prediction, Predictor, combined
+from rkfd.problems.transient.prediction import Prediction, Predictor
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.side_fit import SideFit, side_fits
 
@@ -52,9 +52,8 @@ class Basis:
         return is_inside and problem.source.steps <= self.band.steps
 
     def training_error(self, layers: Mapping[str, Recursion]) -> float:
-        """That of a source anywhere along the sides, on average."""
-        errors = {name: (fit.error(layers[name]), 0.0) for name, fit in self.fits.items()}
-        return combined(self.problem, errors)
+        """That of a source anywhere along the worst side, on average."""
+        return max(fit.error(layers[name]) for name, fit in self.fits.items())
 
     def exact(self, run: Transient) -> Predictor:
         """For the run's own survey."""
