@@ -14,7 +14,7 @@ from typing import NamedTuple
 from rkfd import limits
 from rkfd.adapters.basis import Basis
 from rkfd.adapters.cache import DiskCache
-from rkfd.adapters.likeness import has_same_mesh
+from rkfd.adapters.likeness import for_any_model, has_same_mesh
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import Seen
 from rkfd.adapters.short_runs import is_short, without_end
@@ -117,6 +117,7 @@ class Keeper:
         problem, last = seen.for_training, self._last(seen)
         if self._sizes_by_tol(seen):  # the widths must then do for a shot on the model's very edge
             problem = replace(problem, margin=1 - problem.solver.scheme.first_node)
+        problem = for_any_model(problem, [kept.basis.problem for kept in self._kept])
         # The run may be the first of several segments, so the band lasts for one crossing at least.
         crossing = max(map(problem.extent, range(len(problem.shape)))) / problem.fastest
         steps = min(math.ceil(crossing / problem.step), limits.TIME_STEPS)
@@ -150,7 +151,7 @@ class Keeper:
     def _can_take(self, stored: TransientResult, seen: Seen) -> bool:
         """Whether the run's solver has a place for the values of the stored layers."""
         theirs, ours = stored.problem.layout, seen.problem.layout
-        has_place = ours.has_place_for(theirs)
+        has_place = ours.has_place_for(theirs) and ours.stencil == theirs.stencil
         return has_place and self._widths(seen) == {x: y.n for x, y in stored.sides.items()}
 
     def _widths(self, seen: Seen) -> dict[str, int]:
@@ -171,10 +172,8 @@ class Keeper:
         search, tol, allowed = Search(basis.fits, self._progress), self.aim.tol, math.inf
         asked = seen.problem.cells or {}
         if tol and self._sizes_by_tol(seen):
-            aim, most = (
-                max(tol, seen.rounding) / UNDERESTIMATE,
-                seen.most_cells or limits.LAYER_CELLS,
-            )
+            aim = max(tol, seen.rounding) / UNDERESTIMATE
+            most = seen.most_cells or limits.LAYER_CELLS
             trained = search.thinnest(aim, survey, basis.anywhere, most)
             # If the aim is out of reach for sources anywhere, it may still be met for the survey.
             allowed = aim if search.is_reached or not survey else math.inf
@@ -195,7 +194,7 @@ class Keeper:
 
     def _is_asked_for(self, seen: Seen) -> bool:
         """Whether the user has chosen widths or an error, in place of those of the run."""
-        return seen.is_resizable and bool(self.aim.n or self.aim.tol or self.aim.stored)
+        return seen.is_resizable and bool(self.aim.n or self.aim.tol)
 
     def _predict(self, kept: Kept, seen: Seen) -> tuple[Prediction, Prediction]:
         """For the kept layers, if there are any, and for the solver's own."""
@@ -214,20 +213,20 @@ class Keeper:
     def _is_own_better(self, kept: Kept, seen: Seen, prediction: Prediction, own: float) -> bool:
         """Whether the run might be more accurate with its own layers. That does not count against
         layers which the user has asked for, as long as they meet `tol`."""
-        problem, error, tol = seen.problem, prediction.error, self.aim.tol
+        problem, bound = seen.problem, UNDERESTIMATE * prediction.error
         if not kept.profiles:
             return True
-        if error <= ROUNDING or (
-            self._is_asked_for(seen) and UNDERESTIMATE * error <= (tol or math.inf)
-        ):
+        is_stored = self.aim.stored is not None and kept.result is self.aim.stored
+        is_asked_for = is_stored or self._is_asked_for(seen)
+        if prediction.error <= ROUNDING or (is_asked_for and bound <= (self.aim.tol or math.inf)):
             return False
-        if error > own or not is_short(problem, problem.cells or {}):
-            return error > own
+        if bound > own or not is_short(problem, problem.cells or {}):
+            return bound > own
         predictor, layers = kept.basis.exact(problem), seen.own_layers(problem.cells or {})
         endless = {name: without_end(layer, problem.layout) for name, layer in layers.items()}
         # Waves that barely move come back after such a run, so their error tells nothing of it.
         is_late = bool(limit_of(predictor, prediction))
-        return is_late or UNDERESTIMATE * error > predictor.predict(endless, problem.damped).error
+        return is_late or bound > predictor.predict(endless, problem.damped).error
 
     def _result(
         self, kept: Kept, seen: Seen, prediction: Prediction, own: Prediction, started: float

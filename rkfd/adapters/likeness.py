@@ -4,6 +4,7 @@ These comparisons take a millisecond or two, where a new prediction takes a good
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -17,6 +18,7 @@ from rkfd.problems.transient.problem import Transient
 
 SAME = 1e-4  # relative: steps that differ by less give the same reflection
 DRIFT = 0.05  # of any material in a row, as a root mean square: the error then changes by a quarter
+MOST_MODELS = 4  # that are fitted one by one. More are fitted by the range of their speeds
 SAMPLES = 24  # rows by the side that are compared, and as many through the rest of the model
 
 
@@ -32,14 +34,36 @@ def has_same_mesh(first: Transient, second: Transient) -> bool:
 
 def has_like_models(known: Transient, run: Transient) -> bool:
     """Whether each of the run's models has drifted little from one of the known problem's."""
-    if known.shape != run.shape or (known.speeds is None) != (run.speeds is None):
+    if known.shape != run.shape:
         return False
-    if known.speeds and run.speeds:
-        is_above = run.speeds[0] >= (1 - DRIFT) * known.speeds[0]
-        return is_above and run.speeds[1] <= (1 + DRIFT) * known.speeds[1]
+    if known.speeds or run.speeds:
+        (least, greatest), (low, high) = speed_range(run), known.speeds or (math.inf, 0)
+        return least >= (1 - DRIFT) * low and greatest <= (1 + DRIFT) * high
     known_scenes, scenes = ([x, *map(x.with_medium, x.other_media)] for x in (known, run))
     frequency = known.source.peak / known.step
     return all(any(drift(old, new, frequency) <= DRIFT for old in known_scenes) for new in scenes)
+
+
+def speed_range(problem: Transient) -> tuple[float, float]:
+    """The least and the greatest speed in all the models that a problem stands for."""
+    scenes = problem, *map(problem.with_medium, problem.other_media)
+    ranges = np.array([problem.speeds or problem.model_speeds, *(x.model_speeds for x in scenes)])
+    return float(ranges.min()), float(ranges.max())
+
+
+def for_any_model(run: Transient, earlier: Sequence[Transient]) -> Transient:
+    """The run, or after several models on its mesh the run with the range of all their speeds.
+
+    A job that takes a new model for each run then needs no further fits. Only a fluid is described
+    well enough by such a range.
+    """
+    alike = [x for x in earlier if x.shape == run.shape and has_same_mesh(x, run)]
+    models = sum(not has_like_models(x, run) for x in alike)
+    is_fluid = not (run.equation.vector or run.equation.polarization)
+    if not is_fluid or (models < MOST_MODELS and not any(x.speeds for x in alike)):
+        return run
+    ranges = np.array([speed_range(x) for x in (run, *alike)])
+    return replace(run, speeds=(float(ranges.min()), float(ranges.max())), other_media=())
 
 
 def drift(first: Scene, second: Scene, frequency: float) -> float:

@@ -208,3 +208,30 @@ def test_a_wavelet_that_changes_from_run_to_run_causes_few_fits():
         True,
         True,
     )
+
+
+def test_a_new_model_for_each_run_soon_needs_no_more_fits():
+    rng, options = np.random.default_rng(0), {"accuracy": 2, "step": 0.0015, "steps": 330}
+    with rkfd.adapters.deepwave(tol=1e-3) as layers:
+        for speeds in ((1500, 2700), *rng.uniform(1500, 2700, (10, 2))):
+            given = "acoustic", models("acoustic", layered((20, 26), *speeds)), [[1, 6]], ROW
+            traces = deepwave_shot(*given, **options)
+    assert deepwave_error(traces, *given, **options) < 3 * layers.runs[-1].error < 1e-3
+    assert not any(run.refitted for run in layers.runs[6:])
+
+
+def test_stored_layers_that_are_too_thin_for_a_run_do_not_make_it_worse():
+    row = {"z": [10, 10]}
+    time = {
+        "step": 0.002,
+        "duration": 0.3,
+        "source": {"ricker": 12},
+        "sources": row,
+        "receivers": row,
+    }
+    box = {"velocity": 1800, "shape": [60, 26]}
+    stored = rkfd.fit({"h": 10, "box": box, "time": time, "solver": "deepwave", "tol": 1e-3})
+    given = "acoustic", models("acoustic", np.full((60, 26), 1800.0)), [[55, 9]], [[57, 15]]
+    with rkfd.adapters.deepwave(stored):
+        traces = deepwave_shot(*given, accuracy=2)
+    assert (stored.widths[1], deepwave_error(traces, *given, accuracy=2) < 1e-3) == (1, True)

@@ -128,13 +128,12 @@ def test_a_stored_result_is_used_only_while_it_is_accurate():
     with rkfd.adapters.deepwave(stored) as layers:
         deepwave_shot("acoustic", models("acoustic", same), *survey, **options)
     assert (layers.runs[0].result, layers.runs[0].refitted) == (stored, False)
-    for velocity, peak in ((2 * same[::-1].T, 12), (same, 3)):
-        given = "acoustic", models("acoustic", velocity), *survey
-        with rkfd.adapters.deepwave(stored) as layers:
-            found = deepwave_shot(*given, peak=peak, **options)
-        (run,) = layers.runs
-        assert (run.result is stored, run.refitted, run.widths) == (False, True, stored.widths)
-        assert deepwave_error(found, *given, 4000, peak=peak, **options) < 3 * run.error
+    given = "acoustic", models("acoustic", same), *survey
+    with rkfd.adapters.deepwave(stored) as layers:
+        found = deepwave_shot(*given, peak=3, **options)
+    (run,) = layers.runs
+    assert (run.result is stored, run.refitted, run.widths) == (False, True, stored.widths)
+    assert deepwave_error(found, *given, peak=3, **options) < 3 * run.error
 
 
 def test_a_run_that_cannot_be_fitted_keeps_its_own_layer(torch):

@@ -14,7 +14,7 @@ from rkfd.adapters.for_deepwave.sources import source_of
 from rkfd.adapters.for_deepwave.support import check_options, defaults_of
 from rkfd.adapters.for_deepwave.tensors import as_array as as_array
 from rkfd.adapters.for_deepwave.tensors import unwrapped
-from rkfd.adapters.likeness import DRIFT, drift
+from rkfd.adapters.likeness import DRIFT, MOST_MODELS, drift, speed_range
 from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion, textbook
@@ -38,7 +38,6 @@ MODELS = {  # of each propagator, in the order that it passes them on
     "elastic_vti": ("c11", "c13", "c33", "c55", "buoyancy"),
 }
 STRESSES = {"_sigma_h": LEVEL_STRESS, "_sigma_v": UPRIGHT_STRESS}
-MOST_MODELS = 4  # of the shots' own, that are fitted one by one. For more, their speeds are
 
 
 @dataclass(frozen=True, eq=False)
@@ -193,7 +192,7 @@ def read(call: Call, wavelets: Array) -> Seen:
         # Each shot takes another part of the model, and all of them are to have the same layers.
         media = _media(call, is_whole=True)
         whole = replace(problem, medium=media[0], sources=None, receivers=None, other_media=())
-        whole = replace(whole, speeds=_speeds(whole, media))
+        whole = replace(whole, speeds=speed_range(replace(whole, other_media=tuple(media))))
 
     def own(side: Side, n: int) -> Recursion:
         speed = call.max_vel * call.step / problem.spacing[side.axis]
@@ -281,13 +280,8 @@ def _for_all_shots(problem: Transient, media: Sequence[Medium]) -> Transient:
         if all(drift(known, scene, frequency) > DRIFT for known in scenes):
             scenes.append(scene)
         if len(scenes) > MOST_MODELS:
-            return replace(problem, speeds=_speeds(problem, media))
+            return replace(problem, speeds=speed_range(replace(problem, other_media=tuple(media))))
     return replace(problem, other_media=tuple(scene.medium for scene in scenes[1:]))
-
-
-def _speeds(problem: Transient, media: Sequence[Medium]) -> tuple[float, float]:
-    ranges = np.array([problem.with_medium(medium).model_speeds for medium in media])
-    return float(ranges.min()), float(ranges.max())
 
 
 def _places(nodes: Sequence[Array]) -> Places | None:
