@@ -25,7 +25,7 @@ from rkfd.problems.transient.cautions import growth_notes, limit_of
 from rkfd.problems.transient.prediction import Prediction, Predictor
 from rkfd.problems.transient.result import TransientResult, profiles_of, result_of
 from rkfd.problems.transient.side_fit import AMPLE
-from rkfd.problems.transient.verdict import FINEST, ROUNDING, UNDERESTIMATE
+from rkfd.problems.transient.verdict import FINEST, ROUNDING, UNDERESTIMATE, held, missed
 from rkfd.problems.transient.widths import Search
 from rkfd.progress import Progress, quiet
 from rkfd.threads import single_thread
@@ -248,10 +248,8 @@ class Keeper:
         warnings = [*seen.cautions, *growth_notes(problem, prediction)]
         if tol and UNDERESTIMATE * error > tol and not self.aim.only_looks:
             limit = limit_of(kept.basis.exact(problem), prediction)
-            warnings.append(
-                f"the error is {error:.1e} and may be three times that, which misses tol = "
-                f"{tol:g}. {limit or '`cells_needed` has the widths that meet it, if any do.'}"
-            )
+            remedy = limit or "`cells_needed` has the widths that meet it, if any do."
+            warnings.append(f"{missed(*held(error), tol)} {remedy}")
         aim = (tol or min(own.error, 1)) / UNDERESTIMATE
         return Run(
             problem.solver.name,

@@ -40,25 +40,25 @@ class BandedFactors:
 
     def solve(self, right: Array, rows: int) -> Array:
         """The first `rows` of the solutions. `right` has the first rows too; the rest are 0."""
-        found = self._padded(right, rows)
+        solution = self._padded(right, rows)
         for row in range(len(right) - 1, 0, -1):
-            found[self._before[row]] -= self._factors[self._before[row], row] * found[row]
+            solution[self._before[row]] -= self._factors[self._before[row], row] * solution[row]
         for row, before in enumerate(self._before[:rows]):
-            found[row] -= (self._factors[row, before] * found[before]).sum(axis=0)
-            found[row] *= self._factors[row, row]
-        return found[:rows]
+            solution[row] -= (self._factors[row, before] * solution[before]).sum(axis=0)
+            solution[row] *= self._factors[row, row]
+        return solution[:rows]
 
     def solve_transposed(self, right: Array) -> Array:
-        found = self._padded(right, len(self._before))
+        solution = self._padded(right, len(self._before))
         for row in range(len(right) - 1, -1, -1):
-            found[row] *= self._factors[row, row]
-            found[self._before[row]] -= self._factors[row, self._before[row]] * found[row]
+            solution[row] *= self._factors[row, row]
+            solution[self._before[row]] -= self._factors[row, self._before[row]] * solution[row]
         for row, before in enumerate(self._before):
-            found[row] -= (self._factors[before, row] * found[before]).sum(axis=0)
-        return found
+            solution[row] -= (self._factors[before, row] * solution[before]).sum(axis=0)
+        return solution
 
     @staticmethod
     def _padded(right: Array, rows: int) -> Array:
-        found = np.zeros((max(rows, len(right)), right.shape[1]), complex)
-        found[: len(right)] = right
-        return found
+        padded = np.zeros((max(rows, len(right)), right.shape[1]), complex)
+        padded[: len(right)] = right
+        return padded

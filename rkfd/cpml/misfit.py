@@ -93,13 +93,13 @@ class Misfit:
 
     def jacobian(self, trial: Evaluated, free: int) -> Array:
         pairs = zip(self._reflections, trial.solved, strict=True)
-        found = self._mapped([x.jacobian(solved, trial.profile, free) for x, solved in pairs])
+        reflected = self._mapped([x.jacobian(solved, trial.profile, free) for x, solved in pairs])
         if not len(self._gamma):
-            return found
+            return reflected
         gains, slopes = growth.amplification(self._gamma, trial.solved[0].inverse[self._frequency])
         slopes *= growth.PENALTY * (gains > growth.ALLOWED)[:, None]
         of_inverse = trial.profile.slopes(self._objective.waves.z[self._frequency])[0][:free]
-        return np.concatenate([found, np.concatenate((slopes * of_inverse).real, axis=1)])
+        return np.concatenate([reflected, np.concatenate((slopes * of_inverse).real, axis=1)])
 
     def _mapped(self, endings: list[Array]) -> Array:
         """Their squared errors are averaged."""

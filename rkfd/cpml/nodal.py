@@ -32,9 +32,9 @@ class NodalOperator:
         self._fixed = np.repeat([1.0, 0.0, -1.0], [size, size, n])
 
     def coefficients(self, a: Array, inverse: Array) -> Array:
-        found = np.tile(self._fixed + self._of_a @ a + 0j, (len(inverse), 1))
-        found[:, -self._n :] += inverse
-        return found
+        values = np.tile(self._fixed + self._of_a @ a + 0j, (len(inverse), 1))
+        values[:, -self._n :] += inverse
+        return values
 
     def pulled_back(self, slopes: Array) -> tuple[Array, Array]:
         return slopes[:, -self._n :].copy(), slopes @ self._of_a

@@ -114,11 +114,11 @@ class Reflection:
         in_inverse[:, scheme.on_nodes] += (
             on_nodes * (self._weights / solved.inverse[:, scheme.on_nodes] ** 2)[which]
         )
-        found = np.moveaxis(of_inverse[:free], 0, 1)[which]
-        found *= in_inverse[:, None]
+        columns = np.moveaxis(of_inverse[:free], 0, 1)[which]
+        columns *= in_inverse[:, None]
         if in_a is not None:
-            found += in_a[:, None] * of_a[:free]
-        return found.reshape(len(found), -1)
+            columns += in_a[:, None] * of_a[:free]
+        return columns.reshape(len(columns), -1)
 
 
 def _real_times(matrix: Array, values: Array) -> Array:

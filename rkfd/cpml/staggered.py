@@ -18,14 +18,14 @@ class StaggeredOperator:
         self.on_nodes = positions % 1 == 0
 
     def coefficients(self, a: Array, inverse: Array) -> Array:
-        found = np.ones((len(inverse), len(self.left)), complex)
-        found[:, -self._n :] = inverse[:, ~self.on_nodes]
-        return found
+        values = np.ones((len(inverse), len(self.left)), complex)
+        values[:, -self._n :] = inverse[:, ~self.on_nodes]
+        return values
 
     def pulled_back(self, slopes: Array) -> tuple[Array, None]:
-        found = np.zeros((len(slopes), len(self.on_nodes)), complex)
-        found[:, ~self.on_nodes] = slopes[:, -self._n :]
-        return found, None
+        in_inverse = np.zeros((len(slopes), len(self.on_nodes)), complex)
+        in_inverse[:, ~self.on_nodes] = slopes[:, -self._n :]
+        return in_inverse, None
 
 
 STAGGERED = Scheme("staggered", 1, lambda n: (1 + np.arange(2 * n)) / 2, StaggeredOperator)

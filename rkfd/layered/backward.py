@@ -26,10 +26,12 @@ CHUNK = 3e4  # frequencies × nodes that are solved together
 
 
 class BackwardModes(NamedTuple):
+    """Each array has one entry for each mode, at each frequency at which it was found."""
+
     omega: Array
-    squares: Array  # λ, under the real axis
+    squares: Array  # λ = γ², under the real axis
     slopes: Array  # dλ/ds
-    gaps: Array  # between the frequencies that were searched, there
+    gaps: Array  # the spacing of the frequencies that were searched, at this one
 
     @classmethod
     def none(cls) -> "BackwardModes":
@@ -51,21 +53,23 @@ def backward_waves(model: LayeredModel, modes: BackwardModes, margin: int) -> tu
 
 
 def backward_modes(model: LayeredModel) -> BackwardModes:
-    """On the line along which the side changes most."""
+    """Those of the side's line along which it changes most, up to the mesh's highest frequency."""
     wavelet, line = model.band, model.line(model.axes[0])
     is_plain = set(line.walls) <= {"open", "periodic"} and not any(map(np.ptp, line.own.values()))
     is_plain &= not any(np.any(line.own.get(key, 0)) for key in ("epsilon", "delta"))
     if is_plain or not line.equation.has_backward_waves:
         return BackwardModes.none()
     omega = np.linspace(*BAND, FREQUENCIES) * wavelet.highest
-    if (mesh_end := min(MESH_TOP * model.speeds[1], 2.5)) > omega[-1]:
+    mesh_end = MESH_TOP * min(model.speeds[1], 1)
+    if mesh_end > omega[-1]:
         count = math.ceil(math.log(mesh_end / omega[-1], ABOVE_BAND))
         omega = np.append(omega, np.geomspace(omega[-1], mesh_end, count + 1)[1:])
-    at, squares, slopes = found = _search(model, line, omega)
+    at, squares, slopes = first = _search(model, line, omega)
     is_steep = np.isin(omega, at[np.angle(squares) < -2 * STEEP])
-    if len(gaps := np.flatnonzero(is_steep[1:] | is_steep[:-1])):
+    gaps = np.flatnonzero(is_steep[1:] | is_steep[:-1])
+    if len(gaps):
         more = np.linspace(omega[gaps], omega[gaps + 1], CLOSER + 2)[1:-1].ravel()
-        at, squares, slopes = map(np.append, found, _search(model, line, more))
+        at, squares, slopes = map(np.append, first, _search(model, line, more))
         omega = np.union1d(omega, more)
     apart = np.interp(at, omega, np.gradient(omega))
     return BackwardModes(*map(np.append, (at, squares, slopes, apart), _slow_modes(model, line)))
@@ -77,7 +81,7 @@ def _slow_modes(model: LayeredModel, line: SideLine) -> BackwardModes:
     is_fluid = line.own.get("shear_velocity", np.ones(1)) == 0
     contacts = np.flatnonzero(np.diff(is_fluid)) if line.order > 2 else np.empty(0, int)
     numbers = np.linspace(0, math.sqrt(model.scene.stencil.stiffest), NUMBERS)
-    found = [np.empty((0, 4), complex)]
+    rows = [np.empty((0, 4), complex)]
     for contact in contacts[:MOST_CONTACTS]:
         near = {key: x[max(contact - BESIDE, 0) : contact + BESIDE] for key, x in line.own.items()}
         first = line.walls[0]
@@ -95,20 +99,21 @@ def _slow_modes(model: LayeredModel, line: SideLine) -> BackwardModes:
         )
         slopes = 1j * (np.diff(numbers**2)[:, None] / np.where(where, change, 1))[where]
         squares = -((k + 0 * middle)[where] ** 2) + slopes * model.band.damping
-        found.append(
+        rows.append(
             np.column_stack([2 * np.arcsin(middle[where] / 2), squares, slopes, -change[where]])
         )
-    omega, squares, slopes, gaps = np.concatenate(found).T
+    omega, squares, slopes, gaps = np.concatenate(rows).T
     kept = np.abs(squares) < 2 * MESH_TOP**2
     return BackwardModes(omega.real[kept], squares[kept], slopes[kept], gaps.real[kept])
 
 
 def _search(model: LayeredModel, line: SideLine, omega: Array) -> tuple[Array, ...]:
+    """The frequency, λ and dλ/ds of each backward mode that two random forces both set off."""
     forces = [
         (0, x)
         for x in np.random.default_rng(0).standard_normal((2, line.count - sum(line.padding)))
     ]
-    found = []
+    parts = []
     for part in np.array_split(omega, min(math.ceil(len(omega) * line.count / CHUNK), len(omega))):
         s = 2 * np.sinh((1j * part + model.band.damping) / 2)
         scale = np.minimum(np.abs(s) / model.speeds[0], MESH_TOP)[:, None] ** 2
@@ -123,5 +128,5 @@ def _search(model: LayeredModel, line: SideLine, omega: Array) -> tuple[Array, .
         which = np.nonzero(is_found & (squares.imag < -TRAVELLING * np.maximum(squares.real, 0)))
         power, slopes = power_and_slope(line, s, modes, False, which)
         kept = (power < 0) | (-squares[which].imag > TRAVELLING * np.abs(squares[which]))
-        found.append((part[which[0]][kept], squares[which][kept], slopes[kept]))
-    return tuple(map(np.concatenate, zip(*found, strict=True)))
+        parts.append((part[which[0]][kept], squares[which][kept], slopes[kept]))
+    return tuple(map(np.concatenate, zip(*parts, strict=True)))

@@ -14,7 +14,7 @@ MOST = 400  # of each line's
 
 
 def cutoffs(model: LayeredModel) -> Array:
-    """In radians a step."""
+    """Those of a side that is closed by walls or periodic, in radians a step."""
     lines = [model.line(axis) for axis in model.axes]
     if max(line.count for line in lines) > LONGEST:
         return np.empty(0)
@@ -23,6 +23,7 @@ def cutoffs(model: LayeredModel) -> Array:
 
 
 def _standing(line: SideLine) -> Array:
+    """|s|² of each of the line's modes that does not change along the normal."""
     to_edges, to_nodes, lengths = line.derivatives
     if line.equation.vector:
         mass, _, _, shear, stiffness = line_form(line)
@@ -32,8 +33,8 @@ def _standing(line: SideLine) -> Array:
     else:
         mass, inertia = line.equation.scalar(line.materials)
         parts = [(to_edges, lengths / line.mean(inertia), mass)]
-    found = []
+    squares = []
     for derivative, modulus, masses in parts:
         scaled = derivative @ diagonal(np.where(masses > 0, masses, np.inf) ** -0.5)
-        found.append(np.linalg.eigvalsh((scaled.conj().T @ diagonal(modulus) @ scaled).toarray()))
-    return np.concatenate(found) / line.unit_speed**2
+        squares.append(np.linalg.eigvalsh((scaled.conj().T @ diagonal(modulus) @ scaled).toarray()))
+    return np.concatenate(squares) / line.unit_speed**2

@@ -96,7 +96,7 @@ def _plates(scene: Scene, side: Side, columns: Materials) -> Array:
 
 
 def offsets(scene: Scene, side: Side, profile: DepthProfile, s: Array) -> Array:
-    """c, as depths × frequencies."""
+    """The offset c of each row, with its loss and dispersion, as depths × frequencies."""
     loss = scene.equation.loss(profile.columns, s[:, None, None] / scene.step)
     if loss is None:
         return np.multiply.outer(profile.slowness, s**2)
@@ -107,14 +107,14 @@ def offsets(scene: Scene, side: Side, profile: DepthProfile, s: Array) -> Array:
 
 
 def _changes(scene: Scene, side: Side) -> Array:
+    """The `changes` of a `DepthProfile`, as 2 × rows."""
     materials = rows_of(scene, side, np.minimum(np.arange(FAR + 1), scene.shape[side.axis] - 1))
     equation, unit_speed = scene.equation, scene.spacing[side.axis] / scene.step
     moduli = [1 / equation.scalar(materials).inertia]
     moduli += [equation.vector(materials).upright] if equation.vector else []
     squares = (unit_speed / equation.speeds(materials)[0]) ** 2
-    squares = np.minimum(
-        squares, METAL_SLOWNESS * np.median(squares[0])
-    )  # that is a mirror already
+    # A slower material is a mirror already, and converts no more.
+    squares = np.minimum(squares, METAL_SLOWNESS * np.median(squares[0]))
     jumps = [np.diff(x, axis=0) / (x[1:] + x[:-1] + 1e-300) * 2 for x in moduli]
     return np.abs([squares[:-1] - squares[0], np.abs(jumps).max(axis=0)]).mean(axis=2)
 
@@ -127,16 +127,16 @@ class Green(NamedTuple):
     at_source: Array
 
     def field(self, depth: int) -> Array:
-        """Of a unit source."""
-        found = np.empty_like(self.deeper)
-        found[:, depth] = self.at_source[:, depth]
-        found[:, depth + 1 :], found[:, :depth] = (
+        """That of a unit source at this depth, in every row."""
+        values = np.empty_like(self.deeper)
+        values[:, depth] = self.at_source[:, depth]
+        values[:, depth + 1 :], values[:, :depth] = (
             self.deeper[:, depth + 1 :],
             self.shallower[:, :depth],
         )
-        for part in (found[:, depth:], found[:, depth::-1]):
+        for part in (values[:, depth:], values[:, depth::-1]):
             np.cumprod(part, axis=1, out=part)
-        return found
+        return values
 
 
 def green(profile: DepthProfile, c: Array, roots: Array, least_damping: Array) -> Green:
@@ -170,14 +170,14 @@ def guided(profile: DepthProfile, s: Array, count: int) -> Array:
     """For each frequency, λ of the trapped waves with the largest tails on the side; or else 0."""
     from scipy.linalg import eigh_tridiagonal
 
-    found = np.zeros((len(s), count))
+    squares = np.zeros((len(s), count))
     b, slowness = (
         np.pad(x[:NEAR_GUIDES], (NEAR_GUIDES // 2, 0), "edge")
         for x in (profile.stiffness, profile.slowness)
     )
     edges = np.concatenate([b[:1], 2 / (1 / b[1:] + 1 / b[:-1]), b[-1:]])
     edges[-1] *= 1 - GHOSTS.get(profile.far, 0) * (len(profile.slowness) <= NEAR_GUIDES)
-    for row, omega in zip(found, s.imag, strict=True) if slowness.max() > 0 else ():
+    for row, omega in zip(squares, s.imag, strict=True) if slowness.max() > 0 else ():
         values, vectors = eigh_tridiagonal(
             omega**2 * slowness - (edges[1:] + edges[:-1]) / b,
             edges[1:-1] / np.sqrt(b[1:] * b[:-1]),
@@ -186,4 +186,4 @@ def guided(profile: DepthProfile, s: Array, count: int) -> Array:
         )
         best = np.argsort(-np.abs(vectors[NEAR_GUIDES // 2]))[:count]
         row[: len(best)] = values[best]
-    return found
+    return squares

@@ -85,14 +85,14 @@ def _forward(squares: Array) -> Array:
 
 
 def _in_plane(line: SideLine, s: Array, shifts: Array, forces: Sequence[Force]) -> list[LineModes]:
-    found = vector_modes(line, s, shifts, forces)
-    for modes, (way, _) in zip(found, forces, strict=True):
+    every = vector_modes(line, s, shifts, forces)
+    for modes, (way, _) in zip(every, forces, strict=True):
         squares = modes.squares
         backward = lies_under(squares)
         which = np.nonzero(backward & (-squares.imag < TRAVELLING * np.abs(squares)))
         backward[which] = power_and_slope(line, s, modes, way == NORMAL, which)[0] < 0
         squares[~backward] = _forward(squares[~backward])
-    return found
+    return every
 
 
 class _Product(NamedTuple):
@@ -144,7 +144,7 @@ def plane_modes(
         return [of_scalar(way) for way in ways]
     (plain,) = scalar_modes(column, s, own, [point_force(EXPLOSION, nodes[0])])
     (across,) = scalar_modes(row, s, own, [point_force(EXPLOSION, nodes[1])], is_plain=True)
-    plain_squares, found = _forward(plain.squares), []
+    plain_squares, of_ways = _forward(plain.squares), []
     forced = list({NORMAL if way == 1 else way: None for way in ways})
     in_plane = dict(
         zip(
@@ -190,8 +190,8 @@ def plane_modes(
             products = [*velocity.values(), read[0]._replace(first=stress / size)]
         else:
             products, read = list(velocity.values()), [velocity[x] for x in rows.ways]
-        found.append(_reduced(products, read, whole, lines, rows))
-    return found
+        of_ways.append(_reduced(products, read, whole, lines, rows))
+    return of_ways
 
 
 def _reduced(
@@ -206,12 +206,12 @@ def _reduced(
     def responses(product: _Product, first: Array, second: Array, paired: bool = False) -> Array:
         if paired:
             return np.einsum("fkrp,frp->frk", first[:, None] @ product.weights, second)
-        found = (
+        values = (
             triangular(first)[:, None]
             @ product.weights
             @ triangular(second).swapaxes(1, 2)[:, None]
         )
-        return found.reshape(*shifts.shape, -1).swapaxes(1, 2)
+        return values.reshape(*shifts.shape, -1).swapaxes(1, 2)
 
     number = np.abs(shifts[:, :1, None]) ** 0.5  # so that the odd components count alike
     whole = [responses(x, x.first, x.second) * (number if x.is_odd else 1) for x in products]

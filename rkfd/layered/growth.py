@@ -60,7 +60,7 @@ def lifetime(omega: Array, rates: Array, wavelet: Wavelet, error: float) -> Life
 def _rates(
     model: LayeredModel, layout: Layout, modes: BackwardModes, layers: Sequence[Recursion]
 ) -> Array:
-    """Of each mode, a step."""
+    """For each mode, the largest Re s at which a round trip between the layers gains, or 0."""
     wavelet, length = model.band, model.scene.shape[model.side.axis] - 1
     rates = RATES / wavelet.steps
     shifts = (rates[:, None] - wavelet.damping) + 1j * modes.gaps[:, None, None] * BETWEEN

@@ -1,7 +1,7 @@
 """One line of nodes along a side, and the modes that a source on it sets off.
 
 A field exp(−γ·depth) obeys (A₀ + γA₁ + γ²A₂)u = f on the line. Its open ends are closed by a rough
-layer, which only has to keep their echo small beside the field.
+layer, which only has to keep their reflection small relative to the field.
 """
 
 from collections.abc import Iterable, Sequence
@@ -10,10 +10,10 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import zgbsv
 
 from rkfd.arrays import Array, Sparse
 from rkfd.layered.krylov import FINITE, has_converged, ritz_modes, triangular
+from rkfd.layered.pencil import Term, shifted_responses
 from rkfd.media.medium import Materials
 from rkfd.physics.differences import diagonal, on_edges
 from rkfd.physics.elastic import shear_between_nodes
@@ -38,18 +38,9 @@ def point_force(way: int, node: int) -> Force:
 
 
 def closing_cells(walls: Iterable[str]) -> tuple[int, int]:
-    """Past each end of a line."""
+    """The cells of the rough layer past each end of a line."""
     first, last = (CLOSING_CELLS * (wall == "open") for wall in walls)
     return first, last
-
-
-class Term(NamedTuple):
-    """γ^power · testᴴ·diag(factor)·trial."""
-
-    power: int
-    test: Sparse
-    factor: Array  # frequencies × points
-    trial: Sparse
 
 
 class LineModes(NamedTuple):
@@ -160,15 +151,17 @@ def scalar_modes(
         to_edges.conj().T @ np.append(0, line.padded(values)) if way == 0 else line.padded(values)
         for way, values in forces
     ]
-    solved = _responses(terms, _order(line, np.arange(line.count)), shifts, np.transpose(right))
+    solved = shifted_responses(
+        terms, _order(line, np.arange(line.count)), shifts, np.transpose(right)
+    )
     # With this scaling the operator is symmetric, so its Ritz values keep to its spectrum's side.
     scaling = np.where(np.isfinite(inertia), inertia, min(inertia.min(), 1e100)) ** -0.5
-    found = []
+    modes = []
     for responses in solved:
         squares, mix = ritz_modes(shifts, responses * scaling[:, None])
         shapes = responses @ mix
-        found.append(LineModes(squares, shapes, _applied(to_edges, shapes) / on_edge[..., None]))
-    return found
+        modes.append(LineModes(squares, shapes, _applied(to_edges, shapes) / on_edge[..., None]))
+    return modes
 
 
 def edge_modes(line: SideLine, s: Array, shifts: Array, node: int) -> LineModes:
@@ -189,7 +182,7 @@ def edge_modes(line: SideLine, s: Array, shifts: Array, node: int) -> LineModes:
         _order(line, np.arange(line.count + 1) - 0.5),
         _units(line.count + 1, [node + line.padding[0] + 1]),
     )
-    (responses,) = _responses(terms, order, shifts, forces)
+    (responses,) = shifted_responses(terms, order, shifts, forces)
     squares, mix = ritz_modes(shifts, responses)
     shapes = responses @ mix
     return LineModes(squares, _applied(to_nodes, shapes) / on_node[..., None], shapes)
@@ -230,20 +223,24 @@ def vector_modes(
             )
     order = _order(line, np.append(np.arange(count), np.arange(count + 1) - 0.5))
     number = np.abs(s) * line.unit_speed / np.median(line.equation.speeds(line.own)[0])
-    found = []
-    for responses, (way, _) in zip(_responses(terms, order, shifts, *right), forces, strict=True):
+    modes = []
+    for responses, (way, _) in zip(
+        shifted_responses(terms, order, shifts, *right), forces, strict=True
+    ):
         odd = slice(count, None) if way == NORMAL else slice(count)
         responses[:, odd] *= (number[:, None] / np.sqrt(shifts))[:, None]
-        squares, mix = ritz_modes(shifts, small := triangular(responses))
+        small = triangular(responses)
+        squares, mix = ritz_modes(shifts, small)
         # A mode under the axis would be amplified, so it must be a true one.
         is_under = lies_under(squares)
-        if (at := is_under.any(axis=1)).any():
+        at = is_under.any(axis=1)
+        if at.any():
             is_under[at] &= ~has_converged(shifts[at], small[at], squares[at])
         squares = np.where(is_under, squares.conj(), squares)
         shapes = responses @ mix
         shapes[:, odd] /= number[:, None, None]
-        found.append(LineModes(squares, shapes[:, :count], shapes[:, count:]))
-    return found
+        modes.append(LineModes(squares, shapes[:, :count], shapes[:, count:]))
+    return modes
 
 
 def stress_modes(
@@ -305,13 +302,13 @@ def vector_energies(line: SideLine, numbers: Array) -> Array:
     stretching, tilting = to_nodes @ along, to_edges @ normal
     masses = np.append(form.mass, line.mean(form.mass) * lengths * _present(line))
     scales = np.where(masses > 0, masses, np.inf) ** -0.5 / line.unit_speed
-    found = []
+    matrices = []
     for k in numbers:  # with the normal component times i, the energy is real and symmetric
         strain, cross = tilting + k * along, stretching.T * form.coupling @ normal
         energy = stretching.T * form.upright @ stretching + strain.T * shear @ strain
         energy += k**2 * normal.T * form.stiffness @ normal - k * (cross + cross.T)
-        found.append(scales[:, None] * energy * scales)
-    return np.array(found)
+        matrices.append(scales[:, None] * energy * scales)
+    return np.array(matrices)
 
 
 def line_form(line: SideLine) -> VectorForm:
@@ -344,42 +341,3 @@ def _order(line: SideLine, places: Array) -> Array:
     if line.walls[0] == "periodic":
         places = np.minimum(places, line.count - 0.25 - places)
     return np.argsort(np.argsort(places, kind="stable"))
-
-
-def _responses(
-    terms: Sequence[Term], ranks: Array, shifts: Array, forces: Array, odd: Array | None = None
-) -> Array:
-    """Forces × frequencies × unknowns × shifts. A frequency's shifts take one banded solve."""
-    from scipy.sparse import csr_array
-
-    size, entries = len(ranks), [_entries(term, ranks) for term in terms]
-    reach = max(int(np.abs(rows - columns).max(initial=0)) for _, rows, columns, _ in entries)
-    # LAPACK's band storage: entry (i, j) is in column j, at the place 2·reach + i − j.
-    bands = np.zeros((len(shifts), 3, size * (3 * reach + 1)), complex)
-    for term, (points, rows, columns, values) in zip(terms, entries, strict=True):
-        places = columns * (3 * reach + 1) + 2 * reach + rows - columns
-        spread = csr_array((values, (places, points)), (bands.shape[2], term.factor.shape[1]))
-        bands[:, term.power] += (spread @ term.factor.T).T
-    diagonals = bands[:, 0, 2 * reach :: 3 * reach + 1]
-    diagonals += diagonals == 0  # an unknown that does not exist keeps its place
-    right = np.empty((forces.shape[1], 2, size), complex)
-    right[:, 0, ranks], right[:, 1, ranks] = forces.T, 0 if odd is None else odd.T
-    found = np.empty((len(right), len(shifts), shifts.shape[1], size), complex)
-    for index, powers in enumerate(np.sqrt(shifts)[..., None] ** np.arange(3)):
-        stacked = (powers @ bands[index]).reshape(-1, 3 * reach + 1).T
-        given = (powers[:, :2] @ right).reshape(len(right), -1).T
-        solved = zgbsv(reach, reach, stacked, given, overwrite_ab=1, overwrite_b=1)[2]
-        found[:, index] = solved.T.reshape(len(right), -1, size)[..., ranks]
-    return found.swapaxes(2, 3)
-
-
-def _entries(term: Term, ranks: Array) -> tuple[Array, ...]:
-    """The point, row, column and weight of each product in a term."""
-    test, trial = term.test.tocoo(), term.trial.tocsr()
-    counts = np.diff(trial.indptr)[test.row]
-    first = np.repeat(np.arange(len(counts)), counts)
-    second = (
-        trial.indptr[test.row[first]] + np.arange(len(first)) - (np.cumsum(counts) - counts)[first]
-    )
-    rows, columns = ranks[test.col[first]], ranks[trial.indices[second]]
-    return test.row[first], rows, columns, test.data[first].conj() * trial.data[second]

@@ -80,6 +80,12 @@ class LayeredModel:
         )
 
     @cached_property
+    def least_slowness(self) -> float:
+        """Squared, of the fastest wave in any row. No row counts as over four times as fast."""
+        on_the_side = self.speeds[1] ** -2
+        return max(on_the_side + float(self.profile.slowness.min()), on_the_side / 16)
+
+    @cached_property
     def mirrors(self) -> Array:
         """The depths of the rows that the band's waves cannot enter, such as those of a metal."""
         squares = np.maximum(self.profile.slowness + self.speeds[1] ** -2, self.speeds[1] ** -2)

@@ -57,9 +57,8 @@ class Response:
         self._squares = np.where(self._is_steep, 1, squares)
         self._roots = np.where(self._is_steep, squares, stencil.slowest_root(self._squares))
         self._decay = decay_of(self._roots)
-        fastest = model.scene.model_speeds[1] / model.unit_speed
         offset = offsets(model.scene, model.side, model.profile, s)
-        self._green = green(model.profile, offset, self._roots, ((s / fastest) ** 2).imag)
+        self._green = green(model.profile, offset, self._roots, (s**2).imag * model.least_slowness)
         self._from_side = self._green.field(0)
 
     def norms(

@@ -19,22 +19,23 @@ def side_shifts(model: LayeredModel, s: Array, is_plane: bool) -> Array:
     """Frequencies × poles, for a whole side, which is one line or a plane."""
     finest, slowest, largest = _scales(model, s)
     on_ray, under = SHIFTS[bool(model.scene.components) and not is_plane]
-    found = [
+    poles = [
         -slowest[:, None] * (0.6 + 0.6j),
         _spaced(model, finest, largest, on_ray) * RAY,
         -slowest[:, None] * np.geomspace(1.1, 0.3 / under, under) * (1 + 1.2j / under),
     ]
     stiffest = model.scene.stencil.stiffest
-    if np.any(is_coarse := slowest > COARSE * stiffest):  # the band's other end is singular too
+    is_coarse = slowest > COARSE * stiffest
+    if is_coarse.any():  # the band's other end is singular too
         distances = np.geomspace(finest / 2, 1.5, AT_THE_TOP).T
-        found.append(
+        poles.append(
             np.where(is_coarse[:, None], -stiffest - 1j * distances, -distances * (1 + 3j))
         )
     trapped = guided(model.profile, s, 2)
     if trapped.any():  # each is a double pole of the reflected field
         trapped = np.where(trapped > 0, trapped, slowest[:, None] * [0.1, 0.5] * (1 - 0.5j))
-        found += [trapped - 1j * width * finest[:, None] for width in (1, 6)]
-    return np.concatenate(found, axis=1)
+        poles += [trapped - 1j * width * finest[:, None] for width in (1, 6)]
+    return np.concatenate(poles, axis=1)
 
 
 def line_shifts(model: LayeredModel, s: Array) -> Array:
@@ -54,7 +55,8 @@ def line_shifts(model: LayeredModel, s: Array) -> Array:
 
 
 def _scales(model: LayeredModel, s: Array) -> tuple[Array, Array, Array]:
-    """Of λ: how near 0 the side tells modes apart; the slowest wave's k²; and the largest."""
+    """Three sizes of λ at each frequency: the least by which two modes of the side differ near 0,
+    the squared wave number of the slowest wave, and the largest λ that the mesh has."""
     scene, h = model.scene, model.scene.spacing[model.side.axis]
     least, greatest = model.speeds
     opens = [[scene.walls[end.name] for end in scene.sides_of(a)].count("open") for a in model.axes]

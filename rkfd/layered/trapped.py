@@ -19,7 +19,7 @@ BESIDE = 8  # nodes round a source, among which such a wave is sought
 HELD = 0.25  # of a mode's energy: with so much on one node, it is trapped
 HEARD = 1e-8  # of the field's spectrum at its peak: under it, rounding hides the wave
 WEAKER = 0.1  # than the strongest: such a wave is left out
-MOST = 2  # tops on a side: each costs ten frequencies
+MOST = 2  # tops on a side: each costs a few more frequencies
 STATIC = 1e-9  # of the largest |s|²: a mode under it is no wave
 ALIKE = 4.0  # dampings between two tops
 
@@ -38,12 +38,12 @@ def trapped_tops(model: LayeredModel, nodes: Sequence[tuple[int, ...]]) -> Array
     line = model.line(model.axes[0])
     sizes, shares = np.concatenate([_trapped(line, x, number) for (x,) in nodes], axis=1)
     omega = 2 * np.arcsin(np.minimum(sizes / 2, 1))
-    strengths, found = level(omega) * np.sqrt(shares), list[float]()
+    strengths, tops = level(omega) * np.sqrt(shares), list[float]()
     for index in np.argsort(-strengths):
-        is_new = all(abs(omega[index] - x) > ALIKE * wavelet.damping for x in found)
+        is_new = all(abs(omega[index] - x) > ALIKE * wavelet.damping for x in tops)
         if is_new and strengths[index] > max(HEARD, WEAKER * strengths.max()):
-            found.append(omega[index])
-    return np.array(found[:MOST])
+            tops.append(omega[index])
+    return np.array(tops[:MOST])
 
 
 def _trapped(line: SideLine, node: int, number: float) -> Array:
@@ -58,7 +58,8 @@ def _trapped(line: SideLine, node: int, number: float) -> Array:
     own = {key: x[first:last] for key, x in line.own.items()}
     near = replace(line, own=own, walls=(before, after), phase=0.0)
     squares, modes = np.linalg.eigh(_energy(near, number))
-    if len(shares := modes**2) > near.count:  # a node counts with the edges on each side of it
+    shares = modes**2
+    if len(shares) > near.count:  # a node counts with the edges on each side of it
         shares = shares[: near.count] + (shares[near.count : -1] + shares[near.count + 1 :]) / 2
     shares = shares[near.padding[0] : near.count - near.padding[1]]
     is_trapped = (shares.max(axis=0) > HELD) & (squares > STATIC * squares.max())

@@ -38,7 +38,7 @@ def recalled(fact, size=1):
 def test_a_result_is_the_same_with_and_without_it(place, monkeypatch):
     first = outcome()
     with monkeypatch.context() as patch:  # so that nothing can be computed again
-        patch.setattr("rkfd.layered.line.zgbsv", None)
+        patch.setattr("rkfd.layered.pencil.zgbsv", None)
         assert outcome() == first
     monkeypatch.setenv("RKFD_CACHE", "off")
     assert (outcome(), os.listdir()) == (first, ["kept"])

@@ -165,3 +165,12 @@ def test_files_of_format_5_open(name):
         assert file.attrs["format_version"] == 5
     for result in rkfd.load_sweep(path).results if name == "sweep" else [rkfd.load(path)]:
         assert rkfd.check(result, result.problem) == pytest.approx(result.errors, rel=1e-2)
+
+
+def test_a_time_domain_file_of_format_5_opens_whole():
+    result = rkfd.load(path := ROOT / "tests/data/format_5/time.h5")
+    with h5py.File(path) as file:
+        assert (file.attrs["format_version"], result.widths) == (5, [0, 14, 14, 14])
+        np.testing.assert_array_equal(file["sides/left/node/a"], result.sides["left"].node.a)
+    assert result.problem.sources.nodes.tolist() == [[3, 5], [3, 5]]
+    assert rkfd.check(result, result.problem)["field"] < 1e-6

@@ -90,14 +90,14 @@ class Call:
     def directions(self, channels: list[str], places: Sequence[Any]) -> list[int | None]:
         """Of each array of places, or None if it is empty. A Born run has the channels twice."""
         axes = {f"_{axis}": index for index, axis in enumerate("zyx"[-len(self.shape) :])}
-        found: list[int | None] = [
+        directions: list[int | None] = [
             (axes | STRESSES).get(channel, PRESSURE) if flat.numel() else None
             for channel, flat in zip(cycle(channels), places)
         ]
         # Deepwave makes a pressure of both stresses.
-        if found[-2:] == list(STRESSES.values()) and places[-2].equal(places[-1]):
-            found[-2:] = PRESSURE, PRESSURE
-        return found
+        if directions[-2:] == list(STRESSES.values()) and places[-2].equal(places[-1]):
+            directions[-2:] = PRESSURE, PRESSURE
+        return directions
 
     @cached_property
     def _pads(self) -> Array:
@@ -296,10 +296,10 @@ def _places(nodes: Sequence[Array]) -> Places | None:
 def _readings(call: Call, whole: tuple[int, ...]) -> tuple[tuple[int, ...], ...]:
     """Those of one unit go together: the velocity's components, and each stress. A group that is
     the `whole` field is left empty."""
-    found = sorted(
+    recorded = sorted(
         {x for x in call.directions(call.channels[1], call.prepared[4]) if x is not None}
     )
-    groups = [*((x,) for x in found if x < 0), tuple(x for x in found if x >= 0)]
+    groups = [*((x,) for x in recorded if x < 0), tuple(x for x in recorded if x >= 0)]
     readings = tuple(() if x == whole else x for x in groups if x)
     return readings if any(readings) else ()
 
@@ -327,13 +327,13 @@ def _materials(models: Mapping[str, Array]) -> dict[str, Array]:
     upright = models["c33"] if "c33" in models else models["lamb"] + 2 * models["mu"]
     is_solid = (buoyancy > 0) & (upright > 0)
     with np.errstate(all="ignore"):
-        found = {"density": 1 / buoyancy, "velocity": np.sqrt(upright * buoyancy)}
-        found |= {} if shear is None else {"shear_velocity": np.sqrt(shear * buoyancy)}
+        materials = {"density": 1 / buoyancy, "velocity": np.sqrt(upright * buoyancy)}
+        materials |= {} if shear is None else {"shear_velocity": np.sqrt(shear * buoyancy)}
         if "c33" in models:
             c11, c13, c33, c55 = (
                 np.float64(x)
                 for x in (models["c11"], models["c13"], upright, 0 if shear is None else shear)
             )
-            found["epsilon"] = (c11 - c33) / (2 * c33)
-            found["delta"] = ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55))
-    return {key: np.where(is_solid, part, 0) for key, part in found.items()}
+            materials["epsilon"] = (c11 - c33) / (2 * c33)
+            materials["delta"] = ((c13 + c55) ** 2 - (c33 - c55) ** 2) / (2 * c33 * (c33 - c55))
+    return {key: np.where(is_solid, part, 0) for key, part in materials.items()}

@@ -50,8 +50,8 @@ def _faded(row: Array) -> Array:
     if periods < 1 / FADE and np.abs(row[int((1 - FADE) * len(row)) :]).max() > STILL_ON:
         shares.append(1 / max(float(periods), 1 / LONGEST_FADE))
     late = np.arange(len(row)) / len(row) - 1
-    found = [row * erfc(8 * (late / share + 0.5)) / 2 for share in shares]
-    return min(found, key=lambda x: float(np.linalg.norm(np.diff(x, ROUGHNESS))))
+    candidates = [row * erfc(8 * (late / share + 0.5)) / 2 for share in shares]
+    return min(candidates, key=lambda x: float(np.linalg.norm(np.diff(x, ROUGHNESS))))
 
 
 def _rebinned(energy: Array, edges: Array, marks: Array) -> Array:
@@ -132,11 +132,11 @@ class Wavelet:
         least = math.pi / self.steps  # the width of the spectrum of a pulse that fills the run
         size, count = np.hypot(omega, least), math.ceil(math.log(high / max(low, least), PULSES))
         skirts = np.minimum((size / max(low, least)) ** SKIRTS[0], (high / size) ** SKIRTS[1])
-        found = []
+        pulses = []
         for centre in np.geomspace(high, max(low, least), max(count, 0) + 1):
             pulse = np.exp(-(((omega - centre) / max(least, (PULSES - 1) * centre / 2)) ** 2))
-            found.append((pulse + LEAK) * np.minimum(skirts, 1))
-        return found
+            pulses.append((pulse + LEAK) * np.minimum(skirts, 1))
+        return pulses
 
     def level(self, omega: Array) -> Array:
         """The amplitude spectrum there, over its peak."""

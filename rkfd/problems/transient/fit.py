@@ -9,7 +9,7 @@ from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, result_of
 from rkfd.problems.transient.side_fit import AMPLE, side_fits
 from rkfd.problems.transient.solve import worst_measured
-from rkfd.problems.transient.verdict import UNDERESTIMATE, held
+from rkfd.problems.transient.verdict import UNDERESTIMATE, held, missed
 from rkfd.problems.transient.widths import Search
 from rkfd.progress import Progress, quiet, within_limit
 from rkfd.threads import single_thread
@@ -41,14 +41,10 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
     warnings = [*problem.warnings, *growth_notes(problem, prediction)]
     is_missed = bool(settings.tol and bound > settings.tol)
     if is_missed:
-        doubt = " and the true one may be three times that" if bound > error else ""
         reason = "More cells gain too little."
         reason = f"The search ended {search.stopped}." if search.stopped else reason
         remedy = limit or "A wider `time.margin` or a smoother wavelet helps."
-        warnings.append(
-            f"The error is {error:.2e}{doubt}, which misses tol = {settings.tol:g}. "
-            f"{reason} {remedy}"
-        )
+        warnings.append(f"{missed(error, bound, settings.tol or 0)} {reason} {remedy}")
     else:
         notes += filter(None, [search.stopped and f"The fit ended {search.stopped}.", limit])
     if error < AMPLE:

@@ -57,7 +57,7 @@ def read_transient(context: Context) -> Transient:
     try:
         problem = _posed(context)
     except Refusal as refusal:
-        doubts = [x for x in context.warnings if refusal.key == "time.source" and "`step`" in x]
+        doubts = context.warnings if refusal.key == "time.source" else []
         _node_at(context, refusal.key).fail(" ".join([refusal.reason, *doubts]))
     context.notes += problem.notes
     context.warnings += problem.warnings
@@ -150,7 +150,7 @@ def _medium(
     medium = Medium(shape, arrays)
     equation = equation_for(solver, medium.keys, len(medium.shape), name, polarization)
     if polarization not in ("", equation.polarization):
-        context.warnings.append(
-            f"`polarization: {polarization}` has no effect: light in 3-D has all its components."
+        context.fields[given or "polarization"].fail(
+            "has no effect, because light in 3-D has all its components. Remove it."
         )
     return medium, equation

@@ -84,7 +84,8 @@ def pose(
     _check_margin_and_speeds(problem)
     _check_survey(problem)
     _check_cells(problem)
-    warnings = [] if is_running else _other_units(problem) + _step_warnings(problem)
+    _check_speed_key(problem)
+    warnings = [] if is_running else _step_warnings(problem)
     if speeds and equation.has_backward_waves:
         warnings.append(
             "`time.speeds` does not cover the backward modes of other solids than this one. Run "
@@ -264,14 +265,14 @@ def _check_cells(problem: Transient) -> None:
             raise Refusal(f"n.{side}", "is a wall, which has no layer. Remove it, or give 0.")
 
 
-def _other_units(problem: Transient) -> list[str]:
+def _check_speed_key(problem: Transient) -> None:
     key, equation = problem.medium.speed_key, problem.equation
-    if key == "velocity" or key in equation.speed_keys:
-        return []
-    return [
-        f"`{key}` is for light, and the equation here is {equation.name}, which has no near field "
-        "of charges. It takes the speed of light in that medium, in m/s. Give `velocity` to say so."
-    ]
+    if key != "velocity" and key not in equation.speed_keys:
+        raise Refusal(
+            f"box.{key}",
+            f"is for light, and the equation here is {equation.name}. Give `velocity`, or change "
+            "the solver.",
+        )
 
 
 def _step_warnings(problem: Transient) -> list[str]:

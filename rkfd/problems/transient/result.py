@@ -156,19 +156,19 @@ def as_layer(profile: LayerProfile, error: float, step: float) -> Layer:
 
 
 def profiles_of(result: TransientResult) -> dict[str, LayerProfile]:
-    found, step = {}, result.problem.step
+    profiles, step = {}, result.problem.step
     for name, layer in result.sides.items():
         table = np.concatenate([layer.half, layer.node], axis=1)
         positions = result.problem.layout.positions(layer.n)
         *_, kappa, sigma, alpha = table[:, np.argmax(table[0] == positions[:, None], axis=1)]
-        found[name] = result.problem.layout.profile(layer.n, kappa, sigma * step, alpha * step)
-    return found
+        profiles[name] = result.problem.layout.profile(layer.n, kappa, sigma * step, alpha * step)
+    return profiles
 
 
 def along_axis(result: TransientResult, axis: int, count: int) -> dict[str, Coefficients]:
     """On each of the model's `count` nodes and of its layers', and on the half node after each."""
     before, after = result.widths[2 * axis : 2 * axis + 2]
-    found = {}
+    parts = {}
     for part, shift in (("half", 0.5), ("node", 0.0)):
         table = np.zeros((len(COLUMNS), before + count + after))
         table[0], table[COLUMNS.index("kappa")] = np.arange(-before, count + after) + shift, 1
@@ -177,5 +177,5 @@ def along_axis(result: TransientResult, axis: int, count: int) -> dict[str, Coef
                 position, *values = getattr(layer, part)
                 places = count - 1 + position if side.end else -position
                 table[1:, np.rint(places + before - shift).astype(int)] = values
-        found[part] = Coefficients(*table)
-    return found
+        parts[part] = Coefficients(*table)
+    return parts

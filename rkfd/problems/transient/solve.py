@@ -16,6 +16,7 @@ from rkfd.layered.response import OWN_NEAR_FIELD
 from rkfd.layered.survey import points
 from rkfd.machine import lacking
 from rkfd.problems.box.places import placed, source_axis
+from rkfd.problems.report import misses_tol
 from rkfd.problems.transient.memo import Memo
 from rkfd.problems.transient.prediction import Prediction, Predictor
 from rkfd.problems.transient.problem import Transient
@@ -119,7 +120,7 @@ def solve_transient(
             "is not resolved."
         )
     if tol and error > tol:
-        warnings.append(f"The field's error is {error:.2e}, which misses tol = {tol:g}.")
+        warnings.append(misses_tol("The field's error", error, tol))
     both = np.array(fields) if problem.components else np.array(fields)[:, :, :, 0]
     return TransientSolution(
         error,
@@ -213,14 +214,14 @@ class Comparison:
 
     def measure(self, node: Array, axis: int, kept: Array) -> tuple[float, Array, bool]:
         """The error, both fields at the `kept` steps, and whether the field grows."""
-        found = self._compare(node, axis, kept)
+        outcome = self._compare(node, axis, kept)
         if (
-            TRUSTED * self.reference_error > found[0] > TRUSTED * FINEST
+            TRUSTED * self.reference_error > outcome[0] > TRUSTED * FINEST
             and self.reference_error <= self._aim
         ):
-            self._refine(found[0] / FINER)
-            found = self._compare(node, axis, kept)
-        return found
+            self._refine(outcome[0] / FINER)
+            outcome = self._compare(node, axis, kept)
+        return outcome
 
     def _compare(self, node: Array, axis: int, kept: Array) -> tuple[float, Array, bool]:
         problem, steps = self.problem, self.problem.source.steps

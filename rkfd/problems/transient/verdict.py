@@ -1,5 +1,7 @@
 """The one rule by which an error in the time domain is held against `tol`."""
 
+from rkfd.problems.report import misses_tol
+
 UNDERESTIMATE = 3.0  # the true error is at most this multiple of the predicted one
 ROUNDING = 1e-7  # under this error, the rounding of a run in single precision hides any gain
 FINEST = 3e-9  # the least error that a layer with 32-bit coefficients can be asked for
@@ -10,3 +12,10 @@ def held(predicted: float, measured: float | None = None) -> tuple[float, float]
     if measured is None:
         return predicted, UNDERESTIMATE * predicted
     return (max(predicted, measured),) * 2
+
+
+def missed(error: float, bound: float, tol: float) -> str:
+    """The sentence for an error whose `bound`, as `held` gives it, is above `tol`."""
+    if error > tol:
+        return misses_tol("The error", error, tol)
+    return misses_tol(f"The error is predicted as {error:.2e}, so at worst it", bound, tol)

@@ -214,6 +214,8 @@ def test_solve_runs_a_solid():
         (varied(solver="deepwave", equation="light"), "equation: Deepwave has no light"),
         (varied(equation="solid"), "Add `shear_velocity`"),
         (varied(solver="deepwave", polarization="tm"), "polarization: is for light"),
+        (RADAR | {"solver": "deepwave"}, "box.permittivity: is for light"),
+        (RADAR | {"polarization": "te"}, "polarization: has no effect"),
         (RADAR | {"stencil": {"order": 4}}, "stencil: gprMax has order 2"),
         (
             RADAR | {"box": GROUND | {"left": "periodic", "right": "periodic"}},
@@ -253,7 +255,6 @@ def test_the_solver_settles_the_equation_whichever_key_gives_the_speed():
         for pair in (({}, {"box": box}), ({"solver": "cpml"}, named))
     ]
     np.testing.assert_allclose(*np.transpose(errors), rtol=1e-3)
-    assert "is for light" in rkfd.load_config(RADAR | {"solver": "deepwave"}).warnings[0]
 
 
 @pytest.mark.slow
