@@ -61,8 +61,8 @@ def step(field, rate):
     return Eq(field.forward, field + field.grid.time_dim.spacing * rate)
 
 
-def scalar(box, damp=0):
-    u = box.field("u", 2)
+def scalar(box, damp=0, **options):
+    u = box.field("u", 2, **options)
     update = devito.solve(u.dt2 - box.c**2 * u.laplace + damp * u.dt, u.forward)
     return [Eq(u.forward, update), *box.survey(u)], {}
 
@@ -162,7 +162,7 @@ def test_devito_layer_adds_the_same_pml_to_an_update_and_has_an_exact_adjoint():
     equations = scalar(box)[0]
     expected = box.traces(rkfd.adapters.devito_pml(equations, vp=box.c, dt=box.dt, n=6))
     layer = rkfd.adapters.devito_layer(box.c, box.src, box.rec, dt=box.dt, n=6, space_order=4)
-    update, *survey = scalar(box)[0]
+    update, *survey = scalar(box, save=box.steps)[0]
     traces = box.traces([update, *layer.equations(update.lhs.function), *survey])
     assert error(traces, expected) < 1e-12
 

@@ -87,10 +87,19 @@ def test_a_run_in_segments_equals_the_whole_inside_the_block_or_after_it(solver,
     assert np.array_equal(rec.data, whole.data)
 
 
-def test_a_saved_field_that_is_used_again_has_the_same_traces(solver, layers):
-    u = solver.forward(save=True)[1]
-    with layers:
-        saved, plain = solver.forward(u=u, save=True)[0], solver.forward()[0]
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        pytest.param({"kind": "elastic"}, marks=thorough),
+        pytest.param({"kind": "viscoacoustic"}, marks=thorough),
+    ],
+)
+def test_a_saved_field_that_is_used_again_has_the_same_traces(changes):
+    solver = replace(SHOT, fs=False, order=2, peak=0.008, **changes).solver()
+    used = {"u": solver.forward(save=True)[1]} if not changes else {}
+    with rkfd.adapters.devito(n=4):
+        saved, plain = solver.forward(save=True, **used)[0], solver.forward()[0]
     assert error(saved.data, plain.data) < 1e-12
 
 
@@ -188,7 +197,9 @@ def test_verify_measures_the_pml_and_an_edited_sponge(solver, exact):
     [
         pytest.param(replace(SHOT, fs=False, kind="tti"), "tilted medium", marks=thorough),
         pytest.param(replace(SHOT, fs=False, kind="self_adjoint", dt=1), "atten", marks=thorough),
-        pytest.param(replace(SHOT, fs=False, options={"kernel": "OT4"}), "OT4", marks=thorough),
+        pytest.param(
+            replace(SHOT, fs=False, dt=1, options={"kernel": "OT4"}), "OT4", marks=thorough
+        ),
     ],
 )
 def test_other_solvers_keep_their_sponge_and_are_measured(shot, cause):

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
+from weakref import WeakSet
 
 import devito
 import numpy as np
@@ -14,7 +15,7 @@ from rkfd.adapters.for_devito import internals, reading, sponge, state
 from rkfd.adapters.for_devito.mesh import DevitoMesh
 from rkfd.adapters.for_devito.reading import DevitoShot
 from rkfd.adapters.for_devito.state import Placement
-from rkfd.adapters.for_devito.stretching import Stretching
+from rkfd.adapters.for_devito.stretching import Stretching, has_one_time_loop
 from rkfd.adapters.for_devito.terms import System, read_system, scalar_equations
 from rkfd.adapters.keeper import Aim, Keeper
 from rkfd.adapters.run import Run
@@ -40,6 +41,7 @@ class PmlEquations(list[Any]):
 
     def __init__(self, system: System, shot: DevitoShot, run: Run) -> None:
         assert run.result
+        self._checked: WeakSet[Any] = WeakSet()
         self.run, self.result, self.error, self._shot = run, run.result, run.error, shot
         self.placement = Placement(shot.mesh, profiles_of(run.result))
         self.stretching = Stretching(
@@ -65,6 +67,15 @@ class PmlEquations(list[Any]):
             for x in wavefields
         ):
             self.clear()
+
+    def check(self, operator: Any) -> None:
+        """And then this, with itself."""
+        if operator not in self._checked and not has_one_time_loop(operator):
+            raise InputError(
+                f"Devito has split the time loop of `{operator.name}`, so its PML would not act. "
+                "Pass all of the Operator's equations through `rkfd.adapters.devito_pml`."
+            )
+        self._checked.add(operator)
 
     def shot_with(self, arguments: Mapping[str, Any]) -> DevitoShot:
         """The shot that an Operator runs with these arguments."""

@@ -22,7 +22,7 @@ ALIGNMENT = 64  # bytes, which Devito's loops assume of every array
 
 class SlabTable(devito.Function):  # type: ignore[misc]
     """The coefficients of one side. An Operator reads its arguments before each run, and a table
-    that has an `owner` then shows them to that."""
+    that has an `owner` then shows them and the Operator to that."""
 
     owner: Any = None
 
@@ -30,6 +30,11 @@ class SlabTable(devito.Function):  # type: ignore[misc]
         if self.owner is not None and self.name not in arguments:
             self.owner.before_run(arguments)
         return super()._arg_values(**arguments)
+
+    def _arg_check(self, arguments: Any, intervals: Any, **options: Any) -> None:
+        if self.owner is not None:
+            self.owner.check(arguments.op)
+        super()._arg_check(arguments, intervals, **options)
 
 
 class Slab:

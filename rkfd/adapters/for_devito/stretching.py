@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import devito
 import sympy
 from devito.ir import FindNodes, Iteration
 from devito.types import Symbol
@@ -50,7 +51,7 @@ class Stretching:
         }
         constants = {slab: Constants(slab) for slab in self.slabs.values()}
         first = next(index for index, stage in enumerate(system.stages) if stage.is_in_time)
-        stepping = []
+        stepping = _tie(system, prefix)
         for index, stage in enumerate(system.stages[first:]):
             stepping += stage.equations
             for slab in self.slabs.values():
@@ -75,6 +76,20 @@ class Stretching:
     def memory(self) -> list[Any]:
         """The Functions that hold the state of the layers."""
         return [function for slab in self.slabs.values() for function in slab.memory]
+
+
+def _tie(system: System, prefix: str) -> list[Any]:
+    """Two equations that keep the time loop whole.
+
+    Devito gives the update of a saved field a time loop of its own, unless a scalar is written and
+    read among the equations up to the one after it.
+    """
+    grid = system.grid
+    first, second = (Symbol(name=f"{prefix}_tie{index}", dtype=grid.dtype) for index in range(2))
+    return [
+        devito.Eq(first, 0, implicit_dims=grid.time_dim),
+        devito.Eq(second, first, implicit_dims=grid.time_dim),
+    ]
 
 
 def has_one_time_loop(operator: Any) -> bool:
