@@ -22,7 +22,8 @@ from rkfd.layered.sources import SideSource, SideSurvey
 from rkfd.stencils import decay_of
 
 CHUNK = 1e5  # frequencies × nodes × sources that are solved together, which bounds the memory
-STATIC = 0.015  # radians a cell: under this wave number, the field of charges is taken as static
+# Radians a cell, under which the field of charges is taken as static: on a line, and on a plane.
+STATIC = {False: 0.006, True: 0.015}
 OWN_NEAR_FIELD = 2  # rows on each side of an electric dipole, which its field's norm leaves out
 
 
@@ -157,14 +158,14 @@ class Response:
         return field[:, depths] - field[:, depths + 1]
 
 
-def laplace_variables(model: LayeredModel, omega: Array) -> tuple[Array, Array]:
+def laplace_variables(model: LayeredModel, omega: Array, is_plane: bool) -> tuple[Array, Array]:
     """s at these damped frequencies, and the factors for `Response.norms`.
 
     A dipole's modes would be lost in rounding at the lowest frequencies. There its field is static,
     and grows like 1/s², so it is taken from a larger s and scaled.
     """
     s = 2 * np.sinh((1j * omega + model.band.damping) / 2)
-    least = STATIC * model.speeds[1] if model.scene.equation.has_charges else 0
+    least = STATIC[is_plane] * model.speeds[1] if model.scene.equation.has_charges else 0
     lift = np.maximum(least / np.abs(s), 1)
     return s * lift, lift**2
 
@@ -177,7 +178,7 @@ def survey_norms(
     size = len(omega) * max(longest * len(survey.sources) * len(survey.ways), 3000 * model.is_plane)
     chunks = []
     for part in np.array_split(omega, min(math.ceil(size / CHUNK), len(omega))):
-        s, factors = laplace_variables(model, part)
+        s, factors = laplace_variables(model, part, model.is_plane)
         chunks.append(
             [
                 (source, way, norms)

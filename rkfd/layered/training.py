@@ -101,7 +101,7 @@ def _norms(
     nodes = past_the_ends(line, np.flatnonzero(is_used))
     read = Rows([nodes], False, [0, NORMAL] if line.equation.vector else [EXPLOSION])
     survey = SideSurvey([], [way], read, gathers)
-    s, factors = laplace_variables(model, omega)
+    s, factors = laplace_variables(model, omega, False)
     force = way, training_vector(is_used)
     (modes,) = line_modes(line, s, side_shifts(model, s, False), [force], read)
     sources = source_depths(model, int(depths[0]), rows - 1)
