@@ -25,8 +25,8 @@ from rkfd.layered.sources import Gather, SideSurvey, past_the_ends, source_depth
 
 ROWS = 48  # of the model, from the side: deeper ones do not shape its PML
 FREQUENCIES = 28
-AT_THE_ENDS = 0.5  # added to the training vector there, for the waves that graze the whole side
-SHADOW = 0.01  # of the mean squared field: an edge that records less counts as if it had this
+MARKED = 0.5  # is added to the training vector at the ends of the side, and in a guide
+SHADOW = 0.01  # of the mean squared field: a gather that records less counts as if it had this
 
 Block = tuple[Array, Array, Array, int, int]  # ω, γ², Gram matrices; source's and receivers' depths
 
@@ -35,8 +35,8 @@ def training_objective(models: Sequence[LayeredModel], layout: Layout, margin: i
     """The root mean square of the relative error in these models of one side.
 
     The random source lies at a few depths from the `margin` inwards. Its receivers are the whole
-    model with its corners, and on their own the row by the side, the first column and the last,
-    which is where surveys usually have them.
+    model with its corners, and on their own the row by the side, the first column, the last, and
+    that of a guide, which is where surveys usually have them.
     """
     cases = [
         (model, axis, way) for model in models for axis in model.axes for way in _forces_of(model)
@@ -66,13 +66,17 @@ def _sharpest_interface(model: LayeredModel) -> list[tuple[int, ...]]:
     return [(node,), (node + 1,)]
 
 
-def training_vector(is_used: Array) -> Array:
-    """Random signs of unit norm on the nodes that are used, and more on the first and the last."""
-    nodes, vector = np.flatnonzero(is_used), np.zeros(len(is_used))
-    signs = np.random.default_rng(0).choice([-1, 1], len(nodes))
-    vector[nodes] = signs / math.sqrt(len(nodes))
-    vector[nodes[[0, -1]]] += AT_THE_ENDS * signs[[0, -1]]
-    return vector
+def training_vector(count: int, marked: Sequence[int]) -> Array:
+    """So many random signs, of unit norm together, with more at the `marked` indices."""
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], count)
+    return signs * (1 / math.sqrt(count) + MARKED * np.isin(np.arange(count), marked))
+
+
+def _marked(slowness: Array) -> list[int]:
+    """The ends of a line, whose waves graze all of it, and the core of a guide between them."""
+    slowest = np.flatnonzero(slowness == slowness.max())
+    is_guide = slowness.max() > slowness[[0, -1]].max()
+    return [0, len(slowness) - 1, *([int(slowest[len(slowest) // 2])] if is_guide else [])]
 
 
 def _source_nodes(model: LayeredModel, line: SideLine, margin: int) -> Array:
@@ -94,27 +98,27 @@ def _norms(
     """Of the training vector on the side's line along this axis, for each gather."""
     # The order of the stencil along the side hardly changes which waves there are.
     line, rows = replace(model.line(axis), order=2), model.compartment(0)[1] + 1
-    is_used, depths = _source_nodes(model, line, margin), np.arange(min(margin, rows - 1), rows)
-    inner = slice(line.padding[0], line.padding[0] + is_used.sum())
-    columns = slice(inner.start, inner.start + 1), slice(inner.stop - 1, inner.stop)
-    gathers = [Gather(depths), Gather(depths[:1], inner), *(Gather(depths, x) for x in columns)]
-    nodes = past_the_ends(line, np.flatnonzero(is_used))
-    read = Rows([nodes], False, [0, NORMAL] if line.equation.vector else [EXPLOSION])
-    survey = SideSurvey([], [way], read, gathers)
+    nodes = np.flatnonzero(_source_nodes(model, line, margin))
+    marked, before = _marked(line.slowness[line.padding[0] + nodes]), line.padding[0]
+    vector = np.zeros(nodes[-1] + 1)
+    vector[nodes] = training_vector(len(nodes), marked)
+
+    depths = np.arange(min(margin, rows - 1), rows)
+    row = Gather(depths[:1], slice(before, before + len(nodes)))
+    columns = [Gather(depths, slice(before + index, before + index + 1)) for index in marked]
+    components = [0, NORMAL] if line.equation.vector else [EXPLOSION]
+    receivers = Rows([past_the_ends(line, nodes)], False, components)
+    survey = SideSurvey([], [way], receivers, [Gather(depths), row, *columns])
+
     s, factors = laplace_variables(model, omega, False)
-    force = way, training_vector(is_used)
-    (modes,) = line_modes(line, s, side_shifts(model, s, False), [force], read)
+    (modes,) = line_modes(line, s, side_shifts(model, s, False), [(way, vector)], receivers)
     sources = source_depths(model, int(depths[0]), rows - 1)
     whole, *others = Response(model, survey, way, modes, s).norms(sources, conversion, factors)
-    # An edge in a shadow records next to nothing, and must not draw the whole fit to itself.
-    shares = np.array([len(depths), *[is_used.sum()] * 2]) ** -1.0
-    return [
-        whole,
-        *(
-            edge._replace(direct=np.maximum(edge.direct, SHADOW * share * whole.direct))
-            for edge, share in zip(others, shares, strict=True)
-        ),
-    ]
+    # A row or a column in a shadow records next to nothing, and must not draw the fit to itself.
+    counts = [len(depths), *[len(nodes)] * len(columns)]
+    least = (SHADOW * whole.direct / count for count in counts)
+    pairs = zip(others, least, strict=True)
+    return [whole, *(x._replace(direct=np.maximum(x.direct, floor)) for x, floor in pairs)]
 
 
 def _blocks(
