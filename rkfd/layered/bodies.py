@@ -23,16 +23,23 @@ class Body(NamedTuple):
 
 
 def slow_body(scene: Scene, side: Side) -> Body | None:
-    """The one whose waves reach the side most strongly. A flat layer is none, and nor is metal."""
+    """The one whose waves reach the side most strongly. A flat layer is none, and nor is metal.
+
+    A body that lies along most of the side is in the medians already. The second model is then that
+    of the gap beside it.
+    """
     depths = np.arange(min(ROWS, scene.shape[side.axis]))
     slow = scene.equation.speeds(rows_of(scene, side, depths))[0]
-    excess = np.log(slow[:1] / slow)
-    excess -= np.median(excess, axis=1, keepdims=True)
+    below_side = np.log(slow[:1] / slow)
+    usual = np.median(below_side, axis=1, keepdims=True)
+    excess, least = below_side - usual, math.log(SLOWER)
     is_slower = slow < np.median(slow, axis=1, keepdims=True) / SLOWER
-    is_body = is_slower & (excess > math.log(SLOWER)) & (excess < math.log(METAL_SLOWNESS))
+    is_body = is_slower & (excess > least) & (excess < math.log(METAL_SLOWNESS))
+    if not is_body.any():
+        is_body = (least < usual) & (usual < math.log(METAL_SLOWNESS)) & (excess < -least)
     if not is_body.any():
         return None
-    felt = 0.5**depths @ (is_body * np.expm1(2 * excess))
+    felt = 0.5**depths @ (is_body * np.expm1(2 * np.abs(excess)))
     strongest = np.flatnonzero(felt == felt.max())
     column = strongest[len(strongest) // 2]
     through = np.unravel_index(column, [scene.shape[axis] for axis in scene.along(side)])

@@ -24,6 +24,9 @@ def stand_ins(
     pairs = []
     if model.of_body and _is_by_the_body(model.of_body, survey.sources):
         pairs.append((model.of_body, survey))
+        if not survey.receivers.covers(everywhere):
+            # A flat layer keeps its waves, but a body's ends send them to receivers anywhere.
+            pairs += [(x, survey._replace(receivers=everywhere)) for x in (model, model.of_body)]
     nodes, wavelengths = survey.sources.nodes, _wavelengths(model)
     nearest = np.argmin(depths_of(model.scene, model.side, nodes[:, model.side.axis]))
     one_source = survey._replace(sources=Places(nodes[[nearest]]))

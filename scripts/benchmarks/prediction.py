@@ -26,7 +26,7 @@ from benchmarks.measure import report
 
 warnings.filterwarnings("ignore")
 ROOT = Path(__file__).resolve().parents[2]
-FIRST_SEED = 1000  # no test uses these seeds
+FIRST_SEED = 2000  # no test uses these seeds
 PROPAGATORS = "acoustic", "scalar", "viscoacoustic", "elastic_vti", "acoustic_vti"
 
 Outcome = tuple[str, float, float | None]

@@ -93,7 +93,9 @@ def test_a_run_that_ends_inside_its_wavelet_is_not_fitted_for_that_end():
     assert 1 / 6 < ratio(config, result, leapfrog.corners(config)) < 3
 
 
-@pytest.mark.parametrize("seed", [16, 24], ids=["sources anywhere", "a survey"])
+@pytest.mark.parametrize(
+    "seed", [16, 24, 1009], ids=["sources anywhere", "a survey", "a long body"]
+)
 def test_a_slow_body_by_a_side_errs_as_predicted(seed):
     _, config, shots, options = gallery.slow_body(seed)
     assert 1 / 6 < ratio(config, rkfd.fit(config), shots, **options) < 3
