@@ -1,4 +1,4 @@
-# A 3-D solid in time: layers for Deepwave's elastic propagator, in m, s and kg.
+# 3-D elastic waves in the time domain: a PML for Deepwave's elastic propagator, in m, s and kg.
 h: 10
 box:
   velocity: 3000

@@ -1,4 +1,4 @@
-# Elastic waves in time: layers for Deepwave's elastic propagator, in m, s and kg.
+# Elastic waves in the time domain: a PML for Deepwave's elastic propagator, in m, s and kg.
 h: 10
 box:
   velocity: 3000          # of P waves. Each of these may be a file

@@ -1,4 +1,4 @@
-# A stack that repeats for ever, in a guide with Bloch walls.
+# A periodic stack, in a waveguide with Bloch walls.
 N: 150
 h: 1/150
 boundary: {bloch: 0.7}   # the field gains exp(0.7i) across the guide

@@ -1,4 +1,4 @@
-# TM light on a gold film between glass and air, with lengths in micrometres.
+# TM waves on a gold film between glass and air, with lengths in micrometres.
 N: 1000
 h: 0.01
 wavelength: 0.633

@@ -1,4 +1,4 @@
-# One period of a structure under oblique light, open above and below, in µm.
+# One period of a structure at oblique incidence, open above and below, in µm.
 h: 0.02
 wavelength: 1.55
 box:

@@ -1,4 +1,4 @@
-# The paper's homogeneous guide with a 1-D cross-section, and a coarse spectrum.
+# The paper's homogeneous waveguide with a 1-D cross-section, and a coarse spectrum.
 # Compare with the analytic grid: rkfd fit config.yaml --method zolotarev
 N: 150
 h: 1/150

@@ -1,4 +1,4 @@
-# The paper's homogeneous guide with a 2-D cross-section, and a dense spectrum.
+# The paper's homogeneous waveguide with a 2-D cross-section, and a dense spectrum.
 # Compare with the analytic grid: rkfd fit config.yaml --method zolotarev
 N: [150, 150]
 h: 1/150

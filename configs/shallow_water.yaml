@@ -1,4 +1,4 @@
-# Sound at 50 Hz in shallow water over lossy sediment and rock, in m, m/s and kg/m3.
+# Acoustic waves at 50 Hz in shallow water over lossy sediment and rock, in m, m/s and kg/m3.
 # x is depth, and the cut is 40 m above the sea bed.
 N: 1000
 h: 1

@@ -1,4 +1,4 @@
-# A 3-D guide with two layers beyond the cut: a config to start from.
+# A 3-D waveguide with two layers beyond the cut: a config to start from.
 # Lengths are in any one unit. `rkfd init --list` shows the other examples, such as `box`.
 
 N: [150, 150]        # points across the guide: one number, or two for a 3-D guide

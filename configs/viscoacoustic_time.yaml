@@ -1,4 +1,4 @@
-# Sound with loss, in time: layers for Deepwave's viscoacoustic propagator, in m and s.
+# Attenuation in the time domain: a PML for Deepwave's viscoacoustic propagator, in m and s.
 h: 10
 box:
   velocity: 2200          # at low frequencies, as Deepwave takes it

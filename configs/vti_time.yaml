@@ -1,4 +1,4 @@
-# An anisotropic solid in time: layers for Deepwave's elastic_vti propagator, in m, s and kg.
+# Elastic VTI in the time domain: a PML for Deepwave's elastic_vti, in m, s and kg.
 h: 10
 box:
   velocity: 2700          # of P waves along z, the axis of symmetry

@@ -1,4 +1,4 @@
-# Radar in conducting, magnetic ground, in time: layers for gprMax, in m and s.
+# Radar in conducting, magnetic ground in the time domain: a PML for gprMax, in m and s.
 h: 0.002
 box:
   permittivity: 12

@@ -1,4 +1,4 @@
-# A velocity model at one frequency, on a stencil of fourth order, in m and m/s.
+# A velocity model in the frequency domain, on a stencil of fourth order, in m and m/s.
 h: 20
 frequency: 10
 box:

@@ -1,10 +1,10 @@
-"""The manual's tables of keys and members, against the code."""
+"""The manual's size, its tables of keys and members, and the check of the output that it shows."""
 
 import re
 from dataclasses import asdict
 
+import manual
 import pytest
-from reference import ROOT
 from test_public_api import MEMBERS
 
 import rkfd
@@ -12,17 +12,16 @@ from rkfd.media import model_file, profile_file
 from rkfd.problems import reader
 from rkfd.problems.box import model_keys
 from rkfd.problems.kinds import kind_of
-from rkfd.problems.transient.keys import TIME_KEYS
+from rkfd.problems.transient.keys import TIME_ARRAYS, TIME_KEYS
+from rkfd.problems.transient.source_keys import FILE_KEYS
+from rkfd.solvers.known import SOLVERS
 
-PAGES = {
-    path.name: path.read_text(encoding="utf-8")
-    for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
-}
+PAGES = {path.name: path.read_text(encoding="utf-8") for path in manual.PAGES}
 MODEL = {"velocity": 1500, "shape": [8, 8]}
 CONFIGS = {
     "": {"N": 9, "h": 0.1, "k_inf": 5, "n": 3},
     ", for a box": {"h": 10, "frequency": 9, "box": MODEL, "n": 3},
-    ", in time": {
+    ", in the time domain": {
         "h": 10,
         "time": {"step": 0.003, "duration": 0.3, "source": {"ricker": 12}},
         "box": MODEL,
@@ -36,15 +35,51 @@ def words(text):
 
 
 def section(page, heading):
-    return PAGES[page].partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
+    return PAGES[page].partition(f"## {heading}\n")[2].partition("\n##")[0]
 
 
-def test_every_key_is_in_it():
-    assert {*reader.KEYS, *model_keys.KEYS} - words("".join(PAGES.values())) <= {"polarisation"}
-    assert set(TIME_KEYS) <= words(section("time.md", "Keys"))
-    assert set(model_file.KEYS) <= words(section("files.md", "Models"))
-    assert set(profile_file.KEYS) <= words(section("files.md", "Profiles"))
-    assert set(rkfd.__all__) - words(PAGES["python.md"] + PAGES["operators.md"]) <= {"__version__"}
+def test_it_has_at_most_25_pages_and_the_readme_lists_them():
+    pages = set(PAGES) - {"README.md"}
+    assert len(pages) <= 25
+    assert pages == set(re.findall(r"\(docs/([\w-]+\.md)", PAGES["README.md"]))
+
+
+def test_output_that_is_only_quoted_is_checked_on_another_page():
+    blocks = [block for page in manual.PAGES for block in manual.blocks_of(page)]
+    quoted = [text for kind, text in blocks if kind == "console" and text.startswith("$ rkfd")]
+    assert quoted
+    for text in quoted:
+        assert ("text", text.partition("\n")[2]) in blocks
+
+
+@pytest.mark.parametrize(
+    ("printed", "is_right"),
+    [
+        ("A grid of 14 points\n  error  3.4e-07 in 0.1 s", True),
+        ("Note: more\nA grid of 14 points\nmore\nerror 2.9e-07 in 12 s", True),
+        ("A grid of 15 points\n  error  3.4e-07 in 0.1 s", False),
+        ("A mesh of 14 points\n  error  3.4e-07 in 0.1 s", False),
+        ("A grid of 14 points\n  error  3.4e-06 in 0.1 s", False),
+        ("  error  3.4e-07 in 0.1 s\nA grid of 14 points", False),
+    ],
+)
+def test_shown_output_may_differ_only_in_times_and_last_digits(printed, is_right):
+    shown = "A grid of 14 points\n...\n  error  3.4e-07 in 0.1 s"
+    assert (manual.missing_line(shown, printed) is None) == is_right
+
+
+def test_every_key_is_in_the_reference():
+    assert {*reader.KEYS, *model_keys.KEYS} - words(PAGES["config.md"]) <= {"polarisation"}
+    assert {*TIME_KEYS, *TIME_ARRAYS} <= words(section("config.md", "The time domain"))
+    assert all(f"`{name}`" in section("config.md", "The time domain") for name in SOLVERS)
+    assert set(model_file.KEYS) <= words(section("config.md", "Model files")) | {"file"}
+    assert set(profile_file.KEYS) <= words(section("config.md", "Profile files"))
+    assert set(FILE_KEYS) <= words(section("config.md", "Wavelet files"))
+
+
+def test_every_public_name_is_in_the_reference():
+    names = {*rkfd.__all__, *rkfd.adapters.__all__}
+    assert names - words(PAGES["python.md"]) <= {"__version__"}
 
 
 @pytest.mark.parametrize(

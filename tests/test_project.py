@@ -3,19 +3,16 @@
 import ast
 import graphlib
 import json
-import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from commands import forked
+from manual import PAGES, blocks_of, run_blocks
 from reference import CONFIGS, ROOT
 
-import rkfd
 from rkfd.solvers.known import SOLVERS
 
 # From the top. A module may import from its own layer and from those below it.
@@ -44,10 +41,6 @@ LAYERS = [
     "arrays conventions exceptions limits machine progress threads version",
 ]
 KINDS = ["guide", "box", "transient"]  # each may import from those before it
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXPLAINED = {
-    "solvers.md": "close to a pole",
-}
 
 
 def package():
@@ -142,47 +135,13 @@ def test_the_api_does_not_load_the_time_domain():
     assert not re.search(r"rkfd\.(cpml|solvers|steppers|layered|\S*(transient|in_time))", loaded)
 
 
-def run_blocks(page):
-    """Blocks marked sh, python or yaml, in order. Those marked console need a checkout or a cluster."""
-    blocks = re.findall(r"(?ms)^```(\w*)\n(.*?)^```", page.read_text(encoding="utf-8"))
-    for warning in re.findall(r"Warning: .*", run_code(blocks)):
-        assert EXPLAINED.get(page.name, "nothing") in warning
-
-
-def run_code(blocks):
-    names, printed = {}, ""
-    environment = os.environ | {
-        "PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    }
-    for language, code in blocks:
-        if language == "sh":
-            for part in filter(str.strip, re.split(r"(?m)^(rkfd [^|>\n]*)$", code)):
-                if (
-                    part.startswith("rkfd ")
-                    and sys.platform == "linux"
-                    and "sweep" not in part.split()
-                ):
-                    done = forked(shlex.split(part, comments=True)[1:])
-                else:
-                    done = subprocess.run(
-                        ["bash", "-ec", part], env=environment, capture_output=True, text=True
-                    )
-                assert done.returncode == 0, done.stderr
-                printed += done.stderr
-        elif language == "python":
-            exec(code, names)
-        elif language == "yaml":
-            Path("example.yaml").write_text(code, encoding="utf-8")
-            assert rkfd.fit("example.yaml").status == "ok"
-    return printed
-
-
 NEEDS = {
     "deepwave.md": "deepwave",
     "devito.md": "devito",
     "gprmax.md": "gprMax",
     "meep.md": "meep",
-    "equations.md": "meanas",
+    "box.md": "meanas",
+    "equations.md": "meanas",  # of the released manual
     "finite-elements.md": "skfem",
 }
 
@@ -207,7 +166,8 @@ def skip_without_its_solver(name):
 @pytest.mark.parametrize("name", [page_param(page.name) for page in PAGES])
 def test_each_page_runs_in_a_fresh_folder(name):
     skip_without_its_solver(name)
-    run_blocks(next(page for page in PAGES if page.name == name))
+    printed = run_blocks(blocks_of(next(page for page in PAGES if page.name == name)))
+    assert "Warning: " not in printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -225,10 +185,12 @@ def test_no_example_overwrites_by_force(page):
 def test_the_programs_of_the_released_manual_still_run(name):
     skip_without_its_solver(name)
     old, new = UPGRADES.get(name, ("", ""))
-    run_code([(language, code.replace(old, new)) for language, code in RELEASED[name]])
+    run_blocks([(language, code.replace(old, new)) for language, code in RELEASED[name]])
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CHANGELOG.md", ROOT / "CONTRIBUTING.md"], ids=lambda page: page.name
+)
 def test_links_lead_somewhere(page):
     text = page.read_text(encoding="utf-8")
     for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):

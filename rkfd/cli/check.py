@@ -15,7 +15,7 @@ from rkfd.problems.report import Title, decibels, error_facts, members, points
 @click.option(
     "--tol",
     metavar="T",
-    help="The error to hold the grid to. Default: the config's, or else the grid's.",
+    help="The relative error to allow. Default: the config's tol, or else the result's.",
 )
 @options.verify
 @options.frequency_choice
@@ -29,9 +29,10 @@ def command(
     index: int | None,
     as_json: bool,
 ) -> int:
-    """Measure the grid in FILE on another CONFIG.
+    """Find the error of the result in FILE on another CONFIG.
 
-    Exits 3 if it misses the tol there. A grid from a sweep is measured at its own frequency.
+    The exit status is 3 if it misses tol there. A grid from a sweep is measured at its own
+    frequency.
     """
     from rkfd.problems.reader import Config
     from rkfd.problems.verdict import judge
@@ -44,13 +45,13 @@ def command(
     verdict = judge(result, other.problem())
     tell(verdict.checked.notes, verdict.checked.warnings)
     if as_json:
-        found = members(verdict, "status tol") | members(
+        document = members(verdict, "status tol") | members(
             verdict.checked, "errors certificate notes warnings"
         )
         level = decibels(verdict.checked.errors.get("reflection", 0))
-        print_json({"n": result.n, **found, "reflection_db": level})
+        print_json({"n": result.n, **document, "reflection_db": level})
     elif verdict.checked.is_predicted:
-        heading = Title(f"The layers of up to {result.n} cells in {file}, on {config}:")
+        heading = Title(f"The PML of up to {result.n} cells in {file}, on {config}:")
         facts = {
             "field": f"{verdict.checked.errors['field']:.2e}  predicted, for the worst point source"
         }

@@ -23,7 +23,7 @@ from rkfd.plots.files import check_picture, save_picture
     type=click.IntRange(1, limits.DEGREE),
     default=25,
     show_default=True,
-    help="The highest degree.",
+    help="The largest number of points or cells.",
 )
 @options.objective
 @click.option(
@@ -43,7 +43,7 @@ def command(
     force: bool,
     as_json: bool,
 ) -> None:
-    """Show the error against the number of grid points.
+    """Show the error against the number of points or cells.
 
     With no CONFIG it takes ./config.yaml, or else the paper's 1-D example.
     """

@@ -9,7 +9,7 @@ from rkfd.results.result_file import read_file, status_of
 from rkfd.results.sweep_result import Sweep
 from rkfd.sweeps.report import sweep_documents
 
-SUBJECTS = {"guide": "a guide", "box": "a box", "transient": "a box in the time domain"}
+SUBJECTS = {"guide": "a waveguide", "box": "a box", "transient": "a box in the time domain"}
 CONFIG_LINES = 30  # a long list of layers is left to the JSON
 
 

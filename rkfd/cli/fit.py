@@ -24,9 +24,10 @@ from rkfd.problems.report import shell
 @options.force
 @options.as_json
 def command(config: Path, output: Path, force: bool, as_json: bool, **overrides: str | None) -> int:
-    """Fit the grids or the layers of CONFIG, find their error, and write them.
+    """Fit the absorbing boundary for CONFIG, and save it.
 
-    Ctrl-C during the search keeps the best grid so far; a second one abandons it.
+    That is a grid in the frequency domain, and a PML in the time domain. Ctrl-C during the search
+    keeps the best result so far, and a second one abandons it.
     """
     from rkfd.problems.kinds import kind_of
     from rkfd.problems.reader import Config

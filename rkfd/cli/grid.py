@@ -36,7 +36,7 @@ def command(
     force: bool,
     as_json: bool,
 ) -> None:
-    """Show or export the grid in FILE, with every digit."""
+    """Show or export the grid or the PML in FILE."""
     from rkfd.results.exports import export, grid_document
     from rkfd.results.sweep_result import Sweep
 

@@ -14,7 +14,7 @@ from rkfd.problems.report import Title, shell
 @click.argument("config", metavar="FILE", type=options.FILE)
 @options.as_json
 def command(config: Path, as_json: bool) -> None:
-    """Describe the problem in a config before fitting, or what a result file holds."""
+    """Describe a config's problem, or a result file."""
     from rkfd.cli.description import describe_file
     from rkfd.problems.kinds import kind_of
     from rkfd.problems.reader import Config, is_hdf5
@@ -26,11 +26,11 @@ def command(config: Path, as_json: bool) -> None:
         return
     problem = Config(config).problem()
     with progress() as show:
-        found = kind_of(problem).inspect(problem, show)
-    tell(found.notes, found.warnings)
+        inspection = kind_of(problem).inspect(problem, show)
+    tell(inspection.notes, inspection.warnings)
     if as_json:
-        print_json(asdict(found))
+        print_json(asdict(inspection))
         return
 
-    facts = kind_of(problem).report.inspection(found)
+    facts = kind_of(problem).report.inspection(inspection)
     print_report(Title(f"{config}:"), facts, f"Next: rkfd fit {shell(config)}")

@@ -17,10 +17,10 @@ from rkfd.version import __version__
 EXAMPLE = """\b
 Example:
   rkfd init               write a commented config.yaml
-  rkfd fit config.yaml    fit a grid, and write out.h5
+  rkfd fit config.yaml    fit an absorbing boundary, and write out.h5
   rkfd grid out.h5        show its steps
-  rkfd audit shot.py      how large are the echoes in Deepwave, Devito, gprMax or Meep?
-  rkfd run shot.py        run it with fitted layers
+  rkfd audit shot.py      measure a time-domain run's boundary reflections
+  rkfd run shot.py        run it with a fitted PML
 
 Exit status: 0 done, 2 bad input, 3 tol not reached, 1 anything else.
 """
@@ -29,7 +29,12 @@ Exit status: 0 done, 2 bad input, 3 tol not reached, 1 anything else.
 @click.group(epilog=EXAMPLE, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="rkfd")
 def rkfd() -> None:
-    """Close off an unbounded wave problem with short finite-difference grids."""
+    """Absorbing boundaries for wave simulations.
+
+    In the frequency domain, rkfd fits short finite-difference grids to the Dirichlet-to-Neumann
+    map. In the time domain, it fits the perfectly matched layer (PML) of Deepwave, Devito, gprMax,
+    Meep or your own code.
+    """
 
 
 for module in (init, inspect, fit, grid, check, convergence, solve, plot, sweep, run):

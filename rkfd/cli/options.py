@@ -29,8 +29,8 @@ side = click.option(
 verify = click.option(
     "--verify/--no-verify",
     default=None,
-    help="Measure a box's field whatever it costs, or never. Default: at one frequency, if it "
-    "takes a minute or less; in time, never.",
+    help="Measure the error of a box's field whatever that costs, or never. By default it is "
+    "measured only in the frequency domain, and only if that takes about a minute or less.",
 )
 result_output = click.option(
     "-o", "--output", type=FILE, default="out.h5", show_default=True, help="The result file."
@@ -39,14 +39,12 @@ result_output = click.option(
 
 def settings(command: Command) -> Command:
     command = click.option(
-        "--time-limit", metavar="SECONDS", help="End each search then, and keep its best grid."
+        "--time-limit", metavar="SECONDS", help="End each search then, and keep its best result."
     )(command)
     command = objective(verify(command))
-    command = click.option("--tol", metavar="T", help="The error to reach with the fewest points.")(
-        command
-    )
+    command = click.option("--tol", metavar="T", help="The relative error to reach.")(command)
     return click.option(
-        "-n", metavar="N", help="The number of grid points, or of cells in each layer."
+        "-n", metavar="N", help="The number of grid points, or of cells in each PML."
     )(command)
 
 

@@ -39,7 +39,7 @@ def command(
     force: bool,
     as_json: bool,
 ) -> None:
-    """Draw the grid, box or sweep in FILE."""
+    """Draw the result or the sweep in FILE."""
     from rkfd.problems.kinds import kind_of
     from rkfd.results.sweep_result import Sweep
 

@@ -47,10 +47,11 @@ def command(
     force: bool,
     as_json: bool,
 ) -> int:
-    """Solve a wave problem closed by the result in FILE, and measure the field's error.
+    """Solve with the boundary in FILE, and measure the error.
 
-    A guide's field is compared with that of the exact closure, and a box's with that of much finer
-    grids or layers. In time, -o writes snapshots. Exits 3 if a box's field misses its tol.
+    A waveguide's field is compared with that of the exact Dirichlet-to-Neumann map, and a box's
+    with that of a far more accurate boundary. In the time domain, -o writes snapshots. The exit
+    status is 3 if a box's field misses its tol.
     """
     import numpy as np
 

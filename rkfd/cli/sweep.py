@@ -28,7 +28,7 @@ from rkfd.problems.report import shell
 )
 @options.result_output
 @click.option(
-    "--jobs", "-j", type=click.IntRange(1, 1024), help="Local processes. Default: one a core."
+    "--jobs", "-j", type=click.IntRange(1, 1024), help="Local processes. Default: one per core."
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run on the Dask scheduler at this address.")
 @options.settings

@@ -22,21 +22,23 @@ Tree = dict[str, Any]  # of scalars, arrays and trees, for JSON and the exports
 Rows = tuple[list[str], list[list[Any]]]  # the header and the rows of a CSV file
 
 _MEANINGS = {
-    "field": "relative, in the box, for the worst point source found",
-    "worst_mode": "the largest error of any mode",
-    "l2": "relative, in the 2-norm over the spectrum",
-    "training": "relative, on the training vector",
-    "reflection": "no mode propagates at the interface",
-    "worst_vector": "the largest error of any boundary field",
+    "field": "the relative error of the field, for the worst point source found",
+    "worst_mode": "the largest relative error of the DtN map in any mode",
+    "l2": "the relative 2-norm error over all modes",
+    "training": "the relative error for the training vector",
+    "reflection": "no mode propagates at the cut",
+    "worst_vector": "the largest relative error for any field on the cut",
     "operator_bound": "worst_mode times the eigenvectors' condition number",
-    "fresh": "relative, on fresh random vectors",
+    "fresh": "the largest relative error for new random vectors",
 }
 
 
 def error_facts(errors: Mapping[str, float]) -> dict[str, str]:
     meanings = dict(_MEANINGS)
     if (level := decibels(errors.get("reflection", 0))) is not None:
-        meanings["reflection"] = f"{level:.1f} dB, the largest for any propagating mode"
+        meanings["reflection"] = (
+            f"{level:.1f} dB, the largest spurious reflection of a propagating mode"
+        )
     if "operator_bound" in errors and errors["worst_mode"]:
         meanings["operator_bound"] += f", {errors['operator_bound'] / errors['worst_mode']:.3g}"
     return {

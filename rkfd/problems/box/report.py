@@ -22,12 +22,12 @@ SIDE_HEADINGS = ("side", "n", "fewest_possible", "worst_mode", "least_error")
 studied = guide.studied
 
 
-def inspection(found: Inspection) -> dict[str, str]:
-    box, facts = dict(found.box or {}), guide.inspection(found)
+def inspection(described: Inspection) -> dict[str, str]:
+    box, facts = dict(described.box or {}), guide.inspection(described)
     nodes, spacing = (" × ".join(f"{x:g}" for x in box.pop(key)) for key in ("shape", "spacing"))
     sides = ", ".join(f"{name} {wall}" for name, wall in box.pop("sides").items())
     ranges = {name: "{:g} to {:g}".format(*ends) for name, ends in box.items()}
-    kept = facts if found.nyquist else {"points per wavelength": facts["points per wavelength"]}
+    kept = facts if described.nyquist else {"points per wavelength": facts["points per wavelength"]}
     return {"nodes": f"{nodes}, {spacing} apart", **ranges, "sides": sides, **kept}
 
 
@@ -54,7 +54,7 @@ def summary(result: BoxResult, output: Path) -> Report:
     return [
         Title(f"The box and its grids have {result.unknowns:,} unknowns.{missed}"),
         Listing(SIDE_HEADINGS, lines),
-        "Those errors and bounds are for each side's Sommerfeld path.",
+        "Those errors are of each side's DtN map, on the path of its Sommerfeld integral.",
         field,
         guide.written_line(result, output),
     ]

@@ -1,4 +1,4 @@
-"""A guide in words, in JSON and in the exports."""
+"""A waveguide in words, in JSON and in the exports."""
 
 from dataclasses import asdict
 from itertools import zip_longest
@@ -39,22 +39,24 @@ STEP_COLUMNS = [
 ]
 
 
-def inspection(found: Inspection) -> dict[str, str]:
-    poles = ", ".join(f"{pole:.8g}" for pole in found.resonances[:LISTED])
-    more = ", ... (--json lists all)" * (len(found.resonances) > LISTED)
+def inspection(described: Inspection) -> dict[str, str]:
+    poles = ", ".join(f"{pole:.8g}" for pole in described.resonances[:LISTED])
+    more = ", ... (--json lists all)" * (len(described.resonances) > LISTED)
+    far, near = described.propagating, described.propagating_at_interface
     facts = {
-        "modes": found.modes and f"{found.modes:,}",
-        "spectrum": " and ".join(f"[{a:.6g}, {b:.6g}]" for a, b in found.intervals),
-        "propagating": found.propagating is not None
-        and f"{found.propagating} in the half-space, {found.propagating_at_interface} at node 0",
-        "points per wavelength": found.points_per_wavelength
-        and f"{found.points_per_wavelength:.3g} at least",
-        "layer nodes": found.layer_nodes and f"{found.layer_nodes:,}",
-        "Nyquist count": f"{found.nyquist:.3g} points for the layers",
-        "spectral elements": f"{found.sem:.3g} points for the layers",
-        "resonances": f"{len(found.resonances):,} at λ = {poles}{more}" if poles else "none found",
-        "out of band": found.resonances_out_of_band
-        and f"{len(found.resonances_out_of_band):,} poles below -4/h², where there is no mode",
+        "modes": described.modes and f"{described.modes:,}",
+        "spectrum": " and ".join(f"[{a:.6g}, {b:.6g}]" for a, b in described.intervals),
+        "propagating": far is not None and f"{far} in the half-space, {near} at the cut",
+        "points per wavelength": described.points_per_wavelength
+        and f"{described.points_per_wavelength:.3g} at least",
+        "layer nodes": described.layer_nodes and f"{described.layer_nodes:,}",
+        "Nyquist count": f"{described.nyquist:.3g} points for the layers",
+        "spectral elements": f"{described.sem:.3g} points for the layers",
+        "resonances": f"{len(described.resonances):,} at λ = {poles}{more}"
+        if poles
+        else "none found",
+        "out of band": described.resonances_out_of_band
+        and f"{len(described.resonances_out_of_band):,} poles below -4/h², where there is no mode",
     }
     return {name: str(text) for name, text in facts.items() if text}
 
@@ -172,7 +174,7 @@ def solved(solution: Solution) -> tuple[Report, Tree]:
     heading = f"A point source in {len(solution.x)} interior nodes along x, closed by the grid:"
     cost = f"{solution.unknowns:,} unknowns, {solution.seconds:.2g} s ({solution.solver})"
     facts = {
-        "error": f"{number(solution.error)}  of the interior field, against the exact closure",
+        "error": f"{number(solution.error)}  of the interior field, against the exact DtN map",
         "with the grid": cost,
         "with the layers": f"{solution.unknowns_uncompressed:,} unknowns{uncompressed}",
     }
@@ -184,15 +186,18 @@ def studied(study: Convergence[Row], config: str) -> tuple[Report, list[Tree]]:
     name, rows = study.objective.replace("-", "_"), study.rows
     columns: dict[str, tuple[list[float | None], str]] = {
         "worst_mode": ([row.worst_mode for row in rows], ""),
-        "least_error": ([row.least_error for row in rows], "no grid of n points does better."),
+        "least_error": (
+            [row.least_error for row in rows],
+            "no grid of n points has a smaller worst_mode.",
+        ),
         "l2": ([row.l2 for row in rows], ""),
-        "training": ([row.training for row in rows], "on the training vector."),
-        "test": ([row.test for row in rows], "on an independent random vector."),
+        "training": ([row.training for row in rows], "the error for the training vector."),
+        "test": ([row.test for row in rows], "the error for an independent random vector."),
         str(study.competitor): (
             [row.analytic[name] if row.analytic else None for row in rows],
             f"the {name} of that analytic grid.",
         ),
-        "rate": ([row.predicted for row in rows], "predicted for a homogeneous medium."),
+        "rate": ([row.predicted for row in rows], "the paper's rate for a homogeneous medium."),
     }
     if columns["training"][0] in (columns["worst_mode"][0], columns["l2"][0]):
         del columns["training"]

@@ -1,4 +1,4 @@
-"""A box in time in words, in JSON and in the exports."""
+"""A box in the time domain, in words, in JSON and in the exports."""
 
 from dataclasses import asdict
 from pathlib import Path
@@ -24,15 +24,15 @@ from rkfd.problems.transient.result import COLUMNS, Coefficients, TransientResul
 from rkfd.problems.transient.solve import TransientSolution
 
 RIVALS = {
-    "own": ("own", "the layer that the solver makes for itself, with as many cells"),
-    "textbook": ("textbook", "the usual quadratic profile, designed for an echo of 1e-3"),
+    "own": ("own", "the solver's default PML or sponge, with as many cells"),
+    "textbook": ("textbook", "the usual quadratic profile, designed for a reflection of 1e-3"),
 }
 
 
-def inspection(found: Inspection) -> dict[str, str]:
-    time = found.time or {}
+def inspection(described: Inspection) -> dict[str, str]:
+    time = described.time or {}
     steps = "{steps:,} steps of {step:g}; the stability limit is {longest_step:.7g}"
-    return box.inspection(found) | {
+    return box.inspection(described) | {
         "time": steps.format(**time),
         "source": "peak at {peak_frequency:.3g}, up to {highest_frequency:.3g}".format(**time),
         "solver": "{solver}, for {equation}, order {order}, margin {margin}".format(**time),
@@ -44,26 +44,25 @@ def inspection(found: Inspection) -> dict[str, str]:
 
 def remarks(result: TransientResult) -> list[str]:
     problem = result.problem
-    where = f"{problem.margin} or more cells from a layer"
-    where = "as the config has them" if problem.sources or problem.receivers else where
+    where = f"{problem.margin} or more cells from the PML"
+    where = "where the config puts them" if problem.sources or problem.receivers else where
     return [
-        "The error is that of the echoes alone, for this step and source, with sources and "
-        f"receivers {where}. It leaves out the scheme's own error, and a weak trace may err by "
-        "more of itself."
+        "The error is the 2-norm of the boundary reflections divided by that of the recorded data, "
+        f"for this time step and wavelet, with sources and receivers {where}. It leaves out the "
+        "discretisation error, and a weak trace may have a larger relative error."
     ]
 
 
 def summary(result: TransientResult, output: Path) -> Report:
-    missed = "" if result.status == "ok" else " They do not meet tol."
+    missed = "" if result.status == "ok" else " It does not meet tol."
     lines = [[name, str(s.n), number(s.errors["field"])] for name, s in result.sides.items()]
     widths = dict(zip(result.problem.walls, result.widths, strict=True))
-    solver, own = result.problem.solver, []
+    solver, own, error = result.problem.solver, [], result.errors["field"]
     if solver.own and "own" in result.errors:
-        own = [
-            f"The solver's own layer of {solver.own.width} cells gives {result.errors['own']:.2e}."
-        ]
+        default = f"The solver's default absorbing layer of {solver.own.width} cells"
+        own = [f"{default} has a predicted error of {result.errors['own']:.2e}."]
     return [
-        Title(f"The layers give a predicted field error of {result.errors['field']:.2e}.{missed}"),
+        Title(f"The fitted PML has a predicted reflection error of {error:.2e}.{missed}"),
         Listing(["side", "cells", "error"], lines),
         *own,
         solver.usage(widths, shell(output)),
@@ -73,8 +72,8 @@ def summary(result: TransientResult, output: Path) -> Report:
 
 def document(result: TransientResult) -> Tree:
     sides = {name: members(side, "n errors") for name, side in result.sides.items()}
-    found = members(result, "n widths status seconds notes warnings errors safe_duration")
-    return found | _run(result) | {"sides": sides}
+    entries = members(result, "n widths status seconds notes warnings errors safe_duration")
+    return entries | _run(result) | {"sides": sides}
 
 
 def _run(result: TransientResult) -> Tree:
@@ -92,27 +91,27 @@ def steps(result: TransientResult) -> Report:
 
 
 def _parts(result: TransientResult) -> dict[str, dict[str, Coefficients]]:
-    found = {name: members(layer, "half node") for name, layer in result.sides.items()}
+    entries = {name: members(layer, "half node") for name, layer in result.sides.items()}
     fits_its_nodes = result.problem.layout.positions(1)[-1] <= 1
     if fits_its_nodes and len(result.sides) == len(result.problem.open_sides):
         counts = zip(result.problem.axes, result.problem.shape, strict=True)
-        found |= {name: along_axis(result, a, count) for a, (name, count) in enumerate(counts)}
-    return found
+        entries |= {name: along_axis(result, a, count) for a, (name, count) in enumerate(counts)}
+    return entries
 
 
 def tree(result: TransientResult) -> Tree:
-    found: Tree = {"sides": {}, "axes": {}}
+    entries: Tree = {"sides": {}, "axes": {}}
     for name, parts in _parts(result).items():
         columns = {
             part: {key: x.tolist() for key, x in zip(COLUMNS, values, strict=True)}
             for part, values in parts.items()
         }
         if name in result.sides:
-            found["sides"][name] = members(result.sides[name], "n errors") | columns
+            entries["sides"][name] = members(result.sides[name], "n errors") | columns
         else:
-            found["axes"][name] = {"first": int(-parts["node"].position[0])} | columns
+            entries["axes"][name] = {"first": int(-parts["node"].position[0])} | columns
     facts = members(result, "n widths status errors") | _run(result)
-    return facts | {key: part for key, part in found.items() if part}
+    return facts | {key: part for key, part in entries.items() if part}
 
 
 def rows(result: TransientResult) -> Rows:
@@ -127,7 +126,7 @@ def rows(result: TransientResult) -> Rows:
 def solved(solution: TransientSolution) -> tuple[Report, Tree]:
     heading = Title(
         f"{solution.unknowns:,} nodes, run in {solution.seconds:.2g} s. The field's error, against "
-        "far better layers:"
+        "a far more accurate PML:"
     )
     keys = "error errors predicted reference_error unknowns seconds status tol notes warnings"
     facts = source_facts(solution) | {"predicted, for the worst": number(solution.predicted)}
@@ -138,7 +137,7 @@ def studied(study: Convergence[CellsRow], config: str) -> tuple[Report, list[Tre
     rival, meaning = RIVALS[study.competitor or ""]
     lines = [[str(row.n), number(row.field), number(row.own or row.textbook)] for row in study.rows]
     return [
-        Title(f"The predicted field error for {config}:"),
+        Title(f"The predicted reflection error for {config}:"),
         Listing(["cells", "fitted", rival], lines),
         f"{rival}: {meaning}.",
     ], [asdict(row) for row in study.rows]
