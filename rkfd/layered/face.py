@@ -204,17 +204,23 @@ def _reduced(
     """The modes are those of the `products`, and the receivers `read` some of those."""
 
     def responses(product: _Product, first: Array, second: Array, paired: bool = False) -> Array:
+        """As frequencies × shifts × rows. The rows are pairs of points, or else have the norms
+        that all pairs of the two lines' nodes have."""
         if paired:
-            return np.einsum("fkrp,frp->frk", first[:, None] @ product.weights, second)
-        values = (
-            triangular(first)[:, None]
-            @ product.weights
-            @ triangular(second).swapaxes(1, 2)[:, None]
+            return np.einsum("fkrp,frp->fkr", first[:, None] @ product.weights, second)
+        count, poles, modes, _ = product.weights.shape
+        across = product.weights.reshape(count, poles * modes, -1) @ triangular(second).swapaxes(
+            1, 2
         )
-        return values.reshape(*shifts.shape, -1).swapaxes(1, 2)
+        values = triangular(first)[:, None] @ across.reshape(count, poles, modes, -1)
+        return values.reshape(count, poles, -1)
 
     number = np.abs(shifts[:, :1, None]) ** 0.5  # so that the odd components count alike
-    whole = [responses(x, x.first, x.second) * (number if x.is_odd else 1) for x in products]
+    # Each component is reduced on its own first, which keeps the arrays small.
+    whole = [
+        triangular(responses(x, x.first, x.second).swapaxes(1, 2)) * (number if x.is_odd else 1)
+        for x in products
+    ]
     squares, mix = ritz_modes(shifts, np.concatenate(whole, axis=1))
     components = []
     for product in read:
@@ -224,6 +230,7 @@ def _reduced(
                 (product.first, product.second), rows.nodes, lines, product.on_edges, strict=True
             )
         )
-        seen = responses(product, first, second, rows.are_points) @ mix
+        seen = responses(product, first, second, rows.are_points).swapaxes(1, 2)
+        seen = (seen if rows.are_points else triangular(seen)) @ mix
         components.append(Component(seen, product.is_normal, product.is_odd))
     return FaceModes(_forward(squares), components)

@@ -5,6 +5,7 @@ The responses w_i = (A − ξ_i)⁻¹f span the space. B = (A − ξ_0)⁻¹ map
 """
 
 import numpy as np
+from scipy.linalg.lapack import zgeqrf
 
 from rkfd.arrays import Array
 
@@ -18,9 +19,13 @@ def adjoint(matrices: Array) -> Array:
 
 
 def triangular(matrices: Array) -> Array:
-    """No more rows than columns, and the same norm of any combination of the columns."""
-    is_tall = matrices.shape[-2] > matrices.shape[-1]
-    return np.asarray(np.linalg.qr(matrices, mode="r")) if is_tall else matrices
+    """Matrices with no more rows than columns, in which any combination of the columns has the same
+    norm as in these, which are frequencies × rows × columns."""
+    rows, columns = matrices.shape[1:]
+    if rows <= columns:
+        return matrices
+    # NumPy's own QR spends as long on copies as on the factors.
+    return np.triu([zgeqrf(matrix)[0][:columns] for matrix in matrices])
 
 
 def ritz_modes(shifts: Array, responses: Array) -> tuple[Array, Array]:
