@@ -107,11 +107,14 @@ def strip_3d() -> None:
 
 
 def random_runs() -> None:
-    ratios, gains, late = [], [], []
+    ratios, gains, late, unpredicted = [], [], [], 0
     for seed in range(20):
         case = random_case(seed)
         with rkfd.adapters.meep() as layers:
             found = case.fields()
+        if layers.runs[0].error is None:
+            unpredicted += 1
+            continue
         exact = case.truth(*((24, 4) if len(case.size) == 3 else (100, 100)))
         ratios.append(error(found, exact) / layers.runs[0].error)
         gains.append(error(case.fields(), exact) / error(found, exact))
@@ -120,7 +123,7 @@ def random_runs() -> None:
             sizes = np.abs(replace(case, duration=30 * case.duration).fields(every=3.3)).max(axis=1)
         tenths = [part.max() for part in np.array_split(sizes, 10)]
         late.append(tenths[-1] / max(*tenths[3:6], 1e-10 * tenths[0]))
-    report_ratios("20 random runs", ratios)
+    report_ratios(f"20 random runs, of which {unpredicted} have no prediction", ratios)
     report(
         "  the least gain over its own layer of that width",
         min(gains),

@@ -132,6 +132,32 @@ def test_the_error_is_that_at_the_users_receiver_whatever_the_source(source):
     assert run.measured == pytest.approx(true, rel=0.3)
 
 
+def test_a_far_field_is_measured_itself():
+    def pattern(pad, cells):
+        lines = box_model(
+            pad,
+            cells,
+            "#hertzian_dipole: z {7,7,7} pulse",
+            "#ntff_surface: {2,2,2} {12,12,12} box",
+            "#ntff_frequency: box band 8e9",
+            "#ntff_far_field: 60 20 band out Etheta",
+            "#pml_cfs: constant forward 0 0 constant forward 1 1 cubic forward 0 None",
+        )
+        Path("model.in").write_text("\n".join(x for x in lines if not x.startswith("#rx")) + "\n")
+        sys.modules["gprMax"].run(inputfile="model.in", hide_progress_bars=True, log_level=40)
+        values = []
+        with h5py.File("model.h5") as file:
+            file.visititems(
+                lambda name, x: values.append(x[()]) if name.endswith("Etheta") else None
+            )
+        return np.array(values)
+
+    with pytest.warns(rkfd.RkfdWarning), rkfd.adapters.gprmax(verify=True) as layers:
+        found = pattern(0, 2)
+    exact = pattern(1, 8)
+    assert layers.runs[0].measured == pytest.approx(abs(found / exact - 1).item(), rel=0.3)
+
+
 @pytest.mark.parametrize("ground", ["Debye water", "TE"])
 def test_a_model_inside_a_larger_grid_is_the_same_as_one_that_is_moved_into_it(ground, monkeypatch):
     replays = []

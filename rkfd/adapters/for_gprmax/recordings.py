@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,28 @@ class Probe:
     frequencies: Array | None = None  # in Hz, if the output is a spectrum
 
 
+def has_far_fields(grid: Any) -> bool:
+    """Whether it has radiation patterns. They are compared themselves, since a wave that comes in
+    through a closed surface leaves them unchanged."""
+    return bool(grid.ksir_far_field_requests or grid.ntff_far_field_requests)
+
+
+def _far_fields(grid: Any) -> dict[str, Recording]:
+    """Eθ and Eφ in the directions of each request. gprMax's other outputs follow from them."""
+    recordings = {}
+    for outputs in grid.ntff_output_writers if has_far_fields(grid) else ():
+        fields: dict[str, list[Array]] = defaultdict(list)
+        for request in outputs.far_requests.values():
+            result = outputs._far_result(replace(request, outputs=("Etheta", "Ephi")))
+            fields[request.transform_id] += [np.transpose(x) for x in result.fields.values()]
+        for name, parts in fields.items():
+            frequencies = np.array(outputs.transforms[name].frequencies)
+            recordings[f"far field {name}"] = Recording(
+                np.concatenate(parts), frequencies=frequencies
+            )
+    return recordings
+
+
 def probes_of(domain: WholeGrid, subgrids: Sequence[Any]) -> list[Probe]:
     grid, probes, random = domain.grid, [], np.random.default_rng(0)
 
@@ -41,7 +63,7 @@ def probes_of(domain: WholeGrid, subgrids: Sequence[Any]) -> list[Probe]:
         for kind in ("ksir", "ntff", "ntff_layered")
         for spec in getattr(grid, f"{kind}_transform_specs").values()
     ]
-    for name, surface in grid.ntff_surface_specs.items():
+    for name, surface in ({} if has_far_fields(grid) else grid.ntff_surface_specs).items():
         corners = np.array([surface.lower, surface.upper])
         places = between(corners[0], corners[1], SURFACE_POINTS)
         normals = random.choice(domain.axes, SURFACE_POINTS)
@@ -58,7 +80,7 @@ def probes_of(domain: WholeGrid, subgrids: Sequence[Any]) -> list[Probe]:
         last = np.max([x.grid_view.stop for x in grid.snapshots], axis=0)
         steps = sorted({x.iteration for x in grid.snapshots})
         probes.append(Probe("snapshots", between(first, last, VOLUME_POINTS), steps))
-    if grid.sar_monitors or not (probes or _of_devices([grid, *subgrids])):
+    if grid.sar_monitors or not (probes or has_far_fields(grid) or _of_devices([grid, *subgrids])):
         every = range(0, grid.iterations, grid.iterations // FIELD_SAMPLES + 1)
         probes.append(Probe("E", between(domain.first, domain.last, VOLUME_POINTS), every))
     return probes
@@ -81,7 +103,7 @@ class Recorder:
 
     def recordings(self, subgrids: Sequence[Any]) -> dict[str, Recording]:
         """Of the probes, and of the grids' receivers and ports."""
-        recordings = _of_devices([self._grid, *subgrids])
+        recordings = _of_devices([self._grid, *subgrids]) | _far_fields(self._grid)
         for probe, samples in zip(self._probes, self._samples, strict=True):
             values, times = (
                 np.transpose(samples),

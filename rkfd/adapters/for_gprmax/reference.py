@@ -12,7 +12,7 @@ import numpy as np
 from rkfd.adapters.for_gprmax.grid import PLACES, WholeGrid
 from rkfd.adapters.for_gprmax.larger import FIELDS, Layer, Surroundings, larger_grid, move_in
 from rkfd.adapters.for_gprmax.layers import coefficients_of, fitted_coefficients
-from rkfd.adapters.for_gprmax.recordings import Recorder, probes_of
+from rkfd.adapters.for_gprmax.recordings import Recorder, has_far_fields, probes_of
 from rkfd.adapters.for_gprmax.support import changing_faces, touched_faces
 from rkfd.adapters.for_gprmax.survey import Survey
 from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay
@@ -24,9 +24,9 @@ from rkfd.media.medium import LIGHT_SPEED
 MOVABLE = "rxs", "hertziandipoles", "magneticdipoles", "voltagesources", "transmissionlines"
 FIXED = (
     *("magneticfrillsources", "networkterminals", "discreteplanewaves", "eigenmodesources"),
-    *("eigenmodeports", "virtual_waveguides", "impedance_surfaces"),
+    *("eigenmodeports", "virtual_waveguides", "impedance_surfaces", "ntff_monitors"),
 )
-# Outputs that only read the field. A probe stands for them in a repetition.
+# Outputs that only read the field. A repetition makes them anew, or has a probe for them.
 LEFT_OUT = "snapshots", "ntff_monitors", "ntff_output_writers", "sar_monitors"
 UNCHANGING = "ID", "solid", "rigidE", "rigidH", "materials", "fractalvolumes", "geometry_tag_map"
 
@@ -70,6 +70,8 @@ class GprMaxReplay(Replay):
             grid = model.G
             pads, layers = self._layers(grid, boundary)
             larger = larger_grid(grid, pads, layers)
+            if has_far_fields(grid):
+                import_module("gprMax.ntff.interface").compile_ntff_outputs(model, grid)
             alone = SimpleNamespace(G=larger, subgrids=[])
             if (
                 model.subgrids
@@ -149,6 +151,7 @@ def _copy_of(model: Any) -> Any:
         ]
         memo |= {id(part): part for part in shared}
         memo |= {id(parts[name]): [] for name in LEFT_OUT}
+        memo |= {id(part): {} for name, part in parts.items() if name.endswith("_owners")}
         # A field that is never written to takes no memory.
         memo |= {id(parts[x]): np.zeros(parts[x].shape, parts[x].dtype) for x in FIELDS}
     return copy.deepcopy(SimpleNamespace(G=model.G, subgrids=model.subgrids), memo)

@@ -55,6 +55,7 @@ class Monitor(NamedTuple):
     method: str  # of `Simulation`, which makes it
     arguments: Sequence[Any]
     corners: list[Array]  # of each of its regions, in pixels
+    far_points: set[tuple[float, ...]]  # at which the script reads a near-to-far surface's field
     subtracted: "tuple[History, Monitor] | None" = None  # of a normalization run
 
 
@@ -66,7 +67,7 @@ def monitor_of(cell: Cell, dft_object: Any, step: int) -> Monitor:
         else:
             corners.append(cell.corners(meep.Vector3(*region.center), meep.Vector3(*region.size)))
     subtracted = SUBTRACTED.get(dft_object)
-    return Monitor(step, dft_object.func.__name__, dft_object.args, corners, subtracted)
+    return Monitor(step, dft_object.func.__name__, dft_object.args, corners, set(), subtracted)
 
 
 def is_picture(cell: Cell, monitor: Monitor) -> bool:

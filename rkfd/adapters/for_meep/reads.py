@@ -24,6 +24,9 @@ class ReadNotes:
         return [
             ("get_field_point", "c pt", self._read_point),
             ("get_array", "component vol center size", self._read_array),
+            ("get_farfield", "near2far x", self._read_far_point),
+            ("get_farfields", "near2far where center size", self._read_far_box),
+            ("output_farfields", "near2far where center size", self._read_far_box),
             ("output_component", "c", self._read_output),
             *((f"get_{x}_data", "flux", self._get_data) for x in ("flux", "mode")),
             *((f"save_{x}", "fname flux", self._save) for x in ("flux", "mode")),
@@ -70,6 +73,20 @@ class ReadNotes:
         volume = sim.output_volume and sim._volume_from_kwargs(sim.output_volume)
         self._note_read(sim, c, *_box_of(sim, volume))
 
+    def _read_far_point(
+        self, original: Callable[..., Any], sim: Any, near2far: Any, x: Any, *args: Any, **keys: Any
+    ) -> Any:
+        _note_far_points(sim, near2far, [x])
+        return original(sim, near2far, x, *args, **keys)
+
+    def _read_far_box(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
+        values, given = original(sim, *args, **keys), bound(original, (sim, *args), keys)
+        center, size = _box_of(
+            sim, sim._volume_from_kwargs(given["where"], given["center"], given["size"])
+        )
+        _note_far_points(sim, given["near2far"], [center + size.scale(x / 8) for x in range(-4, 5)])
+        return values
+
     def read_ldos(self, original: Callable[..., Any], ldos: Any, fields: Any) -> None:
         original(ldos, fields)
         watch = watch_of(fields)
@@ -101,6 +118,12 @@ class ReadNotes:
         original(sim, fname, flux)
         if fname in self._saved:
             SUBTRACTED[flux] = self._saved[fname][:2]
+
+
+def _note_far_points(sim: Any, near2far: Any, points: list[Any]) -> None:
+    watch = watch_of(sim.fields)
+    if watch and near2far in watch.monitors:
+        watch.monitors[near2far].far_points.update(map(tuple, points))
 
 
 def _box_of(sim: Any, volume: Any) -> tuple[Any, Any]:

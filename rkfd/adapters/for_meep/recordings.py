@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,7 @@ from rkfd.arrays import Array
 SAMPLES_A_PERIOD = 3  # at the sources' highest frequency
 USUAL_STRIDE = 4  # steps between samples, where the sources do not tell their frequencies
 MOST_VALUES = 2_000_000  # of one recording
-MOST_PROBES = 64
+MOST_PROBES, MOST_FAR_POINTS = 64, 16
 MOST_FREQUENCIES = 16  # at which a monitor's fields are compared
 POWERS = {"_add_flux": "flux", "_add_force": "force", "_add_energy": "energy"}
 TRANSFORMS = {
@@ -138,6 +139,17 @@ def monitor_recordings(
         if monitor.method in POWERS:
             name = POWERS[monitor.method]
             values = np.array([getattr(made, "total" if name == "energy" else name)()])
+        elif monitor.far_points:  # a wave that comes in through a closed surface is not in them
+            name, points = "far field", sorted(monitor.far_points)
+            fields = [
+                sim.get_farfield(SimpleNamespace(swigobj=made), x)
+                for x in points[:: len(points) // MOST_FAR_POINTS + 1]
+            ]
+            values = (
+                np.reshape(fields, (len(fields), len(frequencies), -1))
+                .transpose(0, 2, 1)
+                .reshape(-1, len(frequencies))
+            )
         else:
             name = TRANSFORMS[monitor.method]
             chosen = range(0, len(frequencies), math.ceil(len(frequencies) / MOST_FREQUENCIES))
