@@ -132,6 +132,7 @@ def test_the_error_is_that_at_the_users_receiver_whatever_the_source(source):
     assert run.measured == pytest.approx(true, rel=0.3)
 
 
+@pytest.mark.thorough
 def test_a_far_field_is_measured_itself():
     def pattern(pad, cells):
         lines = box_model(
