@@ -44,6 +44,7 @@ SECTIONS = {
     "time-solids": "time_domain.solids",
     "time-speed": "time_domain.speed",
     "time-cost": "time_cost.added",
+    "whole-runs": "time_cost.whole_runs",
     "source-estimation": "time_cost.source_estimation",
     "time-physics": "adapters.physics",
     "solid-3d": "adapters.solid_3d",

@@ -1,5 +1,6 @@
 """What rkfd adds to a run in the time domain. All times are CPU times."""
 
+import json
 import os
 import resource
 import subprocess
@@ -12,6 +13,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
+from numpy.linalg import norm
 from shots import layered
 
 import rkfd
@@ -19,9 +21,11 @@ from benchmarks.measure import FLOOR, report
 from benchmarks.open_box import ABSENT, MARMOUSI, marmousi_array
 
 warnings.filterwarnings("ignore")
+ROOT = Path(__file__).resolve().parents[2]
 SCRIPT = """
 import sys
 import deepwave, numpy as np, torch
+from numpy.linalg import norm
 from shots import deepwave_shot, models
 name, velocity, peak = sys.argv[1], np.load(sys.argv[2]), float(sys.argv[3])
 middle = [n // 4 for n in velocity.shape[1:]]
@@ -32,26 +36,31 @@ deepwave_shot(name, arrays, [[2, *middle]], receivers, peak=peak, step=step, ste
 """
 
 
-def cpu_seconds(*arguments: object, cache: str = "off") -> float:
+def cpu_seconds(*arguments: object, cache: str = "off", python: object = sys.executable) -> float:
     """Of a Python process and of all that it starts."""
 
     def used() -> float:
         usage = resource.getrusage(resource.RUSAGE_CHILDREN)
         return usage.ru_utime + usage.ru_stime
 
-    paths = os.pathsep.join(map(os.path.abspath, sys.path))
+    paths = os.pathsep.join(str(ROOT / name) for name in (".", "tests", "scripts"))
     settings = {"RKFD_CACHE": cache, "OMP_NUM_THREADS": "1", "PYTHONPATH": paths}
     before = used()
-    command = [sys.executable, *map(str, arguments)]
+    command = [str(x) for x in (python, *arguments)]
     subprocess.run(command, env=os.environ | settings, check=True, capture_output=True)
     return used() - before
+
+
+def small_marmousi() -> np.ndarray:
+    """At every second node, with its speeds scaled so that its cells are 10 long."""
+    return marmousi_array("vp")[::2, ::2] / 4
 
 
 def added(repeats: int = 3) -> None:
     """`rkfd run` against `python`, as whole processes. Each figure is the least of a few."""
     if not MARMOUSI.exists():
         return print(ABSENT)
-    marmousi = marmousi_array("vp")[::2, ::2] / 4  # so that its cells are 10 long
+    marmousi = small_marmousi()
     cases = (
         ("2-D acoustic", "acoustic", marmousi, 3, 1200, (), 4),
         ("  with --tol 1e-4", "acoustic", marmousi, 3, 1200, ("--tol", 1e-4), 7),
@@ -74,6 +83,30 @@ def added(repeats: int = 3) -> None:
             report(f"{title}: floors added", (first - plain) / floor, most=target, detail=detail)
             report("    again, in a new process", (again - plain) / floor, most=1.5)
     return None
+
+
+def whole_runs(repeats: int = 3) -> None:
+    """The error and the time of a job in each solver, under `python` and under `rkfd run`."""
+    subprocess.run([ROOT / "scripts/setup-meep"], check=True)
+    for solver in ["deepwave"] * MARMOUSI.exists() + ["devito", "gprmax", "meep"]:
+        python = ROOT / ".meep/bin/python" if solver == "meep" else sys.executable
+        with tempfile.TemporaryDirectory() as folder:
+            exact, own, fitted = (Path(folder, f"{name}.npy") for name in ("a", "b", "c"))
+            job, runs = ("-m", "benchmarks.user_jobs", solver), Path(folder, "runs.json")
+            if solver == "deepwave":
+                np.save(Path(folder, "marmousi.npy"), small_marmousi())
+            cpu_seconds(*job, exact, "padded", python=python)
+            with_rkfd, times = ("-m", "rkfd", "run", "--report", runs, *job, fitted), []
+            for _ in range(repeats):
+                cache, commands = tempfile.mkdtemp(dir=folder), ((*job, own), with_rkfd, with_rkfd)
+                times.append([cpu_seconds(*x, cache=cache, python=python) for x in commands])
+            truth, run = np.load(exact), json.loads(runs.read_text())["runs"][0]
+            theirs, ours = (norm(np.load(x) - truth) / norm(truth) for x in (own, fitted))
+        plain, first, again = np.min(times, axis=0)
+        detail = f"{ours:.1e} against {theirs:.1e}; widths {run['widths']}"
+        report(f"{solver}: times less reflection", theirs / ours, least=1, detail=detail)
+        report("  time over that without rkfd", first / plain, detail=f"{plain:.1f} s")
+        report("  the same at the second start", again / plain)
 
 
 def timed(job: Callable[[], object]) -> float:
