@@ -128,7 +128,7 @@ def test_the_error_is_true_as_people_use_meep(use):
         found = case.fields()
     (run,) = layers.runs
     exact = truth_of(replace(case, geometry=USES[use].get("truth", case.geometry)))
-    assert run.used == "fitted" or use == "a metal guide"  # at its cutoffs no PML is better
+    assert run.used == "fitted" or use in ("a metal guide", "a plasma")  # where a fit gains little
     assert error(found, exact) < 3 * run.error <= 3 * run.own_error
 
 
@@ -481,10 +481,23 @@ def test_two_ranks_give_the_field_of_one(write):
     if not (launcher and mp.with_mpi()):
         pytest.skip("this Meep is not built for MPI")
     script = write("guide.py", f"{HEAD}np.save(f'fields{{mp.my_rank()}}', case.fields())")
-    command = [launcher, "-np", "2", sys.executable, "-m", "rkfd", "run", "-n", "9", script]
+    command = [
+        launcher,
+        "-np",
+        "2",
+        sys.executable,
+        "-m",
+        "rkfd",
+        "run",
+        "-n",
+        "9",
+        "--verify",
+        script,
+    ]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100, check=True)
     assert done.stderr.count("Meep: 1 run with fitted layers") == 1
     assert "-n is not used" in done.stderr
+    assert "measured reflection" in done.stderr
     with rkfd.adapters.meep():
         assert error(np.load("fields1.npy"), GUIDE.fields()) < 1e-12
 

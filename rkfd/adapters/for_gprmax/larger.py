@@ -18,7 +18,7 @@ from rkfd.arrays import Array
 FIELDS = "Ex", "Ey", "Ez", "Hx", "Hy", "Hz"
 
 
-class Layer(NamedTuple):
+class FaceLayer(NamedTuple):
     """The PML of one face."""
 
     width: int
@@ -26,7 +26,7 @@ class Layer(NamedTuple):
     coefficients: Coefficients | None = None  # or else gprMax makes them
 
 
-def larger_grid(grid: Any, pads: Array, layers: Mapping[str, Layer]) -> Any:
+def larger_grid(grid: Any, pads: Array, layers: Mapping[str, FaceLayer]) -> Any:
     """An empty grid with the same materials, whose walls lie `pads` cells further out.
 
     `pads` is gprMax's axes × ends, and may be negative. The outermost materials go on outwards.
@@ -64,7 +64,7 @@ def larger_grid(grid: Any, pads: Array, layers: Mapping[str, Layer]) -> Any:
     return larger
 
 
-def _new_slab(grid: Any, users: Any, face: str, width: int, layer: Layer) -> Any:
+def _new_slab(grid: Any, users: Any, face: str, width: int, layer: FaceLayer) -> Any:
     usual = {"formulation": "HORIPML", "cfs": [import_module("gprMax.pml").CFS()]}
     settings = grid.pmls
     grid.pmls = settings | {x: (users.pmls if layer.has_users_kind else usual)[x] for x in usual}
@@ -85,7 +85,7 @@ class Surroundings:
     """Steps the larger grid along with a copy of the user's, which it changes to fit."""
 
     def __init__(
-        self, grid: Any, larger: Any, pads: Array, layers: Mapping[str, Layer], updates: Any
+        self, grid: Any, larger: Any, pads: Array, layers: Mapping[str, FaceLayer], updates: Any
     ) -> None:
         self._updates = updates
         self._magnetic: list[tuple[Array, Array]] = []  # views of the larger grid and of the user's

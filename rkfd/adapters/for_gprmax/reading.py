@@ -6,7 +6,7 @@ import numpy as np
 
 from rkfd.adapters.for_gprmax.grid import Matter, Numbered, WholeGrid
 from rkfd.adapters.for_gprmax.support import check_supported, touched_faces
-from rkfd.adapters.for_gprmax.survey import Survey
+from rkfd.adapters.for_gprmax.survey import GridSurvey
 from rkfd.adapters.seen import METAL, CannotFit, Seen
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
@@ -22,7 +22,7 @@ from rkfd.problems.transient.pose import MARGIN, equation_for, pose
 from rkfd.solvers.gprmax import GPRMAX
 
 
-def read(domain: WholeGrid, survey: Survey) -> Seen:
+def read(domain: WholeGrid, survey: GridSurvey) -> Seen:
     """Every MPI rank calls it, and gets the same. The model is the part between the layers."""
     check_supported(domain, survey)
     grid = domain.grid

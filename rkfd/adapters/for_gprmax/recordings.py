@@ -18,7 +18,7 @@ UNITS = {"E": "E", "H": "H", "I": "current"}  # by the first letter of an output
 
 
 @dataclass(frozen=True, eq=False)
-class Probe:
+class FieldSample:
     """Points at which rkfd itself records E, for an output that gprMax derives from the field."""
 
     name: str
@@ -49,7 +49,7 @@ def _far_fields(grid: Any) -> dict[str, Recording]:
     return recordings
 
 
-def probes_of(domain: WholeGrid, subgrids: Sequence[Any]) -> list[Probe]:
+def probes_of(domain: WholeGrid, subgrids: Sequence[Any]) -> list[FieldSample]:
     grid, probes, random = domain.grid, [], np.random.default_rng(0)
 
     def between(first: Array, last: Array, count: int) -> Array:
@@ -74,22 +74,24 @@ def probes_of(domain: WholeGrid, subgrids: Sequence[Any]) -> list[Probe]:
             x for spec in transforms if spec.surface_id == name for x in spec.frequencies
         ]
         spectrum = np.unique(frequencies) if frequencies else None
-        probes.append(Probe(f"far-field surface {name}", places, range(grid.iterations), spectrum))
+        probes.append(
+            FieldSample(f"far-field surface {name}", places, range(grid.iterations), spectrum)
+        )
     if grid.snapshots:
         first = np.min([x.grid_view.start for x in grid.snapshots], axis=0)
         last = np.max([x.grid_view.stop for x in grid.snapshots], axis=0)
         steps = sorted({x.iteration for x in grid.snapshots})
-        probes.append(Probe("snapshots", between(first, last, VOLUME_POINTS), steps))
+        probes.append(FieldSample("snapshots", between(first, last, VOLUME_POINTS), steps))
     if grid.sar_monitors or not (probes or has_far_fields(grid) or _of_devices([grid, *subgrids])):
         every = range(0, grid.iterations, grid.iterations // FIELD_SAMPLES + 1)
-        probes.append(Probe("E", between(domain.first, domain.last, VOLUME_POINTS), every))
+        probes.append(FieldSample("E", between(domain.first, domain.last, VOLUME_POINTS), every))
     return probes
 
 
 class Recorder:
     """Reads the probes in a grid whose indices are the user's plus `shift`."""
 
-    def __init__(self, probes: Sequence[Probe], grid: Any, shift: Array | int = 0) -> None:
+    def __init__(self, probes: Sequence[FieldSample], grid: Any, shift: Array | int = 0) -> None:
         self._probes, self._grid = probes, grid
         self._indices = [tuple((probe.places + shift).T) for probe in probes]
         self._samples: list[list[Array]] = [[] for _ in probes]

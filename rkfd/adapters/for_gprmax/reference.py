@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from rkfd.adapters.for_gprmax.grid import PLACES, WholeGrid
-from rkfd.adapters.for_gprmax.larger import FIELDS, Layer, Surroundings, larger_grid, move_in
+from rkfd.adapters.for_gprmax.larger import FIELDS, FaceLayer, Surroundings, larger_grid, move_in
 from rkfd.adapters.for_gprmax.layers import coefficients_of, fitted_coefficients
 from rkfd.adapters.for_gprmax.recordings import Recorder, has_far_fields, probes_of
 from rkfd.adapters.for_gprmax.support import changing_faces, touched_faces
-from rkfd.adapters.for_gprmax.survey import Survey
+from rkfd.adapters.for_gprmax.survey import GridSurvey
 from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay
 from rkfd.adapters.seen import METAL, CannotFit
 from rkfd.arrays import Array
@@ -40,7 +40,7 @@ class GprMaxReplay(Replay):
     can_wait = True
 
     def __init__(
-        self, model: Any, domain: WholeGrid, survey: Survey, create_solver: Callable[[Any], Any]
+        self, model: Any, domain: WholeGrid, survey: GridSurvey, create_solver: Callable[[Any], Any]
     ) -> None:
         if type(model.G).__name__ != "FDTDGrid":
             raise CannotFit("a model is repeated only on the CPU, and without `--mpi`")
@@ -112,21 +112,23 @@ class GprMaxReplay(Replay):
         finally:
             module.sim_config, self._config.current_model = present, number
 
-    def _layers(self, grid: Any, boundary: Boundary) -> tuple[Array, dict[str, Layer]]:
+    def _layers(self, grid: Any, boundary: Boundary) -> tuple[Array, dict[str, FaceLayer]]:
         """How far each wall moves, and each face's PML."""
         pads, layers = np.zeros((3, 2), int), {}
         for slab in (x for x in grid.pmls["slabs"] if not x.internal):
             face, side = slab.ID, self._sides[slab.ID]
             change = boundary.changes.get(side)
             if change is None:
-                layers[face] = Layer(slab.thickness, True, coefficients_of(slab))
+                layers[face] = FaceLayer(slab.thickness, True, coefficients_of(slab))
                 continue
-            layer = Layer(change.width, change.profile == "own")
+            layer = FaceLayer(change.width, change.profile == "own")
             if change.profile == "fitted":
                 if not (boundary.fitted and side in boundary.fitted.sides):
                     raise CannotFit(f"its {side} side has no fitted PML")
                 width = change.width + (face in self._touched)
-                layer = Layer(width, False, fitted_coefficients(boundary.fitted.sides[side], width))
+                layer = FaceLayer(
+                    width, False, fitted_coefficients(boundary.fitted.sides[side], width)
+                )
             layers[face], pads[PLACES[face]] = layer, change.gap + layer.width - slab.thickness
         return pads, layers
 
@@ -157,7 +159,7 @@ def _copy_of(model: Any) -> Any:
     return copy.deepcopy(SimpleNamespace(G=model.G, subgrids=model.subgrids), memo)
 
 
-def _facts(domain: WholeGrid, survey: Survey, config: Any) -> Facts:
+def _facts(domain: WholeGrid, survey: GridSurvey, config: Any) -> Facts:
     grid = domain.grid
     squares = [
         x.permittivity * x.permeability for x in domain.cells[1] if x.permittivity < METAL

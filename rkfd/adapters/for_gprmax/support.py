@@ -5,7 +5,7 @@ from importlib import import_module
 import numpy as np
 
 from rkfd.adapters.for_gprmax.grid import PLACES, WholeGrid, is_on_nodes
-from rkfd.adapters.for_gprmax.survey import ELECTRIC_SOURCES, MAGNETIC_SOURCES, Survey
+from rkfd.adapters.for_gprmax.survey import ELECTRIC_SOURCES, MAGNETIC_SOURCES, GridSurvey
 from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 
@@ -20,7 +20,7 @@ KNOWN_PARTS = (
 )
 
 
-def check_supported(domain: WholeGrid, survey: Survey) -> None:
+def check_supported(domain: WholeGrid, survey: GridSurvey) -> None:
     """Raise `CannotFit` for any other model. Every MPI rank calls it, and raises the same."""
     if not any(domain.widths.values()):
         raise CannotFit("it has no PML")
@@ -43,7 +43,7 @@ def check_supported(domain: WholeGrid, survey: Survey) -> None:
         raise CannotFit("no cell of its PML is left to fit")
 
 
-def touched_faces(domain: WholeGrid, survey: Survey) -> frozenset[str]:
+def touched_faces(domain: WholeGrid, survey: GridSurvey) -> frozenset[str]:
     """Those on which something lies, so that a fitted PML must begin one cell further out.
 
     A fitted PML stretches the node on its face, though the field there is right. At a high face, a

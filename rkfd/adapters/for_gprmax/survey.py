@@ -14,7 +14,7 @@ MAGNETIC_SOURCES = "magneticdipoles", "magneticfrillsources"
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class GridSurvey:
     """Places are gprMax's indices in the whole grid, as points × 3. A box is its two corners."""
 
     wavelets: Array  # sources × steps
@@ -27,7 +27,7 @@ class Survey:
     is_recorded_widely: bool  # by such a box, a snapshot, or in a subgrid
 
 
-def survey_of(domain: WholeGrid, subgrids: Sequence[Any]) -> Survey:
+def survey_of(domain: WholeGrid, subgrids: Sequence[Any]) -> GridSurvey:
     """Every MPI rank calls it, and gets the same."""
     grid = domain.grid
     wavelets, source_boxes, directions = [], [], []
@@ -61,7 +61,7 @@ def survey_of(domain: WholeGrid, subgrids: Sequence[Any]) -> Survey:
     def indices(places: Sequence[Array]) -> Array:
         return np.array(places, int).reshape(-1, 3)
 
-    return Survey(
+    return GridSurvey(
         np.reshape(wavelets, (-1, grid.iterations)),
         indices(sources),
         indices(source_boxes),

@@ -77,7 +77,7 @@ def is_picture(cell: Cell, monitor: Monitor) -> bool:
     )
 
 
-class Probe(NamedTuple):
+class FieldProbe(NamedTuple):
     """Where a script reads a component of the field: the centre and the size of a box."""
 
     component: int
@@ -103,7 +103,7 @@ class History:
     end: int
     changes: list[Change]  # from the first sources on
     monitors: list[Monitor] = field(default_factory=list)
-    probes: dict[Probe, Reads] = field(default_factory=dict)
+    probes: dict[FieldProbe, Reads] = field(default_factory=dict)
     ldos: tuple[int, list[float]] | None = None  # the first step and the frequencies
     steady_solve: tuple[Any, ...] | None = None  # the arguments of `solve_cw`
     structure: Any = None  # Meep's, where the geometry does not tell the materials
@@ -123,7 +123,7 @@ class History:
             for x in change.arguments[0]
         ]
 
-    def note_read(self, probe: Probe) -> None:
+    def note_read(self, probe: FieldProbe) -> None:
         reads = self.probes.get(probe)
         if reads is None:
             if len(self.probes) < MOST_PROBES:

@@ -41,7 +41,7 @@ MONITOR_POINTS = 9  # along each axis of a monitor, at which the error is predic
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
+class SupportedRun:
     """All of a supported run but its duration."""
 
     cell: Cell
@@ -67,7 +67,7 @@ def needs_flat_axis(sim: Any, sources: Sequence[Any]) -> bool:
     return bool(is_coupled) or len(polarizations(sources)) > 1
 
 
-def model_of(filling: Filling, sources: Sequence[Any], monitors: Sequence[Array]) -> Model:
+def model_of(filling: Filling, sources: Sequence[Any], monitors: Sequence[Array]) -> SupportedRun:
     """It raises `CannotFit` if anything lies in a layer, or a side's material is unsupported."""
     cell = filling.cell
     widths = free_widths(filling, sources, monitors)
@@ -85,7 +85,7 @@ def model_of(filling: Filling, sources: Sequence[Any], monitors: Sequence[Array]
     medium = medium_of(filling, nodes, widths, components)
     crossing = math.hypot(*cell.shape) / cell.resolution / filling.speeds()[0]
     duration = max(_end_of(source.src, crossing) for source in sources) + CROSSINGS * crossing
-    return Model(
+    return SupportedRun(
         cell,
         equation,
         widths,
@@ -105,7 +105,7 @@ def _end_of(pulse: Any, crossing: float) -> float:
     return last_time(pulse) + (PERIODS * min(1 / frequency, crossing) if goes_on else 0)
 
 
-def read(model: Model, duration: float) -> Seen:
+def read(model: SupportedRun, duration: float) -> Seen:
     """The problem for a run of this length, in Meep's units."""
     cell, equation, widths = model.cell, model.equation, model.widths
     walls = {}
@@ -144,7 +144,7 @@ def read(model: Model, duration: float) -> Seen:
     return Seen(problem, own)
 
 
-def _directions(model: Model) -> tuple[int, ...]:
+def _directions(model: SupportedRun) -> tuple[int, ...]:
     """The axes of the sources, if all are electric currents in a vector field."""
     if not (model.equation.vector and all(map(is_electric, model.sources))):
         return ()
@@ -153,13 +153,13 @@ def _directions(model: Model) -> tuple[int, ...]:
     return tuple(i for i, axis in enumerate(model.cell.axes) if axis.direction in directions)
 
 
-def _nearest_nodes(model: Model, pixels: Array) -> Array:
+def _nearest_nodes(model: SupportedRun, pixels: Array) -> Array:
     """Points × axes, from the cell's pixels to the medium's nodes."""
     first, last = np.transpose([(nodes[0], nodes[-1]) for nodes in model.nodes])
     return np.clip(np.rint(pixels), first, last).astype(int) - first
 
 
-def _source_places(model: Model) -> Places:
+def _source_places(model: SupportedRun) -> Places:
     corners = np.array([model.cell.corners(x.center, x.size) for x in model.sources])
     first, last = (_nearest_nodes(model, corners[..., end]) for end in (0, 1))
     if np.array_equal(first, last):
@@ -167,7 +167,7 @@ def _source_places(model: Model) -> Places:
     return region(first.min(axis=0), last.max(axis=0))
 
 
-def _monitor_places(model: Model) -> Places | None:
+def _monitor_places(model: SupportedRun) -> Places | None:
     """The monitors, if one is so near a layer that the error of the whole field leaves it out."""
     cell, widths = model.cell, model.widths
     if not any(
@@ -184,7 +184,7 @@ def _monitor_places(model: Model) -> Places | None:
     return points(_nearest_nodes(model, np.concatenate(pixels)))
 
 
-def monitor_bias(model: Model) -> float:
+def monitor_bias(model: SupportedRun) -> float:
     """The relative error that Meep's own PML gives a monitor that lies along its face.
 
     Meep takes a monitor's field from the centres of the pixels beside it, and each of those from

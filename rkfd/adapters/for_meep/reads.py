@@ -4,7 +4,7 @@ from collections.abc import Callable
 from importlib import import_module
 from typing import Any
 
-from rkfd.adapters.for_meep.history import SUBTRACTED, History, Monitor, Probe
+from rkfd.adapters.for_meep.history import SUBTRACTED, FieldProbe, History, Monitor
 from rkfd.adapters.for_meep.watch import watch_of
 from rkfd.adapters.hooks import bound
 
@@ -49,7 +49,7 @@ class ReadNotes:
         meep, watch = import_module("meep"), watch_of(sim.fields)
         is_field = component not in (meep.Dielectric, meep.Permeability)
         if watch and watch.history and is_field and not self._is_deciding_to_stop:
-            watch.history.note_read(Probe(component, tuple(center), tuple(size)))
+            watch.history.note_read(FieldProbe(component, tuple(center), tuple(size)))
 
     def _read_point(
         self, original: Callable[..., Any], sim: Any, c: Any = None, pt: Any = None

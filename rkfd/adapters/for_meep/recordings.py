@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from rkfd.adapters.for_meep.cell import Cell
-from rkfd.adapters.for_meep.history import History, Monitor, Probe, Reads
+from rkfd.adapters.for_meep.history import FieldProbe, History, Monitor, Reads
 from rkfd.adapters.for_meep.sources import highest_frequency
 from rkfd.adapters.replay import Recording
 from rkfd.arrays import Array
@@ -39,7 +39,7 @@ def between_layers(cell: Cell, corners: Array) -> Array | None:
     return part if np.all(part[:, 0] <= part[:, 1]) else None
 
 
-def _whole_field(cell: Cell, sim: Any) -> list[Probe]:
+def _whole_field(cell: Cell, sim: Any) -> list[FieldProbe]:
     """Between the layers. Where E has the static field of charges, H stands for the wave."""
     meep = import_module("meep")
     magnetic = meep.Hx, meep.Hy, meep.Hz, meep.Hr, meep.Hp
@@ -48,20 +48,20 @@ def _whole_field(cell: Cell, sim: Any) -> list[Probe]:
         components = [x for x in (meep.Hz, meep.Ez) if sim.fields.have_component(x)][:1]
     whole = np.column_stack([0 * cell.shape, cell.shape])
     center, size = cell.box(whole, cell.sim.geometry_center, meep.Vector3())
-    return [Probe(x, tuple(center), tuple(size)) for x in components]
+    return [FieldProbe(x, tuple(center), tuple(size)) for x in components]
 
 
-def _inner_probe(cell: Cell, probe: Probe) -> Probe | None:
+def _inner_probe(cell: Cell, probe: FieldProbe) -> FieldProbe | None:
     vector = import_module("meep").Vector3
     center, size = vector(*probe.center), vector(*probe.size)
     corners = between_layers(cell, cell.corners(center, size))
     if corners is None:
         return None
     center, size = cell.box(corners, center, size)
-    return Probe(probe.component, tuple(center), tuple(size))
+    return FieldProbe(probe.component, tuple(center), tuple(size))
 
 
-def _values(sim: Any, probe: Probe) -> Array:
+def _values(sim: Any, probe: FieldProbe) -> Array:
     """It calls no method of `Simulation` that the adapter has replaced."""
     meep = import_module("meep")
     if not any(probe.size):
@@ -84,7 +84,7 @@ class Traces:
 
     name: str
     steps: range
-    probes: list[Probe]
+    probes: list[FieldProbe]
     samples: list[Array] = field(default_factory=list)
 
     def read(self, sim: Any) -> None:
@@ -103,7 +103,7 @@ def traces_of(history: History, sim: Any) -> list[Traces]:
     if not (probes or history.monitors or history.ldos):
         throughout = Reads(history.start, history.end, history.end - history.start + 1)
         probes = {_inner_probe(cell, probe): throughout for probe in _whole_field(cell, sim)}
-    groups: dict[tuple[str, range], list[Probe]] = defaultdict(list)
+    groups: dict[tuple[str, range], list[FieldProbe]] = defaultdict(list)
     for probe, reads in probes.items():
         if probe:
             length = reads.last - reads.first

@@ -15,7 +15,7 @@ from rkfd.adapters.for_meep.aside import call_aside
 from rkfd.adapters.for_meep.history import History, is_picture
 from rkfd.adapters.for_meep.larger import Padding
 from rkfd.adapters.for_meep.layers import Grading, fitted_layer, gradings_of, own_layer
-from rkfd.adapters.for_meep.reading import Model
+from rkfd.adapters.for_meep.reading import SupportedRun
 from rkfd.adapters.for_meep.repetition import Repetition
 from rkfd.adapters.for_meep.sources import currents, is_custom, pulses_of
 from rkfd.adapters.for_meep.support import ROUNDING_SHIFT, is_plane_wave
@@ -50,7 +50,7 @@ class MeepReplay(Replay):
     """`gradings` are those in use, and `model` is that of a run whose PML can be fitted."""
 
     def __init__(
-        self, history: History, gradings: Mapping[str, Grading], model: Model | None
+        self, history: History, gradings: Mapping[str, Grading], model: SupportedRun | None
     ) -> None:
         if history.fault:
             raise history.fault

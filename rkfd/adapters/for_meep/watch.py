@@ -35,9 +35,16 @@ from rkfd.adapters.for_meep.layers import (
     layers_with,
 )
 from rkfd.adapters.for_meep.materials import Filling
-from rkfd.adapters.for_meep.reading import Model, model_of, monitor_bias, needs_flat_axis, read
+from rkfd.adapters.for_meep.reading import (
+    SupportedRun,
+    model_of,
+    monitor_bias,
+    needs_flat_axis,
+    read,
+)
 from rkfd.adapters.for_meep.recordings import sample_of
 from rkfd.adapters.for_meep.reference import MeepReplay
+from rkfd.adapters.for_meep.rewinding import take_steps_again
 from rkfd.adapters.for_meep.sources import is_adjoint
 from rkfd.adapters.for_meep.support import changing_sides, check_settings, clear_of_monitors
 from rkfd.adapters.run import Run
@@ -53,7 +60,6 @@ UNSUPPORTED_CALLS = {
     "phase_in_material": "its materials change during the run",
 }
 SOURCE_CALLS = "add_volume_source", "add_point_source", "add_eigenmode_source", "add_srcdata"
-DFT_LISTS = "E", "H", "D", "B", "F", "diag", "offdiag1", "offdiag2", "chunks"
 
 
 @dataclass(eq=False)
@@ -83,7 +89,7 @@ class Watch:
         self._sources: list[Any] = list(sim.sources)
         self._added: list[Change] = []  # calls that add sources, of which no `Source` tells yet
         self._before: list[Change] = []  # other calls since the field was last zero
-        self._model: Model | None = None  # while the run has a predicted error
+        self._model: SupportedRun | None = None  # while the run has a predicted error
         self.monitors = weakref.WeakKeyDictionary[Any, Monitor]()  # by Meep's own
         self._next_look, self._predicted_steps = 0.0, math.inf
         self._is_loaded = sim.fields.t > 0
@@ -284,7 +290,7 @@ class Watch:
                 self._check_run(self._model, step)
         self._next_look = self._predicted_steps
 
-    def _check_run(self, model: Model, step: int) -> None:
+    def _check_run(self, model: SupportedRun, step: int) -> None:
         run, monitors = self.run, self._monitor_corners()
         assert run
         try:
@@ -379,7 +385,7 @@ class Watch:
             self.standing_cause = cause  # so that steps are taken twice in one run at most
             self._put(history.cell, {})
             with self._own_calls():
-                _take_steps_again(self._sim(), history, self._sources, self._added)
+                take_steps_again(self._sim(), history, self._sources, self._added)
         if run and (run.used == "fitted" or run.error is not None):
             run.used, run.result, run.widths = "own", None, history.cell.own_widths
             self.adapter.withdraw(run, f"{cause}. Meep keeps its own layer.")
@@ -387,30 +393,3 @@ class Watch:
 
 def watch_of(fields: Any) -> Watch | None:
     return None if fields is None else vars(fields).get("rkfd_watch")
-
-
-def _take_steps_again(
-    sim: Any, history: History, sources: Sequence[Any], added: Sequence[Change]
-) -> None:
-    """From zero to the present step, with the run's first sources. The monitors keep their data."""
-    meep, fields = import_module("meep"), sim.fields
-    monitors = [x.swigobj for x in sim.dft_objects if x.swigobj is not None]
-    chunks = [getattr(x, name) for x in monitors for name in DFT_LISTS if hasattr(x, name)]
-    transforms = [sim.get_dft_data(x) for x in chunks]
-    is_changed, given = len(history.changes) > 1, sim.sources
-    k_point, first_k_point = sim.k_point, history.cell.sim.k_point
-    if is_changed:
-        sim.change_k_point(first_k_point)
-        sim.change_sources(history.changes[0].arguments[0])
-    fields.zero_fields()
-    fields.t = history.start
-    while fields.t < history.end:
-        type(fields).step(fields)
-    if is_changed:
-        sim.change_k_point(k_point)
-        sim.change_sources(sources)
-        sim.sources = given
-        for change in added:
-            getattr(fields, change.method)(*change.arguments)
-    for chunk, values in zip(chunks, transforms, strict=True):
-        meep._load_dft_data(chunk, values)
