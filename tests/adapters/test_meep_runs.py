@@ -335,7 +335,7 @@ def cylindrical(more):
 
 
 def in_cell(more, layer=mp.PML, sources=GUIDE.sources, **options):
-    layers = [mp.PML(0.5 + more) if more else layer(0.5)]
+    layers = [mp.PML(0.5 + more, **SMOOTH) if more else layer(0.5)]
     return mp.Simulation(V(3, 2.6) + V(2, 2) * more, 10, sources=sources, boundary_layers=layers, **options)  # fmt: skip
 
 
