@@ -14,13 +14,20 @@ CACHED = 60_000  # entries that are eliminated together, so that they stay in th
 
 
 def as_matrices(bands: Array) -> Array:
-    """A view whose [i, j] is bands[i, reach + j − i]. Only the entries in the band may be used."""
+    """Return a view of shape (rows, rows, systems) in which [i, j] is a matrix entry.
+
+    `bands` has the shape (rows, diagonals, systems), and [i, j] is bands[i, reach + j − i], where
+    reach is the half bandwidth. Only the entries inside the band may be used.
+    """
     (size, width, count), (row, column, system) = bands.shape, bands.strides
     return as_strided(bands[:, width // 2 :], (size, size, count), (row - column, column, system))
 
 
 class BandedFactors:
-    """U·L of `bands`, which is rows × diagonals × systems, and is overwritten."""
+    """The U·L factorisations of many banded matrices.
+
+    `bands` has the shape (rows, diagonals, systems), and is overwritten by the factors.
+    """
 
     def __init__(self, bands: Array) -> None:
         size, width, count = bands.shape
@@ -39,7 +46,11 @@ class BandedFactors:
         return -np.log(np.einsum("iis->is", self._factors)).sum(axis=0)
 
     def solve(self, right: Array, rows: int) -> Array:
-        """The first `rows` of the solutions. `right` has the first rows too; the rest are 0."""
+        """Solve each system, and return the first `rows` unknowns, of shape (rows, systems).
+
+        `right` holds the leading rows of the right-hand sides, with a column for each system. The
+        other rows are zero.
+        """
         solution = self._padded(right, rows)
         for row in range(len(right) - 1, 0, -1):
             solution[self._before[row]] -= self._factors[self._before[row], row] * solution[row]
@@ -49,6 +60,7 @@ class BandedFactors:
         return solution[:rows]
 
     def solve_transposed(self, right: Array) -> Array:
+        """Solve the transposed systems, without conjugation, and return all the unknowns."""
         solution = self._padded(right, len(self._before))
         for row in range(len(right) - 1, -1, -1):
             solution[row] *= self._factors[row, row]

@@ -15,7 +15,10 @@ from rkfd.stencils import Stencil, decay_of
 
 
 def factor_of(stencil: Stencil) -> Array:
-    """The weights of B for the half node past a node: on that node, and on those beyond it."""
+    """Return the weights of the row of B that belongs to the half node just past a node.
+
+    The first weight applies to that node, and the others to the nodes further out.
+    """
     roots = np.asarray(Polynomial(stencil.factor).roots(), complex)
     tail = np.atleast_1d(np.poly(decay_of(roots))).real
     return np.convolve(tail / tail.sum(), [-1, 1])

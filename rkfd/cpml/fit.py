@@ -1,4 +1,4 @@
-"""The passive layer of n cells that reflects least, by Levenberg–Marquardt."""
+"""Optimise a passive PML of n cells for the least reflection, by Levenberg–Marquardt."""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -10,11 +10,16 @@ from rkfd.cpml.free_numbers import FreeNumbers, free_numbers, logarithms
 from rkfd.cpml.misfit import Misfit, Objective
 from rkfd.cpml.profile import LayerProfile, Layout, polynomial
 
-STEPS = 60  # at most
-WINDOW, STALLED = 6, 0.96  # the fit ends when so many steps leave this share of the error
-PROBE = 0.1  # of a step: where the curvature along it is measured
-BEND = 1.5  # the most that the curvature may add to a step, as a multiple of it
-LONGEST_STEP = 1.5  # in any logarithm
+# The largest number of Levenberg–Marquardt steps.
+STEPS = 60
+# The fit ends when WINDOW steps leave more than the fraction STALLED of the error.
+WINDOW, STALLED = 6, 0.96
+# The curvature along a step is estimated at this fraction of the step.
+PROBE = 0.1
+# The curvature correction may be at most this many times as long as the step.
+BEND = 1.5
+# A step is rejected if it changes any logarithmic parameter by more than this.
+LONGEST_STEP = 1.5
 RETRIES = 12
 
 
@@ -24,7 +29,7 @@ class Fitted(NamedTuple):
 
 
 def best_start(layout: Layout, objective: Objective, starts: Sequence[LayerProfile]) -> Fitted:
-    """The one of these layers, all of one width, whose error is least."""
+    """Return the best of the starting profiles, which all have one width, with its error."""
     misfit = Misfit(layout, starts[0].n, objective)
     with np.errstate(all="ignore"):
         errors = np.nan_to_num([misfit.at(start).error for start in starts], nan=np.inf)
@@ -38,9 +43,10 @@ def fit_profile(
     enough: float = 0.0,
     watch: Callable[[], bool] = lambda: False,
 ) -> Fitted:
-    """The layer that the descent from `start` ends at, with its coefficients in single precision.
+    """Optimise a PML from `start`, and return the profile with its error.
 
-    The descent ends early at the error `enough`, or when `watch` returns True.
+    The profile is rounded as `in_single_precision` does, and the error is that of the rounded one.
+    The optimisation ends early once the error is at most `enough`, or when `watch` returns True.
     """
     misfit = Misfit(layout, start.n, objective)
 
@@ -58,9 +64,13 @@ def fit_profile(
 
 
 def polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[LayerProfile]:
-    """Starts for the descent, for this fastest speed and this angular frequency."""
+    """Return a set of polynomial profiles of n cells, as starting points for the optimiser.
+
+    `speed` is the fastest wave speed in cells per step, and `peak` is the wavelet's peak frequency
+    in radians per step.
+    """
     kappas = (1.5, 4.0) if layout.has_kappa else (1.0,)
-    # The size of α beside the frequency, and the power by which it falls.
+    # Each pair is α relative to the peak frequency, and the power with which α falls outwards.
     shifts = [(0.0, 0)] if layout.scheme.is_trapezium else [(0.03, 0), (0.2, 0), (0.8, 1)]
     speed *= min(10 / n, 1)  # a wide layer damps as much with a smaller σ
     profiles = (
@@ -71,7 +81,7 @@ def polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[Layer
 
 
 def stretched(profile: LayerProfile, layout: Layout, n: int) -> LayerProfile:
-    """The same shape on n cells, as near as the solver's free numbers allow."""
+    """Resample a profile to n cells, and project it onto the parameters that the solver has."""
     first = np.argmax(profile.sigma > 0)  # plain cells are no part of the shape
     known, free = logarithms(profile)[:, first:], free_numbers(layout, n)
     old, new = np.linspace(0, 1, known.shape[1]), np.linspace(0, 1, len(layout.positions(n)))
@@ -82,9 +92,9 @@ def stretched(profile: LayerProfile, layout: Layout, n: int) -> LayerProfile:
 def _descend(
     misfit: Misfit, start: LayerProfile, free: FreeNumbers, enough: float, watch: Callable[[], bool]
 ) -> list[Fitted]:
-    """Every iterate.
+    """Run Levenberg–Marquardt from `start`, and return the start and every accepted iterate.
 
-    The valleys of the error are bent, so each step has the geodesic acceleration of Transtrum and
+    The error has curved valleys, so each step includes the geodesic acceleration of Transtrum and
     Sethna (arXiv:1201.5885).
     """
     lowest, highest = free.bounds

@@ -1,29 +1,31 @@
-"""The numbers of a layer that a fit may choose: logarithms, so that the layer stays passive."""
+"""The optimiser's parameters. They are logarithms, so that the PML always stays passive."""
 
 import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile, Layout
 
-# Of σ, α and κ − 1. The least α keeps a layer passive when its a and b are rounded to 32 bits.
+# These are the bounds on the logarithms of σ, α and κ − 1. The lower bound on α keeps a PML passive
+# when its a and b are rounded to 32 bits.
 LOWEST = np.log([1e-9, 2e-6, 1e-7])
 HIGHEST = np.log([30.0, 3.0, 300.0])
 
 
 def logarithms(profile: LayerProfile) -> Array:
-    """Of σ, α and κ − 1: 3 × positions."""
+    """Return log σ, log α and log(κ − 1), clipped to their bounds, with shape (3, positions)."""
     values = np.maximum([profile.sigma, profile.alpha, profile.kappa - 1], 1e-300)
     return np.clip(np.log(values), LOWEST[:, None], HIGHEST[:, None])
 
 
 class FreeNumbers:
-    """σ and α at every position, and κ if the solver has it."""
+    """A parameter vector of log σ and log α at each position, and log(κ − 1) if there is a κ."""
 
     def __init__(self, layout: Layout, n: int) -> None:
         self._layout, self._n, self._positions = layout, n, layout.positions(n)
         self.rows = 2 + layout.has_kappa  # of the logarithms, in which slopes are needed
 
     def nearest(self, logarithms: Array) -> Array:
+        """Return the parameter vector closest to `logarithms`, of shape (3, positions)."""
         return logarithms[: self.rows].ravel()
 
     @property
@@ -38,12 +40,15 @@ class FreeNumbers:
         return self._layout.profile(self._n, 1 + sum(excess, 0 * sigma), sigma, alpha)
 
     def pulled_back(self, slopes: Array) -> Array:
-        """From columns in the logarithms to columns in the numbers."""
+        """Convert a Jacobian with respect to the logarithms into one for the parameters."""
         return slopes
 
 
 class TiedNumbers(FreeNumbers):
-    """σ at every position, and one number K for κ = 1 + K·σ·depth, as Meep has it."""
+    """Meep's parameters: log σ at each position, and one log K with κ = 1 + K·σ·depth.
+
+    The depth is a fraction of the PML's whole width, and α is zero.
+    """
 
     @property
     def _depths(self) -> Array:

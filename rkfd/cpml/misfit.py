@@ -1,4 +1,4 @@
-"""What a fit minimises: a linear map of the reflections, and a penalty on amplification."""
+"""The misfit that a fit minimises: weighted reflection coefficients, and a penalty on growth."""
 
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -14,16 +14,23 @@ from rkfd.stencils import decay_of
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """The error is the norm of each block times its waves' reflections."""
+    """A weighted 2-norm of the reflection coefficients R of a set of plane waves.
 
-    waves: Waves  # those of the blocks, and after them any that run backwards
-    blocks: Array  # count × rows × columns
-    columns: Array  # each one's wave: count × columns
+    The residuals are blocks[k] @ R[columns[k]] for each block k, and `backward` times the R of the
+    backward waves.
+    """
+
+    # The waves of the blocks come first, and any backward waves follow.
+    waves: Waves
+    # The weight matrices have the shape (blocks, rows, columns).
+    blocks: Array
+    # The index into `waves` of each column has the shape (blocks, columns).
+    columns: Array
     # The weight of each backward wave's own reflection.
     backward: Array = field(default_factory=lambda: np.empty(0))
 
     def with_backward(self, waves: Waves, weights: Array) -> "Objective":
-        """With these waves, whose phase runs backwards, each with its weight."""
+        """Return the objective with these backward waves appended, each with its weight."""
         own, far = self.waves, np.full(len(weights), FAR)
         both = Waves(
             own.stencil,
@@ -36,9 +43,10 @@ class Objective:
         return replace(self, waves=both, backward=weights)
 
     def behind(self, plain: int, negligible: float) -> "Objective":
-        """The objective of a layer that lies behind so many cells without a stretch.
+        """Return the objective for a PML that lies behind `plain` unstretched cells.
 
-        It leaves out the waves that would add a `negligible` error even if they were all reflected.
+        A wave is dropped if even its total reflection would add no more than `negligible` to the
+        error.
         """
         waves, count = self.waves, len(self.waves.squares) - len(self.backward)
         round_trip = decay_of(waves.roots) ** (2 * plain)
@@ -69,6 +77,8 @@ class Evaluated(NamedTuple):
 
 
 class Misfit:
+    """The residuals of an objective and their Jacobian, for PMLs of n cells."""
+
     def __init__(self, layout: Layout, n: int, objective: Objective) -> None:
         self._objective, count = objective, len(layout.endings)
         self._reflections = [Reflection(layout, n, objective.waves, x) for x in range(count)]
@@ -77,6 +87,7 @@ class Misfit:
         self._frequency = objective.waves.frequency[self._backward]
 
     def at(self, profile: LayerProfile) -> Evaluated:
+        """Return a profile's residuals: the weighted reflections, then the growth penalty."""
         solved = [x.solve(profile.recursion) for x in self._reflections]
         gains = growth.amplification(self._gamma, solved[0].inverse[self._frequency])[0]
         excess = growth.PENALTY * np.maximum(gains - growth.ALLOWED, 0)
@@ -87,11 +98,15 @@ class Misfit:
         )
 
     def error(self, layer: Recursion) -> float:
-        """The norm of any layer's reflections, without the penalty."""
+        """Return the norm of any absorbing layer's weighted reflections, without the penalty."""
         reflections = [x.solve(layer).reflections[:, None] for x in self._reflections]
         return float(np.linalg.norm(self._mapped(reflections)))
 
     def jacobian(self, trial: Evaluated, free: int) -> Array:
+        """Return the derivatives of the residuals, with shape (residuals, free·positions).
+
+        They are taken with respect to the first `free` of log σ, log α and log(κ − 1).
+        """
         pairs = zip(self._reflections, trial.solved, strict=True)
         reflected = self._mapped([x.jacobian(solved, trial.profile, free) for x, solved in pairs])
         if not len(self._gamma):
@@ -102,7 +117,11 @@ class Misfit:
         return np.concatenate([reflected, np.concatenate((slopes * of_inverse).real, axis=1)])
 
     def _mapped(self, endings: list[Array]) -> Array:
-        """Their squared errors are averaged."""
+        """Apply the weights to one array of shape (waves, k) for each outer boundary condition.
+
+        The results are stacked, and scaled so that the squared errors of the conditions are
+        averaged.
+        """
         objective, parts = self._objective, []
         for values in endings:
             parts.append(

@@ -11,7 +11,7 @@ from rkfd.stencils import Stencil
 
 
 def slope_of(stencil: Stencil, a: Array) -> Array:
-    """D₁a, a cell, along the first axis. Beyond each end, a keeps its last value."""
+    """Return the derivative D₁a per cell along axis 0, with a constant beyond each end."""
     padded = np.pad(a, [(stencil.reach,) * 2] + [(0, 0)] * (a.ndim - 1), "edge")
     return sum((w * padded[k : k + len(a)] for k, w in enumerate(stencil.first)), 0 * a)
 

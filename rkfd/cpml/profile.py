@@ -1,4 +1,4 @@
-"""A layer's coefficients. Lengths are in cells, and times in steps."""
+"""The coefficients of a PML. Lengths are in cells, and times are in time steps."""
 
 import math
 from dataclasses import dataclass
@@ -10,18 +10,21 @@ from rkfd.arrays import Array
 from rkfd.cpml.scheme import Scheme
 from rkfd.stencils import Stencil
 
-TEXTBOOK_ECHO = 1e-3  # that the textbook's layer is designed for, head on
+# The textbook PML is designed for this reflection coefficient at normal incidence.
+TEXTBOOK_ECHO = 1e-3
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where a solver keeps a layer's values, and which of them are free."""
+    """Where a solver stores a PML's coefficients, and which of them can be chosen."""
 
     scheme: Scheme
     stencil: Stencil
     has_kappa: bool = True
-    wraps: bool = False  # past its end lies the opposite layer
-    plain: int = 0  # cells without a stretch that will lie between the model and the layer
+    # The axis is periodic, so that the opposite PML lies beyond this one's outer end.
+    wraps: bool = False
+    # This many unstretched cells will lie between the model and the PML.
+    plain: int = 0
 
     @property
     def endings(self) -> tuple[float, ...]:
@@ -29,13 +32,13 @@ class Layout:
 
     @property
     def facts(self) -> tuple[object, ...]:
-        """All that a layer's reflection depends on, beside its values."""
+        """Everything but the coefficients that the reflection depends on, for cache keys."""
         scheme = self.scheme
         kind = scheme.form, scheme.positions(1).tolist(), scheme.is_trapezium
         return *kind, self.endings, self.stencil, self.has_kappa
 
     def has_place_for(self, other: "Layout") -> bool:
-        """Whether the values of a layer that was fitted for another solver can go into this one."""
+        """Return whether coefficients that were fitted for `other` can be used in this layout."""
         return (
             np.array_equal(self.positions(1), other.positions(1))
             and self.scheme.is_trapezium == other.scheme.is_trapezium
@@ -47,12 +50,12 @@ class Layout:
         return kind(n, self.positions(n), kappa, sigma, alpha)
 
     def positions(self, n: int) -> Array:
-        """From the model's outermost node outwards."""
+        """Return where an n-cell PML's values lie, in cells from the outermost model node."""
         return self.scheme.positions(n)
 
     @cached_property
     def is_compact(self) -> bool:
-        """Whether a node meets only its neighbours, so that there are no spurious waves."""
+        """Whether each node is coupled only to its neighbours, so that no spurious waves exist."""
         return self.scheme.operator(self.stencil, self.positions(1), 1).reach == 1
 
     def last_node(self, n: int) -> int:
@@ -61,7 +64,12 @@ class Layout:
 
 @dataclass(frozen=True, eq=False)
 class Recursion:
-    """Any layer of one pole, fitted or a solver's own: 1/S = direct + memory/(z − decay)."""
+    """An absorbing layer of n cells with 1/S = direct + memory/(z − decay).
+
+    S is the coordinate stretch, and z is the factor by which a field changes in one time step. This
+    form covers the fitted PMLs and the solvers' defaults. `direct`, `memory` and `decay` have one
+    value for each of the `positions`.
+    """
 
     n: int
     positions: Array
@@ -75,13 +83,17 @@ class Recursion:
         return [self.direct, self.memory, self.decay, self.friction]
 
     def inverse_stretch(self, z: Array) -> Array:
-        """1/S at each time shift z and position."""
+        """Return 1/S, of shape (len(z), positions), for the one-step factors z."""
         return self.direct + self.memory / (z[:, None] - self.decay)
 
 
 @dataclass(frozen=True, eq=False)
 class LayerProfile:
-    """At each position, a derivative d becomes d/κ + ψ, after ψ ← b·ψ + a·d."""
+    """A convolutional PML of n cells, with κ, σ and α at each position.
+
+    The memory variable of a derivative d is updated as ψ ← b·ψ + a·d, and d is then replaced by d/κ
+    + ψ. The damping σ and the frequency shift α are per time step.
+    """
 
     n: int
     positions: Array
@@ -111,7 +123,10 @@ class LayerProfile:
         return Recursion(self.n, self.positions, 1 / self.kappa + self.a, self.a * self.b, self.b)
 
     def slopes(self, z: Array) -> tuple[Array, Array]:
-        """Of 1/S and of a, in the logarithms of σ, α and κ − 1, along the first axis."""
+        """Return the derivatives of 1/S and of a with respect to log σ, log α and log(κ − 1).
+
+        Their shapes are (3, len(z), positions) and (3, positions).
+        """
         kappa, zero = self.kappa, np.zeros_like(self.kappa)
         inverse_kappa = np.array([zero, zero, (1 - kappa) / kappa**2])
         rate = np.array([self.sigma / kappa, self.alpha, self.sigma * inverse_kappa[2]])
@@ -122,7 +137,7 @@ class LayerProfile:
         return inverse_kappa[:, None] + a[:, None] * pole - rate[:, None] * lag, a
 
     def in_single_precision(self) -> "LayerProfile":
-        """The nearest profile whose a, b and κ lose nothing as 32-bit numbers."""
+        """Return the profile with a, b and κ rounded to 32 bits, and σ and α adjusted to match."""
         a, b, kappa = (x.astype(np.float32).astype(float) for x in (self.a, self.b, self.kappa))
         rate = -np.log(b)
         sigma = a * kappa**2 * rate / (b - 1)
@@ -153,7 +168,7 @@ class TrapeziumProfile(LayerProfile):
         return -parts / (self.kappa + lossy) ** 2, np.zeros((3, len(self.positions)))
 
     def in_single_precision(self) -> LayerProfile:
-        """Its solver takes σ in double precision."""
+        """Return the profile unchanged, because Meep takes σ in double precision."""
         return self
 
 
@@ -167,7 +182,11 @@ def polynomial(
     kappa_power: float = 2.0,
     alpha_power: float = 1.0,
 ) -> LayerProfile:
-    """σ and κ rise to these values at the layer's end, and α falls from its value."""
+    """Return a polynomially graded PML of n cells.
+
+    σ rises from 0 to `sigma` at the outer end, κ rises from 1 to `kappa` if the layout has a κ, and
+    α falls from `alpha` to 0. `power` is the exponent for σ.
+    """
     depth = layout.positions(n) / max(n, layout.positions(n)[-1])
     return layout.profile(
         n,
@@ -178,7 +197,7 @@ def polynomial(
 
 
 def padded(profile: LayerProfile, layout: Layout) -> LayerProfile:
-    """The same layer with the layout's plain cells before it."""
+    """Return the profile with the layout's unstretched cells added on the model's side."""
     n = profile.n + layout.plain
     before = len(layout.positions(n)) - len(profile.positions), 0
     kappa, sigma = np.pad(profile.kappa, before, constant_values=1), np.pad(profile.sigma, before)
@@ -186,5 +205,9 @@ def padded(profile: LayerProfile, layout: Layout) -> LayerProfile:
 
 
 def textbook(layout: Layout, n: int, fastest: float, peak: float) -> LayerProfile:
-    """Komatitsch and Martin's rule, for the fastest speed and the peak angular frequency."""
+    """Return the quadratic PML of Komatitsch and Martin, with n cells.
+
+    `fastest` is the greatest wave speed in cells per step, and `peak` is the wavelet's peak
+    frequency in radians per step.
+    """
     return polynomial(layout, n, -3 * fastest * math.log(TEXTBOOK_ECHO) / (2 * n), 2, peak / 2)

@@ -1,4 +1,4 @@
-"""What a layer reflects of each wave, exactly, from one banded solve for them all."""
+"""The exact reflection coefficients of a discrete PML, from one banded system for each wave."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,12 +11,17 @@ from rkfd.cpml.banded import BandedFactors, as_matrices
 from rkfd.cpml.profile import LayerProfile, Layout, Recursion
 from rkfd.stencils import Stencil, decay_of
 
-FAR = 4  # cells from the layer: there a wide stencil's spurious waves no longer show
+# At this many cells from the PML, a wide stencil's spurious waves are negligible.
+FAR = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """Plane waves exp(s·step − γ·cell), from a source at one depth and read at another."""
+    """A set of plane waves exp(s·step − γ·cell), each with a source depth and a receiver depth.
+
+    `frequency` and `squares` have the shape (waves,). `source` and `reader` are the two depths, in
+    cells from the model's outermost node. Any depth from FAR on gives the same reflection.
+    """
 
     stencil: Stencil
     z: Array  # exp(s), for each frequency
@@ -41,7 +46,12 @@ class Solved(NamedTuple):
 
 
 class Reflection:
-    """In the model the field is the source's own, plus R·t⁻ʲ: the first unknown stands for that."""
+    """The reflection of a set of waves by PMLs of n cells.
+
+    In the model, the field at node j is the source's field plus R·t⁻ʲ, where t is the wave's decay
+    factor per cell. The first unknown of each system stands for that reflected wave. `ending`
+    selects one of the layout's outer boundary conditions.
+    """
 
     def __init__(self, layout: Layout, n: int, waves: Waves, ending: int = 0) -> None:
         stencil, self.waves, self._n = layout.stencil, waves, n
@@ -85,6 +95,7 @@ class Reflection:
         self._scale = t[:, 0] ** (self._read[0] - 2 * plain)
 
     def solve(self, layer: Recursion) -> Solved:
+        """Return the reflection coefficients, of shape (waves,), with 1/S and the factors."""
         scheme, reach, waves, n = self._scheme, self._reach, self.waves, self._n
         inverse = layer.inverse_stretch(waves.z)
         bands = self._bands @ scheme.coefficients(layer.direct - 1, inverse).T
@@ -101,7 +112,11 @@ class Reflection:
         return Solved(inverse, factors, (fields[self._read] - self._incident) * self._scale)
 
     def jacobian(self, solved: Solved, profile: LayerProfile, free: int) -> Array:
-        """In the first `free` of log σ, log α and log(κ − 1): −yᵀ·δB·u, y being the adjoint."""
+        """Return the derivatives of the reflection coefficients, of shape (waves, free·positions).
+
+        They are taken with respect to the first `free` of log σ, log α and log(κ − 1). Each is
+        −yᵀ·δB·u, where B is the system's matrix, u the field and y the adjoint field.
+        """
         scheme, which = self._scheme, self.waves.frequency
         of_inverse, of_a = profile.slopes(self.waves.z)
         right = np.zeros((self._rows_read, len(which)), complex)
@@ -122,5 +137,5 @@ class Reflection:
 
 
 def _real_times(matrix: Array, values: Array) -> Array:
-    """At half the work of a complex product."""
+    """Multiply a real matrix by a complex one, at half the cost of a complex product."""
     return (matrix @ values.view(float)).view(complex)

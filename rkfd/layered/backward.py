@@ -1,4 +1,7 @@
-"""A solid's modes whose phase runs backwards. A stretch that damps other waves amplifies these."""
+"""Find the backward modes of an elastic side, whose phase travels against their energy.
+
+A PML that damps the other waves amplifies these.
+"""
 
 import math
 from dataclasses import replace
@@ -12,17 +15,31 @@ from rkfd.layered.face import TRAVELLING
 from rkfd.layered.line import SideLine, power_and_slope, real_frequencies, vector_modes
 from rkfd.layered.model import MESH_TOP, LayeredModel
 
-FREQUENCIES, BAND = 32, (0.08, 2.0)  # evenly spread, in the source's highest frequency
-ABOVE_BAND = 1.05  # then in this ratio, up to the mesh's highest: rounding excites these
-STEEP, CLOSER = 0.7, 3  # where −arg γ passes this, so many more frequencies go into each gap
-SHIFTS = 18, 10  # under the negative axis, and on the imaginary one
-AGREEING = 1e-3  # of λ: a mode is one that two random forces both find
-NUMBERS, FALLING = 40, 1e-4  # wave numbers; and the least share by which ω falls between two
-BESIDE, MOST_CONTACTS = 14, 6  # nodes round a fluid's contact with a solid; and such contacts
-MODE_WEIGHT = 3e-4  # in the training, of a mode's own reflection at the band's peak
-LEAST_LEVEL = 0.05  # of that peak, at which any mode counts
+# The search uses this many evenly spaced frequencies over BAND, which is in multiples of the
+# source's highest frequency.
+FREQUENCIES, BAND = 32, (0.08, 2.0)
+# Above BAND the frequencies rise in this ratio up to the mesh's limit, because rounding errors
+# excite the modes there.
+ABOVE_BAND = 1.05
+# Next to a frequency with a mode whose −arg γ exceeds STEEP, each gap gets CLOSER more frequencies.
+STEEP, CLOSER = 0.7, 3
+# These are the numbers of Krylov shifts just below the negative real axis, and on the negative
+# imaginary axis.
+SHIFTS = 18, 10
+# A mode is accepted if two random forces give the same λ to this relative tolerance.
+AGREEING = 1e-3
+# Slow modes are sought at NUMBERS wave numbers. A mode is backward if its frequency falls by more
+# than the fraction FALLING from one to the next.
+NUMBERS, FALLING = 40, 1e-4
+# Slow modes are sought within BESIDE nodes of at most MOST_CONTACTS fluid–solid contacts.
+BESIDE, MOST_CONTACTS = 14, 6
+# This is the training weight of a backward mode's reflection at the peak of the band.
+MODE_WEIGHT = 3e-4
+# Every mode is weighted as if the spectrum were at least this fraction of its peak.
+LEAST_LEVEL = 0.05
 MOST_MODES = 250
-CHUNK = 3e4  # frequencies × nodes that are solved together
+# About this many frequencies times nodes are solved at once.
+CHUNK = 3e4
 
 
 class BackwardModes(NamedTuple):
@@ -39,10 +56,11 @@ class BackwardModes(NamedTuple):
 
 
 def backward_waves(model: LayeredModel, modes: BackwardModes, margin: int) -> tuple[Waves, Array]:
-    """The modes as waves, each with its weight in the training.
+    """Return the modes as plane waves, and the weight of each in the training objective.
 
-    They count even where the band hardly sets them off, since a wave that a PML amplifies can grow
-    from very little.
+    A mode counts even where the band hardly excites it, because a wave that a PML amplifies can
+    grow from a very small amplitude. `margin` is the sources' least distance from the side, in
+    cells.
     """
     order = np.argsort(np.angle(modes.squares))[:MOST_MODES]
     omega, squares = modes.omega[order], modes.squares[order]
@@ -53,7 +71,7 @@ def backward_waves(model: LayeredModel, modes: BackwardModes, margin: int) -> tu
 
 
 def backward_modes(model: LayeredModel) -> BackwardModes:
-    """Those of the side's line along which it changes most, up to the mesh's highest frequency."""
+    """Return the backward modes on the side's first axis, up to the mesh's highest frequency."""
     wavelet, line = model.band, model.line(model.axes[0])
     is_plain = set(line.walls) <= {"open", "periodic"} and not any(map(np.ptp, line.own.values()))
     is_plain &= not any(np.any(line.own.get(key, 0)) for key in ("epsilon", "delta"))
@@ -76,8 +94,12 @@ def backward_modes(model: LayeredModel) -> BackwardModes:
 
 
 def _slow_modes(model: LayeredModel, line: SideLine) -> BackwardModes:
-    """A wide stencil gives a fluid a trace of shear beside a solid. Those waves are far slower than
-    any other, and each has so narrow a band that it is sought by its wave number."""
+    """Return the slow, spurious backward modes at the contacts between a fluid and a solid.
+
+    A wide stencil gives the fluid a little shear stiffness next to the solid. The resulting waves
+    are far slower than any other, and each has so narrow a band that it is sought by wave number
+    and not by frequency.
+    """
     is_fluid = line.own.get("shear_velocity", np.ones(1)) == 0
     contacts = np.flatnonzero(np.diff(is_fluid)) if line.order > 2 else np.empty(0, int)
     numbers = np.linspace(0, math.sqrt(model.scene.stencil.stiffest), NUMBERS)
@@ -108,7 +130,7 @@ def _slow_modes(model: LayeredModel, line: SideLine) -> BackwardModes:
 
 
 def _search(model: LayeredModel, line: SideLine, omega: Array) -> tuple[Array, ...]:
-    """The frequency, λ and dλ/ds of each backward mode that two random forces both set off."""
+    """Return the frequency, λ and dλ/ds of each backward mode that two random forces excite."""
     forces = [
         (0, x)
         for x in np.random.default_rng(0).standard_normal((2, line.count - sum(line.padding)))

@@ -1,7 +1,7 @@
-"""A slow body close by a side. The median of each row does not have it, so it gets a second model.
+"""Detect a slow body near a side, which the medians of the rows would miss.
 
-Such a body holds waves that die out towards the PML, and rings. In the second model it is a flat
-layer.
+Such a body traps waves that resonate, and whose evanescent tails reach the PML. It gets a second
+layered model, in which it is a flat layer.
 """
 
 import math
@@ -13,20 +13,24 @@ from rkfd.layered.depth import METAL_SLOWNESS, rows_of
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 
-ROWS = 8  # from the side: the waves in a deeper body do not reach the PML
-SLOWER = 1.3  # times than the rest of its row: a weaker body holds no wave
+# Only this many rows from the side are searched. The waves in a deeper body miss the PML.
+ROWS = 8
+# A body must be slower than the rest of its row by this factor to trap a wave.
+SLOWER = 1.3
 
 
 class Body(NamedTuple):
-    through: tuple[int, ...]  # its middle, on each axis along the side
-    depth: int  # of its first row
+    # This is the index of the body's middle on each axis along the side.
+    through: tuple[int, ...]
+    # This is the depth of the body's first row, in cells from the side.
+    depth: int
 
 
 def slow_body(scene: Scene, side: Side) -> Body | None:
-    """The one whose waves reach the side most strongly. A flat layer is none, and nor is metal.
+    """Return the slow body whose waves reach the side most strongly, or None.
 
-    A body that lies along most of the side is in the medians already. The second model is then that
-    of the gap beside it.
+    Flat layers and metals do not count. A body that extends along most of the side is already in
+    the medians, so the gap next to it is returned instead.
     """
     depths = np.arange(min(ROWS, scene.shape[side.axis]))
     slow = scene.equation.speeds(rows_of(scene, side, depths))[0]

@@ -1,4 +1,4 @@
-"""The frequencies at which a mode between walls stands still along the side's normal."""
+"""The cutoff frequencies of the modes between walls, at which they stop moving along the normal."""
 
 from functools import reduce
 
@@ -9,12 +9,14 @@ from rkfd.layered.line import SideLine, line_form
 from rkfd.layered.model import LayeredModel
 from rkfd.physics.differences import diagonal
 
-LONGEST = 1500  # nodes. A longer line's cutoffs lie so close that any frequencies meet their share
-MOST = 400  # of each line's
+# A line with more nodes than this has cutoffs so dense that any frequencies sample them fairly.
+LONGEST = 1500
+# Only this many of each line's lowest cutoffs are used.
+MOST = 400
 
 
 def cutoffs(model: LayeredModel) -> Array:
-    """Those of a side that is closed by walls or periodic, in radians a step."""
+    """Return the cutoff frequencies of a walled or periodic side, in radians per step."""
     lines = [model.line(axis) for axis in model.axes]
     if max(line.count for line in lines) > LONGEST:
         return np.empty(0)
@@ -23,7 +25,7 @@ def cutoffs(model: LayeredModel) -> Array:
 
 
 def _standing(line: SideLine) -> Array:
-    """|s|² of each of the line's modes that does not change along the normal."""
+    """Return |s|² for each mode of the line at zero wave number along the normal."""
     to_edges, to_nodes, lengths = line.derivatives
     if line.equation.vector:
         mass, _, _, shear, stiffness = line_form(line)

@@ -1,7 +1,8 @@
-"""A layered model from its side inwards: how each mode of the side goes on through the rows.
+"""The layered model along the normal: how each mode of the side propagates through the rows.
 
-Mode λ obeys −∇(b∇u) + b·(λ + c)·u = source, where b and c depend on the depth alone. That is
-exact for flat layers, whichever way they lie.
+The mode with the eigenvalue λ obeys −∇(b∇u) + b·(λ + c)·u = source, where the stiffness b and the
+offset c depend only on the depth. That is exact for flat layers, whether they are parallel or
+perpendicular to the side.
 """
 
 from collections.abc import Sequence
@@ -18,33 +19,44 @@ from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 from rkfd.stencils import decay_of
 
-COLUMNS = 64  # into the model, evenly spread over the side: b and c are their medians
-NEAR_GUIDES = 80  # rows among which guided waves are sought, with half as many outside the side
-METAL_SLOWNESS = 30  # times that of the side: no dielectric is so slow
-GHOSTS = {"dirichlet": 0.0, "rigid": -1.0, "neumann": 1.0, "free": 1.0}  # times the last node
+# b and c are the medians over this many columns, which are evenly spread along the side.
+COLUMNS = 64
+# Guided waves are sought in this many rows, with half as many more outside the side.
+NEAR_GUIDES = 80
+# A material this many times slower than the side is a metal. No dielectric is so slow.
+METAL_SLOWNESS = 30
+# Each kind of wall sets the ghost node beyond it to this multiple of the last node.
+GHOSTS = {"dirichlet": 0.0, "rigid": -1.0, "neumann": 1.0, "free": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
 class DepthProfile:
     stiffness: Array  # b in each row, which is 1 on the side
-    slowness: Array  # c/s² in each row: the squared slowness, less that on the side
+    # This is c/s² in each row: its squared slowness minus that on the side.
+    slowness: Array
     far: str  # the wall at the other end
-    # In the first few rows: the mean of |c/s²|, and that of the jump in log b on the next edge.
+    # For the first FAR rows, this holds the mean of |c/s²| and the mean jump in log b to the next
+    # row, with shape (2, FAR).
     changes: Array
-    columns: Materials  # depths × columns
-    lacks_plate: bool  # metal that hides most of the side is left out
+    # The sampled materials have the shape (depths, columns).
+    columns: Materials
+    # A metal plate that hides most of the side has been left out.
+    lacks_plate: bool
 
     @property
     def facts(self) -> list[object]:
-        """They are equal for two profiles that are alike."""
+        """The values that identify the profile, for cache keys."""
         has_loss = any(key.startswith(("q", "conductivity", "pole")) for key in self.columns)
         lossy = self.columns.values() if has_loss else ()
         return [self.stiffness, self.slowness, self.far, self.changes, *lossy]
 
 
 def depth_profile(scene: Scene, side: Side, rows: int, through: Sequence[int] = ()) -> DepthProfile:
-    """The medians of the scene's first `rows` from this side, or their values in the column
-    `through` one of its nodes."""
+    """Return the profile of the scene's first `rows` rows from this side.
+
+    Each row takes the median of its materials. If `through` gives a node of the side, the rows take
+    the values in that node's column instead.
+    """
     along, count = scene.along(side), min(scene.shape[side.axis], rows)
     where: list[Any] = [None] * len(scene.shape)
     where[side.axis] = depths_of(scene, side, np.arange(count))
@@ -83,7 +95,11 @@ def rows_of(scene: Scene, side: Side, depths: Array) -> Materials:
 
 
 def _plates(scene: Scene, side: Side, columns: Materials) -> Array:
-    """Waves go round metal that leaves a gap. As a row it would be a wall, and hide the side."""
+    """Return a mask, of shape (depths, columns), of the metal plates to leave out of the profile.
+
+    Waves pass round a plate that leaves a gap, whereas a row of metal would hide the side entirely.
+    If any row is metal throughout, it is a true wall, and nothing is left out.
+    """
     slow = scene.equation.speeds(columns)[0]
     metal = np.median(slow[0]) / METAL_SLOWNESS if scene.equation.polarization else 0
     is_plate = (slow < metal) & (slow[0] > metal)
@@ -120,14 +136,18 @@ def _changes(scene: Scene, side: Side) -> Array:
 
 
 class Green(NamedTuple):
-    """Each is frequencies × nodes × modes, with one node more at the far end."""
+    """The Green's function along the normal for each mode, stored as ratios between rows.
+
+    `at_source` is the field of a unit source in its own row. Each array has the shape (frequencies,
+    rows, modes), and the ratios have one more row at the far end.
+    """
 
     deeper: Array  # u(j)/u(j − 1) of a wave from the side
     shallower: Array  # u(j)/u(j + 1) of a wave towards it
     at_source: Array
 
     def field(self, depth: int) -> Array:
-        """That of a unit source at this depth, in every row."""
+        """Return the field of a unit source at `depth`, as (frequencies, rows + 1, modes)."""
         values = np.empty_like(self.deeper)
         values[:, depth] = self.at_source[:, depth]
         values[:, depth + 1 :], values[:, :depth] = (
@@ -140,10 +160,10 @@ class Green(NamedTuple):
 
 
 def green(profile: DepthProfile, c: Array, roots: Array, least_damping: Array) -> Green:
-    """For the offsets c, which are depths × frequencies.
+    """Return the Green's function of the profile for the offsets c, of shape (depths, frequencies).
 
-    `roots` holds each mode's second difference along the normal on the side, as frequencies ×
-    modes. `least_damping` is Im γ² of the model's fastest wave, at each frequency.
+    `roots` holds each mode's second difference along the normal on the side, with shape
+    (frequencies, modes). `least_damping` is Im γ² of the model's fastest wave at each frequency.
     """
     b, count = profile.stiffness, len(profile.stiffness)
     edges = np.concatenate([b[:1], 2 / (1 / b[1:] + 1 / b[:-1]), b[-1:]])
@@ -167,7 +187,10 @@ def green(profile: DepthProfile, c: Array, roots: Array, least_damping: Array) -
 
 
 def guided(profile: DepthProfile, s: Array, count: int) -> Array:
-    """For each frequency, λ of the trapped waves with the largest tails on the side; or else 0."""
+    """Return λ for the `count` guided waves with the largest evanescent tails on the side.
+
+    The shape is (frequencies, count), with zeros where there are fewer such waves.
+    """
     from scipy.linalg import eigh_tridiagonal
 
     squares = np.zeros((len(s), count))

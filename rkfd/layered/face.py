@@ -1,8 +1,9 @@
-"""The modes of a whole side that one source sets off, and what they are at the receivers.
+"""The modes of a whole side that one source excites, and their values at the receivers.
 
-In 2-D the side is one line. In 3-D it is the Kronecker sum of the two lines through the source, and
-a second Krylov space reduces that. A vector field there splits into waves that move in the plane of
-the first line and their own direction (P–SV, or TM), and waves that move across it (SH, or TE).
+In 2-D the side is one line. In 3-D its operator is the Kronecker sum of those of the two lines
+through the source, which a second Krylov space reduces. A vector field there splits into waves that
+are polarised in the plane of the first line and their direction of travel (P–SV, or TM), and waves
+that are polarised across that plane (SH, or TE).
 """
 
 from collections.abc import Sequence
@@ -28,17 +29,21 @@ from rkfd.layered.line import (
     vector_modes,
 )
 
-TRAVELLING = 0.3  # |Im λ/λ|, up to which a mode's direction is told by its power
+# While |Im λ/λ| is below this, the sign of its power flux decides whether a mode is backward.
+TRAVELLING = 0.3
 
 
 class Component(NamedTuple):
-    seen: Array  # frequencies × rows × modes
+    # The modes' values at the receivers have the shape (frequencies, receivers, modes).
+    seen: Array
     is_normal: bool = False
-    is_odd: bool = False  # it is given over γ
+    # The component is odd in γ, and is stored divided by γ.
+    is_odd: bool = False
 
 
 class FaceModes(NamedTuple):
-    squares: Array  # λ. Under the negative axis lie only those whose phase runs backwards
+    # These are the eigenvalues λ. Only backward modes lie below the negative real axis.
+    squares: Array
     components: list[Component]
 
 
@@ -47,7 +52,8 @@ class Rows(NamedTuple):
 
     nodes: Sequence[Array]
     are_points: bool
-    ways: Sequence[int]  # in which they read: all of velocity, or one stress
+    # The receivers record these components, which are either velocities or one stress.
+    ways: Sequence[int]
 
 
 def line_modes(
@@ -80,7 +86,10 @@ def line_modes(
 
 
 def _forward(squares: Array) -> Array:
-    """The rough closure, and the projection, can leave a forward mode just under the axis."""
+    """Reflect in the real axis any λ that lies below its negative half.
+
+    The crude closing PML and the Krylov projection can both move a forward mode slightly below it.
+    """
     return np.where(lies_under(squares), squares.conj(), squares)
 
 
@@ -114,7 +123,10 @@ def plane_modes(
     ways: Sequence[int],
     rows: Rows,
 ) -> list[FaceModes]:
-    """In 3-D, for each direction of one source. The `shifts` are the lines', and the side's."""
+    """Return the modes of a side in 3-D, for each direction in `ways` of the source at `nodes`.
+
+    `shifts` holds the Krylov shifts for the two lines, and then those for the whole side.
+    """
     (column, row), (own, whole) = lines, shifts
     shared = row.inertial(s, row.slowness)[:, [nodes[1] + row.padding[0]]]  # both lines have it
 
@@ -201,7 +213,7 @@ def _reduced(
     lines: Sequence[SideLine],
     rows: Rows,
 ) -> FaceModes:
-    """The modes are those of the `products`, and the receivers `read` some of those."""
+    """Reduce the components `products` to Ritz modes, and evaluate `read` at the receivers."""
 
     def responses(product: _Product, first: Array, second: Array, paired: bool = False) -> Array:
         """As frequencies × shifts × rows. The rows are pairs of points, or else have the norms

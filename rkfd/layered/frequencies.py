@@ -1,4 +1,8 @@
-"""The frequencies at which a reflection is summed. They follow the error, and not the source."""
+"""The quadrature in frequency for the reflection error.
+
+The frequencies are dense where the error is likely to be large or to vary fast, which is not always
+where the source is strong.
+"""
 
 import math
 from collections.abc import Sequence
@@ -11,21 +15,27 @@ from rkfd.layered.line import STEEPEST
 from rkfd.layered.model import LayeredModel
 from rkfd.layered.trapped import trapped_tops
 
-NEGLIGIBLE = 1e-18  # of the energy's peak. On a coarse mesh the error lies far out in the tail
-FLATTENING = 0.04  # the frequencies are as dense as this power of the energy
-# They are denser like 1/ω under this share of the band's highest frequency. The second figure is
-# for the field of charges, which is 1/ω² times as large as a wave's.
+# Energy below this fraction of its peak is ignored. It is so small because on a coarse mesh the
+# error lies far out in the spectrum's tail.
+NEGLIGIBLE = 1e-18
+# The density of the frequencies is proportional to this power of the energy.
+FLATTENING = 0.04
+# The density rises like 1/ω below this fraction of the band's highest frequency. The key is whether
+# there are charges, whose field is 1/ω² times as large as a wave's.
 LOW = {False: 0.4, True: 1.0}
 ON_PEAKS = 0.4  # the share of the frequencies that go where the error has narrow peaks
-IN_A_GUIDE = 6  # times as many frequencies, at most, follow the cutoffs between walls
-UNDER_A_TOP = np.array([-4, 0, 6, 18, 42, 90])  # edges of further bins, in units of the damping
+# Between walls, resolving the modes' cutoffs may take up to this many times more frequencies.
+IN_A_GUIDE = 6
+# Further bin edges lie this far below the top frequency of a trapped wave, in units of the damping.
+UNDER_A_TOP = np.array([-4, 0, 6, 18, 42, 90])
 
 
 def frequencies(model: LayeredModel, count: int, nodes: Sequence[tuple[int, ...]]) -> Array:
-    """About `count` frequencies for the model's band, and more if the error has narrow peaks.
+    """Choose about `count` frequencies for the model's band, or more if the error has peaks.
 
-    The result has 2·F + 1 marks, which are by turns the edge of a bin and its frequency. `nodes`
-    are the places on the side at which sources may set off a trapped wave.
+    For F frequencies the result has 2·F + 1 values in radians per step. The even entries are the
+    edges of the bins, and the odd ones are their frequencies. `nodes` are the positions on the side
+    at which sources may excite a trapped wave.
     """
     band = model.band
     peaks = model.tops[band.level(model.tops) ** 3 > NEGLIGIBLE]
@@ -44,7 +54,7 @@ def frequencies(model: LayeredModel, count: int, nodes: Sequence[tuple[int, ...]
 
 
 def _density(model: LayeredModel, peaks: Array) -> tuple[Array, Array]:
-    """The edges of fine bins, and the share of the frequencies that each is to have."""
+    """Return the edges of a fine grid of bins, and the relative number of frequencies in each."""
     band, known = model.band, model.band.spectra[0]
     damping, highest, middles = band.damping, band.highest, (known[1:] + known[:-1]) / 2
     energy = band.shares_between(known, model.source_power).max(axis=0) / np.diff(known)
@@ -70,7 +80,7 @@ def _density(model: LayeredModel, peaks: Array) -> tuple[Array, Array]:
 
 
 def _closer_under(marks: Array, tops: Array, damping: float) -> Array:
-    """With more bins at each of these frequencies, where an error rises steeply and then ends."""
+    """Refine the bins around each of `tops`, where the error rises steeply and then drops."""
     if not len(tops):
         return marks
     more = np.ravel(tops[:, None] - damping * UNDER_A_TOP)

@@ -1,8 +1,9 @@
-"""How long a solid may run before a backward mode, which the layers amplify, grows to matter.
+"""Estimate how long an elastic run can last before a backward mode grows enough to matter.
 
-A field exp(st) lives between two layers where R₁·R₂·t^(2·length) = 1. So it cannot grow faster than
-the largest Re s at which the size of that product reaches 1. A mode that dies out across the model
-can also live on one layer alone, at a pole of its R.
+A field exp(s·step) can persist between two PMLs where R₁·R₂·t^(2·length) = 1. There R₁ and R₂ are
+their reflection coefficients, and t is the mode's decay factor per cell. So the field cannot grow
+faster than the largest Re s at which that product has modulus 1. A mode that decays across the
+model can also persist at one PML alone, at a pole of its R.
 """
 
 import math
@@ -19,33 +20,48 @@ from rkfd.layered.model import LayeredModel
 from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.stencils import decay_of
 
-RATES = np.geomspace(0.004, 40, 19)  # that are tried, in e-folds a duration
-BETWEEN = np.array([-0.4, -0.2, 0, 0.2, 0.4])  # of the gap to the next frequency that was searched
-SHARE = 0.1  # of the field at its frequency, which one mode is taken to start with
-SEED = 1e-7  # of the field: what single precision gives every mode
-SAFETY = 3.0  # on the rate, whose peak may lie between the frequencies
-STARTS, NEWTON_STEPS = np.array([-0.33, 0, 0.33]), 8  # of the search for a pole, in those gaps
-NUDGE, SETTLED, NEARBY = 1e-5, 1e-3, 0.75  # gaps: for a slope; a last step; and a pole's distance
-IN_THE_ERROR = 2.0  # e-folds in the run, up to which the predicted reflection itself has the growth
+# These growth rates are tried, in e-folds over the length of the run.
+RATES = np.geomspace(0.004, 40, 19)
+# Each mode is also tried at these frequency offsets, as fractions of the search's spacing.
+BETWEEN = np.array([-0.4, -0.2, 0, 0.2, 0.4])
+# A mode is assumed to start with this fraction of the field at its frequency.
+SHARE = 0.1
+# Rounding in single precision gives every mode at least this fraction of the field.
+SEED = 1e-7
+# The lifetime is divided by this factor, since the peak rate may lie between the frequencies.
+SAFETY = 3.0
+# Newton's method for a pole starts at these frequency offsets, in units of that spacing.
+STARTS, NEWTON_STEPS = np.array([-0.33, 0, 0.33]), 8
+# In the same units, these are the finite-difference step, the largest last step of a converged
+# iteration, and the largest distance of a pole from its mode.
+NUDGE, SETTLED, NEARBY = 1e-5, 1e-3, 0.75
+# The predicted reflection already includes growth of up to this many e-folds in the run.
+IN_THE_ERROR = 2.0
 
 
 class Lifetime(NamedTuple):
-    steps: float  # for which the growing field stays under the error
-    grown: float  # its size at the end of the run relative to the field, up to 2
+    # The growing field stays below the reflection error for this many time steps.
+    steps: float
+    # This is its size at the end of the run, relative to the field and capped at 2.
+    grown: float
 
 
 def growth_rates(
     model: LayeredModel, layout: Layout, modes: BackwardModes, layers: Sequence[Recursion]
 ) -> Array:
-    """The e-folds a step by which each mode may grow, or 0.
+    """Return the growth rate of each mode in e-folds per step, or 0 where it does not grow.
 
-    `layers` holds the side's, and the opposite one unless a wall is there.
+    `layers` holds this side's PML, followed by the opposite side's unless that side is a wall.
     """
     return np.maximum(_rates(model, layout, modes, layers), _poles(model, layout, modes, layers[0]))
 
 
 def lifetime(omega: Array, rates: Array, wavelet: Wavelet, error: float) -> Lifetime | None:
-    """For modes of these frequencies and rates, beside a reflection error. None if none grows."""
+    """Return how long the growing modes stay below the reflection `error`, or None if none grows.
+
+    `omega` is each mode's frequency in radians per step, and `rates` its growth in e-folds per
+    step.
+    """
     grows = rates > 0
     if not grows.any():
         return None
@@ -80,8 +96,11 @@ def _rates(
 
 
 def _poles(model: LayeredModel, layout: Layout, modes: BackwardModes, layer: Recursion) -> Array:
-    """Re s of the fastest pole by each mode, or 0. Its peak is too narrow for `_rates` to find, so
-    Newton's method seeks a zero of the determinant."""
+    """Return Re s of the fastest-growing pole of R near each mode, or 0.
+
+    The peak of such a pole is too narrow for `_rates` to find, so Newton's method is used to seek a
+    zero of the determinant.
+    """
     gaps = modes.gaps[:, None]
     shifts = steps = 1j * gaps * STARTS
     for _ in range(NEWTON_STEPS):

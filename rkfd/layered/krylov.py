@@ -9,9 +9,13 @@ from scipy.linalg.lapack import zgeqrf
 
 from rkfd.arrays import Array
 
-INDEPENDENT = 1e-8  # the least singular value of the responses that still tells of a mode
-FINITE = 1e-9  # of 1/(λ − ξ_0): a smaller one stands for a part of the field that does not spread
-LEFT_OUT, SAME = 4, 0.01  # every so many responses; and how far a mode may then move
+# Singular values of the responses below this fraction of the largest are discarded.
+INDEPENDENT = 1e-8
+# This is the least |1/(λ − ξ_0)|. A smaller value belongs to a part of the field that does not
+# propagate.
+FINITE = 1e-9
+# A mode has converged if dropping one response in LEFT_OUT moves it by less than the fraction SAME.
+LEFT_OUT, SAME = 4, 0.01
 
 
 def adjoint(matrices: Array) -> Array:
@@ -19,8 +23,11 @@ def adjoint(matrices: Array) -> Array:
 
 
 def triangular(matrices: Array) -> Array:
-    """Matrices with no more rows than columns, in which any combination of the columns has the same
-    norm as in these, which are frequencies × rows × columns."""
+    """Compress each matrix M of a stack to R, with ‖Rx‖ = ‖Mx‖ for all x.
+
+    `matrices` has the shape (frequencies, rows, columns). R is the triangular QR factor, or M
+    itself if that has no more rows than columns.
+    """
     rows, columns = matrices.shape[1:]
     if rows <= columns:
         return matrices
@@ -29,9 +36,10 @@ def triangular(matrices: Array) -> Array:
 
 
 def ritz_modes(shifts: Array, responses: Array) -> tuple[Array, Array]:
-    """For each frequency, the λ_m and the mix X with w(ξ) ≈ Σ (responses·X)_m / (λ_m − ξ).
+    """Return Ritz values λ_m and coefficients X with w(ξ) ≈ Σ (responses·X)_m / (λ_m − ξ).
 
-    `shifts` is frequencies × K, and `responses` frequencies × rows × K.
+    `shifts` has the shape (frequencies, K), and `responses` (frequencies, rows, K). The results
+    have the shapes (frequencies, modes) and (frequencies, K, modes).
     """
     small = triangular(responses)
     first, others = small[..., :1], small[..., 1:]
@@ -53,7 +61,7 @@ def ritz_modes(shifts: Array, responses: Array) -> tuple[Array, Array]:
 
 
 def has_converged(shifts: Array, responses: Array, squares: Array) -> Array:
-    """Which modes are found again from fewer of the responses."""
+    """Return a mask of the modes that are found again from a subset of the responses."""
     kept = np.arange(shifts.shape[1]) % LEFT_OUT != LEFT_OUT - 1
     again = ritz_modes(shifts[:, kept], responses[..., kept])[0]
     return np.abs(squares[..., None] - again[:, None]).min(axis=2) < SAME * np.abs(squares)

@@ -1,7 +1,8 @@
-"""One line of nodes along a side, and the modes that a source on it sets off.
+"""One line of nodes along a side, and the modes that a source on it excites.
 
-A field exp(−γ·depth) obeys (A₀ + γA₁ + γ²A₂)u = f on the line. Its open ends are closed by a rough
-layer, which only has to keep their reflection small relative to the field.
+A field exp(−γ·depth) obeys (A₀ + γA₁ + γ²A₂)u = f on the line. The open ends are closed by a crude
+PML, which only has to keep their reflections small relative to the field. An edge is the point
+halfway between two nodes.
 """
 
 from collections.abc import Iterable, Sequence
@@ -21,16 +22,21 @@ from rkfd.physics.in_time.equation import VectorForm, WaveEquation
 from rkfd.physics.in_time.staggering import staggered_difference
 from rkfd.stencils import Stencil
 
-STEEPEST = 100.0  # |λ|: a mode beyond it dies within the first cell
+# A mode whose |λ| exceeds this decays within the first cell.
+STEEPEST = 100.0
 CLOSING_CELLS = 14
-CLOSING = 3 * (1 - 1.5j)  # its last cell's stretch, in wavelengths over 2π
+# This is the complex stretch in the last closing cell, in units of the wavelength over 2π.
+CLOSING = 3 * (1 - 1.5j)
 
 
-# The way in which a source pushes, or a receiver reads. 0 and 1 are along the lines.
+# A "way" is the direction code of a source or a receiver. It is one of these, or 0 or 1 for a
+# component along the side's first or second line.
 NORMAL, EXPLOSION, STRESS_ALONG, STRESS_ACROSS = -1, -2, -3, -4
-# The shares of the stress along the line, and of that along the side's normal.
+# Each kind of stress has these weights on the stress along the line and along the side's normal.
 STRESSES = {EXPLOSION: (1, 1), STRESS_ALONG: (1, 0), STRESS_ACROSS: (0, 1)}
-Force = tuple[int, Array]  # its way, and its strength at each of the model's nodes, or past it
+# A source is its way and its amplitude at each of the model's nodes. A force along the line acts
+# half a cell past the node.
+Force = tuple[int, Array]
 
 
 def point_force(way: int, node: int) -> Force:
@@ -38,7 +44,7 @@ def point_force(way: int, node: int) -> Force:
 
 
 def closing_cells(walls: Iterable[str]) -> tuple[int, int]:
-    """The cells of the rough layer past each end of a line."""
+    """Return the number of closing PML cells beyond each end of a line with these walls."""
     first, last = (CLOSING_CELLS * (wall == "open") for wall in walls)
     return first, last
 
@@ -53,6 +59,11 @@ class LineModes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class SideLine:
+    """The materials and the mesh of one line of nodes along a side.
+
+    `own` excludes the closing cells, and `materials` and `count` include them.
+    """
+
     equation: WaveEquation
     own: Materials  # on the model's nodes
     walls: tuple[str, str]
@@ -77,15 +88,18 @@ class SideLine:
 
     @property
     def derivatives(self) -> tuple[Sparse, Sparse, Array]:
-        """To the edges, back to the nodes, and the edges' lengths."""
+        """The derivative from nodes to edges, that from edges to nodes, and the edges' lengths."""
         return _derivatives(self.order, self.count, self.walls, self.phase, self.spacing)
 
     def padded(self, values: Array) -> Array:
-        """Values on the first of the model's nodes, as values on all of the line's."""
+        """Pad values that start at the model's first node with zeros, to cover the whole line."""
         return np.pad(values, (self.padding[0], self.count - self.padding[0] - len(values)))
 
     def stretches(self, s: Array) -> tuple[Array, Array]:
-        """On the nodes and on the edges."""
+        """Return the closing PML's coordinate stretch on the nodes and on the edges.
+
+        The shapes are (frequencies, count) and (frequencies, count + 1).
+        """
         places, (before, after) = np.arange(-0.5, self.count, 0.5), self.padding
         first, last = self.equation.speeds(self.materials)[1][[0, -1]] / self.unit_speed
         depths = np.maximum([before - places, places - (self.count - 1 - after)], 0) / CLOSING_CELLS
@@ -94,20 +108,23 @@ class SideLine:
         return both[:, 1::2], both[:, ::2]
 
     def inertial(self, s: Array, mass: Array) -> Array:
-        """s² times a mass on the nodes, with its loss: frequencies × nodes."""
+        """Return s² times a nodal mass, with attenuation, of shape (frequencies, nodes)."""
         loss = self.equation.loss(self.materials, s[:, None] / self.step)
         return (s[:, None] * self.unit_speed) ** 2 * mass * (1 if loss is None else loss)
 
     @cached_property
     def slowness(self) -> Array:
-        """Squared, of the wave that moves across the line; or in a fluid, of the only one."""
+        """The squared slowness at each node, in the model's units.
+
+        It is that of the wave polarised across the line, or in a fluid that of the acoustic wave.
+        """
         mass, inertia = self.equation.scalar(self.materials)
         slow = self.equation.speeds(self.materials)[0]
         return np.multiply(mass, inertia, out=slow**-2, where=np.isfinite(inertia))
 
     @cached_property
     def impedance(self) -> float:
-        """The greatest stress of a wave, over its displacement and |s|."""
+        """The greatest ratio on the line of a wave's stress to |s| times its displacement."""
         fast = self.equation.speeds(self.own)[1]
         return float(np.max(self.equation.scalar(self.own).mass * fast)) * self.unit_speed
 
@@ -125,17 +142,21 @@ def _derivatives(
 
 
 def lies_under(squares: Array) -> Array:
-    """The axis of the waves that propagate, where a layer would amplify them."""
+    """Return a mask of the λ in the third quadrant, below the axis of the propagating modes.
+
+    A PML would amplify these modes. Those beyond STEEPEST are not counted.
+    """
     return (squares.real < 0) & (squares.imag < 0) & (np.abs(squares) < STEEPEST)
 
 
 def scalar_modes(
     line: SideLine, s: Array, shifts: Array, forces: Sequence[Force], is_plain: bool = False
 ) -> list[LineModes]:
-    """The modes of a scalar field, for each force. `on_edges` is the field's slope.
+    """Return the modes of a scalar field for each force, with its derivative in `on_edges`.
 
-    A force along the line is a dipole, and any other a monopole. A line that `is_plain` has the
-    slownesses alone.
+    `s` has the shape (frequencies,), and `shifts` (frequencies, shifts). A force along the line is
+    a dipole, and any other is a monopole. If `is_plain`, only the slowness varies, and the density
+    is taken as uniform.
     """
     plain = line.slowness, np.ones(line.count)
     mass, inertia = plain if is_plain else line.equation.scalar(line.materials)
@@ -154,7 +175,8 @@ def scalar_modes(
     solved = shifted_responses(
         terms, _order(line, np.arange(line.count)), shifts, np.transpose(right)
     )
-    # With this scaling the operator is symmetric, so its Ritz values keep to its spectrum's side.
+    # This scaling makes the operator symmetric, so that its Ritz values stay on the same side of
+    # the real axis as its spectrum.
     scaling = np.where(np.isfinite(inertia), inertia, min(inertia.min(), 1e100)) ** -0.5
     modes = []
     for responses in solved:
@@ -165,7 +187,10 @@ def scalar_modes(
 
 
 def edge_modes(line: SideLine, s: Array, shifts: Array, node: int) -> LineModes:
-    """Of a scalar on the edges, for a source just past this node. `on_nodes` is its slope."""
+    """Return the modes of a scalar field on the edges, with its derivative in `on_nodes`.
+
+    The source lies on the edge just past `node`.
+    """
     (_, to_nodes, lengths), (on_node, on_edge) = line.derivatives, line.stretches(s)
     present = _present(line)
     one, to_nodes, volumes = (
@@ -191,8 +216,12 @@ def edge_modes(line: SideLine, s: Array, shifts: Array, node: int) -> LineModes:
 def vector_modes(
     line: SideLine, s: Array, shifts: Array, forces: Sequence[Force]
 ) -> list[LineModes]:
-    """The component that is not forced is odd in γ, and is given over γ. A stress's is the
-    normal one."""
+    """Return the modes of a vector field for each force.
+
+    `on_nodes` is the component along the side's normal, and `on_edges` that along the line. One of
+    them is odd in γ, and is returned divided by γ. That is the tangential component for a normal
+    force, and the normal component for any other source.
+    """
     form, count, volumes = line_form(line), line.count, line.stretches(s)
     (to_edges, to_nodes, lengths), present = line.derivatives, _present(line)
     one = diagonal(np.append(np.ones(count), present))
@@ -231,7 +260,8 @@ def vector_modes(
         responses[:, odd] *= (number[:, None] / np.sqrt(shifts))[:, None]
         small = triangular(responses)
         squares, mix = ritz_modes(shifts, small)
-        # A mode under the axis would be amplified, so it must be a true one.
+        # A PML would amplify a mode below the real axis, so it stays there only if it has
+        # converged. Any other is reflected in the axis.
         is_under = lies_under(squares)
         at = is_under.any(axis=1)
         if at.any():
@@ -246,7 +276,10 @@ def vector_modes(
 def stress_modes(
     line: SideLine, s: Array, modes: LineModes, force: Force, reading: int
 ) -> LineModes:
-    """Of the vector modes of a force. They are odd in γ if that is the normal."""
+    """Return the modes with the stress `reading` in `on_nodes`, from a force's vector modes.
+
+    The stress is odd in γ if the force acts along the normal.
+    """
     form, (to_edges, to_nodes, _), (way, values) = line_form(line), line.derivatives, force
     strain, (first, second) = _applied(to_nodes, modes.on_edges), STRESSES[reading]
     if way == NORMAL:
@@ -269,7 +302,11 @@ def stress_modes(
 def power_and_slope(
     line: SideLine, s: Array, modes: LineModes, is_normal: bool, which: tuple[Array, ...]
 ) -> tuple[Array, Array]:
-    """Of some vector modes: the power that each carries the way its phase runs, and dλ/ds."""
+    """Return the power flux and dλ/ds of the vector modes that `which` selects.
+
+    `which` holds the indices of frequency and mode. The flux is along the direction of the phase,
+    so it is negative for a backward mode.
+    """
     form, (to_edges, to_nodes, lengths), (at, mode) = line_form(line), line.derivatives, which
     gamma = 1j * np.sqrt(-modes.squares[at, mode])[:, None]
     normal = modes.on_nodes[at, :, mode] * (1 if is_normal else gamma)
@@ -294,8 +331,10 @@ def real_frequencies(line: SideLine, numbers: Array) -> Array:
 
 
 def vector_energies(line: SideLine, numbers: Array) -> Array:
-    """For each such number, the matrix whose eigenvalues are |s|², with no stretch. Its unknowns
-    are the nodes, and then the edges."""
+    """Return a matrix with the eigenvalues |s|² for each real wave number along the normal.
+
+    The line is not stretched. The unknowns are the nodes, followed by the edges.
+    """
     form, (to_edges, to_nodes, lengths) = line_form(line), line.derivatives
     count, shear = line.count, form.shear * lengths
     normal, along = np.split(np.eye(2 * count + 1), [count])
@@ -312,7 +351,7 @@ def vector_energies(line: SideLine, numbers: Array) -> Array:
 
 
 def line_form(line: SideLine) -> VectorForm:
-    """With the shear modulus on the edges, and `upright` along the line."""
+    """Return the line's moduli, with the shear on the edges and `upright` along the line."""
     assert line.equation.vector
     form = line.equation.vector(line.materials)
     if not line.is_upright:
@@ -337,7 +376,7 @@ def _applied(matrix: Sparse, shapes: Array) -> Array:
 
 
 def _order(line: SideLine, places: Array) -> Array:
-    """Each unknown's rank. A periodic line is folded in two, which keeps its matrix banded."""
+    """Return each unknown's index in a banded ordering, for which a periodic line is folded."""
     if line.walls[0] == "periodic":
         places = np.minimum(places, line.count - 0.25 - places)
     return np.argsort(np.argsort(places, kind="stable"))

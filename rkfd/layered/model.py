@@ -28,16 +28,22 @@ SPURIOUS_FADING = 12.0  # about the factor by which a wide stencil's spurious wa
 
 @dataclass(frozen=True, eq=False)
 class LayeredModel:
+    """A separable approximation of the medium, as it is seen from one side."""
+
     scene: Scene
     side: Side
     band: Wavelet
-    source_power: int  # the field of a source has the spectrum of its wavelet times ω to this power
-    rows: int  # of the scene that the model has, at most. Beyond them it goes on unchanged
-    body: Body | None = None  # whose column the rows have, in place of their medians
+    # A source's field has the spectrum of its wavelet times ω to this power.
+    source_power: int
+    # The model takes at most this many rows from the scene, and continues unchanged beyond them.
+    rows: int
+    # If a body is given, the rows take the materials of the column through it, and not their
+    # medians.
+    body: Body | None = None
 
     @cached_property
     def unit_speed(self) -> float:
-        """One cell a step, in the scene's units."""
+        """The speed of one cell per time step, in the scene's units."""
         return self.scene.spacing[self.side.axis] / self.scene.step
 
     @cached_property
@@ -47,29 +53,35 @@ class LayeredModel:
 
     @cached_property
     def slow(self) -> Array:
-        """The speed of the slowest wave on each node of the side."""
+        """The speed of the slowest wave at each node of the side, in cells per step."""
         return self.scene.equation.speeds(self.face)[0] / self.unit_speed
 
     def carries(self, speeds: Array) -> Array:
-        """Whether the band's waves can enter materials of these speeds, in cells a step."""
+        """Return whether the mesh lets the band's waves enter materials of these speeds.
+
+        The speeds are in cells per step. A much slower material, such as a metal, acts as a mirror.
+        """
         return speeds * MESH_TOP**2 > self.band.peak
 
     @cached_property
     def is_carried(self) -> Array:
-        """For each node of the side. Any other is a mirror."""
+        """A mask of the side's nodes that waves can enter, or of the fastest if there are none."""
         is_carried = self.carries(self.slow)
         return is_carried if is_carried.any() else self.slow == self.slow.max()
 
     @cached_property
     def speeds(self) -> tuple[float, float]:
-        """The least and the greatest of the waves that the side carries."""
+        """The least and the greatest wave speed on the side, in cells per step, without mirrors."""
         fast = self.scene.equation.speeds(self.face)[1] / self.unit_speed
         return float(self.slow[self.is_carried].min()), float(fast.max())
 
     @cached_property
     def tops(self) -> Array:
-        """The frequencies above which the side's slowest wave, and its usual ones, cannot run along
-        its normal. Just under them a wave barely moves, and the error has a narrow peak."""
+        """The mesh's cutoff frequencies along the normal, in radians per step and in rising order.
+
+        They are for the least value of `slow` and its 30 % and 70 % quantiles. Just below a cutoff
+        the group velocity is almost zero, and the error has a narrow peak.
+        """
         speeds = np.unique(np.quantile(self.slow, (0, 0.3, 0.7), method="nearest"))
         return 2 * np.arcsin(np.minimum(math.sqrt(self.scene.stencil.stiffest) * speeds / 2, 1))
 
@@ -81,7 +93,10 @@ class LayeredModel:
 
     @cached_property
     def least_slowness(self) -> float:
-        """Squared, of the fastest wave in any row. No row counts as over four times as fast."""
+        """The squared slowness of the fastest wave in any row, in (steps per cell)².
+
+        The speed is capped at four times the greatest speed on the side.
+        """
         on_the_side = self.speeds[1] ** -2
         return max(on_the_side + float(self.profile.slowness.min()), on_the_side / 16)
 
@@ -92,7 +107,7 @@ class LayeredModel:
         return np.flatnonzero(~self.carries(squares**-0.5) & (self.profile.slowness > 0))
 
     def compartment(self, depth: int) -> tuple[int, int]:
-        """The first and the last row that a source at this depth reaches, between any mirrors."""
+        """Return the first and last row that a source at `depth` reaches, between mirrors."""
         before, after = self.mirrors[self.mirrors < depth], self.mirrors[self.mirrors > depth]
         return int(before.max(initial=-1)) + 1, int(
             after.min(initial=len(self.profile.slowness))
@@ -113,7 +128,9 @@ class LayeredModel:
 
     @cached_property
     def slowest_node(self) -> tuple[int, ...]:
-        """On each axis along the side. Of several, it is the one in the middle."""
+        """The index of the slowest node on each axis along the side. A tie goes to the most
+        central.
+        """
         slow = np.where(self.is_carried, self.slow, np.inf)
         nodes = np.argwhere(slow == slow.min())
         return tuple(nodes[np.argmin(np.linalg.norm(nodes - nodes.mean(axis=0), axis=1))].tolist())
@@ -140,13 +157,16 @@ class LayeredModel:
 
     @cached_property
     def of_body(self) -> "LayeredModel | None":
-        """The second model, if a slow body lies by the side."""
+        """The model with the column through a slow body near the side, or None without one."""
         body = slow_body(self.scene, self.side)
         return replace(self, body=body) if body else None
 
     def conversion_depth(self, nearest: int) -> int | None:
-        """The row whose change of material turns most of a wide stencil's spurious waves into true
-        ones. It is None if that matters less than they do for a source in the `nearest` row."""
+        """Return the row whose material contrast converts most spurious waves into physical ones.
+
+        Only a wide stencil has spurious waves. The result is None if the conversion matters less
+        than their direct excitation by a source in the row `nearest`.
+        """
         slowness, jumps = self.profile.changes[:, : len(self.profile.slowness)]
         sizes = self.band.highest * self.speeds[1] * slowness + jumps
         sizes = sizes * SPURIOUS_FADING ** (min(nearest, FAR) - np.arange(len(sizes)))
@@ -154,12 +174,12 @@ class LayeredModel:
 
     @property
     def facts(self) -> list[object]:
-        """All that the model depends on. They are equal for two sides that are alike."""
+        """Everything that the model depends on, for cache keys. Equivalent sides share them."""
         return [*self.side_facts, *self.profile.facts, self.body and self.body.depth]
 
     @cached_property
     def side_facts(self) -> list[object]:
-        """All that the side's lines depend on."""
+        """Everything that the modes along the side depend on, for cache keys."""
         scene, axes = self.scene, [self.side.axis, *self.scene.along(self.side)]
         equation, band = scene.equation, self.band
         return [

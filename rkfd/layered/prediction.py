@@ -1,4 +1,4 @@
-"""The error of any PML for a survey, in the layered model of its side. It has no weights."""
+"""Predict the reflection error of any PML for a survey, in the layered model of its side."""
 
 from typing import NamedTuple
 
@@ -13,27 +13,36 @@ from rkfd.layered.response import Norms, survey_norms
 from rkfd.layered.sources import SideSurvey
 from rkfd.physics.in_time.wavelet import Wavelet
 
-FREQUENCIES = {2: 36, 3: 24}  # by the number of axes. They are not those of the training
-OUTRUN = 3  # cells by which a wave on a mesh may be ahead of its speed
+# The number of frequencies, by the number of axes. They differ from the training frequencies.
+FREQUENCIES = {2: 36, 3: 24}
+# A wave on a mesh may arrive this many cells earlier than its speed implies.
+OUTRUN = 3
 
 
 class ErrorSpectra(NamedTuple):
-    """The reflection error of one PML by frequency, for each shot: a source's node, depth and way.
+    """The reflection error of one PML, for each frequency and each shot.
 
-    It holds for any wavelet inside the band for which it was made.
+    A shot is a source's direction, depth and position along the side. The spectra hold for any
+    wavelet inside the band for which they were made.
     """
 
-    marks: Array  # by turns the edge of a bin and its frequency
-    reflected: Array  # the squared norms at the receivers: frequencies × shots
-    direct: Array  # those of the field without reflections
-    shots: Array  # shots × (the way, the depth, and the node on each axis along the side)
-    paths: Array  # cells from each shot to the side, and back to the nearest receiver
+    # The edges of the frequency bins alternate with their frequencies, in radians per step.
+    marks: Array
+    # The squared norms of the reflections at the receivers have the shape (frequencies, shots).
+    reflected: Array
+    # These are the same norms for the field without boundary reflections.
+    direct: Array
+    # Each row is a shot's direction, its depth, and its node on each axis along the side.
+    shots: Array
+    # This is the distance in cells from each shot to the side and back to the nearest receivers.
+    paths: Array
 
     def squared(self, wavelet: Wavelet, power: int, speed: float) -> Array:
-        """Each frequency's part of the squared relative error: wavelets × frequencies × shots.
+        """Return each frequency's contribution to the squared relative error.
 
-        `power` is that of `LayeredModel`. A reflection counts only as far as a wave of this `speed`
-        can bring it to a receiver before the run ends.
+        The shape is (wavelets, frequencies, shots). `power` is `LayeredModel.source_power`. A
+        reflection counts only as far as it reaches a receiver before the run ends, at `speed` cells
+        per step.
         """
         energy = wavelet.shares_between(self.marks[::2], power)
         fields = energy @ self.direct
@@ -44,7 +53,7 @@ class ErrorSpectra(NamedTuple):
 
 
 class _Block(NamedTuple):
-    """The shots from one place whose waves a PML reflects alike."""
+    """Shots at one position along the side that share their reflection coefficients."""
 
     gram: Array
     strengths: Array  # frequencies × shots × modes
@@ -86,8 +95,11 @@ class SideReflections:
         )
 
     def _add(self, norms: Norms, depths: Array, first: int, conversion: int | None) -> None:
-        """A wide stencil has spurious waves near the PML, so there the reflection depends on the
-        depths of the source and of the receivers."""
+        """Add the blocks of the shots at these depths, which are numbered from `first`.
+
+        A wide stencil has spurious waves near the PML, so there the reflection depends on the
+        depths of the source and of the receivers, and each pair of depths needs a block.
+        """
         shots, grams = first + np.arange(len(depths)), norms.grams
         sources = np.full(len(depths), FAR) if self._layout.is_compact else np.minimum(depths, FAR)
         if self._layout.is_compact:
@@ -102,7 +114,7 @@ class SideReflections:
             self._blocks.append(_Block(grams[max(grams)], norms.converted, shots, waves))
 
     def _indices(self, squares: Array, source: int, reader: int) -> Array:
-        """Those of these waves among all. Waves that are there already are not added again."""
+        """Register these waves unless they are known, and return their indices among all waves."""
         key = hash(squares.tobytes()), source, reader
         if key not in self._sets:
             first = sum(known[0].size for known in self._sets.values())
@@ -111,7 +123,7 @@ class SideReflections:
         return self._sets[key][3]
 
     def spectra(self, layer: Recursion) -> ErrorSpectra:
-        """The squared errors of a PML's endings are averaged."""
+        """Return a PML's error spectra, averaged over the layout's outer boundary conditions."""
         reflected, endings = np.zeros_like(self._direct), range(len(self._layout.endings))
         for ending in endings:
             solver = Reflection(self._layout, layer.n, self._waves, ending)

@@ -1,7 +1,7 @@
-"""What one source sets off in a layered model, mode by mode.
+"""The direct and the reflected field of one source in a layered model, mode by mode.
 
 At depth j the reflected field is Σ_m shape_m · g_m(j) · flux_m · g_m(j_source) · R(λ_m), where g is
-the field of a unit source on the side, and R is the PML's reflection.
+the field of a unit source on the side, and R is the PML's reflection coefficient.
 """
 
 import math
@@ -22,16 +22,18 @@ from rkfd.layered.sources import SideSource, SideSurvey
 from rkfd.stencils import decay_of
 
 CHUNK = 1e5  # frequencies × nodes × sources that are solved together, which bounds the memory
-# Radians a cell, under which the field of charges is taken as static: on a line, and on a plane.
+# Below this wave number, in radians per cell, the field of charges is treated as static. The key is
+# whether the side is a plane.
 STATIC = {False: 0.006, True: 0.015}
-OWN_NEAR_FIELD = 2  # rows on each side of an electric dipole, which its field's norm leaves out
+# The norm of an electric dipole's field leaves out this many rows on each side of it.
+OWN_NEAR_FIELD = 2
 
 
 class Norms(NamedTuple):
-    """Of a source at several depths, as one gather records it.
+    """The field norms of a source at several depths, as one set of receivers records them.
 
-    The squared norm of its reflected field is Σ vᴴ·gram·v over the `grams`, where v is the
-    `strengths` times the PML's reflection of each mode.
+    The squared norm of the reflected field is Σ vᴴ·gram·v over the `grams`, where v is `strengths`
+    times the PML's reflection coefficient for each mode.
     """
 
     squares: Array  # γ² of each mode: frequencies × modes
@@ -42,9 +44,10 @@ class Norms(NamedTuple):
 
 
 class Response:
-    """The modes of one source, on their way through the rows of the model.
+    """The propagation of one source's modes through the rows of the model.
 
-    Its arrays are frequencies × depths × modes, and a list has one for each recorded component.
+    `way` is the source's direction, as `line.py` numbers it. The fields have the shape
+    (frequencies, depths, modes), and a list of them has one entry for each recorded component.
     """
 
     def __init__(
@@ -65,10 +68,10 @@ class Response:
     def norms(
         self, sources: tuple[int, ...], conversion: int | None, factors: Array
     ) -> list[Norms]:
-        """For the source at these depths, with one entry for each of the survey's gathers.
+        """Return the norms for a source at the depths `sources`, for each of the survey's gathers.
 
-        `conversion` is the model's `conversion_depth`, and the field at each frequency is
-        multiplied by its entry in `factors`.
+        `conversion` is the model's `conversion_depth`. The field at each frequency is multiplied by
+        its entry in `factors`.
         """
         # A vector field is a velocity and a scalar one a pressure, so a source or a receiver of the
         # other kind has an integral in time.
@@ -92,14 +95,16 @@ class Response:
         return norms
 
     def _strengths(self, depths: Array) -> Array:
-        """Of the waves that reach the side, from the source at each of these depths."""
+        """Return the amplitude with which each mode reaches the side, from each source depth."""
         is_normal = self._way == NORMAL
         field = self._slope(self._from_side, depths) if is_normal else self._from_side[:, depths]
         return field * ((1 / self._decay - self._decay) * ~self._is_steep)[:, None]
 
     def _converted(self, depth: int | None) -> Array:
-        """The share of each wave that the change of material in this row scatters, on its way out
-        and on its way back, by Born's approximation."""
+        """Return the fraction of each wave that the material contrast in this row scatters.
+
+        It is the Born approximation for the outward and the return path together.
+        """
         if depth is None:
             return np.zeros(self._roots.shape)
         slowness, jump = self._model.profile.changes[:, depth]
@@ -109,7 +114,7 @@ class Response:
         return 2 * contrast * np.abs(self._from_side[:, depth] * self._decay**depth)
 
     def _reflected(self, depths: Array) -> list[Array]:
-        """A reflected wave at these depths."""
+        """Return each recorded component of a reflected wave at these depths."""
         divisor = self._roots[:, None] if self._is_vector and self._way == NORMAL else 1
         return [
             self._slope(self._from_side, depths) / divisor
@@ -153,16 +158,20 @@ class Response:
         return total
 
     def _slope(self, field: Array, depths: Array) -> Array:
-        """A vector's component along an axis lies half a step past its node."""
+        """Return the field's difference along the normal at these depths.
+
+        It is staggered by half a cell, as a vector's component along an axis is.
+        """
         depths = np.maximum(depths + self._survey.stagger, 0)
         return field[:, depths] - field[:, depths + 1]
 
 
 def laplace_variables(model: LayeredModel, omega: Array, is_plane: bool) -> tuple[Array, Array]:
-    """s at these damped frequencies, and the factors for `Response.norms`.
+    """Return the Laplace variable s at these frequencies, and the factors for `Response.norms`.
 
-    A dipole's modes would be lost in rounding at the lowest frequencies. There its field is static,
-    and grows like 1/s², so it is taken from a larger s and scaled.
+    `omega` is in radians per step, and s includes the band's damping. At the lowest frequencies a
+    dipole's modes would be lost in rounding. Its field is static there and grows like 1/s², so it
+    is computed at a larger s and rescaled by the factors.
     """
     s = 2 * np.sinh((1j * omega + model.band.damping) / 2)
     least = STATIC[is_plane] * model.speeds[1] if model.scene.equation.has_charges else 0
@@ -173,7 +182,7 @@ def laplace_variables(model: LayeredModel, omega: Array, is_plane: bool) -> tupl
 def survey_norms(
     model: LayeredModel, survey: SideSurvey, omega: Array, conversion: int | None
 ) -> list[tuple[SideSource, int, Norms]]:
-    """The norms of each source of the survey, in each way, and for each gather."""
+    """Return (source, direction, norms) for each source, direction and gather of the survey."""
     longest = max(len(model.profile.slowness), *(model.scene.shape[a] for a in model.axes))
     size = len(omega) * max(longest * len(survey.sources) * len(survey.ways), 3000 * model.is_plane)
     chunks = []
@@ -195,7 +204,7 @@ def survey_norms(
 
 
 def joined(parts: list[Norms]) -> Norms:
-    """One from those of several runs of frequencies, which may differ in their count of modes."""
+    """Concatenate the norms of several chunks of frequencies, padded to one number of modes."""
     count = max(part.squares.shape[1] for part in parts)
 
     def whole(arrays: list[Array], axes: int, fill: float = 0) -> Array:
@@ -231,16 +240,22 @@ def _modes(
 
 
 def _readers(depths: Array) -> dict[int, Array]:
-    """Which receivers read the reflection at which depth. A wide stencil's spurious waves show in
-    the nearest row alone."""
+    """Group the receivers by the depth at which their reflection coefficient is evaluated.
+
+    The result maps that depth to a mask of `depths`. A wide stencil's spurious waves are counted
+    only in the nearest row, and all other receivers count as FAR.
+    """
     is_near = (depths == depths.min()) & (depths.min() < (FAR if np.ptp(depths) == 0 else 2))
     parts = {int(depths.min()): is_near} if is_near.any() else {}
     return parts if is_near.all() else parts | {FAR: ~is_near}
 
 
 def _apart(depths: Array, source: int, first: int, last: int) -> Array:
-    """The rows beyond a dipole's own field. If none of them lies in its compartment, which is from
-    row `first` to `last`, the row there that is nearest to being one."""
+    """Return those of `depths` that lie outside the near field of a dipole in the row `source`.
+
+    The dipole's waves are confined to the rows from `first` to `last`. If none of the depths lies
+    there, return the one such row that comes closest to being outside the near field.
+    """
     apart = depths[np.abs(depths - source) > OWN_NEAR_FIELD]
     if np.any((first <= apart) & (apart <= last)):
         return apart

@@ -8,15 +8,22 @@ from rkfd.arrays import Array
 from rkfd.layered.depth import guided
 from rkfd.layered.model import MESH_TOP, LayeredModel
 
-RAY = np.exp(-0.75j * np.pi)  # along which the square root is cut, far from every forward mode
-SHIFTS = {False: (13, 4), True: (16, 11)}  # on that ray, and under the waves that propagate
-PLANE_SHIFTS = (7, 6, 6)  # for a line in 3-D: from each end of those waves, and between
-PER_DECADE = 4  # shifts for the field of charges
-COARSE, AT_THE_TOP = 0.5, 8  # of the largest k² of the mesh; and the shifts that such waves add
+# The square root's branch cut is put along this ray, far from every forward mode.
+RAY = np.exp(-0.75j * np.pi)
+# These are the numbers of shifts on that ray and below the propagating modes. The key is whether
+# the field is a vector on a line.
+SHIFTS = {False: (13, 4), True: (16, 11)}
+# For a line in 3-D, these are the numbers of shifts at each end of the interval of propagating
+# modes, and along it.
+PLANE_SHIFTS = (7, 6, 6)
+# The field of electric charges needs this many shifts for each decade of λ.
+PER_DECADE = 4
+# A wave whose k² exceeds the fraction COARSE of the mesh's largest adds AT_THE_TOP shifts.
+COARSE, AT_THE_TOP = 0.5, 8
 
 
 def side_shifts(model: LayeredModel, s: Array, is_plane: bool) -> Array:
-    """Frequencies × poles, for a whole side, which is one line or a plane."""
+    """Return the shifts for a whole side, a line or a plane, with shape (frequencies, shifts)."""
     finest, slowest, largest = _scales(model, s)
     on_ray, under = SHIFTS[bool(model.scene.components) and not is_plane]
     poles = [
@@ -39,7 +46,10 @@ def side_shifts(model: LayeredModel, s: Array, is_plane: bool) -> Array:
 
 
 def line_shifts(model: LayeredModel, s: Array) -> Array:
-    """For one line in 3-D. The other adds any λ from 0 up, so these follow all that propagate."""
+    """Return the shifts for one line of a side in 3-D, with shape (frequencies, shifts).
+
+    The other line can add any λ ≥ 0, so the shifts follow the whole interval of propagating modes.
+    """
     finest, slowest, largest = _scales(model, s)
     near, far, between = PLANE_SHIFTS
     steps = (np.arange(between) + 0.5) / between
@@ -74,7 +84,11 @@ def _scales(model: LayeredModel, s: Array) -> tuple[Array, Array, Array]:
 
 
 def _spaced(model: LayeredModel, least: Array, greatest: Array, count: int) -> Array:
-    """At a low frequency the field of charges spans many decades of λ, and needs them all."""
+    """Return geometrically spaced values from `least` to `greatest` for each frequency.
+
+    There are `count` of them, or more for the field of charges, which spans many decades of λ at
+    low frequencies.
+    """
     if model.scene.equation.has_charges:
         count = max(count, math.ceil(PER_DECADE * np.log10(greatest / least).max()))
     return np.geomspace(least, greatest, count).T

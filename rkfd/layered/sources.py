@@ -1,4 +1,4 @@
-"""A survey as one side sees it, with only those of its sources that are likely to be the worst."""
+"""A survey in the coordinates of one side, reduced to the sources likely to be the worst."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -18,7 +18,8 @@ from rkfd.layered.survey import (
     depths_of,
 )
 
-MOST_SOURCES, MOST_RECEIVERS = 5, 300  # that stand for a longer list
+# A longer list of sources or receivers is represented by this many of them.
+MOST_SOURCES, MOST_RECEIVERS = 5, 300
 
 
 class SideSource(NamedTuple):
@@ -27,10 +28,12 @@ class SideSource(NamedTuple):
 
 
 class Gather(NamedTuple):
-    """Receivers that share one relative error."""
+    """A set of receivers over which one relative error is computed."""
 
-    depths: Array  # of each one in a list, or of the rows of a region
-    columns: slice = slice(None)  # which of a region's nodes along a side in 2-D
+    # These are the depths of the receivers in a list, or of the rows of a region.
+    depths: Array
+    # In 2-D, this selects some of a region's nodes along the side.
+    columns: slice = slice(None)
 
 
 class SideSurvey(NamedTuple):
@@ -42,7 +45,7 @@ class SideSurvey(NamedTuple):
 
     @property
     def facts(self) -> list[object]:
-        """They are equal for two surveys that are alike."""
+        """The values that identify the survey, for cache keys."""
         rest = self.sources, self.ways, self.rows.are_points, self.rows.ways, self.stagger
         return [rest, *self.rows.nodes, *(fact for gather in self.gathers for fact in gather)]
 
@@ -81,7 +84,7 @@ def side_survey(model: LayeredModel, survey: Acquisition) -> SideSurvey:
 
 
 def past_the_ends(line: SideLine, nodes: Array) -> Array:
-    """These nodes of a line, and those that close its open ends, which stand for the corners."""
+    """Return these nodes of a line, with the padding at its open ends that models the corners."""
     before, after = line.padding
     return np.concatenate(
         [np.arange(-before, 0), nodes, np.arange(-after, 0) + line.count - before]
@@ -89,7 +92,7 @@ def past_the_ends(line: SideLine, nodes: Array) -> Array:
 
 
 def ways_of(model: LayeredModel, directions: Sequence[int]) -> list[int]:
-    """A survey's directions, as the side's lines name them."""
+    """Convert a survey's directions to the side's direction codes, which `line.py` defines."""
     ways = {model.side.axis: NORMAL} | {axis: index for index, axis in enumerate(model.axes)}
     stresses = (STRESS_ALONG, STRESS_ACROSS) if model.side.axis else (STRESS_ACROSS, STRESS_ALONG)
     ways |= dict(zip((UPRIGHT_STRESS, LEVEL_STRESS), stresses, strict=True))
@@ -97,9 +100,10 @@ def ways_of(model: LayeredModel, directions: Sequence[int]) -> list[int]:
 
 
 def source_depths(model: LayeredModel, first: int, last: int) -> tuple[int, ...]:
-    """Of the rows from `first` to `last`: the nearest, the slowest, the middle and the farthest.
+    """Return up to four representative source depths among the rows from `first` to `last`.
 
-    A source behind a mirror does not reach the side, so the rows end before one.
+    They are the nearest row, the slowest in the nearer half, the middle one and the farthest. A
+    source behind a mirror does not reach the side, so the range ends before any mirror.
     """
     end = model.compartment(min(first, len(model.profile.slowness) - 1))[1]
     first, last = min(first, end), min(last, end)
@@ -120,7 +124,7 @@ def _sources(model: LayeredModel, survey: Acquisition) -> list[SideSource]:
 
 
 def _of_a_list(model: LayeredModel, places: Places) -> list[SideSource]:
-    """The source that is nearest to the side, and then each time the farthest from those chosen."""
+    """Choose the source nearest to the side, and then repeatedly one far from those chosen."""
     nodes, along = places.nodes, model.scene.along(model.side)
     depths = depths_of(model.scene, model.side, nodes[:, model.side.axis])
     depths = np.minimum(depths, len(model.profile.slowness) - 1)
@@ -141,8 +145,11 @@ def _of_a_region(model: LayeredModel, survey: Acquisition) -> list[SideSource]:
 
 
 def critical_nodes(model: LayeredModel, survey: Acquisition) -> list[tuple[int, ...]]:
-    """Of the sources' region, as seen on the side: its ends, its slowest node, its middle between
-    walls, and for a vector field in 2-D the two nodes on its sharpest interface."""
+    """Return the positions along the side at which a region's sources are likely to be worst.
+
+    They are the region's ends, its slowest node, its middle if the side lies between walls, and for
+    a vector field in 2-D the two nodes at its sharpest interface.
+    """
     scene, along = model.scene, model.scene.along(model.side)
     first, last = survey.sources.first[along], survey.sources.last[along]
     inside = tuple(map(slice, first, last + 1))

@@ -1,6 +1,6 @@
-"""Second layered models, for the kinds of run in which the first lacks some of the waves.
+"""Additional layered models and surveys, for runs in which the first model lacks some waves.
 
-Each is predicted beside the first, and the worse error counts.
+The error is predicted for each of them as well as for the first, and the worst one counts.
 """
 
 import math
@@ -13,14 +13,19 @@ from rkfd.layered.bodies import ROWS
 from rkfd.layered.model import LayeredModel
 from rkfd.layered.survey import Acquisition, Places, depths_of, region
 
-SHORT, TINY = 0.5, 0.1  # wavelengths of a side, under which its corners count, and then dominate
-STRAIGHT = 1.02  # speeds within this ratio are of one material
+# The corners matter on a side shorter than SHORT wavelengths, and dominate below TINY.
+SHORT, TINY = 0.5, 0.1
+# Speeds within this ratio are treated as the same material.
+STRAIGHT = 1.02
 
 
 def stand_ins(
     model: LayeredModel, survey: Acquisition, everywhere: Places
 ) -> list[tuple[LayeredModel, Acquisition]]:
-    """Models of the same side, each with its survey. `everywhere` is all inside the margin."""
+    """Return the additional models of this side, each paired with its survey.
+
+    `everywhere` is the region of all nodes inside the margin.
+    """
     pairs = []
     if model.of_body and _is_by_the_body(model.of_body, survey.sources):
         pairs.append((model.of_body, survey))
@@ -56,7 +61,10 @@ def _is_by_the_body(model: LayeredModel, sources: Places) -> bool:
 
 
 def _wavelengths(model: LayeredModel) -> float:
-    """The side's length, along the shortest of its axes that has an open end."""
+    """Return the side's length in wavelengths, along its shortest axis with an open end.
+
+    The wavelength is that of the side's fastest wave at the peak frequency.
+    """
     scene, side = model.scene, model.side
     lengths = [scene.extent(x.axis) for x in scene.open_sides if x.axis != side.axis]
     wavelength = 2 * math.pi * model.speeds[1] / model.band.peak * scene.spacing[side.axis]
@@ -64,7 +72,7 @@ def _wavelengths(model: LayeredModel) -> float:
 
 
 def _wrapped(model: LayeredModel) -> LayeredModel:
-    """The model with a side that repeats along each axis whose ends are both open."""
+    """Return the model with the side made periodic along each axis whose ends are both open."""
     scene, walls = model.scene.with_medium(model.scene.medium), dict(model.scene.walls)
     for ends in map(scene.sides_of, scene.along(model.side)):
         if all(end in scene.open_sides for end in ends):

@@ -29,7 +29,7 @@ class Places:
 
     @property
     def index(self) -> tuple[slice | Array, ...]:
-        """Into an array on the model's nodes."""
+        """The index that selects these nodes from an array on the model's nodes."""
         return tuple(map(slice, self.first, self.last + 1) if self.is_region else self.nodes.T)
 
     def holds(self, node: Array) -> bool:
@@ -38,6 +38,7 @@ class Places:
         return bool(np.any(np.all(self.nodes == node, axis=1)))
 
     def covers(self, other: "Places") -> bool:
+        """Return whether this region contains `other`. A list covers only an equal list."""
         if self.is_region:
             return self.holds(other.first) and self.holds(other.last)
         return self.equals(other)
@@ -47,18 +48,22 @@ class Places:
 
 
 class Acquisition(NamedTuple):
-    """Sources that fire one at a time, and the receivers over which each one's error is taken."""
+    """Sources that fire one at a time, and the receivers at which each one's error is measured."""
 
     sources: Places
     receivers: Places
-    directions: tuple[int, ...]  # that a source may have
-    reading: tuple[int, ...] = ()  # the directions that are recorded together, or the whole field
-    has_edge_rows: bool = False  # the receivers' row nearest to a side also counts on its own
-    hears_corners: bool = False  # its region of receivers goes on past the open ends of a side
+    # A source may have any of these directions.
+    directions: tuple[int, ...]
+    # These components are recorded together. An empty tuple means the whole field.
+    reading: tuple[int, ...] = ()
+    # The error is also measured on the row of receivers nearest to a side, alone.
+    has_edge_rows: bool = False
+    # The region of receivers continues past the open ends of a side.
+    hears_corners: bool = False
 
 
 def depths_of(box: Sided, side: Side, nodes: Array) -> Array:
-    """The rows from a side of these nodes on its normal axis, and the other way round."""
+    """Convert indices on a side's normal axis to depths from that side, or depths to indices."""
     return side.index_at(nodes, box.shape[side.axis])
 
 
@@ -67,7 +72,7 @@ def region(first: Array | list[int], last: Array | list[int]) -> Places:
 
 
 def points(nodes: Array) -> Places:
-    """As a region, if they fill one."""
+    """Return the distinct nodes, of shape (count, axes), as a region if they fill a box."""
     places = Places(np.unique(nodes, axis=0))
     is_full = len(places.nodes) == np.prod(places.last - places.first + 1)
     return region(places.first, places.last) if is_full else places

@@ -32,11 +32,12 @@ Block = tuple[Array, Array, Array, int, int]  # ω, γ², Gram matrices; source'
 
 
 def training_objective(models: Sequence[LayeredModel], layout: Layout, margin: int) -> Objective:
-    """The root mean square of the relative error in these models of one side.
+    """Return the objective for one side: the RMS relative reflection error over these models.
 
-    The random source lies at a few depths from the `margin` inwards. Its receivers are the whole
-    model with its corners, and on their own the row by the side, the first column, the last, and
-    that of a guide, which is where surveys usually have them.
+    The source is a random vector along the side, at a few depths from `margin` cells inwards. The
+    error is averaged over several sets of receivers: the whole model with its corners, the row
+    nearest to the side, the first column, the last column, and the column in any waveguide. Surveys
+    usually have their receivers there.
     """
     cases = [
         (model, axis, way) for model in models for axis in model.axes for way in _forces_of(model)
@@ -55,11 +56,13 @@ def training_objective(models: Sequence[LayeredModel], layout: Layout, margin: i
 
 
 def _forces_of(model: LayeredModel) -> tuple[int, ...]:
+    """Return the training's source types: a tangential and a normal force, or an explosion."""
     equation = model.scene.equation
     return (0, NORMAL) if equation.vector and equation.has_forces else (EXPLOSION,)
 
 
 def _sharpest_interface(model: LayeredModel) -> list[tuple[int, ...]]:
+    """Return the two nodes at the side's largest speed contrast. In 3-D the list is empty."""
     if model.is_plane or len(model.slow) < 2:
         return []
     node = int(np.argmax(np.abs(np.diff(np.log(model.slow)))))
@@ -67,20 +70,27 @@ def _sharpest_interface(model: LayeredModel) -> list[tuple[int, ...]]:
 
 
 def training_vector(count: int, marked: Sequence[int]) -> Array:
-    """So many random signs, of unit norm together, with more at the `marked` indices."""
+    """Return `count` seeded random signs of unit 2-norm, enlarged at the `marked` indices."""
     signs = np.random.default_rng(0).choice([-1.0, 1.0], count)
     return signs * (1 / math.sqrt(count) + MARKED * np.isin(np.arange(count), marked))
 
 
 def _marked(slowness: Array) -> list[int]:
-    """The ends of a line, whose waves graze all of it, and the core of a guide between them."""
+    """Return the indices of a line's two ends, and of the core of any waveguide between them.
+
+    A source at an end sends waves along the whole side at grazing incidence.
+    """
     slowest = np.flatnonzero(slowness == slowness.max())
     is_guide = slowness.max() > slowness[[0, -1]].max()
     return [0, len(slowness) - 1, *([int(slowest[len(slowest) // 2])] if is_guide else [])]
 
 
 def _source_nodes(model: LayeredModel, line: SideLine, margin: int) -> Array:
-    """Which of a line's nodes are inside the margin, and neither vacuum nor in or on a mirror."""
+    """Return a mask of the line's nodes that may hold a training source.
+
+    They keep `margin` cells from the open ends. Vacuum and mirrors are left out, unless no node
+    would remain.
+    """
     equation, count = line.equation, line.count - sum(line.padding)
     before, after = (min(margin, (count - 1) // 2) * (wall == "open") for wall in line.walls)
     is_inside = (before <= np.arange(count)) & (np.arange(count) < count - after)
@@ -95,7 +105,7 @@ def _source_nodes(model: LayeredModel, line: SideLine, margin: int) -> Array:
 def _norms(
     model: LayeredModel, axis: int, way: int, omega: Array, margin: int, conversion: int | None
 ) -> list[Norms]:
-    """Of the training vector on the side's line along this axis, for each gather."""
+    """Return the norms of the training source's field along this axis, for each receiver set."""
     # The order of the stencil along the side hardly changes which waves there are.
     line, rows = replace(model.line(axis), order=2), model.compartment(0)[1] + 1
     nodes = np.flatnonzero(_source_nodes(model, line, margin))
@@ -159,11 +169,12 @@ def _blocks(
 
 
 def _outer(strengths: Array, weights: Array) -> Array:
-    """Σ weight·conj(v)·vᵀ over the source's depths, for each frequency."""
+    """Return Σ weight·conj(v)·vᵀ over the source depths, of shape (frequencies, modes, modes)."""
     return (strengths.conj() * weights[..., None]).swapaxes(1, 2) @ strengths
 
 
 def _objective(blocks: Sequence[Block], layout: Layout, damping: float) -> Objective:
+    """Pad the blocks to one number of modes, and factor their Gram matrices into an objective."""
     count = max(squares.shape[1] for _, squares, *_ in blocks)
     omega, squares, grams, sources, readers = [], [], [], [], []
     for own_omega, own_squares, own_grams, source, reader in blocks:
@@ -187,7 +198,7 @@ def _objective(blocks: Sequence[Block], layout: Layout, damping: float) -> Objec
 
 
 def _square_root(grams: Array) -> Array:
-    """M, with MᴴM = each of these Gram matrices."""
+    """Return M with MᴴM = G, for each Gram matrix G in a stack."""
     sizes = np.sqrt(np.abs(np.einsum("fmm->fm", grams)))
     inverses = 1 / np.where(sizes > 1e-140, sizes, np.inf)
     scaled = grams * inverses[:, None] * inverses[..., None]

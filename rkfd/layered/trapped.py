@@ -1,7 +1,7 @@
 """Waves that the mesh traps on an interface or a surface, at its highest frequencies.
 
-Such a wave does not spread, and at the top of its band a layer sends all of it back. So the faint
-tail of a wavelet that starts with a jump can make most of the error there, in a narrow peak.
+Such a wave does not spread, and at its top frequency a PML reflects all of it. So the faint
+spectral tail of a wavelet that starts with a jump can cause most of the error, in a narrow peak.
 """
 
 import math
@@ -15,18 +15,27 @@ from rkfd.layered.line import SideLine, vector_energies
 from rkfd.layered.model import LayeredModel
 from rkfd.physics.differences import diagonal
 
-BESIDE = 8  # nodes round a source, among which such a wave is sought
-HELD = 0.25  # of a mode's energy: with so much on one node, it is trapped
-HEARD = 1e-8  # of the field's spectrum at its peak: under it, rounding hides the wave
-WEAKER = 0.1  # than the strongest: such a wave is left out
-MOST = 2  # tops on a side: each costs a few more frequencies
-STATIC = 1e-9  # of the largest |s|²: a mode under it is no wave
-ALIKE = 4.0  # dampings between two tops
+# Trapped waves are sought within this many nodes of a source.
+BESIDE = 8
+# A mode is trapped if one node holds more than this fraction of its energy.
+HELD = 0.25
+# Below this fraction of the spectrum's peak, rounding errors hide the wave.
+HEARD = 1e-8
+# A wave below this fraction of the strongest one is left out.
+WEAKER = 0.1
+# At most this many peaks are kept for a side, because each costs a few more frequencies.
+MOST = 2
+# A mode whose |s|² is below this fraction of the largest is static, and not a wave.
+STATIC = 1e-9
+# Two peaks are distinct if they are more than this many times the damping apart.
+ALIKE = 4.0
 
 
 def trapped_tops(model: LayeredModel, nodes: Sequence[tuple[int, ...]]) -> Array:
-    """The frequencies of those that sources on these nodes of the side set off most. In 3-D they
-    spread, and so have no such peak."""
+    """Return the top frequencies of the trapped waves that sources at `nodes` excite most.
+
+    They are in radians per step. In 3-D such waves spread and cause no peak, so there are none.
+    """
     wavelet = model.band
 
     def level(omega: Array) -> Array:
@@ -47,8 +56,10 @@ def trapped_tops(model: LayeredModel, nodes: Sequence[tuple[int, ...]]) -> Array
 
 
 def _trapped(line: SideLine, node: int, number: float) -> Array:
-    """|s| of each trapped mode with this wave number along the normal; and its share of energy at
-    the node."""
+    """Return |s| of each trapped mode and the fraction of its energy at `node`, as two rows.
+
+    `number` is the wave number along the normal, in radians per cell.
+    """
     first, last = max(node - BESIDE, 0), node + BESIDE + 1
     ends = first == 0, last >= line.count - sum(line.padding)
     before, after = (
