@@ -1,4 +1,6 @@
-"""Close off an unbounded wave problem with short finite-difference grids.
+"""Absorbing boundaries for wave simulations.
+
+rkfd fits short finite-difference grids in the frequency domain, and PMLs in the time domain.
 
     import rkfd
 
@@ -8,7 +10,7 @@
     rkfd.save(result, "out.h5")
 
 The names in `__all__` are the public API; other submodules are not. They are imported on first use,
-so that `rkfd --help` needs no NumPy. Their examples take `np` for NumPy.
+so that `rkfd --help` needs no NumPy. In their examples, `np` is NumPy.
 """
 
 from importlib import import_module

@@ -1,4 +1,4 @@
-"""The command line's jobs, as functions."""
+"""The Python functions that correspond to the commands of the command line."""
 
 from __future__ import annotations
 
@@ -43,14 +43,17 @@ def load_config(config: ConfigLike, **overrides: Any) -> Problem | Any:
     Parameters
     ----------
     config : str, path, dict or Problem
-        A YAML file, or its keys. In a dict, arrays and sparse matrices may stand for files.
+        A YAML file, or a dict of its keys. A dict may hold arrays and sparse matrices in place of
+        file names.
     **overrides
-        Keys that replace the config's. `n` and `tol` replace each other; None is left out.
+        Keys that replace the config's. `n` and `tol` replace each other, and a value of None is
+        ignored.
 
     Returns
     -------
     Problem, Box or Transient
-        For a guide, a box, and a box in time. Every function here takes one as a config.
+        For a waveguide, a frequency-domain box and a time-domain box, respectively. Every function
+        that takes a config accepts one.
 
     Raises
     ------
@@ -141,7 +144,7 @@ def load(path: FileName) -> Result | Any:
     Returns
     -------
     Result, BoxResult or TransientResult
-        With its problem, so that the config and its files are not needed.
+        The result includes its problem, so the config and its files are not needed.
 
     Raises
     ------
@@ -227,7 +230,8 @@ def convergence(config: ConfigLike, nmax: int = 25, **overrides: Any) -> Converg
     ----------
     config : str, path, dict or Problem
     nmax : int
-        At most 400.
+        The largest number of grid points, at most 400. In the time domain it is the largest PML
+        width in cells, at most 100.
     **overrides
         Keys that replace the config's, such as `objective`, or `method="plain-rkfit"`.
 
@@ -237,8 +241,8 @@ def convergence(config: ConfigLike, nmax: int = 25, **overrides: Any) -> Converg
         With `rows`, `objective`, `warnings`, and `competitor`: "zolotarev", "remez" or None. A row
         has `n`, `points`, `worst_mode`, `least_error`, `l2`, `reflection`, `training`, `test`,
         `iterations`, `predicted`, and the competitor's errors in `analytic`. For a box, each row is
-        that of the worst side. In time, a row has `n`, `field`, `textbook`, and `own` for
-        the solver's own layer.
+        that of the worst side. In the time domain, a row has the width `n` and the predicted errors
+        of three PMLs: `field` for the fitted one, `textbook`, and `own` for the solver's default.
 
     Raises
     ------
@@ -323,15 +327,15 @@ def solve(
     ----------
     result : Result, BoxResult, TransientResult, or the name of its file
     sources : array_like, shape (count, 2) or (count, 3), optional
-        For a box: places as (z, x) or (z, y, x), in lengths from the first node. The default is
-        the middle. A guide has a source of its own.
+        For a box, the sources' positions as (z, x) or (z, y, x), measured from the first node in
+        the config's unit of length. The default is the middle. A waveguide has a built-in source.
     component : str, optional
         In a solid or for Maxwell's equations, the sources' direction: "z" (default), "y" or "x".
 
     Returns
     -------
     Solution, BoxSolution or TransientSolution
-        For a guide, a box, and a box in time.
+        For a waveguide, a frequency-domain box and a time-domain box, respectively.
 
     Raises
     ------
@@ -366,11 +370,11 @@ def sweep(
     Parameters
     ----------
     config : str, path, dict or Problem
-        With velocities or `operator.weight`, or with `wavelength`, which is then 1/frequency.
+        It must give velocities, `operator.weight`, or `wavelength`, which is set to 1/frequency.
     frequencies : array_like, shape (count,)
     path : str or path
     jobs : int or None
-        Local processes; None is one a core. A script needs no main guard.
+        The number of local processes, or None for one per core. A script needs no main guard.
     scheduler : str, optional
         The address of a Dask scheduler, in place of `jobs`.
     force : bool
@@ -381,8 +385,8 @@ def sweep(
     Returns
     -------
     Sweep
-        Of these `frequencies`, in their order; `load_sweep` gives the whole file. One that failed
-        has None in `results`, and its cause in `failures`.
+        The results for these `frequencies`, in their order; `load_sweep` gives the whole file. A
+        frequency that failed has None in `results`, and its cause in `failures`.
 
     Raises
     ------

@@ -1,4 +1,4 @@
-"""What every adapter is: a block that can be entered many times, and the runs that it has seen."""
+"""The base class of the adapters: a reusable context manager that lists the solver's runs."""
 
 import inspect
 import os
@@ -55,7 +55,10 @@ def aim_of(adapter: str, given: Given | None, n: int | None, tol: float | None) 
 def aim_in_place(
     solver: Solver, remedy: str, given: Given | None, n: int | None, tol: float | None
 ) -> Aim:
-    """For a solver whose layers are a part of the user's geometry. `remedy` sets their width."""
+    """Validate the options for a solver whose PML lies inside the user's geometry.
+
+    `n` is refused, with `remedy` as the advice on how to set the width in the solver.
+    """
     if n is not None:
         raise InputError(
             f"n: {solver.title}'s layers lie inside its domain, so rkfd does not change their "
@@ -73,8 +76,10 @@ def aim_in_place(
 class Adapter(ContextDecorator, ABC):
     PACKAGE: ClassVar[str]
     TITLE: ClassVar[str]
-    TESTED: ClassVar[tuple[str, ...]]  # versions; the last is the one to install
-    TAKES_N: ClassVar[bool] = False  # its layers lie outside the model
+    # These versions of the solver were tested. The last is the one to install.
+    TESTED: ClassVar[tuple[str, ...]]
+    # The solver's PML lies outside the model, so rkfd may choose its width.
+    TAKES_N: ClassVar[bool] = False
     listener: ClassVar[Listener] = Listener()  # under `rkfd run`, that of the launcher
 
     def __init__(self, aim: Aim, verify: bool = False) -> None:
@@ -130,9 +135,11 @@ class Adapter(ContextDecorator, ABC):
     def decide(
         self, read: Callable[[], Seen], solver: str, widths: list[int], first: Run | None = None
     ) -> Run:
-        """List a run that has these widths of its own, and that may continue the `first`.
+        """Choose the absorbing layers for a run, and add it to `runs`.
 
-        Whatever stops rkfd from reading or fitting a run must not stop the run itself.
+        `read` reads the run from the solver, `widths` are the widths that it asks for, and `first`
+        is any earlier run that it continues. A failure to read or fit the run becomes a warning,
+        and never stops the run itself.
         """
         try:
             reading = read()
@@ -159,7 +166,7 @@ class Adapter(ContextDecorator, ABC):
         return self._listed(run, None, first)
 
     def keep_own(self, cause: str, solver: str, widths: list[int], first: Run | None = None) -> Run:
-        """List a run that keeps its own layer and widths. `cause` is a sentence on why."""
+        """List a run that keeps the solver's default PML and widths. `cause` says why."""
         if self.aim.only_looks:
             warning = f"rkfd has no fitted layer and no prediction for this run: {cause}"
         else:
@@ -167,7 +174,7 @@ class Adapter(ContextDecorator, ABC):
         return self._listed(Run(solver, widths, "own", warnings=(warning,)), None, first)
 
     def revise(self, run: Run, read: Callable[[], Seen]) -> None:
-        """Predict the errors of a listed run again, as when it has gone on. Its layers stay."""
+        """Predict a listed run's errors again, with the same PMLs, as when it is extended."""
         try:
             reading = read()
             with self.lock:
@@ -209,10 +216,10 @@ class Adapter(ContextDecorator, ABC):
         self.warn(text)
 
     def finish(self, run: Run, replay: Callable[[], Replay], is_finite: bool = True) -> None:
-        """Take note that a run has ended, and measure it if that is asked for.
+        """Record that a run has ended, and measure its error if that was requested.
 
-        `replay` is called only then, and may raise `CannotFit`. `is_finite` is False for a run that
-        ended in NaN or infinity.
+        `replay` is called only for a measurement, and may raise `CannotFit`. `is_finite` is False
+        for a run that ended in NaN or infinity.
         """
         if not is_finite:
             self._auditor.blew_up(run)
@@ -234,7 +241,7 @@ class Adapter(ContextDecorator, ABC):
         self._record(run)
 
     def conclude(self) -> None:
-        """Measure the runs that have waited. It is called when a block or a process ends."""
+        """Carry out any deferred measurements. This is called when a block or a process ends."""
         self._auditor.conclude()
 
     def warn(self, text: str) -> None:

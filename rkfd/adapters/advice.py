@@ -1,5 +1,4 @@
-"""Other widths for a run's layers. Where the run can be repeated, they are run before they are
-recommended."""
+"""Recommend PML widths for a run. If the run can be repeated, they are measured first."""
 
 import math
 from collections.abc import Callable, Collection, Mapping
@@ -14,21 +13,29 @@ from rkfd.adapters.run import Advice, Run
 from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.progress import Progress
 
-MARGIN = 1.5  # by which advised layers must beat the run's own, for the runs that are not measured
-AS_GOOD = 1.2  # times the run's own error, where both are only rounding
-AMPLE = 16  # cells, with which a fitted layer absorbs whatever a layer can
-ATTEMPTS = 3  # fits that are tried
+# A recommended PML must beat the run's own error by this factor, to allow for similar runs that are
+# not measured.
+MARGIN = 1.5
+# Errors within this factor of each other count as equally good.
+AS_GOOD = 1.2
+# With this many cells, a fitted PML absorbs about as well as any PML can.
+AMPLE = 16
+# At most this many fits are tried.
+ATTEMPTS = 3
 THICKER = 2, 4, 8, 16  # the factors by which the solver's own layer is thickened in turn
-SHORT = 0.5  # seconds. A shorter run is timed twice, because its first start counts for much
-TICK = 1e-6  # seconds, under which no clock resolves a run
-SMALLEST_TOL = 1e-8  # that a fit is asked for
+# A run of fewer seconds than this is timed twice, because start-up costs distort the first time.
+SHORT = 0.5
+# No clock resolves a run of fewer seconds than this.
+TICK = 1e-6
+# No fit is asked for a smaller error than this.
+SMALLEST_TOL = 1e-8
 
 
 def fitted_for(reading: Seen, tol: float, most_cells: int | None, progress: Progress) -> Run | None:
-    """The thinnest fitted layers that meet `tol` by the prediction, with its margin of three.
+    """Return a run with the thinnest fitted PMLs whose predicted error, times three, meets `tol`.
 
-    If none of up to `most_cells` do, these are the best of that size. It gives what `rkfd run` uses
-    once the run has those widths, or None if that would keep the solver's own layer.
+    If none of up to `most_cells` cells does, the best of that size are used. The result is what
+    `rkfd run` would use once the run has those widths, or None if it would keep the default PML.
     """
     aim = Aim(tol=max(tol, SMALLEST_TOL, reading.rounding))
     resizable = replace(reading, is_resizable=True, most_cells=most_cells)
@@ -62,7 +69,10 @@ def _is_worthwhile(widths: Mapping[str, int], replay: Replay, is_needed: bool) -
 def predicted_advice(
     reading: Seen, replay: Replay, own_error: float, tol: float | None, progress: Progress
 ) -> Advice | None:
-    """Fitted layers that meet `tol`, or else match the predicted error of the solver's own."""
+    """Recommend fitted PMLs from the prediction alone, or return None if none would help.
+
+    They must meet `tol`, or without it the smaller of `own_error` and VISIBLE.
+    """
     target = tol or min(own_error, VISIBLE)
     fitted = fitted_for(reading, target, None if tol else _usual_limit(replay), progress)
     if fitted is None or fitted.error is None or fitted.misses(max(target, reading.rounding)):
@@ -81,8 +91,11 @@ def fitted_advice(
     tol: float | None,
     progress: Progress,
 ) -> Advice | None:
-    """Fitted layers that were measured to meet `tol`, or else to be as accurate as the run's own
-    in every recording. `own` has the errors of the run as it is, and `own_seconds` its CPU time."""
+    """Recommend fitted PMLs after measuring them, or return None if none would help.
+
+    They must meet `tol`, or without it be as accurate as the run's present boundary in every
+    recording. `own` has the errors of the run as it is, and `own_seconds` returns its CPU time.
+    """
     replay, target = reference.replay, tol or min(worst(own), VISIBLE)
     if worst(own) <= NEGLIGIBLE:
         return None
@@ -126,10 +139,10 @@ def thicker_advice(
     target: float,
     affords: Callable[[Mapping[str, SideChange]], bool],
 ) -> Advice | None:
-    """The solver's own layer, made thicker on these sides until it is measured to meet `target`.
+    """Recommend a thicker default PML on `sides`, widened until it is measured to meet `target`.
 
-    The search ends when `affords` refuses the next run, or when a thicker layer no longer helps.
-    It then gives the best that was tried, provided that it halves the error.
+    The search ends early if `affords` refuses the next run, or if more cells no longer help. The
+    best width tried is then returned if it halves the error, and otherwise None.
     """
     replay = reference.replay
 

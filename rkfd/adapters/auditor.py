@@ -1,4 +1,4 @@
-"""Which of an adapter's runs are measured, and when."""
+"""Decide which of an adapter's runs are measured, and when."""
 
 import math
 import os
@@ -15,14 +15,17 @@ from rkfd.adapters.run import Run
 from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.exceptions import Refusal, RkfdError
 
-EXTRA_TIME = 5.0  # times the script's own, that the extra runs may take
+# The extra runs may take this many times as long as the script itself.
+EXTRA_TIME = 5.0
 LONGER = 1.5  # a continued run is measured again when it has grown by this factor
-STRIDE = 4  # of alike runs, the first is measured, and those whose index is a power of this
-KEPT = 8  # readings, and runs that wait for the end. Each holds a model
+# Among similar runs, the first is measured, and so is each whose index is a power of this.
+STRIDE = 4
+# At most this many readings, and as many deferred runs, are kept, since each holds a model.
+KEPT = 8
 
 
 def fault_text(fault: Exception) -> str:
-    """Why rkfd could not deal with a run, as the end of a sentence."""
+    """Return why rkfd could not handle a run, as a clause that ends a sentence."""
     if isinstance(fault, Refusal):
         return fault.reason
     if isinstance(fault, CannotFit | RkfdError):
@@ -36,7 +39,7 @@ def fault_text(fault: Exception) -> str:
 
 
 def kind_of(facts: Facts) -> str:
-    """Equal for runs that are alike: the shots of a survey, or the iterations of an inversion."""
+    """Return a key that is equal for similar runs, such as a survey's shots or FWI iterations."""
     from rkfd.adapters.findings import dominant_frequency
 
     def rounded(value: float | None, ratio: float) -> int | None:
@@ -64,11 +67,12 @@ def is_sampled(index: int, place: tuple[int, int] | None) -> bool:
 
 @dataclass(eq=False)
 class _Course:
-    """A run from its first segment on."""
+    """The state of a run across all its segments."""
 
     started: float
     seconds: float = 0.0  # of all its segments
-    has_ended: bool = False  # once, so that whatever follows continues it
+    # A segment has ended, so that any further one is a continuation.
+    has_ended: bool = False
     measured_steps: int = 0
     has_blown_up: bool = False
 
@@ -82,8 +86,12 @@ class _Waiting:
 
 
 class Auditor:
-    """It measures an adapter's runs: a few under `rkfd audit`, all with `verify`, and with `tol`
-    those that have no prediction. `warn` adds a warning to a run, and `record` reports a change."""
+    """Measure an adapter's runs against reference runs.
+
+    A sample of the runs is measured under `rkfd audit`, and all are with `verify`. With `tol`,
+    those that have no prediction are measured. `warn` adds a warning to a run, and `record` reports
+    a change to one.
+    """
 
     def __init__(
         self,
@@ -104,7 +112,7 @@ class Auditor:
         self._spent = 0.0  # seconds
 
     def begin(self, run: Run, first: Run | None) -> None:
-        """A run is about to start, or to go on from the `first`."""
+        """Note that a run is about to start, or to continue the run `first`."""
         course = self._courses.get(first) if first else None
         self._courses[run] = course = course or _Course(0.0)
         course.started = time.perf_counter()
@@ -123,7 +131,7 @@ class Auditor:
         self._warn(run, "the run blew up: its field is not finite, so it has no error figure.")
 
     def finish(self, run: Run, make_replay: Callable[[], Replay], is_reporting: bool) -> None:
-        """Measure a run that has ended, let it wait for the end of the process, or pass it by."""
+        """Measure a run that has ended, defer its measurement, or skip it."""
         is_unchecked = self._aim.tol and run.error is None and not self._has_missed
         if not (self._verify or self._aim.only_looks or is_unchecked):
             return
@@ -154,7 +162,7 @@ class Auditor:
         course.started = time.perf_counter()
 
     def conclude(self) -> None:
-        """Measure the last run of each kind, if it has waited."""
+        """Measure the deferred runs, which are the last of each kind."""
         with self._lock:
             while self._waiting:
                 self._examine(self._waiting.pop(next(iter(self._waiting))))
@@ -176,13 +184,16 @@ class Auditor:
         return bool(replay.agreed([float(is_chosen)])[0])
 
     def _pass_by(self, task: _Waiting) -> None:
-        """Let the measured runs of its kind stand for this one."""
+        """Skip this run, which the measured runs of its kind then represent."""
         if task.run.measured is None:
             self._listener.classify(task.run, task.kind, is_skipped=True)
             self._record(task.run)
 
     def _let_wait(self, task: _Waiting) -> None:
-        """Outside an audit the run counts as unchecked meanwhile, in case the process is killed."""
+        """Defer a run's measurement.
+
+        Outside an audit the run counts as unchecked meanwhile, in case the process is killed.
+        """
         self._waiting[task.kind] = task
         if self._aim.only_looks:
             self._pass_by(task)

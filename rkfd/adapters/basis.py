@@ -1,4 +1,4 @@
-"""One model and one band, which stand for all the runs that are like them."""
+"""A reference model and frequency band, whose PMLs and predictions are reused for similar runs."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,11 +14,13 @@ from rkfd.problems.transient.prediction import Prediction, Predictor
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.side_fit import SideFit, side_fits
 
-SURVEYS = 4  # that are predicted one by one. A region that holds them all costs about as much
+# This many surveys are predicted individually. One region that contains them all costs about as
+# much.
+SURVEYS = 4
 
 
 class Basis:
-    """Layers are trained on it, and the error of each run's survey is predicted in it."""
+    """The problem and band on which PMLs are trained, and each run's error is predicted."""
 
     def __init__(self, problem: Transient, band: Wavelet, memo: Memo) -> None:
         self.problem, self.band, self._memo = problem, band, memo
@@ -31,7 +33,7 @@ class Basis:
 
     @cached_property
     def anywhere(self) -> Predictor:
-        """For any wavelet in the band, and for sources and receivers anywhere inside the margin."""
+        """A predictor for any wavelet in the band, and any survey inside the margin."""
         no_survey = replace(self.problem, sources=None, receivers=None, other_surveys=())
         problem = replace(
             no_survey, source=self.band, directions=(), readings=(), has_edge_rows=True
@@ -39,7 +41,7 @@ class Basis:
         return Predictor(problem, self.band, self._memo)
 
     def holds(self, seen: Seen, error: float) -> bool:
-        """Whether it stands for this run, as far as layers of this `error` can tell."""
+        """Return whether this run's mesh, band and models match, for PMLs with this `error`."""
         problem = seen.for_training
         return (
             has_same_mesh(self.problem, problem)
@@ -52,11 +54,11 @@ class Basis:
         return is_inside and problem.source.steps <= self.band.steps
 
     def training_error(self, layers: Mapping[str, Recursion]) -> float:
-        """That of a source anywhere along the worst side, on average."""
+        """Return the worst side's training error: the RMS over sources anywhere along that side."""
         return max(fit.error(layers[name]) for name, fit in self.fits.items())
 
     def exact(self, run: Transient) -> Predictor:
-        """For the run's own survey."""
+        """Return a predictor for exactly this run's survey."""
         for predictor in self._exact:
             if self._is_for(predictor.problem, run):
                 return predictor
@@ -67,8 +69,12 @@ class Basis:
     def predict(
         self, run: Transient, layers: Mapping[str, Recursion], is_exact: bool
     ) -> Prediction:
-        """For the run's wavelet and survey. After a few surveys, and unless it `is_exact`, it is
-        the worst of those and of a wider one that holds the run's."""
+        """Predict the error of `layers` for the run's wavelet and survey.
+
+        Once SURVEYS different surveys are known, a new one is not predicted individually unless
+        `is_exact` is set. The result is then the worst over the known surveys and a wider one that
+        contains the run's.
+        """
         known = [predictor.problem for predictor in self._exact]
         if is_exact or len(known) < SURVEYS or any(self._is_for(x, run) for x in known):
             return self.exact(run).predict(layers, run.damped)
@@ -84,12 +90,15 @@ class Basis:
         return max(predictions, key=lambda prediction: prediction.error)
 
     def _is_for(self, known: Transient, run: Transient) -> bool:
-        """Whether a run has this very survey, and in a range of speeds this model too."""
+        """Return whether the surveys match and, for a range of speeds, the models are alike."""
         is_same = holds_survey(known, run) and holds_survey(run, known)
         return is_same and (not self.problem.speeds or has_like_models(known, run))
 
     def _with_survey_of(self, run: Transient) -> Transient:
-        """The run with this model in place of its own, which has drifted little from it."""
+        """Return the run with the reference model in place of its own, which differs little.
+
+        If the reference is a range of speeds, the run keeps its model.
+        """
         if self.problem.speeds:
             return run
         return replace(run, medium=self.problem.medium, other_media=self.problem.other_media)

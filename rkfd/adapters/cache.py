@@ -22,7 +22,10 @@ NUMERICS = "cpml", "layered", "physics", "problems/transient", "stencils.py"
 
 
 class DiskCache(Memo):
-    """In the folder that `RKFD_CACHE` names, or in the user's cache folder; `off` disables it."""
+    """A cache in the folder `RKFD_CACHE`, or in the user's cache folder.
+
+    With `RKFD_CACHE=off`, results are kept in memory only.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -41,7 +44,7 @@ class DiskCache(Memo):
         return arrays
 
     def _write(self, path: Path, arrays: Arrays) -> None:
-        """Whole or not at all, so that other processes may read and write at the same time."""
+        """Write the file atomically, so that other processes may use the cache meanwhile."""
         path.parent.mkdir(parents=True, exist_ok=True)
         handle, part = tempfile.mkstemp(".part", f"{path.stem}-", path.parent)
         with open(handle, "wb") as stream:
@@ -66,14 +69,17 @@ def _folder() -> Path | None:
 
 @cache
 def _code_digest() -> str:
-    """A result of other code is never used, even where the version's number is the same."""
+    """Return a digest of the numerical source code and of NumPy's version.
+
+    It is part of every key, so that changed code never reuses a result, even within one version.
+    """
     places = [Path(__file__).parents[1] / name for name in NUMERICS]
     files = [x for place in places for x in ([place] if place.suffix else place.rglob("*.py"))]
     return key_of([np.__version__, *(np.fromfile(path, np.uint8) for path in sorted(files))])
 
 
 def _read(path: Path) -> Arrays | None:
-    """None for a file that is absent or damaged. The archive's checksums tell the latter."""
+    """Return a file's arrays, or None if it is absent or fails the archive's checksums."""
     try:
         with path.open("rb") as stream, np.load(stream, allow_pickle=False) as archive:
             arrays = dict(archive)

@@ -1,4 +1,4 @@
-"""The examination of one run: its error, then for `rkfd audit` its sides, causes and remedies."""
+"""Measure one run's error and, for `rkfd audit`, find its sides, causes and remedies."""
 
 import math
 import time
@@ -36,16 +36,19 @@ from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.adapters.signals import EnergySpectrum, spectrum_of, spread
 from rkfd.problems.transient.prediction import predict
 
-PATIENCE = 30.0  # seconds that a reference may always take to converge, however short the run
-NOTICEABLE = 2.0  # seconds of extra runs, from which they are announced
-DRAWN = 400  # channels in a picture
+# A reference may always take this many seconds to converge, however short the run is.
+PATIENCE = 30.0
+# Extra runs are announced if they will take at least this many seconds.
+NOTICEABLE = 2.0
+# A picture shows at most this many channels.
+DRAWN = 400
 
 
 class Examination:
-    """It fills in a run's `measured`, `findings`, `side_errors`, `error_band` and `advice`.
+    """Fill in a run's `measured`, `findings`, `side_errors`, `error_band` and `advice`.
 
-    `reading` is None for a run that has no fitted layer. Only under `rkfd audit` are there further
-    runs besides the references.
+    `reading` is None for a run that rkfd cannot fit. Runs other than the references are made only
+    under `rkfd audit`.
     """
 
     def __init__(
@@ -57,7 +60,7 @@ class Examination:
         self._side_spectra: dict[str, EnergySpectrum] = {}
 
     def predict(self) -> None:
-        """Do what can be done without repeating the run."""
+        """Fill in the side errors, advice and findings from the prediction, with no extra run."""
         run, tol = self._run, self._aim.tol
         if self._reading and run.own_error:
             run.side_errors = self._predicted_sides(run.own_error)
@@ -164,7 +167,10 @@ class Examination:
             return None
 
     def _thicker_advice(self, reference: ReferenceRun, remaining_error: float) -> Advice | None:
-        """`remaining_error` is what is left once the layer is tuned to the wavelet."""
+        """Recommend a thicker default PML, if that can help.
+
+        `remaining_error` is the error that is left once the PML is tuned to the wavelet.
+        """
         run, tol, facts = self._run, self._aim.tol, self._replay.facts
         target = tol or VISIBLE
         # A thicker layer has the same inner face, so it cannot free what lies inside it.
@@ -201,7 +207,10 @@ class Examination:
     def _sides(
         self, reference: ReferenceRun, own: Repeat, name: str, error: float
     ) -> dict[str, float]:
-        """The error that goes away with each side's layer, or else the prediction's shares."""
+        """Return each side's error: the change in recording `name` when only that side is improved.
+
+        If there is no time for those runs, or they fail, `error` is divided up as predicted.
+        """
         facts = self._replay.facts
         if len(facts.absorbing) == 1:
             return dict.fromkeys(facts.absorbing, error)

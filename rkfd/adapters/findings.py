@@ -17,17 +17,25 @@ from rkfd.adapters.signals import (
 )
 from rkfd.arrays import Array
 
-VISIBLE = 1e-3  # without `tol`, the error from which a layer counts as too thin
-FAINT = 1e-4  # and that from which a fault of the wavelet or of `pml_freq` is named
+# Without `tol`, a PML counts as too thin above this error.
+VISIBLE = 1e-3
+# Without `tol`, a fault of the wavelet or of `pml_freq` is reported above this error.
+FAINT = 1e-4
 CARRIED = 4.5  # nodes per wavelength at order 2, below which waves barely move (0.7 of the cutoff)
 CARRIED_AT_HIGH_ORDER = 3.8
-ABRUPT = 3e-3  # of its peak: a wavelet that starts with more than this has a jump
-MAIN_BAND = 0.2, 3.0  # in dominant frequencies. A smooth pulse has next to nothing outside it
-MISTUNED = 2.0  # the factor between `pml_freq` and the dominant frequency from which it is tried
+# A wavelet has a jump if it starts at more than this fraction of its peak.
+ABRUPT = 3e-3
+# A smooth pulse has almost no energy outside these multiples of its dominant frequency.
+MAIN_BAND = 0.2, 3.0
+# Retuning is tried if `pml_freq` and the dominant frequency differ by more than this factor.
+MISTUNED = 2.0
 GRAZING = math.radians(70)  # from the normal
-THICK = 1.0  # wavelengths. A layer of more does not reflect for being thin
-MOST_POINTS = 64  # sources, and receivers, between which angles are taken
-ECHO = 3.0  # times the largest wave in the reference, which no reflection exceeds
+# A PML of more wavelengths than this is not blamed for being too thin.
+THICK = 1.0
+# Angles of incidence are computed for at most this many sources and as many receivers.
+MOST_POINTS = 64
+# No reflection exceeds this multiple of the reference's largest amplitude.
+ECHO = 3.0
 GROWN = 10.0  # the factor over the last half of a record that counts as growth
 
 
@@ -169,7 +177,10 @@ def _wavelet_faults(facts: Facts, symptoms: Symptoms) -> Iterator[Finding]:
 
 
 def _is_tuned_far_too_high(facts: Facts) -> bool:
-    """A layer absorbs little below its tuned frequency, and loses little by being tuned too low."""
+    """Return whether the PML is tuned far above the wavelet's dominant frequency.
+
+    A PML absorbs little below its tuned frequency, whereas tuning it too low costs little.
+    """
     return (facts.tuned_frequency or 0) > 2 * MISTUNED * (better_tuning(facts) or math.inf)
 
 
@@ -287,7 +298,10 @@ def _grows_steadily(sizes: Array) -> bool:
 
 
 def _grow_alike(own: Array, far: Array) -> bool:
-    """Whether two records of channels × samples reach the first's largest finite size together."""
+    """Return whether two records, of shape (channels, samples), grow at the same time.
+
+    They do if both reach half the largest finite amplitude of `own` at times within 5 %.
+    """
     own_sizes, far_sizes = (
         np.nan_to_num(np.abs(x), nan=np.inf, posinf=np.inf).max(axis=0) for x in (own, far)
     )

@@ -1,4 +1,4 @@
-"""A solver's functions, replaced while a thread is inside an adapter, for that thread alone."""
+"""Temporarily replace a solver's functions, by default only for the thread inside an adapter."""
 
 import inspect
 import threading
@@ -12,7 +12,7 @@ from rkfd.exceptions import InputError
 
 
 class Hook(NamedTuple):
-    """`handler` is called in place of the function, with that function before its arguments."""
+    """A replacement for `owner.name`, which is called as handler(original, *arguments)."""
 
     owner: Any
     name: str
@@ -83,7 +83,7 @@ def _dispatcher(key: tuple[Any, str], original: Any) -> Any:
 
 
 def bound(function: Callable[..., Any], arguments: Any, keywords: Any) -> dict[str, Any]:
-    """Every argument, by its name."""
+    """Return all the arguments of a call by name, including the defaults."""
     binding = inspect.signature(function).bind(*arguments, **keywords)
     binding.apply_defaults()
     return binding.arguments
@@ -100,8 +100,12 @@ def version_of(package: str) -> str:
 
 
 def find(package: str, modules: str, path: str, arguments: str = "") -> tuple[Any, str] | None:
-    """The owner and the name of a function that takes these arguments, in the first module that
-    can be imported."""
+    """Locate the function at the dotted `path`, and return its owner and its name.
+
+    `modules` and `arguments` are lists separated by spaces. The first of the package's modules that
+    can be imported is used. The result is None if the function is absent or lacks any of the
+    arguments.
+    """
     *owners, name = path.split(".")
     for module in modules.split():
         try:
@@ -118,7 +122,10 @@ def find(package: str, modules: str, path: str, arguments: str = "") -> tuple[An
 def needed(
     package: str, tested: Sequence[str], modules: str, path: str, arguments: str, root: str = ""
 ) -> tuple[Any, str]:
-    """`root` has the modules, if the package does not."""
+    """Locate a function as `find` does, or raise an `InputError` that names a tested version.
+
+    `root` is the name to import the modules from, if it differs from `package`.
+    """
     place = find(root or package, modules, path, arguments)
     if place:
         return place

@@ -16,10 +16,15 @@ from rkfd.physics.domain import Side
 from rkfd.physics.in_time.scene import Scene
 from rkfd.problems.transient.problem import Transient
 
-SAME = 1e-4  # relative: steps that differ by less give the same reflection
-DRIFT = 0.05  # of any material in a row, as a root mean square: the error then changes by a quarter
-MOST_MODELS = 4  # that are fitted one by one. More are fitted by the range of their speeds
-SAMPLES = 24  # rows by the side that are compared, and as many through the rest of the model
+# Time steps or spacings within this relative tolerance give the same reflection.
+SAME = 1e-4
+# Models are similar if no row's materials differ by more than this relative RMS. The error then
+# changes by about a quarter.
+DRIFT = 0.05
+# This many models are fitted individually. Further ones are fitted by their range of speeds.
+MOST_MODELS = 4
+# This many rows next to the side are compared, and as many spread through the whole model.
+SAMPLES = 24
 
 
 def has_same_mesh(first: Transient, second: Transient) -> bool:
@@ -52,10 +57,10 @@ def speed_range(problem: Transient) -> tuple[float, float]:
 
 
 def for_any_model(run: Transient, earlier: Sequence[Transient]) -> Transient:
-    """The run, or after several models on its mesh the run with the range of all their speeds.
+    """Return the run, widened to a range of speeds once several models have used its mesh.
 
-    A job that takes a new model for each run then needs no further fits. Only a fluid is described
-    well enough by such a range.
+    A job that takes a new model for each run then needs no further fits. This applies only to
+    acoustic models, since a range of speeds does not describe the others well enough.
     """
     alike = [x for x in earlier if x.shape == run.shape and has_same_mesh(x, run)]
     models = sum(not has_like_models(x, run) for x in alike)
@@ -67,8 +72,10 @@ def for_any_model(run: Transient, earlier: Sequence[Transient]) -> Transient:
 
 
 def drift(first: Scene, second: Scene, frequency: float) -> float:
-    """The largest relative change of a material in any row along an open side, as a root mean
-    square. A change far from the side counts half. `frequency` is angular, for the loss."""
+    """Return the largest RMS relative change of a material in any row parallel to an open side.
+
+    A change far from the side counts half. The attenuation is compared at the angular `frequency`.
+    """
     return max(_drift_by(side, first, second, frequency) for side in first.open_sides)
 
 
@@ -129,7 +136,7 @@ def widened(known: list[Transient], run: Transient) -> Transient:
 
 
 def _reach(places: list[Places], everywhere: Places) -> Places:
-    """Along an axis on which they have moved, they may go as far as the margin."""
+    """Return places that contain all these, extended to the margin on axes where they vary."""
     if all(first.equals(second) for first, second in product(places[:1], places)):
         return places[0]
     corners = np.array([[x.first, x.last] for x in places])

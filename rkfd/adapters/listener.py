@@ -1,4 +1,4 @@
-"""Where an adapter reports to. Inside a `with` block that is the log, and nothing else."""
+"""The receiver of an adapter's reports. Inside a `with` block, they go only to the log."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ LOG = logging.getLogger("rkfd")
 
 
 class Listener:
-    """It hears of each run and of long work. `journal.py` has the one that the launcher reads.
+    """Log each run and the progress of long work. `journal.py` has a subclass for the launcher.
 
     Attributes
     ----------
@@ -31,14 +31,14 @@ class Listener:
         return False
 
     def record(self, run: Run, title: str) -> None:
-        """A run of the solver with this title is new, or has changed."""
+        """Report a new or updated run. `title` is the solver's name for display."""
         LOG.info("%r", run)
 
     def pass_over(self) -> None:
-        """This MPI rank holds a part of a run that another rank reports."""
+        """Note that this MPI rank holds a part of a run that another rank reports."""
 
     def progress(self, text: str, can_stop: bool = False) -> None:
-        """A step of long work, which may be left out if it is soon over."""
+        """Report a step of long work. A listener need not show one that is soon over."""
         LOG.debug("%s", text)
 
     def announce(self, text: str) -> None:
@@ -46,14 +46,14 @@ class Listener:
         LOG.info("%s", text)
 
     def count(self, kind: str) -> int:
-        """Count a run of this kind. It gives the number of those before it, if they are counted."""
+        """Count a run of this kind, and return how many came before, or 0 if not counted."""
         return 0
 
     def classify(self, run: Run, kind: str, is_skipped: bool) -> None:
-        """A run that `is_skipped` is not measured, because others of its kind stand for it."""
+        """Note a run's kind. One that `is_skipped` is not measured, as others of its kind are."""
 
     def covered_by(self, run: Run, other: Run) -> None:
-        """Whatever is found of the other run holds for this one too."""
+        """Note that the measurement of `other` applies to `run` too."""
 
     def keep_picture(self, run: Run, arrays: Mapping[str, Array]) -> None:
-        """The data that `picture.py` draws."""
+        """Store the arrays from which `picture.py` draws this run."""

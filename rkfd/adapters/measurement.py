@@ -15,10 +15,14 @@ from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay, SideChange
 from rkfd.adapters.seen import CannotFit
 from rkfd.progress import Progress
 
-AGREEMENT = 5.0  # two references in a row must differ this many times less than the error
-LEAST_AGREEMENT = 2.0  # and this many times less, if the time for further ones has run out
-THINNEST = 14  # cells in the first reference's layer
-GROWTH = 1.5  # of the layer, from one reference to the next
+# Two successive references must differ by this many times less than the run's error.
+AGREEMENT = 5.0
+# This factor is enough if no further reference can be run.
+LEAST_AGREEMENT = 2.0
+# The first reference's PML has at least this many cells.
+THINNEST = 14
+# The PML widens by this factor from one reference to the next.
+GROWTH = 1.5
 MOST_REFERENCES = 8
 NEGLIGIBLE = 1e-10  # an error that is too small to need a converged reference
 
@@ -35,7 +39,7 @@ class Repeat:
 
 
 def timed(replay: Replay, boundary: Boundary | None) -> Repeat:
-    """Repeat the run. Without a boundary, take what it recorded itself."""
+    """Repeat the run with `boundary`, and time it. For None, use the original recordings."""
     wall, cpu = time.perf_counter(), replay.cpu_time()
     with np.errstate(all="ignore"):
         recordings = replay.recorded() if boundary is None else replay.repeat(boundary)
@@ -67,7 +71,7 @@ def worst(errors: Errors) -> float:
 
 
 def reference_changes(facts: Facts, level: int) -> dict[str, SideChange]:
-    """The boundary of the reference with this number, from 0."""
+    """Return each absorbing side's gap and PML width for reference number `level`, from 0."""
     occupied = {
         *facts.changing_sides,
         *facts.sides_holding(facts.sources),

@@ -74,7 +74,7 @@ Recordings = Mapping[str, Recording]  # by a name that the user knows, such as "
 
 @dataclass(frozen=True, eq=False)
 class Facts:
-    """What is known of a run without any physics. Units are the user's, and None means unknown.
+    """The geometry and timing of a run, for any equation. Units are the user's; None is unknown.
 
     Attributes
     ----------
@@ -134,7 +134,7 @@ class Facts:
         return list(self.widths).index(side) // 2
 
     def depths(self, side: str, points: Array) -> Array:
-        """The cells between each point and this side's layer, which are negative inside it."""
+        """Return each point's distance in cells from this side's PML, negative inside it."""
         axis, is_high = divmod(list(self.widths).index(side), 2)
         return self.shape[axis] - 1 - points[:, axis] if is_high else points[:, axis]
 

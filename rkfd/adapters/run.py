@@ -28,7 +28,7 @@ class Finding:
 
 @dataclass(frozen=True)
 class Advice:
-    """Other widths for a run.
+    """Recommended PML widths for a run.
 
     Attributes
     ----------
@@ -36,7 +36,7 @@ class Advice:
     setting : str
         What the user pastes to get them.
     is_fitted : bool
-        Whether they need `rkfd run`, or are for the solver's own layer.
+        True if the widths are for a fitted PML, which needs `rkfd run`, and False for the default.
     error : float
     is_measured : bool
         Whether `error` comes from running them, or is predicted.
@@ -60,15 +60,15 @@ class Run:
     ----------
     solver : str
     widths : list of int
-        The cells on top, bottom, (front, back,) left and right, with 0 at a wall.
+        The PML's width in cells on top, bottom, (front, back,) left and right, with 0 at a wall.
     used : str
-        "fitted", or "own" where the solver kept its own layer.
+        "fitted", or "own" if the solver kept its default PML or sponge.
     error, own_error : float or None
-        Predicted, for the layers in use and for those that the run would have had. None for a run
-        that rkfd cannot fit.
+        The predicted relative errors of the PML in use and of the solver's default PML. They are
+        None for a run that rkfd cannot fit.
     measured : float or None
-        Against a reference run, for the layer that was in use: the relative 2-norm error of what
-        the run records, for its worst shot or monitor.
+        The error of the PML in use, measured against a reference run. It is the relative 2-norm
+        error of the recorded data, for the worst shot or monitor.
     findings : tuple of Finding
         The causes of a measured error. Each has a `cause`, a `description`, a `remedy` and `sides`.
     side_errors : dict
@@ -83,11 +83,11 @@ class Run:
         The fitted layers, which `rkfd.save` takes.
     warnings : tuple of str
     shape : tuple of int
-        The nodes between the layers.
+        The number of nodes on each axis, without the PMLs.
     sides : tuple of str
         The names of the sides in `widths`, for a run that was examined.
     pixel, duration : float or None
-        In Meep's units: the length of a cell, and that of the run for which the errors hold.
+        The cell size, and the duration for which the errors hold, in Meep's units.
 
     Examples
     --------

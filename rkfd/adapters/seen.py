@@ -7,23 +7,29 @@ from rkfd.cpml.profile import Recursion
 from rkfd.physics.domain import Side
 from rkfd.problems.transient.problem import Transient
 
-METAL = 1e8  # stands for a perfect conductor: its permittivity, and its loss
+# A perfect conductor is represented by this permittivity and this loss.
+METAL = 1e8
 
 
 class CannotFit(Exception):
-    """The run is of a kind that has no fitted layer. The message ends a sentence on why."""
+    """rkfd cannot fit a PML for this run. The message is a clause that gives the reason."""
 
 
 @dataclass(frozen=True, eq=False)
 class Seen:
-    problem: Transient  # whose `cells` are the run's own widths
-    own: Callable[[Side, int], Recursion]  # the layer that this run would make, of so many cells
+    """One run of a solver, as its adapter has read it."""
+
+    # The problem's `cells` are the widths that the run itself asks for.
+    problem: Transient
+    # This builds the solver's default PML for a side and a width in cells.
+    own: Callable[[Side, int], Recursion]
     is_resizable: bool = False  # rkfd may choose other widths
     cautions: tuple[str, ...] = ()
-    most_cells: int | None = None  # that a layer may have. It then takes no more than it needs
+    # If this limit on the width is set, each PML takes only as many cells as it needs.
+    most_cells: int | None = None
     rounding: float = 0.0  # the relative error that the solver's own arithmetic adds
-    # What the layers must hold for, if that is more than this run: the model of which it takes a
-    # part, or the wavelet of which it is the first segment.
+    # The PMLs are trained on this problem if the run is only a part of it: a window of a larger
+    # model, or the first segment of a longer wavelet.
     whole: Transient | None = None
 
     @property

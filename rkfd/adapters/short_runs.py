@@ -1,7 +1,7 @@
-"""Runs that end before the reflection from the outer end of the solver's own layer has come back.
+"""Runs that end before the reflection from the outer end of the solver's default PML returns.
 
-That reflection is most of the layer's predicted error. In such a run the layer is far better than
-predicted, and a fitted one must be compared with what is left.
+That reflection is most of the default PML's predicted error. In such a run the default is far
+better than predicted, so a fitted PML must be compared with the error that remains without it.
 """
 
 from collections.abc import Mapping
@@ -14,11 +14,16 @@ from rkfd.layered.survey import Places
 from rkfd.physics.domain import Side
 from rkfd.problems.transient.problem import Transient
 
-SAMPLED = 32  # sources of a list
+# At most this many sources of a list are tested.
+SAMPLED = 32
 
 
 def is_short(problem: Transient, widths: Mapping[str, int]) -> bool:
-    """Whether for some source no receiver hears the outer end of any layer of these widths."""
+    """Return whether, for some source, the run ends before any outer-end reflection is recorded.
+
+    `widths` gives each open side's PML width in cells. A reflection counts as recorded if at least
+    half of the wavelet arrives in time.
+    """
     sources, receivers = problem.surveys[0][:2]
     nodes = sources.nodes[:: 1 + len(sources.nodes) // SAMPLED]
     if sources.is_region:
@@ -31,7 +36,7 @@ def is_short(problem: Transient, widths: Mapping[str, int]) -> bool:
 
 
 def _delays(problem: Transient, side: Side, n: int, sources: Array, receivers: Places) -> Array:
-    """The steps from each source to its nearest receiver, by way of the outer end of n cells."""
+    """Return each source's least travel time to a receiver via the PML's outer end, in steps."""
     images = np.array(sources, float)
     end = problem.shape[side.axis] - 1 + n if side.end else -n
     images[:, side.axis] = 2 * end - images[:, side.axis]

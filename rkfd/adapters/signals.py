@@ -1,4 +1,4 @@
-"""The spectra and envelopes of a run's wavelets and recordings. Frequencies are in cycles."""
+"""Spectra and envelopes of wavelets and recordings. Frequencies are in cycles per unit of time."""
 
 from dataclasses import dataclass
 
@@ -85,9 +85,9 @@ def source_spectrum(facts: Facts) -> EnergySpectrum | None:
 
 
 def onset_of(facts: Facts, frequency: float) -> float:
-    """The amplitude with which the most abrupt wavelet starts, relative to its peak.
+    """Return the amplitude with which the most abrupt wavelet starts, relative to its peak.
 
-    A sine of this frequency that is switched on at once has 1, whatever its phase.
+    A sine of this frequency that is switched on suddenly gives 1, whatever its phase.
     """
     onsets = [0.0]
     for wavelet in live_wavelets(facts):

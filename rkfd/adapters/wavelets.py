@@ -1,4 +1,4 @@
-"""The few wavelets that stand for all those of a run."""
+"""Choose a few wavelets whose spectra represent all those of a run."""
 
 import numpy as np
 
@@ -6,11 +6,15 @@ from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 from rkfd.physics.in_time.wavelet import Wavelet, unlike
 
-COMPARED = 256  # wavelets, whose spectra are compared
+# The spectra of at most this many wavelets are compared.
+COMPARED = 256
 
 
 def wavelet_of(rows: Array) -> Wavelet:
-    """`rows` is sources × steps. A weak wavelet counts as much as a strong one."""
+    """Return representative wavelets from `rows`, which has the shape (sources, steps).
+
+    Each is normalised first, so that a weak wavelet counts as much as a strong one.
+    """
     steps, rows = rows.shape[1], rows[np.any(rows != 0, axis=1)].astype(float)
     if not np.all(np.isfinite(rows)) or not len(rows):
         raise CannotFit("its sources are all 0" if not len(rows) else "a wavelet is not finite")

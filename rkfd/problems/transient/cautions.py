@@ -1,4 +1,4 @@
-"""What no PML can do: the mesh's highest frequencies, waves outside a band, and late growth."""
+"""Notes on what no PML can fix: the mesh's top frequencies, waves outside a band, and growth."""
 
 import math
 from collections.abc import Mapping
@@ -12,12 +12,14 @@ from rkfd.problems.transient.memo import Memo
 from rkfd.problems.transient.prediction import Prediction, Predictor
 from rkfd.problems.transient.problem import Transient
 
-NEAR_THE_TOP = 0.7  # of the highest frequency that the mesh carries: waves above it barely move
-LONGEST_RUN = 1000  # durations: growth that sets in later is not reported
+# Above this fraction of the mesh's highest frequency, waves barely move.
+NEAR_THE_TOP = 0.7
+# Growth is not reported if it sets in after more than this many times the run's duration.
+LONGEST_RUN = 1000
 
 
 def limit_of(predictor: Predictor, prediction: Prediction) -> str:
-    """Why the worst side is no better, where more cells are not the remedy; or else ""."""
+    """Return a message if something other than its width limits the worst side, or else ""."""
     name, side = max(prediction.sides.items(), key=lambda pair: pair[1].error)
     cycle = 2 * math.pi * predictor.problem.step
 
@@ -44,7 +46,7 @@ def limit_of(predictor: Predictor, prediction: Prediction) -> str:
 
 
 def band_notes(predictor: Predictor, profiles: Mapping[str, LayerProfile]) -> list[str]:
-    """For a source that is given as a band: what the error would be outside it."""
+    """Return a note on the error outside the band, if the source is given as a band."""
     problem = predictor.problem
     if problem.source.kind != "band":
         return []
@@ -59,7 +61,10 @@ def band_notes(predictor: Predictor, profiles: Mapping[str, LayerProfile]) -> li
 
 
 def safe_duration(problem: Transient, prediction: Prediction) -> float | None:
-    """The longest run in which no backward mode grows past the error, in the unit of the step."""
+    """Return the longest duration for which no backward mode grows past the predicted error.
+
+    It is in the config's unit of time, and is None if there is no growth within LONGEST_RUN runs.
+    """
     steps, lives = problem.source.steps, prediction.lifetimes.values()
     safe = min((life.steps for life in lives), default=math.inf)
     if safe > LONGEST_RUN * steps:

@@ -1,4 +1,4 @@
-"""Stored layers on another problem."""
+"""Evaluate the PMLs of a stored result on another problem."""
 
 from rkfd.exceptions import InputError
 from rkfd.problems.outcomes import Checked
@@ -15,7 +15,7 @@ from rkfd.threads import single_thread
 
 
 def check_layers(result: TransientResult, problem: Transient) -> Checked:
-    """The layers' a, b and κ are taken as they are."""
+    """Return the error of the result's PMLs on `problem`, with their a, b and κ unchanged."""
     fitted, profiles = result.problem, profiles_of(result)
     if missing := [side.name for side in problem.open_sides if side.name not in profiles]:
         raise InputError(

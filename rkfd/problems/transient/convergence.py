@@ -1,4 +1,4 @@
-"""The error against the number of cells."""
+"""The reflection error as a function of the PML's width."""
 
 from dataclasses import dataclass
 
@@ -20,10 +20,12 @@ from rkfd.threads import single_thread
 
 @dataclass(frozen=True)
 class CellsRow:
+    """The predicted errors of three kinds of PML, each n cells wide."""
+
     n: int
-    field: float  # predicted, for the fitted layers
-    textbook: float  # for the textbook's
-    own: float | None = None  # and for the solver's own, of as many cells
+    field: float  # the fitted PML
+    textbook: float  # the textbook's quadratic PML
+    own: float | None = None  # the solver's default PML, if it has one
 
 
 def textbook_layer(problem: Transient, side: Side, n: int) -> Recursion:

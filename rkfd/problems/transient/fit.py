@@ -62,7 +62,10 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
 
 
 def own_error(predictor: Predictor, n: int | None = None) -> float | None:
-    """That of the solver's default layer, with n cells or at its default width."""
+    """Return the predicted error of the solver's default PML, or None if it has none.
+
+    The PML has n cells, or its default width if n is None.
+    """
     problem, own = predictor.problem, predictor.problem.solver.own
     if not own:
         return None

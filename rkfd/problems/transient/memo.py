@@ -1,4 +1,4 @@
-"""Results that are computed once, and then found again by all that they depend on."""
+"""Memoisation of results, keyed by a digest of everything that they depend on."""
 
 from collections.abc import Callable, Iterable, Mapping
 
@@ -8,22 +8,23 @@ from rkfd.arrays import Array
 from rkfd.problems.stored import digest
 
 Arrays = Mapping[str, Array]
-REMEMBERED = 1000  # results, each of a few kilobytes
+# This many results, each of a few kilobytes, are kept in memory.
+REMEMBERED = 1000
 
 
 def key_of(facts: Iterable[object]) -> str:
-    """A digest of arrays, and of anything else whose `repr` tells its value."""
+    """Return a digest of arrays, and of any other objects whose `repr` determines their value."""
     return digest(x if isinstance(x, np.ndarray) else repr(x) for x in facts)
 
 
 class Memo:
-    """It keeps results in memory. The adapters' cache keeps them on disk as well."""
+    """A least-recently-used cache in memory. The adapters' `DiskCache` extends it to the disk."""
 
     def __init__(self) -> None:
         self._known: dict[str, Arrays] = {}
 
     def recall(self, facts: Iterable[object], compute: Callable[[], Arrays]) -> Arrays:
-        """The result for these facts, which is computed if it is not known."""
+        """Return the cached result for the inputs `facts`, calling `compute` if there is none."""
         key = key_of(facts)
         arrays = self._known.pop(key, None) or self._fetch(key, compute)
         self._known[key] = arrays

@@ -113,7 +113,10 @@ def _draw_errors(
     predictor = Predictor(problem, problem.band, Memo())
 
     def curve(name: str, layer: Recursion) -> tuple[Array, Array]:
-        """Per e-fold of the frequency, so that its peak is about the side's error."""
+        """Return the frequencies, and the side's squared error per unit of log frequency in dB.
+
+        With that scaling, the curve's peak is about the side's total error.
+        """
         side = predictor.side(name, layer)
         parts = side.error**2 * side.shares * side.frequencies / np.gradient(side.frequencies)
         return side.frequencies, 10 * np.log10(parts + 1e-300)

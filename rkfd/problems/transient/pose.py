@@ -1,4 +1,4 @@
-"""Build a problem in time from plain values, and check it. A config and an adapter both do so."""
+"""Build and validate a time-domain problem from plain values, for a config or an adapter."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
@@ -19,11 +19,14 @@ from rkfd.problems.transient.problem import Transient, inside_margin
 from rkfd.solvers.solver import Solver
 from rkfd.stencils import Stencil
 
-SLOW = 0.005  # of the longest stable step: nobody runs with less, so the speeds are in another unit
+# A step below this fraction of the stability limit suggests that the speeds are in another unit.
+SLOW = 0.005
 MARGIN = 2
 FEWEST_STEPS = 10
 ROUNDED = 1e-5  # a step at the stability limit is usually given to six digits
-FEWEST_POINTS, COARSE_POINTS = 2.5, 4  # a wavelength, at the source's highest frequency
+# A mesh is refused below the first number of points per wavelength at the source's highest
+# frequency, and gets a warning below the second.
+FEWEST_POINTS, COARSE_POINTS = 2.5, 4
 
 
 def pose(
@@ -47,9 +50,10 @@ def pose(
     phases: tuple[float, ...] = (),
     is_running: bool = False,
 ) -> Transient:
-    """A side that `walls` leaves out is open. A `Refusal` names the config's key for the fault.
+    """Return the validated problem, or raise a `Refusal` that names the config key at fault.
 
-    A run that `is_running` has its step and its mesh from the solver, so these cannot be slips.
+    A side that `walls` leaves out is open. If `is_running`, the time step and the mesh come from a
+    running solver, so the checks for mistakes in them are skipped.
     """
     sides = (side for axis in axis_names(len(medium.shape)) for side in SIDES[axis])
     walls, notes = {side: (walls or {}).get(side, "open") for side in sides}, []
@@ -98,7 +102,11 @@ def pose(
 def equation_for(
     solver: Solver, keys: Collection[str], dimensions: int, name: str = "", polarization: str = ""
 ) -> WaveEquation:
-    """That of this name; or else the solver's first that takes a box with these keys."""
+    """Return the solver's equation that takes a box with these material `keys`.
+
+    `name` and `polarization` narrow the choice if they are given. A `Refusal` is raised if none
+    fits.
+    """
     found = [x for x in solver.equations if name in ("", x.name)]
     if not found:
         names = " or ".join(dict.fromkeys(x.name for x in solver.equations))
@@ -289,7 +297,10 @@ def _step_warnings(problem: Transient) -> list[str]:
 
 
 def _check_speed_unit(problem: Transient) -> None:
-    """Waves that hardly cross a cell in the whole run are no fault of the source's."""
+    """Refuse speeds so low that they are probably in the wrong unit.
+
+    This is checked before the source is blamed for a mesh that cannot resolve it.
+    """
     cells = problem.fastest * problem.duration / min(problem.spacing)
     if problem.medium.speed_key == "velocity" and problem.step < SLOW * problem.longest_step:
         raise Refusal(
@@ -301,7 +312,7 @@ def _check_speed_unit(problem: Transient) -> None:
 
 
 def _resolution(problem: Transient, is_running: bool) -> tuple[list[str], list[str]]:
-    """Notes and warnings."""
+    """Check the points per wavelength, and return the resulting notes and warnings."""
     points, source = problem.points_per_wavelength, problem.source
     highest = source.highest / (2 * math.pi * problem.step)
     found = f"{points:.3g} points per wavelength at the frequency {highest:.3g}"

@@ -1,4 +1,4 @@
-"""The predicted error of any layers, fitted or a solver's own, for a problem's survey."""
+"""Predict the reflection error of fitted or default PMLs for a problem's survey."""
 
 import math
 from collections.abc import Mapping
@@ -26,12 +26,16 @@ from rkfd.threads import single_thread
 
 
 class SidePrediction(NamedTuple):
-    near: float  # the error for the worst source in the half of the model by the side
-    far: float  # and in the other half
+    # `near` is the error for the worst source in the half of the model next to the side, and `far`
+    # is that in the other half.
+    near: float
+    far: float
     frequencies: Array  # in cycles per unit of time
-    shares: Array  # of the worst source's squared error, at each of those
-    node: tuple[int, ...]  # of that source
-    axis: int  # along which it pushes, if it is a force
+    # Each frequency contributes this fraction of the worst source's squared error.
+    shares: Array
+    # The worst source lies at this node, and acts along `axis` if it is a force.
+    node: tuple[int, ...]
+    axis: int
 
     @property
     def error(self) -> float:
@@ -45,7 +49,7 @@ class Prediction(NamedTuple):
 
 
 def predict(problem: Transient, layers: Mapping[str, Recursion]) -> Prediction:
-    """For a layer on each open side, by the side's name."""
+    """Predict the error of `layers`, which maps each open side's name to its PML."""
     with single_thread():
         return Predictor(problem, problem.band, Memo()).predict(layers)
 
@@ -57,9 +61,10 @@ class _Case(NamedTuple):
 
 
 class Predictor:
-    """It predicts the errors of many layers, and of any wavelet inside the `band`, for one problem.
+    """Predict one problem's errors for many PMLs, and for any wavelet inside `band`.
 
-    Only the first prediction is dear.
+    Only the first prediction is expensive, because the part that does not depend on the PML is
+    kept.
     """
 
     def __init__(self, problem: Transient, band: Wavelet, memo: Memo) -> None:
@@ -101,7 +106,7 @@ class Predictor:
         return backward_modes_of(self.model(name), self._memo)
 
     def spectra(self, name: str, layer: Recursion) -> list[ErrorSpectra]:
-        """Of a layer on this side, for each model and survey."""
+        """Return the error spectra of a PML on the named side, for each model and survey."""
 
         def recalled(case: _Case) -> ErrorSpectra:
             def compute() -> Arrays:
@@ -123,7 +128,7 @@ class Predictor:
         ):
             speed = model.scene.model_speeds[1] / model.unit_speed
             parts = spectra.squared(wavelet, model.source_power, speed)
-            # A layer that is beyond the arithmetic reflects everything, as far as can be told.
+            # A PML whose computed reflection is not finite is assumed to reflect everything.
             parts = np.nan_to_num(parts, nan=1, posinf=1)
             squares = parts.sum(axis=1)
             is_far = 2 * spectra.shots[:, 1] >= model.scene.shape[model.side.axis]
@@ -139,7 +144,7 @@ class Predictor:
     def predict(
         self, layers: Mapping[str, Recursion], wavelet: Wavelet | None = None
     ) -> Prediction:
-        """The error of a layer on each open side."""
+        """Return the total error of one PML on each open side, including any growth."""
         wavelet = wavelet or self.problem.damped
         sides = {name: self.side(name, layers[name], wavelet) for name in self._cases}
         error = combined(self.problem, {name: (x.near, x.far) for name, x in sides.items()})
@@ -181,7 +186,7 @@ def combined(problem: Transient, errors: Mapping[str, tuple[float, float]]) -> f
 
 
 def _placed(model: LayeredModel, shot: Array) -> tuple[tuple[int, ...], int]:
-    """The node and the axis in the scene, of a row of `ErrorSpectra.shots`."""
+    """Convert a row of `ErrorSpectra.shots` to the source's node and axis in the scene."""
     way, depth, *node = shot.tolist()
     node.insert(model.side.axis, int(depths_of(model.scene, model.side, np.array(depth))))
     return tuple(node), model.axes[way] if way >= 0 else model.side.axis

@@ -1,4 +1,4 @@
-"""A checked problem in time. `pose.py` makes one."""
+"""A validated time-domain problem, which `pose.py` builds."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,8 @@ from rkfd.problems.protocol import Posed
 from rkfd.solvers.known import SOLVERS
 from rkfd.solvers.solver import Solver
 
-# With the usual damping, a fit would spend its cells on slow waves that come back after the run.
+# A medium with very slow waves is damped by this many e-folds over the run. With the usual damping,
+# a fit would spend its cells on slow waves that return after the run has ended.
 SLOW_FOLDS = 1.5
 
 
@@ -31,7 +32,7 @@ def inside_margin(shape: Sequence[int], walls: Mapping[str, str], margin: int) -
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Transient(Scene, Posed):
-    """The checked config of a box in time. `load_config` makes one, and so does an adapter.
+    """The validated config of a time-domain box. `load_config` and the adapters make one.
 
     Attributes
     ----------
@@ -57,15 +58,21 @@ class Transient(Scene, Posed):
     has_kappa: bool
     margin: int
     speeds: tuple[float, float] | None
-    sources: Places | None = None  # or anywhere inside the margin
+    # None means anywhere inside the margin, for the sources and for the receivers.
+    sources: Places | None = None
     receivers: Places | None = None
-    other_surveys: tuple[tuple[Places, Places], ...] = ()  # for which the error holds too
-    other_media: tuple[Medium, ...] = ()  # of shots that have models of their own
+    # The error must also hold for these pairs of sources and receivers.
+    other_surveys: tuple[tuple[Places, Places], ...] = ()
+    # These are the media of any shots that have different models.
+    other_media: tuple[Medium, ...] = ()
     has_edge_rows: bool = False  # the error holds for a row of receivers along each side, too
-    directions: tuple[int, ...] = ()  # of the sources, if they are not the equation's usual ones
-    # Those that the receivers record, if not the whole field. A group has one unit, and one error.
+    # These are the sources' directions, if they differ from the equation's usual ones.
+    directions: tuple[int, ...] = ()
+    # These are the groups of components that the receivers record, if not the whole field. The
+    # components of a group have the same unit, and share one relative error.
     readings: tuple[tuple[int, ...], ...] = ()
-    cells: Mapping[str, int] | None = None  # of each open side, where `n` is given by side
+    # This is each open side's PML width, if `n` is given by side.
+    cells: Mapping[str, int] | None = None
 
     @property
     def layout(self) -> Layout:
@@ -81,7 +88,7 @@ class Transient(Scene, Posed):
 
     @property
     def surveys(self) -> list[Acquisition]:
-        """One for each pair of sources and receivers, and each thing that these record."""
+        """One acquisition for each pair of sources and receivers and each recorded group."""
         pairs = [(self.places(self.sources), self.places(self.receivers)), *self.other_surveys]
         directions = self.directions or self.usual_directions
         return [
@@ -104,7 +111,7 @@ class Transient(Scene, Posed):
 
     @property
     def _has_a_fluid(self) -> bool:
-        """On an open side of a solid. A vacuum is none."""
+        """Whether an open side of an elastic model contains a fluid. A vacuum does not count."""
         faces = (self.medium.at(side.face) for side in self.open_sides)
         return any(np.any((x["shear_velocity"] == 0) & (x["velocity"] > 0)) for x in faces)
 
@@ -114,13 +121,17 @@ class Transient(Scene, Posed):
         return tuple(range(len(self.axes))) if has_forces else (PRESSURE,)
 
     def scenes(self, side: Side) -> list[Scene]:
-        """The models for which a side's PML must hold: those of the shots, and with `speeds` the
-        hardest in that range."""
+        """Return the models for which a side's PML must be accurate.
+
+        They are the shots' models and, if `speeds` gives a range, the hardest cases in that range.
+        """
         media = [*self.other_media, *self._media_of_the_range(side)]
         return [self, *map(self.with_medium, media)]
 
     def _media_of_the_range(self, side: Side) -> list[Medium]:
-        """With the least of the `speeds` on this side, with the greatest, and with half of each."""
+        """Return three media for the range `speeds`: slowest, fastest, and half of each on the
+        side.
+        """
         if not self.speeds:
             return []
         node = [side.end if a == side.axis else count // 2 for a, count in enumerate(self.shape)]
@@ -137,13 +148,16 @@ class Transient(Scene, Posed):
         ]
 
     def side_speeds(self, side: Side) -> tuple[float, float]:
-        """Those that the side's layer must serve."""
+        """Return the least and the greatest wave speed that the side's PML must absorb.
+
+        They are in the config's units, and the least allows for surface waves.
+        """
         least, greatest = self.speeds or self.edge_speeds(side)
         return least * self.equation.surface_speed, greatest
 
     @property
     def slowest(self) -> float:
-        """On the open sides."""
+        """The least wave speed on the open sides, or the lower end of `speeds` if that is given."""
         return (
             self.speeds[0] if self.speeds else min(self.edge_speeds(x)[0] for x in self.open_sides)
         )
@@ -158,16 +172,16 @@ class Transient(Scene, Posed):
 
     @property
     def longest_step(self) -> float:
-        """At which the scheme is stable."""
+        """The longest time step at which the scheme is stable, in the config's unit of time."""
         return self.step / self.courant * 2 / math.sqrt(self.stencil.stiffest)
 
     @property
     def points_per_wavelength(self) -> float:
-        """For the slowest wave on an open side, at the source's highest frequency."""
+        """The points per wavelength of the `slowest` wave, at the source's highest frequency."""
         return 2 * math.pi * self.slowest * self.step / self.source.highest / max(self.spacing)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A declaration holds functions, so it is pickled by its name."""
+        """Pickle the solver by name and the equation by index, because they hold functions."""
         index = list(self.solver.equations).index(self.equation)
         return vars(self) | {"solver": self.solver.name, "equation": index}
 

@@ -1,4 +1,4 @@
-"""The fitted layers of a box in time."""
+"""The fitted PMLs of a time-domain box."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -18,7 +18,8 @@ COLUMNS = ("position", "a", "b", "kappa", "sigma", "alpha")
 class Coefficients(NamedTuple):
     """A layer's values on its nodes, or on its half nodes, from the model outwards.
 
-    There a derivative d along the normal becomes d/`kappa` + ψ, after ψ ← `b`·ψ + `a`·d.
+    Each array has the shape (n,). For a derivative d along the normal, the memory variable is
+    updated as ψ ← `b`·ψ + `a`·d, and d is then replaced by d/`kappa` + ψ.
     `position` is in cells from the model's outermost node; `sigma` and `alpha` are per unit time.
 
     Examples
@@ -61,7 +62,7 @@ class Layer:
 
     @property
     def n(self) -> int:
-        """Its cells."""
+        """The PML's width in cells."""
         return len(self.node.position)
 
 
@@ -84,7 +85,8 @@ class TransientResult:
     seconds : float
     notes, warnings : tuple of str
     safe_duration : float or None
-        In a solid whose field may grow late: the longest run that is safe, in the unit of the step.
+        For an elastic model whose field may grow at late times, the longest safe duration, in the
+        config's unit of time.
 
     Examples
     --------
@@ -105,12 +107,12 @@ class TransientResult:
 
     @property
     def n(self) -> int:
-        """The cells of the thickest layer."""
+        """The width of the thickest PML, in cells."""
         return max(side.n for side in self.sides.values())
 
     @property
     def widths(self) -> list[int]:
-        """The cells on top, bottom, (front, back,) left and right, with 0 at a wall."""
+        """The PML widths in cells: top, bottom, (front, back,) left and right, with 0 at a wall."""
         return [self.sides[name].n if name in self.sides else 0 for name in self.problem.walls]
 
     def __repr__(self) -> str:
@@ -128,7 +130,7 @@ def result_of(
     notes: tuple[str, ...] = (),
     warnings: tuple[str, ...] = (),
 ) -> TransientResult:
-    """These layers with their predicted error, and with that of the solver's `own`."""
+    """Build a result from PMLs and their prediction. `own` is the default PML's error."""
     return TransientResult(
         {
             name: as_layer(profile, prediction.sides[name].error, problem.step)
@@ -166,7 +168,11 @@ def profiles_of(result: TransientResult) -> dict[str, LayerProfile]:
 
 
 def along_axis(result: TransientResult, axis: int, count: int) -> dict[str, Coefficients]:
-    """On each of the model's `count` nodes and of its layers', and on the half node after each."""
+    """Return the coefficients along a whole axis, under the keys "node" and "half".
+
+    The arrays cover the model's `count` nodes and both PMLs, with each half node following its
+    node. Inside the model κ is 1, and the other coefficients are 0.
+    """
     before, after = result.widths[2 * axis : 2 * axis + 2]
     parts = {}
     for part, shift in (("half", 0.5), ("node", 0.0)):

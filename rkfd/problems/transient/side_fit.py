@@ -19,13 +19,17 @@ from rkfd.problems.transient.memo import Arrays, Memo, key_of
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.verdict import FINEST
 
-FEWEST_CELLS = 12  # of a wider PML have a stretch. They are usually enough, and the rest stay plain
-AMPLE = 1e-6  # an error that more cells need not lower: a run in single precision rounds as much
-GAIN = 30  # by which the descent usually lowers the error of its start
+# In a wider PML, at least this many outer cells are stretched. That is usually enough, and the
+# inner cells then stay unstretched.
+FEWEST_CELLS = 12
+# More cells need not lower the error below this, the rounding error of a single-precision run.
+AMPLE = 1e-6
+# The optimiser usually lowers the error of its starting profile by this factor.
+GAIN = 30
 
 
 class SideFit:
-    """The PMLs of one side, of any width, for a problem's models and a band."""
+    """Fit PMLs of any width to one side, for a problem's models and a band."""
 
     def __init__(self, problem: Transient, side: Side, band: Wavelet, memo: Memo) -> None:
         power = problem.solver.source_power
@@ -46,10 +50,11 @@ class SideFit:
     def fit(
         self, n: int, ample: float = AMPLE, watch: Callable[[], bool] = lambda: False
     ) -> Fitted:
-        """A PML of n cells, with its error on the training vector.
+        """Return a PML of n cells, with its error on the training vector.
 
-        Its inner cells stay plain if the others reach the error `ample`, so that a wide PML costs
-        no more to fit. `watch` is called at each step, and ends the descent by returning True.
+        The inner cells stay unstretched if the outer ones alone reach the error `ample`, so that a
+        wide PML costs no more to fit. `watch` is called at each step, and stops the optimiser by
+        returning True.
         """
         ample = ample if n > FEWEST_CELLS else 0
 
@@ -91,7 +96,7 @@ class SideFit:
         return layer
 
     def error(self, layer: Recursion) -> float:
-        """That of any layer on the training vector."""
+        """Return the error of any absorbing layer on the training vector."""
 
         def compute() -> Arrays:
             return {"error": np.array(Misfit(self._layout, layer.n, self._objective).error(layer))}
@@ -100,7 +105,7 @@ class SideFit:
 
 
 def side_fits(problem: Transient, band: Wavelet, memo: Memo) -> dict[str, SideFit]:
-    """One for each open side, by its name. Sides that are alike share one."""
+    """Return a `SideFit` for each open side, by name. Equivalent sides share one."""
     distinct: dict[str, SideFit] = {}
     fits = {side.name: SideFit(problem, side, band, memo) for side in problem.open_sides}
     return {name: distinct.setdefault(fit.key, fit) for name, fit in fits.items()}

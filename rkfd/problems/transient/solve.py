@@ -1,4 +1,4 @@
-"""A run with the fitted layers, beside one with far better layers."""
+"""Measure the error of fitted PMLs by time stepping, against a reference with far better ones."""
 
 import math
 import time
@@ -28,17 +28,25 @@ from rkfd.progress import Progress, prefixed, quiet
 from rkfd.steppers.run import Shot, Stepper, run
 from rkfd.threads import single_thread
 
-FINER = 100  # the reference's predicted error is this many times below the measured one
-TRUSTED = 30  # and below this many, the measurement is in doubt
-GAP = 4  # plain cells before the reference's layers, so that they share no fault of these
-SNAPSHOTS, KEPT_VALUES = 40, 2**25  # for each source, and in all
+# The reference aims at a predicted error this many times below the measured one.
+FINER = 100
+# The measurement is in doubt if the reference is less than this many times more accurate.
+TRUSTED = 30
+# The reference's PMLs lie behind this many unstretched cells, so that they share no error with the
+# PMLs under test.
+GAP = 4
+# At most SNAPSHOTS are kept for each source, and fewer if sources times nodes times snapshots would
+# exceed KEPT_VALUES.
+SNAPSHOTS, KEPT_VALUES = 40, 2**25
 BYTES_PER_NODE = 500  # of the two runs
-GROWTH = 30  # times the largest field of the first half of the run, after the source's end
+# The field counts as growing if, after the source has ended, it exceeds this multiple of its
+# maximum in the first half of the run.
+GROWTH = 30
 
 
 @dataclass(frozen=True, eq=False)
 class TransientSolution:
-    """What `solve` gives for a box in time.
+    """The result of `solve` for a time-domain box.
 
     Attributes
     ----------
@@ -50,7 +58,7 @@ class TransientSolution:
     field, exact_field : ndarray, shape (sources, times, (components,) z, (y,) x)
         Snapshots at `times`, with the fitted layers and with the reference.
     predicted, reference_error : float
-        The predicted errors of the two.
+        The predicted errors of the fitted PMLs and of the reference.
 
     Examples
     --------
@@ -150,7 +158,10 @@ def worst_measured(
     prediction: Prediction,
     progress: Progress,
 ) -> float:
-    """Over the corners of the sources' region, and the shot that each side serves worst."""
+    """Return the largest measured error over the sources that are likely to be the worst.
+
+    They are each side's worst predicted shot and, if the sources fill a region, its corners.
+    """
     places, runs = (
         problem.places(problem.sources),
         Comparison(problem, profiles, prediction.error, progress),
@@ -213,7 +224,10 @@ class Comparison:
             self.reference_error = self._predictor.predict(recursions).error
 
     def measure(self, node: Array, axis: int, kept: Array) -> tuple[float, Array, bool]:
-        """The error, both fields at the `kept` steps, and whether the field grows."""
+        """Run a source at `node` with both boundaries, refining the reference if necessary.
+
+        Return the relative error, both fields at the `kept` steps, and whether the field grows.
+        """
         outcome = self._compare(node, axis, kept)
         if (
             TRUSTED * self.reference_error > outcome[0] > TRUSTED * FINEST
@@ -257,7 +271,7 @@ class Comparison:
 
 
 def _counted(problem: Transient, source: Array) -> Array:
-    """The receivers. A region of them leaves out the charges' own field round a source of light."""
+    """Return a mask of the receiver nodes. A region omits an electric source's near field."""
     places, counted = problem.places(problem.receivers), np.zeros(problem.shape, bool)
     counted[places.index] = True
     if problem.equation.has_charges and places.is_region:

@@ -28,9 +28,12 @@ from rkfd.problems.transient.wavelet_file import (
 
 KINDS = ("ricker", "band", "file", *PULSES)
 FILE_KEYS = ("variable", "step", "dtype", "time_axis", "ignore")
-ALIASED = 1e-2  # of a spectrum's peak, near the highest frequency that its samples can hold
+# A wavelet is aliased if its spectrum exceeds the fraction ALIASED of its peak above NEAR_NYQUIST.
+ALIASED = 1e-2
 NEAR_NYQUIST = 0.4  # cycles a sample
-UNHEARD = 1e-3  # of a wavelet's peak: a run that hears less has its times in another unit
+# If the run covers only amplitudes below this fraction of the wavelet's peak, the file's times are
+# probably in another unit.
+UNHEARD = 1e-3
 
 
 def read_range(node: Node, example: str, from_zero: bool = False) -> tuple[float, float]:
@@ -44,7 +47,10 @@ def read_range(node: Node, example: str, from_zero: bool = False) -> tuple[float
 
 
 def read_source(context: Context, node: Node, step: float, steps: int, delay: float) -> Wavelet:
-    """`delay` is that of the solver's Ricker wavelet, in periods."""
+    """Read `time.source` for a run of `steps` time steps of length `step`.
+
+    `delay` is the time of the peak of the solver's Ricker wavelet, in periods.
+    """
     if not node.is_list or not any(isinstance(item.value, dict) for item in node.value):
         return _one(context, node, step, steps, delay)
     rows = []
@@ -92,7 +98,7 @@ def _is_typed_number(node: Node) -> bool:
 
 
 def _sampled(context: Context, fields: dict[str, Node], step: float, steps: int) -> Array:
-    """Wavelets × samples, at the run's step."""
+    """Read sampled wavelets, and return them at the run's step, as (wavelets, samples)."""
     node = fields["file"]
     name, traces = context.once(node, lambda: _traces(context, fields, steps))
     context.notes += [f"{name}: {text}." for text in traces.notes]
@@ -188,7 +194,10 @@ def _array(node: Node) -> Array:
 
 
 def _starts_with_step(traces: SourceTraces) -> bool:
-    """Older SPECFEM3D puts the time step on the first line: a spike before a quiet start."""
+    """Return whether the first sample looks like a header: a spike before a quiet start.
+
+    Older versions of SPECFEM3D put the time step on the first line.
+    """
     first, *rest = np.abs(traces.values[0, :4]).tolist()
     if traces.times is not None or len(traces.values) > 1 or not rest or traces.values[0, 0] <= 0:
         return False
@@ -224,7 +233,10 @@ def _digits(step: float) -> int:
 
 
 def _other_step(count: int, step: float, steps: int) -> float | None:
-    """At which the samples fill the run: a whole multiple or part of its step, or a round one."""
+    """Return another sampling interval at which `count` samples would span the run, or None.
+
+    It is a whole multiple or fraction of the run's step, or a number with one significant digit.
+    """
     ratio = max(count / steps, steps / count)
     whole = step * round(ratio) ** (1 if count < steps else -1)
     for other in whole, float(f"{step * steps / count:.0e}"):

@@ -1,4 +1,4 @@
-"""A box in time as an HDF5 group: its layers, its model and its source."""
+"""Store a time-domain result in an HDF5 group: its PMLs, its model and its source."""
 
 import json
 from itertools import count, takewhile
@@ -60,7 +60,7 @@ def time_entries(problem: Transient) -> Entries:
 
 
 def _box_entries(problem: Transient) -> Entries:
-    """With all that a reader of format 3 asks of any box."""
+    """Return the `/box` entries, with all those that a reader of format 3 needs for any box."""
     key, polarization = problem.medium.speed_key, problem.equation.polarization
     return members(problem.stencil, "order form") | {
         "shape": np.array(problem.shape),
@@ -138,7 +138,10 @@ def _places(time: Entries, key: str) -> Places:
 
 
 def _equation(solver: Solver, medium: Medium, time: Entries, box: Entries) -> WaveEquation:
-    """The first files of format 3 do not name it, and may pair any solver with TM light."""
+    """Return the stored problem's wave equation.
+
+    The earliest files of format 3 do not name it, and may pair any solver with TM polarisation.
+    """
     has_light = any(equation.polarization for equation in solver.equations)
     polarization = time.get("polarization", "tm" * (box["tm"] and has_light))
     name = time.get("equation", "")

@@ -22,7 +22,10 @@ FORMS = "Give a region, as in {z: [80, 80]}; a list of points; or {file: FILE}."
 def read_places(
     context: Context, node: Node, axes: str, spacing: Sequence[float], default: Places
 ) -> Places:
-    """An axis that a region does not name keeps the default's range."""
+    """Read a region or a list of points, in the config's unit of length, as nodes.
+
+    On an axis that a region does not name, it has the range of `default`.
+    """
     fields = node.fields((*axes, "file", "variable")) if isinstance(node.value, dict) else None
     if fields is not None and "file" not in fields:
         if not fields or "variable" in fields:
@@ -44,7 +47,7 @@ def read_places(
 
 
 def _range(context: Context, node: Node, h: float) -> tuple[int, int]:
-    """Its first and last node. One that lies between two nodes takes in both."""
+    """Return a range's first and last node. A range between two nodes includes both."""
     ends = [item.real(limits.BOX_NODES * h) / h for item in node.one_or_more()]
     if len(ends) not in (1, 2) or ends[0] > ends[-1]:
         node.fail("give the least and the greatest place, as in [0, 80].")
@@ -81,7 +84,7 @@ def _points(context: Context, node: Node, axes: str) -> Array:
 
 
 def read_cells(context: Context) -> Mapping[str, int] | None:
-    """By side, if `n` is given so. A wall may have 0."""
+    """Return the PML widths by side if `n` is given that way, or else None. A wall may have 0."""
     node = context.fields.get("n")
     if not node or not isinstance(node.value, dict):
         return None

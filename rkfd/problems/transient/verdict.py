@@ -1,4 +1,4 @@
-"""The one rule by which an error in the time domain is held against `tol`."""
+"""The rule by which an error in the time domain is compared with `tol`."""
 
 from rkfd.problems.report import misses_tol
 
@@ -8,7 +8,11 @@ FINEST = 3e-9  # the least error that a layer with 32-bit coefficients can be as
 
 
 def held(predicted: float, measured: float | None = None) -> tuple[float, float]:
-    """The error to report, and the one that must meet `tol`. A measured error counts once."""
+    """Return the error to report, and the bound on it that must meet `tol`.
+
+    A prediction alone is multiplied by UNDERESTIMATE to give the bound. With a measurement, both
+    values are the larger of the predicted and the measured error.
+    """
     if measured is None:
         return predicted, UNDERESTIMATE * predicted
     return (max(predicted, measured),) * 2

@@ -1,4 +1,4 @@
-"""The thinnest PML on each side that meets an error."""
+"""Search for the thinnest PML on each side that meets a target error."""
 
 import math
 from collections.abc import Callable, Mapping, Sequence
@@ -10,11 +10,12 @@ from rkfd.problems.transient.side_fit import AMPLE, SideFit
 from rkfd.problems.transient.verdict import FINEST
 from rkfd.progress import Progress, Stop, quiet
 
-DIGITS_PER_CELL = 0.55  # that a PML gains, until two widths have shown how much it really does
+# Each cell is assumed to gain this many decimal digits, until two widths give the actual rate.
+DIGITS_PER_CELL = 0.55
 
 
 class Search:
-    """It fits the sides of one problem. `stopped` has the reason if `progress` ended it early."""
+    """A search over the PML widths of one problem. `stopped` says why `progress` ended it early."""
 
     def __init__(self, fits: Mapping[str, SideFit], progress: Progress = quiet) -> None:
         self.fits, self.stopped, self._progress = fits, "", progress
@@ -30,11 +31,12 @@ class Search:
         anywhere: Predictor | None = None,
         most: int = limits.LAYER_CELLS,
     ) -> dict[str, Fitted]:
-        """The layers of at `most` so many cells whose error meets `aim`, or else the best found.
+        """Return the thinnest PMLs, of up to `most` cells, that meet `aim`, or else the best found.
 
-        The error is that for the `survey`, and for sources `anywhere`. The sides share its square
-        equally. For a survey alone they first get the shares of the axes, since a source is near
-        only one side of each.
+        `survey` predicts the error for the run's survey, and `anywhere` for sources anywhere. At
+        least one must be given. Each side is allowed an equal part of the squared error. With
+        `survey` alone, one part for each axis is tried first, because a source is near only one
+        side of each axis.
         """
         tests, sides = list(filter(None, (survey, anywhere))), len(self.fits)
         shares = sides if anywhere else min(len(tests[0].problem.axes), sides)
@@ -49,12 +51,14 @@ class Search:
             shares = sides
 
     def ample(self, aim: float, most: int) -> dict[str, Fitted]:
-        """The thinnest layers of at `most` so many cells whose training error meets the aim."""
+        """Return the thinnest PMLs, of up to `most` cells, whose training error meets `aim`."""
         return self._each(aim, [], most)
 
     def _each(self, aim: float, tests: Sequence[Predictor], most: int) -> dict[str, Fitted]:
-        """On each side, the thinnest layer that meets the aim in all of the `tests`, or in the
-        training if there are none."""
+        """Return each side's thinnest PML that meets `aim` in all `tests`, or else in training.
+
+        The training error is used only if `tests` is empty.
+        """
         # A few round values, so that searches for different aims share their fits.
         ample = min(10 ** math.floor(math.log10(aim / 10)), AMPLE)
         layers, self.is_reached = {}, True
@@ -82,7 +86,10 @@ class Search:
         return self.fits[name].fit(n, ample, is_over)
 
     def _width(self, error: Callable[[int], float], aim: float, n: int, most: int) -> int:
-        """The secant method on the digits of the error, from n cells."""
+        """Find the least width that meets `aim`, by the secant method on log(error) from n cells.
+
+        If none does, return the least width whose error is close to the best found.
+        """
         digits: dict[int, float] = {}  # by which each width that was tried misses the aim
         while n not in digits and not (digits and self.stopped):
             digits[n] = math.log10(max(error(n), 1e-300) / aim)
