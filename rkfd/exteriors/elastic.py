@@ -257,7 +257,12 @@ class _Solid:
         return (*even, *difference(cosh, sinh, odd, rates)), total
 
     def _functions(self, d: float) -> tuple[Array, Array, State, State, State]:
-        """p + s, the scale, and (mean, slope) of cosh(d√x), sinh(d√x)/√x, (cosh(d√x) − 1)/x."""
+        """Return the matrix functions that carry the state across a thickness d.
+
+        The results are p + s, the scale exp(−(p + s)·d), and a pair for each of cosh(d√x),
+        sinh(d√x)/√x and (cosh(d√x) − 1)/x. A pair is the function's mean and divided difference at
+        x = (p ± s)², multiplied by the scale to avoid overflow. Each array has the shape of t.
+        """
         p, s = np.sqrt(self.p2), np.sqrt(self.s2)
         a, product = p + s, 4 * p * s
         b = self.gap / a

@@ -236,7 +236,14 @@ def _solid(
 def _march(
     blocks: list[Array], shares: Array, start: State, with_phase: bool = False
 ) -> tuple[State, Array]:
-    """The fluid's state on the cut, for t/reach = `shares`, and the measure of its phase."""
+    """Propagate the state `start` through the cells of `blocks` to the cut, for many modes.
+
+    Each block holds its cells' transfer matrices as polynomials in t/reach, and `shares` is that
+    ratio for each mode. The first result is (displacement, normal stress) on the cut, up to a
+    factor for each mode. The second measures the phase of the stress. With a solid, it is i times
+    the phase on the cut. Otherwise it is the total change across the cells if `with_phase`, and 0
+    if not.
+    """
     check_work(CELL_COST * len(shares) * sum(len(block) * block.shape[1] for block in blocks))
     has_solid = len(start) == 5 or any(block.shape[1] == 5 for block in blocks)
     found, phases = np.empty((2, len(shares)), complex), np.zeros(len(shares), complex)

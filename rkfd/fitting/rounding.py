@@ -152,9 +152,10 @@ def _extended(guide: Waveguide, points: Array, chosen: Array) -> Extended | None
 
 
 def rounding_of(exterior: Exterior, points: Array) -> Array:
-    """How far λ is moved, in effect, by forming λ + c in the layers.
+    """Return the effective absolute rounding error in each eigenvalue λ of `points`.
 
-    That does not blur the branch point at 0, where the half-space takes λ itself.
+    Forming λ + c in a layer with the offset c perturbs λ by about EPS·|c|. The half-space uses λ
+    itself, so near a branch point at 0 that contribution is capped in proportion to |λ|.
     """
     sizes = np.abs(points)
     blurred = np.minimum(exterior.deepest_well, 100 * sizes)

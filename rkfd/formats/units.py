@@ -67,7 +67,7 @@ def speed_unit(text: str) -> tuple[str, float, bool] | None:
 
 
 def density_unit(text: str) -> float | None:
-    """In kg/m³."""
+    """Return the size in kg/m³ of the density unit that `text` names, or None if it is unknown."""
     word = re.sub(r"per|[\s/_.^*·]", "", text.rpartition(",")[2].lower())
     word = word.translate(str.maketrans("³⁻−", "3--"))
     return next((size for names, size in _DENSITIES.items() if re.fullmatch(names, word)), None)

@@ -73,7 +73,12 @@ class Reading:
         return "down"
 
     def check_steps(self, steps: Sequence[float], value_unit: str, is_speed: bool) -> str | None:
-        """Also the config's unit of length, if `h` and the file together tell it."""
+        """Check the file's node spacing against `steps`, which is the config's `h`.
+
+        Return the config's unit of length if it is stated or follows from the comparison, and
+        otherwise None. `value_unit` and `is_speed` describe the file's values, and suggest which
+        units to try. An uneven or contradictory spacing is refused unless `spacing` is `ignore`.
+        """
         stated = self.fields["unit"].choice(METRES) if "unit" in self.fields else None
         if (
             "spacing" in self.fields

@@ -99,7 +99,7 @@ class Stack:
         return float(self.listed.lengths(context).sum())
 
     def layers(self, context: Context, step: float) -> Layers:
-        """On the nodes of the discrete scheme, or as they are if `step` is 0."""
+        """Return the layers on a mesh of spacing `step`, or the continuous ones if it is 0."""
         if self.profile:
             return self._sampled(context, self.profile, step)
         listed = self.listed
@@ -305,6 +305,7 @@ def _material(context: Context, read: "ProfileRange", depth: float) -> Material:
 
 
 def _under_profile(context: Context, entries: dict[str, Node], read: "ProfileRange") -> Material:
+    """Return the half-space's material: `halfspace` if given, or else the profile's at `bottom`."""
     own = _material(context, read, read.bottom)
     if "halfspace" not in context.fields:
         velocity = read.below.velocity[0]

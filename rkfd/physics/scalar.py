@@ -83,7 +83,11 @@ def nearest_resonance(box: Domain, side: Side) -> float:
 
 
 def assemble_on(lines: Sequence[Line], density: Array, squares: Array) -> Sparse:
-    """As `assemble`, for any derivatives."""
+    """Assemble the Helmholtz matrix of −∇·(∇u/ρ) − k²u/ρ, weighted by the cells' volumes.
+
+    `lines` gives the difference operators of each axis. `density` is ρ and `squares` is k², both on
+    the nodes.
+    """
     shape = shape_on(lines)
     density = np.broadcast_to(density, shape)
     total = differences.diagonal(-volumes(lines) * squares / density)

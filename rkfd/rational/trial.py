@@ -115,6 +115,11 @@ class Trial:
                 return distance, space.basis.conj().T @ (space.basis[:, 0] * rest)
 
         def by_euclid(poles: Array) -> tuple[ContinuedFraction, int] | None:
+            """Convert the fit with these poles to a continued fraction by Euclid's algorithm.
+
+            Return the fraction and the bits of precision used, or None if the degree is below
+            EUCLID_FROM or the conversion is not accurate enough.
+            """
             if self.degree < EUCLID_FROM:
                 return None
             # At high degrees the six steps take minutes, so they must have much to gain.

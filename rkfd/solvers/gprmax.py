@@ -13,11 +13,8 @@ from rkfd.solvers.solver import OwnLayer, Solver
 from rkfd.steppers.maxwell import step_maxwell
 from rkfd.steppers.scalar import step_scalar
 
-WIDTH, POWER, STRENGTH = (
-    10,
-    4,
-    0.8,
-)  # of its default layer: σ = STRENGTH·(POWER + 1)·c/h·depth^POWER
+# gprMax's default PML has WIDTH cells, and σ = STRENGTH·(POWER + 1)·c/h·depth^POWER.
+WIDTH, POWER, STRENGTH = 10, 4, 0.8
 SLABS = {  # by the number of axes, in the order of `#pml_cells`
     2: {"x0": "left", "y0": "bottom", "z0": "", "xmax": "right", "ymax": "top", "zmax": ""},
     3: {
@@ -46,7 +43,11 @@ def _walls(scene: Scene) -> list[str]:
 
 
 def _own_layer(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
-    """Its `calculate_update_coeffs`: S = 1 + σ/s by the trapezium rule, for the mean material."""
+    """Return gprMax's default PML of n cells, as its `calculate_update_coeffs` builds it.
+
+    The stretch S = 1 + σ/s is discretised by the trapezium rule, and σ is scaled for the mean
+    material on the side. `peak` is not used, because this PML has no frequency shift.
+    """
     positions, face = TO_A_CONDUCTOR.positions(n), scene.equation.scalar(scene.medium.at(side.face))
     speed = scene.step / scene.spacing[side.axis] / np.sqrt(face.mass.mean() * face.inertia.mean())
     sigma = STRENGTH * (POWER + 1) * speed * (positions / n) ** POWER

@@ -85,6 +85,11 @@ def _analyse_mixed(flip: slice, field: Array) -> Array:
 
 
 def _synthesise_mixed(flip: slice, amplitudes: Array) -> Array:
+    """Return the field with these mode amplitudes, for one Dirichlet and one Neumann end.
+
+    This inverts `_analyse_mixed` along axis 0. `flip` orders the nodes so that the Neumann end is
+    last.
+    """
     mirrored = np.zeros((2 * len(amplitudes), *amplitudes.shape[1:]), amplitudes.dtype)
     mirrored[::2] = amplitudes
     return _fast("dst", mirrored)[: len(amplitudes)][flip] * np.sqrt(2)
