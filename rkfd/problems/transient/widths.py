@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from rkfd import limits
 from rkfd.cpml.fit import Fitted
 from rkfd.problems.transient.prediction import Predictor
-from rkfd.problems.transient.side_fit import AMPLE, SideFit
+from rkfd.problems.transient.side_fit import AMPLE, FEWEST_CELLS, SideFit
 from rkfd.problems.transient.verdict import FINEST
 from rkfd.progress import Progress, Stop, quiet
 
@@ -62,6 +62,7 @@ class Search:
         # A few round values, so that searches for different aims share their fits.
         ample = min(10 ** math.floor(math.log10(aim / 10)), AMPLE)
         layers, self.is_reached = {}, True
+        in_vain: dict[SideFit, int] = {}  # A search that failed is not repeated for a like side.
         n = min(max(round(-math.log10(aim) / DIGITS_PER_CELL) - 1, 1), most)
         for name in self.fits:
 
@@ -69,10 +70,11 @@ class Search:
                 profile, trained = self._fit(name, cells, ample)
                 return max((x.side(name, profile.recursion).error for x in tests), default=trained)
 
-            n = self._width(error, aim, n, most)
+            n = in_vain.get(self.fits[name]) or self._width(error, aim, n, most)
             layers[name] = self._fit(name, n, ample)
             if error(n) > aim:  # the other sides need not be much better than this one
                 self.is_reached, aim = False, max(aim, error(n) / 2)
+                in_vain[self.fits[name]] = n
         return layers
 
     def _fit(self, name: str, n: int, ample: float) -> Fitted:
@@ -101,7 +103,7 @@ class Search:
                 too_few = max((tried for tried in digits if tried < best), default=0)
                 spare = math.floor(-digits[best] / (gain if gain > 0 else DIGITS_PER_CELL))
                 n = max(best - spare, too_few + 1)
-            elif gain * (most - n) >= digits[n]:
+            elif gain * _cells_left(n, other, most) >= digits[n]:
                 n = min(n + math.ceil(digits[n] / gain), 2 * n + 2, most)
             elif other is None or 2 * other > n + 2:
                 # Close widths tell little of the gain, so the search ends only after a long step.
@@ -109,3 +111,14 @@ class Search:
         enough = [tried for tried, miss in digits.items() if miss <= 0]
         nearly_best = (n for n, miss in digits.items() if miss <= min(digits.values()) + 0.1)
         return min(enough or nearly_best)
+
+
+def _cells_left(n: int, other: int | None, most: int) -> float:
+    """What widening a PML from n cells to `most` is worth, in cells at the gain since `other`.
+
+    The error of a PML that is already wide falls like a power of its width, so that each further
+    cell gains less.
+    """
+    if other is None or n <= 2 * FEWEST_CELLS:
+        return most - n
+    return (n - other) / math.log(n / other) * math.log(most / n)
