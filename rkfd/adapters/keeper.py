@@ -197,10 +197,15 @@ class Keeper:
         return seen.is_resizable and bool(self.aim.n or self.aim.tol)
 
     def _predict(self, kept: Kept, seen: Seen) -> tuple[Prediction, Prediction]:
-        """For the kept layers, if there are any, and for the solver's own."""
+        """Predict the errors of the fitted PMLs and of the solver's default, in that order.
+
+        Without fitted PMLs, both are the default's. The prediction for a wider survey, which many
+        shots share, is tried first. It is repeated for this run's exact survey if it exceeds the
+        allowed error, or if the default might be better.
+        """
         self._progress("predicting the error")
         own_layers = seen.own_layers(seen.problem.cells or {})
-        for is_exact in (False, True):  # a figure that decides anything is for this very survey
+        for is_exact in (False, True):
             own = kept.basis.predict(seen.problem, own_layers, is_exact)
             if not kept.profiles:
                 return own, own

@@ -354,9 +354,9 @@ def spectrum(more):
     return np.array(mp.get_fluxes(monitor))
 
 
-def reflectance(more):
+def reflectance(more, layer=None):
     def reflected(geometry, incident=None):
-        sim = in_cell(more, partial(mp.PML, R_asymptotic=1e-8), geometry=geometry)
+        sim = in_cell(more, layer or partial(mp.PML, R_asymptotic=1e-8), geometry=geometry)
         monitor = sim.add_flux(0.6, 0.2, 3, mp.FluxRegion(V(-0.2), V(0, 1)))
         if incident:
             sim.load_minus_flux_data(monitor, incident)
@@ -365,6 +365,12 @@ def reflectance(more):
 
     rod = mp.Cylinder(0.2, center=V(0.5), material=mp.Medium(epsilon=2))
     return reflected([rod], reflected([])[0])[1]
+
+
+def test_a_flux_less_its_normalization_run_has_no_predicted_error():
+    with pytest.warns(rkfd.RkfdWarning, match="normalization"), rkfd.adapters.meep() as layers:
+        reflectance(0, mp.PML)
+    assert [run.error is None for run in layers.runs] == [False, True]
 
 
 def far_field(more):
@@ -528,6 +534,6 @@ def test_the_tutorials_run_unchanged(name, run):
     run("run", "--report", "r.json", SCRIPTS / f"{name}.py", text=True)
     runs = json.loads(Path("r.json").read_text())["runs"]
     assert runs
-    assert all(x["error"] <= x["own_error"] for x in runs)
+    assert all(x["error"] <= x["own_error"] for x in runs if x["error"])
     # No PML absorbs the jump with which the guide's source starts, so a fit may gain nothing.
     assert name == "meep_guide" or all(x["used"] == "fitted" for x in runs)

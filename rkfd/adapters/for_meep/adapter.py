@@ -82,6 +82,7 @@ class MeepAdapter(Adapter):
             ("set_materials", "geometry default_material", self._set_materials),
             ("load_structure", "fname", self._load_structure),
             ("set_epsilon", "eps", self._load_structure),
+            *self._reads.subtractions(),
         ]
         if self.verify or self.aim.tol:
             handlers += self._reads.handlers()

@@ -30,6 +30,11 @@ class ReadNotes:
             ("output_component", "c", self._read_output),
             *((f"get_{x}_data", "flux", self._get_data) for x in ("flux", "mode")),
             *((f"save_{x}", "fname flux", self._save) for x in ("flux", "mode")),
+        ]
+
+    def subtractions(self) -> list[tuple[str, str, Callable[..., Any]]]:
+        """The same for the methods that subtract a normalization run."""
+        return [
             *(
                 (f"load_minus_{x}_data", "flux fdata", self._subtract_data)
                 for x in ("flux", "mode")
@@ -111,13 +116,21 @@ class ReadNotes:
 
     def _subtract_data(self, original: Callable[..., Any], sim: Any, flux: Any, fdata: Any) -> None:
         original(sim, flux, fdata)
+        _note_subtraction(sim)
         if id(fdata.E) in self._saved:
             SUBTRACTED[flux] = self._saved[id(fdata.E)][:2]
 
     def _subtract_file(self, original: Callable[..., Any], sim: Any, fname: str, flux: Any) -> None:
         original(sim, fname, flux)
+        _note_subtraction(sim)
         if fname in self._saved:
             SUBTRACTED[flux] = self._saved[fname][:2]
+
+
+def _note_subtraction(sim: Any) -> None:
+    watch = watch_of(sim.fields)
+    if watch:
+        watch.is_subtracted = True
 
 
 def _note_far_points(sim: Any, near2far: Any, points: list[Any]) -> None:

@@ -59,6 +59,10 @@ UNSUPPORTED_CALLS = {
     "initialize_field": "it starts from a field of its own, whose frequencies are not known",
     "phase_in_material": "its materials change during the run",
 }
+SUBTRACTION = (
+    "a normalization run is subtracted from a monitor, and what is left may be far smaller than "
+    "the field. `rkfd audit` measures it."
+)
 SOURCE_CALLS = "add_volume_source", "add_point_source", "add_eigenmode_source", "add_srcdata"
 
 
@@ -94,6 +98,7 @@ class Watch:
         self._next_look, self._predicted_steps = 0.0, math.inf
         self._is_loaded = sim.fields.t > 0
         self._is_own_call = self._is_changed = self._has_run = False
+        self.is_subtracted = False  # a monitor starts from minus the data of a normalization run
         self._checked_step = 0
         self._wrap(sim.fields)
 
@@ -250,6 +255,8 @@ class Watch:
         history, run = self.history, self.run
         if history and run and not (self.is_finished and is_finite):
             self.is_finished = True
+            if self.is_subtracted and run.error is not None and not self.adapter.verify:
+                self.adapter.withdraw(run, SUBTRACTION)
             replay = partial(MeepReplay, history, dict(self.built.gradings), self._model)
             self.adapter.finish(run, replay, is_finite)
 
@@ -266,6 +273,7 @@ class Watch:
         earlier = self.history.changes if self.history else self._before
         self._before = [x for x in earlier if x.method in ("set_boundary", "phase_in_material")]
         self.history, self._next_look, self._is_loaded = None, 0, False
+        self.is_subtracted = False
 
     def _load(self, *_: Any) -> None:
         self._restart()
