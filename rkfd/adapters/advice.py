@@ -106,10 +106,13 @@ def fitted_advice(
     asked, most_cells, tried = target, _usual_limit(replay), []
     for _ in range(ATTEMPTS):
         fitted = fitted_for(reading, asked, most_cells, progress)
-        if fitted is None:
+        if not (fitted and _is_worthwhile(_widths_of(fitted, replay), replay, worst(own) > target)):
+            # No cells can be saved, but a fitted PML of the present widths may reflect far less.
+            fitted = None if tol else Keeper(Aim(), progress).run_for(reading)
+        if fitted is None or fitted.used != "fitted":
             return None
         widths = _widths_of(fitted, replay)
-        if widths in tried or not _is_worthwhile(widths, replay, worst(own) > target):
+        if widths in tried:
             return None
         tried.append(widths)
         assert fitted.result

@@ -252,9 +252,13 @@ def _weak_layers(facts: Facts, symptoms: Symptoms, allowed: float) -> Iterator[F
 def _widening(advice: Advice | None) -> str:
     if advice is None:
         return "Widen the layer or move it further out, and check the result with `rkfd audit`."
-    command = " and start the run with `rkfd run`" if advice.is_fitted else ""
-    verb = "measured" if advice.is_measured else "is predicted to give"
-    return f"Use {advice.setting}{command}, which {verb} {advice.error:.1e}."
+    outcome = f"{'measured' if advice.is_measured else 'is predicted to give'} {advice.error:.1e}"
+    if advice.is_fitted:
+        return (
+            f"Replace it with a fitted PML: use {advice.setting} and start the run with "
+            f"`rkfd run`, which {outcome}."
+        )
+    return f"Use {advice.setting}, which {outcome}."
 
 
 def growth_finding(recorded: Recordings, reference: Recordings) -> Finding | None:

@@ -47,7 +47,9 @@ def summary(entries: Sequence[Entry], is_audit: bool, tol: float | None) -> list
     if others:
         lines.append(f"{_counted(others, 'more run')} had other widths. `--report` lists them all.")
     if missed_tol(entries, tol):
-        lines.append(f"tol = {tol:g} is missed, or could not be checked for every run.")
+        is_known = all(x.run.error is not None or x.run.measured is not None for x in entries)
+        verdict = "is missed" if is_known else "is missed, or could not be checked for every run"
+        lines.append(f"tol = {tol:g} {verdict}.")
     return lines
 
 
@@ -71,6 +73,7 @@ def _details(group: Sequence[Entry], is_audit: bool, tol: float | None) -> Itera
     worst = max(measured or examined or runs, key=_figure)
     yield from _errors(runs, measured, is_audit)
     yield from _carriers(worst)
+    yield from _default_error(runs)
     findings = {x.cause: x for run in (*examined, worst) for x in run.findings}
     for finding in findings.values():
         yield f"Cause: {finding.description}"
@@ -100,6 +103,10 @@ def _errors(runs: Sequence[Run], measured: Sequence[Run], is_audit: bool) -> Ite
             yield f"The measured reflection is {_size(error)} of the recorded data{sample}."
     if predicted.used == "own" and predicted.error is not None and not is_audit:
         yield "Fitted layers would not be clearly more accurate here, so the run is unchanged."
+
+
+def _default_error(runs: Sequence[Run]) -> Iterator[str]:
+    predicted = max(runs, key=lambda run: run.error or 0)
     if predicted.used == "fitted" and predicted.own_error is not None:
         yield f"For the solver's own layer the prediction is {_size(predicted.own_error)}."
 
@@ -131,7 +138,7 @@ def _advice(runs: Sequence[Run], tol: float | None) -> Iterator[str]:
         if any(run.misses(tol) for run in runs):
             yield f"No layer was found that meets tol = {tol:g}."
         elif not any(run.findings for run in runs) and runs[0].error is not None:
-            yield "Nothing is gained here: no thinner fitted layer was found that is as accurate."
+            yield "Nothing is gained here: no fitted layer was found that is thinner or more accurate."
         return
     yield from _recommendation(run, run.advice, tol)
 

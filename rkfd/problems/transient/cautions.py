@@ -41,7 +41,7 @@ def limit_of(predictor: Predictor, prediction: Prediction) -> str:
     return (
         f"Most of the error lies near the frequency {top / cycle:.3g}, the highest that the mesh "
         f"carries on the {name} side. Waves there barely move, and no PML absorbs them well: "
-        "filter the wavelet below it, or use a smaller `h`."
+        "filter the wavelet below it, or use a finer mesh."
     )
 
 
