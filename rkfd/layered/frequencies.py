@@ -26,6 +26,7 @@ LOW = {False: 0.4, True: 1.0}
 ON_PEAKS = 0.4  # the share of the frequencies that go where the error has narrow peaks
 # Between walls, resolving the modes' cutoffs may take up to this many times more frequencies.
 IN_A_GUIDE = 6
+WIDEST = 1 / 8  # No bin of a prediction is wider than this fraction of the range.
 # Further bin edges lie this far below the top frequency of a trapped wave, in units of the damping.
 UNDER_A_TOP = np.array([-4, 0, 6, 18, 42, 90])
 
@@ -51,6 +52,20 @@ def frequencies(model: LayeredModel, count: int, nodes: Sequence[tuple[int, ...]
     places = np.append(0, np.cumsum(density))
     marks = np.interp(np.linspace(0, places[-1], 2 * round(wanted) + 1), places, edges)
     return _closer_under(marks, trapped_tops(model, nodes), band.damping)
+
+
+def without_wide_bins(marks: Array) -> Array:
+    """Split the bins of `frequencies` that are wider than the fraction WIDEST of the whole range.
+
+    A wavelet that starts with a jump has a faint spectrum up to the Nyquist frequency. A good PML
+    may have most of its error there, and one frequency cannot stand for all of that.
+    """
+    refined: list[Array] = [marks[:1]]
+    for low, middle, high in zip(marks[:-1:2], marks[1::2], marks[2::2], strict=True):
+        parts = math.ceil((high - low) / (WIDEST * marks[-1]))
+        split = np.linspace(low, high, 2 * parts + 1)[1:]
+        refined.append(split if parts > 1 else np.array([middle, high]))
+    return np.concatenate(refined)
 
 
 def _density(model: LayeredModel, peaks: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Layout, Recursion
 from rkfd.cpml.reflection import FAR, Reflection, Waves
-from rkfd.layered.frequencies import frequencies
+from rkfd.layered.frequencies import frequencies, without_wide_bins
 from rkfd.layered.model import LayeredModel
 from rkfd.layered.response import Norms, survey_norms
 from rkfd.layered.sources import SideSurvey
@@ -66,7 +66,8 @@ class SideReflections:
 
     def __init__(self, model: LayeredModel, survey: SideSurvey, layout: Layout) -> None:
         nodes = [source.nodes for source in survey.sources]
-        self._marks = frequencies(model, FREQUENCIES[len(model.scene.axes)], nodes)
+        count = FREQUENCIES[len(model.scene.axes)]
+        self._marks = without_wide_bins(frequencies(model, count, nodes))
         self._layout, omega = layout, self._marks[1::2]
         nearest = min(source.depths[0] for source in survey.sources)
         conversion = None if layout.is_compact else model.conversion_depth(nearest)
