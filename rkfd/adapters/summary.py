@@ -138,7 +138,7 @@ def _advice(runs: Sequence[Run], tol: float | None) -> Iterator[str]:
         if any(run.misses(tol) for run in runs):
             yield f"No layer was found that meets tol = {tol:g}."
         elif not any(run.findings for run in runs) and runs[0].error is not None:
-            yield "Nothing is gained here: no fitted layer was found that is thinner or more accurate."
+            yield "Nothing is gained here: no thinner or more accurate fitted PML was found."
         return
     yield from _recommendation(run, run.advice, tol)
 

@@ -23,7 +23,7 @@ FILLED = 0.25  # of a cube's places: traces that fill fewer lie along a crooked 
 SAME_LINE = 0.3  # of the distance between neighbours
 
 
-class Placement(NamedTuple):
+class SurveyPlacement(NamedTuple):
     shape: tuple[int, ...]
     axes: tuple[FileAxis, ...]
     order: str
@@ -37,13 +37,13 @@ class _Points(NamedTuple):
     unit: str
 
 
-def place_traces(field: Field, request: Request, unit: str, is_su: bool) -> Placement:
+def place_traces(field: Field, request: Request, unit: str, is_su: bool) -> SurveyPlacement:
     count, last = len(field(CDP)), SU_OWN if is_su else 240
     points = _points(field, unit, last)
     pairs = [request.line_bytes] if request.line_bytes else [x for x in LINE_BYTES if max(x) < last]
     shape = request.shape[:-1] if request.shape and math.prod(request.shape[:-1]) == count else None
     if shape == (count,):
-        return Placement(shape, (FileAxis(),), "x")
+        return SurveyPlacement(shape, (FileAxis(),), "x")
     for pair in pairs:
         source, sure = "bytes {} and {}".format(*pair), pair in (request.line_bytes, LINE_BYTES[0])
         cube = _cube(field(pair[0]), field(pair[1]), points, source, sure)
@@ -55,7 +55,7 @@ def place_traces(field: Field, request: Request, unit: str, is_su: bool) -> Plac
         )
     cube = _cube(*_lattice(points.places), points, "its coordinates", False) if points else None
     return cube or (
-        Placement(shape, (FileAxis(),) * 2, "yx") if shape else _section(field, points, pairs)
+        SurveyPlacement(shape, (FileAxis(),) * 2, "yx") if shape else _section(field, points, pairs)
     )
 
 
@@ -113,7 +113,7 @@ def _lattice(places: Array) -> tuple[Array, Array]:
 
 def _cube(
     inlines: Array, crosslines: Array, points: _Points | None, source: str, sure: bool
-) -> Placement | None:
+) -> SurveyPlacement | None:
     lines, indices = zip(
         *(np.unique(x, return_inverse=True) for x in (inlines, crosslines)), strict=True
     )
@@ -154,7 +154,7 @@ def _cube(
     if abs(traces[1, 0] - traces[0, 0]) < abs(traces[0, 1] - traces[0, 0]):  # the file's own order
         traces, axes, order = traces.T, axes[::-1], order[::-1]
     in_order = np.array_equal(traces.ravel(), np.arange(count))
-    return Placement(
+    return SurveyPlacement(
         traces.shape, tuple(axes), order, None if in_order else traces.ravel(), (said,)
     )
 
@@ -165,7 +165,9 @@ def _along(places: Array, points: _Points, name: str, letter: str, direction: fl
     return FileAxis(name, letter, math.copysign(1, direction) * distances, points.unit, slack=slack)
 
 
-def _section(field: Field, points: _Points | None, pairs: Sequence[tuple[int, int]]) -> Placement:
+def _section(
+    field: Field, points: _Points | None, pairs: Sequence[tuple[int, int]]
+) -> SurveyPlacement:
     """A line of traces, in the order of their numbers or else of their coordinates."""
     count = len(field(CDP))
     as_they_come = "or give `shape`, to read the traces as they come."
@@ -192,5 +194,7 @@ def _section(field: Field, points: _Points | None, pairs: Sequence[tuple[int, in
             )
     axis = _along(points.places[traces], points, "the traces", "x", 1) if points else FileAxis()
     if np.array_equal(traces, np.arange(count)):
-        return Placement((count,), (axis,), "x")
-    return Placement((count,), (axis,), "x", traces, ("put its traces in order along the line",))
+        return SurveyPlacement((count,), (axis,), "x")
+    return SurveyPlacement(
+        (count,), (axis,), "x", traces, ("put its traces in order along the line",)
+    )

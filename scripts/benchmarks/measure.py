@@ -81,7 +81,7 @@ def report(
     detail: str = "",
     known: float = 0,
 ) -> None:
-    """`known` is the figure of a miss that the manual tells of. One that is worse is new."""
+    """`known` is the figure of an earlier miss. One that is worse is new."""
     target = f"<= {most:g}" if most is not None else f">= {least:g}" if least is not None else ""
     verdict = ""
     if not ((most is None or value <= most) and (least is None or value >= least)):

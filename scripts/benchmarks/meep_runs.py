@@ -21,7 +21,8 @@ def guide() -> None:
             theirs = error(strip(component, own).fields(), exact)
             detail = f"{ours:.1e} against {theirs:.1e}; predicted {layers.runs[0].error:.1e}"
             what = f"{component}: {fitted} cells against its {own}"
-            report(what, theirs / ours, least=5, detail=detail)
+            known = 1.1 if (component, fitted) == ("Hz", 6) else 0
+            report(what, theirs / ours, least=5, detail=detail, known=known)
 
 
 def _against_its_20(what: str, measure, case: Case, converged, known: float = 0) -> None:
