@@ -184,6 +184,8 @@ def test_devito_layer_adds_the_same_pml_to_an_update_and_has_an_exact_adjoint():
         (lambda u: u * u.dx2, "not linear"),
         (lambda u: u.dx2(weights=[0, 1, -2, 1, 0]), "other weights"),
         (lambda u: u.dy2(fd_order=2), "several kinds"),
+        (lambda u: u.shift(u.dimensions[2], u.dimensions[2].spacing), "a neighbouring node"),
+        (lambda u: u.grid.time_dim * u.dy2, "changes in time"),
     ],
 )
 def test_a_term_that_cannot_be_stretched_is_named(term, fault):
@@ -192,6 +194,14 @@ def test_a_term_that_cannot_be_stretched_is_named(term, fault):
     equations = [Eq(u.forward, 2 * u - u.backward + u.dx2 + term(u)), *box.survey(u)]
     with pytest.raises(rkfd.InputError, match=fault):
         rkfd.adapters.devito_pml(equations, vp=box.c, dt=box.dt, n=6)
+
+
+def test_a_derivative_that_goes_through_another_function_is_refused():
+    box = Box(6)
+    u, across = box.field("u", 2), devito.Function(name="across", grid=box.grid)
+    equations = [Eq(across, u.dy2), Eq(u.forward, 2 * u - u.backward + u.dx2 + across)]
+    with pytest.raises(rkfd.InputError, match="goes into across"):
+        rkfd.adapters.devito_pml(equations, vp=box.c, dt=box.dt, n=6, src=box.src)
 
 
 def test_a_survey_in_the_pml_and_a_solid_without_vs_are_refused():

@@ -11,6 +11,7 @@ from rkfd.arrays import Array
 from rkfd.physics.domain import SIDES
 
 ON_A_NODE = 1e-3  # in cells. Coordinates are often in single precision
+SHARED = "its grid is shared between MPI ranks"
 
 
 class GridSide(NamedTuple):
@@ -40,6 +41,10 @@ class DevitoMesh:
     def padded(cls, grid: Any, cells: int, has_free_surface: bool) -> "DevitoMesh":
         widths = {side.name: cells for side in sides_of(grid)}
         return cls(grid, widths | {"top": 0} if has_free_surface else widths)
+
+    @property
+    def is_shared(self) -> bool:
+        return bool(self.grid.distributor.nprocs > 1)
 
     @property
     def sides(self) -> list[GridSide]:

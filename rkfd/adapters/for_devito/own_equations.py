@@ -25,7 +25,7 @@ from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.light import LIGHT_TE, MAXWELL
 from rkfd.physics.in_time.solid import SOLID
 from rkfd.physics.in_time.sound import SOUND
-from rkfd.problems.transient.result import TransientResult, profiles_of
+from rkfd.problems.transient.result import TransientResult
 
 
 class PmlEquations(list[Any]):
@@ -43,7 +43,7 @@ class PmlEquations(list[Any]):
         assert run.result
         self._checked: WeakSet[Any] = WeakSet()
         self.run, self.result, self.error, self._shot = run, run.result, run.error, shot
-        self.placement = Placement(shot.mesh, profiles_of(run.result))
+        self.placement = Placement.of(shot.mesh, run.result)
         self.stretching = Stretching(
             system, {side: x.n for side, x in self.placement.profiles.items()}
         )

@@ -25,6 +25,7 @@ def is_wave_operator(operator: Any, given: Mapping[str, Any]) -> bool:
     return any(
         isinstance(function, devito.TimeFunction)
         and isinstance(given.get(function.name, function), devito.TimeFunction)
+        and function.grid is not None
         and function in operator.writes
         and (function.time_order == 2 or any(function.staggered))
         for function in internals.read_at_neighbours(operator)
@@ -38,9 +39,7 @@ class OwnRun:
         self.adapter, self.operator, self.given = adapter, operator, given
         tables = [x for x in operator.parameters if isinstance(x, SlabTable) and x.owner]
         self.pml: PmlEquations | None = tables[0].owner if tables else None
-        self.values = {x.name: x for x in operator.input if not x.name.startswith("pml_")} | dict(
-            given
-        )
+        self.values = {x.name: x for x in operator.input} | dict(given)
         self.wavefields = {
             function.name: self.values[function.name]
             for function in operator.writes
@@ -51,7 +50,9 @@ class OwnRun:
     def run(self, apply: Callable[[], Any]) -> Any:
         time, wavefields = self.given.get("time_m"), list(self.wavefields.values())
         start = state.ending_of(wavefields[0])
-        if start and (start.mark != state.mark_of(wavefields, time) or not any(start.mark)):
+        if not (
+            start and start.is_followed_at(time) and start.mark == state.mark_of(wavefields, time)
+        ):
             start = None
         origin = (
             start.origin
@@ -60,12 +61,21 @@ class OwnRun:
         )
         run = self._listed(start, origin)
         summary = apply()
-        ending = RunEnd(run, None, {}, state.final_mark(wavefields, self.given), None, origin)
+        ending = RunEnd(
+            run,
+            None,
+            {},
+            state.final_mark(wavefields, self.given),
+            state.next_time(self.given),
+            origin,
+        )
         state.leave(ending, wavefields)
         self.adapter.finish(run, lambda: self._replay(origin, bool(start)), ending.is_finite)
         return summary
 
     def _listed(self, start: RunEnd | None, origin: state.Origin) -> Any:
+        if start and self.adapter.runs[-1:] == [start.run]:  # a script may call it for each step
+            return start.run
         if self.pml:
             run = self.adapter.decide_shot(
                 self.pml.shot_with(self._arguments()), self.pml.run.widths, first=self.pml.run

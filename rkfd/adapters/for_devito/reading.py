@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rkfd import limits
-from rkfd.adapters.for_devito.mesh import DevitoMesh
+from rkfd.adapters.for_devito.mesh import SHARED, DevitoMesh
 from rkfd.adapters.for_devito.terms import System
 from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.adapters.wavelets import wavelet_of
@@ -103,8 +103,8 @@ def shot_of(
 def check(shot: DevitoShot) -> None:
     """Raise `CannotFit` unless the mesh and the survey are of a supported kind."""
     mesh = shot.mesh
-    if mesh.grid.distributor.nprocs > 1:
-        raise CannotFit("its grid is shared between MPI ranks")
+    if mesh.is_shared:
+        raise CannotFit(SHARED)
     if mesh.grid.dim < 2:
         raise CannotFit("it is in 1-D")
     if np.dtype(mesh.grid.dtype) not in (np.float32, np.float64):

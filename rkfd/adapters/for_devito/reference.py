@@ -13,7 +13,7 @@ import devito
 import numpy as np
 
 from rkfd.adapters.for_devito import reading, sponge
-from rkfd.adapters.for_devito.mesh import DevitoMesh, GridSide
+from rkfd.adapters.for_devito.mesh import SHARED, DevitoMesh, GridSide
 from rkfd.adapters.for_devito.resizing import Resizing
 from rkfd.adapters.for_devito.state import Origin, Placement, last_time
 from rkfd.adapters.hooks import unhooked
@@ -68,8 +68,10 @@ class FinishedRun:
 class DevitoReplay(Replay):
     def __init__(self, run: FinishedRun) -> None:
         self.run, self.mesh = run, run.mesh
-        if self.mesh.grid.distributor.nprocs > 1:
-            raise CannotFit("its grid is shared between MPI ranks")
+        if self.mesh.is_shared:
+            raise CannotFit(SHARED)
+        if run.placement and not run.origin.is_at_rest:
+            raise CannotFit("it starts with waves in its PML")
         if not self.mesh.open_sides:
             raise CannotFit("it has no absorbing cells")
         for dimension in self.mesh.grid.dimensions:

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from functools import cache, cached_property, partial, wraps
 from importlib import import_module
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakSet
 
 import devito
 import wrapt
@@ -142,6 +142,7 @@ class SolverHistory:
 
     operators: dict[Any, FittedOperator | CannotFit] = field(default_factory=dict)
     last_forward: RunEnd | None = None
+    forwards: WeakSet[RunEnd] = field(default_factory=WeakSet)  # whose receivers or fields live on
 
 
 HISTORIES: WeakKeyDictionary[Any, SolverHistory] = WeakKeyDictionary()

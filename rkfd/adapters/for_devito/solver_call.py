@@ -12,7 +12,7 @@ import numpy as np
 
 from rkfd.adapters.auditor import fault_text
 from rkfd.adapters.for_devito import internals, reading, sponge, state
-from rkfd.adapters.for_devito.mesh import DevitoMesh
+from rkfd.adapters.for_devito.mesh import SHARED, DevitoMesh
 from rkfd.adapters.for_devito.reading import DevitoShot
 from rkfd.adapters.for_devito.reference import DevitoReplay, FinishedRun, fitted_gap
 from rkfd.adapters.for_devito.reporting import DevitoReporter
@@ -29,7 +29,6 @@ from rkfd.adapters.hooks import Hook, hooked, unhooked
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
-from rkfd.problems.transient.result import profiles_of
 from rkfd.solvers.devito import DEVITO
 
 BACKWARD = "adjoint", "jacobian_adjoint"
@@ -109,7 +108,7 @@ class Launch:
         self.given: dict[str, Any] = {}
         self.memory: dict[str, Array] = {}
         self.choice = Choice(None, None)
-        self.origin = Origin(None)
+        self.origin, self.is_continued = Origin(None), False
 
     def apply(self, **given: Any) -> Any:
         operator, arguments = self._begin(given)
@@ -128,8 +127,8 @@ class Launch:
         self.given = given
         self.choice = self._choose()
         placement, start = self.choice.placement, self.choice.start
-        if start:
-            self.origin = start.origin
+        if start and start.is_followed_at(self.time):
+            self.origin, self.is_continued = start.origin, True
         else:
             is_measured = bool(self.adapter and self.adapter.may_measure)
             self.origin = state.origin_of(self.wavefields, self.time, is_measured)
@@ -152,14 +151,14 @@ class Launch:
     def end(self) -> None:
         """Leave the state with the fields, and report the run."""
         run, placement = self.choice.run, self.choice.placement
-        wavefields, last = list(self.wavefields.values()), state.last_time(self.given)
+        wavefields = list(self.wavefields.values())
         mark = state.final_mark(wavefields, self.given)
-        next_time = None if last is None else last + 1
-        ending = RunEnd(run, placement, self.memory, mark, next_time, self.origin)
+        ending = RunEnd(run, placement, self.memory, mark, state.next_time(self.given), self.origin)
         state.leave(ending, wavefields)
         if self.call.method not in BACKWARD:
             state.leave(ending, self._sparse(is_source=False))
             self.call.history.last_forward = ending
+            self.call.history.forwards.add(ending)
         if not (self.adapter and run):
             return
         forward = self.call.forward and self.call.forward.run
@@ -207,11 +206,11 @@ class Launch:
         if not self.adapter:
             with suppress(CannotFit):
                 if first and first.placement and not is_foreign:
-                    self._supported()
+                    self._supported(first)
                     return Choice(None, first.placement, start)
             return Choice(None, None)
         try:
-            shot = self._supported()
+            shot = self._supported(first)
             if is_foreign and not start:
                 raise CannotFit("it starts from a wavefield that was not made inside this block")
         except Exception as fault:  # whatever stops rkfd from reading a run must not stop the run
@@ -225,8 +224,9 @@ class Launch:
             choice = Choice(self._follow(first, shot, bool(start)), first.placement, start)
         if self.call.method in BACKWARD:
             self.call.forward = forward or choice
-        if is_foreign and choice.run:
-            self.adapter.withdraw(choice.run, "its wavefield was changed between two segments.")
+        if start and choice.run and (is_foreign or not start.is_followed_at(self.time)):
+            cause = "it goes on from wavefields that were changed, or at another step."
+            self.adapter.withdraw(choice.run, cause)
         return choice
 
     def _start(self) -> tuple[RunEnd | None, bool]:
@@ -239,23 +239,30 @@ class Launch:
         for ending in (own, self.call.history.last_forward):  # the fields may be a copy
             if ending and ending.mark == mark:
                 return ending, False
-        is_next = own is not None and self.time is not None and own.next_time == self.time
+        is_next = own is not None and own.is_followed_at(self.time) and len(own.mark) == len(mark)
         return (own if is_next else None), True
 
     def _forward(self) -> Choice | None:
         """The forward run whose layers a backward run must have."""
         if self.call.method not in BACKWARD or self.call.forward:
             return self.call.forward
-        values = [self.given.get(name) for name in (*self._incident, "rec")]
-        ending = next(filter(None, map(state.ending_of, values)), self.call.history.last_forward)
+        history = self.call.history
+        endings = [state.ending_of(self.given.get(name)) for name in self._incident]
+        recorded = state.ending_of(self.given.get("rec"))
+        if recorded in history.forwards or not history.last_forward:  # else they are observed data
+            endings.append(recorded)
+        ending = next(filter(None, endings), history.last_forward)
         if ending:
             self.call.forward = Choice(ending.run, ending.placement)
         elif self._incident or self.request.has_run_unseen:
             self.call.forward = Choice(None, None)
         return self.call.forward
 
-    def _supported(self) -> DevitoShot:
-        """Raises `CannotFit` unless the solver and all of the call's arguments are supported."""
+    def _supported(self, first: Choice | None = None) -> DevitoShot:
+        """Raises `CannotFit` unless the solver and all of the call's arguments are supported, with
+        the layers of any `first` run that this one follows."""
+        if self.request.mesh.is_shared:
+            raise CannotFit(SHARED)
         system, mesh, family = self.request.fitted().system, self.request.mesh, self.call.family
         self._check_arguments(mesh)
         damp = mesh.values(self.given[sponge.NAME])
@@ -280,6 +287,10 @@ class Launch:
             **family.physics,
         )
         reading.check(shot)
+        if first and first.placement:
+            if not first.placement.suits(shot.mesh, system.stencil):
+                raise CannotFit("the run that it follows had another mesh or stencil")
+            self._build()
         return shot
 
     def _check_arguments(self, mesh: DevitoMesh) -> None:
@@ -312,7 +323,7 @@ class Launch:
             return Choice(run, None)
         if self.is_backward:
             self.adapter.check_backward_band(run, self._sparse(is_source=False))
-        return Choice(run, Placement(shot.mesh, profiles_of(run.result)))
+        return Choice(run, Placement.of(shot.mesh, run.result))
 
     def _build(self) -> None:
         _ = self.request.fitted().operator.cfunction
@@ -370,7 +381,7 @@ class Launch:
                 mesh=mesh,
                 placement=placement,
                 origin=self.origin,
-                is_continued=bool(self.choice.start),
+                is_continued=self.is_continued,
                 setting=lambda cells: f"`nbl={cells + gap}`",
             )
         )

@@ -12,6 +12,8 @@ from rkfd.adapters.for_devito.mesh import DevitoMesh
 from rkfd.adapters.run import Run
 from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile
+from rkfd.problems.transient.result import TransientResult, profiles_of
+from rkfd.stencils import Stencil
 
 ATTRIBUTE = "rkfd_ending"  # of a Devito object. Pickling leaves it out
 
@@ -22,6 +24,16 @@ class Placement:
 
     mesh: DevitoMesh
     profiles: Mapping[str, LayerProfile]
+    stencil: Stencil
+
+    @classmethod
+    def of(cls, mesh: DevitoMesh, result: TransientResult) -> "Placement":
+        return cls(mesh, profiles_of(result), result.problem.stencil)
+
+    def suits(self, mesh: DevitoMesh, stencil: Stencil) -> bool:
+        """Whether a run on this mesh, which may be another solver's, can have these layers."""
+        is_alike = mesh.grid.shape == self.mesh.grid.shape and mesh.widths == self.mesh.widths
+        return is_alike and stencil == self.stencil
 
     @property
     def used(self) -> tuple[slice, ...]:
@@ -88,6 +100,10 @@ class RunEnd:
     next_time: int | None
     origin: Origin
 
+    def is_followed_at(self, time: int | None) -> bool:
+        """Whether a run from this step on is the next segment of the same run."""
+        return time is not None and time == self.next_time
+
     @property
     def is_finite(self) -> bool:
         return all(map(math.isfinite, self.mark))
@@ -105,6 +121,11 @@ def leave(ending: RunEnd, values: Sequence[Any]) -> None:
 
 def last_time(arguments: Mapping[str, Any]) -> int | None:
     return arguments.get("time_M", arguments.get("time"))
+
+
+def next_time(arguments: Mapping[str, Any]) -> int | None:
+    last = last_time(arguments)
+    return None if last is None else last + 1
 
 
 def is_saved(wavefield: Any) -> bool:
@@ -125,7 +146,7 @@ def origin_of(wavefields: Mapping[str, Any], time: int | None, is_measured: bool
 def mark_of(wavefields: Sequence[Any], time: int | None) -> tuple[float, ...]:
     """Numbers that change with any change to the fields, for a run that starts at this step."""
     with np.errstate(all="ignore"):
-        return tuple(float(_levels(wavefield, time).sum()) for wavefield in wavefields)
+        return tuple(float(_levels(wavefield, time).sum().real) for wavefield in wavefields)
 
 
 def final_mark(wavefields: Sequence[Any], arguments: Mapping[str, Any]) -> tuple[float, ...]:

@@ -98,6 +98,7 @@ def read_system(equations: Any, has_free_surface: bool) -> System:
             stages[-1].equations.append(equation)
         elif is_wave_update(equation):
             _check_subdomain(equation, has_free_surface)
+            _check_nodes(equation)
             if _differentiates(equation, stages[-1]):
                 stages.append(Stage())
             written = {update.target for update in stages[-1].updates}
@@ -107,6 +108,7 @@ def read_system(equations: Any, has_free_surface: bool) -> System:
             stages[-1].updates.append(Update(indexed(equation.lhs), terms))
         else:
             stages += [Stage([equation]), Stage()]
+    _check_helpers(stages)
     return _system_of(stages, list(derivatives.values()))
 
 
@@ -224,6 +226,46 @@ def _check_subdomain(equation: Any, has_free_surface: bool) -> None:
             )
 
 
+def _check_nodes(equation: Any) -> None:
+    """Outside its derivatives, an update must take the wavefields at its own node."""
+    function, target = equation.lhs.function, indexed(equation.lhs)
+    if target.indices[1:] != function.grid.dimensions:
+        raise CannotFit(f"the update of {function.name} does not cover the whole grid")
+    right_side = internals.staggered_right_side(equation)
+    functions = {access.function for access in _wavefields(right_side)}
+    for part in _parts_with(right_side, functions):
+        if not any(_wave_derivatives(part)) and any(
+            access.function in functions and access.indices[1:] != target.indices[1:]
+            for access in retrieve_indexed(indexed(part))
+        ):
+            raise CannotFit(
+                f"the term {part} in the update of {function.name} takes a neighbouring node "
+                "outside a derivative"
+            )
+
+
+def _check_helpers(stages: Sequence[Stage]) -> None:
+    """No other equation may hand the updates a derivative, or a material that changes in time."""
+    equations = [x for stage in stages for x in stage.equations if isinstance(x, devito.Eq)]
+    read = {
+        access.function
+        for equation in equations
+        if equation.lhs.function.is_TimeFunction
+        for access in retrieve_functions(equation.rhs)
+    }
+    for stage in (stage for stage in stages if stage.is_in_time and not stage.updates):
+        for equation in (x for x in stage.equations if isinstance(x, devito.Eq)):
+            function = equation.lhs.function
+            derivative = next(_wave_derivatives(equation.rhs), None)
+            if function in read and derivative is not None:
+                raise CannotFit(
+                    f"the term {derivative} goes into {function.name}, which is not stepped in "
+                    "time. Write it into the update itself"
+                )
+            if function in read and not function.is_TimeFunction:
+                raise CannotFit(f"its material {function.name} changes during the run")
+
+
 class _TermReader:
     """Reads the right side of one update. Equal derivatives give one `Difference`."""
 
@@ -262,6 +304,8 @@ class _TermReader:
         if len(waves) > 1:
             raise self._refusal(product, "is not linear in the fields")
         coefficient = sympy.Mul(*(indexed(x) for x in product.args if x is not waves[0]))
+        if any(getattr(symbol, "is_Time", False) for symbol in coefficient.free_symbols):
+            raise self._refusal(product, "has a coefficient that changes in time")
         return [
             Summand(coefficient * term.coefficient, term.factor) for term in self.terms(waves[0])
         ]
