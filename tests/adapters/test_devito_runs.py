@@ -233,7 +233,7 @@ FURTHER = {
 def test_each_solver_has_its_predicted_error_and_an_exact_adjoint(name):
     shot = (STAGGERED | FURTHER)[name]
     solver = shot.solver()
-    with rkfd.adapters.devito() as adapter:
+    with rkfd.adapters.devito(n=12) as adapter:
         returned = solver.forward()
     (run,) = adapter.runs
     assert run.used == "fitted"
