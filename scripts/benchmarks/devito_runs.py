@@ -66,8 +66,8 @@ def large() -> None:
         print(ABSENT)
     shape = 120, 120, 120
     shot = Shot(two_layers(shape), [[60, 60, 2]], line(shape, every=2), 700, 0.012, **options)
-    _time("120³, acoustic", shot, 0.4)
-    _time("120³, elastic", replace(shot, kind="elastic", order=4, peak=0.006), 0.4)
+    _time("120³, acoustic", shot, 0.4, known=0.64)
+    _time("120³, elastic", replace(shot, kind="elastic", order=4, peak=0.006), 0.4, known=0.6)
 
 
 def random_runs() -> None:
