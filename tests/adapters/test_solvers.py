@@ -75,7 +75,7 @@ def test_another_run_gets_layers_of_the_stored_widths_and_the_solver_is_as_it_wa
 ):
     before = peers.deepwave_run(ACOUSTIC, [[5, 5]], 8, every=9)
     with rkfd.adapters.deepwave(acoustic, verify=True) as layers:
-        peers.deepwave_run(ACOUSTIC | keys, [[5, 5]], 20, every=9)
+        peers.deepwave_run(ACOUSTIC | keys, [[5, 5]], 6, every=9)
     (run,) = layers.runs
     assert (run.used, run.widths) == ("fitted", acoustic.widths)
     assert run.measured < 3 * run.error

@@ -198,7 +198,7 @@ def test_a_wavelet_outside_the_band_does_not_look_good():
 def test_late_growth_is_told_of_before_it_comes():
     result = rkfd.fit(PLATE)
     assert (result.status, "may grow in a run longer than" in result.warnings[0]) == ("ok", True)
-    sizes = leapfrog.sizes(PLATE, [0, 2, 0], steppers.exported(result), 30)
+    sizes = leapfrog.sizes(PLATE, [0, 2, 0], steppers.exported(result), 60)
     assert sizes[-1] > 1 > sizes[1 : 1 + int(result.safe_duration / 0.8)].max()
     longer = rkfd.check(result, PLATE | {"time": PLATE["time"] | {"duration": 24}})
     assert (longer.status, longer["field"] > 1) == ("not_reached", True)
