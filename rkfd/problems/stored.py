@@ -96,6 +96,8 @@ def digest(values: Iterable[Any]) -> str:
     total = hashlib.sha256()
     for value in values:
         array = np.asarray(value)
+        if array.dtype.kind in "fc":
+            array = array + 0  # The sign of a zero depends on the version of Python.
         total.update(f"{array.dtype}{array.shape}".encode() + array.tobytes())
     return total.hexdigest()[:32]
 

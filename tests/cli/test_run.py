@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import peers
@@ -115,6 +116,8 @@ def test_killing_the_launcher_ends_the_script(write):
     ],
 )
 def test_bad_options_are_refused_before_the_run(run, write, arguments, message):
+    if "model.in" in arguments and not find_spec("gprMax"):
+        message = "gprMax is not installed"
     write("shot.py", "open('ran', 'w')\n"), write("model.in", "#domain: 1 1 1\n")
     assert message in run(*arguments, status=2).stderr
     assert not Path("ran").exists()
