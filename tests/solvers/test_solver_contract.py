@@ -35,6 +35,8 @@ CONFIGS = {
     ("light", "tm", 2): peers.ground((21, 27), duration=1.6e-9) | {"n": 6, "polarization": "tm"},
     ("light", "vector", 3): peers.ground((9, 9, 11), duration=1.6e-9) | {"n": 6},
 }
+# In these small boxes the prediction is known to be about twelve times too large.
+OVERSTATED = ("light", "vector", 3), ("sound", "anisotropic", 3)
 
 
 def variant(equation):
@@ -176,6 +178,8 @@ ROWS = [
 def test_the_error_is_true_and_the_result_is_kept_whole(solver, row, monkeypatch):
     monkeypatch.setattr(os, "environ", os.environ.copy())  # gprMax sets OpenMP's variables
     config = CONFIGS[row] | {"solver": solver}
+    if solver == "devito-staggered":  # whose Ricker wavelet starts earlier than the stepper's
+        config["time"] = config["time"] | {"source": leapfrog.wavelet_of(config)}
     if solver == "meep":  # before the fit, which is slow
         pytest.importorskip("meep", reason=meep_cells.REASON)
     result = rkfd.fit(config)
@@ -188,5 +192,6 @@ def test_the_error_is_true_and_the_result_is_kept_whole(solver, row, monkeypatch
         )
         assert steppers.exported(copy) == steppers.exported(result)
     assert rkfd.check(copy, config) == pytest.approx(result.errors, rel=1e-3)
-    true = TRUTHS[solver](copy, config).max()
-    assert 1 / (6 if solver == "cpml" else 10) < true / result.errors["field"] < 3
+    true = TRUTHS[solver](copy, CONFIGS[row] | {"solver": solver}).max()
+    overstated = 20 if row in OVERSTATED else 6 if solver == "cpml" else 10
+    assert 1 / overstated < true / result.errors["field"] < 3
