@@ -215,6 +215,17 @@ def test_verify_measures_the_worst_source():
     assert result.errors["field"] > 0.99 * measured
 
 
+@pytest.mark.slow
+def test_the_sources_that_rkfd_chooses_lie_under_a_vacuum():
+    ground = 1.0 * (np.arange(18) > 9)[:, None] + np.zeros(14)
+    box = {"velocity": 3000 * ground, "shear_velocity": 1700 * ground, "density": 2000 * ground}
+    time = {"step": 0.0015, "duration": 0.3, "source": {"ricker": 12}}
+    result = rkfd.fit({"h": 10, "box": box, "time": time, "solver": "deepwave"}, n=4, verify=True)
+    solution = rkfd.solve(result)
+    assert solution.sources[0, 0] > 90
+    assert 0 < solution.error < 3 * result.errors["field"]
+
+
 def test_metal_with_a_gap_does_not_hide_a_side():
     eps = np.ones((22, 26))
     eps[12, 4:-2] = 1e8

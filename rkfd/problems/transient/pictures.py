@@ -23,6 +23,7 @@ from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
 from rkfd.problems.transient.solve import (
     TransientSolution,
+    out_of_vacuum,
     padded_shape,
     solve_transient,
     stepper_of,
@@ -69,7 +70,8 @@ def result_figure(result: TransientResult, only: Sequence[str] = ()) -> Figure:
             if places.is_region
             else places.nodes[0]
         )
-        _draw_snapshot(panels[4:], solve_transient(result, node * problem.spacing), problem)
+        source = out_of_vacuum(problem, node) * problem.spacing
+        _draw_snapshot(panels[4:], solve_transient(result, source), problem)
     title = f"Predicted field error {result.errors['field']:.1e}; the {name} side errs most"
     figure.suptitle(title + "\n`rkfd solve --plot` draws a snapshot" * (is_run and not with_field))
     return figure

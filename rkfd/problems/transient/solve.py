@@ -15,6 +15,7 @@ from rkfd.exceptions import InputError, RkfdError
 from rkfd.layered.response import OWN_NEAR_FIELD
 from rkfd.layered.survey import points
 from rkfd.machine import lacking
+from rkfd.media.medium import speed_of
 from rkfd.problems.box.places import placed, source_axis
 from rkfd.problems.report import misses_tol
 from rkfd.problems.transient.memo import Memo
@@ -98,6 +99,8 @@ def solve_transient(
         places = problem.sources
         nodes = np.array([places.nodes.sum(axis=0) // 2 if places.is_region else places.nodes[0]])
         notes = ["No source was given, so one is taken from `time.sources`."]
+    if sources is None:
+        nodes = out_of_vacuum(problem, nodes[0])[None]
     warnings, tol, predicted = [], problem.settings.tol, result.errors["field"]
     if not all(map(problem.places(problem.sources).holds, nodes)):
         where = (
@@ -171,7 +174,26 @@ def worst_measured(
         (node, max([0, *problem.directions[:1]]) * bool(problem.components)) for node in corners
     }
     shots |= {(x.node, x.axis if problem.components else 0) for x in prediction.sides.values()}
-    return max(runs.measure(np.array(node), axis, np.empty(0))[0] for node, axis in sorted(shots))
+    return max(
+        runs.measure(out_of_vacuum(problem, np.array(node)), axis, np.empty(0))[0]
+        for node, axis in sorted(shots)
+    )
+
+
+def out_of_vacuum(problem: Transient, node: Array) -> Array:
+    """Return `node`, or if it lies in a vacuum, the nearest place for a source under the surface.
+
+    This is for the sources that rkfd chooses itself, since one in a vacuum sends no wave.
+    """
+    if speed_of(problem.medium.at(tuple(node))) > 0:
+        return node
+    from scipy.ndimage import binary_erosion
+
+    is_allowed = np.zeros(problem.shape, bool)
+    is_allowed[problem.places(problem.sources).index] = True
+    is_buried = binary_erosion(speed_of(problem.medium.at()) > 0, border_value=1)
+    nodes = np.argwhere(is_allowed & is_buried)
+    return nodes[np.argmin(np.linalg.norm(nodes - node, axis=1))] if len(nodes) else node
 
 
 def stepper_of(problem: Transient) -> Stepper | None:
@@ -262,7 +284,8 @@ class Comparison:
             )
         if not total[1]:
             raise InputError(
-                "sources: one lies on a rigid wall, or reaches no receiver in the run. Move it."
+                "sources: one lies in a vacuum or on a rigid wall, or reaches no receiver in the "
+                "run. Move it."
             )
         half = steps // 2
         has_ended = np.abs(shot.amplitudes[half:]).max() < np.abs(shot.amplitudes).max() / GROWTH
