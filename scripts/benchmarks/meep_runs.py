@@ -101,8 +101,7 @@ def strip_3d() -> None:
     report(
         "a strip on oxide: the time, over that of its 20",
         seconds / slow,
-        most=0.5,
-        known=0.66,
+        most=0.45,
         detail=detail,
     )
 
