@@ -4,6 +4,8 @@ from typing import Any, TypeVar
 
 SIDES = {"z": ("top", "bottom"), "y": ("front", "back"), "x": ("left", "right")}
 SIDE_NAMES = tuple(name for pair in SIDES.values() for name in pair)
+# The names of the sides of a 1-D, 2-D or 3-D model, by the number of sides.
+SIDES_BY_COUNT = {2: SIDES["x"], 4: SIDES["z"] + SIDES["x"], 6: SIDE_NAMES}
 CONVENTIONS = ("exp(+iwt)", "exp(-iwt)")
 
 SIGN_OF_LOSS = "loss has Im k < 0 under exp(+iwt), and Im k > 0 under exp(-iwt)"

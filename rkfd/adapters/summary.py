@@ -5,13 +5,9 @@ from collections.abc import Iterator, Sequence
 
 from rkfd.adapters.journal import Entry
 from rkfd.adapters.run import Advice, Run
+from rkfd.conventions import SIDES_BY_COUNT
 from rkfd.problems.report import decibels
 
-SIDES = {
-    2: ("left", "right"),
-    4: ("top", "bottom", "left", "right"),
-    6: ("top", "bottom", "front", "back", "left", "right"),
-}
 MOST_GROUPS = 12
 SILENT = 1e-13  # an error that is only the far precursor of a reflection
 NO_SAVING = 0.95  # of the run's time. A ratio above it lies within the noise of a timing
@@ -187,7 +183,7 @@ def _size(error: float) -> str:
 
 def _cells(widths: Sequence[int], run: Run) -> str:
     """The widths of the sides that have a layer, and their share of the mesh if that is known."""
-    names = run.sides if len(run.sides) == len(widths) else SIDES.get(len(widths), ())
+    names = run.sides if len(run.sides) == len(widths) else SIDES_BY_COUNT.get(len(widths), ())
     layers = {side: width for side, width in zip(names, widths, strict=False) if width}
     if len(set(widths)) == 1:
         text = _counted(widths[0], "cell")

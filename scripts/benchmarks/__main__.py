@@ -5,11 +5,9 @@ import subprocess
 import sys
 from importlib import import_module
 from importlib.util import find_spec
-from pathlib import Path
 
-from benchmarks.measure import KNOWN_MISSES, MISSES
+from benchmarks.measure import KNOWN_MISSES, MISSES, ROOT
 
-ROOT = Path(__file__).resolve().parents[2]
 SECTIONS = {
     "tuned": "speed.tuned_path",
     "commands": "speed.commands",

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+ROOT = Path(__file__).resolve().parents[2]
 MISSES: list[str] = []
 KNOWN_MISSES: list[str] = []
 NOISE, NOISE_DB = 0.3, 2.0  # by which a known miss may move: as a share, and as a level in dB

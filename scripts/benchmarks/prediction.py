@@ -10,7 +10,6 @@ import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 
 import gallery
 import leapfrog
@@ -22,10 +21,9 @@ from scipy.ndimage import gaussian_filter
 from shots import deepwave_error, deepwave_shot, layered, models
 
 import rkfd
-from benchmarks.measure import report
+from benchmarks.measure import ROOT, report
 
 warnings.filterwarnings("ignore")
-ROOT = Path(__file__).resolve().parents[2]
 FIRST_SEED = 2000  # no test uses these seeds
 PROPAGATORS = "acoustic", "scalar", "viscoacoustic", "elastic_vti", "acoustic_vti"
 

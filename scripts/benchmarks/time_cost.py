@@ -17,11 +17,10 @@ from numpy.linalg import norm
 from shots import layered
 
 import rkfd
-from benchmarks.measure import FLOOR, report
+from benchmarks.measure import FLOOR, ROOT, report
 from benchmarks.open_box import ABSENT, MARMOUSI, marmousi_array
 
 warnings.filterwarnings("ignore")
-ROOT = Path(__file__).resolve().parents[2]
 SCRIPT = """
 import sys
 import deepwave, numpy as np, torch

@@ -25,8 +25,8 @@ from rkfd.adapters.replay import Boundary, Facts, Recording, Recordings, Replay,
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import CannotFit
 from rkfd.adapters.signals import spread
-from rkfd.adapters.summary import SIDES
 from rkfd.arrays import Array
+from rkfd.conventions import SIDES_BY_COUNT
 from rkfd.layered.survey import PRESSURE
 from rkfd.problems.transient.result import TransientResult
 
@@ -106,7 +106,7 @@ class DeepwaveReplay(Replay):
         sources = [nodes for nodes, _ in shots.sources.values()]
         wavelets = [as_array(x).reshape(-1, shots.steps) for x in _amplitudes(shots).values()]
         self.facts = Facts(
-            dict(zip(SIDES[len(run.widths)], run.widths, strict=True)),
+            dict(zip(SIDES_BY_COUNT[len(run.widths)], run.widths, strict=True)),
             call.shape,
             tuple(call.spacing),
             call.step,
