@@ -19,7 +19,7 @@ MARGIN = 1.5
 # Errors within this factor of each other count as equally good.
 AS_GOOD = 1.2
 # With this many cells, a fitted PML absorbs about as well as any PML can.
-AMPLE = 16
+AMPLE_CELLS = 16
 # At most this many fits are tried.
 ATTEMPTS = 3
 THICKER = 2, 4, 8, 16  # the factors by which the solver's own layer is thickened in turn
@@ -51,7 +51,7 @@ def fitted_for(reading: Seen, tol: float, most_cells: int | None, progress: Prog
 
 def _usual_limit(replay: Replay) -> int:
     """The widest fitted layer that is recommended, unless `tol` needs more."""
-    return min(max(*replay.facts.widths.values(), AMPLE), limits.LAYER_CELLS)
+    return min(max(*replay.facts.widths.values(), AMPLE_CELLS), limits.LAYER_CELLS)
 
 
 def _widths_of(fitted: Run, replay: Replay) -> dict[str, int]:

@@ -25,7 +25,7 @@ from rkfd.problems.transient.cautions import growth_notes, limit_of
 from rkfd.problems.transient.prediction import Prediction, Predictor
 from rkfd.problems.transient.result import TransientResult, profiles_of, result_of
 from rkfd.problems.transient.side_fit import AMPLE
-from rkfd.problems.transient.verdict import FINEST, ROUNDING, UNDERESTIMATE, held, missed
+from rkfd.problems.transient.verdict import FINEST, ROUNDING, UNDERESTIMATE, error_and_bound, missed
 from rkfd.problems.transient.widths import Search
 from rkfd.progress import Progress, quiet
 from rkfd.threads import single_thread
@@ -129,8 +129,10 @@ class Keeper:
         return Basis(problem, band, self._memo)
 
     def _keep(self, seen: Seen) -> Kept:
-        """For a run that is unlike those before: the last layers or the stored ones if they are
-        accurate for it, and otherwise new ones."""
+        """Choose and remember PMLs for a run that is unlike the earlier ones.
+
+        They are the stored or the latest PMLs if those are accurate for it, and otherwise new ones.
+        """
         basis, last, asked = self._basis(seen), self._last(seen), seen.problem.cells or {}
         if self.aim.only_looks:
             own = basis.predict(seen.problem, seen.own_layers(asked), is_exact=True).error
@@ -155,7 +157,7 @@ class Keeper:
         return has_place and self._widths(seen) == {x: y.n for x, y in stored.sides.items()}
 
     def _widths(self, seen: Seen) -> dict[str, int]:
-        """Those that are fixed beforehand, which they are unless `tol` chooses them."""
+        """Return each side's PML width in cells, for when `tol` does not choose it."""
         asked, stored, most = dict(seen.problem.cells or {}), self.aim.stored, seen.most_cells
         if not seen.is_resizable:
             return asked
@@ -254,7 +256,7 @@ class Keeper:
         if tol and UNDERESTIMATE * error > tol and not self.aim.only_looks:
             limit = limit_of(kept.basis.exact(problem), prediction)
             remedy = limit or "`cells_needed` has the widths that meet it, if any do."
-            warnings.append(f"{missed(*held(error), tol)} {remedy}")
+            warnings.append(f"{missed(*error_and_bound(error), tol)} {remedy}")
         aim = (tol or min(own.error, 1)) / UNDERESTIMATE
         return Run(
             problem.solver.name,

@@ -87,19 +87,19 @@ def _drift_by(side: Side, first: Scene, second: Scene, frequency: float) -> floa
     most = SAMPLES ** (4 - len(first.shape))
     where = [np.linspace(0, n - 1, min(n, most)).astype(int) for n in first.shape]
     where[side.axis] = depths_of(first, side, depths)
-    old, new = (_marks(scene, np.ix_(*where), frequency) for scene in (first, second))
+    old, new = (_log_materials(scene, np.ix_(*where), frequency) for scene in (first, second))
     changes = np.moveaxis(np.abs(new - old), side.axis + 1, 1).reshape(len(old), len(depths), -1)
     return float(np.max(np.sqrt(np.mean(changes**2, axis=2)) / (1 + (2 * depths >= SAMPLES))))
 
 
-def _marks(scene: Scene, where: tuple[Array, ...], frequency: float) -> Array:
+def _log_materials(scene: Scene, where: tuple[Array, ...], frequency: float) -> Array:
     """The logarithms of the speeds, of the impedance relative to its mean, and of the loss."""
     materials, equation = scene.medium.at(where), scene.equation
     slow, fast = equation.speeds(materials)
     impedance = (equation.vector or equation.scalar)(materials).mass * fast
     loss = equation.loss(materials, np.array(1j * frequency))
-    marks = [slow, fast, impedance / impedance.mean(), *([] if loss is None else [np.sqrt(loss)])]
-    return np.log(np.add(np.broadcast_arrays(*marks, 1)[:4], 1e-300))
+    values = [slow, fast, impedance / impedance.mean(), *([] if loss is None else [np.sqrt(loss)])]
+    return np.log(np.add(np.broadcast_arrays(*values, 1)[:4], 1e-300))
 
 
 def holds_survey(known: Transient, run: Transient) -> bool:

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from rkfd.problems.transient.verdict import held
+from rkfd.problems.transient.verdict import error_and_bound
 
 if TYPE_CHECKING:
     from rkfd.problems.transient.result import TransientResult
@@ -147,7 +147,7 @@ class Run:
             return False
         if self.measured is not None:
             return self.measured > tol
-        return self.error is None or held(self.error)[1] > tol
+        return self.error is None or error_and_bound(self.error)[1] > tol
 
     def __repr__(self) -> str:
         errors = {"error": self.error, "own_error": self.own_error, "measured": self.measured}

@@ -9,7 +9,7 @@ from rkfd.problems.transient.prediction import Predictor
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
 from rkfd.problems.transient.solve import worst_measured
-from rkfd.problems.transient.verdict import held
+from rkfd.problems.transient.verdict import error_and_bound
 from rkfd.progress import quiet
 from rkfd.threads import single_thread
 
@@ -38,7 +38,7 @@ def check_layers(result: TransientResult, problem: Transient) -> Checked:
         own = own_error(predictor)
         if problem.settings.verify:
             measured = worst_measured(problem, profiles, prediction, quiet)
-    error, bound = held(prediction.error, measured)
+    error, bound = error_and_bound(prediction.error, measured)
     doubt = "The true error may be three times the predicted one. " if bound > error else ""
     return Checked(
         {"field": error} | ({} if own is None else {"own": own}),

@@ -9,7 +9,7 @@ from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, result_of
 from rkfd.problems.transient.side_fit import AMPLE, side_fits
 from rkfd.problems.transient.solve import worst_measured
-from rkfd.problems.transient.verdict import UNDERESTIMATE, held, missed
+from rkfd.problems.transient.verdict import UNDERESTIMATE, error_and_bound, missed
 from rkfd.problems.transient.widths import Search
 from rkfd.progress import Progress, quiet, within_limit
 from rkfd.threads import single_thread
@@ -37,7 +37,7 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
         if settings.verify:
             measured = worst_measured(problem, profiles, prediction, progress)
             notes.append(f"Measured for the worst sources, the error is {measured:.2e}.")
-    error, bound = held(prediction.error, measured)
+    error, bound = error_and_bound(prediction.error, measured)
     warnings = [*problem.warnings, *growth_notes(problem, prediction)]
     is_missed = bool(settings.tol and bound > settings.tol)
     if is_missed:

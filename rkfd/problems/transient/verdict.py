@@ -7,7 +7,7 @@ ROUNDING = 1e-7  # under this error, the rounding of a run in single precision h
 FINEST = 3e-9  # the least error that a layer with 32-bit coefficients can be asked for
 
 
-def held(predicted: float, measured: float | None = None) -> tuple[float, float]:
+def error_and_bound(predicted: float, measured: float | None = None) -> tuple[float, float]:
     """Return the error to report, and the bound on it that must meet `tol`.
 
     A prediction alone is multiplied by UNDERESTIMATE to give the bound. With a measurement, both
@@ -19,7 +19,7 @@ def held(predicted: float, measured: float | None = None) -> tuple[float, float]
 
 
 def missed(error: float, bound: float, tol: float) -> str:
-    """The sentence for an error whose `bound`, as `held` gives it, is above `tol`."""
+    """The sentence for an error whose `bound`, as `error_and_bound` gives it, is above `tol`."""
     if error > tol:
         return misses_tol("The error", error, tol)
     return misses_tol(f"The error is predicted as {error:.2e}, so at worst it", bound, tol)

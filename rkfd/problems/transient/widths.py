@@ -62,7 +62,7 @@ class Search:
         # A few round values, so that searches for different aims share their fits.
         ample = min(10 ** math.floor(math.log10(aim / 10)), AMPLE)
         layers, self.is_reached = {}, True
-        in_vain: dict[SideFit, int] = {}  # A search that failed is not repeated for a like side.
+        failed_widths: dict[SideFit, int] = {}  # so that an identical side is not searched again
         n = min(max(round(-math.log10(aim) / DIGITS_PER_CELL) - 1, 1), most)
         for name in self.fits:
 
@@ -70,11 +70,11 @@ class Search:
                 profile, trained = self._fit(name, cells, ample)
                 return max((x.side(name, profile.recursion).error for x in tests), default=trained)
 
-            n = in_vain.get(self.fits[name]) or self._width(error, aim, n, most)
+            n = failed_widths.get(self.fits[name]) or self._width(error, aim, n, most)
             layers[name] = self._fit(name, n, ample)
             if error(n) > aim:  # the other sides need not be much better than this one
                 self.is_reached, aim = False, max(aim, error(n) / 2)
-                in_vain[self.fits[name]] = n
+                failed_widths[self.fits[name]] = n
         return layers
 
     def _fit(self, name: str, n: int, ample: float) -> Fitted:
