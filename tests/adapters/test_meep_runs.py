@@ -225,7 +225,7 @@ def test_a_checkpoint_is_taken_up_inside_and_outside_the_adapter(is_saved_inside
         saved.dump("saved")
     plain.run(until=12)
     plain.run(until=6)
-    for field in plain_and_adapted(partial(resumed, "saved"), "goes on from a field")[:2]:
+    for field in plain_and_adapted(partial(resumed, "saved"), "continues from a field")[:2]:
         assert np.array_equal(field, plain.get_array(mp.Ez))
 
 

@@ -1,1 +1,1 @@
-"""Meep: read its run, put the layers in, and build its reference run."""
+"""The adapter for Meep, which reads a run, puts fitted PMLs in, and builds a reference run."""

@@ -11,10 +11,10 @@ from weakref import WeakKeyDictionary
 from rkfd.adapters.adapter import Adapter, Given, aim_in_place
 from rkfd.adapters.for_meep.history import settings_of
 from rkfd.adapters.for_meep.reads import ReadNotes
-from rkfd.adapters.for_meep.reference import has_functions, is_repeating
+from rkfd.adapters.for_meep.reference import is_repeating, needs_live_script
 from rkfd.adapters.for_meep.repetition import STRUCTURES
 from rkfd.adapters.for_meep.sources import last_time
-from rkfd.adapters.for_meep.watch import Built, Watch, watch_of
+from rkfd.adapters.for_meep.watch import BuiltStructure, Watch, watch_of
 from rkfd.adapters.hooks import Hook, bound, needed
 from rkfd.adapters.keeper import Aim
 from rkfd.solvers.meep import MEEP
@@ -30,34 +30,39 @@ def meep(
     """Give Meep a fitted PML, for the simulations that are set up or run in a `with` block.
 
     At a run's first step, rkfd reads its materials, sources and monitors, and fits a PML as thick
-    as its `mp.PML`. The cell is never changed. A run that rkfd does not support keeps Meep's own
-    PML. `runs` has an `rkfd.Run` for each time that a field starts from zero.
+    as its `mp.PML`. The cell is never changed. A run that rkfd does not support keeps Meep's
+    default PML. `runs` has an `rkfd.Run` for each time that a field starts from zero.
 
     Parameters
     ----------
     result : TransientResult, or the name of its file, optional
-        Layers that were fitted with `solver: meep`. They are used while they are accurate.
+        PMLs that were fitted with `solver: meep`. They are used while they are accurate.
     n : None
         It is refused, because the thickness is a part of the cell.
     tol : float, optional
-        A relative error. A run that misses it is warned of.
+        The relative error that you allow. rkfd warns about a run that exceeds it.
     verify : bool
         Also measure the error of what the script records, by running again in a larger cell. The
-        figure is there when the block has ended.
+        figure is available when the block has ended.
     """
     return MeepAdapter(aim_in_place(MEEP, "give `mp.PML` its thickness", result, n, tol), verify)
 
 
-_BUILT: WeakKeyDictionary[Any, Built] = WeakKeyDictionary()  # by simulation
+_BUILT: WeakKeyDictionary[Any, BuiltStructure] = WeakKeyDictionary()  # keyed by `Simulation`
 
 
 class MeepAdapter(Adapter):
+    """The context that `meep()` returns. It hooks the methods of `Simulation` that start a run.
+
+    Each hook's handler takes Meep's `original` method, followed by the arguments of the call.
+    """
+
     PACKAGE, TITLE, TESTED = "meep", "Meep", ("1.34.0",)
 
     def __init__(self, aim: Aim, verify: bool = False) -> None:
         super().__init__(aim, verify)
         self._watches: WeakKeyDictionary[Watch, None] = WeakKeyDictionary()
-        self._unfinished: list[Watch] = []  # kept after their fields are freed
+        self._unfinished: list[Watch] = []  # these are kept alive after their fields are freed
         self._simulations = 0
         self._is_sweeping = False
         self._reads = ReadNotes()
@@ -71,8 +76,8 @@ class MeepAdapter(Adapter):
         return bool(import_module("meep").am_master())
 
     def hooks(self) -> Sequence[Hook]:
-        own = partial(needed, self.PACKAGE, self.TESTED, "simulation")
-        own("_create_boundary_region_from_boundary_layers", "boundary_layers gv")
+        look_up = partial(needed, self.PACKAGE, self.TESTED, "simulation")
+        look_up("_create_boundary_region_from_boundary_layers", "boundary_layers gv")
         handlers: list[tuple[str, str, Callable[..., Any]]] = [
             ("init_sim", "", self._init_sim),
             ("run", "step_funcs", self._run),
@@ -87,7 +92,7 @@ class MeepAdapter(Adapter):
         if self.verify or self.aim.tol:
             handlers += self._reads.handlers()
         hooks = [
-            Hook(*own(f"Simulation.{name}", arguments), partial(_unless_repeating, handler))
+            Hook(*look_up(f"Simulation.{name}", arguments), partial(_unless_repeating, handler))
             for name, arguments, handler in handlers
         ]
         ldos = type(import_module("meep")._dft_ldos([1.0]))
@@ -100,14 +105,19 @@ class MeepAdapter(Adapter):
         super().conclude()
 
     def _watch(self, sim: Any) -> Watch:
-        """That of the simulation's fields, which may come from before this block."""
+        """Return the `Watch` of the simulation's fields, and attach one if they have none.
+
+        A watch from an earlier `with` block is taken over by this adapter.
+        """
         watch = watch_of(sim.fields)
         if watch is None:
             built = _BUILT.get(sim)
             if built is None or built.settings.gv is not sim.gv:
                 settings = settings_of(sim)
                 is_loaded = bool(sim.load_structure_file)
-                built = _BUILT[sim] = Built(settings, {}, settings.boundary_layers, is_loaded)
+                built = _BUILT[sim] = BuiltStructure(
+                    settings, {}, settings.boundary_layers, is_loaded
+                )
                 STRUCTURES[sim.structure] = settings
             watch = Watch(self, sim, built)
         if watch not in self._watches:
@@ -119,18 +129,24 @@ class MeepAdapter(Adapter):
         return watch
 
     def _init_sim(self, original: Callable[..., Any], sim: Any) -> None:
-        if sim.fields is None:  # the script has done with its earlier runs, and frees their memory
+        """Handle `init_sim`: finish the earlier runs, then build the fields and watch them."""
+        if sim.fields is None:  # a new simulation begins, so let the earlier ones' memory be freed
             while self._unfinished:
                 self._unfinished.pop().finish()
         original(sim)
         self._watch(sim)
 
     def _run(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
+        """Handle `Simulation.run`: tell the watch when the run will end, if that is known, and run.
+
+        The end is known if all the stopping conditions are numbers. Conditions that are functions
+        are wrapped, so that the fields which they read do not count as results of the script.
+        """
         if sim.fields is None:
             sim.init_sim()
         watch = self._watch(sim)
         if self._is_sweeping:
-            watch.standing_cause = "its `k_point` changes from run to run"
+            watch.lasting_cause = "its `k_point` changes from run to run"
         for name in keys.keys() & {"until", "until_after_sources"}:
             conditions = keys[name] if isinstance(keys[name], list) else [keys[name]]
             start = sim.meep_time()
@@ -141,36 +157,42 @@ class MeepAdapter(Adapter):
                 watch.planned_end = start + min(lengths)
             elif keys[name] is not None:
                 keys[name] = [
-                    partial(self._reads.stops, x) if callable(x) else x for x in conditions
+                    partial(self._reads.call_stop_condition, x) if callable(x) else x
+                    for x in conditions
                 ]
         try:
             return original(sim, *args, **keys)
         finally:
             watch.planned_end = 0.0
-            self._paused(watch)
+            self._after_steps(watch)
 
     def _solve(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
+        """Handle `solve_cw` and `solve_eigfreq`, which are watched as runs without time steps."""
         if sim.fields is None:  # Meep raises its own error
             return original(sim, *args, **keys)
         watch = self._watch(sim)
         answer = original(sim, *args, **keys)
-        self._paused(watch)
+        self._after_steps(watch)
         return answer
 
-    def _paused(self, watch: Watch) -> None:
-        """A script may go on with the run, or read its field, so it is finished as late as is safe.
+    def _after_steps(self, watch: Watch) -> None:
+        """Check the field when control returns to the script, and finish the run now or later.
 
-        A function of the user's may depend on variables that the script changes afterwards, and a
-        pool ends its workers without notice.
+        The script may continue the run or read its field, so it is normally finished later. It is
+        finished at once if it uses functions of the user's, whose variables the script may change
+        next, or if this is a pool's worker, which ends without notice.
         """
         watch.check_finite()
-        if multiprocessing.parent_process() or (watch.history and has_functions(watch.history)):
+        if multiprocessing.parent_process() or (watch.history and needs_live_script(watch.history)):
             watch.finish()
         elif watch not in self._unfinished:
             self._unfinished.append(watch)
 
     def _sweep(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
-        """A band diagram would need a fit for each of its many short runs."""
+        """Handle `run_k_point`, whose runs keep the default PML.
+
+        A band diagram would need a fit for each of its many short runs.
+        """
         self._is_sweeping = True
         try:
             return original(sim, *args, **keys)
@@ -180,6 +202,7 @@ class MeepAdapter(Adapter):
     def _set_materials(
         self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any
     ) -> None:
+        """Handle `set_materials`: tell the watch which geometry the structure now holds."""
         original(sim, *args, **keys)
         watch, given = watch_of(sim.fields), bound(original, (sim, *args), keys)
         if watch:
@@ -189,14 +212,16 @@ class MeepAdapter(Adapter):
     def _load_structure(
         self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any
     ) -> None:
+        """Handle `load_structure` and `set_epsilon`, whose materials are not in the geometry."""
         if sim.fields is not None:
             self._watch(sim).note_loaded_structure()
         original(sim, *args, **keys)
-        if sim.fields is not None:  # `set_epsilon` makes them
+        if sim.fields is not None:  # `set_epsilon` may have just made the fields
             self._watch(sim).note_loaded_structure()
 
 
 def _unless_repeating(
     handler: Callable[..., Any], original: Callable[..., Any], *args: Any, **keys: Any
 ) -> Any:
+    """Call the hook's handler, or Meep's original method while rkfd itself repeats a run."""
     return original(*args, **keys) if is_repeating() else handler(original, *args, **keys)

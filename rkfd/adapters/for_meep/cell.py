@@ -1,4 +1,9 @@
-"""Meep's cell, with its pixels and its absorbing layers, along our axes."""
+"""The geometry of Meep's cell and its absorbing layers, in rkfd's order of axes.
+
+rkfd orders the axes as (z, y, x), (y, x) or (z, r), and its first axis points down where Meep's
+points up. A `side` is a pair (axis, end), where the end is 0 or 1. A wall is the outer end of the
+cell, and the face of a PML is its inner end.
+"""
 
 import math
 from collections.abc import Sequence
@@ -15,31 +20,36 @@ from rkfd.physics.domain import SIDES
 
 
 class CellAxis(NamedTuple):
-    """One axis of the cell. Its pixels are counted from our first end."""
+    """One axis of Meep's cell. Its pixels are counted from rkfd's end 0."""
 
     direction: int  # Meep's: 0, 1, 2 or 3 for x, y, z or r
-    low: float  # Meep's least coordinate
+    low: float  # Meep's coordinate of the low wall
     pixels: int
-    is_flipped: bool  # the last of Meep's axes points up, and our first down
-    layers: tuple[Any, Any]  # the `PML` or `Absorber` at each of our ends, or None
+    is_flipped: bool  # whether rkfd's axis runs against Meep's, as the vertical one does
+    layers: tuple[Any, Any]  # the `PML` or `Absorber` at rkfd's ends 0 and 1, or None
 
     @property
     def coordinate(self) -> int:
-        """Its index in a `Vector3`, whose x holds a radius."""
+        """The index of this axis in a `Vector3`, whose x holds the radius in a cylindrical cell."""
         return self.direction % 3
 
     def side(self, end: int) -> int:
-        """Meep's name for one of our ends."""
+        """Return `meep.Low` or `meep.High`, whichever is rkfd's `end` (0 or 1) of this axis."""
         meep = import_module("meep")
         return meep.High if end != self.is_flipped else meep.Low
 
 
 @dataclass(frozen=True, eq=False)
 class Cell:
-    """The mesh of a simulation whose structure is built. Arrays by side are axes × ends."""
+    """The mesh of a simulation whose structure is built.
+
+    An array with a value for each side has the shape (axes, 2), and is indexed by (axis, end).
+    """
 
     sim: Any  # a copy of its settings, without its fields
-    has_flat_axis: bool  # one periodic node comes first, for a direction that the cell lacks
+    # Whether an extra first axis of one periodic pixel is added, so that a 1-D run is fitted in
+    # 2-D, or a 2-D run in 3-D.
+    has_flat_axis: bool
 
     @property
     def resolution(self) -> float:
@@ -47,11 +57,12 @@ class Cell:
 
     @property
     def step(self) -> float:
+        """The time step, in Meep's units."""
         return self.sim.Courant / self.resolution
 
     @cached_property
-    def own_axes(self) -> list[CellAxis]:
-        """The axes that Meep has."""
+    def meep_axes(self) -> list[CellAxis]:
+        """The axes that Meep's cell has, in rkfd's order and without any extra flat axis."""
         meep, volume, axes = import_module("meep"), self.sim.gv, []
         cartesian = {meep.D1: [2], meep.D2: [1, 0], meep.D3: [2, 1, 0]}
         directions = cartesian.get(volume.dim, [meep.Z, meep.R])
@@ -65,7 +76,10 @@ class Cell:
         return axes
 
     def _layer(self, direction: int, side: int) -> Any:
-        """The thickest on this side, where a PML and an absorber overlap."""
+        """Return the user's `PML` or `Absorber` on a side, given in Meep's terms, or None.
+
+        Where several overlap, the thickest is returned.
+        """
         meep, volume = import_module("meep"), self.sim.gv
         if not volume.has_boundary(side, direction) or volume.num_direction(direction) < 2:
             return None
@@ -80,46 +94,48 @@ class Cell:
 
     @cached_property
     def axes(self) -> list[CellAxis]:
+        """The axes of the fitted model: the extra flat axis, if there is one, and then Meep's."""
         if not self.has_flat_axis:
-            return self.own_axes
-        lacking = 2 if len(self.own_axes) == 2 else 0
-        return [CellAxis(lacking, 0.0, 1, False, (None, None)), *self.own_axes]
+            return self.meep_axes
+        lacking = 2 if len(self.meep_axes) == 2 else 0
+        return [CellAxis(lacking, 0.0, 1, False, (None, None)), *self.meep_axes]
 
     @cached_property
     def shape(self) -> Array:
-        """The pixels along each axis."""
+        """The number of pixels along each axis."""
         return np.array([axis.pixels for axis in self.axes])
 
     def _thickness(self, layer: Any) -> float:
+        """Return a layer's thickness in pixels, rounded to halves as Meep does, or 0 for None."""
         return int(2 * layer.thickness * self.resolution + 0.5) / 2 if layer else 0.0
 
     @cached_property
     def thicknesses(self) -> Array:
-        """Of the user's layers, which Meep rounds to half pixels."""
+        """The thickness of the user's layer on each side, in pixels, rounded to halves."""
         return np.array([[self._thickness(layer) for layer in axis.layers] for axis in self.axes])
 
     @cached_property
     def widths(self) -> Array:
-        """The whole pixels that hold the user's layers."""
+        """The `thicknesses` rounded up to whole pixels, with shape (axes, 2)."""
         return np.ceil(self.thicknesses).astype(int)
 
     @property
-    def own_widths(self) -> list[int]:
-        """As `Run.widths` has them."""
+    def run_widths(self) -> list[int]:
+        """The `widths` as a flat list without the extra flat axis, as `Run.widths` has them."""
         return self.widths[int(self.has_flat_axis) :].ravel().tolist()
 
     @cached_property
     def sides(self) -> dict[str, tuple[int, int]]:
-        """The axis and the end, by our name."""
+        """The pair (axis, end) for the name of each side, such as "left"."""
         names = axis_names(len(self.axes))
         return {SIDES[x][end]: (axis, end) for axis, x in enumerate(names) for end in (0, 1)}
 
     def names_of(self, is_chosen: Array) -> tuple[str, ...]:
-        """The sides at which an array by side is true."""
+        """Return the names of the sides at which a boolean array of shape (axes, 2) is true."""
         return tuple(name for name, side in self.sides.items() if is_chosen[side])
 
     def images(self, side: tuple[int, int]) -> list[tuple[int, int]]:
-        """The sides that the cell's symmetries turn this one into, with itself."""
+        """Return `side` and the absorbing sides that the symmetries map it to, in sorted order."""
         meep, axes = import_module("meep"), set()
         direction = self.axes[side[0]].direction
         for symmetry in self.sim.symmetries:
@@ -132,11 +148,15 @@ class Cell:
         return sorted({side, *others})
 
     def is_periodic(self, axis: int) -> bool:
+        """Return whether the field wraps round along this axis, with no absorbing layer on it."""
         wraps = bool(self.sim.k_point) or self.axes[axis].pixels == 1
         return wraps and not self.widths[axis].any()
 
     def phases(self) -> tuple[float, ...]:
-        """Bloch's phase across each axis, in radians. By reciprocity, −k has the error of k."""
+        """Return the Bloch phase across each axis in radians, or () without a `k_point`.
+
+        By reciprocity −k has the same error as k, so the first nonzero phase is made positive.
+        """
         if not self.sim.k_point:
             return ()
         lengths = [x.pixels / self.resolution * (-1) ** x.is_flipped for x in self.axes]
@@ -148,13 +168,16 @@ class Cell:
         return tuple(sign * phase + 0.0 for phase in phases)
 
     def pixels(self, point: Any) -> Array:
-        """A `Vector3`, in pixels from the first end of each axis."""
+        """Convert a `Vector3` to its distance in pixels from end 0 of each axis."""
         upwards = np.array([point[x.coordinate] - x.low for x in self.axes]) * self.resolution
         is_flipped = [axis.is_flipped for axis in self.axes]
         return np.where(is_flipped, self.shape - upwards, upwards) * (self.shape > 1)
 
     def point(self, pixels: Sequence[float] | Array, otherwise: Any) -> Any:
-        """The inverse of `pixels`. An axis of one pixel takes its coordinate from `otherwise`."""
+        """Convert a position in pixels to a `Vector3`. This is the inverse of `pixels`.
+
+        An axis of one pixel takes its coordinate from the `Vector3` `otherwise`.
+        """
         coordinates = list(otherwise)
         for axis, place in zip(self.axes, pixels, strict=True):
             if axis.pixels > 1:
@@ -163,12 +186,15 @@ class Cell:
         return import_module("meep").Vector3(*coordinates)
 
     def corners(self, center: Any, size: Any) -> Array:
-        """A box as axes × ends, in pixels."""
+        """Convert a box's centre and size to its two ends in pixels, with shape (axes, 2)."""
         ends = [self.pixels(center + size.scale(way)) for way in (-0.5, 0.5)]
         return np.sort(ends, axis=0).T.round(6)
 
     def box(self, corners: Array, center: Any, size: Any) -> tuple[Any, Any]:
-        """The inverse of `corners`. An axis of one pixel keeps the given centre and size."""
+        """Convert a box's ends in pixels to its centre and size. This inverts `corners`.
+
+        An axis of one pixel keeps its values from the given `center` and `size`.
+        """
         first, last = (self.point(corners[:, end], center) for end in (0, 1))
         lengths = list(size)
         for axis in self.axes:
@@ -177,11 +203,11 @@ class Cell:
         return (first + last).scale(0.5), import_module("meep").Vector3(*lengths)
 
     def clearances(self, corners: Array) -> Array:
-        """The pixels between a box and each wall."""
+        """Return the distance in pixels from a box to each wall. Both have shape (axes, 2)."""
         return np.column_stack([corners[:, 0], self.shape - corners[:, 1]])
 
 
-def slab(array: Array, side: tuple[int, int]) -> Array:
-    """A view whose first axis runs inwards from this side's wall."""
+def from_wall(array: Array, side: tuple[int, int]) -> Array:
+    """Return a view of the array whose first axis runs inwards from the wall of this side."""
     axis, end = side
     return np.moveaxis(array, axis, 0)[:: -1 if end else 1]

@@ -1,4 +1,4 @@
-"""A simulation like the user's, with its walls moved: what reached a wall still does."""
+"""Build a simulation like the user's in a larger cell, extending whatever reached a wall."""
 
 import copy
 import math
@@ -14,13 +14,17 @@ from rkfd.adapters.for_meep.materials import is_plain, listed_media
 from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 
-REACHES = 1.5  # pixels: what ends this near a wall is meant to go on for ever
+WALL_REACH = 1.5  # pixels: a shape or source that ends this near a wall is meant to be endless
 TRIAL_POINTS = 64  # at which a material function is called twice, to see whether it is random
 
 
 @dataclass(frozen=True, eq=False)
 class Padding:
-    """The pixels by which each wall moves outwards, as axes × ends. Some may be negative."""
+    """Moves the walls of a cell, and adapts its shapes, materials and sources to match.
+
+    `pads` has shape (axes, 2), and holds the pixels by which each wall moves outwards. A negative
+    value moves it inwards.
+    """
 
     cell: Cell
     pads: Array
@@ -28,9 +32,11 @@ class Padding:
     def simulation(
         self, settings: Any, layers: Sequence[Any], structure: Any, is_loaded: bool
     ) -> Any:
-        """One without sources, from settings that have the cell's mesh.
+        """Return a `Simulation` in the padded cell, with these boundary `layers` and no sources.
 
-        `structure` is Meep's own, where materials come from a function or a file.
+        `settings` is a simulation with the unpadded cell. `structure` is Meep's built structure if
+        materials come from a function or a file, and None otherwise. `is_loaded` says that they
+        came from a file.
         """
         meep, cell, sim = import_module("meep"), self.cell, copy.copy(settings)
         size, center = list(sim.cell_size), list(sim.geometry_center)
@@ -46,15 +52,18 @@ class Padding:
         sim.boundary_layers, sim.sources, sim.dft_objects = list(layers), [], []
         sim.material_function = sim.epsilon_func = None
         sim.epsilon_input_file = ""
-        if structure is not None and (is_loaded or not self._has_plain_functions(settings)):
-            sim.geometry, sim.default_material = [], self._read_from(settings, structure)
+        if structure is not None and (is_loaded or not self._has_repeatable_materials(settings)):
+            sim.geometry, sim.default_material = [], self._permittivity_from(settings, structure)
         else:
             sim.geometry = self.geometry(settings.geometry)
             sim.default_material = self.material(settings.default_material)
         return sim
 
     def _walls(self) -> list[tuple[Any, float, float]]:
-        """For each wall that moves: its outward normal, its place along that, and its move."""
+        """Return (outward normal, threshold, move) for each wall that moves, in Meep's units.
+
+        A point reaches the wall if its coordinate along the normal is at least the threshold.
+        """
         meep, cell, walls = import_module("meep"), self.cell, []
         for index, end in np.argwhere(self.pads).tolist():
             axis = cell.axes[index]
@@ -62,12 +71,16 @@ class Padding:
             normal = meep.Vector3(*np.eye(3)[axis.coordinate] * (1 if is_high else -1))
             place = axis.low + axis.pixels / cell.resolution if is_high else -axis.low
             walls.append(
-                (normal, place - REACHES / cell.resolution, self.pads[index, end] / cell.resolution)
+                (
+                    normal,
+                    place - WALL_REACH / cell.resolution,
+                    self.pads[index, end] / cell.resolution,
+                )
             )
         return walls
 
-    def _drawn_out(self, center: Any, direction: Any, length: float) -> tuple[Any, float]:
-        """The centre and the length of a bar whose ends move with the walls that they reach."""
+    def _extended_bar(self, center: Any, direction: Any, length: float) -> tuple[Any, float]:
+        """Return the centre and length of a bar, after its ends move with the walls they reach."""
         unit = direction.unit()
         for outwards in unit, unit.scale(-1):
             end = center + outwards.scale(length / 2)
@@ -81,24 +94,29 @@ class Padding:
         return center, length
 
     def geometry(self, shapes: Sequence[Any]) -> list[Any]:
-        return [self._shape(copy.copy(shape)) for shape in shapes]
+        """Return copies of the shapes, extended to the new walls if they reached the old ones."""
+        return [self._extended_shape(copy.copy(shape)) for shape in shapes]
 
-    def _shape(self, shape: Any) -> Any:
+    def _extended_shape(self, shape: Any) -> Any:
+        """Extend a block, cylinder, wedge or prism to the new walls. It may be changed in place.
+
+        Other shapes keep their size. The material of any shape is continued into the padding.
+        """
         meep = import_module("meep")
         shape.material = self.material(shape.material)
         if type(shape) is meep.Block and not isinstance(shape.material, meep.MaterialGrid):
             size = list(shape.size)
             for index, direction in enumerate((shape.e1, shape.e2, shape.e3)):
-                shape.center, size[index] = self._drawn_out(shape.center, direction, size[index])
+                shape.center, size[index] = self._extended_bar(shape.center, direction, size[index])
             shape.size = meep.Vector3(*size)
         elif type(shape) in (meep.Cylinder, meep.Wedge):
-            shape.center, shape.height = self._drawn_out(shape.center, shape.axis, shape.height)
+            shape.center, shape.height = self._extended_bar(shape.center, shape.axis, shape.height)
         elif type(shape) is meep.Prism:
             vertices = shape.vertices
             for normal, place, move in self._walls():
                 if abs(normal.dot(shape.axis)) < 0.1:
                     vertices = [x + normal.scale(move * (normal.dot(x) >= place)) for x in vertices]
-            center, height = self._drawn_out(shape.center, shape.axis, shape.height)
+            center, height = self._extended_bar(shape.center, shape.axis, shape.height)
             lowered = center - shape.center - shape.axis.unit().scale((height - shape.height) / 2)
             if height != shape.height or any(
                 a != b for a, b in zip(vertices, shape.vertices, strict=True)
@@ -109,7 +127,10 @@ class Padding:
         return shape
 
     def material(self, material: Any) -> Any:
-        """A function is asked only for points of the user's cell."""
+        """Return the material for the padded cell. Only a material function changes.
+
+        It is wrapped so that a point in the padding takes the material by the user's wall.
+        """
         if not callable(material):
             return material
         inside = self._into_cell()
@@ -123,7 +144,10 @@ class Padding:
         return continued
 
     def _into_cell(self) -> Callable[[Any], Any]:
-        """A function that moves a point by whole pixels, until it is off the walls that move."""
+        """Return a function that moves a point from the padding into the user's cell.
+
+        It moves by whole pixels, so that it keeps its place on the Yee grid.
+        """
         meep, pixel = import_module("meep"), 1 / self.cell.resolution
         limits = [
             (
@@ -147,8 +171,12 @@ class Padding:
 
         return inside
 
-    def _has_plain_functions(self, settings: Any) -> bool:
-        """Whether what is no `Medium` is a function that gives the same again, and no file."""
+    def _has_repeatable_materials(self, settings: Any) -> bool:
+        """Return whether the settings alone suffice to build the same materials again.
+
+        They do not if a material is a file or an array, or a function whose answer changes between
+        calls.
+        """
         meep, cell = import_module("meep"), self.cell
         places = np.random.default_rng(0).uniform(size=(TRIAL_POINTS, len(cell.axes))) * cell.shape
         trials = [
@@ -166,14 +194,17 @@ class Padding:
                 return False
         return True
 
-    def _read_from(self, settings: Any, structure: Any) -> Callable[[Any], float]:
-        """An `epsilon_func` that gives each component of E what the structure gives it."""
+    def _permittivity_from(self, settings: Any, structure: Any) -> Callable[[Any], float]:
+        """Return an `epsilon_func` that reads the permittivity from Meep's built `structure`.
+
+        Each point of the Yee grid gets the value for the component of E that lies there.
+        """
         meep, cell, inside = import_module("meep"), self.cell, self._into_cell()
         if not all(map(is_plain, listed_media(settings))) or meep.count_processors() > 1:
             raise CannotFit(
                 "its materials come from a file or from random numbers, and cannot be continued"
             )
-        axes = [axis for axis in cell.own_axes if axis.pixels > 1 and len(cell.own_axes) > 1]
+        axes = [axis for axis in cell.meep_axes if axis.pixels > 1 and len(cell.meep_axes) > 1]
         across = meep.P if settings.is_cylindrical else meep.Z if axes else meep.X
 
         def permittivity(point: Any) -> float:
@@ -192,13 +223,17 @@ class Padding:
         return permittivity
 
     def source(self, source: Any) -> Any:
-        """A plain current that reaches a wall still does. A mode or a beam stays as it is."""
+        """Return the source for the padded cell.
+
+        A line or plane of current that reached a wall is extended to the new wall. Any other
+        source, such as a mode or a beam, is returned as it is.
+        """
         meep, cell = import_module("meep"), self.cell
         if type(source) is not meep.Source or source.amp_func_file or source.amp_data is not None:
             return source
         corners = cell.corners(source.center, source.size)
-        is_wide = np.ptp(corners, axis=1, keepdims=True) > 2 * REACHES
-        moves = self.pads * is_wide * (cell.clearances(corners) <= REACHES)
+        is_wide = np.ptp(corners, axis=1, keepdims=True) > 2 * WALL_REACH
+        moves = self.pads * is_wide * (cell.clearances(corners) <= WALL_REACH)
         if not moves.any():
             return source
         moved = copy.copy(source)

@@ -1,4 +1,4 @@
-"""Fitted layers as Meep's own `PML` objects, and their way into a structure that is built."""
+"""Express fitted PMLs as Meep's `PML` objects, and write them into a built structure."""
 
 import ctypes
 import math
@@ -18,43 +18,45 @@ CONDUCTOR = 1e6  # a σ that holds the field at zero, as a wall does
 
 
 class Grading(NamedTuple):
-    """A fitted PML: σ per pixel at each half pixel from its face, and κ at its end."""
+    """The profile of one side's fitted PML, in the form that Meep can take."""
 
-    sigma: Array
-    kappa: float
-    hidden: int  # pixels between its end and the wall
+    sigma: Array  # the damping per pixel, at each half pixel from the face outwards
+    kappa: float  # the stretch at the outer end
+    hidden: int  # the pixels between the outer end and the wall, which are made a conductor
 
 
-def first_ranks(value: float) -> float:
-    """The value on the first MPI rank, so that all ranks act alike."""
+def from_first_rank(value: float) -> float:
+    """Return the value that the first MPI rank passes in, so that all ranks act alike."""
     meep = import_module("meep")
     return meep.max_to_all(float(value) if meep.am_master() else -math.inf)
 
 
 def gradings_of(cell: Cell, result: TransientResult | None, hidden: Array) -> dict[str, Grading]:
-    """By the name of each side that has a fitted PML on the first rank.
+    """Return the gradings of the first MPI rank's `result`, by the name of each fitted side.
 
-    Meep keeps only a part of a symmetric cell, so sides that are images of each other get one PML.
+    `hidden` has `Grading.hidden` for each side. Meep stores only a part of a symmetric cell, so
+    sides that are images of each other get the same PML.
     """
     profiles, gradings = profiles_of(result) if result else {}, {}
     names = {side: name for name, side in cell.sides.items()}
     for name, side in cell.sides.items():
         profile = profiles.get(names[cell.images(side)[0]])
-        n = int(first_ranks(profile.n if profile else 0))
+        n = int(from_first_rank(profile.n if profile else 0))
         if n:
-            own = profile.sigma if profile and profile.n == n else np.zeros(2 * n)
-            sigma = np.array([first_ranks(x) for x in own]) / cell.sim.Courant
+            on_this_rank = profile.sigma if profile and profile.n == n else np.zeros(2 * n)
+            sigma = np.array([from_first_rank(x) for x in on_this_rank]) / cell.sim.Courant
             gradings[name] = Grading(
-                sigma, first_ranks(profile.kappa[-1] if profile else 1), int(hidden[side])
+                sigma, from_first_rank(profile.kappa[-1] if profile else 1), int(hidden[side])
             )
     return gradings
 
 
 def fitted_layer(cell: Cell, side: tuple[int, int], grading: Grading) -> Any:
-    """The `PML` on this side that has the grading.
+    """Return a `meep.PML` for this side whose coefficients are those of the grading.
 
-    This inverts `structure_chunk::use_pml`, which makes σ = -3·ln(R)/(4·thickness)·profile(u) and
-    κ = 1 + 4·(mean_stretch - 1)·profile(u)·u at the relative depth u.
+    This inverts Meep's `structure_chunk::use_pml`, which makes σ =
+    -3·ln(R)/(4·thickness)·profile(u) and κ = 1 + 4·(mean_stretch - 1)·profile(u)·u at the relative
+    depth u.
     """
     axis, sigma = cell.axes[side[0]], grading.sigma
     if grading.hidden:
@@ -72,33 +74,34 @@ def fitted_layer(cell: Cell, side: tuple[int, int], grading: Grading) -> Any:
 
 
 def layers_with(cell: Cell, gradings: dict[str, Grading]) -> list[Any]:
-    """A layer for each side. A side without a grading keeps its own."""
+    """Return `boundary_layers` with a fitted PML on each graded side, and the user's elsewhere."""
     layers = []
     for name, side in cell.sides.items():
-        own = cell.axes[side[0]].layers[side[1]]
+        given = cell.axes[side[0]].layers[side[1]]
         if name in gradings:
             layers.append(fitted_layer(cell, side, gradings[name]))
-        elif own:
-            layers.append(own_layer(cell, side, own.thickness))
+        elif given:
+            layers.append(user_layer(cell, side, given.thickness))
     return layers
 
 
-def own_layer(cell: Cell, side: tuple[int, int], thickness: float) -> Any:
-    """The user's kind of layer on this side alone."""
+def user_layer(cell: Cell, side: tuple[int, int], thickness: float) -> Any:
+    """Return a copy of the user's `PML` or `Absorber` for this side alone, with a new thickness."""
     axis = cell.axes[side[0]]
-    own = axis.layers[side[1]]
-    shape = own.R_asymptotic, own.mean_stretch, own.pml_profile
-    return type(own)(thickness, axis.direction, axis.side(side[1]), *shape)
+    given = axis.layers[side[1]]
+    shape = given.R_asymptotic, given.mean_stretch, given.pml_profile
+    return type(given)(thickness, axis.direction, axis.side(side[1]), *shape)
 
 
 def exchange_layers(sim: Any, old: Sequence[Any], new: Sequence[Any]) -> None:
-    """Overwrite the PML's coefficients in a built structure, whose chunks stay as they are.
+    """Replace the `old` PMLs of a built structure by `new` ones, by overwriting its coefficients.
 
-    Meep takes its layers only while it builds a structure, which is before a run's sources,
-    monitors and length are known. It also numbers its chunks by them, and its saved files depend on
-    that order. So Meep makes the coefficients for an empty twin of each chunk, and they are copied
-    over. Nothing is written unless every chunk is found to hold those of the `old` layers. The
-    `new` ones must be no thicker than those that the structure was built with.
+    Meep takes its PMLs only while it builds a structure, which is before a run's sources, monitors
+    and length are known. It also numbers its chunks by them, and its saved files depend on that
+    order. So Meep makes the coefficients in an empty scratch copy of each chunk, and they are
+    copied over. If any chunk does not hold those of the `old` PMLs, nothing is written and
+    `CannotFit` is raised. The `new` ones must be no thicker than those that the structure was built
+    with.
     """
     meep, structure, is_known = import_module("meep"), sim.structure, True
     copies: list[tuple[Array, Array]] = []
@@ -113,13 +116,13 @@ def exchange_layers(sim: Any, old: Sequence[Any], new: Sequence[Any]) -> None:
     for address, volume, owner in chunks:
         if owner != meep.my_rank():
             continue
-        twins = [
+        scratches = [
             meep.structure_chunk(volume, structure.v, sim.Courant, int(owner)) for _ in regions
         ]
-        for region, twin in zip(regions, twins, strict=True):
-            region.br_apply(structure, twin)
-        present = _coefficients(twins[0], address)
-        expected, wanted = (_like(present, twin) for twin in twins)
+        for region, scratch in zip(regions, scratches, strict=True):
+            region.br_apply(structure, scratch)
+        present = _coefficients(scratches[0], address)
+        expected, wanted = (_coefficients_like(present, scratch) for scratch in scratches)
         is_known &= all(map(np.array_equal, present, expected))
         copies += zip(present, wanted, strict=True)
     if not meep.and_to_all(is_known):
@@ -128,27 +131,30 @@ def exchange_layers(sim: Any, old: Sequence[Any], new: Sequence[Any]) -> None:
         target[:] = values
 
 
-def _like(present: Sequence[Array], twin: Any) -> list[Array]:
-    """The twin's coefficients. A chunk that a thinner layer does not reach gets neutral ones."""
+def _coefficients_like(present: Sequence[Array], scratch: Any) -> list[Array]:
+    """Return copies of a scratch chunk's coefficients, in the shapes of the `present` ones.
+
+    Along a direction in which the scratch chunk has no PML, they are σ = 0 and κ = 1.
+    """
     neutral = np.repeat([0.0, 1.0, 1.0], DIRECTIONS)
     return [
-        own.copy() if own.size > 1 else np.full_like(model, value)
-        for own, model, value in zip(
-            _coefficients(twin, int(twin.this)), present, neutral, strict=True
+        values.copy() if values.size > 1 else np.full_like(template, value)
+        for values, template, value in zip(
+            _coefficients(scratch, int(scratch.this)), present, neutral, strict=True
         )
     ]
 
 
-def _coefficients(twin: Any, address: int) -> list[Array]:
-    """Views of σ, κ and 1/(κ + σ) along each direction, in the chunk at this address.
+def _coefficients(scratch: Any, address: int) -> list[Array]:
+    """Return writable views of σ, κ and 1/(κ + σ) along each direction, in the chunk at `address`.
 
-    Meep's Python interface gives no access to a structure's chunks. It does tell where each member
-    of the twin lies, and that holds for any chunk.
+    Meep's Python interface gives no access to a structure's chunks. It does give the address of
+    each member of the `scratch` chunk, and those offsets hold for any chunk.
     """
     real = ctypes.c_float if import_module("meep").is_single_precision() else ctypes.c_double
 
     def member(name: str, kind: Any) -> Any:
-        offset = int(getattr(twin, name)) - int(twin.this)
+        offset = int(getattr(scratch, name)) - int(scratch.this)
         return (kind * DIRECTIONS).from_address(address + offset)
 
     sizes = member("sigsize", ctypes.c_int)

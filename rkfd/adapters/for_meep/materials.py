@@ -10,17 +10,23 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.for_meep.aside import call_aside
-from rkfd.adapters.for_meep.cell import Cell, slab
+from rkfd.adapters.for_meep.cell import Cell, from_wall
+from rkfd.adapters.for_meep.forking import call_in_fork
 from rkfd.adapters.seen import METAL
 from rkfd.arrays import Array
 
-SAME = 1e-6  # relative: Meep may be built in single precision
-PROBE_FREQUENCY = 0.01371  # cycles per pixel of light in a vacuum, and no resonance of anyone's
+SAME_VALUE_TOL = 1e-6  # relative: Meep may be built in single precision
+# The frequency at which dispersion is read, in cycles per pixel in a vacuum. It is an odd value, so
+# that it hits no resonance.
+PROBE_FREQUENCY = 0.01371
 
 
 def listed_media(sim: Any) -> list[Any]:
-    """Each `Medium` that the simulation names. Meep gives a function's media no other traits."""
+    """Return each distinct `Medium` that the simulation names.
+
+    The media of a material function are not included, but Meep gives them no kind of property that
+    the listed ones lack.
+    """
     meep, media = import_module("meep"), {}
     for material in sim.default_material, *sim.extra_materials, *(x.material for x in sim.geometry):
         is_grid = isinstance(material, meep.MaterialGrid)
@@ -31,13 +37,18 @@ def listed_media(sim: Any) -> list[Any]:
 
 
 def is_plain(medium: Any) -> bool:
-    """Whether it has nothing but a permittivity."""
+    """Return whether a `Medium` has no dispersion, no conductivity and a permeability of 1."""
     is_lossy = medium.E_susceptibilities or any(medium.D_conductivity_diag)
     return not is_lossy and set(medium.mu_diag) == {1}
 
 
 def _sampled_conductivity(cell: Cell) -> Array:
-    """At every node, as the permittivity of a geometry that has the conductivities in its place."""
+    """Return the conductivity at every node of the cell, along rkfd's axes.
+
+    Meep can sample only a permittivity, so each material is replaced by one with ε = 1 +
+    conductivity. That changes the shapes and Meep's global geometry, so call this in a forked
+    process.
+    """
     meep, sim = import_module("meep"), copy.copy(cell.sim)
 
     def conductivity(material: Any) -> float:
@@ -72,16 +83,16 @@ def _sampled_conductivity(cell: Cell) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Filling:
-    """What fills a cell. Its arrays have a value for each pixel, along our axes.
+class CellMaterials:
+    """The materials in a cell, as arrays with a value for each pixel along rkfd's axes.
 
-    Meep averages these values over the points of a pixel, so any change at any point shows in them.
+    Meep averages these values over the points of a pixel, so a change at any point shows in them.
     Under MPI every rank must read them, and in the same order.
     """
 
     cell: Cell
     fields: Any
-    is_loaded: bool  # from a file, which may hold media that the script does not list
+    is_loaded: bool  # whether they come from a file, which may hold media that are not listed
 
     @cached_property
     def _media(self) -> list[Any]:
@@ -89,25 +100,26 @@ class Filling:
 
     @cached_property
     def may_be_dispersive(self) -> bool:
-        """Meep tells the dispersion of a Cartesian cell only."""
+        """Whether there may be dispersion to read. Meep reports it only for a Cartesian cell."""
         has_poles = self.is_loaded or any(medium.E_susceptibilities for medium in self._media)
         return has_poles and not self.cell.sim.is_cylindrical
 
     @property
     def frequency(self) -> float:
+        """The frequency at which dispersion is read, in Meep's units."""
         return PROBE_FREQUENCY * self.cell.resolution
 
     @cached_property
     def permittivity(self) -> Array:
-        """At high frequencies, with `METAL` for a perfect conductor."""
-        return with_metal(self._array(import_module("meep").Dielectric, 0.0))
+        """Each pixel's permittivity at infinite frequency, or `METAL` in a perfect conductor."""
+        return mark_metal(self._array(import_module("meep").Dielectric, 0.0))
 
     @cached_property
     def dispersed_permittivity(self) -> Array:
-        """At `frequency`."""
+        """The permittivity of each pixel at `frequency`, which is complex if there are poles."""
         if not self.may_be_dispersive:
             return self.permittivity
-        return with_metal(self._array(import_module("meep").Dielectric, self.frequency))
+        return mark_metal(self._array(import_module("meep").Dielectric, self.frequency))
 
     @cached_property
     def permeability(self) -> Array:
@@ -117,13 +129,14 @@ class Filling:
 
     @cached_property
     def node_conductivity(self) -> Array:
-        """Meep reports none of its structure's, so it is sampled from the geometry."""
+        """The conductivity at each node. Meep does not report it, so the geometry is sampled."""
         if self.cell.sim.is_cylindrical or not any(any(x.D_conductivity_diag) for x in self._media):
             return np.broadcast_to(0.0, self.cell.shape + (self.cell.shape > 1))
-        return call_aside(partial(_sampled_conductivity, self.cell))
+        return call_in_fork(partial(_sampled_conductivity, self.cell))
 
     @cached_property
     def conductivity(self) -> Array:
+        """The conductivity of each pixel, as the mean over its corners."""
         values = self.node_conductivity
         if not values.any():
             return np.broadcast_to(0.0, self.cell.shape)
@@ -132,6 +145,10 @@ class Filling:
         return values
 
     def _array(self, component: int, frequency: float) -> Array:
+        """Read `meep.Dielectric` or `meep.Permeability` at each pixel's centre, along rkfd's axes.
+
+        A `frequency` of 0 gives the real value without dispersion.
+        """
         meep, cell = import_module("meep"), self.cell
         centres = np.column_stack([np.full(len(cell.axes), 0.51), cell.shape - 0.51])
         center, size = cell.box(centres, cell.sim.geometry_center, meep.Vector3())
@@ -143,7 +160,7 @@ class Filling:
         with redirect_stdout(io.StringIO()) if cell.sim.symmetries else nullcontext():
             read(volume, component, values.reshape(-1), frequency, True)
         for turn in (x for x in cell.sim.symmetries if isinstance(x, meep.Rotate2)):
-            # Meep leaves out a quarter of such a cell, and prints a warning of it.
+            # Meep leaves out a quarter of such a cell, and prints a warning about it.
             turned = tuple(
                 i for i, x in enumerate(order) if cell.axes[x].direction != turn.direction
             )
@@ -152,7 +169,10 @@ class Filling:
         return np.flip(values.transpose(np.argsort(order)), flipped)
 
     def unchanged_pixels(self, side: tuple[int, int]) -> range:
-        """The pixels of this side's layer, from its wall, in which the materials stay the same."""
+        """Return the depths in this side's PML over which the materials do not change.
+
+        They are pixels counted from the wall, and form the unbroken range around `sample_pixel`.
+        """
         width = self.cell.widths[side]
         sample = sample_pixel(self.cell, side)
         is_unchanged = np.ones(width, bool)
@@ -162,7 +182,7 @@ class Filling:
             self.permeability,
             self.conductivity,
         ):
-            layer = slab(array, side)[:width].reshape(width, -1)
+            layer = from_wall(array, side)[:width].reshape(width, -1)
             is_unchanged &= is_same(layer, layer[sample]).all(axis=1)
         others = np.flatnonzero(~is_unchanged)
         return range(
@@ -170,30 +190,31 @@ class Filling:
         )
 
     def is_closed(self, side: tuple[int, int]) -> bool:
-        """Whether metal covers the face of this side's layer, so that nothing reaches it."""
+        """Return whether metal covers the face of this side's PML, so that no wave reaches it."""
         width = self.cell.widths[side]
-        planes = slab(self.permittivity, side)[max(width - 2, 0) : width + 1]
+        planes = from_wall(self.permittivity, side)[max(width - 2, 0) : width + 1]
         return any(np.all(plane == METAL) for plane in planes)
 
     def speeds(self) -> tuple[float, float]:
-        """The least and the greatest, outside metal."""
+        """Return the slowest and the fastest wave speed outside metal, where a vacuum has 1."""
         squares = (self.permittivity * self.permeability)[self.permittivity < METAL]
         squares = squares[squares > 0]
         return (squares.max() ** -0.5, squares.min() ** -0.5) if squares.size else (1.0, 1.0)
 
 
 def sample_pixel(cell: Cell, side: tuple[int, int]) -> int:
-    """A pixel that has a layer's own materials.
+    """Return the depth, in pixels from the wall, at which to read a PML's materials.
 
-    The two by the wall may not: a shape as large as the cell ends on the wall or, after Meep's
-    rounding, just before it, and is averaged there with what lies outside.
+    It skips the two pixels by the wall if there is room. A shape as large as the cell ends on the
+    wall or, after Meep's rounding, just before it, and is averaged there with what lies outside.
     """
     return int(np.clip(cell.widths[side] - 3, 0, 2))
 
 
-def with_metal(permittivity: Array) -> Array:
+def mark_metal(permittivity: Array) -> Array:
+    """Replace each huge, infinite or undefined permittivity by the finite value `METAL`."""
     return np.where(np.abs(permittivity) < METAL, permittivity, METAL)
 
 
 def is_same(first: Array, second: Array) -> Array:
-    return np.abs(first - second) <= SAME * np.abs(second)
+    return np.abs(first - second) <= SAME_VALUE_TOL * np.abs(second)

@@ -1,4 +1,4 @@
-"""Read a problem from a Meep simulation. Its model is the part of the cell between the layers."""
+"""Read a problem from a Meep simulation. Its model is the part of the cell between the PMLs."""
 
 import math
 from collections.abc import Sequence
@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from rkfd import limits
-from rkfd.adapters.for_meep.cell import Cell, slab
-from rkfd.adapters.for_meep.materials import Filling
+from rkfd.adapters.for_meep.cell import Cell, from_wall
+from rkfd.adapters.for_meep.materials import CellMaterials
 from rkfd.adapters.for_meep.medium import medium_of
 from rkfd.adapters.for_meep.sources import (
-    FOR_EVER,
+    ENDLESS_TIME,
     currents,
     is_electric,
     last_time,
@@ -34,29 +34,34 @@ from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, MAXWELL
 from rkfd.problems.transient.pose import MARGIN, pose
 from rkfd.solvers.meep import MEEP, R_ASYMPTOTIC, graded
 
-CROSSINGS = 4  # of the cell by its slowest wave: how long a run is taken to outlast its sources
-PERIODS = 30  # of a source that never ends, which are added to that
+# A run of unknown length is assumed to outlast its sources by this many crossings of the cell at
+# its slowest speed.
+CROSSINGS = 4
+PERIODS = 30  # a source that never ends is assumed to last this many periods
 FEWEST_STEPS = 100
 MONITOR_POINTS = 9  # along each axis of a monitor, at which the error is predicted
 
 
 @dataclass(frozen=True, eq=False)
 class SupportedRun:
-    """All of a supported run but its duration."""
+    """A run whose PML can be fitted, with all that its problem needs except the duration."""
 
     cell: Cell
     equation: WaveEquation
-    widths: Array  # axes × ends: the pixels from each wall to the fitted PML's face
-    hidden: Array  # and those from the wall to its end
-    nodes: list[Array]  # of the medium, along each axis of the cell
+    widths: Array  # shape (axes, 2): the pixels from each wall to the fitted PML's face
+    hidden: Array  # shape (axes, 2): the pixels from each wall to the fitted PML's outer end
+    nodes: list[Array]  # for each axis, the indices of the cell's nodes that the medium has
     medium: Medium
     sources: Sequence[Any]
-    monitors: Sequence[Array]  # the corners of each
-    usual_duration: float  # for a run whose end is not known
+    monitors: Sequence[Array]  # the ends of each monitor in pixels, with shape (axes, 2)
+    usual_duration: float  # the duration to assume for a run whose end is not known
 
 
 def needs_flat_axis(sim: Any, sources: Sequence[Any]) -> bool:
-    """A 1-D run is fitted in 2-D, and a 2-D run with both polarizations in 3-D."""
+    """Return whether the run must be fitted with one more axis than it has.
+
+    A 1-D run is fitted in 2-D, and a 2-D run with both polarizations in 3-D.
+    """
     meep = import_module("meep")
     if sim.gv.dim != meep.D2:
         return sim.gv.dim == meep.D1
@@ -67,10 +72,16 @@ def needs_flat_axis(sim: Any, sources: Sequence[Any]) -> bool:
     return bool(is_coupled) or len(polarizations(sources)) > 1
 
 
-def model_of(filling: Filling, sources: Sequence[Any], monitors: Sequence[Array]) -> SupportedRun:
-    """It raises `CannotFit` if anything lies in a layer, or a side's material is unsupported."""
-    cell = filling.cell
-    widths = free_widths(filling, sources, monitors)
+def supported_run(
+    materials: CellMaterials, sources: Sequence[Any], monitors: Sequence[Array]
+) -> SupportedRun:
+    """Choose the equation and the PML widths for a run, and read its medium.
+
+    `monitors` has the ends of each monitor in pixels. `CannotFit` is raised if a source, a monitor
+    or a change of material lies in a PML, or if a side's material is unsupported.
+    """
+    cell = materials.cell
+    widths = free_widths(materials, sources, monitors)
     if len(cell.axes) == 3:
         equation, components = MAXWELL, "xyz"
     elif cell.has_flat_axis or polarizations(sources) == {"Ez"}:
@@ -82,14 +93,14 @@ def model_of(filling: Filling, sources: Sequence[Any], monitors: Sequence[Array]
         # A wall is a whole step outside E along it, and half a step outside H.
         first = before or int(not cell.is_periodic(index) and equation.polarization != "tm")
         nodes.append(np.arange(first, cell.shape[index] + 1 - (after or 1)))
-    medium = medium_of(filling, nodes, widths, components)
-    crossing = math.hypot(*cell.shape) / cell.resolution / filling.speeds()[0]
-    duration = max(_end_of(source.src, crossing) for source in sources) + CROSSINGS * crossing
+    medium = medium_of(materials, nodes, widths, components)
+    crossing = math.hypot(*cell.shape) / cell.resolution / materials.speeds()[0]
+    duration = max(_assumed_end(source.src, crossing) for source in sources) + CROSSINGS * crossing
     return SupportedRun(
         cell,
         equation,
         widths,
-        hidden_widths(filling, widths),
+        hidden_widths(materials, widths),
         nodes,
         medium,
         sources,
@@ -98,15 +109,19 @@ def model_of(filling: Filling, sources: Sequence[Any], monitors: Sequence[Array]
     )
 
 
-def _end_of(pulse: Any, crossing: float) -> float:
-    """A current that is all but steady counts as if its period were the time to cross the cell."""
+def _assumed_end(pulse: Any, crossing: float) -> float:
+    """Return the time at which a source's time function ends, or is assumed to end.
+
+    An endless one lasts `PERIODS` periods after it has risen. A period counts as at most
+    `crossing`, the time that a wave takes to cross the cell.
+    """
     frequency = abs(pulse.swigobj.frequency())
-    goes_on = frequency and pulse.swigobj.last_time() > FOR_EVER
-    return last_time(pulse) + (PERIODS * min(1 / frequency, crossing) if goes_on else 0)
+    is_endless = frequency and pulse.swigobj.last_time() > ENDLESS_TIME
+    return last_time(pulse) + (PERIODS * min(1 / frequency, crossing) if is_endless else 0)
 
 
 def read(model: SupportedRun, duration: float) -> Seen:
-    """The problem for a run of this length, in Meep's units."""
+    """Return the run's problem and its default PML, for a `duration` in Meep's units of time."""
     cell, equation, widths = model.cell, model.equation, model.widths
     walls = {}
     for name, side in cell.sides.items():
@@ -136,16 +151,19 @@ def read(model: SupportedRun, duration: float) -> Seen:
         is_running=True,
     )
 
-    def own(side: Side, n: int) -> Recursion:
-        """The user's layer, which may be a pixel or two thicker than a fitted one."""
+    def default_pml(side: Side, n: int) -> Recursion:
+        """Return the user's PML at its real width, which may exceed the n fitted cells."""
         thickness = cell.axes[side.axis].layers[side.end].thickness * cell.resolution
         return graded(int(cell.widths[side.axis, side.end]), cell.sim.Courant, thickness)
 
-    return Seen(problem, own)
+    return Seen(problem, default_pml)
 
 
 def _directions(model: SupportedRun) -> tuple[int, ...]:
-    """The axes of the sources, if all are electric currents in a vector field."""
+    """Return the axes along which the sources point, or () if any direction must be assumed.
+
+    They are known only if the field is a vector and all the sources are electric currents.
+    """
     if not (model.equation.vector and all(map(is_electric, model.sources))):
         return ()
     direction_of = import_module("meep").component_direction
@@ -154,12 +172,13 @@ def _directions(model: SupportedRun) -> tuple[int, ...]:
 
 
 def _nearest_nodes(model: SupportedRun, pixels: Array) -> Array:
-    """Points × axes, from the cell's pixels to the medium's nodes."""
+    """Convert positions in pixels, of shape (points, axes), to the medium's nearest nodes."""
     first, last = np.transpose([(nodes[0], nodes[-1]) for nodes in model.nodes])
     return np.clip(np.rint(pixels), first, last).astype(int) - first
 
 
 def _source_places(model: SupportedRun) -> Places:
+    """Return the sources' nodes if all are points, and otherwise one region that holds them."""
     corners = np.array([model.cell.corners(x.center, x.size) for x in model.sources])
     first, last = (_nearest_nodes(model, corners[..., end]) for end in (0, 1))
     if np.array_equal(first, last):
@@ -168,7 +187,11 @@ def _source_places(model: SupportedRun) -> Places:
 
 
 def _monitor_places(model: SupportedRun) -> Places | None:
-    """The monitors, if one is so near a layer that the error of the whole field leaves it out."""
+    """Return points spread over all monitors if any is within `MARGIN` pixels of a PML.
+
+    Otherwise return None, so that the error is predicted for the whole field, which leaves out that
+    margin.
+    """
     cell, widths = model.cell, model.widths
     if not any(
         np.any((widths > 0) & (cell.clearances(x) < widths + MARGIN)) for x in model.monitors
@@ -185,11 +208,11 @@ def _monitor_places(model: SupportedRun) -> Places | None:
 
 
 def monitor_bias(model: SupportedRun) -> float:
-    """The relative error that Meep's own PML gives a monitor that lies along its face.
+    """Return the largest relative error that the default PML gives a monitor along its face.
 
-    Meep takes a monitor's field from the centres of the pixels beside it, and each of those from
-    its two nodes. At a node d pixels inside the PML, a wave has lost n·∫σ of itself, where n is the
-    refractive index. No model of the reflection has that loss.
+    Meep takes a monitor's field from the centres of the neighbouring pixels, and each of those from
+    its two nodes. At a node inside the PML, a wave has lost the fraction n·∫σ of its amplitude,
+    where n is the refractive index. The predicted reflection does not include that loss.
     """
     cell, bias = model.cell, 0.0
     for corners, side in product(model.monitors, cell.sides.values()):
@@ -200,7 +223,7 @@ def monitor_bias(model: SupportedRun) -> float:
             loss = np.interp(
                 clearance - 0.5, range(len(losses) - 1), (losses[:-1] + losses[1:]) / 2
             )
-            speeds = slab(
+            speeds = from_wall(
                 np.broadcast_to(model.medium.arrays["velocity"].array, model.medium.shape), side
             )[0]
             bias = max(bias, loss / speeds[speeds > METAL**-0.25].min(initial=1))

@@ -8,19 +8,24 @@ from rkfd.adapters.for_meep.history import SUBTRACTED, FieldProbe, History, Moni
 from rkfd.adapters.for_meep.watch import watch_of
 from rkfd.adapters.hooks import bound
 
-MOST_SAVED = 64  # monitors of normalization runs that are remembered
+MOST_SAVED = 64  # how many saved monitors are remembered, for a later subtraction
 
 
 class ReadNotes:
-    """Each handler is called in place of a method of Meep's, with that before its arguments."""
+    """Handlers that note in a run's `History` which fields and monitors the script reads.
+
+    Each is called in place of one of Meep's methods, and takes that `original` before its
+    arguments.
+    """
 
     def __init__(self) -> None:
         self._is_deciding_to_stop = False
-        # By the name of a file or the identity of an array, which is kept so that it stays unique.
+        # The run and the monitor of saved flux data, keyed by the file's name or the array's `id`.
+        # The array is kept too, so that its `id` is not reused.
         self._saved: dict[str | int, tuple[History, Monitor, Any]] = {}
 
     def handlers(self) -> list[tuple[str, str, Callable[..., Any]]]:
-        """The method of `Simulation`, the arguments that it must have, and the handler."""
+        """List the hooks for reading: (method of `Simulation`, its needed arguments, handler)."""
         return [
             ("get_field_point", "c pt", self._read_point),
             ("get_array", "component vol center size", self._read_array),
@@ -33,7 +38,7 @@ class ReadNotes:
         ]
 
     def subtractions(self) -> list[tuple[str, str, Callable[..., Any]]]:
-        """The same for the methods that subtract a normalization run."""
+        """List the hooks for subtracting a normalization run, in the form of `handlers`."""
         return [
             *(
                 (f"load_minus_{x}_data", "flux fdata", self._subtract_data)
@@ -42,8 +47,8 @@ class ReadNotes:
             *((f"load_minus_{x}", "fname flux", self._subtract_file) for x in ("flux", "mode")),
         ]
 
-    def stops(self, condition: Callable[[Any], bool], sim: Any) -> bool:
-        """What a stopping condition reads is no result of the script."""
+    def call_stop_condition(self, condition: Callable[[Any], bool], sim: Any) -> bool:
+        """Evaluate a stopping condition, without noting what it reads as a result of the script."""
         self._is_deciding_to_stop = True
         try:
             return condition(sim)
@@ -51,6 +56,7 @@ class ReadNotes:
             self._is_deciding_to_stop = False
 
     def _note_read(self, sim: Any, component: int, center: Any, size: Any) -> None:
+        """Note that the script has read a field component in this box. Materials are ignored."""
         meep, watch = import_module("meep"), watch_of(sim.fields)
         is_field = component not in (meep.Dielectric, meep.Permeability)
         if watch and watch.history and is_field and not self._is_deciding_to_stop:
@@ -85,6 +91,7 @@ class ReadNotes:
         return original(sim, near2far, x, *args, **keys)
 
     def _read_far_box(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
+        """Handle a read of far fields in a box, which nine points on its diagonal stand for."""
         values, given = original(sim, *args, **keys), bound(original, (sim, *args), keys)
         center, size = _box_of(
             sim, sim._volume_from_kwargs(given["where"], given["center"], given["size"])
@@ -93,6 +100,7 @@ class ReadNotes:
         return values
 
     def read_ldos(self, original: Callable[..., Any], ldos: Any, fields: Any) -> None:
+        """Handle an update of `dft_ldos`: note its first step and its frequencies."""
         original(ldos, fields)
         watch = watch_of(fields)
         if watch and watch.history and watch.history.ldos is None:
@@ -108,6 +116,11 @@ class ReadNotes:
         self._remember(fname, sim, flux, None)
 
     def _remember(self, key: str | int, sim: Any, flux: Any, kept: Any) -> None:
+        """Remember which run and monitor the flux data under `key` came from.
+
+        `key` is a file's name or the `id` of the array `kept`. A later `load_minus_flux` looks it
+        up.
+        """
         watch = watch_of(sim.fields)
         if watch and watch.history and flux in watch.monitors:
             self._saved[key] = watch.history, watch.monitors[flux], kept
@@ -115,12 +128,14 @@ class ReadNotes:
                 del self._saved[next(iter(self._saved))]
 
     def _subtract_data(self, original: Callable[..., Any], sim: Any, flux: Any, fdata: Any) -> None:
+        """Handle `load_minus_flux_data`: link the monitor to its normalization run, if known."""
         original(sim, flux, fdata)
         _note_subtraction(sim)
         if id(fdata.E) in self._saved:
             SUBTRACTED[flux] = self._saved[id(fdata.E)][:2]
 
     def _subtract_file(self, original: Callable[..., Any], sim: Any, fname: str, flux: Any) -> None:
+        """Handle `load_minus_flux`: link the monitor to its normalization run, if known."""
         original(sim, fname, flux)
         _note_subtraction(sim)
         if fname in self._saved:
@@ -140,7 +155,7 @@ def _note_far_points(sim: Any, near2far: Any, points: list[Any]) -> None:
 
 
 def _box_of(sim: Any, volume: Any) -> tuple[Any, Any]:
-    """The centre and the size of one of Meep's volumes, or else of the whole cell."""
+    """Return the centre and the size of one of Meep's volumes, or of the whole cell for None."""
     meep = import_module("meep")
     volume = volume or sim.fields.total_volume()
     first, last = [0.0] * 3, [0.0] * 3

@@ -1,4 +1,4 @@
-"""Record in a repeated run what the script recorded in its own: monitors, and the field."""
+"""Record in a repeated run the monitors and fields that the script recorded in the original."""
 
 import math
 from collections import defaultdict
@@ -17,10 +17,12 @@ from rkfd.adapters.replay import Recording
 from rkfd.arrays import Array
 
 SAMPLES_A_PERIOD = 3  # at the sources' highest frequency
-USUAL_STRIDE = 4  # steps between samples, where the sources do not tell their frequencies
-MOST_VALUES = 2_000_000  # of one recording
+USUAL_STRIDE = 4  # steps between samples, where the sources have no known frequencies
+MOST_VALUES = 2_000_000  # a larger recording is thinned out to about this size
 MOST_PROBES, MOST_FAR_POINTS = 64, 16
 MOST_FREQUENCIES = 16  # at which a monitor's fields are compared
+# The name of each kind of monitor, by the method that adds it. `POWERS` are compared as one number
+# for each frequency, and `TRANSFORMS` by their fields.
 POWERS = {"_add_flux": "flux", "_add_force": "force", "_add_energy": "energy"}
 TRANSFORMS = {
     "_add_mode_monitor": "mode monitor",
@@ -29,8 +31,11 @@ TRANSFORMS = {
 }
 
 
-def between_layers(cell: Cell, corners: Array) -> Array | None:
-    """The part of a box whose values are not interpolated from the layers, if it has one."""
+def clip_to_interior(cell: Cell, corners: Array) -> Array | None:
+    """Return the part of a box that is not interpolated from the PMLs, or None if there is none.
+
+    Boxes are ends in pixels, with shape (axes, 2). An axis on which the box is flat is not clipped.
+    """
     margins = np.where(cell.widths > 0, cell.widths + 0.51, 0)
     first = np.maximum(corners[:, 0], margins[:, 0])
     last = np.minimum(corners[:, 1], cell.shape - margins[:, 1])
@@ -39,8 +44,12 @@ def between_layers(cell: Cell, corners: Array) -> Array | None:
     return part if np.all(part[:, 0] <= part[:, 1]) else None
 
 
-def _whole_field(cell: Cell, sim: Any) -> list[FieldProbe]:
-    """Between the layers. Where E has the static field of charges, H stands for the wave."""
+def _whole_cell_probes(cell: Cell, sim: Any) -> list[FieldProbe]:
+    """Return probes of the whole cell, for the components that represent the wave.
+
+    These are Hz or else Ez in 2-D, and all of H otherwise, since E may hold the static field of
+    charges.
+    """
     meep = import_module("meep")
     magnetic = meep.Hx, meep.Hy, meep.Hz, meep.Hr, meep.Hp
     components = [x for x in magnetic if sim.fields.have_component(x)]
@@ -52,17 +61,18 @@ def _whole_field(cell: Cell, sim: Any) -> list[FieldProbe]:
 
 
 def _inner_probe(cell: Cell, probe: FieldProbe) -> FieldProbe | None:
+    """Return the probe clipped to the region between the PMLs, or None if nothing is left."""
     vector = import_module("meep").Vector3
     center, size = vector(*probe.center), vector(*probe.size)
-    corners = between_layers(cell, cell.corners(center, size))
+    corners = clip_to_interior(cell, cell.corners(center, size))
     if corners is None:
         return None
     center, size = cell.box(corners, center, size)
     return FieldProbe(probe.component, tuple(center), tuple(size))
 
 
-def _values(sim: Any, probe: FieldProbe) -> Array:
-    """It calls no method of `Simulation` that the adapter has replaced."""
+def _read_probe(sim: Any, probe: FieldProbe) -> Array:
+    """Return the probe's present values as a flat array, bypassing the adapter's hooks."""
     meep = import_module("meep")
     if not any(probe.size):
         place = meep.py_v3_to_vec(sim.dimensions, probe.center, sim.is_cylindrical)
@@ -72,15 +82,15 @@ def _values(sim: Any, probe: FieldProbe) -> Array:
     return np.ravel(get_array(sim, probe.component, center=probe.center, size=probe.size))
 
 
-def sample_of(cell: Cell, sim: Any) -> Array:
-    """The present field between the layers, by which two runs can be told apart."""
-    probes = (_inner_probe(cell, probe) for probe in _whole_field(cell, sim))
-    return np.concatenate([np.zeros(0), *(_values(sim, probe) for probe in probes if probe)])
+def field_snapshot(cell: Cell, sim: Any) -> Array:
+    """Return the present field between the PMLs as a flat array, for comparing two runs."""
+    probes = (_inner_probe(cell, probe) for probe in _whole_cell_probes(cell, sim))
+    return np.concatenate([np.zeros(0), *(_read_probe(sim, probe) for probe in probes if probe)])
 
 
 @dataclass(eq=False)
 class Traces:
-    """Probes of one unit that are read after the same steps."""
+    """The time series of probes that have one unit and are read after the same steps."""
 
     name: str
     steps: range
@@ -88,13 +98,18 @@ class Traces:
     samples: list[Array] = field(default_factory=list)
 
     def read(self, sim: Any) -> None:
-        values = np.concatenate([_values(sim, probe) for probe in self.probes])
+        """Append the probes' present values, thinned out to keep within `MOST_VALUES` in all."""
+        values = np.concatenate([_read_probe(sim, probe) for probe in self.probes])
         stride = len(values) * len(self.steps) // MOST_VALUES + 1
-        self.samples.append(values[:: stride | 1].copy())  # an even one might keep to a few rows
+        # An even stride might hit only a few rows of the array.
+        self.samples.append(values[:: stride | 1].copy())
 
 
 def traces_of(history: History, sim: Any) -> list[Traces]:
-    """The field where and when the script read it; or all of it, if the script recorded nothing."""
+    """Return empty `Traces` for the places and steps at which the script read the field.
+
+    If the script recorded nothing, they cover the whole field throughout the run.
+    """
     meep, cell = import_module("meep"), history.cell
     period = 1 / highest_frequency(history.sources) / cell.step
     least_stride = max(int(period / SAMPLES_A_PERIOD), 1) if period else USUAL_STRIDE
@@ -102,7 +117,7 @@ def traces_of(history: History, sim: Any) -> list[Traces]:
     probes.pop(None, None)
     if not (probes or history.monitors or history.ldos):
         throughout = Reads(history.start, history.end, history.end - history.start + 1)
-        probes = {_inner_probe(cell, probe): throughout for probe in _whole_field(cell, sim)}
+        probes = {_inner_probe(cell, probe): throughout for probe in _whole_cell_probes(cell, sim)}
     groups: dict[tuple[str, range], list[FieldProbe]] = defaultdict(list)
     for probe, reads in probes.items():
         if probe:
@@ -120,10 +135,13 @@ def traces_of(history: History, sim: Any) -> list[Traces]:
 
 
 def add_monitor(cell: Cell, sim: Any, monitor: Monitor) -> Any:
-    """Meep's own object. A map of the field is cut to its part between the layers."""
+    """Add the monitor to `sim`, and return Meep's object for it.
+
+    A map of the field is clipped to its part between the PMLs.
+    """
     meep, arguments = import_module("meep"), list(monitor.arguments)
     if monitor.method == "_add_dft_fields":
-        corners = between_layers(cell, monitor.corners[0])
+        corners = clip_to_interior(cell, monitor.corners[0])
         if corners is not None:
             arguments[1:4] = None, *cell.box(corners, cell.sim.geometry_center, meep.Vector3())
     return getattr(sim, monitor.method)(*arguments)
@@ -132,17 +150,21 @@ def add_monitor(cell: Cell, sim: Any, monitor: Monitor) -> Any:
 def monitor_recordings(
     sim: Any, monitors: Sequence[tuple[Monitor, Any]]
 ) -> list[tuple[str, Recording]]:
-    """Monitors of one kind and one set of frequencies go together, as one may be near zero."""
+    """Return the named recordings of monitors, each given with Meep's object for it.
+
+    Monitors of the same kind and frequencies share one recording, because one alone may be near
+    zero and have no meaningful relative error.
+    """
     groups: dict[tuple[str, tuple[float, ...]], list[Array]] = defaultdict(list)
-    for monitor, made in monitors:
-        frequencies = tuple(made.freq)
+    for monitor, dft_object in monitors:
+        frequencies = tuple(dft_object.freq)
         if monitor.method in POWERS:
             name = POWERS[monitor.method]
-            values = np.array([getattr(made, "total" if name == "energy" else name)()])
+            values = np.array([getattr(dft_object, "total" if name == "energy" else name)()])
         elif monitor.far_points:  # a wave that comes in through a closed surface is not in them
             name, points = "far field", sorted(monitor.far_points)
             fields = [
-                sim.get_farfield(SimpleNamespace(swigobj=made), x)
+                sim.get_farfield(SimpleNamespace(swigobj=dft_object), x)
                 for x in points[:: len(points) // MOST_FAR_POINTS + 1]
             ]
             values = (
@@ -154,7 +176,7 @@ def monitor_recordings(
             name = TRANSFORMS[monitor.method]
             chosen = range(0, len(frequencies), math.ceil(len(frequencies) / MOST_FREQUENCIES))
             frequencies = tuple(frequencies[index] for index in chosen)
-            values = np.transpose([_transform(sim, made, index) for index in chosen])
+            values = np.transpose([_transform(sim, dft_object, index) for index in chosen])
         groups[f"subtracted {name}" if monitor.subtracted else name, frequencies].append(values)
     return [
         (name, Recording(np.concatenate(parts), frequencies=np.array(frequencies)))
@@ -162,12 +184,15 @@ def monitor_recordings(
     ]
 
 
-def _transform(sim: Any, made: Any, frequency: int) -> Array:
-    """All components that a monitor holds at its frequency of this index. E and H have one unit."""
+def _transform(sim: Any, dft_object: Any, frequency: int) -> Array:
+    """Return all field components of a monitor as a flat array, thinned out if it is large.
+
+    `frequency` is an index into the monitor's frequencies. E and H have the same unit in Meep.
+    """
     meep = import_module("meep")
-    array_of = getattr(meep, f"get_{type(made).__name__}_array")
+    array_of = getattr(meep, f"get_{type(dft_object).__name__}_array")
     components = [x for x in range(meep.Dielectric) if sim.fields.have_component(x)]
     values = np.concatenate(
-        [np.ravel(array_of(sim.fields, made, x, frequency)) for x in components]
+        [np.ravel(array_of(sim.fields, dft_object, x, frequency)) for x in components]
     )
     return values[:: (len(values) * MOST_FREQUENCIES // MOST_VALUES + 1) | 1]

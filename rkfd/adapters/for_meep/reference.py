@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.for_meep.aside import call_aside
-from rkfd.adapters.for_meep.history import History, is_picture
+from rkfd.adapters.for_meep.forking import call_in_fork
+from rkfd.adapters.for_meep.history import History, is_whole_cell_map
 from rkfd.adapters.for_meep.larger import Padding
-from rkfd.adapters.for_meep.layers import Grading, fitted_layer, gradings_of, own_layer
+from rkfd.adapters.for_meep.layers import Grading, fitted_layer, gradings_of, user_layer
 from rkfd.adapters.for_meep.reading import SupportedRun
 from rkfd.adapters.for_meep.repetition import Repetition
 from rkfd.adapters.for_meep.sources import currents, is_custom, pulses_of
@@ -25,18 +25,22 @@ from rkfd.arrays import Array
 
 # `R_asymptotic`, `mean_stretch` and `pml_profile` of a PML that starts far more smoothly than the
 # default. Meep takes any profile's integral for 1/3, so the absorption is that of its default.
-SMOOTH = 1e-25, 1.0, lambda depth: depth**4
+SMOOTH_PML = 1e-25, 1.0, lambda depth: depth**4
 
 _REPEATING = threading.local()
 
 
 def is_repeating() -> bool:
-    """Whether this thread's calls of Meep are those of a repetition."""
+    """Return whether this thread's calls to Meep come from rkfd's repetition of a run."""
     return getattr(_REPEATING, "is_on", False)
 
 
-def has_functions(history: History) -> bool:
-    """Whether a repetition calls functions of the user's, or reads a live structure."""
+def needs_live_script(history: History) -> bool:
+    """Return whether repeating the run depends on state that the script may later change.
+
+    It does if it calls functions of the user's, reads a live structure, or makes a change other
+    than to its sources, `k_point` or walls.
+    """
     return (
         history.structure is not None
         or any(is_custom(x.src) or getattr(x, "amp_func", None) for x in history.sources)
@@ -47,7 +51,11 @@ def has_functions(history: History) -> bool:
 
 
 class MeepReplay(Replay):
-    """`gradings` are those in use, and `model` is that of a run whose PML can be fitted."""
+    """A finished Meep run that can be repeated with other boundaries.
+
+    `gradings` are the fitted PMLs that it used, by side. `model` is None if its PML cannot be
+    fitted.
+    """
 
     def __init__(
         self, history: History, gradings: Mapping[str, Grading], model: SupportedRun | None
@@ -57,17 +65,19 @@ class MeepReplay(Replay):
         if not all(hasattr(source, "center") for source in history.sources):
             raise CannotFit("a source is tied to the points of this very cell")
         self._history, self._gradings, cell = history, gradings, history.cell
-        self._hidden = self._spare = 0 * cell.widths  # pixels that a fitted PML leaves unfilled
+        # `_spare` is the pixels of the user's PML that a fitted one leaves unused, and `_hidden` is
+        # those of them that lie by the wall.
+        self._hidden = self._spare = 0 * cell.widths
         if model:
             self._hidden = model.hidden
             self._spare = np.where(model.widths > 0, cell.widths - model.widths + model.hidden, 0)
-        self.facts, self.can_wait = _facts(history), not has_functions(history)
+        self.facts, self.can_wait = _facts(history), not needs_live_script(history)
 
     def repeat(self, boundary: Boundary) -> Recordings:
         meep = import_module("meep")
         work = partial(self._repeat, boundary)
         if meep.count_processors() == 1:
-            return call_aside(work)
+            return call_in_fork(work)
         level = meep.verbosity(0)  # a forked process cannot take part in MPI
         try:
             return work()
@@ -76,6 +86,7 @@ class MeepReplay(Replay):
             meep.verbosity(level)
 
     def _repeat(self, boundary: Boundary) -> Recordings:
+        """Repeat the run in this process. Recordings that share a name are numbered from 2 on."""
         _REPEATING.is_on = True
         repetition = Repetition(self._history, *self._boundary(boundary), not boundary.changes)
         recordings, counts = {}, Counter[str]()
@@ -85,6 +96,7 @@ class MeepReplay(Replay):
         return recordings
 
     def _boundary(self, boundary: Boundary) -> tuple[Padding, list[Any]]:
+        """Translate a `Boundary` into the padding of the cell and Meep's `boundary_layers`."""
         meep, cell = import_module("meep"), self._history.cell
         fitted = gradings_of(cell, boundary.fitted, self._hidden)
         changes = self._changes(boundary)
@@ -96,12 +108,12 @@ class MeepReplay(Replay):
             if change is None and name in self._gradings:
                 layers.append(fitted_layer(cell, side, self._gradings[name]))
             elif change is None:
-                layers.append(own_layer(cell, side, axis.layers[side[1]].thickness))
+                layers.append(user_layer(cell, side, axis.layers[side[1]].thickness))
             elif change.profile == "best":
                 thickness = change.width / cell.resolution
-                layers.append(meep.PML(thickness, axis.direction, axis.side(side[1]), *SMOOTH))
+                layers.append(meep.PML(thickness, axis.direction, axis.side(side[1]), *SMOOTH_PML))
             elif change.profile == "own":
-                layers.append(own_layer(cell, side, change.width / cell.resolution))
+                layers.append(user_layer(cell, side, change.width / cell.resolution))
             elif name in fitted:
                 layers.append(fitted_layer(cell, side, fitted[name]))
                 pads[side] = self._spare[side] + len(fitted[name].sigma) // 2 - change.width
@@ -118,7 +130,11 @@ class MeepReplay(Replay):
         return Padding(cell, pads), layers
 
     def _changes(self, boundary: Boundary) -> dict[tuple[int, int], SideChange]:
-        """By side. Images under a symmetry change together, as do the absorbers of one axis."""
+        """Return the boundary's changes by (axis, end), extended to sides that must change too.
+
+        These are a side's images under a symmetry, and the opposite `Absorber`. The largest change
+        wins.
+        """
         meep, cell = import_module("meep"), self._history.cell
         changes: dict[tuple[int, int], SideChange] = {}
         for name, change in sorted(boundary.changes.items(), key=lambda x: x[1].gap + x[1].width):
@@ -148,6 +164,7 @@ class MeepReplay(Replay):
 
 
 def _facts(history: History) -> Facts:
+    """Describe the run's geometry and timing in the form that all solvers share."""
     meep, cell = import_module("meep"), history.cell
     axes = slice(int(cell.has_flat_axis), None)
     sources = history.sources
@@ -157,7 +174,10 @@ def _facts(history: History) -> Facts:
         corners[is_plane_wave(cell, source)] = cell.shape[is_plane_wave(cell, source), None] / 2
         source_boxes.append(corners)
     receiver_boxes = [
-        x for monitor in history.monitors if not is_picture(cell, monitor) for x in monitor.corners
+        x
+        for monitor in history.monitors
+        if not is_whole_cell_map(cell, monitor)
+        for x in monitor.corners
     ]
     receiver_boxes += [
         cell.corners(meep.Vector3(*x.center), meep.Vector3())
@@ -166,7 +186,10 @@ def _facts(history: History) -> Facts:
     ]
 
     def places(boxes: Sequence[Array]) -> Array | None:
-        """What lies on a layer's face but for Meep's rounding is put on the outermost node."""
+        """Return the boxes' corners in cells from the first interior node, or None for no boxes.
+
+        A corner that is inside a PML only through Meep's rounding is moved to the face.
+        """
         if not boxes:
             return None
         corners = np.concatenate([box.T for box in boxes])
@@ -190,7 +213,7 @@ def _facts(history: History) -> Facts:
             if side[0] >= axes.start
         },
         shape=tuple((cell.shape + 1 - cell.widths.sum(axis=1))[axes].tolist()),
-        spacing=(1 / cell.resolution,) * len(cell.own_axes),
+        spacing=(1 / cell.resolution,) * len(cell.meep_axes),
         step=cell.step,
         steps=history.end - history.start,
         speeds=history.speeds,

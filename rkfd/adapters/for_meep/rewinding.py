@@ -6,15 +6,16 @@ from typing import Any
 
 from rkfd.adapters.for_meep.history import Change, History
 
-DFT_LISTS = "E", "H", "D", "B", "F", "diag", "offdiag1", "offdiag2", "chunks"  # of any monitor
+DFT_LISTS = "E", "H", "D", "B", "F", "diag", "offdiag1", "offdiag2", "chunks"  # in Meep's monitors
 
 
 def take_steps_again(
     sim: Any, history: History, sources: Sequence[Any], added: Sequence[Change]
 ) -> None:
-    """From zero to the present step, with the run's first sources. The monitors keep their data.
+    """Zero the field, and step it to the present again with the run's initial sources.
 
-    The fields then get their present `sources` back, and those that were `added` directly.
+    Afterwards the simulation gets its present `sources` back, and also those that were `added`
+    directly to its fields. The monitors keep the data that they had.
     """
     meep, fields = import_module("meep"), sim.fields
     monitors = [x.swigobj for x in sim.dft_objects if x.swigobj is not None]

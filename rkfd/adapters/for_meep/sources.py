@@ -1,4 +1,4 @@
-"""Meep's sources: what they send, and in which polarization."""
+"""The time functions and polarizations of Meep's sources. A `pulse` is a source's `src`."""
 
 import math
 import signal
@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.for_meep.aside import call_aside
+from rkfd.adapters.for_meep.forking import call_in_fork
 from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 
-FOR_EVER = 1e19  # a source that ends after this does not
-PATIENCE = 10  # seconds for one call of a user's function, which may wait for a thread in vain
-CHECKED_CALLS = 32  # of a user's function, which are made again to see whether it is random
+ENDLESS_TIME = 1e19  # a source whose end time is later than this never ends
+CALL_TIMEOUT = 10  # seconds for one call of a user's function, which may wait for a thread in vain
+CHECKED_CALLS = 32  # calls of a user's function that are repeated, to see if it is random
 
 
 def polarizations(sources: Sequence[Any]) -> set[str]:
-    """Those that the sources drive in 2-D, of "Ez" and "Hz"."""
+    """Return the 2-D polarizations that the sources drive, as a subset of {"Ez", "Hz"}."""
     meep, driven = import_module("meep"), set()
     for source in sources:
         parity = getattr(source, "eig_parity", 0) & (meep.ODD_Z | meep.EVEN_Z)
@@ -38,24 +38,25 @@ def polarizations(sources: Sequence[Any]) -> set[str]:
 
 
 def is_electric(source: Any) -> bool:
-    """Whether it is an electric current along one axis, and no mode or beam."""
+    """Return whether a source is an electric current along one axis, and not a mode or a beam."""
     meep = import_module("meep")
     component = getattr(source, "component", meep.ALL_COMPONENTS)
     return type(source) is meep.Source and (meep.is_electric(component) or meep.is_D(component))
 
 
 def is_adjoint(sources: Sequence[Any]) -> bool:
-    """Whether `meep.adjoint` has made them from the monitors of a forward run."""
+    """Return whether `meep.adjoint` has made the sources from the monitors of a forward run."""
     kinds = {type(part).__name__ for source in sources for part in (source, source.src)}
     return bool(kinds & {"IndexedSource", "FilteredSource"})
 
 
 def is_custom(pulse: Any) -> bool:
+    """Return whether a time function is a `CustomSource`, which calls a function of the user's."""
     return hasattr(pulse, "src_func")
 
 
 def pulses_of(sources: Sequence[Any]) -> list[Any]:
-    """The time functions that differ by more than a delay, each where it starts first."""
+    """Return the sources' distinct time functions, with only the earliest of any delayed copies."""
 
     def shape(pulse: Any) -> str:
         ignored = ("swigobj",) if is_custom(pulse) else ("swigobj", "start_time")
@@ -67,30 +68,32 @@ def pulses_of(sources: Sequence[Any]) -> list[Any]:
 
 
 def last_time(pulse: Any) -> float:
-    """When it ends; or for one that goes on, when it has risen."""
+    """Return the time at which a pulse ends, or at which an endless one has finished rising."""
     end = pulse.swigobj.last_time()
-    if end < FOR_EVER:
+    if end < ENDLESS_TIME:
         return end
     rise = 2 * getattr(pulse, "width", 0) * getattr(pulse, "slowness", 0)
     return max(pulse.start_time, 0) + rise
 
 
 def currents(sources: Sequence[Any], step: float, steps: int, may_be_random: bool = False) -> Array:
-    """The real and the imaginary part of each different time function, as rows of `steps` samples.
+    """Sample the sources' distinct time functions `steps` times, at intervals of `step`.
 
-    A user's function is called in another process, where it uses up none of the run's own random
-    numbers.
+    The result has shape (2 × pulses, steps), with all the real parts and then all the imaginary
+    ones. A user's function is called in another process, where it uses up none of the run's random
+    numbers. Unless `may_be_random`, a random one raises `CannotFit`.
     """
     pulses = pulses_of(sources)
     rows = [_sampled(pulse, step, steps) for pulse in pulses if not is_custom(pulse)]
     custom = [pulse for pulse in pulses if is_custom(pulse)]
     if custom:
-        rows += call_aside(partial(_sampled_functions, custom, step, steps, may_be_random))
+        rows += call_in_fork(partial(_sampled_functions, custom, step, steps, may_be_random))
     samples = np.array(rows, complex).reshape(-1, steps)
     return np.concatenate([samples.real, samples.imag])
 
 
 def _sampled(pulse: Any, step: float, steps: int) -> Array:
+    """Return the complex current of one of Meep's built-in pulses at each of `steps` half steps."""
     timing = pulse.swigobj
     times = (np.arange(min(steps, timing.last_time() / step + 2)) * step).tolist()
     if pulse.is_integrated:  # its first value is a jump
@@ -103,7 +106,11 @@ def _sampled(pulse: Any, step: float, steps: int) -> Array:
 def _sampled_functions(
     pulses: Sequence[Any], step: float, steps: int, may_be_random: bool
 ) -> list[Array]:
-    """As `_sampled`, but by calling the functions themselves: Meep would abort on their errors."""
+    """Return the complex current of each `CustomSource` at each of `steps` half steps.
+
+    The user's functions are called directly, because Meep would abort on their errors. Call this in
+    a forked process, since an alarm kills the process if a function hangs.
+    """
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     rows = []
     for pulse in pulses:
@@ -119,14 +126,15 @@ def _sampled_functions(
 
 
 def _value(pulse: Any, time: float) -> complex:
+    """Evaluate a `CustomSource` at this time, with an alarm in case its function hangs."""
     if not pulse.start_time <= time <= pulse.end_time:
         return 0j
-    signal.alarm(PATIENCE)
+    signal.alarm(CALL_TIMEOUT)
     return complex(pulse.src_func(time))
 
 
 def highest_frequency(sources: Sequence[Any]) -> float:
-    """Roughly, in cycles per unit time, or infinity if a source does not tell it."""
+    """Estimate the sources' highest frequency in cycles per unit time, or infinity if unknown."""
 
     def highest(pulse: Any) -> float:
         if is_custom(pulse):

@@ -1,4 +1,4 @@
-"""The runs whose PML a fitted one may replace, and the pixels of each side that it may fill.
+"""Decide whether a run can have a fitted PML, and which pixels of each side it may fill.
 
 Each check lists what is supported, and raises `CannotFit` for anything else.
 """
@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.for_meep.cell import Cell, slab
-from rkfd.adapters.for_meep.materials import Filling, listed_media, sample_pixel
+from rkfd.adapters.for_meep.cell import Cell, from_wall
+from rkfd.adapters.for_meep.materials import CellMaterials, listed_media, sample_pixel
 from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 
@@ -24,6 +24,7 @@ KNOWN_OPTIONS = """
     accurate_fields_near_cylorigin output_volume output_single_precision geometry_center
     force_all_components split_chunks_evenly chunk_layout collect_stats
 """
+# The attributes of `Medium` that may be nonzero.
 KNOWN_TRAITS = """
     epsilon_diag epsilon_offdiag mu_diag mu_offdiag E_susceptibilities D_conductivity_diag
     valid_freq_range
@@ -38,11 +39,11 @@ KNOWN_SOURCES = (
 # In pixels. Meep rounds the cell's size to whole pixels, and moves an odd cell by half of one, so
 # what the user puts on a layer's face may lie this far inside it.
 ROUNDING_SHIFT = 0.76
-THINNEST = 3  # pixels, in which it can be seen whether the material changes
+THINNEST = 3  # the fewest pixels of a PML in which a change of material can be detected
 
 
 def check_settings(cell: Cell, sources: Sequence[Any]) -> None:
-    """What the simulation's own arguments tell, before its structure is read."""
+    """Raise `CannotFit` if the simulation's arguments, PMLs, media or sources are unsupported."""
     meep, sim = import_module("meep"), cell.sim
     if sim.gv.dim not in (meep.D1, meep.D2, meep.D3):
         raise CannotFit("it is cylindrical")
@@ -60,6 +61,7 @@ def check_settings(cell: Cell, sources: Sequence[Any]) -> None:
 
 
 def _check_layers(cell: Cell) -> None:
+    """Raise `CannotFit` unless the boundary layers are default PMLs of a usable thickness."""
     meep = import_module("meep")
     usual = meep.PML(1)
     for layer in cell.sim.boundary_layers:
@@ -75,11 +77,14 @@ def _check_layers(cell: Cell) -> None:
     if cell.sim.k_point and np.any(np.count_nonzero(cell.widths, axis=1) == 1):
         raise CannotFit("with its `k_point` an axis wraps round, and has a PML at one end only")
     if np.any(cell.widths.any(axis=1) & (cell.shape < cell.widths.sum(axis=1) + 2)):
-        raise CannotFit("its layers leave no room between them")
+        raise CannotFit("its PMLs leave no room between them")
 
 
 def _check_medium(medium: Any) -> None:
-    """Anywhere in the cell, since a nonlinear or active medium makes frequencies of its own."""
+    """Raise `CannotFit` unless a `Medium` is linear and passive, with supported kinds of loss.
+
+    This applies anywhere in the cell, since a nonlinear or active medium generates new frequencies.
+    """
     meep = import_module("meep")
     for name in vars(meep.Medium()):
         if name not in KNOWN_TRAITS.split() and np.any(list(np.ravel(getattr(medium, name)))):
@@ -96,28 +101,31 @@ def _check_medium(medium: Any) -> None:
         raise CannotFit("one of its materials has gain")
 
 
-def free_widths(filling: Filling, sources: Sequence[Any], monitors: Sequence[Array]) -> Array:
-    """Axes × ends: how far from each wall a fitted PML may reach, or 0 where metal closes a side.
+def free_widths(
+    materials: CellMaterials, sources: Sequence[Any], monitors: Sequence[Array]
+) -> Array:
+    """Return how many pixels from each wall a fitted PML may reach, with shape (axes, 2).
 
-    Meep interpolates what lies on a layer's face from points up to a pixel inside the layer. The
-    fitted PML then begins beyond those points. `monitors` has the corners of each.
+    The value is 0 on a side that has no PML or is covered by metal. Meep interpolates what lies on
+    a PML's face from points up to a pixel inside it, and the fitted PML begins beyond those points.
+    `monitors` has the ends of each monitor in pixels.
     """
-    cell = filling.cell
+    cell = materials.cell
     widths = np.floor(cell.thicknesses).astype(int)
     for side in cell.sides.values():
-        if widths[side] and filling.is_closed(side):
+        if widths[side] and materials.is_closed(side):
             widths[side] = 0
     if not widths.any():
         raise CannotFit("metal covers all of its PML")
-    changing = changing_sides(filling)
+    changing = changing_sides(materials)
     if changing:
         raise CannotFit(f"the material changes inside the PML ({', '.join(changing)})")
     for side in cell.sides.values():
         if widths[side]:
-            widths[side] = min(widths[side], filling.unchanged_pixels(side).stop)
+            widths[side] = min(widths[side], materials.unchanged_pixels(side).stop)
     for source in sources:
         clearances = cell.clearances(cell.corners(source.center, source.size))
-        clearances[_crossed_axes(filling, source)] = np.inf
+        clearances[_crossed_axes(materials, source)] = np.inf
         widths = _clear_of(cell, widths, clearances, "a source", _is_on_nodes(cell, source))
     widths = clear_of_monitors(cell, widths, monitors)
     for side in cell.sides.values():
@@ -126,7 +134,7 @@ def free_widths(filling: Filling, sources: Sequence[Any], monitors: Sequence[Arr
 
 
 def clear_of_monitors(cell: Cell, widths: Array, monitors: Sequence[Array]) -> Array:
-    """The widths, less the pixels from which monitors with these corners interpolate."""
+    """Return `widths` reduced so that no monitor interpolates from inside a fitted PML."""
     for corners in monitors:
         widths = _clear_of(cell, widths, cell.clearances(corners), "a monitor", False)
     return widths
@@ -135,6 +143,11 @@ def clear_of_monitors(cell: Cell, widths: Array, monitors: Sequence[Array]) -> A
 def _clear_of(
     cell: Cell, widths: Array, clearances: Array, what: str, is_on_nodes: Array | bool
 ) -> Array:
+    """Return `widths` reduced so that the fitted PMLs stay clear of one source or monitor.
+
+    `clearances` has its distance in pixels from each wall. Half a pixel more is kept free unless it
+    `is_on_nodes`. If it lies inside the user's PML, `CannotFit` is raised, and names it as `what`.
+    """
     entered = cell.names_of((widths > 0) & (cell.thicknesses - clearances > ROUNDING_SHIFT))
     if entered:
         raise CannotFit(f"{what} reaches into the PML ({', '.join(entered)})")
@@ -142,58 +155,70 @@ def _clear_of(
     return np.where(widths > 0, np.minimum(widths, untouched), 0).astype(int)
 
 
-def hidden_widths(filling: Filling, widths: Array) -> Array:
-    """Axes × ends: the pixels by each wall in which a shape ends. A fitted PML ends before them."""
-    cell, hidden = filling.cell, np.zeros_like(widths)
+def hidden_widths(materials: CellMaterials, widths: Array) -> Array:
+    """Return the pixels by each wall that a fitted PML must leave out, with shape (axes, 2).
+
+    The material changes in those pixels, because a shape as large as the cell ends there.
+    """
+    cell, hidden = materials.cell, np.zeros_like(widths)
     for side in cell.sides.values():
         if widths[side]:
-            hidden[side] = max(filling.unchanged_pixels(x).start for x in cell.images(side))
+            hidden[side] = max(materials.unchanged_pixels(x).start for x in cell.images(side))
     if np.any((widths > 0) & (widths <= hidden)):
         raise CannotFit("no pixel of its PML is left to fit")
     return hidden
 
 
-def changing_sides(filling: Filling) -> tuple[str, ...]:
-    """Those in whose layer the material changes along the normal, other than on its face or wall.
+def changing_sides(materials: CellMaterials) -> tuple[str, ...]:
+    """Return the names of the sides in whose PML the material changes along the normal.
 
-    An interface on the face shows in the first pixel, and after `ROUNDING_SHIFT` in the second.
+    A change at the face or at the wall does not count. An interface on the face shows in the first
+    pixel, and after `ROUNDING_SHIFT` in the second.
     """
-    cell = filling.cell
+    cell = materials.cell
 
     def changes(side: tuple[int, int]) -> bool:
-        pixels = filling.unchanged_pixels(side)
+        pixels = materials.unchanged_pixels(side)
         width = int(cell.thicknesses[side])
         if pixels.stop < width - 2 or len(pixels) < min(THINNEST, width - 1):
             return True
         if not pixels.start:
             return False
         centres = (np.column_stack([cell.pixels(x.center)] * 2) for x in cell.sim.geometry)
-        return any(abs(cell.clearances(x)[side]) <= pixels.start for x in centres)  # a small body
+        # A small body lies by the wall, which is not the end of a large shape.
+        return any(abs(cell.clearances(x)[side]) <= pixels.start for x in centres)
 
     return tuple(
         name
         for name, side in cell.sides.items()
-        if cell.thicknesses[side] >= THINNEST and not filling.is_closed(side) and changes(side)
+        if cell.thicknesses[side] >= THINNEST and not materials.is_closed(side) and changes(side)
     )
 
 
 def is_plane_wave(cell: Cell, source: Any) -> Array:
-    """By axis: whether it wraps round the whole cell without changing, as Meep's manual advises."""
+    """Return, for each axis, whether the source is a uniform plane wave across the whole cell.
+
+    As Meep's manual advises, such a source needs `is_integrated` and a `k_point`, here with no
+    phase along that axis.
+    """
     meep, k_point = import_module("meep"), cell.sim.k_point
-    is_even = not (source.amp_func or source.amp_func_file or source.amp_data is not None)
-    if not (k_point and is_even and type(source) is meep.Source and source.src.is_integrated):
+    is_uniform = not (source.amp_func or source.amp_func_file or source.amp_data is not None)
+    if not (k_point and is_uniform and type(source) is meep.Source and source.src.is_integrated):
         return np.zeros(len(cell.axes), bool)
     lengths = np.ptp(cell.corners(source.center, source.size), axis=1)
     has_no_phase = [k_point[axis.coordinate] == 0 for axis in cell.axes]
     return (np.abs(lengths - cell.shape) < 1e-3) & has_no_phase
 
 
-def _crossed_axes(filling: Filling, source: Any) -> Array:
-    """A plane wave does not see the two layers that it crosses, if they hold the same material."""
-    is_crossed = is_plane_wave(filling.cell, source)
+def _crossed_axes(materials: CellMaterials, source: Any) -> Array:
+    """Return, for each axis, whether the source may harmlessly cross both of its PMLs.
+
+    A plane wave is not affected by the two PMLs that it crosses, if they hold the same material.
+    """
+    is_crossed = is_plane_wave(materials.cell, source)
     for axis in np.flatnonzero(is_crossed).tolist():
         first, last = (
-            slab(filling.dispersed_permittivity, side)[sample_pixel(filling.cell, side)]
+            from_wall(materials.dispersed_permittivity, side)[sample_pixel(materials.cell, side)]
             for side in ((axis, 0), (axis, 1))
         )
         is_crossed[axis] = np.allclose(first, last)
@@ -201,7 +226,7 @@ def _crossed_axes(filling: Filling, source: Any) -> Array:
 
 
 def _is_on_nodes(cell: Cell, source: Any) -> Array:
-    """Axes × 1: whether all the points that it drives lie on whole pixels."""
+    """Return whether the source's component lies on whole pixels, with shape (axes, 1)."""
     meep = import_module("meep")
     if type(source) is not meep.Source:
         return np.zeros((len(cell.axes), 1), bool)

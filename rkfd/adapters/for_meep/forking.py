@@ -18,8 +18,11 @@ from rkfd.adapters.seen import CannotFit
 Value = TypeVar("Value")
 
 
-def call_aside(function: Callable[[], Value]) -> Value:
-    """The function's value, which must be picklable. Any error in it is raised as `CannotFit`."""
+def call_in_fork(function: Callable[[], Value]) -> Value:
+    """Call `function` in a forked process, and return its value, which must be picklable.
+
+    The function's side effects stay in that process. Any error in it is raised as `CannotFit`.
+    """
     random_state = random.getstate()  # Python reseeds this generator in a forked process
     reading_end, writing_end = os.pipe()
     with open(reading_end, "rb") as answers:
@@ -38,7 +41,7 @@ def call_aside(function: Callable[[], Value]) -> Value:
             os.kill(child, signal.SIGKILL)  # it still runs if the script was interrupted
             os.waitpid(child, 0)
     if not answer:
-        raise CannotFit("Meep ended while it repeated a part of the script")
+        raise CannotFit("Meep exited while it repeated a part of the script")
     value, failure = pickle.loads(answer)
     if failure:
         raise CannotFit(failure)
@@ -46,7 +49,11 @@ def call_aside(function: Callable[[], Value]) -> Value:
 
 
 def _answer(function: Callable[[], Any], to_parent: Any) -> NoReturn:
-    """Send the value or the failure, and leave without running the script's exit handlers."""
+    """In the child process, call `function` with its output discarded, send the answer, and exit.
+
+    The answer is a pickled pair: (value, "") or (None, the reason for the failure). The script's
+    exit handlers do not run.
+    """
     try:
         import threadpoolctl
 
