@@ -1,1 +1,1 @@
-"""A box in time: the absorbing layers of the user's own solver, fitted cell by cell."""
+"""A box in the time domain: the PMLs of the user's solver, fitted cell by cell."""

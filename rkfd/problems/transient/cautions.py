@@ -19,9 +19,13 @@ LONGEST_RUN = 1000
 
 
 def limit_of(predictor: Predictor, prediction: Prediction) -> str:
-    """Return a message if something other than its width limits the worst side, or else ""."""
+    """Return a message if something other than its width limits the worst side, or else "".
+
+    That is so if most of its error lies at the frequencies of backward modes, or near the highest
+    frequency that the mesh carries.
+    """
     name, side = max(prediction.sides.items(), key=lambda pair: pair[1].error)
-    cycle = 2 * math.pi * predictor.problem.step
+    cycle = 2 * math.pi * predictor.problem.step  # converts cycles per unit time to radians a step
 
     def is_mostly_above(omega: float) -> bool:
         return bool(side.shares[side.frequencies * cycle > omega].sum() > 0.5)
@@ -55,8 +59,8 @@ def band_notes(predictor: Predictor, profiles: Mapping[str, LayerProfile]) -> li
     error = wide.predict({name: x.recursion for name, x in profiles.items()}, impulse).error
     return [
         "The error holds for a wavelet inside the band, and not for one with energy outside it: an "
-        f"impulse would err by about {error:.0e}. Filter such a wavelet first, or give it as the "
-        "source."
+        f"impulse would have an error of about {error:.0e}. Filter such a wavelet first, or give "
+        "it as the source."
     ]
 
 
@@ -75,6 +79,7 @@ def safe_duration(problem: Transient, prediction: Prediction) -> float | None:
 
 
 def growth_notes(problem: Transient, prediction: Prediction) -> list[str]:
+    """Return a warning if a backward mode may grow in a long run, or else an empty list."""
     safe = safe_duration(problem, prediction)
     if safe is None:
         return []

@@ -7,7 +7,7 @@ from rkfd.cpml.profile import Recursion, textbook
 from rkfd.exceptions import InputError
 from rkfd.physics.domain import Side
 from rkfd.problems.outcomes import Convergence
-from rkfd.problems.transient.fit import own_error
+from rkfd.problems.transient.fit import default_pml_error
 from rkfd.problems.transient.memo import Memo
 from rkfd.problems.transient.prediction import Predictor
 from rkfd.problems.transient.problem import Transient
@@ -29,13 +29,18 @@ class CellsRow:
 
 
 def textbook_layer(problem: Transient, side: Side, n: int) -> Recursion:
+    """Return the textbook's quadratic PML of n cells for this side, tuned to its fastest wave."""
     speed = problem.side_speeds(side)[1] * problem.step / problem.spacing[side.axis]
     return textbook(problem.layout, n, speed, problem.source.peak).recursion
 
 
 def study_cells(problem: Transient, nmax: int, progress: Progress) -> Convergence[CellsRow]:
+    """Fit PMLs of each width from 1 to `nmax`, and tabulate their predicted errors.
+
+    Each row also has the errors of the textbook PML and of the solver's default, at the same width.
+    """
     if nmax > limits.LAYER_CELLS:
-        raise InputError(f"nmax: a layer has at most {limits.LAYER_CELLS} cells. Give fewer.")
+        raise InputError(f"nmax: a PML has at most {limits.LAYER_CELLS} cells. Give fewer.")
     rows, memo = [], Memo()
     predictor = Predictor(problem, problem.band, memo)
     with single_thread():
@@ -45,7 +50,7 @@ def study_cells(problem: Transient, nmax: int, progress: Progress) -> Convergenc
             fitted = {name: layer.profile.recursion for name, layer in layers.items()}
             plain = {x.name: textbook_layer(problem, x, n) for x in problem.open_sides}
             field, usual = (predictor.predict(x).error for x in (fitted, plain))
-            rows.append(CellsRow(n, field, usual, own_error(predictor, n)))
+            rows.append(CellsRow(n, field, usual, default_pml_error(predictor, n)))
     return Convergence(
         tuple(rows), "own" if problem.solver.own else "textbook", "field", problem.warnings
     )

@@ -3,12 +3,12 @@
 import time
 
 from rkfd.problems.transient.cautions import band_notes, growth_notes, limit_of
+from rkfd.problems.transient.comparison import worst_measured
 from rkfd.problems.transient.memo import Memo
 from rkfd.problems.transient.prediction import Predictor
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, result_of
 from rkfd.problems.transient.side_fit import AMPLE, side_fits
-from rkfd.problems.transient.solve import worst_measured
 from rkfd.problems.transient.verdict import UNDERESTIMATE, error_and_bound, missed
 from rkfd.problems.transient.widths import Search
 from rkfd.progress import Progress, quiet, within_limit
@@ -16,6 +16,11 @@ from rkfd.threads import single_thread
 
 
 def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientResult:
+    """Fit a PML for each open side, and return them with their predicted error.
+
+    With `tol` the thinnest PMLs that meet it are sought, and otherwise the widths are those of `n`.
+    A result that misses `tol` is still returned, with a warning and the status "not_reached".
+    """
     started, settings, memo = time.perf_counter(), problem.settings, Memo()
     predictor = Predictor(problem, problem.band, memo)
     with single_thread():
@@ -32,7 +37,7 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
         progress("predicting the error")
         prediction = predictor.predict({name: x.recursion for name, x in profiles.items()})
         notes = [*problem.notes, *band_notes(predictor, profiles)]
-        limit, own = limit_of(predictor, prediction), own_error(predictor)
+        limit, default_error = limit_of(predictor, prediction), default_pml_error(predictor)
         measured = None
         if settings.verify:
             measured = worst_measured(problem, profiles, prediction, progress)
@@ -46,14 +51,17 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
         remedy = limit or "A wider `time.margin` or a smoother wavelet helps."
         warnings.append(f"{missed(error, bound, settings.tol or 0)} {reason} {remedy}")
     else:
-        notes += filter(None, [search.stopped and f"The fit ended {search.stopped}.", limit])
+        if search.stopped:
+            notes.append(f"The fit ended {search.stopped}.")
+        if limit:
+            notes.append(limit)
     if error < AMPLE:
         notes.append("A run in single precision has rounding errors of 1e-6 or more.")
     return result_of(
         problem,
         profiles,
         prediction._replace(error=error),
-        own,
+        default_error,
         is_missed,
         time.perf_counter() - started,
         tuple(notes),
@@ -61,7 +69,7 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
     )
 
 
-def own_error(predictor: Predictor, n: int | None = None) -> float | None:
+def default_pml_error(predictor: Predictor, n: int | None = None) -> float | None:
     """Return the predicted error of the solver's default PML, or None if it has none.
 
     The PML has n cells, or its default width if n is None.

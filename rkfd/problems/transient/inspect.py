@@ -1,4 +1,4 @@
-"""The facts of a problem in time, before it is fitted."""
+"""Describe a time-domain problem before it is fitted."""
 
 import math
 
@@ -10,6 +10,7 @@ from rkfd.progress import Progress
 
 
 def inspect_transient(problem: Transient, progress: Progress) -> Inspection:
+    """Return what `rkfd inspect` shows: the mesh, the time steps, the source and the speeds."""
     unit = 2 * math.pi * problem.step
     time = members(problem, "step duration longest_step margin") | {
         "solver": problem.solver.name,

@@ -1,4 +1,4 @@
-"""The config's `time`, `solver` and `equation`, as the values that `pose` takes."""
+"""Read the config's `time`, `solver` and `equation`, as the values that `pose` takes."""
 
 import math
 
@@ -20,10 +20,11 @@ from rkfd.problems.box.model_keys import (
     read_steps,
     read_walls,
 )
-from rkfd.problems.transient.pose import MARGIN, check_steps, equation_for, pose
+from rkfd.problems.transient.pose import MARGIN, equation_for, pose
 from rkfd.problems.transient.problem import Transient, inside_margin
 from rkfd.problems.transient.source_keys import read_range, read_source
 from rkfd.problems.transient.survey_keys import read_cells, read_places
+from rkfd.problems.transient.validation import check_steps
 from rkfd.solvers.known import SOLVERS
 from rkfd.solvers.solver import Solver
 from rkfd.stencils import ORDERS
@@ -43,9 +44,10 @@ TIME_ARRAYS = ("conductivity", "permeability", "epsilon", "delta")
 
 
 def read_transient(context: Context) -> Transient:
+    """Read and validate a config that has `time`. An error points at the line of its key."""
     context.refuse(
         ("frequency", "wavelength"),
-        "cannot go with `time`, which takes its place: one layer serves the source's whole band, "
+        "cannot go with `time`, which takes its place: one PML covers the source's whole band, "
         "with no sweep. Remove one of the two.",
     )
     context.refuse(
@@ -53,9 +55,9 @@ def read_transient(context: Context) -> Transient:
         "layers under the box hold at one frequency, and cannot go with `time`. Put them in the "
         "box's model.",
     )
-    context.refuse(("scheme",), "has no meaning beside `time`. Give `stencil` and `solver`.")
+    context.refuse(("scheme",), "has no meaning with `time`. Give `stencil` and `solver`.")
     try:
-        problem = _posed(context)
+        problem = _read_and_pose(context)
     except Refusal as refusal:
         doubts = context.warnings if refusal.key == "time.source" else []
         _node_at(context, refusal.key).fail(" ".join([refusal.reason, *doubts]))
@@ -65,7 +67,10 @@ def read_transient(context: Context) -> Transient:
 
 
 def _node_at(context: Context, key: str) -> Node:
-    """Or at the nearest key above it, if it was left to its default."""
+    """Return the config's node for a dotted key, such as "time.step", to report an error at.
+
+    If the config leaves that key out, the nearest enclosing node is returned.
+    """
     first, *rest = key.split(".")
     node = context.fields.get(first) or context.fields.get("polarisation") or context.root
     for name in rest:
@@ -73,19 +78,20 @@ def _node_at(context: Context, key: str) -> Node:
     return node
 
 
-def _posed(context: Context) -> Transient:
+def _read_and_pose(context: Context) -> Transient:
+    """Read all the keys, and pass their values to `pose`, which may raise a `Refusal`."""
     time = context.fields["time"]
     box = context.fields.get("box") or time.fail("needs the model, as `box`. Add it.")
     fields, kind = box_fields(box, TIME_ARRAYS)
     cells = read_cells(context)
     settings = read_box_aim(context, None if cells is None else max([1, *cells.values()]))
     solver = SOLVERS[context.default("solver", next(iter(SOLVERS))).choice(SOLVERS)]
-    medium, equation = _medium(context, solver, fields, kind)
+    medium, equation = _medium_and_equation(context, solver, fields, kind)
     axes = axis_names(len(medium.shape))
     spacing = [h.positive() for h in read_steps(context, box, axes)]
     walls, phases = read_walls(context, fields, axes, equation.walls)
     if any(phases.values()):
-        box.fail("a Bloch phase holds at one frequency. In time, give `periodic`.")
+        box.fail("a Bloch phase holds at one frequency. With `time`, give `periodic`.")
     stencil = read_stencil(context, solver.scheme.form, max(ORDERS, solver.orders, key=len))
     if stencil.form != solver.scheme.form:
         others = " or ".join(x.name for x in SOLVERS.values() if x.scheme.form == stencil.form)
@@ -98,7 +104,8 @@ def _posed(context: Context) -> Transient:
         if key not in keys:
             time.fail(f"needs `{key}`. Add it, as in `{key}: {example}`.")
     step = keys["step"].positive()
-    check_steps(steps := math.ceil(keys["duration"].positive() / step * (1 - 1e-12)))
+    steps = math.ceil(keys["duration"].positive() / step * (1 - 1e-12))
+    check_steps(steps)
     margin = keys["margin"].integer(0, limits.BOX_NODES) if "margin" in keys else MARGIN
     everywhere = inside_margin(medium.shape, walls, margin)
     sources, receivers = (
@@ -124,26 +131,33 @@ def _posed(context: Context) -> Transient:
     )
 
 
-def _medium(
+def _medium_and_equation(
     context: Context, solver: Solver, fields: dict[str, Node], kind: str
 ) -> tuple[Medium, WaveEquation]:
+    """Read the box's materials, and choose the solver's equation that takes them.
+
+    `fields` are the keys of `box`, and `kind` is the one that gives the speed, such as "velocity".
+    """
     if kind == "k":
         fields["k"].fail("holds at one frequency. Give `velocity`, `index` or `permittivity`.")
     if "shear_velocity" in fields:
         for key in {"q", "shear_q"} & set(fields):
-            fields[key].fail("a solid in time has no loss, and is fitted without it. Remove it.")
+            fields[key].fail("elastic PMLs are fitted without loss in the time domain. Remove it.")
     name = polarization = ""
-    if node := context.fields.get("equation"):
+    node = context.fields.get("equation")
+    if node:
         name = node.choice(list({x.name: x for s in SOLVERS.values() for x in s.equations}))
-    if given := at_most_one(context.fields, "polarization", "polarisation"):
+    given = at_most_one(context.fields, "polarization", "polarisation")
+    if given:
         polarization = context.fields[given].choice(("te", "tm", "vector"))
-    vacuum = ("velocity", "density") * ("shear_velocity" in fields)
+    may_be_zero = ("velocity", "density") if "shear_velocity" in fields else ()
     shape, arrays = read_arrays(
-        context, fields, kind, polarization == "vector", TIME_ARRAYS, vacuum
+        context, fields, kind, polarization == "vector", TIME_ARRAYS, may_be_zero
     )
     if {"epsilon", "delta"} & set(arrays):
         arrays = dict.fromkeys(("epsilon", "delta"), NodeValues(np.zeros(()))) | arrays
-    if node := context.fields["time"].fields(TIME_KEYS).get("q_frequency"):
+    node = context.fields["time"].fields(TIME_KEYS).get("q_frequency")
+    if node:
         if "q" not in arrays:
             node.fail("goes with `box.q`. Add that, or remove it.")
         arrays["q_frequency"] = NodeValues(np.array(node.positive()))
@@ -151,6 +165,6 @@ def _medium(
     equation = equation_for(solver, medium.keys, len(medium.shape), name, polarization)
     if polarization not in ("", equation.polarization):
         context.fields[given or "polarization"].fail(
-            "has no effect, because light in 3-D has all its components. Remove it."
+            "has no effect, because a field in 3-D has all its components. Remove it."
         )
     return medium, equation

@@ -1,4 +1,4 @@
-"""The box in time, as a kind of problem."""
+"""The time-domain box, as a kind of problem."""
 
 from dataclasses import replace
 

@@ -33,4 +33,5 @@ class Memo:
         return arrays
 
     def _fetch(self, key: str, compute: Callable[[], Arrays]) -> Arrays:
+        """Return the result for a key that is not in memory. A subclass may look on disk first."""
         return compute()

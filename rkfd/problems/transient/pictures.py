@@ -1,4 +1,4 @@
-"""Pictures of a box in time: its layers, what they reflect, and a snapshot with its error."""
+"""Pictures of a time-domain box: its PMLs, their reflection, and a snapshot with its error."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,51 +16,56 @@ from rkfd.physics.domain import Side
 from rkfd.plots.style import BLUE, GREY, RED, label, new_figure
 from rkfd.problems.box.pictures import draw_section, section_panels
 from rkfd.problems.outcomes import Convergence
+from rkfd.problems.transient.comparison import out_of_vacuum, stepper_of
 from rkfd.problems.transient.convergence import CellsRow, textbook_layer
 from rkfd.problems.transient.memo import Memo
 from rkfd.problems.transient.prediction import Predictor
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, profiles_of
-from rkfd.problems.transient.solve import (
-    TransientSolution,
-    out_of_vacuum,
-    padded_shape,
-    solve_transient,
-    stepper_of,
-)
+from rkfd.problems.transient.solve import TransientSolution, padded_shape, solve_transient
 from rkfd.threads import single_thread
 
 DRAWN_UP_TO = 1e8  # nodes × steps: `plot` waits a few seconds at most for a snapshot
 LEVELS = np.arange(-160, 1, 20)  # of the reflection, in dB
-RANGE = 90  # dB under the largest error: what the panel by frequency shows
-MOST_MARKS = 200  # of the sources, and of the receivers
+DECIBEL_RANGE = 90  # sets the vertical range of the panel of errors by frequency
+MOST_MARKS = 200  # at most so many sources, and so many receivers, are marked
 
 
 def _unit(problem: Transient, metric: str, other: str) -> str:
-    """Only light's speed tells that a config is in metres and seconds."""
+    """Return the label `metric` if the config is known to be in SI units, and `other` if not.
+
+    The units are known only for an electromagnetic model, whose speeds follow from that of light.
+    """
     return other if problem.medium.speed_key == "velocity" else metric
 
 
-def _frequency(problem: Transient) -> str:
+def _frequency_label(problem: Transient) -> str:
     return f"frequency ({_unit(problem, 'Hz', 'cycles per unit of time')})"
 
 
 def result_figure(result: TransientResult, only: Sequence[str] = ()) -> Figure:
+    """Draw a result: the worst side's profile, the errors by frequency, and two reflection maps.
+
+    If rkfd can run the problem quickly, a snapshot of the field and its error are added. `only`
+    applies to grids, and must be empty.
+    """
     if only:
-        raise InputError("--only is for one grid. This file holds layers; leave it out.")
+        raise InputError("--only is for one grid. This file holds PMLs; leave it out.")
     problem, profiles = result.problem, profiles_of(result)
     name = max(result.sides, key=lambda name: result.sides[name].errors["field"])
     sides = {side.name: side for side in problem.open_sides if side.name in profiles}
-    rivals = {key: _rival(problem, side, profiles[key].n) for key, side in sides.items()}
-    whole = len(result.sides) == len(problem.open_sides)
-    is_run = whole and stepper_of(problem) is not None
-    with_field = is_run and math.prod(padded_shape(result)) * problem.source.steps <= DRAWN_UP_TO
+    baselines = {
+        key: _baseline_layer(problem, side, profiles[key].n) for key, side in sides.items()
+    }
+    has_all_sides = len(result.sides) == len(problem.open_sides)
+    can_run = has_all_sides and stepper_of(problem) is not None
+    with_field = can_run and math.prod(padded_shape(result)) * problem.source.steps <= DRAWN_UP_TO
     figure, panels = new_figure(4 + 2 * with_field, size=(5.2, 3.7))
     _draw_profile(panels[0], profiles[name], problem, name)
     with single_thread():
-        _draw_errors(panels[1], problem, profiles, rivals)
-    layers = {f"the fitted layer, {profiles[name].n} cells": profiles[name].recursion}
-    layers[f"the {_rival_name(problem)} layer, {rivals[name].n} cells"] = rivals[name]
+        _draw_errors(panels[1], problem, profiles, baselines)
+    layers = {f"the fitted PML, {profiles[name].n} cells": profiles[name].recursion}
+    layers[f"the {_baseline_name(problem)} layer, {baselines[name].n} cells"] = baselines[name]
     for axes, (title, layer) in zip(panels[2:], layers.items(), strict=False):
         _draw_reflection(axes, problem, sides[name], layer, f"Reflection of {title}")
     if with_field:
@@ -72,12 +77,18 @@ def result_figure(result: TransientResult, only: Sequence[str] = ()) -> Figure:
         )
         source = out_of_vacuum(problem, node) * problem.spacing
         _draw_snapshot(panels[4:], solve_transient(result, source), problem)
-    title = f"Predicted field error {result.errors['field']:.1e}; the {name} side errs most"
-    figure.suptitle(title + "\n`rkfd solve --plot` draws a snapshot" * (is_run and not with_field))
+    title = f"Predicted field error {result.errors['field']:.1e}; it is largest on the {name} side"
+    if can_run and not with_field:
+        title += "\n`rkfd solve --plot` draws a snapshot"
+    figure.suptitle(title)
     return figure
 
 
-def _rival(problem: Transient, side: Side, n: int) -> Recursion:
+def _baseline_layer(problem: Transient, side: Side, n: int) -> Recursion:
+    """Return the absorbing layer to compare a fitted PML of n cells with.
+
+    It is the solver's default at its default width, or else a textbook PML of n cells.
+    """
     own = problem.solver.own
     return (
         own.rule(problem, side, own.width, problem.source.peak)
@@ -86,11 +97,12 @@ def _rival(problem: Transient, side: Side, n: int) -> Recursion:
     )
 
 
-def _rival_name(problem: Transient) -> str:
-    return "solver's own" if problem.solver.own else "textbook"
+def _baseline_name(problem: Transient) -> str:
+    return "solver's default" if problem.solver.own else "textbook"
 
 
 def _draw_profile(axes: Axes, profile: LayerProfile, problem: Transient, side: str) -> None:
+    """Plot the σ, α and κ of the named side's PML against the depth into it."""
     for symbol, values, colour in (
         ("damping σ", profile.sigma, BLUE),
         ("shift α", profile.alpha, RED),
@@ -100,18 +112,20 @@ def _draw_profile(axes: Axes, profile: LayerProfile, problem: Transient, side: s
             axes.semilogy(profile.positions, shown, ".-", color=colour, label=symbol)
     if problem.has_kappa:
         axes.plot([], [], ".--", color=GREY, label="stretch κ, on the right")
-        (right := axes.twinx()).plot(profile.positions, profile.kappa, ".--", color=GREY)
+        right = axes.twinx()
+        right.plot(profile.positions, profile.kappa, ".--", color=GREY)
         right.set_ylabel("κ")
     unit = _unit(problem, "1/s", "per unit of time")
-    label(axes, f"The {side} layer", "cells from the model", f"rate ({unit})", 4)
+    label(axes, f"The {side} PML", "cells from the model", f"rate ({unit})", 4)
 
 
 def _draw_errors(
     axes: Axes,
     problem: Transient,
     profiles: Mapping[str, LayerProfile],
-    rivals: Mapping[str, Recursion],
+    baselines: Mapping[str, Recursion],
 ) -> None:
+    """Plot each side's predicted error against frequency, and that of the worst baseline."""
     predictor = Predictor(problem, problem.band, Memo())
 
     def curve(name: str, layer: Recursion) -> tuple[Array, Array]:
@@ -126,18 +140,24 @@ def _draw_errors(
     curves = {name: curve(name, profile.recursion) for name, profile in profiles.items()}
     for name, points in curves.items():
         axes.plot(*points, label=name)
-    rival = max((curve(*pair) for pair in rivals.items()), key=lambda points: points[1].max())
-    axes.plot(*rival, "--", color=GREY, label=f"{_rival_name(problem)}, worst side")
+    baseline = max((curve(*pair) for pair in baselines.items()), key=lambda points: points[1].max())
+    axes.plot(*baseline, "--", color=GREY, label=f"{_baseline_name(problem)}, worst side")
     tops = [levels.max() for _, levels in curves.values()]
-    lowest = max(tops) - RANGE / 2
-    axes.set_ylim(lowest, min(max(*tops, rival[1].max()), lowest + 2 * RANGE) + 5)
+    lowest = max(tops) - DECIBEL_RANGE / 2
+    axes.set_ylim(lowest, min(max(*tops, baseline[1].max()), lowest + 2 * DECIBEL_RANGE) + 5)
     axes.set_xlim(0, max(x[levels > lowest].max(initial=0) for x, levels in curves.values()) * 1.1)
-    label(axes, "The error by side and by frequency", _frequency(problem), "dB of the field", 1)
+    label(
+        axes, "The error by side and by frequency", _frequency_label(problem), "dB of the field", 1
+    )
 
 
 def _draw_reflection(
     axes: Axes, problem: Transient, side: Side, layer: Recursion, title: str
 ) -> None:
+    """Draw a layer's reflection coefficient in dB, against the angle and the frequency.
+
+    It is for plane waves at the side's greatest speed.
+    """
     omega, angles = np.linspace(0.02, 1.3, 50) * problem.source.highest, np.linspace(0, 89, 60)
     s = 1j * omega + problem.source.damping
     speed = problem.side_speeds(side)[1] * problem.step / problem.spacing[side.axis]
@@ -149,11 +169,14 @@ def _draw_reflection(
         angles, omega / (2 * math.pi * problem.step), levels, LEVELS, cmap="magma"
     )
     axes.figure.colorbar(drawn, ax=axes, label="dB", pad=0.02)
-    label(axes, title, "angle from the normal (degrees)", _frequency(problem))
+    label(axes, title, "angle from the normal (degrees)", _frequency_label(problem))
 
 
 def _draw_survey(axes: Axes, problem: Transient, node: Array) -> None:
-    """Over a section: the outline of the model's speeds, and the places that the config names."""
+    """Overlay a z–x section with contours of the speed, and the config's sources and receivers.
+
+    In 3-D, the section passes through `node`.
+    """
     plane = (slice(None), *node[1:-1], slice(None))
     speeds, (hz, *_, hx) = problem.equation.speeds(problem.medium.at(plane))[0], problem.spacing
     if np.ptp(speeds) and min(speeds.shape) > 1:
@@ -172,7 +195,10 @@ def _draw_survey(axes: Axes, problem: Transient, node: Array) -> None:
 
 
 def _draw_snapshot(panels: Sequence[Axes], solution: TransientSolution, problem: Transient) -> None:
-    """For the source whose error is largest, when that error is."""
+    """Draw the field and its error in two panels, for the source with the largest error.
+
+    The snapshot is the one in which the product of the norms of the two is largest.
+    """
     worst = int(np.argmax(solution.errors))
     field, exact = solution.field[worst], solution.exact_field[worst]
     if problem.components:
@@ -218,10 +244,10 @@ def convergence_figure(study: Convergence[CellsRow]) -> Figure:
     figure, (axes,) = new_figure(1, size=(6.4, 4.6))
     cells = [row.n for row in study.rows]
     axes.semilogy(cells, [row.field for row in study.rows], "o-", color=BLUE, label="fitted")
-    rival = "the solver's own" if study.competitor == "own" else "textbook"
+    baseline = "the solver's default" if study.competitor == "own" else "textbook"
     axes.semilogy(
-        cells, [row.own or row.textbook for row in study.rows], "s--", color=RED, label=rival
+        cells, [row.own or row.textbook for row in study.rows], "s--", color=RED, label=baseline
     )
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-    label(axes, "The worst source's error", "cells in each layer", "predicted field error", 2)
+    label(axes, "The worst source's error", "cells in each PML", "predicted field error", 2)
     return figure

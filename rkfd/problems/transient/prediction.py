@@ -26,6 +26,8 @@ from rkfd.threads import single_thread
 
 
 class SidePrediction(NamedTuple):
+    """The predicted relative error that the PML of one side causes."""
+
     # `near` is the error for the worst source in the half of the model next to the side, and `far`
     # is that in the other half.
     near: float
@@ -43,6 +45,8 @@ class SidePrediction(NamedTuple):
 
 
 class Prediction(NamedTuple):
+    """The predicted error of all the PMLs together, and its parts by side."""
+
     error: float  # relative, in the 2-norm, for the worst source. It includes any growth
     sides: Mapping[str, SidePrediction]
     lifetimes: Mapping[str, Lifetime]  # of the sides on which a backward mode may grow
@@ -55,6 +59,8 @@ def predict(problem: Transient, layers: Mapping[str, Recursion]) -> Prediction:
 
 
 class _Case(NamedTuple):
+    """One layered model of a side and one survey in it, with a cache key for the pair."""
+
     model: LayeredModel
     survey: SideSurvey
     key: str
@@ -73,7 +79,7 @@ class Predictor:
 
     @cached_property
     def _cases(self) -> dict[str, list[_Case]]:
-        """Each side's surveys in each of its models."""
+        """The cases to predict for each open side: every survey in each of the side's models."""
         problem = self.problem
         return {
             side.name: [
@@ -86,6 +92,7 @@ class Predictor:
         }
 
     def _cases_of(self, scene: Scene, side: Side, survey: Acquisition) -> list[_Case]:
+        """Return the layered model of this side with the survey, followed by any stand-in cases."""
         ends = survey.sources, survey.receivers
         nearest = max(depths_of(scene, side, x.nodes[:, side.axis]).min() for x in ends)
         # No wave gets further than this into the model during the run.
@@ -93,13 +100,15 @@ class Predictor:
         rows = math.ceil(nearest + reach) + 1
         model = LayeredModel(scene, side, self.band, self.problem.solver.source_power, rows)
         pairs = [(model, survey), *stand_ins(model, survey, self.problem.places(None))]
-        return [self._case(each, side_survey(each, seen)) for each, seen in pairs]
+        return [self._case(x, side_survey(x, acquisition)) for x, acquisition in pairs]
 
-    def _case(self, model: LayeredModel, seen: SideSurvey) -> _Case:
-        return _Case(model, seen, key_of([self.problem.layout.facts, *model.facts, *seen.facts]))
+    def _case(self, model: LayeredModel, survey: SideSurvey) -> _Case:
+        return _Case(
+            model, survey, key_of([self.problem.layout.facts, *model.facts, *survey.facts])
+        )
 
     def model(self, name: str) -> LayeredModel:
-        """The layered model of a side of the problem's own scene."""
+        """Return the named side's main layered model, which is that of the problem's medium."""
         return self._cases[name][0].model
 
     def backward_modes(self, name: str) -> BackwardModes:
@@ -120,8 +129,11 @@ class Predictor:
         return list(map(recalled, self._cases[name]))
 
     def side(self, name: str, layer: Recursion, wavelet: Wavelet | None = None) -> SidePrediction:
-        """The error of one side's layer, for the problem's own wavelet or for another."""
-        wavelet, halves = wavelet or self.problem.damped, np.zeros(2)
+        """Predict the error of one PML on the named side, as the worst over all its cases.
+
+        `wavelet` replaces the problem's source, and must lie inside the band.
+        """
+        wavelet, near_and_far_squared = wavelet or self.problem.damped, np.zeros(2)
         worst = []
         for (model, _, _), spectra in zip(
             self._cases[name], self.spectra(name, layer), strict=True
@@ -132,13 +144,15 @@ class Predictor:
             parts = np.nan_to_num(parts, nan=1, posinf=1)
             squares = parts.sum(axis=1)
             is_far = 2 * spectra.shots[:, 1] >= model.scene.shape[model.side.axis]
-            np.maximum.at(halves, is_far.astype(int), squares.max(axis=0))
+            np.maximum.at(near_and_far_squared, is_far.astype(int), squares.max(axis=0))
             row, shot = np.unravel_index(np.argmax(squares), squares.shape)
             shares = parts[row, :, shot] / (squares.max() or 1)
             frequencies = spectra.marks[1::2] / (2 * math.pi * model.scene.step)
-            worst.append((squares.max(), frequencies, shares, *_placed(model, spectra.shots[shot])))
+            worst.append(
+                (squares.max(), frequencies, shares, *_source_of_shot(model, spectra.shots[shot]))
+            )
         _, frequencies, shares, node, axis = max(worst, key=lambda entry: entry[0])
-        near, far = np.sqrt(halves).tolist()
+        near, far = np.sqrt(near_and_far_squared).tolist()
         return SidePrediction(near, far, frequencies, shares, node, axis)
 
     def predict(
@@ -148,35 +162,41 @@ class Predictor:
         wavelet = wavelet or self.problem.damped
         sides = {name: self.side(name, layers[name], wavelet) for name in self._cases}
         error = combined(self.problem, {name: (x.near, x.far) for name, x in sides.items()})
-        lifetimes = {
-            side.name: life
-            for side in self.problem.open_sides
-            if (life := self._lifetime(side, layers, wavelet, error))
-        }
+        lifetimes = {}
+        for side in self.problem.open_sides:
+            life = self._lifetime(side, layers, wavelet, error)
+            if life:
+                lifetimes[side.name] = life
         grown = max((life.grown for life in lifetimes.values()), default=0)
         return Prediction(math.hypot(error, grown), sides, lifetimes)
 
     def _lifetime(
         self, side: Side, layers: Mapping[str, Recursion], wavelet: Wavelet, error: float
     ) -> Lifetime | None:
+        """Return how long this side's backward modes stay below the reflection `error`.
+
+        The result is None if the side has no such mode, or if none grows between its PML and the
+        opposite.
+        """
         problem, model = self.problem, self.model(side.name)
         modes = self.backward_modes(side.name)
         if not len(modes.omega):
             return None
         opposite = problem.sides_of(side.axis)[side.end + 1].name
-        own = [layers[name] for name in (side.name, opposite) if name in self._cases]
+        facing = [layers[name] for name in (side.name, opposite) if name in self._cases]
         facts = ["growth", problem.layout.facts, problem.shape[side.axis], *model.side_facts]
         rates = self._memo.recall(
-            [*facts, *(fact for layer in own for fact in layer.facts)],
-            lambda: {"rates": growth_rates(model, problem.layout, modes, own)},
+            [*facts, *(fact for layer in facing for fact in layer.facts)],
+            lambda: {"rates": growth_rates(model, problem.layout, modes, facing)},
         )["rates"]
         return lifetime(modes.omega, rates, wavelet, error)
 
 
 def combined(problem: Transient, errors: Mapping[str, tuple[float, float]]) -> float:
-    """The worst source's error, from each side's for a near source and for a far one.
+    """Combine the sides' errors into that of the worst source.
 
-    A source is near one side of each axis, and the reflections of the sides add in squares.
+    `errors` has a pair for each open side: its error for a source near it, and for a far one. A
+    source is near one side of each axis, and the reflections of the sides add in squares.
     """
     worst = []
     for axis in range(len(problem.axes)):
@@ -185,7 +205,7 @@ def combined(problem: Transient, errors: Mapping[str, tuple[float, float]]) -> f
     return math.hypot(*worst)
 
 
-def _placed(model: LayeredModel, shot: Array) -> tuple[tuple[int, ...], int]:
+def _source_of_shot(model: LayeredModel, shot: Array) -> tuple[tuple[int, ...], int]:
     """Convert a row of `ErrorSpectra.shots` to the source's node and axis in the scene."""
     way, depth, *node = shot.tolist()
     node.insert(model.side.axis, int(depths_of(model.scene, model.side, np.array(depth))))

@@ -26,6 +26,7 @@ SLOW_FOLDS = 1.5
 
 
 def inside_margin(shape: Sequence[int], walls: Mapping[str, str], margin: int) -> Places:
+    """Return the region of nodes that lie at least `margin` cells from every open side."""
     kept = margin * (np.reshape(list(walls.values()), (-1, 2)) == "open")
     return region(kept[:, 0], np.subtract(shape, 1) - kept[:, 1])
 
@@ -76,6 +77,7 @@ class Transient(Scene, Posed):
 
     @property
     def layout(self) -> Layout:
+        """Where the solver stores a PML's coefficients, and which of them can be chosen."""
         wraps = bool(self.phases) or "periodic" in self.walls.values()
         return Layout(self.solver.scheme, self.stencil, self.has_kappa, wraps)
 
@@ -84,6 +86,7 @@ class Transient(Scene, Posed):
         return self.step * self.source.steps
 
     def places(self, given: Places | None) -> Places:
+        """Return the given sources or receivers, or for None the whole region inside the margin."""
         return given or inside_margin(self.shape, self.walls, self.margin)
 
     @property
@@ -99,12 +102,16 @@ class Transient(Scene, Posed):
 
     @cached_property
     def band(self) -> Wavelet:
+        """The spectral envelope of the source's wavelets, on which the PMLs are trained."""
         return band_of(self.damped, self.solver.source_power)
 
     @cached_property
     def damped(self) -> Wavelet:
-        """The source, with the damping at which its reflections are summed."""
-        # A wide stencil gives a fluid a trace of shear beside a solid, whose waves are as slow.
+        """The source wavelet, with the damping in time that the prediction applies to the field.
+
+        The damping is stronger than usual for a medium that has very slow waves.
+        """
+        # A wide stencil gives a fluid a trace of shear next to a solid, whose waves are as slow.
         has_contact = "shear_velocity" in self.medium.keys and self._has_a_fluid
         is_slow = self.equation.has_slow_waves or (has_contact and self.stencil.order > 2)
         return replace(self.source, folds=SLOW_FOLDS) if is_slow else self.source
@@ -117,6 +124,7 @@ class Transient(Scene, Posed):
 
     @property
     def usual_directions(self) -> tuple[int, ...]:
+        """The default directions of a source: a force along each axis, or else an explosion."""
         has_forces = self.components and self.equation.has_forces
         return tuple(range(len(self.axes))) if has_forces else (PRESSURE,)
 
@@ -129,8 +137,9 @@ class Transient(Scene, Posed):
         return [self, *map(self.with_medium, media)]
 
     def _media_of_the_range(self, side: Side) -> list[Medium]:
-        """Return three media for the range `speeds`: slowest, fastest, and half of each on the
-        side.
+        """Return the hardest media for a side within the range `speeds`, or [] without a range.
+
+        They are uniformly slowest, uniformly fastest, and split along the side into half of each.
         """
         if not self.speeds:
             return []
@@ -164,10 +173,12 @@ class Transient(Scene, Posed):
 
     @property
     def fastest(self) -> float:
+        """The greatest wave speed in the model, or the upper end of `speeds` if that is greater."""
         return max(self.model_speeds[1], self.speeds[1] if self.speeds else 0)
 
     @property
     def courant(self) -> float:
+        """The Courant number of the fastest wave: speed · step · √(Σ 1/h²) over the axes."""
         return self.step * self.fastest * math.hypot(*(1 / h for h in self.spacing))
 
     @property

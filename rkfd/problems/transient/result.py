@@ -16,7 +16,7 @@ COLUMNS = ("position", "a", "b", "kappa", "sigma", "alpha")
 
 
 class Coefficients(NamedTuple):
-    """A layer's values on its nodes, or on its half nodes, from the model outwards.
+    """A PML's values on its nodes, or on its half nodes, from the model outwards.
 
     Each array has the shape (n,). For a derivative d along the normal, the memory variable is
     updated as ψ ← `b`·ψ + `a`·d, and d is then replaced by d/`kappa` + ψ.
@@ -40,7 +40,7 @@ class Coefficients(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """The absorbing layer of one side.
+    """The fitted PML of one side.
 
     Attributes
     ----------
@@ -68,7 +68,7 @@ class Layer:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TransientResult:
-    """An absorbing layer for each open side. `fit` and `load` make one from a config with `time`.
+    """A fitted PML for each open side. `fit` and `load` make one from a config with `time`.
 
     Attributes
     ----------
@@ -77,9 +77,9 @@ class TransientResult:
     errors : dict
         `field`: the predicted error of the wavefield, at the receivers, for the worst source. The
         true one is at most three times that, and `rkfd.solve` measures it. `own`: the same for the
-        solver's own layer at its default width, if it has one.
+        solver's default PML or sponge at its default width, if it has one.
     status : str
-        "ok", or "not_reached" if the layers miss `tol`.
+        "ok", or "not_reached" if the PMLs miss `tol`.
     problem
         The checked config, which every function takes as one.
     seconds : float
@@ -147,17 +147,22 @@ def result_of(
 
 
 def as_layer(profile: LayerProfile, error: float, step: float) -> Layer:
+    """Convert a profile to the public `Layer`, with this side's predicted `error`.
+
+    a and b are rounded to 32 bits, and σ and α are converted from per step to per unit of time.
+    """
     a, b = (x.astype(np.float32).astype(float) for x in (profile.a, profile.b))
     columns = profile.positions, a, b, profile.kappa, profile.sigma / step, profile.alpha / step
     on_nodes = profile.positions % 1 == 0
     node, half = (Coefficients(*(x[where] for x in columns)) for where in (on_nodes, ~on_nodes))
-    if on_nodes.all():  # the scheme has no half nodes, so theirs change nothing
+    if on_nodes.all():  # the scheme has no half nodes, so they get values with no effect
         zero, decay = np.zeros(profile.n), np.exp(-profile.alpha)
         half = Coefficients(node.position - 0.5, zero, decay, 1 + zero, zero, node.alpha)
     return Layer(half, node, {"field": error})
 
 
 def profiles_of(result: TransientResult) -> dict[str, LayerProfile]:
+    """Convert a result's `Layer` on each side back to a profile, with σ and α per time step."""
     profiles, step = {}, result.problem.step
     for name, layer in result.sides.items():
         table = np.concatenate([layer.half, layer.node], axis=1)
@@ -179,7 +184,8 @@ def along_axis(result: TransientResult, axis: int, count: int) -> dict[str, Coef
         table = np.zeros((len(COLUMNS), before + count + after))
         table[0], table[COLUMNS.index("kappa")] = np.arange(-before, count + after) + shift, 1
         for side in result.problem.sides_of(axis):
-            if layer := result.sides.get(side.name):
+            layer = result.sides.get(side.name)
+            if layer:
                 position, *values = getattr(layer, part)
                 places = count - 1 + position if side.end else -position
                 table[1:, np.rint(places + before - shift).astype(int)] = values

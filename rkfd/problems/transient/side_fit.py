@@ -41,6 +41,7 @@ class SideFit:
 
     @cached_property
     def _objective(self) -> Objective:
+        """The training objective of the side's models, including any backward modes."""
         objective = training_objective(self.models, self._layout, self._margin)
         modes = backward_modes_of(self.models[0], self._memo)
         if not len(modes.omega):
@@ -67,10 +68,16 @@ class SideFit:
         return Fitted(self._layout.profile(n, *arrays["values"]), float(arrays["error"]))
 
     def _fit(self, n: int, ample: float, watch: Callable[[], bool]) -> Fitted:
+        """Optimise a PML of n cells, stretching only the outer cells that the error `ample` needs.
+
+        The number of stretched cells is estimated from the best starting profile. It is then
+        doubled while the error is too large and doubling at least halves it.
+        """
         enough = max(ample / 10, FINEST)
         speed, peak = max(model.speeds[1] for model in self.models), self.models[0].band.peak
 
-        def started(cells: int) -> tuple[Layout, Objective, Fitted]:
+        def starting_point(cells: int) -> tuple[Layout, Objective, Fitted]:
+            """Return the layout, objective and best start for stretching only the outer `cells`."""
             layout = replace(self._layout, plain=n - cells)
             objective = self._objective.behind(n - cells, enough / 10)
             starts = polynomials(layout, cells, speed, peak)
@@ -81,16 +88,19 @@ class SideFit:
             return Fitted(padded(profile, layout), error)
 
         cells = min(n, FEWEST_CELLS)
-        layout, objective, start = started(cells)
+        layout, objective, start = starting_point(cells)
         if cells < n and start.error > GAIN * ample:
             # The error falls by about the same factor with each cell.
             cells = math.floor(cells * math.log(ample) / math.log(min(start.error / GAIN, 0.5)))
             cells = n if 4 * cells > 3 * n else cells
-            layout, objective, start = started(cells)
+            layout, objective, start = starting_point(cells)
         layer = fitted(layout, objective, start)
         while cells < n and layer.error > GAIN * enough:
             cells = min(2 * cells, n)
-            earlier, layer = layer, min(layer, fitted(*started(cells)), key=lambda x: x.error)
+            earlier, layer = (
+                layer,
+                min(layer, fitted(*starting_point(cells)), key=lambda x: x.error),
+            )
             if 2 * layer.error > earlier.error:
                 break
         return layer
@@ -112,6 +122,7 @@ def side_fits(problem: Transient, band: Wavelet, memo: Memo) -> dict[str, SideFi
 
 
 def backward_modes_of(model: LayeredModel, memo: Memo) -> BackwardModes:
+    """Return the backward modes of a layered model, from the cache if they are known."""
     if not model.scene.equation.has_backward_waves:
         return BackwardModes.none()
     facts = ["backward", *model.side_facts]

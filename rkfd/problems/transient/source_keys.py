@@ -33,10 +33,14 @@ ALIASED = 1e-2
 NEAR_NYQUIST = 0.4  # cycles a sample
 # If the run covers only amplitudes below this fraction of the wavelet's peak, the file's times are
 # probably in another unit.
-UNHEARD = 1e-3
+NEGLIGIBLE_AMPLITUDE = 1e-3
 
 
 def read_range(node: Node, example: str, from_zero: bool = False) -> tuple[float, float]:
+    """Read a pair [least, greatest] of positive numbers. With `from_zero` the first may be 0.
+
+    `example` is shown in the error messages.
+    """
     if len(node.items()) != 2:
         node.fail(f"give the least and the greatest, as in {example}.")
     first, last = node.value
@@ -52,29 +56,33 @@ def read_source(context: Context, node: Node, step: float, steps: int, delay: fl
     `delay` is the time of the peak of the solver's Ricker wavelet, in periods.
     """
     if not node.is_list or not any(isinstance(item.value, dict) for item in node.value):
-        return _one(context, node, step, steps, delay)
+        return _read_one_source(context, node, step, steps, delay)
     rows = []
     for item in node.value:
-        wavelet = _one(context, item, step, steps, delay)
+        wavelet = _read_one_source(context, item, step, steps, delay)
         if wavelet.kind == "band":
             item.fail("a band stands for every wavelet in it. Give it alone.")
         values = np.atleast_2d(wavelet.samples() if wavelet.kind == "ricker" else wavelet.values)
         rows += [np.pad(row, (0, steps - len(row))) for row in values]
-    return _of_rows(np.array(rows), steps)
+    return _wavelet_of_rows(np.array(rows), steps)
 
 
-def _of_rows(rows: Array, steps: int) -> Wavelet:
+def _wavelet_of_rows(rows: Array, steps: int) -> Wavelet:
+    """Return a `Wavelet` of the few rows whose spectra represent all of (wavelets, samples)."""
     rows = rows[unlike(rows)]
     return Wavelet("wavelet", rows if len(rows) > 1 else rows[0], steps)
 
 
-def _one(context: Context, node: Node, step: float, steps: int, delay: float) -> Wavelet:
+def _read_one_source(
+    context: Context, node: Node, step: float, steps: int, delay: float
+) -> Wavelet:
+    """Read one Ricker wavelet, band, named pulse, file or array. See `read_source`."""
     fields = node.fields((*KINDS, *FILE_KEYS)) if isinstance(node.value, dict) else {"file": node}
     kind = at_most_one(fields, *KINDS)
     if not kind or isinstance(node.value, Number | None) or _is_typed_number(node):
         node.fail("give {ricker: PEAK}, {band: [LOW, HIGH]}, or the wavelet as {file: FILE}.")
     if kind == "file":
-        return _of_rows(_sampled(context, fields, step, steps), steps)
+        return _wavelet_of_rows(_sampled(context, fields, step, steps), steps)
     for key in set(FILE_KEYS) & set(fields):
         fields[key].fail("goes with `file`. Remove it.")
     given = fields[kind]
@@ -94,53 +102,59 @@ def _one(context: Context, node: Node, step: float, steps: int, delay: float) ->
 
 
 def _is_typed_number(node: Node) -> bool:
+    """Return whether the node is a string that spells a number, as YAML leaves `1e3`."""
     return isinstance(node.value, str) and is_number(node.value)
 
 
 def _sampled(context: Context, fields: dict[str, Node], step: float, steps: int) -> Array:
     """Read sampled wavelets, and return them at the run's step, as (wavelets, samples)."""
     node = fields["file"]
-    name, traces = context.once(node, lambda: _traces(context, fields, steps))
+    name, traces = context.once(node, lambda: _load_traces(context, fields, steps))
     context.notes += [f"{name}: {text}." for text in traces.notes]
     values, times = traces.values[traces.values.any(axis=1)], traces.times
     if "step" in fields:
         stated = fields["step"].positive() * np.arange(values.shape[1])
         if times is not None and not math.isclose(np.ptp(times), stated[-1], rel_tol=1e-3):
-            context.warnings.append(f"{name}: `step` is used in place of its own times.")
+            context.warnings.append(f"{name}: `step` is used in place of the file's times.")
         times = stated
     if not len(values):
         node.fail(f"{name} is 0 for the whole duration. Check it.")
     values = values[unlike(values)]
     if len(traces.values) > 1:
         context.notes.append(
-            f"{name}: of its {len(traces.values):,} wavelets, {len(values)} stand(s) for all."
+            f"{name}: of its {len(traces.values):,} wavelets, the fit uses {len(values)} to "
+            "represent all."
         )
     if times is None:
-        rows = _one_a_step(context, node, name, values, step, steps)
+        rows = _fit_untimed_samples(context, node, name, values, step, steps)
     else:
-        rows = _at_steps(context, fields, name, values, times, step, steps)
-    heard = np.abs(rows[:, : steps - 1]).max(axis=1) / np.abs(values).max(axis=1)
-    if not heard.any() or (times is not None and heard.max() < UNHEARD):
+        rows = _resample_to_run(context, fields, name, values, times, step, steps)
+    peak_in_run = np.abs(rows[:, : steps - 1]).max(axis=1) / np.abs(values).max(axis=1)
+    if not peak_in_run.any() or (times is not None and peak_in_run.max() < NEGLIGIBLE_AMPLITUDE):
         node.fail(
             f"{name} is 0 for the whole duration, or nearly so. Check `duration`, and that the "
             "file's times are in its unit; or give the file's `step`."
         )
-    if heard.max() < 0.5:
+    if peak_in_run.max() < 0.5:
         early = f"{name}: the run ends before the wavelet's peak"
         if times is not None and "step" not in fields:
             node.fail(f"{early}. Check `duration`, and give the file's `step` in the run's unit.")
         context.warnings.append(f"{early}, so only its start counts.")
-    rows = rows[heard > 0]
+    rows = rows[peak_in_run > 0]
     jumps = np.maximum(np.abs(rows[:, 0]), np.abs(rows[:, -1]) * (rows.shape[1] < steps))
     if np.any(jumps > ABRUPT * np.abs(rows).max(axis=1)):
         context.warnings.append(
             "The wavelet starts or ends with a jump, which holds frequencies that the mesh cannot "
-            "carry. The layers may need many cells: delay it, or taper it."
+            "carry. The PMLs may need many cells: delay it, or taper it."
         )
     return rows
 
 
-def _traces(context: Context, fields: dict[str, Node], steps: int) -> tuple[str, SourceTraces]:
+def _load_traces(context: Context, fields: dict[str, Node], steps: int) -> tuple[str, SourceTraces]:
+    """Load the wavelets from the file or the array under `file`, and check that they look sane.
+
+    Return a name to use in messages, and the traces. `steps` is the run's number of time steps.
+    """
     node, name = fields["file"], "the wavelet"
     variable, dtype = (fields[x].text() if x in fields else None for x in ("variable", "dtype"))
     path = context.path(node) if isinstance(node.value, str | os.PathLike) else None
@@ -160,7 +174,7 @@ def _traces(context: Context, fields: dict[str, Node], steps: int) -> tuple[str,
         node.fail(f"{name}: {NO_AMPLITUDES}")
     if traces.times is not None and not rises(traces.times):
         node.fail(f"{name}: its times do not rise, or are too few. Put them in order, each once.")
-    if not path and not node.is_list:  # the stored config keeps those that count
+    if not path and not node.is_list:  # the stored config keeps only the representative wavelets
         rows = traces.values[traces.values.any(axis=1)]
         rows = rows[unlike(rows)] if len(rows) else rows
         rows = rows if traces.times is None else np.vstack([traces.times, rows])
@@ -176,6 +190,7 @@ def _traces(context: Context, fields: dict[str, Node], steps: int) -> tuple[str,
 
 
 def _array(node: Node) -> Array:
+    """Convert a config's nested list, NumPy array or tensor to an array."""
     value = node.value
     if node.is_list:
         items = [
@@ -205,30 +220,35 @@ def _starts_with_step(traces: SourceTraces) -> bool:
     return first >= 100 * max(rest) and (is_count or first < np.abs(traces.values[0, 1:]).max())
 
 
-def _one_a_step(
+def _fit_untimed_samples(
     context: Context, node: Node, name: str, values: Array, step: float, steps: int
 ) -> Array:
+    """Return wavelets that came without times, as one sample per step, cut to the run's length.
+
+    `values` has shape (wavelets, samples). If their number suggests another sampling interval, that
+    is warned about, or refused if the solver has evidently divided the user's step.
+    """
     count = values.shape[1]
     done = "is followed by zeros" if count < steps else "is cut there"
-    said = (
+    message = (
         f"The wavelet has {count:,} values, one a step. The run has {steps:,} steps, so it {done}."
     )
     other = _other_step(count, step, steps)
     if other:
-        said += (
+        message += (
             f" At a step of {other:.6g} it would fill the run. State its `step`, as in "
             f"{{file: {name}, step: {other:.6g}}} or with the run's own."
         )
         if _digits(other) < _digits(step):  # The solver has divided the user's round step.
-            node.fail(said)
-        context.warnings.append(said)
+            node.fail(message)
+        context.warnings.append(message)
     elif count != steps:
-        context.notes.append(said)
+        context.notes.append(message)
     return values[:, :steps]
 
 
 def _digits(step: float) -> int:
-    """The significant digits of a step, up to 6."""
+    """Return the number of significant digits in a step, up to 6."""
     return len(f"{step:.5e}".partition("e")[0].replace(".", "").rstrip("0"))
 
 
@@ -245,7 +265,7 @@ def _other_step(count: int, step: float, steps: int) -> float | None:
     return None
 
 
-def _at_steps(
+def _resample_to_run(
     context: Context,
     fields: dict[str, Node],
     name: str,
@@ -254,22 +274,28 @@ def _at_steps(
     step: float,
     steps: int,
 ) -> Array:
+    """Resample wavelets, of shape (wavelets, samples), from their `times` to the run's steps.
+
+    A wavelet that is too sharp for either step is refused, unless the config has
+    `ignore: aliasing`.
+    """
     span = float(times[-1] - times[0])
     if span < 2 * step:
         fields["file"].fail(
             f"{name} lasts {span:g}, and one time step {step:g}. Give its times in the same unit, "
             "or give the file's `step`."
         )
-    own = even_step(times)
-    said = f"{name}: its samples are {f'{own:.6g}' if own else 'unevenly far'} apart"
+    interval = even_step(times)
+    message = f"{name}: its samples are {f'{interval:.6g}' if interval else 'unevenly far'} apart"
     doubts = {}
-    if not own or not math.isclose(own, step, rel_tol=SAME):
-        said += ", and are resampled to the run's step"
-        if own and level_above(values, NEAR_NYQUIST * min(own / step, 1)) > ALIASED:
+    if not interval or not math.isclose(interval, step, rel_tol=SAME):
+        message += ", and are resampled to the run's step"
+        if interval and level_above(values, NEAR_NYQUIST * min(interval / step, 1)) > ALIASED:
+            coarser = "its own" if interval > step else "the run's"
             doubts["ignore: aliasing"] = (
-                f"it has frequencies too high for {'its own' if own > step else 'the run'} step, "
-                "so the solver may resample it otherwise. Give the samples that the solver takes"
+                f"it has frequencies too high for {coarser} step, so the solver may resample it "
+                "otherwise. Give the samples that the solver takes"
             )
     settle(fields["file"], fields, name, doubts, ["aliasing"])
-    context.notes.append(f"{said}. The run starts at its first sample, at {times[0]:g}.")
+    context.notes.append(f"{message}. The run starts at its first sample, at {times[0]:g}.")
     return resampled(values, times, step, steps)

@@ -30,18 +30,20 @@ from rkfd.stencils import Stencil
 
 
 def _survey_entries(problem: Transient) -> Entries:
-    found: Entries = {"cells": json.dumps(problem.cells)} if problem.cells else {}
+    """Return the entries for the sources, receivers, widths and phases that the problem has."""
+    entries: Entries = {"cells": json.dumps(problem.cells)} if problem.cells else {}
     for key, places in (("sources", problem.sources), ("receivers", problem.receivers)):
-        found |= {key: places.nodes, f"{key}_are_region": places.is_region} if places else {}
+        entries |= {key: places.nodes, f"{key}_are_region": places.is_region} if places else {}
     for index, survey in enumerate(problem.other_surveys):
         for key, places in zip((f"sources_{index}", f"receivers_{index}"), survey, strict=True):
-            found |= {key: places.nodes, f"{key}_are_region": places.is_region}
-    found |= {"phases": np.array(problem.phases)} if problem.phases else {}
-    found |= {"readings": json.dumps(problem.readings)} if problem.readings else {}
-    return found | ({"directions": np.array(problem.directions)} if problem.directions else {})
+            entries |= {key: places.nodes, f"{key}_are_region": places.is_region}
+    entries |= {"phases": np.array(problem.phases)} if problem.phases else {}
+    entries |= {"readings": json.dumps(problem.readings)} if problem.readings else {}
+    return entries | ({"directions": np.array(problem.directions)} if problem.directions else {})
 
 
 def time_entries(problem: Transient) -> Entries:
+    """Return the values to store in the file's `/time` group, by name."""
     source = problem.source
     return (
         _survey_entries(problem)
@@ -75,6 +77,7 @@ def _box_entries(problem: Transient) -> Entries:
 
 
 def write_transient(group: Any, result: TransientResult, written: Shared) -> None:
+    """Write a result into an HDF5 group. `written` lets results share their large arrays."""
     write_outcome(group, result, written)
     group.attrs.update(kind="transient", widths=result.widths)
     if result.safe_duration is not None:
@@ -87,12 +90,13 @@ def write_transient(group: Any, result: TransientResult, written: Shared) -> Non
             side.create_group(part).update(zip(COLUMNS, getattr(layer, part), strict=True))
     write_entries(group.create_group("box"), _box_entries(result.problem), written)
     write_model(group, result.problem.axes, result.problem.medium.arrays, written)
-    if tables := result.problem.medium.tables:
-        group.create_group("materials").update(tables)
+    if result.problem.medium.tables:
+        group.create_group("materials").update(result.problem.medium.tables)
     write_entries(group.create_group("time"), time_entries(result.problem), written)
 
 
 def load_transient(group: Any, name: str, loaded: Shared) -> TransientResult:
+    """Read a result from an HDF5 group of the file `name`. `loaded` has the shared arrays."""
     time, box = read_entries(group["time"]), read_entries(group["box"])
     solver, medium = (
         SOLVERS[time["solver"]],
@@ -143,6 +147,6 @@ def _equation(solver: Solver, medium: Medium, time: Entries, box: Entries) -> Wa
     The earliest files of format 3 do not name it, and may pair any solver with TM polarisation.
     """
     has_light = any(equation.polarization for equation in solver.equations)
-    polarization = time.get("polarization", "tm" * (box["tm"] and has_light))
+    polarization = time.get("polarization", "tm" if box["tm"] and has_light else "")
     name = time.get("equation", "")
     return equation_for(solver, medium.keys, len(medium.shape), name, polarization)

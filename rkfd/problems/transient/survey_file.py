@@ -1,4 +1,4 @@
-"""Which numbers of a file are the coordinates of a survey's sources or receivers."""
+"""Read the coordinates of a survey's sources or receivers from a file."""
 
 from pathlib import Path
 
@@ -20,7 +20,7 @@ OWNER_NAMES = {
     "receivers": ("r", "g", "rec", "rcv", "receiver", "group", "geophone", "station", "rx"),
     "": ("", "pos", "position", "coord", "coordinate", "loc", "location"),
 }
-# Whose coordinate each heading is, and along which axis, as in sx, xs and source_x.
+# For each heading, such as sx, xs or source_x: "sources", "receivers" or "", and the axis.
 HEADINGS = {
     gap.join(words).strip(): (owner, axis)
     for owner, names in OWNER_NAMES.items()
@@ -32,7 +32,12 @@ HEADINGS = {
 
 
 def read_points(path: Path, variable: str | None, axes: str, key: str) -> tuple[Array, list[str]]:
-    """Points × `axes`, with notes. `key` is "sources" or "receivers"; a file may list both."""
+    """Return a file's points, with shape (points, axes), and notes on how it was read.
+
+    `axes` is the order of the coordinates, such as "zx". `key` is "sources" or "receivers", and
+    picks the columns of a table that lists both. `variable` names an array in a file that has
+    several.
+    """
     content = read_file(path, Request(variable, "points"))
     order = f"Give one point a row, as {', '.join(axes)}, or name the columns so."
     with naming(path):
@@ -60,20 +65,29 @@ def read_points(path: Path, variable: str | None, axes: str, key: str) -> tuple[
 
 
 def _named_columns(table: TextTable, axes: str, key: str) -> list[int]:
-    """The column of each axis, or none if the headings do not name each of them once."""
+    """Return the column of each axis, or [] unless the headings name each axis exactly once.
+
+    Headings of the `key`, such as source_x for "sources", are preferred to plain ones such as x.
+    """
     numbered = [j for j, name in enumerate(table.names) if name.isdigit()]
     if "".join(table.names) in ("01", "012", "12", "123"):  # The columns have only numbers.
         letters = dict(zip(numbered, axes, strict=False)) if len(numbered) == len(axes) else {}
         return _in_order(table, letters, axes)
     named = {j: HEADINGS[name] for j, name in enumerate(table.names) if name in HEADINGS}
-    own = {j: axis for j, (owner, axis) in named.items() if owner == key}
+    specific = {j: axis for j, (owner, axis) in named.items() if owner == key}
     shared = {
-        j: axis for j, (owner, axis) in named.items() if not owner and axis not in own.values()
+        j: axis for j, (owner, axis) in named.items() if not owner and axis not in specific.values()
     }
-    return _in_order(table, (own | shared) or {j: axis for j, (_, axis) in named.items()}, axes)
+    return _in_order(
+        table, (specific | shared) or {j: axis for j, (_, axis) in named.items()}, axes
+    )
 
 
 def _in_order(table: TextTable, letters: dict[int, str], axes: str) -> list[int]:
+    """Return the columns in the order of `axes`, given the axis letter of each column.
+
+    The list is empty unless each axis has exactly one column. A unit other than metres is refused.
+    """
     if sorted(letters.values()) != sorted(axes):
         return []
     if any(table.headings[j].unit and length_unit(table.headings[j].unit) != "m" for j in letters):

@@ -36,7 +36,7 @@ def read_places(
         return region(*ends)
     steps = _points(context, node, axes) / spacing
     if not np.all(np.abs(steps) < limits.BOX_NODES):
-        node.fail("a point is not finite, or is far outside the box. Mend or remove it.")
+        node.fail("a point is not finite, or is far outside the box. Correct or remove it.")
     nodes = np.rint(steps).astype(int)
     moved = int(np.sum(np.abs(nodes - steps).max(axis=1) > ON_NODE))
     if moved:
@@ -58,6 +58,7 @@ def _range(context: Context, node: Node, h: float) -> tuple[int, int]:
 
 
 def _points(context: Context, node: Node, axes: str) -> Array:
+    """Read points from a file, an array or a list, in the config's unit, as (points, axes)."""
     form = f"[{', '.join(axes)}]"
     file, variable = context.file_and_variable(node)
     if isinstance(file.value, str | os.PathLike) and not is_number(file.value):

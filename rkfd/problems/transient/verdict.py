@@ -4,7 +4,7 @@ from rkfd.problems.report import misses_tol
 
 UNDERESTIMATE = 3.0  # the true error is at most this multiple of the predicted one
 ROUNDING = 1e-7  # under this error, the rounding of a run in single precision hides any gain
-FINEST = 3e-9  # the least error that a layer with 32-bit coefficients can be asked for
+FINEST = 3e-9  # the least error that a PML with 32-bit coefficients can be asked for
 
 
 def error_and_bound(predicted: float, measured: float | None = None) -> tuple[float, float]:
@@ -19,7 +19,7 @@ def error_and_bound(predicted: float, measured: float | None = None) -> tuple[fl
 
 
 def missed(error: float, bound: float, tol: float) -> str:
-    """The sentence for an error whose `bound`, as `error_and_bound` gives it, is above `tol`."""
+    """Return the warning for an error whose `bound`, from `error_and_bound`, exceeds `tol`."""
     if error > tol:
         return misses_tol("The error", error, tol)
     return misses_tol(f"The error is predicted as {error:.2e}, so at worst it", bound, tol)

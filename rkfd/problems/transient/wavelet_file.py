@@ -1,4 +1,4 @@
-"""Which numbers of a file or an array are wavelets, and what it says of their times."""
+"""Read wavelets, and the times of their samples, from a file or an array."""
 
 import re
 from collections.abc import Sequence
@@ -23,9 +23,11 @@ from rkfd.formats.units import time_unit
 
 TIME_NAMES = ("t", "time", "times", "seconds", "zeit", "temps", "время")
 VALUE_NAMES = ("amplitude", "amp", "wavelet", "value", "source", "stf", "pulse", "signal", "w")
+# The headings of columns that only number the rows.
 ROW_COUNTS = ("", "index", "id", "sample", "step", "unnamed: 0")
+# The values that file formats commonly put in place of a missing sample.
 FILLS = (-999, -999.25, -999.9, -9999, -9999.25, -12345, -32767, -32768, -99999, -1e30, 9.96921e36)
-FEW = 16  # wavelets: a matrix with more rows and more columns may lie either way
+FEW_WAVELETS = 16  # in a matrix with more rows and more columns than this, time may run either way
 ABRUPT = 1e-3  # of a wavelet's peak: a larger jump at its end holds every frequency
 NO_AMPLITUDES = "holds times, and no amplitudes. Fill in the wavelet's own column."
 _SERIES = re.compile(r"TIMESERIES [^,\n]*, *(\d{1,12}) samples, *([0-9.e+-]+) sps,[^\n]*")
@@ -40,7 +42,11 @@ class SourceTraces:
 
 
 def read_traces(path: Path, request: Request, steps: int, axis: str | None) -> SourceTraces:
-    """The wavelets in a file. `steps` is the run's, and `axis` is the config's `time_axis`."""
+    """Read the wavelets in a file of any supported format, with their times if it has them.
+
+    `steps` is the run's number of time steps, which helps to recognise the time axis. `axis` is the
+    config's `time_axis`: "first", "last" or None.
+    """
     content = read_file(path, replace(request, usual_names=VALUE_NAMES))
     with naming(path):
         if not isinstance(content, str):
@@ -64,7 +70,11 @@ def read_traces(path: Path, request: Request, steps: int, axis: str | None) -> S
 
 
 def from_array(content: Gridded, steps: int, axis: str | None) -> SourceTraces:
-    """The wavelets in an array of any shape. A first one that only rises is the times."""
+    """Split an array of any shape into wavelets along its time axis.
+
+    The times come from the axis's coordinates, or else from a first row that only rises. `steps`
+    and `axis` are those of `read_traces`.
+    """
     values = np.atleast_1d(dense(content.values))
     if values.dtype.kind not in "iufc" or not values.size:
         raise InputError("holds no numbers, or rows of several lengths. Give one for each sample.")
@@ -79,7 +89,7 @@ def from_array(content: Gridded, steps: int, axis: str | None) -> SourceTraces:
 
 
 def rises(values: Array) -> bool:
-    """Whether the values rise throughout, as times do and as no wavelet does."""
+    """Return whether there are three or more values and they strictly increase, as times do."""
     return len(values) > 2 and bool(np.all(values[1:] > values[:-1]))
 
 
@@ -90,6 +100,11 @@ def _is_time(axis: FileAxis) -> bool:
 def _time_index(
     shape: tuple[int, ...], axes: tuple[FileAxis, ...], steps: int, stated: str | None
 ) -> int:
+    """Return the index of the array's axis along which time runs.
+
+    The config's `stated` choice ("first" or "last") comes first, then the file's labels in `axes`,
+    and then a guess from the `shape` and the run's `steps`. An ambiguous matrix is refused.
+    """
     long = [index for index, count in enumerate(shape) if count > 1] or [0]
     if stated:
         return long[0 if stated == "first" else -1]
@@ -98,7 +113,7 @@ def _time_index(
         return max(labelled, key=shape.__getitem__)
     if len(shape) != 2 or shape[1] == steps or (shape[0] != steps and shape[1] >= shape[0]):
         return long[-1]
-    if shape[0] != steps and shape[1] > FEW:
+    if shape[0] != steps and shape[1] > FEW_WAVELETS:
         raise InputError(
             f"its shape is {list(shape)}, so time may run along either axis. Give `time_axis: "
             "first` or `time_axis: last`."
@@ -107,7 +122,10 @@ def _time_index(
 
 
 def _with_times(rows: Array, unit: str, notes: tuple[str, ...] = ()) -> SourceTraces:
-    """Rows that have no names, of which the first may be the times, in this unit."""
+    """Return unnamed rows as traces, taking a first row that only rises as times in `unit`.
+
+    A first row that merely counts the samples is dropped.
+    """
     if len(rows) == 1 or not rises(rows[0].real):
         return SourceTraces(_samples(rows), None, notes)
     if rows[0, 0] in (0, 1) and np.all(np.diff(rows[0]) == 1):
@@ -116,7 +134,11 @@ def _with_times(rows: Array, unit: str, notes: tuple[str, ...] = ()) -> SourceTr
 
 
 def _samples(rows: Array, lines: Sequence[int] = ()) -> Array:
-    """Real wavelets × samples. Fill values may pad a wavelet that has died down, and count as 0."""
+    """Return `rows`, of shape (wavelets, samples), as real numbers with no missing values.
+
+    Fill values may pad a wavelet that has died down, and become 0. Anywhere else they are refused.
+    `lines` has each sample's line in a text file, for the message.
+    """
     if np.iscomplexobj(rows) and np.any(rows.imag):
         raise InputError("the wavelet is complex. Give one real number for each time step.")
     with np.errstate(invalid="ignore", over="ignore"):
@@ -136,7 +158,7 @@ def _samples(rows: Array, lines: Sequence[int] = ()) -> Array:
         place = f"line {lines[sample]}" if lines else f"sample {sample + 1} (from 1)"
         raise InputError(
             f"{place}: wavelet {row + 1} is {rows[row, sample]:g} there, which is a missing value, "
-            "a fill value, or above 1e60. Mend it."
+            "a fill value, or above 1e60. Correct it."
         )
     return values
 
@@ -146,12 +168,12 @@ def _in_seconds(times: Array, unit: str) -> Array:
     if not seconds:
         raise InputError(f"its times are in {quoted(unit)}. Give them in s, ms, us, ns, ps or fs.")
     if not np.all(np.abs(times) <= 1e60):
-        raise InputError("its times are not all finite. Mend them.")
+        raise InputError("its times are not all finite. Correct them.")
     return seconds * times.real.astype(float)
 
 
 def _with_stored_times(path: Path, traces: SourceTraces) -> SourceTraces:
-    """With the times or the step that the file keeps as another array."""
+    """Add times to the traces if the file has another array with them, or a step named `dt`."""
     count = traces.values.shape[1]
     for name in (*TIME_NAMES, "dt"):
         stored = None
@@ -169,7 +191,10 @@ def _with_stored_times(path: Path, traces: SourceTraces) -> SourceTraces:
 
 
 def _series(text: str, header: re.Match[str]) -> Gridded:
-    """ObsPy's SLIST and TSPAIR: a header, then the values, which in TSPAIR each follow a date."""
+    """Parse ObsPy's SLIST or TSPAIR text into an array with a time axis.
+
+    `header` is the match of its first line. In TSPAIR, each value follows a date.
+    """
     body, count, rate = text[header.end() :], int(header[1]), float(header[2])
     if "TIMESERIES" in body:
         raise InputError("holds several time series. Save each in a file of its own.")
@@ -190,6 +215,10 @@ def _series(text: str, header: re.Match[str]) -> Gridded:
 def _from_table(
     table: TextTable, variable: str | None, steps: int, axis: str | None
 ) -> SourceTraces:
+    """Return the wavelets in a text table's columns, with the times if a column has them.
+
+    `variable` selects one column by name. A table without headings is read as an array.
+    """
     columns, names = table.data_columns, table.names
     if not variable and (not table.headings or len(table.lines) == 1):
         return from_array(Gridded(table.numbers(columns)), steps, axis)

@@ -213,8 +213,11 @@ def test_solve_runs_a_solid():
         (varied(solver="gprmax"), "for light"),
         (varied(solver="deepwave", equation="light"), "equation: Deepwave has no light"),
         (varied(equation="solid"), "Add `shear_velocity`"),
-        (varied(solver="deepwave", polarization="tm"), "polarization: is for light"),
-        (RADAR | {"solver": "deepwave"}, "box.permittivity: is for light"),
+        (
+            varied(solver="deepwave", polarization="tm"),
+            "polarization: is for electromagnetic waves",
+        ),
+        (RADAR | {"solver": "deepwave"}, "box.permittivity: is for electromagnetic waves"),
         (RADAR | {"polarization": "te"}, "polarization: has no effect"),
         (RADAR | {"stencil": {"order": 4}}, "stencil: gprMax has order 2"),
         (
