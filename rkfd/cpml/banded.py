@@ -1,8 +1,8 @@
 """Many small banded systems of one shape, solved side by side.
 
 LAPACK spends its time on calls where the band is so narrow. Here each step of the elimination is
-one operation on all the systems. It starts at the layer's outer end and needs no pivoting: each
-pivot is the impedance of a passive piece of layer at a damped frequency, which is not 0.
+one operation on all the systems. It starts at the PML's outer end and needs no pivoting: each
+pivot is the impedance of a passive piece of PML at a damped frequency, which is not 0.
 """
 
 import numpy as np
@@ -43,6 +43,7 @@ class BandedFactors:
 
     @property
     def log_determinants(self) -> Array:
+        """The complex logarithm of each system's determinant."""
         return -np.log(np.einsum("iis->is", self._factors)).sum(axis=0)
 
     def solve(self, right: Array, rows: int) -> Array:

@@ -1,8 +1,8 @@
 """A central second difference as −BᵀB, with each factor stretched: (1/S)·Bᵀ·(1/S)·B.
 
 B is the first difference times the minimum-phase factor of the stencil's polynomial in L, so it is
-nearly a staggered derivative, with a tail. The tail points outwards on every side: the layer then
-changes no node of the model, and opposite layers are mirror images.
+nearly a staggered derivative, with a tail. The tail points outwards on every side: the PML then
+changes no node of the model, and opposite PMLs are mirror images.
 """
 
 import numpy as np
@@ -25,6 +25,8 @@ def factor_of(stencil: Stencil) -> Array:
 
 
 class FactoredOperator(StaggeredOperator):
+    """The `NormalOperator` of a central stencil, with the factor B as its derivative."""
+
     def __init__(self, stencil: Stencil, positions: Array, plain: int) -> None:
         self._n, self.reach = len(positions) // 2, stencil.reach
         size = plain + 1 + self._n

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rkfd.cpml.free_numbers import FreeNumbers, free_numbers, logarithms
 from rkfd.cpml.misfit import Misfit, Objective
+from rkfd.cpml.parameters import Parameters, logarithms, parameters_for
 from rkfd.cpml.profile import LayerProfile, Layout, polynomial
 
 # The largest number of Levenberg–Marquardt steps.
@@ -24,6 +24,8 @@ RETRIES = 12
 
 
 class Fitted(NamedTuple):
+    """An optimised PML, and its error on the objective that it was fitted to."""
+
     profile: LayerProfile
     error: float  # the norm of its objective
 
@@ -55,7 +57,7 @@ def fit_profile(
         return Fitted(profile, misfit.at(profile).error)
 
     with np.errstate(all="ignore"):  # a trial that overflows is rejected
-        *earlier, last = _descend(misfit, start, free_numbers(layout, start.n), enough, watch)
+        *earlier, last = _descend(misfit, start, parameters_for(layout, start.n), enough, watch)
         candidates = [rounded(last.profile)]
         # Near 1e-8 the rounding counts. The last few iterates are as good, and each rounds anew.
         if STALLED * candidates[0].error > last.error:
@@ -77,25 +79,26 @@ def polynomials(layout: Layout, n: int, speed: float, peak: float) -> list[Layer
         polynomial(layout, n, sigma * speed, power, alpha * peak, kappa, power, fall)
         for sigma, power, (alpha, fall), kappa in product((1.5, 3, 7), (2, 3, 4.5), shifts, kappas)
     )
-    return [stretched(profile, layout, n) for profile in profiles]
+    return [_resampled(profile, layout, n) for profile in profiles]
 
 
-def stretched(profile: LayerProfile, layout: Layout, n: int) -> LayerProfile:
+def _resampled(profile: LayerProfile, layout: Layout, n: int) -> LayerProfile:
     """Resample a profile to n cells, and project it onto the parameters that the solver has."""
     first = np.argmax(profile.sigma > 0)  # plain cells are no part of the shape
-    known, free = logarithms(profile)[:, first:], free_numbers(layout, n)
+    known, free = logarithms(profile)[:, first:], parameters_for(layout, n)
     old, new = np.linspace(0, 1, known.shape[1]), np.linspace(0, 1, len(layout.positions(n)))
     rows = [np.interp(new, old, row) for row in known]
     return free.profile(free.nearest(np.array(rows)))
 
 
 def _descend(
-    misfit: Misfit, start: LayerProfile, free: FreeNumbers, enough: float, watch: Callable[[], bool]
+    misfit: Misfit, start: LayerProfile, free: Parameters, enough: float, watch: Callable[[], bool]
 ) -> list[Fitted]:
     """Run Levenberg–Marquardt from `start`, and return the start and every accepted iterate.
 
-    The error has curved valleys, so each step includes the geodesic acceleration of Transtrum and
-    Sethna (arXiv:1201.5885).
+    It stops at the error `enough`, when it stalls, or when `watch` returns True. The error has
+    curved valleys, so each step includes the geodesic acceleration of Transtrum and Sethna
+    (arXiv:1201.5885).
     """
     lowest, highest = free.bounds
     point = free.nearest(logarithms(start))

@@ -31,14 +31,14 @@ class Objective:
 
     def with_backward(self, waves: Waves, weights: Array) -> "Objective":
         """Return the objective with these backward waves appended, each with its weight."""
-        own, far = self.waves, np.full(len(weights), FAR)
+        known, far = self.waves, np.full(len(weights), FAR)
         both = Waves(
-            own.stencil,
-            np.append(own.z, waves.z),
-            np.append(own.frequency, waves.frequency + len(own.z)),
-            np.append(own.squares, waves.squares),
-            np.append(own.source, far),
-            np.append(own.reader, far),
+            known.stencil,
+            np.append(known.z, waves.z),
+            np.append(known.frequency, waves.frequency + len(known.z)),
+            np.append(known.squares, waves.squares),
+            np.append(known.source, far),
+            np.append(known.receiver, far),
         )
         return replace(self, waves=both, backward=weights)
 
@@ -55,8 +55,10 @@ class Objective:
         counts[0, 0] |= not counts.any()
         is_kept = np.arange(len(waves.squares)) >= count
         is_kept[self.columns[counts]] = True
-        source, reader = (np.minimum(depth + plain, FAR) for depth in (waves.source, waves.reader))
-        kept = (x[is_kept] for x in (waves.frequency, waves.squares, source, reader))
+        source, receiver = (
+            np.minimum(depth + plain, FAR) for depth in (waves.source, waves.receiver)
+        )
+        kept = (x[is_kept] for x in (waves.frequency, waves.squares, source, receiver))
         used = counts.any(axis=1)
         return Objective(
             Waves(waves.stencil, waves.z, *kept),
@@ -67,8 +69,10 @@ class Objective:
 
 
 class Evaluated(NamedTuple):
+    """A trial profile, with its solved systems and its residuals."""
+
     profile: LayerProfile
-    solved: list[Solved]  # for each ending
+    solved: list[Solved]  # one for each of the layout's outer boundary conditions
     residuals: Array
 
     @property
@@ -94,13 +98,13 @@ class Misfit:
         return Evaluated(
             profile,
             solved,
-            np.append(self._mapped([x.reflections[:, None] for x in solved]), excess),
+            np.append(self._weighted([x.reflections[:, None] for x in solved]), excess),
         )
 
     def error(self, layer: Recursion) -> float:
         """Return the norm of any absorbing layer's weighted reflections, without the penalty."""
         reflections = [x.solve(layer).reflections[:, None] for x in self._reflections]
-        return float(np.linalg.norm(self._mapped(reflections)))
+        return float(np.linalg.norm(self._weighted(reflections)))
 
     def jacobian(self, trial: Evaluated, free: int) -> Array:
         """Return the derivatives of the residuals, with shape (residuals, free·positions).
@@ -108,7 +112,7 @@ class Misfit:
         They are taken with respect to the first `free` of log σ, log α and log(κ − 1).
         """
         pairs = zip(self._reflections, trial.solved, strict=True)
-        reflected = self._mapped([x.jacobian(solved, trial.profile, free) for x, solved in pairs])
+        reflected = self._weighted([x.jacobian(solved, trial.profile, free) for x, solved in pairs])
         if not len(self._gamma):
             return reflected
         gains, slopes = growth.amplification(self._gamma, trial.solved[0].inverse[self._frequency])
@@ -116,7 +120,7 @@ class Misfit:
         of_inverse = trial.profile.slopes(self._objective.waves.z[self._frequency])[0][:free]
         return np.concatenate([reflected, np.concatenate((slopes * of_inverse).real, axis=1)])
 
-    def _mapped(self, endings: list[Array]) -> Array:
+    def _weighted(self, endings: list[Array]) -> Array:
         """Apply the weights to one array of shape (waves, k) for each outer boundary condition.
 
         The results are stacked, and scaled so that the squared errors of the conditions are

@@ -17,6 +17,8 @@ def slope_of(stencil: Stencil, a: Array) -> Array:
 
 
 class NodalOperator:
+    """The `NormalOperator` of the nodal scheme, which stacks the three terms of its formula."""
+
     def __init__(self, stencil: Stencil, positions: Array, plain: int) -> None:
         self._n = n = len(positions)
         size, self.reach = plain + 1 + n, 2 * stencil.reach

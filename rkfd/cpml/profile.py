@@ -11,7 +11,7 @@ from rkfd.cpml.scheme import Scheme
 from rkfd.stencils import Stencil
 
 # The textbook PML is designed for this reflection coefficient at normal incidence.
-TEXTBOOK_ECHO = 1e-3
+TEXTBOOK_REFLECTION = 1e-3
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Layout:
 
     @property
     def endings(self) -> tuple[float, ...]:
+        """The outer boundary conditions to average over, as weights on the last node's mass."""
         return self.scheme.endings[self.wraps]
 
     @property
@@ -46,6 +47,7 @@ class Layout:
         )
 
     def profile(self, n: int, kappa: Array, sigma: Array, alpha: Array) -> "LayerProfile":
+        """Return this scheme's PML of n cells, from κ, σ and α at each of its positions."""
         kind = TrapeziumProfile if self.scheme.is_trapezium else LayerProfile
         return kind(n, self.positions(n), kappa, sigma, alpha)
 
@@ -59,6 +61,7 @@ class Layout:
         return self.scheme.operator(self.stencil, self.positions(1), 1).reach == 1
 
     def last_node(self, n: int) -> int:
+        """Return the distance in cells from the model to the last node of an n-cell PML."""
         return n - 1 + self.scheme.first_node
 
 
@@ -103,6 +106,7 @@ class LayerProfile:
 
     @cached_property
     def rate(self) -> Array:
+        """The decay rate of the memory variable, σ/κ + α, per step."""
         return self.sigma / self.kappa + self.alpha
 
     @cached_property
@@ -115,6 +119,7 @@ class LayerProfile:
 
     @cached_property
     def _mean_decay(self) -> Array:
+        """(b − 1)/rate: minus the mean of the memory's decay factor over one step."""
         rate = np.maximum(self.rate, 1e-300)
         return np.expm1(-rate) / rate
 
@@ -130,8 +135,8 @@ class LayerProfile:
         kappa, zero = self.kappa, np.zeros_like(self.kappa)
         inverse_kappa = np.array([zero, zero, (1 - kappa) / kappa**2])
         rate = np.array([self.sigma / kappa, self.alpha, self.sigma * inverse_kappa[2]])
-        own = np.array([1 + zero, zero, 2 * kappa * inverse_kappa[2]])
-        a = self.a * (own + (1 / np.expm1(self.rate) - 1 / self.rate) * rate)
+        of_prefactor = np.array([1 + zero, zero, 2 * kappa * inverse_kappa[2]])
+        a = self.a * (of_prefactor + (1 / np.expm1(self.rate) - 1 / self.rate) * rate)
         pole = 1 / (1 - self.b / z[:, None])
         lag = self.a * self.b / z[:, None] * pole**2
         return inverse_kappa[:, None] + a[:, None] * pole - rate[:, None] * lag, a
@@ -147,7 +152,10 @@ class LayerProfile:
 
 
 class TrapeziumProfile(LayerProfile):
-    """S = κ + σ/s by the trapezium rule, with no α: ψ ← b·ψ + a·(d + the last d)."""
+    """Meep's PML, whose stretch S = κ + σ/s is discretised by the trapezium rule, with no α.
+
+    The memory variable of a derivative d is updated as ψ ← b·ψ + a·(d + the previous d).
+    """
 
     @cached_property
     def b(self) -> Array:
@@ -210,4 +218,6 @@ def textbook(layout: Layout, n: int, fastest: float, peak: float) -> LayerProfil
     `fastest` is the greatest wave speed in cells per step, and `peak` is the wavelet's peak
     frequency in radians per step.
     """
-    return polynomial(layout, n, -3 * fastest * math.log(TEXTBOOK_ECHO) / (2 * n), 2, peak / 2)
+    return polynomial(
+        layout, n, -3 * fastest * math.log(TEXTBOOK_REFLECTION) / (2 * n), 2, peak / 2
+    )

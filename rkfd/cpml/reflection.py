@@ -19,8 +19,8 @@ FAR = 4
 class Waves:
     """A set of plane waves exp(s·step − γ·cell), each with a source depth and a receiver depth.
 
-    `frequency` and `squares` have the shape (waves,). `source` and `reader` are the two depths, in
-    cells from the model's outermost node. Any depth from FAR on gives the same reflection.
+    `frequency` and `squares` have the shape (waves,). `source` and `receiver` are the two depths,
+    in cells from the model's outermost node. Any depth from FAR on gives the same reflection.
     """
 
     stencil: Stencil
@@ -28,21 +28,25 @@ class Waves:
     frequency: Array  # each wave's index into z
     squares: Array  # γ². The root is the one that decays
     source: Array | int = FAR
-    reader: Array | int = FAR
+    receiver: Array | int = FAR
 
     @cached_property
     def roots(self) -> Array:
+        """Each wave's second difference along the normal, which equals γ² at order 2."""
         return self.stencil.slowest_root(self.squares)
 
     @cached_property
     def spurious(self) -> Array:
+        """The spurious waves in a unit source's field, at 0, 1, 2, … nodes from it."""
         return self.stencil.spurious_field(self.roots)
 
 
 class Solved(NamedTuple):
-    inverse: Array  # 1/S
+    """The result of `Reflection.solve` for one PML."""
+
+    inverse: Array  # 1/S, of shape (frequencies, positions)
     factors: BandedFactors
-    reflections: Array
+    reflections: Array  # the complex reflection coefficient of each wave
 
 
 class Reflection:
@@ -69,29 +73,29 @@ class Reflection:
             decay_of(waves.roots)[:, None],
             np.arange(stencil.reach),
         )
-        depth, reader = (np.broadcast_to(x, count) for x in (waves.source, waves.reader))
-        is_near, is_read = ((x < FAR) & (not layout.is_compact) for x in (depth, reader))
-        self._read = np.where(is_read, plain - reader, 0), np.arange(count)
-        # The source's own wave at the nodes 1 − reach … plain, where it would be tʲ at node j.
+        depth, receiver = (np.broadcast_to(x, count) for x in (waves.source, waves.receiver))
+        is_near, is_read = ((x < FAR) & (not layout.is_compact) for x in (depth, receiver))
+        self._read = np.where(is_read, plain - receiver, 0), np.arange(count)
+        # The incident wave at the nodes 1 − reach … plain, where it would be tʲ at node j.
         nodes, place = np.arange(1 - stencil.reach, plain + 1), (plain - depth)[:, None]
-        own, right = t**nodes, np.zeros((count, max(plain, stencil.reach) + 1), complex)
+        incident, right = t**nodes, np.zeros((count, max(plain, stencil.reach) + 1), complex)
         if is_near.any():
             apart, flux = np.abs(nodes - place), 1 / t - t
             whole = t**apart / (flux * stencil.symbol.deriv()(waves.roots)[:, None])
             whole += np.take_along_axis(
                 waves.spurious, np.minimum(apart, waves.spurious.shape[1] - 1), 1
             )
-            own[is_near] = (whole * flux * t**place)[is_near]
+            incident[is_near] = (whole * flux * t**place)[is_near]
             right[is_near, place[is_near, 0]] = (flux * t**place)[is_near, 0]
         couplings = -stencil.second[stencil.reach + 1 :]
         tails = np.array([np.pad(couplings[i:], (0, i)) for i in range(stencil.reach)])
-        outgoing, behind = t**steps @ tails, own[:, stencil.reach - 1 :: -1]
+        outgoing, behind = t**steps @ tails, incident[:, stencil.reach - 1 :: -1]
         self._border = np.vstack([-(outgoing / t ** (steps + 1)).sum(axis=1), outgoing.T])
-        right[:, 0] = (outgoing * own[:, stencil.reach : 2 * stencil.reach]).sum(axis=1)
+        right[:, 0] = (outgoing * incident[:, stencil.reach : 2 * stencil.reach]).sum(axis=1)
         right[:, 1 : stencil.reach + 1] -= behind @ tails
         self._right = np.ascontiguousarray(right.T)
         self._rows_read = int(self._read[0].max(initial=0)) + 1
-        self._incident = own[self._read[1], self._read[0] + stencil.reach - 1] * is_read
+        self._incident = incident[self._read[1], self._read[0] + stencil.reach - 1] * is_read
         self._scale = t[:, 0] ** (self._read[0] - 2 * plain)
 
     def solve(self, layer: Recursion) -> Solved:

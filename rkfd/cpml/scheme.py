@@ -21,8 +21,8 @@ class NormalOperator(Protocol):
 
     left: Array
     right: Array
-    on_nodes: Array  # which of the layer's positions are nodes
-    reach: int  # of its matrix, on each side of the diagonal
+    on_nodes: Array  # a mask of the PML's positions that are nodes, and not half nodes
+    reach: int  # the half bandwidth of its matrix
 
     def coefficients(self, a: Array, inverse: Array) -> Array:
         """Return c, with a row for each frequency.

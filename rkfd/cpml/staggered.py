@@ -10,6 +10,8 @@ from rkfd.stencils import Stencil
 
 
 class StaggeredOperator:
+    """The `NormalOperator` of a staggered scheme, in which c is 1/S on the half nodes."""
+
     def __init__(self, stencil: Stencil, positions: Array, plain: int) -> None:
         weights, self._n, self.reach = stencil.first, len(positions) // 2, stencil.reach
         before = len(weights) // 2  # half nodes before the first node, which still reach it
@@ -30,7 +32,9 @@ class StaggeredOperator:
 
 STAGGERED = Scheme("staggered", 1, lambda n: (1 + np.arange(2 * n)) / 2, StaggeredOperator)
 CLAMPED = 1e30  # a node this heavy stays at 0
-# Its last node is a conductor. Where the axis wraps round, that node is the opposite layer's too:
-# the two layers then reflect and let through the mean and half the difference of these two endings.
+# Meep's scheme, whose last node is a conductor. On a periodic axis the opposite PML shares that
+# node. The reflection and the transmission are then the mean and half the difference of the
+# reflections for the two endings.
 TRAPEZIUM = replace(STAGGERED, is_trapezium=True, endings=((CLAMPED,), (CLAMPED, 0.5)))
+# gprMax's scheme, whose PML starts on the model's outermost node and ends in a conductor.
 TO_A_CONDUCTOR = Scheme("staggered", 0, lambda n: np.arange(2 * n) / 2, StaggeredOperator)

@@ -11,9 +11,10 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.reflection import Waves
-from rkfd.layered.face import TRAVELLING
-from rkfd.layered.line import SideLine, power_and_slope, real_frequencies, vector_modes
-from rkfd.layered.model import MESH_TOP, LayeredModel
+from rkfd.layered.face import NEARLY_PROPAGATING
+from rkfd.layered.line import SideLine
+from rkfd.layered.model import MAX_WAVE_NUMBER, LayeredModel
+from rkfd.layered.modes import power_and_slope, real_frequencies, vector_modes
 
 # The search uses this many evenly spaced frequencies over BAND, which is in multiples of the
 # source's highest frequency.
@@ -22,17 +23,17 @@ FREQUENCIES, BAND = 32, (0.08, 2.0)
 # excite the modes there.
 ABOVE_BAND = 1.05
 # Next to a frequency with a mode whose −arg γ exceeds STEEP, each gap gets CLOSER more frequencies.
-STEEP, CLOSER = 0.7, 3
+STEEP, EXTRA_FREQUENCIES = 0.7, 3
 # These are the numbers of Krylov shifts just below the negative real axis, and on the negative
 # imaginary axis.
 SHIFTS = 18, 10
 # A mode is accepted if two random forces give the same λ to this relative tolerance.
-AGREEING = 1e-3
+AGREEMENT_TOL = 1e-3
 # Slow modes are sought at NUMBERS wave numbers. A mode is backward if its frequency falls by more
 # than the fraction FALLING from one to the next.
-NUMBERS, FALLING = 40, 1e-4
+WAVE_NUMBERS, FALLING = 40, 1e-4
 # Slow modes are sought within BESIDE nodes of at most MOST_CONTACTS fluid–solid contacts.
-BESIDE, MOST_CONTACTS = 14, 6
+CONTACT_REACH, MOST_CONTACTS = 14, 6
 # This is the training weight of a backward mode's reflection at the peak of the band.
 MODE_WEIGHT = 3e-4
 # Every mode is weighted as if the spectrum were at least this fraction of its peak.
@@ -43,10 +44,10 @@ CHUNK = 3e4
 
 
 class BackwardModes(NamedTuple):
-    """Each array has one entry for each mode, at each frequency at which it was found."""
+    """The backward modes of a side. Each array has an entry for each mode at each frequency."""
 
-    omega: Array
-    squares: Array  # λ = γ², under the real axis
+    omega: Array  # the frequency, in radians per step
+    squares: Array  # λ = γ², which lies below the real axis
     slopes: Array  # dλ/ds
     gaps: Array  # the spacing of the frequencies that were searched, at this one
 
@@ -73,12 +74,14 @@ def backward_waves(model: LayeredModel, modes: BackwardModes, margin: int) -> tu
 def backward_modes(model: LayeredModel) -> BackwardModes:
     """Return the backward modes on the side's first axis, up to the mesh's highest frequency."""
     wavelet, line = model.band, model.line(model.axes[0])
-    is_plain = set(line.walls) <= {"open", "periodic"} and not any(map(np.ptp, line.own.values()))
-    is_plain &= not any(np.any(line.own.get(key, 0)) for key in ("epsilon", "delta"))
+    is_plain = set(line.walls) <= {"open", "periodic"} and not any(
+        map(np.ptp, line.unpadded.values())
+    )
+    is_plain &= not any(np.any(line.unpadded.get(key, 0)) for key in ("epsilon", "delta"))
     if is_plain or not line.equation.has_backward_waves:
         return BackwardModes.none()
     omega = np.linspace(*BAND, FREQUENCIES) * wavelet.highest
-    mesh_end = MESH_TOP * min(model.speeds[1], 1)
+    mesh_end = MAX_WAVE_NUMBER * min(model.speeds[1], 1)
     if mesh_end > omega[-1]:
         count = math.ceil(math.log(mesh_end / omega[-1], ABOVE_BAND))
         omega = np.append(omega, np.geomspace(omega[-1], mesh_end, count + 1)[1:])
@@ -86,7 +89,7 @@ def backward_modes(model: LayeredModel) -> BackwardModes:
     is_steep = np.isin(omega, at[np.angle(squares) < -2 * STEEP])
     gaps = np.flatnonzero(is_steep[1:] | is_steep[:-1])
     if len(gaps):
-        more = np.linspace(omega[gaps], omega[gaps + 1], CLOSER + 2)[1:-1].ravel()
+        more = np.linspace(omega[gaps], omega[gaps + 1], EXTRA_FREQUENCIES + 2)[1:-1].ravel()
         at, squares, slopes = map(np.append, first, _search(model, line, more))
         omega = np.union1d(omega, more)
     apart = np.interp(at, omega, np.gradient(omega))
@@ -100,15 +103,18 @@ def _slow_modes(model: LayeredModel, line: SideLine) -> BackwardModes:
     are far slower than any other, and each has so narrow a band that it is sought by wave number
     and not by frequency.
     """
-    is_fluid = line.own.get("shear_velocity", np.ones(1)) == 0
+    is_fluid = line.unpadded.get("shear_velocity", np.ones(1)) == 0
     contacts = np.flatnonzero(np.diff(is_fluid)) if line.order > 2 else np.empty(0, int)
-    numbers = np.linspace(0, math.sqrt(model.scene.stencil.stiffest), NUMBERS)
+    numbers = np.linspace(0, math.sqrt(model.scene.stencil.stiffest), WAVE_NUMBERS)
     rows = [np.empty((0, 4), complex)]
     for contact in contacts[:MOST_CONTACTS]:
-        near = {key: x[max(contact - BESIDE, 0) : contact + BESIDE] for key, x in line.own.items()}
+        near = {
+            key: x[max(contact - CONTACT_REACH, 0) : contact + CONTACT_REACH]
+            for key, x in line.unpadded.items()
+        }
         first = line.walls[0]
-        walls = first if contact <= BESIDE and first != "periodic" else "open", "open"
-        s = real_frequencies(replace(line, own=near, walls=walls), numbers)
+        walls = first if contact <= CONTACT_REACH and first != "periodic" else "open", "open"
+        s = real_frequencies(replace(line, unpadded=near, walls=walls), numbers)
         middle, change, k = (
             (s[1:] + s[:-1]) / 2,
             np.diff(s, axis=0),
@@ -125,12 +131,15 @@ def _slow_modes(model: LayeredModel, line: SideLine) -> BackwardModes:
             np.column_stack([2 * np.arcsin(middle[where] / 2), squares, slopes, -change[where]])
         )
     omega, squares, slopes, gaps = np.concatenate(rows).T
-    kept = np.abs(squares) < 2 * MESH_TOP**2
+    kept = np.abs(squares) < 2 * MAX_WAVE_NUMBER**2
     return BackwardModes(omega.real[kept], squares[kept], slopes[kept], gaps.real[kept])
 
 
 def _search(model: LayeredModel, line: SideLine, omega: Array) -> tuple[Array, ...]:
-    """Return the frequency, λ and dλ/ds of each backward mode that two random forces excite."""
+    """Return the frequency, λ and dλ/ds of each backward mode of the line, as three flat arrays.
+
+    The frequencies `omega` are searched. A mode counts only if two random forces both excite it.
+    """
     forces = [
         (0, x)
         for x in np.random.default_rng(0).standard_normal((2, line.count - sum(line.padding)))
@@ -138,17 +147,23 @@ def _search(model: LayeredModel, line: SideLine, omega: Array) -> tuple[Array, .
     parts = []
     for part in np.array_split(omega, min(math.ceil(len(omega) * line.count / CHUNK), len(omega))):
         s = 2 * np.sinh((1j * part + model.band.damping) / 2)
-        scale = np.minimum(np.abs(s) / model.speeds[0], MESH_TOP)[:, None] ** 2
-        under = -scale * np.geomspace(1.2, 0.004, SHIFTS[0]) * (1 + 0.25j)
-        beside = -1j * np.geomspace(scale[:, 0] / 50, np.maximum(scale[:, 0], 3), SHIFTS[1]).T
+        scale = np.minimum(np.abs(s) / model.speeds[0], MAX_WAVE_NUMBER)[:, None] ** 2
+        below_real_axis = -scale * np.geomspace(1.2, 0.004, SHIFTS[0]) * (1 + 0.25j)
+        on_imaginary_axis = (
+            -1j * np.geomspace(scale[:, 0] / 50, np.maximum(scale[:, 0], 3), SHIFTS[1]).T
+        )
         modes, others = vector_modes(
-            line, s, np.concatenate([beside[:, ::-1], under], axis=1), forces
+            line, s, np.concatenate([on_imaginary_axis[:, ::-1], below_real_axis], axis=1), forces
         )
         squares = modes.squares
         apart = np.abs(squares[..., None] - others.squares[:, None]).min(axis=2)
-        is_found = (apart < AGREEING * np.abs(squares)) & (np.abs(squares) < MESH_TOP**2)
-        which = np.nonzero(is_found & (squares.imag < -TRAVELLING * np.maximum(squares.real, 0)))
+        is_confirmed = (apart < AGREEMENT_TOL * np.abs(squares)) & (
+            np.abs(squares) < MAX_WAVE_NUMBER**2
+        )
+        which = np.nonzero(
+            is_confirmed & (squares.imag < -NEARLY_PROPAGATING * np.maximum(squares.real, 0))
+        )
         power, slopes = power_and_slope(line, s, modes, False, which)
-        kept = (power < 0) | (-squares[which].imag > TRAVELLING * np.abs(squares[which]))
+        kept = (power < 0) | (-squares[which].imag > NEARLY_PROPAGATING * np.abs(squares[which]))
         parts.append((part[which[0]][kept], squares[which][kept], slopes[kept]))
     return tuple(map(np.concatenate, zip(*parts, strict=True)))

@@ -20,6 +20,8 @@ SLOWER = 1.3
 
 
 class Body(NamedTuple):
+    """The place of a slow body near a side."""
+
     # This is the index of the body's middle on each axis along the side.
     through: tuple[int, ...]
     # This is the depth of the body's first row, in cells from the side.
@@ -43,8 +45,8 @@ def slow_body(scene: Scene, side: Side) -> Body | None:
         is_body = (least < usual) & (usual < math.log(METAL_SLOWNESS)) & (excess < -least)
     if not is_body.any():
         return None
-    felt = 0.5**depths @ (is_body * np.expm1(2 * np.abs(excess)))
-    strongest = np.flatnonzero(felt == felt.max())
+    influence = 0.5**depths @ (is_body * np.expm1(2 * np.abs(excess)))
+    strongest = np.flatnonzero(influence == influence.max())
     column = strongest[len(strongest) // 2]
     through = np.unravel_index(column, [scene.shape[axis] for axis in scene.along(side)])
     return Body(tuple(map(int, through)), int(np.argmax(is_body[:, column])))

@@ -10,21 +10,23 @@ from rkfd.layered.model import LayeredModel
 from rkfd.physics.differences import diagonal
 
 # A line with more nodes than this has cutoffs so dense that any frequencies sample them fairly.
-LONGEST = 1500
+LONGEST_LINE = 1500
 # Only this many of each line's lowest cutoffs are used.
-MOST = 400
+MOST_CUTOFFS = 400
 
 
 def cutoffs(model: LayeredModel) -> Array:
     """Return the cutoff frequencies of a walled or periodic side, in radians per step."""
     lines = [model.line(axis) for axis in model.axes]
-    if max(line.count for line in lines) > LONGEST:
+    if max(line.count for line in lines) > LONGEST_LINE:
         return np.empty(0)
-    squares = reduce(np.add.outer, [np.sort(_standing(line))[:MOST] for line in lines]).ravel()
+    squares = reduce(
+        np.add.outer, [np.sort(_cutoff_squares(line))[:MOST_CUTOFFS] for line in lines]
+    ).ravel()
     return 2 * np.arcsin(np.sqrt(squares[(squares > 0) & (squares < 4)]) / 2)
 
 
-def _standing(line: SideLine) -> Array:
+def _cutoff_squares(line: SideLine) -> Array:
     """Return |s|² for each mode of the line at zero wave number along the normal."""
     to_edges, to_nodes, lengths = line.derivatives
     if line.equation.vector:

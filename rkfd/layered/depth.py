@@ -31,6 +31,8 @@ GHOSTS = {"dirichlet": 0.0, "rigid": -1.0, "neumann": 1.0, "free": 1.0}
 
 @dataclass(frozen=True, eq=False)
 class DepthProfile:
+    """How the layered model changes with depth: the stiffness b and the offset c of each row."""
+
     stiffness: Array  # b in each row, which is 1 on the side
     # This is c/s² in each row: its squared slowness minus that on the side.
     slowness: Array
@@ -76,20 +78,20 @@ def depth_profile(scene: Scene, side: Side, rows: int, through: Sequence[int] = 
         np.ones_like(squares) if scene.components else scene.equation.scalar(materials).inertia
     )
     far = scene.walls[scene.sides_of(side.axis)[side.end + 1].name]
-    # No condition on one scalar is that of a solid's surface: it would hold one component at 0.
+    # An elastic wall has no scalar equivalent, since a scalar wall would hold one component at 0.
     far = "open" if scene.equation.has_backward_waves else far
     return DepthProfile(
         np.median(inertia[:1] / inertia, axis=1),
         np.median(squares - squares[:1], axis=1),
         far if count == scene.shape[side.axis] else "open",
-        _changes(scene, side),
+        _contrasts_near_side(scene, side),
         materials,
         bool(is_plate.any()),
     )
 
 
 def rows_of(scene: Scene, side: Side, depths: Array) -> Materials:
-    """The materials in these rows from a side, as depths × the side's nodes."""
+    """Return the materials at these depths from a side, with shape (depths, the side's nodes)."""
     rows = scene.medium.at((*side.face[:-1], depths_of(scene, side, depths)))
     return {key: np.moveaxis(x, side.axis, 0).reshape(len(depths), -1) for key, x in rows.items()}
 
@@ -111,8 +113,12 @@ def _plates(scene: Scene, side: Side, columns: Materials) -> Array:
     return is_plate
 
 
-def offsets(scene: Scene, side: Side, profile: DepthProfile, s: Array) -> Array:
-    """The offset c of each row, with its loss and dispersion, as depths × frequencies."""
+def row_offsets(scene: Scene, side: Side, profile: DepthProfile, s: Array) -> Array:
+    """Return the offset c of each row, with loss and dispersion, as (depths, frequencies).
+
+    `s` has the Laplace variable of each frequency. Without loss, c is s² times the row's squared
+    slowness minus that on the side.
+    """
     loss = scene.equation.loss(profile.columns, s[:, None, None] / scene.step)
     if loss is None:
         return np.multiply.outer(profile.slowness, s**2)
@@ -122,14 +128,18 @@ def offsets(scene: Scene, side: Side, profile: DepthProfile, s: Array) -> Array:
     return (np.median(squares.real, axis=2) + 1j * np.median(squares.imag, axis=2)).T
 
 
-def _changes(scene: Scene, side: Side) -> Array:
-    """The `changes` of a `DepthProfile`, as 2 × rows."""
+def _contrasts_near_side(scene: Scene, side: Side) -> Array:
+    """Return `DepthProfile.changes`: the mean material contrasts in the first FAR rows.
+
+    The shape is (2, FAR). First comes the size of each row's change in squared slowness from the
+    side, and then the relative jump in its moduli to the next row.
+    """
     materials = rows_of(scene, side, np.minimum(np.arange(FAR + 1), scene.shape[side.axis] - 1))
     equation, unit_speed = scene.equation, scene.spacing[side.axis] / scene.step
     moduli = [1 / equation.scalar(materials).inertia]
     moduli += [equation.vector(materials).upright] if equation.vector else []
     squares = (unit_speed / equation.speeds(materials)[0]) ** 2
-    # A slower material is a mirror already, and converts no more.
+    # A still slower material already acts as a mirror, and scatters no more than this.
     squares = np.minimum(squares, METAL_SLOWNESS * np.median(squares[0]))
     jumps = [np.diff(x, axis=0) / (x[1:] + x[:-1] + 1e-300) * 2 for x in moduli]
     return np.abs([squares[:-1] - squares[0], np.abs(jumps).max(axis=0)]).mean(axis=2)
@@ -186,10 +196,11 @@ def green(profile: DepthProfile, c: Array, roots: Array, least_damping: Array) -
     return Green(*(part.swapaxes(0, 1) for part in (deeper, shallower, at_source)))
 
 
-def guided(profile: DepthProfile, s: Array, count: int) -> Array:
-    """Return λ for the `count` guided waves with the largest evanescent tails on the side.
+def guided_eigenvalues(profile: DepthProfile, s: Array, count: int) -> Array:
+    """Return λ for the `count` waves guided in slow rows whose tails are largest on the side.
 
-    The shape is (frequencies, count), with zeros where there are fewer such waves.
+    `s` has the Laplace variable of each frequency. The result has the shape (frequencies, count),
+    with zeros where there are fewer such waves.
     """
     from scipy.linalg import eigh_tridiagonal
 

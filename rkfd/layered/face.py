@@ -13,16 +13,11 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.layered.krylov import ritz_modes, triangular
-from rkfd.layered.line import (
-    EXPLOSION,
-    NORMAL,
-    STRESSES,
-    Force,
+from rkfd.layered.line import EXPLOSION, NORMAL, STRESSES, Force, SideLine, point_force
+from rkfd.layered.modes import (
     LineModes,
-    SideLine,
     edge_modes,
-    lies_under,
-    point_force,
+    is_below_axis,
     power_and_slope,
     scalar_modes,
     stress_modes,
@@ -30,82 +25,108 @@ from rkfd.layered.line import (
 )
 
 # While |Im λ/λ| is below this, the sign of its power flux decides whether a mode is backward.
-TRAVELLING = 0.3
+NEARLY_PROPAGATING = 0.3
 
 
 class Component(NamedTuple):
+    """One recorded component of a side's modes, evaluated at the receivers."""
+
     # The modes' values at the receivers have the shape (frequencies, receivers, modes).
-    seen: Array
+    at_receivers: Array
+    # The component points along the side's normal.
     is_normal: bool = False
     # The component is odd in γ, and is stored divided by γ.
     is_odd: bool = False
 
 
 class FaceModes(NamedTuple):
-    # These are the eigenvalues λ. Only backward modes lie below the negative real axis.
+    """The modes of a whole side that one source excites, for each frequency."""
+
+    # The eigenvalues λ have the shape (frequencies, modes). Only backward modes lie below the
+    # negative real axis.
     squares: Array
     components: list[Component]
 
 
-class Rows(NamedTuple):
-    """The receivers' nodes on each line: a list of points, or else every pair."""
+class SideReceivers(NamedTuple):
+    """Where the receivers lie along a side, and what they record.
+
+    `nodes` has an array of indices for each axis along the side. If `are_points`, the arrays list
+    points, and otherwise every combination of their entries is a receiver.
+    """
 
     nodes: Sequence[Array]
     are_points: bool
-    # The receivers record these components, which are either velocities or one stress.
-    ways: Sequence[int]
+    # The direction codes of what is recorded, which is either velocities or one stress.
+    directions: Sequence[int]
 
 
 def line_modes(
-    line: SideLine, s: Array, shifts: Array, forces: Sequence[Force], rows: Rows
+    line: SideLine, s: Array, shifts: Array, forces: Sequence[Force], rows: SideReceivers
 ) -> list[FaceModes]:
-    """The modes of a side in 2-D, for each force. The `shifts` are frequencies × poles."""
+    """Return the modes that each force excites on a side in 2-D, evaluated at the receivers.
+
+    `s` has the Laplace variable of each frequency, and `shifts` the Krylov shifts, with shape
+    (frequencies, shifts).
+    """
     nodes = rows.nodes[0] + line.padding[0]
 
     def of_scalar(modes: LineModes, reading: int) -> Component:
-        seen = modes.on_edges[:, nodes + 1] if reading == 0 else modes.on_nodes[:, nodes]
-        return Component(seen, reading == NORMAL, reading == NORMAL)
+        at_receivers = modes.on_edges[:, nodes + 1] if reading == 0 else modes.on_nodes[:, nodes]
+        return Component(at_receivers, reading == NORMAL, reading == NORMAL)
 
     def of_vector(modes: LineModes, force: Force) -> FaceModes:
         is_normal = force[0] == NORMAL
-        if rows.ways[0] in STRESSES:
-            squares, stress, _ = stress_modes(line, s, modes, force, rows.ways[0])
+        if rows.directions[0] in STRESSES:
+            squares, stress, _ = stress_modes(line, s, modes, force, rows.directions[0])
             return FaceModes(squares, [Component(stress[:, nodes], False, is_normal)])
         velocity = {
             NORMAL: Component(modes.on_nodes[:, nodes], True, not is_normal),
             0: Component(modes.on_edges[:, nodes + 1], False, is_normal),
         }
-        return FaceModes(modes.squares, [velocity[x] for x in rows.ways])
+        return FaceModes(modes.squares, [velocity[x] for x in rows.directions])
 
     if not line.equation.vector:
         return [
-            FaceModes(_forward(modes.squares), [of_scalar(modes, x) for x in rows.ways])
+            FaceModes(_as_forward(modes.squares), [of_scalar(modes, x) for x in rows.directions])
             for modes in scalar_modes(line, s, shifts, forces)
         ]
-    return list(map(of_vector, _in_plane(line, s, shifts, forces), forces))
+    return list(map(of_vector, _classified_vector_modes(line, s, shifts, forces), forces))
 
 
-def _forward(squares: Array) -> Array:
+def _as_forward(squares: Array) -> Array:
     """Reflect in the real axis any λ that lies below its negative half.
 
     The crude closing PML and the Krylov projection can both move a forward mode slightly below it.
     """
-    return np.where(lies_under(squares), squares.conj(), squares)
+    return np.where(is_below_axis(squares), squares.conj(), squares)
 
 
-def _in_plane(line: SideLine, s: Array, shifts: Array, forces: Sequence[Force]) -> list[LineModes]:
+def _classified_vector_modes(
+    line: SideLine, s: Array, shifts: Array, forces: Sequence[Force]
+) -> list[LineModes]:
+    """Return `vector_modes`, with only the truly backward modes left below the real axis.
+
+    A nearly propagating mode there is backward only if its power flux is negative. Otherwise its λ
+    is conjugated.
+    """
     every = vector_modes(line, s, shifts, forces)
-    for modes, (way, _) in zip(every, forces, strict=True):
+    for modes, (direction, _) in zip(every, forces, strict=True):
         squares = modes.squares
-        backward = lies_under(squares)
-        which = np.nonzero(backward & (-squares.imag < TRAVELLING * np.abs(squares)))
-        backward[which] = power_and_slope(line, s, modes, way == NORMAL, which)[0] < 0
-        squares[~backward] = _forward(squares[~backward])
+        backward = is_below_axis(squares)
+        which = np.nonzero(backward & (-squares.imag < NEARLY_PROPAGATING * np.abs(squares)))
+        backward[which] = power_and_slope(line, s, modes, direction == NORMAL, which)[0] < 0
+        squares[~backward] = _as_forward(squares[~backward])
     return every
 
 
 class _Product(NamedTuple):
-    """A component, as Σ first_m·second_p·weight(ξ, m, p)."""
+    """One component of the field on a plane, in terms of the modes of its two lines.
+
+    At the shift ξ it is Σ first_m·second_p·weight(ξ, m, p). `first` and `second` are the mode
+    shapes, as (frequencies, nodes, modes), and `on_edges` says whether each lies between the nodes.
+    The two flags are those of `Component`.
+    """
 
     first: Array
     weights: Array  # frequencies × shifts × modes of the first × modes of the second
@@ -120,55 +141,68 @@ def plane_modes(
     s: Array,
     shifts: tuple[Array, Array],
     nodes: Sequence[int],
-    ways: Sequence[int],
-    rows: Rows,
+    directions: Sequence[int],
+    rows: SideReceivers,
 ) -> list[FaceModes]:
-    """Return the modes of a side in 3-D, for each direction in `ways` of the source at `nodes`.
+    """Return the modes of a side in 3-D, for each direction code of a source at `nodes`.
 
-    `shifts` holds the Krylov shifts for the two lines, and then those for the whole side.
+    `lines` are the two lines through the source, and `s` has the Laplace variable of each
+    frequency. `shifts` holds the Krylov shifts for the lines, and then those for the whole side.
     """
-    (column, row), (own, whole) = lines, shifts
+    (column, row), (line_shifts, plane_shifts) = lines, shifts
     shared = row.inertial(s, row.slowness)[:, [nodes[1] + row.padding[0]]]  # both lines have it
 
     def cauchy(first: Array, second: LineModes) -> tuple[Array, Array]:
-        """1/(λ + μ − ξ); and ξ − μ, which is the Laplacian in the first line's normal plane."""
-        flat = whole[..., None, None] - (_forward(second.squares) - shared)[:, None, None]
+        """Return the weights 1/(λ + μ − ξ) of each pair of the two lines' modes, and ξ − μ.
+
+        λ is `first`, μ comes from `second`, and ξ is each shift of the plane. ξ − μ is the
+        Laplacian in the plane normal to the first line.
+        """
+        flat = plane_shifts[..., None, None] - (_as_forward(second.squares) - shared)[:, None, None]
         return 1 / (first[:, None, :, None] - flat), flat
 
-    def of_scalar(way: int) -> FaceModes:
+    def of_scalar(direction: int) -> FaceModes:
         first, second = (
             scalar_modes(
-                line, s, own, [point_force(0 if way == index else EXPLOSION, nodes[index])]
+                line,
+                s,
+                line_shifts,
+                [point_force(0 if direction == index else EXPLOSION, nodes[index])],
             )[0]
             for index, line in enumerate(lines)
         )
-        weights = cauchy(_forward(first.squares), second)[0]
+        weights = cauchy(_as_forward(first.squares), second)[0]
         pressure = _Product(first.on_nodes, weights, second.on_nodes)
         velocity = {
             0: pressure._replace(first=first.on_edges, on_edges=(True, False)),
             1: pressure._replace(second=second.on_edges, on_edges=(False, True)),
             NORMAL: pressure._replace(is_normal=True, is_odd=True),
         }
-        read = [velocity.get(x, pressure) for x in rows.ways]
-        return _reduced([pressure], read, whole, lines, rows)
+        read = [velocity.get(x, pressure) for x in rows.directions]
+        return _reduced([pressure], read, plane_shifts, lines, rows)
 
     if not column.equation.vector:
-        return [of_scalar(way) for way in ways]
-    (plain,) = scalar_modes(column, s, own, [point_force(EXPLOSION, nodes[0])])
-    (across,) = scalar_modes(row, s, own, [point_force(EXPLOSION, nodes[1])], is_plain=True)
-    plain_squares, of_ways = _forward(plain.squares), []
-    forced = list({NORMAL if way == 1 else way: None for way in ways})
+        return [of_scalar(direction) for direction in directions]
+    (plain,) = scalar_modes(column, s, line_shifts, [point_force(EXPLOSION, nodes[0])])
+    (across,) = scalar_modes(row, s, line_shifts, [point_force(EXPLOSION, nodes[1])], is_plain=True)
+    plain_squares, results = _as_forward(plain.squares), []
+    forced = list({NORMAL if direction == 1 else direction: None for direction in directions})
     in_plane = dict(
         zip(
             forced,
-            _in_plane(column, s, own, [point_force(x, nodes[0]) for x in forced]),
+            _classified_vector_modes(
+                column, s, line_shifts, [point_force(x, nodes[0]) for x in forced]
+            ),
             strict=True,
         )
     )
-    for way in ways:
-        modes, is_level = in_plane[NORMAL if way == 1 else way], way in (1, NORMAL)
-        second = edge_modes(row, s, own, nodes[1]) if way == 1 else across
-        (inside, flat), is_normal = cauchy(modes.squares, second), way == NORMAL
+    for direction in directions:
+        modes, is_level = (
+            in_plane[NORMAL if direction == 1 else direction],
+            direction in (1, NORMAL),
+        )
+        second = edge_modes(row, s, line_shifts, nodes[1]) if direction == 1 else across
+        (inside, flat), is_normal = cauchy(modes.squares, second), direction == NORMAL
         velocity = {
             0: _Product(modes.on_edges, inside, second.on_nodes, (True, False), False, is_normal)
         }
@@ -180,11 +214,11 @@ def plane_modes(
             mixed = np.concatenate([inside, -outside], axis=2)
             mixed /= np.append(modes.squares, plain_squares, axis=1)[:, None, :, None]
             direct = mixed * (
-                whole[..., None, None] if is_normal else flat - whole[..., None, None]
+                plane_shifts[..., None, None] if is_normal else flat - plane_shifts[..., None, None]
             )
             direct[:, :, inside.shape[2] :] += outside
             value, slope = (second.on_nodes, second.on_edges)[:: 1 if is_normal else -1]
-            velocity[way] = _Product(both, direct, value, (False, not is_normal), is_normal)
+            velocity[direction] = _Product(both, direct, value, (False, not is_normal), is_normal)
             other = _Product(both, mixed, slope, (False, is_normal), not is_normal, True)
             velocity[1 if is_normal else NORMAL] = other
         else:
@@ -192,18 +226,18 @@ def plane_modes(
             velocity[NORMAL] = _Product(
                 modes.on_nodes, inside, across.on_nodes, is_normal=True, is_odd=True
             )
-        if rows.ways[0] in STRESSES:
-            force = point_force(NORMAL if is_level else way, nodes[0])
-            squares, stress, _ = stress_modes(column, s, modes, force, rows.ways[0])
+        if rows.directions[0] in STRESSES:
+            force = point_force(NORMAL if is_level else direction, nodes[0])
+            squares, stress, _ = stress_modes(column, s, modes, force, rows.directions[0])
             weights = cauchy(squares, second)[0]
             read = [_Product(stress, weights, second.on_nodes, is_odd=is_normal)]
-            # The stress alone would leave the modes of the S waves to chance.
+            # The velocities are reduced too, since the stress alone hardly sees the S waves.
             size = np.abs(s)[:, None, None] * column.impedance
             products = [*velocity.values(), read[0]._replace(first=stress / size)]
         else:
-            products, read = list(velocity.values()), [velocity[x] for x in rows.ways]
-        of_ways.append(_reduced(products, read, whole, lines, rows))
-    return of_ways
+            products, read = list(velocity.values()), [velocity[x] for x in rows.directions]
+        results.append(_reduced(products, read, plane_shifts, lines, rows))
+    return results
 
 
 def _reduced(
@@ -211,13 +245,16 @@ def _reduced(
     read: Sequence[_Product],
     shifts: Array,
     lines: Sequence[SideLine],
-    rows: Rows,
+    rows: SideReceivers,
 ) -> FaceModes:
     """Reduce the components `products` to Ritz modes, and evaluate `read` at the receivers."""
 
     def responses(product: _Product, first: Array, second: Array, paired: bool = False) -> Array:
-        """As frequencies × shifts × rows. The rows are pairs of points, or else have the norms
-        that all pairs of the two lines' nodes have."""
+        """Return a component's response at each shift, with shape (frequencies, shifts, rows).
+
+        If `paired`, row r is the point at row r of both `first` and `second`. Otherwise the rows
+        are a compressed form of the whole plane, with the same inner products.
+        """
         if paired:
             return np.einsum("fkrp,frp->fkr", first[:, None] @ product.weights, second)
         count, poles, modes, _ = product.weights.shape
@@ -242,7 +279,7 @@ def _reduced(
                 (product.first, product.second), rows.nodes, lines, product.on_edges, strict=True
             )
         )
-        seen = responses(product, first, second, rows.are_points).swapaxes(1, 2)
-        seen = (seen if rows.are_points else triangular(seen)) @ mix
-        components.append(Component(seen, product.is_normal, product.is_odd))
-    return FaceModes(_forward(squares), components)
+        at_receivers = responses(product, first, second, rows.are_points).swapaxes(1, 2)
+        at_receivers = (at_receivers if rows.are_points else triangular(at_receivers)) @ mix
+        components.append(Component(at_receivers, product.is_normal, product.is_odd))
+    return FaceModes(_as_forward(squares), components)

@@ -11,8 +11,8 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.layered.cutoffs import cutoffs
-from rkfd.layered.line import STEEPEST
 from rkfd.layered.model import LayeredModel
+from rkfd.layered.modes import STEEPEST_MODE
 from rkfd.layered.trapped import trapped_tops
 
 # Energy below this fraction of its peak is ignored. It is so small because on a coarse mesh the
@@ -22,7 +22,7 @@ NEGLIGIBLE = 1e-18
 FLATTENING = 0.04
 # The density rises like 1/ω below this fraction of the band's highest frequency. The key is whether
 # there are charges, whose field is 1/ω² times as large as a wave's.
-LOW = {False: 0.4, True: 1.0}
+LOW_FREQUENCY_RANGE = {False: 0.4, True: 1.0}
 ON_PEAKS = 0.4  # the share of the frequencies that go where the error has narrow peaks
 # Between walls, resolving the modes' cutoffs may take up to this many times more frequencies.
 IN_A_GUIDE = 6
@@ -51,14 +51,15 @@ def frequencies(model: LayeredModel, count: int, nodes: Sequence[tuple[int, ...]
     edges, density = _density(model, peaks)
     places = np.append(0, np.cumsum(density))
     marks = np.interp(np.linspace(0, places[-1], 2 * round(wanted) + 1), places, edges)
-    return _closer_under(marks, trapped_tops(model, nodes), band.damping)
+    return _refined_near_tops(marks, trapped_tops(model, nodes), band.damping)
 
 
 def without_wide_bins(marks: Array) -> Array:
-    """Split the bins of `frequencies` that are wider than the fraction WIDEST of the whole range.
+    """Split the frequency bins that are wider than the fraction WIDEST of the whole range.
 
-    A wavelet that starts with a jump has a faint spectrum up to the Nyquist frequency. A good PML
-    may have most of its error there, and one frequency cannot stand for all of that.
+    In `marks` and in the result, the bins' edges alternate with their frequencies. A wavelet that
+    starts with a jump has a faint spectrum up to the Nyquist frequency. A good PML may have most of
+    its error there, and one frequency cannot represent all of that.
     """
     refined: list[Array] = [marks[:1]]
     for low, middle, high in zip(marks[:-1:2], marks[1::2], marks[2::2], strict=True):
@@ -69,21 +70,25 @@ def without_wide_bins(marks: Array) -> Array:
 
 
 def _density(model: LayeredModel, peaks: Array) -> tuple[Array, Array]:
-    """Return the edges of a fine grid of bins, and the relative number of frequencies in each."""
+    """Return the edges of a fine grid of bins, and the relative number of frequencies in each.
+
+    The density follows the band's energy, and is raised at low frequencies and around the
+    frequencies `peaks`, where the error has narrow peaks.
+    """
     band, known = model.band, model.band.spectra[0]
     damping, highest, middles = band.damping, band.highest, (known[1:] + known[:-1]) / 2
     energy = band.shares_between(known, model.source_power).max(axis=0) / np.diff(known)
     energy /= energy.max()
     # Far above the highest frequency that the mesh carries, a field dies within one cell.
     top = min(
-        known[1 + np.flatnonzero(energy > NEGLIGIBLE)[-1]], model.speeds[1] * STEEPEST**0.5 / 2
+        known[1 + np.flatnonzero(energy > NEGLIGIBLE)[-1]], model.speeds[1] * STEEPEST_MODE**0.5 / 2
     )
     peaks = np.sort(peaks[peaks < top])
     fine = np.linspace(0, top, min(math.ceil(2 * top / damping), 100 * len(known)) + 1)
     edges = np.union1d(known[known < top], fine if len(peaks) else top)
     omega = (edges[1:] + edges[:-1]) / 2
     level = np.interp(omega, middles, energy)
-    low = LOW[model.scene.equation.has_charges]
+    low = LOW_FREQUENCY_RANGE[model.scene.equation.has_charges]
     density = level**FLATTENING * (1 + low * highest / (omega + 2 * damping))
     density *= np.diff(edges) / (1 + (omega / (2.5 * highest)) ** 2)
     if not len(peaks):
@@ -94,8 +99,12 @@ def _density(model: LayeredModel, peaks: Array) -> tuple[Array, Array]:
     return edges, (1 - ON_PEAKS) * density / density.sum() + ON_PEAKS * crowded / crowded.sum()
 
 
-def _closer_under(marks: Array, tops: Array, damping: float) -> Array:
-    """Refine the bins around each of `tops`, where the error rises steeply and then drops."""
+def _refined_near_tops(marks: Array, tops: Array, damping: float) -> Array:
+    """Add bins around each frequency in `tops`, where the error rises steeply and then drops.
+
+    In `marks` and in the result, the bins' edges alternate with their frequencies. The new bins are
+    a few times the `damping` wide.
+    """
     if not len(tops):
         return marks
     more = np.ravel(tops[:, None] - damping * UNDER_A_TOP)

@@ -13,9 +13,9 @@ from rkfd.arrays import Array
 INDEPENDENT = 1e-8
 # This is the least |1/(λ − ξ_0)|. A smaller value belongs to a part of the field that does not
 # propagate.
-FINITE = 1e-9
+LEAST_INVERSE = 1e-9
 # A mode has converged if dropping one response in LEFT_OUT moves it by less than the fraction SAME.
-LEFT_OUT, SAME = 4, 0.01
+LEFT_OUT, CONVERGENCE_TOL = 4, 0.01
 
 
 def adjoint(matrices: Array) -> Array:
@@ -36,8 +36,9 @@ def triangular(matrices: Array) -> Array:
 
 
 def ritz_modes(shifts: Array, responses: Array) -> tuple[Array, Array]:
-    """Return Ritz values λ_m and coefficients X with w(ξ) ≈ Σ (responses·X)_m / (λ_m − ξ).
+    """Reduce the responses w(ξ) = (A − ξ)⁻¹f at K shifts ξ to a sum of modes.
 
+    The result is the Ritz values λ_m and coefficients X with w(ξ) ≈ Σ (responses·X)_m / (λ_m − ξ).
     `shifts` has the shape (frequencies, K), and `responses` (frequencies, rows, K). The results
     have the shapes (frequencies, modes) and (frequencies, K, modes).
     """
@@ -52,16 +53,22 @@ def ritz_modes(shifts: Array, responses: Array) -> tuple[Array, Array]:
     basis = adjoint(right / sizes) * (kept / np.where(kept, singular, 1))[:, None]
     projected = tests @ ((others - first) / (shifts[:, None, 1:] - shifts[:, None, :1])) @ basis
     diagonal = np.arange(rank)
-    projected[:, diagonal, diagonal] += ~kept / (1 + diagonal - shifts[:, :1])  # idle, and apart
+    # Discarded directions get distinct dummy eigenvalues, which have no share in the response.
+    projected[:, diagonal, diagonal] += ~kept / (1 + diagonal - shifts[:, :1])
     inverses, vectors = np.linalg.eig(projected)
-    inverses = np.where(np.abs(inverses) > FINITE, inverses, FINITE)
+    inverses = np.where(np.abs(inverses) > LEAST_INVERSE, inverses, LEAST_INVERSE)
     shares = np.linalg.solve(vectors, tests @ first)[..., 0] / inverses
     mix = np.pad(basis @ vectors * shares[:, None], ((0, 0), (1, 0), (0, 0)))
     return shifts[:, :1] + 1 / inverses, mix
 
 
 def has_converged(shifts: Array, responses: Array, squares: Array) -> Array:
-    """Return a mask of the modes that are found again from a subset of the responses."""
+    """Return a mask of the Ritz values `squares` that a subset of the responses gives again.
+
+    The arguments have the shapes of `ritz_modes`, and the mask has the shape (frequencies, modes).
+    """
     kept = np.arange(shifts.shape[1]) % LEFT_OUT != LEFT_OUT - 1
     again = ritz_modes(shifts[:, kept], responses[..., kept])[0]
-    return np.abs(squares[..., None] - again[:, None]).min(axis=2) < SAME * np.abs(squares)
+    return np.abs(squares[..., None] - again[:, None]).min(axis=2) < CONVERGENCE_TOL * np.abs(
+        squares
+    )

@@ -22,7 +22,7 @@ from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.wavelet import Wavelet
 from rkfd.stencils import ORDERS
 
-MESH_TOP = 2.5  # radians a cell: no stencil carries a larger wave number
+MAX_WAVE_NUMBER = 2.5  # radians a cell: no stencil carries a larger wave number
 SPURIOUS_FADING = 12.0  # about the factor by which a wide stencil's spurious waves fall in a cell
 
 
@@ -61,7 +61,7 @@ class LayeredModel:
 
         The speeds are in cells per step. A much slower material, such as a metal, acts as a mirror.
         """
-        return speeds * MESH_TOP**2 > self.band.peak
+        return speeds * MAX_WAVE_NUMBER**2 > self.band.peak
 
     @cached_property
     def is_carried(self) -> Array:
@@ -115,8 +115,11 @@ class LayeredModel:
 
     @cached_property
     def axes(self) -> list[int]:
-        """The scene's axes along the side. In 3-D the first is the axis of symmetry of an
-        anisotropic model, or else that along which the side changes more."""
+        """The scene's axes along the side.
+
+        In 3-D the first is the axis of symmetry of an anisotropic model, or else the one along
+        which the side changes more.
+        """
         along = self.scene.along(self.side)
         changes = [np.abs(np.diff(np.log(self.slow), axis=a)).sum() for a in range(len(along))]
         is_upright = along[0] == 0 and "delta" in self.scene.medium.keys
@@ -124,20 +127,21 @@ class LayeredModel:
 
     @property
     def is_plane(self) -> bool:
+        """Whether the side is a plane, as in 3-D, and not a line."""
         return len(self.axes) > 1
 
     @cached_property
     def slowest_node(self) -> tuple[int, ...]:
-        """The index of the slowest node on each axis along the side. A tie goes to the most
-        central.
-        """
+        """The index of the side's slowest node on each axis along it. Ties go to the centre."""
         slow = np.where(self.is_carried, self.slow, np.inf)
         nodes = np.argwhere(slow == slow.min())
         return tuple(nodes[np.argmin(np.linalg.norm(nodes - nodes.mean(axis=0), axis=1))].tolist())
 
     def line(self, axis: int, through: tuple[int, ...] | None = None) -> SideLine:
-        """The side's nodes along one of its axes. In 3-D they pass `through` a node of the side,
-        which by default is the slowest."""
+        """Return the materials and the mesh of the side's nodes along one of the scene's axes.
+
+        In 3-D the line passes `through` a node of the side, which by default is the slowest.
+        """
         scene = self.scene
         where: list[Any] = list(through or self.slowest_node)
         where.insert(self.side.axis, self.side.end)
@@ -147,7 +151,7 @@ class LayeredModel:
             scene.equation,
             scene.medium.at(tuple(where)),
             (first, last),
-            min(scene.stencil.order, ORDERS[-1]),  # a higher order is dearer, and much the same
+            min(scene.stencil.order, ORDERS[-1]),  # a higher order costs more, for no gain
             scene.spacing[axis] / scene.spacing[self.side.axis],
             self.unit_speed,
             scene.step,
@@ -156,7 +160,7 @@ class LayeredModel:
         )
 
     @cached_property
-    def of_body(self) -> "LayeredModel | None":
+    def body_model(self) -> "LayeredModel | None":
         """The model with the column through a slow body near the side, or None without one."""
         body = slow_body(self.scene, self.side)
         return replace(self, body=body) if body else None

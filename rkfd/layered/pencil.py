@@ -10,7 +10,7 @@ from rkfd.arrays import Array, Sparse
 
 
 class Term(NamedTuple):
-    """γ^power · testᴴ·diag(factor)·trial."""
+    """One term of a line's matrix: γ^power · testᴴ·diag(factor)·trial."""
 
     power: int
     test: Sparse
@@ -21,10 +21,11 @@ class Term(NamedTuple):
 def shifted_responses(
     terms: Sequence[Term], ranks: Array, shifts: Array, forces: Array, odd: Array | None = None
 ) -> Array:
-    """The solutions at γ² = each of the `shifts`, as forces × frequencies × unknowns × shifts.
+    """Solve the line's equation at γ² = each of the `shifts`, of shape (frequencies, shifts).
 
-    The matrix is the sum of the `terms`, and is banded when its unknowns are put in the order of
-    their `ranks`. The right sides are `forces` + γ·`odd`, each as unknowns × forces.
+    The result has the shape (forces, frequencies, unknowns, shifts). The matrix is the sum of the
+    `terms`, and is banded when its unknowns are put in the order of their `ranks`. The right-hand
+    sides are `forces` + γ·`odd`, each of shape (unknowns, forces).
     """
     from scipy.sparse import csr_array
 
@@ -50,7 +51,11 @@ def shifted_responses(
 
 
 def _entries(term: Term, ranks: Array) -> tuple[Array, ...]:
-    """The point, row, column and weight of each product in a term."""
+    """Expand testᴴ·diag(factor)·trial into its nonzero products, as four flat arrays.
+
+    They are each product's index into `factor`, its row and column in the order of `ranks`, and the
+    weight that multiplies the factor.
+    """
     test, trial = term.test.tocoo(), term.trial.tocsr()
     counts = np.diff(trial.indptr)[test.row]
     first = np.repeat(np.arange(len(counts)), counts)

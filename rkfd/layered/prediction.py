@@ -47,8 +47,8 @@ class ErrorSpectra(NamedTuple):
         energy = wavelet.shares_between(self.marks[::2], power)
         fields = energy @ self.direct
         delays = np.maximum(self.paths - OUTRUN, 0) / speed
-        heard = np.maximum(wavelet.share_before(wavelet.steps - delays), 1e-12)
-        scales = heard / np.where(fields > 0, fields, np.inf)
+        arrived = np.maximum(wavelet.share_before(wavelet.steps - delays), 1e-12)
+        scales = arrived / np.where(fields > 0, fields, np.inf)
         return energy[..., None] * self.reflected * scales[:, None]
 
 
@@ -75,16 +75,16 @@ class SideReflections:
         self._sets: dict[tuple[int, int, int], tuple[Array, int, int, Array]] = {}
         shots: list[list[int]] = []
         direct = []
-        for source, way, norms in survey_norms(model, survey, omega, conversion):
+        for source, direction, norms in survey_norms(model, survey, omega, conversion):
             self._add(norms, np.array(source.depths), len(shots), conversion)
-            shots += [[way, depth, *source.nodes] for depth in source.depths]
+            shots += [[direction, depth, *source.nodes] for depth in source.depths]
             direct.append(norms.direct)
         self._shots, self._direct = np.array(shots), np.concatenate(direct, axis=1)
         self._paths = self._shots[:, 1] + survey.gathers[0].depths.min()
         # The damping of the frequencies weakens a late reflection more than the direct wave.
         lags = 2 * np.minimum(self._shots[:, 1], survey.gathers[0].depths.mean()) / model.speeds[0]
         self._undamped = np.exp(2 * model.band.damping * np.minimum(lags, model.band.steps))
-        squares, sources, readers, _ = zip(*self._sets.values(), strict=True)
+        squares, sources, receiver_depths, _ = zip(*self._sets.values(), strict=True)
         sizes = [part.size for part in squares]
         self._waves = Waves(
             layout.stencil,
@@ -92,7 +92,7 @@ class SideReflections:
             np.concatenate([np.indices(part.shape)[0].ravel() for part in squares]),
             np.concatenate([part.ravel() for part in squares]),
             np.repeat(sources, sizes),
-            np.repeat(readers, sizes),
+            np.repeat(receiver_depths, sizes),
         )
 
     def _add(self, norms: Norms, depths: Array, first: int, conversion: int | None) -> None:
@@ -106,21 +106,26 @@ class SideReflections:
         if self._layout.is_compact:
             grams = {FAR: np.sum(list(grams.values()), axis=0)}
         for source in np.unique(sources).tolist():
-            own = sources == source
-            for reader, gram in grams.items():
-                waves = self._indices(norms.squares, source, reader)
-                self._blocks.append(_Block(gram, norms.strengths[:, own], shots[own], waves))
+            is_at_depth = sources == source
+            for receiver, gram in grams.items():
+                waves = self._indices(norms.squares, source, receiver)
+                self._blocks.append(
+                    _Block(gram, norms.strengths[:, is_at_depth], shots[is_at_depth], waves)
+                )
         if conversion is not None:
             waves = self._indices(norms.squares, conversion, max(grams))
             self._blocks.append(_Block(grams[max(grams)], norms.converted, shots, waves))
 
-    def _indices(self, squares: Array, source: int, reader: int) -> Array:
-        """Register these waves unless they are known, and return their indices among all waves."""
-        key = hash(squares.tobytes()), source, reader
+    def _indices(self, squares: Array, source: int, receiver: int) -> Array:
+        """Register these waves unless they are known, and return their indices among all waves.
+
+        `squares` is their γ², and the result has its shape. `source` and `receiver` are the depths.
+        """
+        key = hash(squares.tobytes()), source, receiver
         if key not in self._sets:
             first = sum(known[0].size for known in self._sets.values())
             indices = first + np.arange(squares.size).reshape(squares.shape)
-            self._sets[key] = squares, source, reader, indices
+            self._sets[key] = squares, source, receiver, indices
         return self._sets[key][3]
 
     def spectra(self, layer: Recursion) -> ErrorSpectra:

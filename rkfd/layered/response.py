@@ -12,11 +12,12 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.cpml.reflection import FAR
-from rkfd.layered.depth import green, offsets
+from rkfd.layered.depth import green, row_offsets
 from rkfd.layered.face import FaceModes, line_modes, plane_modes
 from rkfd.layered.krylov import adjoint
-from rkfd.layered.line import NORMAL, STEEPEST, STRESSES, point_force
+from rkfd.layered.line import NORMAL, STRESSES, point_force
 from rkfd.layered.model import LayeredModel
+from rkfd.layered.modes import STEEPEST_MODE
 from rkfd.layered.shifts import line_shifts, side_shifts
 from rkfd.layered.sources import SideSource, SideSurvey
 from rkfd.stencils import decay_of
@@ -26,7 +27,7 @@ CHUNK = 1e5  # frequencies × nodes × sources that are solved together, which b
 # whether the side is a plane.
 STATIC = {False: 0.006, True: 0.015}
 # The norm of an electric dipole's field leaves out this many rows on each side of it.
-OWN_NEAR_FIELD = 2
+NEAR_FIELD_CELLS = 2
 
 
 class Norms(NamedTuple):
@@ -46,22 +47,22 @@ class Norms(NamedTuple):
 class Response:
     """The propagation of one source's modes through the rows of the model.
 
-    `way` is the source's direction, as `line.py` numbers it. The fields have the shape
+    `direction` is the source's direction code, from `line.py`. The fields have the shape
     (frequencies, depths, modes), and a list of them has one entry for each recorded component.
     """
 
     def __init__(
-        self, model: LayeredModel, survey: SideSurvey, way: int, modes: FaceModes, s: Array
+        self, model: LayeredModel, survey: SideSurvey, direction: int, modes: FaceModes, s: Array
     ) -> None:
         stencil, squares = model.scene.stencil, modes.squares
-        self._model, self._survey, self._way, self._s = model, survey, way, s
+        self._model, self._survey, self._way, self._s = model, survey, direction, s
         self._components = modes.components
         self._is_vector = bool(model.scene.components)
-        self._is_steep = (np.abs(squares) > STEEPEST) | (squares.real > stencil.steepest)
+        self._is_steep = (np.abs(squares) > STEEPEST_MODE) | (squares.real > stencil.steepest)
         self._squares = np.where(self._is_steep, 1, squares)
         self._roots = np.where(self._is_steep, squares, stencil.slowest_root(self._squares))
         self._decay = decay_of(self._roots)
-        offset = offsets(model.scene, model.side, model.profile, s)
+        offset = row_offsets(model.scene, model.side, model.profile, s)
         self._green = green(model.profile, offset, self._roots, (s**2).imag * model.least_slowness)
         self._from_side = self._green.field(0)
 
@@ -75,20 +76,25 @@ class Response:
         """
         # A vector field is a velocity and a scalar one a pressure, so a source or a receiver of the
         # other kind has an integral in time.
-        ways = self._way, self._survey.rows.ways[0]
-        integrals = sum((way in STRESSES) == self._is_vector for way in ways)
+        directions = self._way, self._survey.rows.directions[0]
+        integrals = sum((direction in STRESSES) == self._is_vector for direction in directions)
         factors = (factors / np.abs(self._s) ** integrals)[:, None]
         strengths = self._strengths(np.array(sources)) * factors[..., None]
         converted = strengths * self._converted(conversion)[:, None]
         fields = [self._direct(source) for source in sources]
         norms = []
         for depths, columns in self._survey.gathers:
-            seen = [component.seen[:, columns] for component in self._components]
+            mode_shapes = [component.at_receivers[:, columns] for component in self._components]
             if not self._survey.rows.are_points:
-                seen = [adjoint(shapes) @ shapes for shapes in seen]
+                mode_shapes = [adjoint(shapes) @ shapes for shapes in mode_shapes]
             reflected = self._reflected(depths)
-            grams = {x: self._gram(seen, reflected, kept) for x, kept in _readers(depths).items()}
-            direct = [self._norm(seen, *pair, depths) for pair in zip(fields, sources, strict=True)]
+            grams = {
+                x: self._gram(mode_shapes, reflected, kept)
+                for x, kept in _receiver_groups(depths).items()
+            }
+            direct = [
+                self._norm(mode_shapes, *pair, depths) for pair in zip(fields, sources, strict=True)
+            ]
             norms.append(
                 Norms(self._squares, grams, strengths, converted, np.transpose(direct) * factors**2)
             )
@@ -124,7 +130,10 @@ class Response:
         ]
 
     def _direct(self, source: int) -> Array:
-        """The field in every row, without reflections, of the source at this depth."""
+        """Return the field without reflections of a source in the row `source`.
+
+        The shape is (frequencies, rows + 1, modes).
+        """
         field = self._green.field(source)
         if self._way == NORMAL and not self._is_vector:  # a dipole
             other = source + 1 + 2 * self._survey.stagger
@@ -132,24 +141,29 @@ class Response:
             return (field - self._green.field(other)) * (other - source)
         return field
 
-    def _norm(self, seen: list[Array], field: Array, source: int, depths: Array) -> Array:
-        """The squared norm of a direct field at the receivers, for each frequency."""
+    def _norm(self, mode_shapes: list[Array], field: Array, source: int, depths: Array) -> Array:
+        """Return the squared norm of a direct field at the receivers, for each frequency.
+
+        `source` is its source's row, and `depths` are the receivers'. `_gram` explains
+        `mode_shapes`.
+        """
         if self._model.scene.equation.has_charges and not self._survey.rows.are_points:
-            depths = _apart(depths, source, *self._model.compartment(source))
+            depths = _outside_near_field(depths, source, *self._model.compartment(source))
         profiles = [
             self._slope(field, depths) if component.is_odd else field[:, depths]
             for component in self._components
         ]
-        return np.abs(self._gram(seen, profiles, slice(None)).sum(axis=(1, 2)))
+        return np.abs(self._gram(mode_shapes, profiles, slice(None)).sum(axis=(1, 2)))
 
-    def _gram(self, seen: list[Array], profiles: list[Array], kept: Array | slice) -> Array:
-        """The inner products of the modes' fields, over the receivers at the `kept` depths.
+    def _gram(self, mode_shapes: list[Array], profiles: list[Array], kept: Array | slice) -> Array:
+        """Return the inner products of the modes' fields over the receivers at the `kept` depths.
 
-        For each component, `seen` has the modes' shapes at a list of receivers. For a region it has
-        the inner products of those shapes along the side.
+        The result has the shape (frequencies, modes, modes). For each component, `profiles` has the
+        modes' dependence on depth, and `mode_shapes` their values along the side at a list of
+        receivers. For a region it has the inner products of those values instead.
         """
         total = np.zeros((*self._roots.shape, self._roots.shape[1]), complex)
-        for shapes, profile in zip(seen, profiles, strict=True):
+        for shapes, profile in zip(mode_shapes, profiles, strict=True):
             if self._survey.rows.are_points:
                 traces = profile[:, kept] * shapes[:, kept]
                 total += adjoint(traces) @ traces
@@ -184,37 +198,43 @@ def survey_norms(
 ) -> list[tuple[SideSource, int, Norms]]:
     """Return (source, direction, norms) for each source, direction and gather of the survey."""
     longest = max(len(model.profile.slowness), *(model.scene.shape[a] for a in model.axes))
-    size = len(omega) * max(longest * len(survey.sources) * len(survey.ways), 3000 * model.is_plane)
+    size = len(omega) * max(
+        longest * len(survey.sources) * len(survey.directions), 3000 * model.is_plane
+    )
     chunks = []
     for part in np.array_split(omega, min(math.ceil(size / CHUNK), len(omega))):
         s, factors = laplace_variables(model, part, model.is_plane)
         chunks.append(
             [
-                (source, way, norms)
-                for source, way, modes in _modes(model, survey, s)
-                for norms in Response(model, survey, way, modes, s).norms(
+                (source, direction, norms)
+                for source, direction, modes in _modes(model, survey, s)
+                for norms in Response(model, survey, direction, modes, s).norms(
                     source.depths, conversion, factors
                 )
             ]
         )
     return [
-        (source, way, joined([chunk[index][2] for chunk in chunks]))
-        for index, (source, way, _) in enumerate(chunks[0])
+        (source, direction, _joined_norms([chunk[index][2] for chunk in chunks]))
+        for index, (source, direction, _) in enumerate(chunks[0])
     ]
 
 
-def joined(parts: list[Norms]) -> Norms:
+def _joined_norms(parts: list[Norms]) -> Norms:
     """Concatenate the norms of several chunks of frequencies, padded to one number of modes."""
     count = max(part.squares.shape[1] for part in parts)
 
     def whole(arrays: list[Array], axes: int, fill: float = 0) -> Array:
+        """Pad the last `axes` axes of each array to the number of modes, and concatenate them."""
         widths = [[(0, 0)] * (x.ndim - axes) + [(0, count - x.shape[-1])] * axes for x in arrays]
         pairs = zip(arrays, widths, strict=True)
         return np.concatenate([np.pad(x, width, constant_values=fill) for x, width in pairs])
 
     return Norms(
         whole([part.squares for part in parts], 1, 1),
-        {reader: whole([part.grams[reader] for part in parts], 2) for reader in parts[0].grams},
+        {
+            receiver: whole([part.grams[receiver] for part in parts], 2)
+            for receiver in parts[0].grams
+        },
         whole([part.strengths for part in parts], 1),
         whole([part.converted for part in parts], 1),
         np.concatenate([part.direct for part in parts]),
@@ -224,22 +244,28 @@ def joined(parts: list[Norms]) -> Norms:
 def _modes(
     model: LayeredModel, survey: SideSurvey, s: Array
 ) -> Iterator[tuple[SideSource, int, FaceModes]]:
+    """Yield (source, direction code, its modes) for each shot, at the Laplace variables `s`."""
     shifts = side_shifts(model, s, model.is_plane)
     if not model.is_plane:
-        shots = [(source, way) for source in survey.sources for way in survey.ways]
-        forces = [point_force(way, source.nodes[0]) for source, way in shots]
+        shots = [
+            (source, direction) for source in survey.sources for direction in survey.directions
+        ]
+        forces = [point_force(direction, source.nodes[0]) for source, direction in shots]
         modes = line_modes(model.line(model.axes[0]), s, shifts, forces, survey.rows)
-        yield from ((*shot, own) for shot, own in zip(shots, modes, strict=True))
+        yield from ((*shot, source_modes) for shot, source_modes in zip(shots, modes, strict=True))
         return
     along, both = model.scene.along(model.side), (line_shifts(model, s), shifts)
     for source in survey.sources:
         lines = [model.line(axis, source.nodes) for axis in model.axes]
         nodes = [source.nodes[along.index(axis)] for axis in model.axes]
-        modes = plane_modes(lines, s, both, nodes, survey.ways, survey.rows)
-        yield from ((source, way, own) for way, own in zip(survey.ways, modes, strict=True))
+        modes = plane_modes(lines, s, both, nodes, survey.directions, survey.rows)
+        yield from (
+            (source, direction, source_modes)
+            for direction, source_modes in zip(survey.directions, modes, strict=True)
+        )
 
 
-def _readers(depths: Array) -> dict[int, Array]:
+def _receiver_groups(depths: Array) -> dict[int, Array]:
     """Group the receivers by the depth at which their reflection coefficient is evaluated.
 
     The result maps that depth to a mask of `depths`. A wide stencil's spurious waves are counted
@@ -250,14 +276,14 @@ def _readers(depths: Array) -> dict[int, Array]:
     return parts if is_near.all() else parts | {FAR: ~is_near}
 
 
-def _apart(depths: Array, source: int, first: int, last: int) -> Array:
+def _outside_near_field(depths: Array, source: int, first: int, last: int) -> Array:
     """Return those of `depths` that lie outside the near field of a dipole in the row `source`.
 
     The dipole's waves are confined to the rows from `first` to `last`. If none of the depths lies
     there, return the one such row that comes closest to being outside the near field.
     """
-    apart = depths[np.abs(depths - source) > OWN_NEAR_FIELD]
+    apart = depths[np.abs(depths - source) > NEAR_FIELD_CELLS]
     if np.any((first <= apart) & (apart <= last)):
         return apart
-    beside = np.clip(source + (OWN_NEAR_FIELD + 1) * np.array([1, -1]), first, last)
-    return beside[[np.argmax(np.abs(beside - source))]]
+    candidates = np.clip(source + (NEAR_FIELD_CELLS + 1) * np.array([1, -1]), first, last)
+    return candidates[[np.argmax(np.abs(candidates - source))]]

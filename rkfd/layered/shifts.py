@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.layered.depth import guided
-from rkfd.layered.model import MESH_TOP, LayeredModel
+from rkfd.layered.depth import guided_eigenvalues
+from rkfd.layered.model import MAX_WAVE_NUMBER, LayeredModel
 
 # The square root's branch cut is put along this ray, far from every forward mode.
 RAY = np.exp(-0.75j * np.pi)
@@ -38,7 +38,7 @@ def side_shifts(model: LayeredModel, s: Array, is_plane: bool) -> Array:
         poles.append(
             np.where(is_coarse[:, None], -stiffest - 1j * distances, -distances * (1 + 3j))
         )
-    trapped = guided(model.profile, s, 2)
+    trapped = guided_eigenvalues(model.profile, s, 2)
     if trapped.any():  # each is a double pole of the reflected field
         trapped = np.where(trapped > 0, trapped, slowest[:, None] * [0.1, 0.5] * (1 - 0.5j))
         poles += [trapped - 1j * width * finest[:, None] for width in (1, 6)]
@@ -65,8 +65,11 @@ def line_shifts(model: LayeredModel, s: Array) -> Array:
 
 
 def _scales(model: LayeredModel, s: Array) -> tuple[Array, Array, Array]:
-    """Three sizes of λ at each frequency: the least by which two modes of the side differ near 0,
-    the squared wave number of the slowest wave, and the largest λ that the mesh has."""
+    """Return three sizes of λ that guide the shifts, each with a value for each frequency.
+
+    They are the least spacing of the side's modes near 0, the squared wave number of the slowest
+    wave, and the largest λ that the mesh has.
+    """
     scene, h = model.scene, model.scene.spacing[model.side.axis]
     least, greatest = model.speeds
     opens = [[scene.walls[end.name] for end in scene.sides_of(a)].count("open") for a in model.axes]
@@ -75,7 +78,7 @@ def _scales(model: LayeredModel, s: Array) -> tuple[Array, Array, Array]:
     )
     size = np.abs(s) / greatest
     finest = np.minimum(size * np.maximum(inverse_length, s.real / greatest), size**2) / 2
-    slowest = np.minimum(np.abs(s) / (least * scene.equation.surface_speed), MESH_TOP) ** 2
+    slowest = np.minimum(np.abs(s) / (least * scene.equation.surface_speed), MAX_WAVE_NUMBER) ** 2
     return (
         finest,
         slowest,

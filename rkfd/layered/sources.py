@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.layered.face import Rows
+from rkfd.layered.face import SideReceivers
 from rkfd.layered.line import EXPLOSION, NORMAL, STRESS_ACROSS, STRESS_ALONG, SideLine
 from rkfd.layered.model import LayeredModel
 from rkfd.layered.survey import (
@@ -23,6 +23,8 @@ MOST_SOURCES, MOST_RECEIVERS = 5, 300
 
 
 class SideSource(NamedTuple):
+    """Sources at one position along a side, and at one or more depths."""
+
     nodes: tuple[int, ...]  # on each axis along the side
     depths: tuple[int, ...]  # in rows from the side
 
@@ -37,39 +39,54 @@ class Gather(NamedTuple):
 
 
 class SideSurvey(NamedTuple):
+    """The sources and receivers with which one side's error is computed."""
+
     sources: list[SideSource]
-    ways: list[int]  # in which each source may push, as `line.py` names them
-    rows: Rows  # the receivers' nodes along the side
+    directions: list[int]  # the direction codes that a source may have, from `line.py`
+    rows: SideReceivers  # the receivers' nodes along the side
     gathers: list[Gather]  # the first has all of the receivers
     stagger: int = -1  # a component along the normal lies between the rows j + stagger and the next
 
     @property
     def facts(self) -> list[object]:
         """The values that identify the survey, for cache keys."""
-        rest = self.sources, self.ways, self.rows.are_points, self.rows.ways, self.stagger
+        rest = (
+            self.sources,
+            self.directions,
+            self.rows.are_points,
+            self.rows.directions,
+            self.stagger,
+        )
         return [rest, *self.rows.nodes, *(fact for gather in self.gathers for fact in gather)]
 
 
 def side_survey(model: LayeredModel, survey: Acquisition) -> SideSurvey:
+    """Convert a survey to the coordinates of the model's side, and thin it out.
+
+    Only the sources that are likely to be the worst are kept, and at most MOST_RECEIVERS of a list.
+    """
     scene, side, count = model.scene, model.side, len(model.profile.slowness)
     whole_field = range(len(scene.axes)) if scene.components else (PRESSURE,)
-    sent, read = ways_of(model, survey.directions), ways_of(model, survey.reading or whole_field)
+    sent, read = (
+        direction_codes(model, survey.directions),
+        direction_codes(model, survey.reading or whole_field),
+    )
     sources, receivers = survey.sources, survey.receivers
     if receivers.is_region:
         nodes = list(map(np.arange, receivers.first, receivers.last + 1))
         along = [nodes[axis] for axis in model.axes]
-        if survey.hears_corners:
+        if survey.includes_corners:
             along = [
-                past_the_ends(model.line(a), x) for a, x in zip(model.axes, along, strict=True)
+                with_corner_nodes(model.line(a), x) for a, x in zip(model.axes, along, strict=True)
             ]
-        rows = Rows(along, False, read)
+        rows = SideReceivers(along, False, read)
         depths = np.sort(depths_of(scene, side, nodes[side.axis]))
         depths = depths[depths < count]
     else:
         depths = depths_of(scene, side, receivers.nodes[:, side.axis])
         chosen = np.random.default_rng(0).permutation(np.flatnonzero(depths < count))
         chosen = chosen[:MOST_RECEIVERS]
-        rows = Rows([receivers.nodes[chosen, axis] for axis in model.axes], True, read)
+        rows = SideReceivers([receivers.nodes[chosen, axis] for axis in model.axes], True, read)
         depths = depths[chosen]
     is_staggered = NORMAL in (*sent, *read) or bool(scene.components)
     # Sources that may be anywhere lie nearest to the last side of an axis, which is the worse.
@@ -83,7 +100,7 @@ def side_survey(model: LayeredModel, survey: Acquisition) -> SideSurvey:
     )
 
 
-def past_the_ends(line: SideLine, nodes: Array) -> Array:
+def with_corner_nodes(line: SideLine, nodes: Array) -> Array:
     """Return these nodes of a line, with the padding at its open ends that models the corners."""
     before, after = line.padding
     return np.concatenate(
@@ -91,12 +108,12 @@ def past_the_ends(line: SideLine, nodes: Array) -> Array:
     )
 
 
-def ways_of(model: LayeredModel, directions: Sequence[int]) -> list[int]:
+def direction_codes(model: LayeredModel, directions: Sequence[int]) -> list[int]:
     """Convert a survey's directions to the side's direction codes, which `line.py` defines."""
-    ways = {model.side.axis: NORMAL} | {axis: index for index, axis in enumerate(model.axes)}
+    codes = {model.side.axis: NORMAL} | {axis: index for index, axis in enumerate(model.axes)}
     stresses = (STRESS_ALONG, STRESS_ACROSS) if model.side.axis else (STRESS_ACROSS, STRESS_ALONG)
-    ways |= dict(zip((UPRIGHT_STRESS, LEVEL_STRESS), stresses, strict=True))
-    return sorted({ways.get(direction, EXPLOSION) for direction in directions})
+    codes |= dict(zip((UPRIGHT_STRESS, LEVEL_STRESS), stresses, strict=True))
+    return sorted({codes.get(direction, EXPLOSION) for direction in directions})
 
 
 def source_depths(model: LayeredModel, first: int, last: int) -> tuple[int, ...]:
@@ -115,16 +132,24 @@ def source_depths(model: LayeredModel, first: int, last: int) -> tuple[int, ...]
 
 
 def _sources(model: LayeredModel, survey: Acquisition) -> list[SideSource]:
+    """Return the few sources of the survey that are likely to have the largest error."""
     if model.body:  # one source stands in the body's column, as near to it as the survey allows
         depths = depths_of(model.scene, model.side, survey.sources.nodes[:, model.side.axis])
         depth = min(np.clip(model.body.depth, depths.min(), depths.max()), model.rows - 1)
         return [SideSource(model.body.through, (int(depth),))]
     is_region = survey.sources.is_region
-    return _of_a_region(model, survey) if is_region else _of_a_list(model, survey.sources)
+    return (
+        _sources_from_region(model, survey)
+        if is_region
+        else _sources_from_list(model, survey.sources)
+    )
 
 
-def _of_a_list(model: LayeredModel, places: Places) -> list[SideSource]:
-    """Choose the source nearest to the side, and then repeatedly one far from those chosen."""
+def _sources_from_list(model: LayeredModel, places: Places) -> list[SideSource]:
+    """Return up to MOST_SOURCES well-spread sources of a list, grouped by their column.
+
+    The first is the one nearest to the side, and each next one is far from those already chosen.
+    """
     nodes, along = places.nodes, model.scene.along(model.side)
     depths = depths_of(model.scene, model.side, nodes[:, model.side.axis])
     depths = np.minimum(depths, len(model.profile.slowness) - 1)
@@ -135,10 +160,14 @@ def _of_a_list(model: LayeredModel, places: Places) -> list[SideSource]:
     columns: dict[tuple[int, ...], set[int]] = {}
     for index in chosen:
         columns.setdefault(tuple(nodes[index, along].tolist()), set()).add(int(depths[index]))
-    return [SideSource(column, tuple(sorted(own))) for column, own in columns.items()]
+    return [
+        SideSource(column, tuple(sorted(column_depths)))
+        for column, column_depths in columns.items()
+    ]
 
 
-def _of_a_region(model: LayeredModel, survey: Acquisition) -> list[SideSource]:
+def _sources_from_region(model: LayeredModel, survey: Acquisition) -> list[SideSource]:
+    """Return a region's likely worst sources: a few depths at each of its `critical_nodes`."""
     depths = depths_of(model.scene, model.side, survey.sources.nodes[:, model.side.axis])
     rows = source_depths(model, int(depths.min()), int(depths.max()))
     return [SideSource(nodes, rows) for nodes in critical_nodes(model, survey)]
@@ -155,7 +184,7 @@ def critical_nodes(model: LayeredModel, survey: Acquisition) -> list[tuple[int, 
     inside = tuple(map(slice, first, last + 1))
     materials = {key: values[inside] for key, values in model.face.items()}
     mass = (scene.equation.vector or scene.equation.scalar)(materials).mass
-    marks = np.log(np.add([*scene.equation.speeds(materials), mass], 1e-300))
+    log_materials = np.log(np.add([*scene.equation.speeds(materials), mass], 1e-300))
     ends = []
     for index, axis in enumerate(along):
         walls = {scene.walls[end.name] for end in scene.sides_of(axis)}
@@ -163,19 +192,19 @@ def critical_nodes(model: LayeredModel, survey: Acquisition) -> list[tuple[int, 
         is_symmetric = (
             len(walls) == 1
             and centres == {scene.shape[axis] - 1}
-            and np.array_equal(marks, np.flip(marks, index + 1))
+            and np.array_equal(log_materials, np.flip(log_materials, index + 1))
         )
         ends.append([first[index]] if is_symmetric else [first[index], last[index]])
-    # A source's modes are dear in 3-D, and those of a vector field most of all.
+    # A source's modes are expensive in 3-D, and those of a vector field most of all.
     nodes: list[Any] = [[end[0] for end in ends], [end[-1] for end in ends]]
     nodes = [tuple(node) for node in nodes[: 1 if model.is_plane and scene.components else 2]]
     if all(map(scene.is_closed, along)) or not model.is_carried[nodes[0]]:
         nodes.append((first + last) // 2)
-    if np.ptp(marks, axis=tuple(range(1, marks.ndim))).any():
+    if np.ptp(log_materials, axis=tuple(range(1, log_materials.ndim))).any():
         slow = np.where(model.is_carried, model.slow, np.inf)[inside]
         is_slowest = np.argwhere(slow == slow.min())
         nodes.append(first + is_slowest[len(is_slowest) // 2])
-        jumps = [np.abs(np.diff(marks, axis=a + 1)).sum(axis=0) for a in range(len(along))]
+        jumps = [np.abs(np.diff(log_materials, axis=a + 1)).sum(axis=0) for a in range(len(along))]
         axis = int(np.argmax([part.max(initial=0) for part in jumps]))
         before = first + np.unravel_index(np.argmax(jumps[axis]), jumps[axis].shape)
         nodes += (

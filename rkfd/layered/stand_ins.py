@@ -16,33 +16,34 @@ from rkfd.layered.survey import Acquisition, Places, depths_of, region
 # The corners matter on a side shorter than SHORT wavelengths, and dominate below TINY.
 SHORT, TINY = 0.5, 0.1
 # Speeds within this ratio are treated as the same material.
-STRAIGHT = 1.02
+SAME_SPEED_RATIO = 1.02
 
 
 def stand_ins(
     model: LayeredModel, survey: Acquisition, everywhere: Places
 ) -> list[tuple[LayeredModel, Acquisition]]:
-    """Return the additional models of this side, each paired with its survey.
+    """Return extra (model, survey) pairs for the waves that a side's layered model lacks.
 
-    `everywhere` is the region of all nodes inside the margin.
+    They cover a slow body near a source, the corners of a short side, and a guide that bends. The
+    list is usually empty. `everywhere` is the region of all nodes inside the margin.
     """
     pairs = []
-    if model.of_body and _is_by_the_body(model.of_body, survey.sources):
-        pairs.append((model.of_body, survey))
+    if model.body_model and _is_by_the_body(model.body_model, survey.sources):
+        pairs.append((model.body_model, survey))
         if not survey.receivers.covers(everywhere):
             # A flat layer keeps its waves, but a body's ends send them to receivers anywhere.
-            pairs += [(x, survey._replace(receivers=everywhere)) for x in (model, model.of_body)]
-    nodes, wavelengths = survey.sources.nodes, _wavelengths(model)
+            pairs += [(x, survey._replace(receivers=everywhere)) for x in (model, model.body_model)]
+    nodes, wavelengths = survey.sources.nodes, _length_in_wavelengths(model)
     nearest = np.argmin(depths_of(model.scene, model.side, nodes[:, model.side.axis]))
     one_source = survey._replace(sources=Places(nodes[[nearest]]))
     if wavelengths < SHORT:
         # A reflection runs on into the next PML, and is reflected there again. Along a long side
         # that is weaker than the side's own reflection, but along a short one it is not.
         receivers = region(survey.receivers.first, survey.receivers.last)
-        pairs.append((model, one_source._replace(receivers=receivers, hears_corners=True)))
+        pairs.append((model, one_source._replace(receivers=receivers, includes_corners=True)))
     if wavelengths < TINY:
         # The next PML is then all but a mirror to the waves that run along it.
-        pairs.append((_wrapped(model), one_source))
+        pairs.append((_made_periodic(model), one_source))
     if _has_a_bent_guide(model) and not survey.sources.covers(everywhere):
         # The guide brings the side its own mode, wherever the source is.
         node = np.insert(model.slowest_node, model.side.axis, 0)
@@ -60,7 +61,7 @@ def _is_by_the_body(model: LayeredModel, sources: Places) -> bool:
     return bool(np.abs(nearest - node).max(axis=-1).min() <= 2 * ROWS)
 
 
-def _wavelengths(model: LayeredModel) -> float:
+def _length_in_wavelengths(model: LayeredModel) -> float:
     """Return the side's length in wavelengths, along its shortest axis with an open end.
 
     The wavelength is that of the side's fastest wave at the peak frequency.
@@ -71,7 +72,7 @@ def _wavelengths(model: LayeredModel) -> float:
     return min(lengths, default=math.inf) / wavelength
 
 
-def _wrapped(model: LayeredModel) -> LayeredModel:
+def _made_periodic(model: LayeredModel) -> LayeredModel:
     """Return the model with the side made periodic along each axis whose ends are both open."""
     scene, walls = model.scene.with_medium(model.scene.medium), dict(model.scene.walls)
     for ends in map(scene.sides_of, scene.along(model.side)):
@@ -85,10 +86,12 @@ def _has_a_bent_guide(model: LayeredModel) -> bool:
     scene, side, core = model.scene, model.side, model.slow[model.slowest_node]
     for index, axis in enumerate(scene.along(side)):
         for end in (x.end for x in scene.sides_of(axis) if x in scene.open_sides):
-            if model.slow.take(end, index).min() < STRAIGHT * core:
+            if model.slow.take(end, index).min() < SAME_SPEED_RATIO * core:
                 return False  # what runs out of an open end is not guided
     column: list[int | Array] = list(model.slowest_node)
     column.insert(side.axis, depths_of(scene, side, np.arange(scene.shape[side.axis])))
     speeds = scene.equation.speeds(scene.medium.at(tuple(column)))[0] / model.unit_speed
-    is_core = np.abs(np.log(speeds / core)) < math.log(STRAIGHT)
-    return bool(model.slow.max() > STRAIGHT * core and is_core[:ROWS].all() and not is_core.all())
+    is_core = np.abs(np.log(speeds / core)) < math.log(SAME_SPEED_RATIO)
+    return bool(
+        model.slow.max() > SAME_SPEED_RATIO * core and is_core[:ROWS].all() and not is_core.all()
+    )

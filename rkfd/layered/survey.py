@@ -33,6 +33,7 @@ class Places:
         return tuple(map(slice, self.first, self.last + 1) if self.is_region else self.nodes.T)
 
     def holds(self, node: Array) -> bool:
+        """Return whether `node` is one of these nodes."""
         if self.is_region:
             return bool(np.all((self.first <= node) & (node <= self.last)))
         return bool(np.any(np.all(self.nodes == node, axis=1)))
@@ -59,7 +60,7 @@ class Acquisition(NamedTuple):
     # The error is also measured on the row of receivers nearest to a side, alone.
     has_edge_rows: bool = False
     # The region of receivers continues past the open ends of a side.
-    hears_corners: bool = False
+    includes_corners: bool = False
 
 
 def depths_of(box: Sided, side: Side, nodes: Array) -> Array:
@@ -68,6 +69,7 @@ def depths_of(box: Sided, side: Side, nodes: Array) -> Array:
 
 
 def region(first: Array | list[int], last: Array | list[int]) -> Places:
+    """Return all the nodes between two corners, including both."""
     return Places(np.array([first, last]), True)
 
 

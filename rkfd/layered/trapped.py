@@ -11,24 +11,25 @@ from dataclasses import replace
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.layered.line import SideLine, vector_energies
+from rkfd.layered.line import SideLine
 from rkfd.layered.model import LayeredModel
+from rkfd.layered.modes import vector_energies
 from rkfd.physics.differences import diagonal
 
 # Trapped waves are sought within this many nodes of a source.
-BESIDE = 8
+SEARCH_REACH = 8
 # A mode is trapped if one node holds more than this fraction of its energy.
-HELD = 0.25
+TRAPPED_SHARE = 0.25
 # Below this fraction of the spectrum's peak, rounding errors hide the wave.
-HEARD = 1e-8
+LEAST_LEVEL = 1e-8
 # A wave below this fraction of the strongest one is left out.
-WEAKER = 0.1
+LEAST_STRENGTH = 0.1
 # At most this many peaks are kept for a side, because each costs a few more frequencies.
-MOST = 2
+MOST_PEAKS = 2
 # A mode whose |s|² is below this fraction of the largest is static, and not a wave.
 STATIC = 1e-9
 # Two peaks are distinct if they are more than this many times the damping apart.
-ALIKE = 4.0
+LEAST_SEPARATION = 4.0
 
 
 def trapped_tops(model: LayeredModel, nodes: Sequence[tuple[int, ...]]) -> Array:
@@ -41,7 +42,7 @@ def trapped_tops(model: LayeredModel, nodes: Sequence[tuple[int, ...]]) -> Array
     def level(omega: Array) -> Array:
         return wavelet.level(omega) * (omega / wavelet.peak) ** model.source_power
 
-    if model.is_plane or not nodes or level(model.tops[0]) < HEARD:
+    if model.is_plane or not nodes or level(model.tops[0]) < LEAST_LEVEL:
         return np.empty(0)
     number = math.sqrt(model.scene.stencil.stiffest)
     line = model.line(model.axes[0])
@@ -49,10 +50,10 @@ def trapped_tops(model: LayeredModel, nodes: Sequence[tuple[int, ...]]) -> Array
     omega = 2 * np.arcsin(np.minimum(sizes / 2, 1))
     strengths, tops = level(omega) * np.sqrt(shares), list[float]()
     for index in np.argsort(-strengths):
-        is_new = all(abs(omega[index] - x) > ALIKE * wavelet.damping for x in tops)
-        if is_new and strengths[index] > max(HEARD, WEAKER * strengths.max()):
+        is_new = all(abs(omega[index] - x) > LEAST_SEPARATION * wavelet.damping for x in tops)
+        if is_new and strengths[index] > max(LEAST_LEVEL, LEAST_STRENGTH * strengths.max()):
             tops.append(omega[index])
-    return np.array(tops[:MOST])
+    return np.array(tops[:MOST_PEAKS])
 
 
 def _trapped(line: SideLine, node: int, number: float) -> Array:
@@ -60,25 +61,28 @@ def _trapped(line: SideLine, node: int, number: float) -> Array:
 
     `number` is the wave number along the normal, in radians per cell.
     """
-    first, last = max(node - BESIDE, 0), node + BESIDE + 1
+    first, last = max(node - SEARCH_REACH, 0), node + SEARCH_REACH + 1
     ends = first == 0, last >= line.count - sum(line.padding)
     before, after = (
         wall if is_end and wall != "periodic" else "open"
         for wall, is_end in zip(line.walls, ends, strict=True)
     )
-    own = {key: x[first:last] for key, x in line.own.items()}
-    near = replace(line, own=own, walls=(before, after), phase=0.0)
+    nearby = {key: x[first:last] for key, x in line.unpadded.items()}
+    near = replace(line, unpadded=nearby, walls=(before, after), phase=0.0)
     squares, modes = np.linalg.eigh(_energy(near, number))
     shares = modes**2
     if len(shares) > near.count:  # a node counts with the edges on each side of it
         shares = shares[: near.count] + (shares[near.count : -1] + shares[near.count + 1 :]) / 2
     shares = shares[near.padding[0] : near.count - near.padding[1]]
-    is_trapped = (shares.max(axis=0) > HELD) & (squares > STATIC * squares.max())
+    is_trapped = (shares.max(axis=0) > TRAPPED_SHARE) & (squares > STATIC * squares.max())
     return np.array([np.sqrt(squares[is_trapped]), shares[node - first, is_trapped]])
 
 
 def _energy(line: SideLine, number: float) -> Array:
-    """The matrix whose eigenvalues are |s|²."""
+    """Return a symmetric matrix whose eigenvalues are |s|² for the modes of the line.
+
+    `number` is their real wave number along the side's normal, in radians per cell.
+    """
     if line.equation.vector:
         return vector_energies(line, np.array([number]))[0]
     (mass, inertia), (to_edges, _, lengths) = line.equation.scalar(line.materials), line.derivatives

@@ -1,4 +1,4 @@
-"""The user's own staggered code, as the manual describes it."""
+"""The user's own staggered-grid solver with a convolutional PML, as the manual describes it."""
 
 from rkfd.cpml.staggered import STAGGERED
 from rkfd.physics.in_time.light import LIGHT_TE, LIGHT_TM, MAXWELL

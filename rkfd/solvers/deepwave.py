@@ -13,16 +13,20 @@ from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.solid import SOLID
 from rkfd.physics.in_time.sound import SOUND
 from rkfd.physics.in_time.sound_vti import SOUND_VTI
-from rkfd.solvers.solver import OwnLayer, Solver
+from rkfd.solvers.solver import DefaultLayer, Solver
 from rkfd.steppers.nodal import step_nodal
 from rkfd.steppers.scalar import step_scalar
 from rkfd.steppers.solid import step_solid
 
-COURANT = 0.6  # its default, above which it divides the step
-WIDTH = 20
+COURANT = 0.6  # Deepwave's default Courant number, above which it divides the time step
+WIDTH = 20  # its default `pml_width`
 
 
 def _step_warning(step: float, speed: float, courant: float) -> str:
+    """Return a warning if Deepwave would divide this time step, or else "".
+
+    `courant` is the step's Courant number at the model's greatest `speed`.
+    """
     if courant <= COURANT:
         return ""
     parts = math.ceil(courant / COURANT)
@@ -33,8 +37,11 @@ def _step_warning(step: float, speed: float, courant: float) -> str:
     )
 
 
-def _own_layer(scheme: Scheme, scene: Scene, side: Side, n: int, peak: float) -> Recursion:
-    """Its `setup_pml`, where `pml_freq` is the source's peak."""
+def _default_pml(scheme: Scheme, scene: Scene, side: Side, n: int, peak: float) -> Recursion:
+    """Return Deepwave's default PML of n cells, as its `setup_pml` builds it.
+
+    `pml_freq` is taken to be the source's `peak` frequency, in radians per step.
+    """
     fastest = scene.model_speeds[1] * scene.step / scene.spacing[side.axis]
     return textbook(Layout(scheme, scene.stencil, False), n, fastest, peak).recursion
 
@@ -51,7 +58,7 @@ DEEPWAVE = Solver(
     has_kappa=False,
     usage=_usage,
     step_warning=_step_warning,
-    own=OwnLayer(WIDTH, partial(_own_layer, STAGGERED)),
+    own=DefaultLayer(WIDTH, partial(_default_pml, STAGGERED)),
 )
 DEEPWAVE_SCALAR = Solver(
     name="deepwave-scalar",
@@ -63,6 +70,6 @@ DEEPWAVE_SCALAR = Solver(
     uniform=("density",),
     lacks=("q",),
     step_warning=_step_warning,
-    own=OwnLayer(WIDTH, partial(_own_layer, NODAL)),
+    own=DefaultLayer(WIDTH, partial(_default_pml, NODAL)),
     source_power=0,
 )

@@ -1,4 +1,4 @@
-"""gprMax. Its layer lies inside its domain, and ends in a conductor."""
+"""gprMax. Its PML lies inside its domain, and ends in a conductor."""
 
 from collections.abc import Mapping
 
@@ -9,13 +9,13 @@ from rkfd.cpml.staggered import TO_A_CONDUCTOR
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, MAXWELL
 from rkfd.physics.in_time.scene import Scene
-from rkfd.solvers.solver import OwnLayer, Solver
+from rkfd.solvers.solver import DefaultLayer, Solver
 from rkfd.steppers.maxwell import step_maxwell
 from rkfd.steppers.scalar import step_scalar
 
 # gprMax's default PML has WIDTH cells, and σ = STRENGTH·(POWER + 1)·c/h·depth^POWER.
 WIDTH, POWER, STRENGTH = 10, 4, 0.8
-SLABS = {  # by the number of axes, in the order of `#pml_cells`
+SLABS = {  # rkfd's side for each slab of `#pml_cells`, by the number of axes
     2: {"x0": "left", "y0": "bottom", "z0": "", "xmax": "right", "ymax": "top", "zmax": ""},
     3: {
         "x0": "left",
@@ -29,6 +29,7 @@ SLABS = {  # by the number of axes, in the order of `#pml_cells`
 
 
 def pml_cells(widths: Mapping[str, int]) -> dict[str, int]:
+    """Convert PML widths by rkfd's side to the six values of gprMax's `#pml_cells`, by slab."""
     return {slab: widths.get(side, 0) for slab, side in SLABS[len(widths) // 2].items()}
 
 
@@ -38,11 +39,15 @@ def _usage(widths: Mapping[str, int], file: str) -> str:
 
 
 def _walls(scene: Scene) -> list[str]:
-    """A face with no layer is a conductor. `#symmetry_boundary` is for 3-D only."""
+    """Return the kinds of wall that gprMax has for this scene.
+
+    A face with no PML is an electric conductor. A magnetic one, from `#symmetry_boundary`, is for
+    3-D only.
+    """
     return [scene.equation.walls[word] for word in ("pec", "pmc")[: len(scene.axes) - 1]]
 
 
-def _own_layer(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
+def _default_pml(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
     """Return gprMax's default PML of n cells, as its `calculate_update_coeffs` builds it.
 
     The stretch S = 1 + σ/s is discretised by the trapezium rule, and σ is scaled for the mean
@@ -64,7 +69,7 @@ GPRMAX = Solver(
     usage=_usage,
     orders=(2,),
     walls=_walls,
-    own=OwnLayer(WIDTH, _own_layer),
+    own=DefaultLayer(WIDTH, _default_pml),
     ricker_delay=2**0.5,
     has_one_width=True,
 )

@@ -1,4 +1,4 @@
-"""Meep. Its layer lies inside its cell, and each σ is free through `pml_profile`."""
+"""Meep. Its PML lies inside its cell, and each σ is free through `pml_profile`."""
 
 import math
 from collections.abc import Mapping
@@ -10,15 +10,18 @@ from rkfd.cpml.staggered import TRAPEZIUM
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, MAXWELL
 from rkfd.physics.in_time.scene import Scene
-from rkfd.solvers.solver import OwnLayer, Solver
+from rkfd.solvers.solver import DefaultLayer, Solver
 
-WIDTH = 20  # it has no default. This is a usual thickness of 1, at a usual resolution
+WIDTH = 20  # Meep has no default width. This is a thickness of 1 at a common resolution
 COURANT = 0.5  # its default: the pixels that light crosses in a step, in a vacuum
 R_ASYMPTOTIC = 1e-15  # its default: the reflection of its PML, if the pixels were infinitely small
 
 
 def graded(n: int, courant: float = COURANT, thickness: float | None = None) -> Recursion:
-    """The default `mp.PML` in n pixels, as its `use_pml` makes it. `thickness` is at most n."""
+    """Return Meep's default `mp.PML` on n pixels, as its `use_pml` builds it.
+
+    `thickness` is in pixels. It is n by default, and may be less and fractional.
+    """
     positions = TRAPEZIUM.positions(n)
     thickness = thickness or n
     depths = np.maximum(positions - n + int(2 * thickness + 0.5) / 2, 0) / thickness
@@ -26,8 +29,11 @@ def graded(n: int, courant: float = COURANT, thickness: float | None = None) -> 
     return TrapeziumProfile(n, positions, np.ones_like(sigma), sigma, 0 * sigma).recursion
 
 
-def _own_layer(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
-    """At the default Courant number, as a config does not tell it."""
+def _default_pml(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
+    """Return Meep's default PML of n pixels, at the default Courant number.
+
+    A config does not give Meep's Courant number. The other arguments are not used.
+    """
     return graded(n)
 
 
@@ -43,6 +49,6 @@ MEEP = Solver(
     has_kappa=True,
     usage=_usage,
     orders=(2,),
-    own=OwnLayer(WIDTH, _own_layer),
+    own=DefaultLayer(WIDTH, _default_pml),
     has_one_width=True,
 )

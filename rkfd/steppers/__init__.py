@@ -1,1 +1,1 @@
-"""Plain solvers in time, one module for each scheme and equation. They only check a layer."""
+"""Plain time-domain solvers, one for each scheme and equation. They only measure a PML."""

@@ -1,4 +1,4 @@
-"""Derivatives along one axis of a run in time, with the memory of its absorbing layers."""
+"""Derivatives along one axis of a time-domain run, with the memory variables of its PMLs."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,12 +17,19 @@ from rkfd.physics.in_time.staggering import staggered_difference
 
 
 class Derivative:
-    """One derivative of one field. Each call is a time step."""
+    """One spatial derivative of one field, stretched in the PMLs.
+
+    It holds the PMLs' memory variables, and each call advances them by one time step.
+    """
 
     def __init__(
         self, matrix: Sparse, axis: int, shape: Sequence[int], layers: Sequence[tuple[Array, Array]]
     ) -> None:
-        """`layers` holds the indices along the axis of each one, and its 1/κ, a and b there."""
+        """Apply the 1-D difference `matrix` along `axis` of fields with this `shape`.
+
+        `layers` has a pair for each PML: its indices along the axis, and its 1/κ, a and b there as
+        three rows.
+        """
         self._matrix, self._axis = along(matrix, axis, shape[: axis + 1]), axis
         self._shape = (*shape[:axis], matrix.shape[0], *shape[axis + 1 :])
         self._layers: list[tuple[Any, ...]] = []
@@ -34,32 +41,41 @@ class Derivative:
             )
 
     def plain(self, field: Array) -> Array:
+        """Return the derivative of the field without any stretch. No memory variable changes."""
         return (self._matrix @ field.reshape(self._matrix.shape[1], -1)).reshape(self._shape)
 
     def __call__(self, field: Array) -> Array:
         return self.stretched(self.plain(field))
 
-    def stretched(self, found: Array) -> Array:
+    def stretched(self, derivative: Array) -> Array:
+        """Replace a derivative d by d/κ + ψ in the PMLs, in place, after updating ψ ← b·ψ + a·d."""
         for where, inverse_kappa, a, b, memory in self._layers:
-            part = found[where]
+            part = derivative[where]
             memory *= b
             memory += a * part
             part *= inverse_kappa
             part += memory
-        return found
+        return derivative
 
-    def remembered(self, found: Array) -> Array:
-        """b·ψ, before ψ takes in this derivative."""
-        total = np.zeros_like(found)
+    def advance_memory(self, derivative: Array) -> Array:
+        """Update ψ ← b·ψ + a·d with the derivative d, and return b·ψ of the old ψ.
+
+        The result has the derivative's shape, and is 0 outside the PMLs.
+        """
+        total = np.zeros_like(derivative)
         for where, _, a, b, memory in self._layers:
             memory *= b
             total[where] = memory
-            memory += a * found[where]
+            memory += a * derivative[where]
         return total
 
 
-class LayeredAxis:
-    """Edge j ends at node j. Beyond a layer every field is 0, and beyond a wall it is mirrored."""
+class PaddedAxis:
+    """One axis of the mesh, extended by its PMLs, which makes the derivatives along it.
+
+    An edge is a half node, and edge j ends at node j. Beyond a PML every field is 0, and beyond a
+    wall it is mirrored.
+    """
 
     def __init__(
         self,
@@ -69,7 +85,7 @@ class LayeredAxis:
         profiles: Mapping[str, LayerProfile],
         gap: int,
     ) -> None:
-        """`gap` plain cells lie between the model and each layer."""
+        """`profiles` has the PML of each open side, behind `gap` unstretched cells."""
         self.index, self.h, self._stencil = axis, scene.spacing[axis], layout.stencil
         self.walls = [scene.walls[side.name] for side in scene.sides_of(axis)]
         self._profiles = [profiles.get(side.name) for side in scene.sides_of(axis)]
@@ -80,7 +96,7 @@ class LayeredAxis:
         ]
         self.periodic = self.walls[0] == "periodic"
 
-        last_step = np.inf if layout.scheme.first_node else 1.0  # the layer may end on a node
+        last_step = np.inf if layout.scheme.first_node else 1.0  # the PML may end on a node
         to_edges, lengths, second = staggered_difference(
             layout.stencil, count, self.walls, last_step
         )
@@ -88,22 +104,31 @@ class LayeredAxis:
         self._to_nodes = -(diagonal(lengths) @ self._to_edges).T
 
     def _layers(self, on_nodes: bool) -> list[tuple[Array, Array]]:
-        found = []
+        """Return each PML's indices along the axis and its (1/κ, a, b), on nodes or on edges."""
+        layers = []
         for profile, start, sign in zip(self._profiles, self._starts, (-1, 1), strict=True):
             if profile:
-                own = (profile.positions % 1 == 0) == on_nodes
-                indices = np.ceil(start + sign * profile.positions[own]).astype(int)
-                found.append((indices, np.array([1 / profile.kappa, profile.a, profile.b])[:, own]))
-        return found
+                is_chosen = (profile.positions % 1 == 0) == on_nodes
+                indices = np.ceil(start + sign * profile.positions[is_chosen]).astype(int)
+                layers.append(
+                    (indices, np.array([1 / profile.kappa, profile.a, profile.b])[:, is_chosen])
+                )
+        return layers
 
     def to_edges(self, shape: Sequence[int]) -> Derivative:
+        """Return a new derivative from the nodes to the edges, for a field of this shape."""
         return Derivative(self._to_edges, self.index, shape, self._layers(on_nodes=False))
 
     def to_nodes(self, shape: Sequence[int]) -> Derivative:
+        """Return a new derivative from the edges to the nodes, for a field of this shape."""
         return Derivative(self._to_nodes, self.index, shape, self._layers(on_nodes=True))
 
     def nodal(self, shape: Sequence[int]) -> tuple[Derivative, Derivative]:
-        """The first derivative, and the terms of the stretched second one that have no memory."""
+        """Return the two derivatives of the scheme in `cpml/nodal.py`, for a field of this shape.
+
+        They are the central first derivative D₁, and (1 + a)·D₂ + (D₁a)·D₁, which is the part of
+        the stretched second derivative that has no memory.
+        """
         from scipy.sparse import csr_array, diags
 
         weights, reach, layers = self._stencil.first, self._stencil.reach, self._layers(True)

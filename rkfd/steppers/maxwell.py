@@ -7,11 +7,12 @@ import numpy as np
 from rkfd.media.medium import Materials
 from rkfd.physics.differences import on_edges
 from rkfd.physics.in_time.scene import Scene
-from rkfd.steppers.axis import LayeredAxis
-from rkfd.steppers.run import Fields, Shot, times
+from rkfd.steppers.axis import PaddedAxis
+from rkfd.steppers.run import Fields, Shot, multiply_in_place
 
 
-def step_maxwell(scene: Scene, axes: list[LayeredAxis], materials: Materials, shot: Shot) -> Fields:
+def step_maxwell(scene: Scene, axes: list[PaddedAxis], materials: Materials, shot: Shot) -> Fields:
+    """Step Maxwell's equations on Yee's mesh, and yield the components of E after each step."""
     permittivity, permeability = scene.equation.scalar(materials)
     factors = [scene.step / on_edges(permittivity, axis.index, axis.periodic) for axis in axes]
     electric, faces = [np.zeros(factor.shape) for factor in factors], []
@@ -22,9 +23,9 @@ def step_maxwell(scene: Scene, axes: list[LayeredAxis], materials: Materials, sh
         faces.append((a.index, b.index, np.zeros(mean.shape), scene.step / mean, curl, back))
     for value in shot.amplitudes:
         for i, j, magnetic, factor, curl, _ in faces:
-            magnetic += times(curl[0](electric[j]) - curl[1](electric[i]), factor)
+            magnetic += multiply_in_place(curl[0](electric[j]) - curl[1](electric[i]), factor)
         for i, j, magnetic, _, _, back in faces:
-            electric[j] += times(back[0](magnetic), factors[j])
-            electric[i] -= times(back[1](magnetic), factors[i])
+            electric[j] += multiply_in_place(back[0](magnetic), factors[j])
+            electric[i] -= multiply_in_place(back[1](magnetic), factors[i])
         electric[shot.component][shot.node] += factors[shot.component][shot.node] * value
         yield electric

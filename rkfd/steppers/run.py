@@ -10,18 +10,21 @@ from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile, Layout
 from rkfd.media.medium import Materials
 from rkfd.physics.in_time.scene import Scene
-from rkfd.steppers.axis import LayeredAxis
+from rkfd.steppers.axis import PaddedAxis
 
 
 class Shot(NamedTuple):
+    """A point source: its amplitudes in time, its node, and the component that it drives."""
+
     amplitudes: Array  # at each step
     node: tuple[int, ...]
     component: int = 0  # of a vector field
 
 
 Fields = Iterator[list[Array]]  # every component, after each step
-# On the mesh with its layers. Component a lies on the edges along axis a: edge j ends at node j.
-Stepper = Callable[[Scene, list[LayeredAxis], Materials, Shot], Fields]
+# A stepper works on the mesh with its PMLs. Component a of a vector lies on the edges along axis a,
+# and edge j ends at node j.
+Stepper = Callable[[Scene, list[PaddedAxis], Materials, Shot], Fields]
 
 
 def run(
@@ -32,8 +35,13 @@ def run(
     shot: Shot,
     gap: int = 0,
 ) -> Fields:
-    """On the model's nodes. A vector's components and its source lie half a step past them."""
-    axes = [LayeredAxis(scene, axis, layout, profiles, gap) for axis in range(len(scene.axes))]
+    """Run a shot with these PMLs, and yield the field's components in the model after each step.
+
+    The arrays have the model's shape, and the next step overwrites them. A vector's components and
+    its source lie half a cell past their node. `gap` unstretched cells lie between the model and
+    each PML.
+    """
+    axes = [PaddedAxis(scene, axis, layout, profiles, gap) for axis in range(len(scene.axes))]
     padding = [axis.padding for axis in axes]
     materials = {key: np.pad(part, padding, "edge") for key, part in scene.medium.at().items()}
     shifts = np.eye(len(axes), dtype=int) if scene.components else np.zeros((1, len(axes)), int)
@@ -45,5 +53,5 @@ def run(
         yield [field[where] for field, where in zip(fields, inside, strict=True)]
 
 
-def times(scratch: Array, factor: Array) -> Array:
+def multiply_in_place(scratch: Array, factor: Array) -> Array:
     return np.multiply(scratch, factor, out=scratch)

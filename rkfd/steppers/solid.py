@@ -11,11 +11,12 @@ from rkfd.physics.differences import on_edges
 from rkfd.physics.elastic import shear_between_nodes
 from rkfd.physics.in_time.equation import VectorForm
 from rkfd.physics.in_time.scene import Scene
-from rkfd.steppers.axis import LayeredAxis
-from rkfd.steppers.run import Fields, Shot, times
+from rkfd.steppers.axis import PaddedAxis
+from rkfd.steppers.run import Fields, Shot, multiply_in_place
 
 
-def step_solid(scene: Scene, axes: list[LayeredAxis], materials: Materials, shot: Shot) -> Fields:
+def step_solid(scene: Scene, axes: list[PaddedAxis], materials: Materials, shot: Shot) -> Fields:
+    """Step the elastic velocity–stress equations, and yield the velocities after each step."""
     assert scene.equation.vector
     step, form = scene.step, scene.equation.vector(materials)
     buoyancies = []
@@ -44,22 +45,26 @@ def step_solid(scene: Scene, axes: list[LayeredAxis], materials: Materials, shot
                 forces[index] += drag(stress)
         forces[shot.component][shot.node] += value
         for velocity, force, buoyancy in zip(velocities, forces, buoyancies, strict=True):
-            velocity += times(force, buoyancy)
+            velocity += multiply_in_place(force, buoyancy)
         strains = [stretch(v) for stretch, v in zip(stretches, velocities, strict=True)]
         for stress, row in zip(normal, moduli, strict=True):
             for modulus, strain in zip(row, strains, strict=True):
                 stress += modulus * strain
         for (i, j), stress, shear, tilts, _ in planes:
-            stress += times(tilts[0](velocities[i]) + tilts[1](velocities[j]), shear)
+            stress += multiply_in_place(tilts[0](velocities[i]) + tilts[1](velocities[j]), shear)
         yield velocities
 
 
 def _modulus(form: VectorForm, a: int, b: int) -> Array:
-    """Axis 0 is z."""
+    """Return the modulus that gives the normal stress along axis a from the strain along b.
+
+    Axis 0 is z, which is the axis of symmetry of an anisotropic solid.
+    """
     if a == b:
         return form.stiffness if a else form.upright
     return form.stiffness - 2 * form.shear if a and b else form.coupling
 
 
-def _mean(a: LayeredAxis, b: LayeredAxis, values: Array) -> Array:
+def _mean(a: PaddedAxis, b: PaddedAxis, values: Array) -> Array:
+    """Average nodal values onto the points that lie between the nodes along both axes."""
     return on_edges(on_edges(values, a.index, a.periodic), b.index, b.periodic)

@@ -1,1 +1,1 @@
-"""The equations in time, one module each, and the model and the wavelet that they run on."""
+"""The time-domain equations, one module each, and the model and the wavelet that they run on."""

@@ -12,35 +12,39 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.physics.in_time.wavelet import ENVELOPE_EDGES, PER_OCTAVE, Wavelet
 
-LOUDER = 4.0  # times the band's energy, which a wavelet inside it may have at any frequency
+# A wavelet is inside a band while it has at most this many times its energy at any frequency.
+HEADROOM = 4.0
 
 
 def band_of(wavelet: Wavelet, power: int, steps: int = 0) -> Wavelet:
-    """The band of these wavelets, for a run of at least `steps`.
+    """Return the band of a run's wavelets: an envelope of their spectra, for at least `steps`.
 
-    The field of a source has the spectrum of its wavelet times ω to the `power`. Each share of the
-    energy is rounded up to a power of two, and the duration to a power of √2.
+    The field of a source has the spectrum of its wavelet times ω to the `power`. Each bin's share
+    of the energy is rounded up to a power of two, and the duration to a power of √2.
     """
     shares = np.exp2(np.ceil(np.log2(_envelope(wavelet, power))))
     return Wavelet("envelope", shares, rounded_steps(max(wavelet.steps, steps)), wavelet.folds)
 
 
 def rounded_steps(steps: int) -> int:
-    """The next power of √2."""
+    """Round a number of time steps up to the next power of √2."""
     return math.ceil(2 ** (math.ceil(2 * math.log2(steps)) / 2))
 
 
 def covers(band: Wavelet, wavelet: Wavelet, power: int, error: float) -> bool:
-    """Whether so little of the wavelets lies outside the band that, even if all of that were
-    reflected, it would stay under this relative `error`."""
-    outside = np.maximum(_envelope(wavelet, power) - LOUDER * band.values, 0)
+    """Return whether the wavelets lie inside the band, to within the relative `error`.
+
+    They do if their energy outside it would stay under that error even if all of it were reflected.
+    `power` is that of `band_of`.
+    """
+    outside = np.maximum(_envelope(wavelet, power) - HEADROOM * band.values, 0)
     return bool(outside.sum() < error**2)
 
 
 def joined(first: Wavelet, second: Wavelet) -> Wavelet:
-    """A band that holds both, and reaches half an octave further each way.
+    """Return a band that contains two bands, and reaches half an octave further each way.
 
-    A wavelet that has left its band once will probably go on changing.
+    The margin is added because a wavelet that has left its band once will probably go on changing.
     """
     reach = PER_OCTAVE // 2
     shares = np.pad(np.maximum(first.values, second.values), reach, "edge")
@@ -49,10 +53,10 @@ def joined(first: Wavelet, second: Wavelet) -> Wavelet:
 
 
 def _envelope(wavelet: Wavelet, power: int) -> Array:
-    """The greatest share of any wavelet's energy in each bin of `ENVELOPE_EDGES`.
+    """Return the greatest share of any wavelet's energy in each bin of `ENVELOPE_EDGES`.
 
-    The wavelets are first scaled to give fields of equal energy. In a plane, that of a unit source
-    falls like 1/ω.
+    The wavelets are first scaled to give fields of equal energy. A field has the spectrum of its
+    wavelet times ω to the `power`, and in 2-D the energy of a unit source's field falls like 1/ω.
     """
     edges, energies = wavelet.spectra
     sizes = np.hypot((edges[1:] + edges[:-1]) / 2, wavelet.damping)

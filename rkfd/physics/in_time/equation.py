@@ -1,4 +1,4 @@
-"""What a problem in time asks of its equation."""
+"""The interface of a time-domain wave equation."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -9,15 +9,22 @@ from rkfd.media.medium import Materials
 
 
 class ScalarForm(NamedTuple):
-    """mass·ü = ∇·(∇u/inertia). On an edge, the inertia is the mean of its two nodes'."""
+    """The coefficients of the scalar equation mass·ü = ∇·(∇u/inertia), at each node.
+
+    Between two nodes, the inertia is the mean of theirs.
+    """
 
     mass: Array
     inertia: Array
 
 
 class VectorForm(NamedTuple):
-    """A field u in a plane, with the energy
-    (stiffness·ε_xx² + upright·ε_zz² + shear·(∂_x u_z + ∂_z u_x)²)/2 + coupling·ε_xx·ε_zz."""
+    """The coefficients of a vector equation in the x–z plane, at each node.
+
+    The strain energy of the field u is (stiffness·ε_xx² + upright·ε_zz² + shear·(∂_x u_z + ∂_z
+    u_x)²)/2 + coupling·ε_xx·ε_zz. For a solid they are ρ, C11, C13, C55 and C33, in the order of
+    the members.
+    """
 
     mass: Array
     stiffness: Array
@@ -28,20 +35,28 @@ class VectorForm(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class WaveEquation:
-    name: str  # as the key `equation` has it
+    """A wave equation: the material keys that it takes, and its coefficients from them."""
+
+    name: str  # the value of the config's `equation`
     dimensions: tuple[int, ...]
-    speed_keys: tuple[str, ...]  # in which its users give the speed
-    walls: Mapping[str, str]  # from the config's words
-    speeds: Callable[[Materials], tuple[Array, Array]]  # of the slowest and the fastest body wave
-    scalar: Callable[[Materials], ScalarForm]  # of a vector field: its part across the plane
-    vector: Callable[[Materials], VectorForm] | None = None
-    # The factor that loss or dispersion puts on the mass, at each s = iω: frequencies × nodes.
+    speed_keys: tuple[str, ...]  # the keys of the box that may give the speed
+    walls: Mapping[str, str]  # the kind of wall for each of the config's words
+    # This returns the speeds of the slowest and the fastest body wave at each node.
+    speeds: Callable[[Materials], tuple[Array, Array]]
+    # For a vector field, this describes the component normal to the plane.
+    scalar: Callable[[Materials], ScalarForm]
+    vector: Callable[[Materials], VectorForm] | None = None  # None for a scalar field
+    # The factor that loss or dispersion puts on the mass, at each s = iω, with shape (frequencies,
+    # nodes). It is None for lossless materials.
     loss: Callable[[Materials, Array], Array | None] = lambda materials, s: None
-    needs: tuple[str, ...] = ()  # keys of the box, beside the speed
-    may_have: tuple[str, ...] = ()
-    polarization: str = ""
-    surface_speed: float = 1.0  # of the slowest body wave: no wave along a surface is slower
+    needs: tuple[str, ...] = ()  # the keys of the box that it requires, other than the speed
+    may_have: tuple[str, ...] = ()  # its optional keys
+    polarization: str = ""  # "te", "tm" or "vector" if it is electromagnetic
+    # The least speed of a surface wave, relative to the slowest body wave.
+    surface_speed: float = 1.0
     has_backward_waves: bool = False
-    has_slow_waves: bool = False  # of any speed down to 0, which ring long after a run
-    has_forces: bool = True  # or else its sources are all explosions
-    has_charges: bool = False  # whose field, at a source, outweighs all else
+    # Whether it has waves of any speed down to 0, which ring long after a run.
+    has_slow_waves: bool = False
+    has_forces: bool = True  # False if its sources are all explosions
+    # Whether a source leaves charges, whose near field outweighs the waves.
+    has_charges: bool = False

@@ -1,6 +1,6 @@
 """The solvers' usual pulses, as gprMax's `#waveform` and `deepwave.wavelets` define them.
 
-Each takes the times and its numbers, in any one set of units. Its size does not matter.
+Each takes the times and its parameters, in any consistent units. Its amplitude does not matter.
 """
 
 import math
@@ -12,22 +12,33 @@ import numpy as np
 
 from rkfd.arrays import Array
 
-QUIET = 1e-8  # of its peak, where a pulse starts whose delay the solver leaves to its user
+# If the solver leaves a pulse's delay to its user, the pulse starts at this fraction of its peak.
+QUIET = 1e-8
 RAMP = 4  # periods, over which gprMax's continuous sine rises
 
 
 class Pulse(NamedTuple):
+    """A named pulse: its function of (times, *parameters), and example parameters for messages."""
+
     shape: Callable[..., Array]
     example: tuple[float, ...] = (10,)
 
 
 def _gaussian(derivative: int, stretch: float, times: Array, frequency: float) -> Array:
+    """Return gprMax's Gaussian pulse, or its first or second `derivative`, at these times.
+
+    It peaks at `stretch`/`frequency`, and `stretch` also widens it.
+    """
     late = math.sqrt(2) * math.pi * (frequency * times / stretch - 1)
     return (1, -late, 2 * late**2 - 1)[derivative] * np.exp(-(late**2))
 
 
 def _modulated(start: float, level: float, times: Array, frequency: float, width: float) -> Array:
-    """Its spectrum has fallen to `level` at the ends of a band of this relative width."""
+    """Return a cosine of this `frequency` under a Gaussian envelope, at these times.
+
+    The envelope begins at the fraction `start` of its peak. The spectrum has fallen to the fraction
+    `level` at the ends of a band whose `width` is relative to the frequency.
+    """
     rate = (math.pi * width) ** 2 / (-4 * math.log(level))
     late = frequency * times - math.sqrt(-math.log(start) / rate)
     return np.exp(-rate * late**2) * np.cos(2 * math.pi * late)
@@ -48,7 +59,10 @@ def _tone_burst(times: Array, frequency: float, cycles: float) -> Array:
 
 
 def _ormsby(times: Array, *corners: float) -> Array:
-    """It peaks in the middle of the run, as Deepwave's does by default."""
+    """Return the Ormsby wavelet with four corner frequencies, at these evenly spaced times.
+
+    It peaks in the middle of the run, as Deepwave's does by default.
+    """
     late = times - len(times) * (times[1] - times[0]) / 2
     first, second, third, fourth = corners
     parts = [(x * np.sinc(x * late)) ** 2 for x in corners]

@@ -13,6 +13,8 @@ from rkfd.stencils import Stencil
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scene(Sided):
+    """A wave equation in a medium, with its mesh, walls and time step, but with no source."""
+
     equation: WaveEquation
     medium: Medium
     spacing: tuple[float, ...]
@@ -31,18 +33,19 @@ class Scene(Sided):
         return self.axes if self.equation.vector else ""
 
     def with_medium(self, medium: Medium) -> "Scene":
+        """Return a plain `Scene` like this one, in another medium."""
         members: dict[str, Any] = {field.name: getattr(self, field.name) for field in fields(Scene)}
         members["medium"] = medium
         return Scene(**members)
 
     def edge_speeds(self, side: Side) -> tuple[float, float]:
-        """The least and the greatest on a side."""
+        """Return the least and the greatest wave speed on the nodes of a side."""
         slow, fast = self.equation.speeds(self.medium.at(side.face))
         return float(slow.min()), float(fast.max())
 
     @cached_property
     def model_speeds(self) -> tuple[float, float]:
-        """And anywhere."""
+        """The least and the greatest wave speed anywhere in the model."""
         least, greatest = math.inf, 0.0
         for slow, fast in map(self.equation.speeds, self.medium.in_parts()):
             least, greatest = min(least, float(slow.min())), max(greatest, float(fast.max()))

@@ -1,4 +1,4 @@
-"""A solid: ρü = ∇·σ. Where the shear speed is 0 it is a fluid, and where all is 0 a vacuum.
+"""Elastic waves: ρü = ∇·σ. A shear speed of 0 makes a fluid, and all values 0 make a vacuum.
 
 `epsilon` and `delta` make it transversely isotropic about z (Thomsen, Geophysics 51, 1986).
 """
@@ -12,7 +12,10 @@ from rkfd.physics.in_time.equation import ScalarForm, VectorForm, WaveEquation
 
 
 def _speeds(materials: Materials) -> tuple[Array, Array]:
-    """A vacuum has no waves, so it is given the fastest speed beside it."""
+    """Return the speeds of the slowest and the fastest body wave at each node.
+
+    A vacuum has no waves, so its nodes get the greatest of each speed over the other nodes.
+    """
     upright, shear = speed_of(materials), materials.get("shear_velocity", 0)
     level = upright * np.sqrt(1 + 2 * materials.get("epsilon", 0))
     slow, fast = np.where(shear > 0, shear, np.minimum(upright, level)), np.maximum(upright, level)
@@ -20,6 +23,7 @@ def _speeds(materials: Materials) -> tuple[Array, Array]:
 
 
 def _p_sv(materials: Materials) -> VectorForm:
+    """Return the density and the moduli of P–SV waves, from the speeds and Thomsen's parameters."""
     density = density_of(materials)
     upright, shear = (
         density * speed_of(materials) ** 2,
@@ -34,6 +38,7 @@ def _p_sv(materials: Materials) -> VectorForm:
 
 
 def _sh(materials: Materials) -> ScalarForm:
+    """Return the scalar equation of SH waves, whose inertia 1/μ is infinite in a fluid."""
     form = _p_sv(materials)
     compliance = np.divide(
         1, form.shear, out=np.full_like(form.shear, np.inf), where=form.shear > 0

@@ -1,4 +1,4 @@
-"""Sound that is transversely isotropic about z: a solid with no shear."""
+"""Acoustic waves in a medium that is transversely isotropic about z: a solid with no shear."""
 
 from dataclasses import replace
 

@@ -21,8 +21,15 @@ EMPTY_BEYOND = ("open", "free")  # every field is 0 beyond these, and beyond any
 def staggered_difference(
     stencil: Stencil, count: int, walls: Sequence[str], open_step: float = 1.0, phase: float = 0.0
 ) -> tuple[Sparse, Array, Sparse]:
-    """On unit steps: from the nodes to the edges; the edges' lengths, which are 0 where there is no
-    edge; and the second difference. Edge j ends at node j."""
+    """Return the staggered derivative on an axis of `count` nodes with unit spacing.
+
+    The result has three parts: the matrix from the nodes to the `count` + 1 edges, the edges'
+    lengths, which are 0 where there is no edge, and the second difference on the nodes. An edge is
+    a half node, and edge j ends at node j.
+
+    `walls` are the kinds of the two ends. `open_step` is the length of the edge beyond an open end,
+    and `phase` is the Bloch phase of a periodic axis.
+    """
     before, after = (stencil.order * (wall in EMPTY_BEYOND) for wall in walls)
     outer = [open_step if wall == "open" else OUTER_STEPS.get(wall, np.inf) for wall in walls]
     outer[0] = np.inf if walls[0] == "periodic" else outer[0]

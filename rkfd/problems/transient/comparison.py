@@ -9,7 +9,7 @@ import numpy as np
 from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile
 from rkfd.exceptions import InputError, RkfdError
-from rkfd.layered.response import OWN_NEAR_FIELD
+from rkfd.layered.response import NEAR_FIELD_CELLS
 from rkfd.machine import lacking
 from rkfd.media.medium import speed_of
 from rkfd.problems.transient.memo import Memo
@@ -199,8 +199,8 @@ def _receiver_mask(problem: Transient, source: Array) -> Array:
     counted[places.index] = True
     if problem.equation.has_charges and places.is_region:
         apart = counted.copy()
-        apart[tuple(slice(max(i - OWN_NEAR_FIELD, 0), i + OWN_NEAR_FIELD + 1) for i in source)] = (
-            False
-        )
+        apart[
+            tuple(slice(max(i - NEAR_FIELD_CELLS, 0), i + NEAR_FIELD_CELLS + 1) for i in source)
+        ] = False
         return apart if apart.any() else counted
     return counted

@@ -142,7 +142,7 @@ def _medium_and_equation(
         fields["k"].fail("holds at one frequency. Give `velocity`, `index` or `permittivity`.")
     if "shear_velocity" in fields:
         for key in {"q", "shear_q"} & set(fields):
-            fields[key].fail("elastic PMLs are fitted without loss in the time domain. Remove it.")
+            fields[key].fail("with `time`, the elastic equation has no loss. Remove this key.")
     name = polarization = ""
     node = context.fields.get("equation")
     if node:

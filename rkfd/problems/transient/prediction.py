@@ -207,6 +207,6 @@ def combined(problem: Transient, errors: Mapping[str, tuple[float, float]]) -> f
 
 def _source_of_shot(model: LayeredModel, shot: Array) -> tuple[tuple[int, ...], int]:
     """Convert a row of `ErrorSpectra.shots` to the source's node and axis in the scene."""
-    way, depth, *node = shot.tolist()
+    direction, depth, *node = shot.tolist()
     node.insert(model.side.axis, int(depths_of(model.scene, model.side, np.array(depth))))
-    return tuple(node), model.axes[way] if way >= 0 else model.side.axis
+    return tuple(node), model.axes[direction] if direction >= 0 else model.side.axis

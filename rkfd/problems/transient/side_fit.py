@@ -34,7 +34,7 @@ class SideFit:
     def __init__(self, problem: Transient, side: Side, band: Wavelet, memo: Memo) -> None:
         power = problem.solver.source_power
         self.models = [LayeredModel(x, side, band, power, ROWS) for x in problem.scenes(side)]
-        self.models += [model.of_body for model in self.models if model.of_body]
+        self.models += [model.body_model for model in self.models if model.body_model]
         self._layout, self._margin, self._memo = problem.layout, problem.margin, memo
         facts = [fact for model in self.models for fact in model.facts]
         self.key = key_of([self._layout.facts, self._margin, *facts])

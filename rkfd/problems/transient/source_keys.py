@@ -15,7 +15,7 @@ from rkfd.formats.gridded import Gridded
 from rkfd.formats.request import Request
 from rkfd.media.doubts import settle
 from rkfd.physics.in_time.pulses import PULSES
-from rkfd.physics.in_time.resampling import SAME, even_step, level_above, resampled
+from rkfd.physics.in_time.resampling import SAME_STEP_TOL, even_step, level_above, resampled
 from rkfd.physics.in_time.wavelet import Wavelet, unlike
 from rkfd.problems.transient.wavelet_file import (
     ABRUPT,
@@ -288,7 +288,7 @@ def _resample_to_run(
     interval = even_step(times)
     message = f"{name}: its samples are {f'{interval:.6g}' if interval else 'unevenly far'} apart"
     doubts = {}
-    if not interval or not math.isclose(interval, step, rel_tol=SAME):
+    if not interval or not math.isclose(interval, step, rel_tol=SAME_STEP_TOL):
         message += ", and are resampled to the run's step"
         if interval and level_above(values, NEAR_NYQUIST * min(interval / step, 1)) > ALIASED:
             coarser = "its own" if interval > step else "the run's"

@@ -17,12 +17,12 @@ def logarithms(profile: LayerProfile) -> Array:
     return np.clip(np.log(values), LOWEST[:, None], HIGHEST[:, None])
 
 
-class FreeNumbers:
+class Parameters:
     """A parameter vector of log σ and log α at each position, and log(κ − 1) if there is a κ."""
 
     def __init__(self, layout: Layout, n: int) -> None:
         self._layout, self._n, self._positions = layout, n, layout.positions(n)
-        self.rows = 2 + layout.has_kappa  # of the logarithms, in which slopes are needed
+        self.rows = 2 + layout.has_kappa  # how many of the three logarithms need derivatives
 
     def nearest(self, logarithms: Array) -> Array:
         """Return the parameter vector closest to `logarithms`, of shape (3, positions)."""
@@ -30,12 +30,14 @@ class FreeNumbers:
 
     @property
     def bounds(self) -> tuple[Array, Array]:
+        """The lower and the upper bound of each parameter."""
         lowest, highest = (
             np.repeat(x[: self.rows], len(self._positions)) for x in (LOWEST, HIGHEST)
         )
         return lowest, highest
 
     def profile(self, numbers: Array) -> LayerProfile:
+        """Return the PML that a parameter vector describes."""
         sigma, alpha, *excess = np.exp(numbers.reshape(self.rows, -1))
         return self._layout.profile(self._n, 1 + sum(excess, 0 * sigma), sigma, alpha)
 
@@ -44,7 +46,7 @@ class FreeNumbers:
         return slopes
 
 
-class TiedNumbers(FreeNumbers):
+class TiedParameters(Parameters):
     """Meep's parameters: log σ at each position, and one log K with κ = 1 + K·σ·depth.
 
     The depth is a fraction of the PML's whole width, and α is zero.
@@ -74,5 +76,6 @@ class TiedNumbers(FreeNumbers):
         return np.column_stack([sum(kappa, sigma), *(part.sum(axis=1) for part in kappa)])
 
 
-def free_numbers(layout: Layout, n: int) -> FreeNumbers:
-    return (TiedNumbers if layout.scheme.is_trapezium else FreeNumbers)(layout, n)
+def parameters_for(layout: Layout, n: int) -> Parameters:
+    """Return the parametrisation of an n-cell PML that this layout's solver allows."""
+    return (TiedParameters if layout.scheme.is_trapezium else Parameters)(layout, n)
