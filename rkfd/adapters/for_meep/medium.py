@@ -240,6 +240,7 @@ def _assemble_medium(
 
 
 def _is_anisotropic(medium: Any) -> bool:
+    """Return whether a Meep `Medium` has an anisotropic permittivity, permeability or pole."""
     tensors = [
         (medium.epsilon_diag, medium.epsilon_offdiag),
         (medium.mu_diag, medium.mu_offdiag),

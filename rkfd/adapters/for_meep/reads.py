@@ -65,11 +65,13 @@ class ReadNotes:
     def _read_point(
         self, original: Callable[..., Any], sim: Any, c: Any = None, pt: Any = None
     ) -> Any:
+        """Handle `get_field_point`: note that the component `c` was read at the point `pt`."""
         value = original(sim, c, pt)
         self._note_read(sim, c, import_module("meep").Vector3(*pt), (0, 0, 0))
         return value
 
     def _read_array(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
+        """Handle `get_array`: note which component was read, and in which box."""
         values, given = original(sim, *args, **keys), bound(original, (sim, *args), keys)
         volume = given["vol"]
         if volume or given["center"] is not None:
@@ -80,6 +82,7 @@ class ReadNotes:
     def _read_output(
         self, original: Callable[..., Any], sim: Any, c: int, *args: Any, **keys: Any
     ) -> None:
+        """Handle `output_component`: note that the component `c` was read in the output volume."""
         original(sim, c, *args, **keys)
         volume = sim.output_volume and sim._volume_from_kwargs(sim.output_volume)
         self._note_read(sim, c, *_box_of(sim, volume))

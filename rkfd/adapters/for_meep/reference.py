@@ -74,6 +74,7 @@ class MeepReplay(Replay):
         self.facts, self.can_wait = _facts(history), not needs_live_script(history)
 
     def repeat(self, boundary: Boundary) -> Recordings:
+        """Repeat the run with this boundary, in a forked process unless it runs under MPI."""
         meep = import_module("meep")
         work = partial(self._repeat, boundary)
         if meep.count_processors() == 1:
@@ -145,6 +146,7 @@ class MeepReplay(Replay):
         return changes
 
     def setting(self, widths: Mapping[str, int]) -> str:
+        """Return the `mp.PML(...)` or `mp.Absorber(...)` that is thick enough for these widths."""
         cell = self._history.cell
         sides = [cell.sides[name] for name, width in widths.items() if width]
         pixels = max(

@@ -241,6 +241,7 @@ def field_figure(solution: TransientSolution, result: TransientResult) -> Figure
 
 
 def convergence_figure(study: Convergence[CellsRow]) -> Figure:
+    """Plot the predicted error against the width, for the fitted PML and its baseline."""
     figure, (axes,) = new_figure(1, size=(6.4, 4.6))
     cells = [row.n for row in study.rows]
     axes.semilogy(cells, [row.field for row in study.rows], "o-", color=BLUE, label="fitted")

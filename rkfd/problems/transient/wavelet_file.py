@@ -164,6 +164,7 @@ def _samples(rows: Array, lines: Sequence[int] = ()) -> Array:
 
 
 def _in_seconds(times: Array, unit: str) -> Array:
+    """Convert times from a file's `unit` to seconds. With no unit they are not scaled."""
     seconds = time_unit(unit or "s")
     if not seconds:
         raise InputError(f"its times are in {quoted(unit)}. Give them in s, ms, us, ns, ps or fs.")
