@@ -1,1 +1,1 @@
-"""Deepwave: read its run, put the layers in, and build its reference run."""
+"""The Deepwave adapter: read a run, give it fitted PMLs, and repeat it to measure its error."""

@@ -1,4 +1,4 @@
-"""The Deepwave calls for which rkfd's assumptions hold. Any other keeps Deepwave's own PML."""
+"""Which arguments of a Deepwave call rkfd supports. Any other call keeps the default PML."""
 
 import inspect
 import re
@@ -28,6 +28,7 @@ SURVEY_OR_STATE = re.compile(
 
 @cache
 def defaults_of(propagator: str) -> Mapping[str, Any]:
+    """Return the default of each parameter of the Deepwave propagator with this name."""
     parameters = inspect.signature(
         getattr(import_module(f"deepwave.{propagator}"), propagator)
     ).parameters

@@ -7,12 +7,12 @@ from rkfd.arrays import Array
 
 
 def is_batched(tensor: Any) -> bool:
-    """Whether it stands for many, inside `torch.func.vmap`."""
+    """Return whether a tensor has a hidden batch dimension, as it does inside `torch.func.vmap`."""
     return bool(unwrapped(tensor).ndim > tensor.ndim)
 
 
 def unwrapped(tensor: Any) -> Any:
-    """A plain tensor, also inside the transforms of `torch.func`."""
+    """Return a detached plain tensor, without the wrappers that `torch.func`'s transforms add."""
     functorch = import_module("torch._C")._functorch
     while functorch.is_functorch_wrapped_tensor(tensor):
         tensor = functorch.get_unwrapped(tensor)

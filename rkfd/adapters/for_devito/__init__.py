@@ -1,1 +1,1 @@
-"""Devito: read its run, put the layers in, and build its reference run."""
+"""The Devito adapter: read a run, give it fitted PMLs, and repeat it to measure its error."""

@@ -24,15 +24,15 @@ def devito(
 
     rkfd reads the model, mesh, wavelets and survey from each call. The PML takes the innermost of
     the model's `nbl` cells, and the loops leave out the rest, so no shape changes. `runs` has an
-    `rkfd.Run` for each call. An adjoint or a gradient has the layers of its forward run, inside the
+    `rkfd.Run` for each call. An adjoint or a gradient has the PMLs of its forward run, inside the
     block or after it.
 
     Parameters
     ----------
     result : TransientResult, or the name of its file, optional
-        Stored layers. They are used while they are accurate for the run.
+        Stored PMLs. They are used while they are accurate for the run.
     n : int, optional
-        The cells on each side, up to `nbl`. The default is as many as the rounding needs.
+        The cells on each side, up to `nbl`. The default is enough to reach the rounding error.
     tol : float, optional
         A relative error, for which rkfd takes the fewest cells, up to `nbl`.
     verify : bool
@@ -42,7 +42,7 @@ def devito(
 
 
 class _Entry:
-    """Every call of a seismic solver comes here, and an adapter hooks this."""
+    """The one entry point of all calls of the seismic solvers, which an adapter can hook."""
 
     @staticmethod
     def call(
@@ -54,7 +54,10 @@ class _Entry:
         *arguments: Any,
         **keywords: Any,
     ) -> Any:
-        """Outside any block."""
+        """Run a solver's method, `original`, outside any adapter's block, and return its result.
+
+        The call gets a PML only if it is the adjoint or the continuation of a run that had one.
+        """
         from rkfd.adapters.for_devito.solver_call import SolverCall, may_follow
 
         if not may_follow(solver, [*arguments, *keywords.values()]):
@@ -63,14 +66,21 @@ class _Entry:
 
 
 def _enter(*arguments: Any, **keywords: Any) -> Any:
+    """Call `_Entry.call`, which is looked up each time so that a hook on it takes effect."""
     return _Entry.call(*arguments, **keywords)
 
 
 class DevitoAdapter(DevitoReporter):
+    """The context manager that `rkfd.adapters.devito` returns."""
+
     PACKAGE, TITLE, TESTED = "devito", "Devito", ("4.8.23",)
     TAKES_N = True
 
     def hooks(self) -> Sequence[Hook]:
+        """Return the hooks on the seismic solvers and on `Operator.apply`.
+
+        The first call also wraps the solvers' methods, for the rest of the process.
+        """
         from devito import Operator
 
         from rkfd.adapters.for_devito.seismic import wrap_solvers
@@ -89,14 +99,16 @@ class DevitoAdapter(DevitoReporter):
         *arguments: Any,
         **keywords: Any,
     ) -> Any:
+        """Replace `_Entry.call`: run a solver's method with fitted PMLs, and list its runs."""
         from rkfd.adapters.for_devito.solver_call import SolverCall
 
         return SolverCall(self, family, method, solver).run(original, *arguments, **keywords)
 
     def _apply(self, original: Callable[..., Any], operator: Any, /, **given: Any) -> Any:
-        from rkfd.adapters.for_devito.own_operator import OwnRun, is_wave_operator
+        """Replace `Operator.apply`: run the Operator unchanged, and list it if it steps waves."""
+        from rkfd.adapters.for_devito.user_operator import UserOperatorRun, is_wave_operator
 
         apply = partial(original, operator, **given)
         if not is_wave_operator(operator, given):
             return apply()
-        return OwnRun(self, operator, given).run(apply)
+        return UserOperatorRun(self, operator, given).run(apply)

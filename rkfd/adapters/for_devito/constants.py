@@ -13,13 +13,19 @@ from rkfd.adapters.for_devito.slab import Slab
 
 
 class Constants:
+    """The arrays in which one slab stores its precomputed functions of the materials."""
+
     def __init__(self, slab: Slab) -> None:
         self.slab = slab
-        self._arrays: dict[Any, Any] = {}  # by what they hold
-        self._windows: dict[Any, tuple[int, int]] = {}  # in which each is read
+        # Both are keyed by the expression that an array holds. The window is where it is read.
+        self._arrays: dict[Any, Any] = {}
+        self._windows: dict[Any, tuple[int, int]] = {}
 
     def inserted(self, value: Any, window: tuple[int, int]) -> Any:
-        """The value with arrays in place of its costly parts, for a loop over this window."""
+        """Return the expression `value` with precomputed arrays in place of its costly parts.
+
+        `window` is the range of the loop that evaluates it, as `Slab.window` gives it.
+        """
         if not _is_costly(value):
             return value
         if self._is_material(value):
@@ -31,7 +37,7 @@ class Constants:
         return value.func(*(self.inserted(part, window) for part in parts))
 
     def equations(self) -> list[Any]:
-        """Those that fill the arrays."""
+        """Return the equations that fill the precomputed arrays, before the time loop."""
         slab, equations = self.slab, []
         tangents = slab.tangents(f"{slab.name}_before")
         for value, array in self._arrays.items():
@@ -41,7 +47,7 @@ class Constants:
         return equations
 
     def _is_material(self, value: Any) -> bool:
-        """Whether it holds no wavefield, and nothing of the slab's own."""
+        """Return whether an expression contains no wavefield and none of the slab's variables."""
         functions = (getattr(symbol, "function", symbol) for symbol in value.free_symbols)
         return not any(
             getattr(function, "is_TimeFunction", False) or function.name.startswith(self.slab.name)
@@ -49,7 +55,11 @@ class Constants:
         )
 
     def _array(self, value: Any, window: tuple[int, int]) -> Any:
-        """Values that differ only by a shift along the normal share one array."""
+        """Return an access to the array that holds `value`, which is created on first use.
+
+        Expressions that differ only by a shift along the normal share one array. The range over
+        which it is filled grows to cover the loop `window`.
+        """
         slab = self.slab
         shifts = [
             int(index - slab.normal)
@@ -67,6 +77,7 @@ class Constants:
 
 
 def _is_costly(value: Any) -> bool:
+    """Return whether an expression divides by an array, or takes a root or a function of one."""
     return any(
         node.has(sympy.Indexed)
         for node in sympy.preorder_traversal(value)

@@ -10,7 +10,7 @@ from rkfd.config.node import from_python
 from rkfd.exceptions import InputError, Refusal
 
 if TYPE_CHECKING:
-    from rkfd.adapters.for_devito.own_equations import DevitoLayer, PmlEquations
+    from rkfd.adapters.for_devito.user_equations import DevitoLayer, PmlEquations
 
 EQUATIONS = "acoustic", "elastic", "electromagnetic"
 
@@ -50,7 +50,7 @@ def devito_pml(
         The default is "elastic" with `vs`, and otherwise "acoustic".
     src : devito.SparseTimeFunction, optional
         The source whose wavelets set the band, if not the one that the equations inject. Give an
-        adjoint's equations the forward source, so that both get the same layers.
+        adjoint's equations the forward source, so that both get the same PMLs.
     free_surface : bool
         Whether the first row of the last axis is a free surface, which gets no PML.
 
@@ -58,14 +58,14 @@ def devito_pml(
     -------
     list
         The equations for `devito.Operator`. Its attribute `error` is the predicted error, and
-        `result` has the layers.
+        `result` has the PMLs.
 
     Raises
     ------
     InputError
         If a term cannot be stretched, or if a source or a receiver lies in the PML.
     """
-    from rkfd.adapters.for_devito.own_equations import with_pml
+    from rkfd.adapters.for_devito.user_equations import with_pml
 
     n, step = _checked(n, dt)
     if equation is not None:
@@ -115,8 +115,8 @@ def devito_layer(
         If the grid is in 1-D or shared between MPI ranks, or if the sources are all 0.
     """
     from rkfd.adapters.for_devito.mesh import DevitoMesh
-    from rkfd.adapters.for_devito.own_equations import DevitoLayer
     from rkfd.adapters.for_devito.reading import DevitoShot
+    from rkfd.adapters.for_devito.user_equations import DevitoLayer
     from rkfd.physics.in_time.sound import SOUND
     from rkfd.solvers.devito import DEVITO
 
@@ -129,11 +129,13 @@ def devito_layer(
 
 
 def _checked(n: int, dt: float) -> tuple[int, float]:
+    """Validate the user's PML width and time step, and return them as (n, dt)."""
     return from_python(n, "n").integer(1, limits.LAYER_CELLS), from_python(dt, "dt").positive()
 
 
 @contextmanager
 def _refusing(function: str) -> Iterator[None]:
+    """Turn a failure to fit inside the block into an `InputError` that names `function`."""
     try:
         yield
     except (CannotFit, Refusal) as fault:

@@ -13,37 +13,37 @@ from rkfd.arrays import Array
 
 
 def is_allocated(function: Any) -> bool:
-    """Devito allocates a Function, as zeros, when it is first used."""
+    """Return whether a Function has memory yet. Devito allocates it, as zeros, on first use."""
     return function._data is not None
 
 
 def storage(function: Any) -> Array:
-    """A Function's values with its halo, as a view whose indices do not wrap round in time."""
+    """Return a Function's values with its halo, as a view whose time index does not wrap round."""
     return np.asarray(function._data_allocated)
 
 
 def halo(function: Any, position: int) -> int:
-    """The entries of `storage` before the first node, along one of the Function's dimensions."""
+    """Return the entries of `storage` before the first node, along the dimension at `position`."""
     return int(function._size_nodomain[position].left)
 
 
 def components(equation: Any) -> list[Any]:
-    """The scalar equations of an equation of vectors or tensors."""
+    """Return the scalar equations of an equation of vectors or tensors."""
     return list(equation._flatten)
 
 
 def staggered_right_side(equation: Any) -> Any:
-    """The right side, with its derivatives and materials placed where the left side lies."""
+    """Return an equation's right side, evaluated at the staggered position of its left side."""
     return equation.rhs._eval_at(equation.lhs)
 
 
 def has_substitutions(derivative: Any) -> bool:
-    """Whether Devito will change its stencil after evaluating it."""
+    """Return whether Devito will make substitutions in a derivative after evaluating it."""
     return bool(derivative._ppsubs)
 
 
 def substituted(expression: Any, old: Any, new: Any) -> Any:
-    """Unlike `subs`, this leaves alone the derivatives that do not hold `old`."""
+    """Replace `old` by `new`. Unlike `subs`, this leaves alone the derivatives without `old`."""
     return expression._subs(old, new, postprocess=False)
 
 
@@ -52,7 +52,8 @@ def argument_names(operator: Any) -> Collection[str]:
 
 
 def read_at_neighbours(operator: Any) -> list[Any]:
-    """The Functions that an Operator accesses at several nodes at once."""
+    """Return the Functions that an Operator accesses at several nodes at once, as a stencil
+    does."""
     return [
         function
         for function, intervals in operator._dspace.parts.items()
@@ -61,7 +62,7 @@ def read_at_neighbours(operator: Any) -> list[Any]:
 
 
 def has_called(owner: Any, method: str) -> bool:
-    """Whether an object has called a method that Devito memoizes."""
+    """Return whether `owner` has called the named method, which Devito must memoize."""
     return any(
         key[0].__name__ == method for key in vars(owner).get("_memoized_meth__cache_meth", ())
     )

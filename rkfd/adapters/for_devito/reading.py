@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from rkfd import limits
-from rkfd.adapters.for_devito.mesh import SHARED, DevitoMesh
-from rkfd.adapters.for_devito.terms import System
+from rkfd.adapters.for_devito.mesh import SHARED_GRID, DevitoMesh
+from rkfd.adapters.for_devito.system import System
 from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
@@ -25,9 +25,9 @@ from rkfd.problems.transient.pose import MARGIN, pose
 from rkfd.solvers.devito import DEVITO, DEVITO_STAGGERED, DEVITO_VARIABLE_DENSITY
 from rkfd.solvers.solver import Solver
 
-CHANGES = (
-    "a material changes through the absorbing cells, and the prediction is for a model whose edge "
-    "goes on unchanged. Copy the edge into them, as `model.update` does."
+MATERIAL_CHANGES = (
+    "a material changes through the absorbing cells, and the prediction is for a model whose "
+    "outermost values continue unchanged. Copy those into the cells, as `model.update` does."
 )
 
 
@@ -41,7 +41,9 @@ class DevitoShot:
     solver : Solver
     equation : WaveEquation
     order : int
+        The order of the stencil in space.
     step : float
+        The time step.
     materials : mapping
         Functions, Constants or numbers, by the names that `examples.seismic` gives them: `vp`,
         `vs`, `lam`, `mu`, and the buoyancy `b`. Any others are only checked for changes.
@@ -49,7 +51,7 @@ class DevitoShot:
     is_reversed : bool
         Whether the sources run backwards in time.
     directions, readings
-        As a `Transient` has them.
+        The sources' directions and the recorded components, as in `Transient`.
     """
 
     mesh: DevitoMesh
@@ -66,12 +68,13 @@ class DevitoShot:
 
     @property
     def change(self) -> float:
-        """The largest relative change of a material along the normal of a layer."""
+        """The largest relative change of any material through the absorbing cells of any side."""
         sides, materials = self.mesh.open_sides, self.materials.values()
         return max(self.mesh.change(material, side) for material in materials for side in sides)
 
 
 def solver_of(system: System) -> Solver:
+    """Return rkfd's description of the Devito scheme that a system of equations uses."""
     if system.stencil.form == "central":
         return DEVITO
     return DEVITO_VARIABLE_DENSITY if system.is_second_order else DEVITO_STAGGERED
@@ -86,7 +89,10 @@ def shot_of(
     receivers: Sequence[Any],
     **physics: Any,
 ) -> DevitoShot:
-    """`physics` has the shot's `equation`, and any of its attributes that have a default."""
+    """Return a `DevitoShot` with the solver and the stencil order of `system`.
+
+    `physics` has the shot's `equation`, and any of its attributes that have a default.
+    """
     solver, order = solver_of(system), system.stencil.order
     return DevitoShot(
         mesh,
@@ -104,7 +110,7 @@ def check(shot: DevitoShot) -> None:
     """Raise `CannotFit` unless the mesh and the survey are of a supported kind."""
     mesh = shot.mesh
     if mesh.is_shared:
-        raise CannotFit(SHARED)
+        raise CannotFit(SHARED_GRID)
     if mesh.grid.dim < 2:
         raise CannotFit("it is in 1-D")
     if np.dtype(mesh.grid.dtype) not in (np.float32, np.float64):
@@ -118,7 +124,7 @@ def check(shot: DevitoShot) -> None:
     for sparse in (*shot.sources, *shot.receivers):
         if getattr(sparse, "coordinates", None) is None:
             raise CannotFit(f"`{sparse.name}` has no coordinates")
-        if mesh.reaches_a_layer(sparse):
+        if mesh.reaches_absorbing_cells(sparse):
             raise CannotFit(
                 f"a point of `{sparse.name}` lies in the absorbing cells, or is interpolated from "
                 "them. Move it inwards, or extend the model"
@@ -126,7 +132,10 @@ def check(shot: DevitoShot) -> None:
 
 
 def read(shot: DevitoShot, is_resizable: bool) -> Seen:
-    """With `is_resizable`, rkfd may use fewer of the mesh's cells."""
+    """Describe a shot as a problem to fit, with Devito's sponge as the boundary to compare with.
+
+    With `is_resizable`, the PMLs may take fewer cells than the mesh has for them.
+    """
     mesh = shot.mesh
     walls = {} if mesh.widths["top"] else {"top": _top_wall(shot)}
     # The acoustic solver holds the free surface's own row at 0, so that row is our wall.
@@ -163,44 +172,55 @@ def read(shot: DevitoShot, is_resizable: bool) -> Seen:
     )
     problem = replace(problem, readings=shot.readings)
 
-    def own(side: Side, n: int) -> Recursion:
+    def default_sponge(side: Side, n: int) -> Recursion:
         assert shot.solver.own
         return shot.solver.own.rule(problem, side, n, source.peak)
 
     most_cells = max(cells.values()) if is_resizable else None
-    return Seen(problem, own, is_resizable, most_cells=most_cells, rounding=rounding(shot, source))
+    return Seen(
+        problem,
+        default_sponge,
+        is_resizable,
+        most_cells=most_cells,
+        rounding=rounding(shot, source),
+    )
 
 
 def rounding(shot: DevitoShot, source: Wavelet) -> float:
-    """The relative error by which two runs differ that round differently.
+    """Estimate the relative error that floating-point rounding adds to a run's data.
 
     The errors of the steps add up like a random walk, and the mesh takes 1/(ω·dt) steps to carry
     each one away.
     """
-    steps_a_radian = 1 / max(source.peak, 1 / source.steps)
-    return float(np.finfo(shot.mesh.grid.dtype).eps) * math.sqrt(source.steps * steps_a_radian)
+    steps_per_radian = 1 / max(source.peak, 1 / source.steps)
+    return float(np.finfo(shot.mesh.grid.dtype).eps) * math.sqrt(source.steps * steps_per_radian)
 
 
 def wavelets(sources: Sequence[Any], is_reversed: bool = False) -> Array:
-    """Points × steps, of all the sources."""
+    """Return the time series of all points of these sparse functions, as points × steps."""
     steps = min(len(sparse.data) for sparse in sources)
     rows = np.concatenate([np.asarray(sparse.data)[:steps].T for sparse in sources])
     return rows[:, ::-1] if is_reversed else rows
 
 
 def elastic_speeds(materials: Mapping[str, Array]) -> tuple[Array, Array]:
-    """Those of the P and the S waves, from `lam`, `mu` and any buoyancy `b`."""
+    """Return the speeds of the P and the S waves, from `lam`, `mu` and any buoyancy `b`."""
     lam, mu, buoyancy = materials["lam"], materials["mu"], materials.get("b", 1)
     return np.sqrt((lam + 2 * mu) * buoyancy), np.sqrt(mu * buoyancy)
 
 
 def _top_wall(shot: DevitoShot) -> str:
-    """In a first-order system, the velocity above the first row is 0."""
+    """Return the kind of wall that a top side without absorbing cells is.
+
+    It is a free surface, except in a first-order acoustic system. There it is rigid, because the
+    velocity above the first row is 0.
+    """
     is_rigid = shot.solver is DEVITO_STAGGERED and not shot.equation.vector
     return shot.equation.walls["rigid" if is_rigid else "free"]
 
 
 def _medium(shot: DevitoShot, inner: tuple[slice, ...]) -> Medium:
+    """Return a copy of the shot's materials on the nodes `inner`, in rkfd's order of the axes."""
     given = {name: shot.mesh.values(x)[inner].T for name, x in shot.materials.items()}
     with np.errstate(all="ignore"):
         if "lam" in given:

@@ -17,19 +17,23 @@ from rkfd.adapters.wavelets import wavelet_of
 if TYPE_CHECKING:
     from rkfd.adapters.for_devito.reading import DevitoShot
 
-HIGHER = 1.5  # than the source's band: data that reach so far have no predicted error
+# An adjoint run has no predicted error if its data reach this multiple of the source's band.
+BAND_MARGIN = 1.5
 
 
 class DevitoReporter(Adapter):
-    """The adapter without its hooks."""
+    """The part of the Devito adapter that chooses PMLs and lists runs. A subclass adds the
+    hooks."""
 
     @property
     def may_measure(self) -> bool:
+        """Whether runs may be repeated to measure their error, so that their start must be
+        saved."""
         return bool(self.verify or self.aim.only_looks or self.aim.tol)
 
     @property
     def is_reporting(self) -> bool:
-        """Devito's MPI mode shares each grid between the ranks."""
+        """Whether this process reports runs. In Devito's MPI mode only rank 0 does."""
         from devito import configuration
         from devito.mpi import MPI
 
@@ -43,7 +47,11 @@ class DevitoReporter(Adapter):
         build: Callable[[], Any] | None = None,
         first: Run | None = None,
     ) -> Run:
-        """List a run whose sponge has these widths. `build` makes its Operator with a PML."""
+        """Choose between a fitted PML and the sponge for a shot, and return its listed `Run`.
+
+        `widths` are those of the sponge. `build` compiles the Operator with a PML, and if it fails
+        the run keeps the sponge. `first` is an earlier run whose PMLs this one must have.
+        """
         from rkfd.adapters.for_devito import reading
 
         def read() -> Seen:
@@ -54,17 +62,21 @@ class DevitoReporter(Adapter):
 
         run = self.decide(read, shot.solver.name, widths, first)
         if run.error and shot.change > run.error:
-            self.withdraw(run, reading.CHANGES)
+            self.withdraw(run, reading.MATERIAL_CHANGES)
         return run
 
     def list_like(self, forward: Run) -> Run:
-        """List a backward run. By reciprocity it has the error of its forward run."""
+        """List and return a backward run, which by reciprocity has its forward run's error."""
         return self._listed(
             replace(forward, refitted=False, measured=None, findings=()), None, None
         )
 
     def check_backward_band(self, run: Run, data: Sequence[Any]) -> None:
-        """The layers are fitted for the source's band, and an adjoint's data may lie above it."""
+        """Withdraw an adjoint run's predicted error if its data lie above the fitted band.
+
+        `data` are the sparse functions that the run injects. Only their strongest trace is
+        examined.
+        """
         from rkfd.adapters.for_devito.reading import wavelets
 
         rows = wavelets(data, is_reversed=True)
@@ -72,7 +84,7 @@ class DevitoReporter(Adapter):
         if not (run.result and run.error and 0 < sizes.max(initial=0) < np.inf):
             return
         highest = wavelet_of(rows[[np.argmax(sizes)]]).highest
-        if highest > HIGHER * run.result.problem.source.highest:
+        if highest > BAND_MARGIN * run.result.problem.source.highest:
             self.withdraw(
                 run,
                 "the data that run backwards have higher frequencies than the source. The run is "

@@ -15,11 +15,15 @@ from rkfd.adapters.for_devito.slab import aligned_copy, aligned_zeros
 from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 
-SAVED_BYTES = 2**31  # of one saved wavefield on a reference's grid, unless the user's is half that
+# A saved wavefield on the new grid may take this many bytes, or twice as many as the user's does.
+SAVED_BYTES = 2**31
 
 
 class Resizing:
-    """`extents` has the cells outside the model of `mesh` on the new grid, by side."""
+    """Moves an Operator's arrays to a new grid, with the same model and other cells around it.
+
+    `extents` has the new number of cells outside the model of `mesh`, by the name of each side.
+    """
 
     def __init__(self, mesh: DevitoMesh, extents: Mapping[str, int]) -> None:
         self.mesh = mesh
@@ -29,6 +33,7 @@ class Resizing:
 
     @cached_property
     def grid(self) -> Any:
+        """The new grid, on which the model keeps its coordinates."""
         old = self.mesh.grid
         origin = np.array(old.origin, float) - self.added[:, 0] * self.mesh.spacing
         return devito.Grid(
@@ -46,10 +51,10 @@ class Resizing:
         initial: Mapping[str, Array],
         boundary: Mapping[str, Any],
     ) -> dict[str, Any]:
-        """New arrays for every Function of the Operator, so that the user's stay as they are.
+        """Return the Operator's arguments on the new grid, as copies that leave the user's intact.
 
-        What the Operator writes starts from `initial`, or else from 0. `boundary` has the
-        arguments that are ready.
+        `given` are the arguments of the user's run. What the Operator writes starts from its array
+        in `initial`, or else from 0. `boundary` has arguments that already suit the new grid.
         """
         known = internals.argument_names(operator)
         lengths = self.grid.spacing_map | self.grid.origin_map
@@ -72,16 +77,20 @@ class Resizing:
             if template.is_SparseFunction:
                 arguments[name] = self._sparse(given.get(name, template), name in written)
             elif name in written and name not in initial:
-                arguments[name] = aligned_zeros(self._allocated(template), template.dtype)
+                arguments[name] = aligned_zeros(self._allocated_shape(template), template.dtype)
             else:
                 value = initial[name] if name in initial else given.get(name, template)
                 arguments[name] = self.array(value, template)
         return arguments | dict(boundary)
 
     def array(self, value: Any, template: Any, cut: Collection[str] = ()) -> Array:
-        """A Function's values, halo included, with its edge continued. On the sides in `cut`, the
-        model's face is continued."""
-        self._allocated(template)
+        """Return a Function's values on the new grid, with its halo.
+
+        `value` is a Function or its array, and `template` is a Function with the same layout. Added
+        cells repeat the old grid's outermost values. On the sides in `cut`, all the cells outside
+        the model repeat the model's outermost values.
+        """
+        self._allocated_shape(template)
         values = internals.storage(value) if isinstance(value, DiscreteFunction) else value
         is_cut = self.mesh.by_axis(dict.fromkeys(cut, 1))
         for position, axis in self._axes(template):
@@ -98,12 +107,14 @@ class Resizing:
         return aligned_copy(values)
 
     def add_at_end(self, values: Array, template: Any, side: GridSide, profile: Array) -> None:
-        """Add a profile, which runs outwards, to the outermost cells of a side."""
+        """Add a `profile`, which runs outwards, to a side's outermost cells in `values`, in
+        place."""
         halo = internals.halo(template, side.axis)
         along = np.moveaxis(values, side.axis, -1)[..., halo : halo + self.shape[side.axis]]
         along[..., :: 1 if side.end else -1][..., -len(profile) :] += profile
 
     def model_part(self, values: Array, template: Any) -> Array:
+        """Return the model's part of an array on the new grid that is laid out like `template`."""
         index = [slice(None)] * values.ndim
         for position, axis in self._axes(template):
             start = internals.halo(template, position) + self.extents[axis, 0]
@@ -111,7 +122,8 @@ class Resizing:
         return values[tuple(index)]
 
     def _axes(self, template: Any) -> list[tuple[int, int]]:
-        """The position of each of the grid's axes among a Function's dimensions, and the axis."""
+        """Return (position among a Function's dimensions, axis of the grid) for each spatial
+        axis."""
         dimensions = self.mesh.grid.dimensions
         if any(x.is_Space and x not in dimensions for x in template.dimensions):
             raise CannotFit(f"`{template.name}` lies on only a part of the grid's nodes")
@@ -121,7 +133,11 @@ class Resizing:
             if dimension in dimensions
         ]
 
-    def _allocated(self, template: Any) -> tuple[int, ...]:
+    def _allocated_shape(self, template: Any) -> tuple[int, ...]:
+        """Return the shape of a Function's array on the new grid, with its halo.
+
+        This raises `CannotFit` for a saved wavefield that would take too much memory.
+        """
         shape = [int(count) for count in template.shape_allocated]
         for position, axis in self._axes(template):
             shape[position] += int(self.added[axis].sum())
@@ -134,6 +150,8 @@ class Resizing:
         return tuple(shape)
 
     def _sparse(self, sparse: Any, is_written: bool) -> Any:
+        """Return a sparse function on the new grid, with its data unless the Operator writes
+        them."""
         if not isinstance(sparse, devito.SparseTimeFunction):
             raise CannotFit(f"`{sparse.name}` is not a SparseTimeFunction")
         moved = sparse_like(sparse, self.grid)
@@ -143,7 +161,8 @@ class Resizing:
 
 
 def sparse_like(sparse: Any, grid: Any) -> Any:
-    """With the same points and interpolation, and with data of 0."""
+    """Return a new sparse function on `grid`, with the same points and interpolation, and no
+    data."""
     # Integer coordinates stay integers, as the Operator expects, only if no type is named.
     types = {} if sparse.dtype == grid.dtype else {"dtype": sparse.dtype}
     return devito.SparseTimeFunction(

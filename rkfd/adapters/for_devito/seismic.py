@@ -1,7 +1,7 @@
 """The solvers of Devito's `examples.seismic`, and their Operators with a PML.
 
 A solver's methods stay wrapped from the first use of the adapter on, because an adjoint run needs
-the layers of its forward run after the `with` block too. The wrapper changes no other run.
+the PMLs of its forward run after the `with` block too. The wrapper changes no other run.
 """
 
 import copy
@@ -20,7 +20,7 @@ from rkfd.adapters.for_devito import internals, sponge
 from rkfd.adapters.for_devito.mesh import DevitoMesh
 from rkfd.adapters.for_devito.state import RunEnd
 from rkfd.adapters.for_devito.stretching import Stretching, has_one_time_loop
-from rkfd.adapters.for_devito.terms import System, read_system
+from rkfd.adapters.for_devito.system import System, read_system
 from rkfd.adapters.hooks import Hook, hooked
 from rkfd.adapters.seen import CannotFit
 from rkfd.layered.survey import PRESSURE, UPRIGHT_STRESS
@@ -28,6 +28,7 @@ from rkfd.physics.in_time.solid import SOLID
 from rkfd.physics.in_time.sound import SOUND
 
 PACKAGE = "examples.seismic"
+# The solvers' methods that run waves. Each alias maps to the method that it stands for.
 METHODS = {
     "forward": "forward",
     "adjoint": "adjoint",
@@ -36,22 +37,24 @@ METHODS = {
     "jacobian_adjoint": "jacobian_adjoint",
     "gradient": "jacobian_adjoint",
 }
+# The solvers' methods that build Operators.
 BUILDERS = "op_fwd", "op_adj", "op_grad", "op_born", "op_jac", "op_jacadj"
 
 
 @dataclass(frozen=True, eq=False)
 class Family:
-    """One class of solver.
+    """One class of solver in `examples.seismic`.
 
     Attributes
     ----------
     module, name : str
+        Its subpackage and its class name.
     neutral : float
         The value of `damp` that absorbs nothing.
     materials : tuple of str
-        Those of the model that its equations use.
+        The names of the model's materials that its equations use.
     physics : mapping
-        Its attributes of a `DevitoShot`.
+        The `equation` of its `DevitoShot`, and any `directions` and `readings`.
     refusal : str
         Why it keeps its sponge, if it does.
     """
@@ -68,7 +71,7 @@ class Family:
         return getattr(import_module(f"{PACKAGE}.{self.module}.wavesolver"), self.name)
 
 
-# Their source is an explosion, and they record the vertical stress and the divergence.
+# The elastic solvers' source is an explosion. They record the vertical stress and the divergence.
 ELASTIC = {
     "equation": SOLID,
     "directions": (PRESSURE,),
@@ -98,6 +101,8 @@ def wrap_solvers(handler: Callable[..., Any]) -> None:
 
 
 def _wrap_methods(handler: Callable[..., Any], family: Family, module: Any) -> None:
+    """Redirect the methods of the family's solver class in `module` to `handler`."""
+
     def wrapped(method: str, original: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(original)
         def wrapper(solver: Any, *arguments: Any, **keywords: Any) -> Any:
@@ -119,13 +124,14 @@ class FittedOperator:
 
     @classmethod
     def built(cls, stretching: Stretching, operator: Any) -> "FittedOperator":
-        """For an Operator that the user has built."""
+        """Wrap an Operator that the user has already built from the equations of `stretching`."""
         fitted = cls(stretching.system, DevitoMesh(stretching.system.grid, {}), {})
         vars(fitted).update(stretching=stretching, operator=operator)
         return fitted
 
     @cached_property
     def stretching(self) -> Stretching:
+        """The equations with a PML. Its width of 1 is a placeholder, which each run overrides."""
         return Stretching(self.system, {side.name: 1 for side in self._mesh.open_sides})
 
     @cached_property
@@ -140,9 +146,11 @@ class FittedOperator:
 class SolverHistory:
     """What rkfd keeps for one solver. The solver's own Operators stay as they are."""
 
+    # For each request, this has the Operator with a PML, or the reason why there can be none.
     operators: dict[Any, FittedOperator | CannotFit] = field(default_factory=dict)
     last_forward: RunEnd | None = None
-    forwards: WeakSet[RunEnd] = field(default_factory=WeakSet)  # whose receivers or fields live on
+    # These are the forward runs whose receivers or wavefields still exist.
+    forwards: WeakSet[RunEnd] = field(default_factory=WeakSet)
 
 
 HISTORIES: WeakKeyDictionary[Any, SolverHistory] = WeakKeyDictionary()
@@ -165,20 +173,26 @@ class OperatorRequest:
 
     @property
     def has_run_unseen(self) -> bool:
-        """Whether the solver has made its own forward Operator, as a run outside any block does."""
+        """Whether the solver has built its default forward Operator, as a run outside a block
+        does."""
         return internals.has_called(self.solver, "op_fwd")
 
-    def own(self) -> Any:
+    def with_sponge(self) -> Any:
+        """Return the solver's unchanged Operator, which has the sponge."""
         return getattr(self.solver, self.builder)(*self.arguments, **self.keywords)
 
     def unsaved(self) -> "OperatorRequest":
-        """The same, for wavefields that keep only their last steps."""
+        """Return the same request without `save`, so that its wavefields keep only their last
+        steps."""
         if self.builder == "op_fwd" and any(self.arguments):
             return OperatorRequest(self.family, self.solver, self.builder, (None,), {})
         return self
 
     def fitted(self) -> FittedOperator:
-        """Raises `CannotFit` for a solver whose equations cannot be stretched."""
+        """Return the requested Operator with a PML, which is cached for each solver.
+
+        This raises `CannotFit` if the solver's equations cannot be stretched.
+        """
         operators = HISTORIES.setdefault(self.solver, SolverHistory()).operators
         values = (*self.arguments, *self.keywords.values())
         key = self.builder, *map(bool, values)
@@ -193,14 +207,17 @@ class OperatorRequest:
         return operator
 
     def _read(self) -> FittedOperator:
-        """Run the solver's own builder on a model with no sponge, and take its equations."""
+        """Capture the equations that the solver's builder makes without a sponge, to add a PML.
+
+        This raises `CannotFit` for a solver that is not supported.
+        """
         family, solver = self.family, self.solver
         if family.refusal:
             raise CannotFit(family.refusal)
         builder = inspect.getattr_static(solver, self.builder)
         if builder is not inspect.getattr_static(family.solver_class, self.builder):
             raise CannotFit(
-                f"its solver has its own `{self.builder}`. Give that Operator's equations to "
+                f"its solver overrides `{self.builder}`. Give that Operator's equations to "
                 "`rkfd.adapters.devito_pml`"
             )
         if getattr(solver, "kernel", "") == "OT4":

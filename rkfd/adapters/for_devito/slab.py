@@ -1,7 +1,7 @@
 """The cells of one side's PML in a Devito Operator: their loops, coefficients and memory fields.
 
 Widths are arguments of the Operator and no part of its code, so one compiled Operator runs with
-any layers. They are counted from the bounds of the loops, `x_m` and `x_M`.
+any PMLs. They are counted from the bounds of the loops, `x_m` and `x_M`.
 """
 
 import math
@@ -12,7 +12,7 @@ import devito
 import numpy as np
 from devito.symbolics import uxreplace
 
-from rkfd.adapters.for_devito.terms import System
+from rkfd.adapters.for_devito.system import System
 from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile
 
@@ -21,8 +21,11 @@ ALIGNMENT = 64  # bytes, which Devito's loops assume of every array
 
 
 class SlabTable(devito.Function):  # type: ignore[misc]
-    """The coefficients of one side. An Operator reads its arguments before each run, and a table
-    that has an `owner` then shows them and the Operator to that."""
+    """The Function that holds the PML coefficients of one side.
+
+    Devito calls the two methods below before each run. They pass the run's arguments and its
+    Operator to the `owner`, which is the `PmlEquations` of a user's Operator, or None.
+    """
 
     owner: Any = None
 
@@ -38,7 +41,7 @@ class SlabTable(devito.Function):  # type: ignore[misc]
 
 
 class Slab:
-    """One side of a grid.
+    """The cells along one side of a grid in which a PML's corrections are computed.
 
     Parameters
     ----------
@@ -78,7 +81,11 @@ class Slab:
         )
 
     def cells_for(self, width: int, shape: Sequence[int]) -> int:
-        """The cells that the loops cover. A derivative of what the PML changes reaches inwards."""
+        """Return the slab's thickness for a PML of `width` cells, on a grid of this `shape`.
+
+        It exceeds `width` where a derivative acts on values that the PML changes, since its stencil
+        reaches inwards. Along the last axis it is rounded up to whole vector registers.
+        """
         inwards = self.reach * (self.system.is_backward + self.system.is_nested)
         # The first half node of a staggered grid may have the index of the model's last node.
         cells = width + max(inwards, self.system.stencil.form == "staggered")
@@ -88,13 +95,16 @@ class Slab:
         return min(cells, int(shape[self.axis]))
 
     def window(self, depth: int) -> tuple[int, int]:
-        """The offsets from the slab's first and last cell, between which a pass at this depth of
-        nesting runs. Devito takes an inner derivative past the bounds of its loops too."""
+        """Return the range of a pass, as offsets from the slab's first and last cell.
+
+        `depth` is the nesting depth of the derivatives that the pass computes. An inner derivative
+        extends past the grid's end, because Devito evaluates it there too.
+        """
         overhang = self.reach * (depth == 1 and self.system.is_nested)
         return (0, overhang) if self.end else (-overhang, 0)
 
     def loop(self, name: str, window: tuple[int, int]) -> Any:
-        """A dimension along the normal."""
+        """Return a dimension that loops along the normal, over the slab extended by `window`."""
         return devito.CustomDimension(
             name=f"{self.name}_{name}",
             symbolic_min=self.first + window[0],
@@ -103,10 +113,11 @@ class Slab:
         )
 
     def tangents(self, name: str) -> dict[Any, Any]:
-        """Loops along the side, by the grid's dimension. The opposite side may share them.
+        """Return new loop dimensions along the side, keyed by the grid's dimensions that they
+        replace.
 
-        Devito reorders and splits the equations in a loop of the grid's own, and would then part a
-        scalar from its use.
+        The opposite side may share them. In the grid's own loops, Devito would reorder and split
+        the equations, and so separate a scalar's assignment from its use.
         """
         return {
             dimension: devito.CustomDimension(
@@ -120,21 +131,30 @@ class Slab:
         }
 
     def equation(self, target: Any, value: Any, loops: Mapping[Any, Any], *outer: Any) -> Any:
-        """An assignment in `loops`, which stand for the grid's axes, inside any `outer` ones."""
+        """Return the equation `target = value`, run in the slab's loops.
+
+        `loops` maps each dimension of the grid to the one that replaces it. `outer` are any
+        enclosing dimensions, such as time.
+        """
         nest = *outer, *(loops[dimension] for dimension in self.system.grid.dimensions)
         return devito.Eq(uxreplace(target, loops), uxreplace(value, loops), implicit_dims=nest)
 
     def shifted(self, value: Any, cells: int) -> Any:
+        """Return the expression `value`, evaluated this many cells further along the normal
+        axis."""
         return value.xreplace({self.normal: self.normal + cells})
 
     def coefficients(self, place: float) -> list[Any]:
-        """a, b and 1/κ − 1 at `place` cells from the loop's node."""
+        """Return the table's entries a, b and 1/κ − 1 at `place` cells from the loop's node."""
         row = 3 * (place % 1 != 0)
         index = self.normal - self.first + math.floor(place)
         return [self.table.indexed[row + offset, index] for offset in range(3)]
 
     def array(self, margin: int) -> Any:
-        """A new array on the slab and `margin` cells to each side, at the loop's node."""
+        """Create a work array on the slab, and return its symbolic entry at the loop's node.
+
+        The array has a halo of `margin` cells at both ends of the normal.
+        """
         grid = self.system.grid
         function = devito.Function(
             name=f"{self.name}{len(self.stored)}",
@@ -151,28 +171,35 @@ class Slab:
         return function.indexed[indices]
 
     def table_of(self, profile: LayerProfile, cells: int) -> Array:
-        """The rows a, b and 1/κ − 1 on the nodes, and then on the half nodes."""
+        """Return the coefficient table of a PML for a slab that is `cells` thick, with its halo.
+
+        Its six rows are a, b and 1/κ − 1 on the nodes, and then the same on the half nodes.
+        """
         table = aligned_zeros((6, cells + 4 * self.reach), self.system.grid.dtype)
         is_half = profile.positions % 1 != 0
         outwards = 1 if self.end else -1
-        edge = 2 * self.reach + (cells - 1 - profile.n if self.end else profile.n)
+        last_model_column = 2 * self.reach + (cells - 1 - profile.n if self.end else profile.n)
         if self.system.stencil.form == "central":  # a half node is kept at the node inside it
-            columns = edge + outwards * np.floor(profile.positions).astype(int)
+            columns = last_model_column + outwards * np.floor(profile.positions).astype(int)
         else:
-            columns = edge + np.floor(outwards * profile.positions).astype(int)
+            columns = last_model_column + np.floor(outwards * profile.positions).astype(int)
             # The fit takes the half nodes past the last node to be 0, so 1/S is 0 there.
-            halves = outwards * (np.arange(table.shape[1]) + 0.5 - edge)
+            halves = outwards * (np.arange(table.shape[1]) + 0.5 - last_model_column)
             table[5, halves > profile.n] = -1
         for row, values in enumerate((profile.a, profile.b, 1 / profile.kappa - 1)):
             table[3 * is_half + row, columns] = values
         return table
 
     def fill(self, profile: LayerProfile) -> None:
-        """Make this the PML of an Operator that is given no other arguments."""
+        """Store a PML in the table, as the default for an Operator that is given no other."""
         self.table.data_with_halo[:] = self.table_of(profile, self._default_cells)
 
     def arguments(self, profile: LayerProfile, shape: Sequence[int]) -> dict[str, Any]:
-        """Those of a run from rest with this PML, whose loops cover `shape` nodes."""
+        """Return this side's Operator arguments for a run from rest with the PML `profile`.
+
+        They are its thickness, its table, and zeroed work arrays. The run's loops cover `shape`
+        nodes.
+        """
         cells = self.cells_for(profile.n, shape)
         arrays = {
             name: aligned_zeros(self._shape(shape, cells, margin), function.dtype)
@@ -181,6 +208,7 @@ class Slab:
         return {self.span.name: cells - 1, self.table.name: self.table_of(profile, cells), **arrays}
 
     def _shape(self, nodes: Sequence[int], cells: int, margin: int) -> tuple[int, ...]:
+        """Return the grid's shape `nodes`, with `cells` and two margins along the normal."""
         shape = [int(count) for count in nodes]
         shape[self.axis] = cells + 2 * margin
         return tuple(shape)
@@ -193,6 +221,7 @@ def aligned_copy(values: Array) -> Array:
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Return an array of zeros whose address is a multiple of `ALIGNMENT`, as Devito requires."""
     size = math.prod(shape) * np.dtype(dtype).itemsize
     buffer = np.zeros(size + ALIGNMENT, np.uint8)
     start = -buffer.ctypes.data % ALIGNMENT

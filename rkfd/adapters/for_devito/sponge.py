@@ -12,16 +12,20 @@ from rkfd.arrays import Array
 from rkfd.solvers.devito import sponge_profile
 
 NAME = "damp"
-SAME = 1e-4  # of its strongest value: Devito computes it in single precision
+# Sponges match to within this share of their strongest value. Devito's is in single precision.
+TOLERANCE = 1e-4
 
 
 def is_default(mesh: DevitoMesh, damp: Array, neutral: float) -> bool:
-    """Whether `damp` is as the model made it. It is `neutral` inside: 0, or 1 for a mask."""
+    """Return whether `damp` is the sponge that Devito's model makes, with no edits.
+
+    `neutral` is its value inside the model: 0, or 1 if it is a mask.
+    """
     lines = [np.zeros(count, damp.dtype) for count in damp.shape]
     for side in mesh.open_sides:
         profile = sponge_profile(mesh.widths[side.name], mesh.spacing[side.axis])
         lines[side.axis][:: 1 if side.end else -1][-len(profile) :] = (1 - 2 * neutral) * profile
-    allowed = SAME * max(np.abs(line).max() for line in lines) + 2 * np.finfo(damp.dtype).eps
+    allowed = TOLERANCE * max(np.abs(line).max() for line in lines) + 2 * np.finfo(damp.dtype).eps
     across = neutral + sum(np.ix_(*lines[1:]))
     return all(
         np.abs(plane - across - value).max() <= allowed
@@ -30,7 +34,10 @@ def is_default(mesh: DevitoMesh, damp: Array, neutral: float) -> bool:
 
 
 def mesh_of(grid: Any, damp: Array) -> DevitoMesh:
-    """The model is where `damp` has the value that it has in the middle of the grid."""
+    """Return the grid with the sponge widths that `damp` shows.
+
+    Along each axis, the model extends as far as `damp` has the value of the grid's centre.
+    """
     middle = [count // 2 for count in damp.shape]
     widths = {}
     for side in sides_of(grid):
@@ -42,7 +49,10 @@ def mesh_of(grid: Any, damp: Array) -> DevitoMesh:
 
 
 def neutral_of(damp: Any) -> Any:
-    """The value of a Function `damp` inside the model, as a SymPy number."""
+    """Return the value of a Function `damp` inside the model, as a SymPy number.
+
+    This raises `CannotFit` if it does not look like a sponge.
+    """
     if not isinstance(damp, devito.Function) or damp.grid is None or damp.shape != damp.grid.shape:
         raise CannotFit("its `damp` is not a Function on the whole grid. Take it out")
     values = np.asarray(damp.data)
@@ -54,7 +64,11 @@ def neutral_of(damp: Any) -> Any:
 
 
 def with_walls(mesh: DevitoMesh, damp: Array) -> DevitoMesh:
-    """A side from which the user has taken the sponge reflects, so it is a part of the model."""
+    """Return the mesh with a width of 0 on each side where `damp` is constant.
+
+    The user has removed the sponge there, so those cells are a part of the model, and end in a
+    wall.
+    """
     walls = [
         side.name
         for side in mesh.open_sides
@@ -64,7 +78,7 @@ def with_walls(mesh: DevitoMesh, damp: Array) -> DevitoMesh:
 
 
 def excess(mesh: DevitoMesh, damp: Array, side: GridSide) -> Array:
-    """What a side's sponge adds to `damp` in each of its cells, from the model outwards."""
+    """Return what a side's sponge adds to `damp` in each of its cells, from the model outwards."""
     cells = mesh.outwards(damp, side)
     line = cells[(slice(None), *(count // 2 for count in cells.shape[1:]))].astype(float)
     return line[1:] - line[0]

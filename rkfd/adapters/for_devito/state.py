@@ -1,4 +1,4 @@
-"""What a run leaves with its wavefields, so that a later run can go on from them."""
+"""The state that a run attaches to its wavefields, so that a later run can continue them."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -15,12 +15,12 @@ from rkfd.cpml.profile import LayerProfile
 from rkfd.problems.transient.result import TransientResult, profiles_of
 from rkfd.stencils import Stencil
 
-ATTRIBUTE = "rkfd_ending"  # of a Devito object. Pickling leaves it out
+ATTRIBUTE = "rkfd_ending"  # holds a `RunEnd` on a Devito object. Pickling leaves it out
 
 
 @dataclass(frozen=True, eq=False)
 class Placement:
-    """Layers in the innermost absorbing cells of a mesh. The loops leave out the other cells."""
+    """PMLs in the innermost absorbing cells of a mesh. The loops leave out the other cells."""
 
     mesh: DevitoMesh
     profiles: Mapping[str, LayerProfile]
@@ -31,13 +31,13 @@ class Placement:
         return cls(mesh, profiles_of(result), result.problem.stencil)
 
     def suits(self, mesh: DevitoMesh, stencil: Stencil) -> bool:
-        """Whether a run on this mesh, which may be another solver's, can have these layers."""
+        """Return whether a run with this mesh and stencil, of any solver, can use these PMLs."""
         is_alike = mesh.grid.shape == self.mesh.grid.shape and mesh.widths == self.mesh.widths
         return is_alike and stencil == self.stencil
 
     @property
     def used(self) -> tuple[slice, ...]:
-        """The nodes of the model and its layers, as an index into an array on the grid."""
+        """The nodes of the model and its PMLs, as an index into an array on the grid."""
         widths = self.mesh.by_axis({side: profile.n for side, profile in self.profiles.items()})
         return tuple(
             slice(part.start - before, part.stop + after)
@@ -50,14 +50,18 @@ class Placement:
 
     @property
     def bounds(self) -> dict[str, int]:
-        """The Operator's arguments `x_m`, `x_M` and so on."""
+        """The Operator's arguments `x_m`, `x_M` and so on, which confine its loops to the used
+        nodes."""
         bounds: dict[str, int] = {}
         for dimension, part in zip(self.mesh.grid.dimensions, self.used, strict=True):
             bounds |= {dimension.min_name: part.start, dimension.max_name: part.stop - 1}
         return bounds
 
     def clear_unused(self, wavefield: Any) -> None:
-        """The layers end on zeros, and a saved field may still hold an earlier run there."""
+        """Zero a saved wavefield outside the PMLs, in place.
+
+        A PML must end on zeros, and the field may still hold an earlier run's values there.
+        """
         levels = np.asarray(wavefield.data)
         for axis, part in enumerate(self.used, 1):
             along = np.moveaxis(levels, axis, 0)
@@ -66,8 +70,11 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """How the first segment of a run began: its `time_m`, and copies of any fields that were
-    not at rest, if the run may be measured."""
+    """How the first segment of a run began.
+
+    `time` is its `time_m`. If the run may be measured, `fields` has copies of the wavefields that
+    were not at rest.
+    """
 
     time: int | None
     is_at_rest: bool = True
@@ -85,9 +92,9 @@ class RunEnd:
     placement : Placement or None
         None for the sponge.
     memory : mapping
-        The arrays of the layers, by their names in the Operator.
-    mark : tuple of float
-        It tells this state of the fields from another.
+        The PML's memory arrays, by their names in the Operator.
+    checksums : tuple of float
+        The checksums of the final wavefields, from `final_checksums`.
     next_time : int or None
         The `time_m` of a segment that would follow, if the call named its last step.
     origin : Origin
@@ -96,66 +103,78 @@ class RunEnd:
     run: Run | None
     placement: Placement | None
     memory: Mapping[str, Array]
-    mark: tuple[float, ...]
+    checksums: tuple[float, ...]
     next_time: int | None
     origin: Origin
 
     def is_followed_at(self, time: int | None) -> bool:
-        """Whether a run from this step on is the next segment of the same run."""
+        """Return whether a run that starts at the step `time` is the next segment of this one."""
         return time is not None and time == self.next_time
 
     @property
     def is_finite(self) -> bool:
-        return all(map(math.isfinite, self.mark))
+        return all(map(math.isfinite, self.checksums))
 
 
 def ending_of(value: Any) -> RunEnd | None:
-    """That of the last run which wrote this wavefield or these receivers."""
+    """Return the end of the last run that wrote this wavefield or these receivers, or None."""
     return getattr(value, "__dict__", {}).get(ATTRIBUTE)
 
 
-def leave(ending: RunEnd, values: Sequence[Any]) -> None:
+def attach(ending: RunEnd, values: Sequence[Any]) -> None:
+    """Attach `ending` to each of these Devito objects, where `ending_of` finds it."""
     for value in values:
         vars(value)[ATTRIBUTE] = ending
 
 
 def last_time(arguments: Mapping[str, Any]) -> int | None:
+    """Return the last step that an Operator's arguments name, or None."""
     return arguments.get("time_M", arguments.get("time"))
 
 
 def next_time(arguments: Mapping[str, Any]) -> int | None:
+    """Return the step after the last one that an Operator's arguments name, or None."""
     last = last_time(arguments)
     return None if last is None else last + 1
 
 
 def is_saved(wavefield: Any) -> bool:
+    """Return whether a wavefield stores every time step, and not only the latest few."""
     return isinstance(wavefield.save, int | np.integer)
 
 
 def is_at_rest(wavefield: Any, time: int | None) -> bool:
-    """Whether it is 0 for a run that starts at this step."""
+    """Return whether a wavefield is 0 at the step `time`, where None means the first step."""
     return not internals.is_allocated(wavefield) or not _levels(wavefield, time).any()
 
 
 def origin_of(wavefields: Mapping[str, Any], time: int | None, is_measured: bool) -> Origin:
+    """Describe the start of a run at the step `time`. With `is_measured`, copy its non-zero
+    fields."""
     moving = {name: x for name, x in wavefields.items() if not is_at_rest(x, time)}
     copies = {name: internals.storage(x).copy() for name, x in moving.items() if is_measured}
     return Origin(time, not moving, copies)
 
 
-def mark_of(wavefields: Sequence[Any], time: int | None) -> tuple[float, ...]:
-    """Numbers that change with any change to the fields, for a run that starts at this step."""
+def checksums_of(wavefields: Sequence[Any], time: int | None) -> tuple[float, ...]:
+    """Return a checksum of each wavefield, as a run that starts at the step `time` would read
+    it."""
     with np.errstate(all="ignore"):
         return tuple(float(_levels(wavefield, time).sum().real) for wavefield in wavefields)
 
 
-def final_mark(wavefields: Sequence[Any], arguments: Mapping[str, Any]) -> tuple[float, ...]:
+def final_checksums(wavefields: Sequence[Any], arguments: Mapping[str, Any]) -> tuple[float, ...]:
+    """Return the checksums of the wavefields after a run with these Operator arguments."""
     time = last_time(arguments)
-    return mark_of(wavefields, -1 if time is None else time + 1)
+    return checksums_of(wavefields, -1 if time is None else time + 1)
 
 
 def _levels(wavefield: Any, time: int | None) -> Array:
-    """The levels that the step `time` reads. None is the first step, and −1 is past the last."""
+    """Return the time levels of a wavefield that the step `time` reads, with their halo.
+
+    None means the first step, and −1 the step after the last. An unsaved field gives all its
+    levels.
+    """
     levels = internals.storage(wavefield)
     if not is_saved(wavefield):
         return levels

@@ -16,7 +16,7 @@ from rkfd.adapters.for_devito.mesh import DevitoMesh
 from rkfd.adapters.for_devito.reading import DevitoShot
 from rkfd.adapters.for_devito.state import Placement
 from rkfd.adapters.for_devito.stretching import Stretching, has_one_time_loop
-from rkfd.adapters.for_devito.terms import System, read_system, scalar_equations
+from rkfd.adapters.for_devito.system import System, read_system, scalar_equations
 from rkfd.adapters.keeper import Aim, Keeper
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import CannotFit
@@ -29,14 +29,14 @@ from rkfd.problems.transient.result import TransientResult
 
 
 class PmlEquations(list[Any]):
-    """What `devito_pml` gives: a list of equations for an Operator.
+    """What `devito_pml` returns: a list of equations for an Operator.
 
     Attributes
     ----------
     result : TransientResult
-        The fitted layers.
+        The fitted PMLs.
     error : float or None
-        The predicted error, or None if a material changes through the layers.
+        The predicted error, or None if a material changes through the PMLs.
     """
 
     def __init__(self, system: System, shot: DevitoShot, run: Run) -> None:
@@ -53,12 +53,15 @@ class PmlEquations(list[Any]):
         super().__init__(self.stretching.equations)
 
     def clear(self) -> None:
-        """Forget the last run. An Operator does this itself when its wavefields start from 0."""
+        """Zero the PML's memory. An Operator does this itself when its wavefields start from 0."""
         for function in self.stretching.memory:
             function.data_with_halo[:] = 0
 
     def before_run(self, arguments: Mapping[str, Any]) -> None:
-        """An Operator calls this with the arguments of each run."""
+        """Zero the PML's memory if the run with these Operator arguments starts from rest.
+
+        `SlabTable` calls this before each run.
+        """
         wavefields = [arguments.get(x.name, x) for x in self.stretching.system.fields]
         if all(
             state.is_at_rest(x, arguments.get("time_m"))
@@ -69,7 +72,10 @@ class PmlEquations(list[Any]):
             self.clear()
 
     def check(self, operator: Any) -> None:
-        """And then this, with itself."""
+        """Raise `InputError` if Devito has split the time loop of an Operator with these equations.
+
+        `SlabTable` calls this before each run, after `before_run`.
+        """
         if operator not in self._checked and not has_one_time_loop(operator):
             raise InputError(
                 f"Devito has split the time loop of `{operator.name}`, so its PML would not act. "
@@ -78,7 +84,8 @@ class PmlEquations(list[Any]):
         self._checked.add(operator)
 
     def shot_with(self, arguments: Mapping[str, Any]) -> DevitoShot:
-        """The shot that an Operator runs with these arguments."""
+        """Return the fitted shot, updated with any step, materials and survey among a run's
+        arguments."""
 
         def current(value: Any) -> Any:
             return arguments.get(getattr(value, "name", ""), value)
@@ -102,46 +109,66 @@ def with_pml(
     n: int,
     has_free_surface: bool,
 ) -> PmlEquations:
-    """See `devito_pml`. It raises `CannotFit` or `Refusal`."""
+    """Fit a PML of `n` cells, and return the user's equations with it added.
+
+    This does the work of `devito_pml`. `kind` is its `equation`, `step` is its `dt`, and
+    `materials` has its `vp`, `vs` and `b`. If `sources` is empty, those that the equations inject
+    are used. An unsupported run raises `CannotFit` or `Refusal`.
+    """
     parts = _without_sponge(list(scalar_equations(equations)))
     system = read_system(parts, has_free_surface)
-    sources = sources or _sparse(parts, Injection)
+    sources = sources or _sparse_functions(parts, Injection)
     if not sources:
         raise CannotFit("the equations inject no source. Add its term to them, or give `src`")
     mesh = DevitoMesh.padded(system.grid, n, has_free_surface)
     equation = _equation(system, kind or ("elastic" if "vs" in materials else None), materials)
     shot = reading.shot_of(
-        system, mesh, step, materials, sources, _sparse(parts, Interpolation), equation=equation
+        system,
+        mesh,
+        step,
+        materials,
+        sources,
+        _sparse_functions(parts, Interpolation),
+        equation=equation,
     )
-    shot = replace(shot, is_reversed=system.is_backward and sources == _sparse(parts, Injection))
+    shot = replace(
+        shot, is_reversed=system.is_backward and sources == _sparse_functions(parts, Injection)
+    )
     return PmlEquations(system, shot, fitted_run(shot))
 
 
 def fitted_run(shot: DevitoShot) -> Run:
-    """Layers of all the mesh's cells, and their error."""
+    """Fit PMLs that fill all of the shot's absorbing cells, and return them as a `Run`.
+
+    They are used even if a sponge would be as good. This issues the run's warnings.
+    """
     reading.check(shot)
     run = Keeper(Aim()).run_for(reading.read(shot, is_resizable=False))
     if not run.result:
-        raise CannotFit("no layers were found")
+        raise CannotFit("the fit found no PML")
     if run.used != "fitted":
         run.used, run.error = "fitted", run.result.errors["field"]
     texts = list(run.warnings)
     if run.error and shot.change > run.error:
         run.error = None
-        texts.append(f"the error is not predicted: {reading.CHANGES}")
+        texts.append(f"the error is not predicted: {reading.MATERIAL_CHANGES}")
     for text in texts:
         warnings.warn(f"rkfd: {text}", RkfdWarning, stacklevel=4)
     return run
 
 
-def _sparse(parts: list[Any], kind: Any) -> list[Any]:
+def _sparse_functions(parts: list[Any], kind: Any) -> list[Any]:
+    """Return the sparse functions of the `parts` that are of this `kind`, without duplicates.
+
+    `Injection` gives the sources, and `Interpolation` the receivers.
+    """
     return list(
         dict.fromkeys(part.interpolator.sfunction for part in parts if isinstance(part, kind))
     )
 
 
 def _without_sponge(parts: list[Any]) -> list[Any]:
-    """The PML takes the place of `damp`, which gets the value that it has inside the model."""
+    """Return the equations with any Function `damp` replaced by its value inside the model."""
     neutrals = {}
     for equation in (part for part in parts if isinstance(part, devito.Eq)):
         for function in retrieve_functions(equation.rhs):
@@ -158,6 +185,10 @@ def _without_sponge(parts: list[Any]) -> list[Any]:
 
 
 def _equation(system: System, kind: str | None, materials: Mapping[str, Any]) -> WaveEquation:
+    """Return the wave equation that the user's `kind` names, where None means acoustic.
+
+    This raises `CannotFit` if the system or the given materials do not suit it.
+    """
     if kind is None and system.derivatives > 2 * system.grid.dim:
         raise CannotFit(
             "these seem to be the equations of a vector field. Give `vs` for a solid, "
@@ -175,7 +206,7 @@ def _equation(system: System, kind: str | None, materials: Mapping[str, Any]) ->
 
 
 class DevitoLayer:
-    """What `devito_layer` gives. `result` is its `TransientResult`, with the predicted error."""
+    """What `devito_layer` returns. `result` is its `TransientResult`, with the predicted error."""
 
     def __init__(self, shot: DevitoShot) -> None:
         self._shot, self._run = shot, fitted_run(shot)
@@ -187,14 +218,14 @@ class DevitoLayer:
         return self._run.result
 
     def equations(self, u: Any, backward: bool = False) -> list[Any]:
-        """Those to put after the update of `u`, and before its sources.
+        """Return the PML's equations, to put after the update of `u` and before its sources.
 
         With `backward`, they follow an update of `u.backward`, and are the exact adjoint.
         """
         if (u.space_order, u.time_order) != (self._shot.order, 2):
             raise InputError(
                 f"{u.name} has space_order={u.space_order} and time_order={u.time_order}, and the "
-                f"layer is for {self._shot.order} and 2. Give both the same orders."
+                f"PML is for {self._shot.order} and 2. Give both the same orders."
             )
         if (u, backward) not in self._made:
             length = u.grid.stepping_dim.spacing * self._shot.materials["vp"]
@@ -205,6 +236,6 @@ class DevitoLayer:
         return list(self._made[u, backward])
 
     def clear(self) -> None:
-        """Forget the last run. An Operator does this itself when its wavefield starts from 0."""
+        """Zero the PML's memory. An Operator does this itself when its wavefield starts from 0."""
         for equations in self._made.values():
             equations.clear()

@@ -9,19 +9,23 @@ from devito.types.dense import DiscreteFunction
 
 from rkfd.adapters.for_devito import internals, sponge, state
 from rkfd.adapters.for_devito.mesh import DevitoMesh
-from rkfd.adapters.for_devito.own_equations import PmlEquations
 from rkfd.adapters.for_devito.reference import DevitoReplay, FinishedRun
 from rkfd.adapters.for_devito.reporting import DevitoReporter
 from rkfd.adapters.for_devito.resizing import sparse_like
 from rkfd.adapters.for_devito.seismic import FittedOperator
 from rkfd.adapters.for_devito.slab import SlabTable
 from rkfd.adapters.for_devito.state import RunEnd
+from rkfd.adapters.for_devito.user_equations import PmlEquations
 from rkfd.adapters.seen import CannotFit
 from rkfd.solvers.devito import DEVITO
 
 
 def is_wave_operator(operator: Any, given: Mapping[str, Any]) -> bool:
-    """Whether it steps a field of second order in time, or a staggered one, by its neighbours."""
+    """Return whether an Operator that is applied with the arguments `given` propagates waves.
+
+    It does if it applies a stencil to a field that it writes, and that field is staggered or of
+    second order in time.
+    """
     return any(
         isinstance(function, devito.TimeFunction)
         and isinstance(given.get(function.name, function), devito.TimeFunction)
@@ -32,8 +36,12 @@ def is_wave_operator(operator: Any, given: Mapping[str, Any]) -> bool:
     )
 
 
-class OwnRun:
-    """One call of `apply` on a wave Operator, with these arguments."""
+class UserOperatorRun:
+    """One call of `apply`, with the arguments `given`, on a wave Operator that the user has built.
+
+    `pml` is the result of `devito_pml` or `devito_layer` if the Operator contains one, and else
+    None.
+    """
 
     def __init__(self, adapter: DevitoReporter, operator: Any, given: Mapping[str, Any]) -> None:
         self.adapter, self.operator, self.given = adapter, operator, given
@@ -48,10 +56,13 @@ class OwnRun:
         self.grid = next(iter(self.wavefields.values())).grid.root
 
     def run(self, apply: Callable[[], Any]) -> Any:
+        """Call `apply`, which runs the Operator, report the run, and return Devito's summary."""
         time, wavefields = self.given.get("time_m"), list(self.wavefields.values())
         start = state.ending_of(wavefields[0])
         if not (
-            start and start.is_followed_at(time) and start.mark == state.mark_of(wavefields, time)
+            start
+            and start.is_followed_at(time)
+            and start.checksums == state.checksums_of(wavefields, time)
         ):
             start = None
         origin = (
@@ -65,15 +76,20 @@ class OwnRun:
             run,
             None,
             {},
-            state.final_mark(wavefields, self.given),
+            state.final_checksums(wavefields, self.given),
             state.next_time(self.given),
             origin,
         )
-        state.leave(ending, wavefields)
+        state.attach(ending, wavefields)
         self.adapter.finish(run, lambda: self._replay(origin, bool(start)), ending.is_finite)
         return summary
 
     def _listed(self, start: RunEnd | None, origin: state.Origin) -> Any:
+        """Return the `Run` of this call, which is added to the adapter's list if it is new.
+
+        `start` is the end of the previous segment, or None. `origin` is how the first segment
+        began.
+        """
         if start and self.adapter.runs[-1:] == [start.run]:  # a script may call it for each step
             return start.run
         if self.pml:
@@ -91,6 +107,7 @@ class OwnRun:
         return self.adapter.keep_own(cause, DEVITO.name, widths, start.run if start else None)
 
     def _mesh(self) -> DevitoMesh:
+        """Return the grid with its absorbing cells: those of the PML, those of `damp`, or none."""
         if self.pml:
             return self.pml.placement.mesh
         damp: Any = self.values.get(sponge.NAME)
@@ -100,7 +117,8 @@ class OwnRun:
         return DevitoMesh.padded(self.grid, 0, False)
 
     def _arguments(self) -> dict[str, Any]:
-        """Data that were given for sparse points as a plain array get those points."""
+        """Return the run's arguments by name, with any plain array of traces as a sparse
+        function."""
         arguments = dict(self.values)
         for template in self.operator.input:
             value = arguments.get(template.name)
@@ -112,6 +130,7 @@ class OwnRun:
         return arguments
 
     def _replay(self, origin: state.Origin, is_continued: bool) -> DevitoReplay:
+        """Return the means to repeat this run with other boundaries, or raise `CannotFit`."""
         if not self.pml and sponge.NAME not in self.values:
             raise CannotFit(
                 "rkfd finds no absorbing cells in it, as it has no Function named `damp`"
