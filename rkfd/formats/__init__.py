@@ -1,1 +1,1 @@
-"""One file per format: bytes to arrays and tables, with no physics."""
+"""One module for each file format, which turns bytes into arrays and tables. It has no physics."""

@@ -1,4 +1,4 @@
-"""Lines of text as cells, by the `csv` module, and cells as numbers."""
+"""Split lines of text into cells, with the `csv` module, and convert cells to numbers."""
 
 import csv
 import math
@@ -16,8 +16,9 @@ ABSENT = re.compile(
     r"(?i)|[-+]?(nan(q|\(ind\))?|1\.#(ind|inf|qnan|snan|io|j)0*)|\(?null\)?|none|n/?a"
     r"|#n/a|<na>|missing|[-–]+|\*+"
 )
-COMPARED_ROWS = 8  # above the last one, to tell whether it is cut off
-TELLING_DECIMALS = 10  # characters from the mark on: so many are a program's format, not chance
+COMPARED_ROWS = 8  # the last row is compared with this many above it, to see if it is cut off
+# This many characters from the decimal mark on show a program's fixed format, and are not chance.
+FIXED_FORMAT_CHARACTERS = 10
 CUT_OFF = (
     "its last value is shorter than those above it, and no line end follows, so the file seems to "
     "be cut off. Copy it again; or if it is whole, end it with a line end."
@@ -32,7 +33,10 @@ def is_comment(line: str) -> bool:
 
 
 def bare_row(line: str, delimiter: str) -> str:
-    """A row without its comment and the brackets of an array. It is empty for any other line."""
+    """Return a table's row without its comment, array brackets or trailing separators.
+
+    A line that is blank, a comment or a horizontal rule gives "".
+    """
     line = _COMMENT.split(line, maxsplit=1)[0] if "#" in line else line
     line = line.lstrip(" [").rstrip(" ],;".replace(delimiter, "") + " ").replace("],", "")
     start = line.lstrip(" \t;,|\"'")
@@ -43,7 +47,7 @@ def bare_row(line: str, delimiter: str) -> str:
 
 
 def split_cells(line: str, delimiter: str) -> list[str]:
-    """A line as trimmed cells. A space as the delimiter stands for any run of blanks."""
+    """Split a line into trimmed cells. A space as the delimiter stands for any run of blanks."""
     if delimiter == " ":
         line = line.replace("\t", " ").strip()
     try:
@@ -54,12 +58,15 @@ def split_cells(line: str, delimiter: str) -> list[str]:
 
 
 def row_cells(line: str, delimiter: str) -> list[str]:
-    """The cells of a row, up to the last one that is filled."""
+    """Return the cells of a row, without its comment, brackets and trailing empty cells."""
     return split_cells(bare_row(line, delimiter).rstrip(delimiter + " "), delimiter)
 
 
 def is_number(cell: str, grouped: bool = True) -> bool:
-    """Whether a cell is one number, with either decimal mark, and perhaps with its thousands."""
+    """Return whether a cell is one number, with a decimal point or a decimal comma.
+
+    With `grouped`, it may also have thousands separators.
+    """
     if grouped and _GROUPED.fullmatch(cell):
         return True
     if cell[:1].isalpha():
@@ -72,7 +79,10 @@ def is_number(cell: str, grouped: bool = True) -> bool:
 
 
 def cell_value(cell: str) -> float | complex:
-    """The number in a cell that has a decimal point, or NaN if the cell marks it as absent."""
+    """Return the number in a cell, or NaN if the cell is empty or a marker such as "N/A".
+
+    The decimal mark must be a point. Any other text raises `NotANumber`.
+    """
     try:
         return float(cell)
     except ValueError:
@@ -80,7 +90,11 @@ def cell_value(cell: str) -> float | complex:
 
 
 def cell_values(cells: Sequence[str], lines: Sequence[int], label: str = "") -> Array:
-    """`cell_value` of each cell. The cells fill the rows that `lines` numbers, in order."""
+    """Convert cells to a flat array of numbers, with NaN for the absent ones.
+
+    `cells` lists equally long rows in turn, and `lines` has each row's line number. A cell that is
+    no number raises an `InputError` that names its line and the column's `label`.
+    """
     try:
         return np.array(cells, float)
     except ValueError:
@@ -96,10 +110,11 @@ def cell_values(cells: Sequence[str], lines: Sequence[int], label: str = "") -> 
 
 
 def is_cut_off(text: str, delimiter: str, is_smooth: bool = True) -> bool:
-    """Whether a table's text seems to end inside its last number.
+    """Return whether a table's text seems to be truncated inside its last number.
 
-    No line end follows that number, and it is shorter than a fixed format above it. In a column
-    that varies smoothly, it is enough that it has lost its exponent or a digit before the mark.
+    That is so if no line end follows the number, and it is shorter than a fixed format above it.
+    With `is_smooth`, the last column is known to vary smoothly. It is then enough that the number
+    has lost its exponent, or a digit before the decimal mark.
     """
     if not re.fullmatch(r"[\d.eE+-]", text[-1:]):
         return False
@@ -111,10 +126,10 @@ def is_cut_off(text: str, delimiter: str, is_smooth: bool = True) -> bool:
     if not above or last == "0" or not last[:1].isdigit():
         return False
     *widths, last_width = (len(re.sub(r"^\d*", "", cell)) for cell in (*above, last))
-    is_fixed = len(set(widths)) == 1 and len(widths) * widths[0] >= TELLING_DECIMALS
+    is_fixed = len(set(widths)) == 1 and len(widths) * widths[0] >= FIXED_FORMAT_CHARACTERS
     if last.endswith(".0") and (not is_fixed or last == "0.0"):  # as Python writes a whole number
         return False
-    if last_width < min(widths) and (is_fixed or min(widths) >= TELLING_DECIMALS):
+    if last_width < min(widths) and (is_fixed or min(widths) >= FIXED_FORMAT_CHARACTERS):
         return True
     *digits, last_digits = (len(re.split("[.,ed]", cell)[0]) for cell in (*above, last))
     lost_exponent = "e" not in last and all("e" in cell for cell in above)

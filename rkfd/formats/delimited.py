@@ -37,7 +37,7 @@ class TextTable:
     """Rows × columns of cells. They are floats if all are plain numbers, and otherwise text."""
 
     cells: Array
-    lines: Sequence[int]  # of each row in the file, from 1
+    lines: Sequence[int]  # each row's line number in the file, from 1
     headings: list[Heading]  # empty if there is no header
     delimiter: str = " "
     decimal: str | None = None  # the mark, if the config states it
@@ -50,14 +50,15 @@ class TextTable:
 
     @property
     def data_columns(self) -> list[int]:
-        """The indices of all columns but the empty ones and, under a header, those of remarks."""
+        """The indices of the columns that hold data: not empty ones, nor headed ones with no
+        number."""
         if self.cells.dtype != object:
             return list(range(self.cells.shape[1]))
         has_data = is_number if self.headings else bool
         return [j for j, column in enumerate(self.cells.T) if any(map(has_data, column))]
 
     def column_named(self, variable: str) -> int:
-        """The index of the column that the config's `variable` names, or numbers from 1."""
+        """Return the index of the column that the config's `variable` names, or numbers from 1."""
         name = heading(variable, self.names).name
         if self.names.count(name) == 1:
             return self.names.index(name)
@@ -67,7 +68,7 @@ class TextTable:
         raise InputError(f"its columns are {listed}. Give one of them as `variable`, or remove it.")
 
     def counts_rows(self, column: int) -> bool:
-        """Whether a column numbers the rows from 0 or 1, as pandas and R do."""
+        """Return whether a column merely numbers the rows from 0 or 1, as pandas and R write it."""
         try:
             values = self.numbers([column]).ravel()
         except InputError:
@@ -75,7 +76,8 @@ class TextTable:
         return values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
 
     def numbers(self, columns: Sequence[int]) -> Array:
-        """Rows × these columns, real or complex, with NaN for a value that is marked as absent."""
+        """Return these columns as a real or complex array of rows × columns, with NaN where
+        absent."""
         block = self.cells[:, columns]
         if block.dtype != object or not block.size:
             return block
@@ -91,7 +93,8 @@ class TextTable:
         return cell_values(text.split("\n"), self.lines, label).reshape(block.shape)
 
     def complete(self, columns: Sequence[int]) -> Array:
-        """As `numbers`, where no value may be absent."""
+        """Return these columns as an array of rows × columns, or raise `InputError` if a value is
+        absent."""
         values = self.numbers(columns)
         absent = np.argwhere(np.isnan(values))
         if len(absent):
@@ -104,10 +107,15 @@ class TextTable:
 
     @cached_property
     def _marks_anywhere(self) -> list[str]:
+        """The marks, of "." and ",", that some cell of the whole table proves to be decimal."""
         return list(_decimal_marks("\n".join(self.cells.ravel().tolist())))
 
     def _decimal_mark(self, text: str) -> str:
-        """1,500 and 1.500 may each be 1500 or 1.5. Other numbers in the table usually tell."""
+        """Return the decimal mark, "." or ",", of the cells in `text`, which has one on each line.
+
+        1,500 and 1.500 may each be 1500 or 1.5. Other numbers in the table, or its delimiter,
+        usually decide that. If they do not, this raises `InputError`.
+        """
         if "," not in text and "." not in text:
             return "."
         proved = next(_decimal_marks(text), None)
@@ -125,7 +133,8 @@ class TextTable:
 
 
 def _decimal_marks(text: str) -> Iterator[str]:
-    """The marks that some cell, of those on the lines of this text, shows to be decimal."""
+    """Yield each of "." and "," that some cell proves to be decimal. `text` has one cell per
+    line."""
     return (mark for mark in ".," if mark in text and _DECIMAL[mark].search(text))
 
 
@@ -140,7 +149,8 @@ def read_table(
     `known` holds the names that mark a header, in lower case. With `may_be_one_column`, lines
     such as `0,5` hold one number. `request` gives the decimal mark and the limit of size.
     """
-    if '"' in text:  # A line end inside a cell moves behind its row, so that lines keep count.
+    # A line end inside a quoted cell moves to the end of its row, so that line numbers stay right.
+    if '"' in text:
         text = _WRAPPED_ROW.sub(lambda x: x[0].replace("\n", " ") + "\n" * x[0].count("\n"), text)
     if " + " in text or " - " in text:
         text = _SPACED_COMPLEX.sub(r"\1", text)
@@ -148,7 +158,7 @@ def read_table(
     header = find_header(lines, known, may_be_one_column)
     delimiter, decimal = header.delimiter, request.decimal if request else None
     rows = [bare_row(line, delimiter) for line in lines[header.first_row :]]
-    numbers = [number for number, row in enumerate(rows, header.first_row + 1) if row]
+    line_numbers = [number for number, row in enumerate(rows, header.first_row + 1) if row]
     rows = list(filter(None, rows))
     if not rows:
         raise InputError("there are no rows under its header. It may be cut off; copy it again.")
@@ -161,9 +171,9 @@ def read_table(
         headings = [
             Heading(x.name, x.unit or unit) for x, unit in zip(headings, units, strict=False)
         ]
-        del rows[0], numbers[0]
+        del rows[0], line_numbers[0]
     while len(rows) > 1 and any(map(_SUMMARY.fullmatch, split_cells(rows[-1], delimiter))):
-        notes.append(f"left out line {numbers.pop()}, which sums up the others")
+        notes.append(f"left out line {line_numbers.pop()}, which sums up the others")
         rows.pop()
 
     if request:
@@ -172,12 +182,13 @@ def read_table(
         headings = [Heading(""), *headings]
     needed = max((j for j, (name, _) in enumerate(headings, 1) if name in known), default=1)
     width = len(headings) or len(row_cells(rows[0], delimiter))
-    cells = as_cells(rows, numbers, delimiter, range(needed, width + 1), decimal)
-    return TextTable(cells, numbers, headings, delimiter, decimal, notes)
+    cells = as_cells(rows, line_numbers, delimiter, range(needed, width + 1), decimal)
+    return TextTable(cells, line_numbers, headings, delimiter, decimal, notes)
 
 
 def _has_row_names(rows: list[str], header: Header) -> bool:
-    """R's write.table puts a quoted name or a count before each row, and no heading over them."""
+    """Return whether each row starts with a name or a count that has no heading, as R writes
+    them."""
     if not header.headings or len(row_cells(rows[0], header.delimiter)) != len(header.headings) + 1:
         return False
     is_counted = all(re.match(rf"{count}\b", row) for count, row in enumerate(rows, 1))
@@ -187,9 +198,10 @@ def _has_row_names(rows: list[str], header: Header) -> bool:
 def as_cells(
     rows: list[str], lines: list[int], delimiter: str, widths: range, decimal: str | None
 ) -> Array:
-    """Rows × columns, as `TextTable` holds them.
+    """Split rows into an array of rows × columns: of floats if all are plain numbers, else of text.
 
-    `widths` has the counts of cells that a row may have. `decimal` is the mark, if it is known.
+    `lines` has each row's line number. `widths` has the counts of cells that a row may have, and
+    any other raises `InputError`. `decimal` is the decimal mark, or None if it is not known.
     """
     width = widths[-1]
     plain = _with_decimal_points(rows, delimiter, decimal)
@@ -217,7 +229,10 @@ def as_cells(
 
 
 def _with_decimal_points(rows: list[str], delimiter: str, decimal: str | None) -> list[str]:
-    """The rows as NumPy can read them, or none if each column must tell its decimal mark."""
+    """Return the rows with decimal points, for NumPy's fast parser.
+
+    The result is empty if the decimal mark is unclear, and must be worked out for each column.
+    """
     first_cells = "\n".join(rows[:: len(rows) // 5 + 1]).replace(delimiter, "\n")
     decimal = decimal or "".join(_decimal_marks(first_cells))
     if decimal == "," != delimiter and not any("." in row for row in rows):

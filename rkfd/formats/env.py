@@ -26,13 +26,17 @@ SAME_DEPTH = 1e-6  # relative: the toolbox reads depths in single precision
 
 
 class _Records:
-    """Each read starts on a new line, and ignores the rest of it."""
+    """Reads Fortran list input. Each read starts on a new line, and ignores the rest of it.
+
+    `line` is the number of the line last read. Each method's `what` names the record for a message.
+    """
 
     def __init__(self, text: str) -> None:
         self.line = 0
         self._lines: Iterator[tuple[int, str]] = enumerate(text.split("\n"), 1)
 
     def items(self, what: str) -> list[str]:
+        """Return the items of the next line that is not blank or a comment."""
         for number, line in self._lines:
             items = [item for item in _ITEM.findall(line) if item[0] != "!"]
             if items:
@@ -40,23 +44,29 @@ class _Records:
                 return items
         raise InputError(f"the file ends before {what}. It may be cut off; copy it again.")
 
-    def numbers(self, what: str, before: tuple[float, ...], fewest: int) -> tuple[float, ...]:
-        """A `/` ends a record early, and the rest repeats `before`."""
+    def numbers(self, what: str, defaults: tuple[float, ...], fewest: int) -> tuple[float, ...]:
+        """Read the next record as `len(defaults)` numbers, of which it must give at least `fewest`.
+
+        A `/` ends the record early, whatever `fewest` is. Values that are left out keep their
+        `defaults`.
+        """
         items, values = self.items(what), list[float]()
         for item in items:
-            if item == "/" or len(values) >= len(before):
+            if item == "/" or len(values) >= len(defaults):
                 break
             count, _, cell = item.rpartition("*")
-            value = before[len(values)] if item == "," else self.real(cell, what)
-            values += [value] * (min(int(count), len(before)) if count.isdigit() else 1)
+            value = defaults[len(values)] if item == "," else self.real(cell, what)
+            values += [value] * (min(int(count), len(defaults)) if count.isdigit() else 1)
         if len(values) < (0 if "/" in items else fewest) or not all(map(math.isfinite, values)):
             raise InputError(
                 f"line {self.line}: {what} has {len(values)} values, and needs {fewest} numbers "
                 "or a closing `/`. The file may be cut off, or a line may be missing above."
             )
-        return (*values, *before[len(values) :])[: len(before)]
+        return (*values, *defaults[len(values) :])[: len(defaults)]
 
     def options(self, what: str) -> tuple[str, list[str]]:
+        """Read a record of option letters, and return them, padded to four, with its other
+        items."""
         word, *rest = self.items(what)
         if not word.strip("'\"")[:1].isalpha():
             raise InputError(
@@ -66,12 +76,16 @@ class _Records:
         return word.strip("'\"").ljust(4), rest
 
     def real(self, cell: str, what: str) -> float:
+        """Return the real number in a cell, or NaN if it is complex or absent."""
         value = cell_values([cell], [self.line], what).item()
         return math.nan if isinstance(value, complex) else value
 
 
 def read(text: str, number: int | None) -> Table:
-    """`number` chooses, from 1, among the profiles of a range-dependent run."""
+    """Read the sound-speed profile in the text of an environment file.
+
+    `number` chooses, from 1, among the profiles of a range-dependent run.
+    """
     later = [match.start() for match in _PROFILE.finditer(text) if text[: match.start()].strip()]
     start = choose([0, *later], number)
     records = _Records("\n" * text.count("\n", 0, start) + text[start:])
@@ -145,7 +159,11 @@ def read(text: str, number: int | None) -> Table:
 
 
 def _loss(attenuation: Array, speeds: Array, unit: str) -> Array:
-    """1/q, which is α·c/(π·frequency) for α in nepers a metre."""
+    """Convert the file's attenuations to 1/Q, which is α·c/(π·frequency) for α in nepers per metre.
+
+    `unit` is the toolbox's letter for their unit, and `speeds` are in m/s. For "M" and "N", which
+    are per metre, the result has still to be divided by the frequency.
+    """
     if unit == "Q":
         return np.divide(1, attenuation, out=0 * attenuation, where=attenuation != 0)
     factors = {

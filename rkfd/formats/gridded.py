@@ -22,27 +22,31 @@ _STANDARD = {  # CF's standard names
     r"projection_x_coordinate|(grid_)?longitude": "x",
     r"projection_y_coordinate|(grid_)?latitude": "y",
 }
-UNEVEN = 0.02  # of a step: coordinates are rounded by less
+UNEVEN = 0.02  # an axis is uneven if a gap differs from the mean step by more than this share
 
 
 @dataclass(frozen=True)
 class FileAxis:
+    """What a file states about one axis of its array."""
+
     name: str = ""
-    letter: str = ""  # z, y or x, if the file tells
-    places: Array | None = None  # of its nodes
+    letter: str = ""  # "z", "y" or "x", or "" if the file does not say
+    places: Array | None = None  # the coordinates of its nodes, in `unit`
     unit: str = ""
-    positive: str = ""  # "up" or "down", if the file tells
-    slack: float = 0.0  # by which the places may be rounded
+    positive: str = ""  # "up" or "down", or "" if the file does not say
+    slack: float = 0.0  # the most by which the coordinates may have been rounded
     is_default: bool = False  # its step is one that programs write when they are given none
 
     @property
     def step(self) -> float | None:
+        """The mean distance between the nodes, or None without at least two coordinates."""
         if self.places is None or len(self.places) < 2:
             return None
         return abs(float(self.places[-1] - self.places[0])) / (len(self.places) - 1)
 
     @property
     def is_even(self) -> bool:
+        """Whether the nodes are evenly spaced. An axis without coordinates counts as even."""
         step = self.step
         if self.places is None or step is None:
             return True
@@ -52,18 +56,22 @@ class FileAxis:
 
 @dataclass(frozen=True, eq=False)
 class Gridded:
+    """An array from a file, with what the file says about it."""
+
     values: Array  # in the file's order, slowest first
-    axes: tuple[FileAxis, ...] = ()  # one for each, or none
-    order: str = ""  # the format's usual one, where the axes do not tell
+    axes: tuple[FileAxis, ...] = ()  # one for each axis of `values`, or none at all
+    order: str = ""  # the format's usual order of axes, such as "xz", for those that have no letter
     unit: str = ""  # of the values
     missing: Array | None = None  # true at the cells that are marked as absent
-    is_raw: bool = False  # its shape and type are the config's word alone
+    is_raw: bool = False  # the file states no shape, so that comes from the config
     notes: tuple[str, ...] = ()
-    doubts: Mapping[str, str] = field(default_factory=dict)  # by the key that settles each
+    # These describe what is ambiguous in the file, by the config key that would settle each.
+    doubts: Mapping[str, str] = field(default_factory=dict)
 
 
 def time_axis(step: float, count: int) -> FileAxis:
-    """`count` samples that are `step` seconds apart. A step of 0 states none."""
+    """Return an axis of `count` samples that are `step` seconds apart. A step of 0 means
+    unknown."""
     if not 0 <= step < np.inf:
         raise InputError(f"its header gives the time step as {step:g}. Save it again.")
     return FileAxis("time", places=step * np.arange(count) if step else None)
@@ -72,7 +80,10 @@ def time_axis(step: float, count: int) -> FileAxis:
 def named_axis(
     name: str, places: Array | None = None, unit: str = "", attributes: Mapping[str, Any] = {}
 ) -> FileAxis:
-    """An axis as its name and the CF `attributes` of its coordinate describe it."""
+    """Work out an axis's letter, unit and direction from its name and its CF `attributes`.
+
+    `places` are its coordinates. CF is the Climate and Forecast convention for NetCDF.
+    """
     keys = "standard_name", "positive", "axis"
     standard, positive, stated = (text_of(attributes, key).lower() for key in keys)
     word = re.split(r"[\s(\[]", name.strip().lower())[0]
@@ -82,7 +93,11 @@ def named_axis(
     positive = positive if positive in ("up", "down") else ""
     letter = next((x for x, names in _LETTERS.items() if re.fullmatch(names, word)), "")
     letter = stated if stated in _LETTERS else letter
-    implied = "up" if re.fullmatch(_HEIGHTS, word) else "down" * word.startswith("dep")
+    implied = ""
+    if re.fullmatch(_HEIGHTS, word):
+        implied = "up"
+    elif word.startswith("dep"):
+        implied = "down"
     slack = 0.0
     if places is not None:
         if places.dtype.kind == "f" and places.size:
@@ -92,11 +107,15 @@ def named_axis(
 
 
 def text_of(attributes: Mapping[str, Any], key: str) -> str:
+    """Return a file's attribute as text, or "" if it is absent. An array gives its first item."""
     value = (np.ravel(attributes.get(key, ""))[:1].tolist() or [""])[0]
     return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
 
 
 def ancillary(variables: Iterable[Mapping[str, Any]]) -> set[str]:
-    """The names that these attributes give to cell bounds and coordinates (CF 5 and 7)."""
+    """Return the names of the variables that only hold other variables' bounds or coordinates.
+
+    `variables` has the attributes of each one. See sections 5 and 7 of the CF conventions.
+    """
     keys = "bounds", "climatology", "coordinates"
     return {name for x in variables for key in keys for name in text_of(x, key).split()}

@@ -23,7 +23,11 @@ CF_ATTRIBUTES = {
 
 @contextmanager
 def opened(path: Path) -> Iterator[Any]:
-    """Through a stream of our own: HDF5's locks clash with any other handle in this process."""
+    """Open an HDF5 file for reading, and yield its `h5py.File`.
+
+    It is opened as a Python stream, because HDF5's locks clash with any other handle in this
+    process.
+    """
     import h5py
 
     with path.open("rb") as stream, h5py.File(stream, "r") as file:
@@ -31,7 +35,10 @@ def opened(path: Path) -> Iterator[Any]:
 
 
 def recognises(path: Path) -> bool:
-    """The signature may follow a user block, of 512 bytes or any double of that."""
+    """Return whether a file has HDF5's signature, at its start or after a user block.
+
+    A user block is 512 bytes times a power of two.
+    """
     with path.open("rb") as stream:
         for place in (0, *(512 * 2**n for n in range(16))):
             stream.seek(place)
@@ -41,7 +48,7 @@ def recognises(path: Path) -> bool:
 
 
 def read(path: Path, request: Request) -> Gridded:
-    """The dataset that the request picks. One that follows NetCDF's conventions is read by them."""
+    """Read the dataset that the request picks, by NetCDF's conventions if it follows them."""
     from rkfd.formats import netcdf
 
     with opened(path) as file, path.open("rb") as stream:
@@ -61,12 +68,16 @@ def read(path: Path, request: Request) -> Gridded:
         if "_NCProperties" not in file.attrs and not CF_ATTRIBUTES & set(item.attrs):
             return Gridded(_numbers(item), axes, unit=text_of(item.attrs, "units"))
         content = netcdf.read(path, request, item.name)
-    # The library knows nothing of the labels that plain HDF5 gives to axes.
+    # netCDF4 knows nothing of the labels that plain HDF5 gives to axes.
     pairs = zip(content.axes, axes, strict=True)
     return replace(content, axes=tuple(x if x.letter or not y.letter else y for x, y in pairs))
 
 
 def _picked(file: Any, request: Request) -> Any:
+    """Return the dataset, or the group of a MATLAB sparse matrix, that the request picks.
+
+    If it names none, scalars and coordinates are passed over, and one candidate must remain.
+    """
     items = dict(_arrays(file, ""))
     if request.variable:  # A struct's field may be written with a dot.
         spellings = request.variable.strip("/"), request.variable.replace(".", "/")
@@ -81,6 +92,7 @@ def _picked(file: Any, request: Request) -> Any:
 
 
 def _axis(dimension: Any, count: int) -> FileAxis:
+    """Describe a dataset's dimension of `count` nodes, from its label and its first scale."""
     for scale in dimension.values()[:1]:
         name = dimension.label or scale.name.rpartition("/")[2]
         is_empty = text_of(scale.attrs, "NAME").startswith("This is a netCDF dimension but not")
@@ -90,6 +102,7 @@ def _axis(dimension: Any, count: int) -> FileAxis:
 
 
 def _arrays(group: Any, prefix: str, depth: int = 0) -> Iterator[tuple[str, Any]]:
+    """Yield (path, item) for each numeric dataset and MATLAB sparse matrix in or below `group`."""
     for name in group:
         # Links may lead out of the file, or round in a circle.
         if (
@@ -110,6 +123,7 @@ def _arrays(group: Any, prefix: str, depth: int = 0) -> Iterator[tuple[str, Any]
 
 
 def _numbers(dataset: Any) -> Array:
+    """Return a dataset's values, with MATLAB's pairs of "real" and "imag" as complex numbers."""
     try:
         values = np.asarray(dataset[()])
     except OSError:
@@ -119,6 +133,7 @@ def _numbers(dataset: Any) -> Array:
 
 
 def _check_filters(dataset: Any) -> None:
+    """Raise `InputError` if a dataset is compressed with a filter that h5py lacks."""
     from h5py import h5z
 
     options = dataset.id.get_create_plist()
@@ -131,6 +146,7 @@ def _check_filters(dataset: Any) -> None:
 
 
 def _sparse(group: Any) -> Sparse:
+    """Read a MATLAB -v7.3 sparse matrix, which is a group of compressed-column arrays."""
     from scipy.sparse import csc_array
 
     shape = int(group.attrs["MATLAB_sparse"]), group["jc"].size - 1

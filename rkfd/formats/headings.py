@@ -11,8 +11,8 @@ from rkfd.formats.cells import ABSENT, is_comment, is_number, row_cells, split_c
 from rkfd.formats.units import is_unit
 
 DELIMITERS = ("\t", ";", ",", "|", " ")
-SEARCHED_LINES = 1000  # for a header
-SAMPLED_LINES = 25  # for the form of the rows
+SEARCHED_LINES = 1000  # a header is sought in this many lines
+SAMPLED_LINES = 25  # the rows' delimiter and width are judged from about this many lines
 LONGEST_HEADER = 100_000  # characters
 _WORD = re.compile(r"(?<![\w.])[^\W\d]")
 _TWO_NUMBERS = re.compile(r"[-+−]?[\d.,]+([eEdD][-+]?\d+)?,?\s+[-+−]?\.?\d")
@@ -27,19 +27,25 @@ class Heading(NamedTuple):
 
 
 class Header(NamedTuple):
-    first_row: int  # the index of the line after it
+    first_row: int  # the index of the first line after the header
     delimiter: str  # of the rows
     headings: list[Heading]  # empty if the table has no header
 
 
 class _RowForm(NamedTuple):
+    """How a row splits: its delimiter, and how many numbers and cells that gives."""
+
     delimiter: str
     numbers: int
     cells: int
 
 
 def find_header(lines: list[str], known: Collection[str], may_be_one_column: bool) -> Header:
-    """Locate a table under any titles. `known` holds the names that mark a header."""
+    """Find where a table's rows start below any titles, with their delimiter and headings.
+
+    `known` holds the column names that mark a header, in lower case. With `may_be_one_column`, a
+    line such as `0,5` may be one number. Text without numbers raises `InputError`.
+    """
     top = lines[:SEARCHED_LINES]
     if "*END*" in top and any(map(_SEA_BIRD.match, top)):
         listed = [heading(match[1], known) for match in map(_SEA_BIRD.match, top) if match]
@@ -47,7 +53,7 @@ def find_header(lines: list[str], known: Collection[str], may_be_one_column: boo
     named = _named_header(top, known) if known else None
     body = lines[named.first_row :] if named else lines
     form = _usual_form(body, may_be_one_column and not named)
-    if named and (not form or _heads(named, lines[named.first_row - 1], form, known)):
+    if named and (not form or _is_header_of(named, lines[named.first_row - 1], form, known)):
         # Some programs separate the headings in another way than the rows.
         if named.delimiter == " ":
             is_shared = not form or form.delimiter == "\t"
@@ -63,11 +69,16 @@ def find_header(lines: list[str], known: Collection[str], may_be_one_column: boo
 
 
 def _named_header(lines: list[str], known: Collection[str]) -> Header | None:
-    """The last line before the numbers that names two known columns, since a title may too."""
+    """Return the header that names at least two `known` columns, or None if no line does.
+
+    It is the last such line before the numbers, since a title may name two as well.
+    """
     header = None
     for index, line in enumerate(lines):
         has_words = len(_WORD.findall(line, 0, LONGEST_HEADER)) > 1
-        splits = {x: _split(line, x, known) for x in (*DELIMITERS[:-1], " - ", " ") if has_words}
+        splits = {
+            x: _split_headings(line, x, known) for x in (*DELIMITERS[:-1], " - ", " ") if has_words
+        }
         counts = {x: len({name for name, _ in splits[x] if name in known}) for x in splits}
         if max(counts.values(), default=0) >= 2:
             if not header or not is_comment(line) or is_comment(lines[header.first_row - 1]):
@@ -80,8 +91,9 @@ def _named_header(lines: list[str], known: Collection[str]) -> Header | None:
     return header
 
 
-def _heads(header: Header, line: str, form: _RowForm, known: Collection[str]) -> bool:
-    """Whether a line that names known columns is a header, and not a title in prose."""
+def _is_header_of(header: Header, line: str, form: _RowForm, known: Collection[str]) -> bool:
+    """Return whether `line`, which was parsed as `header`, heads rows of this form and is not
+    prose."""
     return (
         header.delimiter != " "
         or len(header.headings) in (form.cells, form.cells - (not is_comment(line)))
@@ -90,7 +102,11 @@ def _heads(header: Header, line: str, form: _RowForm, known: Collection[str]) ->
 
 
 def _usual_form(lines: list[str], may_be_one_column: bool) -> _RowForm | None:
-    """The commonest form among lines from the lower half, where there are no titles."""
+    """Return the commonest way in which the lines split into numbers, or None if none has any.
+
+    Only the lower half is sampled, since it has no titles. With `may_be_one_column`, a line such as
+    `0,5` may be one number.
+    """
     filled = [line for line in lines if re.search(r"\d", line) and not is_comment(line)]
     lower = filled[len(filled) // 2 :][::-1]
     sample = lower[:: len(lower) // SAMPLED_LINES + 1]
@@ -110,7 +126,10 @@ def _usual_form(lines: list[str], may_be_one_column: bool) -> _RowForm | None:
 
 
 def _row_form(line: str) -> _RowForm | None:
-    """The line as split by the first delimiter that leaves no two numbers in one cell."""
+    """Return how a line splits into cells, or None if it does not look like a row of numbers.
+
+    The first delimiter is taken that gives a number, and leaves no two numbers in one cell.
+    """
     line = line.partition(" #")[0].strip()
     line = line.removesuffix(";") if line.count(";") == 1 else line  # as a row of MATLAB ends
     delimiters = [x for x in DELIMITERS if x in line] or ["\t"]
@@ -125,11 +144,15 @@ def _row_form(line: str) -> _RowForm | None:
 
 
 def _count_numbers(cells: list[str]) -> int:
+    """Count the cells that hold a number, or a marker of an absent one such as "NaN"."""
     return sum(is_number(cell) or bool(ABSENT.fullmatch(cell)) for cell in cells if cell)
 
 
 def _is_row(lines: list[str], index: int, form: _RowForm) -> bool:
-    """Whether a line is a row rather than a title. A mistyped row must not be skipped."""
+    """Return whether `lines[index]` is a row of a table of this form, and not a title.
+
+    A mistyped row counts as a row, so that it is reported and not skipped.
+    """
     cells = row_cells(lines[index], form.delimiter)
     if not any(cells):
         return False
@@ -140,14 +163,21 @@ def _is_row(lines: list[str], index: int, form: _RowForm) -> bool:
         return bool(numbers or has_word_before or _MISTYPED_NUMBER.fullmatch(first))
     if is_number(first):
         return numbers >= 2
-    own = _row_form(lines[index])
-    if own and own.numbers == own.cells == form.cells:  # Its delimiter is mistyped.
+    line_form = _row_form(lines[index])
+    if (
+        line_form and line_form.numbers == line_form.cells == form.cells
+    ):  # Its delimiter is mistyped.
         return True
     return len(cells) <= form.cells and numbers >= max(2, form.numbers / 2)
 
 
 def _unnamed_header(lines: list[str], first: int, delimiter: str, known: Collection[str]) -> Header:
-    """The first row if it holds positions, or else a line just above it that is as wide."""
+    """Find the header of a table in which no line names two known columns.
+
+    `first` is the index of its first row of numbers. That row is the header if it holds the
+    columns' coordinates. Otherwise one of the two lines above it may be, if it is as wide. Failing
+    both, the result has no headings.
+    """
     cells = row_cells(lines[first], delimiter)
     following = (row_cells(line, delimiter) for line in lines[first + 1 :][:SAMPLED_LINES])
     below = next((row for row in following if row and is_number(row[0])), [])
@@ -160,7 +190,7 @@ def _unnamed_header(lines: list[str], first: int, delimiter: str, known: Collect
     header = Header(first, delimiter, [])
     above = [index for index in range(first) if lines[index].strip(" \t;,|#-=")]
     for index in above[:-3:-1]:
-        headings = _split(lines[index], delimiter, known)
+        headings = _split_headings(lines[index], delimiter, known)
         names = [name for name, _ in headings]
         is_known = any(name in known for name in names)
         is_wide = len(names) == len(cells) or (len(names) > len(cells) and delimiter != " ")
@@ -178,7 +208,7 @@ def _unnamed_header(lines: list[str], first: int, delimiter: str, known: Collect
 
 
 def is_units_row(cells: list[str], below: list[str]) -> bool:
-    """Whether the row under a header holds units, where the next row holds numbers."""
+    """Return whether the `cells` under a header are units, given the cells of the row `below`."""
     words = [x for x, lower in zip(cells, below, strict=False) if is_number(lower)]
     if any(re.fullmatch(r"#.*|\W*\d.*|.*\s[-+]?[\d.]+", word) for word in words):
         return False
@@ -187,6 +217,8 @@ def is_units_row(cells: list[str], below: list[str]) -> bool:
 
 
 def _are_positions(labels: list[str]) -> bool:
+    """Return whether labels look like coordinates: strictly monotonic, and over two or starting at
+    0."""
     try:
         places = [float(label.replace(",", ".")) for label in labels]
     except ValueError:
@@ -195,7 +227,8 @@ def _are_positions(labels: list[str]) -> bool:
     return directions in ({1}, {-1}) and (len(places) > 2 or places[0] == 0)
 
 
-def _split(line: str, delimiter: str, known: Collection[str]) -> list[Heading]:
+def _split_headings(line: str, delimiter: str, known: Collection[str]) -> list[Heading]:
+    """Split a header line into headings, after removing any comment mark."""
     line = line[:LONGEST_HEADER].lstrip("#%/ ").partition(" # ")[0]
     if delimiter == " " and '"' not in line:  # A unit in brackets belongs to the word before it.
         line = re.sub(r"(?i)\b(sound) +(speed|velocity)", r"\1_\2", line)
@@ -207,7 +240,11 @@ def _split(line: str, delimiter: str, known: Collection[str]) -> list[Heading]:
 
 
 def heading(cell: str, known: Collection[str]) -> Heading:
-    """`Sound speed (m/s)`, `sound_speed_m_s` and R's `Sound.speed..m.s.` all give the same."""
+    """Parse one header cell into a lower-case name and a unit, preferring the `known` names.
+
+    `Sound speed (m/s)`, `sound_speed_m_s` and R's `Sound.speed..m.s.` all give the name "sound
+    speed".
+    """
     text = cell.strip().strip("'").lower().translate(str.maketrans("（）［］", "()[]"))
     if text in known:
         return Heading(text)

@@ -20,29 +20,39 @@ from rkfd.formats.units import is_unit, length_unit, speed_unit
 
 _RUN_ON = re.compile(r"(?<=\d)-(?=[\d.])")  # a fixed-width field that a sign has filled
 _REMARK = re.compile(r'(?<!1\.)(?<![,\t])#(?!N/A)[^"]*$|(?<=[,\t])# [^"]*$')
-SHORT_SHARE = 0.02  # of the log: so much is never a rounded STOP, however coarse the rows
-SHORT_BY = 0.75  # steps: a log that ends this far before its STOP ends early
+# A log ends early if it misses its STOP by this share of its length, or by this many steps.
+SHORT_SHARE, SHORT_STEPS = 0.02, 0.75
 
 
 @dataclass
 class _Section:
+    """One `~` section of a LAS file, with its lines by their numbers."""
+
     title: str  # in lower case
     lines: dict[int, str] = field(default_factory=dict)
 
     @property
     def kind(self) -> str:
-        """LAS 3.0 names its sections in full, and the earlier versions by one letter."""
+        """What the section holds: "well", "definition", "data", "parameter" or "other".
+
+        LAS 3.0 names its sections in full, and the earlier versions by one letter.
+        """
         ending = re.match(r"[^\s|\[]*_(definition|data|parameter)\b", self.title)
         letters = {"v": "well", "w": "well", "c": "definition", "a": "data"}
         return ending[1] if ending else letters.get(self.title[0], "other")
 
     @property
     def data_set(self) -> str:
+        """The name that links a LAS 3.0 data section to its curves.
+
+        It is "log" in earlier versions.
+        """
         name = re.sub(r"_(definition|data)", "", self.title.rpartition("|")[2].split()[0])
         return name if re.search("_(definition|data)", self.title) else "log"
 
     def items(self) -> list[tuple[Heading, str]]:
-        """The name and unit of each item, with its value. Prose among them is left out."""
+        """Return each header line as (its name and unit, its value). Lines of prose are left
+        out."""
         from lasio.reader import read_header_line
 
         items = []
@@ -58,7 +68,10 @@ class _Section:
 
 
 def read(text: str, number: int | None) -> Table:
-    """The log that `number` picks, among those of the file that have a sonic curve."""
+    """Read a LAS file's text as a table of curves, with NaN for its NULL value.
+
+    `number` chooses, from 1, among the logs that have a sonic curve.
+    """
     sections = [_Section("other")]
     for line_number, line in enumerate(text.split("\n"), 1):
         initial = line.lstrip()[:1]
@@ -87,7 +100,7 @@ def read(text: str, number: int | None) -> Table:
     last = [_number(str(cell)) for cell in table.cells[-2:, 0]]
     warnings = []
     if stop != null and min(start, stop) <= last[-1] <= max(start, stop):
-        allowed = min(SHORT_BY * abs(last[-1] - last[0]), SHORT_SHARE * abs(stop - start))
+        allowed = min(SHORT_STEPS * abs(last[-1] - last[0]), SHORT_SHARE * abs(stop - start))
         if abs(stop - last[-1]) > allowed:
             warnings.append(f"the log ends at {last[-1]:g}, and its header says {stop:g}.")
     cut_off = data is sections[-1] and is_cut_off(text, table.delimiter)
@@ -98,7 +111,10 @@ def read(text: str, number: int | None) -> Table:
 def _logs(
     sections: list[_Section],
 ) -> list[tuple[list[Heading], _Section, list[tuple[Heading, str]]]]:
-    """The curves, the data and the well's items of each sonic log, or else of the first log."""
+    """Return (curves, data section, well items) for each log that has a curve of speed or slowness.
+
+    If none has one, the list holds the first log.
+    """
     logs, curves, header = [], {}, {}
     for section in sections:
         if section.kind == "well":
@@ -113,6 +129,10 @@ def _logs(
 
 
 def _rows(data: _Section, curves: list[Heading], settings: dict[str, str]) -> TextTable:
+    """Split a data section into one column for each curve, joining any wrapped rows.
+
+    `settings` has the header's values by name, such as "wrap" and "dlm".
+    """
     lines = list(data.lines)
     rows = [_REMARK.sub("", row) if "#" in row else row for row in data.lines.values()]
     delimiter = {"COMMA": ",", "TAB": "\t"}.get(settings.get("dlm", "").upper(), " ")
@@ -138,6 +158,7 @@ def _rows(data: _Section, curves: list[Heading], settings: dict[str, str]) -> Te
 
 
 def _number(text: str) -> float:
+    """Return the number at the start of a header's value, or NaN if there is none."""
     try:
         return float(text.replace(",", ".").split()[0])
     except (ValueError, IndexError):

@@ -10,6 +10,7 @@ from rkfd.formats.request import Request, check_matrix_size, checked_indices
 
 
 def read(path: Path, request: Request) -> Sparse | Array:
+    """Read the variable, or the field of a struct, that the request picks from a MAT-file."""
     from scipy.io import loadmat, whosmat
 
     contents = {name: (shape, kind) for name, shape, kind in whosmat(path)}
@@ -22,7 +23,10 @@ def read(path: Path, request: Request) -> Sparse | Array:
     if request.variable in plain or (request.variable is None and arrays):
         name = request.pick(plain, arrays)
         shape, kind = contents[name]
-        check_matrix_size(min(shape), 0) if kind == "sparse" else request.check_dense(shape)
+        if kind == "sparse":
+            check_matrix_size(min(shape), 0)
+        else:
+            request.check_dense(shape)
         return checked_indices(loadmat(path, variable_names=[name])[name])
     structs = [name for name in contents if name not in plain]
     loaded = loadmat(path, variable_names=structs) if structs else {}
@@ -35,6 +39,7 @@ def read(path: Path, request: Request) -> Sparse | Array:
 
 
 def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Yield (dotted name, array) for each numeric field of a struct, including nested ones."""
     if value.dtype.names and value.size == 1:
         for key in value.dtype.names:
             yield from _fields(f"{name}.{key}", value[key].item())

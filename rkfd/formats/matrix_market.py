@@ -1,4 +1,5 @@
-"""Matrix Market. Not by scipy.io.mmread, which takes 1,5 and 1.5d3 as 1 and 1.5 in silence."""
+"""Matrix Market files. `scipy.io.mmread` is avoided: it silently reads 1,5 as 1 and 1.5d3 as
+1.5."""
 
 import io
 import re
@@ -18,6 +19,10 @@ def recognises(text: str) -> bool:
 
 
 def read(text: str) -> Sparse | Array:
+    """Parse a Matrix Market file's text, and fill in the other triangle of a symmetric matrix.
+
+    The result is sparse, except for a general matrix in the array layout.
+    """
     from scipy.sparse import coo_array
 
     text = text.replace("\t", " ")

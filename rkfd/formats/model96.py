@@ -11,6 +11,7 @@ from rkfd.formats.table import Table, elastic_columns
 
 
 def read(text: str) -> Table:
+    """Parse a model96 file's text into columns of thickness (km), speeds, density and 1/Q."""
     header = re.search(r"(?im)^[ \t]*H(\(KM\))?[ \t]+VP\b", text)
     if header is None:
         raise InputError("no line starts with `H(KM) VP(KM/S)`, as in model96. Check `format`.")

@@ -14,24 +14,25 @@ from rkfd.exceptions import InputError
 from rkfd.formats.gridded import FileAxis, Gridded, ancillary, named_axis, text_of
 from rkfd.formats.request import Request
 
-PADDING = 2**16  # bytes, by which the library may read ahead of a header
+PADDING = 2**16  # netCDF4 may read this many bytes past the end of a header
 CURVED = (
     "its vertical coordinate varies along several axes. If its rows are level, give `positive: "
     "down` where the first is the top, and `positive: up` where it is the bottom"
 )
-_LIBRARY = threading.Lock()  # It is not safe in several threads at once.
+_LIBRARY = threading.Lock()  # netCDF4 is not thread-safe.
 
 
 def recognises(start: bytes) -> bool:
-    """Whether this is a classic file. NetCDF-4 is told as HDF5."""
+    """Return whether a file's first bytes are classic NetCDF's. NetCDF-4 is recognised as HDF5."""
     return start.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05"))
 
 
 def read(path: Path, request: Request, name: str | None = None) -> Gridded:
-    """The variable with this path in the file, or else the one that the request picks.
+    """Read the variable whose path in the file is `name`, or else the one that the request picks.
 
-    The library is given the file as memory, because from a disk it reads zeros past the end of a
-    classic file that is cut off. A small file needs padding, which must not affect the result.
+    netCDF4 is given the file as memory, because from a disk it reads zeros past the end of a
+    classic file that is cut off. A small file must be padded. It is read with two different
+    paddings, and is cut off if the results differ.
     """
     with path.open("rb") as stream:
         memory = mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
@@ -44,6 +45,7 @@ def read(path: Path, request: Request, name: str | None = None) -> Gridded:
 
 
 def _read(memory: Any, request: Request, name: str | None) -> Gridded:
+    """Read one variable, with its axes, from the bytes of a NetCDF file."""
     with _LIBRARY, warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # It warns of other variables that it cannot represent.
         from netCDF4 import Dataset
@@ -65,6 +67,7 @@ def _read(memory: Any, request: Request, name: str | None) -> Gridded:
 
 
 def _picked(file: Any, request: Request) -> str:
+    """Return the name of the variable to read: the requested one, or else the only data array."""
     variables = file.variables
     helpers = ancillary(map(vars, variables.values())) | set(file.dimensions)
     arrays = [x for x in variables if _is_numeric(variables[x]) and x not in helpers]
@@ -77,10 +80,22 @@ def _is_numeric(variable: Any) -> bool:
 
 
 def _axis(dimension: Any, auxiliary: list[Any]) -> FileAxis:
-    """By the most telling of a dimension's coordinates. Its own may only count the rows."""
-    own, axes = named_axis(dimension.name), []
-    for x in (dimension.group().variables.get(dimension.name), *auxiliary):
-        if x is not None and x.dimensions == (dimension.name,) and _is_numeric(x):
-            axes.append(named_axis(x.name, np.ma.getdata(x[:]), attributes=vars(x)))
-    best = max(axes, key=lambda axis: (bool(axis.positive), bool(axis.letter)), default=own)
-    return replace(best, letter=best.letter or own.letter, positive=best.positive or own.positive)
+    """Describe a dimension by the coordinate variable that says most about it.
+
+    The candidates are the variable of the same name, which may only count the rows, and the
+    `auxiliary` coordinates. One that states a direction or a letter is preferred.
+    """
+    by_name, axes = named_axis(dimension.name), []
+    for variable in (dimension.group().variables.get(dimension.name), *auxiliary):
+        if (
+            variable is not None
+            and variable.dimensions == (dimension.name,)
+            and _is_numeric(variable)
+        ):
+            axes.append(
+                named_axis(variable.name, np.ma.getdata(variable[:]), attributes=vars(variable))
+            )
+    best = max(axes, key=lambda axis: (bool(axis.positive), bool(axis.letter)), default=by_name)
+    return replace(
+        best, letter=best.letter or by_name.letter, positive=best.positive or by_name.positive
+    )

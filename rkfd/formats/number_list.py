@@ -17,7 +17,10 @@ if TYPE_CHECKING:
 
 
 def read_numbers(path: Path, variable: str | None = None) -> tuple[Array, list[str], list[str]]:
-    """The numbers, with notes and warnings on how they were read."""
+    """Read a file that holds one row or column, and return (its numbers, notes, warnings).
+
+    `variable` picks one of several arrays or columns. The list of warnings is always empty.
+    """
     from rkfd.formats.delimited import read_table  # Most configs name no file.
 
     content = read_file(path, Request(variable, "list"))
@@ -35,6 +38,11 @@ def read_numbers(path: Path, variable: str | None = None) -> tuple[Array, list[s
 
 
 def checked_numbers(array: Array, name: str) -> Array:
+    """Return a non-empty 1-D array as floats or complex numbers, after checking their size.
+
+    Any other array, or a value that is NaN or above 1e60, raises an `InputError` that starts with
+    `name`.
+    """
     if array.ndim != 1 or array.dtype.kind not in "iufc" or len(array) == 0:
         raise InputError(f"{name}: expected a flat list of at least one number.")
     with np.errstate(invalid="ignore"):
@@ -49,7 +57,7 @@ def checked_numbers(array: Array, name: str) -> Array:
 
 
 def _sole_list(table: "TextTable", variable: str | None) -> Array:
-    """The one row, the column that `variable` names, or the one column that is no row count."""
+    """Return a table's one list: the column `variable`, its only row, or its only data column."""
     columns = table.data_columns
     if variable:
         columns = [table.column_named(variable)]

@@ -36,7 +36,10 @@ class NotANumber(ValueError):
 
 
 def parse_number(text: str) -> float | complex:
-    """A finite number: 15, -.5, 1e-6, 1.0d-6, 1/150, 3+0.1j or 3+0.1i."""
+    """Parse a finite number such as 15, -.5, 1e-6, 1.0d-6, 1/150, 3+0.1j or 3+0.1i.
+
+    Any other text raises `NotANumber`, with a hint on how to write it.
+    """
     if len(text) > 200:
         raise NotANumber("is too long to be a number. Write a list as [1, 2].")
     plain = text.translate(_PLAIN).strip().lower()
@@ -63,12 +66,12 @@ def parse_number(text: str) -> float | complex:
 
 
 def format_number(value: float | complex) -> float | str:
-    """A YAML value that reads back exactly."""
+    """Return a number as a YAML value that reads back exactly. A complex one becomes text."""
     return f"{value.real!r}{value.imag:+}j" if isinstance(value, complex) else value
 
 
 def quoted(text: object) -> str:
-    """Users' text for a message: as typed, but short, and with no control characters."""
+    """Quote a user's text for a message, cut to 60 characters and without control characters."""
     shown = str(text) if len(str(text)) <= 60 else str(text)[:57] + "..."
     return f"'{one_line(shown)}'"
 

@@ -19,6 +19,7 @@ def read_npy(path: Path, request: Request) -> Array:
 
 
 def read_npz(path: Path, request: Request) -> Sparse | Array:
+    """Read SciPy's sparse matrix from an .npz file, or else the array that the request picks."""
     with zipfile.ZipFile(path) as archive:
         other = [name for name in archive.namelist() if not name.endswith(".npy")]
         if other:
@@ -40,11 +41,11 @@ def read_npz(path: Path, request: Request) -> Sparse | Array:
 
 
 def _check_header(stream: IO[bytes], request: Request) -> tuple[int, ...]:
+    """Return the shape in an .npy header, or raise `InputError` if it is pickled or too large."""
     formats = np.lib.format
-    first = formats.read_magic(stream) == (1, 0)
-    shape, _, dtype = (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(
-        stream
-    )
+    is_version_1 = formats.read_magic(stream) == (1, 0)
+    read_header = formats.read_array_header_1_0 if is_version_1 else formats.read_array_header_2_0
+    shape, _, dtype = read_header(stream)
     if dtype.hasobject:
         raise InputError(
             "holds pickled Python objects, which are never loaded. Save a sparse matrix with "

@@ -15,7 +15,11 @@ _BAD_PLACE = {"ENOTDIR", "EACCES", "EPERM", "EROFS", "ENAMETOOLONG", "ELOOP"}
 def check_output(
     path: Path, force: bool, replaceable: Callable[[Path], bool] | None = None, ours: str = ""
 ) -> None:
-    """Refuse now what `write_whole` would refuse after the work is done."""
+    """Raise now, before any work is done, if `path` cannot or may not be written.
+
+    An existing file may be replaced with `force`, or if `replaceable(path)` is true. `ours`
+    describes such files for the message, as in "an rkfd result".
+    """
     with _explained(path):
         if path.is_dir():
             raise InputError(f"{path}: this is a folder. Name a file in it.")
@@ -31,7 +35,8 @@ def check_output(
 
 
 def write_whole(path: Path, data: bytes | memoryview) -> None:
-    """Write beside the target and rename, so that no fault can damage an earlier file."""
+    """Write a file atomically, through a temporary one, so that no fault damages an earlier
+    file."""
     with _explained(path):
         if _is_stream(path):
             path.write_bytes(data)
@@ -47,12 +52,13 @@ def write_whole(path: Path, data: bytes | memoryview) -> None:
 
 
 def _is_stream(path: Path) -> bool:
-    """A device or a pipe, which a rename would destroy."""
+    """Return whether the path is a device or a pipe, which a rename would destroy."""
     return path.exists() and not path.is_file()
 
 
 @contextmanager
 def _temporary(path: Path) -> Iterator[Path]:
+    """Create an empty hidden file in the folder of `path`, and remove it after the block."""
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".{target.name[:50]}.{secrets.token_hex(6)}.tmp")
     try:
@@ -65,6 +71,7 @@ def _temporary(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def _explained(path: Path) -> Iterator[None]:
+    """Turn an `OSError` from writing `path` into an rkfd error that says what to do."""
     try:
         yield
     except BrokenPipeError:

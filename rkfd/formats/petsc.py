@@ -8,27 +8,32 @@ from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError
 from rkfd.formats.request import Request, check_matrix_size, checked_indices
 
-MATRIX, VECTOR = 1211216, 1211214
+MATRIX, VECTOR = 1211216, 1211214  # the class numbers with which a file starts
 DENSE = -1  # in place of the count of entries
 _SCALARS = {4: ">f4", 8: ">f8", 16: ">c16"}
 
-USUAL_DOUBLES = (
-    1e-11,
-    1e11,
-)  # a single-precision number outside 0.07 to 40 looks like none of them
-PART_RATIOS = (1e-8, 1e3)  # of an imaginary part to the largest real one
-TELLING = 3  # distinct imaginary parts in that range: a double's low bits are seldom there once
+# This is the plausible size of a largest entry. Misread as a double, a single-precision complex
+# number falls outside it unless its real part is between 0.07 and 40.
+USUAL_DOUBLES = (1e-11, 1e11)
+PART_RATIOS = (1e-8, 1e3)  # the plausible ratios of an imaginary part to the largest real one
+# This many distinct plausible imaginary parts show complex data. Doubles seldom give even one.
+CONVINCING_PARTS = 3
 
 
-def _eight_bytes(doubles: Array) -> Array:
-    """They are real doubles, or complex numbers in single precision. Only their sizes tell."""
+def _doubles_or_complex(doubles: Array) -> Array:
+    """Return 8-byte scalars as real doubles, or as single-precision complex numbers if they look
+    so.
+
+    The file does not say which they are, so their magnitudes decide. If neither reading is
+    plausible, this raises `InputError`.
+    """
     with np.errstate(all="ignore"):
         real, imaginary = np.abs(doubles.view(">f4").astype(float)).reshape(-1, 2).T
         ratios = np.unique(imaginary[imaginary != 0] / real.max())
         if not np.all((ratios > PART_RATIOS[0]) & (ratios < PART_RATIOS[1])) or not real.any():
             return doubles
         usual = USUAL_DOUBLES[0] < np.abs(doubles).max() < USUAL_DOUBLES[1]
-    if len(ratios) >= TELLING * (1 + usual):
+    if len(ratios) >= CONVINCING_PARTS * (1 + usual):
         return doubles.view(">c8").astype(complex)
     if not usual:
         raise InputError(
@@ -44,6 +49,7 @@ def recognises(start: bytes) -> bool:
 
 
 def read(path: Path, request: Request) -> Sparse | Array:
+    """Read a PETSc binary file as a vector, a dense matrix or a sparse one."""
     from scipy.sparse import csr_array
 
     with path.open("rb") as stream:
@@ -61,7 +67,7 @@ def read(path: Path, request: Request) -> Sparse | Array:
                     "each matrix into a file of its own."
                 )
             values = np.fromfile(stream, _SCALARS.get(size, ">f8"), count)
-            return _eight_bytes(values) if size == 8 and count else values
+            return _doubles_or_complex(values) if size == 8 and count else values
 
         kind, rows = integers(2).tolist()
         if kind == VECTOR:

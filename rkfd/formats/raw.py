@@ -15,12 +15,15 @@ from rkfd.formats.numbers import quoted
 from rkfd.formats.request import Request
 
 MOST_RECORDS = 2_000_000
-HEADER_SHARE = 0.25  # of an array: the records before it that hold less are a header
+HEADER_SHARE = 0.25  # leading records are a header if they hold at most this share of the array
 SIZES = {2: "int16", 4: "float32", 8: "float64"}
 
 
 def read(path: Path, request: Request) -> Gridded:
-    """The numbers in the shape that the request states or implies. A wavelet needs none."""
+    """Read raw numbers, or Fortran records, in the shape that the request states or implies.
+
+    A model needs a shape. Without one, a wavelet is read as a flat array.
+    """
     stated = request.dtype or {".f32": "f4", ".f64": "f8"}.get(path.suffix.lower())
     size, dtype = path.stat().st_size, _numpy_type(stated, "<")
     shape = request.shape or request.implied_shape
@@ -59,7 +62,11 @@ def read(path: Path, request: Request) -> Gridded:
 
 
 def _records(path: Path, size: int) -> tuple[str, list[tuple[int, int]]]:
-    """The byte order, and each record's start and length, if equal markers enclose them all."""
+    """Return (byte order, [(start, length) of each record]) for a Fortran unformatted file.
+
+    Positions and `size`, the file's, are in bytes. The list is empty unless the whole file consists
+    of records between equal length markers.
+    """
     with path.open("rb") as stream:
         for width, order in product((4, 8), "<>"):
             records, place = list[tuple[int, int]](), 0
@@ -76,12 +83,19 @@ def _records(path: Path, size: int) -> tuple[str, list[tuple[int, int]]]:
 
 
 def _marker(stream: IO[bytes], place: int, width: int, order: str) -> int:
-    """It is negative on the parts of a record of over 2 GB."""
+    """Read the record length, in a marker of `width` bytes at the offset `place`.
+
+    Its sign is dropped, since it is negative on the parts of a record of over 2 GB.
+    """
     stream.seek(place)
     return abs(int.from_bytes(stream.read(width), "little" if order == "<" else "big", signed=True))
 
 
 def _numpy_type(text: str | None, order: str) -> np.dtype[np.generic]:
+    """Parse the config's `dtype`, which defaults to float32.
+
+    `order` applies if it names no byte order.
+    """
     text = text or "f4"
     try:
         dtype = np.dtype(text) if re.fullmatch(r"[<>=]?[a-z]+[0-9]+|double", text) else None
@@ -96,5 +110,6 @@ def _numpy_type(text: str | None, order: str) -> np.dtype[np.generic]:
 
 
 def roughness(samples: Array) -> float:
-    """The size of the second differences along the last axis, relative to that of the samples."""
+    """Return the summed size of the second differences along the last axis, relative to the
+    samples'."""
     return float(np.abs(np.diff(samples, 2)).sum() / max(np.abs(samples).sum(), 1e-300))

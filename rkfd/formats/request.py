@@ -12,17 +12,20 @@ from rkfd.formats.numbers import quoted
 
 @dataclass(frozen=True)
 class Request:
+    """What the config wants from a file, and the options that it gives for reading it."""
+
     variable: str | None = None  # picks one of several arrays or columns
     role: str = "matrix"  # or "list", "profile", "points", "wavelet", or the key of a model's array
     shape: tuple[int, ...] | None = None
     dtype: str | None = None
     decimal: str | None = None
     line_bytes: tuple[int, int] | None = None  # of SEG-Y's inline and crossline numbers
-    implied_shape: tuple[int, ...] | None = None  # by the model's other arrays
-    usual_names: Collection[str] = ()  # An array with one of these need not be named.
+    implied_shape: tuple[int, ...] | None = None  # the shape that the model's other arrays imply
+    usual_names: Collection[str] = ()  # an array with such a name is picked by default
 
     @property
     def is_model(self) -> bool:
+        """Whether the file is to hold one material of a 2-D or 3-D model."""
         return self.role not in ("matrix", "list", "profile", "points", "wavelet")
 
     def check_dense(self, shape: tuple[int, ...], itemsize: int = 8) -> None:
@@ -37,7 +40,11 @@ class Request:
             )
 
     def pick(self, names: list[str], arrays: list[str] | None = None) -> str:
-        """The name to read. `arrays` are those that may be chosen unasked: no scalars or text."""
+        """Return which of a file's `names` to read, or raise `InputError` if that is not clear.
+
+        It is `variable` if that is given. Otherwise it is the only usual name, or else the only one
+        of `arrays`, which leaves out such things as scalars and text.
+        """
         arrays = [name for name in names if name in self.usual_names] or arrays or names
         if self.variable in names or (self.variable is None and len(arrays) == 1):
             return self.variable or arrays[0]
@@ -54,7 +61,7 @@ def check_matrix_size(rows: int, entries: int) -> None:
 
 
 def checked_indices(matrix: Sparse | Array) -> Sparse | Array:
-    """SciPy trusts a compressed matrix's indices, and would read outside its arrays."""
+    """Return the matrix, after checking a sparse one's indices, which SciPy would blindly trust."""
     if hasattr(matrix, "check_format"):
         matrix.check_format(full_check=True)
     return matrix

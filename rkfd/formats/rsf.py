@@ -36,6 +36,7 @@ def recognises(start: bytes) -> bool:
 
 
 def read(path: Path, request: Request) -> Gridded:
+    """Read the array that the RSF or SEPlib header at `path` describes, with its axes."""
     with path.open("rb") as stream:
         header, mark, _ = stream.read(HEADER_BYTES).partition(END_OF_HEADER)
     # Each program appends its own lines, so the last value of a key holds.
@@ -51,11 +52,11 @@ def read(path: Path, request: Request) -> Gridded:
     shape = tuple(int(counts[axis - 1]) for axis in kept)
     request.check_dense(shape)
     is_inside = keys["in"] == "stdin"
-    data = path if is_inside else _data(path, keys["in"])
+    data = path if is_inside else _data_path(path, keys["in"])
     # As sf_input has it. SEPlib's numbers are big-endian unless it says otherwise.
     usual = "native_float" if path.suffix.lower() == ".rsf" else "xdr_float"
     form = keys.get("data_format", "ascii_float" if keys.get("esize") == "0" else usual)
-    values = _values(data, len(header + mark) * is_inside, form, shape)
+    values = _values(data, len(header + mark) if is_inside else 0, form, shape)
     axes = []
     for axis, count in zip(kept, shape, strict=True):
         first, step = (float(keys.get(f"{key}{axis}", "0")) for key in "od")
@@ -63,7 +64,7 @@ def read(path: Path, request: Request) -> Gridded:
         named = named_axis(keys.get(f"label{axis}", ""), places, keys.get(f"unit{axis}", ""))
         axes.append(replace(named, is_default=step in (1, 0.1, 0.004)))
     doubts = {}
-    # Madagascar labels every first axis Time unless it is told otherwise, so the step must tell.
+    # Madagascar labels every first axis Time by default, so only a step below 1 raises doubt.
     if request.is_model and axes[-1].name.lower() == "time" and 0 < (axes[-1].step or 0) < 1:
         doubts["axes"] = "its first axis is labelled Time. If it is depth, say so with `axes`"
     notes = () if is_inside else (f"read its data from {data}",)
@@ -71,15 +72,21 @@ def read(path: Path, request: Request) -> Gridded:
     return Gridded(values, tuple(axes), order, keys.get("unit", ""), notes=notes, doubts=doubts)
 
 
-def _data(header: Path, stated: str) -> Path:
-    """The file that the header names, or else its namesake: a copy names where it was made."""
+def _data_path(header: Path, stated: str) -> Path:
+    """Return the path of the data file that a header names in `in=`.
+
+    A copied header still has the original path, so the header's folder is searched too.
+    """
     for path in (header.parent / stated, header.parent / re.split(r"[/\\]", stated)[-1]):
         if path.is_file():
             return path
-    raise InputError(f"its data is in {quoted(stated)}, which is absent. Put that file beside it.")
+    raise InputError(
+        f"its data is in {quoted(stated)}, which is absent. Copy it into the header's folder."
+    )
 
 
 def _values(path: Path, offset: int, form: str, shape: tuple[int, ...]) -> Array:
+    """Read an array of this shape from the byte `offset` on. `form` is RSF's `data_format`."""
     coding, _, kind = form.partition("_")
     if coding not in ("native", "xdr", "ascii") or kind not in _TYPES:
         raise InputError(f"its data_format {quoted(form)} is not read. Convert it with sfdd.")

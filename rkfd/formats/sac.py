@@ -8,14 +8,17 @@ from rkfd.exceptions import InputError
 from rkfd.formats.gridded import FileAxis, Gridded, time_axis
 
 HEADER = 632  # bytes
-DELTA, NVHDR, NPTS, IFTYPE, LEVEN = 0, 76, 79, 85, 105  # words of 4 bytes
+DELTA, NVHDR, NPTS, IFTYPE, LEVEN = 0, 76, 79, 85, 105  # indices of the header's 4-byte words
 FOOTERS = {6: 0, 7: 176}  # bytes, by the header's version
-SPECTRA = 2, 3
+SPECTRA = 2, 3  # the values of IFTYPE for a spectrum
 
 
 def byte_order(start: bytes) -> str | None:
-    """NumPy's sign for the byte order, or None if this is not SAC."""
-    for order in "<>" if len(start) >= 4 * (LEVEN + 1) else "":
+    """Return "<" or ">" for the byte order of a SAC file's first bytes, or None if it is not
+    SAC."""
+    if len(start) < 4 * (LEVEN + 1):
+        return None
+    for order in "<>":
         words = np.frombuffer(start, f"{order}i4", LEVEN + 1)
         if int(words[NVHDR]) in FOOTERS and words[NPTS] > 0 and words[LEVEN] in (0, 1):
             return order
@@ -23,6 +26,7 @@ def byte_order(start: bytes) -> str | None:
 
 
 def read(path: Path) -> Gridded:
+    """Read a SAC file's time series, with its sample times in seconds."""
     data = path.read_bytes()
     order = byte_order(data)
     words = np.frombuffer(data, f"{order}i4", LEVEN + 1).tolist()

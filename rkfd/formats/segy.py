@@ -23,19 +23,21 @@ FLOATS = {"ibm": IBM, "ieee": IEEE, "float32": IEEE}
 # Bytes of a trace's header, from 1. The last two are Seismic Unix's own, and are floats.
 DELAY, INTERVAL, WEIGHT, TIME_SCALAR, D1, D2 = 109, 117, 169, 215, 181, 189
 FILE_INTERVAL, LENGTH_UNIT = 3217, 3255  # bytes of the binary header
-HEAVIEST = 64  # of a weighting factor: past it, the field is put to another use
-DEFAULT_INTERVALS = (1000, 2000, 4000)  # microseconds, which programs write unasked
-LOOKED_AT = 64  # traces, to tell IBM floats from IEEE
+LARGEST_WEIGHT = 64  # a larger weighting factor means that the field is put to another use
+DEFAULT_INTERVALS = (1000, 2000, 4000)  # the sample intervals, in µs, that programs default to
+TRACE_BATCH = 64  # traces are sampled, or converted from IBM floats, this many at a time
 
 
 def recognises(start: bytes) -> bool:
-    """Its text header starts with a C, in EBCDIC or ASCII, on each line of 80 characters."""
+    """Return whether a file starts like SEG-Y's text header: 80-character lines that begin with
+    C."""
     initials = set(start[:401:80])
     return len(start) > 400 and initials in ({0xC3}, {ord("C")}) and b"\n" not in start[:79]
 
 
 def read(path: Path, request: Request) -> Gridded:
-    """A model with its traces in their places, or wavelets × samples."""
+    """Read a SEG-Y or SU file as a model, with each trace at its position, or as wavelets ×
+    samples."""
     is_su = path.suffix.lower() == ".su"
     layout, notes = _layout(path, request, is_su)
     with _opened(path, layout, is_su) as file:
@@ -47,19 +49,23 @@ def read(path: Path, request: Request) -> Gridded:
         interval = file.header[0][INTERVAL] or binary.get(FILE_INTERVAL, 0)
         interval = layout.interval or interval % 2**16
         steps = np.array([file.header[0][x] * is_su for x in (D1, D2)], np.int32).view(np.float32)
-        down, across = (step if 1e-20 < step < 1e20 else 0.0 for step in steps.tolist())
+        sample_step, trace_step = (step if 1e-20 < step < 1e20 else 0.0 for step in steps.tolist())
         if not request.is_model:
-            axes = FileAxis(), time_axis(interval / 1e6 or down, count)
+            axes = FileAxis(), time_axis(interval / 1e6 or sample_step, count)
             return replace(content, axes=axes, notes=notes, doubts={})
         unit = {1: "m", 2: "ft"}.get(binary.get(LENGTH_UNIT, 0), "")
         survey = place_traces(field, request, unit, is_su)
         notes += _first_depth(field, is_su)
-    step, lateral = down or interval / 1000, survey.axes
-    is_default = down in (1, float(np.float32(0.004))) if down else interval in DEFAULT_INTERVALS
+    step, lateral = sample_step or interval / 1000, survey.axes
+    is_default = (
+        sample_step in (1, float(np.float32(0.004)))
+        if sample_step
+        else interval in DEFAULT_INTERVALS
+    )
     depths = np.arange(count) * step if step else None
-    if across and len(lateral) == 1 and lateral[0].places is None:
-        places = across * np.arange(len(content.values))
-        lateral = (replace(lateral[0], letter="x", places=places, is_default=across == 1),)
+    if trace_step and len(lateral) == 1 and lateral[0].places is None:
+        places = trace_step * np.arange(len(content.values))
+        lateral = (replace(lateral[0], letter="x", places=places, is_default=trace_step == 1),)
     values = content.values if survey.traces is None else content.values[survey.traces]
     return Gridded(
         values.reshape(*survey.shape, -1),
@@ -71,11 +77,13 @@ def read(path: Path, request: Request) -> Gridded:
 
 
 def _layout(path: Path, request: Request, is_su: bool) -> tuple[TraceLayout, tuple[str, ...]]:
+    """Return the layout of the file's traces, and a note if its stated float format was
+    corrected."""
     if request.dtype and (is_su or request.dtype.lower() not in FLOATS):
         raise InputError("dtype: it is `ibm` or `ieee`, for SEG-Y whose header is wrong.")
     layout = su_layout(path) if is_su else segy_layout(path, FLOATS.get(str(request.dtype).lower()))
     if layout.code in (IBM, IEEE) and not request.dtype and not is_su:
-        sample = np.array(layout.samples[:: len(layout.samples) // LOOKED_AT + 1])
+        sample = np.array(layout.samples[:: len(layout.samples) // TRACE_BATCH + 1])
         if is_mislabelled(
             layout.typed(sample, "u4").astype("u4"), layout.code == IBM, request.role
         ):
@@ -86,6 +94,7 @@ def _layout(path: Path, request: Request, is_su: bool) -> tuple[TraceLayout, tup
 
 @contextmanager
 def _opened(path: Path, layout: TraceLayout, is_su: bool) -> Iterator[Any]:
+    """Open the file with segyio, through a temporary corrected copy if segyio would misread it."""
     import segyio
 
     with ExitStack() as stack:
@@ -100,25 +109,30 @@ def _opened(path: Path, layout: TraceLayout, is_su: bool) -> Iterator[Any]:
 
 
 def _samples(file: Any, layout: TraceLayout, powers: Array) -> Gridded:
-    """Traces × samples. A weighting factor N makes the least bit of a whole number worth 2^-N."""
+    """Return the samples as traces × samples, scaled by the traces' weighting factors.
+
+    `powers` has each trace's factor N, which makes the least bit of an integer sample worth 2^-N.
+    """
     values = file.trace.raw[:]
     if layout.code == IBM:  # segyio takes every IBM float to be normalised.
         words = layout.typed(layout.samples, "u4")
-        for part in (slice(first, first + LOOKED_AT) for first in range(0, len(words), LOOKED_AT)):
+        for part in (
+            slice(first, first + TRACE_BATCH) for first in range(0, len(words), TRACE_BATCH)
+        ):
             block = words[part].astype("u4")
             if np.any(((block & FIRST_DIGIT) == 0) & (block != 0)):
                 with np.errstate(over="ignore"):
                     values[part] = ibm_values(block)
     if not powers.any():
         return Gridded(values)
-    if values.dtype.kind == "f" or np.abs(powers).max() > HEAVIEST:
+    if values.dtype.kind == "f" or np.abs(powers).max() > LARGEST_WEIGHT:
         doubt = f"its traces have a weighting factor (byte {WEIGHT}) that does not suit its samples"
         return Gridded(values, doubts={"ignore: weighting": doubt})
     return Gridded(values * 2.0 ** -powers[:, None], notes=("scaled it by its weighting factor",))
 
 
 def _first_depth(field: Field, is_su: bool) -> tuple[str, ...]:
-    """A note on where the traces start, which must be one depth."""
+    """Check that all traces start at one depth, and return a note on it if that is not 0."""
     firsts = field(DELAY) * (1.0 if is_su else scaled(field(TIME_SCALAR)))
     if not np.allclose(firsts, firsts[0]):
         raise InputError(
@@ -129,7 +143,10 @@ def _first_depth(field: Field, is_su: bool) -> tuple[str, ...]:
 
 
 def _field(file: Any, layout: TraceLayout, byte: int) -> Array:
-    """A field of every trace's header. One that the standard lacks is a 4-byte integer."""
+    """Return the value in every trace's header at `byte`, counted from 1.
+
+    A field that the standard does not define is read as a 4-byte integer.
+    """
     from segyio.tracefield import keys
 
     if byte in keys.values():

@@ -7,21 +7,23 @@ from rkfd.exceptions import InputError
 from rkfd.formats.raw import roughness
 
 FRACTION, FIRST_DIGIT = 0xFFFFFF, 0xF00000  # the bits of an IBM float
-POSSIBLE = (0.05, 30_000)  # from km/s to ft/s, no speed or density lies outside
-USUAL_PEAKS = (1.2, 9)  # of a model's speeds in km/s and densities in g/cm³, or 1000 times these
-SMOOTHER = 2  # times: the wrong reading puts kinks or jumps into a wavelet
+POSSIBLE = (0.05, 30_000)  # no speed or density lies outside, in any unit from km/s to ft/s
+USUAL_PEAKS = (1.2, 9)  # the usual range of a model's largest speed in km/s, or density in g/cm³
+SMOOTHER = 2  # a wavelet is suspect if the other float format makes it this many times smoother
 
 
 def ibm_values(words: Array) -> Array:
-    """The values of 32-bit IBM floats, whether or not they are normalised."""
+    """Decode 32-bit words as IBM floats, whether or not they are normalised."""
     exponents = 4 * ((words >> 24).astype(int) % 128 - 64)
     return np.where(words >> 31, -1, 1) * np.ldexp((words & FRACTION) / 2**24, exponents)
 
 
 def is_mislabelled(words: Array, says_ibm: bool, role: str) -> bool:
-    """Whether traces × samples of words can only be the kind of float that the header denies.
+    """Return whether samples are certainly IEEE floats where the header says IBM, or the reverse.
 
-    Raises if they could be either, but make better sense as that other kind.
+    `words` is traces × samples, as 32-bit integers. `role` is what they hold, such as "velocity" or
+    "wavelet". This raises `InputError` if both are possible, but the header's is the less
+    plausible.
     """
     with np.errstate(all="ignore"):
         ieee = words.view(np.float32).astype(float)
@@ -32,11 +34,11 @@ def is_mislabelled(words: Array, says_ibm: bool, role: str) -> bool:
         if role == "wavelet":
             is_doubtful = roughness(stated) > SMOOTHER * roughness(other)
         elif role in ("velocity", "shear_velocity", "density"):
-            if _sense(stated) == 0 < _sense(other):
+            if _plausibility(stated) == 0 < _plausibility(other):
                 return True
-            is_doubtful = _sense(other) > _sense(stated)
+            is_doubtful = _plausibility(other) > _plausibility(stated)
         else:
-            is_doubtful = is_unnormalised and _sense(other) > 0
+            is_doubtful = is_unnormalised and _plausibility(other) > 0
     if is_doubtful:
         names = ("IBM", "IEEE") if says_ibm else ("IEEE", "IBM")
         raise InputError(
@@ -47,8 +49,8 @@ def is_mislabelled(words: Array, says_ibm: bool, role: str) -> bool:
     return False
 
 
-def _sense(values: Array) -> int:
-    """0 if no material has these speeds or densities, 2 if they are usual, and otherwise 1."""
+def _plausibility(values: Array) -> int:
+    """Rate speeds or densities: 0 if they are impossible, 2 if they are usual, and otherwise 1."""
     values = values[values != 0]
     if not len(values) or not np.all((values > POSSIBLE[0]) & (values < POSSIBLE[1])):
         return 0

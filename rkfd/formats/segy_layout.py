@@ -24,23 +24,31 @@ Order = Literal["big", "little"]
 
 
 class TraceLayout(NamedTuple):
+    """The traces of a SEG-Y or SU file as raw bytes, and how to decode them."""
+
     headers: Array  # traces × bytes, as they lie in the file
     samples: Array  # traces × bytes
     order: Order
     code: int  # of the samples' format
-    interval: float = 0.0  # revision 2's, which goes before the traces'
+    interval: float = 0.0  # revision 2's sample interval, which overrides the traces'; or 0
 
     def typed(self, part: Array, kind: str) -> Array:
-        """Columns of `headers` or `samples` as numbers of a NumPy type such as "u4"."""
+        """View bytes of `headers` or `samples` as a NumPy type such as "u4", in the file's byte
+        order."""
         return part.view((">" if self.order == "big" else "<") + kind)
 
 
 def _integer(data: Array, byte: int, order: Order, width: int = 2) -> int:
+    """Read the unsigned integer of `width` bytes that starts at `byte`, counted from 1."""
     return int.from_bytes(data[byte - 1 : byte - 1 + width].tobytes(), order)
 
 
 def su_layout(path: Path) -> TraceLayout:
-    """In the byte order in which the first and last traces agree, and the samples are sane."""
+    """Find the traces of a Seismic Unix file, which does not state its byte order.
+
+    The order is one in which the first and last traces have the same length. If both do, it is the
+    one that gives more samples of a plausible size.
+    """
     data, layouts = np.memmap(path, np.uint8, "r"), []
     for order in ("little", "big"):
         count = _integer(data, TRACE_SAMPLES, order)
@@ -59,7 +67,10 @@ def su_layout(path: Path) -> TraceLayout:
 
 
 def segy_layout(path: Path, code: int | None) -> TraceLayout:
-    """`code` replaces the header's format code."""
+    """Find the byte order and the traces of a SEG-Y file. Any `code` replaces its format code.
+
+    The sample count is the first trace's or the binary header's, whichever fits the file's size.
+    """
     data: Array = np.memmap(path, np.uint8, "r")
     order: Order = "little" if 0 < _integer(data, FORMAT, "little") < 256 else "big"
     code, stated = code or _integer(data, FORMAT, order), _integer(data, SAMPLES, order)
@@ -74,17 +85,20 @@ def segy_layout(path: Path, code: int | None) -> TraceLayout:
         interval = float(np.uint64(_integer(data, LONG_INTERVAL, order, 8)).view(np.float64))
         data = data[: len(data) - TEXT_HEADER * _integer(data, TRAILERS, order, 4)]
     for body in (data[start:] for start in starts if FILE_HEADER <= start < len(data)):
-        own = _integer(body, TRACE_SAMPLES, order)
-        lengths = {n: header + n * WIDTHS[code] for n in (own, stated) if n}
+        in_trace = _integer(body, TRACE_SAMPLES, order)
+        lengths = {n: header + n * WIDTHS[code] for n in (in_trace, stated) if n}
         fitting = [body.reshape(-1, x) for x in lengths.values() if len(body) % x == 0]
         if fitting:  # If both counts fit, the last trace decides.
-            traces = fitting[0 if _integer(fitting[0][-1], TRACE_SAMPLES, order) == own else -1]
+            traces = fitting[
+                0 if _integer(fitting[0][-1], TRACE_SAMPLES, order) == in_trace else -1
+            ]
             interval = interval if 0 < interval < np.inf else 0.0
             return TraceLayout(traces[:, :TRACE_HEADER], traces[:, header:], order, code, interval)
     raise _not_whole(f"its size is no count of traces of {stated or 'any number of'} samples")
 
 
 def _not_whole(cause: str) -> InputError:
+    """Return the error for a damaged SEG-Y file, with `cause` as its detail."""
     return InputError(
         f"not a whole SEG-Y file ({cause}). Copy it again; if it is raw binary, give it another "
         "suffix, and its `shape`."
@@ -92,6 +106,7 @@ def _not_whole(cause: str) -> InputError:
 
 
 def _after_text(data: Array, extended: int) -> int:
+    """Return the byte offset after the `extended` text headers, where the traces should start."""
     if extended != VARIABLE:
         return FILE_HEADER + TEXT_HEADER * extended
     for start in range(FILE_HEADER, len(data), TEXT_HEADER):
@@ -102,7 +117,8 @@ def _after_text(data: Array, extended: int) -> int:
 
 
 def plain_file(path: Path, layout: TraceLayout, folder: Path) -> Path:
-    """The file if segyio reads it rightly, or else a copy in `folder` as revision 0 has it."""
+    """Return `path` if segyio can read it correctly, or else a copy in `folder` in revision 0's
+    form."""
     data, count = np.memmap(path, np.uint8, "r"), layout.samples.shape[1] // WIDTHS[layout.code]
     if count >= 2**16:
         raise InputError(f"its traces have {count:,} samples, past the limit of 65,535. Cut them.")

@@ -13,7 +13,10 @@ VALUES = ("vp", "vs", "rho", "qp", "qs")
 
 
 def read(text: str) -> TextTable | None:
-    """The nodes under the headings x, y, height and `VALUES`, or None if this is no such file."""
+    """Parse a SPECFEM tomography file's text, or return None if it is not one.
+
+    The table has a row for each node, under the headings x, y (in 3-D), height and `VALUES`.
+    """
     rows = list(islice(re.finditer(r"(?m)^[ \t]*[-+.\d][^\n!]*", text[:100_000]), 5))
     cells = [row_cells(re.sub("[,;]", " ", row[0]), " ") for row in rows]
     widths = list(map(len, cells))

@@ -14,6 +14,8 @@ Part = TypeVar("Part")
 
 @dataclass(frozen=True)
 class Column:
+    """One column of a profile's file, which is parsed only when `read` is called."""
+
     name: str  # in lower case
     unit: str
     read: Callable[[], Array]  # NaN marks an absent value. A column that is not read may hold text.
@@ -21,18 +23,19 @@ class Column:
 
 @dataclass(frozen=True)
 class Table:
-    """The last fields hold what a format itself states about its rows."""
+    """The columns of a profile's file, and what its format states about how to interpret them."""
 
     columns: list[Column]
-    lines: Sequence[int]  # of each row in the file
+    lines: Sequence[int]  # each row's line number in the file
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    doubts: Mapping[str, str] = field(default_factory=dict)  # by the key that settles each
+    # These describe what is ambiguous or not modelled, by the config key that would settle each.
+    doubts: Mapping[str, str] = field(default_factory=dict)
     cut_off: bool = False  # The file seems to end inside its last value.
     indexed: bool = False  # The first column is the depth, whatever its name.
-    power: int = 0  # of the complex slowness, if it is that which is linear between rows
-    shear: bool = False  # whether S speeds are used unasked
-    wall: str | None = None  # under the last row
+    power: int = 0  # Unless it is 0, this power of the complex slowness is linear between rows.
+    shear: bool = False  # The S speeds are used even without `shear: true`.
+    wall: str | None = None  # "dirichlet" or "neumann", if a wall lies under the last row
     loss_per_hertz: bool = False  # The columns `1/qp` and `1/qs` are to be divided by frequency.
 
 
@@ -45,7 +48,11 @@ def columns_of(table: TextTable) -> list[Column]:
 
 
 def elastic_columns(rows: Array, first: str, unit: str, loss: str) -> list[Column]:
-    """Depth or thickness, the P and S speeds, density, and Q or 1/Q of each wave."""
+    """Name the columns of an array of rows × (depth or thickness, vp, vs, density, two losses).
+
+    `first` is the first column's name, and `unit` is the unit of length. `loss` is "q" or "1/q".
+    Trailing columns may be missing.
+    """
     names = first, "vp", "vs", "density", f"{loss}p", f"{loss}s"
     units = unit, f"{unit}/s", f"{unit}/s", "g/cm³", "", ""
     columns = zip(names, units, rows.T, strict=False)
@@ -53,7 +60,8 @@ def elastic_columns(rows: Array, first: str, unit: str, loss: str) -> list[Colum
 
 
 def choose(profiles: Sequence[Part], number: int | None) -> Part:
-    """The profile that the config's `number` picks, from 1, among those of one file."""
+    """Return the profile that the config's `number` picks, from 1. None needs there to be only
+    one."""
     if number is None and len(profiles) > 1:
         raise InputError(f"it holds {len(profiles)} profiles. Choose one with `number`, from 1.")
     if number and number > len(profiles):

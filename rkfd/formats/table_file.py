@@ -1,4 +1,5 @@
-"""A profile from a file of any format: the one stated, or else told by its content or suffix."""
+"""Read a profile's file in the stated format, or else in the one that its content or suffix
+shows."""
 
 import re
 from collections.abc import Collection
@@ -24,7 +25,11 @@ _SIGNATURES = {
 def read_profile_table(
     path: Path, kind: str | None, known: Collection[str], decimal: str | None, number: int | None
 ) -> Table:
-    """`kind`, `decimal` and `number` are the config's keys. `known` marks a header."""
+    """Read the columns of a depth profile from a file in any of the `FORMATS`.
+
+    `kind`, `decimal` and `number` are the config's `format`, `decimal` and `number`, or None.
+    `known` holds the column names that mark a header.
+    """
     text = read_text(path, limits.TABLE_BYTES)
     suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
     by_content = [name for name, pattern in _SIGNATURES.items() if re.search(pattern, text[:5000])]
@@ -47,7 +52,11 @@ def read_profile_table(
 
 
 def _cast(text: str, number: int | None) -> str:
-    """One cast of a CARIS file as a table, on the lines that it has in the file."""
+    """Return one sound-speed cast of a CARIS file as the text of a table with a header.
+
+    `number` picks the cast, from 1. Blank lines are put first, so that line numbers stay the
+    file's.
+    """
     casts = list(re.finditer(r"(?ims)^ *Section\b[^\n]*(.*?)(?=^ *(Section\b|\[SVP)|\Z)", text))
     if not casts:
         raise InputError("no line starts with `Section`, as a cast of CARIS does. Check `format`.")

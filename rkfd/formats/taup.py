@@ -14,7 +14,11 @@ _WITH_AND_WITHOUT_Q = {4, 6}
 
 
 def read(text: str, has_title: bool) -> Table:
-    """A .tvel file has title lines. In an .nd file, a word names the discontinuity below it."""
+    """Parse a .tvel or .nd file's text into columns of depth (km), speeds, density and Q.
+
+    `has_title` is for .tvel, which starts with two title lines. The words that name the
+    discontinuities of an .nd file are skipped.
+    """
 
     def blank(comment: re.Match[str]) -> str:
         return "/*" if comment[1] == "" else " " + "\n" * comment[0].count("\n")

@@ -70,13 +70,16 @@ def check_size(size: int, limit: int) -> None:
 
 
 def read_text(path: Path, limit: int) -> str:
-    """The text of a file or a pipe of up to `limit` bytes, which may be gzipped."""
+    """Return the text of a file or a pipe, which may be gzipped, if it has at most `limit`
+    bytes."""
     check_readable(path, limit)
     with naming(path), path.open("rb") as stream:
         return text_in(stream, limit)
 
 
 def text_in(stream: io.BufferedReader, limit: int) -> str:
+    """Read and decode a stream, which may be gzipped. More than `limit` bytes raise
+    `InputError`."""
     source = gzip.open(stream) if stream.peek(3).startswith(GZIP) else stream  # noqa: SIM115
     data = bytearray()
     for part in iter(lambda: source.read(2**20), b""):  # A pipe states no size.
@@ -86,7 +89,10 @@ def text_in(stream: io.BufferedReader, limit: int) -> str:
 
 
 def decode(data: bytes | bytearray) -> str:
-    """Text in any usual encoding, with "\\n" line ends and plain spaces."""
+    """Decode text in any usual encoding, and normalise its line ends and spaces.
+
+    Binary data raise an `InputError` that says what kind of file it seems to be.
+    """
     for signature, kind in _NOT_TEXT.items():
         if re.match(signature, data, re.DOTALL):
             raise InputError(f"this is {kind}.")
@@ -102,6 +108,7 @@ def decode(data: bytes | bytearray) -> str:
 
 
 def _characters(data: bytes | bytearray) -> str | None:
+    """Decode bytes as UTF-8, or else in the likeliest other encoding. Return None if none fits."""
     is_wide = b"\0" in data
     if not is_wide:
         with suppress(UnicodeDecodeError):  # The library takes some valid UTF-8 for a code page.

@@ -37,23 +37,29 @@ _DENSITIES = {  # in kg/m³
 
 
 def length_unit(text: str) -> str | None:
+    """Return the standard symbol, such as "m" or "ft", of the length unit that `text` names, or
+    None."""
     word = text.rpartition(",")[2].strip().lower()  # as in "salt water, m"
     units = (x for x, names in _LENGTH_NAMES.items() if word == x or re.fullmatch(names, word))
     return next(units, None)
 
 
 def time_unit(text: str) -> float | None:
-    """In seconds."""
+    """Return the size in seconds of the time unit that `text` names, or None if it is unknown."""
     word = text.lower().partition(" since ")[0].strip()
     return next((size for names, size in _SECONDS.items() if re.fullmatch(names, word)), None)
 
 
 def metres(unit: str) -> float:
+    """Return the size in metres of a unit that `length_unit` has returned."""
     return _LENGTHS[unit]
 
 
 def speed_unit(text: str) -> tuple[str, float, bool] | None:
-    """(length, seconds, is_slowness): that length in that time, or its reciprocal."""
+    """Parse a unit of speed or slowness into (length unit, seconds, is_slowness), or return None.
+
+    For example, "km/s" gives ("km", 1.0, False), and "us/ft" gives ("ft", 1e-6, True).
+    """
     word = re.sub(r"[µμ]", "u", text.rpartition(",")[2].lower()).replace("·", " ").strip()
     word = re.sub(r"^(\w+?)[ _.*]?(s|sec)\^?([-−]1|⁻¹)$", r"\1/s", word)
     parts = re.split(r"\s*[/_ .]\s*(?:per[_ .])?", _SPEED_NAMES.get(word, word))
@@ -74,7 +80,7 @@ def density_unit(text: str) -> float | None:
 
 
 def is_sigma(text: str) -> bool:
-    """Oceanographers' density minus 1000 kg/m³."""
+    """Return whether a name or unit denotes sigma-t, which is the density minus 1000 kg/m³."""
     return bool(re.search(r"sigma|σ|anomaly", text.lower()))
 
 

@@ -1,4 +1,4 @@
-"""What a file leaves in doubt is refused, until a key of the config settles it."""
+"""Refuse a file that is ambiguous, until a key of the config settles how to read it."""
 
 from collections.abc import Collection, Mapping
 
@@ -6,7 +6,7 @@ from rkfd.config.node import Node
 
 
 def ignored(fields: Mapping[str, Node], options: Collection[str]) -> list[str]:
-    """The words under the key `ignore`, each of which must be one of `options`."""
+    """Return the words under the config's key `ignore`, each of which must be one of `options`."""
     return [x.choice(options) for x in fields["ignore"].one_or_more()] if "ignore" in fields else []
 
 
@@ -17,10 +17,11 @@ def settle(
     doubts: Mapping[str, str],
     options: Collection[str],
 ) -> None:
-    """Refuse the file `name` at `node` for the doubts that `fields` do not settle.
+    """Refuse the file `name`, at the config's `node`, if any of its doubts is left unsettled.
 
-    Each doubt is listed under its key, such as `axes`, and says how to give that key; or
-    it is listed under `ignore: WORD`.
+    `doubts` maps the config entry that would settle each ambiguity to its message. That entry is a
+    key such as "axes", or "ignore: WORD" for one of the `options`. `fields` has the keys that were
+    given.
     """
     settled = {*fields, *(f"ignore: {word}" for word in ignored(fields, options))}
     unsettled = [key for key in doubts if key not in settled]

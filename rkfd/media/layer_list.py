@@ -12,24 +12,33 @@ from rkfd.media.layers import layer_starts, node_counts
 from rkfd.media.materials import MATERIAL_KEYS, WAVE_KEYS, is_tm, read_density, read_material
 
 LAYER_KEYS = ("thickness", "points", "c", *MATERIAL_KEYS, "repeat", "layers")
-MUCH_CHANGED = 0.2  # of a layer's thickness. A layer of five steps or more never changes so much
+# A mesh that changes a layer's thickness by more than this share is reported. That never happens to
+# a layer of five steps or more.
+MUCH_CHANGED = 0.2
 
 
 @dataclass(frozen=True, eq=False)
 class LayerList:
-    node: Node | None
-    thicknesses: Array | None  # None for a list of offsets, one a node
-    offsets: Array
+    """The uniform layers that a config lists, from the cut outwards, with one entry for each."""
+
+    node: Node | None  # where the config lists them, or None if it does not
+    thicknesses: Array | None  # None for the key `c`, which has one offset for each node
+    offsets: Array  # c = k_inf² − k²
     densities: Array  # NaN where not stated
-    shear: Array  # k_s², or 0 in a fluid
+    shear: Array  # the S wave's k², or 0 in a fluid
 
     def lengths(self, context: Context) -> Array:
+        """Return the layers' thicknesses. For a list of `c`, each is one step `h`."""
         if self.thicknesses is not None:
             return self.thicknesses
         return np.full(len(self.offsets), context.step(self.node or context.root, "a list of `c`"))
 
     def extents(self, context: Context, step: float, start: float = 0.0) -> Array:
-        """Thicknesses, or if there is a `step`, the nodes of layers that begin at `start`."""
+        """Return each layer's number of nodes on a mesh of this `step`, or its thickness if that is
+        0.
+
+        `start` is the distance from the cut at which the first layer begins.
+        """
         if not step or self.node is None:
             return self.lengths(context)
         if self.thicknesses is None:
@@ -56,17 +65,18 @@ def check_rounding(context: Context, node: Node, held: Array, meant: Array, star
     if change[worst] <= MUCH_CHANGED:
         return
     fate = f"becomes {held[worst]:g} on the nodes" if held[worst] else "vanishes between two nodes"
-    said = (
+    message = (
         f"layer {starts[worst] + 1} (from 1) is {meant[worst]:g} thick, and {fate}. Use a smaller "
         "`h`, or `scheme: continuous`."
     )
     if unresolved[worst]:
-        context.refuse_unless_allowed("thin-layers", node, said)
+        context.refuse_unless_allowed("thin-layers", node, message)
     else:
-        context.warnings.append(f"Interfaces are moved to the nodes, so {said}")
+        context.warnings.append(f"Interfaces are moved to the nodes, so {message}")
 
 
 def check_nodes(node: Node, count: float) -> None:
+    """Refuse the config at `node` if its layers take more than the limit of nodes."""
     if count > limits.LAYER_NODES:
         node.fail(
             f"the layers take {count:,.0f} nodes, past the limit of {limits.LAYER_NODES:,}. "
@@ -75,7 +85,12 @@ def check_nodes(node: Node, count: float) -> None:
 
 
 def read_layers(context: Context, node: Node | None, k_inf: complex | None) -> LayerList:
-    """`node` is a list of layers, or the value of `c`. `k_inf` is None if the operator is A."""
+    """Read the layers at `node`, which is a list of layers, the value of `c`, or None for no
+    layers.
+
+    `k_inf` is the half-space's wave number. It is None if the config gives the operator A itself,
+    and the layers must then be given as offsets.
+    """
     if node and str(node.key).strip().lower() in ("c", "c_j"):
         if is_tm(context):
             node.fail("`polarization: tm` needs each permittivity. Give `layers` with `index`.")
@@ -87,7 +102,10 @@ def read_layers(context: Context, node: Node | None, k_inf: complex | None) -> L
 
 
 def first_wave_number(context: Context, node: Node | None) -> complex | None:
-    """The first layer's k; None if there is no layer, or it gives only `c`."""
+    """Return the wave number of the first layer listed at `node`.
+
+    The result is None if there is no layer, or if the first gives only its offset `c`.
+    """
     if node is None or not node.items():
         return None
     fields = node.value[0].fields(LAYER_KEYS)
@@ -97,7 +115,10 @@ def first_wave_number(context: Context, node: Node | None) -> complex | None:
 
 
 def _table(context: Context, node: Node, k_inf: complex | None) -> Array:
-    """One row a layer: thickness, offset, density and k_s²."""
+    """Read a list of layers, with repeated groups expanded, into a complex array of layers × 4.
+
+    Its columns are the thickness, the offset c, the density and the S wave's k².
+    """
     blocks, count = [np.empty((0, 4), complex)], 0
     for item in node.items():
         fields = item.fields(LAYER_KEYS)
@@ -117,6 +138,7 @@ def _table(context: Context, node: Node, k_inf: complex | None) -> Array:
 def _layer(
     context: Context, node: Node, fields: dict[str, Node], k_inf: complex | None
 ) -> list[complex]:
+    """Read one layer as [thickness, offset c, density or NaN, the S wave's k²]."""
     size = at_most_one(fields, "thickness", "points") or node.fail("needs `thickness` or `points`.")
     if size == "points":
         points = fields[size].integer(1, limits.LAYER_NODES)

@@ -6,13 +6,16 @@ from rkfd.arrays import Array, real_if_possible
 
 
 def layer_starts(*columns: Array) -> Array:
-    """The index of the first layer in each run of equal ones."""
+    """Return the index at which each run of equal layers starts. Each column is one property."""
     differs = np.any([column[1:] != column[:-1] for column in columns], axis=0)
     return np.flatnonzero(np.append(True, differs))
 
 
 def joined_layers(extents: Array, *columns: Array) -> list[Array]:
-    """The same layers, with empty ones dropped and equal neighbours joined."""
+    """Drop empty layers, join equal neighbours, and return the new [extents, *columns].
+
+    `extents` are thicknesses or counts of nodes, and each column is one property of the layers.
+    """
     held = np.asarray(extents) > 0
     kept = [real_if_possible(np.asarray(column)[held]) for column in columns]
     if not held.any():
@@ -22,13 +25,14 @@ def joined_layers(extents: Array, *columns: Array) -> list[Array]:
 
 
 def node_counts(thicknesses: Array, step: float) -> Array:
-    """How many of the nodes x = j·step each layer holds, its left end included."""
+    """Return how many of the nodes x = j·step lie in each layer, counting one on its left end."""
     ends = np.cumsum(thicknesses, dtype=np.longdouble).astype(float) / step
     # An interface within rounding of a node is on that node.
     return np.diff(np.ceil(ends * (1 - 1e-11)), prepend=0.0)
 
 
 def divided(edges: Array, pieces: Array) -> Array:
-    """The edges, with each gap cut into so many equal pieces."""
+    """Return the points `edges` with more between them, so that gap i has `pieces[i]` equal
+    parts."""
     ends = np.append(0, np.cumsum(pieces))
     return np.interp(np.arange(ends[-1] + 1), ends, edges)

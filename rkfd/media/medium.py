@@ -1,4 +1,4 @@
-"""The materials at the nodes of a box in time. They are real, and need no frequency."""
+"""The materials at the nodes of a time-domain model. They are real, and need no frequency."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -11,39 +11,46 @@ from rkfd.media.model import NodeValues
 
 LIGHT_SPEED = 299_792_458.0
 SPEED_KEYS = ("velocity", "index", "permittivity")
-SLAB = 2**20  # nodes: a huge model is gone through in parts of this size
+PART_NODES = 2**20  # a huge model is processed in parts of about this many nodes
 
 Materials = Mapping[str, Array]  # by their config keys, all of one shape
 
 
 @dataclass(frozen=True, eq=False)
 class Medium:
+    """The materials of a time-domain model, each as one number or as an array on its nodes."""
+
     shape: tuple[int, ...]
     arrays: Mapping[str, NodeValues]  # by their config keys
-    tables: Mapping[str, Array] = field(default_factory=dict)  # more, by the array `material`
+    # These hold further properties for each material number, which the array "material" has.
+    tables: Mapping[str, Array] = field(default_factory=dict)
 
     @property
     def keys(self) -> list[str]:
+        """The config keys of the properties that it has, such as "velocity" and "density"."""
         return [key for key in (*self.arrays, *self.tables) if key != "material"]
 
     @property
     def speed_key(self) -> str:
+        """The key that gives the wave speed: "velocity", "index" or "permittivity"."""
         return next(key for key in SPEED_KEYS if key in self.keys)
 
     def at(self, where: Any = ...) -> Materials:
-        found = {key: np.broadcast_to(x.array, self.shape)[where] for key, x in self.arrays.items()}
-        numbers = found.pop("material", None)
-        found |= {key: table[numbers] for key, table in self.tables.items()}
-        return {key: np.asarray(part, float) for key, part in found.items()}
+        """Return each property, by its key, at the nodes that the NumPy index `where` selects."""
+        parts = {key: np.broadcast_to(x.array, self.shape)[where] for key, x in self.arrays.items()}
+        numbers = parts.pop("material", None)
+        parts |= {key: table[numbers] for key, table in self.tables.items()}
+        return {key: np.asarray(part, float) for key, part in parts.items()}
 
     def in_parts(self) -> Iterator[Materials]:
-        rows = max(SLAB // int(np.prod(self.shape[1:])), 1)
+        """Yield the materials of a few rows at a time, so that a huge model needs little memory."""
+        rows = max(PART_NODES // int(np.prod(self.shape[1:])), 1)
         for first in range(0, self.shape[0], rows):
             yield self.at(slice(first, first + rows))
 
 
 def speed_of(materials: Materials) -> Array:
-    """Whichever key gives it."""
+    """Return the wave speed from the velocity, or in m/s from the electromagnetic properties."""
     if "velocity" in materials:
         return materials["velocity"]
     if "permeability" in materials:
@@ -57,11 +64,12 @@ def speed_of(materials: Materials) -> Array:
 
 
 def density_of(materials: Materials) -> Array:
+    """Return the density, which is 1 if the materials have none."""
     return materials["density"] if "density" in materials else np.ones_like(speed_of(materials))
 
 
 def scaled(materials: Materials, factor: Array | float) -> Materials:
-    """With every speed times this factor."""
+    """Return the materials with every wave speed multiplied by `factor`."""
     powers = {"velocity": 1, "shear_velocity": 1, "index": -1, "permittivity": -2}
     return {
         key: part * factor ** powers[key] if key in powers else part

@@ -1,4 +1,4 @@
-"""What a model's file says of its axes, directions, steps and units, held against the config."""
+"""Orient a model's array, and check its file's spacing and units against the config."""
 
 import math
 import re
@@ -13,13 +13,16 @@ from rkfd.formats.gridded import FileAxis
 from rkfd.formats.units import METRES, length_unit, metres, speed_unit
 from rkfd.media.model import axis_names
 
-SAME_STEP = 0.01  # relative
+SAME_STEP = 0.01  # a file's spacing agrees with `h` to within this relative difference
 SLOWEST_METRES = 30  # no speed is below this in m/s, or above it in km/s
 
 
 @dataclass
 class Reading:
-    """One file, on its way to the order z, y, x."""
+    """One array of a model while it is being read. Its methods change `values` and `axes`.
+
+    `node` and `fields` are its entry in the config, and `name` is what messages call it.
+    """
 
     node: Node
     fields: dict[str, Node]
@@ -27,10 +30,10 @@ class Reading:
     values: Array
     axes: list[FileAxis]
     notes: list[str]
-    doubts: dict[str, str]  # by the key that settles each
+    doubts: dict[str, str]  # messages on what is ambiguous, by the config key that settles each
 
     def squeeze(self, dimension: int) -> None:
-        """Drops axes of one node, from the first, down to this many."""
+        """Drop axes of length 1, unnamed ones first, until at most `dimension` axes remain."""
         while self.values.ndim > dimension and 1 in self.values.shape:
             ones = [a for a, n in enumerate(self.values.shape) if n == 1]
             axis = min(ones, key=lambda a: bool(self.axes[a].letter))
@@ -38,7 +41,11 @@ class Reading:
             del self.axes[axis]
 
     def stated_order(self, usual: str) -> str | None:
-        """By the file's own names for its axes. `usual` places those that it does not name."""
+        """Return the order of the axes, such as "xz", from the file's names for them.
+
+        Unnamed axes take the remaining letters of `usual`. The result is None if no axis is named,
+        or if two have the same letter.
+        """
         letters = [axis.letter for axis in self.axes]
         if len(letters) == 2 and "y" in letters:  # in a section, y is whichever the other is not
             letters = [("x" if "z" in letters else "z") if x == "y" else x for x in letters]
@@ -49,6 +56,10 @@ class Reading:
         return "".join(letter or next(rest) for letter in letters)
 
     def orient(self, order: str) -> None:
+        """Transpose the array from this `order` to z, y, x, and flip it so that each axis ascends.
+
+        Along z it is the depth that ascends, so that the first row is the top.
+        """
         turn = [order.index(letter) for letter in axis_names(len(order))]
         self.values, self.axes = self.values.transpose(turn), [self.axes[a] for a in turn]
         stated = self.fields["positive"].choice(("down", "up")) if "positive" in self.fields else ""
@@ -61,6 +72,11 @@ class Reading:
                 self.notes.append(f"turned it round along {letter}")
 
     def _implied_direction(self, axis: FileAxis) -> str:
+        """Guess whether the coordinates of a z axis are depths ("down") or heights ("up").
+
+        They are heights if none is positive. Otherwise, unless the first is the nearest to 0, a
+        doubt is recorded.
+        """
         if axis.places is None or len(axis.places) < 2:
             return "down"
         if axis.places.max() <= 0:
@@ -117,23 +133,32 @@ class Reading:
         return stated or (unit if settled else None)
 
     def speed_unit(self, stated: str) -> str:
-        """The stated unit of the speeds. Small ones on axes in km can only be in km/s."""
+        """Return the speeds' unit: the `stated` one, or else "km/s" for small values on axes in
+        km."""
         is_in_km = any(length_unit(axis.unit) == "km" for axis in self.axes)
         return "km/s" if is_in_km and not stated and self._is_slow else stated
 
     @property
     def _is_slow(self) -> bool:
+        """Whether the speeds in the last row are so small that they must be in km/s."""
         with np.errstate(invalid="ignore"):
             return bool(np.abs(self.values[-1]).max() < SLOWEST_METRES)
 
     def _likely_units(self, value_unit: str, is_speed: bool) -> list[str]:
-        """Speeds with no unit are in the config's, so their size tells it."""
+        """Return the units of length that the config's `h` may be in.
+
+        Speeds without a unit are in the config's, so their size narrows the choice.
+        """
         if is_speed and not speed_unit(value_unit):
             return ["km"] if self._is_slow else ["m", "ft", "cm", "mm"]
         return list(METRES)
 
     def convert(self, value_unit: str, unit: str | None) -> None:
-        """Speeds, into the config's unit of length per second."""
+        """Convert speeds or slownesses from `value_unit` to the config's `unit` of length per
+        second.
+
+        If `unit` is None, they keep their unit of length. An unknown `value_unit` changes nothing.
+        """
         stated = speed_unit(value_unit)
         if not stated:
             return
@@ -144,14 +169,19 @@ class Reading:
                 values = self.values.astype(np.result_type(self.values, float))
                 self.values = factor / values if is_slowness else factor * values
             self.notes.append(f"converted it from {value_unit} to {unit or length}/s")
-        if not unit and length == "km":  # Beside metres, the mesh would refuse such slow waves.
+        # If `h` were in metres, such slow waves would be refused later as unresolved.
+        if not unit and length == "km":
             self.notes.append(f"it is in {value_unit}, so `h` is taken to be in km")
         elif not unit and length != "m":
             self.doubts["unit"] = f"it is in {value_unit}. Give the unit of `h`, as in `unit: m`"
 
 
 def _agrees(axis: FileAxis, h: float, unit: str) -> bool:
+    """Return whether a file's axis has the spacing `h`, which is in `unit`.
+
+    An axis without a unit may also be a factor of 1000 out.
+    """
     assert axis.step and axis.places is not None
-    own, slack = length_unit(axis.unit), SAME_STEP + axis.slack / axis.step / len(axis.places)
-    factors = [metres(own) / metres(unit)] if own else [1, 1e3, 1e-3]
+    axis_unit, slack = length_unit(axis.unit), SAME_STEP + axis.slack / axis.step / len(axis.places)
+    factors = [metres(axis_unit) / metres(unit)] if axis_unit else [1, 1e3, 1e-3]
     return any(math.isclose(axis.step * factor, h, rel_tol=slack) for factor in factors)

@@ -1,4 +1,4 @@
-"""A box's arrays: numbers, files, or arrays from Python, each checked for sense."""
+"""Read a model's arrays from numbers, files or Python arrays, and check that they are plausible."""
 
 import math
 import os
@@ -34,15 +34,18 @@ IGNORABLE = ("extremes", "scrambling", "weighting")
 
 
 class Loaded(NamedTuple):
+    """One array of a model in the order z, y, x, with notes on how it was read."""
+
     values: NodeValues
     notes: Sequence[str] = ()
-    order: str = ""  # of its file
-    suffix: str | None = None  # "" for raw binary; None for no file
+    order: str = ""  # the order of the axes in its file, such as "xz"
+    suffix: str | None = None  # its file's suffix: "" for raw numbers, and None for no file
 
 
 @dataclass
 class ModelReader:
-    """Reads the arrays of one model. The first tells the others their shape and their order."""
+    """Reads the arrays of one model. The first one sets the default shape and order of the
+    others."""
 
     context: Context
     shape: tuple[int, ...] | None
@@ -50,6 +53,11 @@ class ModelReader:
     first: Loaded | None = None
 
     def read(self, node: Node, role: str, may_vanish: bool = False) -> NodeValues:
+        """Return the values that the config's entry `node` gives, and check their shape.
+
+        `role` is the material's key, such as "velocity". With `may_vanish`, an array may contain
+        zeros.
+        """
         loaded = self.context.once(node, lambda: self._load(node, role, may_vanish))
         self.context.notes += loaded.notes
         array = loaded.values.array
@@ -63,6 +71,8 @@ class ModelReader:
         return loaded.values
 
     def _load(self, node: Node, role: str, may_vanish: bool) -> Loaded:
+        """Read a number, a file or an array, bring it to the model's axes and units, and check
+        it."""
         if isinstance(node.value, Number | None) or (
             isinstance(node.value, str) and is_number(node.value)
         ):
@@ -94,8 +104,8 @@ class ModelReader:
             del reading.doubts["axes"]
         oddities = model_sense.scrambled(in_file) if content.is_raw else {}
         if role == "velocity":
-            is_turned = not is_stated and not oddities
-            oddities |= model_sense.transposed(values, order) if is_turned else {}
+            if not is_stated and not oddities:
+                oddities |= model_sense.transposed(values, order)
             oddities |= model_sense.mixed_units(values)
         # An array from Python is the one that the solver has, so it cannot have been misread.
         settle(node, fields, name, reading.doubts | oddities if path else reading.doubts, IGNORABLE)
@@ -106,6 +116,8 @@ class ModelReader:
         return Loaded(values, [f"{name}: {'; '.join(parts)}."], order, suffix)
 
     def _request(self, fields: dict[str, Node], role: str) -> Request:
+        """Collect an entry's options for the file's reader, with the shape that the model
+        implies."""
         keys = [key for key in ("inline_byte", "crossline_byte") if key in fields]
         if len(keys) == 1:
             fields[keys[0]].fail("give both `inline_byte` and `crossline_byte`.")
@@ -126,7 +138,8 @@ class ModelReader:
         )
 
     def _shared_order(self, suffix: str | None) -> str:
-        """That of the model's first file, if this one is of its kind."""
+        """Return the axis order of the model's first file if it has this `suffix`, and otherwise
+        ""."""
         return (
             self.first.order
             if self.first and suffix is not None and self.first.suffix == suffix
@@ -141,6 +154,11 @@ class ModelReader:
         content: Gridded,
         shape: tuple[int, ...] | None,
     ) -> Reading:
+        """Start a `Reading` of a file's content, as an array with two or three axes.
+
+        A flat array gets the config's `shape`, and surplus axes of length 1 are dropped. Missing
+        values, or any other shape, are refused.
+        """
         array = content.values
         if content.missing is not None and content.missing.any():
             first = list(map(int, np.unravel_index(np.argmax(content.missing), array.shape)))
@@ -175,7 +193,11 @@ class ModelReader:
         return reading
 
     def _order(self, reading: Reading, content: Gridded, suffix: str | None) -> tuple[str, bool]:
-        """The letters of the file's axes, and whether anything states them."""
+        """Return (the order of the file's axes, such as "xz", whether it is known and not assumed).
+
+        It comes from the config's `axes`, or else from the file, or else from the model's first
+        file. If that leaves it ambiguous, a doubt is added to `reading`.
+        """
         names, shape = axis_names(reading.values.ndim), reading.values.shape
         usual = "".join(x for x in content.order if x in names) or names
         usual = usual if len(usual) == len(names) else names
@@ -213,6 +235,7 @@ class ModelReader:
 
 
 def read_shape(node: Node) -> tuple[int, ...]:
+    """Read a `shape` of two or three counts of nodes, and refuse one that is too large."""
     if len(node.items()) not in (2, 3):
         node.fail("give two or three counts of nodes, as in [174, 500].")
     shape = tuple(item.integer(1, limits.BOX_NODES) for item in node.value)
@@ -226,10 +249,13 @@ def read_shape(node: Node) -> tuple[int, ...]:
 def _content(
     source: Node, path: Path | None, fields: dict[str, Node], request: Request, steps: list[float]
 ) -> Gridded:
-    """What the file at `path` holds, or else the array that `source` itself gives."""
+    """Return what the file at `path` holds, or if that is None, the array that `source` itself is.
+
+    `steps` is the config's `h`, which helps to recognise coordinates in a table of text.
+    """
     header = fields["header"].flag() if "header" in fields else None
-    for key in ("variable", "dtype", "decimal", "inline_byte", "ignore") if not path else ():
-        if key in fields:
+    for key in ("variable", "dtype", "decimal", "inline_byte", "ignore"):
+        if key in fields and not path:
             fields[key].fail("has no effect on an array. Remove it.")
     try:
         content = read_file(path, request) if path else Gridded(_given(source))
@@ -247,6 +273,8 @@ def _content(
 
 
 def _given(source: Node) -> Array:
+    """Return a copy of the array, or of the nested lists, that the config holds in place of a
+    file."""
     if not source.is_list:
         Request(role="velocity").check_dense(np.shape(source.value))
         return np.array(_dense(source.value, "the array"))  # a copy, which the caller cannot change
@@ -258,6 +286,8 @@ def _given(source: Node) -> Array:
 
 
 def _dense(array: Any, name: str) -> Array:
+    """Return an array as a dense one, or raise `InputError` if it is sparse with entries left
+    out."""
     if hasattr(array, "toarray") and array.nnz < math.prod(array.shape):
         raise InputError(
             f"{name}: it is sparse, with values at {array.nnz:,} of its {math.prod(array.shape):,} "

@@ -1,4 +1,4 @@
-"""Whether a model's numbers make sense, whatever its file says."""
+"""Checks that a model's values are plausible, which catch a file that has been misread."""
 
 import math
 
@@ -9,15 +9,21 @@ from rkfd.config.node import Node
 from rkfd.media.model import NodeValues
 
 SANE = (1e-20, 1e20)  # bytes in the wrong order give numbers far outside
-WIDEST_RANGE = 200  # of velocities in one unit: air to the mantle is 40
-SWAPPED = 2.0  # times as rough across as downwards: the earth is layered the other way
-SCRAMBLED = 4.0  # times as rough as with the shape reversed
+WIDEST_RANGE = 200  # the largest plausible ratio of two velocities. Air to the mantle is 40
+SWAPPED = 2.0  # a model that is this many times rougher along x than along z seems transposed
+SCRAMBLED = 4.0  # a shape is suspect if its reverse makes the model this many times smoother
 THOMSEN = ("epsilon", "delta")
 
 
 def check_values(
     node: Node, values: NodeValues, role: str, name: str, swappable: bool, may_vanish: bool = False
 ) -> None:
+    """Refuse, at `node`, values that the material `role` cannot have, such as NaN or a negative
+    speed.
+
+    `name` is what the message calls them. With `swappable` they are raw bytes, and the message says
+    if the other byte order would be valid. With `may_vanish`, zeros are allowed.
+    """
     array, is_complex = values.array, values.array.dtype.kind == "c"
     if is_complex and role in ("density", "q", "shear_q"):
         node.fail(f"{name} is complex. In a box, the {role} is real.")
@@ -49,14 +55,12 @@ def check_values(
     where = (
         f" at {int(bad.sum()):,} node(s), first at {list(map(int, first))}" if array.ndim else ""
     )
-    sign = (
-        "above −0.5 and "
-        if role in THOMSEN
-        else "0 or more and "
-        if may_vanish
-        else "positive and "
-    )
-    sign *= role != "permittivity"
+    if role == "permittivity":
+        sign = ""
+    elif role in THOMSEN:
+        sign = "above −0.5 and "
+    else:
+        sign = "0 or more and " if may_vanish else "positive and "
     node.fail(
         f"{name} is {array[first]:g}{where}, and the {role} must be {sign}finite. Fill "
         "those nodes, or check `dtype` and `shape`."
@@ -64,19 +68,20 @@ def check_values(
 
 
 def mixed_units(values: NodeValues) -> dict[str, str]:
-    """The doubt, by its key, if the velocities span more than materials do."""
+    """Return {settling key: message} if the velocities span an implausible range, or else {}."""
     lowest, highest = values.extremes
     lowest = lowest or float(np.min(values.array, where=values.array > 0, initial=highest)) or 1.0
     if highest <= WIDEST_RANGE * lowest:
         return {}
     return {
         "ignore: extremes": f"the velocities differ by a factor of {highest / lowest:.0f}, as "
-        "fill values or km/s beside m/s would"
+        "fill values or a mix of km/s and m/s would"
     }
 
 
 def scrambled(array: Array) -> dict[str, str]:
-    """The doubt, by its key, if raw numbers seem to have been given the reverse of their shape."""
+    """Return {settling key: message} if a raw array seems to have its shape reversed, or else
+    {}."""
     if _roughness(array, 0) <= SCRAMBLED * _roughness(array.reshape(array.shape[::-1]), 0):
         return {}
     return {
@@ -86,7 +91,10 @@ def scrambled(array: Array) -> dict[str, str]:
 
 
 def transposed(values: NodeValues, order: str) -> dict[str, str]:
-    """The doubt, by its key, if the model's layers stand upright."""
+    """Return {settling key: message} if the model's layers are vertical, or else {}.
+
+    That suggests that x and z are swapped in `order`, the order in which its file was read.
+    """
     if _roughness(values.array, -1) <= SWAPPED * _roughness(values.array, 0):
         return {}
     swapped = order.translate(str.maketrans("zx", "xz"))
@@ -97,12 +105,12 @@ def transposed(values: NodeValues, order: str) -> dict[str, str]:
 
 
 def is_layered(values: NodeValues) -> bool:
-    """Whether the model varies much more with depth than along x, or not at all."""
+    """Return whether the model varies much more with depth than along x, or not at all."""
     return _roughness(values.array, 0) >= SWAPPED * _roughness(values.array, -1)
 
 
 def _roughness(array: Array, axis: int) -> float:
-    """The mean change between neighbours along the first or the last axis, in a middle slice."""
+    """Return the mean change between neighbours along z (`axis` 0) or x (−1), in a middle slice."""
     plane = array[:, array.shape[1] // 2] if array.ndim == 3 else array
     changes = np.abs(np.diff(plane[:2000, :2000].real.astype(float), axis=axis))
     return float(changes.mean()) if changes.size else 0.0

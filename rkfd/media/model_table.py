@@ -1,4 +1,4 @@
-"""The model in a table of text: a matrix with or without positions, a column, or its nodes."""
+"""Read a model from a table of text: a matrix, one long column, or a list of nodes."""
 
 import math
 import re
@@ -26,14 +26,18 @@ VALUE_NAMES = {
     "k": ("k",),
 }
 PLACE_NAMES = ("x", "y", "z", "depth", "height", "elevation", "distance", "offset", "range")
-MOST_COLUMNS = 12  # of a list of nodes
+MOST_COLUMNS = 12  # a wider table is not taken for a list of nodes
 UNNAMED_COLUMNS = "its columns have no names. Head them, or give their order, as in `axes: xz`"
 
 
 def read_model_text(
     text: str, request: Request, header: bool | None, steps: Sequence[float]
 ) -> Gridded:
-    """`header` is the config's word on a first row of positions, and `steps` is its `h`."""
+    """Parse text as one array of a model: a matrix, a flat list, or rows of coordinates and values.
+
+    `header` says whether a matrix's first row holds coordinates, or is None to detect that. `steps`
+    is the config's `h`, which helps to detect it.
+    """
     gprmax_files.refuse_input_file(text)
     known = {*PLACE_NAMES, *(name for names in VALUE_NAMES.values() for name in names)}
     shape = request.shape or request.implied_shape
@@ -69,7 +73,10 @@ def read_model_text(
 
 
 def _nodes(table: TextTable, columns: list[int], request: Request) -> Gridded | None:
-    """The model in rows of coordinates and values, or None if the rows are not such."""
+    """Read a table with a row for each node, of coordinates and values, onto its regular grid.
+
+    `columns` are the indices of its data columns. The result is None if it is not such a table.
+    """
     if not 3 <= len(columns) <= MOST_COLUMNS or len(table.lines) == 1:
         return None
     places = [j for j in columns if named_axis(table.names[j]).letter]
@@ -108,6 +115,7 @@ def _nodes(table: TextTable, columns: list[int], request: Request) -> Gridded | 
 
 
 def _not_filled(count: int, shape: list[int]) -> InputError:
+    """Return the error for `count` rows whose coordinates do not fill a grid of this `shape`."""
     return InputError(
         f"its {count:,} rows do not fill the grid of {' × '.join(map(str, shape))} places that "
         "they name, each once. Add the missing nodes, or interpolate onto a regular grid."
@@ -115,16 +123,18 @@ def _not_filled(count: int, shape: list[int]) -> InputError:
 
 
 def _value_column(table: TextTable, columns: list[int], request: Request) -> int:
+    """Return which of the `columns` holds the requested material, by `variable` or by its
+    heading."""
     if request.variable:
         return table.column_named(request.variable)
-    own = VALUE_NAMES.get(request.role, (request.role,))
+    usual_names = VALUE_NAMES.get(request.role, (request.role,))
     named = [j for j in columns if table.names[j]]
-    matching = [j for j in columns if table.names[j] in own] or named
+    matching = [j for j in columns if table.names[j] in usual_names] or named
     if len(matching) == 1:
         return matching[0]
     listed = ", ".join(quoted(table.names[j]) for j in columns) or "nothing"
     raise InputError(
-        f"holds {listed} beside its places. Choose one with {{file: ..., variable: NAME}}."
+        f"holds {listed} besides its coordinates. Choose one with {{file: ..., variable: NAME}}."
     )
 
 
@@ -136,7 +146,12 @@ def _matrix(
     steps: Sequence[float],
     notes: list[str],
 ) -> Gridded:
-    """Rows × columns of a model, less the row and the column of positions that it may have."""
+    """Return a matrix as a model, with any first row or column of coordinates made into its axes.
+
+    `labels` are the columns' headings, if any, and `unit` is the first column's. `header` says
+    whether there are coordinates, or is None to detect them with the help of `steps`, the config's
+    `h`.
+    """
     across = down = None
     doubts = {}
     corner = re.split(r"[\\/]", labels[0])[0] if labels else ""
@@ -165,15 +180,22 @@ def _matrix(
 
 
 def _axis(name: str, places: Array | None, unit: str) -> FileAxis:
+    """Return an axis with the coordinates `places`, which are dropped if they only count the
+    nodes."""
     return named_axis(name, None if places is None or _is_count(places) else places, unit)
 
 
 def _is_count(places: Array) -> bool:
+    """Return whether the values count up in ones from 0 or 1."""
     return places[0] in (0, 1) and bool(np.all(np.diff(places) == 1))
 
 
 def _are_positions(first: Array, second: Array, steps: Sequence[float]) -> bool:
-    """Whether a line is evenly spaced as the model's next line is not: by `h`, or from 0."""
+    """Return whether a matrix's `first` row or column holds coordinates, and not values.
+
+    It must be evenly spaced. It must also reach 0 or below, or else be a count or step by one of
+    the `steps` while the `second` row or column does not.
+    """
     changes = np.diff(first.real)
     if len(changes) < 2 or not np.all(np.isfinite(first)) or not np.all(np.isfinite(second)):
         return False

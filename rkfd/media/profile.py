@@ -8,13 +8,16 @@ from rkfd.arrays import Array
 from rkfd.media.layers import divided, node_counts
 from rkfd.media.materials import lossy
 
-ON_NODE = 1e-6  # of a step: a file in another unit has its depths rounded
-SKIN = 1e-12  # of a slice: too thin for a gradient to show across it
+ON_NODE = 1e-6  # a depth within this share of a step is on a node, as converting units rounds it
+SKIN = 1e-12  # this share of a slice is too thin for a gradient to show across it
+# These are the points and weights of the three-point Gauss rule on [0, 1].
 GAUSS = 0.5 + 0.5 * np.array([-(0.6**0.5), 0, 0.6**0.5]), np.array([5, 8, 5]) / 18
 
 
 @dataclass(frozen=True, eq=False)
 class Materials:
+    """The materials at a list of depths, with one entry in each array for each depth."""
+
     velocity: Array
     density: Array
     loss: Array  # 1/q
@@ -22,21 +25,24 @@ class Materials:
     shear_loss: Array
 
     def wave_numbers(self, frequency: float) -> tuple[Array, Array]:
-        """Of P and S waves; 0 for S in a fluid."""
+        """Return the complex wave numbers of the P and the S waves. The latter is 0 in a fluid."""
         omega, shear = 2 * np.pi * frequency, np.where(self.shear > 0, self.shear, np.inf)
         return lossy(omega / self.velocity, self.loss), lossy(omega / shear, self.shear_loss)
 
 
 @dataclass(frozen=True, eq=False)
 class Loss:
+    """A profile's column of attenuation, with one value for each row."""
+
     values: Array
-    is_q: bool  # or else 1/q. It is what the file gives that is linear between rows
-    per_hertz: bool = False
+    is_q: bool  # The values are Q, and not 1/Q. Whichever they are is linear between rows.
+    per_hertz: bool = False  # The values must be divided by the frequency to give 1/Q.
 
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Linear between rows, whose depths ascend. A repeated depth marks a jump."""
+    """Materials against depth, linear between rows. Depths ascend, and a repeated one marks a
+    jump."""
 
     depth: Array
     velocity: Array
@@ -48,11 +54,12 @@ class Profile:
 
     @property
     def slowest(self) -> float:
+        """The lowest speed of any P or S wave."""
         speeds = np.append(self.velocity, [] if self.shear is None else self.shear)
         return float(speeds[speeds > 0].min())
 
     def at(self, frequency: float) -> "Profile":
-        """With any loss that is given for each metre turned into 1/q."""
+        """Return the profile at this frequency, with any attenuation per metre converted to 1/Q."""
         losses = [
             Loss(loss.values / frequency, False) if loss and loss.per_hertz else loss
             for loss in (self.loss, self.shear_loss)
@@ -60,6 +67,7 @@ class Profile:
         return replace(self, loss=losses[0], shear_loss=losses[1])
 
     def just_below(self, depths: Array) -> Materials:
+        """Interpolate the materials at these depths. On a jump, the deeper side's are taken."""
         slack = 1e-11 * float(np.max(np.abs(depths), initial=0))  # rounding in top + j·h
         above = np.clip(np.searchsorted(self.depth, depths + slack, "right") - 1, 0, None)
         below = np.minimum(above + 1, len(self.depth) - 1)
@@ -71,6 +79,7 @@ class Profile:
             return column[above] + share * (column[below] - column[above])
 
         def wave(speeds: Array, given: Loss | None) -> tuple[Array, Array]:
+            """Interpolate one wave's (speed, 1/Q). Both are 0 where that wave does not exist."""
             # A stretch with a fluid at either end is a fluid: no solid has an S speed near 0.
             held = (speeds[above] > 0) & ((speeds[below] > 0) | (share == 0))
             loss = nothing if given is None else between(given.values) ** (-1 if given.is_q else 1)
@@ -92,17 +101,24 @@ class Profile:
         return Materials(velocity, between(self.density), loss, *shear)
 
     def varies(self, edges: Array) -> Array:
-        """Whether there is a gradient between each two of these depths, which hold no row."""
+        """Return, for each interval between the depths `edges`, whether the materials vary in it.
+
+        No row of the profile may lie strictly inside an interval.
+        """
         first, second = (self.just_below(edges[:-1] + x * np.diff(edges)) for x in (0.25, 0.75))
         return np.any(np.not_equal([*vars(first).values()], [*vars(second).values()]), axis=0)
 
     def uniform_layers(self, top: float, bottom: float) -> Array:
-        """The thicknesses between the jumps in a range."""
+        """Return the thicknesses into which the velocity's jumps divide the range `top` to
+        `bottom`."""
         jumps = self.depth[1:][(np.diff(self.depth) == 0) & (np.diff(self.velocity) != 0)]
         return np.diff(np.union1d([top, bottom], jumps[(jumps > top) & (jumps < bottom)]))
 
     def at_nodes(self, top: float, bottom: float, step: float) -> Materials:
-        """The value at each node above `bottom`, or the mean over its cell where rows are dense."""
+        """Return the materials at the nodes top + j·step that lie above `bottom`.
+
+        Where the rows are closer than a step, a node gets the mean over its cell.
+        """
 
         def snapped(depths: Array) -> Array:
             counts = (depths - top) / step
@@ -114,6 +130,8 @@ class Profile:
         return replace(self, depth=snapped(self.depth))._sampled(top, bottom, step)
 
     def _sampled(self, top: float, bottom: float, step: float) -> Materials:
+        """Sample or average the materials at the nodes, once depths near a node have been moved
+        onto it."""
         nodes = top + step * np.arange(node_counts(np.array([bottom - top]), step)[0])
         edges = np.append(np.maximum(nodes - step / 2, top), min(nodes[-1] + step / 2, bottom))
         gaps = np.diff(self.depth)
@@ -128,7 +146,10 @@ class Profile:
         return Materials(*(np.where(averaged, mean, value) for mean, value in pairs))
 
     def slices(self, bottom: float, thickest: float) -> tuple[Array, Materials]:
-        """Thicknesses and materials of uniform slices from depth 0. Only a gradient is cut."""
+        """Cut the depths 0 to `bottom` into uniform slices, and return (thicknesses, materials).
+
+        Slices end at the rows. Where the materials vary, they are also no thicker than `thickest`.
+        """
         edges = self.with_rows(np.array([0, bottom]))
         varies = self.varies(edges)
         edges = divided(edges, np.where(varies, np.ceil(np.diff(edges) / thickest), 1))
@@ -137,10 +158,15 @@ class Profile:
         return np.diff(edges), self._means(edges)
 
     def with_rows(self, edges: Array) -> Array:
+        """Return the sorted depths `edges`, with those of the rows between their ends added."""
         return np.union1d(edges, self.depth[(self.depth > edges[0]) & (self.depth < edges[-1])])
 
     def _means(self, edges: Array) -> Materials:
-        """Backus's average: of density and of compliance, which the wave equation is linear in."""
+        """Return the effective materials of each interval between the depths `edges`.
+
+        This is Backus's average: of the density and of the compliance, in which the wave equation
+        is linear. The S wave's values are those in the middle.
+        """
         cuts = self.with_rows(edges)
         lengths, starts = np.diff(cuts), np.searchsorted(cuts, edges[:-1])
         sums = np.zeros((3, len(edges) - 1))

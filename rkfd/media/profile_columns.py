@@ -48,7 +48,7 @@ NAMES = {
     "shear_velocity": ("vs", "shear velocity", "s velocity", "velocity s", "cs", *_SHEAR_SONIC),
     "shear_q": ("qs", "shear q", "1/qs"),
 }
-# A cable or a current has these names too.
+# These names may also be the speed of a cable or a current. A higher number is vaguer.
 _VAGUE = {"velocity": 1, "vel": 2, "v": 2, "speed": 2, "c": 2, "cp": 2}
 _SLOWNESS = re.compile(r"dt.*|ac(t?[cs])?|son(ic)?|slow.*")
 _NOT_P = re.compile(r"^(dt|ac).?.?[sm]|shear|ston|mud|fluid|^s[^lo]")
@@ -59,6 +59,12 @@ AGREE = 0.01  # two columns this close are the same curve
 
 
 class Columns:
+    """Finds the column of a profile's table for each role, such as "depth" or "velocity".
+
+    `entry` and `fields` are the config's `profile` and its keys. `used` has the columns chosen so
+    far, by role. Notes and warnings for the user are collected here.
+    """
+
     def __init__(self, entry: Node, fields: dict[str, Node], table: Table, path: Path) -> None:
         self.entry, self.fields, self.table, self.path = entry, fields, table, path
         self.used: dict[str, Column] = {}
@@ -66,6 +72,11 @@ class Columns:
         self.warnings: list[str] = []
 
     def fail(self, message: str, key: str = "", row: int | None = None) -> NoReturn:
+        """Refuse the file with a message that also lists its columns.
+
+        The error points at the config's `key` if that is given, and names the line of the table's
+        `row`.
+        """
         listed = (
             quoted(f"{c.name} ({c.unit})" if c.unit else c.name) for c in self.table.columns[:30]
         )
@@ -78,9 +89,14 @@ class Columns:
         self.warnings.append(f"{self.path.name}: {message}")
 
     def settle(self, doubts: Mapping[str, str]) -> None:
+        """Refuse the file for any of these doubts that the config's keys do not settle."""
         settle(self.entry, self.fields, str(self.path), doubts, IGNORABLE)
 
     def values(self, column: Column) -> Array:
+        """Return a column's real values, with NaN for blank cells.
+
+        Null markers such as −999 remain.
+        """
         try:
             values = column.read()
         except InputError as error:
@@ -94,12 +110,14 @@ class Columns:
         return np.clip(values, -10 * HUGE, 10 * HUGE)
 
     def required(self, role: str) -> Column:
+        """Return the column for a role, or refuse the file if it has none."""
         return self.find(role) or self.fail(
             f"no column is the {role}, by its name and unit. Choose one with `{role}: NAME`, or "
             "its number from 1; give `format` if this is no plain table."
         )
 
     def find(self, role: str) -> Column | None:
+        """Return the column for a role, as the config names it or else by its heading, or None."""
         if role in self.used:
             return self.used[role]
         column = self._stated(role) if role in self.fields else self._by_heading(role)
@@ -108,6 +126,8 @@ class Columns:
         return column
 
     def _stated(self, role: str) -> Column | None:
+        """Return the column that the config names or numbers for a role, or None if it says
+        `none`."""
         node, columns = self.fields[role], self.table.columns
         name = (
             str(node.value).strip().lower() if isinstance(node.value, int) else node.text().lower()
@@ -130,6 +150,7 @@ class Columns:
         return self._only(role, matches)
 
     def _by_heading(self, role: str) -> Column | None:
+        """Return the column whose name and unit suit a role, or None. An ambiguity is refused."""
         columns, names = self.table.columns, NAMES[role]
         if [c.name for c in columns] == ["1", "2"] and role in ("depth", "velocity"):
             return columns[role == "velocity"]
@@ -160,18 +181,21 @@ class Columns:
         )
 
     def _other_sonic_curves(self) -> list[Column]:
-        """Their unit tells them, unless their name is a shear, Stoneley or mud wave's."""
+        """Return the columns with a unit of slowness, except those named as shear, Stoneley or mud
+        waves."""
         return [
             column
             for column in self.table.columns
-            if (speed_unit(column.unit) or (False,))[-1] and not _NOT_P.search(column.name)
+            if _is_slowness_unit(column.unit) and not _NOT_P.search(column.name)
         ]
 
     def _fits(self, role: str, column: Column) -> bool:
+        """Return whether a column's unit, or its lack of one, is possible for this role."""
         unit = column.unit.strip()
         if role in ("velocity", "shear_velocity"):
-            speed, slowness = speed_unit(unit), _SLOWNESS.fullmatch(column.name)
-            return speed[2] or not slowness if speed else not (unit or slowness)
+            if _SLOWNESS.fullmatch(column.name):
+                return _is_slowness_unit(unit)
+            return not unit or speed_unit(unit) is not None
         if role == "density":
             return not unit or bool(density_unit(unit)) or is_sigma(unit)
         if role in ("q", "shear_q"):
@@ -179,7 +203,11 @@ class Columns:
         return not unit or bool(length_unit(unit))
 
     def _best_velocity(self, fitting: list[Column]) -> Column:
-        """The clearest name decides. Of the columns that agree with it, the plainest is taken."""
+        """Choose the velocity among several suitable columns, which are in order of preference.
+
+        The one with the least vague name is taken, or a column named "velocity" that agrees with
+        it. Equally clear columns that disagree, or that share a name, are refused.
+        """
         clearest = min(_VAGUE.get(c.name, 0) for c in fitting)
         rivals = [c for c in fitting if _VAGUE.get(c.name, 0) == clearest]
 
@@ -199,6 +227,8 @@ class Columns:
         return next(c for c in fitting if c in rivals or (c.name == "velocity" and agrees(c)))
 
     def _only(self, role: str, matches: list[Column]) -> Column:
+        """Return the only one of the `matches` for a role, or refuse the file if there are
+        several."""
         if len(matches) > 1:
             choices = " or ".join(
                 f"`{role}: {self.table.columns.index(c) + 1}`" for c in matches[:4]
@@ -211,7 +241,11 @@ class Columns:
         return matches[0]
 
     def positive(self, role: str, zero_is_absent: bool = True) -> Array:
-        """The values of a column in use, with NaN for the absent ones."""
+        """Return the values of a role's column, with NaN for blanks and null markers.
+
+        A zero counts as one of those if `zero_is_absent`. A negative value is refused, except in a
+        well log, where it is taken as absent.
+        """
         column = self.used[role]
         values = self.values(column)
         # A huge Q is how many a model says that there is no loss.
@@ -232,13 +266,18 @@ class Columns:
         return np.where(absent, np.nan, values)
 
     def speed_unit(self, role: str) -> tuple[str, float, bool] | None:
-        """None if none is stated. `velocity_unit` serves the S speed too, unless that differs."""
+        """Return the unit of a role's speeds as (length, seconds, is_slowness), or None if none is
+        stated.
+
+        The config's `velocity_unit` overrides the column's. It applies to the S speed too, unless
+        the file gives that another unit than the P speed.
+        """
         column, stated = self.used[role], self.fields.get("velocity_unit")
-        own = role != "velocity" and speed_unit(column.unit) not in (
+        has_other_unit = role != "velocity" and speed_unit(column.unit) not in (
             None,
             speed_unit(self.used["velocity"].unit),
         )
-        text = stated.text() if stated and not own else column.unit
+        text = stated.text() if stated and not has_other_unit else column.unit
         unit = speed_unit(text)
         if unit is None and (text or _SLOWNESS.fullmatch(column.name)):
             self.fail(
@@ -250,7 +289,15 @@ class Columns:
         return unit
 
 
+def _is_slowness_unit(text: str) -> bool:
+    unit = speed_unit(text)
+    return unit is not None and unit[2]
+
+
 def is_absent(values: Array) -> Array:
-    """Zero counts as absent too: logs and fluids' vs use it."""
+    """Return where values are null markers, such as −999.25 or 1e30.
+
+    Zero counts too, as logs use it.
+    """
     sizes = np.abs(values)
     return (values <= NULL) | (sizes < TINY) | (sizes > HUGE) | np.isin(values, FILLS)

@@ -8,21 +8,25 @@ from rkfd.arrays import Array
 from rkfd.media.profile_columns import FILLS, HUGE, Columns, is_absent
 
 NULL_DEPTHS = (-999.0, -999.99, -999.9, *FILLS, *(-fill for fill in FILLS))
-IN_LINE = 20  # usual steps: a depth that looks like a null is real if it is this near a neighbour
-FEW_ROWS = 0.02  # of a profile's rows: so many may lack their depth
-UP_CAST = 3  # rows that must come back up for a table to be a cast
+IN_LINE = 20  # a depth that looks like a null is real within this many usual steps of a neighbour
+FEW_ROWS = 0.02  # this share of a profile's rows may lack their depth
+UP_CAST = 3  # a table is a probe's trip down and up again if each way has this many rows
 
 
 @dataclass(frozen=True, eq=False)
 class Depths:
-    rows: Array  # of the table; a layer has its row twice, for its top and its base
+    """A profile's ascending depths, in the file's unit, and the table's row for each."""
+
+    rows: Array  # a layer has its row twice, for its top and its base
     depths: Array
-    role: str  # of the column that they come from
+    role: str  # the column that they come from: "depth" or "thickness"
     is_layered: bool
     is_open_ended: bool = False  # layers by thickness, with no row for the half-space
 
 
 def read_depths(columns: Columns) -> Depths:
+    """Work out the depths of a table's rows, from its column of depths, layer tops or
+    thicknesses."""
     fields = columns.fields
     stated = (
         fields["interpolation"].choice(("linear", "steps")) if "interpolation" in fields else None
@@ -40,7 +44,7 @@ def read_depths(columns: Columns) -> Depths:
     depths = columns.values(column)
     has_tops = not stated and "depth" not in fields and column.name.startswith("top")
     is_layered = stated == "steps" or has_tops
-    rows = _in_order(columns, depths, _with_depth(columns, depths, is_layered))
+    rows = _in_order(columns, depths, _rows_with_depth(columns, depths, is_layered))
     depths = depths[rows]
     if "positive" in fields and fields["positive"].choice(("down", "up")) == "up":
         rows, depths = rows[::-1], 0.0 - depths[::-1]
@@ -51,8 +55,8 @@ def read_depths(columns: Columns) -> Depths:
         )
     if is_layered:
         return _as_layers(rows, depths, "depth")
-    for other in columns.table.columns if not stated else ():
-        if other.name.startswith(("thick", "thk", "layer thickness")):
+    for other in columns.table.columns:
+        if not stated and other.name.startswith(("thick", "thk", "layer thickness")):
             columns.fail(
                 "it has both depths and thicknesses. For uniform layers, give `thickness: "
                 f"{other.name}`; for values at depths, give `interpolation: linear`."
@@ -61,13 +65,17 @@ def read_depths(columns: Columns) -> Depths:
 
 
 def _as_layers(rows: Array, tops: Array, role: str, is_open_ended: bool = False) -> Depths:
+    """Return the depths of uniform layers with these `tops`: each row but the last spans to the
+    next."""
     return Depths(np.repeat(rows, 2)[:-1], np.repeat(tops, 2)[1:], role, True, is_open_ended)
 
 
 def _from_thicknesses(columns: Columns) -> Depths:
+    """Return the depths of a table of thicknesses. A last one of 0, or absent, is the
+    half-space."""
     thicknesses = columns.values(columns.used["thickness"])
-    ends = not 0 < thicknesses[-1] < HUGE
-    layers = thicknesses[:-1] if ends else thicknesses
+    has_halfspace = not 0 < thicknesses[-1] < HUGE
+    layers = thicknesses[:-1] if has_halfspace else thicknesses
     # A layer of no thickness is common, as where a crust has no ice.
     bad = np.flatnonzero(~((layers >= 0) & (layers < HUGE)) | np.isin(layers, FILLS))
     if len(bad):
@@ -80,25 +88,26 @@ def _from_thicknesses(columns: Columns) -> Depths:
         columns.fail("there is no layer. For a half-space alone, use `halfspace`.")
     rows = np.append(np.flatnonzero(layers), len(thicknesses) - 1)
     tops = np.append(0, np.cumsum(layers[rows[:-1]], dtype=np.longdouble).astype(float))
-    return _as_layers(rows, tops, "thickness", is_open_ended=not ends)
+    return _as_layers(rows, tops, "thickness", is_open_ended=not has_halfspace)
 
 
-def _with_depth(columns: Columns, depths: Array, is_layered: bool) -> Array:
-    """The rows whose depth is no null."""
+def _rows_with_depth(columns: Columns, depths: Array, is_layered: bool) -> Array:
+    """Return the indices of the rows whose depth is a real value, and not blank or a null
+    marker."""
     suspect = np.isin(depths, NULL_DEPTHS)
-    sound = (np.abs(depths) < HUGE) & ~suspect
-    if suspect.any() and sound.sum() > 1:
-        near = IN_LINE * float(np.median(np.abs(np.diff(depths[sound]))))
+    is_valid = (np.abs(depths) < HUGE) & ~suspect
+    if suspect.any() and is_valid.sum() > 1:
+        near = IN_LINE * float(np.median(np.abs(np.diff(depths[is_valid]))))
         before, after = (
-            np.abs(np.roll(np.where(sound, depths, np.nan), j) - depths) for j in (1, -1)
+            np.abs(np.roll(np.where(is_valid, depths, np.nan), j) - depths) for j in (1, -1)
         )
-        is_negative_series = np.median(depths[sound]) < 0
-        sound |= suspect & (np.fmin(before, after) <= near) & ((depths > 0) | is_negative_series)
-    if not sound.all():
-        _check_rows_without_depth(columns, sound, np.isnan(depths), is_layered)
-    if sound.sum() < 2 or np.ptp(depths[sound]) == 0:
+        is_negative_series = np.median(depths[is_valid]) < 0
+        is_valid |= suspect & (np.fmin(before, after) <= near) & ((depths > 0) | is_negative_series)
+    if not is_valid.all():
+        _check_rows_without_depth(columns, is_valid, np.isnan(depths), is_layered)
+    if is_valid.sum() < 2 or np.ptp(depths[is_valid]) == 0:
         columns.fail("it needs rows at two depths at least. For one layer, use `layers`.")
-    return np.flatnonzero(sound)
+    return np.flatnonzero(is_valid)
 
 
 def _check_rows_without_depth(
@@ -117,6 +126,10 @@ def _check_rows_without_depth(
 
 
 def _in_order(columns: Columns, depths: Array, rows: Array) -> Array:
+    """Return the indices `rows` in order of ascending depth, or refuse a table that is unsorted.
+
+    Of a probe's cast that goes down and comes back up, only the way down is kept.
+    """
     kept = depths[rows]
     deepest = int(np.argmax(kept))
     back = kept[deepest:]

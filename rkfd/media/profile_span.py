@@ -7,12 +7,16 @@ from rkfd.formats.cells import CUT_OFF
 from rkfd.media.profile_columns import Columns
 from rkfd.media.profile_depths import Depths
 
-SAME_DEPTH = 1e-8  # of the range: a file in another unit has its depths rounded
-GAP_SHARE, GAP_ROWS = 0.02, 4  # the longest gap to bridge, unless `max_gap` says otherwise
+SAME_DEPTH = 1e-8  # depths within this share of the range are equal, to allow for rounding
+# Without `max_gap`, a gap is bridged if it is within this share of the range, or this many rows.
+GAP_SHARE, GAP_ROWS = 0.02, 4
 
 
 class Span:
-    """`depth` ascends, in the config's `unit`. The range starts as the whole table."""
+    """The range `top` to `bottom` of a profile that is used. It starts as the whole table.
+
+    `depth` has the depths of `rows` in the config's `unit`, ascending.
+    """
 
     def __init__(self, columns: Columns, rows: Depths, depth: Array, unit: str | None) -> None:
         self.columns, self.fields, self.table = columns, columns.fields, columns.table
@@ -20,6 +24,10 @@ class Span:
         self.top, self.bottom = depth[0], depth[-1]
 
     def choose_range(self, covered: Array) -> None:
+        """Set `top` and `bottom` from the config, or else to the ends of `covered`.
+
+        `covered` has the depths that have a velocity. A range that goes outside them is refused.
+        """
         fields, columns = self.fields, self.columns
         if len(covered) < 2 or covered[0] == covered[-1]:
             columns.fail("it has fewer than two velocities. Choose another column.")
@@ -32,7 +40,7 @@ class Span:
             row if abs(row - end) <= slack else end
             for row, end in zip(nearest, (top, bottom), strict=True)
         )
-        for key, value, own in (("top", top, self.top), ("bottom", bottom, self.bottom)):
+        for key, value, table_end in (("top", top, self.top), ("bottom", bottom, self.bottom)):
             # A layer table's last row goes on for ever.
             if not first <= value <= (np.inf if self.rows.is_layered else last):
                 fields[key].fail(
@@ -40,8 +48,9 @@ class Span:
                     f"{first:.10g} to {last:.10g} {self.unit or ''}".strip()
                     + ". Choose a range inside it."
                 )
-            if key not in fields and value != own:
-                absent = f"the velocity is absent from {min(value, own):g} to {max(value, own):g}"
+            if key not in fields and value != table_end:
+                upper, lower = sorted((value, table_end))
+                absent = f"the velocity is absent from {upper:g} to {lower:g}"
                 row = self.rows.rows[0 if key == "top" else -1]
                 # A log marks where its tool did not measure. An empty cell may be a slip.
                 is_blank = np.isnan(columns.values(columns.used["velocity"])[row])
@@ -58,13 +67,17 @@ class Span:
 
     @property
     def inside(self) -> Array:
-        """The rows that the range, and the half-space under it, draw on."""
+        """A mask of the depths whose values affect the range, or the half-space just under it."""
         first = max(int(np.searchsorted(self.depth, self.top, "right")) - 1, 0)
         last = np.searchsorted(self.depth, self.bottom, "right") - (self.bottom in self.depth)
         return (np.arange(len(self.depth)) >= first) & (np.arange(len(self.depth)) <= last)
 
     def filled(self, role: str, values: Array, is_needed: Array | bool = True) -> Array | None:
-        """The column with short gaps bridged; None if it is optional and has nothing in range."""
+        """Return a role's `values` at each depth, with short gaps of NaN filled by interpolation.
+
+        Only gaps in the range, where `is_needed`, count. A long one is refused. The result is None
+        for an optional column that the config does not name and that has no value in the range.
+        """
         columns, top, bottom = self.columns, self.top, min(self.bottom, self.depth[-1])
         is_last_used = self.table.columns[-1] in columns.used.values()
         if self.table.cut_off and is_last_used and self.inside[np.argmax(self.rows.rows)]:

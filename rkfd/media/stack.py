@@ -9,6 +9,8 @@ from rkfd.arrays import Array, real_if_possible
 from rkfd.config.context import Context
 from rkfd.config.node import Node, at_most_one
 from rkfd.media.gradient import Gradient
+from rkfd.media.halfspace import SAME_UNIT as SAME_UNIT
+from rkfd.media.halfspace import k_inf_without_halfspace, read_halfspace
 from rkfd.media.layer_list import (
     LayerList,
     check_nodes,
@@ -17,15 +19,7 @@ from rkfd.media.layer_list import (
     read_layers,
 )
 from rkfd.media.layers import node_counts
-from rkfd.media.materials import (
-    MATERIAL_KEYS,
-    Material,
-    frequency_for,
-    is_tm,
-    read_density,
-    read_material,
-    wave_value,
-)
+from rkfd.media.materials import MATERIAL_KEYS, Material, frequency_for, is_tm
 
 if TYPE_CHECKING:
     from rkfd.media.profile_file import ProfileRange
@@ -35,22 +29,26 @@ KEYS = (
     *("polarization", "polarisation", "scheme"),
 )
 WALLS = {"neumann": "neumann", "rigid": "neumann", "dirichlet": "dirichlet", "free": "dirichlet"}
-SLICES_PER_WAVELENGTH = 40  # they only outline a gradient, for its range and its counts
-SAME_UNIT = 50  # densities that differ by more are probably in different units
+# A gradient is integrated exactly. Its slices serve only to estimate ranges and counts.
+SLICES_PER_WAVELENGTH = 40
 
 
 class Layers(NamedTuple):
-    """As in `Exterior`. The densities are over the half-space's modulus, if there is one."""
+    """The uniform layers of an exterior, from the cut outwards, as `Exterior` takes them."""
 
-    extents: Array
-    offsets: Array
-    densities: Array
-    shear: Array  # k_s², or 0 in a fluid
+    extents: Array  # thicknesses, or counts of nodes in the discrete scheme
+    offsets: Array  # c = k_inf² − k²
+    densities: Array  # divided by the absolute value of the half-space's, if there is one
+    shear: Array  # the S wave's k², or 0 in a fluid
 
 
 @dataclass(frozen=True, eq=False)
 class Stack:
-    """The layers end in a half-space (`below`), a `wall`, or a `period` that repeats."""
+    """The medium beyond the cut as the config gives it: `listed` layers or a `profile`, and their
+    end.
+
+    They end in a half-space (`below`), a `wall`, or a `period` of layers that repeats for ever.
+    """
 
     k_inf: complex
     listed: LayerList
@@ -61,6 +59,7 @@ class Stack:
 
     @property
     def has_shear(self) -> bool:
+        """Whether any layer, or the half-space, is a solid."""
         lists = [self.listed, *([self.period] if self.period else [])]
         solid = any(np.any(listed.shear) for listed in lists)
         return solid or bool(self.below and self.below.shear_k) or self._profile_has_shear
@@ -71,6 +70,7 @@ class Stack:
 
     @property
     def has_density(self) -> bool:
+        """Whether a density is stated anywhere."""
         lists = [self.listed, *([self.period] if self.period else [])]
         stated = any(np.isfinite(listed.densities).any() for listed in lists)
         below = self.below is not None and self.below.density is not None
@@ -78,11 +78,16 @@ class Stack:
 
     @property
     def density_unit(self) -> float:
+        """The absolute value of the half-space's density, or 1 without one.
+
+        Densities are divided by it.
+        """
         return abs(self.below.density or 1.0) if self.below else 1.0
 
     @property
     def relative_density(self) -> complex:
-        """The half-space's density over its modulus."""
+        """The half-space's density divided by its absolute value: 1, unless it is negative or
+        complex."""
         phase = complex((self.below and self.below.density) or 1.0) / self.density_unit
         return phase if phase.imag else phase.real
 
@@ -93,7 +98,7 @@ class Stack:
         return float(jump[0] / jump[1]) if jump else 1.0
 
     def depth(self, context: Context) -> float:
-        """Where the listed layers, or the profile, end."""
+        """Return the total thickness of the listed layers, or of the profile's range."""
         if self.profile:
             return self.profile.bottom - self.profile.top
         return float(self.listed.lengths(context).sum())
@@ -107,7 +112,8 @@ class Stack:
         return Layers(listed.extents(context, step), listed.offsets, densities, listed.shear)
 
     def gradient(self, context: Context) -> Gradient | None:
-        """The profile itself, if it is not just uniform layers."""
+        """Return the profile as a `Gradient`, or None if there is none or it is just uniform
+        layers."""
         if self.profile is None:
             return None
         profile, bottom = self.profile.from_top, self.profile.bottom - self.profile.top
@@ -116,31 +122,41 @@ class Stack:
         profile = replace(profile, density=profile.density / self.density_unit)
         return Gradient(profile, bottom, context.fields["frequency"].positive(), self.k_inf**2)
 
-    def _sampled(self, context: Context, read: "ProfileRange", step: float) -> Layers:
+    def _sampled(self, context: Context, profile_range: "ProfileRange", step: float) -> Layers:
+        """Turn a profile into uniform layers: one for each node of this `step`, or thin slices if
+        it is 0."""
         node = context.fields["profile"]
         frequency = frequency_for(context, node)
         if step:
-            check_nodes(node, (read.bottom - read.top) / step)
-            materials = read.profile.at_nodes(read.top, read.bottom, step)
+            check_nodes(node, (profile_range.bottom - profile_range.top) / step)
+            materials = profile_range.profile.at_nodes(
+                profile_range.top, profile_range.bottom, step
+            )
             extents = np.ones(len(materials.velocity))
-            meant = read.profile.uniform_layers(read.top, read.bottom)
+            meant = profile_range.profile.uniform_layers(profile_range.top, profile_range.bottom)
             held = step * node_counts(meant, step)
             # What is thinner than a step is averaged over its cell, and so keeps its effect.
             held = np.where(meant < step, meant, held)
             if len(meant):
                 check_rounding(context, node, held, meant, np.arange(len(meant)))
         else:
-            context.uses_step = True  # an `h` beside a profile is usual, and does no harm
-            thickest = read.profile.slowest / frequency / SLICES_PER_WAVELENGTH
-            check_nodes(node, (read.bottom - read.top) / thickest)
-            extents, materials = read.from_top.slices(read.bottom - read.top, thickest)
+            context.uses_step = True  # an `h` with a profile is usual, and does no harm
+            thickest = profile_range.profile.slowest / frequency / SLICES_PER_WAVELENGTH
+            check_nodes(node, (profile_range.bottom - profile_range.top) / thickest)
+            extents, materials = profile_range.from_top.slices(
+                profile_range.bottom - profile_range.top, thickest
+            )
         k, shear_k = materials.wave_numbers(frequency)
         offsets = (self.k_inf - k) * (self.k_inf + k)
         return Layers(extents, offsets, materials.density / self.density_unit, shear_k**2)
 
 
 def read_step(context: Context, only_continuous: str = "") -> float:
-    """The step of the discrete scheme, or 0. `only_continuous` names what has no such scheme."""
+    """Return the step `h` if the config's scheme is discrete, or 0 if it is continuous.
+
+    `only_continuous` names an exterior that has no discrete scheme, for the message that refuses
+    it.
+    """
     if only_continuous or _is_finite_elements(context):
         node = context.default("scheme", "continuous")
     else:
@@ -153,12 +169,15 @@ def read_step(context: Context, only_continuous: str = "") -> float:
 
 
 def _is_finite_elements(context: Context) -> bool:
-    """Whether the operator has a mass, and no `scheme` is named. With `h` too, that is refused."""
+    """Return whether the config implies finite elements, by an `operator.mass` and no `scheme`.
+
+    If it also has `h`, that is ambiguous, and is refused.
+    """
     if "scheme" in context.fields or not _operator_has(context, "mass"):
         return False
     if "h" in context.fields:
         context.fields["h"].fail(
-            "beside `operator.mass`, the config must name its `scheme`. For finite elements, add "
+            "with `operator.mass`, the config must name its `scheme`. For finite elements, add "
             "`scheme: continuous`. For finite differences with the step h along x, add "
             "`scheme: discrete`."
         )
@@ -166,6 +185,8 @@ def _is_finite_elements(context: Context) -> bool:
 
 
 def read_stack(context: Context) -> Stack:
+    """Read and check the config's medium beyond the cut: its layers or profile, and how they
+    end."""
     fields = context.fields
     is_tm(context)
     kind = at_most_one(fields, "c", "c_j", "layers", "profile")
@@ -178,19 +199,19 @@ def read_stack(context: Context) -> Stack:
         period.fail("stands alone in `halfspace`. Put the materials in its layers.")
     if _operator_has(context, "weight"):
         return _weighted_stack(context, kind, wall)
-    read = _read_profile(context, fields[kind]) if kind == "profile" else None
-    wall = read.wall if read and not end else wall
+    profile_range = _read_profile(context, fields[kind]) if kind == "profile" else None
+    wall = profile_range.wall if profile_range and not end else wall
 
     below = None
     if wall or period:
-        k_inf = _from_first_layer(context, read, fields.get("layers") or period)
+        k_inf = k_inf_without_halfspace(context, profile_range, fields.get("layers") or period)
     else:
-        below = _halfspace(context, entries, read)
+        below = read_halfspace(context, entries, profile_range)
         k_inf = below.k if below else None
-    listed = read_layers(context, fields[kind] if kind and not read else None, k_inf)
+    listed = read_layers(context, fields[kind] if kind and not profile_range else None, k_inf)
     repeated = read_layers(context, period, k_inf) if period else None
-    stack = Stack(k_inf or 0j, listed, read, below, wall, repeated)
-    if not read:
+    stack = Stack(k_inf or 0j, listed, profile_range, below, wall, repeated)
+    if not profile_range:
         _check_layers(context, stack)
     return stack
 
@@ -200,7 +221,11 @@ def _operator_has(context: Context, key: str) -> bool:
 
 
 def _weighted_stack(context: Context, kind: str | None, wall: str | None) -> Stack:
-    """With `operator.weight`, the operator is A itself, and the layers can only give offsets."""
+    """Read the medium for a config with `operator.weight`, whose layers can only give offsets `c`.
+
+    The operator is then A itself. `kind` is the key that lists the layers, and `wall` is any that
+    ends them.
+    """
     reason = "`operator.weight` already gives the wave speeds, so this would count them twice."
     speeds = ("k_inf", "profile", "geometry") + (() if wall else ("halfspace",))
     context.refuse(speeds, f"{reason} Remove it.")
@@ -213,6 +238,7 @@ def _weighted_stack(context: Context, kind: str | None, wall: str | None) -> Sta
 
 
 def _check_layers(context: Context, stack: Stack) -> None:
+    """Refuse a wall with no layers before it, and densities that are only partly given."""
     if stack.wall and not len(stack.listed.offsets):
         context.fields["halfspace"].fail(
             "a wall needs layers before it. Add `layers`, or a `profile`."
@@ -220,120 +246,38 @@ def _check_layers(context: Context, stack: Stack) -> None:
     _check_densities(context, stack)
 
 
-def _halfspace(
-    context: Context, entries: dict[str, Node], read: "ProfileRange | None"
-) -> Material | None:
-    """None where the operator is A itself, and no density is given."""
-    fields = context.fields
-    driver = at_most_one(fields, "k_inf", "frequency", "wavelength")
-    if read:
-        return _under_profile(context, entries, read)
-    if "halfspace" in fields and not (set(entries) == {"density"} and driver in ("k_inf", None)):
-        at_most_one(fields, "k_inf", "halfspace")
-        return read_material(context, fields["halfspace"], entries)
-    if driver == "k_inf":
-        return Material(wave_value(context, fields[driver]), read_density(context, entries, None))
-    if driver:
-        example = "velocity: 2500" if driver == "frequency" else "index: 3.5"
-        other = " Or give `operator.weight`." if _operator_has(context, "matrix") else ""
-        fields[driver].fail(
-            f"needs `halfspace` too. Add it, as in `halfspace: {{{example}}}`.{other}"
-        )
-    _require_k_inf(context)
-    return Material(0j, read_density(context, entries, None)) if entries else None
-
-
-def _require_k_inf(context: Context) -> None:
-    if "N" in context.fields:
-        context.root.fail(
-            "the key `k_inf` is missing. Add the half-space's wave number, as in `k_inf: 15`, "
-            "or give `frequency` and `halfspace`."
-        )
-
-
-def _from_first_layer(
-    context: Context, read: "ProfileRange | None", layers: Node | None
-) -> complex | None:
-    """With no half-space, k_inf is the real part of the first layer's k, unless it is stated."""
-    if "k_inf" in context.fields:
-        return wave_value(context, context.fields["k_inf"])
-    if read:
-        k = _material(context, read, read.top).k
-    elif (first := first_wave_number(context, layers)) is not None:
-        k = first
-    else:
-        _require_k_inf(context)
-        return None
-    context.notes.append(f"There is no half-space, so k_inf is the first layer's: {k.real:.10g}.")
-    return complex(k.real)
-
-
 def _check_densities(context: Context, stack: Stack) -> None:
+    """Add a note if only some layers state a density, or refuse that if 1 is far from those
+    stated."""
     densities: list[Any] = [stack.listed.densities, stack.period.densities if stack.period else []]
     if not (stack.wall or stack.period):
         densities.append([(stack.below and stack.below.density) or np.nan])
-    stated = np.isfinite(every := np.concatenate(densities))
+    every = np.concatenate(densities)
+    stated = np.isfinite(every)
     if stated.all() or np.all(every[stated] == 1):
         return
     remedy = "State it for each."
     if "halfspace" not in context.fields:
         example = f"`halfspace: {{density: {abs(every[stated][-1]):g}}}`"
         remedy = f"State it for each, the half-space as in {example}."
-    said = "`density` is given for some layers or the half-space; the others have density 1."
+    message = "`density` is given for some layers or the half-space; the others have density 1."
     sizes = np.abs(every[stated])
     if max(sizes.max(), 1 / sizes.min()) >= SAME_UNIT:  # 1 is then in another unit
-        context.fields[context.given("layers", "c", "c_j", "halfspace")[0]].fail(f"{said} {remedy}")
-    context.notes.append(said)
+        context.fields[context.given("layers", "c", "c_j", "halfspace")[0]].fail(
+            f"{message} {remedy}"
+        )
+    context.notes.append(message)
 
 
 def _read_profile(context: Context, node: Node) -> "ProfileRange":
+    """Read the config's `profile`, whose file is cached, and return it at the config's
+    frequency."""
     from rkfd.media import profile_file  # most configs need none of its readers
 
     frequency = frequency_for(context, node)
     fields = node.fields(profile_file.KEYS)
     path = context.path(fields.get("file") or node.fail("needs `file: NAME`."))
-    read = context.once(node, lambda: profile_file.read_profile(node, fields, path))
-    context.notes += read.notes
-    context.warnings += read.warnings
-    return replace(read, profile=read.profile.at(frequency))
-
-
-def _material(context: Context, read: "ProfileRange", depth: float) -> Material:
-    one = read.profile.just_below(np.array([depth]))
-    k, shear_k = one.wave_numbers(context.fields["frequency"].positive())
-    return Material(complex(k[0]), float(one.density[0]), complex(shear_k[0]))
-
-
-def _under_profile(context: Context, entries: dict[str, Node], read: "ProfileRange") -> Material:
-    """Return the half-space's material: `halfspace` if given, or else the profile's at `bottom`."""
-    own = _material(context, read, read.bottom)
-    if "halfspace" not in context.fields:
-        velocity = read.below.velocity[0]
-        context.notes.append(f"The half-space has the velocity just under `bottom`, {velocity:g}.")
-        if read.is_open_ended:
-            context.warnings.append(
-                "The table of layers has no last row of thickness 0, so its last layer goes on for "
-                "ever. If the file is not cut short, add such a row, or give `halfspace`."
-            )
-        return own if read.has_density else Material(own.k, None, own.shear_k)
-    node = context.fields["halfspace"]
-    given = read_material(context, node, entries)
-    if given.density is not None and read.has_density:
-        if not 1 / SAME_UNIT < abs(given.density / (own.density or 1)) < SAME_UNIT:
-            context.refuse_unless_allowed(
-                "high-contrast",
-                node,
-                f"its density is {given.density:g}, and the profile's {own.density:g}. Give the "
-                "two in the same unit.",
-            )
-        return given
-    if given.density is not None:
-        entries["density"].fail(
-            "has no effect, since the profile has no density to compare it with. Give the profile "
-            "a column of densities, or remove it."
-        )
-    if read.has_density:
-        context.notes.append(
-            f"`halfspace` gives no density, so it has the profile's last, {own.density:g}."
-        )
-    return Material(given.k, own.density if read.has_density else None, given.shear_k)
+    profile_range = context.once(node, lambda: profile_file.read_profile(node, fields, path))
+    context.notes += profile_range.notes
+    context.warnings += profile_range.warnings
+    return replace(profile_range, profile=profile_range.profile.at(frequency))
