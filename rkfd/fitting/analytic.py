@@ -25,7 +25,7 @@ REMEZ_DEGREE = 150
 
 
 def obstacle(guide: Waveguide, method: str) -> str | None:
-    """Why this analytic method cannot be used for this guide; None if it can."""
+    """Return a message on why "zolotarev" or "remez" cannot fit this guide, or None if it can."""
     spectrum = guide.spectrum
     if not guide.exterior.is_homogeneous or guide.exterior.rescaling != 1:
         return (
@@ -44,14 +44,21 @@ def obstacle(guide: Waveguide, method: str) -> str | None:
 
 
 def competitor(guide: Waveguide) -> str | None:
-    """The analytic method that suits this guide, "zolotarev" or "remez"; None if neither does."""
+    """Return the analytic method to compare a fit with: "zolotarev", "remez", or None if neither.
+
+    Both need a homogeneous medium and a real spectrum, and Zolotarev's also a gap around λ = 0.
+    """
     if obstacle(guide, "remez"):
         return None
     return "zolotarev" if _has_gap(guide) else "remez"
 
 
 def predicted_rate(guide: Waveguide, n: int) -> float:
-    """The paper's rate (1.2) at degree n, or exp(−π√n) with no spectral gap, up to a constant."""
+    """Return the error that theory predicts for an analytic grid of n points, up to a constant.
+
+    It is the paper's rate (1.2) for a spectrum with a gap around 0. With no gap it is exp(−π√n), or
+    exp(−π√(2n)) if the spectrum lies on one side of 0.
+    """
     sides = guide.spectrum.sides
     if not _has_gap(guide):
         return math.exp(-math.pi * math.sqrt(2 * n / len(sides)))
@@ -59,22 +66,23 @@ def predicted_rate(guide: Waveguide, n: int) -> float:
 
 
 def _zolotarev_rate(sides: list[Interval], n: int) -> float:
+    """Return the paper's error estimate (1.2) at degree n, for the intervals on each side of 0."""
     return math.exp(-2 * math.pi**2 * n / sum(map(_spread, sides)))
 
 
 def _spread(side: Interval) -> float:
-    """log(16·b/a) for the magnitudes [a, b] of one side, which sets Zolotarev's rate."""
+    """Return log(16·b/a) for an interval with magnitudes in [a, b]. It sets Zolotarev's rate."""
     return math.log(16) + abs(math.log(side[0] / side[1]))
 
 
 def _has_gap(guide: Waveguide) -> bool:
-    """Whether the spectrum keeps clear of 0 by more than rounding."""
+    """Return whether the spectrum keeps clear of 0 by more than rounding."""
     spectrum = guide.spectrum
     return bool(np.min(np.abs(spectrum.sides)) > 1e-13 * spectrum.radius)
 
 
 def analytic_grid(target: Target, method: str, n: int) -> MeasuredGrid:
-    """The grid that interpolates f at 2n nodes, by "zolotarev" or "remez".
+    """Return the grid that interpolates f at 2n nodes, by "zolotarev" or "remez".
 
     The nodes are split between the negative and the positive side so that the largest error is
     least.
@@ -98,6 +106,7 @@ def analytic_grid(target: Target, method: str, n: int) -> MeasuredGrid:
 
     @cache
     def with_split(first: int) -> tuple[float, ContinuedFraction | None, int]:
+        """Return the largest error, fraction and bits, with `first` nodes on the first side."""
         counts = (first, 2 * n - first)
         nodes = [_nodes(side, count, zolotarev) for side, count in zip(sides, counts, strict=False)]
         fraction, bits = interpolate_root(np.concatenate(nodes), step)
@@ -118,7 +127,10 @@ def analytic_grid(target: Target, method: str, n: int) -> MeasuredGrid:
 
 
 def analytic_for_tolerance(target: Target, method: str, tol: float) -> MeasuredGrid:
-    """The lowest degree that meets `tol`, or the best one if the error stops falling first."""
+    """Return the shortest "zolotarev" or "remez" grid that meets `tol`.
+
+    If the error stops falling first, it returns the most accurate grid that was tried.
+    """
 
     @cache
     def grid(n: int) -> MeasuredGrid:
@@ -140,7 +152,7 @@ def analytic_for_tolerance(target: Target, method: str, tol: float) -> MeasuredG
 
 
 def _nodes(side: Interval, count: int, zolotarev: bool) -> Array:
-    """`count` interpolation nodes on one side of the spectrum."""
+    """Return `count` of Zolotarev's or Remez's interpolation nodes on an interval of one sign."""
     near, far = sorted(abs(end) for end in side)
     sign = -1 if side[0] < 0 else 1
     if not zolotarev:
@@ -150,7 +162,11 @@ def _nodes(side: Interval, count: int, zolotarev: bool) -> Array:
 
 
 def _balanced_split(sides: list[Interval], n: int, zolotarev: bool) -> int:
-    """How many of the 2n nodes the negative side should get, by the sides' asymptotic rates."""
+    """Return how many of the 2n nodes go to the negative side, so that the errors balance.
+
+    `sides` has the spectrum's negative and positive interval. The split follows their asymptotic
+    rates of convergence, Zolotarev's or else Remez's.
+    """
     if zolotarev:
         return round(2 * n * _spread(sides[0]) / sum(map(_spread, sides)))
     counts = np.arange(2 * n + 1)
@@ -160,7 +176,7 @@ def _balanced_split(sides: list[Interval], n: int, zolotarev: bool) -> int:
 
 
 def _local_minimum(cost: Callable[[int], float], start: int, highest: int) -> int:
-    """The whole number from 0 to `highest` at which `cost` stops falling, searched from `start`."""
+    """Walk downhill from `start` to a local minimum of `cost` on the integers 0 … `highest`."""
     while True:
         best = min((start, max(start - 1, 0), min(start + 1, highest)), key=cost)
         if best == start:

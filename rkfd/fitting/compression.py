@@ -22,11 +22,16 @@ MOST_SMOOTH_BINS = 260
 MOST_PHASES = 100_000
 # A value under this share of both its neighbours marks a zero of f.
 DIP = 0.8
-BESIDE_POLE = np.arange(-1, 4)  # bins of their own for two modes on each side of a pole
+# Offsets of the bin starts that give the two modes on each side of a pole a bin each.
+AROUND_POLE = np.arange(-1, 4)
 
 
 def first_bins(points: Array, values: Array, exterior: Exterior) -> Array:
-    """The index at which each bin starts, for points that ascend by real part, and f at them."""
+    """Divide a spectrum into bins on which f varies little, and return each bin's first index.
+
+    `points` are the distinct eigenvalues, ascending by real part, and `values` is f at each. One
+    mode of each bin is then fitted. Modes near a pole or a zero of f get a bin each.
+    """
     count, real = len(points), points.real
     if count <= ALL_KEPT:
         return np.arange(count)
@@ -36,9 +41,9 @@ def first_bins(points: Array, values: Array, exterior: Exterior) -> Array:
     low = min(int(np.searchsorted(real, smooth_from, "right")), count - 1)
     starts = [_low_bins(points[:low], values[:low]), np.array([low, count - 1])]
     if ALL_LOW_KEPT < low <= MOST_PHASES and len(exterior.extents):
-        # A narrow resonance shows only in the modes beside it, which thinning would skip.
+        # A narrow resonance shows only in the modes next to it, which thinning would skip.
         jumps = np.flatnonzero(turns(exterior.dtn_and_phase(points[:low])[1]) > np.pi / 2)
-        starts.append(np.add.outer(jumps[: limits.DEGREE], BESIDE_POLE).ravel().clip(0, low))
+        starts.append(np.add.outer(jumps[: limits.DEGREE], AROUND_POLE).ravel().clip(0, low))
     if low > ALL_LOW_KEPT:
         # The mode nearest a zero of f has the most weight in a relative error.
         sizes = np.abs(values[: low + 1])
@@ -54,15 +59,19 @@ def first_bins(points: Array, values: Array, exterior: Exterior) -> Array:
 
 
 def _low_bins(points: Array, values: Array) -> Array:
-    """The same for the low modes. Where they are many, the bins follow the turns of f."""
+    """Return the first index of each bin, for the low modes, where f may have poles and zeros.
+
+    `points` ascend by real part, and `values` is f at each. Up to `ALL_LOW_KEPT` modes get a bin
+    each. With more, the bins are narrowest where f changes fastest, at the lowest λ, and near 0.
+    """
     if len(points) <= ALL_LOW_KEPT:
         return np.arange(len(points))
     real, sizes = points.real, np.abs(values)
     span = (real[-1] - real[0]) or 1.0
     typical = np.median(sizes) or 1.0
     radii = np.hypot(typical, sizes)
-    turns = 2 * typical * np.abs(np.diff(values)) / (radii[1:] * radii[:-1])
-    density = np.minimum(2.5 * turns, 1.0) + 100 / len(points)
+    chords = 2 * typical * np.abs(np.diff(values)) / (radii[1:] * radii[:-1])
+    density = np.minimum(2.5 * chords, 1.0) + 100 / len(points)
     density += 60 * np.diff(np.sqrt((real - real[0]) / span))
     density += 5 * np.diff(np.arcsinh(real / max(np.abs(points).min(), 1e-14 * span)))
     density = np.minimum(density, 1.0)

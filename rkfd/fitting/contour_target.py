@@ -25,13 +25,14 @@ MOST_POINTS = 250 * limits.DEGREE
 
 
 class ContourTarget:
-    """The part of a `Target` for a path in the complex plane, and for single modes beside it.
+    """The part of a `Target` for a path in the complex plane, and for single modes off it.
 
     A *place* is a real parameter along the path, which `Contour.at` turns into λ. The public
     methods are those of `Target`.
     """
 
     def __init__(self, exterior: Exterior, spectrum: Spectrum) -> None:
+        """Resolve f along the spectrum's path, and choose the first samples."""
         assert spectrum.contour
         self.exterior, self.spectrum, self.contour = exterior, spectrum, spectrum.contour
         self.floor = error_floor(spectrum, exterior)
@@ -44,9 +45,11 @@ class ContourTarget:
         self._mode_errors = np.empty(0)
 
     def samples(self) -> Samples:
+        """Return the current samples: those on the path, and then those of the modes off it."""
         return self.samples_at(np.append(self.contour.at(self._places), self._modes))
 
     def samples_at(self, points: Array) -> Samples:
+        """Return minimax samples of f at these λ, weighted for the relative error on the path."""
         values, weights = self.exterior.dtn(points), self.contour.weights(points)
         if len(self.contour.modes):  # these take the root that decays, unless they only propagate
             off = np.isin(points, self.contour.modes)
@@ -55,12 +58,16 @@ class ContourTarget:
         return Samples(points, values, weights / self.floor.scales(points, values), minimax=True)
 
     def members(self, points: Array) -> Array:
+        """Return `points`, with NaN for each that is neither on the path nor one of its modes."""
         sizes = np.abs(points) + np.abs(self.contour.legs[:, 2]).max()
-        held = self.contour.distances(points) <= 64 * EPS * sizes
-        return np.where(held | np.isin(points, self.contour.modes), points, np.nan)
+        on_path = self.contour.distances(points) <= 64 * EPS * sizes
+        return np.where(on_path | np.isin(points, self.contour.modes), points, np.nan)
 
     def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
-        """The errors on the path. The peaks are kept for `add_missed`."""
+        """Return a grid's errors on the path and its modes, by the names in `Target.measure`.
+
+        The peaks of the error are kept for `add_missed`.
+        """
         places, errors = self.error_curve(fraction)
         peaks = local_maxima(errors)
         self._peaks = places[peaks], errors[peaks]
@@ -86,7 +93,7 @@ class ContourTarget:
         return len(self._places) + len(self._modes) > before
 
     def error_curve(self, fraction: ContinuedFraction) -> tuple[Array, Array]:
-        """Places along the path, more of them round each peak, and the error at each."""
+        """Return places along the path, refined round each peak, and the grid's error at each."""
 
         def errors_at(places: Array) -> Array:
             return self._errors(fraction, self.contour.at(places))
@@ -94,12 +101,17 @@ class ContourTarget:
         return zoomed(errors_at, self.mesh, errors_at(self.mesh), np.empty(0), fraction.n)
 
     def _errors(self, fraction: ContinuedFraction, points: Array) -> Array:
+        """Return the grid's weighted relative error at each λ, or infinity if it is not finite."""
         exact = self.samples_at(points)
         errors = exact.errors(fraction.evaluate(points) - exact.values)
         return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
 
     def _resolved(self, places: Array) -> tuple[Array, Array]:
-        """These places with more wherever f changes quickly, and f's change across each gap."""
+        """Bisect the gaps between `places` on the path until f changes little across each.
+
+        Returns the refined places, and the relative change of f across each gap, at most
+        `MESH_CHANGE`.
+        """
 
         def changes(values: Array) -> Array:
             return 2 * np.abs(np.diff(values)) / (np.abs(values[1:]) + np.abs(values[:-1]))

@@ -22,8 +22,8 @@ NEAR_CUTOFF = 1e-4
 # So many of the most evanescent modes are looked at, since a resonance may turn the sign of one or
 # two.
 EVANESCENT_SAMPLES = 15
-# A gain above this share of |f| in the user's function is more than its own rounding.
-ACTIVE = 1e-2
+# A gain above this share of |f| in the user's function is more than rounding.
+LEAST_REAL_GAIN = 1e-2
 # An eigenvalue is close to a pole where f is this many times its usual size.
 NEAR_POLE = 15.0
 # Rounding of this share of f shows at a usual tol, and so marks a narrow resonance.
@@ -31,14 +31,17 @@ VISIBLE_ROUNDING = 1e-8
 
 
 def largest_wave_number(guide: Waveguide) -> float:
-    """The wave number of the shortest wave in the exterior; on a curved cut, of that at the cut."""
+    """Return the largest wave number in the exterior, or for a curved cut the one at the cut."""
     exterior = guide.exterior
     well = exterior.deepest_well if exterior.perimeter is None else -exterior.first_offset.real
     return math.sqrt(_background(guide) + max(well, 0))
 
 
 def points_per_wavelength(guide: Waveguide) -> float | None:
-    """The fewest that the mesh has for a wave that it carries; None with no wave or no step."""
+    """Return the fewest mesh points per wavelength, along the guide or across it.
+
+    It is None if no wave propagates, or if the guide has no mesh step.
+    """
     exterior = guide.exterior
     axes = guide.transverse.axes if isinstance(guide.transverse, Laplacian) else ()
     across = max((axis.step for axis in axes if axis.points > 1), default=0.0)
@@ -50,9 +53,12 @@ def points_per_wavelength(guide: Waveguide) -> float | None:
 
 
 def diagnose(target: Target) -> list[str]:
-    """The warnings about a guide. Gain and a coarse mesh raise InputError, unless allowed."""
+    """Return the warnings about a guide: narrow resonances, and modes near cutoff or a pole.
+
+    Raises `InputError` for gain or too coarse a mesh, unless the config's `allow` permits them.
+    """
     guide = target.guide
-    if target.contour:  # the box has its own
+    if target.contour:  # the side of a box, which is checked as a whole
         return []
     for word, find_fault in (("gain", _gain), ("coarse-mesh", _coarse_step)):
         fault = None if word in guide.allowed else find_fault(target)
@@ -65,12 +71,16 @@ def diagnose(target: Target) -> list[str]:
 
 
 def _background(guide: Waveguide) -> float:
-    """k_inf², which shows in the spectrum where the operator is A itself."""
+    """Return k_inf², or −min Re λ if that is larger, as when the user gives A and no k_inf."""
     return max(guide.shift.real, -guide.spectrum.extent[0], 0.0)
 
 
 def branch_notes(guide: Waveguide) -> list[str]:
-    """Notes on the modes that take another root than the bounded one."""
+    """Return a note for the user if some modes take another root of λ than the bounded one.
+
+    Those are backward modes, or nearly real modes that follow the rest of the spectrum. The list is
+    empty if there are none.
+    """
     points, exterior = guide.spectrum.eigenvalues, guide.exterior
     count = 0 if guide.directions is None else int(np.sum(guide.directions < 0))
     if count:
@@ -94,7 +104,7 @@ def branch_notes(guide: Waveguide) -> list[str]:
 
 
 def _gain(target: Target) -> str | None:
-    """What in the guide amplifies, as a message; None if nothing does."""
+    """Return a message that names the part of the guide that has gain, or None if none has."""
     guide = target.guide
     points = guide.spectrum.eigenvalues
     where = guide.medium.amplifier(guide.shift)
@@ -108,7 +118,10 @@ def _gain(target: Target) -> str | None:
 
 
 def _incoming_modes(guide: Waveguide) -> str | None:
-    """A message if a lossy spectrum has propagating modes with more gain than a PML explains."""
+    """Return a message if propagating modes have more gain than a side PML explains, or else None.
+
+    The bounded solution of such a mode travels towards the cut.
+    """
     points = guide.spectrum.eigenvalues
     if not np.iscomplexobj(points):
         return None
@@ -126,7 +139,7 @@ def _incoming_modes(guide: Waveguide) -> str | None:
 
 
 def _active_function(target: Target) -> str | None:
-    """A message if the user's own `dtn` takes a wrong root.
+    """Return a message if the user's `dtn` function takes a wrong root, or else None.
 
     A passive exterior has Im f ≥ 0, and far above every resonance f is near +√λ.
     """
@@ -144,8 +157,11 @@ def _active_function(target: Target) -> str | None:
             "root."
         )
     passive = points.imag >= 0
-    sizes = np.abs(values) + ACTIVE * np.median(np.abs(values))
-    if largest_amplification(exterior, points[passive], values[passive], sizes[passive]) > ACTIVE:
+    sizes = np.abs(values) + LEAST_REAL_GAIN * np.median(np.abs(values))
+    if (
+        largest_amplification(exterior, points[passive], values[passive], sizes[passive])
+        > LEAST_REAL_GAIN
+    ):
         return (
             "dtn: Im f has the sign of a source for some mode, whose wave then comes in. Check its "
             "root, and `time_convention`."
@@ -154,6 +170,7 @@ def _active_function(target: Target) -> str | None:
 
 
 def _coarse_step(target: Target) -> str | None:
+    """Return a message if the mesh has fewer than π points per wavelength, or else None."""
     points = points_per_wavelength(target.guide)
     if points is None or points >= math.pi:
         return None
@@ -165,6 +182,7 @@ def _coarse_step(target: Target) -> str | None:
 
 
 def _narrow_resonances(target: Target) -> str | None:
+    """Return a warning if the intervals hold resonances too narrow for doubles, or else None."""
     places = target.intervals.too_narrow() if target.intervals else np.empty(0)
     if len(places) == 0:
         return None
@@ -177,6 +195,7 @@ def _narrow_resonances(target: Target) -> str | None:
 
 
 def _near_cutoff(guide: Waveguide, modes: ModeTarget) -> str | None:
+    """Return a warning if an eigenvalue is near the branch point of f at λ = 0, or else None."""
     reach = NEAR_CUTOFF * largest_wave_number(guide) ** 2 + float(modes.floor.at(0.0)) ** 2
     first, last = np.searchsorted(modes.points.real, [-reach, reach * (1 + EPS)])
     if first == last or 0 not in guide.exterior.branch_points:
@@ -191,6 +210,7 @@ def _near_cutoff(guide: Waveguide, modes: ModeTarget) -> str | None:
 
 
 def _near_pole(guide: Waveguide, modes: ModeTarget) -> str | None:
+    """Return a warning about the eigenvalue that is closest to a pole of f, or None if none is."""
     lowest = 0 if guide.exterior.branch_points else -np.inf  # no pole lies on the branch cut
     first, last = np.searchsorted(modes.points.real, [lowest, guide.exterior.smooth_above], "right")
     if first == last or len(guide.exterior.extents) == 0:
@@ -198,7 +218,7 @@ def _near_pole(guide: Waveguide, modes: ModeTarget) -> str | None:
     points = modes.points[first:last]
     usual = chord_radius(points, largest_wave_number(guide) ** 2, guide.exterior.step)
     excess = np.abs(modes.values[first:last]) / usual
-    excess[_beside_pole(guide, modes, first + np.flatnonzero(excess > 1.5)) - first] += NEAR_POLE
+    excess[_next_to_pole(guide, modes, first + np.flatnonzero(excess > 1.5)) - first] += NEAR_POLE
     sensitivity = modes.sensitivity
     # Next to a narrow resonance f need not be large, but rounding in λ shows.
     shaky = sensitivity.modes[
@@ -218,10 +238,11 @@ def _near_pole(guide: Waveguide, modes: ModeTarget) -> str | None:
     )
 
 
-def _beside_pole(guide: Waveguide, modes: ModeTarget, indices: Array) -> Array:
-    """Those of the modes `indices` that lie far nearer to a pole of f than to the next mode.
+def _next_to_pole(guide: Waveguide, modes: ModeTarget, indices: Array) -> Array:
+    """Return those of the mode `indices` that are far nearer to a pole of f than to the next mode.
 
-    It looks only where there are at most three, and where the exterior's phase counts its poles.
+    The result is empty unless there are at most three indices, and the exterior's phase counts its
+    poles.
     """
     points = modes.points
     if (
@@ -239,7 +260,10 @@ def _beside_pole(guide: Waveguide, modes: ModeTarget, indices: Array) -> Array:
 
 
 def _consequence(modes: ModeTarget, index: int) -> str:
-    """The sentence on what its closeness to a singularity of f means for this mode."""
+    """Return the sentences that end a warning about mode `index`, which is near a singularity of f.
+
+    They say how far rounding limits the accuracy there, and begin with a space.
+    """
     noise = float(modes.sensitivity.noise[modes.sensitivity.modes == index].max(initial=0))
     if noise > 1e-9:
         return (

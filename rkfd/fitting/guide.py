@@ -26,12 +26,15 @@ Transverse = Laplacian | Diagonal | Intervals | Open | Pencil
 
 @dataclass(frozen=True, eq=False)
 class Waveguide:
-    """A = T − k_inf²·I, with T the transverse operator."""
+    """A waveguide problem: a transverse operator T, and the exterior beyond the cut.
+
+    The DtN map is f(A), where A = T − k_inf²·I and k_inf is the wave number of the half-space.
+    """
 
     transverse: Transverse
     k_inf: complex
     medium: Exterior  # as the config gives it; `exterior` has the branch chosen
-    branch: str | None = None
+    branch: str | None = None  # "outgoing" or "bounded"; None chooses the root from the spectrum
     # The density in which f is −u′/u, in the user's unit; None if it is not known.
     density: complex | None = 1.0
     # The words of `allow`. A guide that rkfd poses itself, or reads from a result, is not refused.
@@ -57,9 +60,10 @@ class Waveguide:
 
     @cached_property
     def directions(self) -> Array | None:
-        """Where the mass has both signs: which way each mode's power flows beside its phase.
+        """The direction of power flow relative to the phase, for each of the spectrum's modes.
 
-        It is 1 for a forward mode, −1 for a backward one, and 0 for one that carries no power.
+        It is 1 for a forward mode, −1 for a backward one, and 0 for one that carries no power. It
+        is None unless the operator has a mass matrix of both signs, as with a metal under TM.
         """
         if not isinstance(self.transverse, Pencil) or self.transverse.mass_shares is None:
             return None
@@ -80,7 +84,11 @@ class Waveguide:
         return is_on_the_side_of_gain(points, counts)
 
     def _sector(self) -> float:
-        """The `sector` for `branch.root`: nearly real modes take their spectrum's side."""
+        """Return the `sector` of `branch.root`, which says how far √λ is continued across its cut.
+
+        It is 1 for `branch: outgoing`, and 0 for the bounded root. With no `branch`, nearly real
+        modes take the same root as the rest of the spectrum, whether that has loss or gain.
+        """
         if self.branch or self.transverse.hermitian:
             return float(self.branch == "outgoing")
         parts = self.spectrum.eigenvalues.imag
@@ -100,7 +108,10 @@ class Waveguide:
         return self.transverse.spectrum(self.shift, smooth_from)
 
     def matrices(self) -> tuple[Sparse, Sparse | None]:
-        """(K − k_inf²·M, M), so that A = M⁻¹ times the first. M is None for the identity."""
+        """Return (K − k_inf²·M, M), where T = M⁻¹K. M is None if it is the identity.
+
+        Raises `InputError` if the guide has only intervals or a path, and no particular operator.
+        """
         from scipy.sparse import csr_array, identity
 
         if isinstance(self.transverse, Intervals | Open):
@@ -115,7 +126,7 @@ class Waveguide:
         return csr_array(stiffness - shift * weight), mass
 
     def modes(self) -> Modes:
-        """The eigenbasis of T. Raises `InputError` where it is not known."""
+        """Return the eigenbasis of T. Raises `InputError` where it is not known."""
         modes = self.transverse.modes
         if modes is None:
             raise InputError(
@@ -125,17 +136,21 @@ class Waveguide:
         return modes
 
     def eigenvalues(self) -> Array:
-        """Every eigenvalue of A, in the order of the modes."""
+        """Return every eigenvalue of A, with repeats, in the order of the eigenvectors."""
         modes = self.modes()
         return shifted(modes.eigenvalues, self.shift, modes.uncertainty)
 
     def apply(self, function: Callable[[Array], Array], vectors: Array) -> Array:
-        """function(A) times a vector, or times each column of an array, by modal transforms."""
+        """Return function(A) times a vector, or times each column of an array.
+
+        `function` maps an array of eigenvalues of A to an array of values. It needs every
+        eigenvector.
+        """
         modes = self.modes()
         factors = function(self.eigenvalues())
         return modes.synthesise(np.transpose(factors * modes.analyse(vectors).T))
 
 
 def _of_nearest(eigenvalues: Array, values: Array, points: Array) -> Array:
-    """For each point, the entry of `values` that belongs to the nearest eigenvalue."""
+    """Return, for each point, the entry of `values` at the nearest of the sorted `eigenvalues`."""
     return values[nearest(eigenvalues, points)]

@@ -15,7 +15,7 @@ MOST_POINTS = 1_000_000
 # The most that the phase (in radians) and f (chordally) may change across a gap, so that no peak of
 # the error fits inside one.
 MOST_TURN, MOST_CHORD = 0.1, 0.05
-# A gap that turns the phase by so many radians casts doubt on a much wider one beside it.
+# A gap that turns the phase by so many radians casts doubt on a much wider one next to it.
 HINT_TURN = 0.02
 # A value of f that is this many times its usual size has lost its digits.
 AT_POLE = 1e6
@@ -33,7 +33,7 @@ class ResolvingMesh:
 def base_places(
     intervals: tuple[Interval, ...], branches: tuple[float, ...], per_octave: float
 ) -> Array:
-    """Ascending points of the intervals that crowd towards their ends and f's branch points.
+    """Return ascending points of the intervals, dense near their ends and f's branch points.
 
     There are about `per_octave` for each doubling of the distance from a branch point.
     """
@@ -52,14 +52,14 @@ def base_places(
 
 
 def _chebyshev(count: int) -> Array:
-    """`count` points inside (0, 1) that crowd towards both ends."""
+    """Return `count` Chebyshev points inside (0, 1), which crowd towards both ends."""
     return np.sin(np.linspace(0, np.pi / 2, count + 2)[1:-1]) ** 2
 
 
 def _geometric(near: float, far: float, per_octave: float, least: float) -> Array:
-    """Distances from `near` to `far`, spread over their logarithm.
+    """Return distances from `near` to `far`, with about `per_octave` for each doubling.
 
-    If `near` is as good as 0, they start at 0 and go on from `least`.
+    If `near` is negative or negligible, the first distance is 0, and the next is at least `least`.
     """
     if near > 1e-28 * far:
         return near * (far / near) ** _chebyshev(int(per_octave * (2 + np.log2(far / near))))
@@ -68,29 +68,35 @@ def _geometric(near: float, far: float, per_octave: float, least: float) -> Arra
 
 
 def inside(places: Array, intervals: tuple[Interval, ...]) -> Array:
-    """Whether each place lies in one of these disjoint, ascending intervals."""
+    """Return whether each place lies in one of these disjoint, ascending intervals."""
     lower, upper = np.transpose(intervals)
     which = np.searchsorted(lower, places, "right") - 1
     return (which >= 0) & (places <= upper[which])
 
 
 def resolving_mesh(exterior: Exterior, spectrum: Spectrum) -> ResolvingMesh:
-    """Refine `base_places` wherever f, or the phase that reveals hidden poles, turns quickly."""
+    """Return points of the spectrum's intervals that resolve every feature of f, with f at each.
+
+    It bisects the gaps of `base_places` wherever f changes quickly, or the phase of the field does.
+    The phase reveals narrow poles that the values of f would miss.
+    """
     lowest, loss = spectrum.extent[0], 1j * spectrum.loss
 
     def is_coarse(places: Array, values: Array, phases: Array) -> Array:
+        """Return whether f or the phase changes too much across each gap between the places."""
         radii, turned = chord_radius(places[1:], lowest, exterior.step), turns(phases)
         coarse = (turned > MOST_TURN) | (
             chordal_distance(values[1:], values[:-1], radii) > MOST_CHORD
         )
-        if np.iscomplexobj(phases):  # two zeros in one gap show only in the gaps beside it
+        if np.iscomplexobj(phases):  # two zeros in one gap show only in the gaps next to it
             widths = np.pad(np.diff(places), 1, constant_values=np.inf)
-            beside = np.pad(turned > HINT_TURN, 1)
+            hinted = np.pad(turned > HINT_TURN, 1)
             for side in (slice(None, -2), slice(2, None)):
-                coarse |= beside[side] & (widths[1:-1] > 3 * widths[side])
+                coarse |= hinted[side] & (widths[1:-1] > 3 * widths[side])
         return coarse & inside((places[1:] + places[:-1]) / 2, spectrum.intervals)
 
     def to_split(places: Array, *values: Array) -> Array:
+        """Return whether each gap is too coarse, and still wider than rounding."""
         rounding = EPS * np.abs(places[1:] + places[:-1]) + 1e-30 * spectrum.radius
         return is_coarse(places, *values) & (np.diff(places) > rounding)
 

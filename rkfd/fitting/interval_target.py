@@ -33,6 +33,11 @@ class IntervalTarget:
     """
 
     def __init__(self, exterior: Exterior, spectrum: Spectrum, tol: float | None) -> None:
+        """Resolve f on the spectrum's intervals, and choose the first samples.
+
+        `tol` is the error to aim for, or None for a fit of given degree. Raises `InputError` if no
+        error can be verified on these intervals.
+        """
         self.exterior, self.spectrum = exterior, spectrum
         obstacle = exterior.interval_obstacle(spectrum)
         if obstacle:
@@ -57,7 +62,7 @@ class IntervalTarget:
         self._peaks = (np.empty(0), np.empty(0))
 
     def too_narrow(self, margin: float = 1.0) -> Array:
-        """The places of resonances that double precision cannot resolve, the worst first.
+        """Return Re λ of each resonance that double precision cannot resolve, the worst first.
 
         With a `margin` above 1, those within that factor of being unresolved count too.
         """
@@ -69,13 +74,16 @@ class IntervalTarget:
         return mesh.places[peaks[np.argsort(-mesh.noise[peaks])]]
 
     def samples(self) -> Samples:
+        """Return the current samples of the intervals, which `add_missed` extends."""
         return self.samples_at(self._points(self._places))
 
     def members(self, points: Array) -> Array:
-        held = inside(points.real, self.spectrum.intervals) & (points.imag == self.spectrum.loss)
-        return np.where(held, points, np.nan)
+        """Return `points`, with NaN for each that is not in the intervals."""
+        within = inside(points.real, self.spectrum.intervals) & (points.imag == self.spectrum.loss)
+        return np.where(within, points, np.nan)
 
     def samples_at(self, points: Array) -> Samples:
+        """Return minimax samples of f at these λ, weighted for the chordal or relative error."""
         values = self.exterior.dtn(points)
         if not self.chordal:
             return Samples(points, values, 1 / self.floor.scales(points, values), True)
@@ -83,7 +91,10 @@ class IntervalTarget:
         return Samples(points, values, 2 * radii / (radii**2 + np.abs(values) ** 2), True, radii)
 
     def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
-        """The errors on the intervals. The peaks are kept for `add_missed`."""
+        """Return a grid's errors on the intervals, by the names in `Target.measure`.
+
+        The peaks of the error are kept for `add_missed`.
+        """
         places, errors = self.error_curve(fraction)
         usable = self._is_usable(places)
         attainable = np.where(usable, errors, 0)
@@ -121,7 +132,10 @@ class IntervalTarget:
         return len(self._places) > before
 
     def error_curve(self, fraction: ContinuedFraction) -> tuple[Array, Array]:
-        """Places and their errors: on the mesh, round the grid's poles, and round each peak."""
+        """Return ascending values of Re λ, and the grid's error at each.
+
+        They are the resolving mesh, with more points round the grid's poles and the error's peaks.
+        """
         return zoomed(
             lambda places: self._errors(fraction, places, self._at(places)[1]),
             self.mesh.places,
@@ -132,7 +146,10 @@ class IntervalTarget:
         )
 
     def _around_poles(self, poles: Array) -> Array:
-        """Places round each pole, since one by the axis makes a spike that the mesh misses."""
+        """Return values of Re λ clustered round each of a grid's poles.
+
+        A pole near the intervals makes a spike in the error that the mesh would miss.
+        """
         clusters = [np.empty(0)]
         for pole in poles - 1j * self.spectrum.loss:
             near, far = max(abs(pole.imag) / 4, EPS * abs(pole)), abs(pole) / 10
@@ -142,7 +159,7 @@ class IntervalTarget:
         return np.concatenate(clusters)
 
     def _first_places(self) -> Array:
-        """The first samples: a coarse base, and more that follow the turns of f."""
+        """Return Re λ of the first samples: a coarse set, and more wherever f changes quickly."""
         mesh = self.mesh
         turns = chordal_distance(mesh.values[1:], mesh.values[:-1], self._radii(mesh.places[1:]))
         following = 1 + np.flatnonzero(np.diff(np.floor(np.cumsum(turns) / SAMPLE_TURN), prepend=0))
@@ -151,18 +168,19 @@ class IntervalTarget:
         return places if len(places) > 1 else np.append(base, base[-1] + (abs(base[-1]) or 1))
 
     def _fittable(self, places: Array) -> Array:
-        """Those of the places at which f is accurate enough to be fitted."""
+        """Return those of the `places` (Re λ) at which f is accurate enough to be fitted."""
         moderate = np.abs(self._at(places)[1]) < AT_POLE * self._radii(places)
         return places[self._is_usable(places) & moderate]
 
     def _is_usable(self, places: Array) -> Array:
-        """Whether each place is clear of every resonance that rounding hides."""
+        """Return whether each place is clear of every resonance that rounding hides."""
         rough = np.append(self.mesh.places[self.mesh.noise > self._usable], np.inf)
         above = np.searchsorted(rough, places)
         nearest = np.minimum(rough[above] - places, np.abs(places - rough[above - 1]))
         return nearest > KEPT_CLEAR * np.abs(places)
 
     def _errors(self, fraction: ContinuedFraction, places: Array, values: Array) -> Array:
+        """Return the grid's chordal or relative error at `places` (Re λ), where f has `values`."""
         fitted = fraction.evaluate(places + 1j * self.spectrum.loss)
         if self.chordal:
             return chordal_distance(fitted, values, self._radii(places))
@@ -170,12 +188,14 @@ class IntervalTarget:
         return np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
 
     def _points(self, places: Array) -> Array:
+        """Return λ for these real parts. A lossy half-space gives all the same imaginary part."""
         return places + 1j * self.spectrum.loss if self.spectrum.loss else places
 
     def _at(self, places: Array) -> tuple[Array, Array]:
-        """λ and f at these places."""
+        """Return λ and f(λ), for these real parts of λ."""
         points = self._points(places)
         return points, self.exterior.dtn(points)
 
     def _radii(self, places: Array) -> Array:
+        """Return the scale of the chordal distance at these real parts of λ."""
         return chord_radius(places, self.spectrum.extent[0], self.exterior.step)

@@ -17,7 +17,7 @@ CHUNK = 2**16
 # A peak above this share of the level is sampled too, since a refit moves the error between samples
 # by about the rest.
 NEAR_MISS = 0.85
-# A peak must be this many times the error at the samples beside it. A lower one may be rounding.
+# A peak must be this many times the error at the nearest samples. A lower one may be rounding.
 CLEAR_PEAK = 1.01
 
 
@@ -30,6 +30,10 @@ class ModeTarget:
     """
 
     def __init__(self, guide: Waveguide, power: Array | None, tol: float | None) -> None:
+        """Evaluate f at every eigenvalue, find the modes sensitive to rounding, and bin them.
+
+        `tol` is the error to aim for, or None for a fit of given degree.
+        """
         self.exterior, self.spectrum, self.power = guide.exterior, guide.spectrum, power
         self.floor = error_floor(self.spectrum, self.exterior)
         self.points = self.spectrum.eigenvalues
@@ -51,7 +55,10 @@ class ModeTarget:
         self._weighted_size = self._size if power is None else _norm(sizes, power) or self.floor.cap
 
     def samples(self) -> Samples:
-        """One mode of each bin. One at which rounding has spoilt a fit is also moved each way."""
+        """Return the samples to fit: one mode of each bin, with its weight.
+
+        A mode at which rounding has spoilt a fit is sampled at its perturbed eigenvalues as well.
+        """
         chosen, weights = self._representatives()
         points, values = self.points[chosen], self.values[chosen]
         _, here, there = np.intersect1d(chosen, self.sensitivity.modes, True, return_indices=True)
@@ -70,7 +77,7 @@ class ModeTarget:
         return Samples(points, values, weights, minimax=self.power is None)
 
     def members(self, points: Array) -> Array:
-        """The eigenvalue that each point is, up to rounding and its uncertainty; or else NaN."""
+        """Return the eigenvalue that equals each point to within its uncertainty, or else NaN."""
         index = nearest(self.points, points)
         closest, bounds = self.points[index], self.spectrum.uncertainty
         slack = self.spectrum.rounding + rounding_of(self.exterior, closest)
@@ -78,7 +85,10 @@ class ModeTarget:
         return np.where(np.abs(closest - points) <= slack, closest, np.nan)
 
     def samples_at(self, points: Array) -> Samples:
-        """Samples at these points. The last values of f are kept, since a proof asks again."""
+        """Return minimax samples of f at these λ, weighted for the relative error.
+
+        The last values of f are cached, since a proof asks for the same points again.
+        """
         index = nearest(self.points, points)
         if np.array_equal(self.points[index], points) and not self.sensitivity.extended:
             values = self.values[index]
@@ -89,11 +99,14 @@ class ModeTarget:
         return Samples(points, values, 1 / self.floor.scales(points, values), minimax=True)
 
     def scales(self, modes: Array | slice) -> Array:
-        """What the error in each of these modes is relative to."""
+        """Return the divisor of the error for these mode indices: |f|, or the floor if larger."""
         return self.floor.scales(self.points[modes], self.values[modes])
 
     def measure(self, fraction: ContinuedFraction) -> dict[str, float]:
-        """The errors over every eigenvalue. Each |r − f| is kept for `add_missed`."""
+        """Return a grid's errors over every eigenvalue, by the names in `Target.measure`.
+
+        Each mode's |r − f| is kept for `add_missed` and `weighted_error`.
+        """
         self._distances = np.zeros(len(self.points))
         reflection = amplification = 0.0
         for part, points, values in self._chunks():
@@ -128,7 +141,7 @@ class ModeTarget:
         self._distances[modes] += allowance
 
     def weighted_error(self) -> float:
-        """The least-squares objective, for the fraction measured last."""
+        """Return the last measured grid's relative least-squares error, weighted by `power`."""
         assert self.power is not None
         return _norm(self._distances, self.power) / self._weighted_size
 
@@ -169,13 +182,13 @@ class ModeTarget:
         return len(self._starts) + len(self._sensitive) > before
 
     def _attainable_errors(self) -> Array:
-        """Each mode's relative error, reduced where rounding keeps any grid from meeting `tol`."""
+        """Return each mode's relative error, scaled down where rounding puts `tol` out of reach."""
         errors = self._distances / self.scales(slice(None))
         errors[self.sensitivity.modes] /= self._leniency
         return errors
 
     def _representatives(self) -> tuple[Array, Array]:
-        """The index of the mode that stands for each bin, and its weight in the fit."""
+        """Return the index of the mode that stands for each bin, and its weight in the fit."""
         starts, ends = self._starts, np.append(self._starts[1:], len(self.points))
         if self.power is None:
             chosen = (starts + ends - 1) // 2
@@ -193,10 +206,11 @@ class ModeTarget:
         return np.where(nearer_below, below, above), np.sqrt(totals[used]) / self._weighted_size
 
     def _slices(self) -> list[slice]:
+        """Return slices that cover the eigenvalues in chunks, to limit the memory used."""
         return [slice(start, start + CHUNK) for start in range(0, len(self.points), CHUNK)]
 
     def _chunks(self) -> Iterator[tuple[slice | Array, Array, Array]]:
-        """Indices, λ and f: for the modes in turn, and then for the sensitive ones as moved."""
+        """Yield (indices, λ, f) for each chunk of modes, then for the perturbed sensitive ones."""
         for part in self._slices():
             yield part, self.points[part], self.values[part]
         for points, values in self.sensitivity.moved:
@@ -204,7 +218,11 @@ class ModeTarget:
 
 
 def _other_peaks(errors: Array, sampled: Array, level: float) -> Array:
-    """The modes at which the error peaks between samples, near `level` or above, highest first."""
+    """Return the indices of the modes at which the error peaks between samples, highest first.
+
+    `errors` has each mode's error, and `sampled` the ascending indices of the sampled modes. Only
+    peaks near `level` or above it count.
+    """
     ends = np.maximum(errors[sampled[:-1]], errors[sampled[1:]])
     tops = np.maximum.reduceat(errors, sampled)[:-1]
     gaps = np.flatnonzero(tops > np.maximum(NEAR_MISS * level, CLEAR_PEAK * ends))
@@ -215,5 +233,5 @@ def _other_peaks(errors: Array, sampled: Array, level: float) -> Array:
 
 
 def _norm(sizes: Array, power: Array) -> float:
-    """√Σ power·sizes²."""
+    """Return the weighted 2-norm √Σ power·sizes²."""
     return float(np.sqrt(np.einsum("i,i,i", sizes, sizes, power)))

@@ -12,7 +12,7 @@ ZOOMS = 4
 
 
 def local_maxima(errors: Array) -> Array:
-    """The indices at which an error curve peaks, its ends included."""
+    """Return the indices at which an error curve peaks, its ends included."""
     padded = np.concatenate([[-1], errors, [-1]])
     return np.flatnonzero((errors > padded[:-2]) & (errors >= padded[2:]))
 
@@ -25,7 +25,10 @@ def zoomed(
     n: int,
     allowed: Callable[[Array], Array] = np.isfinite,
 ) -> tuple[Array, Array]:
-    """Refine the error curve of a grid of n points round its peaks.
+    """Refine an error curve round its highest peaks, so that their heights are accurate.
+
+    `errors_at` gives the error at any places. `n` is the grid's degree, which limits how many peaks
+    are refined.
 
     The curve starts as `errors` at `places`, and gains the `extra` places first. Only places that
     are `allowed` are added. Returns all the places, ascending, and the error at each.

@@ -17,10 +17,10 @@ from rkfd.rational.arnoldi import INFINITY, Breakdown
 from rkfd.rational.rkfit import STEADY, Iterate, relocate
 from rkfd.rational.samples import Samples
 from rkfd.rational.search import NOISE
-from rkfd.rational.trial import ROUNDING, Trial, difference_of, project_samples
+from rkfd.rational.trial import ERROR_AT_ROUNDING, Trial, difference_of, project_samples
 
 MOST_ITERATIONS = 30
-RESTING = 0.1  # the share of its modulus by which a settled pole may still move
+SETTLED_POLE_MOVE = 0.1  # the share of its modulus by which a settled pole may still move
 IDLE_IN_NOISE = 4  # iterations with no gain that end a run whose error is near rounding
 EXACT = 1e-14  # an error on the training vector that is rounding alone
 RESOLVED = 1e-2  # below this error, more points that do not help end the search
@@ -35,6 +35,7 @@ class PlainRkfit(Trial):
     """
 
     def __init__(self, samples: Samples, degree: int) -> None:
+        """Run RKFIT of this degree on the samples, from poles at infinity, until it settles."""
         poles = np.full(degree - 1, INFINITY)
         super().__init__(samples, poles)
         self._iterate = iterate = project_samples(samples, samples.values, self.emphasis, poles)
@@ -47,11 +48,18 @@ class PlainRkfit(Trial):
                 self.history = errors.copy()
             is_steady = len(errors) > 1 and abs(errors[-1] - errors[-2]) <= STEADY * errors[-1]
             is_spent = self.error < NOISE and len(errors) - len(self.history) >= IDLE_IN_NOISE
-            if is_spent or self.error <= ROUNDING or len(errors) > MOST_ITERATIONS or degree == 1:
+            if (
+                is_spent
+                or self.error <= ERROR_AT_ROUNDING
+                or len(errors) > MOST_ITERATIONS
+                or degree == 1
+            ):
                 break
             try:
                 moved = relocate(iterate)[::-1]
-                if is_steady and np.allclose(np.abs(moved), np.abs(iterate.poles), RESTING, 0):
+                if is_steady and np.allclose(
+                    np.abs(moved), np.abs(iterate.poles), SETTLED_POLE_MOVE, 0
+                ):
                     break
                 iterate = project_samples(samples, samples.values, self.emphasis, moved)
             except Breakdown:
@@ -63,7 +71,10 @@ class PlainRkfit(Trial):
 
 
 def plain_grid(target: Target, n: int) -> MeasuredGrid:
-    """The grid of n points, or of the highest degree below that whose fit has true steps."""
+    """Return the grid of n points from the paper's unmodified RKFIT, with its measured errors.
+
+    If that fit has no continued fraction, or rounding its steps spoils it, lower degrees are tried.
+    """
     samples, grids = _training_samples(target), []
     for degree in range(min(n, samples.highest_degree), 0, -1):
         try:
@@ -85,19 +96,25 @@ def plain_grid(target: Target, n: int) -> MeasuredGrid:
 
 
 def plain_for_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGrid:
-    """The grid of the lowest degree that meets `tol`, or the best if the error stops falling."""
+    """Return the shortest grid from the paper's unmodified RKFIT that meets `tol`.
+
+    Each degree is tried in turn. If the error stops falling, or `progress` stops the search, it
+    returns the best grid so far.
+    """
     grids: list[MeasuredGrid] = []
     highest = min(limits.DEGREE, _training_samples(target).highest_degree)
-    level, gained_at = np.inf, 0
+    last_gain_error, gained_at = np.inf, 0
     for n in range(1, highest + 1):
         grids.append(plain_grid(target, n))
         error = grids[-1].measured.objective
         if error <= tol:
             return grids[-1]
         training_error = min(grids[-1].history)
-        if training_error < level / 2:
-            level, gained_at = training_error, n
-        if training_error <= EXACT or (level < RESOLVED and n - gained_at >= IDLE_DEGREES):
+        if training_error < last_gain_error / 2:
+            last_gain_error, gained_at = training_error, n
+        if training_error <= EXACT or (
+            last_gain_error < RESOLVED and n - gained_at >= IDLE_DEGREES
+        ):
             break
         try:
             progress(f"n = {n}: error {error:.1e}", can_stop=True)
@@ -107,7 +124,11 @@ def plain_for_tolerance(target: Target, tol: float, progress: Progress) -> Measu
 
 
 def _training_samples(target: Target) -> Samples:
-    """Each distinct eigenvalue that the training vector holds, weighted by its amplitude."""
+    """Return least-squares samples at every distinct eigenvalue that the training vector excites.
+
+    Each is weighted by its amplitude in that vector. With no training vector, every mode counts
+    alike. Raises `InputError` unless all the eigenvalues are known, and two or more are excited.
+    """
     if target.modes is None or target.intervals:
         raise InputError(
             "method: plain-rkfit needs every eigenvalue, and here they are not all known. Use "
@@ -116,9 +137,9 @@ def _training_samples(target: Target) -> Samples:
     training = target.settings.training
     spectrum = target.guide.spectrum
     power = spectrum.multiplicities if training is None else target.modal_power(training)
-    held = power > 1e-26 * power.max()  # the others are rounding noise
-    if held.sum() < 2:
+    excited = power > 1e-26 * power.max()  # the others are rounding noise
+    if excited.sum() < 2:
         raise InputError("method: plain-rkfit needs at least two modes. Use `method: rkfit`.")
-    values, amplitudes = target.modes.values[held], np.sqrt(power[held])
+    values, amplitudes = target.modes.values[excited], np.sqrt(power[excited])
     weights = amplitudes / np.linalg.norm(amplitudes * values)
-    return Samples(target.modes.points[held], values, weights, minimax=False)
+    return Samples(target.modes.points[excited], values, weights, minimax=False)

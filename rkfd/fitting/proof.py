@@ -54,12 +54,15 @@ EMPTY = Certificate(np.empty(0), np.empty(0), np.empty(0, complex))
 
 
 def certificate_of(target: Target, evidence: Evidence) -> Certificate:
-    """The certificate of a fit's bound, on those of its samples that belong to the spectrum."""
+    """Return the certificate for a minimax fit's lower bound, in unscaled units.
+
+    Samples that are not in the spectrum are left out, so the bound holds for the spectrum itself.
+    """
     samples, poles, weights = evidence
     members = target.members(samples.points)
     points, owners = np.unique(members[np.isfinite(members)], return_inverse=True)
     weights = weights[np.isfinite(members)]
-    if samples.chord is not None:  # the fit's own weights hold a factor that the bound's do not
+    if samples.chord is not None:  # the fit's weights have a factor that the bound's lack
         weights = weights * (samples.weights / (2 * samples.chord))[np.isfinite(members)]
     weights = np.bincount(owners, weights, len(points))
     far = -1j * FAR_POLE * np.abs(samples.scaled_points).max()
@@ -68,10 +71,14 @@ def certificate_of(target: Target, evidence: Evidence) -> Certificate:
 
 
 def proved_error(target: Target, certificate: Certificate) -> float:
-    """An error that no grid of `certificate.n` points can beat. When in doubt, it is 0."""
+    """Return a `worst_mode` error that no grid of `certificate.n` points can beat on this target.
+
+    It recomputes the certificate's bound, and subtracts an allowance for rounding. The result is 0
+    if the certificate is invalid, or if rounding leaves nothing of the bound.
+    """
     points, weights = target.members(certificate.points), certificate.weights
-    sound = np.all(np.isfinite(points)) and np.all((weights >= 0) & np.isfinite(weights))
-    if not sound or len(points) <= 2 * certificate.n or len(points) == 0:
+    is_valid = np.all(np.isfinite(points)) and np.all((weights >= 0) & np.isfinite(weights))
+    if not is_valid or len(points) <= 2 * certificate.n or len(points) == 0:
         return 0.0
     samples, noise = target.samples_at(points), noise_at(target.guide, points)
     # The same points, as far off as they may really be.

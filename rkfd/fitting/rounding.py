@@ -30,7 +30,10 @@ EXTENDED_SHARE = min(1.0, 2 * float(np.finfo(np.longdouble).eps) / EPS)
 
 @dataclass(frozen=True, eq=False)
 class Extended:
-    """Exact eigenvalues and f in long doubles. Those that round alike share an owner."""
+    """Sensitive eigenvalues (`points`) and f at them (`values`), in long doubles.
+
+    Several may round to the same double, and then belong to the same mode in `owners`.
+    """
 
     owners: Array  # indices into `Sensitivity.modes`
     points: Array
@@ -42,14 +45,15 @@ class Sensitivity:
     """The modes at which rounding in the eigenvalue changes f, and by how much."""
 
     modes: Array  # ascending indices into the spectrum
-    moved: list[tuple[Array, Array]]  # their eigenvalues moved one way, and f there
+    # For each direction in which the eigenvalues are perturbed: the perturbed λ, and f there.
+    moved: list[tuple[Array, Array]]
     noise: Array  # the relative error in each that no grid in double precision can avoid
     in_f: Array  # the part of it that is uncertainty in f itself
     extended: Extended | None = None
 
 
 def noise_at(guide: Waveguide, points: Array) -> Array:
-    """How far each of these points of the spectrum may really be off."""
+    """Return the absolute uncertainty of each eigenvalue λ, from rounding and the eigensolver."""
     spectrum = guide.spectrum
     noise = _roundings(guide, points)
     if spectrum.uncertainty is not None:
@@ -59,10 +63,10 @@ def noise_at(guide: Waveguide, points: Array) -> Array:
 
 
 def prefetched_dtn(guide: Waveguide) -> Callable[[Array], Array]:
-    """The guide's DtN function, with its values at hand for all places that a fit will probe.
+    """Return the guide's DtN function, precomputed at all the points that a fit will probe.
 
-    That is done for a few modes through many layers, where one pass then takes the place of
-    several.
+    That pays only for a few modes and many layers, where one pass through the layers then replaces
+    several. Otherwise the plain function is returned.
     """
     exterior, points = guide.exterior, guide.spectrum.eigenvalues
     if len(points) > FEW_MODES or len(exterior.extents) < MANY_LAYERS:
@@ -79,14 +83,17 @@ def prefetched_dtn(guide: Waveguide) -> Callable[[Array], Array]:
 
 
 def _roundings(guide: Waveguide, points: Array) -> Array:
-    """How far each point is moved by the rounding of T − k_inf², and by that inside f."""
+    """Return the absolute rounding error of each λ, from forming T − k_inf² and evaluating f."""
     return guide.spectrum.rounding + rounding_of(guide.exterior, points)
 
 
 def find_sensitivity(
     guide: Waveguide, dtn: Callable[[Array], Array], values: Array, floor: Floor, tol: float | None
 ) -> Sensitivity:
-    """Find the modes whose f, given as `values`, is in doubt through rounding.
+    """Find the modes at which rounding in λ changes f noticeably, and estimate by how much.
+
+    `values` is `dtn` at every eigenvalue of the spectrum, and `floor` is the least divisor of a
+    relative error. A small `tol` makes smaller changes count.
 
     Every eigenvalue from an eigensolver is in doubt. One that is given, or is in closed form, is in
     doubt only if it is close to a singularity of f.
@@ -131,7 +138,11 @@ def find_sensitivity(
 
 
 def _extended(guide: Waveguide, points: Array, chosen: Array) -> Extended | None:
-    """The modes `chosen` in long doubles; None unless both they and f can be had in those."""
+    """Recompute the eigenvalues points[chosen], and f at them, in long doubles.
+
+    Returns None if they are not real and known exactly, if the exterior cannot work in long
+    doubles, or if those are no longer than doubles on this machine.
+    """
     transverse, shift = guide.transverse, guide.shift.real
     exact = isinstance(transverse, Laplacian | Diagonal) and not np.iscomplexobj(points)
     if not exact or EXTENDED_SHARE == 1 or len(chosen) == 0:
@@ -163,13 +174,17 @@ def rounding_of(exterior: Exterior, points: Array) -> Array:
 
 
 def _scatter(exterior: Exterior, points: Array) -> Array:
-    """The rounding in f, from how it strays from a smooth curve close to each point."""
+    """Estimate the absolute rounding error in the computed f at each λ.
+
+    It is twice the largest deviation of f from a parabola, over 13 points very close to λ.
+    """
     shifts = np.sin(np.arange(-6, 7))  # uneven, so that they round in unrelated ways
     nearby = points + np.outer(shifts, PROBE_ROUNDINGS * rounding_of(exterior, points))
     values = exterior.dtn(nearby.ravel()).reshape(nearby.shape)
     parabolas = np.linalg.qr(np.vander(shifts, 3))[0]
 
     def stray(samples: Array) -> Array:
+        """Return each column's largest deviation from its least-squares parabola."""
         samples = samples - samples[6]
         return np.abs(samples - parabolas @ (parabolas.T @ samples)).max(axis=0)
 

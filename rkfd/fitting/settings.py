@@ -1,4 +1,4 @@
-"""What to fit for."""
+"""The options of a fit: its size or tolerance, its objective and its method."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,10 @@ METHODS = ("rkfit", "plain-rkfit", *ANALYTIC_METHODS)
 
 @dataclass(frozen=True, eq=False)
 class Settings:
-    """Exactly one of `n` and `tol` is set. With no `training` vector, every mode has weight 1."""
+    """The options of a fit, as the config gives them.
+
+    Exactly one of `n` and `tol` is set. With no `training` vector, every mode has weight 1.
+    """
 
     n: int | None = None
     tol: float | None = DEFAULT_TOL

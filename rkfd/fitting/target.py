@@ -21,11 +21,11 @@ from rkfd.rational.samples import Samples, joined
 class Measurement:
     """The errors of one grid on the whole spectrum."""
 
-    errors: dict[str, float]  # as reported
+    errors: dict[str, float]  # by the names that the result reports, such as "worst_mode"
     judged: str  # the name of the largest of those that `tol` applies to
     attainable: float  # that error, excusing places where rounding leaves f itself in doubt
-    sampled: float  # the true value of what the samples' error stands for
-    gain: float  # how far the grid amplifies
+    sampled: float  # the objective of the samples, but taken over the whole spectrum
+    gain: float  # the grid's largest relative gain; 0 if it is passive
 
     @property
     def objective(self) -> float:
@@ -40,6 +40,7 @@ class Target:
     """
 
     def __init__(self, guide: Waveguide, settings: Settings) -> None:
+        """Compute the guide's spectrum, and set up a part for each way in which it is known."""
         self.guide, self.settings = guide, settings
         spectrum = guide.spectrum
         self.modes: ModeTarget | None = None
@@ -59,19 +60,24 @@ class Target:
             self.intervals = IntervalTarget(guide.exterior, spectrum, settings.tol)
 
     def fresh_copy(self) -> "Target":
-        """A copy that shares the values of f, and whose samples grow on their own."""
+        """Return a copy that shares the values of f, and whose samples grow on their own."""
         other = copy.copy(self)
         other.modes, other.intervals = copy.copy(self.modes), copy.copy(self.intervals)
         other.contour = copy.copy(self.contour)
         return other
 
     def samples(self) -> Samples:
-        """The current samples, which `add_missed` extends."""
+        """Return the current samples, which `add_missed` extends."""
         first, *rest = (part.samples() for part in self._parts())
         return joined(first, rest[0]) if rest else first
 
     def measure(self, fraction: ContinuedFraction) -> Measurement:
-        """The errors of these steps on the whole spectrum."""
+        """Return a grid's errors on the whole spectrum.
+
+        Each part of the spectrum reports "worst_mode", "l2", "reflection", "attainable" and "gain",
+        and the largest of each is taken. Where the eigenvectors are not orthogonal, errors on
+        boundary fields are added.
+        """
         parts = [part.measure(fraction) for part in self._parts()]
         errors = {name: max(part[name] for part in parts) for name in parts[0]}
         gain, attainable = errors.pop("gain"), errors.pop("attainable")
@@ -94,7 +100,12 @@ class Target:
         return Measurement(errors, judged, errors[judged], sampled, gain)
 
     def _errors_on_vectors(self, fraction: ContinuedFraction, worst: float) -> dict[str, float]:
-        """A Hermitian pencil needs no `worst_vector`: in its mass's norm, that is `worst_mode`."""
+        """Return a grid's errors on boundary fields, or nothing if the eigenvectors are unknown.
+
+        "fresh" is the error on random vectors, and "worst_vector" the largest on any vector, which
+        is at least the `worst` error on a mode. A Hermitian pencil needs no "worst_vector": in the
+        norm of its mass matrix, that equals "worst_mode".
+        """
         if self.guide.transverse.modes is None:
             return {}
         errors = {"fresh": self.vectors.fresh(fraction)}
@@ -108,12 +119,12 @@ class Target:
         return self.settings.objective == "worst-mode"
 
     def members(self, points: Array) -> Array:
-        """For each point, the point of the spectrum that it stands for; NaN if there is none."""
+        """Return the point of the spectrum that each point equals up to rounding, or else NaN."""
         first, *rest = (part.members(points) for part in self._parts())
         return np.where(np.isfinite(first), first, rest[0]) if rest else first
 
     def samples_at(self, points: Array) -> Samples:
-        """Samples at these points of the spectrum, with the weights that define `worst_mode`."""
+        """Return samples at these points of the spectrum, weighted as in `worst_mode`."""
         return self._parts()[0].samples_at(points)
 
     def add_missed(self, level: float) -> bool:
@@ -122,7 +133,10 @@ class Target:
         return any(added)
 
     def modal_power(self, vector: Array) -> Array:
-        """The squared amplitudes of a vector, summed for each distinct eigenvalue."""
+        """Return a boundary field's squared modal amplitudes, summed for each distinct eigenvalue.
+
+        The field is first scaled to a largest entry of 1.
+        """
         power = np.abs(self.guide.modes().analyse(vector / np.abs(vector).max())) ** 2
         if not power.any():
             raise InputError("training: the vector lies on penalised nodes only. Choose another.")
@@ -131,7 +145,7 @@ class Target:
         return np.add.reduceat(power[order], np.cumsum(counts) - counts)
 
     def _power(self) -> Array | None:
-        """Each distinct eigenvalue's weight in a least-squares fit; None for a minimax fit."""
+        """Return each distinct eigenvalue's least-squares weight, or None for a minimax fit."""
         if self.minimax:
             return None
         training = self.settings.training
@@ -140,8 +154,10 @@ class Target:
         )
 
     def _parts(self) -> list[ModeTarget | IntervalTarget | ContourTarget]:
+        """Return those of `modes`, `intervals` and `contour` that this spectrum has."""
         return [part for part in (self.modes, self.intervals, self.contour) if part is not None]
 
 
 def _largest(errors: dict[str, float], names: tuple[str, ...]) -> str:
+    """Return the one of `names` whose error is largest, ignoring those that `errors` lacks."""
     return max((name for name in names if name in errors), key=errors.__getitem__)

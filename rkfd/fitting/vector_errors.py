@@ -12,7 +12,7 @@ from rkfd.rational.continued_fraction import ContinuedFraction
 FRESH_VECTORS = 3
 MANY_MODES = 100_000  # from this size, one vector stands for the three
 MOST_STEPS = 20
-SETTLED = 3e-3  # the relative change at which Lanczos's iteration ends
+LANCZOS_TOLERANCE = 3e-3  # the relative change at which Lanczos's iteration ends
 
 
 class VectorErrors:
@@ -22,7 +22,10 @@ class VectorErrors:
         self.guide = guide
 
     def on(self, fraction: ContinuedFraction, vectors: Array) -> float:
-        """‖f(A)v − r(A)v‖₂/‖f(A)v‖₂, the largest over the columns v of an N × m array."""
+        """Return the largest ‖f(A)v − r(A)v‖₂/‖f(A)v‖₂ over the columns v of an N × m array.
+
+        f is the guide's exact DtN function, and r is that of the grid `fraction`.
+        """
         modes = self.guide.modes()
         amplitudes = modes.analyse(vectors).T
         difference = fraction.evaluate(self._points) - self._exact
@@ -33,11 +36,11 @@ class VectorErrors:
         return float(np.max(error / np.maximum(size, 1e-300)))
 
     def fresh(self, fraction: ContinuedFraction) -> float:
-        """The largest relative error on a few random vectors, which no fit has seen."""
+        """Return the largest relative error on a few random vectors, which no fit has seen."""
         return self.on(fraction, self._random)
 
     def worst(self, fraction: ContinuedFraction) -> float:
-        """The largest relative error on any vector: ‖(r(A) − f(A))·f(A)⁻¹‖₂.
+        """Return the largest relative error on any vector: ‖(r(A) − f(A))·f(A)⁻¹‖₂.
 
         A value of f under the guard of `worst_mode` counts as the guard. The norm is found by
         Lanczos's iteration on EᴴE, for that matrix E.
@@ -58,7 +61,7 @@ class VectorErrors:
             images[step] = modes.synthesise(relative * modes.analyse(basis[step]))
             gram = images[: step + 1].conj() @ images[: step + 1].T
             previous, norm = norm, float(np.sqrt(np.linalg.eigvalsh(gram)[-1]))
-            if norm <= (1 + SETTLED) * previous:
+            if norm <= (1 + LANCZOS_TOLERANCE) * previous:
                 break
             vector = synthesise_adjoint(relative.conj() * analyse_adjoint(images[step] / norm))
         return norm
@@ -73,5 +76,6 @@ class VectorErrors:
 
     @cached_property
     def _random(self) -> Array:
+        """Reproducible random boundary fields, as the columns of an array."""
         count = FRESH_VECTORS if self.guide.size < MANY_MODES else 1
         return np.random.default_rng(1729).standard_normal((self.guide.size, count))

@@ -1,4 +1,4 @@
-"""Fit, convert, measure on the whole spectrum, and refit until the samples tell the truth."""
+"""Fit, convert, measure on the whole spectrum, and refit until the samples show the true error."""
 
 import math
 from collections.abc import Callable
@@ -40,7 +40,7 @@ class MeasuredGrid:
     measured: Measurement
     bits: int
     history: list[float] = field(default_factory=list)  # the samples' error at each iteration
-    rough_poles: Array | None = None
+    rough_poles: Array | None = None  # the fit's poles in λ, as a start for finding the grid's
     proof: Proof = field(default_factory=Proof)
     stopped: str = ""  # why the search ended early, if it did
 
@@ -53,11 +53,16 @@ class _Search:
         self.best: Trial | None = None
         self.grids: list[MeasuredGrid] = []
         self.stopped = ""
+        # For each degree, the best lower bound so far and the weights that gave it.
         self._bounds: dict[int, tuple[float, Evidence]] = {}
+        # For each (degree, bound), its certificate, or None if it fails once rounding is included.
         self._verified: dict[tuple[int, float], Certificate | None] = {}
 
     def __call__(self, trial: Trial) -> None:
+        """Record a trial after one of its steps: keep it and its bound if best, and report it."""
+
         def rank(one: Trial) -> tuple[float, int]:
+            """Order trials by error, and those that meet `tol` by degree."""
             return max(one.error, self.tol), one.degree
 
         self.best = min(self.best or trial, trial, key=rank)
@@ -66,12 +71,13 @@ class _Search:
         self.report(trial.degree, trial.error)
 
     def report(self, degree: int, error: float) -> None:
+        """Send a progress line with this degree's error. The callback may raise `Stop`."""
         ruled_out = max(self._ruled_out(), default=0)
         known = f"; more than {ruled_out} points are needed" if ruled_out else ""
         self.progress(f"n = {degree}: error {error:.1e}{known}", can_stop=True)
 
     def _ruled_out(self) -> list[int]:
-        """The degrees whose lower bound is above `tol`, ascending, with rounding left out."""
+        """Return the degrees whose lower bound exceeds `tol`, ascending, ignoring rounding."""
         return sorted(n for n, (bound, _) in self._bounds.items() if 0 < self.tol < bound)
 
     def measure(self, trial: Trial) -> tuple[MeasuredGrid | None, bool]:
@@ -97,7 +103,7 @@ class _Search:
         return self.grids[-1], stored <= 2 * trial.error + MEASURED_ROUNDING
 
     def _polishing_gap(self, trial: Trial) -> float:
-        """How close to its lower bound a trial is brought.
+        """Return the relative gap to its lower bound at which a trial's iteration may stop.
 
         A long grid is polished only until `tol` has room for what lies between the samples.
         """
@@ -124,10 +130,10 @@ class _Search:
         return replace(grid, proof=proof, stopped=self.stopped)
 
     def _rule_out_below(self, n: int) -> None:
-        """Make sure of a bound that rules out fewer than n points.
+        """Try to obtain a verified lower bound which shows that n − 1 points cannot meet `tol`.
 
-        The search has usually left one. If not, a few degrees under n are tried on the last
-        samples.
+        The search has usually left one. If not, a few degrees under n are fitted to the last
+        samples. The bounds are recorded in this object.
         """
         trial = self.best
         for degree in range(n - 1, max(n - 1 - PROOF_DESCENTS, 0), -1):
@@ -139,7 +145,10 @@ class _Search:
                 trial.converge(self)  # the allowance for rounding has taken the bound's margin
 
     def _certificate(self, degrees: range) -> Certificate | None:
-        """The certificate of the highest of these degrees that is ruled out, rounding included."""
+        """Return a certificate for the highest of `degrees` that provably misses `tol`, or None.
+
+        The proof allows for rounding.
+        """
         for degree in filter(degrees.__contains__, self._ruled_out()[::-1]):
             bound, evidence = self._bounds[degree]
             if (degree, bound) not in self._verified:
@@ -151,7 +160,7 @@ class _Search:
         return None
 
     def _proof(self, grid: MeasuredGrid) -> Proof:
-        """What the bounds prove about grids of this one's size, and about those that meet `tol`."""
+        """Return the proved least error at this grid's size, and the fewest points for `tol`."""
         n, error = grid.fraction.n, grid.measured.errors["worst_mode"]
         # A bound for more points holds for fewer too.
         holding = [pair for degree, pair in self._bounds.items() if degree >= n]
@@ -168,9 +177,10 @@ class _Search:
 
 
 def fit_degree(target: Target, n: int, progress: Progress) -> MeasuredGrid:
-    """The best grid of n points, or of fewer if the data cannot use so many."""
+    """Return the best grid of n points, or of fewer if the data cannot use so many."""
 
     def rounds(search: _Search) -> None:
+        """Fit, measure and add samples, until the true error matches that on the samples."""
         trial, degree = at_degree(target.samples(), n, search), n
         for _ in range(MOST_ROUNDS):
             grid, faithful = search.measure(trial)
@@ -192,9 +202,10 @@ def fit_degree(target: Target, n: int, progress: Progress) -> MeasuredGrid:
 
 
 def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGrid:
-    """The shortest grid found that meets `tol`, or else the best one."""
+    """Return the shortest grid found to meet `tol` on the whole spectrum, or else the best."""
 
     def rounds(search: _Search) -> MeasuredGrid | None:
+        """Fit, measure and add samples. Return a grid that meets `tol`, or None on giving up."""
         samples = target.samples()
         trial = cold_start(samples, min(FIRST_DEGREE, samples.highest_degree))
         goal, lowest, idle = max(tol, MEASURED_ROUNDING), 1, 0
@@ -228,13 +239,13 @@ def fit_tolerance(target: Target, tol: float, progress: Progress) -> MeasuredGri
 
 
 def _no_progress(grids: list[MeasuredGrid], patience: int) -> bool:
-    """Whether the last `patience` grids have failed to improve on the earlier ones."""
+    """Return whether the last `patience` grids all fail to beat the earlier ones by a tenth."""
     errors = [grid.measured.attainable for grid in grids]
     return len(errors) > patience and min(errors[-patience:]) > STALLED * min(errors[:-patience])
 
 
 def best_grid(grids: list[MeasuredGrid]) -> MeasuredGrid:
-    """The shortest of these grids whose error is within 5 % of the least."""
+    """Return the shortest of these grids whose error is within 5 % of the least."""
     if not grids:
         raise RkfdError(
             "no fit could be turned into a grid: the DtN function is constant, or nearly so, on "

@@ -18,7 +18,7 @@ INFINITY = complex(math.inf)
 # Up to this many poles, each step first tries to continue from the last basis vector.
 FEW_POLES = 24
 # The share of a vector that must be new to the basis, so that less than a digit is lost.
-ENOUGH_NEW = 0.2
+LEAST_NEW_SHARE = 0.2
 # With many poles, the cheap guess is tried again this many steps after it has failed.
 STEPS_BEFORE_RETRY = 8
 
@@ -29,7 +29,11 @@ class Breakdown(ArithmeticError):
 
 @dataclass(frozen=True)
 class Decomposition:
-    """A·basis·K = basis·H, with orthonormal `basis` (N × (m+1)) and Hessenberg H, K ((m+1) × m)."""
+    """A rational Arnoldi decomposition A·basis·K = basis·H of an N × N matrix A, with m poles.
+
+    `basis` is N × (m + 1), with orthonormal columns. H and K are (m + 1) × m upper Hessenberg
+    matrices, and the ratios of their subdiagonal entries are the poles.
+    """
 
     basis: Array
     H: Array
@@ -55,14 +59,14 @@ def rational_arnoldi(operator: Operator, start: Array, poles: Array) -> Decompos
         known, column = basis[:, : j + 1], images[: j + 2, j]
         # The best vector to continue from is orthogonal to the columns of the shifted pencil. It
         # costs as much as the rest of a step, so a short run first tries the last vector. A long
-        # one tries the first, which serves while the poles are resonances, each in its own place.
+        # one tries the first, which works while the poles are well-separated resonances.
         new_share, guess = 0.0, j if count <= FEW_POLES else 0
         if j == 0 or count <= FEW_POLES or j >= next_try:
             if guess != j:
                 continuations[j, j], continuations[guess, j] = 0, 1
             vector, new_share = _extend(operator, pole, known, basis[:, guess], column)
-            next_try = j + (STEPS_BEFORE_RETRY if new_share < ENOUGH_NEW else 1)
-        if j and new_share < ENOUGH_NEW:
+            next_try = j + (STEPS_BEFORE_RETRY if new_share < LEAST_NEW_SHARE else 1)
+        if j and new_share < LEAST_NEW_SHARE:
             of_image, of_start = k_image[:j], k_start[:j]
             if pole != INFINITY:
                 of_image, of_start = h_image[:j] - pole * of_image, h_start[:j] - pole * of_start
@@ -108,14 +112,20 @@ def _extend(
 
 
 def _pencil_factors(poles: Array) -> tuple[Array, Array, Array, Array]:
-    """For each pole, the factors on its step's image and continuation vector, in H and in K."""
+    """Return the coefficients with which each Arnoldi step enters the pencil (H, K).
+
+    Step j maps a continuation vector to an image. Column j of H is
+    h_image[j]·image + h_start[j]·continuation, and likewise for K. The result is (h_image, h_start,
+    k_image, k_start), each with one entry for each pole. A pole of modulus above 1 enters through
+    its inverse, so it may be infinite.
+    """
     large = np.abs(poles) > 1
     inverses = np.divide(1, poles, out=np.ones(len(poles), complex), where=large)
     return np.where(large, 1, poles), ~large + 0j, inverses, large + 0j
 
 
 def _left_null_vector(pencil: Array) -> Array:
-    """The unit vector orthogonal to the columns of a (j+1) × j Hessenberg matrix."""
+    """Return the unit vector orthogonal to the columns of a (j + 1) × j Hessenberg matrix."""
     vector = np.empty(len(pencil), complex)
     vector[0] = -1
     vector[1:], singular = ztrtrs(pencil[1:], pencil[0].conj(), 0, 2)

@@ -1,4 +1,4 @@
-"""The Stieltjes continued fraction (3.2), whose coefficients are the steps of a grid."""
+"""The Stieltjes continued fraction (3.2) of the paper, whose coefficients are a grid's steps."""
 
 from dataclasses import dataclass
 
@@ -7,21 +7,27 @@ import numpy as np
 from rkfd.arrays import EPS, Array
 
 CHUNK = 8192  # points that are evaluated at a time, so that the work arrays stay in cache
-# An LU that pivots by size, as SciPy's does, loses up to half the digits that the cells span.
-GRADED = 1e8
+# A grid whose cells differ in size by more than this factor is rescaled before a solve. An LU that
+# pivots by size, as SciPy's does, loses up to half the digits that the cells span.
+GRADED_SPREAD = 1e8
 # The largest step, or inverse of one. The rest of a double's range is left for units and λ.
 LARGEST = 1e250
 
 
 @dataclass(frozen=True, eq=False)
 class ContinuedFraction:
-    """r(λ) = dual[0]·λ + 1/(primal[0] + 1/(dual[1]·λ + … + 1/primal[n−1]))."""
+    """The function r(λ) = dual[0]·λ + 1/(primal[0] + 1/(dual[1]·λ + … + 1/primal[n−1])).
+
+    It is the Dirichlet-to-Neumann function of a three-point grid with n nodes. `primal` holds the n
+    complex distances from each node to the next, and `dual` the n sizes of the nodes' cells.
+    """
 
     primal: Array
     dual: Array
 
     @property
     def n(self) -> int:
+        """The degree of r, which is the number of the grid's nodes."""
         return len(self.primal)
 
     @property
@@ -38,17 +44,20 @@ class ContinuedFraction:
 
     @property
     def scales(self) -> Array:
-        """Factors on each node's row and column that even out a graded grid. Node 0 keeps 1."""
-        if self.spread <= GRADED or not np.all(self.dual):
+        """The n factors on the nodes' rows and columns that balance the matrix of a graded grid.
+
+        They are √|dual[0]/dual[j]|, or all 1 if the cells are alike enough to need no balancing.
+        """
+        if self.spread <= GRADED_SPREAD or not np.all(self.dual):
             return np.ones(self.n)
         return np.sqrt(abs(self.dual[0])) / np.sqrt(np.abs(self.dual))
 
     def rescaled(self, argument: float, value: float) -> "ContinuedFraction":
-        """The fraction of λ ↦ value·r(λ/argument)."""
+        """Return the fraction of the function λ ↦ value·r(λ/argument), as for a change of units."""
         return ContinuedFraction(self.primal / value, self.dual * (value / argument))
 
     def evaluate(self, points: Array) -> Array:
-        """r at each of a 1-D array of points; not finite at a pole."""
+        """Return r(λ) for a 1-D array of points λ. The value at a pole is not finite."""
         values = np.empty(len(points), complex)
         with np.errstate(all="ignore"):
             for start in range(0, len(points), CHUNK):
@@ -57,7 +66,7 @@ class ContinuedFraction:
         return values
 
     def _sweep(self, points: Array) -> Array:
-        """r at one chunk of complex points, as the flux over the field at node 0."""
+        """Return r(λ) for one chunk of complex points, as the flux over the field at node 0."""
         from scipy.linalg.blas import zaxpy  # one pass over memory, where NumPy makes two
 
         # March the field and its flux in from the far end: division is the slow operation.
@@ -74,7 +83,7 @@ class ContinuedFraction:
         return flux / field
 
     def evaluate_extended(self, points: Array) -> Array:
-        """r at each point, in the precision of `points`, which may be long doubles."""
+        """Return r(λ) in the precision of `points`, which may be long doubles."""
         with np.errstate(all="ignore"):
             values = np.full_like(points + 0j, np.inf)
             for primal, dual in zip(self.primal[::-1], self.dual[::-1], strict=True):
@@ -82,7 +91,7 @@ class ContinuedFraction:
         return values
 
     def rounding_error(self, points: Array) -> Array:
-        """How far r moves at each point, to first order, if each step is off by one rounding."""
+        """Return, for each point λ, a first-order bound on |Δr| if every step is rounded once."""
         errors = np.empty(len(points))
         with np.errstate(all="ignore"):
             for start in range(0, len(points), CHUNK):
@@ -94,7 +103,10 @@ class ContinuedFraction:
         return EPS / 2 * np.nan_to_num(errors, nan=np.inf, posinf=np.inf)
 
     def node_values(self, points: Array) -> Array:
-        """u_0 … u_{n−1} of the scheme (3.1) with u_0 = 1: an n × len(points) array."""
+        """Return the field u_0 … u_{n−1} on the grid's nodes for each λ, as n × len(points).
+
+        It solves the three-point scheme (3.1) of the paper, with u_0 = 1 and u_n = 0.
+        """
         ratios = np.ones((self.n, len(points)), complex)
         admittance = self.dual[-1] * points + 1 / self.primal[-1]
         for j in range(self.n - 1, 0, -1):

@@ -14,10 +14,10 @@ from rkfd.rational.precision import DOUBLE, Arithmetic, rounded, working_precisi
 from rkfd.rational.residues import Expansion
 
 Misfit = Callable[[ContinuedFraction], tuple[float, Array]]
-"""How far a fraction is from the fit, and the coefficients of what it lacks."""
+"""Gives a fraction's distance from the fit, and their difference in the fit's Krylov basis."""
 
-# So many cells in the upper half of the exponent's range show steady growth. A degenerate fit leaps
-# over that half instead.
+# This many cells with sizes between √LARGEST and LARGEST show that the cells grow steadily. Those
+# of a degenerate fit leap over that range instead.
 GROWING_CELLS = 4
 
 
@@ -54,7 +54,7 @@ def convert(
         if distance <= allowed:
             break
     if least_distance > max(allowed, 1e-7):
-        # A function with no constant term, say, needs an infinite step; one beside it does not.
+        # A function with no constant term, say, needs an infinite step; a nearby one does not.
         nudged = coefficients + 1e-8 * np.linalg.norm(coefficients) * np.eye(len(coefficients))[0]
         fraction = six_steps(H, K, nudged, 256)
         if fraction and misfit(fraction)[0] < least_distance / 10:
@@ -92,10 +92,11 @@ def from_expansion(
 
 
 def six_steps(H: Array, K: Array, coefficients: Array, bits: int) -> ContinuedFraction | None:
-    """The six steps of the paper's section 4.3, at a precision of `bits`.
+    """Convert a fit to a continued fraction by the six steps of the paper's section 4.3.
 
-    They give the fraction of r, where r(A)v = W·coefficients, A·W·K = W·H, and the last pole is
-    infinite. Returns None if a step breaks down.
+    The fit is r(A)v = W·coefficients, where A·W·K = W·H, H and K are (n + 1) × n, and the last pole
+    is infinite. The arithmetic has a precision of `bits`, and the steps are then rounded to
+    doubles. Returns None if a step breaks down.
     """
     with working_precision(bits) as arithmetic:
         try:
@@ -120,7 +121,12 @@ def _check_range(fraction: ContinuedFraction) -> None:
 
 
 def _standard_form(H: Array, K: Array, c: Array, arithmetic: Arithmetic) -> tuple[Any, Any]:
-    """Steps 1 to 4, for the coefficients c. Returns the paper's η₁₁, and the lower part of H⁽⁴⁾."""
+    """Take steps 1 to 4 of the paper's section 4.3, which bring the pencil (H, K) to one matrix.
+
+    H and K are (n + 1) × n, and `c` has the fit's n + 1 coefficients. They turn K into the identity
+    under a zero row, and the top row of H into (η₁₁, 0, …, 0). Returns η₁₁ and the n × n matrix
+    under that row, both in the number type of `arithmetic`.
+    """
     matrix, times, scaled = arithmetic.matrix, arithmetic.times, arithmetic.scaled
     n = K.shape[1]
     # Change the basis by X = [c, e₁, …, eₙ]. The last row of K is zero, so X⁻¹K = [0; K[:n]].
@@ -138,7 +144,9 @@ def _standard_form(H: Array, K: Array, c: Array, arithmetic: Arithmetic) -> tupl
 
 
 def _lanczos(matrix: Any, n: int, arithmetic: Arithmetic) -> tuple[list[Any], list[Any]]:
-    """Step 5: two-sided Lanczos on an n × n matrix, from the first unit vector on both sides.
+    """Tridiagonalise an n × n matrix by two-sided Lanczos: step 5 of the paper's section 4.3.
+
+    The iteration starts from the first unit vector on both sides.
 
     Returns the n diagonal entries of the tridiagonal matrix, and the n − 1 products of the entries
     above and below the diagonal.
@@ -171,7 +179,12 @@ def _lanczos(matrix: Any, n: int, arithmetic: Arithmetic) -> tuple[list[Any], li
 
 
 def _match_steps(corner: Any, diagonal: list[Any], couplings: list[Any]) -> ContinuedFraction:
-    """Step 6, with the scalings ℓ and ρ eliminated: they enter only as ĥ_{j−1} = ℓ_{j+1}·ρ_j."""
+    """Read a grid's steps off a tridiagonal matrix: step 6 of the paper's section 4.3.
+
+    `corner` is η₁₁ from `_standard_form`, which is 1/dual[0]. `diagonal` has the matrix's n
+    diagonal entries, and `couplings` the n − 1 products of opposite off-diagonal entries. The
+    paper's scalings ℓ and ρ are eliminated, since they enter only as ĥ_{j−1} = ℓ_{j+1}·ρ_j.
+    """
     dual = [1 / corner]
     inverse_primal = [-diagonal[0] * dual[0]]
     for entry, coupling in zip(diagonal[1:], couplings, strict=True):
@@ -183,5 +196,5 @@ def _match_steps(corner: Any, diagonal: list[Any], couplings: list[Any]) -> Cont
 
 
 def _midpoint(number: Any) -> Any:
-    """The midpoint of one of FLINT's balls; a plain number is returned as it is."""
+    """Return the midpoint of a FLINT number's error ball, or a plain number unchanged."""
     return number.mid() if hasattr(number, "mid") else number

@@ -1,6 +1,6 @@
 """The dual of the minimax problem: for any weights w ≥ 0, a lower bound and a function near it.
 
-With s the samples' own weights, every p/q of type (n, n − 1) has a largest error whose square is at
+With s = `Samples.weights`, every p/q of type (n, n − 1) has a largest error whose square is at
 least the minimum of the quotient Σ w·s²·|f·q − p|² / Σ w·|q|². For a chordal error of radius c, its
 denominator has |q|² + |p/c|². See Zhang, Yang, Yang and Zhang, *A convex dual problem for the
 rational minimax approximation and Lawson's iteration*.
@@ -23,8 +23,8 @@ from rkfd.rational.tall import gram, split_off, triangle
 MOST_SWEEPS = 30  # of the inverse iteration that finds the minimiser
 # That iteration ends when a sweep gains less than this share, which is about the error that it
 # leaves.
-SETTLED = 1e-3
-SINGLE_FROM = 64  # from this degree, the Gram matrix is formed in single precision
+LEAST_SWEEP_GAIN = 1e-3
+SINGLE_PRECISION_FROM = 64  # from this degree, the Gram matrix is formed in single precision
 # Single precision is kept while each Cholesky pivot is at least this share of its column's norm, so
 # that under four of its seven digits are lost.
 LEAST_PIVOT = 0.02
@@ -34,23 +34,26 @@ LEAST_PIVOT = 0.02
 class DualSolution:
     """The p/q that minimises the quotient for one set of weights, and the bound that it gives."""
 
-    factors: Array  # on the weights of the basis
-    level: float  # the square root of the minimum
-    vector: Array
-    combination: Array  # q, in the basis
-    difference: Array  # f − p/q
-    errors: Array
+    # On each sample's weight w, relative to the weights that the basis was built with.
+    factors: Array
+    level: float  # the square root of the minimum: a lower bound on any function's largest error
+    vector: Array  # the 2n + 1 unknowns, from which a later solve can start
+    combination: Array  # the n coordinates of the denominator q in the search basis V
+    difference: Array  # f − p/q at each sample
+    errors: Array  # the weighted error at each sample
     masses: Array  # each sample's share of the quotient's denominator
 
 
 class Dual:
-    """The dual on one rational Krylov basis, for weights that are factors on those of the basis.
+    """Minimises Σ w·s²·|f·q − p|² / Σ w·|q|² over p and q, on one rational Krylov basis.
 
-    The unknowns are coordinates of the residual f·q − p in an orthonormal basis. So normal
-    equations serve, however small the error is.
+    The weights w may differ by factors from those that the basis was built with. The unknowns are
+    the 2n + 1 coordinates of the residual f·q − p in an orthonormal basis, so the normal equations
+    stay accurate however small the error is.
     """
 
     def __init__(self, samples: Samples, iterate: Iterate) -> None:
+        """Build an orthonormal basis for the residuals f·q − p, from a fit to these samples."""
         self.samples, self.iterate, n = samples, iterate, iterate.degree
         packed, reflectors, *_ = zgeqrf(iterate.outside, lwork=64 * n)
         self._triangle = np.asfortranarray(np.triu(packed[:n]))
@@ -58,7 +61,9 @@ class Dual:
         self._columns = np.empty((len(outside), 2 * n + 1), complex, order="F")
         self._columns[:, :n], self._columns[:, n:] = outside, iterate.space.basis
         self._single = (
-            np.ascontiguousarray(self._columns.astype(np.complex64)) if n >= SINGLE_FROM else None
+            np.ascontiguousarray(self._columns.astype(np.complex64))
+            if n >= SINGLE_PRECISION_FROM
+            else None
         )
         self._work = np.empty_like(self._columns if self._single is None else self._single)
         self._search = self._columns[:, n : 2 * n]
@@ -83,17 +88,17 @@ class Dual:
         else:
             cholesky = self._cholesky(factors)
         vector = np.append(self._triangle[:, 0], np.zeros(n + 1)) if start is None else start
-        below, level = factors * self._denominator_weights, np.inf
+        sample_weights, level = factors * self._denominator_weights, np.inf
         combination, q, residual = self._evaluate(vector, with_residual=self._radii is not None)
         for _ in range(MOST_SWEEPS):
-            gradient = self._adjoint(below, q, residual)
+            gradient = self._adjoint(sample_weights, q, residual)
             vector = gradient if cholesky is None else zpotrs(cholesky, gradient)[0]
             size = np.linalg.norm(vector)
             numerator, vector = np.vdot(vector, gradient).real / size**2, vector / size
             combination, q, residual = self._evaluate(vector, with_residual=self._radii is not None)
-            masses = below * self._sizes(q, residual)
+            masses = sample_weights * self._sizes(q, residual)
             last, level = level, np.sqrt(numerator / masses.sum())
-            if not level < (1 - SETTLED) * last:
+            if not level < (1 - LEAST_SWEEP_GAIN) * last:
                 break
         residual = zgemv(1, self._columns, vector) if residual is None else residual
         if self._single is not None:  # the quotient itself must not be rough
@@ -107,7 +112,11 @@ class Dual:
         )
 
     def _cholesky(self, factors: Array) -> Array:
-        """The Cholesky factor of the weighted Gram matrix, which is most of a large step's cost."""
+        """Return the Cholesky factor of the residual basis's Gram matrix, weighted by `factors`.
+
+        This is most of a large step's cost, so single precision is used until it proves too
+        inaccurate. Raises `Breakdown` if the matrix is not positive definite in double precision.
+        """
         roots = np.sqrt(factors)
         if self._single is not None:
             matrix = gram(self._single, roots, self._work)
@@ -123,34 +132,48 @@ class Dual:
         return cholesky
 
     def _evaluate(self, vector: Array, with_residual: bool) -> tuple[Array, Array, Any]:
-        """From the unknowns: q in the basis, q at the samples, and if wanted f·q − p there."""
+        """Turn the 2n + 1 unknowns `vector` into the denominator q and the residual f·q − p.
+
+        Returns the n coordinates of q in the search basis, q at each sample, and the residual at
+        each sample. The last is None unless `with_residual`.
+        """
         combination = ztrtrs(self._triangle, vector[: self.iterate.degree])[0]
         residual = zgemv(1, self._columns, vector) if with_residual else None
         return combination, zgemv(1, self._search, combination), residual
 
     def _sizes(self, q: Array, residual: Array) -> Array:
-        """Each sample's term in the quotient's denominator, before its weight."""
+        """Return each sample's unweighted term in the denominator of the dual's quotient.
+
+        That is |q|², plus |p/c|² for a chordal error of radius c. `residual` is f·q − p at the
+        samples, and is only used for a chordal error.
+        """
         sizes = q.real**2 + q.imag**2
         if self._radii is None:
             return sizes
         return sizes + np.abs((self._values * q - residual) / self._radii) ** 2
 
-    def _adjoint(self, below: Array, q: Array, residual: Array) -> Array:
-        """The gradient of the quotient's denominator in the unknowns, for the weights `below`."""
-        n, load = self.iterate.degree, below * q
+    def _adjoint(self, sample_weights: Array, q: Array, residual: Array) -> Array:
+        """Return the gradient of the quotient's denominator with respect to the 2n + 1 unknowns.
+
+        The denominator is Σ sample_weights·(|q|² + |p/c|²), with the second term only for a chordal
+        error of radius c. `q` and `residual` = f·q − p are given at the samples.
+        """
+        n, load = self.iterate.degree, sample_weights * q
         gradient = np.zeros(2 * n + 1, complex)
         if self._radii is not None:
-            p = below * (self._values * q - residual) / self._radii**2
+            p = sample_weights * (self._values * q - residual) / self._radii**2
             gradient, load = zgemv(-1, self._columns, p, trans=2), load + self._values.conj() * p
         gradient[:n] += ztrtrs(self._triangle, zgemv(1, self._search, load, trans=2), 0, 2)[0]
         return gradient
 
 
 def lower_bound(samples: Samples, weights: Array, poles: Array) -> tuple[float, Array]:
-    """An error that no function of degree n = len(poles) + 1 can beat on these samples.
+    """Return an error that no function of degree len(poles) + 1 can beat on these samples.
 
-    It is the dual's value for w = weights/|Π(λ − poles)|², found as one singular value, with the
-    poles in the samples' scale. Also returns each sample's share of the minimiser's norm.
+    It is the value of the dual problem for w = weights/|Π(λ − poles)|², computed as a smallest
+    singular value. `weights` has one entry ≥ 0 for each sample, and `poles` are in units of
+    `samples.point_scale`. The second result is each sample's share of the minimiser's squared norm.
+    With too few nonzero weights the bound is 0.
     """
     n, values, roots = len(poles) + 1, samples.values, np.sqrt(weights)
     if np.count_nonzero(weights) <= 2 * n:
@@ -176,7 +199,7 @@ def lower_bound(samples: Samples, weights: Array, poles: Array) -> tuple[float, 
 
 
 def _orthonormal(matrix: Array) -> Array:
-    """An orthonormal basis of the columns of a matrix whose rows differ widely in size.
+    """Return an orthonormal basis of the columns of a matrix whose rows differ widely in size.
 
     With the largest rows first, Householder's QR is accurate in the small ones too.
     """

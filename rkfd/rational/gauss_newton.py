@@ -16,11 +16,11 @@ LEAST_GAIN = 0.01  # a least-squares fit has settled when a step gains less than
 
 
 def descend(iterate: Iterate, difference: Array, damping: float) -> Array:
-    """The poles after one damped Gauss–Newton step, for a diagonal operator.
+    """Return the n − 1 poles after one damped Gauss–Newton step on a least-squares fit.
 
-    `difference` holds f − r at the samples, in the scale of their values. `damping` penalises the
-    relative change of the denominator. Raises `Breakdown` if the step promises less than
-    `LEAST_GAIN`.
+    The operator of `iterate` must be diagonal. `difference` holds f − r at the samples, in units of
+    their `value_scale`. `damping` penalises the relative change of the denominator. Raises
+    `Breakdown` if the step promises less than `LEAST_GAIN`.
     """
     basis, residual = iterate.space.basis, iterate.residual
     size, free = len(basis), iterate.degree - 1

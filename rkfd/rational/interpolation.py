@@ -11,9 +11,10 @@ from rkfd.rational.precision import rounded, working_precision
 
 
 def interpolate_root(nodes: Array, step: float) -> tuple[ContinuedFraction | None, int]:
-    """The type (n, n−1) interpolant of √λ·√(1 + step²λ/4) at 2n real nodes, and the bits it took.
+    """Interpolate √λ·√(1 + step²λ/4) at 2n real nodes by a continued fraction of degree n.
 
-    Ball arithmetic tells when the precision is enough: every step must be right to 53 bits.
+    Returns the fraction, or None if it has no usable steps, and the bits of precision reached. Ball
+    arithmetic shows when the precision is enough: every step must be right to 53 bits.
     """
     bits = 128 + 16 * len(nodes)
     for _ in range(5):
@@ -30,7 +31,11 @@ def interpolate_root(nodes: Array, step: float) -> tuple[ContinuedFraction | Non
 
 
 def _thiele(points: list[Any], values: list[Any]) -> tuple[Any, Any]:
-    """The numerator and denominator of the interpolant, by Thiele's inverse differences."""
+    """Return the numerator and denominator of the rational interpolant to `values` at `points`.
+
+    The inputs are FLINT numbers, and the results FLINT polynomials. The method is Thiele's
+    continued fraction of inverse differences.
+    """
     differences = np.array(values, object)
     places = np.array(points, object)
     for j in range(1, len(points)):
@@ -47,9 +52,11 @@ def _thiele(points: list[Any], values: list[Any]) -> tuple[Any, Any]:
 def euclid(
     numerator: Any, denominator: Any, n: int, exact: bool = True
 ) -> tuple[list[Any], list[Any]]:
-    """The primal and dual steps of a quotient of polynomials of degrees n and n − 1.
+    """Expand a quotient of polynomials into a continued fraction by Euclid's algorithm.
 
-    Unless `exact`, the steps are midpoints: the balls grow far faster than the true error.
+    `numerator` and `denominator` are FLINT polynomials of degrees n and n − 1. Returns the n primal
+    and the n dual steps, as FLINT numbers. With `exact` they keep their rigorous error bounds.
+    Otherwise only the midpoints are kept, since the bounds grow far faster than the true error.
     """
 
     def quotient(above: Any, below: Any) -> Any:

@@ -35,10 +35,11 @@ SWEEPS = 8  # of the inverse iteration for the least singular vector
 def loewner_poles(
     samples: Samples, goal: float, most: int, report: Callable[[int, float], None]
 ) -> Array:
-    """The poles, in the samples' scale, of the first fit whose largest error meets `goal`.
+    """Return starting poles for RKFIT, from the first Loewner fit whose largest error meets `goal`.
 
-    If none with up to `most` support points does, they are the best fit's. After each batch,
-    `report` is given the count of support points and the error.
+    The poles are in units of `samples.point_scale`. If no fit with up to `most` support points
+    meets the goal, they are those of the best one. After each batch of new support points, `report`
+    is given the number of support points and the error.
     """
     most = min(most, len(samples.points) // 2)  # the other half are the equations
     order = np.argsort(samples.scaled_points)
@@ -66,9 +67,11 @@ def loewner_poles(
 
 
 def _peaks(errors: Array, support: Array) -> Array:
-    """Candidates for new support points, as indices of samples.
+    """Return the indices of the samples that are candidates for new support points.
 
-    They are the worst sample between each two support points, and any that is the worst near it.
+    `errors` has the error at each sorted sample, and `support` the ascending indices already in
+    use. A candidate is the worst sample between two support points, or the worst within
+    `PEAK_RADIUS`.
     """
     worst = [a + np.argmax(errors[a:b]) for a, b in pairwise(np.append(support, len(errors)))]
     nearby = sliding_window_view(np.pad(errors, PEAK_RADIUS), 2 * PEAK_RADIUS + 1).max(axis=1)
@@ -76,7 +79,11 @@ def _peaks(errors: Array, support: Array) -> Array:
 
 
 def _fit(points: Array, values: Array, weights: Array, support: Array) -> tuple[Array, Array]:
-    """The barycentric weights for these indices of support points, and the error at each point."""
+    """Fit a barycentric rational function that interpolates `values` at the indices `support`.
+
+    Returns its barycentric weights, which are the least singular vector of the row-weighted Loewner
+    matrix, and its weighted error at each of the `points`.
+    """
     with np.errstate(all="ignore"):
         cauchy = np.nan_to_num(1 / (points[:, None] - points[support]), nan=0, posinf=0, neginf=0)
         cauchy[support] = 0
@@ -96,10 +103,10 @@ def _fit(points: Array, values: Array, weights: Array, support: Array) -> tuple[
 
 
 def _zeros(support: Array, coefficients: Array) -> Array:
-    """The zeros of Σ coefficients/(λ − support), smallest first, which are the fit's poles.
+    """Return the poles of a barycentric fit, smallest first.
 
-    They are found as eigenvalues in the variable 1/(λ − i), where one near infinity spoils no
-    other.
+    They are the zeros of its denominator Σ coefficients/(λ − support). They are computed as
+    eigenvalues in the variable 1/(λ − i), so that one near infinity spoils no other.
     """
     places = 1 / (support - 1j)
     weights = coefficients * places

@@ -16,8 +16,8 @@ from rkfd.rational.rkfit import Iterate, relocate, roots_of_combination
 from rkfd.rational.samples import Samples
 from rkfd.rational.trial import FAITHFUL, Trial, difference_of, project_samples
 
-# The poles count as found when the mean error is within this factor of the bound.
-POLES_FOUND = 3.0
+# The poles have settled when the mean error is within this factor of the lower bound.
+POLES_SETTLED_WITHIN = 3.0
 MOST_RELOCATIONS = 12
 # At this relative gap between the error and the bound, the iteration ends even if `tol` lies in it.
 CLOSED_GAP = 1e-3
@@ -34,13 +34,13 @@ STRIDE = 2.0
 MOMENTUM = 0.4
 LARGEST_CHANGE = 1.5  # of the logarithm of a weight in one step
 # When the factors on the weights spread by more than this, the basis is made anew.
-UNEVEN = 1e7
+MOST_FACTOR_SPREAD = 1e7
 # Below this error, the bound is mostly rounding.
 BOUND_IN_ROUNDING = 1e-12
 
 
 class Evidence(NamedTuple):
-    """What gave a lower bound: the weights w = weights/|Π(λ − poles)|² on these samples."""
+    """The source of a lower bound: the dual's weights w = weights/|Π(λ − poles)|² on `samples`."""
 
     samples: Samples
     poles: Array
@@ -54,6 +54,10 @@ class Minimax(Trial):
     """
 
     def __init__(self, samples: Samples, poles: Array, emphasis: Array | None = None) -> None:
+        """Start from `poles`, in units of `samples.point_scale`.
+
+        `emphasis` has a first factor on each sample's weight. None means 1 for all.
+        """
         super().__init__(samples, poles)
         self._best: tuple[Iterate, DualSolution | None] | None = None
         self._final: Iterate | None = None
@@ -65,6 +69,7 @@ class Minimax(Trial):
 
     @property
     def expected_error(self) -> float:
+        """The error that this degree is likely to reach, from the mean error and the bound."""
         return max(min(self.error, self._estimate), 1e-17)
 
     @property
@@ -84,14 +89,14 @@ class Minimax(Trial):
         return self._poles
 
     def best_iterate(self) -> Iterate:
-        """The best fit, projected on the rational Krylov basis of its own poles."""
+        """Return the best fit, projected on the rational Krylov basis of its own poles."""
         if self._final is None:
             samples, even = self.samples, np.ones(len(self.errors))
             fitted = samples.values - self.difference
             self._final = project_samples(samples, fitted, even, self.poles)
             lost = samples.total(samples.errors(difference_of(self._final, samples, even)))
             if lost > max(FAITHFUL * self.error / 3, BOUND_IN_ROUNDING / 100):
-                # The roots of q were not accurate. One relocation finds a rational function's own.
+                # The roots of q were inaccurate. For rational data, one relocation finds the poles.
                 with suppress(Breakdown), np.errstate(all="ignore"):
                     again = project_samples(samples, fitted, even, relocate(self._final))
                     if samples.total(samples.errors(difference_of(again, samples, even))) < lost:
@@ -99,22 +104,29 @@ class Minimax(Trial):
         return self._final
 
     def is_decided(self, tol: float) -> bool:
-        """Whether the error meets `tol`, or the lower bound shows that it never will."""
-        informative = self._has_poles or len(self.history) > 2 or self.bound > 0.1
+        """Return whether the error meets `tol`, or the iteration can no longer bring it there.
+
+        It cannot once it has finished, or once the lower bound is clearly above `tol`.
+        """
+        informative = self._poles_settled or len(self.history) > 2 or self.bound > 0.1
         return super().is_decided(tol) or (self.bound > (1 + 2 * CLOSED_GAP) * tol and informative)
 
     def has_converged(self, gap: float) -> bool:
+        """Return whether the error is within 1 + `gap` times its lower bound, or has stalled."""
         return self.finished or self.error <= (1 + gap) * self.bound
 
     def step(self) -> None:
-        """Relocate the poles until they are found, and from then on take one of Lawson's steps."""
+        """Relocate the poles until they settle, and from then on take one of Lawson's steps.
+
+        It sets `finished` when the gap between the error and the lower bound closes or stalls.
+        """
         solution = self._solution
-        if not (self._gaps or self._has_poles or len(self.history) > MOST_RELOCATIONS):
+        if not (self._gaps or self._poles_settled or len(self.history) > MOST_RELOCATIONS):
             self._new_basis(self._relocated(), self._emphasis)
             return
         if (
-            solution.factors.max() > UNEVEN * np.quantile(solution.factors, 0.9)
-            or solution.factors.max() > UNEVEN**2 * solution.factors.min()
+            solution.factors.max() > MOST_FACTOR_SPREAD * np.quantile(solution.factors, 0.9)
+            or solution.factors.max() > MOST_FACTOR_SPREAD**2 * solution.factors.min()
         ):
             self._new_basis(self._relocated(), self._current_emphasis())
         self._lawson_step()
@@ -124,13 +136,13 @@ class Minimax(Trial):
         self.finished = stalled or self._gaps[-1] < CLOSED_GAP
 
     def _relocated(self) -> Array:
-        """The poles of the dual's latest solution."""
+        """Return the poles of the dual's latest solution."""
         return roots_of_combination(
             self._dual.iterate.space, self._solution.combination, rough=True
         )
 
     def _current_emphasis(self) -> Array:
-        """The factors on the samples' weights that Lawson's iteration has arrived at."""
+        """Return the factors on the samples' weights that Lawson's iteration has arrived at."""
         return np.sqrt(np.maximum(self._solution.masses / self._solution.masses.max(), LEAST_MASS))
 
     def _new_basis(self, poles: Array, emphasis: Array) -> None:
@@ -139,7 +151,7 @@ class Minimax(Trial):
         iterate = project_samples(samples, samples.values, emphasis, poles)
         difference = difference_of(iterate, samples, emphasis)
         errors = samples.errors(difference)
-        self._emphasis, self._estimate, self._has_poles = emphasis, np.inf, True
+        self._emphasis, self._estimate, self._poles_settled = emphasis, np.inf, True
         self._keep(iterate, None, difference, errors)
         try:
             with np.errstate(all="ignore"):
@@ -152,11 +164,17 @@ class Minimax(Trial):
             self.finished = True
             return None
         mean = float(np.linalg.norm(emphasis * self._solution.errors) / np.linalg.norm(emphasis))
-        self._has_poles, self._estimate = mean < POLES_FOUND * self._solution.level, 1.3 * mean
+        self._poles_settled, self._estimate = (
+            mean < POLES_SETTLED_WITHIN * self._solution.level,
+            1.3 * mean,
+        )
         return None
 
     def _interpolate(self, iterate: Iterate) -> None:
-        """With no more samples than unknowns there is no bound, and RKFIT alone meets them all."""
+        """Finish the fit with three RKFIT steps, for the case of no more samples than unknowns.
+
+        The function can then pass through every sample, so there is no lower bound to compute.
+        """
         for _ in range(3):
             iterate = project_samples(
                 self.samples, self.samples.values, self._emphasis, relocate(iterate)
@@ -198,7 +216,11 @@ class Minimax(Trial):
     def _keep(
         self, iterate: Iterate, solution: DualSolution | None, difference: Array, errors: Array
     ) -> None:
-        """Keep this fit if its error is the least so far."""
+        """Store this fit as the best one if its error is the least so far.
+
+        The fit is the dual's `solution` on the basis of `iterate`, or `iterate` itself if that is
+        None. `difference` is f − r at the samples, and `errors` the weighted error at each.
+        """
         error = self.samples.total(errors)
         if error < self.error or self._best is None:
             self.error, self.difference, self.errors = error, difference, errors

@@ -10,10 +10,11 @@ from rkfd.rational.precision import rounded, working_precision
 
 
 def zolotarev_nodes(near: float, far: float, count: int) -> Array:
-    """The `count` nodes of Zolotarev's approximant to √λ on [near, far], best in relative error.
+    """Return the `count` points at which Zolotarev's approximant to √λ on [near, far] is exact.
 
-    They are far·dn²((2j − 1)K/(2·count)), with the parameter 1 − near/far. Theta functions in
-    multiple precision stay accurate where that parameter rounds to 1.
+    That approximant has the least relative error. The points are far·dn²((2j − 1)K/(2·count)), with
+    the elliptic parameter 1 − near/far. Theta functions in multiple precision stay accurate where
+    that parameter rounds to 1.
     """
     with working_precision(256):
         ratio = flint.acb(near) / far
@@ -24,7 +25,7 @@ def zolotarev_nodes(near: float, far: float, count: int) -> Array:
 
 @cache
 def best_root_nodes(count: int) -> Array:
-    """The nodes of the best approximant to √λ on [0, 1] that has `count` of them.
+    """Return the `count` points at which a best uniform approximant to √λ on [0, 1] is exact.
 
     With s = √λ and B = Π(s_j − s)/(s_j + s), the interpolant at s_j² has the error 2sB/(1 − B).
     That form is free of cancellation, so Newton's method on log s_j levels the error's extrema in
@@ -44,13 +45,14 @@ def best_root_nodes(count: int) -> Array:
 
 
 def _extrema(logs: Array) -> tuple[Array, Array]:
-    """For the nodes s = exp(logs), log|error| at each extremum, and its gradient in `logs`.
+    """Return log|error| at each extremum of an interpolant to √λ, and its gradient in `logs`.
 
-    The extrema lie at 0, between each two nodes, and at 1. The results have the shapes (count + 1,)
-    and (count + 1, count).
+    The interpolation nodes are √λ = exp(logs), ascending in (0, 1). The extrema lie at 0, between
+    each two nodes, and at 1. The results have the shapes (count + 1,) and (count + 1, count).
     """
 
     def product_and_slopes(places: Array) -> tuple[Array, Array]:
+        """Return B = Π(s_j − s)/(s_j + s) at s = exp(places), and ∂log|error|/∂log s_j there."""
         gaps = logs - places[:, None]
         product = np.prod(np.tanh(gaps / 2), axis=1)
         return product, 1 / (np.sinh(gaps) * (1 - product[:, None]))

@@ -1,4 +1,4 @@
-"""What RKFIT asks of an operator, and the two kinds that it meets most."""
+"""The interface through which RKFIT uses a matrix, and its diagonal and general implementations."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -53,6 +53,7 @@ class MatrixOperator:
         return {"matrix": self.matrix, "mass": self.mass}  # factors cannot be pickled
 
     def shifted_solve(self, shift: complex, vector: Array) -> Array:
+        """Return (A − shift·I)⁻¹·vector, with a new factorisation for each call."""
         if isinstance(self.matrix, np.ndarray):
             return np.linalg.solve(self.matrix - shift * np.eye(len(vector)), vector)
         from scipy.sparse import identity

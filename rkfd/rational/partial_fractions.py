@@ -21,14 +21,14 @@ class PartialFractions:
     polynomial: Array
 
     def evaluate(self, points: Array) -> Array:
-        """r at each of a 1-D array of points. Unlike the continued fraction, the sum can cancel."""
+        """Return r(λ) for a 1-D array of points. The terms can cancel and lose digits."""
         with np.errstate(all="ignore"):
             terms = self.residues / (points[:, None] - self.poles)
             return self.polynomial[0] + self.polynomial[1] * points + terms.sum(axis=1)
 
 
 def partial_fractions(fraction: ContinuedFraction, guess: Array | None = None) -> PartialFractions:
-    """The poles, smallest first, with their residues and the polynomial part.
+    """Return the poles, smallest first, the residues and the polynomial part of a fraction.
 
     Each number is correctly rounded or nearly so. `guess` holds approximate poles, if any are
     known.
@@ -50,7 +50,7 @@ def partial_fractions(fraction: ContinuedFraction, guess: Array | None = None) -
 
 
 def zeros(fraction: ContinuedFraction) -> Array:
-    """The n zeros of the fraction, smallest first."""
+    """Return the n zeros of the fraction, smallest first."""
     with working_precision(_bits(fraction)):
         roots = rounded(_roots(_polynomials(fraction)[0], _eigenvalues(fraction, skip=0)))
     return roots[np.argsort(np.abs(roots))]
@@ -59,9 +59,10 @@ def zeros(fraction: ContinuedFraction) -> Array:
 def apply_fraction(
     fraction: ContinuedFraction, operator: Operator, vector: Array, inverse: bool = False
 ) -> Array:
-    """r(A)·vector or its inverse, as a product of factors (A − zero)/(A − pole).
+    """Return r(A)·vector, or r(A)⁻¹·vector with `inverse`, for the fraction r and the operator A.
 
-    A sum of partial fractions would need as many solves, and can cancel.
+    It applies one factor (A − zero)/(A − pole) at a time. A sum of partial fractions would need as
+    many solves, and can cancel.
     """
     above, below = zeros(fraction), partial_fractions(fraction).poles
     unpaired, above = above[-1], above[:-1]
@@ -76,7 +77,7 @@ def apply_fraction(
 
 
 def _bits(fraction: ContinuedFraction) -> int:
-    """The precision in which to find the fraction's roots.
+    """Return the bits of precision that finding the fraction's zeros and poles needs.
 
     The monomial basis loses a few bits a degree. Roots that cluster far from 0, which is what
     grades the cells, cost as many more bits as the cells span.
@@ -85,7 +86,7 @@ def _bits(fraction: ContinuedFraction) -> int:
 
 
 def _polynomials(fraction: ContinuedFraction) -> tuple[Any, Any]:
-    """The numerator and the denominator of r, as FLINT's polynomials."""
+    """Return the numerator and the denominator of r, as FLINT's polynomials."""
     flux, field = flint.acb_poly([1]), flint.acb_poly([])
     for primal, dual in zip(fraction.primal[::-1], fraction.dual[::-1], strict=True):
         field = field + flux * flint.acb_poly([complex(primal)])
@@ -94,7 +95,11 @@ def _polynomials(fraction: ContinuedFraction) -> tuple[Any, Any]:
 
 
 def _eigenvalues(fraction: ContinuedFraction, skip: int) -> Array:
-    """Rough zeros (skip 0) or poles (skip 1): the scheme's eigenvalues without its first nodes."""
+    """Return the fraction's approximate zeros (`skip` = 0) or poles (`skip` = 1).
+
+    They are the eigenvalues, in double precision, of the grid's tridiagonal matrix without its
+    first `skip` nodes.
+    """
     inverse = 1 / fraction.primal
     root = np.sqrt(fraction.dual.astype(complex))
     coupling = inverse[:-1] / (root[:-1] * root[1:])
@@ -104,9 +109,9 @@ def _eigenvalues(fraction: ContinuedFraction, skip: int) -> Array:
 
 
 def _roots(polynomial: Any, guess: Array) -> list[Any]:
-    """All roots of a polynomial, from a guess at each, by Aberth's iteration (1973).
+    """Return all roots of a FLINT polynomial, by Aberth's iteration (1973) from a `guess` at each.
 
-    Only Newton's quotient needs more than double precision.
+    The roots are FLINT numbers. Only Newton's quotient needs more than double precision.
     """
     slope = polynomial.derivative()
     if len(np.unique(guess)) < len(guess):

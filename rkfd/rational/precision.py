@@ -17,16 +17,19 @@ _PRECISION_LOCK = threading.RLock()  # FLINT's precision is one setting for the 
 
 @dataclass(frozen=True)
 class Arithmetic:
-    """What NumPy and FLINT matrices spell differently. Both have +, −, [i, j] and transpose()."""
+    """The matrix operations that NumPy and FLINT spell differently.
 
-    matrix: Callable[[Array], Any]
-    times: Callable[[Any, Any], Any]
-    solve: Callable[[Any, Any], Any]
-    scaled: Callable[[Any, Any], Any]
+    Matrices of both libraries already have +, −, [i, j] and transpose().
+    """
+
+    matrix: Callable[[Array], Any]  # converts a 2-D NumPy array
+    times: Callable[[Any, Any], Any]  # the product of two matrices
+    solve: Callable[[Any, Any], Any]  # left⁻¹·right
+    scaled: Callable[[Any, Any], Any]  # a matrix times a number
 
     @staticmethod
     def set_column(matrix: Any, index: int, column: Any) -> None:
-        """Overwrite one column of a matrix of either kind."""
+        """Overwrite column `index` of a NumPy or FLINT matrix with an n × 1 matrix, in place."""
         if isinstance(matrix, np.ndarray):
             matrix[:, index : index + 1] = column
         else:
@@ -56,5 +59,5 @@ def working_precision(bits: int) -> Iterator[Arithmetic]:
 
 
 def rounded(numbers: list[Any]) -> Array:
-    """Numbers of any precision, as an array of complex doubles."""
+    """Round a list of FLINT or Python numbers to an array of complex doubles."""
     return np.array([complex(number) for number in numbers], complex)

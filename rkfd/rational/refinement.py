@@ -15,8 +15,8 @@ MOST_STEPS, MOST_PLAIN_STEPS = 60, 35
 # Plain RKFIT may take so many steps without a new best, since it often finds a better basin after a
 # bad one.
 IDLE_PLAIN_STEPS = 8
-# A relocation that promises to keep this share of the error is not worth taking.
-FIXED_POINT = 0.8
+# RKFIT is near its fixed point when a relocation promises to leave this share of the error.
+NEAR_FIXED_POINT = 0.8
 # Above this error the degree is too low, and Gauss–Newton steps will not change that.
 DEGREE_TOO_LOW = 0.5
 # The largest factor that Gauss–Newton steps still gain after 0, 1, 2 and more of them.
@@ -51,7 +51,7 @@ class LeastSquares(Trial):
         return self._best.iterate
 
     def is_decided(self, tol: float) -> bool:
-        """Whether the error meets `tol`, or is too far above it for the remaining steps."""
+        """Return whether the error meets `tol`, or is too far above it for the remaining steps."""
         errors_by_step = self._errors_by_step
         if super().is_decided(tol):
             return True
@@ -64,6 +64,7 @@ class LeastSquares(Trial):
         return not falling and self._current.error > NEWTON_GAIN[min(self._newton_steps, 3)] * tol
 
     def step(self) -> None:
+        """Take one RKFIT or Gauss–Newton step, and set `finished` if the error has stalled."""
         if self._newton_steps >= 0:
             self._newton_step()
         else:
@@ -81,7 +82,7 @@ class LeastSquares(Trial):
         combination = best_combination(last.iterate)
         promised = np.linalg.norm(last.iterate.outside @ combination)
         share = promised / np.linalg.norm(last.iterate.residual)
-        if share > FIXED_POINT and last is self._best:
+        if share > NEAR_FIXED_POINT and last is self._best:
             self._newton_steps = 0
             self._newton_step()
             return
@@ -103,7 +104,11 @@ class LeastSquares(Trial):
         self.finished = steady or self._damping > 1e3
 
     def _record(self, attempt: _Attempt, keep: bool) -> None:
-        """Note an attempt's error, and with `keep` go on from it."""
+        """Add an attempt to the history, and store it if it is the best so far.
+
+        With `keep`, the next step starts from it. Otherwise that starts from the same fit as
+        before.
+        """
         self.history.append(attempt.error)
         if attempt.error < self.error:
             self._best, self.error, self.difference = attempt, attempt.error, attempt.difference
@@ -112,6 +117,7 @@ class LeastSquares(Trial):
         self._errors_by_step.append(self._current.error)
 
     def _attempt(self, poles: Array) -> _Attempt:
+        """Return the least-squares fit to the samples for these fixed poles, with its error."""
         samples = self.samples
         iterate = project_samples(samples, samples.values, self.emphasis, poles)
         difference = difference_of(iterate, samples, self.emphasis)

@@ -17,15 +17,16 @@ DAMPING = 10
 class Expansion(NamedTuple):
     """Partial fractions in the samples' scales, with their error on the samples."""
 
-    misfit: float
+    misfit: float  # the total error on the samples
     poles: Array
     coefficients: Array  # the residues, the constant and the slope
 
 
 def expansion_near(samples: Samples, values: Array, poles: Array, goal: float) -> Expansion:
-    """The partial fractions that have these `values` at the samples, with poles near `poles`.
+    """Fit partial fractions to `values` at the samples' points, starting from approximate `poles`.
 
-    The poles are corrected until the misfit meets `goal`, or stops falling.
+    The poles, in units of `samples.point_scale`, are corrected by Gauss–Newton steps until the
+    misfit meets `goal` or stops falling.
     """
     with np.errstate(all="ignore"):
         best = _with_poles(samples, values, poles)
@@ -40,7 +41,7 @@ def expansion_near(samples: Samples, values: Array, poles: Array, goal: float) -
 
 
 def _columns(samples: Samples, poles: Array) -> Array:
-    """The weighted basis functions 1/(λ − pole), 1 and λ, as samples × (poles + 2)."""
+    """Return the weighted basis 1/(λ − pole), 1 and λ, as len(points) × (len(poles) + 2)."""
     points, weights = samples.scaled_points[:, None], samples.weights[:, None]
     return np.hstack([1 / (points - poles), 1 + 0 * points, points]) * (
         weights * samples.value_scale
@@ -48,7 +49,7 @@ def _columns(samples: Samples, poles: Array) -> Array:
 
 
 def _with_poles(samples: Samples, values: Array, poles: Array) -> Expansion:
-    """The least-squares expansion for fixed poles."""
+    """Return the partial fractions with these fixed poles that fit `values` in least squares."""
     columns = _columns(samples, poles)
     coefficients = _least_squares(columns, samples.weights * values)
     difference = values - columns @ coefficients / samples.weights
@@ -56,7 +57,10 @@ def _with_poles(samples: Samples, values: Array, poles: Array) -> Expansion:
 
 
 def _corrected(samples: Samples, values: Array, expansion: Expansion) -> Array:
-    """The poles after one Gauss–Newton step, which is damped since close poles can trade places."""
+    """Return the expansion's poles after one Gauss–Newton step towards `values` at the samples.
+
+    The step is damped, since close poles can trade places.
+    """
     misfit, poles, coefficients = expansion
     columns, count = _columns(samples, poles), len(poles)
     gaps = samples.scaled_points[:, None] - poles
@@ -68,7 +72,10 @@ def _corrected(samples: Samples, values: Array, expansion: Expansion) -> Array:
 
 
 def _least_squares(matrix: Array, right: Array) -> Array:
-    """The x that minimises ‖matrix·x − right‖₂; NaN if the columns are dependent or not finite."""
+    """Return the x that minimises ‖matrix·x − right‖₂, by QR with scaled columns.
+
+    It is all NaN unless the matrix is tall, and its columns are finite and independent.
+    """
     sizes, count = np.linalg.norm(matrix, axis=0), matrix.shape[1]
     if len(matrix) > count and np.all((sizes > 0) & np.isfinite(sizes)):
         triangle = tall.triangle(np.column_stack([matrix / sizes, right]))[:count]

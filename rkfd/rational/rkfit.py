@@ -15,7 +15,7 @@ BlockProduct = Callable[[Array], Array]
 """Applies F to each column of an N × m array."""
 
 # From this degree, a standard eigenvalue problem takes a third of the time of QZ.
-SHIFTED_FROM = 64
+SHIFT_INVERT_FROM = 64
 # The largest entry of that problem's matrix that still leaves the poles six digits.
 LARGEST_SHIFTED = 1e10
 # The relative change at which the error has settled, and the iterations allowed past the best.
@@ -24,7 +24,11 @@ STEADY, IDLE_ITERATIONS = 0.01, 10
 
 @dataclass(frozen=True)
 class Iterate:
-    """The least-squares fit r(A)v = basis·coefficients·‖v‖ for fixed poles."""
+    """The least-squares fit r(A)v ≈ Fv of degree n, for n − 1 fixed poles.
+
+    With W = `space.basis`, the N × (n + 1) basis of the target space, the fit is
+    r(A)v = W·coefficients·‖v‖. The first n columns of W are V, the basis of the search space.
+    """
 
     poles: Array
     space: Decomposition
@@ -42,9 +46,10 @@ class Iterate:
 
 
 def project(operator: Operator, apply_target: BlockProduct, vector: Array, poles: Array) -> Iterate:
-    """The least-squares fit of r(A)·vector to F·vector, for n − 1 fixed poles.
+    """Return the least-squares fit of r(A)·vector to F·vector, for n − 1 fixed poles.
 
-    These are lines 1 and 2 of the algorithm, and the projection (4.3). `apply_target` applies F.
+    `operator` is A, and `apply_target` multiplies each column of an array by F. This is lines 1 and
+    2 of the paper's Algorithm 4.1, and its projection (4.3).
     """
     space = rational_arnoldi(operator, vector, np.append(poles, INFINITY))
     inside, outside = split_off(space.basis, apply_target(space.basis[:, :-1]))
@@ -52,12 +57,19 @@ def project(operator: Operator, apply_target: BlockProduct, vector: Array, poles
 
 
 def relocate(iterate: Iterate) -> Array:
-    """Lines 3 to 5 of the algorithm: the n − 1 improved poles, smallest first."""
+    """Return the n − 1 improved poles, smallest first, after one RKFIT step from `iterate`.
+
+    This is lines 3 to 5 of the paper's Algorithm 4.1.
+    """
     return roots_of_combination(iterate.space, best_combination(iterate))
 
 
 def best_combination(iterate: Iterate) -> Array:
-    """Line 3: the unit vector c for which F·V·c is closest to the target space."""
+    """Return the unit vector c, of length n, for which F·V·c is closest to the target space.
+
+    V is the basis of the search space, so V·c stands for an improved denominator. c is the least
+    right singular vector of `iterate.outside`: line 3 of the paper's Algorithm 4.1.
+    """
     n = iterate.degree
     triangle = np.triu(zgeqrf(iterate.outside, lwork=64 * n)[0][:n])
     _, _, right, failed = zgesdd(triangle)
@@ -67,9 +79,12 @@ def best_combination(iterate: Iterate) -> Array:
 
 
 def roots_of_combination(space: Decomposition, combination: Array, rough: bool = False) -> Array:
-    """Lines 4 and 5: the poles of the search space when V·combination becomes its first vector.
+    """Return the n − 1 roots, smallest first, of the rational function V·combination.
 
-    `rough` poles, which are only a start for more steps, may lose some digits to speed.
+    V is the first n columns of `space.basis`. The roots are the poles that this space has when
+    V·combination is made its starting vector: lines 4 and 5 of the paper's Algorithm 4.1. Some may
+    be infinite. With `rough`, for poles that only start further steps, a large problem takes a
+    quicker method that may lose some digits.
     """
     n = len(combination)
     if n == 1:
@@ -79,7 +94,7 @@ def roots_of_combination(space: Decomposition, combination: Array, rough: bool =
     complement = np.eye(n)[1:] - np.outer(reflector[1:], reflector.conj() / abs(reflector[0]))
     H = complement @ space.H[:n, : n - 1]
     K = complement @ space.K[:n, : n - 1]
-    quick = _shifted_eigenvalues(H, K) if rough and n >= SHIFTED_FROM else None
+    quick = _shifted_eigenvalues(H, K) if rough and n >= SHIFT_INVERT_FROM else None
     numerators, denominators = quick or _eigenvalues(H, K)
     poles = np.full(n - 1, INFINITY)
     finite = np.abs(denominators) > 1e-30 * np.abs(numerators)
@@ -88,7 +103,7 @@ def roots_of_combination(space: Decomposition, combination: Array, rough: bool =
 
 
 def _eigenvalues(H: Array, K: Array) -> tuple[Array, Array]:
-    """The eigenvalues of the pencil (H, K) by QZ, as numerators and denominators."""
+    """Return the eigenvalues of the pencil (H, K) by QZ, as numerators and denominators."""
     numerators, denominators, *_, failed = zggev(H, K, compute_vl=0, compute_vr=0)
     if failed or not np.all(np.isfinite(numerators)):
         raise Breakdown("the QZ iteration did not converge")
@@ -96,9 +111,10 @@ def _eigenvalues(H: Array, K: Array) -> tuple[Array, Array]:
 
 
 def _shifted_eigenvalues(H: Array, K: Array) -> tuple[Array, Array] | None:
-    """The same from the eigenvalues of (H − iK)⁻¹K, which are 1/(pole − i).
+    """Return the eigenvalues of the square pencil (H, K), as numerators and denominators.
 
-    Returns None if that matrix is singular, or so large that digits would be lost.
+    They come from the eigenvalues of (H − iK)⁻¹K, which are 1/(pole − i). That is quicker than QZ.
+    Returns None if H − iK is singular, or so nearly that digits would be lost.
     """
     try:
         matrix = np.linalg.solve(H - 1j * K, K)
@@ -109,7 +125,11 @@ def _shifted_eigenvalues(H: Array, K: Array) -> tuple[Array, Array] | None:
 
 
 def has_settled(errors: list[float]) -> bool:
-    """Whether to stop iterating. RKFIT is not monotone, so a wandering error gets more time."""
+    """Return whether RKFIT should stop, given its error after each iteration so far.
+
+    It stops when the last change is tiny. RKFIT is not monotone, so an error that still wanders
+    gets `IDLE_ITERATIONS` past its best value.
+    """
     if len(errors) < 2:
         return False
     steady = abs(errors[-1] - errors[-2]) <= STEADY * errors[-1]
@@ -124,7 +144,9 @@ def run_rkfit(
     max_iterations: int = 30,
     goal: float = 0.0,
 ) -> tuple[Iterate, list[float]]:
-    """Iterate until ‖Fv − r(A)v‖/‖Fv‖ settles or meets `goal`.
+    """Run RKFIT from these n − 1 poles until ‖Fv − r(A)v‖/‖Fv‖ settles or meets `goal`.
+
+    `operator` is A, `vector` is v, and `apply_target` multiplies each column of an array by F.
 
     Returns the best iterate, and the error for the first poles and after each relocation.
     """

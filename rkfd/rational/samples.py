@@ -48,7 +48,7 @@ class Samples:
         return int(distinct + 1) // 2
 
     def errors(self, difference: Array) -> Array:
-        """The error at each point, given values − r."""
+        """Return the weighted or chordal error at each point, given `difference` = f − r."""
         errors = self.weights * np.abs(difference)
         if self.chord is not None:
             exact, fitted = np.abs(self.values), np.abs(self.values - difference)
@@ -56,13 +56,16 @@ class Samples:
         return errors
 
     def total(self, errors: Array) -> float:
-        """The error that is minimised, from those at the points; infinite unless all are finite."""
+        """Combine the errors at the points into the objective: their maximum, or their 2-norm.
+
+        The result is infinite unless all the errors are finite.
+        """
         total = float(errors.max() if self.minimax else np.linalg.norm(errors))
         return total if np.isfinite(total) else np.inf
 
 
 def joined(first: Samples, second: Samples) -> Samples:
-    """The samples of two minimax problems with no chordal error, as one problem."""
+    """Concatenate the samples of two minimax problems, neither of which has a chordal error."""
     return Samples(
         np.concatenate([first.points, second.points]),
         np.concatenate([first.values, second.values]),

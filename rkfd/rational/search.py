@@ -39,16 +39,20 @@ GAIN_IN_NOISE = 1.15
 
 
 class Watcher(Protocol):
-    """Is shown each trial after each of its steps, and may stop the search by raising."""
+    """A callback that sees each trial after each step, and may stop the search by raising."""
 
     def __call__(self, trial: Trial) -> None: ...
 
     def report(self, degree: int, error: float) -> None:
-        """Take the error of a Loewner fit, which is no trial."""
+        """Receive the degree and error of a Loewner fit, which only supplies starting poles."""
 
 
 def at_degree(samples: Samples, degree: int, watch: Watcher) -> Trial:
-    """The fit of this degree, or of a lower one if that is already exact to rounding."""
+    """Return a fit of this degree, or of a lower one if that is already exact to rounding.
+
+    A high degree is reached by climbing from a low one, and that trial may still need `converge`.
+    `watch` is shown every step.
+    """
     degree = min(degree, samples.highest_degree)
     exact = 1e-13 if samples.minimax else 1e-14
     trial = cold_start(samples, min(degree, SMALL_DEGREE))
@@ -67,7 +71,7 @@ def at_degree(samples: Samples, degree: int, watch: Watcher) -> Trial:
 
 
 def smallest_degree(first: Trial, tol: float, degrees: range, watch: Watcher) -> Trial:
-    """The fit of the lowest of `degrees` that meets `tol`, or the best fit if none does.
+    """Return the fit of the lowest of `degrees` that meets `tol`, or the best fit if none does.
 
     The search climbs from the trial `first` at the observed rate of convergence, and then comes
     down again. Each degree starts from the poles of another.
@@ -97,7 +101,11 @@ def smallest_degree(first: Trial, tol: float, degrees: range, watch: Watcher) ->
 
 
 def shortest_adequate(tried: list[tuple[int, float]], slack: float) -> int:
-    """The index of the (degree, error) of lowest degree within `slack` of the least error."""
+    """Return the index of the lowest-degree pair whose error is at most `slack` times the least.
+
+    `tried` holds pairs of (degree, error). Among errors near rounding, a higher degree counts as
+    better only if it gains `GAIN_IN_NOISE` for each extra degree.
+    """
     least = min(error for _, error in tried)
     if least < NOISE:
         noisy = [pair for pair in tried if pair[1] < NOISE]
@@ -120,9 +128,10 @@ def _shortened(
             degree = min(_degree_between(lower, passed, tol), passed.degree - stride)
             trial = warm_start(passed, max(degree, floor))
             if trial.decide(tol, watch):
-                # Where dropping poles costs nothing, the rate says nothing either: drop more.
-                free = trial.expected_error < 1.5 * passed.expected_error
-                stride, passed = 2 * (passed.degree - trial.degree) if free else 1, trial
+                # If dropping poles cost nothing, the rate of convergence is no guide: drop more.
+                costs_nothing = trial.expected_error < 1.5 * passed.expected_error
+                stride = 2 * (passed.degree - trial.degree) if costs_nothing else 1
+                passed = trial
             else:
                 stride, lower, origin = 1, trial, passed
             continue
@@ -148,7 +157,11 @@ def _shortened(
 
 
 def _is_ruled_out(lower: Trial, passed: Trial, tol: float) -> bool:
-    """Whether the failure of `lower`, one degree under `passed`, needs no second start."""
+    """Return whether to accept that the degree of `lower` misses `tol`, without another start.
+
+    `lower` has failed, and `passed`, one degree higher, has met `tol`. A minimax fit is judged by
+    its lower bound. Without one, a retry is worthwhile only if `passed` has much to spare.
+    """
     if passed.samples.minimax and tol > NOISE:
         return lower.bound > tol or lower.error < 1.01 * lower.bound
     return passed.expected_error >= tol / 3  # with no bound, only a pass with much to spare hints
@@ -159,12 +172,15 @@ def _log_error(trial: Trial) -> float:
 
 
 def _rate(first: Trial, second: Trial) -> float:
-    """How far log(error) falls with each degree, between two trials."""
+    """Return how far log(error) falls with each degree, between two trials."""
     return (_log_error(first) - _log_error(second)) / (second.degree - first.degree)
 
 
 def _next_degree(failed: list[Trial], tol: float) -> int:
-    """The degree to try after these failures: where their rate of convergence would meet `tol`."""
+    """Return the next degree to try, extrapolated to `tol` from the trials that have `failed`.
+
+    They ascend in degree. The jump is at least 1, and at most about half the last degree.
+    """
     last, rate = failed[-1], BEST_RATE
     if len(failed) > 1:
         # Until the waves in the layers are resolved, the rate so far understates what follows.
@@ -177,13 +193,16 @@ def _next_degree(failed: list[Trial], tol: float) -> int:
 
 
 def _degree_between(lower: Trial | None, passed: Trial, tol: float) -> int:
-    """A guess at the lowest degree that meets `tol`, between a failure and a success."""
+    """Estimate the lowest degree that meets `tol`, given that the trial `passed` does.
+
+    `lower` is the highest trial that has failed, or None. The caller clips the estimate.
+    """
     spare = math.log(tol) - _log_error(passed)
     if lower and lower.expected_error < UNRESOLVED:
         return passed.degree - int(spare / max(_rate(lower, passed), LEAST_RATE))
     if passed.degree <= SMALL_DEGREE:
         return passed.degree - int(spare / BEST_RATE)
-    # Once every resonance has its pole, the error falls off a cliff, and no rate tells where.
+    # Once every resonance has its pole, the error falls off a cliff, and no rate predicts where.
     degree = passed.degree - expendable_poles(passed, min(RELOCATION_GAIN * tol, UNRESOLVED**2))
     return (
         max(degree, (lower.degree + passed.degree) // 2)
@@ -193,10 +212,10 @@ def _degree_between(lower: Trial | None, passed: Trial, tol: float) -> int:
 
 
 def _stalled(failed: list[Trial]) -> bool:
-    """Whether more points have stopped helping.
+    """Return whether raising the degree has stopped lowering the error of these failed trials.
 
-    A plateau near rounding is final. A higher one may be many weak resonances, and gets longer.
-    An error near 1 only says that the waves in the layers are not yet resolved.
+    A plateau near rounding is soon taken as final. A higher one may be due to many weak resonances,
+    and is given more degrees. An error near 1 only shows that f is not yet resolved.
     """
     least = min(trial.expected_error for trial in failed)
     if least > 1e-2:

@@ -20,20 +20,27 @@ UPDATES = 16  # poles that are removed between two QR factorisations
 
 
 def from_poles(samples: Samples, poles: Array, emphasis: Array | None = None) -> Trial:
-    """A trial of the kind that the samples ask for, from these poles in the samples' scale."""
+    """Start a minimax or a least-squares trial, as the samples require, from these poles.
+
+    The poles are in units of `samples.point_scale`. `emphasis` has a first factor on each sample's
+    weight, and only a minimax trial uses it.
+    """
     poles = poles[np.argsort(np.abs(poles))]
     return Minimax(samples, poles, emphasis) if samples.minimax else LeastSquares(samples, poles)
 
 
 def cold_start(samples: Samples, degree: int) -> Trial:
-    """A trial with poles spread like the samples, a few steps ahead of poles at infinity."""
+    """Start a trial of this degree with no earlier fit, from poles spread like the samples.
+
+    That saves a few iterations over starting with all the poles at infinity.
+    """
     spread = _interleaved if degree > SMALL_DEGREE else _spread_in_size
     poles = spread(samples, degree - 1)
     return from_poles(samples, poles)
 
 
 def _spread_in_size(samples: Samples, count: int) -> Array:
-    """`count` poles on a ray in the lower half-plane, with moduli spread like the samples'."""
+    """Return `count` poles on a ray in the lower half-plane, spread in size like the samples."""
     order = np.argsort(np.abs(samples.scaled_points))
     sizes = np.maximum(np.abs(samples.scaled_points[order]), 1e-12)
     share = np.cumsum((np.abs(samples.weights * samples.values)[order] + 1e-300) ** 0.3)
@@ -42,7 +49,10 @@ def _spread_in_size(samples: Samples, count: int) -> Array:
 
 
 def _interleaved(samples: Samples, count: int) -> Array:
-    """`count` poles just under the samples, where a function with many poles has most of them."""
+    """Return `count` starting poles just below the samples in the complex plane.
+
+    Equally many samples lie between each two. A function with many poles has most of them there.
+    """
     points = np.sort(samples.scaled_points)
     ranks = np.linspace(0, len(points) - 1, 2 * count + 1)
     places = np.interp(ranks, np.arange(len(points)), points.real)
@@ -50,7 +60,11 @@ def _interleaved(samples: Samples, count: int) -> Array:
 
 
 def warm_start(source: Trial, degree: int, samples: Samples | None = None) -> Trial:
-    """A trial of this degree, from the poles and emphasis of `source`, on any new `samples`."""
+    """Start a trial of this degree from the poles and the emphasis of the trial `source`.
+
+    Surplus poles are dropped, the least useful first, and missing ones are added where the error is
+    largest. `samples` are those of the new trial, or None to keep those of `source`.
+    """
     old = source.samples
     samples = samples or old
     if degree > max(source.degree, SMALL_DEGREE) and source.expected_error > UNRESOLVED:
@@ -70,7 +84,7 @@ def warm_start(source: Trial, degree: int, samples: Samples | None = None) -> Tr
 
 
 def _at_largest_errors(source: Trial, count: int) -> Array:
-    """`count` new poles just under the samples, most densely where the error is largest."""
+    """Return `count` new poles just below the samples, densest where `source` has most error."""
     order = np.argsort(source.samples.scaled_points)
     points = source.samples.scaled_points[order]
     errors = source.errors[order]
@@ -83,9 +97,10 @@ def _at_largest_errors(source: Trial, count: int) -> Array:
 
 
 def expendable_poles(source: Trial, error: float) -> int:
-    """How many poles can be dropped, with the others fixed, before the mean error is `error`.
+    """Count the poles that `source` can lose, with the rest fixed, until its error reaches `error`.
 
-    The order in which they go is kept in `source.weakest`.
+    For a minimax fit, that is the root mean square error. The order in which the poles go is kept
+    in `source.weakest`.
     """
     poles = source.poles[np.isfinite(source.poles)]
     spare = error**2 * (len(source.errors) if source.samples.minimax else 1)
@@ -100,7 +115,10 @@ def expendable_poles(source: Trial, error: float) -> int:
 
 
 def _without_weakest(source: Trial, poles: Array, count: int) -> Array:
-    """The `count` poles that are left when those that matter least are dropped."""
+    """Return the `count` most useful of `poles`, which are the finite poles of `source`.
+
+    The order of removal is cached in `source.weakest`.
+    """
     surplus = len(poles) - count
     if len(source.weakest) < surplus:
         source.weakest = [index for index, _ in islice(_removals(source.samples, poles), surplus)]

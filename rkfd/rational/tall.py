@@ -1,7 +1,7 @@
-"""Products and triangles of tall matrices. A large one is split between two threads.
+"""Products and QR factors of tall matrices. A large one is split between two threads.
 
-BLAS's own threads spin while they wait, which is slow on a busy machine. These sleep, and the
-split is the same on any number of cores, so the rounding is too.
+BLAS's own threads spin while they wait, which is slow on a busy machine. These sleep, and the split
+is the same on any number of cores, so the rounding is too.
 """
 
 from collections.abc import Callable
@@ -20,7 +20,7 @@ SLENDER = 6
 
 
 def triangle(matrix: Array) -> Array:
-    """The upper triangle R of the matrix's QR factorisation."""
+    """Return the upper triangle R of the matrix's QR factorisation."""
 
     def part(rows: slice) -> Array:
         return np.asarray(np.linalg.qr(matrix[rows], "r"))
@@ -31,7 +31,7 @@ def triangle(matrix: Array) -> Array:
 
 
 def split_off(basis: Array, matrix: Array) -> tuple[Array, Array]:
-    """The coordinates of `matrix` in an orthonormal basis, and the part outside it."""
+    """Return basisᴴ·matrix, and the part of `matrix` orthogonal to an orthonormal `basis`."""
     if not _is_large(basis):
         inside = zgemm(1, basis, matrix, trans_a=2)
         return inside, zgemm(-1, basis, inside, 1, matrix)
@@ -46,7 +46,11 @@ def split_off(basis: Array, matrix: Array) -> tuple[Array, Array]:
 
 
 def gram(rows: Array, roots: Array, work: Array) -> Array:
-    """AᴴA for A = diag(roots)·rows, in the precision of `rows`. Both arrays are in C order."""
+    """Return the Gram matrix AᴴA of A = diag(roots)·rows, in the precision of `rows`.
+
+    `rows` is a tall complex matrix, and `roots` has the square root of each row's weight. `work` is
+    scratch space of the same shape and type as `rows`. Both must be in C order.
+    """
     real = rows.real.dtype
 
     def part(half: slice) -> Array:
@@ -60,11 +64,12 @@ def gram(rows: Array, roots: Array, work: Array) -> Array:
 
 
 def _is_large(matrix: Array) -> bool:
+    """Return whether the work on this matrix is worth a second thread."""
     return len(matrix) * matrix.shape[1] ** 2 >= SPLIT_FROM
 
 
 def _in_halves(function: Callable[[slice], Array], count: int) -> tuple[Array, Array]:
-    """The results of `function` on the two halves of `count` rows, one of them from a thread."""
+    """Call `function` on the slices for the two halves of `count` rows at once, and return both."""
 
     def quietly(rows: slice) -> Array:
         with np.errstate(all="ignore"):  # a new thread does not inherit the caller's state

@@ -14,15 +14,15 @@ from rkfd.rational.residues import expansion_near
 from rkfd.rational.rkfit import Iterate, project
 from rkfd.rational.samples import Samples
 
-# No error on the samples gets below this.
-ROUNDING = 3e-15
+# An error on the samples that is this small is rounding alone, and ends the iteration.
+ERROR_AT_ROUNDING = 3e-15
 # The rounded steps may differ from a fit by this share of its error.
 FAITHFUL = 3e-3
 # At this relative gap between its error and its lower bound, a fit is good enough to keep.
 CONVERGED = 0.03
 # From this degree, Euclid's algorithm is tried before the paper's six steps, which cost n³.
 EUCLID_FROM = 33
-# The error that rounding leaves beside a narrow resonance, by either conversion.
+# The error that rounding leaves near a narrow resonance, by either conversion.
 POLE_ROUNDING = 1e-10
 # From this degree, a fit takes seconds.
 SLOW_FROM = 128
@@ -57,7 +57,7 @@ class Trial:
         return self.error
 
     def best_iterate(self) -> Iterate:
-        """The best fit so far, on a rational Krylov basis."""
+        """Return the best fit so far, on a rational Krylov basis."""
         raise TypeError(f"{type(self).__name__} does not define best_iterate")
 
     def step(self) -> None:
@@ -65,11 +65,11 @@ class Trial:
         raise TypeError(f"{type(self).__name__} does not define step")
 
     def is_decided(self, tol: float) -> bool:
-        """Whether more steps can no longer change if the error meets `tol`."""
+        """Return whether it is settled that the error meets `tol`, or that it never will."""
         return self.error <= tol or self.finished
 
     def has_converged(self, gap: float) -> bool:
-        """Whether the error is within the share `gap` of the best that this degree can reach."""
+        """Return whether the error is within 1 + `gap` times the best possible at this degree."""
         return self.finished
 
     def decide(self, tol: float, observe: "Observer") -> bool:
@@ -82,8 +82,9 @@ class Trial:
         self._run(lambda: self.has_converged(gap), observe)
 
     def _run(self, done: Callable[[], bool], observe: "Observer") -> None:
+        """Take steps until `done()` or the error is only rounding, and show `observe` each one."""
         observe(self)
-        while self.error > ROUNDING and not done():
+        while self.error > ERROR_AT_ROUNDING and not done():
             try:
                 with np.errstate(all="ignore"):
                     self.step()
@@ -94,23 +95,23 @@ class Trial:
             observe(self)
 
     def fraction(self) -> tuple[ContinuedFraction, int] | None:
-        """The best fit as a continued fraction in the samples' own units, and the bits it took.
+        """Return the best fit as a continued fraction in unscaled units, and the bits it needed.
 
         Returns None if the fit has no continued fraction of this degree.
         """
-        samples, allowed = self.samples, max(FAITHFUL * self.error, ROUNDING)
-        scales, fitted = (
-            (samples.point_scale, samples.value_scale),
-            samples.values - self.difference,
-        )
+        samples, allowed = self.samples, max(FAITHFUL * self.error, ERROR_AT_ROUNDING)
+        scales = samples.point_scale, samples.value_scale
+        fitted = samples.values - self.difference
 
-        def lacking(fraction: ContinuedFraction) -> tuple[float, Array]:
+        def remainder(fraction: ContinuedFraction) -> tuple[float, Array]:
+            """Return the fraction's distance from the fit, and (fit − fraction)/value_scale."""
             with np.errstate(all="ignore"):
                 rest = fitted - fraction.rescaled(*scales).evaluate(samples.points)
                 return samples.total(samples.errors(rest)), rest / samples.value_scale
 
         def misfit(fraction: ContinuedFraction) -> tuple[float, Array]:
-            distance, rest = lacking(fraction)
+            """Return the fraction's distance from the fit, and their difference in the basis."""
+            distance, rest = remainder(fraction)
             with np.errstate(all="ignore"):
                 return distance, space.basis.conj().T @ (space.basis[:, 0] * rest)
 
@@ -126,7 +127,7 @@ class Trial:
             slow = self.degree >= SLOW_FROM
             enough = max(allowed, self.error / 2, POLE_ROUNDING) if slow else allowed
             expansion = expansion_near(samples, fitted, poles, allowed)
-            return from_expansion(expansion, lambda fraction: lacking(fraction)[0], enough)
+            return from_expansion(expansion, lambda fraction: remainder(fraction)[0], enough)
 
         converted = by_euclid(self.poles) if self.degree >= EUCLID_FROM else None
         if converted is None:
@@ -135,14 +136,20 @@ class Trial:
             converted = by_euclid(iterate.poles) or convert(
                 space.H, space.K, iterate.coefficients, misfit, allowed
             )
-        return converted and (converted[0].rescaled(*scales), converted[1])
+        if converted is None:
+            return None
+        scaled_fraction, bits = converted
+        return scaled_fraction.rescaled(*scales), bits
 
 
 Observer = Callable[[Trial], None]
 
 
 def project_samples(samples: Samples, values: Array, emphasis: Array, poles: Array) -> Iterate:
-    """The least-squares fit to `values` for fixed poles, with `emphasis` on the weights."""
+    """Return the least-squares fit to `values` at the samples' points, for fixed poles.
+
+    The poles are in units of `samples.point_scale`. `emphasis` multiplies each sample's weight.
+    """
     operator, vector = DiagonalOperator(samples.scaled_points), samples.weights * emphasis
     multiply = (values / samples.value_scale)[:, None].__mul__
     with np.errstate(all="ignore"):
@@ -154,6 +161,9 @@ def project_samples(samples: Samples, values: Array, emphasis: Array, poles: Arr
 
 
 def difference_of(iterate: Iterate, samples: Samples, emphasis: Array) -> Array:
-    """f − r at the samples, in their own units, for a fit that was made with this `emphasis`."""
+    """Return f − r at each sample, unweighted and unscaled, for a fit from `project_samples`.
+
+    `emphasis` must be the factors on the weights that the fit was made with.
+    """
     vector = samples.weights * emphasis
     return iterate.residual * (samples.value_scale * np.linalg.norm(vector) / vector)
