@@ -10,19 +10,23 @@ import numpy as np
 
 from rkfd.arrays import EPS, Array
 
-LONGEST_STEP = 0.25  # of |z|, which is the series' radius of convergence
-STEP_PHASE = 2.0  # under π, so that a step holds one zero at most; and e² cancels little
+LONGEST_STEP = 0.25  # as a share of |z|, which is the Taylor series' radius of convergence
+# The most radians or e-folds in a step. Under π, a step holds at most one zero, and little cancels.
+STEP_PHASE = 2.0
 MOST_TERMS = 60
 FRACTION_TERMS = 18  # each gains a factor of 7 or more above `evanescent_order`
 
 
 def evanescent_order(argument: float) -> float:
-    """Above this order, a mode is far from its turning point at this |z|."""
+    """Return the Bessel order above which a mode is strongly evanescent at |z| = `argument`."""
     return 1.5 * argument + 30
 
 
 def evanescent_slope(orders: Array, z: complex) -> Array:
-    """g of the Hankel function above `evanescent_order`, from its recurrence in the order."""
+    """Return z·H′(z)/H(z) of the Hankel function, for `orders` above `evanescent_order`.
+
+    It sums the continued fraction that the recurrence in the order gives.
+    """
     share = abs(z) / (2 * float(np.min(orders.real, initial=np.inf)) - 2 * FRACTION_TERMS)
     terms = math.ceil(math.log(EPS) / math.log(2 * share**2)) if 1e-100 < share < 0.25 else 0
     square, tail = z * z if z.imag else z.real**2, 0 * orders
@@ -32,20 +36,29 @@ def evanescent_slope(orders: Array, z: complex) -> Array:
 
 
 def hankel_slope(orders: Array, z: complex) -> Array:
-    """g of H⁽²⁾, the outgoing wave, for orders up to `evanescent_order`."""
+    """Return z·H′(z)/H(z) of the outgoing Hankel function H⁽²⁾, for each of the complex `orders`.
+
+    It integrates Bessel's equation inwards from a distant point, and is meant for orders up to
+    `evanescent_order`.
+    """
     if z == 0:
         return -orders + 0j
     # That wave decays along this ray for every order. So whatever else the start holds, it is
     # exp(−45) of the result; the cube root is the width of the turning point.
     far = z + (32 + 10 * abs(z) ** (1 / 3)) * np.exp(-0.25j * np.pi)
     start = -1j * far * np.sqrt(1 - (orders / far) ** 2)
-    return carried(np.ones(len(orders)), start, orders**2, 1.0, z, far - z)[0]
+    return integrate_inwards(np.ones(len(orders)), start, orders**2, 1.0, z, far - z)[0]
 
 
-def carried(
+def integrate_inwards(
     field: Array, slope: Array, orders_squared: Array, k2: complex, end: complex, gap: complex
 ) -> tuple[Array, Array]:
-    """From (u, r·u′) at `end` + `gap` to g at r = `end`, where z² = k2·r²; and the phase gained."""
+    """Integrate Bessel's equation in z = k·r from r = end + gap to r = end, by Taylor steps.
+
+    `field` and `slope` are u and r·u′ at the start, for each of `orders_squared`, and `k2` is k².
+    `end` and `gap` may be complex. Returns r·u′/u at r = end, and the total angle through which u
+    has turned on the way, for each order.
+    """
     ends = orders_squared[[np.argmin(orders_squared.real), np.argmax(orders_squared.real)]]
     blur = float(np.abs(orders_squared.imag).max())
     phase = np.zeros(len(slope))
@@ -65,7 +78,12 @@ def carried(
 def _taylor_step(
     field: Array, slope: Array, orders_squared: Array, z2: complex, x: complex, turn: float
 ) -> tuple[Array, Array]:
-    """(1 + x)²u″ + (1 + x)u′ + (z²(1 + x)² − ν²)u = 0 from 0. A term holds its power of x."""
+    """Advance Bessel's equation from r to r·(1 + x) by its Taylor series, for many orders ν.
+
+    `field` and `slope` are u and r·u′ at r, and the two results are those at the new radius. `z2`
+    is (k·r)², and `turn` bounds the step's phase, which sets the number of terms. In x, the
+    equation is (1 + x)²u″ + (1 + x)u′ + (z²(1 + x)² − ν²)u = 0.
+    """
     potential, terms = (z2 - orders_squared) * x * x, [0 * field, 0 * field, field, slope * x]
     total, derivative, bound = field + terms[3], terms[3], 1.0
     for n in range(MOST_TERMS):

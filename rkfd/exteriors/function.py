@@ -18,12 +18,18 @@ from rkfd.media.stack import Stack
 from rkfd.transverse.spectrum import Spectrum, nearest
 
 KEPT_PER_INTERVAL = 2000
-SAME_POINT = 1e4 * EPS  # of max|λ|: what another eigensolver, or a test of rounding, moves it by
+# Two λ within this share of max|λ| count as one. Another eigensolver, or a test of rounding, moves
+# them so far.
+SAME_POINT = 1e4 * EPS
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Function(Exterior):
-    """`function` works in `convention`. `smooth` is the user's word that it has no narrow peak."""
+    """An exterior whose DtN function is the user's Python `function` of λ.
+
+    That function works in the time convention `convention`. `smooth` is the user's promise that it
+    has no narrow resonance.
+    """
 
     NAME = "function"
     KEYS = ("dtn", "smooth")
@@ -34,11 +40,16 @@ class Function(Exterior):
 
     @classmethod
     def read(cls, context: Context, stack: Stack) -> Exterior | None:
+        """Return the exterior of a config that has a `dtn` function, or None if it has not.
+
+        If the function has a parameter `frequency`, the config's frequency is passed to it.
+        """
         node = context.fields.get("dtn")
         if node is None:
             context.refuse(("smooth",), "goes with `dtn`, a function given in Python. Remove it.")
             return None
-        if not callable(function := node.value):
+        function = node.value
+        if not callable(function):
             node.fail(
                 "must be a Python function, as in rkfd.fit(config, dtn=f). No file runs code."
             )
@@ -59,6 +70,7 @@ class Function(Exterior):
         return cls(function=function, convention=context.convention, smooth=smooth)
 
     def dtn(self, points: Array) -> Array:
+        """Return the user's f at each λ under exp(+iwt). Raises `InputError` for bad values."""
         if len(points) == 0:
             return np.empty(0, complex)
         # Complex, so that a root of λ < 0 is no NaN; the zero's sign marks the lossy side.
@@ -70,7 +82,8 @@ class Function(Exterior):
                 f"dtn: for {len(points):,} points it returned {values.dtype} values of the shape "
                 f"{values.shape}. Return one number for each λ, as a NumPy function does."
             )
-        if len(bad := np.flatnonzero(~np.isfinite(values))):
+        bad = np.flatnonzero(~np.isfinite(values))
+        if len(bad):
             raise InputError(
                 f"dtn: it returned {values[bad[0]]} at λ = {given[bad[0]]:.9g}. Make it finite on "
                 "the whole spectrum; scaled special functions avoid overflow."
@@ -78,7 +91,11 @@ class Function(Exterior):
         return in_convention(values.astype(complex), self.convention)
 
     def _call(self, points: Array) -> Array:
-        """A function that takes only one number at a time, as cmath's do, is given each in turn."""
+        """Call the user's function on an array of points, and return its values as an array.
+
+        A function that takes only one number, as those of cmath do, is given each point in turn.
+        Any exception that is not rkfd's becomes an `InputError`.
+        """
         try:
             try:
                 if len(points) > 1:
@@ -103,6 +120,7 @@ class Function(Exterior):
         return np.inf
 
     def interval_obstacle(self, spectrum: Spectrum) -> str | None:
+        """Return why errors on intervals cannot be verified; None if the user says f is smooth."""
         if self.smooth:
             return None
         return (
@@ -118,17 +136,22 @@ class Function(Exterior):
         return "the exterior of your function"
 
     def entries(self, spectrum: Callable[[], Spectrum]) -> dict[str, Any]:
-        found, points = spectrum(), self.known_at
+        """Return samples of f for a result file, which cannot store the function itself.
+
+        They are at the eigenvalues and across the intervals. "reach" is how far a λ may be from a
+        sample and still take its value.
+        """
+        known, points = spectrum(), self.known_at
         if points is None:
-            scale = max(float(np.abs(found.sides).min()), 1e-6 * found.radius)
+            scale = max(float(np.abs(known.sides).min()), 1e-6 * known.radius)
             lines = [
                 np.linspace(np.arcsinh(a / scale), np.arcsinh(b / scale), KEPT_PER_INTERVAL)
-                for a, b in found.intervals
+                for a, b in known.intervals
             ]
-            inside = [scale * np.sinh(line) + 1j * found.loss for line in lines]
-            points = np.sort(np.concatenate([found.eigenvalues, *inside]))
-        moved = 0 if found.uncertainty is None else float(found.uncertainty.max())
-        reach = SAME_POINT * found.radius + 2e3 * found.rounding + 4 * moved
+            inside = [scale * np.sinh(line) + 1j * known.loss for line in lines]
+            points = np.sort(np.concatenate([known.eigenvalues, *inside]))
+        moved = 0 if known.uncertainty is None else float(known.uncertainty.max())
+        reach = SAME_POINT * known.radius + 2e3 * known.rounding + 4 * moved
         return {"sampled_at": points, "sampled_dtn": self.dtn(points), "reach": reach}
 
     @classmethod
@@ -142,13 +165,17 @@ class Function(Exterior):
 
 @dataclass(frozen=True, eq=False)
 class _Table:
-    """The values that a file kept, for points within `reach` of theirs."""
+    """A DtN function read from a result file: its `values` at the sorted `points`.
+
+    It answers only for a λ within `reach` of one of them.
+    """
 
     points: Array
     values: Array
     reach: float
 
     def __call__(self, points: Array) -> Array:
+        """Return the stored value nearest each λ. Raises `InputError` if none is within reach."""
         index = nearest(self.points, points)
         if np.any(np.abs(self.points[index] - points) > self.reach):
             raise InputError(

@@ -17,5 +17,7 @@ KEYS = (*stack.KEYS, *(key for kind in _CLASSES for key in kind.KEYS))
 
 
 def read_exterior(context: Context) -> tuple[stack.Stack, Exterior]:
-    listed = stack.read_stack(context)
-    return listed, next(found for kind in _CLASSES if (found := kind.read(context, listed)))
+    """Return a config's stack of layers, and the exterior that the config describes."""
+    layers = stack.read_stack(context)
+    candidates = (kind.read(context, layers) for kind in _CLASSES)
+    return layers, next(exterior for exterior in candidates if exterior is not None)

@@ -1,4 +1,4 @@
-"""The field of each mode through gradients, solids and shells, by thin cells.
+"""The field of each mode in media that vary with depth, elastic layers and shells, by thin cells.
 
 The solutions that the medium below allows are carried up to the cut: one in a fluid, and two in a
 solid, which are kept orthonormal (Godunov, 1961). At each distance that is asked for, their value
@@ -33,7 +33,7 @@ from rkfd.exteriors.propagator import (
 from rkfd.exteriors.recurrence import check_work
 from rkfd.media.gradient import Gradient
 
-RESCALED_EVERY = 16  # cells of a fluid, against overflow
+RESCALED_EVERY = 16  # a fluid's state is rescaled after this many cells, against overflow
 
 
 class Solutions(NamedTuple):
@@ -53,19 +53,21 @@ class UniformLayers:
     shear: Array
 
     def at(self, depths: Array) -> tuple[Array, Array, Array]:
+        """Return k², the density and k_s² at each depth. k_s² is 0 in a fluid."""
         index = np.searchsorted(self.edges[1:-1], depths, "right")
         return self.squares[index], self.densities[index], self.shear[index]
 
     def inverse_qs(self, depths: Array) -> list[Array]:
+        """Return no arrays, since Q does not vary inside a uniform layer."""
         return []
 
 
 class _Stretch(NamedTuple):
-    """Cells of one kind, from the deepest upwards."""
+    """A run of thin cells, all fluid or all solid, from the deepest upwards."""
 
     matrices: Array  # cells × rows × columns × powers of t/reach
     is_wanted: Array  # whether the field is asked for on each cell's lower edge
-    units: Array | None  # in a solid, the usual size of each part of the state
+    units: Array | None  # in a solid, the usual size of each part of the state; None in a fluid
 
 
 def marched_ratios(
@@ -76,7 +78,7 @@ def marched_ratios(
     x: Array,
     shell: Shell = FLAT,
 ) -> Array:
-    """u(x)/u(0) as len(x) × len(points), at ascending, positive distances x.
+    """Return u(x)/u(0) as len(x) × len(points), at ascending, positive distances x.
 
     `media` lie one under the other, from the cut down. `below(points, distances)` gives the
     solutions where they end, with u at those distances further on. `shift` is k_inf².
@@ -91,9 +93,9 @@ def marched_ratios(
             continue
         stretches = [
             stretch
-            for medium, own in zip(media[::-1], edges[::-1], strict=True)
-            if own[0] < depth
-            for stretch in _stretches(medium, shell, reach, np.minimum(own, depth), x)
+            for medium, boundaries in zip(media[::-1], edges[::-1], strict=True)
+            if boundaries[0] < depth
+            for stretch in _stretches(medium, shell, reach, np.minimum(boundaries, depth), x)
         ]
         check_work(
             CELL_COST * len(modes) * sum(stretch.matrices[:, :, 0, 0].size for stretch in stretches)
@@ -110,19 +112,24 @@ def marched_ratios(
 
 
 def fluid_solutions(flux: Array | float, field: Array | float, deeper: Array) -> Solutions:
-    """From w, u, and u at the distances below, as distances × modes."""
+    """Return a fluid's `Solutions`, from its flux w = −u′/ρ and its field u for each mode.
+
+    `deeper` has u at the wanted distances further down, as distances × modes.
+    """
     states = np.empty((2, 1, deeper.shape[1]), complex)
     states[0], states[1] = flux, field
     return Solutions(states, deeper[:, None] + 0j)
 
 
 def _edges_of(medium: Gradient | UniformLayers) -> Array:
+    """Return the ascending depths that divide a medium into smooth pieces, its ends included."""
     if isinstance(medium, Gradient):
         return medium.profile.with_rows(np.array([0, medium.bottom]))
     return medium.edges
 
 
 def _largest_square(medium: Gradient | UniformLayers) -> float:
+    """Return the largest |k²| of any wave in the medium, shear waves included."""
     if isinstance(medium, Gradient):
         return largest_square(medium)
     return float(np.abs([medium.squares, medium.shear]).max())
@@ -131,6 +138,11 @@ def _largest_square(medium: Gradient | UniformLayers) -> float:
 def _stretches(
     medium: Varying, shell: Shell, reach: float, edges: Array, x: Array
 ) -> list[_Stretch]:
+    """Cut the medium between `edges` into runs of thin cells with their transfer matrices.
+
+    The runs go from the deepest upwards, and hold for eigenvalues with |t| ≤ reach. Each distance
+    in `x` at which the field is wanted becomes the edge of a cell.
+    """
     edges = np.union1d(edges, x[(x > edges[0]) & (x < edges[-1])])
     system, stretches = partial(_solid_system, reach=reach), []
     for cells, is_solid, size in thin_cells(medium, shell, reach, edges):
@@ -143,9 +155,12 @@ def _stretches(
 def _solid_system(
     squares: Array, density: Array, shear: Array, reach: float
 ) -> tuple[Array, Array, Array]:
-    """A and B in y′ = (A + t·B)·y for y = (w, u, V, S), with depth running upwards.
+    """Return A and B of a solid's y′ = (A + t·B)·y, and the usual size of each part of y.
 
-    These are the P–SV equations of Aki and Richards (2002), section 7.2, with the moduli over ω².
+    y is (w, u, V, S), and the derivative is upwards. The inputs are k_p², the density and k_s², as
+    cells × stages, and `reach` bounds |t|. A and B have two more axes of 4, and the sizes are
+    cells × 4. These are the P–SV equations of Aki and Richards (2002), section 7.2, with the moduli
+    over ω².
     """
     A, B = np.zeros((2, *squares.shape, 4, 4), complex)
     coupling = 1 - 2 * squares / shear  # λ/(λ + 2μ)
@@ -159,7 +174,10 @@ def _solid_system(
 
 
 def _march(stretches: list[_Stretch], shares: Array, solutions: Solutions) -> Array:
-    """u over u(0) at each wanted distance from the cut down, for modes with t/reach = `shares`."""
+    """Carry `solutions` up through the stretches, and return u/u(0) as wanted distances × modes.
+
+    `shares` is t/reach for each mode. The rows of the result run from the cut downwards.
+    """
     most = max(stretch.matrices.shape[-1] for stretch in stretches)
     powers = np.vander(shares, most, increasing=True).T.copy()
     for stretch in stretches:
@@ -181,7 +199,11 @@ def _march(stretches: list[_Stretch], shares: Array, solutions: Solutions) -> Ar
 
 
 def _in_fluid(solutions: Solutions) -> Solutions:
-    """Of a solid's two solutions, the combination that has no shear stress."""
+    """Return the solutions as a fluid's, for crossing from a solid up into a fluid.
+
+    A solid's two solutions become the one combination that has no shear stress. A fluid's are
+    returned unchanged.
+    """
     states, deeper = solutions
     if len(states) == 2:
         return solutions
@@ -190,7 +212,11 @@ def _in_fluid(solutions: Solutions) -> Solutions:
 
 
 def _in_solid(solutions: Solutions) -> Solutions:
-    """Beside the fluid's solution, the solid may slip, which moves nothing below."""
+    """Return the solutions as a solid's, for crossing from a fluid up into a solid.
+
+    The fluid's one solution gains a second, in which the solid slips and nothing below moves. A
+    solid's are returned unchanged.
+    """
     states, deeper = solutions
     if len(states) == 4:
         return solutions
@@ -200,7 +226,11 @@ def _in_solid(solutions: Solutions) -> Solutions:
 
 
 def _orthonormalise(states: Array, deeper: Array, units: Array) -> None:
-    """Gram–Schmidt on a solid's two solutions, in place, with each part over its usual size."""
+    """Orthonormalise a solid's two solutions in place, by Gram–Schmidt, for each mode.
+
+    `states` is 4 × 2 × modes, and the inner product divides its four parts by `units`. `deeper`,
+    which is distances × 2 × modes, gets the same change of basis.
+    """
     weights = units[:, None] ** -2.0
     for column in (0, 1):
         if column:

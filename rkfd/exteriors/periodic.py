@@ -18,16 +18,20 @@ from rkfd.media.layers import joined_layers
 from rkfd.media.stack import Stack, read_step
 from rkfd.transverse.spectrum import Spectrum
 
-MOST_PERIODS = 64  # that may be joined to make a whole number of steps
-LOSSLESS = 1e-9  # a Bloch wave that decays less than this a period is told by its power flow
+MOST_PERIODS = 64  # the most that may be joined to make a whole number of steps
+# A Bloch wave that decays less than this in a period is chosen by the direction of its power.
+LOSSLESS = 1e-9
 NEARLY_CLOSED = 1e-4  # a transfer matrix this close to ±I loses digits in double precision
-CLOSED = 1e-9  # a gap this narrow comes only of rounding the input
-BAND_SCAN = 20_000
+CLOSED = 1e-9  # a band gap this narrow comes only from rounding the input
+BAND_SCAN = 20_000  # the points of an interval that are searched for a band edge
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Periodic(Flat):
-    """The last `period` layers repeat behind themselves. `behind` is the first one's density."""
+    """Flat scalar layers, of which the last `period` repeat for ever.
+
+    `behind` is the density of the first layer of a period.
+    """
 
     NAME = "periodic"
 
@@ -35,6 +39,7 @@ class Periodic(Flat):
 
     @classmethod
     def read(cls, context: Context, stack: Stack) -> Exterior | None:
+        """Return the config's layers and one period of its endless stack; None if it has none."""
         if not stack.period:
             return None
         step, listed = read_step(context), stack.period
@@ -48,7 +53,11 @@ class Periodic(Flat):
         return cls(step=step, behind=period[2][0].item(), period=len(period[0]), **layers)
 
     def load(self, points: Array) -> Array:
-        """The admittance of the Bloch wave that decays, or else that carries power out."""
+        """Return the admittance behind the listed layers for each λ: that of the Bloch wave.
+
+        It is the wave that decays, or else that carries power outwards. A mode that dies out before
+        it gets there is given 0.
+        """
         admittance = np.zeros(len(points), np.result_type(points, complex))
         reach = np.flatnonzero(points.real <= highest_to_reach(self)[-1])
         check_work(len(reach) * self.period * THICK_LAYER)
@@ -57,12 +66,13 @@ class Periodic(Flat):
         return admittance if np.iscomplexobj(points) or not self.is_lossless else admittance.real
 
     def field_ratios(self, points: Array, x: Array) -> Array:
+        """Return u(x)/u(0) as len(x) × len(points), in the layers and the endless stack."""
         cover = self._part(slice(None, -self.period), self.gradient)
         with np.errstate(all="ignore"):
             return cover.ratios_over(self._bloch_admittance, self._bloch_ratios, points + 0j, x)
 
     def _bloch_ratios(self, points: Array, distances: Array) -> Array:
-        """The field in the endless stack over that on entering it, as distances × points."""
+        """Return the field in the endless stack relative to its top, as distances × points."""
         one = self._part(slice(-self.period, None), None)
         length = float(one.thicknesses.sum())
         periods, within = np.divmod(distances, length)
@@ -71,10 +81,15 @@ class Periodic(Flat):
         return ratios[:-1] * ratios[-1] ** periods[:, None]
 
     def _part(self, layers: slice, gradient: Gradient | None) -> Flat:
+        """Return a `Flat` exterior made of this slice of the layers, with this gradient."""
         columns = [column[layers] for column in (self.extents, self.offsets, self.densities)]
         return Flat(step=self.step, behind=self.behind, gradient=gradient, **layer_fields(columns))
 
     def _bloch_admittance(self, points: Array) -> Array:
+        """Return the admittance of the outgoing Bloch wave at the start of a period, for each λ.
+
+        Near a closed band gap it uses long doubles, and at one it takes the limit of small loss.
+        """
         admittance, openness = self._eigenvector(points)
         near = np.flatnonzero(openness < NEARLY_CLOSED)
         if len(near):
@@ -91,7 +106,11 @@ class Periodic(Flat):
         return admittance
 
     def _transfer(self, points: Array) -> Array:
-        """(u, flux) on entering a period from that on leaving it, up to a positive factor."""
+        """Return a period's transfer matrix [[a, b], [c, d]] as the rows a, b, c, d, for each λ.
+
+        It maps (u, flux) at the far end of the period to (u, flux) at its start, and is scaled by a
+        positive factor against overflow.
+        """
         h, one = points.real.dtype.type(self.step), np.ones_like(points)
         field, flux = np.array([one, 0 * one]), np.array([0 * one, one])
         densities = np.append(self.densities[-self.period :], self.behind) * points.real.dtype.type(
@@ -102,27 +121,40 @@ class Periodic(Flat):
             shifted = points + self.offsets[j - self.period]
             field = field + h * (density + densities[j + 1]) / 2 * flux
             flux = density * flux + h / 2 * shifted * field
-            if cells := extent - 1 if h else extent:
-                rate, own, sign = layer_wave(shifted, h)
+            cells = extent - 1 if h else extent
+            if cells:
+                rate, wave_admittance, sign = layer_wave(shifted, h)
                 turn, fall = (
                     np.exp(1j * cells * rate.imag) * sign**cells,
                     np.expm1(-2 * cells * rate),
                 )
                 cosh, sinh = turn * (1 + fall / 2), -turn * fall / 2
-                ratio = np.divide(sinh, own, out=turn * sign * cells * (h or 1), where=own != 0)
-                field, flux = cosh * field + ratio * flux, own * sinh * field + cosh * flux
+                ratio = np.divide(
+                    sinh,
+                    wave_admittance,
+                    out=turn * sign * cells * (h or 1),
+                    where=wave_admittance != 0,
+                )
+                field, flux = (
+                    cosh * field + ratio * flux,
+                    wave_admittance * sinh * field + cosh * flux,
+                )
             flux = (flux + h / 2 * shifted * field) / density
             size = np.abs(field).sum(axis=0) + np.abs(flux[1])
             field, flux = field / size, flux / size
         return np.concatenate([field, flux])
 
     def _eigenvector(self, points: Array) -> tuple[Array, Array]:
-        """Of the transfer matrix: its flux over field, and how far that is from a multiple of I."""
+        """Return flux/field of the outgoing eigenvector of a period's transfer matrix, for each λ.
+
+        The second result is the matrix's relative distance from a multiple of I. Where that is
+        tiny, a band gap has closed and the eigenvector is ill-conditioned.
+        """
         (a, b, c, d), sector = self._transfer(points), self.sectors(points)
         mean, half_gap = (a + d) / 2, (a - d) / 2
         discriminant = half_gap**2 + b * c
         root = np.sqrt(discriminant)
-        # The sign of the Bloch phase does not tell which way the power flows; the flux does.
+        # The sign of the Bloch phase does not show which way the power flows; the flux does.
         slope = np.maximum(np.abs(sector), LOSSLESS)
         passing = (discriminant.real < 0) & (
             np.abs(discriminant.imag) <= slope * np.abs(discriminant)
@@ -136,16 +168,17 @@ class Periodic(Flat):
 
     @cached_property
     def _length(self) -> float:
-        """Of a period, or of the shortest wave in it if that is less."""
+        """A length scale: the period, or 1/√max|offset| if that is less."""
         length = float(self.thicknesses[-self.period :].sum())
         return length / max(1.0, length * float(np.abs(self.offsets).max()) ** 0.5)
 
     def dtn_and_phase(self, points: Array) -> tuple[Array, Array]:
+        """Return f, and a complex phase that turns at the band edges as well as at the poles."""
         values, phases = super().dtn_and_phase(points)
         a, b, c, d = self._transfer(points + 0j)
         with np.errstate(all="ignore"):  # these vanish at the edges of even the narrowest band
-            own = np.log(b) + np.log((a - d) ** 2 / 4 + b * c)
-        return values, (phases if np.iscomplexobj(phases) else 1j * phases) + own
+            band_phases = np.log(b) + np.log((a - d) ** 2 / 4 + b * c)
+        return values, (phases if np.iscomplexobj(phases) else 1j * phases) + band_phases
 
     def extended_dtn(self, points: Array) -> Array | None:
         return None
@@ -155,6 +188,7 @@ class Periodic(Flat):
         return ()
 
     def interval_obstacle(self, spectrum: Spectrum) -> str | None:
+        """Return a message if a lossless stack has a band edge in an interval, or else None."""
         if spectrum.loss or np.iscomplexobj(real_if_possible(self.offsets[-self.period :])):
             return None
         for lower, upper in spectrum.intervals:
@@ -182,7 +216,11 @@ class Periodic(Flat):
 
 
 def _whole_steps(context: Context, period: LayerList, step: float) -> LayerList:
-    """The fewest periods that hold a whole number of nodes: only those repeat on the grid."""
+    """Return the layers of the fewest periods that span a whole number of mesh steps.
+
+    Only such a run repeats on the mesh. With `step` = 0, `period` is returned unchanged. The config
+    is refused if no such run is short enough.
+    """
     node, thicknesses = period.node or context.root, period.lengths(context)
     if len(thicknesses) == 0:
         node.fail("the list is empty. Give the layers of one period.")

@@ -1,4 +1,4 @@
-"""The field carried up through a profile's gradients, to rounding.
+"""The field carried up through a medium that varies with depth, accurate to rounding.
 
 Fluids, solids and shells all obey y′ = (A(z) + t·B(z))·y, with t the eigenvalue of T. Across a thin
 cell the transfer matrix is an entire function of t, so it is kept as a short polynomial, whose
@@ -20,40 +20,51 @@ from rkfd.exteriors.recurrence import DECAY, check_work
 from rkfd.media.gradient import Gradient
 from rkfd.media.layers import divided, layer_starts
 
-# (vertical displacement, normal stress) in a fluid; the five minors of `elastic` in a solid.
+# (vertical displacement, normal stress) in a fluid; the five minors of `solid` in a solid.
 State = tuple[Array, ...]
 Shell = tuple[float, int]  # the cut's radius, and the dimension
 # From k², the density and k_s², the matrices A and B and the usual size of each unknown.
 System = Callable[[Array, Array, Array], tuple[Array, Array, Array]]
 
-FLAT = (np.inf, 1)
-CELL_PHASE = 2.0  # radians, or e-folds: under π, so that a cell holds one zero of the field at most
-CELL_CHANGE = 0.25  # of any property across a cell, which keeps its singularities far away
-STAGES = ((0.02, 3), (0.3, 5), (1.5, 8), (np.inf, 12))  # that reach rounding, by a cell's size
-BAND = 4.0  # the range of |t| that shares one set of cells
+FLAT = (np.inf, 1)  # the `Shell` of a flat cut
+# The most radians or e-folds across a cell. Under π, it holds at most one zero of the field.
+CELL_PHASE = 2.0
+# The most relative change of any property across a cell, which keeps its singularities far away.
+CELL_CHANGE = 0.25
+# Pairs of a cell's size, and the collocation stages that reach rounding below that size.
+STAGES = ((0.02, 3), (0.3, 5), (1.5, 8), (np.inf, 12))
+BAND = 4.0  # modes whose |t| is within this factor share one set of cells
 BLOCK = 256  # cells at a time
 CHUNK = 2048  # modes at a time
 WORK = 2**18  # matrix entries at a time: they then stay in cache
-CELL_COST = 5.0  # in steps of a flat node
+CELL_COST = 5.0  # in the units of `check_work`
 
 
 class Varying(Protocol):
     """A medium that varies with depth. Each method gives arrays of the shape of `depths`."""
 
     def at(self, depths: Array) -> tuple[Array, Array, Array]:
-        """k², the density, and k_s², which is 0 in a fluid."""
+        """Return k², the density and k_s² at each depth. k_s² is 0 in a fluid."""
 
     def inverse_qs(self, depths: Array) -> list[Array]:
-        """1/Q of each wave whose Q is linear in depth, and so singular where Q would reach 0."""
+        """Return 1/Q for each wave whose Q is linear in depth, and so is singular at Q = 0."""
 
 
 def as_fluid(state: State) -> State:
-    """Of a solid's two solutions, the one with no shear stress."""
+    """Return a state as a fluid's (displacement, normal stress), for crossing up into a fluid.
+
+    A solid's five minors give the one combination of its solutions that has no shear stress. A
+    fluid's state is returned unchanged.
+    """
     return state if len(state) == 2 else (-state[4], state[2])
 
 
 def as_solid(state: State) -> State:
-    """Beside the fluid's solution, the solid may slip."""
+    """Return a state as a solid's five minors, for crossing up into a solid.
+
+    A fluid's (displacement, normal stress) is paired with a second solution, in which the solid
+    slips. A solid's state is returned unchanged.
+    """
     if len(state) == 5:
         return state
     zero = np.zeros_like(state[0])
@@ -63,7 +74,11 @@ def as_solid(state: State) -> State:
 def gradient_dtn(
     gradient: Gradient, below: Callable[[Array], State], points: Array, shell: Shell = FLAT
 ) -> Array:
-    """f. `below` gives the state under the profile; only modes that get there are asked for."""
+    """Return the DtN function f at each λ, for a medium that varies with depth.
+
+    `below(points)` gives the `State` under that medium, and is called only for the modes that get
+    so deep. `shell` is the cut's radius and dimension.
+    """
     t, values = points + gradient.shift + 0j, np.empty(len(points), complex)
     for at, reach, depth in bands(t, largest_square(gradient), gradient.bottom, shell):
         is_whole = depth == gradient.bottom
@@ -98,7 +113,11 @@ def gradient_phase(
     smooth_above: float,
     shell: Shell = FLAT,
 ) -> Array:
-    """The measure of `Exterior.dtn_and_phase`. It stays level above the last pole."""
+    """Return the phase of `Exterior.dtn_and_phase` at each λ, for a medium that varies with depth.
+
+    `below(points)` gives the `State` under that medium. f has no pole above `smooth_above`, so the
+    phase is held constant from there on.
+    """
     points = np.where(points.real > smooth_above, smooth_above + 1j * points.imag, points + 0j)
     t, largest = points + gradient.shift, largest_square(gradient)
     highest = max(float(np.abs(t).max(initial=0)), abs(smooth_above + gradient.shift), largest)
@@ -109,24 +128,30 @@ def gradient_phase(
 
 @lru_cache(maxsize=4)
 def largest_square(gradient: Gradient) -> float:
-    """The largest |k²| of any wave in it."""
+    """Return the largest |k²| of any wave in the medium, shear waves included."""
     edges = gradient.profile.with_rows(np.array([0, gradient.bottom]))
     squares, _, shear = gradient.at(_ends(edges))
     return float(max(np.abs(squares).max(), np.abs(shear).max()))
 
 
 def _ends(edges: Array) -> Array:
-    """Just inside each cell, so that a jump on its edge is not seen."""
+    """Return two depths just inside the ends of each cell between `edges`, as cells × 2.
+
+    The medium there is the cell's, even if it jumps on an edge.
+    """
     return edges[:-1, None] + np.diff(edges)[:, None] * np.array([1e-6, 1 - 1e-6])
 
 
 @lru_cache(maxsize=64)
 def _blocks(gradient: Gradient, shell: Shell, reach: float, depth: float) -> list[Array]:
-    """From `depth` upwards: cells × rows × columns × powers of t/reach."""
+    """Return the transfer matrices of the thin cells from `depth` up to the cut, in blocks.
+
+    Each block is cells × rows × columns × powers of t/reach, and holds for |t| ≤ reach.
+    """
     edges = gradient.profile.with_rows(np.array([0, depth]))
     blocks = []
     for cells, is_solid, size in thin_cells(gradient, shell, reach, edges):
-        system = partial(_solid, reach=reach) if is_solid else None
+        system = partial(_minors_system, reach=reach) if is_solid else None
         blocks.append(transfers(gradient, shell, reach, cells, size, system))
     return blocks
 
@@ -167,7 +192,7 @@ def thin_cells(
 def transfers(
     medium: Varying, shell: Shell, reach: float, edges: Array, size: float, solid: System | None
 ) -> Array:
-    """The matrices that carry the state up across each cell between descending `edges`.
+    """Return the matrices that carry the state up across each cell between descending `edges`.
 
     They are polynomials in t/reach: an array of cells × rows × columns × powers. `solid` gives the
     equations of a solid, and is None in a fluid.
@@ -178,7 +203,7 @@ def transfers(
     if solid:
         A, B, units = solid(*medium.at(depths))
     else:
-        A, B, units = _fluid(*medium.at(depths)[:2], 1 + depths / shell[0], shell[1], reach)
+        A, B, units = _fluid_system(*medium.at(depths)[:2], 1 + depths / shell[0], shell[1], reach)
     balance = units[:, None, None, :] / units[:, None, :, None]  # so that pivoting is sound
     widths, (cells, order) = -np.diff(edges)[:, None, None, None], units.shape
     A, B = A * balance * widths, B * balance * (widths * reach)
@@ -198,7 +223,11 @@ def transfers(
 
 @cache
 def _collocation(stages: int) -> tuple[Array, Array, Array]:
-    """Gauss's nodes and weights on [0, 1], and the integrals from 0 to each node."""
+    """Return the Gauss–Legendre collocation rule with this many stages on [0, 1].
+
+    The results are its nodes, its weights, and the stages × stages matrix whose entry (i, j) is the
+    integral of the j-th Lagrange polynomial from 0 to node i.
+    """
     legendre = np.polynomial.legendre
     nodes, weights = legendre.leggauss(stages)
     cardinal = np.linalg.inv(legendre.legvander(nodes, stages - 1))
@@ -206,20 +235,30 @@ def _collocation(stages: int) -> tuple[Array, Array, Array]:
     return (nodes + 1) / 2, weights / 2, integrals / 2
 
 
-def _fluid(
+def _fluid_system(
     squares: Array, density: Array, radii: Array, dimension: int, reach: float
 ) -> tuple[Array, Array, Array]:
-    """A, B, and the usual size of each unknown in each cell. `radii` are over the cut's."""
+    """Return A and B of a fluid's y′ = (A + t·B)·y, and the usual size of each part of y.
+
+    y is (flux, field), and the derivative is upwards. `squares` (k²), `density` and `radii`
+    (relative to the cut's) are cells × stages, and `reach` bounds |t|. A and B have two more axes
+    of 2, and the sizes are cells × 2.
+    """
     A, B = np.zeros((2, *squares.shape, 2, 2), complex)
     weight = radii ** (dimension - 1) / density
     A[..., 0, 1], A[..., 1, 0], B[..., 0, 1] = -squares * weight, 1 / weight, weight / radii**2
     return A, B, np.column_stack([reach**0.5 * weight[:, 0], np.ones(len(weight))])
 
 
-def _solid(
+def _minors_system(
     squares: Array, density: Array, shear: Array, reach: float
 ) -> tuple[Array, Array, Array]:
-    """The F and G of `elastic`, with depth running upwards."""
+    """Return A and B of a solid's y′ = (A + t·B)·y, and the usual size of each part of y.
+
+    y holds the five minors of the module `solid`, and the derivative is upwards. The inputs are
+    k_p², the density and k_s², as cells × stages, and `reach` bounds |t|. A and B have two more
+    axes of 5, and the sizes are cells × 5.
+    """
     A, B = np.zeros((2, *squares.shape, 5, 5), complex)
     coupling = 1 - 2 * squares / shear
     A[..., 0, 3], A[..., 4, 2] = -squares / density, squares / density
@@ -246,7 +285,7 @@ def _march(
     """
     check_work(CELL_COST * len(shares) * sum(len(block) * block.shape[1] for block in blocks))
     has_solid = len(start) == 5 or any(block.shape[1] == 5 for block in blocks)
-    found, phases = np.empty((2, len(shares)), complex), np.zeros(len(shares), complex)
+    on_cut, phases = np.empty((2, len(shares)), complex), np.zeros(len(shares), complex)
     for first in range(0, len(shares), CHUNK):
         part = slice(first, first + CHUNK)
         powers = np.vander(shares[part], STAGES[-1][1] + 5, increasing=True).T.copy()
@@ -262,5 +301,5 @@ def _march(
                         phases[part] += np.abs(np.angle(state[1] * before[1].conj()))
                     if j % 8 == 0:  # against overflow
                         state /= np.abs(state).sum(axis=0)
-        found[:, part] = as_fluid(tuple(state))
-    return tuple(found), 1j * np.angle(found[1]) if has_solid else phases.real
+        on_cut[:, part] = as_fluid(tuple(state))
+    return tuple(on_cut), 1j * np.angle(on_cut[1]) if has_solid else phases.real

@@ -11,15 +11,21 @@ from rkfd.exteriors.base import Exterior
 from rkfd.exteriors.branch import root
 
 CHUNK = 16384  # points at a time: the work arrays then stay in cache
-DECAY = 24.0  # what lies behind a decay of exp(−24), there and back, is lost in rounding
-THICK_LAYER = 20.0  # the cost of roots and tanh, in steps of a single node
+# A medium behind a decay of exp(−DECAY) changes f by less than rounding, since the wave goes there
+# and back.
+DECAY = 24.0
+THICK_LAYER = 20.0  # the cost of a layer's roots and tanh, in the units of `check_work`
 
 Load = Callable[[Array], Array]
 """The admittance behind the last layer. In the discrete scheme it has that node's whole cell."""
 
 
 def halfspace_dtn(points: Array, step: float, sector: Array | float = 0.0) -> Array:
-    """√λ·√(1 + h²λ/4). As two roots, it is the bounded solution below −4/h² too."""
+    """Return a uniform half-space's DtN function √λ·√(1 + h²λ/4), where h = `step` may be 0.
+
+    As a product of two roots, it is the bounded solution below −4/h² too. `sector` is that of
+    `branch.root`.
+    """
     roots = root(points, sector)
     if not step:
         return roots
@@ -30,7 +36,7 @@ def halfspace_dtn(points: Array, step: float, sector: Array | float = 0.0) -> Ar
 
 
 def in_ascending_order(function: Callable[[Array], Array], points: Array) -> Array:
-    """Apply a function that needs its points sorted by real part."""
+    """Apply a function that needs its points sorted by real part, and restore their order."""
     if not np.any(points.real[1:] < points.real[:-1]):
         return function(points)
     order = np.argsort(points.real)
@@ -40,7 +46,11 @@ def in_ascending_order(function: Callable[[Array], Array], points: Array) -> Arr
 
 
 def layered_dtn(layers: Exterior, load: Load, behind: complex, points: Array) -> Array:
-    """f at ascending points. `behind` is the density of the node behind the last layer."""
+    """Return the DtN function of flat scalar layers, for λ that ascend by real part.
+
+    `load(points)` and `behind` are the admittance and the density behind the last layer. A mode
+    skips the layers that it never reaches.
+    """
     reached = np.searchsorted(points.real, highest_to_reach(layers)[:-1], side="right")
     check_work(float(reached @ _costs(layers)))
     # Evanescent modes of a lossless medium, the great majority, need real arithmetic only.
@@ -62,6 +72,7 @@ def layered_dtn(layers: Exterior, load: Load, behind: complex, points: Array) ->
 
 
 def check_work(steps: float) -> None:
+    """Raise `InputError` if evaluating f takes too many `steps` of one mode across one node."""
     if steps > limits.NODE_MODE_PRODUCTS:
         raise InputError(
             f"the DtN function needs {steps:.1e} steps (layers × modes that reach them), and "
@@ -71,11 +82,16 @@ def check_work(steps: float) -> None:
 
 
 def _costs(layers: Exterior) -> Array:
+    """Return each layer's cost for one mode, in the units of `check_work`."""
     return np.where((layers.extents == 1) & bool(layers.step), 1.0, THICK_LAYER)
 
 
 def highest_to_reach(layers: Exterior) -> Array:
-    """For each layer and then for what is behind them, the λ above which a mode dies out first."""
+    """Return the highest λ that reaches each layer, and then what lies behind the layers.
+
+    A mode with a higher λ has decayed by exp(−DECAY) before it gets there. The first entry is
+    infinite.
+    """
     ends = np.cumsum(layers.thicknesses)
     depths, h = np.append(ends - layers.thicknesses, ends[-1:] if len(ends) else 0), layers.step
     with np.errstate(divide="ignore", over="ignore"):
@@ -91,11 +107,15 @@ def sweep(
     counts: Array | None = None,
     with_phase: bool = False,
 ) -> tuple[Array, Array]:
-    """f, and `Exterior.dtn_and_phase`'s measure. Layer j acts on the first counts[j] points.
+    """Carry the admittance through the layers to the cut, and return f and a phase for each λ.
 
-    Where every density is positive, that is the unwrapped phase. For real λ in a lossless medium
-    it is then π times the number of sign changes of the field, which by Sturm's theorem is the
-    number of poles of f above λ.
+    `load(points)` and `behind` are the admittance and the density behind the last layer. Layer j
+    acts only on the first counts[j] points, or on all if `counts` is None.
+
+    The phase is that of `Exterior.dtn_and_phase`, and is empty unless `with_phase`, which needs all
+    the points in every layer. Where every density is positive, it is real and unwrapped. For real λ
+    in a lossless medium it is then π times the number of sign changes of the field, which by
+    Sturm's theorem is the number of poles of f above λ.
     """
     if counts is None:
         counts = np.full(len(layers.extents), len(points))
@@ -131,11 +151,16 @@ def sweep(
 
 
 def layer_wave(shifted: Array, h: float) -> tuple[Array, Array, Array]:
-    """In a uniform layer: the decay per cell (or length), the own admittance, and a cell's sign."""
-    own = rate = np.sqrt(shifted + 0.0)  # the sum clears an imaginary −0.0
+    """Return the decay rate, the admittance −u′/u and the sign of the wave in a uniform layer.
+
+    `shifted` is λ + c for each mode, with c the layer's offset. The wave is multiplied by
+    sign·exp(−rate) across each cell of size h, or across a unit length if h is 0. The sign is −1
+    where the field alternates from node to node.
+    """
+    wave_admittance = rate = np.sqrt(shifted + 0.0)  # the sum clears an imaginary −0.0
     sign = np.ones(1)
     if h:
-        half_sinh = h / 2 * own
+        half_sinh = h / 2 * wave_admittance
         alternating = shifted.real < -2 / h**2
         if alternating.any():
             # Near −4/h² the rate is iπ plus something small: keep just the small part.
@@ -144,26 +169,29 @@ def layer_wave(shifted: Array, h: float) -> tuple[Array, Array, Array]:
             sign = np.where(alternating, -1.0, 1.0)
         # Both come from one root, so that they are on the same branch for any complex λ.
         rate = 2 * np.arcsinh(half_sinh)
-        own = sign * (2 / h) * half_sinh * np.sqrt(1 + half_sinh**2)
-    return rate, own, sign
+        wave_admittance = sign * (2 / h) * half_sinh * np.sqrt(1 + half_sinh**2)
+    return rate, wave_admittance, sign
 
 
 def _cross_layer(
     load: Array, shifted: Array, extent: float, h: float, with_phase: bool
 ) -> tuple[Array, Array | float]:
-    """The Möbius map of a uniform layer of `extent` cells (or that thickness, if h is 0).
+    """Carry −u′/u from the far side of a uniform layer, where it is `load`, to its near side.
 
-    It is written with tanh, which cannot overflow, and is regular where its fixed points meet.
+    `shifted` is λ + c for each mode, and `extent` is the layer's cells, or its thickness if h is 0.
+    Returns the new −u′/u, and the layer's term in the complex phase, which is 0 unless
+    `with_phase`. This Möbius map is written with tanh, which cannot overflow, and is regular where
+    its fixed points meet.
     """
-    rate, own, sign = layer_wave(shifted, h)
+    rate, wave_admittance, sign = layer_wave(shifted, h)
     tanh = np.tanh(extent * rate)
-    ratio = np.where(own == 0, sign * extent * (h or 1), tanh / own)
+    ratio = np.where(wave_admittance == 0, sign * extent * (h or 1), tanh / wave_admittance)
     gain = 1 + load * ratio
-    crossed = (load + own * tanh) / gain
+    crossed = (load + wave_admittance * tanh) / gain
     if not with_phase:
         return crossed, 0.0
     # u(0)/u(T) = exp(extent·rate)·gain/(1 + tanh); the last factor turns by less than a circle.
     rest = np.log(gain / (1 + tanh))
-    opposed = (load * np.where(own == 0, sign, own).conj()).real < 0
+    opposed = (load * np.where(wave_admittance == 0, sign, wave_admittance).conj()).real < 0
     rest += 2j * np.pi * sign * (opposed & (sign * rest.imag < -np.pi / 2))
     return crossed, 1j * extent * (rate.imag + np.pi * (sign < 0)) + rest

@@ -11,16 +11,22 @@ from rkfd.exteriors.recurrence import highest_to_reach
 SCAN_PER_OCTAVE = 24  # surface waves are few, and far apart on a logarithmic scale
 SCAN_OCTAVES = 60
 POLE_TURN = 0.5  # radians between two points of the scan: a pole turns the field by π
-CLEARANCE = 1.5  # how far past a pole f counts as smooth
+CLEARANCE = 1.5  # f counts as smooth above this multiple of the λ of its last pole
 
 
 def poles_above(exterior: Exterior, points: Array) -> Array:
-    """How many real poles lie above each point, which must be off any branch cut."""
+    """Return how many real poles of f lie above each real λ, by Sturm's theorem.
+
+    The exterior must be lossless with positive densities, and the points off any branch cut.
+    """
     return np.rint(exterior.dtn_and_phase(points)[1].real / np.pi).astype(int)
 
 
 def turns(phases: Array) -> Array:
-    """How far the measure of `Exterior.dtn_and_phase` moves between neighbouring points."""
+    """Return the size of the change between neighbouring phases from `Exterior.dtn_and_phase`.
+
+    For complex phases, the imaginary part is taken modulo 2π. An undefined change counts as π.
+    """
     with np.errstate(all="ignore"):
         steps = np.diff(phases)
         if np.iscomplexobj(steps):
@@ -29,14 +35,22 @@ def turns(phases: Array) -> Array:
 
 
 def plasmon_bound(offsets: Array, densities: Array) -> float:
-    """The highest λ of a wave on one interface between densities of opposite sign."""
+    """Return the largest |λ| of a surface plasmon on any single interface, or 0 if there is none.
+
+    `offsets` (k_inf² − k²) and `densities` list the media in order. A plasmon runs between two
+    whose densities have opposite signs.
+    """
     weights, opposed = densities**-2.0, densities.real[1:] * densities.real[:-1] < 0
     gaps = np.maximum(np.abs(np.diff(weights)), EPS * np.abs(weights[1:]))
     return float(np.max((np.abs(np.diff(weights * offsets)) / gaps)[opposed], initial=0))
 
 
 def past_surface_waves(exterior: Exterior, known: float) -> float:
-    """A λ past `known`, and past the slow waves on thin layers, which a scan finds."""
+    """Return a λ above every pole of f, including those of slow waves on thin layers.
+
+    `known` bounds the poles that formulas predict. A logarithmic scan of the phase finds any above
+    it.
+    """
     known = CLEARANCE * max(known, exterior.deepest_well)
     highest = float(highest_to_reach(exterior)[1])
     start = known or EPS * min(highest, 1 / exterior.thicknesses[0] ** 2)
@@ -48,7 +62,11 @@ def past_surface_waves(exterior: Exterior, known: float) -> float:
 
 
 def real_poles(exterior: Exterior, lower: float, upper: float) -> Array:
-    """The poles between two points, where the exterior's phase counts them."""
+    """Return the real poles of f between `lower` and `upper`, ascending.
+
+    It narrows a bracket round each by `poles_above`, so the exterior must be lossless with positive
+    densities. Raises `InputError` if there are too many to locate.
+    """
     if upper <= lower:
         return np.empty(0)
     most, fewest = poles_above(exterior, np.array([lower, upper]))

@@ -12,13 +12,17 @@ from rkfd.exteriors.resonances import real_poles
 from rkfd.media.layers import joined_layers
 from rkfd.media.stack import Stack, read_step
 
-INFINITE = 1e150  # the admittance of a free wall: it swamps any other, and products stay finite
+# This stands for infinity: it swamps any other admittance, and products stay finite.
+FREE_WALL_ADMITTANCE = 1e150
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Walled(Flat):
-    """In the discrete scheme, a Neumann wall is half a step past the last node, and a Dirichlet
-    wall one step. `behind` is that node's density."""
+    """Flat scalar layers that end on a `wall`: "neumann" (rigid) or "dirichlet" (free).
+
+    In the discrete scheme, a Neumann wall is half a step past the last node, and a Dirichlet wall
+    one step. `behind` is the density of the last node.
+    """
 
     NAME = "walled"
 
@@ -26,6 +30,7 @@ class Walled(Flat):
 
     @classmethod
     def read(cls, context: Context, stack: Stack) -> Exterior | None:
+        """Return the config's layers if they end on a wall, or else None."""
         if not stack.wall:
             return None
         step = read_step(context)
@@ -34,7 +39,8 @@ class Walled(Flat):
         return cls(step=step, behind=layers["densities"][-1].item(), wall=stack.wall, **layers)
 
     def load(self, points: Array) -> Array:
-        admittance = 0.0 if self.wall == "neumann" else INFINITE
+        """Return the wall's admittance for each λ: 0 if it is rigid, and huge if it is free."""
+        admittance = 0.0 if self.wall == "neumann" else FREE_WALL_ADMITTANCE
         return np.full_like(points + 0 * self.behind, admittance)
 
     @property
@@ -53,6 +59,7 @@ class Walled(Flat):
         return "a layer" if amplifies(shift, self.offsets, self.densities) else None
 
     def resonances(self, lowest: float) -> Array | None:
+        """Return the poles of f above `lowest`, ascending; None with loss or a negative density."""
         if not self.is_sturmian:
             return None
         return real_poles(self, lowest, self.deepest_well)
