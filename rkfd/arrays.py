@@ -12,6 +12,7 @@ EPS = 2.0**-52
 
 
 def real_if_possible(values: Array) -> Array:
+    """Return `values` as contiguous real doubles if no imaginary part is nonzero, or else as is."""
     if np.iscomplexobj(values) and np.any(values.imag):
         return values
     return np.ascontiguousarray(values.real, dtype=float)

@@ -11,7 +11,7 @@ from numpy.polynomial.polynomial import polycompanion
 from rkfd.arrays import Array
 
 ORDERS = (2, 4, 6, 8)
-HIGH_ORDERS = (10, 12, 14, 16)  # that only some solvers in time have
+HIGH_ORDERS = (10, 12, 14, 16)  # which only some time-domain solvers have
 FORMS = ("staggered", "central")
 # The series of 2·asinh(√L/2)/√L, of its square, and of that over √(1 + L/4).
 _TERMS = [((-1) ** k, k, math.comb(2 * k, k)) for k in range(HIGH_ORDERS[-1] // 2)]
@@ -19,26 +19,36 @@ _STAGGERED = [sign * middle / (16**k * (2 * k + 1)) for sign, k, middle in _TERM
 _CENTRAL = [sign / ((k + 1) * (2 * k + 1) * middle) for sign, k, middle in _TERMS]
 _CENTRED = [sign / ((2 * k + 1) * middle) for sign, k, middle in _TERMS]
 NEWTON_STEPS = 8
-SAFE_RADIUS = 3.8  # round γ² = −2: there the root that Newton's method finds is the physical one
-APART = 1.3  # by which a wave must outlast those, on each node
-SPURIOUS_NODES = 14  # over which the spurious waves die out, to rounding
+# Within this distance of γ² = −2, the root that Newton's method finds is the physical one.
+SAFE_RADIUS = 3.8
+# To be distinct from the spurious waves, a wave must decay more slowly by this factor per node.
+DECAY_MARGIN = 1.3
+SPURIOUS_NODES = 14  # the spurious waves decay to rounding within this many nodes
 
 
 @dataclass(frozen=True)
 class Stencil:
-    """On a mesh of unit steps. A wave tʲ has L = t − 2 + 1/t."""
+    """A finite-difference stencil of even `order`, on a mesh of unit steps.
+
+    The "staggered" form applies a staggered first derivative twice, and the "central" form is one
+    centred second derivative. Either is a polynomial in the three-point second difference L. On a
+    wave tʲ, L is the number t − 2 + 1/t.
+    """
 
     order: int = 2
     form: str = "staggered"
 
     @cached_property
     def factor(self) -> Array:
-        """The coefficients in L that turn this form's narrow difference into its wide one."""
+        """The ascending coefficients of the polynomial in L that raises the order from 2.
+
+        It multiplies the first difference in the staggered form, and L itself in the central one.
+        """
         return np.array((_STAGGERED if self.form == "staggered" else _CENTRAL)[: self.order // 2])
 
     @cached_property
     def symbol(self) -> Polynomial:
-        """The second derivative, in L."""
+        """The stencil's second derivative, as a polynomial in the second difference L."""
         return Polynomial([0, 1]) * Polynomial(self.factor) ** (1 + (self.form == "staggered"))
 
     @property
@@ -60,19 +70,25 @@ class Stencil:
 
     @cached_property
     def second(self) -> Array:
+        """The second derivative's weights, on the nodes from −reach to reach."""
         return _weights(self.symbol.coef)
 
     @cached_property
     def steepest(self) -> float:
-        """Re γ², above which a wave of a high order dies as fast as the spurious ones, and its
-        reflection cannot be told from theirs."""
+        """The Re γ² above which a wave exp(−γx) decays about as fast as the spurious waves.
+
+        Its reflection cannot then be separated from theirs. It is infinite up to order 8.
+        """
         if self.order in ORDERS:
             return math.inf
         spurious = decay_of(np.asarray(Polynomial(self.factor).roots(), complex))
-        return math.log(APART * np.abs(spurious).max()) ** 2
+        return math.log(DECAY_MARGIN * np.abs(spurious).max()) ** 2
 
     def slowest_root(self, squares: Array) -> Array:
-        """For each γ² of the second derivative, the L whose wave decays most slowly."""
+        """Solve symbol(L) = γ² for each γ² in `squares`, and return the root L that decays slowest.
+
+        That root is the physical wave. A wide stencil's other roots are spurious waves.
+        """
         roots, slope = np.array(squares, complex), self.symbol.deriv()
         if self.order == 2:
             return roots
@@ -90,7 +106,11 @@ class Stencil:
         return roots
 
     def spurious_field(self, roots: Array) -> Array:
-        """What the other roots add to the field of a unit source, 0, 1, 2 … nodes from it."""
+        """Return the spurious waves' part of a unit point source's field, 0, 1, 2 … nodes from it.
+
+        `roots` has the physical root L of each wave, from `slowest_root`. The result has the shape
+        len(roots) × `SPURIOUS_NODES`.
+        """
         places = 2 * np.cos(np.linspace(0, np.pi, SPURIOUS_NODES)) - 2
         # Horner's rule takes the root out of the symbol twice: q, and (q − q(root))/(L − root).
         root, once, twice = roots[:, None], np.zeros((len(roots), 1)), np.zeros((len(roots), 1))
@@ -108,13 +128,14 @@ class Stencil:
 
 
 def decay_of(roots: Array) -> Array:
-    """t, with t − 2 + 1/t = L and |t| ≤ 1."""
+    """Return the factor t per node, with |t| ≤ 1, of the wave tʲ for each L = t − 2 + 1/t."""
     spread = np.sqrt(roots + roots**2 / 4)
     first, second = 1 + roots / 2 + spread, 1 + roots / 2 - spread
     return 1 / np.where(np.abs(first) < np.abs(second), second, first)
 
 
 def _weights(coefficients: Array) -> Array:
+    """Return the node weights of a polynomial in L, given its ascending coefficients."""
     weights = np.array(coefficients[-1:], float)
     for coefficient in coefficients[-2::-1]:
         weights = np.convolve(weights, [1, -2, 1])

@@ -9,24 +9,32 @@ from rkfd.physics.section import Section
 
 
 class WaveRange(NamedTuple):
-    """Beyond one side."""
+    """The waves that the absorbing boundary of one side must be accurate for."""
 
-    lowest: float  # wave number
-    highest: float
-    depth: float = 0.0  # of the layers under the box, which lengthen that side
-    steepest: float = 0.0  # the fastest decay, in steps along the side, if the mesh does not tell
-    spurious: tuple[complex, ...] = ()  # further λ, which the stencil itself has
+    lowest: float  # the smallest wave number
+    highest: float  # the largest wave number
+    depth: float = 0.0  # the thickness of the layers under the box, which lengthen that side
+    # The fastest decay rate to cover, times the mesh step. With 0, the mesh's stiffest mode sets
+    # it.
+    steepest: float = 0.0
+    # Further λ to fit: the spurious waves of a high-order stencil.
+    spurious: tuple[complex, ...] = ()
 
 
 class Equation(Protocol):
+    """A frequency-domain wave equation on a box."""
+
     def components(self, box: Domain) -> str:
-        """The axes along whose edges the unknowns lie, in their order; "" for one on the nodes."""
+        """Return a letter for the axis of each field component, in order; "" for a scalar."""
 
     def matrix(self, mesh: Mesh) -> Sparse:
-        """The system on these steps, with each row times its cell."""
+        """Return the sparse system on the model and its grids, with each row times its cell."""
 
     def waves(self, box: Domain, side: Side) -> WaveRange:
-        """The range of wave numbers that a side's grid must serve."""
+        """Return the range of wave numbers that a side's grid must be accurate for."""
 
     def section(self, box: Domain, side: Side) -> Section | None:
-        """The equation beyond a side, if its modes may lie off the path that serves a scalar."""
+        """Return the equation beyond a side, from which that side's modes are computed.
+
+        It is None if that is not needed, because the path for a scalar wave covers all the modes.
+        """

@@ -15,21 +15,29 @@ from rkfd.exteriors.recurrence import halfspace_dtn
 from rkfd.physics.domain import Domain, Side
 
 SECTIONS = 16  # lines into the model, evenly spread along the side
-TRACKS = 3  # on a face: the rows of such lines, where the model is slowest beside it
-BESIDE = 30  # nodes that count as beside it
+# On a face of a 3-D box, the most rows of such lines: the middle, and where the model is slowest
+# nearby.
+TRACKS = 3
+NEARBY = 30  # the nodes inwards from the side that count as nearby
 DEEPEST = 1500  # nodes: a mode farther in has no tail left at the side
-MOST_WAVES = 3000  # values of β; past that they stand for a shorter side, and are scaled up
-PER_OCTAVE = 3  # of |λ|: the weights' knots
+# The most values of β. Past that they are spaced as for a shorter side, and the gains scaled up.
+MOST_WAVES = 3000
+PER_OCTAVE = 3  # knots of the weights for each doubling of |λ|
 
 
-def emphasis(box: Domain, side: Side, highest: float, length: float | None = None) -> Array:
-    """Rows of Re t and the weight there, with t as on that side's path. Empty if all are 1."""
-    along = [axis for axis in box.along(side) if length or not box.is_closed(axis)]
+def emphasis(box: Domain, side: Side, highest: float) -> Array:
+    """Return weights for a side's fit, which are large where guided waves amplify its error.
+
+    Each row is a real eigenvalue on the side's path, ascending, and the weight there, at least 1.
+    There are no rows if all the weights are 1. `highest` is the largest wave number to cover. The
+    waves are taken to run along the side's longest open axis.
+    """
+    along = [axis for axis in box.along(side) if not box.is_closed(axis)]
     if not along:
         return np.empty((0, 2))
     axis = max(along, key=box.extent)
     k, density = _sections(box, side, axis)
-    length, h = length or box.extent(axis), box.spacing[side.axis]
+    length, h = box.extent(axis), box.spacing[side.axis]
     top = 1.05 * max(float(k.real.max()), highest)
     width = max(1 / length, top / MOST_WAVES)
     t = (width * (np.arange(math.ceil(top / width) + 1) + 1j)) ** 2
@@ -43,8 +51,8 @@ def emphasis(box: Domain, side: Side, highest: float, length: float | None = Non
     else:
         outward = halfspace_dtn(t - k[0, ..., None] ** 2, h) / density[0, ..., None]
         places = t.real - (k[0, ..., None] ** 2).real
-    seen = np.abs(outward / (outward + inward))
-    gains = np.where(seen > 1, width * length * seen, seen)
+    amplification = np.abs(outward / (outward + inward))
+    gains = np.where(amplification > 1, width * length * amplification, amplification)
     # A mode drifts in λ as the model changes, so each section adds its share to one bin.
     unit = top / length
     bins = np.rint(PER_OCTAVE * np.arcsinh(places / unit) / math.log(2)).astype(int)
@@ -55,11 +63,15 @@ def emphasis(box: Domain, side: Side, highest: float, length: float | None = Non
     weights = np.maximum(peaks.mean(axis=1).max(axis=0), 1)
     knots = unit * np.sinh((first + np.arange(len(weights))) * math.log(2) / PER_OCTAVE)
     knots += (box.below.k_inf**2).real if box.below and side.name == "bottom" else 0
-    return np.column_stack([knots, weights])[: len(weights) * (weights.max() > 1)]
+    return np.column_stack([knots, weights]) if weights.max() > 1 else np.empty((0, 2))
 
 
 def _sections(box: Domain, side: Side, axis: int) -> tuple[Array, Array]:
-    """k and the density, as nodes inwards × tracks × sections."""
+    """Return k and the density on lines that run from a side into the model.
+
+    Both have the shape nodes inwards × tracks × sections. The sections are spread evenly along
+    `axis`. A 3-D box has a few tracks across the side's other axis, and a 2-D box has one.
+    """
     shape = box.model.shape
     inwards = np.arange(min(shape[side.axis], DEEPEST))
     count = min(SECTIONS, shape[axis])
@@ -68,7 +80,7 @@ def _sections(box: Domain, side: Side, axis: int) -> tuple[Array, Array]:
     where[axis] = ((np.arange(count) + 0.5) * shape[axis] / count).astype(int)[None, None]
     for across in set(box.along(side)) - {axis}:
         near = list(where)
-        near[side.axis], near[across] = where[side.axis][:BESIDE], np.arange(shape[across])[:, None]
+        near[side.axis], near[across] = where[side.axis][:NEARBY], np.arange(shape[across])[:, None]
         slowness = box.model.wave_numbers(tuple(near)).real
         contrast = (slowness.max(axis=0) - slowness[0]).mean(axis=1)
         slowest = np.argsort(-contrast, kind="stable")[: TRACKS - 1]
@@ -77,7 +89,11 @@ def _sections(box: Domain, side: Side, axis: int) -> tuple[Array, Array]:
 
 
 def _inward(t: Array, k: Array, density: Array, h: float, wall: str) -> Array:
-    """The admittance from the side's node into the model, with that node's half cell."""
+    """Return the admittance that looks from a side into the model, as tracks × sections × len(t).
+
+    `t` has squared wave numbers along the side. `k` and `density` come from `_sections`, h is the
+    step inwards, and `wall` is the condition at the far end. The side's node adds half its cell.
+    """
     squares, density = k[..., None] ** 2, density[..., None]
     half_cell = h / 2 * (t - squares[-1]) / density[-1]
     beyond = {"neumann": 0, "dirichlet": 1 / h / density[-1]}

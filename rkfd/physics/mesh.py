@@ -32,18 +32,25 @@ class AxisSteps(NamedTuple):
 
 
 def walled_axis(box: Domain, axis: int) -> AxisSteps:
-    """The model's own nodes. An open end has half a cell, and no step beyond it."""
+    """Return the steps and cells of the model's nodes along an axis, without any grids.
+
+    An open end has half a cell, and an infinite step beyond it.
+    """
     h, count = box.spacing[axis], box.model.shape[axis]
     steps, cells = np.full(count + 1, h + 0j), np.full(count, h + 0j)
     for side in box.sides_of(axis):
         steps[side.end] = h * OUTER_STEPS.get(box.walls[side.name], np.inf)
-        cells[side.end] -= h / 2 * (box.walls[side.name] == "open")
+        if box.walls[side.name] == "open":
+            cells[side.end] -= h / 2
     return AxisSteps(steps, cells)
 
 
 @dataclass(frozen=True, eq=False)
 class Mesh:
-    """Under exp(+iwt). The nodes run over z, then y, then x, which is fastest."""
+    """A box's nodes together with those of the `grids` on its open sides, under exp(+iwt).
+
+    `grids` is keyed by the side's name. The nodes run over z, then y, then x, which is fastest.
+    """
 
     box: Domain
     grids: Mapping[str, ContinuedFraction]
@@ -55,20 +62,24 @@ class Mesh:
         return [(self._added(first.name), self._added(last.name)) for first, last in pairs]
 
     def _added(self, side: str) -> int:
+        """Return how many nodes a side's grid adds. Its first node is the model's outermost."""
         return self.grids[side].n - 1 if side in self.grids else 0
 
     @property
     def shape(self) -> tuple[int, ...]:
+        """The number of nodes along each axis, the grids' included."""
         return tuple(
             n + sum(pad) for n, pad in zip(self.box.model.shape, self.padding, strict=True)
         )
 
     @property
     def interior(self) -> tuple[slice, ...]:
+        """The slices that select the model's nodes from an array of `shape`."""
         pairs = zip(self.box.model.shape, self.padding, strict=True)
         return tuple(slice(before, before + n) for n, (before, _) in pairs)
 
     def axis(self, axis: int, without: str = "") -> AxisSteps:
+        """Return the steps and cells of an axis with its grids, except that of side `without`."""
         steps, cells = walled_axis(self.box, axis)
         for side in self.box.sides_of(axis):  # each is joined on at the end, and the axis turned
             steps, cells = steps[::-1], cells[::-1]
@@ -79,7 +90,10 @@ class Mesh:
         return AxisSteps(steps, cells)
 
     def scaled(self, matrix: Sparse) -> Sparse:
-        """With each grid's `scales` on its rows and columns. The model's own nodes have none."""
+        """Return D·matrix·D, where the diagonal D balances the nodes of strongly graded grids.
+
+        D is the product of each axis's `scales`, and is 1 on the model's nodes.
+        """
         from scipy.sparse import csr_array, diags
 
         scales = [self.scales(axis) for axis in range(len(self.shape))]
@@ -89,7 +103,7 @@ class Mesh:
         return csr_array(scaling @ matrix @ scaling)
 
     def scales(self, axis: int) -> Array:
-        """The factor on each node of a whole axis that evens out its graded grids."""
+        """Return the factor on each node of an axis that balances its grids; 1 in the model."""
         before, after = (
             self.grids[side.name].scales[1:] if side.name in self.grids else np.empty(0)
             for side in self.box.sides_of(axis)

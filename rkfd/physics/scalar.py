@@ -16,12 +16,15 @@ from rkfd.physics.lines import Line, averaged, line_of, shape_on, volumes
 from rkfd.physics.mesh import AxisSteps, Mesh, walled_axis
 from rkfd.sparse import chain_diagonal, factor_symmetric
 
-LARGEST_FACE = 40_000  # nodes; on a larger open face, two lines across it stand in
+# On an open face with more nodes than this, two lines across it stand in for it.
+LARGEST_FACE = 40_000
 INVERSE_ITERATIONS = 8
-SLOPE_STEP = 1e-6  # of the spacing of the layers' resonances
+SLOPE_STEP = 1e-6  # the step in λ for the slope of f, as a share of the spacing of the resonances
 
 
 class Scalar:
+    """The `Equation` of scalar Helmholtz waves, with one unknown on each node."""
+
     def components(self, box: Domain) -> str:
         return ""
 
@@ -29,6 +32,7 @@ class Scalar:
         return None
 
     def matrix(self, mesh: Mesh) -> Sparse:
+        """Return the Helmholtz matrix on the model and its grids, with each row times its cell."""
         from scipy.sparse import block_diag, csr_array
 
         model, below = mesh.box.model, mesh.box.below
@@ -55,6 +59,7 @@ class Scalar:
         return mesh.scaled(block_diag([upper, after], "csr") + block_diag([before, lower], "csr"))
 
     def waves(self, box: Domain, side: Side) -> WaveRange:
+        """Return the range of wave numbers on a side, and in any layers below that it meets."""
         k, depth = box.model.wave_numbers(side.face).ravel(), 0.0
         if box.below and side.name != "top":
             layers = box.below.exterior
@@ -66,9 +71,11 @@ class Scalar:
 
 
 def nearest_resonance(box: Domain, side: Side) -> float:
-    """The least |λ| of the modes along a side, with its open ends as they are at λ = 0.
+    """Estimate the least |λ| of the modes of a side's cross-section.
 
-    A layer that rings, or a guide near cutoff, has one far closer than its size suggests.
+    A side's path must pass closer to 0 than that. The cross-section's open ends get the admittances
+    that they have at λ = 0. A resonant layer, or a guide near cutoff, has a mode far closer to 0
+    than the side's size suggests.
     """
     others = box.along(side)
     size = math.prod(box.model.shape[axis] for axis in others)
@@ -104,13 +111,21 @@ def assemble_on(lines: Sequence[Line], density: Array, squares: Array) -> Sparse
 def _assembled(
     box: Domain, axes: Mapping[int, AxisSteps], density: Array, squares: Array
 ) -> Sparse:
+    """Return the Helmholtz matrix on some of a box's `axes`, with their Bloch phases if any.
+
+    `axes` maps each axis to its steps and cells. `density` is ρ and `squares` is k², on the nodes.
+    """
     if any(box.axes[axis] in box.phases for axis in axes):
         return assemble_on([line_of(box, *pair) for pair in axes.items()], density, squares)
     return assemble(list(axes.values()), density, squares)
 
 
 def assemble(axes: Sequence[AxisSteps], density: Array, squares: Array) -> Sparse:
-    """−∇·(∇u/ρ) − k²u/ρ, times each node's cell. On an edge, ρ is the mean of its two nodes."""
+    """Return the second-order matrix of −∇·(∇u/ρ) − k²u/ρ, with each row times its node's cell.
+
+    `density` (ρ) and `squares` (k²) are on the nodes of these axes. On an edge, ρ is the mean of
+    its two nodes.
+    """
     from scipy.sparse import diags
 
     shape = tuple(len(axis.cells) for axis in axes)
@@ -132,6 +147,11 @@ def assemble(axes: Sequence[AxisSteps], density: Array, squares: Array) -> Spars
 
 
 def _least_eigenvalue(box: Domain, where: tuple[int | slice, ...], axes: list[int]) -> float:
+    """Estimate the least |λ| of the Helmholtz operator on one face or line of the model.
+
+    `where` indexes its nodes, and `axes` are those that it spans. Its open ends get the admittances
+    that they have at λ = 0. The method is inverse iteration.
+    """
     from scipy.sparse import diags
 
     k, density = box.model.wave_numbers(where), box.model.densities(where)
@@ -171,7 +191,10 @@ def _least_eigenvalue(box: Domain, where: tuple[int | slice, ...], axes: list[in
 
 
 def _vertical_load(box: Domain) -> tuple[complex, complex]:
-    """f/ρ of the layers for a vertical wave, and its slope in λ: the mass that they add."""
+    """Return the admittance f/ρ of the layers under a box at normal incidence, and its slope in λ.
+
+    The slope acts as a mass on the bottom row. Both are extrapolated from slightly lossy λ.
+    """
     assert box.below
     lowest, _, depth, *_ = Scalar().waves(box, box.sides_of(0)[1])
     step = SLOPE_STEP * lowest / (depth + 1 / lowest)

@@ -1,4 +1,4 @@
-"""Scalar problems that stand for a vector one, in judging where its waves ring or are guided."""
+"""Scalar problems that stand in for a vector one, to estimate its resonances and guided waves."""
 
 from dataclasses import replace
 
@@ -11,7 +11,11 @@ SCALAR_WALLS = {"free": "neumann", "rigid": "dirichlet"}
 
 
 def scalar_twins(box: Domain) -> list[Domain]:
-    """The slowest comes last."""
+    """Return scalar boxes whose waves approximate those of this box, the slowest last.
+
+    An electromagnetic box gives its TM and TE problems, and an elastic one gives acoustic problems
+    with its P and its S speeds. A scalar box gives just itself. Each has the second-order stencil.
+    """
     model, models = box.model, [box.model]
     if model.vector:
         models = [replace(model, vector=False, tm=tm) for tm in (True, False)]

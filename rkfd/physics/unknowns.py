@@ -14,16 +14,21 @@ from rkfd.physics.mesh import Mesh
 
 @dataclass(frozen=True, eq=False)
 class Unknowns:
-    """They run over the components, and each over z, y and x, with one more along its own axis."""
+    """The numbering of the unknowns on a mesh. `components` is "" for a scalar field.
+
+    They run over the components, and for each over z, y and x. A vector's component lies on the
+    edges along its axis, so it has one more entry along that axis.
+    """
 
     mesh: Mesh
     components: str
 
     @property
     def shapes(self) -> list[tuple[int, ...]]:
+        """The array shape of each component, or the one shape of a scalar field."""
         shape = self.mesh.shape
-        own = range(len(self.components)) or [-1]
-        return [tuple(n + (a == axis) for a, n in enumerate(shape)) for axis in own]
+        staggered_axes = range(len(self.components)) or [-1]
+        return [tuple(n + (a == axis) for a, n in enumerate(shape)) for axis in staggered_axes]
 
     @property
     def size(self) -> int:
@@ -31,31 +36,42 @@ class Unknowns:
 
     @cached_property
     def inside(self) -> Array:
-        """The index of each of the model's values, for which `held` holds."""
-        found, first = [], 0
+        """The indices of the unknowns in the model, without the grids, in the order of `held`."""
+        indices, first = [], 0
         for axis, shape in enumerate(self.shapes):
             where = [np.arange(part.start, part.stop) for part in self.mesh.interior]
             where[axis] += bool(self.components)  # the edge half a step past each node
-            found.append(first + np.ravel_multi_index(np.ix_(*where), shape))
+            indices.append(first + np.ravel_multi_index(np.ix_(*where), shape))
             first += math.prod(shape)
-        return np.array(found)[held(self.mesh.box, self.components)]
+        return np.array(indices)[held(self.mesh.box, self.components)]
 
     def ordered(self, nodes: Callable[[tuple[int, ...]], Array]) -> Array:
-        """The unknowns in the order of their nodes, which is given for any shape."""
+        """Return a permutation of the unknowns that follows an ordering of their nodes.
+
+        `nodes(shape)` gives the flat indices of the nodes of any shape in the wanted order, such as
+        that of nested dissection.
+        """
         if not self.components:
             return nodes(self.mesh.shape)
         shape = tuple(n + 1 for n in self.mesh.shape)
         ranks = np.argsort(nodes(shape)).reshape(shape)
-        parts = [ranks[tuple(map(slice, own))].ravel() for own in self.shapes]
+        parts = [
+            ranks[tuple(map(slice, component_shape))].ravel() for component_shape in self.shapes
+        ]
         return np.argsort(np.concatenate(parts), kind="stable")
 
 
 def held(
     box: Domain, components: str, walls: Collection[str] = ("periodic", "free", "dirichlet")
 ) -> Array:
-    """Of components × the model's nodes. An edge past the last node is held only at these walls."""
-    found = np.ones((len(components) or 1, *box.model.shape), bool)
+    """Return a mask of the field values that exist in the model, as components × its shape.
+
+    A scalar field has one component, and all its values exist. A vector's component lies half a
+    step past each node. Past the last node of its axis, it counts only if that side is one of
+    `walls`.
+    """
+    exists = np.ones((len(components) or 1, *box.model.shape), bool)
     for axis in range(len(components)):
         last = box.sides_of(axis)[1]
-        found[axis][last.face] = box.walls[last.name] in walls
-    return found
+        exists[axis][last.face] = box.walls[last.name] in walls
+    return exists

@@ -1,4 +1,7 @@
-"""Scalar waves on a wide stencil: a polynomial in the second difference, which the grids close."""
+"""Scalar waves on a high-order stencil, which is a polynomial in the second difference.
+
+The grids close that second difference, and so the whole stencil.
+"""
 
 import numpy as np
 
@@ -13,7 +16,10 @@ SPURIOUS_SAMPLES = 24  # values of λ, each with all its roots
 
 
 class Wide(Scalar):
+    """The scalar `Equation` on a stencil of order 4 or more."""
+
     def matrix(self, mesh: Mesh) -> Sparse:
+        """Return the high-order Helmholtz matrix on the model and its grids."""
         model = mesh.box.model
         density, k = (
             np.pad(x, mesh.padding, "edge") for x in (model.densities(), model.wave_numbers())
@@ -21,6 +27,7 @@ class Wide(Scalar):
         return mesh.scaled(assemble_on(lines_of(mesh), density, k**2))
 
     def waves(self, box: Domain, side: Side) -> WaveRange:
+        """Return a side's range of wave numbers, with samples of the stencil's spurious waves."""
         lowest, highest, *_ = super().waves(box, side)
         stencil, h = box.stencil, box.spacing[side.axis]
         top = stencil.stiffest * sum((h / box.spacing[axis]) ** 2 for axis in box.along(side))

@@ -9,15 +9,21 @@ from rkfd.arrays import EPS, Array, Sparse
 from rkfd.transverse.modes import Modes, Transform, rounding_of_eigensolver
 
 PENALTY = 1e10  # a diagonal this far above all else pins its node to within 1e-10
-GRADED = 1e4  # past this ratio of rows, a plain eigensolver starts to lose the low modes' digits
+GRADED_RATIO = (
+    1e4  # past this ratio of rows, a plain eigensolver starts to lose the low modes' digits
+)
 
 
 def row_sizes(matrix: Sparse) -> Array:
+    """Return the sum of the moduli of the entries in each row."""
     return np.ravel(abs(matrix).sum(axis=1))
 
 
 def penalised_rows(stiffness: Sparse) -> Array:
-    """The rows whose diagonal dwarfs every other entry of the matrix, as a mask."""
+    """Return a mask of the rows whose diagonal dwarfs every other entry of the matrix.
+
+    Finite-element codes use such a penalty to pin a node to zero.
+    """
     from scipy.sparse import diags
 
     diagonal = np.abs(stiffness.diagonal())
@@ -30,7 +36,10 @@ def penalised_rows(stiffness: Sparse) -> Array:
 
 
 def on_all_nodes(modes: Modes, free: Array) -> Modes:
-    """The modes of the free nodes, for fields that are zero on the others."""
+    """Extend the modes of the nodes in the mask `free` to fields on all the nodes.
+
+    The new transforms ignore the other nodes on input, and give zeros there on output.
+    """
     analyse_adjoint, synthesise_adjoint = modes.adjoint_transforms
     return replace(
         modes,
@@ -44,10 +53,12 @@ def on_all_nodes(modes: Modes, free: Array) -> Modes:
 
 
 def _restricted(analyse: Transform, free: Array, field: Array) -> Array:
+    """Apply `analyse` to the rows of `field` that the mask `free` selects."""
     return analyse(field[free])
 
 
 def _padded(synthesise: Transform, free: Array, amplitudes: Array) -> Array:
+    """Apply `synthesise`, and spread the result over all the nodes, with 0 where not `free`."""
     inner = synthesise(amplitudes)
     field = np.zeros((len(free), *inner.shape[1:]), inner.dtype)
     field[free] = inner
@@ -55,26 +66,34 @@ def _padded(synthesise: Transform, free: Array, amplitudes: Array) -> Array:
 
 
 def softest_row(stiffness: Sparse) -> float:
+    """Return the smallest nonzero sum of the moduli in a row, or 1 for a zero matrix."""
     sizes = row_sizes(stiffness)
     return float(np.min(sizes[sizes > 0], initial=sizes.max())) or 1.0
 
 
 def is_graded(stiffness: Sparse) -> bool:
-    """For a pencil that is scaled to a unit mass."""
-    return bool(row_sizes(stiffness).max() > GRADED * softest_row(stiffness))
+    """Return whether the rows differ so much in size that an eigensolver loses the low modes.
+
+    `stiffness` must come from `scaled_to_unit_mass`.
+    """
+    return bool(row_sizes(stiffness).max() > GRADED_RATIO * softest_row(stiffness))
 
 
 def entry_rounding(stiffness: Sparse, vectors: Array) -> Array:
-    """How far a few roundings of each entry move the eigenvalues of mass-normalised vectors."""
+    """Bound the change in each eigenvalue from a few roundings of each entry of `stiffness`.
+
+    `vectors` is one eigenvector, or has one in each column, normalised in the mass matrix.
+    """
     sizes = np.abs(vectors)
     return 8 * EPS * np.sum(sizes * (abs(stiffness) @ sizes), axis=0)
 
 
 def graded_eigenpairs(stiffness: Sparse, mass: Sparse | None) -> tuple[Array, Array, Array]:
-    """Eigenvalues, vectors and bounds for a Hermitian pencil that is scaled to a unit mass.
+    """Return the eigenvalues, eigenvectors and eigenvalue error bounds of a graded pencil.
 
-    An eigensolver is accurate next to the largest eigenvalue. So the low modes are taken from the
-    inverse pencil, whose Cholesky factor does not mind the grading.
+    The pencil is Hermitian, and comes from `scaled_to_unit_mass`. The vectors are the columns of a
+    dense matrix. An eigensolver's error is relative to the largest eigenvalue. So the low modes are
+    taken from the inverse pencil, whose Cholesky factor is insensitive to the grading.
     """
     from scipy.linalg import eigh
 

@@ -17,12 +17,15 @@ _TRANSFORMS = {"periodic": ("fft", "ifft"), "neumann": ("dct", "idct"), "dirichl
 
 @dataclass(frozen=True)
 class Axis:
+    """One direction across a guide: `points` nodes that are `step` apart, and its two ends."""
+
     points: int
     step: float
     ends: tuple[str, str]  # each one of WALLS, or both "periodic"
     phase: float = 0.0  # Bloch's, for periodic ends: u gains exp(i·phase) across the guide
 
     def matrix(self, k_inf: complex) -> Sparse:
+        """Return the sparse three-point matrix of −d²/dy². `k_inf` sets any absorbing ends."""
         from scipy.sparse import coo_array
 
         corner = {"neumann": -1, "absorbing": -1 + 1j * k_inf * self.step}
@@ -37,6 +40,7 @@ class Axis:
         return coo_array((entries / self.step**2, (rows, columns))).tocsr()
 
     def modes(self, k_inf: complex) -> Modes:
+        """Return the eigenbasis of `matrix`, by fast transforms unless an end is absorbing."""
         if "absorbing" in self.ends:
             return general_modes(self.matrix(k_inf).toarray())
         eigenvalues = self.eigenvalues(np.float64)
@@ -48,11 +52,14 @@ class Axis:
             return Modes(
                 eigenvalues, partial(_analyse_mixed, flip), partial(_synthesise_mixed, flip)
             )
-        analyse, synthesise = (partial(_fast, name) for name in _TRANSFORMS[self.ends[0]])
+        analyse, synthesise = (partial(_fast_transform, name) for name in _TRANSFORMS[self.ends[0]])
         return Modes(eigenvalues, analyse, synthesise)
 
     def eigenvalues(self, precision: type[np.floating[Any]]) -> Array:
-        """In closed form, for any ends but absorbing ones."""
+        """Return the eigenvalues in closed form, in the order of the fast transform's modes.
+
+        `precision` is the floating type to compute in. Neither end may be absorbing.
+        """
         n, j = self.points, np.arange(self.points, dtype=precision)
         pi = 4 * np.arctan(precision(1))
         if self.ends[0] == "periodic":
@@ -65,14 +72,23 @@ class Axis:
 
 
 def _untwist(twist: Array, field: Array) -> Array:
-    return _fast("fft", (field.T / twist).T)
+    """Return a Bloch-periodic field's mode amplitudes: the FFT of field/twist along axis 0.
+
+    `twist` is the Bloch phase factor at each node.
+    """
+    return _fast_transform("fft", (field.T / twist).T)
 
 
 def _twist(twist: Array, amplitudes: Array) -> Array:
-    return (_fast("ifft", amplitudes).T * twist).T
+    """Return the Bloch-periodic field with these amplitudes: twist times their inverse FFT.
+
+    `twist` is the Bloch phase factor at each node, and the transform is along axis 0.
+    """
+    return (_fast_transform("ifft", amplitudes).T * twist).T
 
 
-def _fast(name: str, array: Array) -> Array:
+def _fast_transform(name: str, array: Array) -> Array:
+    """Apply the orthonormal transform `name` of scipy.fft along axis 0. A DST is of type I."""
     from scipy import fft
 
     options = {"type": 1} if name == "dst" else {}
@@ -80,8 +96,14 @@ def _fast(name: str, array: Array) -> Array:
 
 
 def _analyse_mixed(flip: slice, field: Array) -> Array:
+    """Return a field's mode amplitudes along axis 0, for one Dirichlet and one Neumann end.
+
+    `flip` orders the nodes so that the Neumann end is last.
+    """
     # Mirrored in its Neumann end, the field lives in the even modes of a Dirichlet guide.
-    return _fast("dst", np.concatenate([field[flip], field[flip][::-1]]))[::2] / np.sqrt(2)
+    return _fast_transform("dst", np.concatenate([field[flip], field[flip][::-1]]))[::2] / np.sqrt(
+        2
+    )
 
 
 def _synthesise_mixed(flip: slice, amplitudes: Array) -> Array:
@@ -92,12 +114,15 @@ def _synthesise_mixed(flip: slice, amplitudes: Array) -> Array:
     """
     mirrored = np.zeros((2 * len(amplitudes), *amplitudes.shape[1:]), amplitudes.dtype)
     mirrored[::2] = amplitudes
-    return _fast("dst", mirrored)[: len(amplitudes)][flip] * np.sqrt(2)
+    return _fast_transform("dst", mirrored)[: len(amplitudes)][flip] * np.sqrt(2)
 
 
 @dataclass(frozen=True, eq=False)
 class Laplacian:
-    """One axis, or the Kronecker sum of two; the second axis runs fastest in a vector."""
+    """Minus the discrete Laplacian on a cross-section of one or two axes.
+
+    With two, it is their Kronecker sum, and the second axis runs fastest in a vector.
+    """
 
     axes: tuple[Axis, ...]
     k_inf: complex = 0.0  # sets the absorbing walls
@@ -111,7 +136,7 @@ class Laplacian:
         return not any("absorbing" in axis.ends for axis in self.axes)
 
     def extended_eigenvalues(self, lower: float, upper: float) -> Array:
-        """Those between two close bounds, as long doubles."""
+        """Return the eigenvalues in [lower, upper), computed in long doubles."""
         first, second = self._extended_axes
         starts, ends = (np.searchsorted(second, bound - first) for bound in (lower, upper))
         rows = np.flatnonzero(ends > starts)
@@ -119,6 +144,7 @@ class Laplacian:
 
     @cached_property
     def _extended_axes(self) -> tuple[Array, Array]:
+        """The sorted long-double eigenvalues of the shorter axis, or [0], and of the longer."""
         axes = sorted((np.sort(axis.eigenvalues(np.longdouble)) for axis in self.axes), key=len)
         return axes[0] if len(axes) == 2 else np.zeros(1, np.longdouble), axes[-1]
 
@@ -131,12 +157,14 @@ class Laplacian:
         return reduce(kronecker_sum, [self._axis_modes[axis] for axis in self.axes])
 
     def matrices(self) -> tuple[Sparse, None]:
+        """Return T as a sparse matrix, and None for the mass matrix."""
         from scipy.sparse import csr_array, kronsum
 
         blocks = [axis.matrix(self.k_inf) for axis in self.axes[::-1]]
         return csr_array(reduce(kronsum, blocks)), None
 
     def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
+        """Return the spectrum of T − shift·I. All of it is known, so `smooth_from` is unused."""
         absorbing = not self.hermitian
         route = (
             "complex eigenvalues computed for each axis; the errors hold on each, rounding included"
@@ -151,7 +179,10 @@ class Laplacian:
 
 
 def _square_spectrum(axis: Array, shift: complex, route: str) -> Spectrum:
-    """Modes (i, j) and (j, i) share an eigenvalue, so that only half need sorting."""
+    """Return the spectrum of T − shift·I for two equal axes, from the eigenvalues of one `axis`.
+
+    Modes (i, j) and (j, i) share an eigenvalue, so only half need sorting.
+    """
     half = known_spectrum(np.add.outer(axis, axis)[np.tri(len(axis), dtype=bool)], shift, route)
     counts = 2 * half.multiplicities
     np.subtract.at(counts, np.searchsorted(half.eigenvalues.real, 2 * axis - shift.real), 1)
@@ -159,10 +190,11 @@ def _square_spectrum(axis: Array, shift: complex, route: str) -> Spectrum:
 
 
 def lowest_modes(laplacian: Laplacian, highest: float) -> Modes:
-    """The modes of a Hermitian Laplacian on two axes whose eigenvalue on each is up to `highest`.
+    """Return the low modes of a Hermitian Laplacian on two axes.
 
-    They are a small part of the basis, so products with their matrices beat the fast transforms.
-    `analyse` and `synthesise` take one vector.
+    On each axis it keeps the eigenvalues up to `highest`, and one more. They are a small part of
+    the basis, so products with their matrices beat the fast transforms. The result's `analyse` and
+    `synthesise` take one vector.
     """
     eigenvalues, bases = [], []
     for axis in laplacian.axes:
@@ -185,7 +217,7 @@ def lowest_modes(laplacian: Laplacian, highest: float) -> Modes:
 
 
 def _product(left: Array, right: Array) -> Array:
-    """left @ right, in real arithmetic where only `right` is complex."""
+    """Return left @ right, in real arithmetic if only `right` is complex."""
     if np.iscomplexobj(left) or not np.iscomplexobj(right):
         return left @ right
     return (left @ np.ascontiguousarray(right).view(float)).view(complex)

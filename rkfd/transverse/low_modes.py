@@ -10,20 +10,25 @@ from rkfd.exceptions import InputError, RkfdError
 from rkfd.sparse import factor_symmetric
 from rkfd.transverse.grading import entry_rounding, is_graded, softest_row
 
-SLICE = 160  # eigenvalues for one Lanczos run, whose cost grows with their square
-FEWEST = 8
-TRUSTED = 1e-9  # the backward error of an LDLᴴ whose signs can be counted
+SLICE = 160  # the most eigenvalues for one Lanczos run, whose cost grows with their square
+FEWEST = 8  # the low modes to aim for when no margin past cutoff is given
+MOST_BACKWARD_ERROR = 1e-9  # of an LDLᴴ factorisation whose signs are to be counted
 
 
 @dataclass(frozen=True)
 class LowModes:
+    """The lowest eigenvalues of a pencil, an error bound for each, and an interval for the rest."""
+
     eigenvalues: Array
     uncertainty: Array
     rest: tuple[float, float]  # holds every other eigenvalue
 
 
 def scaled_to_unit_mass(stiffness: Sparse, mass: Sparse | None) -> tuple[Sparse, Sparse | None]:
-    """A pencil with the same eigenvalues whose mass has a unit diagonal (None for the identity)."""
+    """Return (stiffness, mass) scaled so that the mass has a unit diagonal.
+
+    The eigenvalues do not change. A mass of None, given or returned, is the identity.
+    """
     from scipy.sparse import csr_array, diags
 
     if mass is None:
@@ -34,9 +39,9 @@ def scaled_to_unit_mass(stiffness: Sparse, mass: Sparse | None) -> tuple[Sparse,
 
 
 def count_negative(matrix: Sparse) -> int | None:
-    """Negative eigenvalues of a Hermitian matrix, by Sylvester's law from LDLᴴ.
+    """Count the negative eigenvalues of a Hermitian matrix, by Sylvester's law from its LDLᴴ.
 
-    None if the factorisation, which cannot pivot, is singular or too inaccurate to trust.
+    Returns None if the factorisation, which cannot pivot, is singular or too inaccurate to trust.
     """
     try:
         factors = factor_symmetric(matrix, pivoting=0.0)
@@ -45,13 +50,18 @@ def count_negative(matrix: Sparse) -> int | None:
     probe = np.random.default_rng(0).standard_normal(matrix.shape[0]).astype(matrix.dtype)
     solution = factors.solve(probe)
     backward = np.max(np.abs(matrix @ solution - probe)) / np.max(abs(matrix) @ np.abs(solution))
-    if not np.array_equal(factors.perm_r, factors.perm_c) or not backward < TRUSTED:
+    if not np.array_equal(factors.perm_r, factors.perm_c) or not backward < MOST_BACKWARD_ERROR:
         return None
     return int(np.sum(factors.U.diagonal().real < 0))
 
 
 def low_modes(stiffness: Sparse, mass: Sparse | None, cutoff: float, margin: float) -> LowModes:
-    """The eigenvalues up to `margin` past `cutoff` or somewhat further, and bounds on the rest."""
+    """Return all the eigenvalues of a Hermitian pencil up to at least `cutoff` + `margin`.
+
+    The pencil comes from `scaled_to_unit_mass`, and `cutoff` is k_inf², under which modes
+    propagate. The result also bounds the other eigenvalues. Raises `InputError` if there are too
+    many low ones.
+    """
     pencil = _Slicer(stiffness, mass)
     lowest, highest = pencil.bounds(max(abs(cutoff), margin))
     # The rest must stay well clear of cutoff, in proportion to the range that propagates.
@@ -72,9 +82,13 @@ def low_modes(stiffness: Sparse, mass: Sparse | None, cutoff: float, margin: flo
 
 
 class _Slicer:
-    """Spectrum slicing. A slice's end is a pair: a value, and the count of eigenvalues below it."""
+    """Finds a sparse Hermitian pencil's eigenvalues, one slice of its spectrum at a time.
+
+    Each end of a slice is a pair: a value, and the number of eigenvalues below it.
+    """
 
     def __init__(self, stiffness: Sparse, mass: Sparse | None) -> None:
+        """Take a pencil from `scaled_to_unit_mass`, and find its stiffness's Gershgorin discs."""
         from scipy.sparse import identity
 
         self.size = stiffness.shape[0]
@@ -84,10 +98,15 @@ class _Slicer:
         self.radii = np.ravel(abs(stiffness).sum(axis=1)) - np.abs(self.centres)
         self.norm = float(np.max(np.abs(self.centres) + self.radii)) or 1.0
         self.graded = is_graded(stiffness)
-        self.scale = softest_row(stiffness) if self.graded else self.norm  # what low modes feel
+        self.scale = (
+            softest_row(stiffness) if self.graded else self.norm
+        )  # sets the low modes' size
 
     def count_below(self, value: float) -> tuple[float, int]:
-        """The count at `value`, or just above it where the factorisation fails there."""
+        """Return (value, the number of eigenvalues below it).
+
+        If the factorisation fails at `value`, a slightly higher one is used and returned.
+        """
         for attempt in range(6):
             count = count_negative(self.stiffness - value * self.weight)
             if count is not None:
@@ -96,7 +115,11 @@ class _Slicer:
         raise RkfdError("the inertia count failed. Use `operator: {intervals: ...}` instead.")
 
     def bounds(self, typical: float) -> tuple[float, float]:
-        """Proved bounds on the spectrum, with the lower one close on the scale of `typical`."""
+        """Return proved lower and upper bounds on the eigenvalues.
+
+        The lower one is tight on the scale of `typical`, the size of the eigenvalues that are
+        wanted.
+        """
         floor = float(np.min(self.centres - self.radii))
         highest = float(np.max(self.centres + self.radii)) + 1e-12 * self.norm
         step = typical / 10 or 1e-8 * self.scale
@@ -113,7 +136,11 @@ class _Slicer:
         return lowest, highest
 
     def between(self, lower: tuple[float, int], upper: tuple[float, int]) -> tuple[Array, Array]:
-        """The eigenvalues in a slice, and the bound on each that its residual gives."""
+        """Return the eigenvalues in a slice, and an error bound for each from its residual.
+
+        `lower` and `upper` are results of `count_below`. Raises `RkfdError` if Lanczos's method
+        does not find as many as those counts prove.
+        """
         count, middle = upper[1] - lower[1], (lower[0] + upper[0]) / 2
         if count == 0:
             return np.empty(0), np.empty(0)
@@ -137,6 +164,10 @@ class _Slicer:
         raise RkfdError(f"{cause}. Use `operator: {{intervals: ...}}` instead.")
 
     def _nearest(self, shift: float, count: int) -> tuple[Array, Array]:
+        """Return the `count` eigenvalues nearest `shift`, and an error bound for each.
+
+        The method is shift-invert Lanczos, and the bounds come from the residuals.
+        """
         from scipy.sparse.linalg import LinearOperator, eigsh
 
         matrix = self.stiffness - shift * self.weight

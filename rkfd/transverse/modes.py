@@ -13,11 +13,14 @@ Transform = Callable[[Array], Array]
 
 @dataclass(frozen=True, eq=False)
 class Modes:
-    """T = X·diag(eigenvalues)·X⁻¹. The transforms act along the first axis of an array."""
+    """An eigendecomposition T = X·diag(eigenvalues)·X⁻¹, with X given by its transforms.
+
+    They act along the first axis of an array.
+    """
 
     eigenvalues: Array
-    analyse: Transform  # X⁻¹
-    synthesise: Transform  # X
+    analyse: Transform  # X⁻¹: from a field to the amplitudes of its modes
+    synthesise: Transform  # X: from the amplitudes to the field
     condition: float = 1.0  # of X; exactly 1 where X is unitary
     uncertainty: Array | float = 0.0  # how far each computed eigenvalue may be off
     adjoint: tuple[Transform, Transform] | None = None  # Xᴴ and X⁻ᴴ; None where X is unitary
@@ -31,18 +34,22 @@ class Modes:
 def dense_modes(
     eigenvalues: Array, vectors: Array, inverse: Array, condition: float, bounds: Array | float
 ) -> Modes:
-    """From the N × N matrix X of eigenvectors, and its inverse."""
+    """Return `Modes` for the N × N matrix `vectors` of eigenvectors, and its `inverse`.
+
+    `condition` is that matrix's condition number, and `bounds` the error of the eigenvalues.
+    """
     transforms = partial(np.matmul, inverse), partial(np.matmul, vectors)
     adjoint = partial(_adjoint_product, vectors), partial(_adjoint_product, inverse)
     return Modes(eigenvalues, *transforms, condition, bounds, adjoint)
 
 
 def _adjoint_product(matrix: Array, array: Array) -> Array:
+    """Return matrixᴴ·array, without a copy of the matrix."""
     return (matrix.T @ array.conj()).conj()
 
 
 def general_modes(matrix: Array) -> Modes:
-    """The modes of any dense matrix, with first-order bounds on the eigenvalues' rounding."""
+    """Return the modes of any dense matrix, with first-order error bounds on the eigenvalues."""
     from scipy.linalg import eig, svdvals
 
     eigenvalues, vectors = eig(matrix)
@@ -57,12 +64,15 @@ def general_modes(matrix: Array) -> Modes:
 
 
 def rounding_of_eigensolver(rows: int, norm: float) -> float:
-    """The backward error of LAPACK's QR iteration, which grows about like √rows."""
+    """Return the backward error of LAPACK's eigensolvers on a matrix of this size and norm.
+
+    It grows about like √rows.
+    """
     return (4 + rows**0.5) * EPS * norm
 
 
 def kronecker_sum(first: Modes, second: Modes) -> Modes:
-    """The modes of T₁⊗I + I⊗T₂."""
+    """Return the modes of T₁⊗I + I⊗T₂, from those of T₁ and T₂."""
     shape = (len(first.eigenvalues), len(second.eigenvalues))
     pairs = zip(first.adjoint_transforms, second.adjoint_transforms, strict=True)
     analyse_adjoint, synthesise_adjoint = (partial(_along_both, shape, *pair) for pair in pairs)
@@ -77,6 +87,10 @@ def kronecker_sum(first: Modes, second: Modes) -> Modes:
 
 
 def _along_both(shape: tuple[int, int], first: Transform, second: Transform, array: Array) -> Array:
+    """Apply a transform along each axis of the 2-D fields of this `shape` that `array` holds.
+
+    `array` is one flattened field, or has one in each column. The result has the same shape.
+    """
     half = first(array.reshape(shape[0], -1)).reshape(*shape, -1).swapaxes(0, 1)
     whole = second(half.reshape(shape[1], -1)).reshape(half.shape)
     return whole.swapaxes(0, 1).reshape(array.shape)

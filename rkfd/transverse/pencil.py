@@ -1,4 +1,4 @@
-"""The user's own transverse operator T = M⁻¹K, and the choice of a route to its spectrum."""
+"""The user's transverse operator T = M⁻¹K, and the choice of a method for its spectrum."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,15 +21,18 @@ from rkfd.transverse.low_modes import count_negative, low_modes, scaled_to_unit_
 from rkfd.transverse.modes import Modes, dense_modes, general_modes, rounding_of_eigensolver
 from rkfd.transverse.spectrum import Spectrum, known_spectrum, spectrum_of
 
-SMALL = 3000  # up to here a dense Hermitian eigensolver takes a second or two
-TRIDIAGONAL = 20_000  # its eigensolver is quadratic
-SINGULAR = 1e13  # a mass with this condition number, after scaling, leaves no digits in M⁻¹K
+SMALL_ROWS = 3000  # up to here a dense Hermitian eigensolver takes a second or two
+MOST_TRIDIAGONAL_ROWS = 20_000  # the time of that eigensolver grows with their square
+# A mass with this condition number, after scaling, leaves no digits in M⁻¹K.
+SINGULAR_CONDITION = 1e13
 _COMPLETE = "Hermitian, {}; the errors hold on every eigenvalue, rounding included"
-SPARSE = 0.02  # share of entries below which Lanczos beats a dense eigensolver
+SPARSE_SHARE = 0.02  # share of entries below which Lanczos beats a dense eigensolver
 
 
 @dataclass(frozen=True, eq=False)
 class Pencil:
+    """The operator T = M⁻¹K, from a sparse `stiffness` K and `mass` M. None means M = I."""
+
     stiffness: Sparse
     mass: Sparse | None = None
 
@@ -44,7 +47,7 @@ class Pencil:
 
     @cached_property
     def reduced(self) -> "Pencil | None":
-        """The pencil of the free nodes, if there are others."""
+        """The pencil without its penalised nodes; None if it has none."""
         if self.free.all():
             return None
         kept = np.flatnonzero(self.free)
@@ -62,12 +65,12 @@ class Pencil:
 
     @cached_property
     def modes(self) -> Modes | None:
-        """The eigenbasis, if a dense eigensolver can give it."""
+        """The eigenbasis; None if the matrix is too large for a dense eigensolver."""
         from scipy.linalg import eigh, solve
 
         if self.reduced:
             return self.reduced.modes and on_all_nodes(self.reduced.modes, self.free)
-        if self.size > (SMALL if self.hermitian else limits.DENSE_GENERAL):
+        if self.size > (SMALL_ROWS if self.hermitian else limits.DENSE_GENERAL):
             return None
         stiffness, mass = self._dense()
         if not self.hermitian:
@@ -88,7 +91,10 @@ class Pencil:
 
     @cached_property
     def mass_shares(self) -> Array | None:
-        """uᴴMu/|u|ᵀ|M||u| for each mode, if the mass has both signs, as a metal's under TM has."""
+        """uᴴMu/(|u|ᵀ|M||u|) for each mode u, which is negative for a backward mode.
+
+        It is None unless the modes are known and the mass has both signs, as with a metal under TM.
+        """
         if self.reduced:
             return self.reduced.mass_shares
         if self.mass is None or np.ptp(np.sign(self.mass.diagonal().real)) < 2 or not self.modes:
@@ -98,6 +104,11 @@ class Pencil:
         return np.sum(vectors.conj() * (self.mass @ vectors), axis=0) / sizes
 
     def spectrum(self, shift: complex, smooth_from: float) -> Spectrum:
+        """Return the spectrum of T − shift·I, by the quickest method that suits the matrices.
+
+        For a large Hermitian pencil, only the eigenvalues up to `smooth_from` or somewhat above are
+        computed, and an interval holds the rest.
+        """
         if self.reduced:
             return self.reduced.spectrum(shift, smooth_from)
         if not self.hermitian:
@@ -115,14 +126,14 @@ class Pencil:
             return spectrum_of(self.modes, shift, _COMPLETE.format("graded, from both ends"))
         entries = stiffness.tocoo()
         tridiagonal = mass is None and np.all(np.abs(entries.row - entries.col) <= 1)
-        sparse = entries.nnz < SPARSE * self.size**2 or self.size > limits.DENSE_HERMITIAN
-        if tridiagonal and self.size <= TRIDIAGONAL:
+        sparse = entries.nnz < SPARSE_SHARE * self.size**2 or self.size > limits.DENSE_HERMITIAN
+        if tridiagonal and self.size <= MOST_TRIDIAGONAL_ROWS:
             from scipy.linalg import eigvalsh_tridiagonal
 
             diagonals = stiffness.diagonal().real, np.abs(stiffness.diagonal(1))
             eigenvalues = eigvalsh_tridiagonal(*diagonals) if self.size > 1 else diagonals[0]
             return self._complete(eigenvalues, shift, "tridiagonal")
-        if self.size > SMALL and sparse:
+        if self.size > SMALL_ROWS and sparse:
             try:
                 return self._partial(stiffness, mass, shift, smooth_from)
             except InputError:  # too many low modes
@@ -133,6 +144,10 @@ class Pencil:
         return self._complete(eigvalsh(*self._dense()), shift, "by a dense eigensolver")
 
     def _complete(self, eigenvalues: Array, shift: complex, how: str) -> Spectrum:
+        """Return the spectrum of T − shift·I from all the eigenvalues of a Hermitian T.
+
+        `how` names the eigensolver in the report.
+        """
         route = _COMPLETE.format(how)
         rounding = self._rounding(eigenvalues)
         return known_spectrum(eigenvalues, shift, route, rounding, self._mass_condition**0.5)
@@ -140,6 +155,11 @@ class Pencil:
     def _partial(
         self, stiffness: Sparse, mass: Sparse | None, shift: complex, smooth_from: float
     ) -> Spectrum:
+        """Return the spectrum of T − shift·I as its low eigenvalues, and an interval for the rest.
+
+        `stiffness` and `mass` come from `scaled_to_unit_mass`. The low eigenvalues are those up to
+        `smooth_from` or somewhat above.
+        """
         low = low_modes(stiffness, mass, shift.real, smooth_from)
         route = (
             f"sparse Hermitian: {len(low.eigenvalues)} low modes by shift-invert Lanczos, complete "
@@ -158,6 +178,7 @@ class Pencil:
 
     @cached_property
     def _mass_condition(self) -> float:
+        """The condition number of a positive definite mass matrix; 1 if there is none."""
         if self.mass is None:
             return 1.0
         diagonal = self.mass.nnz == self.size
@@ -165,18 +186,26 @@ class Pencil:
         return float(values.max() / max(values.min(), EPS * self.mass.diagonal().real.min()))
 
     def _rounding(self, eigenvalues: Array) -> float:
+        """Return the absolute error that a dense eigensolver leaves in these eigenvalues."""
         return rounding_of_eigensolver(self.size, float(np.max(np.abs(eigenvalues))))
 
 
 def is_hermitian(matrix: Sparse) -> bool:
-    """Up to the rounding that assembly leaves. Each entry is judged against its row and column."""
+    """Return whether a matrix is Hermitian, up to the rounding that its assembly leaves.
+
+    Each entry's asymmetry is compared with the sizes of its row and its column.
+    """
     skew = abs(matrix - matrix.conj().T).tocoo()
     sizes = np.sqrt(row_sizes(matrix))
     return bool(np.all(skew.data <= 64 * EPS * sizes[skew.row] * sizes[skew.col]))
 
 
 def checked_matrix(matrix: Sparse) -> Sparse:
-    """A square, finite matrix as CSR, made exactly Hermitian if it is so up to rounding."""
+    """Return a user's matrix as CSR, made exactly Hermitian if it is so up to rounding.
+
+    Raises `InputError` unless it is numeric, square, finite and within the size limit. The message
+    lacks a subject, which the caller supplies.
+    """
     from scipy.sparse import csr_array, issparse
 
     matrix = matrix if issparse(matrix) else np.asarray(matrix)
@@ -204,10 +233,12 @@ def checked_matrix(matrix: Sparse) -> Sparse:
 
 
 def is_definite(matrix: Sparse) -> bool:
+    """Return whether a sparse matrix is Hermitian and positive definite."""
     return is_hermitian(matrix) and matrix.diagonal().real.min() > 0 and count_negative(matrix) == 0
 
 
 def check_mass(pencil: Pencil) -> None:
+    """Raise `InputError` if the pencil's mass matrix has the wrong size or is singular."""
     from scipy.sparse import diags
 
     assert pencil.mass is not None
@@ -225,7 +256,7 @@ def check_mass(pencil: Pencil) -> None:
         growth = np.abs(factor_symmetric(scale @ mass @ scale, 0.1).solve(probe)).max()
     except RuntimeError:
         growth = np.inf
-    if not growth < SINGULAR:
+    if not growth < SINGULAR_CONDITION:
         raise InputError(
             "is singular, and so not Hermitian positive definite. Check that `matrix` and `mass` "
             "are not swapped, and that the rows of constrained nodes are removed, not zeroed."
@@ -233,6 +264,7 @@ def check_mass(pencil: Pencil) -> None:
 
 
 def check_general_size(pencil: Pencil) -> None:
+    """Raise `InputError` if a non-Hermitian pencil is too large for a dense eigensolver."""
     if pencil.free.sum() > limits.DENSE_GENERAL and not pencil.hermitian:
         raise InputError(
             "is not Hermitian, or its mass is not positive definite, and it has "

@@ -15,14 +15,15 @@ from rkfd.transverse.pencil import Pencil
 
 POLES = 3  # each costs a sparse factorisation
 FIRST_DIMENSION, GROWTH, MOST_DIMENSION = 24, 1.3, 3000
-SETTLED = 1e-9  # of the vector's norm: the change at which the space is large enough
+# The space is large enough once the result changes by this share of the vector's norm.
+TOLERANCE = 1e-9
 EXHAUSTED = 1e-13  # a new direction this small shows that the space is invariant
 
 
 def apply_projected(
     pencil: Pencil, extent: tuple[float, float], functions: Callable[[Array], Array], vector: Array
 ) -> Array:
-    """g(T)·vector for several functions g, as one row for each.
+    """Return g(T)·vector for several functions g, as an array with one row for each.
 
     `extent` has the ends of the spectrum of T = M⁻¹K. `functions` takes ascending eigenvalues, and
     gives a row of values for each g. The space grows until the result stops changing.
@@ -48,7 +49,7 @@ def apply_projected(
         change = weights.copy()
         if previous is not None:
             change[:, : previous.shape[1]] -= previous
-        if len(basis) < dimension or np.linalg.norm(change, axis=1).max() <= SETTLED:
+        if len(basis) < dimension or np.linalg.norm(change, axis=1).max() <= TOLERANCE:
             rows = np.zeros((len(weights), pencil.size), complex)
             rows[:, pencil.free] = norm * weights @ basis
             return rows
@@ -60,7 +61,11 @@ def apply_projected(
 
 
 def _extended(basis: Array, dimension: int, solvers: list[Callable[..., Array]], M: Array) -> Array:
-    """The M-orthonormal rows of `basis`, with more up to `dimension`, unless the space ends."""
+    """Extend a rational Krylov basis, whose rows are M-orthonormal, to `dimension` rows.
+
+    Each of the `solvers` applies (K − pole·M)⁻¹ for one pole, the nearest to the spectrum first.
+    The result has fewer rows if the space becomes invariant.
+    """
     known = len(basis)
     basis = np.pad(basis, ((0, dimension - known), (0, 0)))
     for count in range(known, dimension):
