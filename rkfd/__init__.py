@@ -88,6 +88,7 @@ __all__ = [
     "sweep",
 ]
 
+# The module of each public name that `rkfd.api` does not hold.
 _OUTSIDE_API_MODULE = {
     "AxisSteps": "physics.mesh",
     "Box": "problems.box.problem",
@@ -103,6 +104,7 @@ _OUTSIDE_API_MODULE = {
 if not TYPE_CHECKING:
 
     def __getattr__(name: str) -> Any:
+        """Import a public name when it is first used."""
         if name not in __all__:
             raise AttributeError(f"module 'rkfd' has no attribute {name!r}")
         if name == "adapters":

@@ -27,7 +27,7 @@ from rkfd.results.destination import Destination
 from rkfd.results.result_file import read_file
 from rkfd.results.sweep_result import Sweep
 
-if TYPE_CHECKING:  # a program at one frequency does not load the time domain
+if TYPE_CHECKING:  # a frequency-domain program does not load the time domain
     from rkfd.problems.transient.result import TransientResult
     from rkfd.problems.transient.solve import TransientSolution
 
@@ -330,7 +330,7 @@ def solve(
         For a box, the sources' positions as (z, x) or (z, y, x), measured from the first node in
         the config's unit of length. The default is the middle. A waveguide has a built-in source.
     component : str, optional
-        In a solid or for Maxwell's equations, the sources' direction: "z" (default), "y" or "x".
+        For elastic waves or Maxwell's equations, the sources' direction: "z" (default), "y" or "x".
 
     Returns
     -------
@@ -397,8 +397,8 @@ def sweep(
 
     Examples
     --------
-    >>> found = rkfd.sweep({"N": 50, "h": 10, "halfspace": {"velocity": 1500}}, [5, 10], "out.h5")
-    >>> [result.status for result in found.results]
+    >>> sweep = rkfd.sweep({"N": 50, "h": 10, "halfspace": {"velocity": 1500}}, [5, 10], "out.h5")
+    >>> [result.status for result in sweep.results]
     ['ok', 'ok']
     """
     from rkfd.sweeps.run import run_sweep
@@ -406,8 +406,10 @@ def sweep(
     if {"frequency", "wavelength"} & {key.lower() for key in overrides}:
         raise InputError("a sweep sets the frequency itself. Give it in `frequencies` only.")
     jobs = None if scheduler and jobs == 1 else jobs
-    varied = config_of(config).with_keys(overrides)
-    return run_sweep(varied, frequencies, Path(path), jobs, scheduler, force, warn=_warn).asked
+    sweep_config = config_of(config).with_keys(overrides)
+    return run_sweep(
+        sweep_config, frequencies, Path(path), jobs, scheduler, force, warn=_warn
+    ).requested
 
 
 def _warn(message: str) -> None:
@@ -415,4 +417,5 @@ def _warn(message: str) -> None:
 
 
 def _as_result(result: AnyResult | Sweep | FileName) -> Any:
+    """Load `result` if it is a file name, and otherwise return it unchanged."""
     return load(result) if isinstance(result, str | os.PathLike) else result

@@ -2,6 +2,7 @@
 
 from typing import Any, TypeVar
 
+# The names of the sides at the first and the last node of each axis.
 SIDES = {"z": ("top", "bottom"), "y": ("front", "back"), "x": ("left", "right")}
 SIDE_NAMES = tuple(name for pair in SIDES.values() for name in pair)
 # The names of the sides of a 1-D, 2-D or 3-D model, by the number of sides.
@@ -13,5 +14,9 @@ Conjugable = TypeVar("Conjugable", bound=Any)
 
 
 def in_convention(value: Conjugable, convention: str) -> Conjugable:
-    """To or from exp(+iwt)."""
+    """Convert a number or an array between exp(+iwt) and the time convention `convention`.
+
+    The value is conjugated if `convention` is exp(-iwt), so the same call converts in either
+    direction. None is returned unchanged.
+    """
     return value if value is None or convention == CONVENTIONS[0] else value.conjugate()

@@ -2,12 +2,15 @@
 
 
 def one_line(text: str) -> str:
-    """With line ends and other control characters, which a file's name may hold, spelled out."""
+    """Return `text` with newlines and other unprintable characters written as escapes.
+
+    A file's name may contain them, and they would break a message across lines.
+    """
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
 class RkfdError(Exception):
-    """The work could not be done. The message gives the cause; every error of rkfd's is one.
+    """The base class of rkfd's errors. The message says why the work could not be done.
 
     Examples
     --------
@@ -33,7 +36,10 @@ class InputError(RkfdError, ValueError):
 
 
 class Refusal(InputError):
-    """Input that is wrong at one key. A config's reader adds the file and the line."""
+    """An `InputError` about one config key, from code that does not know the config's file.
+
+    A config's reader catches it, and adds the file and the line of `key` to the `reason`.
+    """
 
     def __init__(self, key: str, reason: str) -> None:
         super().__init__(key, reason)
@@ -44,7 +50,7 @@ class Refusal(InputError):
 
 
 class RkfdWarning(UserWarning):
-    """What an adapter warns of, and what `save` and `sweep` say when they keep an earlier file.
+    """The category of warnings from adapters, and from `save` and `sweep` about their files.
 
     Examples
     --------
@@ -54,4 +60,4 @@ class RkfdWarning(UserWarning):
 
 
 class OutOfMemory(RkfdError):
-    """A factorisation did not fit. Work that is only a check may go on without it."""
+    """An LU factorisation ran out of memory. An optional check may catch this and be skipped."""

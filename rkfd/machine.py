@@ -13,28 +13,37 @@ OWN_CGROUPS = Path("/proc/self/cgroup")
 
 
 def memory() -> float:
-    """In bytes; infinite where nothing tells."""
-    room = [math.inf, *_container_limits()]
+    """Return the bytes of memory that this process may use, or infinity if that is unknown.
+
+    It is the least of the physical memory, any container's limit, and the address space that
+    `ulimit -v` has left.
+    """
+    sizes = [math.inf, *_container_limits()]
     with suppress(AttributeError, ValueError, OSError):
-        room.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
+        sizes.append(os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES"))
     if sys.platform == "win32":
         status = (ctypes.c_uint64 * 8)(64)  # MEMORYSTATUSEX, which starts with its own size
         if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
-            room.append(status[1])
+            sizes.append(status[1])
     else:
         import resource
 
-        if (cap := resource.getrlimit(resource.RLIMIT_AS)[0]) > 0:
+        address_space = resource.getrlimit(resource.RLIMIT_AS)[0]
+        if address_space > 0:
             with suppress(OSError):  # the libraries have taken much of the address space
                 pages = int(Path("/proc/self/statm").read_text().split()[0])
-                cap = max(cap - pages * resource.getpagesize(), 1)
-            room.append(cap)
-    return min(size for size in room if size > 0)
+                address_space = max(address_space - pages * resource.getpagesize(), 1)
+            sizes.append(address_space)
+    return min(size for size in sizes if size > 0)
 
 
 def lacking(needed: float) -> str | None:
-    """The end of a sentence that says so, if so many bytes are not to be had."""
-    if needed <= (room := memory()):
+    """Describe the shortage if `needed` bytes exceed the memory limit, or else return None.
+
+    The text completes a sentence whose subject is the work: "needs about 9.0 GB of memory, ...".
+    """
+    room = memory()
+    if needed <= room:
         return None
     return (
         f"needs about {needed / 1e9:,.1f} GB of memory, and the limit here is {room / 1e9:,.1f} GB"
@@ -42,7 +51,11 @@ def lacking(needed: float) -> str | None:
 
 
 def _container_limits() -> Iterator[int]:
-    """Of this process's control group and those above it, in versions 2 and 1."""
+    """Yield the memory limits, in bytes, of this process's Linux control group and its parents.
+
+    Versions 2 and 1 of cgroups are both read. A group with no limit file, or with "max", is
+    skipped.
+    """
     groups = [Path()]
     with suppress(OSError):
         for line in OWN_CGROUPS.read_text().splitlines():

@@ -59,7 +59,8 @@ def command(
     else:
         heading = Title(f"The grid of {points(result.n)} in {file}, measured on {config}:")
         print_report(heading, error_facts(verdict.checked.errors), verdict.sentence)
-        if (proof := verdict.checked.certificate) and not proof["verified"]:
+        proof = verdict.checked.certificate
+        if proof and not proof["verified"]:
             say("The file's certificate does not hold for this config, and proves nothing here.")
         elif proof and proof["n"]:
             say(

@@ -82,6 +82,7 @@ def command(
 
 
 def _flattened(row: dict[str, Any]) -> dict[str, Any]:
+    """Flatten a row for CSV, so that {"remez": {"l2": x}} becomes {"remez_l2": x}."""
     flat: dict[str, Any] = {}
     for key, value in row.items():
         flat |= (

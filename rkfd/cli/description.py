@@ -14,7 +14,7 @@ CONFIG_LINES = 30  # a long list of layers is left to the JSON
 
 
 def describe_file(path: Path) -> tuple[Report, Tree]:
-    """What the file holds: the report for the terminal, and the JSON object."""
+    """Return the report that `rkfd inspect` prints for a result file, and its JSON object."""
     content = read_file(path)
     with opened(path) as file:
         header = {

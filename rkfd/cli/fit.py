@@ -39,7 +39,7 @@ def command(config: Path, output: Path, force: bool, as_json: bool, **overrides:
     kind = kind_of(problem)
     with progress() as show, Stoppable(show) as watch:
         result = kind.fit(problem, watch)
-    if watch.asked and result.status != "ok" and output.exists():
+    if watch.stop_requested and result.status != "ok" and output.exists():
         kept, output = output, output.with_name(f"{output.stem}.interrupted{output.suffix}")
         destination = Destination(output, force)
         tell([f"{kept} is unchanged. The best grid so far goes to {output}."])

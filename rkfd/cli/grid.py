@@ -40,7 +40,7 @@ def command(
     from rkfd.results.exports import export, grid_document
     from rkfd.results.sweep_result import Sweep
 
-    kind = kind or _kind_of(output, as_json)
+    kind = kind or _default_format(output, as_json)
     if output:
         check_output(output, force)
     elif kind in ("mat", "npz"):
@@ -62,7 +62,11 @@ def command(
         say(f"Wrote {output} as {kind}.")
 
 
-def _kind_of(output: Path | None, as_json: bool) -> str:
+def _default_format(output: Path | None, as_json: bool) -> str:
+    """Return the export format that the suffix of `output` names, where --format is absent.
+
+    With no output file it is "json" under --json, and otherwise "table".
+    """
     if output is None:
         return "json" if as_json else "table"
     suffix = output.suffix.lower()[1:]
@@ -72,6 +76,7 @@ def _kind_of(output: Path | None, as_json: bool) -> str:
 
 
 def _table(content: Any) -> str:
+    """Return the text that `rkfd grid` prints: a result's steps, or a sweep's overview."""
     from rkfd.problems.kinds import kind_of
     from rkfd.results.sweep_result import Sweep
     from rkfd.sweeps.report import sweep_table

@@ -15,6 +15,7 @@ from rkfd.problems.report import shell
 
 
 def _complete(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
+    """Return the names of the examples that begin with `start`, for shell completion."""
     return [name for name in examples() if name.startswith(start)]
 
 

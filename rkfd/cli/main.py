@@ -43,6 +43,10 @@ rkfd.add_command(run.audit)
 
 
 def main() -> None:
+    """Run the `rkfd` command, turn any exception into a one-line error, and exit.
+
+    The exit status is 0 if done, 2 for bad input, 3 if `tol` is not reached, and otherwise 1.
+    """
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # unwinding removes temporary files
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -78,6 +82,7 @@ def main() -> None:
 
 
 def _fail(message: str, status: int) -> NoReturn:
+    """Print `message`, unless it is empty, as an error on standard error, and exit."""
     with contextlib.suppress(OSError):
         if message:
             print(f"Error: {printable(message)}", file=sys.stderr)

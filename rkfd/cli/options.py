@@ -12,7 +12,7 @@ from rkfd.exceptions import InputError
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 FILE = click.Path(path_type=Path, readable=False)  # the readers give their own, clearer refusals
-NOT_REACHED = 3
+NOT_REACHED = 3  # the exit status where `tol` is missed
 
 as_json = click.option(
     "--json", "as_json", is_flag=True, help="Print one JSON object and nothing else."
@@ -38,6 +38,7 @@ result_output = click.option(
 
 
 def settings(command: Command) -> Command:
+    """Add the options that override the fit's settings, such as -n and --tol, to a command."""
     command = click.option(
         "--time-limit", metavar="SECONDS", help="End each search then, and keep its best result."
     )(command)
@@ -49,6 +50,7 @@ def settings(command: Command) -> Command:
 
 
 def frequency_choice(command: Command) -> Command:
+    """Add the options --frequency and --index, which select a grid of a sweep, to a command."""
     command = click.option(
         "--index", type=int, help="In a sweep: the grid with this index, from 0."
     )(command)
@@ -58,12 +60,16 @@ def frequency_choice(command: Command) -> Command:
 
 
 def read_choice(path: Path, frequency: float | None, index: int | None) -> Any:
-    """The file's content, or the one grid of a sweep that the options choose."""
+    """Return a file's result or `Sweep`, or the result that `frequency` or `index` selects."""
     return choose(path, frequency, index)[0]
 
 
 def choose(path: Path, frequency: float | None, index: int | None) -> tuple[Any, float | None]:
-    """The same, with the frequency of a chosen grid."""
+    """Read a result file, and return (content, frequency).
+
+    If `frequency` or `index` selects an entry of a sweep, that is its result and its stored
+    frequency. If both are None, it is the file's whole result or `Sweep`, and None.
+    """
     from rkfd.results.result_file import read_file
     from rkfd.results.sweep_result import Sweep
 
@@ -92,7 +98,10 @@ def choose(path: Path, frequency: float | None, index: int | None) -> tuple[Any,
 
 
 def read_one(path: Path, frequency: float | None, index: int | None) -> tuple[Any, float | None]:
-    """One grid, and its frequency if it comes from a sweep."""
+    """Return (result, frequency) for a file's single result, or the selected one of a sweep.
+
+    The frequency is None for a single result. A sweep with nothing selected raises `InputError`.
+    """
     from rkfd.results.sweep_result import Sweep
 
     content, chosen = choose(path, frequency, index)
@@ -104,6 +113,7 @@ def read_one(path: Path, frequency: float | None, index: int | None) -> tuple[An
 
 
 def one_side(content: Any, side: str | None) -> Any:
+    """Return the part of a box's result that --side names, or all `content` if `side` is None."""
     from rkfd.problems.kinds import kind_of
     from rkfd.results.sweep_result import Sweep
 

@@ -76,7 +76,8 @@ def command(
             f"the field is kept for at most {limits.KEPT_FIELD:,} modes. Leave out --plot and -o."
         )
     if output:
-        np.save(buffer := io.BytesIO(), np.asarray(solution.field))
+        buffer = io.BytesIO()
+        np.save(buffer, np.asarray(solution.field))
         with buffer.getbuffer() as content:
             write_whole(output, content)
     if plot:

@@ -53,12 +53,13 @@ def command(
     from rkfd.sweeps.report import sweep_documents, sweep_table
     from rkfd.sweeps.run import parts_folder, run_sweep
 
-    started, values = time.perf_counter(), _frequencies(frequencies)
+    started, values = time.perf_counter(), _parse_frequencies(frequencies)
     first: tuple[float, int] | None = None  # when fitting began, and how many were reused
     try:
         with progress(has_thread=False) as show:
 
             def count(done: int, total: int) -> None:
+                """Show how many frequencies are done, and estimate the time that the rest need."""
                 nonlocal first
                 first = first or (time.perf_counter(), done)
                 text = f"{done} of {total} frequencies"
@@ -67,9 +68,9 @@ def command(
                     text += f", about {timedelta(seconds=round(pace * (total - done)))} to go"
                 show(text, done=done, total=total)
 
-            varied = Config(config).with_keys(overrides)
+            sweep_config = Config(config).with_keys(overrides)
             sweep, whole = run_sweep(
-                varied,
+                sweep_config,
                 values,
                 output,
                 jobs,
@@ -85,7 +86,7 @@ def command(
         raise
 
     entries = sweep_documents(sweep)
-    tell(_once(entries, "notes"), _once(entries, "warnings"))
+    tell(_distinct_messages(entries, "notes"), _distinct_messages(entries, "warnings"))
     tell([], [f"The fit at {values[i]:.7g} failed: {why}" for i, why in sweep.failures.items()])
     status = next(
         (s for s in ("failed", "not_reached") if any(e["status"] == s for e in entries)), "ok"
@@ -109,8 +110,8 @@ def command(
     return {"ok": 0, "not_reached": options.NOT_REACHED, "failed": 1}[status]
 
 
-def _frequencies(text: str) -> list[float]:
-    """From a list, a file of them, or START:STOP:COUNT."""
+def _parse_frequencies(text: str) -> list[float]:
+    """Return the values of --frequencies, which is a list, a file, or START:STOP:COUNT."""
     import numpy as np
 
     from rkfd.config.context import is_number
@@ -139,8 +140,12 @@ def _frequencies(text: str) -> list[float]:
     return np.linspace(*ends, size).tolist()
 
 
-def _once(entries: list[dict[str, Any]], key: str) -> list[str]:
-    """Each message once: as it is if it holds at every frequency, or else with the first."""
+def _distinct_messages(entries: list[dict[str, Any]], key: str) -> list[str]:
+    """Return each distinct message of a sweep once, in at most six lines.
+
+    `entries` has the JSON object of each frequency, and `key` is "notes" or "warnings". A message
+    that only some frequencies have is prefixed with the first of them.
+    """
     where: dict[str, list[float]] = {}
     for entry in entries:
         for message in entry.get(key, ()):

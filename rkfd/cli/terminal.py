@@ -15,18 +15,22 @@ from rkfd.exceptions import one_line
 from rkfd.problems.report import Item, Listing, Report, Title
 from rkfd.progress import Progress, Stop
 
-SPELLED_OUT = "rkfd-spelled-out"
+SPELLED_OUT = "rkfd-spelled-out"  # the name of the codec error handler `_spell_out`
 _SPELLINGS = str.maketrans(
     dict(zip("−–─×·′µ", "---x*'u", strict=True))
     | {"≤": "<=", "≥": ">=", "²": "^2", "³": "^3", "…": "...", "ᴴ": "^H"}
     | {"λ": "lambda", "ρ": "rho", "π": "pi", "κ": "kappa", "σ": "sigma", "α": "alpha"}
     | {"√": "sqrt ", "∇": "nabla ", "ω": "omega", "ε": "eps", "ψ": "psi", "½": "1/2"}
 )
-QUIET_SECONDS = 5  # between lines of progress in a log
+LOG_INTERVAL_SECONDS = 5  # between lines of progress in a log
 
 
 def _spell_out(error: UnicodeError) -> tuple[str, int]:
-    """For a terminal whose code page lacks a symbol. Any other character shows as an escape."""
+    """Return ASCII for characters that the terminal cannot encode, and where to resume.
+
+    This is a codec error handler. Mathematical symbols are spelled out, as in "lambda", and any
+    other character becomes an escape.
+    """
     assert isinstance(error, UnicodeEncodeError)
     text = error.object[error.start : error.end].translate(_SPELLINGS)
     return text.encode("ascii", "backslashreplace").decode(), error.end
@@ -36,14 +40,17 @@ codecs.register_error(SPELLED_OUT, _spell_out)
 
 
 def printable(text: str) -> str:
+    """Return `text` with its control characters escaped, apart from its newlines."""
     return "\n".join(map(one_line, text.split("\n")))
 
 
 def say(text: str) -> None:
+    """Print a line on standard output."""
     click.echo(printable(text))
 
 
 def tell(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+    """Print notes and warnings on standard error, so that they stay out of any JSON."""
     for note in notes:
         click.echo(f"Note: {printable(note)}", err=True)
     for warning in warnings:
@@ -55,6 +62,7 @@ def print_json(document: Mapping[str, Any]) -> None:
 
 
 def table_text(headings: Sequence[str], rows: Iterable[Sequence[str]], colour: bool = False) -> str:
+    """Return a table of right-aligned columns as text, styled if `colour` and on a terminal."""
     from rich import box
     from rich.console import Console
     from rich.table import Table
@@ -74,16 +82,17 @@ def table_text(headings: Sequence[str], rows: Iterable[Sequence[str]], colour: b
 
 @contextmanager
 def progress(has_thread: bool = True) -> Iterator[Callable[..., None]]:
-    """A `Progress` that also takes `done` and `total`: a live bar, or in a log a line at times.
+    """Yield a callback `show(text, can_stop, done, total)` that reports on standard error.
 
-    Without its thread the bar moves only when it is told to, and the process is safe to fork.
+    A terminal gets a live bar, and a log gets a line every few seconds. Without `has_thread`, the
+    bar is redrawn only by the callback, so that the process is safe to fork.
     """
     if not sys.stderr.isatty():
         last = time.monotonic()
 
         def log(text: str, can_stop: bool = False, done: int = 0, total: int | None = None) -> None:
             nonlocal last
-            if time.monotonic() - last > QUIET_SECONDS:
+            if time.monotonic() - last > LOG_INTERVAL_SECONDS:
                 last = time.monotonic()
                 click.echo(f"... {text}", err=True)
 
@@ -104,10 +113,14 @@ def progress(has_thread: bool = True) -> Iterator[Callable[..., None]]:
 
 
 class Stoppable:
-    """Progress through which the first Ctrl-C, once there is a fit to keep, ends the search."""
+    """A progress callback and context manager with which Ctrl-C ends a search gracefully.
+
+    Once the search has a fit to keep, the first Ctrl-C makes the next report raise `Stop`. An
+    earlier or a second Ctrl-C raises `KeyboardInterrupt`. Reports are passed on to `show`.
+    """
 
     def __init__(self, show: Progress) -> None:
-        self.show, self.has_fit, self.asked = show, False, False
+        self.show, self.has_fit, self.stop_requested = show, False, False
 
     def __enter__(self) -> "Stoppable":
         self._earlier = signal.signal(signal.SIGINT, self._interrupt)
@@ -117,18 +130,20 @@ class Stoppable:
         signal.signal(signal.SIGINT, self._earlier)
 
     def _interrupt(self, *_: object) -> None:
-        if self.asked or not self.has_fit:
+        """Handle SIGINT: request a stop if there is a fit to keep, and otherwise abort."""
+        if self.stop_requested or not self.has_fit:
             raise KeyboardInterrupt
-        self.asked = True
+        self.stop_requested = True
 
     def __call__(self, text: str, can_stop: bool = False) -> None:
         self.show(text)
         self.has_fit |= can_stop
-        if self.asked and can_stop:
+        if self.stop_requested and can_stop:
             raise Stop("interrupted")
 
 
 def report_text(report: Report, colour: bool = False) -> str:
+    """Return a report's lines, tables and labelled facts as text. `colour` makes titles bold."""
     parts = []
     for item in report:
         if isinstance(item, Listing):

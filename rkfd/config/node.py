@@ -1,4 +1,4 @@
-"""A config value that knows where it was written, so that every refusal can say so."""
+"""A config value that knows where it was written, so that every error can name the place."""
 
 import cmath
 import difflib
@@ -18,9 +18,11 @@ LARGEST = 1e30  # with its reciprocal, this keeps squares and products far from 
 
 
 class Node:
-    """`value` is text, None, a list or dict of nodes, or an object passed in Python.
+    """One value of a config, with its file (`source`), its `line` and its `key` in its `parent`.
 
-    Reading a node replaces what `plain` returns by the value as it was understood.
+    `value` is text, None, a list or dict of nodes, or an object passed in Python. `line` is 0 where
+    there is none. Methods such as `number` and `choice` parse the value, and raise `InputError` if
+    it is wrong. They keep its normalised form in `understood`, which goes into the resolved config.
     """
 
     __slots__ = ("key", "line", "parent", "source", "understood", "value")
@@ -32,6 +34,7 @@ class Node:
         self.understood: Any = None
 
     def adopt(self, key: str | int, child: "Node") -> None:
+        """Add `child` to this list or mapping, under the index or name `key`."""
         child.key, child.parent = key, self
         if isinstance(self.value, list):
             self.value.append(child)
@@ -40,6 +43,7 @@ class Node:
 
     @property
     def path(self) -> str:
+        """The keys that lead to this node, such as "layers[2].thickness". The root's is ""."""
         if self.parent is None:
             return ""
         if isinstance(self.key, int):
@@ -48,6 +52,7 @@ class Node:
         return f"{self.parent.path}.{key}" if self.parent.path else key
 
     def fail(self, message: str) -> NoReturn:
+        """Raise `InputError` with `message`, prefixed by this node's file, line and path."""
         place = f"{self.source}, line {self.line}" if self.line else self.source
         raise InputError(": ".join(part for part in (place, self.path, message) if part)) from None
 
@@ -56,35 +61,42 @@ class Node:
         return isinstance(self.value, list)
 
     def has_key(self, name: str) -> bool:
-        """Whether this is a mapping with that key, in any letter case."""
+        """Return whether this is a mapping with the lower-case key `name`, in any letter case."""
         keys = self.value if isinstance(self.value, dict) else ()
         return any(key.strip().lower() == name for key in keys)
 
     def fields(self, known: Collection[str]) -> dict[str, "Node"]:
-        """The entries of a mapping by their proper names. Case counts only for N and n."""
+        """Return this mapping's nodes by key, with each key spelled as it is in `known`.
+
+        An exact match comes first, which tells `N` from `n`; otherwise letter case is ignored. An
+        unknown or repeated key, or a value that is not a mapping, raises `InputError`.
+        """
         if not isinstance(self.value, dict):
             hint = " A colon needs a space after it." if ":" in str(self.value)[:200] else ""
             self.fail(f"expected `key: value` entries, with keys from {', '.join(known)}.{hint}")
-        found: dict[str, Node] = {}
+        entries: dict[str, Node] = {}
         for key, child in self.value.items():
             name = key.strip() if key.strip() in known else key.strip().lower()
             if name not in known:
-                child.fail(_unknown(key, known))
-            if name in found:
-                child.fail(repeated(found[name]))
-            found[name] = child
-        self.understood = found
-        return found
+                child.fail(_unknown_key_message(key, known))
+            if name in entries:
+                child.fail(repeated_key_message(entries[name]))
+            entries[name] = child
+        self.understood = entries
+        return entries
 
     def items(self) -> list["Node"]:
+        """Return the nodes of this list, or raise `InputError` if it is not a list."""
         if not self.is_list:
             self.fail("expected a list. Write [a, b], or one item a line after `- `.")
         return self.value
 
     def one_or_more(self) -> list["Node"]:
+        """Return the nodes of this list, or a list of just this node if it is a single value."""
         return self.value if self.is_list else [self]
 
     def text(self) -> str:
+        """Return the value as a string, without surrounding spaces or curly quotes."""
         if not isinstance(self.value, str | os.PathLike):
             self.fail(
                 "has no value. Give one, or remove the key."
@@ -95,6 +107,10 @@ class Node:
         return self.understood
 
     def choice(self, options: Collection[str]) -> str:
+        """Return the one of `options` that the value names, or raise `InputError`.
+
+        Letter case is ignored, and an underscore, a space or a dash counts as a hyphen.
+        """
         word = re.sub(r"[_ –−]", "-", self.text().lower())
         if word not in options:
             self.fail(f"{quoted(self.value)} is not known. Use one of: {', '.join(options)}.")
@@ -102,6 +118,7 @@ class Node:
         return word
 
     def flag(self) -> bool:
+        """Return the value as a bool. It may be true, yes, on, false, no or off."""
         word = str(self.value).strip().lower()
         if word not in ("true", "yes", "on", "false", "no", "off"):
             self.fail(f"{quoted(self.value)} is neither true nor false. Give one of the two.")
@@ -109,6 +126,11 @@ class Node:
         return self.understood
 
     def number(self, largest: float = LARGEST) -> float | complex:
+        """Return the value as a float, or as a complex number if it has an imaginary part.
+
+        Text such as "1/150" is parsed. NaN, or a real or imaginary part whose size exceeds
+        `largest`, raises `InputError`.
+        """
         value = self.value
         if value is None:
             self.fail("has no value. Give a number, or remove the key.")
@@ -127,12 +149,14 @@ class Node:
         return number
 
     def real(self, largest: float = LARGEST) -> float:
+        """Return the value as a real number of size at most `largest`, or raise `InputError`."""
         number = self.number(largest)
         if isinstance(number, complex):
             self.fail(f"{quoted(self.value)} is complex. Give a real number.")
         return number
 
     def positive(self, smallest: float = 1 / LARGEST) -> float:
+        """Return the value as a positive number of at least `smallest`, or raise `InputError`."""
         number = self.real()
         if number <= 0:
             self.fail(f"{quoted(self.value)} is not positive. Give a number above 0.")
@@ -141,6 +165,7 @@ class Node:
         return number
 
     def integer(self, lowest: int, highest: int) -> int:
+        """Return the value as an int from `lowest` to `highest`, or raise `InputError`."""
         number = self.real()
         if number != int(number):
             self.fail(f"{quoted(self.value)} is not a whole number. Give one, with no fraction.")
@@ -153,6 +178,11 @@ class Node:
         return int(number)
 
     def plain(self) -> Any:
+        """Return this subtree as plain dicts, lists and scalars, for the resolved config.
+
+        A node that has been parsed gives its normalised value. Any other object from Python, such
+        as a large array, is replaced by a placeholder.
+        """
         value = self.value if self.understood is None else self.understood
         if isinstance(value, dict):
             return {key: child.plain() for key, child in value.items()}
@@ -164,7 +194,11 @@ class Node:
 
 
 def from_python(value: Any, source: str, depth: int = 0) -> Node:
-    """A tree for a config given as a dict. Large arrays and sparse matrices stay whole."""
+    """Return the tree of nodes for a config, or one value of it, that is given in Python.
+
+    `source` names it in error messages, and `depth` counts the levels of recursion. An array of
+    more than 64 values, or a sparse matrix, stays whole in one node.
+    """
     if depth > limits.YAML_DEPTH:
         raise InputError(f"{source}: nested more than {limits.YAML_DEPTH} deep. Flatten it.")
     if isinstance(value, np.ndarray) and value.size <= 64:
@@ -181,6 +215,10 @@ def from_python(value: Any, source: str, depth: int = 0) -> Node:
 
 
 def at_most_one(fields: Mapping[str, Node], *names: str) -> str | None:
+    """Return the one of the mutually exclusive keys `names` that `fields` has, or None.
+
+    Raises `InputError` if it has several.
+    """
     given = [name for name in fields if name in names]
     if len(given) > 1:
         first = fields[given[0]]
@@ -189,12 +227,14 @@ def at_most_one(fields: Mapping[str, Node], *names: str) -> str | None:
     return given[0] if given else None
 
 
-def repeated(first: Node) -> str:
+def repeated_key_message(first: Node) -> str:
+    """Return the error message for a duplicate key, whose first occurrence is `first`."""
     where = f" (first on line {first.line})" if first.line else ""
     return f"this key is repeated{where}. Keep one."
 
 
-def _unknown(key: str, known: Collection[str]) -> str:
+def _unknown_key_message(key: str, known: Collection[str]) -> str:
+    """Return the error message for a `key` that is not in `known`, with its likely cause."""
     if re.fullmatch(r"[0-9]+([eE][+-]?[0-9]+)?", key):
         return "a decimal comma seems to have split a number here. Write 0.5, not 0,5."
     if re.match(r"\w+[:=]", key):

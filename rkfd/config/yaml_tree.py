@@ -2,17 +2,18 @@
 
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import yaml
 
 from rkfd import limits
-from rkfd.config.node import Node, repeated
+from rkfd.config.node import Node, repeated_key_message
 from rkfd.exceptions import InputError
 
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _DUMPER = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map")} | {
+_ALLOWED_TAGS = {f"tag:yaml.org,2002:{name}" for name in ("str", "int", "float", "seq", "map")} | {
     None,
     "!",
 }
@@ -23,7 +24,12 @@ def dump_yaml(document: Any) -> str:
 
 
 def parse_yaml(text: str, source: str) -> Node:
-    # A list's dash pasted from a PDF, and tabs on lines that hold nothing.
+    """Parse YAML `text` and return its root node. `source` names the file in error messages.
+
+    Scalars stay strings, and aliases are expanded. Bad syntax, an empty file, or a document past
+    the limits on size and depth raises `InputError`.
+    """
+    # Repair two harmless slips: a list's dash pasted from a PDF, and tabs on an empty line.
     text = re.sub(r"(?m)^( *)[−–—] ", r"\1- ", text)
     text = re.sub(r"(?m)^[ \t]+(?=#|$)", lambda blank: " " * len(blank[0]), text)
     indented = re.search(r"(?m)^ *\t", text)
@@ -53,30 +59,33 @@ def parse_yaml(text: str, source: str) -> Node:
 
 
 @dataclass
-class _Open:
+class _OpenCollection:
     """A list or mapping that is still being read."""
 
     node: Node
     anchor: str | None
-    values_before: int
-    key: Node | None = None
-    merged: list[Node] = field(default_factory=list)
-    gaps: list[int] = field(default_factory=list)  # between the scalars of a list
-    last_end: int = -1
+    values_before: int  # the document's count of values when this one began
+    key: Node | None = None  # a mapping's key that still waits for its value
+    merged: list[Node] = field(default_factory=list)  # the values of its `<<` keys
+    gaps: list[int] = field(default_factory=list)  # the characters before each scalar of a list
+    last_end: int = -1  # the position in the text at which its last scalar ended
 
 
 class _Builder:
+    """Builds a tree of nodes, in `root`, from the events of PyYAML's parser."""
+
     def __init__(self, source: str) -> None:
         self.source = source
         self.root: Node | None = None
-        self._stack: list[_Open] = []
-        self._anchors: dict[str, tuple[Node, int]] = {}
+        self._stack: list[_OpenCollection] = []
+        self._anchors: dict[str, tuple[Node, int]] = {}  # each node, and the values in it
         self._values = 0
 
     def take(self, event: Any) -> None:
+        """Add one parser event to the tree: a scalar, an alias, or a collection's start or end."""
         start, end = event.start_mark, event.end_mark
         node = Node(None, self.source, start.line + 1)
-        if getattr(event, "tag", None) not in _TAGS:
+        if getattr(event, "tag", None) not in _ALLOWED_TAGS:
             node.fail("YAML tags are not read. Remove the word that starts with `!`.")
         if isinstance(event, yaml.ScalarEvent):
             node.value = (
@@ -86,33 +95,42 @@ class _Builder:
             if self._stack and self._stack[-1].node.is_list:
                 self._stack[-1].gaps.append(start.index - self._stack[-1].last_end)
                 self._stack[-1].last_end = end.index
-            self._close(node, event.anchor, 1)
+            self._attach(node, event.anchor, 1)
         elif isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
                 node.fail("this alias has no finished anchor above it. Write the value out.")
             original, size = self._anchors[str(event.anchor)]
-            self._count(node, 10 * size)  # copies are cheap to write, so they get a tenth the room
-            self._close(_copy(original, len(self._stack)), None, size)
+            # A short alias can expand to a huge tree, so its values count tenfold.
+            self._count(node, 10 * size)
+            self._attach(_copy(original, len(self._stack)), None, size)
         elif isinstance(event, yaml.CollectionStartEvent):
             node.value = [] if isinstance(event, yaml.SequenceStartEvent) else {}
             _check_depth(node, len(self._stack))
-            self._stack.append(_Open(node, event.anchor, self._values))
+            self._stack.append(_OpenCollection(node, event.anchor, self._values))
             self._count(node, 1)
         elif isinstance(event, yaml.CollectionEndEvent):
-            done = self._stack.pop()
-            _merge(done)
-            self._close(done.node, done.anchor, self._values - done.values_before)
-            if _has_decimal_commas(done):
-                done.node.fail(
+            collection = self._stack.pop()
+            _apply_merge_keys(collection)
+            self._attach(
+                collection.node, collection.anchor, self._values - collection.values_before
+            )
+            if _has_decimal_commas(collection):
+                collection.node.fail(
                     "this list seems to use decimal commas. Write [0.5, 1.5], with a "
                     "space after each comma between items."
                 )
 
     def _count(self, node: Node, values: int) -> None:
+        """Add `values` to the document's count, and raise at `node` if that passes the limit."""
         self._values += values
         _check_count(node, self._values)
 
-    def _close(self, node: Node, anchor: str | None, size: int) -> None:
+    def _attach(self, node: Node, anchor: str | None, size: int) -> None:
+        """Put a finished node in its place: the root, a list's item, or a key or its value.
+
+        If the node has an `anchor`, it is remembered for later aliases, with `size`, the number of
+        values in it.
+        """
         if anchor:
             self._anchors[anchor] = node, size
         if not self._stack:
@@ -136,8 +154,9 @@ class _Builder:
                 return
             earlier = parent.node.value.get(key)
             parent.node.adopt(key, node)
-            if earlier and not key.isdigit():  # digits come of decimal commas, named later
-                node.fail(repeated(earlier))
+            # A key of digits comes from a decimal comma, which `Node.fields` reports better.
+            if earlier and not key.isdigit():
+                node.fail(repeated_key_message(earlier))
 
 
 def _check_count(node: Node, values: int) -> None:
@@ -156,6 +175,7 @@ def _check_depth(node: Node, depth: int) -> None:
 
 
 def _copy(original: Node, depth: int) -> Node:
+    """Return a deep copy of the node that an alias refers to, for use `depth` levels down."""
     _check_depth(original, depth)
     if not isinstance(original.value, list | dict):
         return Node(original.value, original.source, original.line)
@@ -165,21 +185,26 @@ def _copy(original: Node, depth: int) -> Node:
     return node
 
 
-def _merge(done: _Open) -> None:
-    for other in done.merged:
+def _apply_merge_keys(collection: _OpenCollection) -> None:
+    """Give a mapping those entries of its `<<` mappings whose keys it does not have yet."""
+    for other in collection.merged:
         if not isinstance(other.value, dict):
             other.fail("`<<` merges a mapping. Give it an alias of one.")
         for key, child in other.value.items():
-            if key not in done.node.value:
-                done.node.adopt(key, child)
+            if key not in collection.node.value:
+                collection.node.adopt(key, child)
 
 
-def _has_decimal_commas(done: _Open) -> bool:
-    """[0,5, 1,25]: some commas have a space, and the others stand between digits."""
-    tight = [gap == 1 for gap in done.gaps[1:]]
-    if not any(tight) or all(tight) or len(done.gaps) != len(done.node.value):
+def _has_decimal_commas(collection: _OpenCollection) -> bool:
+    """Return whether a list looks like [0,5, 1,25], where [0.5, 1.25] was meant.
+
+    That is so if no item has a decimal point, and only some commas lack a space. Each of those must
+    come before a digit, and no two may follow each other.
+    """
+    tight = [gap == 1 for gap in collection.gaps[1:]]  # the commas with no space after them
+    if not any(tight) or all(tight) or len(collection.gaps) != len(collection.node.value):
         return False
-    texts = [str(item.value) for item in done.node.value]
+    texts = [str(item.value) for item in collection.node.value]
     return (
         not any("." in text for text in texts)
         and all(
@@ -187,5 +212,5 @@ def _has_decimal_commas(done: _Open) -> bool:
             for text, close in zip(texts[1:], tight, strict=True)
             if close and text
         )
-        and not any(map(bool.__and__, tight, tight[1:]))
+        and not any(first and second for first, second in pairwise(tight))
     )

@@ -16,6 +16,10 @@ BLUE, RED, GREEN, ORANGE, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#5
 def new_figure(
     panels: int, columns: int = 2, size: tuple[float, float] = (5.6, 3.9)
 ) -> tuple[Figure, list[Axes]]:
+    """Return a figure and its `panels` axes, in rows of at most `columns`.
+
+    `size` is the width and height of one panel, in inches.
+    """
     columns = min(columns, panels)
     rows = math.ceil(panels / columns)
     figure = Figure(figsize=(size[0] * columns, size[1] * rows), layout="constrained")
@@ -24,7 +28,10 @@ def new_figure(
 
 
 def label(axes: Axes, title: str, x: str, y: str, legend_columns: int = 0) -> None:
-    """The legend goes under the panel, where it cannot hide data."""
+    """Give a panel its title, its axis labels `x` and `y`, and grid lines.
+
+    Unless `legend_columns` is 0, a legend goes under the panel, where it cannot hide data.
+    """
     axes.set(xlabel=x, ylabel=y)
     axes.set_title(title, fontsize=11)
     axes.grid(alpha=0.25)
@@ -39,18 +46,20 @@ def label(axes: Axes, title: str, x: str, y: str, legend_columns: int = 0) -> No
 
 
 def symmetric_log(axes: Axes, values: Array, which: str = "x", linear: float | None = None) -> None:
-    """A logarithmic axis on each side of a linear middle, with few enough ticks to read."""
+    """Give the axis `which`, "x" or "y", a symlog scale that spans the real `values` and 0.
+
+    It is linear within ±`linear`, which by default comes from `linear_part`, and logarithmic
+    beyond. Decades are skipped to keep the ticks few enough to read.
+    """
     linear = linear or linear_part(values)
     first = round(math.log10(linear))
     decades = [max(math.log10(max(side.max(), linear)) - first, 0) for side in (-values, values)]
     stride = max(1, math.ceil((sum(decades) + 2) / 7))
     getattr(axes, f"set_{which}scale")("symlog", linthresh=linear, linscale=0.6 * stride)
     below, above = (10.0 ** np.arange(first, first + count + 1e-9, stride) for count in decades)
-    ticks = [
-        *-below[::-1][: len(below) * bool(values.min() < 0)],
-        0,
-        *above[: len(above) * bool(values.max() > 0)],
-    ]
+    negative_ticks = list(-below[::-1]) if values.min() < 0 else []
+    positive_ticks = list(above) if values.max() > 0 else []
+    ticks = [*negative_ticks, 0, *positive_ticks]
     axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_ticks(ticks)
     axis.set_minor_locator(NullLocator())
@@ -61,5 +70,10 @@ def symmetric_log(axes: Axes, values: Array, which: str = "x", linear: float | N
 
 
 def linear_part(values: Array) -> float:
+    """Return the half-width of the linear middle of a symlog axis for these values.
+
+    It is the smallest non-zero |value|, but at least 1e-9 of the largest, rounded down to a power
+    of 10. It is 1 if all values are 0.
+    """
     sizes = np.abs(values[values != 0]) if np.any(values) else np.ones(1)
     return 10.0 ** math.floor(math.log10(max(sizes.min(), 1e-9 * sizes.max())))

@@ -1,4 +1,4 @@
-"""The keys that every kind of problem is fitted by."""
+"""The config keys that say what to fit for, which every kind of problem has."""
 
 from rkfd import limits
 from rkfd.config.context import Context
@@ -8,12 +8,16 @@ from rkfd.fitting.settings import METHODS, OBJECTIVES, Settings
 SETTINGS_KEYS = ("n", "tol", "objective", "training", "seed", "method", "time_limit", "verify")
 
 
-def read_aim(context: Context, thickest: int | None = None) -> Settings:
-    """`thickest` stands for an `n` that is given by side."""
+def read_aim(context: Context, widest_pml: int | None = None) -> Settings:
+    """Read the fit's settings from the config: `n` or `tol`, the objective and the method.
+
+    Where a time-domain config gives `n` side by side, pass the largest as `widest_pml`. It is then
+    taken for `n`.
+    """
     fields = context.fields
     n = tol = None
     if at_most_one(fields, "n", "tol") == "n":
-        n = thickest or fields["n"].integer(1, limits.DEGREE)
+        n = widest_pml or fields["n"].integer(1, limits.DEGREE)
     else:
         tol = fields["tol"].positive(smallest=1e-300)
         if tol >= 1:

@@ -8,28 +8,36 @@ from rkfd.exceptions import InputError
 from rkfd.problems.protocol import Kind, Posed
 
 AnyKind = Kind[Any, Any]
-# By the config key that marks it, the last that is present. Each is imported when it is needed.
-MARKS = {"guide": None, "box": "box", "transient": "time"}
+# The name of each kind, and the top-level config key that marks a config as being of that kind.
+MARKER_KEYS = {"guide": None, "box": "box", "transient": "time"}
 
 
 def kind_named(name: str) -> AnyKind:
-    if name not in MARKS:
+    """Import and return the `Kind` called `name`: "guide", "box" or "transient"."""
+    if name not in MARKER_KEYS:
         raise ValueError(f"there is no kind of result named {name!r}")
     return import_module(f"rkfd.problems.{name}.kind").KIND
 
 
 def kind_of_config(keys: Collection[str]) -> AnyKind:
-    return kind_named([name for name, mark in MARKS.items() if not mark or mark in keys][-1])
+    """Return the `Kind` of a config that has these top-level keys.
+
+    `time` makes it a time-domain box, `box` alone a frequency-domain box, and neither a waveguide.
+    """
+    return kind_named([name for name, mark in MARKER_KEYS.items() if not mark or mark in keys][-1])
 
 
 def kind_of_group(group: Any) -> AnyKind:
-    """Before format 5, a guide and a scalar box did not name their kind."""
+    """Return the `Kind` of the result in an HDF5 group.
+
+    Before format 5, a waveguide and a scalar box did not name their kind. Only the box has `sides`.
+    """
     return kind_named(group.attrs.get("kind", "box" if "sides" in group else "guide"))
 
 
 def kind_of(value: object) -> AnyKind:
-    """Of a problem or a result."""
-    for kind in map(kind_named, MARKS):
+    """Return the `Kind` of a problem or a result, or raise `InputError` for anything else."""
+    for kind in map(kind_named, MARKER_KEYS):
         if isinstance(value, kind.types):
             return kind
     raise InputError(
@@ -39,7 +47,11 @@ def kind_of(value: object) -> AnyKind:
 
 
 def as_result_for(problem: Posed, result: Any) -> Any:
-    """A result that can be checked on this problem. A guide's grid goes on each side of a box."""
+    """Return `result` in the form in which it can be checked on `problem`.
+
+    A result of the same kind is unchanged, and a waveguide's grid is put on every open side of a
+    frequency-domain box. Any other pair raises `InputError`.
+    """
     given, wanted = kind_of(result).name, kind_of(problem).name
     if (given, wanted) == ("guide", "box"):
         return import_module("rkfd.problems.box.check").on_every_side(result, problem)

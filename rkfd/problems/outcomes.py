@@ -18,17 +18,17 @@ class Inspection:
     50
     """
 
-    modes: int | None = None
-    intervals: list[tuple[float, float]] = field(default_factory=list)  # on each side of 0
-    propagating: int | None = None  # in the half-space
-    propagating_at_interface: int | None = None
-    points_per_wavelength: float | None = None
-    layer_nodes: int | None = None
-    nyquist: float = 0.0
-    sem: float = 0.0
-    resonances: list[float] = field(default_factory=list)
+    modes: int | None = None  # the size of the transverse operator
+    intervals: list[tuple[float, float]] = field(default_factory=list)  # the spectrum, split at 0
+    propagating: int | None = None  # the modes that propagate in the half-space
+    propagating_at_interface: int | None = None  # and those that do at the cut
+    points_per_wavelength: float | None = None  # for the shortest wave
+    layer_nodes: int | None = None  # the mesh nodes through the layers, in the discrete scheme
+    nyquist: float = 0.0  # the points that the layers need at two per wavelength
+    sem: float = 0.0  # the points that they need with spectral elements, at π per wavelength
+    resonances: list[float] = field(default_factory=list)  # the real poles λ of the DtN function
     resonances_out_of_band: list[float] = field(default_factory=list)  # below −4/h² and the modes
-    route: str = ""
+    route: str = ""  # how the spectrum was found
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     box: dict[str, Any] | None = None  # `shape`, `spacing`, `sides`, and each array's range
@@ -37,22 +37,25 @@ class Inspection:
 
 @dataclass(frozen=True)
 class Checked:
-    """A stored result, measured on another problem."""
+    """The errors of an existing result on another problem, before they are compared with `tol`."""
 
     errors: dict[str, float]
     judged: str  # the name of the error that `tol` applies to
-    error: float  # that is held against `tol`, with any allowance for its doubt
-    remedy: str = "Fit this config."
+    error: float  # the value to compare with `tol`: the judged error, times any safety factor
+    remedy: str = "Fit this config."  # the advice to print if it misses `tol`
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    certificate: dict[str, Any] | None = None  # its n, the bound worked out afresh, and `verified`
-    is_predicted: bool = False  # as the error of layers in time is
+    certificate: dict[str, Any] | None = None  # the rechecked proof: n, bound, tol and verified
+    is_predicted: bool = False  # true for a PML, whose error is predicted and not measured
     in_doubt: bool = False  # the true error may be far above `error`, so that no tol is confirmed
 
 
 @dataclass(frozen=True)
 class Row:
-    """The grid that `fit` gives for degree n. It has `points` ≤ n points."""
+    """One row of a convergence study: the errors of the grid that `fit` gives for degree n.
+
+    That grid has `points` ≤ n points.
+    """
 
     n: int
     points: int
@@ -61,9 +64,9 @@ class Row:
     reflection: float
     training: float  # on the training vector; with none, the objective's error
     test: float | None  # on an independent random vector, where every mode is known
-    iterations: int
-    predicted: float | None  # the rate alone, for a real spectrum
-    analytic: dict[str, float] | None  # `l2` and `worst_mode` of the competitor
+    iterations: int  # of RKFIT
+    predicted: float | None  # the paper's rate, up to a constant factor, for a real spectrum
+    analytic: dict[str, float] | None  # `l2` and `worst_mode` of the Zolotarev or Remez grid
     least_error: float | None = None  # no grid of n points has a smaller `worst_mode`
 
 

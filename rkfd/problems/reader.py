@@ -39,6 +39,12 @@ DEFAULTS = {"time_convention": CONVENTIONS[0], "objective": "worst-mode", "metho
 
 
 class Config:
+    """A parsed config whose values are not checked yet. `problem()` checks them.
+
+    `source` is a YAML file, a dict, or the root of a parsed tree. `fields` holds the top-level
+    nodes by key. Copies from `with_keys` share the data files that have been read.
+    """
+
     def __init__(self, source: ConfigLike | Node) -> None:
         if isinstance(source, Node):
             self.root, self._folder = source, Path()
@@ -59,7 +65,11 @@ class Config:
         self._loaded: dict[Node, Any] = {}
 
     def with_keys(self, overrides: Mapping[str, Any]) -> "Config":
-        """`overrides` replace the config's keys; one that is None is left out."""
+        """Return a copy in which `overrides` replace the top-level keys. None is ignored.
+
+        Keys that would conflict with an override are dropped: `n` and `tol` replace each other, and
+        `training` and `seed` go if the new objective or training vector has no use for them.
+        """
         given = from_python({k: v for k, v in overrides.items() if v is not None}, "option")
         fields = given.fields(KEYS)
         replaced = {"n", "tol"} if {"n", "tol"} & set(fields) else set()
@@ -72,33 +82,35 @@ class Config:
         return other
 
     def at_frequency(self, frequency: float) -> "Config":
-        """For light, the frequency is the reciprocal of the wavelength."""
+        """Return a copy at this frequency. A config with `wavelength` gets 1/frequency there."""
         if "wavelength" in self.fields:
             return self.with_keys({"wavelength": 1 / frequency})
         return self.with_keys({"frequency": frequency})
 
     def problem(self, known: Posed | None = None) -> Any:
-        """`known` is this problem under other settings."""
+        """Check the config, read its files, and return its `Problem`, `Box` or `Transient`.
+
+        `known` is this same problem under other fit settings, if there is one. Its messages are
+        reused, and so is a waveguide's spectrum.
+        """
         root = Node(None, self.root.source)
         context = Context(root, dict(self.fields), self._folder, self._loaded, known=known)
         for key, value in DEFAULTS.items():
             context.default(key, value)
-        context.convention = _convention(context.fields["time_convention"])
+        context.convention = _read_convention(context.fields["time_convention"])
         context.allowed = read_allowances(context.fields.get("allow"))
         kind = kind_of_config(self.fields)
         if "n" not in context.fields:
             context.default("tol", kind.default_tol)
         if "time" not in self.fields:
-            context.refuse(
-                ("solver",), "names a solver that steps in time. Add `time`, or remove it."
-            )
-            context.refuse(("equation",), "names an equation in time. Add `time`, or remove it.")
+            context.refuse(("solver",), "names a time-domain solver. Add `time`, or remove it.")
+            context.refuse(("equation",), "names a time-domain equation. Add `time`, or remove it.")
             if "box" not in self.fields:
                 context.refuse(("stencil",), "is for a `box`. Add one, or remove it.")
         return replace(
             kind.read(context),
             time_convention=context.convention,
-            config=_resolved(context.fields, kind.idle_keys),
+            config=_resolved_yaml(context.fields, kind.idle_keys),
             name=root.source,
             notes=known.notes if known else tuple(map(one_line, context.notes)),
             warnings=known.warnings if known else tuple(map(one_line, context.warnings)),
@@ -107,7 +119,7 @@ class Config:
 
 
 def is_hdf5(path: Path) -> bool:
-    """Whether this is a plain file that starts as a result file does."""
+    """Return whether `path` is a regular file that starts with HDF5's signature."""
     with suppress(OSError, ValueError):
         if path.is_file():
             with path.open("rb") as stream:
@@ -115,17 +127,27 @@ def is_hdf5(path: Path) -> bool:
     return False
 
 
-def _resolved(fields: dict[str, Node], idle: tuple[str, ...]) -> str:
+def _resolved_yaml(fields: dict[str, Node], idle: tuple[str, ...]) -> str:
+    """Return the config as YAML, with its values as they were parsed, and no `idle` keys."""
     return dump_yaml({k: fields[k].plain() for k in KEYS if k in fields and k not in idle})
 
 
 def config_of(source: ConfigLike) -> Config:
+    """Return the `Config` for a file name, a dict or a problem.
+
+    A problem that came from a result file has its stored YAML parsed again.
+    """
     if isinstance(source, Posed):
         return source.origin or Config(parse_yaml(source.config, source.name))
     return Config(source)
 
 
 def load_problem(source: ConfigLike, overrides: Mapping[str, Any]) -> Any:
+    """Return the checked problem for a config or a problem, with `overrides` replacing keys.
+
+    An override of None is ignored. If `source` is a problem and only the fit's settings change, its
+    costly parts are reused; with no change it is returned itself.
+    """
     overrides = {key: value for key, value in overrides.items() if value is not None}
     known = source if isinstance(source, Posed) and set(overrides) <= set(SETTINGS_KEYS) else None
     if known and not overrides:
@@ -133,7 +155,8 @@ def load_problem(source: ConfigLike, overrides: Mapping[str, Any]) -> Any:
     return config_of(source).with_keys(overrides).problem(known)
 
 
-def _convention(node: Node) -> str:
+def _read_convention(node: Node) -> str:
+    """Return "exp(+iwt)" or "exp(-iwt)", from any usual spelling, such as "exp(-j*omega*t)"."""
     word = re.sub(r"[\s*]", "", node.text().lower()).replace("omega", "w")
     word = word.translate(str.maketrans("ωj−–", "wi--")).replace("(i", "(+i")
     if word not in CONVENTIONS:

@@ -1,4 +1,4 @@
-"""A stored result, held to a tolerance on another problem."""
+"""Whether an existing result meets a tolerance on another problem."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -14,6 +14,8 @@ LARGEST_ERROR = 1e300  # JSON has no infinity
 
 @dataclass(frozen=True)
 class Verdict:
+    """The errors that `check` measured, whether they meet `tol`, and a sentence that says so."""
+
     checked: Checked
     tol: float | None
     status: str  # "ok", "not_reached", or "not_judged" where there is no tol
@@ -21,13 +23,19 @@ class Verdict:
 
 
 def judge(result: Any, problem: Posed) -> Verdict:
+    """Measure `result` on `problem`, and decide whether it meets `tol` there.
+
+    The tolerance is the problem's, or else the one that the result was fitted for. With neither,
+    the status is "not_judged".
+    """
     checked = kind_of(problem).check(as_result_for(problem, result), problem)
     notes, tol = list(problem.notes), problem.settings.tol
     fitted_under = result.problem.time_convention if result.problem else problem.time_convention
     if kind_of(result).grids(result) and fitted_under != problem.time_convention:
         notes.append(f"The grid is under {fitted_under}; it was conjugated for this config.")
     notes += checked.notes
-    if tol is None and result.problem and (tol := result.problem.settings.tol):
+    if tol is None and result.problem and result.problem.settings.tol:
+        tol = result.problem.settings.tol
         notes.append("The config gives no tol, so the grid is held to the one it was fitted for.")
     if tol is None:
         status = "not_judged"
@@ -74,5 +82,5 @@ class Errors(dict[str, float]):
         self.status, self.notes, self.warnings = status, notes, warnings
 
     def __repr__(self) -> str:
-        said = f"status={self.status!r}, notes={self.notes}, warnings={self.warnings}"
-        return f"Errors({dict(self)}, {said})"
+        details = f"status={self.status!r}, notes={self.notes}, warnings={self.warnings}"
+        return f"Errors({dict(self)}, {details})"

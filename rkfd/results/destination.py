@@ -28,7 +28,11 @@ _OTHER_SUFFIXES = {
 
 
 class Destination:
-    """The path of a result file. Making one refuses a path that no result may be written to."""
+    """The path of a result file, which guards what the file already holds.
+
+    The constructor raises `InputError` if no result may be written there. `force` allows anything
+    to be replaced.
+    """
 
     def __init__(self, path: Path, force: bool) -> None:
         if path.suffix.lower() in _OTHER_SUFFIXES and not force:
@@ -37,12 +41,12 @@ class Destination:
                 "name that ends in .h5; `rkfd grid` exports it, and `rkfd plot` draws it."
             )
         self.path, self.force = path, force
-        self._stamp: tuple[int, ...] | None = None
+        self._stamp: tuple[int, ...] | None = None  # the file's inode, size and time when read
         self._earlier: Any = None
         self._check_path()
 
     def earlier(self) -> Any:
-        """The result or `Sweep` that the file holds now, or None if it holds neither.
+        """Return the result or `Sweep` that the file holds now, or None if it holds neither.
 
         The file is read again only if it has changed, as it may during a long fit. Without
         `force`, a file that holds anything else as well is refused.
@@ -57,7 +61,10 @@ class Destination:
         return self._earlier
 
     def check(self, sweep: Sweep | None = None) -> None:
-        """Refuse if writing this sweep, or else a single result, would lose part of a sweep."""
+        """Raise `InputError` if the file holds a sweep, and writing would lose any of it.
+
+        `sweep` is what is to be written, or None for a single result.
+        """
         earlier = None if self.force else self.earlier()
         if not isinstance(earlier, Sweep):
             return
@@ -68,10 +75,11 @@ class Destination:
             )
 
     def write(self, content: Any, first: Posed | None = None) -> str | None:
-        """Write a result or a `Sweep`, whose first problem is `first`.
+        """Write a result or a `Sweep`, and return a message for the user, or None.
 
-        If that misses `tol` and the file holds a result that met its own, the earlier one is kept
-        under another name. The sentence that says so is returned.
+        `first` is the problem at a sweep's first frequency. If `content` misses `tol` and the file
+        holds a single result that met its own, that result is kept under another name, which the
+        message gives.
         """
         self.check(content if isinstance(content, Sweep) else None)
         earlier = None if self.force else self.earlier()
@@ -88,6 +96,11 @@ class Destination:
         check_output(self.path, self.force, is_result_file, "an rkfd result")
 
     def _read(self) -> Any:
+        """Return the file's result or `Sweep`, or raise `InputError` if it must not be replaced.
+
+        That is a file that cannot be read, or has data that rkfd did not write. With `force`
+        nothing is raised, and an unreadable file gives None.
+        """
         try:
             content = read_file(self.path)
         except InputError:
@@ -106,17 +119,19 @@ class Destination:
         return content
 
     def _unused_name(self) -> Path:
+        """Return the first free name for a backup: NAME.previous.h5, NAME.previous-2.h5, ..."""
         labels = ("previous" if number == 1 else f"previous-{number}" for number in count(1))
         names = (self.path.with_suffix(f".{label}{self.path.suffix}") for label in labels)
         return next(name for name in names if not name.exists())
 
 
 def _holds_all_of(sweep: Sweep, earlier: Sweep) -> bool:
-    """Whether `sweep` has a result for each fitted problem of `earlier`, and none that is worse."""
+    """Return whether `sweep` has a result for each fitted problem of `earlier`, none worse."""
     statuses = _statuses(sweep)
     return all(statuses.get(key) in ("ok", status) for key, status in _statuses(earlier).items())
 
 
 def _statuses(sweep: Sweep) -> dict[str, str]:
+    """Return the status of each result of a sweep, by the fingerprint of its problem."""
     fitted = (result for result in sweep.results if result)
     return {fingerprint(result.problem): result.status for result in fitted if result.problem}

@@ -15,11 +15,14 @@ from rkfd.results.sweep_result import Sweep
 
 
 def export(content: Any, kind: str) -> bytes:
-    """`kind` is csv, json, mat or npz."""
+    """Return the bytes of a file that holds the grids or PMLs of a result or a `Sweep`.
+
+    `kind` is the file format: "csv", "json", "mat" or "npz".
+    """
     if kind == "json":
         return (json.dumps(grid_document(content), indent=2, allow_nan=False) + "\n").encode()
     if kind == "csv":
-        return as_csv(*_table(content))
+        return as_csv(*_csv_table(content))
     buffer = io.BytesIO()
     if kind == "npz":
         np.savez(buffer, **_npz_entries(content))
@@ -31,7 +34,11 @@ def export(content: Any, kind: str) -> bytes:
 
 
 def grid_document(content: Any) -> Tree:
-    """For JSON, where a complex number is a pair [real, imaginary], and an infinite step null."""
+    """Return the grids or PMLs of a result or a `Sweep`, in types that JSON can hold.
+
+    A complex number becomes [real, imaginary], and an infinite step None. A sweep gives {"results":
+    [...]}, without its failed frequencies.
+    """
 
     def plain(value: Any) -> Any:
         if isinstance(value, dict):
@@ -46,7 +53,12 @@ def grid_document(content: Any) -> Tree:
         return value
 
     if isinstance(content, Sweep):
-        return {"results": [{"frequency": at} | grid_document(r) for at, r in _fitted(content)]}
+        return {
+            "results": [
+                {"frequency": frequency} | grid_document(r)
+                for frequency, r in _fitted_results(content)
+            ]
+        }
     return plain(_tree(content))
 
 
@@ -56,24 +68,35 @@ def as_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> bytes:
     return text.getvalue().encode()
 
 
-def _fitted(sweep: Sweep) -> list[tuple[float, Any]]:
+def _fitted_results(sweep: Sweep) -> list[tuple[float, Any]]:
+    """Return (frequency, result) for each frequency of a sweep whose fit did not fail."""
     pairs = zip(sweep.frequencies.tolist(), sweep.results, strict=True)
     return [(frequency, result) for frequency, result in pairs if result]
 
 
 def _tree(result: Any) -> Tree:
+    """Return the nested dict of scalars and arrays that is exported for one result."""
     return kind_of(result).report.tree(result)
 
 
-def _table(content: Any) -> Rows:
+def _csv_table(content: Any) -> Rows:
+    """Return the CSV header and rows of a result. A `Sweep` gets a first column, `frequency`."""
     if not isinstance(content, Sweep):
         return kind_of(content).report.rows(content)
-    tables = [(at, _table(result)) for at, result in _fitted(content)]
+    tables = [(frequency, _csv_table(result)) for frequency, result in _fitted_results(content)]
     header = tables[0][1][0] if tables else []
-    return ["frequency", *header], [[at, *row] for at, (_, rows) in tables for row in rows]
+    return ["frequency", *header], [
+        [frequency, *row] for frequency, (_, rows) in tables for row in rows
+    ]
 
 
 def _npz_entries(content: Any) -> Tree:
+    """Return the arrays of the .npz export of a result or a `Sweep`, by flat names.
+
+    Nested names are joined, as in `top_primal`. In a sweep each ends with an index into
+    `frequencies`, as in `primal_0`.
+    """
+
     def flat(tree: Tree) -> Tree:
         entries = {key: value for key, value in tree.items() if not isinstance(value, dict)}
         parts = {key: tree[key] for key in ("half", "node") if key in tree}
@@ -83,13 +106,18 @@ def _npz_entries(content: Any) -> Tree:
 
     if not isinstance(content, Sweep):
         return flat(_tree(content))
-    entries: Tree = {"frequencies": [at for at, _ in _fitted(content)]}
-    for index, (_, result) in enumerate(_fitted(content)):
+    entries: Tree = {"frequencies": [frequency for frequency, _ in _fitted_results(content)]}
+    for index, (_, result) in enumerate(_fitted_results(content)):
         entries |= {f"{name}_{index}": value for name, value in _npz_entries(result).items()}
     return entries
 
 
 def _mat_entries(content: Any) -> Tree:
+    """Return the variables of the .mat export of a result or a `Sweep`, with ints as doubles.
+
+    A sweep has `frequencies` and a cell array `results`.
+    """
+
     def doubles(value: Any) -> Any:  # MATLAB's arithmetic on integer types rounds
         if isinstance(value, dict):
             return {key: doubles(item) for key, item in value.items()}
@@ -99,5 +127,8 @@ def _mat_entries(content: Any) -> Tree:
 
     if not isinstance(content, Sweep):
         return doubles(_tree(content))
-    results = np.array([_mat_entries(result) for _, result in _fitted(content)], object)
-    return {"frequencies": np.array([at for at, _ in _fitted(content)]), "results": results}
+    results = np.array([_mat_entries(result) for _, result in _fitted_results(content)], object)
+    return {
+        "frequencies": np.array([frequency for frequency, _ in _fitted_results(content)]),
+        "results": results,
+    }

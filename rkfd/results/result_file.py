@@ -17,26 +17,43 @@ from rkfd.problems.stored import FORMAT_VERSION, digest, settings_entries, stora
 from rkfd.results.sweep_result import Sweep
 from rkfd.version import __version__
 
-_DAMAGE = (OSError, RuntimeError, KeyError, ValueError, TypeError, AttributeError, OverflowError)
+_DAMAGED_FILE_ERRORS = (
+    OSError,
+    RuntimeError,
+    KeyError,
+    ValueError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+)
 
 
 def write_file(content: Any, path: Path, first: Posed | None = None) -> None:
-    """Write a result or a `Sweep`, over whatever is there. `first` is a sweep's first problem."""
+    """Write a result or a `Sweep` as HDF5, over whatever is at `path`.
+
+    `first` is the problem whose config goes into a sweep's header. By default it is that of the
+    first result.
+    """
     # Built in memory: HDF5 does not recover from a write that fails on disk.
     buffer = io.BytesIO()
     with h5py.File(buffer, "w") as file:
-        _fill(file, content, first)
+        _write_content(file, content, first)
     with buffer.getbuffer() as data:
         write_whole(path, data)
 
 
 def status_of(content: Any) -> str:
-    """The status of a result. That of a `Sweep` is "ok" only if every frequency's is."""
+    """Return a result's status. A `Sweep` is "ok" if every frequency is, or "not_reached"."""
     results = content.results if isinstance(content, Sweep) else [content]
     return "ok" if all(result and result.status == "ok" for result in results) else "not_reached"
 
 
-def _fill(file: Any, content: Any, first: Posed | None = None) -> None:
+def _write_content(file: Any, content: Any, first: Posed | None = None) -> None:
+    """Write a result or a `Sweep` into an open, empty HDF5 file.
+
+    A sweep has one group `results/INDEX` for each frequency, and the config of the problem `first`,
+    or else of its first result, in its header.
+    """
     if not isinstance(content, Sweep):
         kind_of(content).write(file, content, {})
         return
@@ -55,13 +72,18 @@ def _fill(file: Any, content: Any, first: Posed | None = None) -> None:
 
 
 def added_names(path: Path, content: Any) -> list[str]:
-    """The datasets, groups and attributes of a file that writing its `content` would not give."""
+    """Return the names of the data in a result file that rkfd did not write.
+
+    `content` is the result or `Sweep` that was read from `path`. It is written again in memory, and
+    any dataset, group or attribute that the copy lacks is named.
+    """
     with opened(path) as file, h5py.File(io.BytesIO(), "w") as copy:
-        _fill(copy, content)
+        _write_content(copy, content)
         return list(_names_not_in(file, copy))
 
 
 def _names_not_in(stored: Any, copy: Any) -> Iterator[str]:
+    """Yield the attributes and members of the HDF5 object `stored` that `copy` lacks."""
     for name in set(stored.attrs) - set(copy.attrs):
         yield f"the attribute {name} of {stored.name}"
     for name in stored if isinstance(stored, h5py.Group) else ():
@@ -75,12 +97,15 @@ def is_result_file(path: Path) -> bool:
     try:
         with opened(path) as file:
             return _text(file.attrs.get("format")) == "rkfd"
-    except _DAMAGE:
+    except _DAMAGED_FILE_ERRORS:
         return False
 
 
 def read_file(path: Path) -> Any:
-    """One result of any kind, or a `Sweep`."""
+    """Return the one result, of any kind, or the `Sweep` that an HDF5 result file holds.
+
+    Raises `InputError` if the file is absent, damaged, not rkfd's, or of a newer format.
+    """
     check_readable(path, 2**40)
     if not h5py.is_hdf5(path):
         raise InputError(
@@ -102,7 +127,7 @@ def read_file(path: Path) -> Any:
             return Sweep(frequencies, tuple(results), failures)
     except InputError:
         raise
-    except _DAMAGE as error:
+    except _DAMAGED_FILE_ERRORS as error:
         raise InputError(
             f"{path}: the file is cut off or damaged ({str(error).strip()[:100]}). "
             "Copy it again, or make it anew with `rkfd fit`."
@@ -110,7 +135,10 @@ def read_file(path: Path) -> Any:
 
 
 def fingerprint(problem: Posed) -> str:
-    """Equal for two problems only if the grids for one serve the other."""
+    """Return a hash of everything that decides a problem's result, its settings included.
+
+    A sweep reuses a stored result where the fingerprints are equal.
+    """
     entries = kind_of(problem).entries(problem) | settings_entries(problem.settings)
     return digest([problem.time_convention, *(x for pair in entries.items() for x in pair)])
 

@@ -27,8 +27,8 @@ class Sweep:
 
     Examples
     --------
-    >>> found = rkfd.sweep({"N": 50, "h": 10, "halfspace": {"velocity": 1500}}, [5, 10], "out.h5")
-    >>> len(found.results), found.failures
+    >>> sweep = rkfd.sweep({"N": 50, "h": 10, "halfspace": {"velocity": 1500}}, [5, 10], "out.h5")
+    >>> len(sweep.results), sweep.failures
     (2, {})
     """
 

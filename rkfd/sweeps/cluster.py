@@ -21,6 +21,12 @@ POLL_SECONDS = 0.5
 
 
 def run_on_dask(problems: Problems, address: str, warn: Callable[[str], None]) -> Outcomes:
+    """Fit `problems` on the Dask scheduler at `address`, and yield each as it finishes.
+
+    Each item is (index, outcome), where the outcome is a result or the message of a failure. `warn`
+    gets a message while the cluster has no worker. Losing the scheduler or all workers raises
+    `RkfdError`.
+    """
     try:
         import cloudpickle
         from distributed import Client, KilledWorker
@@ -33,6 +39,10 @@ def run_on_dask(problems: Problems, address: str, warn: Callable[[str], None]) -
     # A local function travels by value, and the problem as bytes. So the scheduler needs no rkfd,
     # and a worker without it can still answer.
     def fit_there(payload: bytes, wanted: str) -> tuple[str, bytes]:
+        """Fit a pickled problem on a worker, which must have the version `wanted` of rkfd.
+
+        Returns ("", the pickled outcome), or (what is wrong with the worker, b"").
+        """
         import pickle
 
         try:
@@ -55,7 +65,7 @@ def run_on_dask(problems: Problems, address: str, warn: Callable[[str], None]) -
             ) from None
         try:
             finished: queue.Queue[Any] = queue.Queue()
-            futures, watch = {}, _Watch(client, address, warn)
+            futures, watch = {}, _ClusterWatch(client, address, warn)
             for index, problem in problems.items():
                 payload = cloudpickle.dumps(for_sending(problem))
                 future = watch.ask(client.submit, fit_there, payload, __version__, pure=False)
@@ -70,28 +80,32 @@ def run_on_dask(problems: Problems, address: str, warn: Callable[[str], None]) -
                 elif future.status in ("pending", "lost"):  # its worker died before we fetched it
                     watch.pause()  # a lost future calls back at once, with or without a worker
                     future.add_done_callback(finished.put)
-                elif (answer := watch.fetch(future)) is None:
-                    finished.put(future)
-                elif answer[0]:
-                    raise RkfdError(
-                        f"a Dask worker {answer[0]}. Install rkfd {__version__} on every worker."
-                    )
                 else:
-                    yield futures.pop(future), pickle.loads(answer[1])
+                    answer = watch.fetch(future)
+                    if answer is None:
+                        finished.put(future)
+                        continue
+                    fault, pickled_outcome = answer
+                    if fault:
+                        raise RkfdError(
+                            f"a Dask worker {fault}. Install rkfd {__version__} on every worker."
+                        )
+                    yield futures.pop(future), pickle.loads(pickled_outcome)
         finally:
             with suppress(Exception):
                 client.close(timeout=CONNECT_SECONDS)
 
 
-class _Watch:
-    """Waits on a cluster for only as long as it can still answer."""
+class _ClusterWatch:
+    """Waits on a Dask client, and raises `RkfdError` once its scheduler or workers are gone."""
 
     def __init__(self, client: Any, address: str, warn: Callable[[str], None]) -> None:
         self.client, self.address, self.warn = client, address, warn
-        self.patience = FIRST_WORKER_SECONDS
+        self.patience = FIRST_WORKER_SECONDS  # how long the cluster may be without a worker
         self.idle_since: float | None = None
 
     def ask(self, request: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+        """Return `request(*arguments, **options)`, and treat any failure as a lost scheduler."""
         try:
             if self.client.status == "running":
                 return request(*arguments, **options)
@@ -100,6 +114,7 @@ class _Watch:
         raise RkfdError(f"the Dask scheduler at {self.address} was lost. Start it again.")
 
     def wait_for(self, finished: "queue.Queue[Any]") -> Any:
+        """Return the next future from the queue, checking meanwhile that there are workers."""
         while True:
             with suppress(queue.Empty):
                 future = finished.get(timeout=POLL_SECONDS)
@@ -112,7 +127,7 @@ class _Watch:
         self._check_workers()
 
     def fetch(self, future: Any) -> tuple[str, bytes] | None:
-        """None if the answer is not to be had just now."""
+        """Return a finished future's value, which `fit_there` made, or None if that times out."""
 
         def result() -> tuple[str, bytes] | None:
             with suppress(TimeoutError, asyncio.TimeoutError):
@@ -125,6 +140,7 @@ class _Watch:
         return answer
 
     def _check_workers(self) -> None:
+        """Warn if the cluster has no worker, and raise once that has lasted `patience` seconds."""
         if self.ask(self.client.sync, self.client.scheduler.ncores, callback_timeout=60):
             self.patience, self.idle_since = LOST_WORKER_SECONDS, None
         elif self.idle_since is None:
@@ -142,7 +158,10 @@ class _Watch:
 
 @contextmanager
 def _quiet_logs() -> Iterator[None]:
-    """Dask logs a traceback for each task that a lost connection cancels."""
+    """Silence the loggers of Dask, Tornado and asyncio inside the `with` block.
+
+    Dask logs a traceback for each task that a lost connection cancels.
+    """
     loggers = [
         logging.getLogger(name)
         for name in list(logging.root.manager.loggerDict)

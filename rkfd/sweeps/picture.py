@@ -12,6 +12,7 @@ FREQUENCY = "frequency (cycles per unit of time)"
 
 
 def sweep_figure(sweep: Sweep) -> Figure:
+    """Draw a sweep's grid sizes and errors against frequency, in two panels."""
     figure, (sizes, errors) = new_figure(2, size=(5.6, 4.3))
     counts = [result.n if result else math.nan for result in sweep.results]
     sizes.plot(sweep.frequencies, counts, "o-", color=BLUE, markersize=4)
@@ -25,7 +26,8 @@ def sweep_figure(sweep: Sweep) -> Figure:
         values = [(result and result.errors[name]) or math.nan for result in sweep.results]
         errors.plot(sweep.frequencies, values, style, color=colour, markersize=4, label=name)
     problem = next((result.problem for result in sweep.results if result), None)
-    if problem and (tol := problem.settings.tol):
+    tol = problem.settings.tol if problem else None
+    if tol:
         errors.axhline(tol, color="black", linestyle="--", linewidth=1, label=f"tol = {tol:g}")
     if any(sweep.results):
         errors.set_yscale("log")

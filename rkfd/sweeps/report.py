@@ -10,6 +10,7 @@ SWEEP_HEADINGS = ("index", "frequency", "n", "worst_mode", "l2", "reflection", "
 
 
 def sweep_documents(sweep: Sweep) -> list[dict[str, Any]]:
+    """Return a JSON object for each frequency: that of its fit, or the cause of its failure."""
     failed = {i: {"status": "failed", "error": cause} for i, cause in sweep.failures.items()}
     return [
         {"frequency": float(sweep.frequencies[i])}
@@ -19,6 +20,7 @@ def sweep_documents(sweep: Sweep) -> list[dict[str, Any]]:
 
 
 def sweep_table(sweep: Sweep) -> Listing:
+    """Return the table of a sweep: the size, the errors and the status at each frequency."""
     rows = [
         [
             str(index),

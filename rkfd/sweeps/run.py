@@ -21,12 +21,14 @@ from rkfd.sweeps.workers import Outcome, Refused, available_cores, run_locally
 from rkfd.transverse.spectrum import nearest
 from rkfd.version import __version__
 
-Counter = Callable[[int, int], None]  # how many are done, and of how many
+ProgressCounter = Callable[[int, int], None]  # how many are done, and of how many
 SAME_FREQUENCY = 1e-12  # relative: 0.3 in a list is the 0.30000000000000004 of a range
 
 
-class Swept(NamedTuple):
-    asked: Sweep  # the frequencies of this run, in their order
+class SweepRun(NamedTuple):
+    """The two views of a finished sweep."""
+
+    requested: Sweep  # the frequencies of this run, in their order
     whole: Sweep  # the file: those, and the ones that it held before
 
 
@@ -37,22 +39,30 @@ def run_sweep(
     jobs: int | None,
     scheduler: str | None,
     force: bool,
-    count: Counter = lambda done, total: None,
+    count: ProgressCounter = lambda done, total: None,
     warn: Callable[[str], None] = lambda message: None,
     may_fork: bool = False,
-) -> Swept:
-    """Fit the frequencies that `path` and its folder of parts lack, and write the whole file."""
+) -> SweepRun:
+    """Fit `config` at each frequency that has no reusable result, and write the sweep's file.
+
+    The fits run in `jobs` local processes (None for one per core), or on the Dask `scheduler`. Each
+    result is saved in `parts_folder(path)` as it arrives, so that an interrupted run resumes. Other
+    frequencies that `path` holds are kept, and `force` replaces a file of another problem.
+
+    `count(done, total)` reports progress, and `warn` gets messages for the user. `may_fork` lets
+    local workers be forked, which is safe only in rkfd's own command.
+    """
     if jobs is not None and (scheduler or jobs < 1):
         raise InputError("give --jobs as 1 or more, or --scheduler, but not both.")
     destination = Destination(path, force)
     earlier = destination.earlier()
-    values = _as_stored(_checked(frequencies), earlier)
-    problems = _problems(config, values)
+    values = _snapped_to_stored(_checked_frequencies(frequencies), earlier)
+    problems = _pose_problems(config, values)
     keys = [fingerprint(problem) for problem in problems]
     known_keys = dict(zip(values.tolist(), keys, strict=True))
     stored = _stored_outcomes(destination, config, known_keys)
     folder = parts_folder(path)
-    reusable = _reusable(earlier, folder, keys, problems[0].settings.verify)
+    reusable = _reusable_results(earlier, folder, keys, problems[0].settings.verify)
     outcomes: dict[int, Outcome] = {
         index: replace(reusable[key], problem=problems[index])
         for index, key in enumerate(keys)
@@ -73,7 +83,7 @@ def run_sweep(
             for index, outcome in fits:
                 if not isinstance(outcome, str):
                     outcome = replace(outcome, problem=problems[index])
-                    _keep(outcome, folder / f"{keys[index]}.h5")
+                    _save_part(outcome, folder / f"{keys[index]}.h5")
                 outcomes[index] = outcome
                 count(len(outcomes), len(problems))
     except RkfdError as error:
@@ -90,32 +100,39 @@ def run_sweep(
         (frequency, max(outcomes[index], stored.get(frequency, ""), key=_quality))
         for index, frequency in enumerate(values.tolist())
     ]
-    asked = whole = _as_sweep(pairs, reused)
+    requested = whole = _as_sweep(pairs, reused)
     if stored.keys() - known_keys.keys():
         whole = _as_sweep(sorted((stored | dict(pairs)).items()), reused)
     message = destination.write(whole, problems[0])
-    _clear(folder, keys)
+    _remove_parts(folder, keys)
     if message:
         warn(message)
-    return Swept(asked, whole)
+    return SweepRun(requested, whole)
 
 
 def _quality(outcome: Outcome) -> int:
-    """A result that meets `tol` ranks above one that misses it, and that above a failure."""
+    """Rank an outcome: 2 if it meets `tol`, 1 if it misses it, and 0 for a failure's message."""
     if isinstance(outcome, str):
         return 0
     return 2 if outcome.status == "ok" else 1
 
 
 def _as_sweep(pairs: list[tuple[float, Outcome]], reused: int) -> Sweep:
+    """Return the `Sweep` of (frequency, outcome) pairs, where a string outcome is a failure.
+
+    `reused` counts the results that came from an earlier run.
+    """
     frequencies, outcomes = zip(*pairs, strict=True)
     results = tuple(None if isinstance(outcome, str) else outcome for outcome in outcomes)
     failures = {i: str(outcome) for i, outcome in enumerate(outcomes) if results[i] is None}
     return Sweep(np.array(frequencies), results, failures, reused)
 
 
-def _as_stored(frequencies: Array, earlier: Any) -> Array:
-    """The frequencies, each replaced by the file's own where the two differ only by rounding."""
+def _snapped_to_stored(frequencies: Array, earlier: Any) -> Array:
+    """Return `frequencies`, each replaced by a stored one that differs only by rounding.
+
+    `earlier` is what the output file holds. Unless that is a `Sweep`, nothing changes.
+    """
     if not isinstance(earlier, Sweep):
         return frequencies
     stored = np.sort(earlier.frequencies)
@@ -126,10 +143,10 @@ def _as_stored(frequencies: Array, earlier: Any) -> Array:
 def _stored_outcomes(
     destination: Destination, config: Config, known_keys: dict[float, str]
 ) -> dict[float, Outcome]:
-    """By frequency, what the file holds of this config's sweep.
+    """Return, by frequency, the results and failures that the output file has for `config`.
 
-    A sweep of another problem is refused, or with `force` left out. `known_keys` has the
-    fingerprints of the problems that are posed already.
+    If the file holds a sweep of another problem, that raises `InputError`, or with `force` gives an
+    empty dict. `known_keys` has the fingerprints that are already computed, by frequency.
     """
     earlier = destination.earlier()
     if not isinstance(earlier, Sweep):
@@ -138,7 +155,7 @@ def _stored_outcomes(
     for index, frequency in enumerate(earlier.frequencies.tolist()):
         result = earlier.results[index]
         if result and result.problem:
-            key = known_keys.get(frequency) or _key_at(config, frequency)
+            key = known_keys.get(frequency) or _fingerprint_at(config, frequency)
             if key != fingerprint(result.problem):
                 if destination.force:
                     return {}
@@ -150,19 +167,24 @@ def _stored_outcomes(
     return outcomes
 
 
-def _key_at(config: Config, frequency: float) -> str | None:
+def _fingerprint_at(config: Config, frequency: float) -> str | None:
+    """Return the fingerprint of `config` at this frequency, or None if it is invalid there."""
     try:
         return fingerprint(config.at_frequency(frequency).problem())
     except InputError:
         return None
 
 
-def _problems(config: Config, frequencies: Array) -> list[Any]:
+def _pose_problems(config: Config, frequencies: Array) -> list[Any]:
+    """Return the checked problem of `config` at each frequency.
+
+    Raises `InputError` if the config does not depend on frequency, or the sweep is too large.
+    """
     if "k_inf" in config.fields and not {"frequency", "wavelength"} & set(config.fields):
         config.fields["k_inf"].fail(
             "a sweep varies the frequency, so it needs velocities or indices. Give `halfspace: "
             "{velocity: ...}`, a profile, `operator.weight`, or "
-            " `wavelength` with `halfspace: {index: ...}`."
+            "`wavelength` with `halfspace: {index: ...}`."
         )
     first, *rest = (config.at_frequency(value) for value in frequencies.tolist())
     problem = first.problem()
@@ -177,10 +199,12 @@ def _problems(config: Config, frequencies: Array) -> list[Any]:
 
 
 def parts_folder(path: Path) -> Path:
+    """Return the folder where a sweep into `path` saves each result until all are done."""
     return path.with_name(path.name + ".parts")
 
 
-def _checked(frequencies: ArrayLike) -> Array:
+def _checked_frequencies(frequencies: ArrayLike) -> Array:
+    """Return the frequencies as a 1-D array of positive floats, or raise `InputError`."""
     values = np.atleast_1d(frequencies)
     usable = (
         values.ndim == 1 and values.dtype.kind in "iuf" and 1 <= len(values) <= limits.FREQUENCIES
@@ -190,8 +214,15 @@ def _checked(frequencies: ArrayLike) -> Array:
     return values.astype(float)
 
 
-def _reusable(earlier: Any, folder: Path, keys: list[str], verify: bool | None) -> dict[str, Any]:
-    """By fingerprint, the results of an interrupted run and of the file that need no new fit."""
+def _reusable_results(
+    earlier: Any, folder: Path, keys: list[str], verify: bool | None
+) -> dict[str, Any]:
+    """Return, by fingerprint, the existing results that need no new fit.
+
+    They come from `earlier`, which is what the output file holds (a result, a `Sweep` or None), and
+    from the parts that an interrupted run left in `folder` for the fingerprints `keys`. `verify` is
+    the config's setting.
+    """
     results = list(earlier.results) if isinstance(earlier, Sweep) else [earlier]
     for key in set(keys):
         with suppress(InputError):  # absent or damaged: fit it again
@@ -199,19 +230,24 @@ def _reusable(earlier: Any, folder: Path, keys: list[str], verify: bool | None) 
     return {
         fingerprint(result.problem): result
         for result in results
-        if result and result.problem and _is_final(result, verify)
+        if result and result.problem and _is_reusable(result, verify)
     }
 
 
-def _is_final(result: Any, verify: bool | None) -> bool:
-    """Another version's grid may have a fault that this one has mended."""
+def _is_reusable(result: Any, verify: bool | None) -> bool:
+    """Return whether a stored result can stand in for a new fit of the same problem.
+
+    It cannot if `verify` asks for a field error that it lacks, or if its search was ended early.
+    Nor can it if another version of rkfd fitted it, which may have had a fault that is now mended.
+    """
     if verify and "field" not in result.errors:
         return False
     details = [grid.details for grid in kind_of(result).grids(result)]
     return all(d.version == __version__ and not d.stopped for d in details)
 
 
-def _keep(result: Any, file: Path) -> None:
+def _save_part(result: Any, file: Path) -> None:
+    """Write one finished result into the folder of parts, making the folder if need be."""
     try:
         file.parent.mkdir(exist_ok=True)
     except OSError as error:
@@ -224,8 +260,11 @@ def _keep(result: Any, file: Path) -> None:
             file.parent.rmdir()  # only if it is still empty
 
 
-def _clear(folder: Path, keys: list[str]) -> None:
-    """Remove this sweep's parts. Those of another, interrupted one stay for it to resume from."""
+def _remove_parts(folder: Path, keys: list[str]) -> None:
+    """Delete the parts with the fingerprints `keys`, and then `folder` if it is empty.
+
+    Temporary files go too. The parts of another, interrupted sweep stay for it to resume from.
+    """
     for file in [*(folder / f"{key}.h5" for key in keys), *folder.glob(".*.tmp")]:
         with suppress(OSError):
             file.unlink()

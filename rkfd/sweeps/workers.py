@@ -26,7 +26,7 @@ Outcome = Any  # a result, or the message of a failure
 Problems = dict[int, Posed]
 Outcomes = Generator[tuple[int, Outcome], None, None]
 
-ATTEMPTS = 3
+ATTEMPTS = 3  # at a problem whose worker died
 WATCH_SECONDS = 0.2  # between a worker's looks at its parent
 DIED = "the worker process died each time. It may have run out of memory; --jobs 1 shows more."
 
@@ -36,7 +36,11 @@ class Refused(str):
 
 
 def fit_one(problem: Posed) -> Outcome:
-    """The caller has the problem already, so only the result goes back, with its poles."""
+    """Fit one problem of a sweep, and return its result, or the message of its failure.
+
+    The result's `problem` is None, since the caller has it already and it may be large. Its poles
+    and residues are computed here, so that this too runs in parallel.
+    """
     try:
         with single_thread():  # the workers are the parallelism
             kind = kind_of(problem)
@@ -51,7 +55,10 @@ def fit_one(problem: Posed) -> Outcome:
 
 
 def for_sending(problem: Posed) -> Posed:
-    """Without the config's files. Its parts are copies, so that what they cache is freed."""
+    """Return a light copy of a problem for a worker, without the config and its loaded files.
+
+    Its dataclass members are shallow copies, so that what a fit caches on them is freed afterwards.
+    """
     parts: Tree = {k: copy.copy(part) for k, part in vars(problem).items() if is_dataclass(part)}
     return replace(problem, origin=None, **parts)
 
@@ -63,7 +70,12 @@ def available_cores() -> int:
 
 
 def run_locally(problems: Problems, jobs: int, may_fork: bool = False) -> Outcomes:
-    """A forked worker need not import anything, but only our own command is safe to fork."""
+    """Fit `problems` in up to `jobs` processes, and yield (index, outcome) as each finishes.
+
+    An outcome is a result, or the message of a failure. One job or one problem runs in this
+    process. `may_fork` lets workers be forked on Linux, which saves their imports, but is safe only
+    in rkfd's own command.
+    """
     if jobs == 1 or len(problems) < 2:
         yield from ((index, fit_one(problem)) for index, problem in problems.items())
         return
@@ -84,7 +96,11 @@ def run_locally(problems: Problems, jobs: int, may_fork: bool = False) -> Outcom
 def _run_pool(
     problems: Problems, waiting: deque[int], jobs: int, forks: bool = False
 ) -> Generator[tuple[int, Outcome], None, list[int]]:
-    """Work through `waiting`. If a worker dies, stop and return what was under way."""
+    """Take indices from `waiting`, fit them in one pool, and yield (index, outcome) for each.
+
+    If a worker dies, the generator stops and returns the indices that were submitted and not
+    finished. Otherwise it returns an empty list. With `forks`, the `jobs` workers are forked.
+    """
     # loky's workers do not import the caller's script, and can be sent the functions in it.
     from loky import ProcessPoolExecutor
 
@@ -100,7 +116,8 @@ def _run_pool(
                     future = pool.submit(fit_one, for_sending(problems[waiting[0]]))
                     running[future] = waiting.popleft()
                 for future in wait(running, return_when=FIRST_COMPLETED).done:
-                    if isinstance(error := future.exception(), BrokenExecutor):
+                    error = future.exception()
+                    if isinstance(error, BrokenExecutor):
                         raise error
                     cause = f"it could not be sent to a worker ({error}). Use one job."
                     yield running.pop(future), cause if error else future.result()
@@ -110,7 +127,11 @@ def _run_pool(
 
 
 def _start_worker(parent: int) -> None:
-    """A worker leaves Ctrl-C to its parent, and ends if the parent is killed."""
+    """Set a worker process to ignore Ctrl-C, and to exit if its parent is killed.
+
+    `parent` is the parent's process id. Windows does not show the parent's end, so there the worker
+    stays.
+    """
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 

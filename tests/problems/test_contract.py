@@ -12,7 +12,7 @@ import scipy.io
 
 import rkfd
 from rkfd.cli.main import main
-from rkfd.problems.kinds import MARKS, kind_of
+from rkfd.problems.kinds import MARKER_KEYS, kind_of
 
 VELOCITY = (1500 + 40.0 * np.arange(10)[:, None] + np.zeros(14)).tolist()
 CONFIGS = {
@@ -53,7 +53,7 @@ def fitted(request):
 
 
 def test_every_kind_is_here():
-    assert {kind_of(rkfd.load_config(config)).name for config in CONFIGS.values()} == set(MARKS)
+    assert {kind_of(rkfd.load_config(config)).name for config in CONFIGS.values()} == set(MARKER_KEYS)
 
 
 def test_it_is_saved_loaded_pickled_checked_and_solved(fitted):
