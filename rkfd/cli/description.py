@@ -3,13 +3,12 @@
 from pathlib import Path
 
 from rkfd.formats.hdf5 import opened
-from rkfd.problems.kinds import kind_of
+from rkfd.problems.kinds import DESCRIPTIONS, kind_of
 from rkfd.problems.report import Report, Title, Tree, number, shell
 from rkfd.results.result_file import read_file, status_of
 from rkfd.results.sweep_result import Sweep
 from rkfd.sweeps.report import sweep_documents
 
-SUBJECTS = {"guide": "a waveguide", "box": "a box", "transient": "a box in the time domain"}
 CONFIG_LINES = 30  # a long list of layers is left to the JSON
 
 
@@ -36,7 +35,7 @@ def describe_file(path: Path) -> tuple[Report, Tree]:
         details: Tree = {"frequencies": frequencies.tolist(), "results": sweep_documents(content)}
     else:
         kind = kind_of(content)
-        title = f"the result for {SUBJECTS[kind.name]}"
+        title = f"the result for {DESCRIPTIONS[kind.name]}"
         facts["n"] = str(content.n)
         if kind.sides(content):
             facts["n"] = ", ".join(f"{name} {side.n}" for name, side in content.sides.items())

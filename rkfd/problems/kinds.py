@@ -10,6 +10,8 @@ from rkfd.problems.protocol import Kind, Posed
 AnyKind = Kind[Any, Any]
 # The name of each kind, and the top-level config key that marks a config as being of that kind.
 MARKER_KEYS = {"guide": None, "box": "box", "transient": "time"}
+# How a message refers to each kind.
+DESCRIPTIONS = {"guide": "a waveguide", "box": "a box", "transient": "a box in the time domain"}
 
 
 def kind_named(name: str) -> AnyKind:
@@ -57,7 +59,7 @@ def as_result_for(problem: Posed, result: Any) -> Any:
         return import_module("rkfd.problems.box.check").on_every_side(result, problem)
     if given != wanted:
         raise InputError(
-            f"{problem.name}: the result is a {given}'s, and this config a {wanted}'s. Give a "
-            "config like the one that it was fitted to."
+            f"{problem.name}: the result is for {DESCRIPTIONS[given]}, and this config is for "
+            f"{DESCRIPTIONS[wanted]}. Give a config like the one that it was fitted to."
         )
     return result

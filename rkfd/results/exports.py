@@ -36,11 +36,12 @@ def export(content: Any, kind: str) -> bytes:
 def grid_document(content: Any) -> Tree:
     """Return the grids or PMLs of a result or a `Sweep`, in types that JSON can hold.
 
-    A complex number becomes [real, imaginary], and an infinite step None. A sweep gives {"results":
-    [...]}, without its failed frequencies.
+    A complex number becomes [real, imaginary], and an infinite step None. A sweep gives a list
+    under the key "results", without its failed frequencies.
     """
 
     def plain(value: Any) -> Any:
+        """Return `value` with arrays as lists, and complex numbers as pairs or None."""
         if isinstance(value, dict):
             return {
                 key: item.tolist() if key == "scales" else plain(item)
@@ -98,6 +99,7 @@ def _npz_entries(content: Any) -> Tree:
     """
 
     def flat(tree: Tree) -> Tree:
+        """Merge a tree's sides, axes and errors into one dict, with prefixed names."""
         entries = {key: value for key, value in tree.items() if not isinstance(value, dict)}
         parts = {key: tree[key] for key in ("half", "node") if key in tree}
         for name, part in (tree.get("sides", {}) | tree.get("axes", {}) | parts).items():

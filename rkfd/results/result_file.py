@@ -144,6 +144,7 @@ def fingerprint(problem: Posed) -> str:
 
 
 def _check_format(file: Any, path: Path) -> None:
+    """Raise `InputError` unless an open HDF5 file is rkfd's, in a format that is known."""
     if _text(file.attrs.get("format")) != "rkfd":
         raise InputError(f"{path}: this HDF5 file is not an rkfd result. Make one with `rkfd fit`.")
     version = int(file.attrs["format_version"])
@@ -155,4 +156,5 @@ def _check_format(file: Any, path: Path) -> None:
 
 
 def _text(value: Any) -> str:
+    """Return an HDF5 attribute as a string, whether it was stored as text or as bytes."""
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)

@@ -123,6 +123,7 @@ class _ClusterWatch:
             self._check_workers()
 
     def pause(self) -> None:
+        """Sleep for one polling interval, and check that the cluster still has a worker."""
         time.sleep(POLL_SECONDS)
         self._check_workers()
 

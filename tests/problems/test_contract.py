@@ -53,7 +53,9 @@ def fitted(request):
 
 
 def test_every_kind_is_here():
-    assert {kind_of(rkfd.load_config(config)).name for config in CONFIGS.values()} == set(MARKER_KEYS)
+    assert {kind_of(rkfd.load_config(config)).name for config in CONFIGS.values()} == set(
+        MARKER_KEYS
+    )
 
 
 def test_it_is_saved_loaded_pickled_checked_and_solved(fitted):

@@ -1,1 +1,1 @@
-"""A model that is open on several sides, at one frequency."""
+"""The frequency-domain box: a 2-D or 3-D model with a grid on each of its open sides."""

@@ -11,11 +11,17 @@ from rkfd.media.model import Model
 from rkfd.media.stack import SAME_UNIT
 from rkfd.physics.domain import Below
 
-SLOWER_BELOW = 0.45  # a drop in speed that is likelier a step from ft/s to m/s
+MIN_SPEED_RATIO = 0.45  # a larger drop at the bottom is likelier a change from ft/s to m/s
 BELOW_KEYS = ("layers", "profile", "halfspace", "c", "c_j", "k_inf")
 
 
 def read_below(context: Context, model: Model, step: Node, bottom: Node, wall: str) -> Below | None:
+    """Read and check the layers and half-space under a box, or return None if it has none.
+
+    `step` is the node of the mesh step in z, `bottom` is the node to blame for an error about the
+    bottom side, and `wall` is that side's kind, which must be "open". The exterior is rescaled to
+    the density of the model's last row, or to its mean if it varies.
+    """
     given = context.given(*BELOW_KEYS)
     if not given:
         return None
@@ -27,17 +33,18 @@ def read_below(context: Context, model: Model, step: Node, bottom: Node, wall: s
     if not {"profile", "halfspace", "k_inf"} & set(given):
         node.fail("needs `halfspace` under it. Add one, as in `halfspace: {velocity: 4500}`.")
     stack, exterior = kinds.read_exterior(replace(context, fields=context.fields | {"h": step}))
-    ordinary = np.all(np.append(exterior.densities, stack.relative_density).real > 0)
-    if exterior.NAME not in ("flat", "walled") or not ordinary or not stack.k_inf:
+    has_positive_density = np.all(np.append(exterior.densities, stack.relative_density).real > 0)
+    if exterior.NAME not in ("flat", "walled") or not has_positive_density or not stack.k_inf:
         node.fail(
             "under a box there may be fluid or dielectric layers, over a half-space or a wall. "
-            "Solids, endless stacks and TM metals carry waves that the sides' grids do not."
+            "Elastic layers, endless stacks and TM metals carry waves that the sides' grids are "
+            "not fitted for."
         )
     if exterior.amplifier(stack.k_inf**2):
         node.fail("has gain, for which no outgoing field exists. Check `time_convention`.")
-    density, last = exterior.first_density * stack.density_unit, model.densities(-1).mean()
+    density, mean_density = exterior.first_density * stack.density_unit, model.densities(-1).mean()
     if not model.tm and stack.has_density != ("density" in model.arrays):
-        density = last.item()
+        density = mean_density.item()
         if stack.has_density and not stack.profile:
             node.fail(
                 "gives a `density`, and the box has none to compare it with. Add `box.density`, "
@@ -47,18 +54,19 @@ def read_below(context: Context, model: Model, step: Node, bottom: Node, wall: s
             "Only one of the box and the layers under it has a density, so density does not "
             "change at the bottom."
         )
-    if stack.profile and (unit := stack.profile.assumed_unit) and model.kind == "velocity":
+    if stack.profile and stack.profile.assumed_unit and model.kind == "velocity":
+        unit = stack.profile.assumed_unit
         upper = np.abs(model.scale / model.wave_numbers(-1)).mean()
         lower = np.interp(
             stack.profile.top, stack.profile.profile.depth, stack.profile.profile.velocity
         )
-        if unit not in ("m", "km") or lower < SLOWER_BELOW * upper:
+        if unit not in ("m", "km") or lower < MIN_SPEED_RATIO * upper:
             context.fields["profile"].fail(
                 f"it is in {unit}, and the box may not be: the speed goes from {upper:.4g} to "
                 f"{lower:.4g} at its bottom. Give the profile the box's unit of length, as in "
                 "`unit: m`."
             )
-    ratios = abs(density / last), abs(stack.k_inf / model.wave_numbers(-1).mean())
+    ratios = abs(density / mean_density), abs(stack.k_inf / model.wave_numbers(-1).mean())
     for name, ratio in zip(("densities", "velocities"), ratios, strict=True):
         if not 1 / SAME_UNIT < ratio < SAME_UNIT:
             context.refuse_unless_allowed(
@@ -69,10 +77,10 @@ def read_below(context: Context, model: Model, step: Node, bottom: Node, wall: s
             )
     # The bottom's grid then belongs to the last row's density, as every other side's does.
     row = model.densities(-1)
-    own = row.flat[0].item() if np.all(row == row.flat[0]) else last.item()
-    if np.any(row != own):
+    grid_density = row.flat[0].item() if np.all(row == row.flat[0]) else mean_density.item()
+    if np.any(row != grid_density):
         context.notes.append(
             "The density varies along the last row. If you assemble from the steps, give the "
-            f"bottom's grid the one density {own:.15g}, and not that of the nearest node."
+            f"bottom's grid the one density {grid_density:.15g}, and not that of the nearest node."
         )
-    return Below(replace(exterior, rescaling=own / density), stack.k_inf, own)
+    return Below(replace(exterior, rescaling=grid_density / density), stack.k_inf, grid_density)

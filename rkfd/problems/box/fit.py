@@ -4,10 +4,10 @@ import time
 from dataclasses import replace
 
 from rkfd.problems.box.field import (
-    FINER,
-    FINEST,
+    REFERENCE_TOL_RATIO,
+    SMALLEST_TOL,
     VECTOR_GAIN,
-    not_measured,
+    unmeasured_messages,
     why_missed,
     worst_field_error,
 )
@@ -17,15 +17,20 @@ from rkfd.problems.box.sides import fit_sides, largest_errors
 from rkfd.progress import Progress, quiet
 
 MARGIN = 0.7  # of tol: the probes find the worst source only nearly
-TIGHTENINGS = 4
+MAX_REFITS = 4
 
 
 def fit_box(box: Box, progress: Progress = quiet) -> BoxResult:
+    """Fit a grid to each open side, and measure the error of the field that they give.
+
+    While that error is above `MARGIN`·tol, the sides are fitted again to a tighter tolerance, up to
+    `MAX_REFITS` times. If it is not measured, the status follows from the sides' errors.
+    """
     started, settings, caution = time.perf_counter(), box.settings, 1.0
     notes, warnings, tol = list(box.notes), list(box.warnings), box.settings.tol
     if tol and box.components:
-        settings = replace(settings, tol=max(tol / VECTOR_GAIN, min(tol, FINEST)))
-    for attempt in range(TIGHTENINGS + 1):
+        settings = replace(settings, tol=max(tol / VECTOR_GAIN, min(tol, SMALLEST_TOL)))
+    for attempt in range(MAX_REFITS + 1):
         sides = fit_sides(box, settings, caution, progress)
         errors = largest_errors([side.errors for side in sides.values()])
         missed = any(side.status != "ok" for side in sides.values())
@@ -34,10 +39,10 @@ def fit_box(box: Box, progress: Progress = quiet) -> BoxResult:
         if isinstance(field, str):
             break
         errors["field"] = field
-        if not tol or missed or field <= MARGIN * tol or attempt == TIGHTENINGS:
+        if not tol or missed or field <= MARGIN * tol or attempt == MAX_REFITS:
             break
-        share = min(max(MARGIN * tol / field / 2, FINER), 0.5)
-        settings = replace(settings, tol=max(errors["worst_mode"] * share, FINEST))
+        share = min(max(MARGIN * tol / field / 2, REFERENCE_TOL_RATIO), 0.5)
+        settings = replace(settings, tol=max(errors["worst_mode"] * share, SMALLEST_TOL))
         caution *= 1.5
     if attempt:
         notes.append(
@@ -45,10 +50,13 @@ def fit_box(box: Box, progress: Progress = quiet) -> BoxResult:
         )
     warnings += [f"{name}: {text}" for name, side in sides.items() for text in side.warnings]
     if isinstance(field, str):
-        said = not_measured(box, field)
-        notes, warnings = [*notes, *said[0]], [*warnings, *said[1]]
-        missed = missed or bool(said[1])
-    if tol and "field" in errors and (missed := errors["field"] > tol):
-        warnings.append(why_missed(errors["field"], tol))
+        field_notes, field_warnings = unmeasured_messages(box, field)
+        notes += field_notes
+        warnings += field_warnings
+        missed = missed or bool(field_warnings)
+    if tol and "field" in errors:
+        missed = errors["field"] > tol
+        if missed:
+            warnings.append(why_missed(errors["field"], tol))
     seconds, status = time.perf_counter() - started, "not_reached" if missed else "ok"
     return BoxResult(sides, errors, status, box, seconds, tuple(notes), tuple(warnings))

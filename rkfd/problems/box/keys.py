@@ -13,7 +13,7 @@ from rkfd.media.model import axis_names
 from rkfd.media.stack import WALLS
 from rkfd.problems.box.below_keys import BELOW_KEYS, read_below
 from rkfd.problems.box.model_keys import (
-    LIGHT,
+    ELECTROMAGNETIC_KEYS,
     box_fields,
     read_box_aim,
     read_model,
@@ -23,11 +23,13 @@ from rkfd.problems.box.model_keys import (
 )
 from rkfd.problems.box.problem import Box
 
-FEWEST_POINTS = 3.3  # a wavelength. At π the scheme's band ends, and the path needs room before it
+# The next three are in points per wavelength.
+FEWEST_POINTS = 3.3  # at π the scheme's band ends, and the path needs room before it
 COARSE_POINTS = 5  # below this the scheme's own phase error is over 7 %
-FINE_POINTS = 2000  # above this, velocities in m/s beside steps in km are the likelier cause
-SOLID_WALLS = {"free": "free", "rigid": "rigid"}
-VECTOR_WALLS = {
+FINE_POINTS = 2000  # above this, velocities in m/s with steps in km are the likelier cause
+# The words that a config may use for a wall, and the condition that each stands for.
+ELASTIC_WALLS = {"free": "free", "rigid": "rigid"}
+MAXWELL_WALLS = {
     "pec": "dirichlet",
     "pmc": "neumann",
     "dirichlet": "dirichlet",
@@ -36,14 +38,15 @@ VECTOR_WALLS = {
 
 
 def read_box(context: Context) -> Box:
+    """Read and check the config of a frequency-domain box."""
     node = context.fields["box"]
     fields, kind = box_fields(node)
     settings = read_box_aim(context)
-    model = read_model(context, fields, kind, _scale(context, fields[kind], kind))
+    model = read_model(context, fields, kind, _read_scale(context, fields[kind], kind))
     steps = read_steps(context, node, axis_names(len(model.shape)))
     spacing = tuple(step.positive() for step in steps)
     scheme = context.default("scheme", "discrete").choice(("discrete", "continuous"))
-    words = SOLID_WALLS if model.is_solid else VECTOR_WALLS if model.vector else WALLS
+    words = ELASTIC_WALLS if model.is_solid else MAXWELL_WALLS if model.vector else WALLS
     walls, phases = read_walls(context, fields, axis_names(len(model.shape)), words)
     stencil = read_stencil(context)
     box = Box(model, spacing, walls, scheme == "discrete", None, stencil, phases, settings=settings)
@@ -60,10 +63,15 @@ def read_box(context: Context) -> Box:
     return box
 
 
-def _scale(context: Context, node: Node, kind: str) -> complex:
-    """The angular frequency, or the wave number in a vacuum, under exp(+iwt)."""
+def _read_scale(context: Context, node: Node, kind: str) -> complex:
+    """Return the factor that turns the model's values into wave numbers, under exp(+iwt).
+
+    `kind` is the key of those values, and `node` is its node. For a velocity the factor is the
+    angular frequency, which may be complex. For an index or a permittivity it is the wave number in
+    a vacuum, and for `k` it is 1.
+    """
     at_most_one(context.fields, "frequency", "wavelength")
-    if kind in LIGHT:
+    if kind in ELECTROMAGNETIC_KEYS:
         return vacuum_wave_number(
             context, node, "an index" if kind == "index" else "a permittivity"
         )
@@ -74,7 +82,8 @@ def _scale(context: Context, node: Node, kind: str) -> complex:
             )
         return 1.0
     given = context.fields.get("frequency")
-    if given is None or not isinstance(frequency := context.working(given.number()), complex):
+    frequency = None if given is None else context.working(given.number())
+    if given is None or not isinstance(frequency, complex):
         return 2 * math.pi * frequency_for(context, node)
     if frequency.imag > 0 or frequency.real < 0:
         given.fail(
@@ -87,13 +96,16 @@ def _scale(context: Context, node: Node, kind: str) -> complex:
 
 
 def _check_combination(context: Context, box: Box) -> None:
+    """Refuse an equation, stencil, scheme and layers under the box that cannot go together."""
     model, wide = box.model, box.stencil.order > 2
     name = "P–SV waves" if model.is_solid else "Maxwell's equations" if model.vector else ""
     if wide and name:
         context.fields["stencil"].fail(
-            f"a wide stencil for {name} at one frequency is not supported. Use order 2."
+            f"a wide stencil for {name} is not supported in the frequency domain. Use order 2."
         )
-    if name := name or ("a wide stencil" if wide else ""):
+    if wide:
+        name = "a wide stencil"
+    if name:
         context.refuse(BELOW_KEYS, f"layers under the box cannot go with {name}. Put them in it.")
         if not box.discrete:
             context.fields["scheme"].fail(f"`continuous` cannot go with {name}. Remove it.")
@@ -104,6 +116,10 @@ def _check_combination(context: Context, box: Box) -> None:
 
 
 def _check_materials(box: Box, node: Node) -> None:
+    """Refuse a model with gain, or with a metal or a zero wave number where it does harm.
+
+    The error is raised at `node`, the config's entry for the model's values.
+    """
     model = box.model
     if not np.iscomplexobj(model.values.array) and model.values.extremes[0] > 0:
         return
@@ -122,15 +138,20 @@ def _check_materials(box: Box, node: Node) -> None:
         if np.any(k[side.face] == 0):
             node.fail(f"is 0 on the open side `{side.name}`. Give it a material there.")
     if model.tm and np.any(k == 0):
-        node.fail("is 0 at a node, and TM light divides by it. Give another value there.")
+        node.fail("is 0 at a node, and the TM equation divides by it. Give another value there.")
 
 
 def _check_resolution(context: Context, box: Box, node: Node) -> None:
+    """Note the points per wavelength, and warn of or refuse a mesh too coarse or too fine.
+
+    The layers under the box count too. An error is raised at `node`, the entry for the model's
+    values.
+    """
     points = box.points_per_wavelength
     if box.below:
         slowest = max((box.below.k_inf**2).real + box.below.exterior.deepest_well, 1e-300) ** 0.5
         points = min(points, 2 * math.pi / slowest / max(box.spacing))
-    units = "Check that `h` and the velocities are in one unit: km/s beside metres does this."
+    units = "Check that `h` and the velocities are in one unit: km/s with metres does this."
     if points < (FEWEST_POINTS if box.discrete else 1):
         node.fail(
             f"the shortest wave has {points:.3g} points per wavelength, too few for any scheme to "
@@ -151,5 +172,5 @@ def _check_resolution(context: Context, box: Box, node: Node) -> None:
             "fine-mesh",
             node,
             f"the shortest wave has {points:,.0f} points per wavelength, as when `h` is in km "
-            "beside velocities in m/s. Give them in one unit.",
+            "and the velocities are in m/s. Give them in one unit.",
         )

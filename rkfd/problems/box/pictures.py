@@ -18,19 +18,26 @@ from rkfd.problems.box.solve import BoxSolution
 from rkfd.problems.box.solver import factor_cost
 from rkfd.problems.guide.convergence_picture import convergence_figure as convergence_figure
 
-DRAWN_UP_TO = 3e7  # entries of the LU factors: `plot` waits a few seconds at most for a field
+MAX_FACTOR_ENTRIES = (
+    3e7  # entries of the LU factors: `plot` waits a few seconds at most for a field
+)
 MOST_PIXELS = 1500  # along an axis
-VECTOR_WORDS = {"dirichlet": "pec", "neumann": "pmc"}
+MAXWELL_WALL_NAMES = {"dirichlet": "pec", "neumann": "pmc"}
 WIDTH = 8.0  # inches
 
 
 def result_figure(result: BoxResult, only: Sequence[str] = ()) -> Figure:
+    """Draw a box's model with its grids, and a central source's field if that is quick.
+
+    `only` must be empty, because its panels are those of a single grid.
+    """
     if only:
         raise InputError("--only is for one grid. Choose it with --side.")
     box = result.problem
     middle = (np.array(box.model.shape) - bool(box.components)) // 2
-    with_field = factor_cost(box, result.shape).entries <= DRAWN_UP_TO
-    figure, panels = section_panels(box, 1 + with_field * (len(box.components) or 1))
+    with_field = factor_cost(box, result.shape).entries <= MAX_FACTOR_ENTRIES
+    field_panels = (len(box.components) or 1) if with_field else 0
+    figure, panels = section_panels(box, 1 + field_panels)
     draw_model(panels[0], result, middle)
     if with_field:
         draw_fields(panels[1:], box, result.solve(middle * box.spacing)[0], middle)
@@ -42,7 +49,7 @@ def result_figure(result: BoxResult, only: Sequence[str] = ()) -> Figure:
 
 
 def field_figure(solution: BoxSolution, result: BoxResult) -> Figure:
-    """For the source whose error is largest."""
+    """Draw the model, the field and its error, for the source whose error is largest."""
     box, worst = result.problem, int(np.argmax(solution.errors))
     node, field = np.rint(solution.sources[worst] / box.spacing).astype(int), solution.field[worst]
     figure, panels = section_panels(box, 2 + (len(box.components) or 1))
@@ -57,6 +64,10 @@ def field_figure(solution: BoxSolution, result: BoxResult) -> Figure:
 
 
 def draw_fields(panels: Sequence[Axes], box: Box, field: Array, node: Array) -> None:
+    """Draw each component of the `field` of a source at the indices `node`, one to a panel.
+
+    `field` has the model's shape, after a first axis of components if it is a vector.
+    """
     if not box.components:
         draw_field(panels[0], box, field, node)
     for axes, name, values in zip(panels, box.components, field, strict=False):
@@ -64,6 +75,10 @@ def draw_fields(panels: Sequence[Axes], box: Box, field: Array, node: Array) -> 
 
 
 def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
+    """Draw the model's main array, and label each side with its wall or its grid's size.
+
+    A 3-D model is cut at the y of the indices `node`.
+    """
     box = result.problem
     values = np.broadcast_to(box.model.values.array, box.model.shape).real
     draw_section(axes, box, values, node, box.model.kind, cmap="cividis")
@@ -74,7 +89,7 @@ def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
         "right": (0.988, 0.5),
     }
     walls = {
-        x: VECTOR_WORDS.get(wall, wall) if box.model.vector else wall
+        x: MAXWELL_WALL_NAMES.get(wall, wall) if box.model.vector else wall
         for x, wall in box.walls.items()
     }
     texts = {name: f"{side.n} points" for name, side in result.sides.items()}
@@ -90,11 +105,11 @@ def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
         axes.text(
             x,
             y,
-            texts.get(name, walls[name] + " wall" * (walls[name] != "periodic")),
+            texts.get(name, "periodic" if walls[name] == "periodic" else f"{walls[name]} wall"),
             transform=axes.transAxes,
             ha=name if y == 0.5 else "center",
             va="center" if y == 0.5 else name,
-            rotation=90 * (y == 0.5),
+            rotation=90 if y == 0.5 else 0,
             fontsize=9,
             bbox={"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 2},
         )
@@ -103,6 +118,7 @@ def draw_model(axes: Axes, result: BoxResult, node: Array) -> None:
 
 
 def draw_field(axes: Axes, box: Box, field: Array, node: Array, name: str = "u") -> None:
+    """Draw the real part of a field of the model's shape, with a star at the source's `node`."""
     peak = float(np.quantile(np.abs(_section(field, node)), 0.98)) or 1.0
     draw_section(axes, box, field.real, node, f"Re {name}", cmap="RdBu_r", vmin=-peak, vmax=peak)
     axes.plot(
@@ -112,6 +128,7 @@ def draw_field(axes: Axes, box: Box, field: Array, node: Array, name: str = "u")
 
 
 def section_panels(box: Sided, count: int) -> tuple[Figure, list[Axes]]:
+    """Return a figure and `count` panels for z–x sections, stacked if the box is wide."""
     depth, *_, width = np.multiply(box.shape, box.spacing)
     if depth < 0.6 * width:
         return new_figure(
@@ -121,6 +138,7 @@ def section_panels(box: Sided, count: int) -> tuple[Figure, list[Axes]]:
 
 
 def _section(values: Array, node: Array) -> Array:
+    """Return the z–x plane of `values` through the indices `node`, thinned to `MOST_PIXELS`."""
     plane = values[:, node[1]] if values.ndim == 3 else values
     rows, columns = (1 + n // MOST_PIXELS for n in plane.shape)
     return plane[::rows, ::columns]
@@ -135,6 +153,11 @@ def draw_section(
     length: str = "the unit of h",
     **style: Any,
 ) -> None:
+    """Draw the real `values`, of the model's shape, as a z–x image with a colour bar.
+
+    A 3-D array is cut at the y of the indices `node`. `unit` labels the colour bar, `length` is the
+    unit of the axes, and `style` goes to `imshow`.
+    """
     (depth, *_, width), (hz, *_, hx) = np.multiply(box.shape, box.spacing), box.spacing
     extent = (-hx / 2, width - hx / 2, depth - hz / 2, -hz / 2)
     image = axes.imshow(_section(values, node), extent=extent, aspect="auto", **style)

@@ -13,7 +13,7 @@ from rkfd.problems.protocol import Posed
 
 @dataclass(frozen=True, eq=False)
 class Box(Domain, Posed):
-    """The checked config of a box at one frequency. `load_config` makes one.
+    """The checked config of a frequency-domain box. `load_config` makes one.
 
     Attributes
     ----------
@@ -34,6 +34,7 @@ class Box(Domain, Posed):
 
     @property
     def equation(self) -> Equation:
+        """The wave equation that the model and the stencil call for."""
         if self.model.is_solid:
             return Elastic()
         if self.model.vector:
@@ -42,4 +43,5 @@ class Box(Domain, Posed):
 
     @property
     def components(self) -> str:
+        """The axes of the field's components, such as "zx", or "" for a scalar field."""
         return self.equation.components(self)

@@ -62,7 +62,7 @@ class BoxResult:
 
     @property
     def time_convention(self) -> str:
-        """That of the config, and of every complex number here."""
+        """The config's time convention, which every complex number here follows."""
         return self.problem.time_convention
 
     @property
@@ -100,7 +100,7 @@ class BoxResult:
         -------
         steps : ndarray, shape (nodes + 1,)
             `steps[j]` ends at node j, and u = 0 beyond the first and the last. At a Neumann wall
-            that outer step is infinite, and at a solid's wall h/2. On a periodic axis both outer
+            that outer step is infinite, and at an elastic wall h/2. On a periodic axis both outer
             steps are the one that wraps round.
         cells : ndarray, shape (nodes,)
 
@@ -117,17 +117,18 @@ class BoxResult:
         >>> len(steps), complex(cells[20])
         (41, (10+0j))
         """
-        found = self._mesh.axis(self._index(axis))
-        return AxisSteps(*(in_convention(part, self.time_convention) for part in found))
+        steps_and_cells = self._mesh.axis(self._index(axis))
+        return AxisSteps(*(in_convention(part, self.time_convention) for part in steps_and_cells))
 
     def _index(self, axis: str | int) -> int:
+        """Return the non-negative index of an axis that is given by its letter or its index."""
         axes = self.problem.axes
         if axis not in (*axes, *range(-len(axes), len(axes))):
             raise InputError(f"axis: give one of {', '.join(axes)}, or its index; not {axis!r}.")
         return axes.index(axis) if isinstance(axis, str) else axis % len(axes)
 
     def second_difference(self, axis: str | int) -> Sparse:
-        """∂² on a whole axis, with its grids. Any stencil that is a polynomial in it is closed too.
+        """Return ∂² on a whole axis, with its grids, which close any polynomial in it too.
 
         Parameters
         ----------
@@ -221,14 +222,20 @@ class BoxResult:
 
 
 def closed_mesh(box: Box, sides: Mapping[str, Result]) -> Mesh:
+    """Return the mesh of `box` with the grids in `sides` attached, under exp(+iwt)."""
     return Mesh(box, {name: working_fraction(side) for name, side in sides.items()})
 
 
 def point_sources(box: Box, nodes: Array, axis: int | Array = 0) -> Array:
-    """The model's values × sources. `axis` is their direction, if the field has components."""
+    """Return the right-hand sides of unit point sources, as (the model's unknowns, sources).
+
+    `nodes` holds their indices, of shape (sources, axes). For a vector field, `axis` is the index
+    of the component that they act on: one for all, or one for each.
+    """
     exists = held(box, box.components)
     places = np.ravel_multi_index((np.broadcast_to(axis, len(nodes)), *nodes.T), exists.shape)
-    if not (usable := exists.ravel()[places]).all():
+    usable = exists.ravel()[places]
+    if not usable.all():
         raise InputError(
             f"sources: the one at {tuple((nodes[~usable][0] * box.spacing).tolist())} would lie on "
             "the edge past the model's last node. Move it one node inwards, or turn it."
@@ -239,6 +246,12 @@ def point_sources(box: Box, nodes: Array, axis: int | Array = 0) -> Array:
 
 
 def as_fields(box: Box, columns: Array) -> Array:
+    """Turn a solver's `columns`, of shape (the model's unknowns, sources), into fields.
+
+    The result has the shape (sources, (components,) z, (y,) x), and is converted from exp(+iwt) to
+    the box's time convention. A vector component is 0 on an edge past the last node that has no
+    unknown.
+    """
     exists = held(box, box.components)
     fields = np.zeros((columns.shape[1], *exists.shape), complex)
     fields[:, exists] = in_convention(columns.T, box.time_convention)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from numpy.typing import ArrayLike
 
 from rkfd.arrays import Array
-from rkfd.problems.box.field import finer_mesh, measured, why_missed
+from rkfd.problems.box.field import fields_and_errors, finer_mesh, why_missed
 from rkfd.problems.box.places import placed, source_axis
 from rkfd.problems.box.result import BoxResult, as_fields, closed_mesh, point_sources
 from rkfd.problems.box.solver import BoxSolver, Reference, check_solvable, factor_cost
@@ -44,7 +44,7 @@ class BoxSolution:
     tol: float | None
     unknowns: int
     unknowns_uncompressed: int  # with any layers under the box node by node
-    seconds: float
+    seconds: float  # to assemble and factor the system
     sources: Array
     field: Array
     exact_field: Array
@@ -58,6 +58,11 @@ def solve_box(
     component: str | None = None,
     progress: Progress = quiet,
 ) -> BoxSolution:
+    """Solve for point sources in a box, and measure each field against far finer grids.
+
+    `sources` holds positions as lengths from the first node, or is None for one in the middle.
+    `component` is their direction in a vector field. A box too large to factor raises `InputError`.
+    """
     box, tol = result.problem, result.problem.settings.tol
     nodes, notes = placed(box, sources)
     right = point_sources(box, nodes, source_axis(component, box.components))
@@ -70,13 +75,12 @@ def solve_box(
     check_solvable(factor_cost(box, fine.shape), len(nodes), copies=2 if len(box.axes) == 3 else 1)
     progress("factoring")
     started = time.perf_counter()
-    with (
-        single_thread() if len(box.axes) == 2 else nullcontext()
-    ):  # threads pay on planes, not lines
+    # Only in 3-D are the dense blocks of the LU large enough to gain from BLAS threads.
+    with single_thread() if len(box.axes) == 2 else nullcontext():
         solver = BoxSolver(box, closed_mesh(box, result.sides))
         seconds = time.perf_counter() - started
         progress("measuring the field")
-        fields, exact, errors = measured(Reference(solver, fine), right)
+        fields, exact, errors = fields_and_errors(Reference(solver, fine), right)
     error = float(errors.max())
     status = "not_judged" if tol is None else "ok" if error <= tol else "not_reached"
     layers = box.below.exterior.thicknesses.sum() / box.spacing[0] if box.below else 0

@@ -21,17 +21,20 @@ LEAF = 24  # nodes in a block that is not dissected further
 PIVOTING = 1e-3  # more would spoil the ordering; refinement makes up for less
 BYTES_PER_ENTRY = 30  # a complex number, an index, and SuperLU's room to grow
 BYTES_PER_VALUE = 128  # of a field, with its copies in the refinement
-PER_UNKNOWN, PRODUCTS_PER_ENTRY = 25, 500  # what assembly and factoring cost beside the solves
-CORRECTIONS, SETTLED = 6, 0.01  # the error is known to this share of itself
+PER_UNKNOWN, PRODUCTS_PER_ENTRY = 25, 500  # what assembly and factoring cost, in entries solved
+MAX_CORRECTIONS = 6  # steps of defect correction, before the reference is factored whole
+SETTLED = 0.01  # those steps end when the field's error is known to this share of itself
 
 
 def dissection(shape: tuple[int, ...], width: int = 1, rings: Sequence[int] = ()) -> Array:
-    """Nested dissection, which on a regular grid beats minimum degree.
+    """Return the flat indices of a mesh's nodes in nested-dissection order.
 
-    A separator is `width` nodes wide, and the axes in `rings` are periodic.
+    On a regular mesh, that gives sparser LU factors than minimum degree. A separator is `width`
+    nodes wide, and the axes in `rings` are periodic.
     """
 
     def blocks(nodes: Array) -> Iterator[Array]:
+        """Yield the indices of a block's two halves, recursively, and then its separator's."""
         if nodes.size > LEAF and max(nodes.shape) > 2 * width:
             nodes = nodes.swapaxes(0, int(np.argmax(nodes.shape)))
             middle = (len(nodes) + 1 - width) // 2
@@ -48,26 +51,35 @@ def dissection(shape: tuple[int, ...], width: int = 1, rings: Sequence[int] = ()
 
 
 class TooLarge(InputError):
-    """A direct solve is refused."""
+    """A direct solve is refused, because its LU factors would be too large."""
 
 
 class Cost(NamedTuple):
+    """The estimated size of a sparse LU factorisation."""
+
     unknowns: int
     entries: float  # of L and U
-    products: float  # that make them
+    products: float  # the multiplications that compute them
 
     @property
     def work(self) -> float:
-        """Of a factorisation and the solves that measure a field, in entries."""
+        """The time to factor and to measure a field, in units of one factor entry's solves."""
         return self.entries + PER_UNKNOWN * self.unknowns + self.products / PRODUCTS_PER_ENTRY
 
 
 def factor_cost(box: Box, shape: tuple[int, ...]) -> Cost:
-    """Each separator is dense, and coupled to its rim."""
+    """Estimate the LU of the box's system on a mesh of `shape` nodes, by nested dissection.
+
+    Each separator is taken to be dense, and coupled to the rim of the block that it splits.
+    """
     width, each = box.stencil.reach, len(box.components) or 1
 
     @cache
     def cost(block: tuple[int, ...], rims: tuple[int, ...]) -> Array:
+        """Return [entries, products] for a block of this shape, with one unknown a node.
+
+        `rims` counts, on each axis, the block's faces (0, 1 or 2) that lie on earlier separators.
+        """
         size, axis = math.prod(block), int(np.argmax(block))
         pairs = zip(rims, block, strict=True)
         rim = width * sum(count * size / n for count, n in pairs) if size else 0
@@ -87,7 +99,10 @@ def factor_cost(box: Box, shape: tuple[int, ...]) -> Cost:
 
 
 def check_solvable(cost: Cost, sources: int, copies: int = 1) -> None:
-    """Refuse at once what would run out of memory later."""
+    """Raise `TooLarge` if a direct solve would exceed the memory or SuperLU's limit.
+
+    The memory is that of `copies` factorisations of this `cost`, and of `sources` fields.
+    """
     needed = copies * cost.entries * BYTES_PER_ENTRY + BYTES_PER_VALUE * cost.unknowns * sources
     shortage = lacking(needed)
     if shortage or cost.entries > limits.FACTOR_ENTRIES:
@@ -98,6 +113,11 @@ def check_solvable(cost: Cost, sources: int, copies: int = 1) -> None:
 
 
 def _factored(matrix: Sparse, balance: bool = False) -> Callable[[Array], Array]:
+    """Factor `matrix` in its given order, and return a solver for columns of right-hand sides.
+
+    With `balance`, its rows and columns are first scaled to similar sizes. A singular matrix raises
+    `RkfdError`.
+    """
     if balance:  # a grid's cells differ by many orders, and would steer the pivoting
         scales = 1 / np.sqrt(abs(matrix).sum(axis=1))
         solve = _factored(differences.diagonal(scales) @ matrix @ differences.diagonal(scales))
@@ -111,49 +131,67 @@ def _factored(matrix: Sparse, balance: bool = False) -> Callable[[Array], Array]
         ) from None
 
 
-def _ordered(box: Box, mesh: Mesh) -> tuple[Sparse, Array, Array]:
-    """The matrix, an order to factor it in, and the unknowns that are the model's."""
+def _assemble(box: Box, mesh: Mesh) -> tuple[Sparse, Array, Array]:
+    """Return (the system's matrix, an elimination order, the indices of the model's unknowns).
+
+    The other unknowns are those of the grids.
+    """
     unknowns = Unknowns(mesh, box.components)
     nodes = partial(dissection, width=box.stencil.reach, rings=[*map(box.axes.index, box.phases)])
     return box.equation.matrix(mesh), unknowns.ordered(nodes), unknowns.inside
 
 
 class BoxSolver:
-    """Factors once. Sources and fields are arrays of the model's values × sources."""
+    """The LU factors of a box's system on `mesh`, which includes its grids, under exp(+iwt)."""
 
     def __init__(self, box: Box, mesh: Mesh) -> None:
-        matrix, order, inside = _ordered(box, mesh)
+        matrix, order, inside = _assemble(box, mesh)
         self.box, self._size, self._inside = box, len(order), np.argsort(order)[inside]
         self._solve = _factored(matrix[order][:, order], bool(box.components))
 
     def __call__(self, sources: Array) -> Array:
+        """Return the fields of `sources`. Both have the shape (the model's unknowns, sources)."""
         right = np.zeros((self._size, sources.shape[1]), complex, order="F")
         right[self._inside] = sources
         return self._solve(right)[self._inside]
 
 
 class Reference:
-    """The field with finer grids. Only those are factored; the box's own LU does the rest."""
+    """Finds how the field of `solver` changes when its grids are replaced by those of `fine`.
+
+    Only the block of the finer grids' unknowns is factored. The solver's LU is the preconditioner
+    for the rest.
+    """
 
     def __init__(self, solver: BoxSolver, fine: Mesh) -> None:
         self.solver, self.fine = solver, fine
-        matrix, order, inside = _ordered(solver.box, fine)
+        matrix, order, inside = _assemble(solver.box, fine)
         outside = order[~np.isin(order, inside)]
         inner, outer = matrix[inside], matrix[outside]
-        self._own, self._back, self._out = inner[:, inside], inner[:, outside], outer[:, inside]
-        self._outside = (
+        self._interior_block, self._from_grids, self._to_grids = (
+            inner[:, inside],
+            inner[:, outside],
+            outer[:, inside],
+        )
+        self._solve_grids = (
             _factored(outer[:, outside], bool(solver.box.components))
             if len(outside)
             else np.asarray
         )
 
     def change(self, sources: Array, fields: Array) -> Array:
-        """The finer grids' field minus `fields`, by defect correction."""
+        """Return the field with the finer grids minus `fields`, the solver's own for `sources`.
+
+        All three have the shape (the model's unknowns, sources). The change is found by defect
+        correction, or by a direct solve if that does not settle.
+        """
         change = np.zeros_like(fields)
-        for _ in range(CORRECTIONS):
+        for _ in range(MAX_CORRECTIONS):
             field = fields + change
             step = self.solver(
-                sources - self._own @ field + self._back @ self._outside(self._out @ field)
+                sources
+                - self._interior_block @ field
+                + self._from_grids @ self._solve_grids(self._to_grids @ field)
             )
             change += step
             sizes = [np.linalg.norm(part, axis=0) for part in (step, change, fields)]

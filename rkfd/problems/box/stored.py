@@ -26,7 +26,7 @@ from rkfd.stencils import Stencil
 
 
 def box_entries(box: Domain) -> Entries:
-    """All but the model's arrays."""
+    """Return what is stored of a box, apart from its model's arrays, as scalars and arrays."""
     model = box.model
     entries = {"shape": np.array(model.shape), "spacing": np.array(box.spacing), "kind": model.kind}
     entries |= {
@@ -39,13 +39,18 @@ def box_entries(box: Domain) -> Entries:
         "order": box.stencil.order,
         "form": box.stencil.form,
     }
-    if below := box.below:
+    below = box.below
+    if below:
         entries |= {"k_inf": below.k_inf, "density": below.density, "exterior": below.exterior.NAME}
         entries |= below.exterior.entries(lambda: None)  # type: ignore[arg-type, return-value]
     return entries
 
 
 def write_box(group: Any, result: BoxResult, written: Shared) -> None:
+    """Write a box's result into an HDF5 group: each side's grid, the box and its model.
+
+    `written` holds the large arrays that are in the file already, which are linked to.
+    """
     box = result.problem
     write_outcome(group, result, written)
     group.attrs["kind"] = "box"
@@ -59,6 +64,11 @@ def write_box(group: Any, result: BoxResult, written: Shared) -> None:
 
 
 def write_model(group: Any, axes: str, arrays: Mapping[str, NodeValues], written: Shared) -> None:
+    """Write a model's arrays as the datasets `model/NAME` of an HDF5 group.
+
+    `axes` is "zx" or "zyx", and each dataset's attribute `axes` gives its stored order. An array
+    that is in `written` already is stored as a link.
+    """
     for name, values in arrays.items():
         # As it lies in memory: transposing a large model would take longer than the rest.
         order, key = values.memory_order, f"model {id(values)}"
@@ -68,7 +78,10 @@ def write_model(group: Any, axes: str, arrays: Mapping[str, NodeValues], written
 
 
 def read_arrays(group: Any, loaded: Shared) -> dict[str, NodeValues]:
-    """`loaded` lets the frequencies of a sweep share one model."""
+    """Read a model's arrays from an HDF5 group, by name, with their axes as z, (y,) x.
+
+    `loaded` caches them by dataset, so that the frequencies of a sweep share one model.
+    """
     arrays = {}
     for role, dataset in group["model"].items():
         if dataset not in loaded:
@@ -79,6 +92,7 @@ def read_arrays(group: Any, loaded: Shared) -> dict[str, NodeValues]:
 
 
 def _read_domain(group: Any, loaded: Shared) -> Domain:
+    """Read a box's model, mesh, walls and layers below from its result's HDF5 group."""
     attrs, entries, arrays = group.attrs, read_entries(group["box"]), read_arrays(group, loaded)
     kind, shape, below = entries["kind"], tuple(entries["shape"].tolist()), None
     model = Model(
@@ -101,6 +115,10 @@ def _read_domain(group: Any, loaded: Shared) -> Domain:
 
 
 def load_box(group: Any, name: str, loaded: Shared) -> BoxResult:
+    """Read a box's result, with its problem, from an HDF5 group of the file `name`.
+
+    `loaded` caches the model's arrays, for the other frequencies of a sweep.
+    """
     box = Box(**vars(_read_domain(group, loaded)), **read_posed(group, name))
     below = box.below
     sides = {
@@ -116,5 +134,6 @@ def load_box(group: Any, name: str, loaded: Shared) -> BoxResult:
 
 
 def all_entries(box: Box) -> Entries:
+    """Return all that defines a box, for its fingerprint, with a hash for each model array."""
     arrays = sorted(box.model.arrays.items())
     return box_entries(box) | {f"model {key}": values.digest for key, values in arrays}

@@ -1,1 +1,1 @@
-"""A waveguide that is open at one end, at one frequency."""
+"""The frequency-domain waveguide, which is open at one end."""

@@ -1,4 +1,4 @@
-"""Error against degree."""
+"""The picture of a convergence study: the error against the number of grid points."""
 
 import math
 from functools import partial
@@ -20,6 +20,10 @@ def convergence_figure(study: Convergence[Row]) -> Figure:
 def draw_convergence(
     axes: Axes, study: Convergence[Row], title: str, worst_mode: bool = True
 ) -> None:
+    """Plot a study's errors and lower bounds against n, with RKFIT's iterations under them.
+
+    With `worst_mode`, a study of the l2 objective also shows each grid's worst_mode error.
+    """
     rows, name = study.rows, study.objective.replace("-", "_")
     degrees = [row.n for row in rows]
     rival = [row.analytic[name] if row.analytic else None for row in rows]

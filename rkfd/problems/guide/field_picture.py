@@ -16,17 +16,22 @@ from rkfd.problems.guide.result import Result
 from rkfd.problems.guide.solve import SOURCE_PLACE, Solution, with_modes
 from rkfd.transverse.laplacian import Laplacian
 
-BEYOND = (80, 300)  # the fewest and the most distances drawn beyond the cut
+DISTANCE_COUNTS = (80, 300)  # the fewest and the most distances drawn beyond the cut
 PER_WAVELENGTH = 12
 MOST_VALUES = 2e7  # of the field beyond the cut
 
 
 def field_figure(solution: Solution, result: Result) -> Figure:
+    """Draw the amplitude, the phase and the error of a waveguide's solved field.
+
+    The first two go on beyond the cut, unless the exterior is the user's function. A 3-D guide is
+    shown in the plane of its source.
+    """
     assert solution.field is not None and solution.exact_field is not None
     guide = with_modes(stored_problem(result).guide)[0]
     x, field = solution.x, solution.field
     if not isinstance(guide.exterior, Function):
-        distances, convention = _distances(guide, x), result.time_convention
+        distances, convention = _drawn_distances(guide, x), result.time_convention
         beyond = field_beyond(guide, in_convention(field[-1], convention), distances)
         x, field = np.append(x, distances), np.vstack([field, in_convention(beyond, convention)])
     difference = np.abs(solution.field - solution.exact_field)
@@ -46,7 +51,7 @@ def field_figure(solution: Solution, result: Result) -> Figure:
     pictures = (
         ("Amplitude", r"$\log_{10}$ of |u|/max|u|", size, "viridis"),
         ("Phase", "radians", np.angle(field), "twilight"),
-        ("Against the exact closure", r"$\log_{10}$ of error/max|u|", error, "magma"),
+        ("Against the exact DtN map", r"$\log_{10}$ of error/max|u|", error, "magma"),
     )
     for axes, (title, unit, values, colours) in zip(panels, pictures, strict=True):
         draw_map(axes, x[: len(values)], across, values, colours, unit)
@@ -62,17 +67,23 @@ def field_figure(solution: Solution, result: Result) -> Figure:
     return figure
 
 
-def _distances(guide: Waveguide, interior: Array) -> Array:
-    """Through the layers, and on for a third as far or for the length of the interior."""
+def _drawn_distances(guide: Waveguide, interior: Array) -> Array:
+    """Return the evenly spaced distances beyond the cut at which the field is drawn.
+
+    `interior` holds the x ≤ 0 of the interior nodes. The distances go through the layers, and on
+    for a third as far or for the interior's length, whichever is more, but not past a wall.
+    """
     exterior = guide.exterior
     depth = float(exterior.thicknesses.sum())
     end = min(depth + max(depth / 3, -interior[0]), exterior.wall_distance)
-    count = np.clip(PER_WAVELENGTH * end * largest_wave_number(guide) / (2 * np.pi), *BEYOND)
+    count = np.clip(
+        PER_WAVELENGTH * end * largest_wave_number(guide) / (2 * np.pi), *DISTANCE_COUNTS
+    )
     return np.linspace(0, end, 1 + int(min(count, MOST_VALUES / guide.size)))[1:]
 
 
 def draw_map(axes: Axes, x: Array, y: Array, values: Array, colours: str, unit: str) -> None:
-    """`values` is len(x) × len(y)."""
+    """Draw `values`, of shape (len(x), len(y)), with a colour bar that is labelled `unit`."""
     mesh = axes.pcolormesh(x, y, values.T, cmap=colours, shading="nearest", rasterized=True)
     axes.figure.colorbar(mesh, ax=axes, label=unit)
     axes.locator_params(nbins=5)

@@ -1,4 +1,4 @@
-"""From a problem to a result."""
+"""Fit a waveguide's grid, and explain the outcome in notes and warnings."""
 
 import time
 from collections.abc import Iterator
@@ -35,7 +35,11 @@ HIDDEN_MODE = 1e-2  # an error that users would see in a field
 
 @contextmanager
 def working_on(problem: Problem, progress: Progress = quiet) -> Iterator[Target]:
-    """The problem's target, with the problem named in any refusal that follows."""
+    """Yield the `Target` of a problem: its exact DtN function, sampled on its spectrum.
+
+    Inside the `with` block BLAS has one thread, and an `InputError` gets the problem's name. An
+    overflow of the grid's cells or a breakdown of RKFIT becomes an error for the user.
+    """
     try:
         progress("finding the spectrum")
         _ = problem.guide.spectrum  # an eigensolver does gain from threads
@@ -55,6 +59,10 @@ def working_on(problem: Problem, progress: Progress = quiet) -> Iterator[Target]
 
 
 def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
+    """Fit a waveguide's grid for its `n` or `tol`, and return it with its errors and messages.
+
+    A missed `tol` does not raise: the result's status is then "not_reached".
+    """
     settings, convention = problem.settings, problem.time_convention
     if settings.training is not None:
         import_module("scipy.fft")  # so that `seconds` leaves imports out
@@ -96,6 +104,10 @@ def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
 
 
 def fit_target(target: Target, settings: Settings, progress: Progress) -> MeasuredGrid:
+    """Fit a grid to `target` by the method in `settings`, for their `n` or else their `tol`.
+
+    The grid is under exp(+iwt), and comes with its measured errors and any lower bounds.
+    """
     _refuse_exact_resonance(target)
     n, tol = settings.n, settings.tol or 0.0
     if settings.method == "rkfit":
@@ -108,7 +120,7 @@ def fit_target(target: Target, settings: Settings, progress: Progress) -> Measur
         grid = analytic_for_tolerance(target, settings.method, tol)
     if not target.provable:
         return grid
-    # The bounds are about every grid, so RKFIT's serve an analytic one too.
+    # The bounds are about every grid, so those from RKFIT hold for an analytic one too.
     proof = Proof() if n else fit_tolerance(target, tol, progress).proof
     same_size = fit_degree(target, grid.fraction.n, progress)
     least = same_size.proof.least_error if same_size.fraction.n == grid.fraction.n else 0.0
@@ -116,17 +128,19 @@ def fit_target(target: Target, settings: Settings, progress: Progress) -> Measur
 
 
 def stored_problem(result: Result) -> Problem:
+    """Return a result's problem, or raise `InputError` for a matrix-free fit, which has none."""
     if result.problem is None:
         raise InputError("this needs the waveguide, and a matrix-free result holds only its grid.")
     return result.problem
 
 
 def layer_nodes(guide: Waveguide) -> int | None:
-    """How many nodes the layers take in the discrete scheme."""
+    """Return the mesh nodes through the exterior's layers, or None in the continuous scheme."""
     return int(guide.exterior.extents.sum()) if guide.exterior.step else None
 
 
 def _refuse_exact_resonance(target: Target) -> None:
+    """Raise `InputError` if an eigenvalue lies on a pole of the DtN function, to rounding."""
     if target.modes is None:
         return
     modes, sensitivity = target.modes, target.modes.sensitivity
@@ -141,6 +155,7 @@ def _refuse_exact_resonance(target: Target) -> None:
 
 
 def _why_missed(target: Target, grid: MeasuredGrid) -> str:
+    """Return the warning for a grid that misses `tol`, with the likeliest cause and a remedy."""
     n, measured, fewest = grid.fraction.n, grid.measured, grid.proof.fewest_possible or 0
     tol, error = target.settings.tol or 0.0, measured.objective
     if grid.stopped:
@@ -159,7 +174,8 @@ def _why_missed(target: Target, grid: MeasuredGrid) -> str:
         cause = "That is the level of rounding in double precision; ask for a larger tol."
     elif measured.errors.get("training", error) < min(tol, error / 10):
         cause = "The training vector all but misses some modes; use `training: mean`."
-    elif target.intervals and len(narrow := target.intervals.too_narrow(margin=300)):
+    elif target.intervals and len(target.intervals.too_narrow(margin=300)):
+        narrow = target.intervals.too_narrow(margin=300)
         cause = f"The resonance at λ = {narrow[0]:.12g} is too narrow for double precision."
     elif target.modes and target.modes.sensitivity.noise.max(initial=0) > tol / 10:
         cause = (
@@ -175,6 +191,7 @@ def _why_missed(target: Target, grid: MeasuredGrid) -> str:
 
 
 def _why_smaller(target: Target, n: int, wanted: int, error: float) -> str:
+    """Return the note for a grid, with this `error`, that has `n` points and not `wanted`."""
     distinct = len(target.guide.spectrum.eigenvalues)
     if not target.intervals and 2 * n >= distinct and error < 1e-10:
         cause = f"it already matches all {distinct} distinct eigenvalues"
@@ -186,16 +203,20 @@ def _why_smaller(target: Target, n: int, wanted: int, error: float) -> str:
 
 
 def _grid_warnings(target: Target, errors: dict[str, float], gain: float) -> list[str]:
+    """Return warnings if a grid amplifies some mode, or its l2 error hides a bad mode.
+
+    `gain` is the largest imaginary part of r that has the sign of a source, relative to |f|.
+    """
     warnings = []
     worst = errors["worst_mode"]
-    # Beside a side PML, modes with a trace of gain are to be expected.
+    # Where the guide's walls have a PML, modes with a trace of gain are to be expected.
     allowed = (
         AMPLIFYING if target.guide.exterior.sector > 0 else min(worst * (1 + 1e-6), AMPLIFYING)
     )
     if gain > allowed + 1e-13 and not target.guide.branch:
         warnings.append(
             f"The grid amplifies some mode: Im r has the sign of a source, by {gain:.1e} of |f|. "
-            + ("So has the exact map." if gain > worst else "Use more points.")
+            + ("The exact DtN map does so too." if gain > worst else "Use more points.")
         )
     if not target.minimax and worst > max(HIDDEN_MODE, 100 * errors["l2"]):
         warnings.append(

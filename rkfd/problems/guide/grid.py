@@ -13,8 +13,9 @@ from rkfd.sparse import chain_diagonal, tridiagonal
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """n nodes, the first on the cut, with u = 0 one primal step past the last. Call it for r(λ).
+    """A finite-difference grid of n nodes with complex steps. Call it to evaluate r(λ).
 
+    The first node is on the cut, and u = 0 one primal step past the last.
     With S = stiffness() and D = mass(), (S + λD)u = b·e₀ gives b = r(λ)·u₀.
 
     Parameters
@@ -162,6 +163,7 @@ class Grid:
 
 
 def _order_of(matrix: Sparse | Array, name: str) -> int:
+    """Return the number of rows of a square matrix, or raise `InputError` that names it."""
     shape = np.shape(matrix)
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"{name}: give a square matrix. This has the shape {shape}.")
@@ -169,6 +171,7 @@ def _order_of(matrix: Sparse | Array, name: str) -> int:
 
 
 def _checked_cut(cut: ArrayLike, across: int, size: int) -> Array:
+    """Return `cut` as `across` distinct row indices below `size`, or raise `InputError`."""
     rows = np.asarray(cut)
     if rows.shape != (across,) or rows.dtype.kind not in "iu":
         raise InputError(

@@ -19,6 +19,7 @@ from rkfd.transverse.laplacian import Laplacian
 
 
 def read_settings(context: Context, guide: Waveguide) -> Settings:
+    """Read the fit's settings and training vector, and refuse any that do not suit `guide`."""
     fields, settings = context.fields, read_aim(context)
     objective, method = settings.objective, settings.method
     context.refuse(("verify",), "is for a box: a guide's errors are always measured. Remove it.")
@@ -31,10 +32,15 @@ def read_settings(context: Context, guide: Waveguide) -> Settings:
         context.refuse(("training",), "goes with `objective: l2`. Add that, or remove `training`.")
     elif isinstance(guide.transverse, Intervals):
         fields["objective"].fail("l2 needs the eigenvalues. With `intervals`, use worst-mode.")
-    return replace(settings, training=_training(context, guide))
+    return replace(settings, training=_read_training(context, guide))
 
 
-def _training(context: Context, guide: Waveguide) -> Array | None:
+def _read_training(context: Context, guide: Waveguide) -> Array | None:
+    """Return the training vector of the l2 objective, of shape (N,), from the key `training`.
+
+    It may be random, a unit point, or given as numbers. The default, `mean`, gives None, for which
+    every mode has the same weight.
+    """
     node, size = context.fields.get("training"), guide.transverse.size or 0
     kind = "mean"
     if node and isinstance(node.value, dict):
@@ -56,7 +62,7 @@ def _training(context: Context, guide: Waveguide) -> Array | None:
         return np.random.default_rng(seed).standard_normal(size)
     if kind == "point":
         vector = np.zeros(size)
-        vector[_point(node, guide)] = 1
+        vector[_read_point(node, guide)] = 1
         return vector
     vector = context.numbers(node)
     if len(vector) != size or not vector.any():
@@ -67,8 +73,8 @@ def _training(context: Context, guide: Waveguide) -> Array | None:
     return vector
 
 
-def _point(node: Node, guide: Waveguide) -> int:
-    """A flat index, or one index for each axis."""
+def _read_point(node: Node, guide: Waveguide) -> int:
+    """Return the flat index of a point across the guide, given as that or as one per axis."""
     transverse = guide.transverse
     if not node.is_list:
         return node.integer(0, (transverse.size or 0) - 1)
@@ -80,11 +86,13 @@ def _point(node: Node, guide: Waveguide) -> int:
 
 
 def read_guide(context: Context) -> Problem:
-    guide = context.known.guide if context.known else _waveguide(context)
+    """Read and check a waveguide's config, reusing the guide of any `context.known`."""
+    guide = context.known.guide if context.known else _read_waveguide(context)
     return Problem(guide, settings=read_settings(context, guide))
 
 
-def _waveguide(context: Context) -> Waveguide:
+def _read_waveguide(context: Context) -> Waveguide:
+    """Read the exterior, the transverse operator and the branch, and return their `Waveguide`."""
     fields = context.fields
     names_scheme = "scheme" in fields
     stack, medium = kinds.read_exterior(context)

@@ -7,7 +7,7 @@ from rkfd.problems.guide.fit import fit_problem
 from rkfd.problems.guide.inspect import inspect_problem
 from rkfd.problems.guide.keys import read_guide
 from rkfd.problems.guide.problem import Problem
-from rkfd.problems.guide.result import Result, keep_fractions
+from rkfd.problems.guide.result import Result, cache_partial_fractions
 from rkfd.problems.guide.solve import solve_guide
 from rkfd.problems.guide.stored_guide import guide_entries
 from rkfd.problems.protocol import Kind
@@ -15,7 +15,10 @@ from rkfd.transverse.pencil import Pencil
 
 
 def _sweep_sizes(problem: Problem) -> tuple[int, int]:
-    """The entries of the matrix, which each frequency may have its own of, and the layers."""
+    """Return what one frequency of a sweep holds: (its matrix's non-zeros, its layers).
+
+    The first is 0 unless the operator is a matrix.
+    """
     transverse = problem.guide.transverse
     entries = transverse.stiffness.nnz if isinstance(transverse, Pencil) else 0
     return entries, len(problem.guide.medium.extents)
@@ -36,6 +39,6 @@ KIND = Kind(
     report=report,
     grids=lambda result: [result],
     sides=lambda result: (),
-    before_sending=keep_fractions,
+    before_sending=cache_partial_fractions,
     sweep_sizes=_sweep_sizes,
 )

@@ -15,7 +15,7 @@ from rkfd.fitting.settings import DEFAULT_TOL
 from rkfd.problems.guide.grid import Grid
 from rkfd.problems.guide.problem import checked_field
 from rkfd.problems.guide.result import Details, Result
-from rkfd.problems.guide.vector_fit import VectorFitter, returned
+from rkfd.problems.guide.vector_fit import VectorFitter, checked_output
 from rkfd.problems.report import misses_tol
 from rkfd.rational.operators import MatrixOperator, Operator
 from rkfd.threads import single_thread
@@ -136,6 +136,7 @@ def rkfit(
 
 
 def _check_aim(n: int | None, tol: float | None) -> None:
+    """Raise `InputError` if both `n` and `tol` are given, or either is out of range."""
     if n is not None and tol is not None:
         raise InputError("give n or tol, not both.")
     if n is not None and not (isinstance(n, int | np.integer) and 1 <= n <= limits.DEGREE):
@@ -145,6 +146,10 @@ def _check_aim(n: int | None, tol: float | None) -> None:
 
 
 def _as_operator(A: ShiftedOperator | Sparse, mass: Sparse | None) -> tuple[Operator, int]:
+    """Return the `Operator` for mass⁻¹·A and its size, or raise `InputError` if either is bad.
+
+    Without a mass, a diagonal or a nearly full matrix gets a quicker shifted solve.
+    """
     if isinstance(A, ShiftedOperator):
         if mass is not None:
             raise InputError("a ShiftedOperator takes no mass. Put it inside the two functions.")
@@ -157,10 +162,11 @@ def _as_operator(A: ShiftedOperator | Sparse, mass: Sparse | None) -> tuple[Oper
             check_mass(Pencil(matrix, mass))
     except InputError as error:
         raise InputError(f"{name} {error}") from None
-    if pinned := int(penalised_rows(matrix).sum()):
+    pinned = int(penalised_rows(matrix).sum())
+    if pinned:
         raise InputError(
-            f"A has {pinned:,} row(s) with a penalty on the diagonal, which would rule the 2-norm "
-            "and hide every other mode. Remove those nodes from A, F and the mass."
+            f"A has {pinned:,} row(s) with a penalty on the diagonal, which would dominate the "
+            "2-norm and hide every other mode. Remove those nodes from A, F and the mass."
         )
     if mass is None and matrix.nnz == np.count_nonzero(matrix.diagonal()):
         return _Diagonal(matrix), matrix.shape[0]
@@ -169,19 +175,24 @@ def _as_operator(A: ShiftedOperator | Sparse, mass: Sparse | None) -> tuple[Oper
 
 
 class _Diagonal(MatrixOperator):
+    """The operator of a diagonal matrix, whose shifted solve is a division."""
+
     def shifted_solve(self, shift: complex, vector: Array) -> Array:
         return vector / (self.matrix.diagonal() - shift)
 
 
 @dataclass(frozen=True)
 class _Callbacks:
-    """The user's functions get copies, so that one that works in place does no harm."""
+    """A user's `ShiftedOperator` as an `Operator`, with what it returns checked.
+
+    Its functions get copies, so that one that works in place does no harm.
+    """
 
     user: ShiftedOperator
 
     def product(self, vector: Array) -> Array:
-        return returned("product", self.user.product(vector.copy()), len(vector))
+        return checked_output("product", self.user.product(vector.copy()), len(vector))
 
     def shifted_solve(self, shift: complex, vector: Array) -> Array:
         solution = self.user.shifted_solve(complex(shift), vector.copy())
-        return returned("shifted_solve", solution, len(vector))
+        return checked_output("shifted_solve", solution, len(vector))

@@ -22,11 +22,17 @@ from rkfd.transverse.laplacian import WALLS, Axis, Laplacian
 from rkfd.transverse.pencil import Pencil, check_general_size, check_mass, checked_matrix
 from rkfd.transverse.spectrum import Interval
 
-MODE_BYTES, CURVED_BYTES = 70, 130  # the peak for each mode, on a flat cut and on a curved one
+MODE_BYTES, CURVED_BYTES = 70, 130  # the peak memory per mode, on a flat and on a curved cut
 KINDS = ("matrix", "eigenvalues", "intervals", "surrogate", "orders")
 
 
 def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Transverse:
+    """Read the transverse operator T from the key `N` or `operator`.
+
+    `N` gives a finite-difference Laplacian, whose absorbing walls use the wave number `k_inf`.
+    `operator` gives a matrix, eigenvalues, intervals, the paper's surrogate, or the harmonics of a
+    curved `exterior`.
+    """
     given = at_most_one(context.fields, "N", "operator")
     if given is None:
         lower = " (`n` is the number of grid points, and `N` the points across the guide)"
@@ -36,8 +42,8 @@ def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Tra
         )
     if given == "N":
         if exterior.perimeter is not None:
-            return _round_the_cut(context, exterior.perimeter)
-        return _laplacian(context, k_inf)
+            return _read_circle(context, exterior.perimeter)
+        return _read_laplacian(context, k_inf)
     context.refuse(("boundary", "h_transverse"), "goes with `N`, not with `operator`. Remove it.")
     node = context.fields["operator"]
     fields = node.fields((*KINDS, "mass", "weight", "points"))
@@ -46,9 +52,9 @@ def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Tra
         if key in fields and kind != owner:
             fields[key].fail(f"goes with `{owner}` only. Remove it.")
     if kind == "matrix":
-        pencil = context.once(node, lambda: _pencil(context, fields))
+        pencil = context.once(node, lambda: _read_pencil(context, fields))
         if "weight" in fields:
-            pencil = _at_frequency(context, pencil, fields["weight"])
+            pencil = _subtract_weight(context, pencil, fields["weight"])
         if pencil.reduced:
             context.notes.append(
                 f"{pencil.size - pencil.reduced.size:,} row(s) of the matrix have a penalty on the "
@@ -64,9 +70,9 @@ def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Tra
             fields[kind].fail("is for a curved cut. Add `geometry: {circle: R}` or `{sphere: R}`.")
         return Diagonal(harmonics)
     if kind == "intervals":
-        return _intervals(fields[kind])
+        return _read_intervals(fields[kind])
     if kind == "surrogate":
-        lowest, highest = _interval(fields[kind])
+        lowest, highest = _read_interval(fields[kind])
         if not (lowest < -1e-16 and highest > 1e-16):
             fields[kind].fail("the ends must lie on both sides of 0, as in [-225, 1.8e5].")
         points = fields["points"].integer(2, limits.MODES // 2) if "points" in fields else 100
@@ -77,7 +83,11 @@ def read_transverse(context: Context, k_inf: complex, exterior: Exterior) -> Tra
     return Diagonal(eigenvalues)
 
 
-def _laplacian(context: Context, k_inf: complex) -> Laplacian:
+def _read_laplacian(context: Context, k_inf: complex) -> Laplacian:
+    """Return the 1-D or 2-D Laplacian across the guide, from `N`, its step and `boundary`.
+
+    The walls are Neumann by default. An absorbing one uses the wave number `k_inf`.
+    """
     fields, node = context.fields, context.fields["N"]
     if len(node.one_or_more()) not in (1, 2):
         node.fail("give one number, or two for a 3-D guide, as in [150, 150].")
@@ -90,7 +100,7 @@ def _laplacian(context: Context, k_inf: complex) -> Laplacian:
         steps = [context.step(node, "`N`")] * len(counts)
     ends = [(("neumann", "neumann"), 0.0)] * len(counts)
     if "boundary" in fields:
-        ends = [_ends(context, item) for item in _per_axis(fields["boundary"], len(counts))]
+        ends = [_read_ends(context, item) for item in _per_axis(fields["boundary"], len(counts))]
     axes = tuple(map(Axis, counts, steps, *zip(*ends, strict=True)))
     if any("absorbing" in axis.ends and axis.points > limits.DENSE_GENERAL for axis in axes):
         node.fail(
@@ -100,7 +110,11 @@ def _laplacian(context: Context, k_inf: complex) -> Laplacian:
     return Laplacian(axes, k_inf)
 
 
-def _round_the_cut(context: Context, perimeter: float) -> Laplacian:
+def _read_circle(context: Context, perimeter: float) -> Laplacian:
+    """Return the periodic Laplacian on `N` nodes round a circular cut of this perimeter.
+
+    A sphere has the perimeter 0 here, and is refused.
+    """
     node = context.fields["N"]
     if not perimeter or len(node.one_or_more()) != 1:
         node.fail(
@@ -113,19 +127,22 @@ def _round_the_cut(context: Context, perimeter: float) -> Laplacian:
     return Laplacian((Axis(count, perimeter / count, ("periodic", "periodic")),))
 
 
-def _check_modes(node: Node, count: int, each: int = MODE_BYTES) -> None:
-    if count <= limits.MODES and (shortage := lacking(each * count)):
-        node.fail(
-            f"a fit to {count:,} modes {shortage}. Use fewer, or `operator: {{intervals: ...}}`."
-        )
+def _check_modes(node: Node, count: int, bytes_per_mode: int = MODE_BYTES) -> None:
+    """Raise `InputError` at `node` if `count` modes are past the limit or the memory."""
     if count > limits.MODES:
         node.fail(
             f"{count:,} modes are past the limit of {limits.MODES:,}. Use fewer, or "
             "`operator: {intervals: ...}`, which holds for any number."
         )
+    shortage = lacking(bytes_per_mode * count)
+    if shortage:
+        node.fail(
+            f"a fit to {count:,} modes {shortage}. Use fewer, or `operator: {{intervals: ...}}`."
+        )
 
 
 def _per_axis(node: Node, axes: int) -> list[Node]:
+    """Return a node for each of the `axes`, from a list of that length or from one value."""
     if node.is_list and len(node.value) != axes:
         node.fail(
             f"has {len(node.value)} entries, and `N` has {axes}. Give one value, or one per axis."
@@ -133,8 +150,12 @@ def _per_axis(node: Node, axes: int) -> list[Node]:
     return node.value if node.is_list else [node] * axes
 
 
-def _ends(context: Context, node: Node) -> tuple[tuple[str, str], float]:
-    """The two walls, and Bloch's phase."""
+def _read_ends(context: Context, node: Node) -> tuple[tuple[str, str], float]:
+    """Return ((first wall, last wall), Bloch phase) for one axis's entry of `boundary`.
+
+    The entry is such as "neumann", "dirichlet-neumann" or {bloch: PHASE}. The phase is in radians,
+    under exp(+iwt), and is 0 unless it is given.
+    """
     if isinstance(node.value, dict):
         phase = (node.fields(("bloch",)).get("bloch") or node.fail("needs `bloch: PHASE`.")).real()
         return ("periodic", "periodic"), context.working(1j * math.remainder(phase, math.tau)).imag
@@ -148,7 +169,8 @@ def _ends(context: Context, node: Node) -> tuple[tuple[str, str], float]:
     return (words[0], words[-1]), 0.0
 
 
-def _interval(node: Node) -> Interval:
+def _read_interval(node: Node) -> Interval:
+    """Return the real ends (lower, upper) of a list of two numbers."""
     if len(node.items()) != 2:
         node.fail(
             f"has {len(node.value)} numbers. Give the two ends, as in [-225, -0.5], with "
@@ -160,10 +182,11 @@ def _interval(node: Node) -> Interval:
     return lower, upper
 
 
-def _intervals(node: Node) -> Intervals:
+def _read_intervals(node: Node) -> Intervals:
+    """Read one interval or a list of them, and return them sorted, with overlaps merged."""
     nested = any(item.is_list for item in node.items())
     joined: list[Interval] = []
-    for lower, upper in sorted(map(_interval, node.value if nested else [node])):
+    for lower, upper in sorted(map(_read_interval, node.value if nested else [node])):
         if joined and lower <= joined[-1][1]:
             joined[-1] = joined[-1][0], max(upper, joined[-1][1])
         else:
@@ -175,9 +198,10 @@ def _intervals(node: Node) -> Intervals:
     return Intervals(tuple(joined))
 
 
-def _pencil(context: Context, fields: dict[str, Node]) -> Pencil:
-    stiffness, name = _matrix(context, fields["matrix"])
-    mass, mass_name = _matrix(context, fields["mass"]) if "mass" in fields else (None, "")
+def _read_pencil(context: Context, fields: dict[str, Node]) -> Pencil:
+    """Read and check the `matrix` and any `mass` among `fields`, the entries of `operator`."""
+    stiffness, name = _read_matrix(context, fields["matrix"])
+    mass, mass_name = _read_matrix(context, fields["mass"]) if "mass" in fields else (None, "")
     pencil = Pencil(stiffness, mass)
     if mass is not None:
         try:
@@ -191,9 +215,12 @@ def _pencil(context: Context, fields: dict[str, Node]) -> Pencil:
     return pencil
 
 
-def _at_frequency(context: Context, pencil: Pencil, node: Node) -> Pencil:
-    """The pencil of K − ω²·W, where `node` gives W. With `wavelength`, ω is 2π over that."""
-    weight, name = context.once(node, lambda: _matrix(context, node))
+def _subtract_weight(context: Context, pencil: Pencil, node: Node) -> Pencil:
+    """Return `pencil` with K − ω²·W in place of its stiffness K, where `node` gives W.
+
+    ω is 2π times the config's `frequency`, or 2π over its `wavelength`.
+    """
+    weight, name = context.once(node, lambda: _read_matrix(context, node))
     if weight.shape != pencil.stiffness.shape:
         node.fail(
             f"{name} has {weight.shape[0]:,} rows, and the matrix has {pencil.size:,}. Give the "
@@ -213,7 +240,11 @@ def _at_frequency(context: Context, pencil: Pencil, node: Node) -> Pencil:
     return shifted
 
 
-def _matrix(context: Context, node: Node) -> tuple[Sparse, str]:
+def _read_matrix(context: Context, node: Node) -> tuple[Sparse, str]:
+    """Return (a square sparse matrix under exp(+iwt), its name for messages).
+
+    `node` holds its rows, the name of a file, {file: ..., variable: ...}, or an array from Python.
+    """
     node, variable = context.file_and_variable(node)
     name, matrix = "the matrix", node.value
     if node.is_list:

@@ -25,6 +25,7 @@ MOST_DECADES = 100  # on a wider log axis, matplotlib's own ticks can overflow
 
 
 def result_figure(result: Result, only: Sequence[str] = ()) -> Figure:
+    """Draw the `PANELS` of a grid that `only` names, or by default all that apply to it."""
     names = only or (list(PANELS) if result.problem else ["poles", "residues", "points", "path"])
     columns = len(names) if len(names) < 4 else math.ceil(len(names) / 2)
     figure, panels = new_figure(len(names), columns, size=(5.2, 4.3))
@@ -36,6 +37,7 @@ def result_figure(result: Result, only: Sequence[str] = ()) -> Figure:
 
 
 def draw_dtn(axes: Axes, result: Result) -> None:
+    """Plot the moduli of the exact DtN function f and of the grid's r against Re λ."""
     guide = stored_problem(result).guide
     points = _curve_points(guide)
     exact = np.abs(guide.exterior.dtn(points))
@@ -44,7 +46,7 @@ def draw_dtn(axes: Axes, result: Result) -> None:
     axes.semilogy(
         points.real, fitted, "--", color=BLUE, linewidth=1.2, label=f"grid |r|, n = {result.n}"
     )
-    marks = _marked(guide)
+    marks = _marked_eigenvalues(guide)
     sizes = np.abs(guide.exterior.dtn(marks))
     if len(marks):
         axes.semilogy(marks.real, sizes, ".", color="black", markersize=4, label="eigenvalues")
@@ -56,10 +58,12 @@ def draw_dtn(axes: Axes, result: Result) -> None:
 
 
 def draw_error(axes: Axes, result: Result) -> None:
+    """Plot the grid's error against Re λ, along the spectrum and at its eigenvalues."""
     guide, fraction = stored_problem(result).guide, working_fraction(result)
     spectrum = guide.spectrum
 
     def errors_at(points: Array) -> Array:
+        """Return |r − f|/|f| at these λ, with |f| floored and 1e-17 added for the log axis."""
         exact = guide.exterior.dtn(points)
         distances = np.abs(fraction.evaluate(points) - exact)
         return distances / error_floor(spectrum, guide.exterior).scales(points, exact) + 1e-17
@@ -79,7 +83,7 @@ def draw_error(axes: Axes, result: Result) -> None:
         axes.semilogy(
             points.real, errors_at(points), color="0.75", linewidth=0.8, label="between modes"
         )
-    marks = _marked(guide)
+    marks = _marked_eigenvalues(guide)
     waves = propagates_at_interface(guide.exterior, marks)
     for chosen, marker, colour, name in (
         (~waves, ".", BLUE, "evanescent at node 0"),
@@ -108,7 +112,7 @@ def draw_residues(axes: Axes, result: Result) -> None:
 
 
 def draw_points(axes: Axes, result: Result) -> None:
-    """The nodes x_j = h_1 + … + h_j and the ends of their cells, as curves from the cut at 0."""
+    """Plot the nodes x_j = h_1 + … + h_j, and their cells' ends, in the complex plane."""
     curves = [np.append(0, np.cumsum(steps)) for steps in (result.grid.primal, result.grid.dual)]
     for curve, style, colour, name in (
         (curves[0], "o-", BLUE, "nodes (primal)"),
@@ -128,7 +132,7 @@ def draw_points(axes: Axes, result: Result) -> None:
 
 
 def draw_path(axes: Axes, result: Result) -> None:
-    """The modulus and the phase of each step."""
+    """Plot the modulus of each primal and dual step against its node, coloured by its phase."""
     nodes = np.arange(result.n)
     for places, steps, marker, name in (
         (nodes + 0.5, result.grid.primal, "o", "step to the next node"),
@@ -152,6 +156,7 @@ def draw_path(axes: Axes, result: Result) -> None:
 
 
 def draw_vectors(axes: Axes, result: Result) -> None:
+    """Draw log₁₀|u_j/u_0|, the decay of each mode through the grid, against Re λ and node j."""
     guide = stored_problem(result).guide
     points = _line_points(guide)[::6]
     fields = np.abs(working_fraction(result).node_values(points))
@@ -181,6 +186,7 @@ def _parts(values: Array) -> tuple[Array, Array]:
 
 
 def _complex_marks(axes: Axes, values: Array, marker: str, colour: str) -> None:
+    """Plot a grid's poles or residues in the complex plane, on symlog axes."""
     if len(values) == 0:
         axes.text(0.5, 0.5, "none for one point", ha="center", transform=axes.transAxes)
         return
@@ -191,8 +197,8 @@ def _complex_marks(axes: Axes, values: Array, marker: str, colour: str) -> None:
     symmetric_log(axes, values.imag, "y", linear)
 
 
-def _span(guide: Waveguide) -> tuple[Array, float]:
-    """The ends of the spectral axis, and the size of its linear middle."""
+def _axis_range(guide: Waveguide) -> tuple[Array, float]:
+    """Return the two ends of the Re λ axis, and the half-width of its linear middle."""
     sides = np.ravel(guide.spectrum.sides)
     ends = np.array([sides[0], sides[-1]])
     if ends[0] == ends[1]:
@@ -202,14 +208,21 @@ def _span(guide: Waveguide) -> tuple[Array, float]:
 
 
 def _spectral_axis(axes: Axes, guide: Waveguide, shade: bool = True) -> None:
-    ends, linear = _span(guide)
+    """Give the x axis a symlog scale over the guide's spectrum. `shade` greys its linear part."""
+    ends, linear = _axis_range(guide)
     if shade:
         axes.axvspan(-linear, linear, color="0.93", zorder=0, label="linear part of the λ axis")
     symmetric_log(axes, ends, "x", linear)
 
 
 def _curve_points(guide: Waveguide) -> Array:
-    if contour := guide.spectrum.contour:
+    """Return the λ at which curves are drawn.
+
+    They lie on the path of a box's side, or where a stored user's function is known, or else on a
+    line across the spectrum.
+    """
+    contour = guide.spectrum.contour
+    if contour:
         return contour.at(contour.places(100))
     if guide.exterior.known_at is not None:
         return _thinned(guide.exterior.known_at, 4000)
@@ -217,18 +230,23 @@ def _curve_points(guide: Waveguide) -> Array:
 
 
 def _line_points(guide: Waveguide) -> Array:
-    ends, linear = _span(guide)
+    """Return 4,000 values of λ across the spectrum, evenly spread on its symlog axis.
+
+    They have the imaginary part of −k_inf², as the eigenvalues of a lossy guide do.
+    """
+    ends, linear = _axis_range(guide)
     lower, upper = np.arcsinh(ends / linear)
     places = linear * np.sinh(np.linspace(lower, upper, 4000))
     return places - 1j * guide.shift.imag if guide.shift.imag else places
 
 
-def _marked(guide: Waveguide) -> Array:
-    """The low eigenvalues, and enough of the others to show their trend."""
+def _marked_eigenvalues(guide: Waveguide) -> Array:
+    """Return the eigenvalues to mark: the low ones, and enough others to show their trend."""
     return _thinned(guide.spectrum.eigenvalues, MOST_MARKS)
 
 
 def _thinned(points: Array, most: int) -> Array:
+    """Return at most `most` of `points`, at indices that are spaced geometrically."""
     if len(points) <= most:
         return points
     return points[np.unique(np.geomspace(1, len(points), most).astype(int) - 1)]

@@ -59,7 +59,7 @@ class Problem(Posed):
         [0.0, 1.0, 1.0, 0.0]
         """
         stiffness, mass = self.guide.matrices()
-        return self._turn(stiffness), self._turn(mass)
+        return self._convert(stiffness), self._convert(mass)
 
     def eigenvalues(self) -> Array:
         """Every eigenvalue of A, with multiplicity.
@@ -80,7 +80,7 @@ class Problem(Posed):
         >>> problem.eigenvalues().round(3).tolist()
         [-1.0, -0.414, 1.0, 2.414]
         """
-        return self._turn(self.guide.eigenvalues())
+        return self._convert(self.guide.eigenvalues())
 
     def dtn(self, points: ArrayLike) -> Array:
         """The exact DtN function f(λ) = −u′(0)/u(0).
@@ -107,8 +107,8 @@ class Problem(Posed):
         [2j, (3+0j)]
         """
         array = np.asarray(points) + 0.0
-        values = self.guide.exterior.dtn(self._turn(array.ravel()))
-        return self._turn(values).reshape(array.shape)[()]
+        values = self.guide.exterior.dtn(self._convert(array.ravel()))
+        return self._convert(values).reshape(array.shape)[()]
 
     def apply_dtn(self, vector: ArrayLike) -> Array:
         """The exact f(A)·vector, by fast transforms where the operator has them.
@@ -133,14 +133,16 @@ class Problem(Posed):
         True
         """
         guide = self.guide
-        turned = self._turn(checked_field(vector, guide.size))
-        return self._turn(guide.apply(guide.exterior.dtn, turned))
+        field = self._convert(checked_field(vector, guide.size))
+        return self._convert(guide.apply(guide.exterior.dtn, field))
 
-    def _turn(self, value: Conjugable) -> Conjugable:
+    def _convert(self, value: Conjugable) -> Conjugable:
+        """Convert a value from this problem's time convention to exp(+iwt), or back."""
         return in_convention(value, self.time_convention)
 
 
 def checked_field(vector: ArrayLike, size: int) -> Array:
+    """Return `vector` as a complex array of shape (size,), or raise `InputError`."""
     array = np.asarray(vector)
     if array.shape != (size,) or array.dtype.kind not in "iufc" or not np.all(np.isfinite(array)):
         raise InputError(

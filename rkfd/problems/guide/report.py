@@ -1,4 +1,4 @@
-"""A waveguide in words, in JSON and in the exports."""
+"""A waveguide in words, in JSON and in the exports. This module is its kind's `Reporter`."""
 
 from dataclasses import asdict
 from itertools import zip_longest
@@ -30,7 +30,7 @@ from rkfd.problems.report import (
 )
 from rkfd.rational.partial_fractions import PartialFractions
 
-LISTED = 12  # resonances; more would not fit a line or two
+LISTED_RESONANCES = 12  # more would not fit a line or two
 MATRIX_ENTRIES = ("stiffness_diagonal", "stiffness_off_diagonal", "mass_diagonal")
 STEP_COLUMNS = [
     *("j", "primal_real", "primal_imag", "dual_real", "dual_imag", "time_convention"),
@@ -40,8 +40,9 @@ STEP_COLUMNS = [
 
 
 def inspection(described: Inspection) -> dict[str, str]:
-    poles = ", ".join(f"{pole:.8g}" for pole in described.resonances[:LISTED])
-    more = ", ... (--json lists all)" * (len(described.resonances) > LISTED)
+    """Return the lines that `rkfd inspect` prints, by label, without those that do not apply."""
+    poles = ", ".join(f"{pole:.8g}" for pole in described.resonances[:LISTED_RESONANCES])
+    more = ", ... (--json lists all)" if len(described.resonances) > LISTED_RESONANCES else ""
     far, near = described.propagating, described.propagating_at_interface
     facts = {
         "modes": described.modes and f"{described.modes:,}",
@@ -62,6 +63,7 @@ def inspection(described: Inspection) -> dict[str, str]:
 
 
 def summary(result: Result, output: Path) -> Report:
+    """Return what `rkfd fit` prints for a waveguide, once it has written `result` to `output`."""
     guide = stored_problem(result).guide
     nodes, modes = layer_nodes(guide), guide.transverse.size
     replaced = guide.exterior.description
@@ -70,7 +72,8 @@ def summary(result: Result, output: Path) -> Report:
     missed = "" if result.status == "ok" else " It does not meet tol."
     heading = Title(f"A grid of {points(result.n)} replaces {replaced}.{missed}")
     report: list[Item] = [heading, error_facts(result.errors)]
-    if proved := _proof_line(result):
+    proved = _proof_line(result)
+    if proved:
         report.append(f"Proved: {proved}")
     report.append(f"Spectrum: {f'{modes:,} modes, ' if modes else ''}{result.route}.")
     if result.k_inf:
@@ -89,11 +92,16 @@ def summary(result: Result, output: Path) -> Report:
 
 
 def written_line(result: Any, output: Path) -> str:
+    """Return the last line of a summary: the file, its time convention and the fit's time."""
     return f"Wrote {output} under {result.time_convention}; the fit took {result.seconds:.2g} s."
 
 
 def _proof_line(result: Result) -> str | None:
-    """What is proved, and about which set."""
+    """Return a sentence on what the result's lower bounds prove, or None if it has none.
+
+    With a `tol` it says which sizes cannot meet it, and otherwise the least error of any grid of
+    this size.
+    """
     if result.problem is None or result.least_error is None:
         return None
     n, fewest, tol = result.n, result.fewest_possible, result.problem.settings.tol
@@ -110,6 +118,7 @@ def _proof_line(result: Result) -> str | None:
 
 
 def document(result: Result) -> Tree:
+    """Return the JSON object of `rkfd fit --json`, with complex numbers as [real, imaginary]."""
     density: Any = result.density
     density = [density.real, density.imag] if isinstance(density, complex) else density
     k_inf = None if result.k_inf is None else [result.k_inf.real, result.k_inf.imag]
@@ -121,6 +130,7 @@ def document(result: Result) -> Tree:
 
 
 def steps(result: Result, name: str = "") -> Report:
+    """Return the title and the table of steps that `rkfd grid` prints. `name` starts the title."""
     pairs = enumerate(zip(result.grid.primal, result.grid.dual, strict=True))
     lines = [[str(j), *(f"{z.real:.16e}{z.imag:+.16e}j" for z in pair)] for j, pair in pairs]
     errors = ", ".join(f"{key} {number(value)}" for key, value in result.errors.items())
@@ -131,6 +141,7 @@ def steps(result: Result, name: str = "") -> Report:
 
 
 def tree(result: Result) -> Tree:
+    """Return the scalars and arrays of a grid that `rkfd grid` exports as JSON, .mat or .npz."""
     entries = members(result, "n status time_convention errors")
     if result.problem:
         entries["k_inf"] = result.k_inf
@@ -141,13 +152,17 @@ def tree(result: Result) -> Tree:
 
 
 def _matrix_entries(grid: Grid) -> dict[str, Array]:
-    """The diagonals of S and D, with the scales that a graded grid needs already in them."""
+    """Return the diagonal and off-diagonal of a grid's stiffness, and its mass's diagonal.
+
+    They are keyed by `MATRIX_ENTRIES`, and include the scales that a graded grid needs.
+    """
     stiffness = grid.stiffness()
     diagonals = stiffness.diagonal(), stiffness.diagonal(1), grid.mass().diagonal()
     return dict(zip(MATRIX_ENTRIES, diagonals, strict=True))
 
 
 def rows(result: Result) -> Rows:
+    """Return the CSV header, and a row for each of the grid's nodes, for `rkfd grid`."""
     grid = result.grid
     columns = {"primal": grid.primal, "dual": grid.dual, "scale": grid.scales}
     columns |= _matrix_entries(grid)
@@ -158,7 +173,11 @@ def rows(result: Result) -> Rows:
 
 
 def step_rows(columns: dict[str, Array], convention: str) -> list[list[Any]]:
-    """One row of `STEP_COLUMNS` for each primal step. A column that is short or absent is blank."""
+    """Return a CSV row of `STEP_COLUMNS` for each primal step.
+
+    `columns` holds 1-D arrays by name, each of which fills NAME or NAME_real, and NAME_imag. A
+    column that is short or absent is left blank. Every row names the time `convention`.
+    """
     count = len(columns["primal"])
     cells: dict[str, list[Any]] = {"j": list(range(count)), "time_convention": [convention] * count}
     for name, values in columns.items():
@@ -169,6 +188,7 @@ def step_rows(columns: dict[str, Array], convention: str) -> list[list[Any]]:
 
 
 def solved(solution: Solution) -> tuple[Report, Tree]:
+    """Return what `rkfd solve` prints for a waveguide, and its JSON object."""
     seconds = solution.seconds_uncompressed
     uncompressed = "" if seconds is None else f", {seconds:.2g} s"
     heading = f"A point source in {len(solution.x)} interior nodes along x, closed by the grid:"
@@ -183,6 +203,10 @@ def solved(solution: Solution) -> tuple[Report, Tree]:
 
 
 def studied(study: Convergence[Row], config: str) -> tuple[Report, list[Tree]]:
+    """Return what `rkfd convergence` prints for the file named `config`, and its JSON rows.
+
+    A column is left out of the table if it is empty, and `training` also if it repeats another.
+    """
     name, rows = study.objective.replace("-", "_"), study.rows
     columns: dict[str, tuple[list[float | None], str]] = {
         "worst_mode": ([row.worst_mode for row in rows], ""),
@@ -212,7 +236,8 @@ def studied(study: Convergence[Row], config: str) -> tuple[Report, list[Tree]]:
     ]
     documents = [asdict(row) for row in rows]
     for row in documents:
-        if analytic := row.pop("analytic"):
+        analytic = row.pop("analytic")
+        if analytic:
             row[str(study.competitor)] = analytic
     heading = Title(f"RKFIT on {config}, objective {study.objective}:")
     meanings = [f"{key}: {meaning}" for key, (_, meaning) in shown.items() if meaning]
@@ -220,7 +245,10 @@ def studied(study: Convergence[Row], config: str) -> tuple[Report, list[Tree]]:
 
 
 def remarks(result: Result) -> list[str]:
-    """A word on poles and residues whose sum cancels so much that it is worse than the steps."""
+    """Return a note if r's partial fractions are less accurate than its steps, or else none.
+
+    That happens where their terms cancel in double precision. They are compared on the spectrum.
+    """
     guide = stored_problem(result).guide
     spectrum = guide.spectrum
     sampled = spectrum.eigenvalues[:: max(1, len(spectrum.eigenvalues) // 2000)]

@@ -24,11 +24,11 @@ from rkfd.version import __version__
 
 @dataclass(eq=False)
 class Details:
-    """What the package keeps beside a result's public members, in the result's convention."""
+    """What rkfd keeps with a result, apart from its public members, in its time convention."""
 
-    bits: int = 0  # of the conversion
-    rough_poles: Array | None = None
-    fractions: PartialFractions | None = None
+    bits: int = 0  # the precision in which the fit was converted to steps
+    rough_poles: Array | None = None  # the fit's poles, from which the grid's own are refined
+    fractions: PartialFractions | None = None  # the poles and residues, if they are known already
     operator: Operator | None = None  # of a matrix-free fit
     version: str = __version__  # of the rkfd that fitted it
     proof: Proof = field(default_factory=Proof)  # under exp(+iwt)
@@ -57,7 +57,7 @@ class Result:
     route : str
         How the spectrum was found, and what an error on it means.
     condition : float
-        Of the eigenvectors.
+        The condition number of the eigenvectors.
     seconds : float
     notes, warnings : tuple of str
         What the command line prints. The library prints nothing.
@@ -89,7 +89,7 @@ class Result:
 
     @property
     def time_convention(self) -> str:
-        """ "exp(+iwt)" or "exp(-iwt)"."""
+        """The convention of every complex number here: "exp(+iwt)" or "exp(-iwt)"."""
         return self.problem.time_convention if self.problem else CONVENTIONS[0]
 
     @property
@@ -101,9 +101,10 @@ class Result:
 
     @property
     def density(self) -> float | complex | None:
-        """The first layer's, in which r is −u′(0)/u(0): divide by it for ∇·(∇u/ρ).
+        """The density at the cut, for which r is −u′(0)/u(0). Divide r by it for ∇·(∇u/ρ).
 
-        It is 1 where none is given. None only in a file of 0.2 or before whose profile is gone.
+        It is 1 where none is given. It is None only for a file from rkfd 0.2 or earlier whose
+        profile can no longer be read.
         """
         density = self.problem.guide.density if self.problem else 1.0
         if density is None:
@@ -116,12 +117,12 @@ class Result:
 
     @property
     def fewest_possible(self) -> int | None:
-        """No grid with fewer points meets `tol`. None without a `tol`, or for `l2`."""
+        """A proved lower bound on the points that meet `tol`. None with no `tol`, or for `l2`."""
         return self.details.proof.fewest_possible
 
     @property
     def least_error(self) -> float | None:
-        """No grid of n points has a smaller `worst_mode`. None for `l2`."""
+        """A proved lower bound on the `worst_mode` of any grid of n points. None for `l2`."""
         return self.details.proof.least_error
 
     @property
@@ -266,8 +267,8 @@ class Result:
         Returns
         -------
         ndarray, shape (count, N)
-            In a solid, the field is minus the normal stress along x, which goes on from a fluid's
-            pressure.
+            In an elastic layer, the field is minus the normal stress along x, which continues a
+            fluid's pressure.
 
         Raises
         ------
@@ -293,14 +294,20 @@ class Result:
 
     @property
     def _fraction(self) -> ContinuedFraction:
+        """The grid's r as a continued fraction, in the result's time convention."""
         return ContinuedFraction(self.grid.primal, self.grid.dual)
 
     @cached_property
     def _fractions(self) -> PartialFractions:
+        """The grid's r as partial fractions, which are computed unless `details` has them."""
         details = self.details
         return details.fractions or partial_fractions(self._fraction, details.rough_poles)
 
     def _uses_modes(self, matrix: Sparse | None, mass: Sparse | None) -> bool:
+        """Return whether to work in the eigenvectors of the fit's operator, not by solves.
+
+        That is so if they are known and the caller gave no `matrix`. A `mass` alone is refused.
+        """
         if matrix is not None:
             return False
         if mass is not None:
@@ -311,6 +318,10 @@ class Result:
         return self.problem is not None and self.problem.guide.transverse.modes is not None
 
     def _apply(self, vector: ArrayLike, matrix: Sparse, mass: Sparse, inverse: bool) -> Array:
+        """Return r(A)·vector, or r(A)⁻¹·vector if `inverse`, of shape (N,).
+
+        A is mass⁻¹·matrix, or the fit's own operator where `matrix` is None.
+        """
         if self._uses_modes(matrix, mass):
             power = -1 if inverse else 1
             return self._by_modes(lambda points: self.grid(points) ** power, vector)
@@ -319,6 +330,11 @@ class Result:
         return apply_fraction(self._fraction, operator, checked_field(vector, size), inverse)
 
     def _by_modes(self, function: Callable[[Array], Array], vector: ArrayLike) -> Array:
+        """Return function(A)·vector through A's eigenvectors, in the result's time convention.
+
+        `function` maps the eigenvalues to one factor each, or to an array of shape (rows, modes).
+        The result has the shape (N,), or (rows, N).
+        """
         assert self.problem is not None
         convention, modes = self.time_convention, self.problem.guide.modes()
         field = in_convention(checked_field(vector, self.problem.guide.size), convention)
@@ -326,6 +342,7 @@ class Result:
         return in_convention(modes.synthesise((factors * modes.analyse(field)).T).T, convention)
 
     def _chosen_operator(self, matrix: Sparse | None, mass: Sparse | None) -> Operator:
+        """Return A as an `Operator`: mass⁻¹·matrix if `matrix` is given, or else the fit's."""
         if matrix is not None:
             from scipy.sparse import csr_array
 
@@ -337,12 +354,12 @@ class Result:
         return self.details.operator
 
 
-def keep_fractions(result: Result) -> None:
-    """Work out the poles and residues now, where a copy of the result will find them."""
+def cache_partial_fractions(result: Result) -> None:
+    """Compute the poles and residues into `result.details`, where copies will find them."""
     result.details.fractions = result._fractions
 
 
 def working_fraction(result: Result) -> ContinuedFraction:
-    """The result's grid under exp(+iwt)."""
+    """Return the result's grid as a continued fraction under exp(+iwt), which rkfd works in."""
     steps = result.grid.primal, result.grid.dual
     return ContinuedFraction(*(in_convention(part, result.time_convention) for part in steps))

@@ -1,7 +1,7 @@
 """A Helmholtz problem closed by a grid, against the same problem closed exactly.
 
-The interior is `depth` nodes at x < 0, in the medium of node 0, with a point source in the middle
-and a first-order absorbing wall on the left.
+The interior is `INTERIOR_STEPS` nodes at x < 0, in the medium at the cut, with a point source in
+the middle and a first-order absorbing wall on the left.
 """
 
 import math
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rkfd import limits
-from rkfd.arrays import EPS, Array, Sparse
+from rkfd.arrays import Array
 from rkfd.config.allowances import ALLOWANCES
 from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError
@@ -23,20 +23,20 @@ from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.interval_mesh import base_places
 from rkfd.fitting.settings import Settings
 from rkfd.media.layers import node_counts
+from rkfd.problems.guide.chain import INTERIOR_STEPS, Chain, grid_chain, interior_chain, layer_chain
 from rkfd.problems.guide.fit import fit_problem, stored_problem
 from rkfd.problems.guide.grid import Grid
 from rkfd.problems.guide.problem import Problem
 from rkfd.problems.guide.result import Result, working_fraction
 from rkfd.progress import Progress
-from rkfd.sparse import chain_diagonal, sparse_solver, tridiagonal
+from rkfd.sparse import sparse_solver
 from rkfd.transverse.given_spectra import Diagonal
 from rkfd.transverse.laplacian import Laplacian
 from rkfd.transverse.pencil import Pencil
 
-DEPTH = 40
-SOURCE_PLACE = 0.37  # across the guide
+SOURCE_PLACE = 0.37  # as a share of the way across the guide
 LARGEST_FACTOR = 2e8  # unknowns × band width: a few seconds of sparse LU
-CHUNK = 2**14
+CHUNK = 2**14  # modes that are solved at once
 LARGEST_SYSTEM = 1e6  # unknowns that a sparse LU orders in a second or two
 
 
@@ -44,8 +44,8 @@ LARGEST_SYSTEM = 1e6  # unknowns that a sparse LU orders in a second or two
 class Solution:
     """What `solve` gives for a guide.
 
-    `field` and `exact_field`, with the exact closure, are len(`x`) × N. Above 300,000 modes they
-    are None.
+    `field` is the interior field with the grid, and `exact_field` that with the exact DtN map. Both
+    have the shape (len(x), N), and are None above 300,000 modes.
 
     Examples
     --------
@@ -65,61 +65,15 @@ class Solution:
     notes: tuple[str, ...]
 
 
-@dataclass(frozen=True)
-class _Chain:
-    """A three-point scheme along x: (S + diag(cells)·λ)u = source, with S tridiagonal."""
-
-    diagonal: Array
-    couplings: Array
-    cells: Array
-
-    def then(self, other: "_Chain") -> "_Chain":
-        """Join two chains at a shared node."""
-
-        def overlap(first: Array, second: Array) -> Array:
-            return np.concatenate([first[:-1], [first[-1] + second[0]], second[1:]])
-
-        couplings = np.concatenate([self.couplings, other.couplings])
-        return _Chain(
-            overlap(self.diagonal, other.diagonal), couplings, overlap(self.cells, other.cells)
-        )
-
-    def assemble(self, K: Sparse, M: Sparse) -> Sparse:
-        from scipy.sparse import diags, kron
-
-        S = tridiagonal(self.diagonal, self.couplings)
-        return kron(S, M, "csr") + kron(diags(self.cells), K, "csr")
-
-
-def _nodes(step: float, offsets: Array, densities: Array) -> _Chain:
-    """Uniformly spaced nodes, with half a cell at each end."""
-    sums = densities[1:] + densities[:-1]
-    conductances = 2 / (step * np.where(sums == 0, EPS, sums))
-    cells = step / densities
-    cells[[0, -1]] /= 2 if len(cells) > 1 else math.inf
-    diagonal = chain_diagonal(np.pad(conductances, 1)) + cells * offsets
-    return _Chain(diagonal.astype(complex), -conductances, cells)
-
-
-def _interior(guide: Waveguide, step: float) -> _Chain:
-    """The medium of node 0. Inside a curved cut, sections shrink and their operator T grows."""
-    x = step * np.arange(-DEPTH, 1)
-    (areas, factors), between = guide.exterior.metric(x), guide.exterior.metric(x[1:] - step / 2)[0]
-    cells = step * areas
-    cells[[0, -1]] /= 2
-    offsets = guide.exterior.first_offset + guide.shift * (factors - 1)
-    diagonal = chain_diagonal(np.pad(between, 1)) / step + cells * offsets
-    return _Chain(diagonal.astype(complex), -between / step, cells * factors)
-
-
-def _steps(grid: Grid, density: complex = 1.0) -> _Chain:
-    S, D = grid.stiffness() / density, grid.mass() / density
-    return _Chain(S.diagonal(), S.diagonal(1), D.diagonal())
-
-
 def solve_guide(
     result: Result, sources: ArrayLike | None, component: str | None, progress: Progress
 ) -> Solution:
+    """Solve a point-source problem closed by the result's grid, and measure the field's error.
+
+    The reference is the same problem closed by the exact DtN map. The solution also gives the cost
+    of meshing the layers instead. The source is built in, so `sources` and `component` must be
+    None.
+    """
     if component is not None:
         raise InputError("component: a guide's source has no direction. Leave it out.")
     if sources is not None:
@@ -130,16 +84,16 @@ def solve_guide(
     guide, notes = with_modes(problem.guide)
     fraction, exterior = working_fraction(result), guide.exterior
     wave_number = largest_wave_number(guide) or math.sqrt(guide.spectrum.radius) or 1.0
-    step = exterior.step or min(0.5 / wave_number, exterior.room_inside / DEPTH)
-    interior = _interior(guide, step)
+    step = exterior.step or min(0.5 / wave_number, exterior.room_inside / INTERIOR_STEPS)
+    interior = interior_chain(guide, step)
     interior.diagonal[0] += 1j * wave_number
-    closed = interior.then(_steps(Grid(fraction.primal, fraction.dual)))
+    closed = interior.then(grid_chain(Grid(fraction.primal, fraction.dual)))
     progress("fitting the half-space alone")
-    uncompressed = interior.then(_uncompressed(problem, guide, result, step))
+    uncompressed = interior.then(_uncompressed_chain(problem, guide, result, step))
 
     modes = guide.modes()
     size = guide.size
-    source = _source(guide, size)
+    source = _source_vector(guide, size)
     progress("solving")
     started = time.perf_counter()
     keep = size <= limits.KEPT_FIELD
@@ -162,7 +116,7 @@ def solve_guide(
         solver,
         seconds,
         seconds_uncompressed,
-        step * np.arange(-DEPTH, 1),
+        step * np.arange(-INTERIOR_STEPS, 1),
         field,
         exact,
         tuple(notes),
@@ -170,7 +124,11 @@ def solve_guide(
 
 
 def with_modes(guide: Waveguide) -> tuple[Waveguide, list[str]]:
-    """The guide, or a diagonal one that samples its spectrum if its eigenvectors are not known."""
+    """Return (a guide whose eigenvectors are known, notes for the user).
+
+    That is `guide` itself with no notes, or else a copy whose diagonal operator samples its
+    spectrum.
+    """
     if guide.transverse.modes is not None:
         return guide, []
     spectrum = guide.spectrum
@@ -185,8 +143,11 @@ def with_modes(guide: Waveguide) -> tuple[Waveguide, list[str]]:
     return replace(guide, transverse=Diagonal(points + guide.shift)), [note]
 
 
-def _source(guide: Waveguide, size: int) -> Array:
-    """A point off the centre, to excite odd modes too. A diagonal guide gets every mode."""
+def _source_vector(guide: Waveguide, size: int) -> Array:
+    """Return the source across the guide, of shape (size,): a unit point off the centre.
+
+    There it excites the odd modes too. A diagonal operator gets 1 in every mode.
+    """
     if isinstance(guide.transverse, Diagonal):
         return np.ones(size)
     laplacian = guide.transverse if isinstance(guide.transverse, Laplacian) else None
@@ -200,11 +161,18 @@ def _source(guide: Waveguide, size: int) -> Array:
     return source.ravel()
 
 
-def _uncompressed(problem: Problem, guide: Waveguide, result: Result, step: float) -> _Chain:
+def _uncompressed_chain(problem: Problem, guide: Waveguide, result: Result, step: float) -> Chain:
+    """Return the chain that the fitted grid replaces, for a comparison of their costs.
+
+    It has the layers node by node, `step` apart, and then a grid for the half-space alone, which is
+    fitted here. `guide` is the problem's waveguide, or its stand-in from `with_modes`. With no
+    layers, the chain is the result's own grid. For an exterior that is not flat, only its length is
+    meaningful.
+    """
     exterior = guide.exterior
     if len(exterior.extents) == 0:
         fraction = working_fraction(result)
-        return _steps(Grid(fraction.primal, fraction.dual))
+        return grid_chain(Grid(fraction.primal, fraction.dual))
     counts = (exterior.extents if exterior.step else node_counts(exterior.extents, step)).astype(
         int
     )
@@ -212,19 +180,20 @@ def _uncompressed(problem: Problem, guide: Waveguide, result: Result, step: floa
         np.append(np.repeat(exterior.densities, counts), getattr(exterior, "behind", 1))
         / exterior.densities[0]
     )
-    layers = _nodes(step, np.append(np.repeat(exterior.offsets, counts), 0.0), densities)
+    layers = layer_chain(step, np.append(np.repeat(exterior.offsets, counts), 0.0), densities)
     if exterior.NAME != "flat":  # only counted: the layers, and a grid for whatever is behind
         fraction = working_fraction(result)
-        behind = _steps(Grid(fraction.primal, fraction.dual))
+        behind = grid_chain(Grid(fraction.primal, fraction.dual))
         return layers if getattr(exterior, "wall", "") else layers.then(behind)
     bare = replace(guide, medium=Flat(step=exterior.step), allowed=frozenset(ALLOWANCES))
     bare.__dict__["spectrum"] = problem.guide.spectrum  # the same operator: no need to redo it
     settings = Settings(tol=min(max(result.errors["worst_mode"], 1e-10), 1e-2))
     halfspace = fit_problem(Problem(bare, settings=settings, name=problem.name))
-    return layers.then(_steps(halfspace.grid, densities[-1]))
+    return layers.then(grid_chain(halfspace.grid, densities[-1]))
 
 
-def _can_factor(guide: Waveguide, chain: _Chain) -> bool:
+def _can_factor(guide: Waveguide, chain: Chain) -> bool:
+    """Return whether the system of `chain` across `guide` has a sparse LU in a few seconds."""
     transverse, length = guide.transverse, len(chain.cells)
     size = transverse.size or 0
     if isinstance(transverse, Diagonal):
@@ -237,30 +206,40 @@ def _can_factor(guide: Waveguide, chain: _Chain) -> bool:
     return size * length * width <= LARGEST_FACTOR and size * length <= LARGEST_SYSTEM
 
 
-def _sparse_solve(guide: Waveguide, chain: _Chain, source: Array) -> tuple[Array, float]:
+def _sparse_solve(guide: Waveguide, chain: Chain, source: Array) -> tuple[Array, float]:
+    """Solve the system of `chain` by sparse LU, and return (the interior field, the seconds).
+
+    `source`, of shape (N,), acts at the interior's middle node. The field has the shape
+    (INTERIOR_STEPS + 1, N).
+    """
     from scipy.sparse import identity
 
     K, M = guide.matrices()
     M = identity(len(source), format="csr") if M is None else M
     free = guide.transverse.free if isinstance(guide.transverse, Pencil) else slice(None)
-    field = np.zeros((DEPTH + 1, len(source)), complex)
+    field = np.zeros((INTERIOR_STEPS + 1, len(source)), complex)
     K, M, source = K[free][:, free], M[free][:, free], source[free]
     started = time.perf_counter()
     right_side = np.zeros((len(chain.cells), len(source)), complex)
-    right_side[DEPTH // 2] = M @ source
+    right_side[INTERIOR_STEPS // 2] = M @ source
     solution = sparse_solver(chain.assemble(K, M))(right_side.ravel())
-    field[:, free] = solution.reshape(right_side.shape)[: DEPTH + 1]
+    field[:, free] = solution.reshape(right_side.shape)[: INTERIOR_STEPS + 1]
     return field, time.perf_counter() - started
 
 
 def _modal_solve(
     guide: Waveguide,
-    interior: _Chain,
+    interior: Chain,
     closure: Callable[[Array], Array],
     amplitudes: Array,
     keep: bool,
 ) -> tuple[float, Array | None, Array | None]:
-    """The error by Parseval's identity, and if `keep`, the fields for the closure and for f."""
+    """Solve the interior mode by mode, and return (relative error, field, exact field).
+
+    The field has the DtN function `closure` at the cut, and the exact one has the guide's f.
+    `amplitudes` holds the source's amplitude in each mode, and the error follows from Parseval's
+    identity. Both fields have the shape (interior nodes, N), or are None unless `keep`.
+    """
     points = guide.eigenvalues()
     exact_closure = guide.exterior.dtn(points)
     squares, kept = np.zeros(2), []
@@ -268,7 +247,7 @@ def _modal_solve(
         part = slice(start, start + CHUNK)
         ends = closure(points[part]), exact_closure[part]
         field, exact = (
-            _tridiagonal(interior, points[part], end) * amplitudes[part] for end in ends
+            _solve_each_mode(interior, points[part], end) * amplitudes[part] for end in ends
         )
         squares += np.linalg.norm(field - exact) ** 2, np.linalg.norm(exact) ** 2
         kept += [(field, exact)] if keep else []
@@ -281,12 +260,16 @@ def _modal_solve(
     return error, field, exact
 
 
-def _tridiagonal(chain: _Chain, points: Array, closure: Array) -> Array:
-    """Thomas's algorithm for all modes at once. The absorbing wall keeps its pivots from zero."""
+def _solve_each_mode(chain: Chain, points: Array, closure: Array) -> Array:
+    """Return each mode's field for a unit source in the interior, of shape (nodes, modes).
+
+    `points` holds the eigenvalues λ, and `closure` the DtN value that ends `chain` for each. This
+    is Thomas's algorithm, whose pivots the absorbing wall keeps from zero.
+    """
     pivots = chain.diagonal[:, None] + chain.cells[:, None] * points
     pivots[-1] += closure
     field = np.zeros_like(pivots)
-    field[DEPTH // 2] = 1
+    field[INTERIOR_STEPS // 2] = 1
     for j, coupling in enumerate(chain.couplings):
         factor = coupling / pivots[j]
         pivots[j + 1] -= factor * coupling

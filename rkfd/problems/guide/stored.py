@@ -32,6 +32,10 @@ from rkfd.rational.partial_fractions import PartialFractions
 
 
 def write_grid(group: Any, result: Result, written: Shared) -> None:
+    """Write a grid's result into an HDF5 group, with its proof and its waveguide.
+
+    `written` holds the large arrays that are in the file already, which are linked to.
+    """
     problem = result.problem
     write_outcome(group, result, written)
     group.attrs["kind"] = "guide"
@@ -49,13 +53,18 @@ def write_grid(group: Any, result: Result, written: Shared) -> None:
         entries["density"] = result.density
     entries |= _proof_entries(result.details, result.time_convention)
     write_entries(group, entries, written)
-    if certificate := result.details.proof.certificate:
+    certificate = result.details.proof.certificate
+    if certificate:
         group["certificate"].attrs["n"] = certificate.n
     if problem:
         write_entries(group.create_group("waveguide"), guide_entries(problem.guide), written)
 
 
 def _proof_entries(details: Details, convention: str) -> Entries:
+    """Return the lower bounds, their certificate and any reason for an early stop, to store.
+
+    The certificate is converted to the time `convention`, and what is absent is left out.
+    """
     proof = details.proof
     entries = {
         "least_error": proof.least_error,
@@ -69,6 +78,7 @@ def _proof_entries(details: Details, convention: str) -> Entries:
 
 
 def _read_proof(group: Any) -> Proof:
+    """Read a grid's lower bounds from its HDF5 group, with their certificate under exp(+iwt)."""
     attrs, certificate = group.attrs, None
     if "certificate" in group:
         parts = (group["certificate"][name][()] for name in ("points", "weights", "poles"))
@@ -81,6 +91,11 @@ def _read_proof(group: Any) -> Proof:
 
 
 def read_grid(group: Any, name: str, loaded: Shared) -> Result:
+    """Read a grid's result, with its problem if it has one, from an HDF5 group of file `name`.
+
+    Steps that are zero, not finite or too few raise `ValueError`. `loaded` is unused here: every
+    kind's loader takes it.
+    """
     attrs = group.attrs
     grid = Grid(group["grid/primal"][()], group["grid/dual"][()])
     steps = np.array([grid.primal, grid.dual], complex)
@@ -89,7 +104,9 @@ def read_grid(group: Any, name: str, loaded: Shared) -> Result:
     problem = None
     if "waveguide" in group:
         guide = guide_from(read_entries(group["waveguide"]))
-        problem = Problem(replace(guide, density=_density(attrs, guide)), **read_posed(group, name))
+        problem = Problem(
+            replace(guide, density=_read_density(attrs, guide)), **read_posed(group, name)
+        )
     fractions = PartialFractions(*(group[key][()] for key in ("poles", "residues", "polynomial")))
     return Result(
         grid,
@@ -108,8 +125,13 @@ def read_grid(group: Any, name: str, loaded: Shared) -> Result:
     )
 
 
-def _density(attrs: Any, guide: Waveguide) -> complex | None:
-    """Earlier releases kept only ratios of density. The stored config still tells their unit."""
+def _read_density(attrs: Any, guide: Waveguide) -> complex | None:
+    """Return the density at the cut, under exp(+iwt), from a result's HDF5 attributes.
+
+    Files from rkfd 0.2 and earlier kept only ratios of density, so for those it is recovered from
+    the stored config. It is None if that config's files are gone, or no longer give the k_inf of
+    `guide`.
+    """
     if "density" in attrs:
         return in_convention(complex(attrs["density"]), attrs["time_convention"])
     text = attrs["config"]

@@ -15,6 +15,7 @@ from rkfd.transverse.pencil import Pencil
 
 
 def guide_entries(guide: Waveguide) -> Entries:
+    """Return a waveguide's exterior and operator as scalars and arrays, to store or to hash."""
     medium = guide.medium
     return {
         "k_inf": complex(guide.k_inf),
@@ -26,12 +27,14 @@ def guide_entries(guide: Waveguide) -> Entries:
 
 
 def guide_from(entries: Mapping[str, Any]) -> Waveguide:
+    """Rebuild a waveguide from the dict that `guide_entries` made."""
     k_inf = complex(entries["k_inf"])
     medium = KINDS[entries.get("exterior", "flat")].from_entries(entries)
     return Waveguide(_transverse_from(entries, k_inf), k_inf, medium, entries.get("branch"))
 
 
 def _transverse_entries(transverse: Transverse) -> Entries:
+    """Return a transverse operator as scalars and arrays. The entry `operator` names its type."""
     if isinstance(transverse, Laplacian):
         phases = np.array([axis.phase for axis in transverse.axes])
         return {
@@ -59,6 +62,7 @@ def _transverse_entries(transverse: Transverse) -> Entries:
 
 
 def _transverse_from(entries: Mapping[str, Any], k_inf: complex) -> Transverse:
+    """Rebuild a transverse operator from its stored entries. Absorbing walls use `k_inf`."""
     kind = entries["operator"]
     if kind == "laplacian":
         ends = [tuple(pair.split("-")) for pair in entries["boundary"].split()]

@@ -1,4 +1,4 @@
-"""The search for a degree by RKFIT on one vector, checked on fresh ones."""
+"""The search for a degree by RKFIT on one vector, checked on fresh random vectors."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,13 +17,16 @@ from rkfd.rational.partial_fractions import apply_fraction
 from rkfd.rational.rkfit import Iterate, run_rkfit
 
 FRESH_VECTORS = 3
-SETTLING, RESTING = 1e-6, 4  # below this error, so many degrees with no gain end the search
+SETTLING = 1e-6  # below this error, the search ends after `RESTING` degrees without progress
+RESTING = 4
 LOPSIDED = 1e3  # poles so far to one side of the scale are worth a second run
-GAIN = 0.7  # a degree that keeps more of the error than this has not helped
+PROGRESS_RATIO = 0.7  # a degree that keeps more of the error than this has not helped
 
 
 @dataclass(frozen=True)
 class _Fit:
+    """A grid, its `training` and `fresh` errors, RKFIT's errors, and the conversion's bits."""
+
     fraction: ContinuedFraction
     errors: dict[str, float]
     history: list[float]
@@ -35,42 +38,66 @@ class _Fit:
 
 
 class _Run(NamedTuple):
-    iterate: Iterate  # for the operator over `scale`
-    history: list[float]
+    """The outcome of RKFIT at one degree, before it is converted to a grid."""
+
+    iterate: Iterate  # the best one, for the operator A/scale
+    history: list[float]  # the relative error on the training vector at each iteration
     scale: float
 
     @property
     def poles(self) -> Array:
-        return _times(self.iterate.poles, self.scale)
+        """The fit's poles, for the unscaled operator A."""
+        return _scaled_poles(self.iterate.poles, self.scale)
 
     @property
     def degree(self) -> int:
         return self.iterate.degree
 
     @property
-    def level(self) -> float:
+    def error(self) -> float:
+        """The relative error of the best iterate on the training vector."""
         return min(self.history)
 
 
-def _times(poles: Array, factor: float) -> Array:
-    return (np.ascontiguousarray(poles).view(float) * factor).view(complex)  # so that ∞ stays ∞
+def _scaled_poles(poles: Array, factor: float) -> Array:
+    """Return complex `poles` times a real `factor`, with infinite poles left infinite.
+
+    The real and imaginary parts are scaled separately, since a complex product would give NaN.
+    """
+    return (np.ascontiguousarray(poles).view(float) * factor).view(complex)
 
 
-def _stride(runs: list[_Run], tol: float) -> int:
-    """A third of the way to `tol` at the rate so far, since that rate may rise."""
+def _degree_step(runs: list[_Run], tol: float) -> int:
+    """Return by how much to raise the degree after these `runs`, which is at least 1.
+
+    It goes a third of the way to `tol` at the recent rate of convergence, since that rate may rise,
+    and adds at most about a quarter to the degree.
+    """
     last, before = runs[-1], runs[max(len(runs) - 3, 0)]
-    if not tol < last.level < GAIN * before.level:
+    if not tol < last.error < PROGRESS_RATIO * before.error:
         return 1
-    rate = np.log(before.level / last.level) / (last.degree - before.degree)
-    return int(np.clip(np.log(last.level / tol) / rate / 3, 1, 1 + last.degree // 4))
+    rate = np.log(before.error / last.error) / (last.degree - before.degree)
+    return int(np.clip(np.log(last.error / tol) / rate / 3, 1, 1 + last.degree // 4))
 
 
 class VectorFitter:
+    """Fits grids so that r(A)v ≈ F·v, using only products with F and shifted solves with A.
+
+    `F` is a function or a matrix, `operator` is A, and `vector` is the training vector v, of shape
+    (N,). `random` draws the fresh vectors on which fits are checked. `max_iterations` limits
+    RKFIT's pole relocations at each degree.
+    """
+
     def __init__(
-        self, F: Sparse, operator: Operator, vector: Array, random: np.random.Generator, budget: int
+        self,
+        F: Sparse,
+        operator: Operator,
+        vector: Array,
+        random: np.random.Generator,
+        max_iterations: int,
     ) -> None:
         self.apply = F if callable(F) else F.__matmul__
-        self.operator, self.budget = operator, budget
+        self.operator, self.max_iterations = operator, max_iterations
         if len(vector) < 2 or not np.any(vector):
             raise InputError(
                 "the training vector needs at least two entries, and must not be zero."
@@ -85,17 +112,21 @@ class VectorFitter:
             raise InputError("F·v or A is zero, so there is nothing to fit.")
 
     def apply_block(self, block: Array) -> Array:
-        columns = [returned("F", self.apply(column.copy()), len(block)) for column in block.T]
+        """Return F times each column of `block`, whose shape is (N, columns)."""
+        columns = [checked_output("F", self.apply(column.copy()), len(block)) for column in block.T]
         return np.column_stack(columns)
 
     def at_most(self, n: int) -> _Fit:
-        """Degree n, or the highest below it that has a grid as good as its fit."""
+        """Return the best fit of degree n or a little below.
+
+        The degree is lowered while the conversion to a grid fails, or more than doubles the error.
+        """
         fits = []
         for degree in range(n, 0, -1):
             run = self._run(np.empty(0, complex), degree)
-            if run and not 1 / LOPSIDED < self._middle(run.poles) / run.scale < LOPSIDED:
+            if run and not 1 / LOPSIDED < self._scale_for(run.poles) / run.scale < LOPSIDED:
                 again = self._run(run.poles, degree)
-                run = again if again and again.level < run.level else run
+                run = again if again and again.error < run.error else run
             fit = run and self._measure(run)
             fits += [fit] if fit else []
             faithful = fit and fit.errors["training"] <= 2 * min(fit.history) + 1e-12
@@ -104,56 +135,78 @@ class VectorFitter:
         return self._best(fits)
 
     def search(self, tol: float, highest: int) -> _Fit:
-        """Raise the degree, each time from the poles of the one before."""
+        """Return the first fit that meets `tol`, raising the degree up to `highest`.
+
+        Each degree starts from the poles of the one before. If the error stops falling first, the
+        result is the shortest grid whose error is near the least.
+        """
         runs: list[_Run] = []
         fits: list[_Fit | None] = []
-        degree, gained, best = 1, 0, np.inf
-        while degree <= highest and (run := self._run(runs[-1].poles if runs else [], degree)):
+        degree, last_progress, best = 1, 0, np.inf
+        while degree <= highest:
+            run = self._run(runs[-1].poles if runs else [], degree)
+            if run is None:
+                break
             runs.append(run)
-            fit = self._measure(run) if run.level <= tol else None
+            fit = self._measure(run) if run.error <= tol else None
             if fit and fit.error <= tol:
                 return fit
             fits.append(fit)
-            error = fit.error if fit else run.level
-            if error < GAIN * best:
-                gained, best = degree, error
+            error = fit.error if fit else run.error
+            if error < PROGRESS_RATIO * best:
+                last_progress, best = degree, error
             # Before it resolves every resonance, a fit may rest for long.
-            patience = 1 if run.level < 1e-13 else RESTING if best < SETTLING else 10 + degree // 2
-            if degree - gained >= patience:
+            patience = 1 if run.error < 1e-13 else RESTING if best < SETTLING else 10 + degree // 2
+            if degree - last_progress >= patience:
                 break
-            degree = min(degree + _stride(runs, tol), max(highest, degree + 1))
-        for run in sorted(runs, key=lambda run: (max(run.level, best / GAIN), run.degree))[
-            :RESTING
-        ]:
+            degree = min(degree + _degree_step(runs, tol), max(highest, degree + 1))
+        # The runs that came near the best error are measured, the shortest first.
+        ranked = sorted(runs, key=lambda run: (max(run.error, best / PROGRESS_RATIO), run.degree))
+        for run in ranked[:RESTING]:
             fits.append(self._measure(run))
-        found = [fit for fit in fits if fit]
-        least = self._best(found).error
-        return min((f for f in found if f.error <= least / GAIN), key=lambda f: f.fraction.n)
+        converted = [fit for fit in fits if fit]
+        least = self._best(converted).error
+        return min(
+            (f for f in converted if f.error <= least / PROGRESS_RATIO), key=lambda f: f.fraction.n
+        )
 
-    def _middle(self, poles: Array) -> float:
-        """Arnoldi keeps the poles' digits only if they lie on both sides of 1."""
+    def _scale_for(self, poles: Array) -> float:
+        """Return the factor by which to divide A for a run of RKFIT from these poles.
+
+        Arnoldi keeps the poles' digits only if their sizes lie on both sides of 1. So this is the
+        geometric mean of the smallest pole's size and `self.scale`, but at most the latter.
+        """
         sizes = np.abs(poles[np.isfinite(poles) & (poles != 0)])
         return (
             float(np.sqrt(min(sizes.min(), self.scale) * self.scale)) if len(sizes) else self.scale
         )
 
     def _run(self, poles: ArrayLike, degree: int) -> _Run | None:
-        """From these poles, and more at infinity."""
+        """Run RKFIT at `degree`, or return None if it breaks down.
+
+        It starts from `poles`, padded to degree − 1 with poles at infinity.
+        """
         poles = np.asarray(poles, complex)
-        scale = self._middle(poles)
+        scale = self._scale_for(poles)
         # Where the space is the whole of it, no pole would move, and a polynomial has no grid.
-        fresh = -1j if degree + 1 >= len(self.vectors) else INFINITY
-        start = np.append(_times(poles, 1 / scale), np.full(degree - 1 - len(poles), fresh))
+        new_pole = -1j if degree + 1 >= len(self.vectors) else INFINITY
+        start = np.append(
+            _scaled_poles(poles, 1 / scale), np.full(degree - 1 - len(poles), new_pole)
+        )
         operator = ScaledOperator(self.operator, scale)
         try:
-            found = run_rkfit(
-                operator, self.apply_block, self.vectors[:, 0], start, self.budget, 1e-14
+            outcome = run_rkfit(
+                operator, self.apply_block, self.vectors[:, 0], start, self.max_iterations, 1e-14
             )
         except Breakdown:
             return None
-        return _Run(*found, scale)
+        return _Run(*outcome, scale)
 
     def _measure(self, run: _Run) -> _Fit | None:
+        """Convert a run to a grid, and measure it on the training and the fresh vectors.
+
+        Returns None if it has no grid, or if the errors are not finite.
+        """
         iterate, history, scale = run
         size = float(np.linalg.norm(self.images[:, 0]))
         fitted = iterate.space.basis @ iterate.coefficients
@@ -161,23 +214,27 @@ class VectorFitter:
         space = iterate.space
 
         def misfit(fraction: ContinuedFraction) -> tuple[float, Array]:
+            """Return a grid's relative distance from the fit, and the residual in the basis."""
             unscaled = fraction.rescaled(scale, 1)
-            lacking = fitted - apply_fraction(unscaled, self.operator, self.vectors[:, 0])
-            return float(np.linalg.norm(lacking)) / size, space.basis.conj().T @ lacking
+            residual = fitted - apply_fraction(unscaled, self.operator, self.vectors[:, 0])
+            return float(np.linalg.norm(residual)) / size, space.basis.conj().T @ residual
 
         allowed = max(1e-3 * min(history), 1e-14)
         converted = convert(space.H, space.K, iterate.coefficients, misfit, allowed)
         if converted is None:
             return None
         fraction = converted[0].rescaled(scale, 1)
-        found = np.transpose([apply_fraction(fraction, self.operator, v) for v in self.vectors.T])
+        grid_images = np.transpose(
+            [apply_fraction(fraction, self.operator, v) for v in self.vectors.T]
+        )
         sizes = np.linalg.norm(self.images, axis=0)
-        errors = (np.linalg.norm(found - self.images, axis=0) / sizes).tolist()
+        errors = (np.linalg.norm(grid_images - self.images, axis=0) / sizes).tolist()
         named = {"training": errors[0], "fresh": max(errors[1:])}
         return _Fit(fraction, named, history, converted[1]) if np.all(np.isfinite(errors)) else None
 
     @staticmethod
     def _best(fits: list[_Fit]) -> _Fit:
+        """Return the fit with the least error, or raise `RkfdError` if there is none."""
         if not fits:
             raise RkfdError(
                 "no fit has a grid. A grid's r(λ) grows like λ, so F must not be a constant "
@@ -186,7 +243,11 @@ class VectorFitter:
         return min(fits, key=lambda fit: fit.error)
 
 
-def returned(name: str, value: ArrayLike, size: int) -> Array:
+def checked_output(name: str, value: ArrayLike, size: int) -> Array:
+    """Return what the user's function `name` gave, as a complex vector of shape (size,).
+
+    Another shape, or a value that is not finite, raises `InputError`.
+    """
     try:
         return checked_field(value, size)
     except InputError as error:

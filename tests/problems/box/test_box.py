@@ -44,7 +44,7 @@ def test_a_walled_box_is_measured_on_request_or_warned_of(monkeypatch):
     assert rkfd.check(unwalled, unwalled.problem).notes[-1] == unwalled.notes[-1]
     result = rkfd.fit(config)
     assert boxes.field_error(result.solve(10 * nodes), exact) > 1e-4
-    assert "so walled in" in result.warnings[0]
+    assert "may trap a mode" in result.warnings[0]
     assert result.status == rkfd.check(result, config).status == "not_reached"
     assert rkfd.check(result, config).warnings == result.warnings
     assert rkfd.check(result, config, verify=True).status == "not_reached"

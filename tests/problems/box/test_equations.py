@@ -214,7 +214,7 @@ SOLID = {"velocity": 3000, "shear_velocity": 1700, "shape": [5, 5]}
 @pytest.mark.parametrize(
     ("config", "message"),
     [
-        (BASE | {"box": SOLID | CUBE}, "3-D solids"),
+        (BASE | {"box": SOLID | CUBE}, "3-D elastic models"),
         (BASE | {"box": SOLID | {"c11": 1}}, "anisotropy"),
         (BASE | {"box": SOLID | {"top": "dirichlet"}}, "free, rigid"),
         (BASE | {"box": SOLID | {"shear_velocity": 3100}}, "not swapped"),
