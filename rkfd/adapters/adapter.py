@@ -3,6 +3,7 @@
 import inspect
 import os
 import threading
+import time
 import traceback
 import warnings
 from abc import ABC, abstractmethod
@@ -19,6 +20,7 @@ from rkfd.adapters.listener import Listener
 from rkfd.adapters.replay import Replay
 from rkfd.adapters.run import Run
 from rkfd.adapters.seen import Seen
+from rkfd.adapters.trials import Trials
 from rkfd.config.node import from_python
 from rkfd.exceptions import InputError, RkfdWarning
 from rkfd.problems.transient.result import TransientResult
@@ -120,7 +122,7 @@ class Adapter(ContextDecorator, ABC):
         if kind is None and self.seen == before:
             self.warn(
                 f"no {self.TITLE} run was set up inside this block, in this thread, so none has "
-                "the layers."
+                "a fitted PML."
             )
 
     @property
@@ -141,21 +143,24 @@ class Adapter(ContextDecorator, ABC):
         is any earlier run that it continues. A failure to read or fit the run becomes a warning,
         and never stops the run itself.
         """
+        started = time.perf_counter()
         try:
             reading = read()
             with self.lock:
                 run = (
                     self.keeper.continued(reading, first) if first else self.keeper.run_for(reading)
                 )
+                self._keep_trials(run, reading)
         except Exception as fault:
             return self._unfitted(fault_text(fault), solver, widths, first)
+        self._auditor.add_overhead(time.perf_counter() - started)
         # A side that is all vacuum needs no layer.
         most = 1 if reading.is_resizable and (self.aim.n or self.aim.tol) else max(widths)
         pairs = zip(run.widths[-len(widths) :], widths, strict=True)
         run.widths = [new or min(old, most) for new, old in pairs]
         if self.aim.n and not self.TAKES_N:  # `rkfd run` cannot know the solver beforehand
             run.warnings += (f"-n is not used: {self.TITLE}'s widths are a part of its model.",)
-        return self._listed(run, reading, first)
+        return self._listed(run, first)
 
     def _unfitted(self, cause: str, solver: str, widths: list[int], first: Run | None) -> Run:
         if first is None or first.used != "fitted":
@@ -163,15 +168,15 @@ class Adapter(ContextDecorator, ABC):
         # The wavefields hold the state of the fitted layers, so those must stay.
         warning = f"the error of a continued run is not predicted: {cause}"
         run = Run(solver, first.widths, "fitted", result=first.result, warnings=(warning,))
-        return self._listed(run, None, first)
+        return self._listed(run, first)
 
     def keep_own(self, cause: str, solver: str, widths: list[int], first: Run | None = None) -> Run:
         """List a run that keeps the solver's default PML and widths. `cause` says why."""
         if self.aim.only_looks:
-            warning = f"rkfd has no fitted layer and no prediction for this run: {cause}"
+            warning = f"rkfd has no fitted PML and no prediction for this run: {cause}"
         else:
-            warning = f"{self.TITLE} keeps its own layer: {cause}"
-        return self._listed(Run(solver, widths, "own", warnings=(warning,)), None, first)
+            warning = f"{self.TITLE}'s absorbing layer is left unchanged: {cause}"
+        return self._listed(Run(solver, widths, "own", warnings=(warning,)), first)
 
     def revise(self, run: Run, read: Callable[[], Seen]) -> None:
         """Predict a listed run's errors again, with the same PMLs, as when it is extended."""
@@ -179,11 +184,11 @@ class Adapter(ContextDecorator, ABC):
             reading = read()
             with self.lock:
                 revised = self.keeper.continued(reading, run)
+                self._keep_trials(run, reading)
         except Exception as fault:
             self.withdraw(run, fault_text(fault))
             return
         run.error, run.own_error = revised.error, revised.own_error
-        self._auditor.keep_reading(run, reading)
         for text in revised.warnings:
             self.add_warning(run, text)
         self._record(run)
@@ -193,11 +198,16 @@ class Adapter(ContextDecorator, ABC):
         run.error = run.own_error = None
         self.add_warning(run, f"the error is not predicted: {cause}")
 
-    def _listed(self, run: Run, reading: Seen | None, first: Run | None) -> Run:
+    def _keep_trials(self, run: Run, reading: Seen) -> None:
+        """Under `rkfd audit`, prepare to try fitted PMLs on this run once it has ended."""
+        if self.aim.only_looks:
+            basis = self.keeper.basis_for(reading)
+            self._auditor.keep_trials(run, Trials(reading, basis, self.listener.progress))
+
+    def _listed(self, run: Run, first: Run | None) -> Run:
+        """Add a run to `runs`, report it, and return it. `first` is any run that it continues."""
         self.runs.append(run)
         self._auditor.begin(run, first)
-        if reading:
-            self._auditor.keep_reading(run, reading)
         self._record(run)
         for text in run.warnings:
             self.warn(text)

@@ -1,17 +1,20 @@
-"""Recommend PML widths for a run. If the run can be repeated, they are measured first."""
+"""Recommend PML widths for a run. If the run can be repeated, they are measured first.
+
+A fitted PML is recommended with one width for all sides. That is what Devito and most Meep scripts
+can set, and it also suits the shots of a survey that lie elsewhere than the measured ones.
+"""
 
 import math
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import replace
 
 from rkfd import limits
 from rkfd.adapters.findings import VISIBLE
-from rkfd.adapters.keeper import Aim, Keeper
 from rkfd.adapters.measurement import NEGLIGIBLE, Errors, ReferenceRun, worst
-from rkfd.adapters.replay import Boundary, Replay, SideChange
-from rkfd.adapters.run import Advice, Run
-from rkfd.adapters.seen import CannotFit, Seen
-from rkfd.progress import Progress
+from rkfd.adapters.replay import Boundary, Facts, Replay, SideChange
+from rkfd.adapters.run import Advice
+from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.trials import Trials
+from rkfd.problems.transient.verdict import UNDERESTIMATE
 
 # A recommended PML must beat the run's own error by this factor, to allow for similar runs that are
 # not measured.
@@ -20,76 +23,64 @@ MARGIN = 1.5
 AS_GOOD = 1.2
 # With this many cells, a fitted PML absorbs about as well as any PML can.
 AMPLE_CELLS = 16
-# At most this many fits are tried.
+# At most this many fitted PMLs are run.
 ATTEMPTS = 3
-THICKER = 2, 4, 8, 16  # the factors by which the solver's own layer is thickened in turn
+# The solver's default PML is thickened by these factors in turn.
+THICKER = 2, 4, 8, 16
 # A run of fewer seconds than this is timed twice, because start-up costs distort the first time.
-SHORT = 0.5
+SHORT_SECONDS = 0.5
 # No clock resolves a run of fewer seconds than this.
 TICK = 1e-6
-# No fit is asked for a smaller error than this.
-SMALLEST_TOL = 1e-8
 
 
-def fitted_for(reading: Seen, tol: float, most_cells: int | None, progress: Progress) -> Run | None:
-    """Return a run with the thinnest fitted PMLs whose predicted error, times three, meets `tol`.
+def _most_cells(facts: Facts, tol: float | None) -> int:
+    """Return the most cells that may be recommended. Only `tol` calls for a very wide PML."""
+    usual = max(*facts.widths.values(), AMPLE_CELLS)
+    return limits.LAYER_CELLS if tol else min(usual, limits.LAYER_CELLS)
 
-    If none of up to `most_cells` cells does, the best of that size are used. The result is what
-    `rkfd run` would use once the run has those widths, or None if it would keep the default PML.
+
+def _worthwhile_widths(facts: Facts, width: int | None, is_needed: bool) -> dict[str, int] | None:
+    """Return the widths by side that have `width` cells on every absorbing side.
+
+    The result is None if there is no such width, or if it saves no cells although the run is
+    already accurate enough, which `is_needed` denies.
     """
-    aim = Aim(tol=max(tol, SMALLEST_TOL, reading.rounding))
-    resizable = replace(reading, is_resizable=True, most_cells=most_cells)
-    result = Keeper(aim, progress).run_for(resizable).result
-    if result is None:
+    if width is None:
         return None
-    cells = {side: layer.n for side, layer in result.sides.items()}
-    problem = replace(reading.problem, cells=cells)
-    resized = replace(reading, problem=problem, is_resizable=False, most_cells=None)
-    run = Keeper(Aim(), progress).run_for(resized)
-    return run if run.used == "fitted" else None
+    widths = dict(facts.widths) | dict.fromkeys(facts.absorbing, width)
+    return widths if is_needed or sum(widths.values()) < sum(facts.widths.values()) else None
 
 
-def _usual_limit(replay: Replay) -> int:
-    """The widest fitted layer that is recommended, unless `tol` needs more."""
-    return min(max(*replay.facts.widths.values(), AMPLE_CELLS), limits.LAYER_CELLS)
-
-
-def _widths_of(fitted: Run, replay: Replay) -> dict[str, int]:
-    assert fitted.result
-    layers = fitted.result.sides
-    return {
-        side: layers[side].n if side in layers else n for side, n in replay.facts.widths.items()
-    }
-
-
-def _is_worthwhile(widths: Mapping[str, int], replay: Replay, is_needed: bool) -> bool:
-    return is_needed or sum(widths.values()) < sum(replay.facts.widths.values())
+def _setting(replay: Replay, widths: Mapping[str, int]) -> str:
+    """Return what the user must change to get these widths, or "" if the run already has them."""
+    return "" if widths == replay.facts.widths else replay.setting(widths)
 
 
 def predicted_advice(
-    reading: Seen, replay: Replay, own_error: float, tol: float | None, progress: Progress
+    trials: Trials, replay: Replay, own_error: float, tol: float | None
 ) -> Advice | None:
     """Recommend fitted PMLs from the prediction alone, or return None if none would help.
 
     They must meet `tol`, or without it the smaller of `own_error` and VISIBLE.
     """
     target = tol or min(own_error, VISIBLE)
-    fitted = fitted_for(reading, target, None if tol else _usual_limit(replay), progress)
-    if fitted is None or fitted.error is None or fitted.misses(max(target, reading.rounding)):
+    width = trials.thinnest_width(target, _most_cells(replay.facts, tol), for_any_source=True)
+    widths = _worthwhile_widths(replay.facts, width, own_error > target)
+    trial = trials.run_with(widths) if widths else None
+    if not (widths and trial):
         return None
-    widths = _widths_of(fitted, replay)
-    if not _is_worthwhile(widths, replay, own_error > target):
+    run, command = trial
+    if run.error is None or run.misses(max(target, trials.reading.rounding)):
         return None
-    return Advice(list(widths.values()), replay.setting(widths), True, fitted.error, False)
+    return Advice(list(widths.values()), _setting(replay, widths), command, run.error, False)
 
 
 def fitted_advice(
-    reading: Seen,
+    trials: Trials,
     reference: ReferenceRun,
     own: Errors,
     own_seconds: Callable[[], float],
     tol: float | None,
-    progress: Progress,
 ) -> Advice | None:
     """Recommend fitted PMLs after measuring them, or return None if none would help.
 
@@ -97,41 +88,49 @@ def fitted_advice(
     recording. `own` has the errors of the run as it is, and `own_seconds` returns its CPU time.
     """
     replay, target = reference.replay, tol or min(worst(own), VISIBLE)
+    facts = replay.facts
     if worst(own) <= NEGLIGIBLE:
         return None
     allowed = {}
     for name, error in own.items():
         noise = min(AS_GOOD * error, 2 * reference.uncertainty.get(name, 0))
         allowed[name] = tol or max(min(error / MARGIN, VISIBLE), noise, NEGLIGIBLE)
-    asked, most_cells, tried = target, _usual_limit(replay), []
+    asked, tried = target, []
     for _ in range(ATTEMPTS):
-        fitted = fitted_for(reading, asked, most_cells, progress)
-        if not (fitted and _is_worthwhile(_widths_of(fitted, replay), replay, worst(own) > target)):
-            # No cells can be saved, but a fitted PML of the present widths may reflect far less.
-            fitted = None if tol else Keeper(Aim(), progress).run_for(reading)
-        if fitted is None or fitted.used != "fitted":
-            return None
-        widths = _widths_of(fitted, replay)
-        if widths in tried:
+        width = trials.thinnest_width(asked, _most_cells(facts, tol))
+        widths = _worthwhile_widths(facts, width, worst(own) > target)
+        trial = trials.run_with(widths) if widths else None
+        if not (widths and trial):
+            # The present widths save no cells, but a fitted PML may reflect far less in them.
+            widths = dict(facts.widths)
+            trial = trials.run_with(widths)
+        if trial is None or widths in tried:
             return None
         tried.append(widths)
-        assert fitted.result
-        sides = [side for side in replay.facts.absorbing if side in fitted.result.sides]
-        boundary = Boundary({x: SideChange(0, widths[x], "fitted") for x in sides}, fitted.result)
+        run, command = trial
+        assert run.result
+        sides = [side for side in facts.absorbing if side in run.result.sides]
+        boundary = Boundary({x: SideChange(0, widths[x], "fitted") for x in sides}, run.result)
         repeat = reference.repeat(boundary)
         errors = reference.errors_of(repeat.recordings, enough=max(allowed.values()))
         excess = max(errors[name] / limit for name, limit in allowed.items())
         if excess <= 1:
             seconds = repeat.cpu_seconds
-            if seconds < SHORT:
+            if seconds < SHORT_SECONDS:
                 seconds = min(seconds, reference.repeat(boundary).cpu_seconds)
-            ratio = seconds / max(own_seconds(), TICK)
-            setting = replay.setting(widths)
-            return Advice(list(widths.values()), setting, True, worst(errors), True, ratio)
+            return Advice(
+                list(widths.values()),
+                _setting(replay, widths),
+                command,
+                worst(errors),
+                is_measured=True,
+                is_bound=not reference.resolves(worst(errors)),
+                time_ratio=seconds / max(own_seconds(), TICK),
+            )
         if math.isinf(excess):
             return None
-        asked /= 2 * excess
-        most_cells = limits.LAYER_CELLS if tol else most_cells
+        # The next fit aims below what this one was predicted to give, by more than it fell short.
+        asked = min(asked, UNDERESTIMATE * (run.error or asked)) / (2 * excess)
     return None
 
 
@@ -160,7 +159,8 @@ def thicker_advice(
             error = worst(reference.errors_of(recordings, enough=target))
         except CannotFit:
             return None
-        return Advice(list(widths.values()), replay.setting(widths), False, error, True)
+        is_bound = not reference.resolves(error)
+        return Advice(list(widths.values()), replay.setting(widths), "", error, True, is_bound)
 
     best = None
     for factor in THICKER:

@@ -12,7 +12,8 @@ from rkfd.adapters.keeper import Aim
 from rkfd.adapters.listener import Listener
 from rkfd.adapters.replay import Facts, Replay
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit, Seen
+from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.trials import Trials
 from rkfd.exceptions import Refusal, RkfdError
 
 # The extra runs may take this many times as long as the script itself.
@@ -20,7 +21,7 @@ EXTRA_TIME = 5.0
 LONGER = 1.5  # a continued run is measured again when it has grown by this factor
 # Among similar runs, the first is measured, and so is each whose index is a power of this.
 STRIDE = 4
-# At most this many readings, and as many deferred runs, are kept, since each holds a model.
+# At most this many runs' trials, and as many deferred runs, are kept, since each holds a model.
 KEPT = 8
 
 
@@ -81,7 +82,7 @@ class _Course:
 class _Waiting:
     run: Run
     replay: Replay
-    reading: Seen | None
+    trials: Trials | None
     kind: str
 
 
@@ -104,12 +105,13 @@ class Auditor:
         self._aim, self._verify, self._listener = aim, verify, listener
         self._warn, self._record = warn, record
         self._courses = WeakKeyDictionary[Run, _Course]()
-        self._readings: dict[Run, Seen] = {}
+        self._trials: dict[Run, Trials] = {}
         self._waiting: dict[str, _Waiting] = {}
         self._lock = threading.RLock()
         self._has_missed = self._has_seen_growth = False
         self._origin = time.perf_counter() - time.process_time()  # the process began about then
-        self._spent = 0.0  # seconds
+        # The seconds that measurements have taken, and those of the adapter's other work.
+        self._spent = self._overhead = 0.0
 
     def begin(self, run: Run, first: Run | None) -> None:
         """Note that a run is about to start, or to continue the run `first`."""
@@ -117,12 +119,16 @@ class Auditor:
         self._courses[run] = course = course or _Course(0.0)
         course.started = time.perf_counter()
 
-    def keep_reading(self, run: Run, reading: Seen) -> None:
-        if self._aim.only_looks:
-            with self._lock:
-                self._readings[run] = reading
-                if len(self._readings) > KEPT:
-                    del self._readings[next(iter(self._readings))]
+    def keep_trials(self, run: Run, trials: Trials) -> None:
+        """Keep the means to fit other PMLs for a run, until it is examined."""
+        with self._lock:
+            self._trials[run] = trials
+            if len(self._trials) > KEPT:
+                del self._trials[next(iter(self._trials))]
+
+    def add_overhead(self, seconds: float) -> None:
+        """Note time that rkfd has spent on a fit or a prediction, which is not the script's."""
+        self._overhead += seconds
 
     def blew_up(self, run: Run) -> None:
         run.error = run.own_error = run.measured = run.advice = run.error_band = None
@@ -147,7 +153,7 @@ class Auditor:
             run.sides, run.shape = tuple(replay.facts.widths), run.shape or replay.facts.shape
             if not self._aim.only_looks:
                 kind = f"run {os.getpid()} {id(course)}"  # no other run can stand for it
-            task = _Waiting(run, replay, self._readings.get(run), kind)
+            task = _Waiting(run, replay, self._trials.get(run), kind)
             is_due = self._is_due(task, course, is_reporting)
             course.has_ended = True
             superseded = self._waiting.pop(kind, None)
@@ -207,13 +213,13 @@ class Auditor:
 
         run, replay, course = task.run, task.replay, self._courses[task.run]
         started = time.perf_counter()
-        script_seconds = started - self._origin - self._spent
+        script_seconds = max(started - self._origin - self._spent - self._overhead, course.seconds)
         spare, run_seconds = replay.agreed(
             [EXTRA_TIME * script_seconds - self._spent, course.seconds]
         )
         course.measured_steps = replay.facts.steps
         self._listener.classify(run, task.kind, is_skipped=False)
-        examination = Examination(run, replay, task.reading, self._aim, self._listener)
+        examination = Examination(run, replay, task.trials, self._aim, self._listener)
         try:
             if not self._verify and self._aim.only_looks:
                 examination.predict()

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -14,8 +14,8 @@ from rkfd.adapters.findings import (
     Symptoms,
     better_tuning,
     findings_of,
-    growth_finding,
 )
+from rkfd.adapters.instability import growth_finding
 from rkfd.adapters.keeper import Aim
 from rkfd.adapters.listener import Listener
 from rkfd.adapters.measurement import (
@@ -32,14 +32,20 @@ from rkfd.adapters.measurement import (
 )
 from rkfd.adapters.replay import Boundary, Recording, Replay, SideChange
 from rkfd.adapters.run import Advice, Run
-from rkfd.adapters.seen import CannotFit, Seen
+from rkfd.adapters.seen import CannotFit
 from rkfd.adapters.signals import EnergySpectrum, spectrum_of, spread
-from rkfd.problems.transient.prediction import predict
+from rkfd.adapters.trials import Trials
+from rkfd.threads import single_thread
 
 # A reference may always take this many seconds to converge, however short the run is.
 PATIENCE = 30.0
 # Extra runs are announced if they will take at least this many seconds.
 NOTICEABLE = 2.0
+# The first fitted reference is predicted to be this many times more accurate than the run.
+FITTED_GAIN = 10
+# These cells are added to that reference's PML, for it and for those that follow. Three more cells
+# lower the error about 40 times.
+FITTED_WIDENINGS = 0, 3, 6
 # A picture shows at most this many channels.
 DRAWN = 400
 
@@ -47,32 +53,29 @@ DRAWN = 400
 class Examination:
     """Fill in a run's `measured`, `findings`, `side_errors`, `error_band` and `advice`.
 
-    `reading` is None for a run that rkfd cannot fit. Runs other than the references are made only
-    under `rkfd audit`.
+    `trials` is None for a run that rkfd cannot fit, and outside `rkfd audit`. Runs other than the
+    references are made only under `rkfd audit`.
     """
 
     def __init__(
-        self, run: Run, replay: Replay, reading: Seen | None, aim: Aim, listener: Listener
+        self, run: Run, replay: Replay, trials: Trials | None, aim: Aim, listener: Listener
     ) -> None:
         self._run, self._replay, self._aim, self._listener = run, replay, aim, listener
-        self._reading = reading if run.error is not None else None
+        self._trials = trials if run.error is not None else None
         self._deadline = math.inf
         self._side_spectra: dict[str, EnergySpectrum] = {}
 
     def predict(self) -> None:
         """Fill in the side errors, advice and findings from the prediction, with no extra run."""
         run, tol = self._run, self._aim.tol
-        if self._reading and run.own_error:
+        if self._trials and run.own_error:
             run.side_errors = self._predicted_sides(run.own_error)
-            progress = self._listener.progress
-            self._advise(
-                advice.predicted_advice(self._reading, self._replay, run.own_error, tol, progress)
-            )
+            self._advise(advice.predicted_advice(self._trials, self._replay, run.own_error, tol))
         symptoms = Symptoms(run.own_error, side_errors=run.side_errors, advice=run.advice)
         run.findings = findings_of(self._replay.facts, symptoms, tol)
 
     def measure(self, run_seconds: float, spare_seconds: float) -> bool:
-        """Measure the run, which took about `run_seconds`. It gives False if the run blew up.
+        """Measure the run, which took about `run_seconds`. Return False if the run blew up.
 
         Runs that only add detail are left out once they would take more than `spare_seconds`.
         """
@@ -81,11 +84,15 @@ class Examination:
         run.measured, run.findings = None, findings_of(replay.facts, Symptoms(None), tol)
         if not replay.facts.absorbing:
             raise CannotFit("the run has no absorbing side")
-        is_announced = self._announce(run_seconds)
+        is_announced = self._announce(run_seconds, spare_seconds)
         own = timed(replay, None)
         if not is_announced:
-            self._announce(own.wall_seconds)
-        reference = ReferenceRun(replay, max(spare_seconds, PATIENCE), self._listener.progress)
+            self._announce(own.wall_seconds, spare_seconds)
+        # Thick references are dear where the PML is most of the mesh, as in a small 3-D model.
+        is_dear = 2 * self._references_cost() * run_seconds > spare_seconds
+        fitted = self._fitted_references() if is_dear else ()
+        seconds = max(spare_seconds, PATIENCE)
+        reference = ReferenceRun(replay, seconds, self._listener.progress, fitted)
         errors, is_growing = self._errors(reference, own)
         if errors is None:
             return False
@@ -99,7 +106,9 @@ class Examination:
         if self._aim.only_looks:
             self._advise(self._fitted_advice(reference, own, errors))
             if is_reflection:
-                run.side_errors = self._sides(reference, own, name, run.measured)
+                measured_sides = self._measured_sides(reference, own, name, run.measured)
+                run.are_sides_measured = bool(measured_sides)
+                run.side_errors = measured_sides or self._predicted_sides(run.measured)
             if is_reflection and not is_growing:
                 retuned = self._retuned_error(reference, run.measured)
             if is_reflection and not (is_growing or run.advice):
@@ -116,7 +125,7 @@ class Examination:
         return True
 
     def _errors(self, reference: ReferenceRun, own: Repeat) -> tuple[Errors | None, bool]:
-        """The run's errors, or None if it blew up, and whether its field grows."""
+        """Return the run's errors, or None if it blew up, and whether its field grows."""
         growth, errors = growth_finding(own.recordings, reference.recordings), None
         try:
             if not is_finite(own.recordings):
@@ -130,13 +139,40 @@ class Examination:
             self._run.findings += (growth,) if growth else ()
         return errors, growth is not None
 
-    def _announce(self, run_seconds: float) -> bool:
+    def _references_cost(self) -> float:
+        """Return the size of the first two references without a fit, in units of the run's mesh."""
         facts = self._replay.facts
-        references = sum(mesh_size(facts, reference_changes(facts, level)) for level in (0, 1))
-        runs = 1 + references / mesh_size(facts, {})
+        nodes = sum(mesh_size(facts, reference_changes(facts, level)) for level in (0, 1))
+        return nodes / mesh_size(facts, {})
+
+    def _fitted_references(self) -> Iterator[Boundary]:
+        """Yield ever thicker fitted PMLs, each a little further out, to serve as references.
+
+        There are none for a run that cannot be fitted, or if they would be no thinner than the
+        references without a fit.
+        """
+        facts, trials, own_error = self._replay.facts, self._trials, self._run.own_error
+        if not (trials and own_error):
+            return
+        most_cells = min(change.width for change in reference_changes(facts, 0).values())
+        first = trials.thinnest_width(min(own_error, VISIBLE) / FITTED_GAIN, most_cells)
+        if first is None:
+            return
+        for gap, more in enumerate(FITTED_WIDENINGS, 1):
+            layers = trials.layers(first + more)
+            # A side that no wave reaches has no fitted PML, and stays as it is.
+            sides = [side for side in facts.absorbing if side in layers.sides]
+            yield Boundary(dict.fromkeys(sides, SideChange(gap, first + more, "fitted")), layers)
+
+    def _announce(self, run_seconds: float, spare_seconds: float) -> bool:
+        """Say how long the extra runs will take, and return whether that was long enough to say."""
+        seconds = (1 + self._references_cost()) * run_seconds
         if self._aim.only_looks:
-            runs += 1 + len(facts.absorbing) * self._listener.wants_picture
-        seconds = runs * run_seconds
+            sides = len(self._replay.facts.absorbing)
+            least = min(seconds, spare_seconds) if self._trials else seconds
+            seconds += (1 + sides) * run_seconds
+            if not self._listener.wants_picture:
+                seconds = max(min(seconds, spare_seconds), least)
         if seconds >= NOTICEABLE:
             length = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} minutes"
             hint = " `--no-verify` only predicts." if self._aim.only_looks else ""
@@ -147,23 +183,24 @@ class Examination:
         return seconds >= NOTICEABLE
 
     def _has_time(self, seconds: float) -> bool:
+        """Return whether work of so many seconds would end within the time for the extra runs."""
         lateness = time.perf_counter() + seconds - self._deadline
         return self._replay.agreed([lateness])[0] <= 0
 
     def _advise(self, recommended: Advice | None) -> None:
+        """Set the run's `advice`, and its `cells_needed` if the advice is a fitted PML."""
         self._run.advice = recommended
         is_fitted = recommended and recommended.is_fitted
         vars(self._run)["cells_needed"] = recommended.widths if recommended and is_fitted else None
 
     def _fitted_advice(self, reference: ReferenceRun, own: Repeat, errors: Errors) -> Advice | None:
-        if self._reading is None:
+        """Return the measured advice for fitted PMLs, if any. `errors` are those of `own`."""
+        if self._trials is None:
             return None
-        tol, progress = self._aim.tol, self._listener.progress
+        own_seconds = partial(self._own_seconds, own)
         try:
-            return advice.fitted_advice(
-                self._reading, reference, errors, partial(self._own_seconds, own), tol, progress
-            )
-        except CannotFit:  # The solver cannot repeat this run with fitted layers.
+            return advice.fitted_advice(self._trials, reference, errors, own_seconds, self._aim.tol)
+        except CannotFit:  # The solver cannot repeat this run with fitted PMLs.
             return None
 
     def _thicker_advice(self, reference: ReferenceRun, remaining_error: float) -> Advice | None:
@@ -189,43 +226,45 @@ class Examination:
         )
 
     def _own_seconds(self, own: Repeat) -> float:
-        """The CPU time of the run as it is, repeated in the same way as the advised one."""
+        """Return the CPU seconds of the unchanged run, repeated as the advised one is."""
         is_repeated = type(self._replay).recorded is Replay.recorded
         # A first repeat may have paid for a start that the later ones did not need.
-        if is_repeated and own.cpu_seconds > advice.SHORT:
+        if is_repeated and own.cpu_seconds > advice.SHORT_SECONDS:
             return own.cpu_seconds
         again = timed(self._replay, Boundary({})).cpu_seconds
         return min(again, own.cpu_seconds) if is_repeated else again
 
     def _retuned_error(self, reference: ReferenceRun, error: float) -> float | None:
+        """Measure the run with its PML tuned to the wavelet, or return None if there is no need."""
         frequency = better_tuning(self._replay.facts)
         if frequency is None or error <= (self._aim.tol or FAINT):
             return None
         retuned = reference.repeat(Boundary({}, tuned_frequency=frequency)).recordings
         return worst(differences(retuned, reference.recordings, reference.recordings))
 
-    def _sides(
+    def _measured_sides(
         self, reference: ReferenceRun, own: Repeat, name: str, error: float
     ) -> dict[str, float]:
         """Return each side's error: the change in recording `name` when only that side is improved.
 
-        If there is no time for those runs, or they fail, `error` is divided up as predicted.
+        `error` is that of all sides together. The result is empty if there is no time for those
+        runs, or if they fail.
         """
         facts = self._replay.facts
         if len(facts.absorbing) == 1:
             return dict.fromkeys(facts.absorbing, error)
-        changes = reference_changes(facts, reference.level - 1)
+        changes = reference_changes(facts, max(reference.level - 1, 0))
         nodes = sum(mesh_size(facts, {side: change}) for side, change in changes.items())
         seconds = reference.seconds_for(nodes)
         if not self._listener.wants_picture and not self._has_time(seconds):
-            return self._predicted_sides(error)
+            return {}
         errors = {}
         for side, change in changes.items():
             self._listener.progress(f"measuring the reflection of the {side} side")
             try:
                 without = reference.repeat(Boundary({side: change})).recordings
             except CannotFit:
-                return self._predicted_sides(error)
+                return {}
             errors[side] = differences(own.recordings, without, reference.recordings)[name]
             spectrum = spectrum_of(own.recordings[name], less=without[name])
             if spectrum:
@@ -233,16 +272,19 @@ class Examination:
         return errors if all(map(math.isfinite, errors.values())) else {}
 
     def _predicted_sides(self, error: float) -> dict[str, float]:
-        """The error, shared out among the sides as the prediction for the solver's own layer is."""
-        if self._reading is None:
+        """Share out `error` among the sides, in the proportions predicted for the default PML."""
+        if self._trials is None:
             return {}
-        problem = self._reading.problem
-        sides = predict(problem, self._reading.own_layers(problem.cells or {})).sides
+        reading, basis = self._trials.reading, self._trials.basis
+        with single_thread():
+            layers = reading.own_layers(reading.problem.cells or {})
+            sides = basis.predict(reading.problem, layers, is_exact=True).sides
         errors = {x: sides[x].error for x in self._replay.facts.absorbing if x in sides}
         total = math.hypot(*errors.values())
         return {side: error * part / total for side, part in errors.items()} if total else {}
 
     def _keep_picture(self, name: str, recorded: Recording, exact: Recording) -> None:
+        """Hand the listener what `--plot` draws of the recording `name` and of its reference."""
         chosen = spread(len(recorded.values), DRAWN)
         arrays = {
             "name": np.array(name),

@@ -1,4 +1,4 @@
-"""The causes of a run's error, each in plain words and with a remedy."""
+"""Find the causes of a stable run's error, each in plain words and with a remedy."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -6,23 +6,23 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from rkfd.adapters.replay import Facts, Recordings
-from rkfd.adapters.run import Advice, Finding
+from rkfd.adapters.replay import Facts
+from rkfd.adapters.run import Advice, Finding, widening_remedy
 from rkfd.adapters.signals import (
     EnergySpectrum,
-    envelope,
     onset_of,
     source_spectrum,
     spread,
 )
-from rkfd.arrays import Array
 
 # Without `tol`, a PML counts as too thin above this error.
 VISIBLE = 1e-3
 # Without `tol`, a fault of the wavelet or of `pml_freq` is reported above this error.
 FAINT = 1e-4
-CARRIED = 4.5  # nodes per wavelength at order 2, below which waves barely move (0.7 of the cutoff)
-CARRIED_AT_HIGH_ORDER = 3.8
+# With fewer nodes per wavelength than these, waves barely move: they are above about 0.7 of the
+# mesh's cutoff frequency.
+LEAST_NODES_AT_ORDER_2 = 4.5
+LEAST_NODES_AT_HIGH_ORDER = 3.8
 # A wavelet has a jump if it starts at more than this fraction of its peak.
 ABRUPT = 3e-3
 # A smooth pulse has almost no energy outside these multiples of its dominant frequency.
@@ -34,9 +34,6 @@ GRAZING = math.radians(70)  # from the normal
 THICK = 1.0
 # Angles of incidence are computed for at most this many sources and as many receivers.
 MOST_POINTS = 64
-# No reflection exceeds this multiple of the reference's largest amplitude.
-ECHO = 3.0
-GROWN = 10.0  # the factor over the last half of a record that counts as growth
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,12 +65,13 @@ class Symptoms:
 
 
 def dominant_frequency(facts: Facts) -> float | None:
+    """Return the frequency that halves the sources' energy, or None if it is unknown or 0."""
     spectrum = source_spectrum(facts)
     return (spectrum.quantile(0.5) or None) if spectrum else None
 
 
 def better_tuning(facts: Facts) -> float | None:
-    """The dominant frequency, to two digits, if the solver's layer is tuned far from it."""
+    """Return the dominant frequency to two digits if the PML is tuned far from it, or else None."""
     dominant, tuned = dominant_frequency(facts), facts.tuned_frequency
     if dominant is None or tuned is None or dominant / MISTUNED <= tuned <= dominant * MISTUNED:
         return None
@@ -81,7 +79,11 @@ def better_tuning(facts: Facts) -> float | None:
 
 
 def findings_of(facts: Facts, symptoms: Symptoms, tol: float | None) -> tuple[Finding, ...]:
-    """The causes of the error of a run whose field stays bounded."""
+    """Return the causes of the error of a run whose field stays bounded.
+
+    Whatever lies in the absorbing layer is always named. The other causes are looked for only if
+    the error is above `tol` or, without that, above FAINT or VISIBLE.
+    """
     findings = list(_things_in_the_layer(facts, symptoms))
     error = symptoms.error
     if error is None or (tol and error <= tol):
@@ -103,6 +105,7 @@ def findings_of(facts: Facts, symptoms: Symptoms, tol: float | None) -> tuple[Fi
 
 
 def listed(names: Sequence[str]) -> str:
+    """Join names as in "top, left and right"."""
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
@@ -111,6 +114,7 @@ def _sides_named(sides: Sequence[str]) -> str:
 
 
 def _things_in_the_layer(facts: Facts, symptoms: Symptoms) -> Iterator[Finding]:
+    """Yield findings for sources, receivers and changes of material inside an absorbing layer."""
     for thing, points in (("source", facts.sources), ("receiver", facts.receivers)):
         sides = facts.sides_holding(points)
         if points is None or not sides:
@@ -132,12 +136,13 @@ def _things_in_the_layer(facts: Facts, symptoms: Symptoms) -> Iterator[Finding]:
             f"The medium changes inside the absorbing layer of "
             f"{_sides_named(facts.changing_sides)}. A PML is matched only to a medium that is "
             "constant along its normal.",
-            f"{remedy} {_widening(symptoms.advice)}" if symptoms.advice else remedy,
+            f"{remedy} {widening_remedy(symptoms.advice)}" if symptoms.advice else remedy,
             facts.changing_sides,
         )
 
 
 def _rounding(facts: Facts, error: float) -> Iterator[Finding]:
+    """Yield a finding for an `error` that is rounding, if double precision would lower it."""
     if facts.rounding > np.finfo(float).eps and error > facts.rounding / 10:
         yield Finding(
             "rounding",
@@ -147,10 +152,11 @@ def _rounding(facts: Facts, error: float) -> Iterator[Finding]:
 
 
 def _wavelet_faults(facts: Facts, symptoms: Symptoms) -> Iterator[Finding]:
+    """Yield a finding if the error is due to a jump in the wavelet, or to too coarse a mesh."""
     source, dominant = source_spectrum(facts), dominant_frequency(facts)
     if source is None or dominant is None:
         return
-    nodes = CARRIED if facts.order == 2 else CARRIED_AT_HIGH_ORDER
+    nodes = LEAST_NODES_AT_ORDER_2 if facts.order == 2 else LEAST_NODES_AT_HIGH_ORDER
     highest = facts.speeds[0] / (nodes * max(facts.spacing))
     low, high = MAIN_BAND[0] * dominant, min(MAIN_BAND[1] * dominant, highest)
     errors = symptoms.spectrum
@@ -185,6 +191,7 @@ def _is_tuned_far_too_high(facts: Facts) -> bool:
 
 
 def _mistuned(facts: Facts, outcome: str) -> Finding:
+    """Return the finding for a wrong `pml_freq`. `outcome` is a clause that ends its remedy."""
     frequency = better_tuning(facts)
     return Finding(
         "pml-freq",
@@ -194,7 +201,7 @@ def _mistuned(facts: Facts, outcome: str) -> Finding:
 
 
 def incidence(facts: Facts, side: str) -> float:
-    """The angle from the normal, in radians, that a quarter of the side's reflections exceed.
+    """Return the angle from the normal, in radians, that a quarter of the side's reflections exceed.
 
     The rays are straight, from each source to the middle of the layer and on to each receiver that
     they reach within the run.
@@ -212,16 +219,20 @@ def incidence(facts: Facts, side: str) -> float:
 
 
 def main_sides(side_errors: Mapping[str, float]) -> list[str]:
-    """The sides that make at least a third as much error as the worst, which comes first."""
+    """Return the worst side, followed by those that make at least a third as much error."""
     ranked = sorted(side_errors, key=lambda side: -side_errors[side])
     return [side for side in ranked if 3 * side_errors[side] >= side_errors[ranked[0]]]
 
 
 def _weak_layers(facts: Facts, symptoms: Symptoms, allowed: float) -> Iterator[Finding]:
+    """Yield why the worst sides reflect: grazing waves, a thin layer or a poor profile.
+
+    If some sides are grazed, the others are named only if their error together exceeds `allowed`.
+    """
     sides = main_sides(symptoms.side_errors) or list(facts.absorbing)
     grazed = tuple(side for side in sides if incidence(facts, side) > GRAZING)
     others = tuple(side for side in sides if side not in grazed)
-    remedy = _widening(symptoms.advice)
+    remedy = widening_remedy(symptoms.advice)
     if grazed:
         angle = math.degrees(max(incidence(facts, side) for side in grazed))
         yield Finding(
@@ -247,70 +258,3 @@ def _weak_layers(facts: Facts, symptoms: Symptoms, allowed: float) -> Iterator[F
     size = f": it is {wavelengths:.2g} of a wavelength at the frequency {frequency:.3g}"
     description = f"The layer of {_sides_named(others)} is too thin for the longest waves"
     yield Finding("thin-layer", f"{description}{size if frequency else ''}.", remedy, others)
-
-
-def _widening(advice: Advice | None) -> str:
-    if advice is None:
-        return "Widen the layer or move it further out, and check the result with `rkfd audit`."
-    outcome = f"{'measured' if advice.is_measured else 'is predicted to give'} {advice.error:.1e}"
-    if advice.is_fitted:
-        return (
-            f"Replace it with a fitted PML: use {advice.setting} and start the run with "
-            f"`rkfd run`, which {outcome}."
-        )
-    return f"Use {advice.setting}, which {outcome}."
-
-
-def growth_finding(recorded: Recordings, reference: Recordings) -> Finding | None:
-    """Why a run's field grows, or None if it does not.
-
-    An instability of the model is the same wherever the boundary is. One of the layer comes later,
-    or not at all, in the reference.
-    """
-    for name, recording in recorded.items():
-        if recording.times is None:
-            continue
-        own, far = envelope(recording.values), envelope(reference[name].values)
-        outgrows = own[-1] > ECHO * far.max() and own[-1] > own[-2]
-        if not (np.isinf(own[-1]) or outgrows or _grows_steadily(own)):
-            continue
-        if _grow_alike(recording.values, reference[name].values):
-            return Finding(
-                "unstable-model",
-                "The field grows in the same way when the boundary is moved away, so the model "
-                "itself is unstable, and not its absorbing layer.",
-                "Halve the time step, and look for materials with gain or extreme contrasts.",
-            )
-        return Finding(
-            "growth-in-layer",
-            "The field grows in the absorbing layer: it grows later, or not at all, when the "
-            "boundary is moved away. A PML amplifies waves whose phase runs backwards, as in "
-            "plates, soft surface layers, metals and anisotropic media.",
-            "End the run earlier, or use a layer that only damps: `mpml_fraction=0.1` in Deepwave, "
-            "or `mp.Absorber` in Meep.",
-        )
-    return None
-
-
-def _grows_steadily(sizes: Array) -> bool:
-    """Whether the last half of an envelope is exponential. A late first arrival is not."""
-    late = sizes[len(sizes) // 2 - 1 :]
-    if not np.all(late > 0):
-        return False
-    rates = np.diff(np.log(late))
-    return bool(rates.sum() > math.log(GROWN) and rates.min() > rates.max() / 1.5)
-
-
-def _grow_alike(own: Array, far: Array) -> bool:
-    """Return whether two records, of shape (channels, samples), grow at the same time.
-
-    They do if both reach half the largest finite amplitude of `own` at times within 5 %.
-    """
-    own_sizes, far_sizes = (
-        np.nan_to_num(np.abs(x), nan=np.inf, posinf=np.inf).max(axis=0) for x in (own, far)
-    )
-    level = own_sizes[np.isfinite(own_sizes)].max(initial=0) / 2
-    if not np.any(far_sizes > level):
-        return False
-    own_time, far_time = np.argmax(own_sizes > level), np.argmax(far_sizes > level)
-    return bool(abs(far_time - own_time) <= 0.05 * own_time)

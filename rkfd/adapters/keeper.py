@@ -61,8 +61,14 @@ class Kept:
 
 
 class Keeper:
-    def __init__(self, aim: Aim, progress: Progress = quiet) -> None:
+    """Choose the PMLs for each of an adapter's runs, and remember them for similar runs.
+
+    If `basis` is given, all fits and predictions use it, and share its earlier work.
+    """
+
+    def __init__(self, aim: Aim, progress: Progress = quiet, basis: Basis | None = None) -> None:
         self.aim, self._progress, self._memo = aim, progress, DiskCache()
+        self._given_basis = basis
         self._kept: list[Kept] = []
         self._needed = cache(self._cells_needed)
 
@@ -99,6 +105,11 @@ class Keeper:
             run = self._reported(kept, seen, *self._predict(kept, seen))
         return replace(run, widths=first.widths)
 
+    def basis_for(self, seen: Seen) -> Basis:
+        """Return a basis on which even a very accurate PML can be fitted for this run."""
+        known = (kept.basis for kept in self._kept if kept.basis.holds(seen, FINEST))
+        return next(known, None) or self._basis(seen)
+
     def _find(self, seen: Seen) -> Kept | None:
         """The oldest layers that hold for this run, so that a repeated run gets the same again."""
         alike = (kept for kept in self._kept if kept.asked == seen.problem.cells)
@@ -114,6 +125,9 @@ class Keeper:
         return next(alike, None)
 
     def _basis(self, seen: Seen) -> Basis:
+        """Return a new basis for this run, whose band also covers earlier runs on its mesh."""
+        if self._given_basis:
+            return self._given_basis
         problem, last = seen.for_training, self._last(seen)
         if self._sizes_by_tol(seen):  # the widths must then do for a shot on the model's very edge
             problem = replace(problem, margin=1 - problem.solver.scheme.first_node)
@@ -253,8 +267,13 @@ class Keeper:
             {x: layer.n for x, layer in result.sides.items()} if result else problem.cells or {}
         )
         warnings = [*seen.cautions, *growth_notes(problem, prediction)]
+        is_below_rounding = bool(tol and tol < seen.rounding)
         if tol and UNDERESTIMATE * error > tol and not self.aim.only_looks:
-            limit = limit_of(kept.basis.exact(problem), prediction)
+            limit = (
+                f"Rounding alone gives about {seen.rounding:.0e}, so run in double precision."
+                if is_below_rounding
+                else limit_of(kept.basis.exact(problem), prediction)
+            )
             remedy = limit or "`cells_needed` has the widths that meet it, if any do."
             warnings.append(f"{missed(*error_and_bound(error), tol)} {remedy}")
         aim = (tol or min(own.error, 1)) / UNDERESTIMATE
@@ -267,7 +286,7 @@ class Keeper:
             result=result,
             warnings=tuple(warnings),
             shape=problem.shape,
-            _needs=partial(self._needed, kept.basis, aim),
+            _needs=(lambda: None) if is_below_rounding else partial(self._needed, kept.basis, aim),
         )
 
     def _cells_needed(self, basis: Basis, aim: float) -> list[int] | None:

@@ -1,4 +1,4 @@
-"""The one way to measure a run's boundary reflections: against a reference run.
+"""Measure a run's boundary reflections against a reference run.
 
 The reference is the same run with its boundary further away and far more absorbing. It is moved
 out, step by step, until two references in a row agree much better than the run does with them.
@@ -6,8 +6,9 @@ out, step by step, until two references in a row agree much better than the run 
 
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -19,12 +20,13 @@ from rkfd.progress import Progress
 AGREEMENT = 5.0
 # This factor is enough if no further reference can be run.
 LEAST_AGREEMENT = 2.0
-# The first reference's PML has at least this many cells.
+# The first reference's PML has at least this many cells, or else twice as many as the run's own.
 THINNEST = 14
 # The PML widens by this factor from one reference to the next.
 GROWTH = 1.5
 MOST_REFERENCES = 8
-NEGLIGIBLE = 1e-10  # an error that is too small to need a converged reference
+# An error below this is too small to need a converged reference.
+NEGLIGIBLE = 1e-10
 
 Errors = Mapping[str, float]  # relative 2-norms, by the name of the recording
 
@@ -53,7 +55,7 @@ def is_finite(recordings: Recordings) -> bool:
 
 
 def differences(first: Recordings, second: Recordings, scale: Recordings) -> Errors:
-    """‖first − second‖ / ‖scale‖ for each recording that is not all 0 in `scale`."""
+    """Return ‖first − second‖ / ‖scale‖ for each recording that is not all 0 in `scale`."""
     errors = {}
     with np.errstate(all="ignore"):
         for name, recording in scale.items():
@@ -71,7 +73,10 @@ def worst(errors: Errors) -> float:
 
 
 def reference_changes(facts: Facts, level: int) -> dict[str, SideChange]:
-    """Return each absorbing side's gap and PML width for reference number `level`, from 0."""
+    """Return each absorbing side's gap and PML width for reference number `level`, from 0.
+
+    These references have the solver's best PML that needs no fit, so any run can have them.
+    """
     occupied = {
         *facts.changing_sides,
         *facts.sides_holding(facts.sources),
@@ -79,7 +84,8 @@ def reference_changes(facts: Facts, level: int) -> dict[str, SideChange]:
     }
     changes = {}
     for side, own_width in facts.absorbing.items():
-        width = math.ceil(max(THINNEST, own_width / GROWTH) * GROWTH**level)
+        first_width = max(min(THINNEST, 2 * own_width), own_width / GROWTH)
+        width = math.ceil(first_width * GROWTH**level)
         # Whatever lies in the user's layer must lie outside the reference's.
         gap = width // 3 + (own_width if side in occupied else 0)
         changes[side] = SideChange(gap, width, "best")
@@ -87,7 +93,7 @@ def reference_changes(facts: Facts, level: int) -> dict[str, SideChange]:
 
 
 def mesh_size(facts: Facts, changes: Mapping[str, SideChange]) -> int:
-    """The nodes of the whole mesh, with these changes to its boundary."""
+    """Return the number of nodes in the whole mesh, with these changes to its boundary."""
     lengths = list(facts.shape)
     for side, width in facts.widths.items():
         change = changes.get(side)
@@ -104,16 +110,31 @@ class ReferenceRun:
     seconds : float
         The time after which no further reference is run. The first two always are.
     progress : Progress
+    fitted : iterable of Boundary
+        Thin references with fitted PMLs, each more accurate than the last. They are tried before
+        those of `reference_changes`, and are checked against each other in the same way.
+
+    Attributes
+    ----------
+    level : int
+        The number of the last reference from `reference_changes`, or -1 if none has been run.
+    uncertainty : mapping
+        The difference between the last two references, for each recording.
     """
 
-    def __init__(self, replay: Replay, seconds: float, progress: Progress) -> None:
+    def __init__(
+        self, replay: Replay, seconds: float, progress: Progress, fitted: Iterable[Boundary] = ()
+    ) -> None:
         self.replay, self._seconds_left, self._progress = replay, seconds, progress
-        self.level = -1
-        self.uncertainty: Errors = {}  # the difference between the last two references
-        self._is_at_rounding = False  # a larger one would be no more accurate
+        self.level, self._count = -1, 0
+        self.uncertainty: Errors = {}
+        self._is_at_rounding = False  # a larger reference would be no more accurate
+        unfitted = (Boundary(reference_changes(replay.facts, x)) for x in range(MOST_REFERENCES))
+        self._boundaries = chain(fitted, unfitted)
         self._last: Repeat | None = None
-        self._improve()
-        self._improve()
+        self._last_nodes = 0
+        self._run(next(self._boundaries))
+        self._run(next(self._boundaries))
 
     @property
     def recordings(self) -> Recordings:
@@ -121,16 +142,15 @@ class ReferenceRun:
         return self._last.recordings
 
     def errors_of(self, recordings: Recordings, enough: float = 0.0) -> Errors:
-        """The errors of a run. It raises `CannotFit` if the reference does not converge.
+        """Return the errors of a run, or raise `CannotFit` if the reference does not converge.
 
         A run within `enough` of the reference needs no further check, because two such different
         boundaries do not agree by chance.
         """
         while True:
             if not is_finite(self.recordings):
-                if not self._can_improve():
+                if not self._improve():
                     raise CannotFit("the reference run blew up")
-                self._improve()
                 continue
             errors = differences(recordings, self.recordings, self.recordings)
             if not errors:
@@ -140,35 +160,32 @@ class ReferenceRun:
             uncertainty = worst(self.uncertainty)
             if AGREEMENT * uncertainty <= worst(errors):
                 return errors
-            if not self._can_improve():
-                if LEAST_AGREEMENT * uncertainty <= worst(errors):
+            if not self._improve():
+                if self.resolves(worst(errors)):
                     return errors
                 raise CannotFit(
                     f"the reference did not converge. The last two differ by {uncertainty:.1e}, "
                     f"and the run differs from the last by {worst(errors):.1e}"
                 )
-            self._improve()
+
+    def resolves(self, error: float) -> bool:
+        """Return whether a measured error is clearly above the reference's own uncertainty."""
+        return LEAST_AGREEMENT * worst(self.uncertainty) <= error
 
     def is_rounding(self, error: float) -> bool:
-        """Whether an error of this size is the run's own rounding, and no reflection."""
+        """Return whether an error of this size is the run's own rounding, and no reflection."""
         is_like_the_noise = self._is_at_rounding and error < 3 * worst(self.uncertainty)
         return is_like_the_noise or error < self._least_rounding
 
     @property
     def _least_rounding(self) -> float:
-        """Rounding errors add up like a random walk, or at worst in proportion to the steps."""
+        """The relative error that rounding gives at least, adding up like a random walk."""
         return self.replay.facts.rounding * math.sqrt(self.replay.facts.steps) / 4
 
     def seconds_for(self, nodes: int) -> float:
-        """About how long the run takes on a mesh of so many nodes."""
+        """Estimate how long the run takes on a mesh of so many nodes."""
         assert self._last
-        facts = self.replay.facts
-        size = mesh_size(facts, reference_changes(facts, self.level))
-        return self._last.wall_seconds * nodes / size
-
-    def affords(self, changes: Mapping[str, SideChange]) -> bool:
-        """Whether there is time left for a run with these changes."""
-        return self.seconds_for(mesh_size(self.replay.facts, changes)) <= self._seconds_left
+        return self._last.wall_seconds * nodes / self._last_nodes
 
     def repeat(self, boundary: Boundary) -> Repeat:
         """Repeat the run, and count the time that it takes."""
@@ -176,19 +193,31 @@ class ReferenceRun:
         self._seconds_left -= repeat.wall_seconds
         return repeat
 
-    def _can_improve(self) -> bool:
-        following = reference_changes(self.replay.facts, self.level + 1)
-        return self.level + 1 < MOST_REFERENCES and self.affords(following)
+    def _improve(self) -> bool:
+        """Run the next reference. Return False if there is none, or no time is left for it."""
+        boundary = next(self._boundaries, None)
+        if boundary is None:
+            return False
+        if self.seconds_for(mesh_size(self.replay.facts, boundary.changes)) > self._seconds_left:
+            self._boundaries = chain()
+            return False
+        self._run(boundary)
+        return True
 
-    def _improve(self) -> None:
+    def _run(self, boundary: Boundary) -> None:
+        """Make `boundary` the reference, and compare its run with the previous reference's."""
         facts, earlier = self.replay.facts, self._last
-        self._progress(f"running reference {self.level + 2}")
-        self._last = self.repeat(Boundary(reference_changes(facts, self.level + 1)))
-        self.level += 1
+        self._count += 1
+        self._progress(f"running reference {self._count}")
+        self._last, self._last_nodes = self.repeat(boundary), mesh_size(facts, boundary.changes)
+        if boundary.fitted is None:
+            self.level += 1
         if not earlier:
             return
+        # A fit can stall far above the rounding, so only references without one show that.
         before = worst(self.uncertainty) if self.level > 1 else math.inf
         self.uncertainty = differences(earlier.recordings, self.recordings, self.recordings)
         now = worst(self.uncertainty)
+        # At worst, rounding errors grow in proportion to the steps.
         has_stalled = before / 2 < now < facts.rounding * facts.steps
         self._is_at_rounding = has_stalled or now < self._least_rounding

@@ -11,15 +11,16 @@ from rkfd.adapters.journal import Entry
 from rkfd.arrays import Array
 from rkfd.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
 
-FEW = 4  # channels, up to which each is drawn as a curve
+FEW = 4  # up to this many traces are drawn as curves, and more as an image
 CLIPPED = 99.5  # the percentile at which the colours saturate, so that weak events show
-SHOWN = 0.995  # of the energy of the data and of the reflections: the spectra end a little above
-DEPTH = 60  # dB under the reflections' peak, down to which the spectra are drawn
+# The spectra end a little above the frequency below which this share of the energy lies.
+SHOWN = 0.995
+DEPTH = 60  # the spectra are drawn down to this many dB under the reflections' peak
 SIDE_STYLES = [(colour, line) for line in ("-", "--") for colour in (BLUE, RED, GREEN, ORANGE)]
 
 
 def audit_figure(entry: Entry) -> Figure:
-    """The picture of a measured run, for the recording with the largest error."""
+    """Return the picture of a measured run, for the recording with the largest error."""
     with np.load(entry.picture) as file:
         arrays = dict(file)
     spectra = {
@@ -39,17 +40,21 @@ def audit_figure(entry: Entry) -> Figure:
 
 
 def _draw_record(axes: Axes, values: Array, arrays: Mapping[str, Array], title: str) -> None:
-    channels, is_in_time = arrays["channels"], "times" in arrays
+    """Draw `values`, of shape (traces, samples), as a few curves or as an image.
+
+    `arrays` has the traces' indices in "channels", and the samples' "times" or "frequencies".
+    """
+    channels, is_in_time = arrays["channels"] + 1, "times" in arrays
     samples = arrays["times"] if is_in_time else arrays.get("frequencies")
     is_magnitude = np.iscomplexobj(values) and not is_in_time
     values, quantity = (np.abs(values), "magnitude") if is_magnitude else (values.real, "amplitude")
     along = "time" if is_in_time else "frequency"
     if samples is None or len(samples) == 1:
         axes.plot(channels, values[:, 0], ".-", color=BLUE, linewidth=0.8, markersize=3)
-        label(axes, title, "recorded point", quantity)
+        label(axes, title, "number of the recorded point", quantity)
     elif len(values) <= FEW:
         for channel, row, (colour, _) in zip(channels, values, SIDE_STYLES, strict=False):
-            axes.plot(samples, row, color=colour, linewidth=1, label=f"channel {channel}")
+            axes.plot(samples, row, color=colour, linewidth=1, label=f"trace {channel}")
         label(axes, title, along, quantity, legend_columns=FEW if len(values) > 1 else 0)
     else:
         limit = np.percentile(np.abs(values), CLIPPED) or np.abs(values).max() or 1.0
@@ -58,11 +63,12 @@ def _draw_record(axes: Axes, values: Array, arrays: Mapping[str, Array], title: 
             values.T, cmap="RdBu_r", vmin=-limit, vmax=limit, extent=extent, aspect="auto"
         )
         axes.figure.colorbar(image, ax=axes, label=quantity)
-        label(axes, title, "channel", along)
+        label(axes, title, "trace number", along)
         axes.grid(False)
 
 
 def _draw_spectra(axes: Axes, spectra: Mapping[str, Array]) -> None:
+    """Draw energy spectra in dB relative to the data's peak. Each is (frequencies, energies)."""
     frequencies, data = spectra["recorded data"]
     reflections = spectra["all sides"][1]
     last = max(np.searchsorted(np.cumsum(x), SHOWN * x.sum()) for x in (data, reflections))

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal
 
@@ -145,6 +145,20 @@ class Facts:
         return tuple(side for side in self.absorbing if self.depths(side, points).min() <= -1)
 
 
+def moved_walls(moves: Collection[float], unit: str = "") -> str:
+    """Return the words that tell a user to keep the inner faces of resized PMLs in place.
+
+    They follow a setting for a solver whose PML lies inside its domain. `moves` has each absorbing
+    side's gain in thickness, which is negative for a thinner PML, and `unit` follows the number.
+    """
+    distinct = set(moves)
+    if len(distinct) > 1:
+        return " with each outer wall moved by as much as its PML grows or shrinks"
+    move = distinct.pop()
+    direction = "out" if move > 0 else "in"
+    return f" with each outer wall moved {direction} by {abs(move):.6g}{unit}" if move else ""
+
+
 class Replay(ABC):
     """One finished run, which can be repeated. Making it must cost next to nothing.
 
@@ -172,7 +186,7 @@ class Replay(ABC):
 
     @abstractmethod
     def setting(self, widths: Mapping[str, int]) -> str:
-        """What the user pastes to get these widths by side, such as `pml_width=[0, 8, 8, 8]`."""
+        """Return what the user sets to get these widths by side, such as `pml_width=8`."""
 
     def agreed(self, numbers: Sequence[float]) -> Sequence[float]:
         """The largest of each number over the MPI ranks that share this run."""

@@ -34,22 +34,52 @@ class Advice:
     ----------
     widths : list of int
     setting : str
-        What the user pastes to get them.
-    is_fitted : bool
-        True if the widths are for a fitted PML, which needs `rkfd run`, and False for the default.
+        What the user changes in the script to get them, or "" if it already has them.
+    command : str
+        The command that gives the script fitted PMLs, or "" if the widths are for the default PML.
     error : float
     is_measured : bool
         Whether `error` comes from running them, or is predicted.
+    is_bound : bool
+        Whether the reference is too coarse to resolve `error`, so that the true one may be less.
     time_ratio : float or None
         The CPU time of the run with them, divided by that of the run as it is.
     """
 
     widths: list[int]
     setting: str
-    is_fitted: bool
+    command: str
     error: float
     is_measured: bool
+    is_bound: bool = False
     time_ratio: float | None = None
+
+    @property
+    def is_fitted(self) -> bool:
+        return bool(self.command)
+
+    @property
+    def instruction(self) -> str:
+        """What the user does to follow the advice, as an imperative clause."""
+        steps = [f"use {self.setting}"] if self.setting else []
+        steps += [f"start the run with `{self.command}`"] if self.command else []
+        return ", and ".join(steps)
+
+    @property
+    def outcome(self) -> str:
+        """What following the advice gives, as a verb and the error."""
+        verb = "measured" if self.is_measured else "is predicted to give"
+        return f"{verb} {self.error:.1e}{' or less' if self.is_bound else ''}"
+
+
+def widening_remedy(advice: Advice | None) -> str:
+    """Return the remedy for an absorbing layer that is too weak: `advice`, or a general one."""
+    if advice is None:
+        return "Widen the layer or move it further out, and check the result with `rkfd audit`."
+    instruction = advice.instruction
+    if advice.is_fitted:
+        return f"Replace it with a fitted PML: {instruction}. That {advice.outcome}."
+    return f"{instruction[0].upper()}{instruction[1:]}. That {advice.outcome}."
 
 
 @dataclass(eq=False, repr=False)
@@ -73,6 +103,8 @@ class Run:
         The causes of a measured error. Each has a `cause`, a `description`, a `remedy` and `sides`.
     side_errors : dict
         The part of the error that each side makes, where `rkfd audit` has found it.
+    are_sides_measured : bool
+        Whether `side_errors` were measured. Otherwise they share out the error as predicted.
     error_band : (float, float) or None
         The frequencies between which most of a measured error lies.
     advice : Advice or None
@@ -110,6 +142,7 @@ class Run:
     sides: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
     side_errors: dict[str, float] = field(default_factory=dict)
+    are_sides_measured: bool = False
     error_band: tuple[float, float] | None = None
     advice: Advice | None = None
     _needs: Callable[[], list[int] | None] = field(default=lambda: None)
@@ -156,9 +189,10 @@ class Run:
 
 
 def document(run: Run) -> dict[str, Any]:
-    """The run as a report lists it. `cells_needed` is None unless it is already known."""
+    """Return the run as a report lists it. `cells_needed` is None unless it is already known."""
     names = ["solver", "widths", "used", "error", "own_error", "measured", "refitted", "warnings"]
-    members = {name: getattr(run, name) for name in [*names, "side_errors", "error_band"]}
+    names += ["side_errors", "are_sides_measured", "error_band"]
+    members = {name: getattr(run, name) for name in names}
     members["cells_needed"] = vars(run).get("cells_needed")
     members["findings"] = [asdict(finding) for finding in run.findings]
     members["advice"] = asdict(run.advice) if run.advice else None

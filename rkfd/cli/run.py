@@ -1,4 +1,4 @@
-"""rkfd run, and rkfd audit"""
+"""The commands `rkfd run` and `rkfd audit`, which start a user's script."""
 
 import json
 import os
@@ -28,7 +28,8 @@ SETTINGS = {"allow_interspersed_args": False}
 MOST_WARNINGS = 8
 
 
-def _shared(command: Callable[..., Any]) -> Callable[..., Any]:
+def _common_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the arguments and the options that both commands have."""
     for add in (
         click.argument("arguments", nargs=-1, type=click.UNPROCESSED),
         click.argument("file"),
@@ -52,12 +53,12 @@ def _shared(command: Callable[..., Any]) -> Callable[..., Any]:
     "-n",
     metavar="N",
     type=click.IntRange(1, limits.LAYER_CELLS),
-    help="The cells in each layer of Deepwave or Devito.",
+    help="The cells in each PML of Deepwave or Devito.",
 )
 @click.option("--verify", is_flag=True, help="Also measure each run's error, by repeating it.")
-@_shared
+@_common_options
 def command(**given: Any) -> int:
-    """Run a Python script or a gprMax input FILE, with fitted layers in its solver.
+    """Run a Python script or a gprMax input FILE, with a fitted PML in its solver.
 
     That may be Deepwave, Devito, gprMax or Meep. Options come before FILE, and all that follows it
     belongs to the script or to gprMax.
@@ -80,7 +81,7 @@ def command(**given: Any) -> int:
     type=options.FILE,
     help="Draw the recorded data, the reflection and its spectrum in this PNG, SVG or PDF file.",
 )
-@_shared
+@_common_options
 def audit(**given: Any) -> int:
     """Run FILE unchanged, measure its boundary reflections, and name their causes and remedies.
 
@@ -99,13 +100,14 @@ class _Output:
 
     @staticmethod
     def state_of(path: Path) -> tuple[int, ...] | None:
+        """Return the file's inode, size and time of change, or None if it does not exist."""
         if not path.is_file():
             return None
         status = path.stat()
         return status.st_ino, status.st_size, status.st_mtime_ns
 
     def free_path(self) -> Path:
-        """Its path, or another beside it if the script has written that file itself."""
+        """Return its path, or a new name if the script has written that file itself."""
         if self.state_of(self.path) in (None, self.state):
             return self.path
         others = (self.path.with_stem(f"{self.path.stem}-{number}") for number in count(1))
@@ -126,13 +128,19 @@ def _launched(
     n: int | None = None,
     plot: Path | None = None,
 ) -> int:
+    """Run the script under `rkfd run` or `rkfd audit`, report its runs, and return the exit status.
+
+    The other arguments are the command line's.
+    """
     from rkfd.adapters.journal import is_reported_elsewhere, read_journal
     from rkfd.adapters.launch import launch, python_arguments
     from rkfd.adapters.launched import Orders
+    from rkfd.adapters.shared_advice import reconcile_advice
     from rkfd.adapters.summary import missed_tol, summary
 
     words, tolerance = python_arguments(file, is_module), _tolerance(tol)
     _check_options(words, n, tolerance, verify, report, plot, force)
+    _note_misplaced_options(file, arguments)
     report_file, plot_file = (x and _Output(x, _Output.state_of(x)) for x in (report, plot))
     with tempfile.TemporaryDirectory(prefix="rkfd-", ignore_cleanup_errors=True) as folder:
         orders = Orders(folder, os.getpid(), is_audit, n, tolerance, verify, plot is not None)
@@ -140,6 +148,7 @@ def _launched(
         entries, notes = read_journal(Path(folder))
         is_reporting = not is_reported_elsewhere(Path(folder), entries)
         if is_reporting:
+            reconcile_advice(entries)
             # A script that failed before any run has said all that there is to say.
             if entries or not status:
                 _say("\n".join(summary(entries, is_audit, tolerance)))
@@ -155,6 +164,7 @@ def _launched(
 
 
 def _tolerance(text: str | None) -> float | None:
+    """Return the value of `--tol`, which must lie between 0 and 1, or None if it is not given."""
     if text is None:
         return None
     try:
@@ -193,11 +203,29 @@ def _check_options(
         raise InputError("--plot and --report name the same file. Give each its own.")
 
 
+def _note_misplaced_options(file: str, arguments: Sequence[str]) -> None:
+    """Point out an option of rkfd's that follows the script, if the script never mentions it."""
+    names = {name for x in (command, audit) for option in x.params for name in option.opts}
+    names = {name for name in names if name.startswith("--")} | {"--no-verify"}
+    misplaced = names & {argument.partition("=")[0] for argument in arguments}
+    if not (misplaced and Path(file).is_file()):
+        return
+    script = Path(file).read_bytes()
+    tell(
+        warnings=[
+            f"{name} follows {file}, so it goes to the script. To give it to rkfd, put it first."
+            for name in sorted(misplaced)
+            if name.encode() not in script
+        ]
+    )
+
+
 def _say(text: str) -> None:
     click.echo(printable(text), err=True)
 
 
 def _warn(texts: Sequence[str]) -> None:
+    """Show the first few distinct warnings, and count the others."""
     distinct = list(dict.fromkeys(texts))
     tell(warnings=distinct[:MOST_WARNINGS])
     if len(distinct) > MOST_WARNINGS:
@@ -219,6 +247,7 @@ def _is_report(path: Path) -> bool:
 
 
 def _draw(output: _Output, entries: Sequence["Entry"]) -> None:
+    """Draw the picture of `--plot`, for the run with the largest measured error."""
     drawable = [x for x in entries if x.run.measured is not None and x.picture.exists()]
     if not drawable:
         tell(warnings=[f"{output.path.name} is not drawn, because no run was measured."])
@@ -232,8 +261,10 @@ def _draw(output: _Output, entries: Sequence["Entry"]) -> None:
 
 
 def _end_by_signal(number: int) -> int:
-    """End as the script did, so that a shell's loop stops at Ctrl-C. It gives a shell's status for
-    that signal, in case this process survives it."""
+    """End this process by the signal that ended the script, so that a shell's loop stops at Ctrl-C.
+
+    If the process survives the signal, return the exit status that a shell would give for it.
+    """
     with suppress(OSError):  # SIGKILL has no handler to set
         signal.signal(number, signal.SIG_DFL)
     os.kill(os.getpid(), number)

@@ -80,7 +80,7 @@ CAUSES = {
 @pytest.fixture
 def no_fit(monkeypatch):
     """The fit is most of an audit's time, and no cause depends on it."""
-    monkeypatch.setattr("rkfd.adapters.advice.fitted_for", lambda *_: None)
+    monkeypatch.setattr("rkfd.adapters.adapter.Adapter._keep_trials", lambda *_: None)
 
 
 @pytest.mark.parametrize("cause", CAUSES)

@@ -67,9 +67,7 @@ class DevitoReporter(Adapter):
 
     def list_like(self, forward: Run) -> Run:
         """List and return a backward run, which by reciprocity has its forward run's error."""
-        return self._listed(
-            replace(forward, refitted=False, measured=None, findings=()), None, None
-        )
+        return self._listed(replace(forward, refitted=False, measured=None, findings=()), None)
 
     def check_backward_band(self, run: Run, data: Sequence[Any]) -> None:
         """Withdraw an adjoint run's predicted error if its data lie above the fitted band.

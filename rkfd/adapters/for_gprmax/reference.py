@@ -15,7 +15,7 @@ from rkfd.adapters.for_gprmax.layers import coefficients_of, fitted_coefficients
 from rkfd.adapters.for_gprmax.recordings import Recorder, has_far_fields, probes_of
 from rkfd.adapters.for_gprmax.support import changing_faces, touched_faces
 from rkfd.adapters.for_gprmax.survey import GridSurvey
-from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay
+from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay, moved_walls
 from rkfd.adapters.seen import METAL, CannotFit
 from rkfd.arrays import Array
 from rkfd.media.medium import LIGHT_SPEED
@@ -137,7 +137,10 @@ class GprMaxReplay(Replay):
         cells = [
             widths.get(self._sides.get(face, ""), 0) + (face in self._touched) for face in faces
         ]
-        return f"`#pml_cells: {' '.join(map(str, cells if len(set(cells)) > 1 else cells[:1]))}`"
+        numbers = " ".join(map(str, cells if len(set(cells)) > 1 else cells[:1]))
+        own = [self.facts.widths.get(self._sides.get(face, ""), 0) for face in faces]
+        moves = [new - old for new, old in zip(cells, own, strict=True) if old]
+        return f"`#pml_cells: {numbers}`{moved_walls(moves, ' cells')}"
 
 
 def _copy_of(model: Any) -> Any:

@@ -19,7 +19,7 @@ from rkfd.adapters.for_meep.reading import SupportedRun
 from rkfd.adapters.for_meep.repetition import Repetition
 from rkfd.adapters.for_meep.sources import currents, is_custom, pulses_of
 from rkfd.adapters.for_meep.support import ROUNDING_SHIFT, is_plane_wave
-from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay, SideChange
+from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay, SideChange, moved_walls
 from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 
@@ -153,7 +153,15 @@ class MeepReplay(Replay):
             widths[name] + self._spare[side] for name, side in cell.sides.items() if side in sides
         )
         kind = type(cell.axes[sides[0][0]].layers[sides[0][1]]).__name__
-        return f"`mp.{kind}({pixels / cell.resolution:.6g})`"
+        thickness = f"{pixels / cell.resolution:.6g}"
+        is_everywhere = all(self.facts.widths.values())
+        layers = (
+            f"`mp.{kind}({thickness})`"
+            if is_everywhere
+            else f"`thickness={thickness}` in each `mp.{kind}`"
+        )
+        moves = [(pixels - cell.thicknesses[side]) / cell.resolution for side in sides]
+        return layers + moved_walls(moves)
 
     def cpu_time(self) -> float:
         import resource  # Windows has neither it nor Meep

@@ -22,6 +22,7 @@ class Search:
         self.is_reached = False  # whether the last search for the thinnest layers met its aim
 
     def of_widths(self, widths: Mapping[str, int], ample: float = AMPLE) -> dict[str, Fitted]:
+        """Return each side's PML at its given width. `ample` is as for `SideFit.fit`."""
         return {name: self._fit(name, widths[name], ample) for name in self.fits}
 
     def thinnest(
@@ -50,6 +51,20 @@ class Search:
                 return layers
             shares = sides
 
+    def common_width(self, aim: float, tests: Sequence[Predictor], most: int) -> int | None:
+        """Return the fewest cells, the same on every side, that meet `aim` in all `tests`.
+
+        The result is None if no width of up to `most` cells was found to meet it.
+        """
+
+        def error(cells: int) -> float:
+            layers = self.of_widths(dict.fromkeys(self.fits, cells), _ample_error(aim))
+            recursions = {name: layer.profile.recursion for name, layer in layers.items()}
+            return max(test.predict(recursions).error for test in tests)
+
+        n = self._width(error, aim, _first_guess(aim, most), most)
+        return n if error(n) <= aim else None
+
     def ample(self, aim: float, most: int) -> dict[str, Fitted]:
         """Return the thinnest PMLs, of up to `most` cells, whose training error meets `aim`."""
         return self._each(aim, [], most)
@@ -59,11 +74,10 @@ class Search:
 
         The training error is used only if `tests` is empty.
         """
-        # A few round values, so that searches for different aims share their fits.
-        ample = min(10 ** math.floor(math.log10(aim / 10)), AMPLE)
+        ample = _ample_error(aim)
         layers, self.is_reached = {}, True
         failed_widths: dict[SideFit, int] = {}  # so that an identical side is not searched again
-        n = min(max(round(-math.log10(aim) / DIGITS_PER_CELL) - 1, 1), most)
+        n = _first_guess(aim, most)
         for name in self.fits:
 
             def error(cells: int, name: str = name) -> float:
@@ -78,6 +92,8 @@ class Search:
         return layers
 
     def _fit(self, name: str, n: int, ample: float) -> Fitted:
+        """Fit n cells to the named side, reporting progress and stopping if that asks to."""
+
         def is_over() -> bool:
             try:
                 self._progress(f"{name}: fitting a width of {n}", can_stop=True)
@@ -113,10 +129,24 @@ class Search:
         return min(enough or nearly_best)
 
 
-def _cells_left(n: int, other: int | None, most: int) -> float:
-    """What widening a PML from n cells to `most` is worth, in cells at the gain since `other`.
+def _ample_error(aim: float) -> float:
+    """Return the training error that is enough for a fit in a search for `aim`.
 
-    The error of a PML that is already wide falls like a power of its width, so that each further
+    It is a power of ten, so that searches for different aims share their fits.
+    """
+    return min(10.0 ** math.floor(math.log10(aim / 10)), AMPLE)
+
+
+def _first_guess(aim: float, most: int) -> int:
+    """Return the width, from 1 to `most` cells, at which a search for the error `aim` starts."""
+    return min(max(round(-math.log10(aim) / DIGITS_PER_CELL) - 1, 1), most)
+
+
+def _cells_left(n: int, other: int | None, most: int) -> float:
+    """Return what widening a PML from n cells to `most` gains, counted in cells.
+
+    A cell counts as the mean gain in digits per cell between the widths `other` and n. The
+    error of a PML that is already wide falls like a power of its width, so that each further
     cell gains less.
     """
     if other is None or n <= 2 * FEWEST_CELLS:
