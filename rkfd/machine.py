@@ -37,7 +37,7 @@ def memory() -> float:
     return min(size for size in sizes if size > 0)
 
 
-def lacking(needed: float) -> str | None:
+def memory_shortage(needed: float) -> str | None:
     """Describe the shortage if `needed` bytes exceed the memory limit, or else return None.
 
     The text completes a sentence whose subject is the work: "needs about 9.0 GB of memory, ...".

@@ -28,7 +28,7 @@ def prefixed(progress: Progress, name: str) -> Progress:
     return lambda text, can_stop=False: progress(f"{name}: {text}", can_stop)
 
 
-def within_limit(seconds: float | None, started: float, progress: Progress) -> Progress:
+def with_time_limit(seconds: float | None, started: float, progress: Progress) -> Progress:
     """Wrap `progress` so that it raises `Stop` once the time limit `seconds` has passed.
 
     `started` is a reading of `time.perf_counter`, and None means no limit. The search is stopped

@@ -13,7 +13,7 @@ from rkfd.exceptions import InputError, OutOfMemory
 REFINEMENTS = 4  # the most steps of iterative refinement in one solve
 # The relative error at which a solve is done. A refinement leaves about the square of its
 # correction.
-SOLVED = 1e-13
+SOLVE_TOLERANCE = 1e-13
 NO_PIVOTING = 1e-10  # only a pivot this small is exchanged, so that the ordering survives
 
 
@@ -87,7 +87,7 @@ def sparse_solver(
         for _ in range(REFINEMENTS):
             correction = factors.solve(right - matrix @ solution)
             solution += correction
-            if np.linalg.norm(correction) ** 2 <= SOLVED * np.linalg.norm(solution) ** 2:
+            if np.linalg.norm(correction) ** 2 <= SOLVE_TOLERANCE * np.linalg.norm(solution) ** 2:
                 return solution
         return pivoted().solve(right)
 

@@ -14,33 +14,35 @@ from typing import Any, ClassVar, TypeVar
 
 from rkfd import limits
 from rkfd.adapters.auditor import Auditor, fault_text
+from rkfd.adapters.chooser import PmlChooser, PmlRequest
 from rkfd.adapters.hooks import Hook, hooked, version_of
-from rkfd.adapters.keeper import Aim, Keeper
 from rkfd.adapters.listener import Listener
+from rkfd.adapters.reading import RunReading
 from rkfd.adapters.replay import Replay
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import Seen
 from rkfd.adapters.trials import Trials
 from rkfd.config.node import from_python
 from rkfd.exceptions import InputError, RkfdWarning
 from rkfd.problems.transient.result import TransientResult
 from rkfd.solvers.solver import Solver
 
-Given = TransientResult | str | os.PathLike[str]
+StoredResult = TransientResult | str | os.PathLike[str]
 Self = TypeVar("Self", bound="Adapter")
 PACKAGE_FOLDER = str(Path(__file__).parents[1])
 
 
-def aim_of(adapter: str, given: Given | None, n: int | None, tol: float | None) -> Aim:
+def request_of(
+    adapter: str, given: StoredResult | None, n: int | None, tol: float | None
+) -> PmlRequest:
     if n is not None and tol is not None:
         raise InputError(f"adapters.{adapter}: give `n` or `tol`, not both.")
     if tol is not None and from_python(tol, "tol").positive() >= 1:
         raise InputError("tol: a relative error must be below 1. Give one such as 1e-4.")
-    aim = Aim(
+    request = PmlRequest(
         n if n is None else from_python(n, "n").integer(1, limits.LAYER_CELLS), tol and float(tol)
     )
     if given is None:
-        return aim
+        return request
     from rkfd.results.result_file import read_file
 
     result = read_file(Path(given)) if isinstance(given, str | os.PathLike) else given
@@ -51,28 +53,28 @@ def aim_of(adapter: str, given: Given | None, n: int | None, tol: float | None) 
         )
     if n:
         raise InputError(f"adapters.{adapter}: a result has its own widths. Leave out `n`.")
-    return aim._replace(stored=result)
+    return request._replace(stored=result)
 
 
-def aim_in_place(
-    solver: Solver, remedy: str, given: Given | None, n: int | None, tol: float | None
-) -> Aim:
+def request_in_place(
+    solver: Solver, remedy: str, given: StoredResult | None, n: int | None, tol: float | None
+) -> PmlRequest:
     """Validate the options for a solver whose PML lies inside the user's geometry.
 
     `n` is refused, with `remedy` as the advice on how to set the width in the solver.
     """
     if n is not None:
         raise InputError(
-            f"n: {solver.title}'s layers lie inside its domain, so rkfd does not change their "
+            f"n: {solver.title}'s PMLs lie inside its domain, so rkfd does not change their "
             f"widths. Leave it out, and {remedy}."
         )
-    aim = aim_of(solver.name, given, n, tol)
-    if aim.stored and aim.stored.problem.solver is not solver:
+    request = request_of(solver.name, given, n, tol)
+    if request.stored and request.stored.problem.solver is not solver:
         raise InputError(
-            f"these layers are for `solver: {aim.stored.problem.solver.name}`, whose values lie "
+            f"these PMLs are for `solver: {request.stored.problem.solver.name}`, whose values lie "
             f"elsewhere than {solver.title}'s. Fit with `solver: {solver.name}`."
         )
-    return aim
+    return request
 
 
 class Adapter(ContextDecorator, ABC):
@@ -84,11 +86,11 @@ class Adapter(ContextDecorator, ABC):
     TAKES_N: ClassVar[bool] = False
     listener: ClassVar[Listener] = Listener()  # under `rkfd run`, that of the launcher
 
-    def __init__(self, aim: Aim, verify: bool = False) -> None:
+    def __init__(self, request: PmlRequest, verify: bool = False) -> None:
         self.runs: list[Run] = []
-        self.aim, self.verify = aim, verify
-        self.keeper = Keeper(aim, self.listener.progress)
-        self._auditor = Auditor(aim, verify, self.listener, self.add_warning, self._record)
+        self.request, self.verify = request, verify
+        self.chooser = PmlChooser(request, self.listener.progress)
+        self._auditor = Auditor(request, verify, self.listener, self.add_warning, self._record)
         self.is_silent = False  # a command prints the warnings itself
         self.lock = threading.RLock()  # threads may share the layers
         self._blocks: dict[int, list[tuple[AbstractContextManager[None], int]]] = {}
@@ -109,7 +111,7 @@ class Adapter(ContextDecorator, ABC):
     def __enter__(self: Self) -> Self:
         block = self.installed()
         block.__enter__()
-        self._blocks.setdefault(threading.get_ident(), []).append((block, self.seen))
+        self._blocks.setdefault(threading.get_ident(), []).append((block, self.run_count))
         return self
 
     def __exit__(self, kind: Any, *_: object) -> None:
@@ -119,14 +121,14 @@ class Adapter(ContextDecorator, ABC):
                 self.conclude()
         finally:
             block.__exit__(None, None, None)
-        if kind is None and self.seen == before:
+        if kind is None and self.run_count == before:
             self.warn(
                 f"no {self.TITLE} run was set up inside this block, in this thread, so none has "
                 "a fitted PML."
             )
 
     @property
-    def seen(self) -> int:
+    def run_count(self) -> int:
         return len(self.runs)
 
     @property
@@ -135,7 +137,11 @@ class Adapter(ContextDecorator, ABC):
         return True
 
     def decide(
-        self, read: Callable[[], Seen], solver: str, widths: list[int], first: Run | None = None
+        self,
+        read: Callable[[], RunReading],
+        solver: str,
+        widths: list[int],
+        first: Run | None = None,
     ) -> Run:
         """Choose the absorbing layers for a run, and add it to `runs`.
 
@@ -148,17 +154,19 @@ class Adapter(ContextDecorator, ABC):
             reading = read()
             with self.lock:
                 run = (
-                    self.keeper.continued(reading, first) if first else self.keeper.run_for(reading)
+                    self.chooser.continued(reading, first)
+                    if first
+                    else self.chooser.run_for(reading)
                 )
                 self._keep_trials(run, reading)
         except Exception as fault:
             return self._unfitted(fault_text(fault), solver, widths, first)
         self._auditor.add_overhead(time.perf_counter() - started)
         # A side that is all vacuum needs no layer.
-        most = 1 if reading.is_resizable and (self.aim.n or self.aim.tol) else max(widths)
+        most = 1 if reading.is_resizable and (self.request.n or self.request.tol) else max(widths)
         pairs = zip(run.widths[-len(widths) :], widths, strict=True)
         run.widths = [new or min(old, most) for new, old in pairs]
-        if self.aim.n and not self.TAKES_N:  # `rkfd run` cannot know the solver beforehand
+        if self.request.n and not self.TAKES_N:  # `rkfd run` cannot know the solver beforehand
             run.warnings += (f"-n is not used: {self.TITLE}'s widths are a part of its model.",)
         return self._listed(run, first)
 
@@ -172,18 +180,18 @@ class Adapter(ContextDecorator, ABC):
 
     def keep_own(self, cause: str, solver: str, widths: list[int], first: Run | None = None) -> Run:
         """List a run that keeps the solver's default PML and widths. `cause` says why."""
-        if self.aim.only_looks:
+        if self.request.is_audit:
             warning = f"rkfd has no fitted PML and no prediction for this run: {cause}"
         else:
             warning = f"{self.TITLE}'s absorbing layer is left unchanged: {cause}"
         return self._listed(Run(solver, widths, "own", warnings=(warning,)), first)
 
-    def revise(self, run: Run, read: Callable[[], Seen]) -> None:
+    def revise(self, run: Run, read: Callable[[], RunReading]) -> None:
         """Predict a listed run's errors again, with the same PMLs, as when it is extended."""
         try:
             reading = read()
             with self.lock:
-                revised = self.keeper.continued(reading, run)
+                revised = self.chooser.continued(reading, run)
                 self._keep_trials(run, reading)
         except Exception as fault:
             self.withdraw(run, fault_text(fault))
@@ -198,10 +206,10 @@ class Adapter(ContextDecorator, ABC):
         run.error = run.own_error = None
         self.add_warning(run, f"the error is not predicted: {cause}")
 
-    def _keep_trials(self, run: Run, reading: Seen) -> None:
+    def _keep_trials(self, run: Run, reading: RunReading) -> None:
         """Under `rkfd audit`, prepare to try fitted PMLs on this run once it has ended."""
-        if self.aim.only_looks:
-            basis = self.keeper.basis_for(reading)
+        if self.request.is_audit:
+            basis = self.chooser.basis_for(reading)
             self._auditor.keep_trials(run, Trials(reading, basis, self.listener.progress))
 
     def _listed(self, run: Run, first: Run | None) -> Run:
@@ -237,8 +245,10 @@ class Adapter(ContextDecorator, ABC):
             self._auditor.finish(run, replay, self.is_reporting)
         # The widths that meet `tol` cost a fit, unless they are those in use.
         is_sized_by_tol = self.TAKES_N and run.used == "fitted"
-        is_reported = self.is_silent and self.aim.tol and run.error and not self.aim.only_looks
-        if is_reported and (is_sized_by_tol or run.misses(self.aim.tol)):
+        is_reported = (
+            self.is_silent and self.request.tol and run.error and not self.request.is_audit
+        )
+        if is_reported and (is_sized_by_tol or run.misses(self.request.tol)):
             with self.lock:
                 vars(run)["cells_needed"] = run.cells_needed
         self._record(run)

@@ -10,9 +10,9 @@ from collections.abc import Callable, Collection, Mapping
 from rkfd import limits
 from rkfd.adapters.findings import VISIBLE
 from rkfd.adapters.measurement import NEGLIGIBLE, Errors, ReferenceRun, worst
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.replay import Boundary, Facts, Replay, SideChange
 from rkfd.adapters.run import Advice
-from rkfd.adapters.seen import CannotFit
 from rkfd.adapters.trials import Trials
 from rkfd.problems.transient.verdict import UNDERESTIMATE
 

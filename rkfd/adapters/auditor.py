@@ -8,11 +8,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
-from rkfd.adapters.keeper import Aim
+from rkfd.adapters.chooser import PmlRequest
 from rkfd.adapters.listener import Listener
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.replay import Facts, Replay
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit
 from rkfd.adapters.trials import Trials
 from rkfd.exceptions import Refusal, RkfdError
 
@@ -96,13 +96,13 @@ class Auditor:
 
     def __init__(
         self,
-        aim: Aim,
+        request: PmlRequest,
         verify: bool,
         listener: Listener,
         warn: Callable[[Run, str], None],
         record: Callable[[Run], None],
     ) -> None:
-        self._aim, self._verify, self._listener = aim, verify, listener
+        self._request, self._verify, self._listener = request, verify, listener
         self._warn, self._record = warn, record
         self._courses = WeakKeyDictionary[Run, _Course]()
         self._trials: dict[Run, Trials] = {}
@@ -138,8 +138,8 @@ class Auditor:
 
     def finish(self, run: Run, make_replay: Callable[[], Replay], is_reporting: bool) -> None:
         """Measure a run that has ended, defer its measurement, or skip it."""
-        is_unchecked = self._aim.tol and run.error is None and not self._has_missed
-        if not (self._verify or self._aim.only_looks or is_unchecked):
+        is_unchecked = self._request.tol and run.error is None and not self._has_missed
+        if not (self._verify or self._request.is_audit or is_unchecked):
             return
         course = self._courses.setdefault(run, _Course(time.perf_counter()))
         course.seconds += time.perf_counter() - course.started
@@ -151,7 +151,7 @@ class Auditor:
                 self._not_measured(run, fault)
                 return
             run.sides, run.shape = tuple(replay.facts.widths), run.shape or replay.facts.shape
-            if not self._aim.only_looks:
+            if not self._request.is_audit:
                 kind = f"run {os.getpid()} {id(course)}"  # no other run can stand for it
             task = _Waiting(run, replay, self._trials.get(run), kind)
             is_due = self._is_due(task, course, is_reporting)
@@ -175,14 +175,14 @@ class Auditor:
 
     def _is_due(self, task: _Waiting, course: _Course, is_reporting: bool) -> bool:
         """Whether a run is measured at once."""
-        replay, is_audit = task.replay, self._aim.only_looks
+        replay, is_audit = task.replay, self._request.is_audit
         if course.has_blown_up:
             is_first, self._has_seen_growth = not self._has_seen_growth, True
             return is_first
         if course.has_ended:
             if replay.can_wait and self._listener.reports_at_exit:
                 return False
-            must_be_whole = bool(self._aim.tol) and not is_audit and not replay.can_wait
+            must_be_whole = bool(self._request.tol) and not is_audit and not replay.can_wait
             return must_be_whole or 0 < LONGER * course.measured_steps <= replay.facts.steps
         if not is_audit:
             return True
@@ -201,11 +201,11 @@ class Auditor:
         Outside an audit the run counts as unchecked meanwhile, in case the process is killed.
         """
         self._waiting[task.kind] = task
-        if self._aim.only_looks:
+        if self._request.is_audit:
             self._pass_by(task)
         if len(self._waiting) > KEPT:
             oldest = self._waiting.pop(next(iter(self._waiting)))
-            if not self._aim.only_looks:
+            if not self._request.is_audit:
                 self._examine(oldest)
 
     def _examine(self, task: _Waiting) -> None:
@@ -219,9 +219,9 @@ class Auditor:
         )
         course.measured_steps = replay.facts.steps
         self._listener.classify(run, task.kind, is_skipped=False)
-        examination = Examination(run, replay, task.trials, self._aim, self._listener)
+        examination = Examination(run, replay, task.trials, self._request, self._listener)
         try:
-            if not self._verify and self._aim.only_looks:
+            if not self._verify and self._request.is_audit:
                 examination.predict()
             elif not examination.measure(run_seconds, spare) or course.has_blown_up:
                 self.blew_up(run)
@@ -230,9 +230,9 @@ class Auditor:
         finally:
             self._spent += time.perf_counter() - started
         self._record(run)
-        tol = self._aim.tol
+        tol = self._request.tol
         self._has_missed |= run.misses(tol)
-        if tol and run.measured and run.measured > tol and not self._aim.only_looks:
+        if tol and run.measured and run.measured > tol and not self._request.is_audit:
             self._warn(
                 run, f"the measured error is {run.measured:.1e}, which misses tol = {tol:g}."
             )
@@ -241,5 +241,5 @@ class Auditor:
         cause = fault_text(fault)
         if run.measured is not None:
             self._warn(run, f"no advice is given: {cause}")
-        elif self._verify or not self._aim.only_looks:
+        elif self._verify or not self._request.is_audit:
             self._warn(run, f"the error is not measured: {cause}")

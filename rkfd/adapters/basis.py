@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 
-from rkfd.adapters.likeness import has_like_models, has_same_mesh, holds_survey, widened
-from rkfd.adapters.seen import Seen
+from rkfd.adapters.likeness import has_like_models, has_same_mesh, holds_survey, with_wider_survey
+from rkfd.adapters.reading import RunReading
 from rkfd.cpml.profile import Recursion
 from rkfd.physics.in_time.band import covers
 from rkfd.physics.in_time.wavelet import Wavelet
@@ -40,9 +40,9 @@ class Basis:
         )
         return Predictor(problem, self.band, self._memo)
 
-    def holds(self, seen: Seen, error: float) -> bool:
+    def holds(self, reading: RunReading, error: float) -> bool:
         """Return whether this run's mesh, band and models match, for PMLs with this `error`."""
-        problem = seen.for_training
+        problem = reading.for_training
         return (
             has_same_mesh(self.problem, problem)
             and self.holds_band(problem, error)
@@ -84,7 +84,7 @@ class Basis:
             wide = self._wide
         else:
             known += [self._wide.problem] if self._wide else []
-            problem = self._with_survey_of(widened(known, run))
+            problem = self._with_survey_of(with_wider_survey(known, run))
             wide = self._wide = Predictor(problem, self.band, self._memo)
         predictions = (predictor.predict(layers, run.damped) for predictor in (wide, *self._exact))
         return max(predictions, key=lambda prediction: prediction.error)

@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from rkfd.adapters import advice
+from rkfd.adapters.chooser import PmlRequest
 from rkfd.adapters.findings import (
     FAINT,
     VISIBLE,
@@ -16,7 +17,6 @@ from rkfd.adapters.findings import (
     findings_of,
 )
 from rkfd.adapters.instability import growth_finding
-from rkfd.adapters.keeper import Aim
 from rkfd.adapters.listener import Listener
 from rkfd.adapters.measurement import (
     NEGLIGIBLE,
@@ -30,10 +30,10 @@ from rkfd.adapters.measurement import (
     timed,
     worst,
 )
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.replay import Boundary, Recording, Replay, SideChange
 from rkfd.adapters.run import Advice, Run
-from rkfd.adapters.seen import CannotFit
-from rkfd.adapters.signals import EnergySpectrum, spectrum_of, spread
+from rkfd.adapters.signals import EnergySpectrum, spectrum_of, spread_indices
 from rkfd.adapters.trials import Trials
 from rkfd.threads import single_thread
 
@@ -58,16 +58,21 @@ class Examination:
     """
 
     def __init__(
-        self, run: Run, replay: Replay, trials: Trials | None, aim: Aim, listener: Listener
+        self,
+        run: Run,
+        replay: Replay,
+        trials: Trials | None,
+        request: PmlRequest,
+        listener: Listener,
     ) -> None:
-        self._run, self._replay, self._aim, self._listener = run, replay, aim, listener
+        self._run, self._replay, self._request, self._listener = run, replay, request, listener
         self._trials = trials if run.error is not None else None
         self._deadline = math.inf
         self._side_spectra: dict[str, EnergySpectrum] = {}
 
     def predict(self) -> None:
         """Fill in the side errors, advice and findings from the prediction, with no extra run."""
-        run, tol = self._run, self._aim.tol
+        run, tol = self._run, self._request.tol
         if self._trials and run.own_error:
             run.side_errors = self._predicted_sides(run.own_error)
             self._advise(advice.predicted_advice(self._trials, self._replay, run.own_error, tol))
@@ -79,7 +84,7 @@ class Examination:
 
         Runs that only add detail are left out once they would take more than `spare_seconds`.
         """
-        run, replay, tol = self._run, self._replay, self._aim.tol
+        run, replay, tol = self._run, self._replay, self._request.tol
         self._deadline = time.perf_counter() + spare_seconds
         run.measured, run.findings = None, findings_of(replay.facts, Symptoms(None), tol)
         if not replay.facts.absorbing:
@@ -92,7 +97,8 @@ class Examination:
         is_dear = 2 * self._references_cost() * run_seconds > spare_seconds
         fitted = self._fitted_references() if is_dear else ()
         seconds = max(spare_seconds, PATIENCE)
-        reference = ReferenceRun(replay, seconds, self._listener.progress, fitted)
+        noise = self._trials.reading.rounding if self._trials else 0.0
+        reference = ReferenceRun(replay, seconds, self._listener.progress, fitted, noise)
         errors, is_growing = self._errors(reference, own)
         if errors is None:
             return False
@@ -103,7 +109,7 @@ class Examination:
         is_reflection = run.measured > NEGLIGIBLE and not is_rounding
         run.error_band = spectrum.band if spectrum and is_reflection else None
         retuned = None
-        if self._aim.only_looks:
+        if self._request.is_audit:
             self._advise(self._fitted_advice(reference, own, errors))
             if is_reflection:
                 measured_sides = self._measured_sides(reference, own, name, run.measured)
@@ -167,7 +173,7 @@ class Examination:
     def _announce(self, run_seconds: float, spare_seconds: float) -> bool:
         """Say how long the extra runs will take, and return whether that was long enough to say."""
         seconds = (1 + self._references_cost()) * run_seconds
-        if self._aim.only_looks:
+        if self._request.is_audit:
             sides = len(self._replay.facts.absorbing)
             least = min(seconds, spare_seconds) if self._trials else seconds
             seconds += (1 + sides) * run_seconds
@@ -175,7 +181,7 @@ class Examination:
                 seconds = max(min(seconds, spare_seconds), least)
         if seconds >= NOTICEABLE:
             length = f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} minutes"
-            hint = " `--no-verify` only predicts." if self._aim.only_looks else ""
+            hint = " `--no-verify` only predicts." if self._request.is_audit else ""
             self._listener.announce(
                 f"measuring a run's reflections takes about {length} of extra runs, or more if the "
                 f"reference converges slowly.{hint}"
@@ -199,7 +205,9 @@ class Examination:
             return None
         own_seconds = partial(self._own_seconds, own)
         try:
-            return advice.fitted_advice(self._trials, reference, errors, own_seconds, self._aim.tol)
+            return advice.fitted_advice(
+                self._trials, reference, errors, own_seconds, self._request.tol
+            )
         except CannotFit:  # The solver cannot repeat this run with fitted PMLs.
             return None
 
@@ -208,7 +216,7 @@ class Examination:
 
         `remaining_error` is the error that is left once the PML is tuned to the wavelet.
         """
-        run, tol, facts = self._run, self._aim.tol, self._replay.facts
+        run, tol, facts = self._run, self._request.tol, self._replay.facts
         target = tol or VISIBLE
         # A thicker layer has the same inner face, so it cannot free what lies inside it.
         is_occupied = facts.sides_holding(facts.sources) or facts.sides_holding(facts.receivers)
@@ -237,7 +245,7 @@ class Examination:
     def _retuned_error(self, reference: ReferenceRun, error: float) -> float | None:
         """Measure the run with its PML tuned to the wavelet, or return None if there is no need."""
         frequency = better_tuning(self._replay.facts)
-        if frequency is None or error <= (self._aim.tol or FAINT):
+        if frequency is None or error <= (self._request.tol or FAINT):
             return None
         retuned = reference.repeat(Boundary({}, tuned_frequency=frequency)).recordings
         return worst(differences(retuned, reference.recordings, reference.recordings))
@@ -285,7 +293,7 @@ class Examination:
 
     def _keep_picture(self, name: str, recorded: Recording, exact: Recording) -> None:
         """Hand the listener what `--plot` draws of the recording `name` and of its reference."""
-        chosen = spread(len(recorded.values), DRAWN)
+        chosen = spread_indices(len(recorded.values), DRAWN)
         arrays = {
             "name": np.array(name),
             "recorded": recorded.values[chosen],

@@ -12,7 +12,7 @@ from rkfd.adapters.signals import (
     EnergySpectrum,
     onset_of,
     source_spectrum,
-    spread,
+    spread_indices,
 )
 
 # Without `tol`, a PML counts as too thin above this error.
@@ -201,14 +201,16 @@ def _mistuned(facts: Facts, outcome: str) -> Finding:
 
 
 def incidence(facts: Facts, side: str) -> float:
-    """Return the angle from the normal, in radians, that a quarter of the side's reflections exceed.
+    """Return the angle of incidence, in radians, that a quarter of the side's reflections exceed.
 
     The rays are straight, from each source to the middle of the layer and on to each receiver that
     they reach within the run.
     """
     if facts.sources is None or facts.receivers is None:
         return 0.0
-    sources, receivers = (x[spread(len(x), MOST_POINTS)] for x in (facts.sources, facts.receivers))
+    sources, receivers = (
+        x[spread_indices(len(x), MOST_POINTS)] for x in (facts.sources, facts.receivers)
+    )
     axis = facts.axis_of(side)
     cells = facts.depths(side, sources)[:, None] + facts.depths(side, receivers)
     across = (cells + facts.widths[side]) * facts.spacing[axis]

@@ -82,7 +82,9 @@ def _dispatcher(key: tuple[Any, str], original: Any) -> Any:
     return staticmethod(dispatch) if isinstance(original, staticmethod) else dispatch
 
 
-def bound(function: Callable[..., Any], arguments: Any, keywords: Any) -> dict[str, Any]:
+def arguments_by_name(
+    function: Callable[..., Any], arguments: Any, keywords: Any
+) -> dict[str, Any]:
     """Return all the arguments of a call by name, including the defaults."""
     binding = inspect.signature(function).bind(*arguments, **keywords)
     binding.apply_defaults()
@@ -119,7 +121,7 @@ def find(package: str, modules: str, path: str, arguments: str = "") -> tuple[An
     return None
 
 
-def needed(
+def find_or_refuse(
     package: str, tested: Sequence[str], modules: str, path: str, arguments: str, root: str = ""
 ) -> tuple[Any, str]:
     """Locate a function as `find` does, or raise an `InputError` that names a tested version.

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 from rkfd.adapters.listener import Listener
-from rkfd.adapters.run import Advice, Finding, Run, document
+from rkfd.adapters.run import Advice, Finding, Run, report_entry
 
 if TYPE_CHECKING:
     from rkfd.arrays import Array
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 PROGRESS = "progress.txt"  # lines for the launcher to show
 ELSEWHERE = "reported-elsewhere"  # this file says that another MPI rank gives the summary
 PARTS = "parts"  # and this one that a process held only parts of another rank's runs
-PATIENCE = 2.0  # seconds of work, after which it shows progress
+SILENT_SECONDS = 2.0  # seconds of work, after which it shows progress
 PAUSE = 5.0  # seconds between lines of progress
 
 
@@ -53,7 +53,7 @@ class Journal(Listener):
         super().record(run, title)
         self._next_progress = None
         more = {"title": title, "shape": run.shape, "sides": run.sides, "pixel": run.pixel}
-        self.write({**self._label(run), **more, "run": document(run)})
+        self.write({**self._label(run), **more, "run": report_entry(run)})
 
     def pass_over(self) -> None:
         self._append(PARTS, "")
@@ -69,7 +69,7 @@ class Journal(Listener):
     def progress(self, text: str, can_stop: bool = False) -> None:
         now = time.monotonic()
         if self._next_progress is None:
-            self._next_progress = now + PATIENCE
+            self._next_progress = now + SILENT_SECONDS
         elif now > self._next_progress:
             self._next_progress = now + PAUSE
             self.announce(text)

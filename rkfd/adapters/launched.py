@@ -70,11 +70,11 @@ def _install(orders: Orders, package: str, class_name: str, solver: Any) -> None
 
     try:
         from rkfd.adapters.adapter import Adapter
-        from rkfd.adapters.keeper import Aim
+        from rkfd.adapters.chooser import PmlRequest
 
         Adapter.listener = _journal(orders)
         kind = getattr(import_module(f"rkfd.adapters.{package}.adapter"), class_name)
-        adapter = kind(Aim(orders.n, orders.tol, only_looks=orders.is_audit), orders.verify)
+        adapter = kind(PmlRequest(orders.n, orders.tol, is_audit=orders.is_audit), orders.verify)
         adapter.is_silent = True
         block = adapter.installed(every_thread=True)
         block.__enter__()

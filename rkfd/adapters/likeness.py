@@ -118,7 +118,7 @@ def holds_survey(known: Transient, run: Transient) -> bool:
     )
 
 
-def widened(known: list[Transient], run: Transient) -> Transient:
+def with_wider_survey(known: list[Transient], run: Transient) -> Transient:
     """The run, with a survey that holds the known ones too, and those that are likely to follow."""
     surveys = [survey for problem in (*known, run) for survey in problem.surveys]
     everywhere = run.places(None)

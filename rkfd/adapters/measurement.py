@@ -12,8 +12,8 @@ from itertools import chain
 
 import numpy as np
 
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay, SideChange
-from rkfd.adapters.seen import CannotFit
 from rkfd.progress import Progress
 
 # Two successive references must differ by this many times less than the run's error.
@@ -113,6 +113,8 @@ class ReferenceRun:
     fitted : iterable of Boundary
         Thin references with fitted PMLs, each more accurate than the last. They are tried before
         those of `reference_changes`, and are checked against each other in the same way.
+    noise : float
+        The most by which rounding is expected to make two runs differ, or 0 if that is not known.
 
     Attributes
     ----------
@@ -123,10 +125,15 @@ class ReferenceRun:
     """
 
     def __init__(
-        self, replay: Replay, seconds: float, progress: Progress, fitted: Iterable[Boundary] = ()
+        self,
+        replay: Replay,
+        seconds: float,
+        progress: Progress,
+        fitted: Iterable[Boundary] = (),
+        noise: float = 0.0,
     ) -> None:
         self.replay, self._seconds_left, self._progress = replay, seconds, progress
-        self.level, self._count = -1, 0
+        self.level, self._count, self._noise = -1, 0, noise
         self.uncertainty: Errors = {}
         self._is_at_rounding = False  # a larger reference would be no more accurate
         unfitted = (Boundary(reference_changes(replay.facts, x)) for x in range(MOST_REFERENCES))
@@ -214,10 +221,11 @@ class ReferenceRun:
             self.level += 1
         if not earlier:
             return
-        # A fit can stall far above the rounding, so only references without one show that.
-        before = worst(self.uncertainty) if self.level > 1 else math.inf
+        before = worst(self.uncertainty) if self._count > 2 else math.inf
         self.uncertainty = differences(earlier.recordings, self.recordings, self.recordings)
         now = worst(self.uncertainty)
-        # At worst, rounding errors grow in proportion to the steps.
-        has_stalled = before / 2 < now < facts.rounding * facts.steps
+        # At worst, rounding errors grow in proportion to the steps. A fit can stall below that
+        # loose bound too, so it holds only for three references in a row that have no fit.
+        most_rounding = max(self._noise, facts.rounding * facts.steps if self.level > 1 else 0)
+        has_stalled = before / 2 < now < most_rounding
         self._is_at_rounding = has_stalled or now < self._least_rounding

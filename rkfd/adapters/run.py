@@ -188,7 +188,7 @@ class Run:
         return f"Run({self.solver}, widths={self.widths}, used={self.used!r}{known})"
 
 
-def document(run: Run) -> dict[str, Any]:
+def report_entry(run: Run) -> dict[str, Any]:
     """Return the run as a report lists it. `cells_needed` is None unless it is already known."""
     names = ["solver", "widths", "used", "error", "own_error", "measured", "refitted", "warnings"]
     names += ["side_errors", "are_sides_measured", "error_band"]

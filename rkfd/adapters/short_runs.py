@@ -44,7 +44,7 @@ def _delays(problem: Transient, side: Side, n: int, sources: Array, receivers: P
     is_region = receivers.is_region
     nearest = np.clip(images, receivers.first, receivers.last) if is_region else receivers.nodes
     lengths = np.linalg.norm((nearest - images) * problem.spacing, axis=2).min(axis=1)
-    return lengths / (problem.edge_speeds(side)[0] * problem.step)
+    return lengths / (problem.speeds_on_side(side)[0] * problem.step)
 
 
 def without_end(layer: Recursion, layout: Layout) -> Recursion:

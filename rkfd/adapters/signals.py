@@ -35,7 +35,7 @@ class EnergySpectrum:
         return self.quantile(0.1), self.quantile(0.9)
 
 
-def spread(count: int, most: int) -> Array:
+def spread_indices(count: int, most: int) -> Array:
     """At most `most` evenly spread indices below `count`, the first and the last among them."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
@@ -51,7 +51,7 @@ def _transformed(rows: Array, step: float) -> EnergySpectrum:
 
 def spectrum_of(recording: Recording, less: Recording | None = None) -> EnergySpectrum | None:
     """The spectrum of a recording, or of its difference from another. None if it has none."""
-    chosen = spread(len(recording.values), MOST_ROWS)
+    chosen = spread_indices(len(recording.values), MOST_ROWS)
     rows = recording.values[chosen] - (less.values[chosen] if less else np.float64(0))
     rows = rows.astype(np.result_type(rows, float))
     if rows.shape[1] < 2 or not np.any(rows) or not np.isfinite(rows).all():
@@ -69,7 +69,7 @@ def live_wavelets(facts: Facts) -> Array:
     """The wavelets that are not 0, as sources × samples, each with a peak of 1."""
     if facts.wavelets is None or facts.wavelets.shape[1] < 2:
         return np.empty((0, 0))
-    rows = facts.wavelets[spread(len(facts.wavelets), MOST_ROWS)]
+    rows = facts.wavelets[spread_indices(len(facts.wavelets), MOST_ROWS)]
     peaks = np.abs(rows).max(axis=1, keepdims=True)
     is_live = np.isfinite(peaks[:, 0]) & (peaks[:, 0] > 0)
     return rows[is_live] / peaks[is_live]

@@ -105,7 +105,7 @@ def _errors(runs: Sequence[Run], measured: Sequence[Run], is_audit: bool) -> Ite
             f"field up to t = {predicted.duration:.4g}" if predicted.duration else "recorded data"
         )
         caveat = " It was not measured." if is_audit else ""
-        yield f"The predicted reflection is {_size(predicted.error)} of the {data}.{caveat}"
+        yield f"The predicted error is {_size(predicted.error)} of the {data}.{caveat}"
     if measured:
         worst = max(measured, key=_error_of)
         error = _error_of(worst)

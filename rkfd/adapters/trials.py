@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from rkfd.adapters.basis import Basis
-from rkfd.adapters.keeper import Aim, Keeper
+from rkfd.adapters.chooser import PmlChooser, PmlRequest
+from rkfd.adapters.reading import RunReading
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import Seen
 from rkfd.problems.transient.result import TransientResult
 from rkfd.problems.transient.verdict import UNDERESTIMATE
 from rkfd.problems.transient.widths import Search
@@ -21,7 +21,7 @@ SMALLEST_TOL = 1e-8
 class Trials:
     """Fit PMLs for the run `reading`. All share `basis`, so that no width is fitted twice."""
 
-    reading: Seen
+    reading: RunReading
     basis: Basis
     progress: Progress
 
@@ -42,7 +42,9 @@ class Trials:
     def layers(self, width: int) -> TransientResult:
         """Return fitted PMLs of `width` cells, whether or not they beat the run's own."""
         resizable = replace(self.reading, is_resizable=True, most_cells=None)
-        result = Keeper(Aim(n=width), self.progress, self.basis).run_for(resizable).result
+        result = (
+            PmlChooser(PmlRequest(n=width), self.progress, self.basis).run_for(resizable).result
+        )
         assert result
         return result
 
@@ -51,11 +53,11 @@ class Trials:
 
         The result is None if rkfd would keep the solver's default PML at those widths.
         """
-        reading, aim, command = self.reading, Aim(), "rkfd run"
+        reading, request, command = self.reading, PmlRequest(), "rkfd run"
         cells = {side: widths[side] for side in reading.problem.cells or {}}
         if reading.most_cells:  # `rkfd run` would choose its own widths, up to the script's
-            aim = Aim(n=max(cells.values()))
-            command += f" -n {aim.n}"
+            request = PmlRequest(n=max(cells.values()))
+            command += f" -n {request.n}"
         resized = replace(reading, problem=replace(reading.problem, cells=cells), most_cells=None)
-        run = Keeper(aim, self.progress, self.basis).run_for(resized)
+        run = PmlChooser(request, self.progress, self.basis).run_for(resized)
         return (run, command) if run.used == "fitted" else None

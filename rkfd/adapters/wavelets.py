@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.arrays import Array
-from rkfd.physics.in_time.wavelet import Wavelet, unlike
+from rkfd.physics.in_time.wavelet import Wavelet, representative_rows
 
 # The spectra of at most this many wavelets are compared.
 COMPARED = 256
@@ -22,5 +22,5 @@ def wavelet_of(rows: Array) -> Wavelet:
     if len(rows) > COMPARED:  # from the smoothest to the roughest
         roughness = np.linalg.norm(np.diff(rows), axis=1) / np.linalg.norm(rows, axis=1)
         rows = rows[np.argsort(roughness)[np.linspace(0, len(rows) - 1, COMPARED).astype(int)]]
-    chosen = unlike(rows)
+    chosen = representative_rows(rows)
     return Wavelet("wavelet", rows[chosen] if len(chosen) > 1 else rows[0], steps)

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from rkfd.cli import options
-from rkfd.cli.terminal import print_json, print_report, say, tell
+from rkfd.cli.terminal import print_json, print_messages, print_report, say
 from rkfd.problems.report import Title, decibels, error_facts, members, points
 
 
@@ -41,9 +41,11 @@ def command(
     other = Config(config).with_keys({"tol": tol, "verify": verify})
     if chosen is not None and not ("k_inf" in other.fields and "halfspace" not in other.fields):
         other = other.at_frequency(chosen)
-        tell([f"The grid is for the frequency {chosen:.7g}, so the config is taken there."])
+        print_messages(
+            [f"The grid is for the frequency {chosen:.7g}, so the config is taken there."]
+        )
     verdict = judge(result, other.problem())
-    tell(verdict.checked.notes, verdict.checked.warnings)
+    print_messages(verdict.checked.notes, verdict.checked.warnings)
     if as_json:
         document = members(verdict, "status tol") | members(
             verdict.checked, "errors certificate notes warnings"

@@ -7,7 +7,7 @@ import click
 
 from rkfd import limits
 from rkfd.cli import options
-from rkfd.cli.terminal import print_json, print_report, progress, say, tell
+from rkfd.cli.terminal import print_json, print_messages, print_report, progress, say
 from rkfd.config.examples import examples
 from rkfd.formats.output import check_output, write_whole
 from rkfd.plots.files import check_picture, save_picture
@@ -57,15 +57,17 @@ def command(
         check_picture(plot, force)
     if config is None and Path("config.yaml").exists():
         config = Path("config.yaml")
-        tell(["No CONFIG was given, so this is for ./config.yaml."])
+        print_messages(["No CONFIG was given, so this is for ./config.yaml."])
     elif config is None:
         config = examples()["laplacian_1d"]
-        tell(["There is no ./config.yaml, so this is for the paper's 1-D example, laplacian_1d."])
+        print_messages(
+            ["There is no ./config.yaml, so this is for the paper's 1-D example, laplacian_1d."]
+        )
     problem = Config(config).with_keys({"objective": objective, "method": method}).problem()
     kind = kind_of(problem)
     with progress() as show:
         study = kind.convergence(problem, nmax, show)
-    tell([*problem.notes, *study.notes], study.warnings)
+    print_messages([*problem.notes, *study.notes], study.warnings)
 
     report, rows = kind.report.studied(study, config.name)
     if csv_file:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from rkfd.formats.hdf5 import opened
 from rkfd.problems.kinds import DESCRIPTIONS, kind_of
-from rkfd.problems.report import Report, Title, Tree, number, shell
+from rkfd.problems.report import Report, Title, Tree, format_error, shell_quoted
 from rkfd.results.result_file import read_file, status_of
 from rkfd.results.sweep_result import Sweep
 from rkfd.sweeps.report import sweep_documents
@@ -39,7 +39,7 @@ def describe_file(path: Path) -> tuple[Report, Tree]:
         facts["n"] = str(content.n)
         if kind.sides(content):
             facts["n"] = ", ".join(f"{name} {side.n}" for name, side in content.sides.items())
-        facts |= {name: number(error) for name, error in content.errors.items()}
+        facts |= {name: format_error(error) for name, error in content.errors.items()}
         document, details = {"kind": kind.name}, kind.report.document(content)
     lines = str(header["config"]).splitlines()
     if len(lines) > CONFIG_LINES:
@@ -49,6 +49,6 @@ def describe_file(path: Path) -> tuple[Report, Tree]:
         Title(f"{path} holds {title}."),
         facts,
         config,
-        f"Next: rkfd grid {shell(path)}",
+        f"Next: rkfd grid {shell_quoted(path)}",
     ]
     return report, document | header | details

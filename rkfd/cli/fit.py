@@ -5,8 +5,8 @@ from pathlib import Path
 import click
 
 from rkfd.cli import options
-from rkfd.cli.terminal import Stoppable, print_json, print_report, progress, say, tell
-from rkfd.problems.report import shell
+from rkfd.cli.terminal import Stoppable, print_json, print_messages, print_report, progress, say
+from rkfd.problems.report import shell_quoted
 
 
 @click.command(
@@ -42,14 +42,14 @@ def command(config: Path, output: Path, force: bool, as_json: bool, **overrides:
     if watch.stop_requested and result.status != "ok" and output.exists():
         kept, output = output, output.with_name(f"{output.stem}.interrupted{output.suffix}")
         destination = Destination(output, force)
-        tell([f"{kept} is unchanged. The best grid so far goes to {output}."])
+        print_messages([f"{kept} is unchanged. The best grid so far goes to {output}."])
     message = destination.write(result)
-    tell([*result.notes, *kind.report.remarks(result)], result.warnings)
+    print_messages([*result.notes, *kind.report.remarks(result)], result.warnings)
     if message:
-        tell([message])
+        print_messages([message])
     if as_json:
         print_json(kind.report.document(result) | {"output": str(output)})
     else:
         print_report(*kind.report.summary(result, output))
-        say(f"Next: rkfd grid {shell(output)}  (or plot, or solve)")
+        say(f"Next: rkfd grid {shell_quoted(output)}  (or plot, or solve)")
     return 0 if result.status == "ok" else options.NOT_REACHED

@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from rkfd.cli import options
-from rkfd.cli.terminal import print_json, report_text, say, tell
+from rkfd.cli.terminal import print_json, print_messages, report_text, say
 from rkfd.exceptions import InputError
 from rkfd.formats.output import check_output, write_whole
 
@@ -50,7 +50,7 @@ def command(
     content = options.one_side(options.read_choice(file, frequency, index), side)
     results = content.results if isinstance(content, Sweep) else [content]
     if any(result and result.status != "ok" for result in results):
-        tell(warnings=[f"{file} holds a grid that did not reach its tol."])
+        print_messages(warnings=[f"{file} holds a grid that did not reach its tol."])
     data = _table(content).encode() if kind == "table" else export(content, kind)
     if output is None:
         click.echo(data.decode(), nl=False)

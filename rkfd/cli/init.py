@@ -11,7 +11,7 @@ from rkfd.cli.terminal import print_json, print_report, say
 from rkfd.config.examples import companions, examples, summary
 from rkfd.exceptions import InputError
 from rkfd.formats.output import check_output, write_whole
-from rkfd.problems.report import shell
+from rkfd.problems.report import shell_quoted
 
 
 def _complete(context: click.Context, parameter: click.Parameter, start: str) -> list[str]:
@@ -61,4 +61,4 @@ def command(example: str, output: Path, list_only: bool, force: bool, as_json: b
         print_json({"example": source.stem, "files": list(map(str, copies))})
     else:
         say(f"Wrote {' and '.join(map(str, copies))}. {summary(source)}")
-        say(f"Next: edit it, then run  rkfd fit {shell(output)}")
+        say(f"Next: edit it, then run  rkfd fit {shell_quoted(output)}")

@@ -6,8 +6,8 @@ from pathlib import Path
 import click
 
 from rkfd.cli import options
-from rkfd.cli.terminal import print_json, print_report, progress, tell
-from rkfd.problems.report import Title, shell
+from rkfd.cli.terminal import print_json, print_messages, print_report, progress
+from rkfd.problems.report import Title, shell_quoted
 
 
 @click.command("inspect", epilog="\b\nExample:\n  rkfd inspect config.yaml\n  rkfd inspect out.h5")
@@ -21,16 +21,16 @@ def command(config: Path, as_json: bool) -> None:
 
     if is_hdf5(config):
         report, document = describe_file(config)
-        tell(warnings=document.get("warnings", ()))
+        print_messages(warnings=document.get("warnings", ()))
         print_json(document) if as_json else print_report(*report)
         return
     problem = Config(config).problem()
     with progress() as show:
         inspection = kind_of(problem).inspect(problem, show)
-    tell(inspection.notes, inspection.warnings)
+    print_messages(inspection.notes, inspection.warnings)
     if as_json:
         print_json(asdict(inspection))
         return
 
     facts = kind_of(problem).report.inspection(inspection)
-    print_report(Title(f"{config}:"), facts, f"Next: rkfd fit {shell(config)}")
+    print_report(Title(f"{config}:"), facts, f"Next: rkfd fit {shell_quoted(config)}")

@@ -15,7 +15,7 @@ import click
 
 from rkfd import limits
 from rkfd.cli import options
-from rkfd.cli.terminal import printable, tell
+from rkfd.cli.terminal import print_messages, printable
 from rkfd.exceptions import InputError
 from rkfd.formats.numbers import NotANumber, parse_number, quoted
 from rkfd.formats.output import check_output, write_whole
@@ -112,7 +112,9 @@ class _Output:
             return self.path
         others = (self.path.with_stem(f"{self.path.stem}-{number}") for number in count(1))
         other = next(path for path in others if not path.exists())
-        tell(warnings=[f"the script wrote {self.path.name}, so rkfd writes {other.name} instead."])
+        print_messages(
+            warnings=[f"the script wrote {self.path.name}, so rkfd writes {other.name} instead."]
+        )
         return other
 
 
@@ -211,7 +213,7 @@ def _note_misplaced_options(file: str, arguments: Sequence[str]) -> None:
     if not (misplaced and Path(file).is_file()):
         return
     script = Path(file).read_bytes()
-    tell(
+    print_messages(
         warnings=[
             f"{name} follows {file}, so it goes to the script. To give it to rkfd, put it first."
             for name in sorted(misplaced)
@@ -227,15 +229,15 @@ def _say(text: str) -> None:
 def _warn(texts: Sequence[str]) -> None:
     """Show the first few distinct warnings, and count the others."""
     distinct = list(dict.fromkeys(texts))
-    tell(warnings=distinct[:MOST_WARNINGS])
+    print_messages(warnings=distinct[:MOST_WARNINGS])
     if len(distinct) > MOST_WARNINGS:
-        tell(notes=[f"`--report` lists {len(distinct) - MOST_WARNINGS} more warnings."])
+        print_messages(notes=[f"`--report` lists {len(distinct) - MOST_WARNINGS} more warnings."])
 
 
 def _write_report(path: Path, entries: Sequence["Entry"]) -> None:
-    from rkfd.adapters.run import document
+    from rkfd.adapters.run import report_entry
 
-    runs = [document(entry.run) for entry in entries]
+    runs = [report_entry(entry.run) for entry in entries]
     # A figure that is not finite is no figure, and JSON has no word for it.
     runs = json.loads(json.dumps(runs), parse_constant=lambda _: None)
     write_whole(path, f"{json.dumps({'runs': runs}, indent=2)}\n".encode())
@@ -250,7 +252,7 @@ def _draw(output: _Output, entries: Sequence["Entry"]) -> None:
     """Draw the picture of `--plot`, for the run with the largest measured error."""
     drawable = [x for x in entries if x.run.measured is not None and x.picture.exists()]
     if not drawable:
-        tell(warnings=[f"{output.path.name} is not drawn, because no run was measured."])
+        print_messages(warnings=[f"{output.path.name} is not drawn, because no run was measured."])
         return
     from rkfd.adapters.picture import audit_figure
 

@@ -7,7 +7,7 @@ import click
 
 from rkfd import limits
 from rkfd.cli import options
-from rkfd.cli.terminal import print_json, print_report, progress, tell
+from rkfd.cli.terminal import print_json, print_messages, print_report, progress
 from rkfd.exceptions import InputError
 from rkfd.formats.output import check_output, write_whole
 from rkfd.plots.files import check_picture, save_picture
@@ -70,7 +70,7 @@ def command(
     with progress() as show:
         solution = kind.solve(result, places or None, component, show)
     report, document = kind.report.solved(solution)
-    tell(solution.notes, document.get("warnings", ()))
+    print_messages(solution.notes, document.get("warnings", ()))
     if (plot or output) and solution.field is None:
         raise InputError(
             f"the field is kept for at most {limits.KEPT_FIELD:,} modes. Leave out --plot and -o."

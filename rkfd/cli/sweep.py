@@ -10,9 +10,9 @@ import click
 
 from rkfd import limits
 from rkfd.cli import options
-from rkfd.cli.terminal import print_json, print_report, progress, say, tell
+from rkfd.cli.terminal import print_json, print_messages, print_report, progress, say
 from rkfd.exceptions import InputError
-from rkfd.problems.report import shell
+from rkfd.problems.report import shell_quoted
 
 
 @click.command(
@@ -77,17 +77,21 @@ def command(
                 scheduler,
                 force,
                 count,
-                lambda text: tell([], [text]),
+                lambda text: print_messages([], [text]),
                 may_fork=True,
             )
     except KeyboardInterrupt:
         if parts_folder(output).is_dir():
-            tell([f"The finished grids are in {parts_folder(output)}. The same command resumes."])
+            print_messages(
+                [f"The finished grids are in {parts_folder(output)}. The same command resumes."]
+            )
         raise
 
     entries = sweep_documents(sweep)
-    tell(_distinct_messages(entries, "notes"), _distinct_messages(entries, "warnings"))
-    tell([], [f"The fit at {values[i]:.7g} failed: {why}" for i, why in sweep.failures.items()])
+    print_messages(_distinct_messages(entries, "notes"), _distinct_messages(entries, "warnings"))
+    print_messages(
+        [], [f"The fit at {values[i]:.7g} failed: {why}" for i, why in sweep.failures.items()]
+    )
     status = next(
         (s for s in ("failed", "not_reached") if any(e["status"] == s for e in entries)), "ok"
     )
@@ -106,7 +110,7 @@ def command(
         )
         if kept:
             say(f"The file's other frequencies are kept: {kept} of its {len(whole.frequencies)}.")
-        say(f"Next: rkfd grid {shell(output)} --index 0  (or plot)")
+        say(f"Next: rkfd grid {shell_quoted(output)} --index 0  (or plot)")
     return {"ok": 0, "not_reached": options.NOT_REACHED, "failed": 1}[status]
 
 
@@ -123,7 +127,7 @@ def _parse_frequencies(text: str) -> list[float]:
         return [Node(word, "--frequencies").positive() for word in words]
     if os.path.exists(text):
         values, notes, warnings = read_numbers(Path(text), None)
-        tell(notes, warnings)
+        print_messages(notes, warnings)
         return values.tolist()
     parts = text.split(":")
     if len(parts) != 3:

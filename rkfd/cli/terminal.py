@@ -49,7 +49,7 @@ def say(text: str) -> None:
     click.echo(printable(text))
 
 
-def tell(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
+def print_messages(notes: Iterable[str] = (), warnings: Iterable[str] = ()) -> None:
     """Print notes and warnings on standard error, so that they stay out of any JSON."""
     for note in notes:
         click.echo(f"Note: {printable(note)}", err=True)

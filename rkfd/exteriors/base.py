@@ -154,7 +154,7 @@ class Exterior:
     def is_lossless(self) -> bool:
         return not (np.iscomplexobj(self.offsets) or np.iscomplexobj(self.densities))
 
-    def amplifier(self, shift: complex) -> str | None:
+    def part_with_gain(self, shift: complex) -> str | None:
         """Return a phrase naming the part that has gain, or None. `shift` is k_inf²."""
         if amplifies(shift, self.offsets, self.densities):
             return "a layer"

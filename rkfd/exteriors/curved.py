@@ -239,7 +239,7 @@ class Curved(Exterior):
     def first_density(self) -> complex:
         return super().first_density if len(self.extents) else self.rescaling * self.behind
 
-    def amplifier(self, shift: complex) -> str | None:
+    def part_with_gain(self, shift: complex) -> str | None:
         """Return "a shell" or "the outside" if that has gain, or None. `shift` is k_inf²."""
         outside = not self.wall and amplifies(shift, np.zeros(1), np.array([self.behind]))
         inside = amplifies(shift, self.offsets, self.densities)

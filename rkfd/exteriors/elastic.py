@@ -215,11 +215,11 @@ class ElasticLayers(Exterior):
             return ()
         return (0.0, float((self.shear[-1] - self.shift).real)) if self.shear[-1] else (0.0,)
 
-    def amplifier(self, shift: complex) -> str | None:
+    def part_with_gain(self, shift: complex) -> str | None:
         """Return a phrase naming the wave or medium with gain, or None. `shift` is k_inf²."""
         if amplifies(0j, -self.shear, np.ones(1)):
             return "a shear wave"
-        return super().amplifier(shift)
+        return super().part_with_gain(shift)
 
     @property
     def description(self) -> str:

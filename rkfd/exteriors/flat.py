@@ -155,7 +155,7 @@ class Flat(Exterior):
     def branch_points(self) -> tuple[float, ...]:
         return (0.0, -4 / self.step**2) if self.step else (0.0,)
 
-    def amplifier(self, shift: complex) -> str | None:
+    def part_with_gain(self, shift: complex) -> str | None:
         """Return "a layer" or "the half-space" if that has gain, or None. `shift` is k_inf²."""
         if amplifies(shift, self.offsets, self.densities):
             return "a layer"

@@ -128,7 +128,7 @@ class Function(Exterior):
             "has none"
         )
 
-    def amplifier(self, shift: complex) -> str | None:
+    def part_with_gain(self, shift: complex) -> str | None:
         return "k_inf" if shift.imag > 0 else None
 
     @property

@@ -208,7 +208,7 @@ class Periodic(Flat):
     def description(self) -> str:
         return "the endless stack"
 
-    def amplifier(self, shift: complex) -> str | None:
+    def part_with_gain(self, shift: complex) -> str | None:
         return "a layer" if amplifies(shift, self.offsets, self.densities) else None
 
     def resonances(self, lowest: float) -> Array | None:

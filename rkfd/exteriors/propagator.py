@@ -18,7 +18,7 @@ from rkfd.arrays import EPS, Array, real_if_possible
 from rkfd.exceptions import InputError
 from rkfd.exteriors.recurrence import DECAY, check_work
 from rkfd.media.gradient import Gradient
-from rkfd.media.layers import divided, layer_starts
+from rkfd.media.layers import layer_starts, subdivided
 
 # (vertical displacement, normal stress) in a fluid; the five minors of `solid` in a solid.
 State = tuple[Array, ...]
@@ -179,7 +179,7 @@ def thin_cells(
                 f"the medium is over {limits.LAYER_NODES:,} radians deep for these modes, past "
                 "the limit. Check the units, or use a thinner range."
             )
-        edges = divided(edges, np.maximum(pieces, 1))
+        edges = subdivided(edges, np.maximum(pieces, 1))
     solid = np.abs(shear).min(axis=1) > 0
     size = phase * (1 + solid) + change / CELL_CHANGE
     starts = np.union1d(layer_starts(solid), np.arange(0, len(solid), BLOCK))

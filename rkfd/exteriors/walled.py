@@ -55,7 +55,7 @@ class Walled(Flat):
     def description(self) -> str:
         return "the rigid wall" if self.wall == "neumann" else "the free wall"
 
-    def amplifier(self, shift: complex) -> str | None:
+    def part_with_gain(self, shift: complex) -> str | None:
         return "a layer" if amplifies(shift, self.offsets, self.densities) else None
 
     def resonances(self, lowest: float) -> Array | None:

@@ -43,7 +43,7 @@ def obstacle(guide: Waveguide, method: str) -> str | None:
     return None
 
 
-def competitor(guide: Waveguide) -> str | None:
+def suitable_analytic_method(guide: Waveguide) -> str | None:
     """Return the analytic method to compare a fit with: "zolotarev", "remez", or None if neither.
 
     Both need a homogeneous medium and a real spectrum, and Zolotarev's also a gap around λ = 0.

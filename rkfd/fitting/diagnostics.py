@@ -107,7 +107,7 @@ def _gain(target: Target) -> str | None:
     """Return a message that names the part of the guide that has gain, or None if none has."""
     guide = target.guide
     points = guide.spectrum.eigenvalues
-    where = guide.medium.amplifier(guide.shift)
+    where = guide.medium.part_with_gain(guide.shift)
     if where or guide.amplifies:
         where = where or f"the operator, in {np.sum(points.imag < 0):,} of its eigenvalues,"
         return (

@@ -15,7 +15,7 @@ from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError
 from rkfd.formats.gridded import Gridded
 from rkfd.formats.request import Request
-from rkfd.formats.text import GZIP, check_readable, check_size, naming, text_in
+from rkfd.formats.text import GZIP, check_readable, check_size, errors_naming, text_in
 
 NEVER_RAW = (".txt", ".csv", ".tsv", ".xyz", ".mtx", ".npy", ".npz", ".mat", ".h5", ".hdf5", ".nc")
 RAW_SUFFIXES = (".bin", ".raw", ".f32", ".f64")
@@ -30,7 +30,7 @@ def read_file(path: Path, request: Request) -> Gridded | str:
     from rkfd.formats import matrix_market
 
     check_readable(path, limits.MATRIX_BYTES)
-    with naming(path), _unpacked(path) as plain, plain.open("rb") as stream:
+    with errors_naming(path), _unpacked(path) as plain, plain.open("rb") as stream:
         start = stream.peek(SIGNATURE_BYTES)[:SIGNATURE_BYTES]
         content = _read_binary(plain, start, request) if plain.is_file() else None
         if content is not None:
@@ -50,7 +50,7 @@ def read_array(path: Path, request: Request) -> Sparse | Array:
     from rkfd.formats.delimited import read_table
 
     content = read_file(path, request)
-    with naming(path):
+    with errors_naming(path):
         if not isinstance(content, str):
             return as_array(content)
         _refuse_unused_keys(request)

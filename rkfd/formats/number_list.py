@@ -10,7 +10,7 @@ from rkfd.exceptions import InputError
 from rkfd.formats.array_file import as_array, read_file
 from rkfd.formats.numbers import quoted
 from rkfd.formats.request import Request, dense
-from rkfd.formats.text import naming
+from rkfd.formats.text import errors_naming
 
 if TYPE_CHECKING:
     from rkfd.formats.delimited import TextTable
@@ -24,7 +24,7 @@ def read_numbers(path: Path, variable: str | None = None) -> tuple[Array, list[s
     from rkfd.formats.delimited import read_table  # Most configs name no file.
 
     content = read_file(path, Request(variable, "list"))
-    with naming(path):
+    with errors_naming(path):
         if isinstance(content, str):
             table = read_table(content, may_be_one_column=True)
             values, notes = _sole_list(table, variable), table.notes

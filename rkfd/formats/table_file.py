@@ -12,7 +12,7 @@ from rkfd.formats.cells import is_cut_off
 from rkfd.formats.delimited import read_table
 from rkfd.formats.request import Request
 from rkfd.formats.table import Table, choose, columns_of
-from rkfd.formats.text import naming, read_text
+from rkfd.formats.text import errors_naming, read_text
 
 FORMATS = ("table", "tvel", "nd", "las", "model96", "env", "caris")
 _SIGNATURES = {
@@ -34,7 +34,7 @@ def read_profile_table(
     suffix = path.name.lower().removesuffix(".gz").rpartition(".")[2]
     by_content = [name for name, pattern in _SIGNATURES.items() if re.search(pattern, text[:5000])]
     kind = kind or next(iter(by_content), suffix if suffix in FORMATS else "table")
-    with naming(path):
+    with errors_naming(path):
         if decimal and kind not in ("table", "caris"):
             raise InputError(f"`decimal` has no effect on the format {kind}. Remove it.")
         if number and kind not in ("env", "las", "caris"):

@@ -28,7 +28,7 @@ _NOT_TEXT = {
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def errors_naming(path: Path) -> Iterator[None]:
     """Turn any failure inside the block into a refusal that names the file."""
     try:
         yield
@@ -57,7 +57,7 @@ def check_readable(path: Path, limit: int) -> None:
         ) from None
     if path.is_dir():
         raise InputError(f"{path}: this is a folder. Name a file in it.")
-    with naming(path):
+    with errors_naming(path):
         check_size(size, limit)
 
 
@@ -73,7 +73,7 @@ def read_text(path: Path, limit: int) -> str:
     """Return the text of a file or a pipe, which may be gzipped, if it has at most `limit`
     bytes."""
     check_readable(path, limit)
-    with naming(path), path.open("rb") as stream:
+    with errors_naming(path), path.open("rb") as stream:
         return text_in(stream, limit)
 
 

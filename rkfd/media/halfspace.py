@@ -12,7 +12,7 @@ from rkfd.media.materials import Material, read_density, read_material, wave_val
 if TYPE_CHECKING:
     from rkfd.media.profile_file import ProfileRange
 
-SAME_UNIT = 50  # densities that differ by a larger factor are probably in different units
+DENSITY_UNIT_RATIO = 50  # densities that differ by a larger factor are probably in different units
 
 
 def read_halfspace(
@@ -100,7 +100,11 @@ def _under_profile(
     node = context.fields["halfspace"]
     given = read_material(context, node, entries)
     if given.density is not None and profile_range.has_density:
-        if not 1 / SAME_UNIT < abs(given.density / (at_bottom.density or 1)) < SAME_UNIT:
+        if (
+            not 1 / DENSITY_UNIT_RATIO
+            < abs(given.density / (at_bottom.density or 1))
+            < DENSITY_UNIT_RATIO
+        ):
             context.refuse_unless_allowed(
                 "high-contrast",
                 node,

@@ -31,7 +31,7 @@ def node_counts(thicknesses: Array, step: float) -> Array:
     return np.diff(np.ceil(ends * (1 - 1e-11)), prepend=0.0)
 
 
-def divided(edges: Array, pieces: Array) -> Array:
+def subdivided(edges: Array, pieces: Array) -> Array:
     """Return the points `edges` with more between them, so that gap i has `pieces[i]` equal
     parts."""
     ends = np.append(0, np.cumsum(pieces))

@@ -68,7 +68,7 @@ def density_of(materials: Materials) -> Array:
     return materials["density"] if "density" in materials else np.ones_like(speed_of(materials))
 
 
-def scaled(materials: Materials, factor: Array | float) -> Materials:
+def with_speeds_scaled(materials: Materials, factor: Array | float) -> Materials:
     """Return the materials with every wave speed multiplied by `factor`."""
     powers = {"velocity": 1, "shear_velocity": 1, "index": -1, "permittivity": -2}
     return {

@@ -19,7 +19,7 @@ from rkfd.exceptions import InputError
 from rkfd.formats.array_file import read_file
 from rkfd.formats.gridded import FileAxis, Gridded
 from rkfd.formats.request import Request, dense
-from rkfd.formats.text import naming
+from rkfd.formats.text import errors_naming
 from rkfd.media import model_sense
 from rkfd.media.doubts import settle
 from rkfd.media.model import NodeValues, axis_names
@@ -260,7 +260,7 @@ def _content(
     try:
         content = read_file(path, request) if path else Gridded(_given(source))
         if isinstance(content, str):
-            with naming(path or Path()):
+            with errors_naming(path or Path()):
                 return read_model_text(content, request, header, steps)
         content = replace(content, values=_dense(content.values, str(path or "the array")))
     except InputError as error:

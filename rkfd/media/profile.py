@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.media.layers import divided, node_counts
+from rkfd.media.layers import node_counts, subdivided
 from rkfd.media.materials import lossy
 
 ON_NODE = 1e-6  # a depth within this share of a step is on a node, as converting units rounds it
@@ -152,7 +152,7 @@ class Profile:
         """
         edges = self.with_rows(np.array([0, bottom]))
         varies = self.varies(edges)
-        edges = divided(edges, np.where(varies, np.ceil(np.diff(edges) / thickest), 1))
+        edges = subdivided(edges, np.where(varies, np.ceil(np.diff(edges) / thickest), 1))
         if varies[0]:  # so that the first slice has the values on the cut
             edges = np.union1d(edges, edges[1] * SKIN)
         return np.diff(edges), self._means(edges)

@@ -9,8 +9,7 @@ from rkfd.arrays import Array, real_if_possible
 from rkfd.config.context import Context
 from rkfd.config.node import Node, at_most_one
 from rkfd.media.gradient import Gradient
-from rkfd.media.halfspace import SAME_UNIT as SAME_UNIT
-from rkfd.media.halfspace import k_inf_without_halfspace, read_halfspace
+from rkfd.media.halfspace import DENSITY_UNIT_RATIO, k_inf_without_halfspace, read_halfspace
 from rkfd.media.layer_list import (
     LayerList,
     check_nodes,
@@ -262,7 +261,7 @@ def _check_densities(context: Context, stack: Stack) -> None:
         remedy = f"State it for each, the half-space as in {example}."
     message = "`density` is given for some layers or the half-space; the others have density 1."
     sizes = np.abs(every[stated])
-    if max(sizes.max(), 1 / sizes.min()) >= SAME_UNIT:  # 1 is then in another unit
+    if max(sizes.max(), 1 / sizes.min()) >= DENSITY_UNIT_RATIO:  # 1 is then in another unit
         context.fields[context.given("layers", "c", "c_j", "halfspace")[0]].fail(
             f"{message} {remedy}"
         )

@@ -16,7 +16,7 @@ from rkfd.physics.mesh import Mesh
 from rkfd.physics.section import Section
 
 # No wave along a surface is slower than this share of the least shear speed.
-RAYLEIGH = 0.85
+SLOWEST_SURFACE_WAVE = 0.85
 # `WaveRange.steepest` for a side that is all solid, and for one that has some fluid.
 STEEPEST_IN_SOLID, STEEPEST_WITH_FLUID = 6.0, 30.0
 
@@ -39,7 +39,7 @@ class Elastic:
         k, shear = np.abs(box.model.wave_numbers(side.face)), box.model.shear_speeds(side.face)
         slowest = np.abs(box.model.scale / shear[shear != 0]).max(initial=k.max())
         steepest = STEEPEST_WITH_FLUID if np.any(shear == 0) else STEEPEST_IN_SOLID
-        return WaveRange(float(k.min()), float(slowest) / RAYLEIGH, steepest=steepest)
+        return WaveRange(float(k.min()), float(slowest) / SLOWEST_SURFACE_WAVE, steepest=steepest)
 
     def section(self, box: Domain, side: Side) -> Section:
         """Return the elastic equation on a side's materials, from which its modes are found."""

@@ -25,7 +25,7 @@ MOST_WAVES = 3000
 PER_OCTAVE = 3  # knots of the weights for each doubling of |λ|
 
 
-def emphasis(box: Domain, side: Side, highest: float) -> Array:
+def guided_wave_weights(box: Domain, side: Side, highest: float) -> Array:
     """Return weights for a side's fit, which are large where guided waves amplify its error.
 
     Each row is a real eigenvalue on the side's path, ascending, and the weight there, at least 1.

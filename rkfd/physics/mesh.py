@@ -12,7 +12,7 @@ from rkfd.physics.domain import Domain
 from rkfd.rational.continued_fraction import ContinuedFraction
 
 # From the last node to the wall, or to the next period, in steps.
-OUTER_STEPS = {"dirichlet": 1.0, "periodic": 1.0, "free": 0.5, "rigid": 0.5}
+STEPS_TO_WALL = {"dirichlet": 1.0, "periodic": 1.0, "free": 0.5, "rigid": 0.5}
 
 
 class AxisSteps(NamedTuple):
@@ -39,7 +39,7 @@ def walled_axis(box: Domain, axis: int) -> AxisSteps:
     h, count = box.spacing[axis], box.model.shape[axis]
     steps, cells = np.full(count + 1, h + 0j), np.full(count, h + 0j)
     for side in box.sides_of(axis):
-        steps[side.end] = h * OUTER_STEPS.get(box.walls[side.name], np.inf)
+        steps[side.end] = h * STEPS_TO_WALL.get(box.walls[side.name], np.inf)
         if box.walls[side.name] == "open":
             cells[side.end] -= h / 2
     return AxisSteps(steps, cells)

@@ -20,8 +20,8 @@ from rkfd.sparse import NO_PIVOTING, factor_symmetric
 # A mode with |Im λ|/|λ| under this counts as real, and its power flow chooses its root.
 NEAR_REAL_AXIS = 0.01
 # Past this |λ|·h², a mode dies within a cell, or belongs to another side's grid.
-LARGEST = 36.0
-DENSE = 1200  # up to this many unknowns, a dense eigensolver finds every mode
+LARGEST_MODE = 36.0
+MOST_DENSE_UNKNOWNS = 1200  # up to this many unknowns, a dense eigensolver finds every mode
 # Losses, as shares of the frequency. The first offsets a shift from a mode, and the second shows
 # which way a mode's power flows.
 SMALL_LOSS, SEARCH_LOSS = 1e-6, 0.02
@@ -33,7 +33,7 @@ HUGE_GAMMA = 2.0**100
 # A 1/(λ − shift) under this share of its typical size belongs to an infinite eigenvalue.
 ZERO_INVERSE = 1e-9
 # Modes with |λ| under this share of the slowest body wave's k² may lie inside the path's arc.
-FAST = 0.3
+FAST_MODE_SHARE = 0.3
 PROPAGATING_SECTOR = 0.2  # the largest |Im λ/Re λ| of a wave that counts as propagating
 # A lossless backward mode is marked by a negative imaginary part: the smaller of these shares of
 # its own |λ| and of the largest. Each is just above what a spectrum takes for rounding.
@@ -54,7 +54,7 @@ class ModePencil(NamedTuple):
     def factored(self, shift: complex) -> Any:
         """Return the sparse LU factors of P + shift·Q."""
         # Pivoting would fill in the factors of a large matrix.
-        pivoting = 0.01 if self.fixed.shape[0] <= DENSE else NO_PIVOTING
+        pivoting = 0.01 if self.fixed.shape[0] <= MOST_DENSE_UNKNOWNS else NO_PIVOTING
         return factor_symmetric((self.fixed + shift * self.scaled).astype(complex), pivoting)
 
 
@@ -128,7 +128,7 @@ def _refined_mode(pencil: ModePencil, mode: complex, scale: float) -> tuple[comp
     return -(left @ (pencil.fixed @ right)) / norm, -2j * (left @ (pencil.mass @ right)) / norm
 
 
-def directed(pencil: ModePencil, modes: Array, scale: float) -> Array:
+def oriented_by_power(pencil: ModePencil, modes: Array, scale: float) -> Array:
     """Return `modes`, with each propagating eigenvalue on the correct side of the real axis.
 
     That is the side to which a little loss moves it: Im λ ≥ 0 for a forward mode, and Im λ < 0 for
@@ -146,16 +146,16 @@ def directed(pencil: ModePencil, modes: Array, scale: float) -> Array:
     return modes
 
 
-def lower_modes(pencil: ModePencil, scale: float, largest: float) -> Array:
+def modes_off_path(pencil: ModePencil, scale: float, largest: float) -> Array:
     """Return the eigenvalues with |λ| < `largest` that the path for a scalar wave does not cover.
 
     They are the backward and complex modes below the real axis, and the propagating modes that are
     slower, or much faster, than the slowest body wave. `scale` is the k² of that wave. For a large
     pencil they come from a search, which may miss some.
     """
-    if pencil.fixed.shape[0] <= DENSE:
+    if pencil.fixed.shape[0] <= MOST_DENSE_UNKNOWNS:
         modes = all_modes(pencil, scale)
-        modes = directed(pencil, modes[np.abs(modes) < largest], scale)
+        modes = oriented_by_power(pencil, modes[np.abs(modes) < largest], scale)
     else:
         modes = _search_modes(pencil, scale, largest)
     backward = (modes.imag < 0) & (
@@ -165,13 +165,13 @@ def lower_modes(pencil: ModePencil, scale: float, largest: float) -> Array:
 
 
 def _is_very_slow_or_fast(modes: Array, scale: float) -> Array:
-    """Return whether each mode propagates with −λ above `scale`, or under `FAST` times that.
+    """Return which modes propagate with −λ above `scale` or under FAST_MODE_SHARE times that.
 
     `scale` is the k² of the slowest body wave. A plate has both kinds: its bending waves are slower
     than any body wave, and its stretching waves much faster than the slowest.
     """
     propagates = np.abs(modes.imag) < -PROPAGATING_SECTOR * modes.real
-    return propagates & ((modes.real < -scale) | (modes.real > -FAST * scale))
+    return propagates & ((modes.real < -scale) | (modes.real > -FAST_MODE_SHARE * scale))
 
 
 def _search_modes(pencil: ModePencil, scale: float, largest: float) -> Array:
@@ -189,7 +189,7 @@ def _search_modes(pencil: ModePencil, scale: float, largest: float) -> Array:
     modes = np.concatenate(near_shifts)
     modes = modes[np.abs(modes) < largest]
     is_lower = modes.imag < -NEAR_REAL_AXIS * np.abs(modes)
-    slow_or_fast = directed(
+    slow_or_fast = oriented_by_power(
         pencil, _distinct(modes[_is_very_slow_or_fast(modes, scale) & ~is_lower]), scale
     )
     modes = np.append(modes[is_lower], slow_or_fast)
@@ -201,7 +201,7 @@ def _search_modes(pencil: ModePencil, scale: float, largest: float) -> Array:
         ):
             for loss in (SEARCH_LOSS / 2, 0, 0):
                 start = _refined_mode(pencil.with_loss(loss), start, scale)[0]
-            modes = np.append(modes, directed(pencil, np.array([start]), scale))
+            modes = np.append(modes, oriented_by_power(pencil, np.array([start]), scale))
     return _distinct(modes)
 
 

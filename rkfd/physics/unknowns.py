@@ -36,14 +36,14 @@ class Unknowns:
 
     @cached_property
     def inside(self) -> Array:
-        """The indices of the unknowns in the model, without the grids, in the order of `held`."""
+        """The indices of the model's unknowns, without the grids', as in `existing_values`."""
         indices, first = [], 0
         for axis, shape in enumerate(self.shapes):
             where = [np.arange(part.start, part.stop) for part in self.mesh.interior]
             where[axis] += bool(self.components)  # the edge half a step past each node
             indices.append(first + np.ravel_multi_index(np.ix_(*where), shape))
             first += math.prod(shape)
-        return np.array(indices)[held(self.mesh.box, self.components)]
+        return np.array(indices)[existing_values(self.mesh.box, self.components)]
 
     def ordered(self, nodes: Callable[[tuple[int, ...]], Array]) -> Array:
         """Return a permutation of the unknowns that follows an ordering of their nodes.
@@ -61,7 +61,7 @@ class Unknowns:
         return np.argsort(np.concatenate(parts), kind="stable")
 
 
-def held(
+def existing_values(
     box: Domain, components: str, walls: Collection[str] = ("periodic", "free", "dirichlet")
 ) -> Array:
     """Return a mask of the field values that exist in the model, as components × its shape.

@@ -5,7 +5,7 @@ from importlib import import_module
 from typing import Any
 
 from rkfd.exceptions import InputError
-from rkfd.problems.protocol import Kind, Posed
+from rkfd.problems.protocol import CheckedConfig, Kind
 
 AnyKind = Kind[Any, Any]
 # The name of each kind, and the top-level config key that marks a config as being of that kind.
@@ -48,7 +48,7 @@ def kind_of(value: object) -> AnyKind:
     )
 
 
-def as_result_for(problem: Posed, result: Any) -> Any:
+def as_result_for(problem: CheckedConfig, result: Any) -> Any:
     """Return `result` in the form in which it can be checked on `problem`.
 
     A result of the same kind is unchanged, and a waveguide's grid is put on every open side of a

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Posed:
+class CheckedConfig:
     """The base class of every problem: a config that has been read and checked."""
 
     settings: Settings
@@ -33,7 +33,7 @@ class Posed:
     origin: Any = field(default=None, repr=False)  # the `Config` that it was read from, if any
 
 
-P = TypeVar("P", bound=Posed)
+P = TypeVar("P", bound=CheckedConfig)
 R = TypeVar("R")  # has `n`, `status`, `errors`, `problem`, `seconds`, `notes` and `warnings`
 
 
@@ -97,7 +97,7 @@ class Kind(Generic[P, R]):
     # A sweep's worker calls this on each of `grids`, before it sends the result back.
     before_sending: Callable[[Any], None] = lambda grid: None
     default_tol: float = DEFAULT_TOL
-    idle_keys: tuple[str, ...] = ()  # unused defaults, which the resolved config leaves out
+    unused_keys: tuple[str, ...] = ()  # unused defaults, which the resolved config leaves out
     # The names of a result's sides, and the part of it that `--side` selects.
     sides: Callable[[Any], Collection[str]] = lambda result: result.sides
     one_side: Callable[[Any, str], Any] = lambda result, name: result.sides[name]

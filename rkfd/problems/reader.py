@@ -23,9 +23,9 @@ from rkfd.formats.numbers import quoted
 from rkfd.formats.text import read_text
 from rkfd.problems.aim import SETTINGS_KEYS
 from rkfd.problems.kinds import kind_of_config
-from rkfd.problems.protocol import Posed
+from rkfd.problems.protocol import CheckedConfig
 
-ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | Posed
+ConfigLike = str | os.PathLike[str] | Mapping[str, Any] | CheckedConfig
 
 KEYS = (
     *("N", "h", "h_transverse", "boundary", "k_inf", "operator", "box"),
@@ -87,7 +87,7 @@ class Config:
             return self.with_keys({"wavelength": 1 / frequency})
         return self.with_keys({"frequency": frequency})
 
-    def problem(self, known: Posed | None = None) -> Any:
+    def problem(self, known: CheckedConfig | None = None) -> Any:
         """Check the config, read its files, and return its `Problem`, `Box` or `Transient`.
 
         `known` is this same problem under other fit settings, if there is one. Its messages are
@@ -110,7 +110,7 @@ class Config:
         return replace(
             kind.read(context),
             time_convention=context.convention,
-            config=_resolved_yaml(context.fields, kind.idle_keys),
+            config=_resolved_yaml(context.fields, kind.unused_keys),
             name=root.source,
             notes=known.notes if known else tuple(map(one_line, context.notes)),
             warnings=known.warnings if known else tuple(map(one_line, context.warnings)),
@@ -137,7 +137,7 @@ def config_of(source: ConfigLike) -> Config:
 
     A problem that came from a result file has its stored YAML parsed again.
     """
-    if isinstance(source, Posed):
+    if isinstance(source, CheckedConfig):
         return source.origin or Config(parse_yaml(source.config, source.name))
     return Config(source)
 
@@ -149,7 +149,11 @@ def load_problem(source: ConfigLike, overrides: Mapping[str, Any]) -> Any:
     costly parts are reused; with no change it is returned itself.
     """
     overrides = {key: value for key, value in overrides.items() if value is not None}
-    known = source if isinstance(source, Posed) and set(overrides) <= set(SETTINGS_KEYS) else None
+    known = (
+        source
+        if isinstance(source, CheckedConfig) and set(overrides) <= set(SETTINGS_KEYS)
+        else None
+    )
     if known and not overrides:
         return known
     return config_of(source).with_keys(overrides).problem(known)

@@ -47,7 +47,9 @@ def error_facts(errors: Mapping[str, float]) -> dict[str, str]:
     if "operator_bound" in errors and errors["worst_mode"]:
         meanings["operator_bound"] += f", {errors['operator_bound'] / errors['worst_mode']:.3g}"
     return {
-        key: f"{number(errors[key])}  {text}" for key, text in meanings.items() if key in errors
+        key: f"{format_error(errors[key])}  {text}"
+        for key, text in meanings.items()
+        if key in errors
     }
 
 
@@ -66,7 +68,7 @@ def decibels(ratio: float) -> float | None:
     return 20 * math.log10(ratio) if ratio > 0 else None
 
 
-def number(value: float | None) -> str:
+def format_error(value: float | None) -> str:
     """Format a number as in "1.23e-06", and None as "-"."""
     return "-" if value is None else f"{value:.2e}"
 
@@ -76,7 +78,7 @@ def points(count: int) -> str:
     return "1 point" if count == 1 else f"{count:,} points"
 
 
-def shell(path: Path) -> str:
+def shell_quoted(path: Path) -> str:
     """Return `path` quoted for a command that the user can paste into a shell."""
     return shlex.quote(str(path))
 
@@ -84,4 +86,4 @@ def shell(path: Path) -> str:
 def source_facts(solution: Any) -> dict[str, str]:
     """Return the formatted field error of each source of a box's solution, by its position."""
     pairs = zip(solution.sources, solution.errors, strict=True)
-    return {"source at " + ",".join(f"{x:g}" for x in place): number(e) for place, e in pairs}
+    return {"source at " + ",".join(f"{x:g}" for x in place): format_error(e) for place, e in pairs}

@@ -6,7 +6,7 @@ from typing import Any
 
 from rkfd.problems.kinds import as_result_for, kind_of
 from rkfd.problems.outcomes import Checked
-from rkfd.problems.protocol import Posed
+from rkfd.problems.protocol import CheckedConfig
 from rkfd.problems.report import misses_tol
 
 LARGEST_ERROR = 1e300  # JSON has no infinity
@@ -22,7 +22,7 @@ class Verdict:
     sentence: str
 
 
-def judge(result: Any, problem: Posed) -> Verdict:
+def judge(result: Any, problem: CheckedConfig) -> Verdict:
     """Measure `result` on `problem`, and decide whether it meets `tol` there.
 
     The tolerance is the problem's, or else the one that the result was fitted for. With neither,

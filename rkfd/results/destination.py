@@ -10,7 +10,7 @@ from typing import Any
 
 from rkfd.exceptions import InputError
 from rkfd.formats.output import check_output, write_whole
-from rkfd.problems.protocol import Posed
+from rkfd.problems.protocol import CheckedConfig
 from rkfd.results.result_file import (
     added_names,
     fingerprint,
@@ -74,7 +74,7 @@ class Destination:
                 f"which this would replace. {REMEDY}"
             )
 
-    def write(self, content: Any, first: Posed | None = None) -> str | None:
+    def write(self, content: Any, first: CheckedConfig | None = None) -> str | None:
         """Write a result or a `Sweep`, and return a message for the user, or None.
 
         `first` is the problem at a sweep's first frequency. If `content` misses `tol` and the file

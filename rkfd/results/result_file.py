@@ -12,7 +12,7 @@ from rkfd.formats.hdf5 import opened
 from rkfd.formats.output import write_whole
 from rkfd.formats.text import check_readable
 from rkfd.problems.kinds import kind_of, kind_of_group
-from rkfd.problems.protocol import Posed
+from rkfd.problems.protocol import CheckedConfig
 from rkfd.problems.stored import FORMAT_VERSION, digest, settings_entries, storable, write_header
 from rkfd.results.sweep_result import Sweep
 from rkfd.version import __version__
@@ -28,7 +28,7 @@ _DAMAGED_FILE_ERRORS = (
 )
 
 
-def write_file(content: Any, path: Path, first: Posed | None = None) -> None:
+def write_file(content: Any, path: Path, first: CheckedConfig | None = None) -> None:
     """Write a result or a `Sweep` as HDF5, over whatever is at `path`.
 
     `first` is the problem whose config goes into a sweep's header. By default it is that of the
@@ -48,7 +48,7 @@ def status_of(content: Any) -> str:
     return "ok" if all(result and result.status == "ok" for result in results) else "not_reached"
 
 
-def _write_content(file: Any, content: Any, first: Posed | None = None) -> None:
+def _write_content(file: Any, content: Any, first: CheckedConfig | None = None) -> None:
     """Write a result or a `Sweep` into an open, empty HDF5 file.
 
     A sweep has one group `results/INDEX` for each frequency, and the config of the problem `first`,
@@ -134,7 +134,7 @@ def read_file(path: Path) -> Any:
         ) from None
 
 
-def fingerprint(problem: Posed) -> str:
+def fingerprint(problem: CheckedConfig) -> str:
     """Return a hash of everything that decides a problem's result, its settings included.
 
     A sweep reuses a stored result where the fingerprints are equal.

@@ -56,7 +56,7 @@ def _mask_sponge(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
     that is about the friction 2·(1 − damp) per step. `peak` is not used.
     """
     spacing = scene.spacing[side.axis]
-    courant = scene.edge_speeds(side)[1] * scene.step / spacing
+    courant = scene.speeds_on_side(side)[1] * scene.step / spacing
     return _sponge(scene, 2 * sponge_profile(n, spacing) / courant**2)
 
 

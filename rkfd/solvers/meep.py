@@ -17,7 +17,7 @@ COURANT = 0.5  # its default: the pixels that light crosses in a step, in a vacu
 R_ASYMPTOTIC = 1e-15  # its default: the reflection of its PML, if the pixels were infinitely small
 
 
-def graded(n: int, courant: float = COURANT, thickness: float | None = None) -> Recursion:
+def quadratic_pml(n: int, courant: float = COURANT, thickness: float | None = None) -> Recursion:
     """Return Meep's default `mp.PML` on n pixels, as its `use_pml` builds it.
 
     `thickness` is in pixels. It is n by default, and may be less and fractional.
@@ -34,7 +34,7 @@ def _default_pml(scene: Scene, side: Side, n: int, peak: float) -> Recursion:
 
     A config does not give Meep's Courant number. The other arguments are not used.
     """
-    return graded(n)
+    return quadratic_pml(n)
 
 
 def _usage(widths: Mapping[str, int], file: str) -> str:

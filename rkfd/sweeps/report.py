@@ -3,7 +3,7 @@
 from typing import Any
 
 from rkfd.problems.kinds import kind_of
-from rkfd.problems.report import Listing, number
+from rkfd.problems.report import Listing, format_error
 from rkfd.results.sweep_result import Sweep
 
 SWEEP_HEADINGS = ("index", "frequency", "n", "worst_mode", "l2", "reflection", "status")
@@ -26,7 +26,7 @@ def sweep_table(sweep: Sweep) -> Listing:
             str(index),
             f"{entry['frequency']:.7g}",
             str(entry.get("n", "-")),
-            *(number(entry.get("errors", {}).get(name)) for name in SWEEP_HEADINGS[3:6]),
+            *(format_error(entry.get("errors", {}).get(name)) for name in SWEEP_HEADINGS[3:6]),
             entry["status"],
         ]
         for index, entry in enumerate(sweep_documents(sweep))

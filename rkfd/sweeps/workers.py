@@ -17,13 +17,13 @@ from typing import Any
 from rkfd import limits
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.problems.kinds import kind_of
-from rkfd.problems.protocol import Posed
+from rkfd.problems.protocol import CheckedConfig
 from rkfd.problems.report import Tree
 from rkfd.progress import quiet
 from rkfd.threads import single_thread
 
 Outcome = Any  # a result, or the message of a failure
-Problems = dict[int, Posed]
+Problems = dict[int, CheckedConfig]
 Outcomes = Generator[tuple[int, Outcome], None, None]
 
 ATTEMPTS = 3  # at a problem whose worker died
@@ -35,7 +35,7 @@ class Refused(str):
     """The message of a failure whose cause is the input."""
 
 
-def fit_one(problem: Posed) -> Outcome:
+def fit_one(problem: CheckedConfig) -> Outcome:
     """Fit one problem of a sweep, and return its result, or the message of its failure.
 
     The result's `problem` is None, since the caller has it already and it may be large. Its poles
@@ -54,7 +54,7 @@ def fit_one(problem: Posed) -> Outcome:
         return f"{type(error).__name__}: {error}"
 
 
-def for_sending(problem: Posed) -> Posed:
+def for_sending(problem: CheckedConfig) -> CheckedConfig:
     """Return a light copy of a problem for a worker, without the config and its loaded files.
 
     Its dataclass members are shallow copies, so that what a fit caches on them is freed afterwards.

@@ -9,7 +9,7 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.exceptions import RkfdError
-from rkfd.machine import lacking
+from rkfd.machine import memory_shortage
 from rkfd.sparse import NO_PIVOTING, factor_symmetric
 from rkfd.transverse.pencil import Pencil
 
@@ -42,7 +42,7 @@ def apply_projected(
         for distance in distances
     ]
     basis, previous, dimension = (start / norm)[None], None, FIRST_DIMENSION
-    while dimension <= MOST_DIMENSION and not lacking(64 * dimension * free.size):
+    while dimension <= MOST_DIMENSION and not memory_shortage(64 * dimension * free.size):
         basis = _extended(basis, dimension, [factor.solve for factor in factors], M)
         values, vectors = np.linalg.eigh(basis.conj() @ (K @ basis.T))
         weights = (functions(values) * vectors[0].conj()) @ vectors.T

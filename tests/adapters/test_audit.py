@@ -7,11 +7,11 @@ import pytest
 
 from rkfd.adapters.adapter import Adapter
 from rkfd.adapters.auditor import is_sampled
+from rkfd.adapters.chooser import PmlRequest
 from rkfd.adapters.journal import Entry, Journal, read_journal
-from rkfd.adapters.keeper import Aim
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.replay import Boundary, Facts, Recording, Replay, SideChange
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit
 from rkfd.adapters.summary import missed_tol, summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::rkfd.RkfdWarning")
@@ -93,7 +93,7 @@ class StringAdapter(Adapter):
 
 
 def audited(string, tol=None):
-    return StringAdapter(Aim(tol=tol, only_looks=True), True).solve(string)
+    return StringAdapter(PmlRequest(tol=tol, is_audit=True), True).solve(string)
 
 
 @pytest.fixture
@@ -152,27 +152,27 @@ def test_a_run_that_cannot_be_repeated_goes_on_and_misses_tol(fault):
         def repeat(self, boundary):
             raise fault
 
-    run = StringAdapter(Aim(tol=0.5)).solve(Odd())
+    run = StringAdapter(PmlRequest(tol=0.5)).solve(Odd())
     assert run.misses(0.5)
     assert "odd" in run.warnings[-1]
 
 
 def test_only_tol_has_an_unsupported_run_measured():
-    plain, string = StringAdapter(Aim()).solve(String()), String(width=8)
+    plain, string = StringAdapter(PmlRequest()).solve(String()), String(width=8)
     assert (plain.error, plain.measured, plain.widths) == (None, None, [60, 60])
-    adapter = StringAdapter(Aim(tol=1e-2))
+    adapter = StringAdapter(PmlRequest(tol=1e-2))
     assert not adapter.solve(String(width=100)).misses(1e-2)
     assert adapter.solve(string).misses(1e-2)
 
 
 def test_a_run_that_ends_in_nan_has_no_figure():
-    run = StringAdapter(Aim(tol=0.1), True).solve(String(steps=200), is_finite=False)
+    run = StringAdapter(PmlRequest(tol=0.1), True).solve(String(steps=200), is_finite=False)
     assert (run.error, run.measured, run.misses(0.1)) == (None, None, True)
     assert "blew up" in run.warnings[-1]
 
 
 def test_a_few_of_many_runs_are_measured_and_stand_for_the_rest(launched):
-    with StringAdapter(Aim(tol=0.5, only_looks=True), True) as adapter:
+    with StringAdapter(PmlRequest(tol=0.5, is_audit=True), True) as adapter:
         for source in range(10, 22):
             adapter.solve(String(width=30, source=source, steps=300, can_wait=True))
     entries = launched()
@@ -187,7 +187,7 @@ def test_a_few_of_many_runs_are_measured_and_stand_for_the_rest(launched):
 
 def test_a_continued_run_is_measured_whole_at_its_end(launched):
     strings = [String(width=30, steps=steps, can_wait=True) for steps in range(100, 601, 100)]
-    with StringAdapter(Aim(tol=1e-6)) as adapter:
+    with StringAdapter(PmlRequest(tol=1e-6)) as adapter:
         run = None
         for string in strings:
             run = adapter.solve(string, run)
@@ -197,7 +197,7 @@ def test_a_continued_run_is_measured_whole_at_its_end(launched):
 
 
 def test_a_run_that_still_waits_to_be_measured_misses_tol(launched):
-    adapter = StringAdapter(Aim(tol=0.5))
+    adapter = StringAdapter(PmlRequest(tol=0.5))
     run = adapter.solve(String(steps=200, can_wait=True))
     adapter.solve(String(steps=250, can_wait=True), run)
     assert missed_tol(launched(), 0.5)
@@ -207,7 +207,7 @@ def test_a_run_that_still_waits_to_be_measured_misses_tol(launched):
 
 def test_no_verify_repeats_nothing_and_still_names_what_lies_in_the_layer():
     string = String(source=-5)
-    run = StringAdapter(Aim(only_looks=True), False).solve(string)
+    run = StringAdapter(PmlRequest(is_audit=True), False).solve(string)
     assert (string.repeats, run.measured, run.findings[0].sides) == (0, None, ("left",))
 
 

@@ -10,8 +10,8 @@ import pytest
 
 import rkfd
 from rkfd.adapters import cache
-from rkfd.adapters.keeper import Aim, Keeper
-from rkfd.adapters.seen import Seen
+from rkfd.adapters.chooser import PmlChooser, PmlRequest
+from rkfd.adapters.reading import RunReading
 
 TIME = {"step": 0.002, "duration": 0.4, "source": {"ricker": 10}, "sources": [[30, 50]]}
 CONFIG = {"h": 10, "box": {"velocity": 1500, "shape": [18, 18]}, "time": TIME, "solver": "deepwave"}
@@ -26,8 +26,8 @@ def place(monkeypatch):
 def outcome():
     problem = rkfd.load_config(CONFIG)
     problem = replace(problem, cells={side.name: 4 for side in problem.open_sides})
-    seen = Seen(problem, lambda side, n: problem.solver.own.rule(problem, side, n, 0.1))
-    run = Keeper(Aim()).run_for(seen)
+    seen = RunReading(problem, lambda side, n: problem.solver.own.rule(problem, side, n, 0.1))
+    run = PmlChooser(PmlRequest()).run_for(seen)
     return run.error, run.own_error, run.refitted, run.result.sides["top"].node.a.tolist()
 
 

@@ -7,7 +7,7 @@ import peers
 import pytest
 
 import rkfd
-from rkfd.adapters.keeper import Aim
+from rkfd.adapters.chooser import PmlRequest
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
 torch = pytest.importorskip("torch", reason=peers.REASON)
@@ -17,7 +17,7 @@ deepwave = pytest.importorskip("deepwave", reason=peers.REASON)
 def audit(tol=None, verify=True):
     from rkfd.adapters.for_deepwave.adapter import DeepwaveAdapter
 
-    return DeepwaveAdapter(Aim(tol=tol, only_looks=True), verify)
+    return DeepwaveAdapter(PmlRequest(tol=tol, is_audit=True), verify)
 
 
 def shot(

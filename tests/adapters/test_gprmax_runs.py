@@ -15,8 +15,8 @@ import pytest
 from shots import GROUNDS, gprmax_error, gprmax_model
 
 import rkfd
+from rkfd.adapters.chooser import PmlRequest
 from rkfd.adapters.for_gprmax.adapter import GprMaxAdapter
-from rkfd.adapters.keeper import Aim
 from rkfd.adapters.replay import Boundary, SideChange
 
 MARKS = {"Debye water": pytest.mark.versions} | dict.fromkeys(("TE", "Drude"), pytest.mark.thorough)
@@ -163,7 +163,7 @@ def test_a_far_field_is_measured_itself():
 def test_a_model_inside_a_larger_grid_is_the_same_as_one_that_is_moved_into_it(ground, monkeypatch):
     replays = []
     monkeypatch.setattr(GprMaxAdapter, "finish", lambda self, run, make, _: replays.append(make()))
-    with GprMaxAdapter(Aim(only_looks=True)):
+    with GprMaxAdapter(PmlRequest(is_audit=True)):
         peers.gprmax_traces(gprmax_model(**GROUNDS[ground], cells=4, steps=200))
     sides = {"top": (6, 8, "best"), "left": (1, 6, "own"), "right": (0, 2, "own")}
     boundary = Boundary({side: SideChange(*change) for side, change in sides.items()})

@@ -9,7 +9,8 @@ from functools import partial
 from importlib import import_module
 from typing import Any, NamedTuple
 
-from rkfd.adapters.adapter import Adapter, Given, aim_of
+from rkfd.adapters.adapter import Adapter, StoredResult, request_of
+from rkfd.adapters.chooser import PmlRequest
 from rkfd.adapters.for_deepwave.call import MODELS, Call, Prepared
 from rkfd.adapters.for_deepwave.profiles import fitted_profiles
 from rkfd.adapters.for_deepwave.reading import read
@@ -17,10 +18,9 @@ from rkfd.adapters.for_deepwave.reference import Replays
 from rkfd.adapters.for_deepwave.sources import continuing
 from rkfd.adapters.for_deepwave.tensors import is_batched, unwrapped
 from rkfd.adapters.for_deepwave.wavefields import Ending, Endings, resized, restored
-from rkfd.adapters.hooks import Hook, bound, find, hooked, needed
-from rkfd.adapters.keeper import Aim
+from rkfd.adapters.hooks import Hook, arguments_by_name, find, find_or_refuse, hooked
+from rkfd.adapters.reading import CannotFit, RunReading
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.arrays import Array
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.solvers.cpml import CPML
@@ -31,7 +31,7 @@ REMEMBERED_CALLS = 20_000  # the latest calls that are recognised when a checkpo
 
 
 def deepwave(
-    result: Given | None = None,
+    result: StoredResult | None = None,
     *,
     n: int | None = None,
     tol: float | None = None,
@@ -60,7 +60,7 @@ def deepwave(
     InputError
         If `result` is for another solver, or if this version of Deepwave makes its PML elsewhere.
     """
-    aim = aim_of("deepwave", result, n, tol)
+    aim = request_of("deepwave", result, n, tol)
     stored_problem = aim.stored and aim.stored.problem
     if stored_problem and (
         stored_problem.has_kappa or stored_problem.solver not in (CPML, DEEPWAVE, DEEPWAVE_SCALAR)
@@ -105,7 +105,7 @@ class DeepwaveAdapter(Adapter):
     PACKAGE, TITLE, TESTED = "deepwave", "Deepwave", ("0.0.27", "0.1.0", "0.1.1")
     TAKES_N = True
 
-    def __init__(self, aim: Aim, verify: bool = False) -> None:
+    def __init__(self, aim: PmlRequest, verify: bool = False) -> None:
         super().__init__(aim, verify)
         self._thread = _Thread()
         self._calls: dict[str, Run] = {}  # the run of each recent call, by the call's fingerprint
@@ -113,7 +113,7 @@ class DeepwaveAdapter(Adapter):
         self._replays = Replays(fitted_profiles)
 
     @property
-    def seen(self) -> int:
+    def run_count(self) -> int:
         """The number of calls that were intercepted, including those that checkpoints repeated."""
         return len(self.runs) + self._repeats
 
@@ -123,7 +123,7 @@ class DeepwaveAdapter(Adapter):
         The optional ones exist only in some versions of Deepwave. A missing required one raises
         `InputError`.
         """
-        in_deepwave = partial(needed, self.PACKAGE, self.TESTED)
+        in_deepwave = partial(find_or_refuse, self.PACKAGE, self.TESTED)
         setup = in_deepwave("_common common", "setup_propagator", "models pml_width wavefields")
         hooks = [Hook(*setup, self._setup)]
         for grid in ("_staggered_grid staggered_grid", "_regular_grid regular_grid"):
@@ -131,7 +131,7 @@ class DeepwaveAdapter(Adapter):
                 Hook(*in_deepwave(grid, "set_pml_profiles", PROFILE_ARGUMENTS), self._profiles)
             )
         # torch repeats a checkpoint in backward(), which may come after the block has ended.
-        in_torch = partial(needed, "torch", ("2.13.0",), "utils.checkpoint")
+        in_torch = partial(find_or_refuse, "torch", ("2.13.0",), "utils.checkpoint")
         hooks += [
             Hook(*in_torch("CheckpointFunction.forward", "run_function"), self._reentrant),
             Hook(*in_torch("_checkpoint_without_reentrant_generator", "fn"), self._checkpoint),
@@ -154,7 +154,7 @@ class DeepwaveAdapter(Adapter):
         initial wavefields.
         """
         frame, thread = sys._getframe(2), self._thread  # the frame is the propagator's
-        given, thread.active = bound(original, arguments, keywords), None
+        given, thread.active = arguments_by_name(original, arguments, keywords), None
         prepared = original(**given)
         call = Call(frame.f_code.co_name, dict(frame.f_locals), given, Prepared.of(prepared))
         if _is_planning():  # no time step will be taken
@@ -192,11 +192,11 @@ class DeepwaveAdapter(Adapter):
         `wavelets` is sources × steps, and includes the steps of that earlier run.
         """
 
-        def reading() -> Seen:
+        def reading() -> RunReading:
             if not ending and any(unwrapped(field).any() for field in call.wavefields):
                 raise CannotFit("it starts from wavefields whose frequencies are not known")
             is_estimated = any(x.requires_grad for x in call.prepared.source_amplitudes)
-            if is_estimated and not (wavelets.any() or self.aim.tol):
+            if is_estimated and not (wavelets.any() or self.request.tol):
                 raise CannotFit("its wavelet is still 0, so its frequencies are not known yet")
             if ending and ending.run.error is None:
                 raise CannotFit("it continues a run whose error is not known")
@@ -232,7 +232,7 @@ class DeepwaveAdapter(Adapter):
 
     def _check_state(self, original: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         """Run Deepwave's check of an initial state with the user's widths, and not rkfd's."""
-        active, given = self._thread.active, bound(original, arguments, keywords)
+        active, given = self._thread.active, arguments_by_name(original, arguments, keywords)
         if active:
             given |= {
                 "pml_width": active.call.widths,
@@ -243,7 +243,7 @@ class DeepwaveAdapter(Adapter):
     def _name_outputs(self, original: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
         """Build Deepwave's named outputs so that they report the user's widths, and end the
         call."""
-        given = bound(original, arguments, keywords)
+        given = arguments_by_name(original, arguments, keywords)
         active, self._thread.active = self._thread.active, None
         if active and given["info"]:
             given["info"] = replace(given["info"], pml_width=tuple(active.call.widths))
@@ -277,7 +277,9 @@ class DeepwaveAdapter(Adapter):
         default, active = original(*arguments, **keywords), self._thread.active
         if not active or active.run.used == "own" or not active.run.result:
             return default
-        return fitted_profiles(active.run.result, default, bound(original, arguments, keywords))
+        return fitted_profiles(
+            active.run.result, default, arguments_by_name(original, arguments, keywords)
+        )
 
     def _segments(
         self, original: Callable[..., Any], propagator: Any, spec: Any, arguments: Any
@@ -311,8 +313,8 @@ class DeepwaveAdapter(Adapter):
         The plan covers only the user's `pml_width`, so it is dropped if rkfd may choose a wider
         PML.
         """
-        aim, pinned_run = self.aim, self._thread.pinned_run
-        may_be_wider = not aim.only_looks and (aim.n or aim.tol or aim.stored)
+        aim, pinned_run = self.request, self._thread.pinned_run
+        may_be_wider = not aim.is_audit and (aim.n or aim.tol or aim.stored)
         return None if may_be_wider and not pinned_run else original(*arguments, **keywords)
 
     def _reentrant(self, original: Callable[..., Any], context: Any, *arguments: Any) -> Any:

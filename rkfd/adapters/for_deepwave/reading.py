@@ -11,7 +11,8 @@ from rkfd.adapters.for_deepwave.call import MODELS, Call
 from rkfd.adapters.for_deepwave.sources import source_of
 from rkfd.adapters.for_deepwave.support import check_options
 from rkfd.adapters.likeness import DRIFT, MOST_MODELS, drift, speed_range
-from rkfd.adapters.seen import CannotFit, Seen
+from rkfd.adapters.reading import CannotFit, RunReading
+from rkfd.adapters.rounding import dipole_noise
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion, textbook
 from rkfd.fitting.settings import Settings
@@ -23,7 +24,7 @@ from rkfd.problems.transient.pose import MARGIN, equation_for, pose
 from rkfd.problems.transient.problem import Transient
 
 
-def read(call: Call, wavelets: Array) -> Seen:
+def read(call: Call, wavelets: Array) -> RunReading:
     """Describe a call as a problem to fit, or raise `CannotFit` if it is not supported.
 
     `wavelets` is sources × steps, and starts with the steps of any runs that the call continues.
@@ -47,7 +48,7 @@ def read(call: Call, wavelets: Array) -> Seen:
 
     # A callback is shown the cells of the PML, so they must be as many as it expects.
     has_callback = call.options.get("forward_callback") or call.options.get("backward_callback")
-    return Seen(
+    return RunReading(
         problem, default_pml, not has_callback, rounding=_rounding(call, problem), whole=whole
     )
 
@@ -59,12 +60,13 @@ def _rounding(call: Call, problem: Transient) -> float:
     and keeps the velocity as a difference of two fields, which makes them about 1/(ω·dt) times as
     large.
     """
-    walk = (
-        import_module("torch").finfo(call.prepared.models[0].dtype).eps
-        / 4
-        * problem.source.steps**0.5
-    )
-    return walk * max(1, 0.5 / problem.source.peak) if call.family == "scalar" else walk
+    epsilon = import_module("torch").finfo(call.prepared.models[0].dtype).eps
+    walk = epsilon / 4 * problem.source.steps**0.5
+    if call.family == "scalar":
+        return walk * max(1, 0.5 / problem.source.peak)
+    # A force in a fluid is a dipole. In a solid, shear waves carry its near field away.
+    has_dipoles = call.family == "acoustic" and any(x >= 0 for x in problem.directions)
+    return max(walk, dipole_noise(problem, epsilon)) if has_dipoles else walk
 
 
 def _problem(call: Call, wavelets: Array) -> Transient:

@@ -28,10 +28,10 @@ from rkfd.adapters.for_deepwave.shots import (
     whole_amplitudes,
 )
 from rkfd.adapters.for_deepwave.tensors import as_array, unwrapped
-from rkfd.adapters.hooks import Hook, bound, find, hooked, unhooked
+from rkfd.adapters.hooks import Hook, arguments_by_name, find, hooked, unhooked
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.replay import Boundary, Facts, Recording, Recordings, Replay, SideChange
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 from rkfd.conventions import SIDES_BY_COUNT
 from rkfd.problems.transient.result import TransientResult
@@ -159,7 +159,7 @@ class DeepwaveReplay(Replay):
         reference PML. Each returned tensor is spliced in the middle of its axis from those of the
         two sides.
         """
-        given = bound(original, arguments, keywords)
+        given = arguments_by_name(original, arguments, keywords)
         pads = np.add(given["pml_width"], given["fd_pad"])
         given["pml_width"] = [change.width for change in changes]
         kinds = {"own": original(**given)}

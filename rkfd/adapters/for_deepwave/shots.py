@@ -10,8 +10,8 @@ import numpy as np
 
 from rkfd.adapters.for_deepwave.call import Call
 from rkfd.adapters.for_deepwave.tensors import unwrapped
-from rkfd.adapters.seen import CannotFit
-from rkfd.adapters.signals import spread
+from rkfd.adapters.reading import CannotFit
+from rkfd.adapters.signals import spread_indices
 from rkfd.layered.survey import PRESSURE
 
 # A repeat gets these arguments of the user's call unchanged.
@@ -87,7 +87,7 @@ def _sampled_shots(call: Call, tensor: Any) -> Any:
 
     A tensor of length 1, such as a model that all shots share, keeps that length.
     """
-    shots = spread(call.shots, MOST_SHOTS).tolist() if len(tensor) > 1 else [0]
+    shots = spread_indices(call.shots, MOST_SHOTS).tolist() if len(tensor) > 1 else [0]
     return unwrapped(tensor)[shots]
 
 
@@ -143,7 +143,7 @@ def _receivers(call: Call) -> dict[str, Any]:
     if not receivers and call.options.get("forward_callback"):
         torch, per_axis = import_module("torch"), round(LATTICE_RECEIVERS ** (1 / len(call.shape)))
         # A staggered field has no node at the model's far edge.
-        ticks = np.meshgrid(*(spread(n - 1, per_axis) for n in call.shape), indexing="ij")
+        ticks = np.meshgrid(*(spread_indices(n - 1, per_axis) for n in call.shape), indexing="ij")
         nodes = torch.as_tensor(np.stack(ticks, -1).reshape(1, -1, len(call.shape)))
         nodes = nodes.repeat(min(call.shots, MOST_SHOTS), 1, 1)
         receivers[next(iter(output_names(call)))] = nodes.to(call.prepared.models[0].device)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.physics.in_time.wavelet import DELAY, STILL_ON, Wavelet

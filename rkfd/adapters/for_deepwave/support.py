@@ -7,7 +7,7 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 
 # Arguments that rkfd reads, or that have no bearing on the boundary.
 UNDERSTOOD = """

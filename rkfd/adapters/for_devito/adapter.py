@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from rkfd.adapters.adapter import Given, aim_of
+from rkfd.adapters.adapter import StoredResult, request_of
 from rkfd.adapters.for_devito.reporting import DevitoReporter
 from rkfd.adapters.hooks import Hook
 from rkfd.solvers.devito import DEVITO
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def devito(
-    result: Given | None = None,
+    result: StoredResult | None = None,
     *,
     n: int | None = None,
     tol: float | None = None,
@@ -38,7 +38,7 @@ def devito(
     verify : bool
         Also measure each forward run's error at its receivers, by running it again.
     """
-    return DevitoAdapter(aim_of(DEVITO.name, result, n, tol), verify)
+    return DevitoAdapter(request_of(DEVITO.name, result, n, tol), verify)
 
 
 class _Entry:

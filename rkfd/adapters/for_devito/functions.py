@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 from rkfd import limits
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.config.node import from_python
 from rkfd.exceptions import InputError, Refusal
 

@@ -10,7 +10,7 @@ import numpy as np
 from rkfd import limits
 from rkfd.adapters.for_devito.mesh import SHARED_GRID, DevitoMesh
 from rkfd.adapters.for_devito.system import System
-from rkfd.adapters.seen import CannotFit, Seen
+from rkfd.adapters.reading import CannotFit, RunReading
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion
@@ -131,7 +131,7 @@ def check(shot: DevitoShot) -> None:
             )
 
 
-def read(shot: DevitoShot, is_resizable: bool) -> Seen:
+def read(shot: DevitoShot, is_resizable: bool) -> RunReading:
     """Describe a shot as a problem to fit, with Devito's sponge as the boundary to compare with.
 
     With `is_resizable`, the PMLs may take fewer cells than the mesh has for them.
@@ -177,7 +177,7 @@ def read(shot: DevitoShot, is_resizable: bool) -> Seen:
         return shot.solver.own.rule(problem, side, n, source.peak)
 
     most_cells = max(cells.values()) if is_resizable else None
-    return Seen(
+    return RunReading(
         problem,
         default_sponge,
         is_resizable,

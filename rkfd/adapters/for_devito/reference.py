@@ -17,8 +17,8 @@ from rkfd.adapters.for_devito.mesh import SHARED_GRID, DevitoMesh, GridSide
 from rkfd.adapters.for_devito.resizing import Resizing
 from rkfd.adapters.for_devito.state import Origin, Placement, last_time
 from rkfd.adapters.hooks import unhooked
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.replay import Boundary, Facts, Recording, Recordings, Replay, SideChange
-from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile, Layout, polynomial
 from rkfd.problems.transient.result import profiles_of

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rkfd.adapters.adapter import Adapter
+from rkfd.adapters.reading import RunReading
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import Seen
 from rkfd.adapters.wavelets import wavelet_of
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class DevitoReporter(Adapter):
     def may_measure(self) -> bool:
         """Whether runs may be repeated to measure their error, so that their start must be
         saved."""
-        return bool(self.verify or self.aim.only_looks or self.aim.tol)
+        return bool(self.verify or self.request.is_audit or self.request.tol)
 
     @property
     def is_reporting(self) -> bool:
@@ -54,9 +54,9 @@ class DevitoReporter(Adapter):
         """
         from rkfd.adapters.for_devito import reading
 
-        def read() -> Seen:
+        def read() -> RunReading:
             seen = reading.read(shot, is_resizable=True)
-            if build and not self.aim.only_looks:
+            if build and not self.request.is_audit:
                 build()
             return seen
 

@@ -12,7 +12,7 @@ from devito.types.dense import DiscreteFunction, SubFunction
 from rkfd.adapters.for_devito import internals
 from rkfd.adapters.for_devito.mesh import DevitoMesh, GridSide
 from rkfd.adapters.for_devito.slab import aligned_copy, aligned_zeros
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.arrays import Array
 
 # A saved wavefield on the new grid may take this many bytes, or twice as many as the user's does.

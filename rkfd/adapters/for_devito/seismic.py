@@ -22,7 +22,7 @@ from rkfd.adapters.for_devito.state import RunEnd
 from rkfd.adapters.for_devito.stretching import Stretching, has_one_time_loop
 from rkfd.adapters.for_devito.system import System, read_system
 from rkfd.adapters.hooks import Hook, hooked
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.layered.survey import PRESSURE, UPRIGHT_STRESS
 from rkfd.physics.in_time.solid import SOLID
 from rkfd.physics.in_time.sound import SOUND

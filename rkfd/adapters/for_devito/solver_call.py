@@ -26,8 +26,8 @@ from rkfd.adapters.for_devito.seismic import (
 from rkfd.adapters.for_devito.slab import aligned_copy
 from rkfd.adapters.for_devito.state import Origin, Placement, RunEnd
 from rkfd.adapters.hooks import Hook, hooked, unhooked
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 from rkfd.solvers.devito import DEVITO
 

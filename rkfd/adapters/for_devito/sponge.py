@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from rkfd.adapters.for_devito.mesh import DevitoMesh, GridSide, sides_of
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.arrays import Array
 from rkfd.solvers.devito import sponge_profile
 

@@ -18,7 +18,7 @@ from rkfd.adapters.for_devito.terms import (
     wave_derivatives,
     wavefields_in,
 )
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.stencils import Stencil
 
 

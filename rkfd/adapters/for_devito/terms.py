@@ -16,7 +16,7 @@ from devito.finite_differences.tools import direct
 from devito.symbolics import retrieve_functions, retrieve_indexed, uxreplace
 
 from rkfd.adapters.for_devito import internals
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.stencils import Stencil
 
 

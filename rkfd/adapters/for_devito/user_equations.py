@@ -11,15 +11,15 @@ import numpy as np
 from devito.operations.interpolators import Injection, Interpolation
 from devito.symbolics import retrieve_functions
 
+from rkfd.adapters.chooser import PmlChooser, PmlRequest
 from rkfd.adapters.for_devito import internals, reading, sponge, state
 from rkfd.adapters.for_devito.mesh import DevitoMesh
 from rkfd.adapters.for_devito.reading import DevitoShot
 from rkfd.adapters.for_devito.state import Placement
 from rkfd.adapters.for_devito.stretching import Stretching, has_one_time_loop
 from rkfd.adapters.for_devito.system import System, read_system, scalar_equations
-from rkfd.adapters.keeper import Aim, Keeper
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit
 from rkfd.exceptions import InputError, RkfdWarning
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.light import LIGHT_TE, MAXWELL
@@ -143,7 +143,7 @@ def fitted_run(shot: DevitoShot) -> Run:
     They are used even if a sponge would be as good. This issues the run's warnings.
     """
     reading.check(shot)
-    run = Keeper(Aim()).run_for(reading.read(shot, is_resizable=False))
+    run = PmlChooser(PmlRequest()).run_for(reading.read(shot, is_resizable=False))
     if not run.result:
         raise CannotFit("the fit found no PML")
     if run.used != "fitted":

@@ -16,7 +16,7 @@ from rkfd.adapters.for_devito.seismic import FittedOperator
 from rkfd.adapters.for_devito.slab import SlabTable
 from rkfd.adapters.for_devito.state import RunEnd
 from rkfd.adapters.for_devito.user_equations import PmlEquations
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.solvers.devito import DEVITO
 
 

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.adapter import Adapter, Given, aim_in_place
+from rkfd.adapters.adapter import Adapter, StoredResult, request_in_place
 from rkfd.adapters.for_gprmax.grid import WholeGrid
-from rkfd.adapters.for_gprmax.layers import coefficients_of, fitted_coefficients, put
+from rkfd.adapters.for_gprmax.layers import coefficients_of, fitted_coefficients, set_coefficients
 from rkfd.adapters.for_gprmax.reading import read
 from rkfd.adapters.for_gprmax.reference import GprMaxReplay
 from rkfd.adapters.for_gprmax.survey import survey_of
-from rkfd.adapters.hooks import Hook, needed
+from rkfd.adapters.hooks import Hook, find_or_refuse
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit
 from rkfd.solvers.gprmax import GPRMAX
 
 
 def gprmax(
-    result: Given | None = None,
+    result: StoredResult | None = None,
     *,
     n: int | None = None,
     tol: float | None = None,
@@ -43,14 +43,14 @@ def gprmax(
     verify : bool
         Also measure the error of what the model records, by running it again in a larger domain.
     """
-    return GprMaxAdapter(aim_in_place(GPRMAX, "write `#pml_cells`", result, n, tol), verify)
+    return GprMaxAdapter(request_in_place(GPRMAX, "write `#pml_cells`", result, n, tol), verify)
 
 
 class GprMaxAdapter(Adapter):
     PACKAGE, TITLE, TESTED = "gprMax", "gprMax", ("4.0.0", "4.0.1", "4.0.2")
 
     def hooks(self) -> Sequence[Hook]:
-        own = partial(needed, self.PACKAGE, self.TESTED)
+        own = partial(find_or_refuse, self.PACKAGE, self.TESTED)
         return [Hook(*own("contexts", "create_solver", "model"), self._create)]
 
     @property
@@ -63,7 +63,7 @@ class GprMaxAdapter(Adapter):
         """Each model comes here, with its sources in their places and before a GPU has its copy."""
         domain = WholeGrid(model.G)
         for slab in domain.slabs.values():  # with a fixed geometry, the last model's are still in
-            put(slab, vars(slab).setdefault("rkfd_own", coefficients_of(slab)))
+            set_coefficients(slab, vars(slab).setdefault("rkfd_own", coefficients_of(slab)))
         survey = cache(partial(survey_of, domain, model.subgrids))
         widths = [domain.widths[face] for face in domain.sides]
         run = self.decide(lambda: read(domain, survey()), GPRMAX.name, widths)
@@ -72,9 +72,11 @@ class GprMaxAdapter(Adapter):
             run.widths = widths
         for face, slab in domain.slabs.items():
             if domain.sides.get(face) in fitted:
-                put(slab, fitted_coefficients(fitted[domain.sides[face]], slab.thickness))
+                set_coefficients(
+                    slab, fitted_coefficients(fitted[domain.sides[face]], slab.thickness)
+                )
         replay: GprMaxReplay | Exception = CannotFit("no copy of the model was taken")
-        if self.verify or self.aim.only_looks or (self.aim.tol and run.error is None):
+        if self.verify or self.request.is_audit or (self.request.tol and run.error is None):
             try:
                 replay = GprMaxReplay(model, domain, survey(), original)
             except Exception as reason:  # it is reported if the run is to be measured

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rkfd.adapters.seen import METAL
+from rkfd.adapters.reading import METAL
 from rkfd.arrays import Array
 from rkfd.media.model import axis_names
 from rkfd.physics.domain import SIDES
@@ -16,10 +16,12 @@ from rkfd.physics.in_time.light import EPSILON_0
 
 FACES = ("x0", "xmax"), ("y0", "ymax"), ("z0", "zmax")
 # By face: gprMax's axis, and 0 or 1 for its low or its high end.
-PLACES = {face: (axis, end) for axis, faces in enumerate(FACES) for end, face in enumerate(faces)}
+AXIS_AND_END = {
+    face: (axis, end) for axis, faces in enumerate(FACES) for end, face in enumerate(faces)
+}
 
 
-class Matter(NamedTuple):
+class GridMaterial(NamedTuple):
     """A material, in SI units."""
 
     permittivity: float  # relative, at high frequencies
@@ -30,7 +32,7 @@ class Matter(NamedTuple):
 
 
 # The number of the material in every cell, along our axes; and the values of each material.
-Numbered = tuple[Array, list[Matter]]
+NumberedMaterials = tuple[Array, list[GridMaterial]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +79,7 @@ class WholeGrid:
     def widths(self) -> dict[str, int]:
         """The cells of PML, by face."""
         parts = self.gathered({face: int(slab.thickness) for face, slab in self.slabs.items()})
-        return dict.fromkeys(PLACES, 0) | {
+        return dict.fromkeys(AXIS_AND_END, 0) | {
             face: n - (face in self.spared) for part in parts for face, n in part.items()
         }
 
@@ -102,7 +104,7 @@ class WholeGrid:
         return nodes
 
     @cached_property
-    def cells(self) -> Numbered:
+    def cells(self) -> NumberedMaterials:
         """The material of each cell, which is metal if a plate or a wire lies on its edges."""
         grid = self.grid
         own = np.array(grid.solid)
@@ -112,12 +114,12 @@ class WholeGrid:
         return self._whole(own)
 
     @cached_property
-    def corners(self) -> Numbered:
+    def corners(self) -> NumberedMaterials:
         """In TM mode: what E has at each cell's first corner. On an interface that is a mean, and
         at the mesh's highest frequencies such a row traps a wave that no cell shows."""
         return self._whole(self.grid.ID[self._edges[0], :-1, :-1, :-1])
 
-    def _whole(self, own: Array) -> Numbered:
+    def _whole(self, own: Array) -> NumberedMaterials:
         grid = self.grid
         used = np.flatnonzero(np.bincount(own.ravel()))
         parts = self.gathered(
@@ -154,9 +156,9 @@ def is_on_nodes(component: int, axis: int) -> bool:
     return (component % 3 == axis) == (component >= 3)
 
 
-def _matter(material: Any) -> Matter:
+def _matter(material: Any) -> GridMaterial:
     if math.isinf(material.se):
-        return Matter(METAL, 1.0, METAL)
+        return GridMaterial(METAL, 1.0, METAL)
     poles, count = [], getattr(material, "poles", 0)
     for weight, rate in zip(
         getattr(material, "inclusive_w", ()), getattr(material, "inclusive_q", ()), strict=True
@@ -177,4 +179,4 @@ def _matter(material: Any) -> Matter:
     elif material.sm > 0 and material.sm * 1e6 * EPSILON_0 > material.se:
         unsupported = "has magnetic loss"
     conductivity = material.se + getattr(material, "inclusive_conductivity", 0)
-    return Matter(material.er, material.mr, conductivity, tuple(poles), unsupported)
+    return GridMaterial(material.er, material.mr, conductivity, tuple(poles), unsupported)

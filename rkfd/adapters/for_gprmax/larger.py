@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rkfd.adapters.for_gprmax.grid import PLACES, is_on_nodes
-from rkfd.adapters.for_gprmax.layers import Coefficients, coefficients_of, put
+from rkfd.adapters.for_gprmax.grid import AXIS_AND_END, is_on_nodes
+from rkfd.adapters.for_gprmax.layers import Coefficients, coefficients_of, set_coefficients
 from rkfd.arrays import Array
 
 FIELDS = "Ex", "Ey", "Ez", "Hx", "Hy", "Hz"
@@ -55,9 +55,11 @@ def larger_grid(grid: Any, pads: Array, layers: Mapping[str, FaceLayer]) -> Any:
     for face, layer in layers.items():
         slab = _new_slab(larger, grid, face, layer.width, layer)
         slab.calculate_update_coeffs(*larger._calculate_average_pml_material_properties(slab))
-        put(slab, layer.coefficients or {})
+        set_coefficients(slab, layer.coefficients or {})
         larger.pmls["slabs"].append(slab)
-    larger.pmls["thickness"] = dict.fromkeys(PLACES, 0) | {x: y.width for x, y in layers.items()}
+    larger.pmls["thickness"] = dict.fromkeys(AXIS_AND_END, 0) | {
+        x: y.width for x, y in layers.items()
+    }
     larger._terminate_pmls_with_pec()
     larger._build_symmetry_boundaries()
     larger.reset_fields()
@@ -93,11 +95,11 @@ class Surroundings:
         users, grid.ID = copy.copy(grid), grid.ID.copy()
         grid.pmls = grid.pmls | {"slabs": [x for x in grid.pmls["slabs"] if x.internal]}
         for outer in larger.pmls["slabs"]:
-            axis, end = PLACES[outer.ID]
+            axis, end = AXIS_AND_END[outer.ID]
             inside = outer.thickness - pads[axis, end]  # its cells in the user's grid
             if inside > 0:
                 slab = _new_slab(grid, users, outer.ID, int(inside), layers[outer.ID])
-                put(slab, coefficients_of(outer))
+                set_coefficients(slab, coefficients_of(outer))
                 grid.pmls["slabs"].append(slab)
             if pads[axis, end] < 0:
                 _put_wall(

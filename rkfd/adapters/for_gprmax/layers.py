@@ -26,7 +26,7 @@ def fitted_coefficients(layer: Any, width: int) -> Coefficients:
     return coefficients
 
 
-def put(slab: Any, coefficients: Coefficients) -> None:
+def set_coefficients(slab: Any, coefficients: Coefficients) -> None:
     """From the face outwards. They are cut at the slab's end, or else their last one goes on."""
     cells = np.arange(slab.thickness)
     for name, values in coefficients.items():

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.for_gprmax.grid import Matter, Numbered, WholeGrid
+from rkfd.adapters.for_gprmax.grid import GridMaterial, NumberedMaterials, WholeGrid
 from rkfd.adapters.for_gprmax.support import check_supported, touched_faces
 from rkfd.adapters.for_gprmax.survey import GridSurvey
-from rkfd.adapters.seen import METAL, CannotFit, Seen
+from rkfd.adapters.reading import METAL, CannotFit, RunReading
+from rkfd.adapters.rounding import dipole_noise
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion
@@ -22,7 +23,7 @@ from rkfd.problems.transient.pose import MARGIN, equation_for, pose
 from rkfd.solvers.gprmax import GPRMAX
 
 
-def read(domain: WholeGrid, survey: GridSurvey) -> Seen:
+def read(domain: WholeGrid, survey: GridSurvey) -> RunReading:
     """Every MPI rank calls it, and gets the same. The model is the part between the layers."""
     check_supported(domain, survey)
     grid = domain.grid
@@ -81,8 +82,12 @@ def read(domain: WholeGrid, survey: GridSurvey) -> Seen:
         return own[side.name]
 
     # Rounding errors add up like a random walk, over two half steps in each of two compared runs.
-    rounding = float(np.finfo(grid.Ex.dtype).eps) * (4 * grid.iterations) ** 0.5
-    return Seen(problem, own_layer, rounding=rounding)
+    epsilon = float(np.finfo(grid.Ex.dtype).eps)
+    rounding = epsilon * (4 * grid.iterations) ** 0.5
+    # A line current across a 2-D mesh has no charges, and so no such near field.
+    if survey.directions & set(domain.axes) and not len(survey.source_boxes):
+        rounding = max(rounding, dipole_noise(problem, epsilon))
+    return RunReading(problem, own_layer, rounding=rounding)
 
 
 def _own_layer(slab: Any) -> Recursion:
@@ -110,7 +115,7 @@ def _after_nodes(domain: WholeGrid, widths: Array) -> list[Array]:
     return where
 
 
-def _at_nodes(domain: WholeGrid, widths: Array) -> Numbered:
+def _at_nodes(domain: WholeGrid, widths: Array) -> NumberedMaterials:
     """Those between the layers. The outermost have the material of a layer that lies beyond."""
     if not domain.mode.startswith("2D TM"):
         cells, values = domain.cells
@@ -124,7 +129,7 @@ def _at_nodes(domain: WholeGrid, widths: Array) -> Numbered:
     return corners[np.ix_(*where)], values
 
 
-def _tables(materials: list[Matter]) -> dict[str, Array]:
+def _tables(materials: list[GridMaterial]) -> dict[str, Array]:
     """Each property by its config key, for each material."""
     keys = "permittivity", "permeability", "conductivity"
     tables = {key: np.array([getattr(x, key) for x in materials], float) for key in keys}

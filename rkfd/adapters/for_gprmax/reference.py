@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from rkfd.adapters.for_gprmax.grid import PLACES, WholeGrid
+from rkfd.adapters.for_gprmax.grid import AXIS_AND_END, WholeGrid
 from rkfd.adapters.for_gprmax.larger import FIELDS, FaceLayer, Surroundings, larger_grid, move_in
 from rkfd.adapters.for_gprmax.layers import coefficients_of, fitted_coefficients
 from rkfd.adapters.for_gprmax.recordings import Recorder, has_far_fields, probes_of
 from rkfd.adapters.for_gprmax.support import changing_faces, touched_faces
 from rkfd.adapters.for_gprmax.survey import GridSurvey
+from rkfd.adapters.reading import METAL, CannotFit
 from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay, moved_walls
-from rkfd.adapters.seen import METAL, CannotFit
 from rkfd.arrays import Array
 from rkfd.media.medium import LIGHT_SPEED
 
@@ -129,7 +129,10 @@ class GprMaxReplay(Replay):
                 layer = FaceLayer(
                     width, False, fitted_coefficients(boundary.fitted.sides[side], width)
                 )
-            layers[face], pads[PLACES[face]] = layer, change.gap + layer.width - slab.thickness
+            layers[face], pads[AXIS_AND_END[face]] = (
+                layer,
+                change.gap + layer.width - slab.thickness,
+            )
         return pads, layers
 
     def setting(self, widths: Mapping[str, int]) -> str:

@@ -4,9 +4,9 @@ from importlib import import_module
 
 import numpy as np
 
-from rkfd.adapters.for_gprmax.grid import PLACES, WholeGrid, is_on_nodes
+from rkfd.adapters.for_gprmax.grid import AXIS_AND_END, WholeGrid, is_on_nodes
 from rkfd.adapters.for_gprmax.survey import ELECTRIC_SOURCES, MAGNETIC_SOURCES, GridSurvey
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.arrays import Array
 
 # How the names begin of what a grid may hold: it is read, or it leaves the equations as they are.
@@ -77,7 +77,7 @@ def _entered_faces(domain: WholeGrid, places: Array, margins: tuple[int, int]) -
     clearances = places - domain.first, domain.last - places
     return [
         face
-        for face, (axis, end) in PLACES.items()
+        for face, (axis, end) in AXIS_AND_END.items()
         if domain.widths[face] and np.any(clearances[end][:, axis] < margins[end])
     ]
 
@@ -93,7 +93,7 @@ def changing_faces(domain: WholeGrid) -> list[str]:
         coefficients += [grid.updatecoeffsdispersive.real, grid.updatecoeffsdispersive.imag]
     kinds = np.unique(np.hstack(coefficients), axis=0, return_inverse=True)[1].ravel()
     for face, slab in domain.slabs.items():
-        axis = PLACES[face][0]
+        axis = AXIS_AND_END[face][0]
         start, stop = getattr(slab, "xyz"[axis] + "s"), getattr(slab, "xyz"[axis] + "f")
         for component, numbers in enumerate(grid.ID):
             layer = kinds[

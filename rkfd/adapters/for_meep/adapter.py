@@ -8,20 +8,20 @@ from numbers import Real
 from typing import Any
 from weakref import WeakKeyDictionary
 
-from rkfd.adapters.adapter import Adapter, Given, aim_in_place
+from rkfd.adapters.adapter import Adapter, StoredResult, request_in_place
+from rkfd.adapters.chooser import PmlRequest
 from rkfd.adapters.for_meep.history import settings_of
 from rkfd.adapters.for_meep.reads import ReadNotes
 from rkfd.adapters.for_meep.reference import is_repeating, needs_live_script
 from rkfd.adapters.for_meep.repetition import STRUCTURES
 from rkfd.adapters.for_meep.sources import last_time
 from rkfd.adapters.for_meep.watch import BuiltStructure, Watch, watch_of
-from rkfd.adapters.hooks import Hook, bound, needed
-from rkfd.adapters.keeper import Aim
+from rkfd.adapters.hooks import Hook, arguments_by_name, find_or_refuse
 from rkfd.solvers.meep import MEEP
 
 
 def meep(
-    result: Given | None = None,
+    result: StoredResult | None = None,
     *,
     n: int | None = None,
     tol: float | None = None,
@@ -45,7 +45,9 @@ def meep(
         Also measure the error of what the script records, by running again in a larger cell. The
         figure is available when the block has ended.
     """
-    return MeepAdapter(aim_in_place(MEEP, "give `mp.PML` its thickness", result, n, tol), verify)
+    return MeepAdapter(
+        request_in_place(MEEP, "give `mp.PML` its thickness", result, n, tol), verify
+    )
 
 
 _BUILT: WeakKeyDictionary[Any, BuiltStructure] = WeakKeyDictionary()  # keyed by `Simulation`
@@ -59,7 +61,7 @@ class MeepAdapter(Adapter):
 
     PACKAGE, TITLE, TESTED = "meep", "Meep", ("1.34.0",)
 
-    def __init__(self, aim: Aim, verify: bool = False) -> None:
+    def __init__(self, aim: PmlRequest, verify: bool = False) -> None:
         super().__init__(aim, verify)
         self._watches: WeakKeyDictionary[Watch, None] = WeakKeyDictionary()
         self._unfinished: list[Watch] = []  # these are kept alive after their fields are freed
@@ -68,7 +70,7 @@ class MeepAdapter(Adapter):
         self._reads = ReadNotes()
 
     @property
-    def seen(self) -> int:
+    def run_count(self) -> int:
         return len(self.runs) + self._simulations
 
     @property
@@ -76,7 +78,7 @@ class MeepAdapter(Adapter):
         return bool(import_module("meep").am_master())
 
     def hooks(self) -> Sequence[Hook]:
-        look_up = partial(needed, self.PACKAGE, self.TESTED, "simulation")
+        look_up = partial(find_or_refuse, self.PACKAGE, self.TESTED, "simulation")
         look_up("_create_boundary_region_from_boundary_layers", "boundary_layers gv")
         handlers: list[tuple[str, str, Callable[..., Any]]] = [
             ("init_sim", "", self._init_sim),
@@ -89,7 +91,7 @@ class MeepAdapter(Adapter):
             ("set_epsilon", "eps", self._load_structure),
             *self._reads.subtractions(),
         ]
-        if self.verify or self.aim.tol:
+        if self.verify or self.request.tol:
             handlers += self._reads.handlers()
         hooks = [
             Hook(*look_up(f"Simulation.{name}", arguments), partial(_unless_repeating, handler))
@@ -204,7 +206,7 @@ class MeepAdapter(Adapter):
     ) -> None:
         """Handle `set_materials`: tell the watch which geometry the structure now holds."""
         original(sim, *args, **keys)
-        watch, given = watch_of(sim.fields), bound(original, (sim, *args), keys)
+        watch, given = watch_of(sim.fields), arguments_by_name(original, (sim, *args), keys)
         if watch:
             geometry = sim.geometry if given["geometry"] is None else given["geometry"]
             watch.note_materials(geometry, given["default_material"] or sim.default_material)

@@ -13,7 +13,7 @@ import warnings
 from collections.abc import Callable
 from typing import Any, NoReturn, TypeVar
 
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 
 Value = TypeVar("Value")
 

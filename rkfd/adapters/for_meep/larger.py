@@ -11,7 +11,7 @@ import numpy as np
 
 from rkfd.adapters.for_meep.cell import Cell
 from rkfd.adapters.for_meep.materials import is_plain, listed_media
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.arrays import Array
 
 WALL_REACH = 1.5  # pixels: a shape or source that ends this near a wall is meant to be endless

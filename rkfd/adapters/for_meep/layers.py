@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rkfd.adapters.for_meep.cell import Cell
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.arrays import Array
 from rkfd.problems.transient.result import TransientResult, profiles_of
 

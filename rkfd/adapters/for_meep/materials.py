@@ -12,7 +12,7 @@ import numpy as np
 
 from rkfd.adapters.for_meep.cell import Cell, from_wall
 from rkfd.adapters.for_meep.forking import call_in_fork
-from rkfd.adapters.seen import METAL
+from rkfd.adapters.reading import METAL
 from rkfd.arrays import Array
 
 SAME_VALUE_TOL = 1e-6  # relative: Meep may be built in single precision

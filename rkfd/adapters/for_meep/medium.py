@@ -18,7 +18,7 @@ from rkfd.adapters.for_meep.materials import (
     mark_metal,
     sample_pixel,
 )
-from rkfd.adapters.seen import METAL, CannotFit
+from rkfd.adapters.reading import METAL, CannotFit
 from rkfd.arrays import Array
 from rkfd.media.medium import Medium
 from rkfd.media.model import NodeValues

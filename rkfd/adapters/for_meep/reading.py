@@ -21,7 +21,7 @@ from rkfd.adapters.for_meep.sources import (
     polarizations,
 )
 from rkfd.adapters.for_meep.support import free_widths, hidden_widths
-from rkfd.adapters.seen import METAL, Seen
+from rkfd.adapters.reading import METAL, RunReading
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion
@@ -32,7 +32,7 @@ from rkfd.physics.domain import Side
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.light import LIGHT_IN_PLANE, LIGHT_TE, MAXWELL
 from rkfd.problems.transient.pose import MARGIN, pose
-from rkfd.solvers.meep import MEEP, R_ASYMPTOTIC, graded
+from rkfd.solvers.meep import MEEP, R_ASYMPTOTIC, quadratic_pml
 
 # A run of unknown length is assumed to outlast its sources by this many crossings of the cell at
 # its slowest speed.
@@ -120,7 +120,7 @@ def _assumed_end(pulse: Any, crossing: float) -> float:
     return last_time(pulse) + (PERIODS * min(1 / frequency, crossing) if is_endless else 0)
 
 
-def read(model: SupportedRun, duration: float) -> Seen:
+def read(model: SupportedRun, duration: float) -> RunReading:
     """Return the run's problem and its default PML, for a `duration` in Meep's units of time."""
     cell, equation, widths = model.cell, model.equation, model.widths
     walls = {}
@@ -154,9 +154,9 @@ def read(model: SupportedRun, duration: float) -> Seen:
     def default_pml(side: Side, n: int) -> Recursion:
         """Return the user's PML at its real width, which may exceed the n fitted cells."""
         thickness = cell.axes[side.axis].layers[side.end].thickness * cell.resolution
-        return graded(int(cell.widths[side.axis, side.end]), cell.sim.Courant, thickness)
+        return quadratic_pml(int(cell.widths[side.axis, side.end]), cell.sim.Courant, thickness)
 
-    return Seen(problem, default_pml)
+    return RunReading(problem, default_pml)
 
 
 def _directions(model: SupportedRun) -> tuple[int, ...]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from rkfd.adapters.for_meep.history import SUBTRACTED, FieldProbe, History, Monitor
 from rkfd.adapters.for_meep.watch import watch_of
-from rkfd.adapters.hooks import bound
+from rkfd.adapters.hooks import arguments_by_name
 
 MOST_SAVED = 64  # how many saved monitors are remembered, for a later subtraction
 
@@ -72,7 +72,10 @@ class ReadNotes:
 
     def _read_array(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
         """Handle `get_array`: note which component was read, and in which box."""
-        values, given = original(sim, *args, **keys), bound(original, (sim, *args), keys)
+        values, given = (
+            original(sim, *args, **keys),
+            arguments_by_name(original, (sim, *args), keys),
+        )
         volume = given["vol"]
         if volume or given["center"] is not None:
             volume = sim._volume_from_kwargs(volume, given["center"], given["size"])
@@ -95,7 +98,10 @@ class ReadNotes:
 
     def _read_far_box(self, original: Callable[..., Any], sim: Any, *args: Any, **keys: Any) -> Any:
         """Handle a read of far fields in a box, which nine points on its diagonal stand for."""
-        values, given = original(sim, *args, **keys), bound(original, (sim, *args), keys)
+        values, given = (
+            original(sim, *args, **keys),
+            arguments_by_name(original, (sim, *args), keys),
+        )
         center, size = _box_of(
             sim, sim._volume_from_kwargs(given["where"], given["center"], given["size"])
         )

@@ -19,8 +19,8 @@ from rkfd.adapters.for_meep.reading import SupportedRun
 from rkfd.adapters.for_meep.repetition import Repetition
 from rkfd.adapters.for_meep.sources import currents, is_custom, pulses_of
 from rkfd.adapters.for_meep.support import ROUNDING_SHIFT, is_plane_wave
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay, SideChange, moved_walls
-from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 
 # `R_asymptotic`, `mean_stretch` and `pml_profile` of a PML that starts far more smoothly than the

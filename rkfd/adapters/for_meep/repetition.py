@@ -15,8 +15,8 @@ from rkfd.adapters.for_meep.recordings import (
     monitor_recordings,
     traces_of,
 )
+from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.replay import Recording
-from rkfd.adapters.seen import CannotFit
 from rkfd.arrays import Array
 
 # The relative difference up to which a loaded field is that of the script's sources.

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from rkfd.adapters.for_meep.forking import call_in_fork
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.arrays import Array
 
 ENDLESS_TIME = 1e19  # a source whose end time is later than this never ends

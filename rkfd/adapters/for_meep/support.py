@@ -12,7 +12,7 @@ import numpy as np
 
 from rkfd.adapters.for_meep.cell import Cell, from_wall
 from rkfd.adapters.for_meep.materials import CellMaterials, listed_media, sample_pixel
-from rkfd.adapters.seen import CannotFit
+from rkfd.adapters.reading import CannotFit
 from rkfd.arrays import Array
 
 # The arguments of `Simulation` that are read, or that leave the equations as they are.

@@ -47,8 +47,8 @@ from rkfd.adapters.for_meep.reference import MeepReplay
 from rkfd.adapters.for_meep.rewinding import take_steps_again
 from rkfd.adapters.for_meep.sources import is_adjoint
 from rkfd.adapters.for_meep.support import changing_sides, check_settings, clear_of_monitors
+from rkfd.adapters.reading import CannotFit, RunReading
 from rkfd.adapters.run import Run
-from rkfd.adapters.seen import CannotFit, Seen
 from rkfd.arrays import Array
 from rkfd.solvers.meep import MEEP
 
@@ -189,7 +189,7 @@ class Watch:
         materials = CellMaterials(cell, fields, self.built.is_loaded)
         self.run = self._choose_pml(materials, cause or self._unsupported_cause(fields.t))
         self.run.pixel = 1 / cell.resolution
-        if self.adapter.verify or self.adapter.aim.tol or self.adapter.aim.only_looks:
+        if self.adapter.verify or self.adapter.request.tol or self.adapter.request.is_audit:
             try:
                 self._prepare_replay(history, materials)
             except Exception as fault:  # it is reported if the run is to be measured
@@ -212,7 +212,7 @@ class Watch:
         """
         cell = materials.cell
 
-        def reading() -> Seen:
+        def reading() -> RunReading:
             if cause:
                 raise CannotFit(cause)
             check_settings(cell, self._sources)
@@ -241,7 +241,7 @@ class Watch:
             if run.used != "fitted":
                 run.error = run.own_error
 
-    def _read(self, duration: float) -> Seen:
+    def _read(self, duration: float) -> RunReading:
         """Return the problem for this duration, and note up to which step its prediction holds."""
         assert self._model
         self._predicted_steps = math.ceil(duration / self._model.cell.step) + 1

@@ -41,7 +41,7 @@ def covers(band: Wavelet, wavelet: Wavelet, power: int, error: float) -> bool:
     return bool(outside.sum() < error**2)
 
 
-def joined(first: Wavelet, second: Wavelet) -> Wavelet:
+def widened_union(first: Wavelet, second: Wavelet) -> Wavelet:
     """Return a band that contains two bands, and reaches half an octave further each way.
 
     The margin is added because a wavelet that has left its band once will probably go on changing.

@@ -38,7 +38,7 @@ class Scene(Sided):
         members["medium"] = medium
         return Scene(**members)
 
-    def edge_speeds(self, side: Side) -> tuple[float, float]:
+    def speeds_on_side(self, side: Side) -> tuple[float, float]:
         """Return the least and the greatest wave speed on the nodes of a side."""
         slow, fast = self.equation.speeds(self.medium.at(side.face))
         return float(slow.min()), float(fast.max())

@@ -7,7 +7,7 @@ import numpy as np
 
 from rkfd.arrays import Array
 from rkfd.media.medium import Materials, density_of, speed_of
-from rkfd.physics.elastic import RAYLEIGH
+from rkfd.physics.elastic import SLOWEST_SURFACE_WAVE
 from rkfd.physics.in_time.equation import ScalarForm, VectorForm, WaveEquation
 
 
@@ -56,6 +56,6 @@ SOLID = WaveEquation(
     speeds=_speeds,
     scalar=_sh,
     vector=_p_sv,
-    surface_speed=RAYLEIGH,
+    surface_speed=SLOWEST_SURFACE_WAVE,
     has_backward_waves=True,
 )

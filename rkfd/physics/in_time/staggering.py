@@ -12,7 +12,7 @@ from rkfd.physics.differences import (
     second_difference,
     widening,
 )
-from rkfd.physics.mesh import OUTER_STEPS
+from rkfd.physics.mesh import STEPS_TO_WALL
 from rkfd.stencils import Stencil
 
 EMPTY_BEYOND = ("open", "free")  # every field is 0 beyond these, and beyond any other is mirrored
@@ -31,7 +31,7 @@ def staggered_difference(
     and `phase` is the Bloch phase of a periodic axis.
     """
     before, after = (stencil.order * (wall in EMPTY_BEYOND) for wall in walls)
-    outer = [open_step if wall == "open" else OUTER_STEPS.get(wall, np.inf) for wall in walls]
+    outer = [open_step if wall == "open" else STEPS_TO_WALL.get(wall, np.inf) for wall in walls]
     outer[0] = np.inf if walls[0] == "periodic" else outer[0]
     steps, cells = np.ones(before + count + after + 1), np.ones(before + count + after)
     steps[[0, -1]] = outer

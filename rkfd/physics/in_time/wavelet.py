@@ -29,7 +29,7 @@ ENVELOPE_EDGES = np.append(
 )
 
 
-def unlike(rows: Array) -> list[int]:
+def representative_rows(rows: Array) -> list[int]:
     """Return the indices of a few wavelets whose spectra represent those of all the `rows`.
 
     `rows` has the shape (wavelets, samples), and none may be all zero. The first is always chosen,

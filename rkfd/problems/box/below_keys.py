@@ -7,8 +7,8 @@ import numpy as np
 from rkfd.config.context import Context
 from rkfd.config.node import Node
 from rkfd.exteriors import kinds
+from rkfd.media.halfspace import DENSITY_UNIT_RATIO
 from rkfd.media.model import Model
-from rkfd.media.stack import SAME_UNIT
 from rkfd.physics.domain import Below
 
 MIN_SPEED_RATIO = 0.45  # a larger drop at the bottom is likelier a change from ft/s to m/s
@@ -40,7 +40,7 @@ def read_below(context: Context, model: Model, step: Node, bottom: Node, wall: s
             "Elastic layers, endless stacks and TM metals carry waves that the sides' grids are "
             "not fitted for."
         )
-    if exterior.amplifier(stack.k_inf**2):
+    if exterior.part_with_gain(stack.k_inf**2):
         node.fail("has gain, for which no outgoing field exists. Check `time_convention`.")
     density, mean_density = exterior.first_density * stack.density_unit, model.densities(-1).mean()
     if not model.tm and stack.has_density != ("density" in model.arrays):
@@ -68,7 +68,7 @@ def read_below(context: Context, model: Model, step: Node, bottom: Node, wall: s
             )
     ratios = abs(density / mean_density), abs(stack.k_inf / model.wave_numbers(-1).mean())
     for name, ratio in zip(("densities", "velocities"), ratios, strict=True):
-        if not 1 / SAME_UNIT < ratio < SAME_UNIT:
+        if not 1 / DENSITY_UNIT_RATIO < ratio < DENSITY_UNIT_RATIO:
             context.refuse_unless_allowed(
                 "high-contrast",
                 node,

@@ -9,7 +9,7 @@ from rkfd.arrays import Array
 from rkfd.exceptions import OutOfMemory
 from rkfd.fitting.settings import Settings
 from rkfd.physics.mesh import Mesh
-from rkfd.physics.unknowns import held
+from rkfd.physics.unknowns import existing_values
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.result import closed_mesh, point_sources
 from rkfd.problems.box.sides import fit_sides
@@ -60,7 +60,7 @@ def _worst_probed_error(box: Box, reference: Reference) -> float:
     """
     # The system is symmetric, so a node's values under random sources tell the norms of the field
     # and of the error that a source at that node gives.
-    exists, counted = held(box, box.components), _error_mask(box)
+    exists, counted = existing_values(box, box.components), _error_mask(box)
     probes = np.random.default_rng(0).standard_normal((len(counted), PROBES)) * counted[:, None]
     fields = reference.solver(probes)
     sizes = [np.linalg.norm(part, axis=1) for part in (reference.change(probes, fields), fields)]
@@ -77,7 +77,7 @@ def _error_mask(box: Box) -> Array:
 
     It leaves out only the vector components that lie on a wall.
     """
-    return held(box, box.components, ["periodic"])[held(box, box.components)]
+    return existing_values(box, box.components, ["periodic"])[existing_values(box, box.components)]
 
 
 def traps_modes(box: Box) -> bool:

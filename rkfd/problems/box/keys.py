@@ -15,7 +15,7 @@ from rkfd.problems.box.below_keys import BELOW_KEYS, read_below
 from rkfd.problems.box.model_keys import (
     ELECTROMAGNETIC_KEYS,
     box_fields,
-    read_box_aim,
+    read_box_settings,
     read_model,
     read_stencil,
     read_steps,
@@ -41,7 +41,7 @@ def read_box(context: Context) -> Box:
     """Read and check the config of a frequency-domain box."""
     node = context.fields["box"]
     fields, kind = box_fields(node)
-    settings = read_box_aim(context)
+    settings = read_box_settings(context)
     model = read_model(context, fields, kind, _read_scale(context, fields[kind], kind))
     steps = read_steps(context, node, axis_names(len(model.shape)))
     spacing = tuple(step.positive() for step in steps)

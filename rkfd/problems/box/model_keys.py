@@ -10,7 +10,7 @@ from rkfd.config.context import Context
 from rkfd.config.node import Node, at_most_one
 from rkfd.conventions import SIDE_NAMES, SIDES
 from rkfd.fitting.settings import Settings
-from rkfd.machine import lacking
+from rkfd.machine import memory_shortage
 from rkfd.media.materials import LOWEST_SPEED_RATIO
 from rkfd.media.model import Model, NodeValues
 from rkfd.media.model_file import ModelReader, read_shape
@@ -25,7 +25,7 @@ GUIDE_KEYS = ("N", "operator", "boundary", "h_transverse", "geometry", "dtn", "s
 LINE_BYTES, FACE_BYTES = 1500, 100  # for each node of a side: with its sparse LU, and without
 
 
-def read_box_aim(context: Context, widest_pml: int | None = None) -> Settings:
+def read_box_settings(context: Context, widest_pml: int | None = None) -> Settings:
     """Read the fit's settings for a box, and refuse the keys that only a waveguide has.
 
     Where a time-domain config gives `n` side by side, pass the largest as `widest_pml`.
@@ -165,7 +165,7 @@ def _check_elastic(
 def _check_side_memory(shape: tuple[int, ...], node: Node) -> None:
     """Refuse a model of this shape if fitting its largest side would exhaust the memory."""
     needed = max(LINE_BYTES * max(shape), FACE_BYTES * math.prod(shape) / min(shape))
-    shortage = lacking(needed)
+    shortage = memory_shortage(needed)
     if shortage:
         node.fail(
             f"the work on the longest side of {list(shape)} nodes {shortage}. Use fewer nodes."

@@ -12,7 +12,14 @@ from rkfd.arrays import Array
 from rkfd.physics.domain import Side
 from rkfd.physics.lines import line_of
 from rkfd.physics.mesh import Mesh
-from rkfd.physics.section import DENSE, LARGEST, Section, all_modes, directed, lower_modes
+from rkfd.physics.section import (
+    LARGEST_MODE,
+    MOST_DENSE_UNKNOWNS,
+    Section,
+    all_modes,
+    modes_off_path,
+    oriented_by_power,
+)
 from rkfd.problems.box.problem import Box
 from rkfd.problems.stored import digest
 from rkfd.progress import Progress
@@ -53,10 +60,12 @@ def side_modes(mesh: Mesh, box: Box, progress: Progress) -> dict[str, SideModes]
             lines = [line_of(box, axis, mesh.axis(axis)) for axis in others]
             pencil = section.pencil(lines, [mesh.padding[axis] for axis in others])
             waves = box.equation.waves(box, side)
-            scale, largest = waves.highest**2, min(LARGEST, waves.steepest**2) / h**2
-            if all(map(box.is_closed, others)) and pencil.fixed.shape[0] <= DENSE:
-                known[key] = SideModes(directed(pencil, all_modes(pencil, scale), scale), True)
+            scale, largest = waves.highest**2, min(LARGEST_MODE, waves.steepest**2) / h**2
+            if all(map(box.is_closed, others)) and pencil.fixed.shape[0] <= MOST_DENSE_UNKNOWNS:
+                known[key] = SideModes(
+                    oriented_by_power(pencil, all_modes(pencil, scale), scale), True
+                )
             else:
-                known[key] = SideModes(lower_modes(pencil, scale, largest))
+                known[key] = SideModes(modes_off_path(pencil, scale, largest))
         modes[side.name] = known[key]
     return modes

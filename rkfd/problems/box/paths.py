@@ -16,10 +16,10 @@ from rkfd.exteriors.flat import Flat
 from rkfd.fitting.guide import Waveguide
 from rkfd.fitting.settings import DEFAULT_TOL
 from rkfd.physics.domain import Side
-from rkfd.physics.guided import emphasis
+from rkfd.physics.guided import guided_wave_weights
 from rkfd.physics.scalar import nearest_resonance
-from rkfd.physics.section import FAST
-from rkfd.physics.twins import scalar_twins
+from rkfd.physics.section import FAST_MODE_SHARE
+from rkfd.physics.stand_ins import scalar_stand_ins
 from rkfd.problems.box.modes import NO_MODES, SideModes
 from rkfd.problems.box.problem import Box
 from rkfd.transverse.contour import Contour
@@ -55,7 +55,7 @@ def side_guide(
     if modes.complete:  # between walls they are the whole spectrum
         return Waveguide(Diagonal(modes.values), 0j, Flat(step=h), "bounded")
     lowest, highest, depth, steepest, spurious = box.equation.waves(box, side)
-    scalar_boxes, band_edge = scalar_twins(box), 2 / h if box.discrete else math.inf
+    scalar_boxes, band_edge = scalar_stand_ins(box), 2 / h if box.discrete else math.inf
     highest = min(highest, max(IN_BAND * band_edge, lowest))
     others = box.along(side)
     along = max(box.extent(axis) + depth * (axis == 0) for axis in others)
@@ -81,11 +81,11 @@ def side_guide(
     if isinstance(box.model.scale, complex):  # the spectrum is then far above the path
         k = np.geomspace(lowest, highest, 3) * box.model.scale / abs(box.model.scale)
         legs += [_legs([-1j * top, -1j * radius], -(x**2)) for x in np.unique(k)]
-    weights = emphasis(scalar_boxes[-1], side, highest)
+    weights = guided_wave_weights(scalar_boxes[-1], side, highest)
     # The path stands for the forward modes near it, and not for those that it passes round.
     values, sizes = modes.values, np.abs(modes.values)
     values = values[
-        (values.imag < 0) | (sizes < NEAR_ZERO * radius**2) | (sizes > FAST * highest**2)
+        (values.imag < 0) | (sizes < NEAR_ZERO * radius**2) | (sizes > FAST_MODE_SHARE * highest**2)
     ]
     contour = Contour(np.concatenate(legs), -1.0, weights, np.append(values, spurious) + 0j)
     return Waveguide(Open(contour), 0j, Flat(step=h if box.discrete else 0.0), "outgoing")
@@ -123,7 +123,9 @@ def _layered_bottom(box: Box, caution: float) -> Waveguide:
     # Between walls, each of their modes has a path of its own in the open direction.
     for mode in np.unique(wall_modes[(wall_modes > 0) & (wall_modes < end**2)]):
         legs.append(_legs(path[:-1], mode))
-    contour = Contour(np.concatenate(legs), 1.0, emphasis(box, box.sides_of(0)[1], highest))
+    contour = Contour(
+        np.concatenate(legs), 1.0, guided_wave_weights(box, box.sides_of(0)[1], highest)
+    )
     return Waveguide(Open(contour), k_inf, exterior, "outgoing", density)
 
 

@@ -51,7 +51,7 @@ def source_axis(component: str | None, components: str) -> int:
     return components.index(component) if component else 0
 
 
-def placed(box: Sided, sources: ArrayLike | None) -> tuple[Array, list[str]]:
+def source_nodes_or_middle(box: Sided, sources: ArrayLike | None) -> tuple[Array, list[str]]:
     """Return the sources' node indices, of shape (sources, axes), and notes for the user.
 
     `sources` holds positions as lengths from the first node. None gives one source in the middle.

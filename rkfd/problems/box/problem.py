@@ -8,11 +8,11 @@ from rkfd.physics.equation import Equation
 from rkfd.physics.maxwell import Maxwell
 from rkfd.physics.scalar import Scalar
 from rkfd.physics.wide import Wide
-from rkfd.problems.protocol import Posed
+from rkfd.problems.protocol import CheckedConfig
 
 
 @dataclass(frozen=True, eq=False)
-class Box(Domain, Posed):
+class Box(Domain, CheckedConfig):
     """The checked config of a frequency-domain box. `load_config` makes one.
 
     Attributes

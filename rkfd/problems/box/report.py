@@ -12,9 +12,9 @@ from rkfd.problems.report import (
     Rows,
     Title,
     Tree,
+    format_error,
     members,
-    number,
-    shell,
+    shell_quoted,
     source_facts,
 )
 
@@ -50,11 +50,11 @@ def summary(result: BoxResult, output: Path) -> Report:
             name,
             str(side.n),
             str(side.fewest_possible or "-"),
-            *map(number, (side.errors["worst_mode"], side.least_error)),
+            *map(format_error, (side.errors["worst_mode"], side.least_error)),
         ]
         for name, side in result.sides.items()
     ]
-    field = f"Measure the field's error with  rkfd solve {shell(output)}"
+    field = f"Measure the field's error with  rkfd solve {shell_quoted(output)}"
     error = result.errors.get("field")
     if error:
         field = f"The field's error is {error:.2e} for the worst point source found."

@@ -12,7 +12,7 @@ from rkfd.conventions import in_convention
 from rkfd.exceptions import InputError
 from rkfd.physics.lines import line_of
 from rkfd.physics.mesh import AxisSteps, Mesh
-from rkfd.physics.unknowns import Unknowns, held
+from rkfd.physics.unknowns import Unknowns, existing_values
 from rkfd.problems.box.places import source_axis, source_nodes
 from rkfd.problems.box.problem import Box
 from rkfd.problems.box.solver import BoxSolver, check_solvable, factor_cost
@@ -232,7 +232,7 @@ def point_sources(box: Box, nodes: Array, axis: int | Array = 0) -> Array:
     `nodes` holds their indices, of shape (sources, axes). For a vector field, `axis` is the index
     of the component that they act on: one for all, or one for each.
     """
-    exists = held(box, box.components)
+    exists = existing_values(box, box.components)
     places = np.ravel_multi_index((np.broadcast_to(axis, len(nodes)), *nodes.T), exists.shape)
     usable = exists.ravel()[places]
     if not usable.all():
@@ -252,7 +252,7 @@ def as_fields(box: Box, columns: Array) -> Array:
     the box's time convention. A vector component is 0 on an edge past the last node that has no
     unknown.
     """
-    exists = held(box, box.components)
+    exists = existing_values(box, box.components)
     fields = np.zeros((columns.shape[1], *exists.shape), complex)
     fields[:, exists] = in_convention(columns.T, box.time_convention)
     return fields if box.components else fields[:, 0]

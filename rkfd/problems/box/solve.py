@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rkfd.arrays import Array
 from rkfd.problems.box.field import fields_and_errors, finer_mesh, why_missed
-from rkfd.problems.box.places import placed, source_axis
+from rkfd.problems.box.places import source_axis, source_nodes_or_middle
 from rkfd.problems.box.result import BoxResult, as_fields, closed_mesh, point_sources
 from rkfd.problems.box.solver import BoxSolver, Reference, check_solvable, factor_cost
 from rkfd.progress import Progress, quiet
@@ -64,7 +64,7 @@ def solve_box(
     `component` is their direction in a vector field. A box too large to factor raises `InputError`.
     """
     box, tol = result.problem, result.problem.settings.tol
-    nodes, notes = placed(box, sources)
+    nodes, notes = source_nodes_or_middle(box, sources)
     right = point_sources(box, nodes, source_axis(component, box.components))
     if not box.discrete:
         notes.append(

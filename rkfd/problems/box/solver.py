@@ -10,12 +10,12 @@ import numpy as np
 from rkfd import limits
 from rkfd.arrays import Array, Sparse
 from rkfd.exceptions import InputError, RkfdError
-from rkfd.machine import lacking
+from rkfd.machine import memory_shortage
 from rkfd.physics import differences
 from rkfd.physics.mesh import Mesh
 from rkfd.physics.unknowns import Unknowns
 from rkfd.problems.box.problem import Box
-from rkfd.sparse import SOLVED, sparse_solver
+from rkfd.sparse import SOLVE_TOLERANCE, sparse_solver
 
 LEAF = 24  # nodes in a block that is not dissected further
 PIVOTING = 1e-3  # more would spoil the ordering; refinement makes up for less
@@ -104,7 +104,7 @@ def check_solvable(cost: Cost, sources: int, copies: int = 1) -> None:
     The memory is that of `copies` factorisations of this `cost`, and of `sources` fields.
     """
     needed = copies * cost.entries * BYTES_PER_ENTRY + BYTES_PER_VALUE * cost.unknowns * sources
-    shortage = lacking(needed)
+    shortage = memory_shortage(needed)
     if shortage or cost.entries > limits.FACTOR_ENTRIES:
         raise TooLarge(
             f"a direct solve of {cost.unknowns:,} unknowns {shortage or 'is past the limit'}. "
@@ -195,6 +195,6 @@ class Reference:
             )
             change += step
             sizes = [np.linalg.norm(part, axis=0) for part in (step, change, fields)]
-            if np.all(sizes[0] <= SETTLED * sizes[1] + SOLVED * sizes[2]):
+            if np.all(sizes[0] <= SETTLED * sizes[1] + SOLVE_TOLERANCE * sizes[2]):
                 return change
         return BoxSolver(self.solver.box, self.fine)(sources) - fields

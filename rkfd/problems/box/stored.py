@@ -77,7 +77,7 @@ def write_model(group: Any, axes: str, arrays: Mapping[str, NodeValues], written
         written[key].attrs["axes"] = "".join(axes[axis] for axis in order)
 
 
-def read_arrays(group: Any, loaded: Shared) -> dict[str, NodeValues]:
+def load_model_arrays(group: Any, loaded: Shared) -> dict[str, NodeValues]:
     """Read a model's arrays from an HDF5 group, by name, with their axes as z, (y,) x.
 
     `loaded` caches them by dataset, so that the frequencies of a sweep share one model.
@@ -93,7 +93,11 @@ def read_arrays(group: Any, loaded: Shared) -> dict[str, NodeValues]:
 
 def _read_domain(group: Any, loaded: Shared) -> Domain:
     """Read a box's model, mesh, walls and layers below from its result's HDF5 group."""
-    attrs, entries, arrays = group.attrs, read_entries(group["box"]), read_arrays(group, loaded)
+    attrs, entries, arrays = (
+        group.attrs,
+        read_entries(group["box"]),
+        load_model_arrays(group, loaded),
+    )
     kind, shape, below = entries["kind"], tuple(entries["shape"].tolist()), None
     model = Model(
         shape,

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from rkfd.arrays import Array
-from rkfd.fitting.analytic import analytic_grid, competitor, predicted_rate
+from rkfd.fitting.analytic import analytic_grid, predicted_rate, suitable_analytic_method
 from rkfd.fitting.diagnostics import diagnose
 from rkfd.fitting.mode_target import ModeTarget
 from rkfd.fitting.target import Target
@@ -29,7 +29,7 @@ def study_convergence(problem: Problem, nmax: int, progress: Progress = quiet) -
     problem = replace(problem, settings=settings)
     guide, rows, overflow_warnings = problem.guide, [], []
     with working_on(problem, progress) as shared:
-        analytic_method, power = competitor(guide), _random_power(shared)
+        analytic_method, power = suitable_analytic_method(guide), _random_power(shared)
         has_real_spectrum = (
             not np.iscomplexobj(guide.spectrum.eigenvalues) and guide.spectrum.radius > 0
         )

@@ -10,7 +10,7 @@ from rkfd.exteriors.base import Exterior
 from rkfd.exteriors.layer_field import FADED, decay_rates, fading_above
 from rkfd.exteriors.recurrence import halfspace_dtn
 from rkfd.fitting.guide import Waveguide
-from rkfd.machine import lacking
+from rkfd.machine import memory_shortage
 from rkfd.transverse.laplacian import Laplacian, lowest_modes
 from rkfd.transverse.modes import Modes
 from rkfd.transverse.pencil import Pencil
@@ -158,7 +158,7 @@ def _checked_distances(x: ArrayLike, wall: float, size: int) -> Array:
         raise InputError("x: give the distances beyond the cut, as a list of numbers from 0.")
     if distances.max() > wall * (1 + 1e-9):
         raise InputError(f"x: the exterior ends on a wall at {wall:.9g}. Give distances up to it.")
-    shortage = lacking(BYTES_PER_VALUE * len(distances) * size)
+    shortage = memory_shortage(BYTES_PER_VALUE * len(distances) * size)
     if shortage:
         raise InputError(f"x: the field at {len(distances):,} distances {shortage}. Give fewer.")
     return np.minimum(distances.astype(float), wall)

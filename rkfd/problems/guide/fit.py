@@ -23,7 +23,7 @@ from rkfd.problems.guide.grid import Grid
 from rkfd.problems.guide.problem import Problem
 from rkfd.problems.guide.result import Details, Result
 from rkfd.problems.report import misses_tol, points
-from rkfd.progress import Progress, quiet, within_limit
+from rkfd.progress import Progress, quiet, with_time_limit
 from rkfd.rational.arnoldi import Breakdown
 from rkfd.rational.conversion import Outgrown
 from rkfd.rational.search import NOISE
@@ -69,7 +69,7 @@ def fit_problem(problem: Problem, progress: Progress = quiet) -> Result:
     started = time.perf_counter()
     with working_on(problem, progress) as target:
         warnings = [*problem.warnings, *diagnose(target)]
-        grid = fit_target(target, settings, within_limit(settings.time_limit, started, progress))
+        grid = fit_target(target, settings, with_time_limit(settings.time_limit, started, progress))
 
     fraction, notes = grid.fraction, [*problem.notes, *branch_notes(target.guide)]
     errors = grid.measured.errors

@@ -16,7 +16,7 @@ from rkfd.fitting.guide import Transverse
 from rkfd.formats.array_file import read_array
 from rkfd.formats.numbers import quoted
 from rkfd.formats.request import Request
-from rkfd.machine import lacking
+from rkfd.machine import memory_shortage
 from rkfd.transverse.given_spectra import Diagonal, Intervals, surrogate
 from rkfd.transverse.laplacian import WALLS, Axis, Laplacian
 from rkfd.transverse.pencil import Pencil, check_general_size, check_mass, checked_matrix
@@ -134,7 +134,7 @@ def _check_modes(node: Node, count: int, bytes_per_mode: int = MODE_BYTES) -> No
             f"{count:,} modes are past the limit of {limits.MODES:,}. Use fewer, or "
             "`operator: {intervals: ...}`, which holds for any number."
         )
-    shortage = lacking(bytes_per_mode * count)
+    shortage = memory_shortage(bytes_per_mode * count)
     if shortage:
         node.fail(
             f"a fit to {count:,} modes {shortage}. Use fewer, or `operator: {{intervals: ...}}`."

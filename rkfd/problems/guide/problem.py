@@ -9,11 +9,11 @@ from rkfd.arrays import Array, Sparse
 from rkfd.conventions import Conjugable, in_convention
 from rkfd.exceptions import InputError
 from rkfd.fitting.guide import Waveguide
-from rkfd.problems.protocol import Posed
+from rkfd.problems.protocol import CheckedConfig
 
 
 @dataclass(frozen=True, eq=False)
-class Problem(Posed):
+class Problem(CheckedConfig):
     """A checked config of a guide, and the exact quantities that it defines.
 
     `load_config` makes one, and a result holds its own. Every function takes it as a config. Its

@@ -23,10 +23,10 @@ from rkfd.problems.report import (
     Title,
     Tree,
     error_facts,
+    format_error,
     members,
-    number,
     points,
-    shell,
+    shell_quoted,
 )
 from rkfd.rational.partial_fractions import PartialFractions
 
@@ -86,7 +86,7 @@ def summary(result: Result, output: Path) -> Report:
     if modes:
         report.append(
             "The grid holds for this operator only; for another, run  rkfd check "
-            f"{shell(output)} CONFIG"
+            f"{shell_quoted(output)} CONFIG"
         )
     return [*report, written_line(result, output)]
 
@@ -133,7 +133,7 @@ def steps(result: Result, name: str = "") -> Report:
     """Return the title and the table of steps that `rkfd grid` prints. `name` starts the title."""
     pairs = enumerate(zip(result.grid.primal, result.grid.dual, strict=True))
     lines = [[str(j), *(f"{z.real:.16e}{z.imag:+.16e}j" for z in pair)] for j, pair in pairs]
-    errors = ", ".join(f"{key} {number(value)}" for key, value in result.errors.items())
+    errors = ", ".join(f"{key} {format_error(value)}" for key, value in result.errors.items())
     title = f"{name}{points(result.n)} under {result.time_convention}; {errors}"
     if result.density not in (1, None):
         title += f"; density {result.density:.15g}"
@@ -194,7 +194,8 @@ def solved(solution: Solution) -> tuple[Report, Tree]:
     heading = f"A point source in {len(solution.x)} interior nodes along x, closed by the grid:"
     cost = f"{solution.unknowns:,} unknowns, {solution.seconds:.2g} s ({solution.solver})"
     facts = {
-        "error": f"{number(solution.error)}  of the interior field, against the exact DtN map",
+        "error": f"{format_error(solution.error)}  of the interior field, "
+        "against the exact DtN map",
         "with the grid": cost,
         "with the layers": f"{solution.unknowns_uncompressed:,} unknowns{uncompressed}",
     }
@@ -230,7 +231,7 @@ def studied(study: Convergence[Row], config: str) -> tuple[Report, list[Tree]]:
         [
             str(row.n) if row.points == row.n else f"{row.n} ({row.points})",
             str(row.iterations),
-            *(number(values[index]) for values, _ in shown.values()),
+            *(format_error(values[index]) for values, _ in shown.values()),
         ]
         for index, row in enumerate(rows)
     ]

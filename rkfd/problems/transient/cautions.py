@@ -18,7 +18,7 @@ NEAR_THE_TOP = 0.7
 LONGEST_RUN = 1000
 
 
-def limit_of(predictor: Predictor, prediction: Prediction) -> str:
+def limiting_cause(predictor: Predictor, prediction: Prediction) -> str:
     """Return a message if something other than its width limits the worst side, or else "".
 
     That is so if most of its error lies at the frequencies of backward modes, or near the highest

@@ -10,7 +10,7 @@ from rkfd.arrays import Array
 from rkfd.cpml.profile import LayerProfile
 from rkfd.exceptions import InputError, RkfdError
 from rkfd.layered.response import NEAR_FIELD_CELLS
-from rkfd.machine import lacking
+from rkfd.machine import memory_shortage
 from rkfd.media.medium import speed_of
 from rkfd.problems.transient.memo import Memo
 from rkfd.problems.transient.prediction import Prediction, Predictor
@@ -115,7 +115,7 @@ class Comparison:
         )
         thickest = 3 * max(profile.n for profile in profiles.values()) + GAP
         nodes = math.prod(count + 2 * thickest for count in problem.shape)
-        shortage = lacking(BYTES_PER_NODE * nodes)
+        shortage = memory_shortage(BYTES_PER_NODE * nodes)
         if shortage:
             raise InputError(
                 f"a run of {nodes:,} nodes {shortage}. Load the PMLs into your own solver."

@@ -2,16 +2,16 @@
 
 import time
 
-from rkfd.problems.transient.cautions import band_notes, growth_notes, limit_of
+from rkfd.problems.transient.cautions import band_notes, growth_notes, limiting_cause
 from rkfd.problems.transient.comparison import worst_measured
 from rkfd.problems.transient.memo import Memo
 from rkfd.problems.transient.prediction import Predictor
 from rkfd.problems.transient.problem import Transient
 from rkfd.problems.transient.result import TransientResult, result_of
 from rkfd.problems.transient.side_fit import AMPLE, side_fits
-from rkfd.problems.transient.verdict import UNDERESTIMATE, error_and_bound, missed
+from rkfd.problems.transient.verdict import UNDERESTIMATE, error_and_bound, missed_tol_warning
 from rkfd.problems.transient.widths import Search
-from rkfd.progress import Progress, quiet, within_limit
+from rkfd.progress import Progress, quiet, with_time_limit
 from rkfd.threads import single_thread
 
 
@@ -24,7 +24,7 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
     started, settings, memo = time.perf_counter(), problem.settings, Memo()
     predictor = Predictor(problem, problem.band, memo)
     with single_thread():
-        watch = within_limit(settings.time_limit, started, progress)
+        watch = with_time_limit(settings.time_limit, started, progress)
         search = Search(side_fits(problem, problem.band, memo), watch)
         if settings.tol:
             layers = search.thinnest(settings.tol / UNDERESTIMATE, predictor)
@@ -37,7 +37,7 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
         progress("predicting the error")
         prediction = predictor.predict({name: x.recursion for name, x in profiles.items()})
         notes = [*problem.notes, *band_notes(predictor, profiles)]
-        limit, default_error = limit_of(predictor, prediction), default_pml_error(predictor)
+        limit, default_error = limiting_cause(predictor, prediction), default_pml_error(predictor)
         measured = None
         if settings.verify:
             measured = worst_measured(problem, profiles, prediction, progress)
@@ -49,7 +49,7 @@ def fit_transient(problem: Transient, progress: Progress = quiet) -> TransientRe
         reason = "More cells gain too little."
         reason = f"The search ended {search.stopped}." if search.stopped else reason
         remedy = limit or "A wider `time.margin` or a smoother wavelet helps."
-        warnings.append(f"{missed(error, bound, settings.tol or 0)} {reason} {remedy}")
+        warnings.append(f"{missed_tol_warning(error, bound, settings.tol or 0)} {reason} {remedy}")
     else:
         if search.stopped:
             notes.append(f"The fit ended {search.stopped}.")

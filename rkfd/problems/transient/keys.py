@@ -15,7 +15,7 @@ from rkfd.problems.box.below_keys import BELOW_KEYS
 from rkfd.problems.box.model_keys import (
     box_fields,
     read_arrays,
-    read_box_aim,
+    read_box_settings,
     read_stencil,
     read_steps,
     read_walls,
@@ -84,7 +84,7 @@ def _read_and_pose(context: Context) -> Transient:
     box = context.fields.get("box") or time.fail("needs the model, as `box`. Add it.")
     fields, kind = box_fields(box, TIME_ARRAYS)
     cells = read_cells(context)
-    settings = read_box_aim(context, None if cells is None else max([1, *cells.values()]))
+    settings = read_box_settings(context, None if cells is None else max([1, *cells.values()]))
     solver = SOLVERS[context.default("solver", next(iter(SOLVERS))).choice(SOLVERS)]
     medium, equation = _medium_and_equation(context, solver, fields, kind)
     axes = axis_names(len(medium.shape))

@@ -29,6 +29,6 @@ KIND = Kind(
     grids=lambda result: [],
     sweep_sizes=lambda problem: (0, 0),
     default_tol=1e-4,
-    idle_keys=("objective", "method"),
+    unused_keys=("objective", "method"),
     one_side=lambda result, name: replace(result, sides={name: result.sides[name]}),
 )

@@ -10,13 +10,13 @@ import numpy as np
 
 from rkfd.cpml.profile import Layout
 from rkfd.layered.survey import PRESSURE, Acquisition, Places, region
-from rkfd.media.medium import Medium, scaled
+from rkfd.media.medium import Medium, with_speeds_scaled
 from rkfd.media.model import NodeValues
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.band import band_of
 from rkfd.physics.in_time.scene import Scene
 from rkfd.physics.in_time.wavelet import Wavelet
-from rkfd.problems.protocol import Posed
+from rkfd.problems.protocol import CheckedConfig
 from rkfd.solvers.known import SOLVERS
 from rkfd.solvers.solver import Solver
 
@@ -32,7 +32,7 @@ def inside_margin(shape: Sequence[int], walls: Mapping[str, str], margin: int) -
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Transient(Scene, Posed):
+class Transient(Scene, CheckedConfig):
     """The validated config of a time-domain box. `load_config` and the adapters make one.
 
     Attributes
@@ -153,7 +153,9 @@ class Transient(Scene, Posed):
         halves = np.expand_dims(np.where(is_first, least, greatest), others)
         return [
             Medium(self.shape, {k: NodeValues(np.asarray(x)) for k, x in materials.items()})
-            for materials in (scaled(middle, factor) for factor in (least, greatest, halves))
+            for materials in (
+                with_speeds_scaled(middle, factor) for factor in (least, greatest, halves)
+            )
         ]
 
     def side_speeds(self, side: Side) -> tuple[float, float]:
@@ -161,14 +163,16 @@ class Transient(Scene, Posed):
 
         They are in the config's units, and the least allows for surface waves.
         """
-        least, greatest = self.speeds or self.edge_speeds(side)
+        least, greatest = self.speeds or self.speeds_on_side(side)
         return least * self.equation.surface_speed, greatest
 
     @property
     def slowest(self) -> float:
         """The least wave speed on the open sides, or the lower end of `speeds` if that is given."""
         return (
-            self.speeds[0] if self.speeds else min(self.edge_speeds(x)[0] for x in self.open_sides)
+            self.speeds[0]
+            if self.speeds
+            else min(self.speeds_on_side(x)[0] for x in self.open_sides)
         )
 
     @property

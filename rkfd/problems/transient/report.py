@@ -14,9 +14,9 @@ from rkfd.problems.report import (
     Rows,
     Title,
     Tree,
+    format_error,
     members,
-    number,
-    shell,
+    shell_quoted,
     source_facts,
 )
 from rkfd.problems.transient.convergence import CellsRow
@@ -59,7 +59,7 @@ def remarks(result: TransientResult) -> list[str]:
 def summary(result: TransientResult, output: Path) -> Report:
     """Return what `rkfd fit` prints: the errors, the widths, and how to use the file `output`."""
     missed = "" if result.status == "ok" else " It does not meet tol."
-    lines = [[name, str(s.n), number(s.errors["field"])] for name, s in result.sides.items()]
+    lines = [[name, str(s.n), format_error(s.errors["field"])] for name, s in result.sides.items()]
     widths = dict(zip(result.problem.walls, result.widths, strict=True))
     solver, own, error = result.problem.solver, [], result.errors["field"]
     if solver.own and "own" in result.errors:
@@ -69,7 +69,7 @@ def summary(result: TransientResult, output: Path) -> Report:
         Title(f"The fitted PML has a predicted reflection error of {error:.2e}.{missed}"),
         Listing(["side", "cells", "error"], lines),
         *own,
-        solver.usage(widths, shell(output)),
+        solver.usage(widths, shell_quoted(output)),
         f"Wrote {output}; the fit took {result.seconds:.2g} s.",
     ]
 
@@ -143,14 +143,17 @@ def solved(solution: TransientSolution) -> tuple[Report, Tree]:
         "a far more accurate PML:"
     )
     keys = "error errors predicted reference_error unknowns seconds status tol notes warnings"
-    facts = source_facts(solution) | {"predicted, for the worst": number(solution.predicted)}
+    facts = source_facts(solution) | {"predicted, for the worst": format_error(solution.predicted)}
     return [heading, facts], members(solution, keys) | {"times": solution.times.tolist()}
 
 
 def studied(study: Convergence[CellsRow], config: str) -> tuple[Report, list[Tree]]:
     """Return the text and the JSON rows that `rkfd convergence` prints for the named config."""
     baseline, meaning = BASELINES[study.competitor or ""]
-    lines = [[str(row.n), number(row.field), number(row.own or row.textbook)] for row in study.rows]
+    lines = [
+        [str(row.n), format_error(row.field), format_error(row.own or row.textbook)]
+        for row in study.rows
+    ]
     return [
         Title(f"The predicted reflection error for {config}:"),
         Listing(["cells", "fitted", baseline], lines),

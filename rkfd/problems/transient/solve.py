@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from rkfd.arrays import Array
 from rkfd.layered.survey import points
-from rkfd.problems.box.places import placed, source_axis
+from rkfd.problems.box.places import source_axis, source_nodes_or_middle
 from rkfd.problems.report import misses_tol
 from rkfd.problems.transient.comparison import (
     LEAST_REFERENCE_GAIN,
@@ -78,7 +78,7 @@ def solve_transient(
     """
     problem, started = result.problem, time.perf_counter()
     axis = source_axis(component, problem.components)
-    nodes, notes = placed(problem, sources)
+    nodes, notes = source_nodes_or_middle(problem, sources)
     if sources is None and problem.sources:
         places = problem.sources
         nodes = np.array([places.nodes.sum(axis=0) // 2 if places.is_region else places.nodes[0]])

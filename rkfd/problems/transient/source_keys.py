@@ -16,7 +16,7 @@ from rkfd.formats.request import Request
 from rkfd.media.doubts import settle
 from rkfd.physics.in_time.pulses import PULSES
 from rkfd.physics.in_time.resampling import SAME_STEP_TOL, even_step, level_above, resampled
-from rkfd.physics.in_time.wavelet import Wavelet, unlike
+from rkfd.physics.in_time.wavelet import Wavelet, representative_rows
 from rkfd.problems.transient.wavelet_file import (
     ABRUPT,
     NO_AMPLITUDES,
@@ -69,7 +69,7 @@ def read_source(context: Context, node: Node, step: float, steps: int, delay: fl
 
 def _wavelet_of_rows(rows: Array, steps: int) -> Wavelet:
     """Return a `Wavelet` of the few rows whose spectra represent all of (wavelets, samples)."""
-    rows = rows[unlike(rows)]
+    rows = rows[representative_rows(rows)]
     return Wavelet("wavelet", rows if len(rows) > 1 else rows[0], steps)
 
 
@@ -119,7 +119,7 @@ def _sampled(context: Context, fields: dict[str, Node], step: float, steps: int)
         times = stated
     if not len(values):
         node.fail(f"{name} is 0 for the whole duration. Check it.")
-    values = values[unlike(values)]
+    values = values[representative_rows(values)]
     if len(traces.values) > 1:
         context.notes.append(
             f"{name}: of its {len(traces.values):,} wavelets, the fit uses {len(values)} to "
@@ -176,7 +176,7 @@ def _load_traces(context: Context, fields: dict[str, Node], steps: int) -> tuple
         node.fail(f"{name}: its times do not rise, or are too few. Put them in order, each once.")
     if not path and not node.is_list:  # the stored config keeps only the representative wavelets
         rows = traces.values[traces.values.any(axis=1)]
-        rows = rows[unlike(rows)] if len(rows) else rows
+        rows = rows[representative_rows(rows)] if len(rows) else rows
         rows = rows if traces.times is None else np.vstack([traces.times, rows])
         rows = rows.T if axis == "first" else rows
         node.understood = np.squeeze(rows).tolist()

@@ -10,7 +10,7 @@ from rkfd.layered.survey import Places
 from rkfd.media.medium import LIGHT_SPEED, Medium
 from rkfd.physics.in_time.equation import WaveEquation
 from rkfd.physics.in_time.wavelet import Wavelet
-from rkfd.problems.box.stored import read_arrays, write_model
+from rkfd.problems.box.stored import load_model_arrays, write_model
 from rkfd.problems.report import members
 from rkfd.problems.stored import (
     Entries,
@@ -102,7 +102,7 @@ def load_transient(group: Any, name: str, loaded: Shared) -> TransientResult:
         SOLVERS[time["solver"]],
         Medium(
             tuple(box["shape"].tolist()),
-            read_arrays(group, loaded),
+            load_model_arrays(group, loaded),
             read_entries(group["materials"]) if "materials" in group else {},
         ),
     )

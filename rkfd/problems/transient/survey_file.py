@@ -11,7 +11,7 @@ from rkfd.formats.cells import CUT_OFF, is_cut_off
 from rkfd.formats.delimited import TextTable, read_table
 from rkfd.formats.numbers import quoted
 from rkfd.formats.request import Request, dense
-from rkfd.formats.text import naming
+from rkfd.formats.text import errors_naming
 from rkfd.formats.units import length_unit
 
 AXIS_NAMES = {"z": "z", "depth": "z", "y": "y", "x": "x"}
@@ -40,7 +40,7 @@ def read_points(path: Path, variable: str | None, axes: str, key: str) -> tuple[
     """
     content = read_file(path, Request(variable, "points"))
     order = f"Give one point a row, as {', '.join(axes)}, or name the columns so."
-    with naming(path):
+    with errors_naming(path):
         if not isinstance(content, str):
             array = dense(as_array(content))
             if array.dtype.kind not in "iuf" or array.shape[-1:] != (len(axes),) or not array.size:

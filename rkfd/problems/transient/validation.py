@@ -104,7 +104,7 @@ def check_margin_and_speeds(problem: Transient) -> None:
         )
     low, high = problem.speeds or (0, math.inf)
     for side in problem.open_sides:
-        least, greatest = problem.edge_speeds(side)
+        least, greatest = problem.speeds_on_side(side)
         if least < low * (1 - ROUNDING_SLACK) or greatest > high * (1 + ROUNDING_SLACK):
             raise Refusal(
                 "time.speeds",

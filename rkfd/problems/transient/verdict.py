@@ -3,7 +3,9 @@
 from rkfd.problems.report import misses_tol
 
 UNDERESTIMATE = 3.0  # the true error is at most this multiple of the predicted one
-ROUNDING = 1e-7  # under this error, the rounding of a run in single precision hides any gain
+SINGLE_PRECISION_FLOOR = (
+    1e-7  # under this error, the rounding of a run in single precision hides any gain
+)
 FINEST = 3e-9  # the least error that a PML with 32-bit coefficients can be asked for
 
 
@@ -18,7 +20,7 @@ def error_and_bound(predicted: float, measured: float | None = None) -> tuple[fl
     return (max(predicted, measured),) * 2
 
 
-def missed(error: float, bound: float, tol: float) -> str:
+def missed_tol_warning(error: float, bound: float, tol: float) -> str:
     """Return the warning for an error whose `bound`, from `error_and_bound`, exceeds `tol`."""
     if error > tol:
         return misses_tol("The error", error, tol)

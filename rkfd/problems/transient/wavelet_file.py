@@ -18,7 +18,7 @@ from rkfd.formats.number_list import check_no_value_is_lost
 from rkfd.formats.numbers import quoted
 from rkfd.formats.raw import roughness
 from rkfd.formats.request import Request, dense
-from rkfd.formats.text import naming
+from rkfd.formats.text import errors_naming
 from rkfd.formats.units import time_unit
 
 TIME_NAMES = ("t", "time", "times", "seconds", "zeit", "temps", "время")
@@ -48,7 +48,7 @@ def read_traces(path: Path, request: Request, steps: int, axis: str | None) -> S
     config's `time_axis`: "first", "last" or None.
     """
     content = read_file(path, replace(request, usual_names=VALUE_NAMES))
-    with naming(path):
+    with errors_naming(path):
         if not isinstance(content, str):
             traces = from_array(content, steps, axis)
             if content.is_raw and not request.dtype and not roughness(traces.values) < 1:

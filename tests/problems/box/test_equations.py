@@ -61,7 +61,7 @@ def test_a_plate_with_a_backward_mode(q):
     assert truth.worst(truth.own_fields(result, SOURCES), exact) < 1e-6
 
 
-@pytest.mark.parametrize("dense", [section.DENSE, 0], ids=["all modes", "searched"])
+@pytest.mark.parametrize("dense", [section.MOST_DENSE_UNKNOWNS, 0], ids=["all modes", "searched"])
 def test_a_soft_layer_needs_its_modes(dense, monkeypatch):
     monkeypatch.setattr(section, "DENSE", dense)
     config = truth.soft_layer(5)

@@ -10,7 +10,7 @@ from rkfd.physics.domain import Domain
 SCALAR_WALLS = {"free": "neumann", "rigid": "dirichlet"}
 
 
-def scalar_twins(box: Domain) -> list[Domain]:
+def scalar_stand_ins(box: Domain) -> list[Domain]:
     """Return scalar boxes whose waves approximate those of this box, the slowest last.
 
     An electromagnetic box gives its TM and TE problems, and an elastic one gives acoustic problems

@@ -16,7 +16,7 @@ class CannotFit(Exception):
 
 
 @dataclass(frozen=True, eq=False)
-class Seen:
+class RunReading:
     """One run of a solver, as its adapter has read it."""
 
     # The problem's `cells` are the widths that the run itself asks for.
@@ -27,14 +27,21 @@ class Seen:
     cautions: tuple[str, ...] = ()
     # If this limit on the width is set, each PML takes only as many cells as it needs.
     most_cells: int | None = None
-    rounding: float = 0.0  # the relative error that the solver's own arithmetic adds
+    # This is about the most that rounding makes two otherwise exact runs differ, in relative terms.
+    rounding: float = 0.0
     # The PMLs are trained on this problem if the run is only a part of it: a window of a larger
     # model, or the first segment of a longer wavelet.
     whole: Transient | None = None
+
+    @property
+    def least_error(self) -> float:
+        """The least error that may be reported. Three times as much safely exceeds `rounding`."""
+        return self.rounding / 2
 
     @property
     def for_training(self) -> Transient:
         return self.whole or self.problem
 
     def own_layers(self, widths: Mapping[str, int]) -> dict[str, Recursion]:
+        """Return the solver's default PML for each open side, at these widths by side."""
         return {side.name: self.own(side, widths[side.name]) for side in self.problem.open_sides}

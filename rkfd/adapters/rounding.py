@@ -1,0 +1,45 @@
+"""The rounding noise that a point dipole radiates in a run of finite precision.
+
+A dipole's field is far larger in its own cell than a few cells away. The rounding errors of that
+cell act as a source of white noise, which the mesh radiates as waves a few cells long. In d
+dimensions, those decay as r^(−(d−1)/2), whereas the dipole's near field decays as r^(−d) out to
+about r = 1/k. So the noise, relative to the signal, grows as min(r, 1/k)^((d+1)/2), with the
+distance r and the wavenumber k in cells.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from rkfd.adapters.reading import METAL
+from rkfd.adapters.signals import spread_indices
+from rkfd.problems.transient.problem import Transient
+
+# This multiple of the machine epsilon bounds the factor of that law for the difference of two runs.
+# One run in single precision against one in double had 1 to 3, in gprMax and in Deepwave.
+NOISE_FACTOR = 8
+# At most this many sources and as many receivers are examined.
+MOST_POINTS = 256
+
+
+def dipole_noise(problem: Transient, epsilon: float) -> float:
+    """Return the relative error that rounding adds to the data of the problem's point dipoles.
+
+    `epsilon` is the machine epsilon of the run. The result is for the worst source and its nearest
+    receiver. A source next to metal is the feed of an antenna, which has no such near field.
+    """
+    sources, receivers = problem.surveys[0][:2]
+    nodes, ends = (x.nodes[spread_indices(len(x.nodes), MOST_POINTS)] for x in (sources, receivers))
+    if receivers.is_region:
+        ends = np.clip(nodes, receivers.first, receivers.last)
+    axes, spacing = len(problem.shape), min(problem.spacing)
+    distances = np.linalg.norm(nodes[:, None] - ends, axis=2).min(axis=1)
+    speeds = problem.equation.speeds(problem.medium.at(tuple(nodes.T)))[1]
+    frequency = max(problem.source.peak, 1 / problem.source.steps)  # in radians per step
+    radian_lengths = speeds * problem.step / (frequency * spacing)  # 1/k
+    reaches = distances * radian_lengths / np.hypot(distances, radian_lengths).clip(1)
+    if "permittivity" in problem.medium.keys:
+        for offset in product((-1, 0, 1), repeat=axes):
+            beside = np.clip(nodes + offset, 0, np.subtract(problem.shape, 1))
+            reaches *= problem.medium.at(tuple(beside.T))["permittivity"] < METAL
+    return NOISE_FACTOR * epsilon * float(reaches.max()) ** ((axes + 1) / 2)
