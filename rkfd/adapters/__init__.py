@@ -1,4 +1,4 @@
-"""Put fitted layers into another package's solver, for the length of a `with` block.
+"""Put fitted PMLs into another package's solver, for the length of a `with` block.
 
 Each adapter is imported on first use, so that `rkfd run` loads only that of the solver in use.
 """

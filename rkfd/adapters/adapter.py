@@ -34,6 +34,10 @@ PACKAGE_FOLDER = str(Path(__file__).parents[1])
 def request_of(
     adapter: str, given: StoredResult | None, n: int | None, tol: float | None
 ) -> PmlRequest:
+    """Validate an adapter's arguments, and load the stored result `given` if it is a file.
+
+    `adapter` is the adapter's name, for messages.
+    """
     if n is not None and tol is not None:
         raise InputError(f"adapters.{adapter}: give `n` or `tol`, not both.")
     if tol is not None and from_python(tol, "tol").positive() >= 1:
@@ -78,6 +82,12 @@ def request_in_place(
 
 
 class Adapter(ContextDecorator, ABC):
+    """The part of an adapter that is the same for every solver.
+
+    A subclass hooks into its solver. It calls `decide` when a run is set up, and `finish` when the
+    run has ended. With `verify`, every run's error is also measured.
+    """
+
     PACKAGE: ClassVar[str]
     TITLE: ClassVar[str]
     # These versions of the solver were tested. The last is the one to install.
@@ -92,7 +102,7 @@ class Adapter(ContextDecorator, ABC):
         self.chooser = PmlChooser(request, self.listener.progress)
         self._auditor = Auditor(request, verify, self.listener, self.add_warning, self._record)
         self.is_silent = False  # a command prints the warnings itself
-        self.lock = threading.RLock()  # threads may share the layers
+        self.lock = threading.RLock()  # threads may share the PMLs
         self._blocks: dict[int, list[tuple[AbstractContextManager[None], int]]] = {}
         self._said: set[str] = set()
 
@@ -100,6 +110,10 @@ class Adapter(ContextDecorator, ABC):
     def hooks(self) -> Sequence[Hook]: ...
 
     def installed(self, every_thread: bool = False) -> AbstractContextManager[None]:
+        """Return a context in which the solver calls this adapter's hooks.
+
+        They act on the calling thread alone, unless `every_thread` is set.
+        """
         version = version_of(self.PACKAGE)
         if version not in self.TESTED:
             self.warn(
@@ -115,6 +129,7 @@ class Adapter(ContextDecorator, ABC):
         return self
 
     def __exit__(self, kind: Any, *_: object) -> None:
+        """Finish any deferred measurements, remove the hooks, and warn if no run was seen."""
         block, before = self._blocks[threading.get_ident()].pop()
         try:
             if kind is None:
@@ -129,6 +144,7 @@ class Adapter(ContextDecorator, ABC):
 
     @property
     def run_count(self) -> int:
+        """The number of runs that this adapter has seen so far."""
         return len(self.runs)
 
     @property
@@ -162,7 +178,7 @@ class Adapter(ContextDecorator, ABC):
         except Exception as fault:
             return self._unfitted(fault_text(fault), solver, widths, first)
         self._auditor.add_overhead(time.perf_counter() - started)
-        # A side that is all vacuum needs no layer.
+        # A side that is all vacuum has no fitted PML, and keeps at most this many cells.
         most = 1 if reading.is_resizable and (self.request.n or self.request.tol) else max(widths)
         pairs = zip(run.widths[-len(widths) :], widths, strict=True)
         run.widths = [new or min(old, most) for new, old in pairs]
@@ -171,9 +187,14 @@ class Adapter(ContextDecorator, ABC):
         return self._listed(run, first)
 
     def _unfitted(self, cause: str, solver: str, widths: list[int], first: Run | None) -> Run:
+        """List a run that could not be read or fitted, for the reason `cause`.
+
+        It keeps the solver's absorbing layer, unless it continues a run `first` that has a fitted
+        PML.
+        """
         if first is None or first.used != "fitted":
             return self.keep_own(cause, solver, widths, first)
-        # The wavefields hold the state of the fitted layers, so those must stay.
+        # The wavefields hold the state of the fitted PMLs, so those must stay.
         warning = f"the error of a continued run is not predicted: {cause}"
         run = Run(solver, first.widths, "fitted", result=first.result, warnings=(warning,))
         return self._listed(run, first)
@@ -222,12 +243,14 @@ class Adapter(ContextDecorator, ABC):
         return run
 
     def _record(self, run: Run) -> None:
+        """Pass a new or changed run on to the listener, if this MPI rank reports it."""
         if self.is_reporting:
             self.listener.record(run, self.TITLE)
         else:
             self.listener.pass_over()
 
     def add_warning(self, run: Run, text: str) -> None:
+        """Add a warning to a run that is already listed, and show it to the user."""
         if text not in run.warnings:
             run.warnings = (*run.warnings, text)
             self._record(run)
@@ -254,8 +277,10 @@ class Adapter(ContextDecorator, ABC):
         self._record(run)
 
     def finish_with(self, run: Run, forward: Run) -> None:
-        """Take note that an adjoint or gradient run has ended. By reciprocity it has the error of
-        its forward run, so it is not measured again."""
+        """Record that an adjoint or gradient run has ended.
+
+        By reciprocity it has the error of its `forward` run, so it is not measured again.
+        """
         run.measured = forward.measured
         self.listener.covered_by(run, forward)
         self._record(run)

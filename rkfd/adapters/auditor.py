@@ -44,6 +44,7 @@ def kind_of(facts: Facts) -> str:
     from rkfd.adapters.findings import dominant_frequency
 
     def rounded(value: float | None, ratio: float) -> int | None:
+        """Return the nearest power of `ratio` as its exponent, or None for no positive value."""
         return round(math.log(value, ratio)) if value and 0 < value < math.inf else None
 
     return repr(
@@ -60,7 +61,11 @@ def kind_of(facts: Facts) -> str:
 
 
 def is_sampled(index: int, place: tuple[int, int] | None) -> bool:
-    """Whether the run with this index, from 0, is among the few of its kind that are measured."""
+    """Return whether the run with this index, from 0, is among the few of its kind to measure.
+
+    `place` is the run's index in a series of known length and that length, as in a B-scan. The
+    first, the middle and the last of such a series are measured.
+    """
     if place and place[1] > 1:
         return index == 0 or place[0] in (place[1] // 2, place[1] - 1)
     return index == 0 or STRIDE ** round(math.log(index, STRIDE)) == index
@@ -80,6 +85,8 @@ class _Course:
 
 @dataclass(frozen=True, eq=False)
 class _Waiting:
+    """A finished run with all that is needed to examine it. Similar runs share a `kind`."""
+
     run: Run
     replay: Replay
     trials: Trials | None
@@ -131,13 +138,18 @@ class Auditor:
         self._overhead += seconds
 
     def blew_up(self, run: Run) -> None:
+        """Withdraw all figures of a run whose field is not finite, and warn of it."""
         run.error = run.own_error = run.measured = run.advice = run.error_band = None
         run.side_errors = {}
         self._courses.setdefault(run, _Course(time.perf_counter())).has_blown_up = True
         self._warn(run, "the run blew up: its field is not finite, so it has no error figure.")
 
     def finish(self, run: Run, make_replay: Callable[[], Replay], is_reporting: bool) -> None:
-        """Measure a run that has ended, defer its measurement, or skip it."""
+        """Measure a run that has ended, defer its measurement, or skip it.
+
+        `make_replay` is called only if the run may be measured. `is_reporting` is False on an MPI
+        rank that leaves the choice to another.
+        """
         is_unchecked = self._request.tol and run.error is None and not self._has_missed
         if not (self._verify or self._request.is_audit or is_unchecked):
             return
@@ -174,7 +186,11 @@ class Auditor:
                 self._examine(self._waiting.pop(next(iter(self._waiting))))
 
     def _is_due(self, task: _Waiting, course: _Course, is_reporting: bool) -> bool:
-        """Whether a run is measured at once."""
+        """Return whether a run is to be measured now.
+
+        A continued run waits for its end if it can. If it cannot, it is measured again whenever it
+        has grown by the factor LONGER, or after every segment if `tol` depends on it.
+        """
         replay, is_audit = task.replay, self._request.is_audit
         if course.has_blown_up:
             is_first, self._has_seen_growth = not self._has_seen_growth, True
@@ -209,6 +225,7 @@ class Auditor:
                 self._examine(oldest)
 
     def _examine(self, task: _Waiting) -> None:
+        """Measure or predict a run's error within the time that is left, and report the outcome."""
         from rkfd.adapters.examination import Examination
 
         run, replay, course = task.run, task.replay, self._courses[task.run]
@@ -238,6 +255,7 @@ class Auditor:
             )
 
     def _not_measured(self, run: Run, fault: Exception) -> None:
+        """Warn that `fault` ended a run's examination, saying what is missing as a result."""
         cause = fault_text(fault)
         if run.measured is not None:
             self._warn(run, f"no advice is given: {cause}")

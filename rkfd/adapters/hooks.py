@@ -35,6 +35,11 @@ _REPLACED: dict[tuple[Any, str], tuple[Any, int]] = {}  # the original, and the 
 
 @contextmanager
 def hooked(hooks: Sequence[Hook], every_thread: bool = False) -> Iterator[None]:
+    """Install `hooks` for the calling thread, or for every thread, until the block ends.
+
+    Each function is replaced once by a dispatcher, however many blocks use it, and is restored when
+    the last of them ends.
+    """
     handlers = {(hook.owner, hook.name): hook.handler for hook in hooks}
     blocks = _EVERY_THREAD if every_thread else _THREAD.open
     with _LOCK:
@@ -69,6 +74,10 @@ def unhooked() -> Iterator[None]:
 
 
 def _dispatcher(key: tuple[Any, str], original: Any) -> Any:
+    """Return a stand-in for `original` that calls the innermost open block's handler for `key`.
+
+    In a thread that has no such block, it calls `original` itself.
+    """
     function = original.__func__ if isinstance(original, staticmethod) else original
 
     @wraps(function)
@@ -92,6 +101,7 @@ def arguments_by_name(
 
 
 def version_of(package: str) -> str:
+    """Import a solver's package and return its version, or raise an `InputError`."""
     try:
         module = import_module(package)
         with suppress(metadata.PackageNotFoundError):  # conda's Meep has no such record

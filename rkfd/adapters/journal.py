@@ -47,6 +47,7 @@ class Journal(Listener):
         return multiprocessing.parent_process() is None
 
     def _label(self, run: Run) -> dict[str, Any]:
+        """Return the run's id, starting time and kind, which are written with each of its lines."""
         return self._labels.setdefault(run, {"id": secrets.token_hex(8), "time": time.time()})
 
     def record(self, run: Run, title: str) -> None:
@@ -63,10 +64,12 @@ class Journal(Listener):
         self.write({"note": text})
 
     def write(self, line: Mapping[str, Any]) -> None:
+        """Append `line` to this process's journal as JSON, with the present time."""
         text = json.dumps({"written": time.time(), **line}, default=lambda x: x.tolist())
         self._append(f"{os.getpid()}-{self._token}.jsonl", f"{text}\n")
 
     def progress(self, text: str, can_stop: bool = False) -> None:
+        """Show `text` if the work has lasted a while, and no other line was shown just before."""
         now = time.monotonic()
         if self._next_progress is None:
             self._next_progress = now + SILENT_SECONDS
@@ -78,7 +81,10 @@ class Journal(Listener):
         self._append(PROGRESS, f"{text}\n")
 
     def count(self, kind: str) -> int:
-        """The count is shared by all processes: it is the length of a file."""
+        """Count a run of this kind, and return how many came before it in any of the processes.
+
+        The shared count is the length of a file, to which each run appends one byte.
+        """
         return max(self._append(f"{hashlib.sha256(kind.encode()).hexdigest()}.count", ".") - 1, 0)
 
     def classify(self, run: Run, kind: str, is_skipped: bool) -> None:
@@ -94,7 +100,10 @@ class Journal(Listener):
             np.savez(self.folder / f"{self._label(run)['id']}.npz", **arrays)  # type: ignore[arg-type]
 
     def _append(self, name: str, text: str) -> int:
-        """It gives the file's new length, or 0 if this process has outlived the launcher."""
+        """Append `text` to a file of the folder, and return the file's new length in bytes.
+
+        The result is 0 if the folder is gone, because this process has outlived the launcher.
+        """
         with suppress(OSError), (self.folder / name).open("ab", buffering=0) as stream:
             stream.write(text.encode(errors="backslashreplace"))
             return stream.tell()
@@ -127,7 +136,7 @@ class Entry:
 
 
 def lines_in(folder: Path) -> list[dict[str, Any]]:
-    """All that the processes have written, in the order in which they wrote it."""
+    """Return all that the processes have written, in the order in which they wrote it."""
     lines: list[dict[str, Any]] = []
     for path in folder.glob("*.jsonl"):
         # The last part is empty, or is a line that a killed process did not finish.
@@ -136,7 +145,7 @@ def lines_in(folder: Path) -> list[dict[str, Any]]:
 
 
 def read_journal(folder: Path) -> tuple[list[Entry], list[str]]:
-    """The runs of all processes, in the order in which they began, and the notes."""
+    """Return the runs of all processes, in the order in which they began, and their notes."""
     lines = lines_in(folder)
     latest = {line["id"]: line for line in lines if "id" in line}
     entries = [
@@ -158,6 +167,7 @@ def is_reported_elsewhere(folder: Path, entries: Sequence[Entry]) -> bool:
 
 
 def _run_of(line: Mapping[str, Any]) -> Run:
+    """Rebuild a `Run`, without its fitted result, from a line of the journal."""
     members = dict(line["run"])
     cells_needed, advice = members.pop("cells_needed"), members.pop("advice")
     members.pop("thickness_needed", None)

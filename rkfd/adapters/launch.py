@@ -16,14 +16,18 @@ from rkfd.adapters.launched import VARIABLE, Orders
 from rkfd.exceptions import InputError
 
 STARTUP = Path(__file__).with_name("startup")
-HEAD = 2**20  # bytes of a file, in which a gprMax model shows what it is
+HEAD = 2**20  # this many bytes of a file are searched for gprMax's commands
 PASSED_ON = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGUSR1", "SIGUSR2")
 POLL = 0.2  # seconds between looks at the progress, and of waiting for the witness of a signal
 PR_SET_PDEATHSIG = 1  # from Linux's prctl.h
 
 
 def is_gprmax_input(path: Path) -> bool:
-    """It refuses a file that is not there. A folder is a script, and a pipe is left unread."""
+    """Return whether `path` is a gprMax model, by its suffix or by its commands.
+
+    A missing file is refused. A folder counts as a script, and so does a pipe, which is left
+    unread.
+    """
     try:
         path.stat()
         if not path.is_file():
@@ -39,7 +43,7 @@ def is_gprmax_input(path: Path) -> bool:
 
 
 def python_arguments(target: str, is_module: bool) -> list[str]:
-    """What follows `python` in the command that runs this script, module or gprMax input file."""
+    """Return what follows `python` in the command that runs a script, module or gprMax model."""
     if is_module:
         return ["-m", target]
     if target == "-" or not is_gprmax_input(Path(target)):
@@ -54,7 +58,7 @@ def python_arguments(target: str, is_module: bool) -> list[str]:
 def launch(arguments: Sequence[str], orders: Orders, show: Callable[[str], None]) -> int:
     """Run `python ARGUMENTS`, and pass each line of rkfd's progress in it to `show`.
 
-    It gives the exit status, or the negated number of the signal that ended the script.
+    Return the exit status, or the negated number of the signal that ended the script.
     """
     search_path = filter(None, [str(STARTUP), os.environ.get("PYTHONPATH")])
     variables = {VARIABLE: json.dumps(orders), "PYTHONPATH": os.pathsep.join(search_path)}
@@ -69,7 +73,7 @@ def launch(arguments: Sequence[str], orders: Orders, show: Callable[[str], None]
 
 
 def _end_with_parent() -> None:
-    """SIGKILL cannot be passed on, so the kernel must end the script when the launcher ends."""
+    """Have Linux end this process when the launcher ends, since SIGKILL cannot be passed on."""
     import ctypes
 
     ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
@@ -85,6 +89,7 @@ def _signals_passed_on(script: "subprocess.Popen[bytes]") -> Iterator[None]:
     witnesses = [_witness()] if os.name == "posix" else []
 
     def pass_on(number: int, _: object) -> None:
+        """Send a signal on to the script, unless the script has received it too."""
         if not witnesses:  # Windows gives Ctrl-C to every process of the console.
             return
         try:
@@ -109,6 +114,7 @@ def _signals_passed_on(script: "subprocess.Popen[bytes]") -> Iterator[None]:
 
 
 def _witness() -> "subprocess.Popen[bytes]":
+    """Start an idle shell in this process group, which ends if the whole group gets a signal."""
     quiet = subprocess.DEVNULL
     return subprocess.Popen(
         ["/bin/sh", "-c", "read line"], stdin=subprocess.PIPE, stdout=quiet, stderr=quiet
@@ -117,6 +123,7 @@ def _witness() -> "subprocess.Popen[bytes]":
 
 @contextmanager
 def _progress_shown(path: Path, show: Callable[[str], None]) -> Iterator[None]:
+    """While the block runs, pass each line that is appended to the file `path` to `show`."""
     has_ended = threading.Event()
 
     def follow() -> None:

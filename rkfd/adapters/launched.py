@@ -66,6 +66,10 @@ def _journal(orders: Orders) -> Journal:
 
 
 def _install(orders: Orders, package: str, class_name: str, solver: Any) -> None:
+    """Give a solver that has just been imported its adapter, for the rest of the process.
+
+    `package` and `class_name` name the adapter, and `solver` is the imported module.
+    """
     from multiprocessing import parent_process, util
 
     try:
@@ -98,18 +102,26 @@ def _conclude_at_workers_end(adapter: Adapter) -> None:
 
 
 def _conclude(process: int) -> None:
-    """Measure what has waited, unless the script has failed or this is a fork of its process."""
+    """Carry out the deferred measurements, unless the script has failed.
+
+    `process` is the id of the process that deferred them. A fork of it does nothing.
+    """
     if process == os.getpid() and "last_value" not in vars(sys):
         for adapter, _ in _INSTALLED:
             adapter.conclude()
 
 
 def _join_ranks(orders: Orders, mpi: Any) -> None:
-    """Under `mpiexec rkfd run`, each rank has a launcher, and the first one reports for all."""
+    """Arrange for all MPI ranks to send their runs to the first, before MPI is finalised.
+
+    Under `mpiexec rkfd run` each rank has its own launcher, and the first one reports for all.
+    `mpi` is the module `mpi4py.MPI`.
+    """
     process = os.getpid()
 
     @cache
     def gather() -> None:
+        """Gather the ranks' runs, once, if MPI is still running in the script's own process."""
         # `python -m mpi4py` aborts a failed job at exit, which a rank that waits here would hinder.
         is_running = mpi.Is_initialized() and not mpi.Is_finalized()
         if is_running and process == os.getpid() and "mpi4py.run" not in sys.modules:
@@ -127,6 +139,7 @@ def _join_ranks(orders: Orders, mpi: Any) -> None:
 
 
 def _gather(orders: Orders, world: Any) -> None:
+    """Copy every rank's journal and pictures to rank 0. `world` is the MPI communicator."""
     from rkfd.adapters.journal import ELSEWHERE, lines_in
 
     if world.size == 1:

@@ -1,4 +1,4 @@
-"""Whether a run is so like an earlier one that the same layers and predictions hold for it.
+"""Decide whether a run is so like an earlier one that the same PMLs and predictions apply to it.
 
 These comparisons take a millisecond or two, where a new prediction takes a good part of a second.
 """
@@ -28,7 +28,7 @@ SAMPLES = 24
 
 
 def has_same_mesh(first: Transient, second: Transient) -> bool:
-    """Whether the layers of one problem can be put into the other."""
+    """Return whether the PMLs of one problem can be put into the other."""
     return (
         (first.solver, first.equation, first.layout, first.walls, first.phases)
         == (second.solver, second.equation, second.layout, second.walls, second.phases)
@@ -38,7 +38,10 @@ def has_same_mesh(first: Transient, second: Transient) -> bool:
 
 
 def has_like_models(known: Transient, run: Transient) -> bool:
-    """Whether each of the run's models has drifted little from one of the known problem's."""
+    """Return whether each of the run's models is close to one of the known problem's.
+
+    If either stands for a range of speeds, only the ranges are compared.
+    """
     if known.shape != run.shape:
         return False
     if known.speeds or run.speeds:
@@ -50,7 +53,7 @@ def has_like_models(known: Transient, run: Transient) -> bool:
 
 
 def speed_range(problem: Transient) -> tuple[float, float]:
-    """The least and the greatest speed in all the models that a problem stands for."""
+    """Return the least and the greatest speed in all the models that a problem stands for."""
     scenes = problem, *map(problem.with_medium, problem.other_media)
     ranges = np.array([problem.speeds or problem.model_speeds, *(x.model_speeds for x in scenes)])
     return float(ranges.min()), float(ranges.max())
@@ -80,6 +83,7 @@ def drift(first: Scene, second: Scene, frequency: float) -> float:
 
 
 def _drift_by(side: Side, first: Scene, second: Scene, frequency: float) -> float:
+    """Return `drift` for the rows parallel to one side, from a sample of their nodes."""
     count = first.shape[side.axis]
     depths = np.union1d(
         np.arange(min(SAMPLES, count)), np.linspace(0, count - 1, SAMPLES).astype(int)
@@ -93,7 +97,11 @@ def _drift_by(side: Side, first: Scene, second: Scene, frequency: float) -> floa
 
 
 def _log_materials(scene: Scene, where: tuple[Array, ...], frequency: float) -> Array:
-    """The logarithms of the speeds, of the impedance relative to its mean, and of the loss."""
+    """Return the logarithms of the materials at the nodes `where`, stacked on a first axis.
+
+    They are the slow speed, the fast speed, the impedance relative to its mean, and the loss at the
+    angular `frequency`.
+    """
     materials, equation = scene.medium.at(where), scene.equation
     slow, fast = equation.speeds(materials)
     impedance = (equation.vector or equation.scalar)(materials).mass * fast
@@ -103,7 +111,7 @@ def _log_materials(scene: Scene, where: tuple[Array, ...], frequency: float) -> 
 
 
 def holds_survey(known: Transient, run: Transient) -> bool:
-    """Whether the error that was predicted for the known survey holds for the run's."""
+    """Return whether the error that was predicted for the known survey applies to the run's."""
     if known.shape != run.shape:
         return False
     return all(
@@ -119,7 +127,7 @@ def holds_survey(known: Transient, run: Transient) -> bool:
 
 
 def with_wider_survey(known: list[Transient], run: Transient) -> Transient:
-    """The run, with a survey that holds the known ones too, and those that are likely to follow."""
+    """Return the run with a survey that also contains the known ones, and their likely sequels."""
     surveys = [survey for problem in (*known, run) for survey in problem.surveys]
     everywhere = run.places(None)
     sources = _reach([survey.sources for survey in surveys], everywhere)

@@ -42,7 +42,7 @@ class Listener:
         LOG.debug("%s", text)
 
     def announce(self, text: str) -> None:
-        """Long work is about to begin."""
+        """Tell the user that long work is about to begin."""
         LOG.info("%s", text)
 
     def count(self, kind: str) -> int:

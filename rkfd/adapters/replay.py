@@ -131,6 +131,7 @@ class Facts:
         return {side: width for side, width in self.widths.items() if width}
 
     def axis_of(self, side: str) -> int:
+        """Return the index of the axis to which the named side is normal."""
         return list(self.widths).index(side) // 2
 
     def depths(self, side: str, points: Array) -> Array:
@@ -139,7 +140,7 @@ class Facts:
         return self.shape[axis] - 1 - points[:, axis] if is_high else points[:, axis]
 
     def sides_holding(self, points: Array | None) -> tuple[str, ...]:
-        """The sides in whose layer any of these points lies. One on the face does not count."""
+        """Return the sides that have any of these points beyond their layer's inner face."""
         if points is None or not len(points):
             return ()
         return tuple(side for side in self.absorbing if self.depths(side, points).min() <= -1)
@@ -181,7 +182,7 @@ class Replay(ABC):
         """
 
     def recorded(self) -> Recordings:
-        """What the run itself recorded. Override this where that needs no further run."""
+        """Return what the run itself recorded. Override this where that needs no further run."""
         return self.repeat(Boundary({}))
 
     @abstractmethod
@@ -189,9 +190,9 @@ class Replay(ABC):
         """Return what the user sets to get these widths by side, such as `pml_width=8`."""
 
     def agreed(self, numbers: Sequence[float]) -> Sequence[float]:
-        """The largest of each number over the MPI ranks that share this run."""
+        """Return the largest value of each number over the MPI ranks that share this run."""
         return numbers
 
     def cpu_time(self) -> float:
-        """The clock, in seconds, on which two repeats are compared. Add any child process's."""
+        """Return the CPU seconds used so far, with those of any child that repeats runs."""
         return time.process_time()

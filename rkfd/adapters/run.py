@@ -112,7 +112,7 @@ class Run:
     refitted : bool
         Whether this run needed a fit.
     result : TransientResult or None
-        The fitted layers, which `rkfd.save` takes.
+        The fitted PMLs, which `rkfd.save` takes.
     warnings : tuple of str
     shape : tuple of int
         The number of nodes on each axis, without the PMLs.
@@ -161,7 +161,7 @@ class Run:
         return [round(cells * self.pixel, 12) for cells in self.cells_needed]
 
     def misses(self, tol: float | None) -> bool:
-        """Whether its error may be above `tol`, or is not known.
+        """Return whether its error may be above `tol`, or is not known.
 
         Parameters
         ----------

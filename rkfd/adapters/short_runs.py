@@ -48,7 +48,10 @@ def _delays(problem: Transient, side: Side, n: int, sources: Array, receivers: P
 
 
 def without_end(layer: Recursion, layout: Layout) -> Recursion:
-    """The same layer, with its last cell repeated until it is three times as wide."""
+    """Return the PML with its last cell repeated until it is three times as wide.
+
+    The reflection from its outer end is then negligible.
+    """
     n = 3 * layer.n
     more = 0, len(layout.positions(n)) - len(layer.positions)
     direct, memory, decay = (

@@ -20,12 +20,12 @@ class EnergySpectrum:
     energy: Array
 
     def share(self, low: float, high: float = np.inf) -> float:
-        """The part of the energy that lies between two frequencies."""
+        """Return the fraction of the energy that lies between two frequencies."""
         inside = (self.frequencies >= low) & (self.frequencies <= high)
         return float(self.energy[inside].sum() / self.energy.sum())
 
     def quantile(self, share: float) -> float:
-        """The frequency up to which this part of the energy lies."""
+        """Return the frequency below which the fraction `share` of the energy lies."""
         index = np.searchsorted(np.cumsum(self.energy), share * self.energy.sum())
         return float(self.frequencies[min(int(index), len(self.frequencies) - 1)])
 
@@ -36,11 +36,15 @@ class EnergySpectrum:
 
 
 def spread_indices(count: int, most: int) -> Array:
-    """At most `most` evenly spread indices below `count`, the first and the last among them."""
+    """Return at most `most` evenly spread indices below `count`, with the first and the last."""
     return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
 
 
 def _transformed(rows: Array, step: float) -> EnergySpectrum:
+    """Return the summed energy spectrum of `rows`, of shape (traces, samples).
+
+    The samples are `step` apart, and the end of each row is faded out first.
+    """
     count = rows.shape[1]
     to_the_end = np.clip((count - np.arange(count)) / (FADED * count), 0, 1)
     rows = rows * np.sin(np.pi / 2 * to_the_end) ** 2
@@ -50,7 +54,10 @@ def _transformed(rows: Array, step: float) -> EnergySpectrum:
 
 
 def spectrum_of(recording: Recording, less: Recording | None = None) -> EnergySpectrum | None:
-    """The spectrum of a recording, or of its difference from another. None if it has none."""
+    """Return the energy spectrum of a recording, or of its difference from the recording `less`.
+
+    The result is None for a snapshot, and for values that are all 0 or not finite.
+    """
     chosen = spread_indices(len(recording.values), MOST_ROWS)
     rows = recording.values[chosen] - (less.values[chosen] if less else np.float64(0))
     rows = rows.astype(np.result_type(rows, float))
@@ -66,7 +73,7 @@ def spectrum_of(recording: Recording, less: Recording | None = None) -> EnergySp
 
 
 def live_wavelets(facts: Facts) -> Array:
-    """The wavelets that are not 0, as sources × samples, each with a peak of 1."""
+    """Return the run's wavelets that are not 0, as sources × samples, each with a peak of 1."""
     if facts.wavelets is None or facts.wavelets.shape[1] < 2:
         return np.empty((0, 0))
     rows = facts.wavelets[spread_indices(len(facts.wavelets), MOST_ROWS)]
@@ -76,6 +83,7 @@ def live_wavelets(facts: Facts) -> Array:
 
 
 def source_spectrum(facts: Facts) -> EnergySpectrum | None:
+    """Return the energy spectrum of the run's sources, or None if they are not known."""
     wavelets = live_wavelets(facts)
     if len(wavelets):
         return _transformed(wavelets, facts.step)
@@ -98,6 +106,9 @@ def onset_of(facts: Facts, frequency: float) -> float:
 
 
 def envelope(values: Array) -> Array:
-    """The largest magnitude in each eighth of a record of channels × samples. NaN counts as inf."""
+    """Return the largest magnitude in each eighth of a record, of shape (channels, samples).
+
+    NaN counts as infinite.
+    """
     sizes = np.nan_to_num(np.abs(values), nan=np.inf, posinf=np.inf).max(axis=0).astype(float)
     return np.array([part.max(initial=0) for part in np.array_split(sizes, PARTS)])

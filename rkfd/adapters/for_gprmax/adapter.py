@@ -1,4 +1,4 @@
-"""gprMax's PML. It lies inside the domain, so the fitted model is the part between the layers."""
+"""The adapter for gprMax, whose PML lies inside the domain and so keeps its widths."""
 
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -29,13 +29,13 @@ def gprmax(
     """Give gprMax a fitted PML, for the models that it runs inside a `with` block.
 
     rkfd reads the materials, mesh, wavelets and survey from each model, and fits a PML as thick as
-    its `#pml_cells`. A model that rkfd does not support keeps gprMax's own PML. `runs` has an
+    its `#pml_cells`. A model that rkfd does not support keeps gprMax's PML. `runs` has an
     `rkfd.Run` for each model.
 
     Parameters
     ----------
     result : TransientResult, or the name of its file, optional
-        Layers that were fitted with `solver: gprmax`. They are used while they are accurate.
+        PMLs that were fitted with `solver: gprmax`. They are used while they are accurate.
     n : None
         It is refused, because the widths are a part of the model's geometry.
     tol : float, optional
@@ -55,12 +55,16 @@ class GprMaxAdapter(Adapter):
 
     @property
     def is_reporting(self) -> bool:
-        """Ranks that share one domain all see the same runs. Those of a task farm do not."""
+        """False on the MPI ranks after the first that share a domain. A task farm's all report."""
         config = getattr(sys.modules.get("gprMax.config"), "sim_config", None)
         return not getattr(config, "mpi", None) or sys.modules["mpi4py.MPI"].COMM_WORLD.rank == 0
 
     def _create(self, original: Callable[..., Any], model: Any) -> Any:
-        """Each model comes here, with its sources in their places and before a GPU has its copy."""
+        """Put fitted PMLs into a model, and then return gprMax's solver for it.
+
+        This replaces gprMax's `create_solver`, which is `original`. By then the sources are in
+        their places, and a GPU does not yet have its copy of the model.
+        """
         domain = WholeGrid(model.G)
         for slab in domain.slabs.values():  # with a fixed geometry, the last model's are still in
             set_coefficients(slab, vars(slab).setdefault("rkfd_own", coefficients_of(slab)))
@@ -93,6 +97,12 @@ class GprMaxAdapter(Adapter):
         replay: GprMaxReplay | Exception,
         steps: Iterable[int],
     ) -> None:
+        """Run gprMax's `solve` over the time `steps`, and then report the end of the run.
+
+        `replay` records the field meanwhile, if the run is to be measured. It is an exception if
+        the run cannot be repeated.
+        """
+
         def recorded_steps() -> Iterator[int]:
             for step in steps:
                 if isinstance(replay, GprMaxReplay) and replay.recorder:

@@ -1,4 +1,4 @@
-"""gprMax's grid and its materials, along our axes."""
+"""gprMax's grid and its materials, in rkfd's order of axes, whose first points down."""
 
 import math
 from dataclasses import dataclass
@@ -28,10 +28,10 @@ class GridMaterial(NamedTuple):
     permeability: float
     conductivity: float
     poles: tuple[tuple[float, float, float, float], ...] = ()  # as `pole_keys` names them
-    unsupported: str = ""  # what else it is, as the end of a sentence
+    unsupported: str = ""  # a property that rkfd cannot fit, such as "is anisotropic"
 
 
-# The number of the material in every cell, along our axes; and the values of each material.
+# The number of the material in every cell, along rkfd's axes, and the list of those materials.
 NumberedMaterials = tuple[Array, list[GridMaterial]]
 
 
@@ -44,27 +44,29 @@ class WholeGrid:
 
     @cached_property
     def mode(self) -> str:
+        """gprMax's name for the kind of model, such as "3D" or "2D TMz"."""
         return import_module("gprMax.config").get_model_config().mode
 
     @cached_property
     def axes(self) -> list[int]:
-        """gprMax's, in our order. The last of its own points up, and ours down."""
+        """The indices of gprMax's axes, from 0 for x, that correspond to rkfd's axes in turn."""
         return [axis for axis in (2, 1, 0) if self.mode == "3D" or "xyz"[axis] != self.mode[-1]]
 
     @cached_property
     def sides(self) -> dict[str, str]:
-        """Our name for each face."""
+        """rkfd's name for each of gprMax's faces, such as "left" for "x0"."""
         names = (side for axis in axis_names(len(self.axes)) for side in SIDES[axis])
         faces = (x for axis in self.axes for x in FACES[axis][:: -1 if axis == self.axes[0] else 1])
         return dict(zip(faces, names, strict=True))
 
     def gathered(self, value: Any) -> list[Any]:
-        """The value of every rank."""
+        """Return a list of every MPI rank's `value`. Without MPI it has just this one."""
         comm = getattr(self.grid, "comm", None)
         return comm.allgather(value) if comm else [value]
 
     @cached_property
     def offset(self) -> Array:
+        """The index of this rank's first cell in the whole grid, along x, y and z."""
         return np.asarray(getattr(self.grid, "lower_extent", np.zeros(3, int)))
 
     @cached_property
@@ -73,6 +75,7 @@ class WholeGrid:
 
     @cached_property
     def slabs(self) -> dict[str, Any]:
+        """gprMax's PML objects on the faces of this rank's part of the domain, by face."""
         return {x.ID: x for x in self.grid.pmls["slabs"] if not getattr(x, "internal", False)}
 
     @cached_property
@@ -85,7 +88,7 @@ class WholeGrid:
 
     @cached_property
     def first(self) -> Array:
-        """gprMax's indices of the first node between the layers."""
+        """gprMax's indices of the first node between the PMLs, along x, y and z."""
         return np.array([self.widths[low] for low, _ in FACES])
 
     @cached_property
@@ -94,11 +97,14 @@ class WholeGrid:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        """Of the nodes between the layers."""
+        """The number of nodes between the PMLs, along each of rkfd's axes."""
         return tuple((self.last + 1 - self.first)[self.axes].tolist())
 
     def nodes(self, places: Array) -> Array:
-        """From gprMax's indices to points × our axes, from the first node between the layers."""
+        """Convert gprMax's indices, of shape (points, 3), to nodes of shape (points, rkfd's axes).
+
+        The nodes count from the first one between the PMLs.
+        """
         nodes = (np.reshape(places, (-1, 3)) - self.first)[:, self.axes]
         nodes[:, 0] = self.shape[0] - 1 - nodes[:, 0]
         return nodes
@@ -115,15 +121,22 @@ class WholeGrid:
 
     @cached_property
     def corners(self) -> NumberedMaterials:
-        """In TM mode: what E has at each cell's first corner. On an interface that is a mean, and
-        at the mesh's highest frequencies such a row traps a wave that no cell shows."""
+        """The material of E at the first corner of each cell, for a model in TM mode.
+
+        On an interface it is the mean of two materials. At the mesh's highest frequencies, such a
+        row traps a wave that the cells' materials do not show.
+        """
         return self._whole(self.grid.ID[self._edges[0], :-1, :-1, :-1])
 
     def _whole(self, own: Array) -> NumberedMaterials:
+        """Join the ranks' material numbers into one array for the whole domain, along rkfd's axes.
+
+        `own` has this rank's numbers along x, y and z. Equal materials get one number.
+        """
         grid = self.grid
         used = np.flatnonzero(np.bincount(own.ravel()))
         parts = self.gathered(
-            (self.offset, own, {int(x): _matter(grid.materials[x]) for x in used})
+            (self.offset, own, {int(x): _grid_material(grid.materials[x]) for x in used})
         )
         values = list(dict.fromkeys(x for *_, table in parts for x in table.values()))
         whole = np.zeros(self.size, np.min_scalar_type(len(values)))
@@ -139,11 +152,14 @@ class WholeGrid:
 
     @property
     def _edges(self) -> list[int]:
-        """The components of E that there are. A plate or a wire is metal on these alone."""
+        """The axes along which the model has a component of E, which a wire makes metal."""
         return [a for a in range(3) if (a in self.axes) != self.mode.startswith("2D TM")]
 
     def _interior(self, shape: tuple[int, ...]) -> Array:
-        """The domain's own faces are metal too."""
+        """Return a mask of this shape that leaves out the cells on the domain's own low faces.
+
+        gprMax makes the edges on those faces metal, although no plate lies there.
+        """
         is_inside = np.ones(shape, bool)
         for axis in range(3):
             if shape[axis] > 1:
@@ -152,11 +168,15 @@ class WholeGrid:
 
 
 def is_on_nodes(component: int, axis: int) -> bool:
-    """Whether Ex, Ey, Ez, Hx, Hy or Hz, from 0 to 5, lies on whole cells along this axis."""
+    """Return whether a component lies on the nodes of an axis, and not half way between them.
+
+    `component` is 0 to 5 for Ex, Ey, Ez, Hx, Hy and Hz, and `axis` is 0 to 2 for x, y and z.
+    """
     return (component % 3 == axis) == (component >= 3)
 
 
-def _matter(material: Any) -> GridMaterial:
+def _grid_material(material: Any) -> GridMaterial:
+    """Convert one of gprMax's materials, with any Debye, Lorentz or Drude poles."""
     if math.isinf(material.se):
         return GridMaterial(METAL, 1.0, METAL)
     poles, count = [], getattr(material, "poles", 0)

@@ -22,14 +22,15 @@ class FaceLayer(NamedTuple):
     """The PML of one face."""
 
     width: int
-    has_users_kind: bool  # its formulation and its `#pml_cfs`, and not gprMax's default
-    coefficients: Coefficients | None = None  # or else gprMax makes them
+    has_users_kind: bool  # whether it has the user's formulation and `#pml_cfs`
+    coefficients: Coefficients | None = None  # if None, gprMax computes them
 
 
 def larger_grid(grid: Any, pads: Array, layers: Mapping[str, FaceLayer]) -> Any:
-    """An empty grid with the same materials, whose walls lie `pads` cells further out.
+    """Return an empty grid with the same materials, whose walls lie `pads` cells further out.
 
-    `pads` is gprMax's axes × ends, and may be negative. The outermost materials go on outwards.
+    `pads` has the shape (3, 2), for gprMax's axes and their low and high ends, and may be negative.
+    The outermost materials are continued outwards. `layers` gives the PML of each face.
     """
     larger = type(grid)()
     kept = (
@@ -40,7 +41,11 @@ def larger_grid(grid: Any, pads: Array, layers: Mapping[str, FaceLayer]) -> Any:
     larger.size = grid.size + pads.sum(axis=1)
 
     def continued(array: Array, on_nodes: Sequence[bool]) -> Array:
-        """The nodes on a wall that moves are metal, and are not continued."""
+        """Return an array of material numbers, padded or cut by `pads` with its outermost values.
+
+        `on_nodes` says for each axis whether the values lie on nodes. Those on a wall that moves
+        are metal, and are not continued.
+        """
         for axis in np.flatnonzero(pads.any(axis=1)).tolist():
             indices = np.arange(array.shape[axis] + pads[axis].sum()) - pads[axis, 0]
             first = int(on_nodes[axis] and pads[axis, 0] != 0)
@@ -67,6 +72,11 @@ def larger_grid(grid: Any, pads: Array, layers: Mapping[str, FaceLayer]) -> Any:
 
 
 def _new_slab(grid: Any, users: Any, face: str, width: int, layer: FaceLayer) -> Any:
+    """Return a new PML of `width` cells for a face of `grid`, without its coefficients.
+
+    It has the settings of the user's grid `users` if `layer` asks for that, and otherwise gprMax's
+    default ones.
+    """
     usual = {"formulation": "HORIPML", "cfs": [import_module("gprMax.pml").CFS()]}
     settings = grid.pmls
     grid.pmls = settings | {x: (users.pmls if layer.has_users_kind else usual)[x] for x in usual}
@@ -76,7 +86,10 @@ def _new_slab(grid: Any, users: Any, face: str, width: int, layer: FaceLayer) ->
 
 
 def move_in(grid: Any, larger: Any, kinds: Sequence[str], shift: Array) -> None:
-    """Give the larger grid these kinds of point devices. They are changed, so `grid` is a copy."""
+    """Give the grid `larger` the sources and receivers of `grid`, moved by `shift` cells.
+
+    `kinds` names gprMax's lists of them. They are changed in place, so `grid` must be a copy.
+    """
     for kind in kinds:
         setattr(larger, kind, getattr(grid, kind))
         for device in getattr(grid, kind):
@@ -84,7 +97,11 @@ def move_in(grid: Any, larger: Any, kinds: Sequence[str], shift: Array) -> None:
 
 
 class Surroundings:
-    """Steps the larger grid along with a copy of the user's, which it changes to fit."""
+    """Step the larger grid along with a copy of the user's, and exchange their fields.
+
+    `pads` and `layers` are as for `larger_grid`, and `updates` is gprMax's stepper for `larger`.
+    The PMLs and walls of `grid` are changed to match.
+    """
 
     def __init__(
         self, grid: Any, larger: Any, pads: Array, layers: Mapping[str, FaceLayer], updates: Any
@@ -109,7 +126,10 @@ class Surroundings:
                 self._join(grid, larger, pads, axis, end)
 
     def _join(self, grid: Any, larger: Any, pads: Array, axis: int, end: int) -> None:
-        """The larger grid steps E on the user's wall, from H half a cell inside it."""
+        """Note the planes of field values that the two grids exchange at one wall of the user's.
+
+        The larger grid steps E on that wall, from the user's H half a cell inside it.
+        """
         for component, name in enumerate(FIELDS):
             if component % 3 == axis:
                 continue
@@ -126,7 +146,7 @@ class Surroundings:
             (self._magnetic if component >= 3 else self._electric).append(views)
 
     def step(self) -> None:
-        """After each step of the user's grid."""
+        """Advance the larger grid by one time step. Call it after each step of the user's grid."""
         if not self._electric:
             return
         updates = self._updates
@@ -144,6 +164,7 @@ class Surroundings:
 
 
 def _put_wall(grid: Any, axis: int, plane: int) -> None:
+    """Make the plane of nodes with the index `plane` on this axis a perfect conductor."""
     metal = next(material.numID for material in grid.materials if material.ID == "pec")
     for component in {0, 1, 2} - {axis}:
         np.moveaxis(grid.ID[component], axis, 0)[plane] = metal

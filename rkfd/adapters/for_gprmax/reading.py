@@ -24,7 +24,11 @@ from rkfd.solvers.gprmax import GPRMAX
 
 
 def read(domain: WholeGrid, survey: GridSurvey) -> RunReading:
-    """Every MPI rank calls it, and gets the same. The model is the part between the layers."""
+    """Return the time-domain problem for the part of a gprMax model that lies between its PMLs.
+
+    It raises `CannotFit` for a model that is not supported. Every MPI rank must call it, and gets
+    the same result.
+    """
     check_supported(domain, survey)
     grid = domain.grid
     domain = WholeGrid(grid, touched_faces(domain, survey))
@@ -49,6 +53,7 @@ def read(domain: WholeGrid, survey: GridSurvey) -> RunReading:
     high = np.subtract(domain.shape, 1) - (widths[:, 1] > 0)
 
     def inside(indices: Array, is_region: bool) -> Places:
+        """Convert gprMax's indices to nodes outside the PMLs, or to the region that bounds them."""
         places = points(np.clip(domain.nodes(indices), low, high))
         return region(places.first, places.last) if is_region else places
 
@@ -91,6 +96,7 @@ def read(domain: WholeGrid, survey: GridSurvey) -> RunReading:
 
 
 def _own_layer(slab: Any) -> Recursion:
+    """Convert one of gprMax's PML slabs to the recursion that rkfd's prediction uses."""
     direct, first, decay, second = (
         np.column_stack([getattr(slab, field + name)[0] for field in "EH"]).ravel().astype(float)
         for name in ("RA", "RB", "RE", "RF")
@@ -105,7 +111,11 @@ def _own_layer(slab: Any) -> Recursion:
 
 
 def _after_nodes(domain: WholeGrid, widths: Array) -> list[Array]:
-    """On each axis, the cell after each node; and for the first, that of a layer before it."""
+    """Return, for each axis, the index of the cell that follows each node between the PMLs.
+
+    `widths` has the shape (axes, 2). The first node takes the cell before it instead if that lies
+    in a PML, so that both outermost nodes have their PML's material.
+    """
     where = [
         np.minimum(first + np.arange(n), size - 1)
         for first, n, size in zip(widths[:, 0], domain.shape, domain.size[domain.axes], strict=True)
@@ -116,7 +126,10 @@ def _after_nodes(domain: WholeGrid, widths: Array) -> list[Array]:
 
 
 def _at_nodes(domain: WholeGrid, widths: Array) -> NumberedMaterials:
-    """Those between the layers. The outermost have the material of a layer that lies beyond."""
+    """Return the materials at the nodes between the PMLs, whose `widths` have the shape (axes, 2).
+
+    The outermost nodes have the material of the PML beyond them.
+    """
     if not domain.mode.startswith("2D TM"):
         cells, values = domain.cells
         return cells[np.ix_(*_after_nodes(domain, widths))], values
@@ -130,7 +143,7 @@ def _at_nodes(domain: WholeGrid, widths: Array) -> NumberedMaterials:
 
 
 def _tables(materials: list[GridMaterial]) -> dict[str, Array]:
-    """Each property by its config key, for each material."""
+    """Return each property by its config key, as an array with one value for each material."""
     keys = "permittivity", "permeability", "conductivity"
     tables = {key: np.array([getattr(x, key) for x in materials], float) for key in keys}
     for index, names in enumerate(pole_keys(max(len(x.poles) for x in materials))):

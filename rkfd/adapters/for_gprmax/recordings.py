@@ -28,13 +28,16 @@ class FieldSample:
 
 
 def has_far_fields(grid: Any) -> bool:
-    """Whether it has radiation patterns. They are compared themselves, since a wave that comes in
-    through a closed surface leaves them unchanged."""
+    """Return whether the model asks for radiation patterns.
+
+    Those are compared directly, since a wave that comes in through a closed surface leaves them
+    unchanged.
+    """
     return bool(grid.ksir_far_field_requests or grid.ntff_far_field_requests)
 
 
 def _far_fields(grid: Any) -> dict[str, Recording]:
-    """Eθ and Eφ in the directions of each request. gprMax's other outputs follow from them."""
+    """Return Eθ and Eφ in the requested directions, from which gprMax's other outputs follow."""
     recordings = {}
     for outputs in grid.ntff_output_writers if has_far_fields(grid) else ():
         fields: dict[str, list[Array]] = defaultdict(list)
@@ -50,10 +53,18 @@ def _far_fields(grid: Any) -> dict[str, Recording]:
 
 
 def probes_of(domain: WholeGrid, subgrids: Sequence[Any]) -> list[FieldSample]:
+    """Return where and when to sample E for the outputs that are not receivers or ports.
+
+    Those are far-field surfaces, snapshots and SAR monitors. A model with no output at all is
+    sampled everywhere.
+    """
     grid, probes, random = domain.grid, [], np.random.default_rng(0)
 
     def between(first: Array, last: Array, count: int) -> Array:
-        """Points of a box, off the layers. A 2-D grid has its field in the middle plane."""
+        """Return `count` random indices, as (count, 3), in a box's part outside the PMLs.
+
+        A 2-D grid has its field in the middle plane of its third axis.
+        """
         first, last = np.maximum(first, domain.first), np.minimum(last, domain.last - 1)
         places = random.integers(first, np.maximum(first, last), (count, 3), endpoint=True)
         return np.where(np.isin(range(3), domain.axes), places, domain.size // 2)
@@ -89,7 +100,7 @@ def probes_of(domain: WholeGrid, subgrids: Sequence[Any]) -> list[FieldSample]:
 
 
 class Recorder:
-    """Reads the probes in a grid whose indices are the user's plus `shift`."""
+    """Record the probes in a grid whose indices are those of the user's grid plus `shift`."""
 
     def __init__(self, probes: Sequence[FieldSample], grid: Any, shift: Array | int = 0) -> None:
         self._probes, self._grid = probes, grid
@@ -97,14 +108,14 @@ class Recorder:
         self._samples: list[list[Array]] = [[] for _ in probes]
 
     def read(self, step: int) -> None:
-        """Before the step is taken, as gprMax's own outputs are."""
+        """Sample the probes that are due before `step` is taken, as gprMax's outputs do."""
         fields = self._grid.Ex, self._grid.Ey, self._grid.Ez
         for probe, index, samples in zip(self._probes, self._indices, self._samples, strict=True):
             if step in probe.steps:
                 samples.append(np.concatenate([field[index] for field in fields]))
 
     def recordings(self, subgrids: Sequence[Any]) -> dict[str, Recording]:
-        """Of the probes, and of the grids' receivers and ports."""
+        """Return by name what the probes and all grids' receivers and ports have recorded."""
         recordings = _of_devices([self._grid, *subgrids]) | _far_fields(self._grid)
         for probe, samples in zip(self._probes, self._samples, strict=True):
             values, times = (
@@ -122,7 +133,10 @@ class Recorder:
 
 
 def _of_devices(grids: Sequence[Any]) -> dict[str, Recording]:
-    """E stands for a receiver that records all six components, as it does by default."""
+    """Return by name what the receivers and ports of these grids have recorded, grouped by unit.
+
+    Of a receiver that records all six components, as it does by default, only E is taken.
+    """
     recordings = {}
     for index, grid in enumerate(grids):
         traces = defaultdict(list)

@@ -32,9 +32,9 @@ UNCHANGING = "ID", "solid", "rigidE", "rigidH", "materials", "fractalvolumes", "
 
 
 class GprMaxReplay(Replay):
-    """It is made before the run, whose steps then go through `recorder`.
+    """Repeat a gprMax run from a copy of its model, so this must be made before the run starts.
 
-    `create_solver` is gprMax's own function.
+    `recorder` must be told each step of the user's run. `create_solver` is gprMax's own function.
     """
 
     can_wait = True
@@ -92,6 +92,8 @@ class GprMaxReplay(Replay):
             return self._run(alone, Recorder(self._probes, larger, pads[:, 0]), lambda: None)
 
     def _run(self, model: Any, recorder: Recorder, after_step: Callable[[], None]) -> Recordings:
+        """Solve `model`, calling `after_step` after each time step, and return its recordings."""
+
         def steps() -> Iterator[int]:
             for step in range(model.G.iterations):
                 recorder.read(step)
@@ -103,7 +105,7 @@ class GprMaxReplay(Replay):
 
     @contextmanager
     def _as_configured(self) -> Iterator[None]:
-        """gprMax reads its mode and its precision from a global, which later models change."""
+        """Restore gprMax's global settings for this model, which later models may have changed."""
         module: Any = import_module("gprMax.config")
         present, number = module.sim_config, self._config.current_model
         module.sim_config, self._config.current_model = self._config, self._number
@@ -113,7 +115,7 @@ class GprMaxReplay(Replay):
             module.sim_config, self._config.current_model = present, number
 
     def _layers(self, grid: Any, boundary: Boundary) -> tuple[Array, dict[str, FaceLayer]]:
-        """How far each wall moves, and each face's PML."""
+        """Return the `pads` and the `layers` that `larger_grid` needs for this boundary."""
         pads, layers = np.zeros((3, 2), int), {}
         for slab in (x for x in grid.pmls["slabs"] if not x.internal):
             face, side = slab.ID, self._sides[slab.ID]
@@ -147,7 +149,10 @@ class GprMaxReplay(Replay):
 
 
 def _copy_of(model: Any) -> Any:
-    """Its grids, with their own fields, sources and receivers. The materials are shared."""
+    """Return a copy of a model's grids, with fields at rest and their own sources and receivers.
+
+    The materials and the geometry are shared with the original.
+    """
     memo: dict[int, Any] = {}
     for grid in model.G, *model.subgrids:
         parts = vars(grid)
@@ -166,6 +171,7 @@ def _copy_of(model: Any) -> Any:
 
 
 def _facts(domain: WholeGrid, survey: GridSurvey, config: Any) -> Facts:
+    """Return the geometry and timing of a model. `config` holds gprMax's global settings."""
     grid = domain.grid
     squares = [
         x.permittivity * x.permeability for x in domain.cells[1] if x.permittivity < METAL

@@ -21,7 +21,10 @@ KNOWN_PARTS = (
 
 
 def check_supported(domain: WholeGrid, survey: GridSurvey) -> None:
-    """Raise `CannotFit` for any other model. Every MPI rank calls it, and raises the same."""
+    """Raise `CannotFit` for a model whose PML rkfd must not replace.
+
+    Every MPI rank must call it, and raises the same exception.
+    """
     if not any(domain.widths.values()):
         raise CannotFit("it has no PML")
     for cause in filter(None, domain.gathered(_unsupported_setting(domain))):
@@ -44,10 +47,10 @@ def check_supported(domain: WholeGrid, survey: GridSurvey) -> None:
 
 
 def touched_faces(domain: WholeGrid, survey: GridSurvey) -> frozenset[str]:
-    """Those on which something lies, so that a fitted PML must begin one cell further out.
+    """Return the faces on which a source or a monitor lies, so that a fitted PML must begin later.
 
-    A fitted PML stretches the node on its face, though the field there is right. At a high face, a
-    receiver also has the components half a cell further out.
+    A fitted PML stretches the node on its inner face, so it then leaves one cell free. At a high
+    face a receiver counts too, because some of its components lie half a cell further out.
     """
     others = survey.sources, survey.loads, survey.source_boxes, survey.receiver_boxes
     touched = _entered_faces(domain, np.concatenate(others), (1, 1))
@@ -55,6 +58,7 @@ def touched_faces(domain: WholeGrid, survey: GridSurvey) -> frozenset[str]:
 
 
 def _unsupported_setting(domain: WholeGrid) -> str:
+    """Return a clause that names a PML setting or a feature that rkfd does not know, or else ""."""
     grid, usual = domain.grid, import_module("gprMax.pml").CFS()
     if grid.pmls["formulation"] != "HORIPML":
         return "it has a `#pml_formulation` of your own"
@@ -73,7 +77,10 @@ def _unsupported_setting(domain: WholeGrid) -> str:
 
 
 def _entered_faces(domain: WholeGrid, places: Array, margins: tuple[int, int]) -> list[str]:
-    """Those whose PML is nearer to a place than the margin, in cells, for a low or a high face."""
+    """Return the faces whose PML is nearer than a margin to any of `places`, of shape (points, 3).
+
+    `margins` has the cells for a low face and for a high one.
+    """
     clearances = places - domain.first, domain.last - places
     return [
         face
@@ -83,9 +90,10 @@ def _entered_faces(domain: WholeGrid, places: Array, margins: tuple[int, int]) -
 
 
 def changing_faces(domain: WholeGrid) -> list[str]:
-    """Those in whose PML any component's material changes along the normal, however little.
+    """Return the faces in whose PML any material changes along the normal, however little.
 
-    The nodes on the PML's face and on its wall are left out: an interface may lie on the face.
+    The nodes on the PML's inner face and on its wall are left out, since an interface may lie on
+    the face.
     """
     grid, changing = domain.grid, []
     coefficients = [grid.updatecoeffsE, grid.updatecoeffsH]

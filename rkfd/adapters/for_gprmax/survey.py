@@ -15,7 +15,10 @@ MAGNETIC_SOURCES = "magneticdipoles", "magneticfrillsources"
 
 @dataclass(frozen=True, eq=False)
 class GridSurvey:
-    """Places are gprMax's indices in the whole grid, as points × 3. A box is its two corners."""
+    """A model's sources and receivers, as gprMax's indices in the whole grid, of shape (points, 3).
+
+    A box is given by two rows, which are its opposite corners.
+    """
 
     wavelets: Array  # sources × steps
     sources: Array
@@ -28,7 +31,7 @@ class GridSurvey:
 
 
 def survey_of(domain: WholeGrid, subgrids: Sequence[Any]) -> GridSurvey:
-    """Every MPI rank calls it, and gets the same."""
+    """Return a model's sources and receivers. Every MPI rank must call it, and gets the same."""
     grid = domain.grid
     wavelets, source_boxes, directions = [], [], []
     sources: list[Array] = []
@@ -74,12 +77,15 @@ def survey_of(domain: WholeGrid, subgrids: Sequence[Any]) -> GridSurvey:
 
 
 def user_receivers(grid: Any) -> list[Any]:
-    """gprMax also puts a hidden receiver on each voltage source, for its port."""
+    """Return the user's receivers, without the hidden one that gprMax adds for each port."""
     return [receiver for receiver in grid.rxs if not getattr(receiver, "internal", False)]
 
 
 def _wide_sources(domain: WholeGrid, subgrids: Sequence[Any]) -> list[tuple[Any, Any, list[Array]]]:
-    """Each with the grid that holds it, and its corners in the main grid."""
+    """Return the plane waves, the modes and the sources in subgrids.
+
+    Each comes with the grid that holds it, and with its two corners in the main grid.
+    """
     grid = domain.grid
     sources = [(x, grid, list(np.reshape(x.corners, (2, 3)))) for x in grid.discreteplanewaves]
     sources += [(x, grid, port_corners(x, domain.offset)) for x in grid.eigenmodesources]
@@ -98,7 +104,10 @@ def _wide_sources(domain: WholeGrid, subgrids: Sequence[Any]) -> list[tuple[Any,
 
 
 def port_corners(port: Any, offset: Array) -> list[Array]:
-    """Of the plane in which a mode is sent or received."""
+    """Return the two corners of a mode's plane, as indices of the whole grid.
+
+    `offset` is the index of this MPI rank's first cell.
+    """
     corners = np.zeros((2, 3), int)
     corners[:, port.normal_axis] = port.plane_index
     corners[:, list(port.transverse_axes)] = port.transverse_start, port.transverse_stop
@@ -106,7 +115,11 @@ def port_corners(port: Any, offset: Array) -> list[Array]:
 
 
 def _wavelet(source: Any, holder: Any, grid: Any) -> Array:
-    """At the main grid's steps, from the samples that gprMax will use if it has made them."""
+    """Return a source's amplitude at each time step of the main `grid`.
+
+    `holder` is the grid or subgrid that has the source. gprMax's own samples are used if it has
+    made them.
+    """
     for name in "waveformvalues_halfdt", "waveformvalues_wholedt", "waveform_half":
         samples: Any = getattr(source, name, None)
         if np.ndim(samples) == 1 and len(samples) >= holder.iterations:
