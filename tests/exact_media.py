@@ -190,8 +190,10 @@ def random_medium(kind, seed):
         config = {key: config[key] for key in ("frequency", "tol")} | {
             "geometry": {kind: random.uniform(0.3, 2)}
         }
+        # The mesh must have π points in the shortest wave, whose speed is at least 0.7.
+        needed = 2 * np.pi**2 * config["geometry"][kind] * frequency / 0.7
         across = (
-            {"N": 40}
+            {"N": max(40, int(needed) + 1)}
             if kind == "circle" and seed % 3
             else {"operator": {"orders": int(random.integers(10, 50))}}
         )

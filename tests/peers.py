@@ -172,14 +172,14 @@ def gprmax_plate(cells, gap):
     return gprmax_traces(lines)[0, 0, 1]
 
 
-def gprmax_traces(lines):
+def gprmax_traces(lines, precision="double"):
     import gprMax
 
     with tempfile.TemporaryDirectory() as folder:
         (path := Path(folder) / "model.in").write_text("\n".join(lines) + "\n")
         with contextlib.redirect_stdout(io.StringIO()):
             gprMax.run(
-                inputfile=str(path), hide_progress_bars=True, log_level=40, cpu_precision="double"
+                inputfile=str(path), hide_progress_bars=True, log_level=40, cpu_precision=precision
             )
         with h5py.File(path.with_suffix(".h5")) as file:
             return np.array(

@@ -142,7 +142,6 @@ def _launched(
 
     words, tolerance = python_arguments(file, is_module), _tolerance(tol)
     _check_options(words, n, tolerance, verify, report, plot, force)
-    _note_misplaced_options(file, arguments)
     report_file, plot_file = (x and _Output(x, _Output.state_of(x)) for x in (report, plot))
     with tempfile.TemporaryDirectory(prefix="rkfd-", ignore_cleanup_errors=True) as folder:
         orders = Orders(folder, os.getpid(), is_audit, n, tolerance, verify, plot is not None)
@@ -154,7 +153,8 @@ def _launched(
             # A script that failed before any run has said all that there is to say.
             if entries or not status:
                 _say("\n".join(summary(entries, is_audit, tolerance)))
-            _warn([*notes, *(text for entry in entries for text in entry.run.warnings)])
+            misplaced = _misplaced_options(file, arguments) if entries else []
+            _warn([*misplaced, *notes, *(text for entry in entries for text in entry.run.warnings)])
             if report_file:
                 _write_report(report_file.free_path(), entries)
             if plot_file:
@@ -205,21 +205,19 @@ def _check_options(
         raise InputError("--plot and --report name the same file. Give each its own.")
 
 
-def _note_misplaced_options(file: str, arguments: Sequence[str]) -> None:
-    """Point out an option of rkfd's that follows the script, if the script never mentions it."""
+def _misplaced_options(file: str, arguments: Sequence[str]) -> list[str]:
+    """Return a warning for each of rkfd's options that follows a script which never mentions it."""
     names = {name for x in (command, audit) for option in x.params for name in option.opts}
     names = {name for name in names if name.startswith("--")} | {"--no-verify"}
     misplaced = names & {argument.partition("=")[0] for argument in arguments}
     if not (misplaced and Path(file).is_file()):
-        return
+        return []
     script = Path(file).read_bytes()
-    print_messages(
-        warnings=[
-            f"{name} follows {file}, so it goes to the script. To give it to rkfd, put it first."
-            for name in sorted(misplaced)
-            if name.encode() not in script
-        ]
-    )
+    return [
+        f"{name} follows {file}, so it went to the script. To give it to rkfd, put it first."
+        for name in sorted(misplaced)
+        if name.encode() not in script
+    ]
 
 
 def _say(text: str) -> None:

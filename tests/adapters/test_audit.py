@@ -10,8 +10,9 @@ from rkfd.adapters.auditor import is_sampled
 from rkfd.adapters.chooser import PmlRequest
 from rkfd.adapters.journal import Entry, Journal, read_journal
 from rkfd.adapters.reading import CannotFit
-from rkfd.adapters.replay import Boundary, Facts, Recording, Replay, SideChange
-from rkfd.adapters.run import Run
+from rkfd.adapters.replay import Boundary, Facts, Recording, Replay, SideChange, moved_walls
+from rkfd.adapters.run import Advice, Finding, Run, widening_remedy
+from rkfd.adapters.shared_advice import reconcile_advice
 from rkfd.adapters.summary import missed_tol, summary
 
 pytestmark = pytest.mark.filterwarnings("ignore::rkfd.RkfdWarning")
@@ -29,6 +30,7 @@ class String(Replay):
     steps: int = 700
     stone: bool = False  # slow cells in the right sponge
     gain: float = 0.0  # in the user's right sponge
+    strength: float = 20.0  # of the user's sponges
     can_wait: bool = False
     repeats: int = 0
 
@@ -61,7 +63,8 @@ class String(Replay):
         left, right = (boundary.changes.get(side, own) for side in ("left", "right"))
         x = np.arange(-left.gap - left.width, NODES + right.gap + right.width)
         depth = np.maximum((-x - left.gap) / left.width, (x + 1 - NODES - right.gap) / right.width)
-        loss = 20 / np.where(x < 0, left.width, right.width) * np.maximum(depth, 0) ** 3
+        peaks = [(self.strength if y.profile == "own" else 20) / y.width for y in (left, right)]
+        loss = np.where(x < 0, *peaks) * np.maximum(depth, 0) ** 3
         loss = (loss - self.gain * (right is own) * (x > NODES) * (1 + loss)) * self.step
         squares = np.where(self.stone & (abs(x - NODES - 4) < 2), 0.5, 1) * self.step**2
         before, now, trace = np.zeros(len(x)), np.zeros(len(x)), np.zeros(self.steps)
@@ -108,6 +111,7 @@ def launched(folder, monkeypatch):
     [
         ({"width": 300}, None),
         ({"width": 8}, "thin-layer"),
+        ({"strength": 2}, "profile"),
         ({"source": -30}, "source-in-layer"),
         ({"receiver": NODES + 30}, "receiver-in-layer"),
         ({"stone": True}, "structure"),
@@ -180,7 +184,7 @@ def test_a_few_of_many_runs_are_measured_and_stand_for_the_rest(launched):
     assert not missed_tol(entries, 0.5)
     assert missed_tol(entries, 1e-9)
     lines = summary(entries, True, 0.1)
-    assert lines[0] == "String: 12 runs with its own layer of 30 cells (50% of the mesh)."
+    assert lines[0] == "String: 12 runs with an absorbing layer of 30 cells (50% of the mesh)."
     assert "in the worst of 4 measured runs" in lines[1]
     assert [i for i in range(60) if is_sampled(i, (i, 60))] == [0, 30, 59]
 
@@ -214,5 +218,49 @@ def test_no_verify_repeats_nothing_and_still_names_what_lies_in_the_layer():
 def test_the_summary_lists_only_the_sides_that_have_a_layer_and_says_what_was_not_measured():
     run = Run("deepwave", [0, 8, 8, 6], "own", error=1e-3, own_error=1e-3)
     lines = summary([Entry(run, "Deepwave"), Entry(replace(run), "Deepwave")], True, None)
-    assert lines[0] == "Deepwave: 2 runs with its own layer of 8, 8, 6 cells (bottom, left, right)."
+    assert (
+        lines[0] == "Deepwave: 2 runs with the default PML of 8, 8, 6 cells (bottom, left, right)."
+    )
     assert "not measured" in lines[1]
+
+
+def advised(width, measured=1e-2):
+    """An examined run of 20 cells, with the advice to use a fitted PML of `width`, if any."""
+    advice = width and Advice([width] * 4, f"`nbl={width}`", "rkfd run", 1e-4, True)
+    finding = Finding("thin-layer", "It is thin.", widening_remedy(advice))
+    run = Run("devito", [20] * 4, "own", 1e-2, 1e-2, measured, findings=(finding,), advice=advice)
+    return Entry(run, "Devito", kind=f"kind {width}")
+
+
+def test_runs_that_share_their_widths_get_the_advice_of_the_most_demanding():
+    entries = [advised(6, measured=0.1), advised(9)]
+    reconcile_advice(entries)
+    text = "\n".join(summary(entries, True, None))
+    assert ("`nbl=9`" in text, "`nbl=6`" in text) == (True, False)
+
+
+@pytest.mark.parametrize(
+    "other", [advised(None), Entry(Run("devito", [20] * 4, "own"), "Devito", "own", True)]
+)
+def test_a_thinner_pml_is_not_advised_if_another_run_needs_its_width(other):
+    entries, elsewhere = [advised(6), other], [advised(6), replace(other, title="Deepwave")]
+    reconcile_advice(entries), reconcile_advice(elsewhere)
+    assert "nbl=6" not in "\n".join(summary(entries, True, None))
+    assert (entries[0].run.advice, entries[0].run.cells_needed) == (None, None)
+    assert "nbl=6" in "\n".join(summary(elsewhere, True, None))
+
+
+def test_the_advice_says_how_far_the_walls_move():
+    assert moved_walls([-4, -4], " cells") == " with each outer wall moved in by 4 cells"
+    assert moved_walls([0.5]) == " with each outer wall moved out by 0.5"
+    assert moved_walls([0, 0]) == ""
+    assert "by as much as its PML" in moved_walls([30, 0])
+
+
+def test_sides_that_were_not_measured_are_said_to_be_predicted():
+    run = Run("meep", [8] * 4, "own", 1e-3, 1e-3, 1e-3, side_errors={"top": 1e-3, "left": 1e-4})
+    lines = [
+        summary([Entry(replace(run, are_sides_measured=x), "Meep")], True, None)[2]
+        for x in (True, False)
+    ]
+    assert ["predicted" in line for line in lines] == [False, True]

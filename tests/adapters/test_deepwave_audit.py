@@ -110,7 +110,16 @@ def test_the_advice_is_what_run_then_gives():
         advised = shot(pml_width=run.cells_needed)
     assert max(run.cells_needed) < 10
     assert error(advised, exact) < error(traces, exact)
-    assert error(advised, exact) == pytest.approx(run.advice.error, rel=0.5)
+    assert run.advice.error / 2 < error(advised, exact) < 1.5 * run.advice.error
+
+
+def test_thin_fitted_references_measure_what_a_padded_run_does(monkeypatch):
+    """They are used where the usual references would take most of the time."""
+    monkeypatch.setattr("rkfd.adapters.auditor.EXTRA_TIME", 0)
+    monkeypatch.setattr("rkfd.adapters.measurement.MOST_REFERENCES", 0)
+    with audit() as adapter:
+        traces = shot()
+    assert adapter.runs[0].measured == pytest.approx(error(traces, shot(pad=60)), rel=0.1)
 
 
 def test_no_verify_keeps_a_margin_of_three_and_names_a_wrong_pml_freq():

@@ -147,7 +147,7 @@ def test_a_run_that_cannot_be_fitted_keeps_its_own_layer(torch):
         )[0]
 
     with (
-        pytest.warns(rkfd.RkfdWarning, match="keeps its own"),
+        pytest.warns(rkfd.RkfdWarning, match="is left unchanged"),
         rkfd.adapters.deepwave(n=3) as layers,
     ):
         found = run()

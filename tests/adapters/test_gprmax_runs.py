@@ -175,6 +175,30 @@ def test_a_model_inside_a_larger_grid_is_the_same_as_one_that_is_moved_into_it(g
     assert np.abs(replays[0].recorded()["E"].values - moved).max() > 1e-4 * moved.max()
 
 
+def test_the_rounding_noise_of_a_dipole_is_in_the_error():
+    """At 50 cells from a dipole with 400 in a wavelength, it far exceeds the reflections."""
+
+    def traces(pad):
+        size = " ".join(f"{0.002 * (n + 2 * pad):.3f}" for n in (90, 40))
+        source, receiver = (
+            f"{0.002 * (x + pad):.3f} {0.002 * (20 + pad):.3f} inf" for x in (20, 70)
+        )
+        head = "#domain_mode: TE", f"#domain: {size} inf", "#dx_dy_dz: 0.002 0.002 0.002"
+        pml = f"#pml_cells: {' '.join(map(str, [14, 14, 0] * 2))}"
+        pulse = "#waveform: ricker 1 4e8 pulse", f"#hertzian_dipole: y {source} pulse"
+        rest = "#time_window: 8e-9", "#omp_threads: 1", f"#rx: {receiver}"
+        return peers.gprmax_traces([*head, pml, *pulse, *rest], "single")
+
+    with (
+        pytest.warns(rkfd.RkfdWarning, match="double precision"),
+        rkfd.adapters.gprmax(tol=1e-5) as layers,
+    ):
+        near, far = traces(20), traces(30)
+    run, difference = layers.runs[0], peers.errors(near, far)[0]
+    assert max(2e-5, run.error / 5) < difference < 3 * run.error
+    assert run.cells_needed is None
+
+
 def test_a_run_that_blows_up_has_no_figure():
     model = gprmax_model(
         extra="#waveform: ricker 1e308 2e9 huge\n#hertzian_dipole: z 0.05 0.05 0 huge", **SMALL
@@ -218,7 +242,7 @@ def test_two_ranks_give_the_field_of_one(run):
     Path("model.in").write_text("\n".join(gprmax_model(**SMALL)) + "\n")
     run("run", "model.in", "-o", "one", text=True)
     done = under_mpi(2, "model.in", "-o", "two", "--mpi", "2", "1", "1")
-    assert (done.returncode, done.stderr.count("with fitted layers")) == (0, 1), done.stderr
+    assert (done.returncode, done.stderr.count("with a fitted PML")) == (0, 1), done.stderr
     one, two = recorded("one.h5"), recorded("two.h5")
     assert np.linalg.norm(np.sort(one, axis=0) - np.sort(two, axis=0)) < 1e-5 * np.linalg.norm(one)
 

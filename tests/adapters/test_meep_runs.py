@@ -476,7 +476,7 @@ def test_audit_changes_nothing_and_its_advice_holds(run, write):
     assert np.array_equal(np.load("fields.npy"), own)
     assert found["measured"] == pytest.approx(error(own, exact), rel=0.3)
     pixels = max(found["advice"]["widths"])
-    assert f"mp.PML({pixels / 15:.6g})" in done.stderr
+    assert f"`mp.PML({pixels / 15:.6g})` with each outer wall moved in by" in done.stderr
     with rkfd.adapters.meep():
         thin = replace(GUIDE, pixels=pixels).fields()
     assert error(thin, exact) < error(own, exact)
@@ -501,7 +501,7 @@ def test_two_ranks_give_the_field_of_one(write):
         script,
     ]
     done = subprocess.run(command, capture_output=True, text=True, timeout=100, check=True)
-    assert done.stderr.count("Meep: 1 run with fitted layers") == 1
+    assert done.stderr.count("Meep: 1 run with a fitted PML") == 1
     assert "-n is not used" in done.stderr
     assert "measured reflection" in done.stderr
     with rkfd.adapters.meep():

@@ -11,6 +11,8 @@ from pathlib import Path
 import peers
 import pytest
 
+from rkfd.adapters.run import Run, report_entry
+
 SCRIPTS = {
     "arguments": "import sys, beside\nprint(sys.argv, sys.path, __name__, __file__, beside.x, 'numpy' in sys.modules)\nsys.exit(5)",
     "traceback": "def f():\n    1 / 0\nf()",
@@ -130,6 +132,19 @@ def test_tol_needs_a_run_and_a_report_spares_the_scripts_file(run, write):
     assert (Path("runs.json").read_text(), reported("runs-1.json")) == ("mine", [])
 
 
+def test_an_option_after_the_script_is_pointed_out_unless_the_script_knows_it(run, write):
+    line = {"id": "1", "time": 0, "title": "Meep", "shape": [], "sides": [], "pixel": None}
+    line["run"] = report_entry(Run("meep", [8] * 4, "own"))
+    fake = (
+        "import json, os, pathlib; from rkfd.adapters.journal import Journal\n"
+        "folder = pathlib.Path(json.loads(os.environ['RKFD_LAUNCH'])[0])\n"
+        f"Journal(folder, False).write({line})\n"
+    )
+    scripts = write("plain.py", fake), write("parsing.py", f"{fake}options = ['--tol']")
+    said = [run("run", script, "--tol=1e-4", text=True).stderr for script in scripts]
+    assert ["went to the script" in " ".join(text.split()) for text in said] == [True, False]
+
+
 def test_the_launcher_loads_no_numpy(write):
     command = [sys.executable, "-X", "importtime", "-m", "rkfd", "run", write("shot.py", "")]
     assert "numpy" not in subprocess.run(command, capture_output=True, text=True, check=True).stderr
@@ -154,7 +169,7 @@ def test_workers_get_fitted_layers_and_are_reported(run, write, kind):
     main = f"import multiprocessing\nif __name__ == '__main__':\n    {WORKERS[kind]}\n"
     write("shot.py", SHOT + main)
     said = run("run", "--tol", "1e-3", "--verify", "--report", "runs.json", "shot.py").stderr
-    assert "Deepwave: 2 runs with fitted layers" in said
+    assert "Deepwave: 2 runs with a fitted PML" in said
     for entry in reported():
         assert (entry["used"], entry["widths"]) == ("fitted", entry["cells_needed"])
         assert entry["measured"] < 1e-3
