@@ -339,7 +339,7 @@ class PmlChooser:
             [widths.get(side, 0) for side in problem.walls],
             "fitted" if result else "own",
             error,
-            own.error,
+            max(own.error, reading.least_error),
             result=result,
             warnings=tuple(warnings),
             shape=problem.shape,

@@ -13,6 +13,7 @@ import numpy as np
 
 from rkfd.adapters.reading import METAL
 from rkfd.adapters.signals import spread_indices
+from rkfd.arrays import Array
 from rkfd.problems.transient.problem import Transient
 
 # This multiple of the machine epsilon bounds the factor of that law for the difference of two runs.
@@ -43,3 +44,13 @@ def dipole_noise(problem: Transient, epsilon: float) -> float:
             beside = np.clip(nodes + offset, 0, np.subtract(problem.shape, 1))
             reaches *= problem.medium.at(tuple(beside.T))["permittivity"] < METAL
     return NOISE_FACTOR * epsilon * float(reaches.max()) ** ((axes + 1) / 2)
+
+
+def with_dipole_noise(wavelets: Array, epsilon: float) -> Array:
+    """Return the dipoles' currents, of shape (sources, steps), plus the noise that rounding adds.
+
+    A PML that is fitted to these absorbs the noise too. The field in a dipole's cell is the sum of
+    its current over the steps so far, and each step rounds it by about half of `epsilon`.
+    """
+    errors = np.random.default_rng(0).normal(0, epsilon / 2, wavelets.shape[1])
+    return wavelets + errors * np.cumsum(wavelets, axis=1)

@@ -30,10 +30,11 @@ class Trials:
     ) -> int | None:
         """Return the fewest cells, the same on every side, that are predicted to meet `tol`.
 
-        The prediction has the usual margin of three. It is for the run's own survey and, with
-        `for_any_source`, also for sources anywhere. The result is None if `most_cells` are too few.
+        The prediction has the usual margin of three, but need not go below the run's rounding. It
+        is for the run's own survey and, with `for_any_source`, also for sources anywhere. The
+        result is None if `most_cells` are too few.
         """
-        aim = max(tol, SMALLEST_TOL, self.reading.rounding) / UNDERESTIMATE
+        aim = max(max(tol, SMALLEST_TOL) / UNDERESTIMATE, self.reading.rounding)
         with single_thread():
             predictors = [self.basis.exact(self.reading.problem)]
             predictors += [self.basis.anywhere] if for_any_source else []

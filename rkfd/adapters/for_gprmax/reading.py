@@ -1,5 +1,6 @@
 """Read a problem from gprMax's grid, once that is built."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from rkfd.adapters.for_gprmax.grid import GridMaterial, NumberedMaterials, Whole
 from rkfd.adapters.for_gprmax.support import check_supported, touched_faces
 from rkfd.adapters.for_gprmax.survey import GridSurvey
 from rkfd.adapters.reading import METAL, CannotFit, RunReading
-from rkfd.adapters.rounding import dipole_noise
+from rkfd.adapters.rounding import dipole_noise, with_dipole_noise
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion
@@ -20,6 +21,7 @@ from rkfd.media.model import NodeValues
 from rkfd.physics.domain import Side
 from rkfd.physics.in_time.light import pole_keys
 from rkfd.problems.transient.pose import MARGIN, equation_for, pose
+from rkfd.problems.transient.verdict import SINGLE_PRECISION_FLOOR
 from rkfd.solvers.gprmax import GPRMAX
 
 
@@ -91,7 +93,10 @@ def read(domain: WholeGrid, survey: GridSurvey) -> RunReading:
     rounding = epsilon * (4 * grid.iterations) ** 0.5
     # A line current across a 2-D mesh has no charges, and so no such near field.
     if survey.directions & set(domain.axes) and not len(survey.source_boxes):
-        rounding = max(rounding, dipole_noise(problem, epsilon))
+        noise = dipole_noise(problem, epsilon)
+        if noise > max(rounding, SINGLE_PRECISION_FLOOR):
+            source = wavelet_of(with_dipole_noise(survey.wavelets, epsilon))
+            problem, rounding = replace(problem, source=source), noise
     return RunReading(problem, own_layer, rounding=rounding)
 
 
