@@ -17,7 +17,7 @@ from rkfd.adapters.trials import Trials
 from rkfd.exceptions import Refusal, RkfdError
 
 # The extra runs may take this many times as long as the script itself.
-EXTRA_TIME = 5.0
+EXTRA_TIME = 4.0
 LONGER = 1.5  # a continued run is measured again when it has grown by this factor
 # Among similar runs, the first is measured, and so is each whose index is a power of this.
 STRIDE = 4

@@ -1,7 +1,6 @@
 """Measure one run's error and, for `rkfd audit`, find its sides, causes and remedies."""
 
 import math
-import time
 from collections.abc import Iterator, Mapping
 from functools import partial
 
@@ -67,7 +66,7 @@ class Examination:
     ) -> None:
         self._run, self._replay, self._request, self._listener = run, replay, request, listener
         self._trials = trials if run.error is not None else None
-        self._deadline = math.inf
+        self._spare_seconds = math.inf  # for the references and all later runs
         self._side_spectra: dict[str, EnergySpectrum] = {}
 
     def predict(self) -> None:
@@ -85,12 +84,12 @@ class Examination:
         Runs that only add detail are left out once they would take more than `spare_seconds`.
         """
         run, replay, tol = self._run, self._replay, self._request.tol
-        self._deadline = time.perf_counter() + spare_seconds
         run.measured, run.findings = None, findings_of(replay.facts, Symptoms(None), tol)
         if not replay.facts.absorbing:
             raise CannotFit("the run has no absorbing side")
         is_announced = self._announce(run_seconds, spare_seconds)
         own = timed(replay, None)
+        self._spare_seconds = spare_seconds - own.wall_seconds
         if not is_announced:
             self._announce(own.wall_seconds, spare_seconds)
         # Thick references are dear where the PML is most of the mesh, as in a small 3-D model.
@@ -112,15 +111,7 @@ class Examination:
         if self._request.is_audit:
             self._advise(self._fitted_advice(reference, own, errors))
             if is_reflection:
-                measured_sides = self._measured_sides(reference, own, name, run.measured)
-                run.are_sides_measured = bool(measured_sides)
-                run.side_errors = measured_sides or self._predicted_sides(run.measured)
-            if is_reflection and not is_growing:
-                retuned = self._retuned_error(reference, run.measured)
-            if is_reflection and not (is_growing or run.advice):
-                self._advise(
-                    self._thicker_advice(reference, min(run.measured, retuned or math.inf))
-                )
+                retuned = self._sides_and_remedies(reference, own, name, is_growing)
         if not is_growing:
             symptoms = Symptoms(
                 run.measured, True, spectrum, run.side_errors, retuned, is_rounding, run.advice
@@ -129,6 +120,33 @@ class Examination:
         if self._listener.wants_picture:
             self._keep_picture(name, own.recordings[name], reference.recordings[name])
         return True
+
+    def _sides_and_remedies(
+        self, reference: ReferenceRun, own: Repeat, name: str, is_growing: bool
+    ) -> float | None:
+        """Find each side's error in the recording `name`, and try the remedies that need no fit.
+
+        Return the error with the PML tuned to the wavelet, if that was tried. The remedies have the
+        first claim on the time that is left, as long as the prediction can stand in for the sides.
+        """
+        run, retuned = self._run, None
+        error = run.measured or 0.0
+
+        def measure_sides() -> None:
+            measured = self._measured_sides(reference, own, name, error)
+            run.side_errors, run.are_sides_measured = measured or run.side_errors, bool(measured)
+
+        run.side_errors = self._predicted_sides(error)
+        has_predicted_sides = bool(run.side_errors)
+        if not has_predicted_sides:
+            measure_sides()
+        if not is_growing:
+            retuned = self._retuned_error(reference, error)
+        if not (is_growing or run.advice):
+            self._advise(self._thicker_advice(reference, min(error, retuned or math.inf)))
+        if has_predicted_sides:
+            measure_sides()
+        return retuned
 
     def _errors(self, reference: ReferenceRun, own: Repeat) -> tuple[Errors | None, bool]:
         """Return the run's errors, or None if it blew up, and whether its field grows."""
@@ -188,10 +206,9 @@ class Examination:
             )
         return seconds >= NOTICEABLE
 
-    def _has_time(self, seconds: float) -> bool:
-        """Return whether work of so many seconds would end within the time for the extra runs."""
-        lateness = time.perf_counter() + seconds - self._deadline
-        return self._replay.agreed([lateness])[0] <= 0
+    def _has_time(self, reference: ReferenceRun, nodes: int) -> bool:
+        """Return whether runs on so many nodes in all would fit into the time that is left."""
+        return reference.seconds_spent + reference.seconds_for(nodes) <= self._spare_seconds
 
     def _advise(self, recommended: Advice | None) -> None:
         """Set the run's `advice`, and its `cells_needed` if the advice is a fitted PML."""
@@ -226,8 +243,7 @@ class Examination:
 
         def affords(changes: Mapping[str, SideChange]) -> bool:
             self._listener.progress("trying a thicker layer")
-            seconds = reference.seconds_for(mesh_size(facts, changes))
-            return bool(tol) or self._has_time(seconds)
+            return bool(tol) or self._has_time(reference, mesh_size(facts, changes))
 
         return advice.thicker_advice(
             reference, sides or facts.absorbing, run.measured, target, affords
@@ -263,8 +279,7 @@ class Examination:
             return dict.fromkeys(facts.absorbing, error)
         changes = reference_changes(facts, max(reference.level - 1, 0))
         nodes = sum(mesh_size(facts, {side: change}) for side, change in changes.items())
-        seconds = reference.seconds_for(nodes)
-        if not self._listener.wants_picture and not self._has_time(seconds):
+        if not self._listener.wants_picture and not self._has_time(reference, nodes):
             return {}
         errors = {}
         for side, change in changes.items():

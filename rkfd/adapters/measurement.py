@@ -122,6 +122,8 @@ class ReferenceRun:
         The number of the last reference from `reference_changes`, or -1 if none has been run.
     uncertainty : mapping
         The difference between the last two references, for each recording.
+    seconds_spent : float
+        The time of all runs that were made through this object.
     """
 
     def __init__(
@@ -132,7 +134,8 @@ class ReferenceRun:
         fitted: Iterable[Boundary] = (),
         noise: float = 0.0,
     ) -> None:
-        self.replay, self._seconds_left, self._progress = replay, seconds, progress
+        self.replay, self._seconds, self._progress = replay, seconds, progress
+        self.seconds_spent = 0.0
         self.level, self._count, self._noise = -1, 0, noise
         self.uncertainty: Errors = {}
         self._is_at_rounding = False  # a larger reference would be no more accurate
@@ -197,7 +200,7 @@ class ReferenceRun:
     def repeat(self, boundary: Boundary) -> Repeat:
         """Repeat the run, and count the time that it takes."""
         repeat = timed(self.replay, boundary)
-        self._seconds_left -= repeat.wall_seconds
+        self.seconds_spent += repeat.wall_seconds
         return repeat
 
     def _improve(self) -> bool:
@@ -205,7 +208,8 @@ class ReferenceRun:
         boundary = next(self._boundaries, None)
         if boundary is None:
             return False
-        if self.seconds_for(mesh_size(self.replay.facts, boundary.changes)) > self._seconds_left:
+        nodes = mesh_size(self.replay.facts, boundary.changes)
+        if self.seconds_spent + self.seconds_for(nodes) > self._seconds:
             self._boundaries = chain()
             return False
         self._run(boundary)

@@ -86,7 +86,7 @@ def audit(**given: Any) -> int:
     """Run FILE unchanged, measure its boundary reflections, and name their causes and remedies.
 
     FILE is a Python script or a gprMax input file, and options come before it. A few of its runs
-    are repeated with other boundaries, which takes up to five times as long as the script itself.
+    are repeated with other boundaries, which takes up to four times as long as the script itself.
     """
     return _launched(True, **given)
 
