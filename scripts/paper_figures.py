@@ -37,8 +37,8 @@ def plain_convergence(path: Path, nmax: int = 25, **keys: str) -> rkfd.Convergen
     return rkfd.convergence(path, nmax, method="plain-rkfit", **keys)
 
 
-def echoes() -> Figure:
-    """For the README: the textbook layer, which Deepwave has, against a fitted one."""
+def reflections() -> Figure:
+    """The reflections of the textbook PML, which Deepwave has, and those of a fitted one."""
     result = rkfd.fit(config("seismic_time"), n=10)
     problem, node, steps = result.problem, np.array([3, 50]), 760
     fastest, peak = problem.courant / 2**0.5, problem.source.peak
@@ -59,8 +59,8 @@ def echoes() -> Figure:
     figure, axes = new_figure(3, columns=1, size=(8, 2.5))
     titles = (
         "The wavefield",
-        "Echoes of the usual layer, 20 cells",
-        "Echoes of the fitted layer, 10 cells",
+        "Reflections of the usual PML, 20 cells",
+        "Reflections of the fitted PML, 10 cells",
     )
     for panel, values, limit, title in zip(
         axes, (exact / peak, *errors), (1, scale, scale), titles, strict=True
@@ -253,7 +253,7 @@ if __name__ == "__main__":
     folder = Path(sys.argv[1] if len(sys.argv) > 1 else "figures")
     folder.mkdir(parents=True, exist_ok=True)
     for draw in (
-        echoes,
+        reflections,
         box,
         idea,
         two_layer,

@@ -17,7 +17,7 @@ import rkfd
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REAL = r"\d+\.\d+(?:e[-+]\d+)?"
 NUMBER = re.compile(rf"(-?{REAL}[-+]{REAL}j|-?{REAL}|-\d+(?= dB))")
-TIMING = re.compile(r"[\d.e+-]+ s\b|, in \d+% of the time|, and took [\d.]+ times as long")
+TIMING = re.compile(r"[\d.e+-]+ s\b|, in \d+% of the time|, and took [\d.]+ times as long| or less")
 ITERATIONS = re.compile(rf"^( *\d+) +\d+(?= +{REAL})")  # in a row of `rkfd convergence`
 FACTOR = 3  # by which errors and steps may differ on another machine
 

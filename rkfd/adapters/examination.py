@@ -32,7 +32,7 @@ from rkfd.adapters.measurement import (
 from rkfd.adapters.reading import CannotFit
 from rkfd.adapters.replay import Boundary, Recording, Replay, SideChange
 from rkfd.adapters.run import Advice, Run
-from rkfd.adapters.signals import EnergySpectrum, spectrum_of, spread_indices
+from rkfd.adapters.signals import FEW_TRACES, EnergySpectrum, spectrum_of, spread_indices
 from rkfd.adapters.trials import Trials
 from rkfd.threads import single_thread
 
@@ -45,7 +45,7 @@ FITTED_GAIN = 10
 # These cells are added to that reference's PML, for it and for those that follow. Three more cells
 # lower the error about 40 times.
 FITTED_WIDENINGS = 0, 3, 6
-# A picture shows at most this many channels.
+# A picture shows at most this many traces.
 DRAWN = 400
 
 
@@ -308,7 +308,9 @@ class Examination:
 
     def _keep_picture(self, name: str, recorded: Recording, exact: Recording) -> None:
         """Hand the listener what `--plot` draws of the recording `name` and of its reference."""
-        chosen = spread_indices(len(recorded.values), DRAWN)
+        live = np.flatnonzero(exact.values.any(axis=1))  # a 2-D run lacks some components
+        count = len(recorded.values)
+        chosen = live if len(live) <= FEW_TRACES else spread_indices(count, DRAWN)
         arrays = {
             "name": np.array(name),
             "recorded": recorded.values[chosen],

@@ -8,15 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from rkfd.adapters.journal import Entry
+from rkfd.adapters.signals import FEW_TRACES
 from rkfd.arrays import Array
 from rkfd.plots.style import BLUE, GREEN, GREY, ORANGE, RED, label, new_figure
 
-FEW = 4  # up to this many traces are drawn as curves, and more as an image
 CLIPPED = 99.5  # the percentile at which the colours saturate, so that weak events show
 # The spectra end a little above the frequency below which this share of the energy lies.
 SHOWN = 0.995
 DEPTH = 60  # the spectra are drawn down to this many dB under the reflections' peak
-SIDE_STYLES = [(colour, line) for line in ("-", "--") for colour in (BLUE, RED, GREEN, ORANGE)]
+# Opposite sides often reflect alike, so the second of each pair is dashed and hides nothing.
+SIDE_STYLES = [(BLUE, "-"), (RED, "--"), (GREEN, "-"), (ORANGE, "--"), (RED, "-"), (BLUE, "--")]
 
 
 def audit_figure(entry: Entry) -> Figure:
@@ -52,10 +53,10 @@ def _draw_record(axes: Axes, values: Array, arrays: Mapping[str, Array], title: 
     if samples is None or len(samples) == 1:
         axes.plot(channels, values[:, 0], ".-", color=BLUE, linewidth=0.8, markersize=3)
         label(axes, title, "number of the recorded point", quantity)
-    elif len(values) <= FEW:
+    elif len(values) <= FEW_TRACES:
         for channel, row, (colour, _) in zip(channels, values, SIDE_STYLES, strict=False):
             axes.plot(samples, row, color=colour, linewidth=1, label=f"trace {channel}")
-        label(axes, title, along, quantity, legend_columns=FEW if len(values) > 1 else 0)
+        label(axes, title, along, quantity, legend_columns=FEW_TRACES if len(values) > 1 else 0)
     else:
         limit = np.percentile(np.abs(values), CLIPPED) or np.abs(values).max() or 1.0
         extent = channels[0] - 0.5, channels[-1] + 0.5, samples[-1], samples[0]

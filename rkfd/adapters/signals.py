@@ -8,6 +8,7 @@ from rkfd.adapters.replay import Facts, Recording
 from rkfd.arrays import Array
 
 MOST_ROWS = 512  # channels or wavelets that are transformed
+FEW_TRACES = 4  # a picture draws up to this many traces as curves, and more as an image
 FADED = 0.1  # the share of a record that is faded out, so that its end adds no frequencies
 PARTS = 8  # into which a record is cut for its envelope
 

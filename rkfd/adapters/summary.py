@@ -109,7 +109,9 @@ def _errors(runs: Sequence[Run], measured: Sequence[Run], is_audit: bool) -> Ite
     if measured:
         worst = max(measured, key=_error_of)
         error = _error_of(worst)
-        noun = "error" if any(x.cause == "rounding" for x in worst.findings) else "reflection"
+        # What is left with a fitted PML is often rounding, even where that cannot be shown.
+        is_rounding = worst.used == "fitted" or any(x.cause == "rounding" for x in worst.findings)
+        noun = "error" if is_rounding else "reflection"
         sample = f", in the worst of {len(measured)} measured runs" if len(measured) > 1 else ""
         if len(measured) == 1 < len(runs):
             sample = ", in the one run that was measured"

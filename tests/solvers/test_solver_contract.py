@@ -149,14 +149,10 @@ TRUTHS = {
 
 
 def marks_of(name, equation, axes):
-    """Rows that are too slow for CI run before a release: most of those in 3-D, and Deepwave's
-    solid, whose adapter has a test of its own."""
+    """Only the quickest rows are among the quick tests. CI runs them all."""
     holds = {
         "slow": name != "cpml" or axes == 3 or equation.has_backward_waves,
         "meep": name == "meep",
-        "thorough": (axes == 3 and name not in ("meep", "deepwave-scalar"))
-        or (name, equation.name) == ("deepwave", "solid")
-        or name.startswith("devito-"),
     }
     return [getattr(pytest.mark, mark) for mark, is_so in holds.items() if is_so]
 

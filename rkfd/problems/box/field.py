@@ -19,9 +19,8 @@ from rkfd.problems.report import misses_tol
 from rkfd.progress import Progress, quiet
 from rkfd.threads import single_thread
 
-REFERENCE_TOL_RATIO = (
-    1e-3  # the reference grids' tol, relative to the error of the grids that they measure
-)
+# The reference grids are fitted to this fraction of the error of the grids that they measure.
+REFERENCE_TOL_RATIO = 1e-3
 SMALLEST_TOL = 3e-13  # the smallest tol that rounding allows
 REFERENCE_CAUTION = 3.0  # the reference is fitted on another path, to expose the path's faults
 BUDGET = 2e8  # the most `Cost.work`, about a minute, that is spent without `verify`
@@ -40,15 +39,21 @@ def worst_field_error(box: Box, sides: Mapping[str, Result], progress: Progress)
     cost = factor_cost(box, mesh.shape)
     if verify is False:
         return "`verify` is off"
+    too_slow = "the box is too large to do that by default"
     if not verify and cost.work > BUDGET:
-        return "the box is too large to do that by default"
+        return too_slow
     try:
         check_solvable(cost, PROBES, copies=2)
+        # The reference factors its grids without the model. In a small 3-D box, they are far more
+        # work than the box itself with its own, shorter grids.
+        fine = finer_mesh(box, sides, quiet)
+        whole, model = factor_cost(box, fine.shape), factor_cost(box, box.model.shape)
+        if not verify and whole.work - model.work > BUDGET:
+            return too_slow
+        check_solvable(whole, PROBES)
         progress("measuring the field")
         with single_thread():
-            return _worst_probed_error(
-                box, Reference(BoxSolver(box, mesh), finer_mesh(box, sides, quiet))
-            )
+            return _worst_probed_error(box, Reference(BoxSolver(box, mesh), fine))
     except (OutOfMemory, MemoryError, TooLarge):
         return "its LU factors do not fit in memory"
 

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 import scipy.io
 import scipy.sparse as sp
+import vector_boxes
 from scipy.sparse.linalg import splu, spsolve
 from scipy.special import hankel2
 
@@ -295,3 +296,11 @@ def test_a_mode_of_the_layers_near_cutoff_is_left_outside_the_path(monkeypatch):
     )
     result = rkfd.fit(shared | below | {"box": model})
     assert boxes.field_error(result.solve(10 * nodes), exact[:, :4]) < 1e-6
+
+
+def test_a_small_3d_box_is_not_measured_unasked_if_its_reference_is_large(monkeypatch):
+    """Its own LU is within the budget, but the reference's would take minutes and 12 GB."""
+    monkeypatch.setattr("rkfd.problems.box.field.Reference", None)
+    result = rkfd.fit(vector_boxes.particle(8))
+    assert (result.status, "field" in result.errors) == ("ok", False)
+    assert "too large" in result.notes[-1]
