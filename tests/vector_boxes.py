@@ -283,10 +283,6 @@ def between_nodes(fields):
     )
 
 
-def grids_of(result):
-    return lambda side, h: (result.sides[side].grid.primal, result.sides[side].grid.dual)
-
-
 def drawn_out(plain, graded=0, turn=0.0, growth=1.0):
     """`plain` more cells, and then `graded` that turn into the complex plane as they grow."""
 

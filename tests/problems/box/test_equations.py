@@ -63,7 +63,7 @@ def test_a_plate_with_a_backward_mode(q):
 
 @pytest.mark.parametrize("dense", [section.MOST_DENSE_UNKNOWNS, 0], ids=["all modes", "searched"])
 def test_a_soft_layer_needs_its_modes(dense, monkeypatch):
-    monkeypatch.setattr(section, "DENSE", dense)
+    monkeypatch.setattr(section, "MOST_DENSE_UNKNOWNS", dense)
     config = truth.soft_layer(5)
     result = rkfd.fit(config, verify=False)
     exact = truth.along_x(truth.elastic, config, truth.drawn_out(10, 70, 0.8, 100), SOURCES, 1300)
@@ -72,7 +72,7 @@ def test_a_soft_layer_needs_its_modes(dense, monkeypatch):
 
 def test_the_search_finds_a_backward_mode_without_loss(monkeypatch):
     whole = truth.own_fields(rkfd.fit(truth.soft_layer(None), verify=False), SOURCES)
-    monkeypatch.setattr(section, "DENSE", 0)
+    monkeypatch.setattr(section, "MOST_DENSE_UNKNOWNS", 0)
     searched = truth.own_fields(rkfd.fit(truth.soft_layer(None), verify=False), SOURCES)
     nearly = truth.own_fields(rkfd.fit(truth.soft_layer(1e5), verify=False), SOURCES)
     assert truth.worst(searched, whole) < 2e-6
