@@ -1,4 +1,4 @@
-"""Fitted layers in Meep, beside its own PML."""
+"""Fitted PMLs in Meep, compared with its default PML."""
 
 import time
 import warnings
@@ -125,7 +125,7 @@ def random_runs() -> None:
         late.append(tenths[-1] / max(*tenths[3:6], 1e-10 * tenths[0]))
     report_ratios(f"20 random runs, of which {unpredicted} have no prediction", ratios)
     report(
-        "  the least gain over its own layer of that width",
+        "  the least gain over the default PML of that width",
         min(gains),
         least=1,
         detail=f"median {np.median(gains):.0f}",

@@ -1,7 +1,7 @@
 """How true the predicted error is, on random models of every family and in the four solvers.
 
 Each family is a function of a seed. It gives the kind of its model, the true error and the
-predicted one, which is None where the solver kept its own layer without a prediction.
+predicted one, which is None where the solver kept its default PML without a prediction.
 """
 
 import json
@@ -57,7 +57,7 @@ def _in_deepwave(
         traces = deepwave_shot(*given, **options)
     if len(shape) == 2:
         (error,) = deepwave_error(traces, *given, 3400, **options)
-    else:  # a wide gap, and beyond it Deepwave's own layer
+    else:  # a wide gap, and beyond it Deepwave's default PML
         exact = deepwave_shot(*given, pad=12, pml_width=20, **options)
         (error,) = peers.errors(traces.numpy(), exact.numpy())
     return name, error, layers.runs[0].error

@@ -1,4 +1,4 @@
-"""Layers in time. The truth is always a domain too large to echo."""
+"""PMLs in the time domain. The truth is always a domain too large for reflections to return."""
 
 import tempfile
 import warnings
@@ -103,7 +103,7 @@ def deepwave() -> None:
         what = f"Deepwave, {name}: error of {n} cells"
         report(what, ours.max(), most=target, detail=detail, known=known)
         report("  true error over predicted", ours.max() / result.errors["field"], most=3)
-        report("  the same for its own layer", own.max() / result.errors["own"], most=3)
+        report("  the same for the default PML", own.max() / result.errors["own"], most=3)
     config = marmousi()
     config["time"]["speeds"] = [1500, 4800]
     smooth = config | {"box": {k: gaussian_filter(x, 8) for k, x in config["box"].items()}}
