@@ -127,7 +127,10 @@ class Auditor:
         course.started = time.perf_counter()
 
     def keep_trials(self, run: Run, trials: Trials) -> None:
-        """Keep the means to fit other PMLs for a run, until it is examined."""
+        """Store the `Trials` with which an audit can fit PMLs of other widths once `run` has ended.
+
+        Only those of the latest KEPT runs are stored, since each holds a model.
+        """
         with self._lock:
             self._trials[run] = trials
             if len(self._trials) > KEPT:

@@ -62,7 +62,7 @@ class ChosenPmls:
     profiles: Profiles  # empty if the solver's default PML is the better one
     trained: float  # their error on the training vectors, when they were fitted
     allowed: float = math.inf  # a run with a larger predicted error needs other PMLs
-    floor: float = 0.0  # their error on this basis's training vectors. No less is ever reported
+    floor: float = 0.0  # their error on this basis's training vectors, as a floor for reports
     result: TransientResult | None = None
 
     @property
@@ -315,7 +315,8 @@ class PmlChooser:
 
         Its error is the largest of the survey's prediction, the training error and the rounding.
         The training error stands for a source anywhere along a side, so that a survey which was
-        misread cannot make the figure too small.
+        misread cannot make the figure too small. It counts only for fitted PMLs, and only up to the
+        predicted error of the solver's default.
         """
         problem, tol, result = reading.problem, self.request.tol, kept.result
         floor = min(kept.floor, own.error) if result else 0

@@ -39,7 +39,7 @@ class LineModes(NamedTuple):
 def is_below_axis(squares: Array) -> Array:
     """Return a mask of the λ in the third quadrant, below the axis of the propagating modes.
 
-    A PML would amplify these modes. Those beyond STEEPEST are not counted.
+    A PML would amplify these modes. Those whose |λ| reaches STEEPEST_MODE are not counted.
     """
     return (squares.real < 0) & (squares.imag < 0) & (np.abs(squares) < STEEPEST_MODE)
 
@@ -143,8 +143,11 @@ def vector_modes(
     for index, (direction, values) in enumerate(forces):
         nodal = line.padded(values)
         if direction in STRESSES:
-            first, second = STRESSES[direction]
-            right[:, :, index] = first * stretching.T @ nodal, -second * normal.T @ nodal
+            weight_along, weight_across = STRESSES[direction]
+            right[:, :, index] = (
+                weight_along * stretching.T @ nodal,
+                -weight_across * normal.T @ nodal,
+            )
         else:
             right[0, :, index] = (
                 normal.T @ nodal if direction == NORMAL else along.T @ np.append(0, nodal)
@@ -175,33 +178,44 @@ def vector_modes(
 def stress_modes(
     line: SideLine, s: Array, modes: LineModes, force: Force, reading: int
 ) -> LineModes:
-    """Return the modes of a stress, from the `vector_modes` that a force excites.
+    """Convert the `vector_modes` that `force` excites into the modes of the stress that is read.
 
-    `reading` is a key of `STRESSES`. The stress is in `on_nodes`, and is odd in γ if the force acts
-    along the normal. One more mode is appended, for the source's local stress.
+    `reading` is a key of `STRESSES`. It selects the normal stress along the line, that across the
+    side, or their sum. The result has this stress in `on_nodes`, and the unchanged `on_edges` of
+    `modes`. If the force acts along the side's normal, the stress is odd in the decay rate γ, and
+    is returned divided by γ.
+
+    One more mode is appended to `squares` and `on_nodes`. It holds the stress that a stress source
+    leaves at its own nodes, and is zero for any other source.
     """
     form, (to_edges, to_nodes, _), (direction, values) = line_form(line), line.derivatives, force
-    strain, (first, second) = _apply_to_modes(to_nodes, modes.on_edges), STRESSES[reading]
+    weight_along, weight_across = STRESSES[reading]
+    strain_along = _apply_to_modes(to_nodes, modes.on_edges)
     if direction == NORMAL:
-        across = form.coupling[:, None] * strain + form.stiffness[:, None] * modes.on_nodes
-    else:  # by the equation of motion, in which nothing cancels
-        shear = form.shear[:, None] * (_apply_to_modes(to_edges, modes.on_nodes) + modes.on_edges)
-        across = line.inertial(s, form.mass)[..., None] * modes.on_nodes - _apply_to_modes(
-            to_nodes, shear
+        stress_across = (
+            form.coupling[:, None] * strain_along + form.stiffness[:, None] * modes.on_nodes
         )
+    else:
+        # The equation of motion gives this stress without the cancellation in Hooke's law.
+        shear = form.shear[:, None] * (_apply_to_modes(to_edges, modes.on_nodes) + modes.on_edges)
+        inertia = line.inertial(s, form.mass)[..., None] * modes.on_nodes
+        stress_across = inertia - _apply_to_modes(to_nodes, shear)
+    # This is Hooke's law with the strain across the side eliminated. For a solid, `ratio` is
+    # C13/C11 and `reduced_modulus` is C33 − C13²/C11, with x along the side's normal.
     ratio = form.coupling / np.where(form.stiffness > 0, form.stiffness, np.inf)
-    along = ratio[:, None] * across + (form.upright - ratio * form.coupling)[:, None] * strain
-    # The source's own stress does not spread. It is one more mode, which dies at once.
-    source_stress, (sent_along, sent_across) = (
-        np.zeros_like(along[..., :1]),
-        STRESSES.get(direction, (0, 0)),
-    )
+    reduced_modulus = form.upright - ratio * form.coupling
+    stress_along = ratio[:, None] * stress_across + reduced_modulus[:, None] * strain_along
+    # The source's own stress does not propagate. Its mode gets the huge λ = 1/LEAST_INVERSE, and a
+    # shape that is scaled by λ, so that its response shape/(λ − γ²) is the same for every γ.
+    source_along, source_across = STRESSES.get(direction, (0, 0))
+    source_stress = np.zeros_like(stress_along[..., :1])
     source_stress[..., 0] = (
-        first * (sent_across * ratio - sent_along) * line.padded(values) / LEAST_INVERSE
+        weight_along * (source_across * ratio - source_along) * line.padded(values) / LEAST_INVERSE
     )
+    stress = weight_along * stress_along + weight_across * stress_across
     return LineModes(
         np.pad(modes.squares, ((0, 0), (0, 1)), constant_values=1 / LEAST_INVERSE),
-        np.concatenate([first * along + second * across, source_stress], axis=2),
+        np.concatenate([stress, source_stress], axis=2),
         modes.on_edges,
     )
 

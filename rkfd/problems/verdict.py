@@ -78,6 +78,7 @@ class Errors(dict[str, float]):
         notes: tuple[str, ...] = (),
         warnings: tuple[str, ...] = (),
     ) -> None:
+        """Hold the errors that `rkfd.check` measured, by name, with its status and messages."""
         super().__init__(errors)
         self.status, self.notes, self.warnings = status, notes, warnings
 
