@@ -99,7 +99,7 @@ class Adapter(ContextDecorator, ABC):
     def __init__(self, request: PmlRequest, verify: bool = False) -> None:
         self.runs: list[Run] = []
         self.request, self.verify = request, verify
-        self.chooser = PmlChooser(request, self.listener.progress)
+        self.chooser = PmlChooser(request._replace(is_verified=verify), self.listener.progress)
         self._auditor = Auditor(request, verify, self.listener, self.add_warning, self._record)
         self.is_silent = False  # a command prints the warnings itself
         self.lock = threading.RLock()  # threads may share the PMLs

@@ -24,7 +24,7 @@ AS_GOOD = 1.2
 # With this many cells, a fitted PML absorbs about as well as any PML can.
 AMPLE_CELLS = 16
 # At most this many fitted PMLs are run.
-ATTEMPTS = 3
+ATTEMPTS = 4
 # The solver's default PML is thickened by these factors in turn.
 THICKER = 2, 4, 8, 16
 # A run of fewer seconds than this is timed twice, because start-up costs distort the first time.
@@ -95,16 +95,18 @@ def fitted_advice(
     for name, error in own.items():
         noise = min(AS_GOOD * error, 2 * reference.uncertainty.get(name, 0))
         allowed[name] = tol or max(min(error / MARGIN, VISIBLE), noise, NEGLIGIBLE)
-    asked, tried = target, []
+    asked, present, tried = target, dict(facts.widths), []
     for _ in range(ATTEMPTS):
         width = trials.thinnest_width(asked, _most_cells(facts, tol))
-        widths = _worthwhile_widths(facts, width, worst(own) > target)
-        trial = trials.run_with(widths) if widths else None
-        if not (widths and trial):
-            # The present widths save no cells, but a fitted PML may reflect far less in them.
-            widths = dict(facts.widths)
+        sized = _worthwhile_widths(facts, width, worst(own) > target)
+        # The present widths need no change to the script, so they come before any thicker ones.
+        # They save no cells, but a fitted PML may reflect far less in them.
+        candidates = [x for x in (sized, present) if x and x not in tried]
+        for widths in sorted(candidates, key=lambda x: sum(x.values())):
             trial = trials.run_with(widths)
-        if trial is None or widths in tried:
+            if trial:
+                break
+        else:
             return None
         tried.append(widths)
         run, command = trial
@@ -129,8 +131,9 @@ def fitted_advice(
             )
         if math.isinf(excess):
             return None
-        # The next fit aims below what this one was predicted to give, by more than it fell short.
-        asked = min(asked, UNDERESTIMATE * (run.error or asked)) / (2 * excess)
+        if widths == sized:
+            # The next fit aims below this one's prediction, by more than this one fell short.
+            asked = min(asked, UNDERESTIMATE * (run.error or asked)) / (2 * excess)
     return None
 
 

@@ -51,6 +51,7 @@ class PmlRequest(NamedTuple):
     tol: float | None = None  # the relative error to reach
     stored: TransientResult | None = None  # PMLs to use for as long as they are accurate
     is_audit: bool = False  # the run keeps its absorbing layer, whose error is only examined
+    is_verified: bool = False  # a measurement, and not the prediction, decides whether `tol` is met
 
 
 @dataclass(eq=False)
@@ -242,7 +243,10 @@ class PmlChooser:
 
     def _sizes_by_tol(self, reading: RunReading) -> bool:
         """Return whether `tol` decides the widths of this run's PMLs."""
-        return bool(self.request.tol and reading.is_resizable and not self.request.stored)
+        request = self.request
+        return bool(
+            request.tol and reading.is_resizable and not (request.stored or request.is_audit)
+        )
 
     def _is_asked_for(self, reading: RunReading) -> bool:
         """Return whether the user has given `n` or `tol`, and the run's widths can follow it."""
@@ -325,8 +329,9 @@ class PmlChooser:
             {x: layer.n for x, layer in result.sides.items()} if result else problem.cells or {}
         )
         warnings = [*reading.cautions, *growth_notes(problem, prediction)]
+        is_decisive = not (self.request.is_audit or self.request.is_verified)
         is_below_rounding = bool(tol and tol < UNDERESTIMATE * reading.least_error)
-        if tol and UNDERESTIMATE * error > tol and not self.request.is_audit:
+        if tol and UNDERESTIMATE * error > tol and is_decisive:
             limit = (
                 "That is the rounding of single precision, so run in double precision."
                 if is_below_rounding

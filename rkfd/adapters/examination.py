@@ -75,7 +75,12 @@ class Examination:
         if self._trials and run.own_error:
             run.side_errors = self._predicted_sides(run.own_error)
             self._advise(advice.predicted_advice(self._trials, self._replay, run.own_error, tol))
-        symptoms = Symptoms(run.own_error, side_errors=run.side_errors, advice=run.advice)
+        symptoms = Symptoms(
+            run.own_error,
+            side_errors=run.side_errors,
+            advice=run.advice,
+            is_profile_at_fault=self._is_profile_at_fault(),
+        )
         run.findings = findings_of(self._replay.facts, symptoms, tol)
 
     def measure(self, run_seconds: float, spare_seconds: float) -> bool:
@@ -114,7 +119,14 @@ class Examination:
                 retuned = self._sides_and_remedies(reference, own, name, is_growing)
         if not is_growing:
             symptoms = Symptoms(
-                run.measured, True, spectrum, run.side_errors, retuned, is_rounding, run.advice
+                run.measured,
+                True,
+                spectrum,
+                run.side_errors,
+                retuned,
+                is_rounding,
+                run.advice,
+                self._is_profile_at_fault(),
             )
             run.findings = findings_of(replay.facts, symptoms, tol)
         if self._listener.wants_picture:
@@ -147,6 +159,9 @@ class Examination:
         if has_predicted_sides:
             measure_sides()
         return retuned
+
+    def _is_profile_at_fault(self) -> bool:
+        return self._trials is not None and self._trials.is_profile_at_fault()
 
     def _errors(self, reference: ReferenceRun, own: Repeat) -> tuple[Errors | None, bool]:
         """Return the run's errors, or None if it blew up, and whether its field grows."""
@@ -317,6 +332,8 @@ class Examination:
             "reflection": recorded.values[chosen] - exact.values[chosen],
             "channels": chosen,
         }
+        if recorded.labels:
+            arrays["labels"] = np.array(recorded.labels)[chosen]
         if recorded.times is not None:
             arrays["times"] = recorded.times
         if recorded.frequencies is not None:

@@ -53,6 +53,8 @@ class Symptoms:
     is_rounding : bool
         Whether the measured error is no more than the run's rounding.
     advice : Advice or None
+    is_profile_at_fault : bool
+        Whether the same kind of layer is predicted to gain little from being thicker.
     """
 
     error: float | None
@@ -62,6 +64,7 @@ class Symptoms:
     retuned_error: float | None = None
     is_rounding: bool = False
     advice: Advice | None = None
+    is_profile_at_fault: bool = False
 
 
 def dominant_frequency(facts: Facts) -> float | None:
@@ -250,10 +253,15 @@ def _weak_layers(facts: Facts, symptoms: Symptoms, allowed: float) -> Iterator[F
     frequency = spectrum.quantile(0.5) if spectrum else 0.0
     thickness = min(facts.widths[x] * facts.spacing[facts.axis_of(x)] for x in others)
     wavelengths = thickness * frequency / facts.speeds[1]
-    if wavelengths > THICK:
+    if wavelengths > THICK or symptoms.is_profile_at_fault:
+        evidence = (
+            f"reflects although it is {wavelengths:.2g} wavelengths thick"
+            if wavelengths > THICK
+            else "would reflect about as much if it were twice as thick"
+        )
         description = (
-            f"The layer of {_sides_named(others)} reflects although it is {wavelengths:.2g} "
-            "wavelengths thick, so its profile is too weak or does not match the medium."
+            f"The layer of {_sides_named(others)} {evidence}, so its profile is too weak or does "
+            "not match the medium."
         )
         yield Finding("profile", description, remedy, others)
         return

@@ -54,8 +54,9 @@ def _draw_record(axes: Axes, values: Array, arrays: Mapping[str, Array], title: 
         axes.plot(channels, values[:, 0], ".-", color=BLUE, linewidth=0.8, markersize=3)
         label(axes, title, "number of the recorded point", quantity)
     elif len(values) <= FEW_TRACES:
-        for channel, row, (colour, _) in zip(channels, values, SIDE_STYLES, strict=False):
-            axes.plot(samples, row, color=colour, linewidth=1, label=f"trace {channel}")
+        names = arrays.get("labels", [f"trace {channel}" for channel in channels])
+        for name, row, (colour, _) in zip(names, values, SIDE_STYLES, strict=False):
+            axes.plot(samples, row, color=colour, linewidth=1, label=name)
         label(axes, title, along, quantity, legend_columns=FEW_TRACES if len(values) > 1 else 0)
     else:
         limit = np.percentile(np.abs(values), CLIPPED) or np.abs(values).max() or 1.0

@@ -7,6 +7,7 @@ Every tuple by side is in the order of `Run.widths`, and every position is in th
 
 from __future__ import annotations
 
+import math
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping, Sequence
@@ -62,11 +63,14 @@ class Recording:
     times, frequencies : array of shape (samples,), or None
         Evenly spaced times, or the frequencies of a monitor, in the user's units. A snapshot or a
         steady state has neither, and one sample.
+    labels : sequence of str
+        The user's name for each channel, or nothing if they have only numbers.
     """
 
     values: Array
     times: Array | None = None
     frequencies: Array | None = None
+    labels: Sequence[str] = ()
 
 
 Recordings = Mapping[str, Recording]  # by a name that the user knows, such as "Ez" or "flux 1"
@@ -146,18 +150,32 @@ class Facts:
         return tuple(side for side in self.absorbing if self.depths(side, points).min() <= -1)
 
 
-def moved_walls(moves: Collection[float], unit: str = "") -> str:
+def length_text(cells: float, resolution: float) -> str:
+    """Return the length of so many cells as a decimal, or as a fraction if a decimal is inexact.
+
+    `resolution` is the number of cells in a unit of length.
+    """
+    decimal = f"{cells / resolution:.6g}"
+    is_exact = math.isclose(float(decimal) * resolution, cells, rel_tol=1e-9)
+    return decimal if is_exact else f"{cells:g}/{resolution:.12g}"
+
+
+def moved_walls(moves: Collection[float], resolution: float | None = None) -> str:
     """Return the words that tell a user to keep the inner faces of resized PMLs in place.
 
-    They follow a setting for a solver whose PML lies inside its domain. `moves` has each absorbing
-    side's gain in thickness, which is negative for a thinner PML, and `unit` follows the number.
+    They follow a setting for a solver whose PML lies inside its domain. `moves` has the cells that
+    each absorbing side gains, which are negative for a thinner PML. They are given as a length if
+    `resolution`, the cells in a unit of length, is known.
     """
     distinct = set(moves)
     if len(distinct) > 1:
         return " with each outer wall moved by as much as its PML grows or shrinks"
     move = distinct.pop()
-    direction = "out" if move > 0 else "in"
-    return f" with each outer wall moved {direction} by {abs(move):.6g}{unit}" if move else ""
+    if not move:
+        return ""
+    cells = f"{abs(move):g} cell{'' if abs(move) == 1 else 's'}"
+    distance = length_text(abs(move), resolution) if resolution else cells
+    return f" with each outer wall moved {'out' if move > 0 else 'in'} by {distance}"
 
 
 class Replay(ABC):

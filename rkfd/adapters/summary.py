@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from rkfd.adapters.journal import Entry
+from rkfd.adapters.replay import length_text, moved_walls
 from rkfd.adapters.run import Advice, Run, widening_remedy
 from rkfd.adapters.shared_advice import SILENT, has_reflections, most_demanding
 from rkfd.conventions import SIDES_BY_COUNT
@@ -181,12 +182,16 @@ def _widths_for_tol(runs: Sequence[Run], tol: float) -> Iterator[str]:
     if not missing:
         return
     run = max(missing, key=lambda run: sum(run.cells_needed or ()) or math.inf)
+    if run.measured is None:
+        yield "The true error may be below the prediction. `--verify` measures it."
     if not run.cells_needed or run.cells_needed == run.widths:
         yield f"No fitted PML was found that meets tol = {tol:g}."
         return
     yield f"A fitted PML of {_cells(run.cells_needed, run)} would meet tol = {tol:g}."
-    if run.thickness_needed:
-        yield f"That is mp.PML({max(run.thickness_needed):.6g}). Change the cell by as much."
+    if run.pixel:
+        pixels, resolution = max(run.cells_needed), 1 / run.pixel
+        walls = moved_walls([pixels - width for width in run.widths if width], resolution)
+        yield f"  To get that, use `mp.PML({length_text(pixels, resolution)})`{walls}."
 
 
 def _counted(count: int, noun: str) -> str:

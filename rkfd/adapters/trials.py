@@ -15,6 +15,8 @@ from rkfd.threads import single_thread
 
 # No fit is asked for a smaller error than this.
 SMALLEST_TOL = 1e-8
+# A layer is too thin only if twice its width lowers the error by at least this factor.
+LEAST_GAIN = 1.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +41,22 @@ class Trials:
             predictors = [self.basis.exact(self.reading.problem)]
             predictors += [self.basis.anywhere] if for_any_source else []
             return Search(self.basis.fits, self.progress).common_width(aim, predictors, most_cells)
+
+    def is_profile_at_fault(self) -> bool:
+        """Return whether the default PML is predicted to gain little from twice its width.
+
+        That is so where its profile is designed for a fixed reflection, as Deepwave's is. It is
+        known only for a solver whose PML lies outside the model, and is False for the others.
+        """
+        reading, widths = self.reading, self.reading.problem.cells or {}
+        if not reading.is_resizable:
+            return False
+        with single_thread():
+            present, doubled = (
+                self.basis.predict(reading.problem, reading.own_layers(cells), is_exact=True).error
+                for cells in (widths, {side: 2 * n for side, n in widths.items()})
+            )
+        return LEAST_GAIN * doubled > present
 
     def layers(self, width: int) -> TransientResult:
         """Return fitted PMLs of `width` cells, whether or not they beat the run's own."""

@@ -251,8 +251,9 @@ def test_a_thinner_pml_is_not_advised_if_another_run_needs_its_width(other):
 
 
 def test_the_advice_says_how_far_the_walls_move():
-    assert moved_walls([-4, -4], " cells") == " with each outer wall moved in by 4 cells"
-    assert moved_walls([0.5]) == " with each outer wall moved out by 0.5"
+    assert moved_walls([-4, -4]) == " with each outer wall moved in by 4 cells"
+    assert moved_walls([5], 10) == " with each outer wall moved out by 0.5"
+    assert moved_walls([22], 15) == " with each outer wall moved out by 22/15"
     assert moved_walls([0, 0]) == ""
     assert "by as much as its PML" in moved_walls([30, 0])
 

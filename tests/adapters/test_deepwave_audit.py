@@ -102,15 +102,32 @@ def test_a_plate_grows_in_its_layers(no_fit):
     assert [finding.cause for finding in adapter.runs[0].findings] == ["growth-in-layer"]
 
 
-def test_the_advice_is_what_run_then_gives():
-    with audit() as adapter:
+@pytest.mark.parametrize("tol", [None, 1e-4])
+def test_the_advice_is_what_run_then_gives(tol):
+    with audit(tol) as adapter:
         traces = shot()
     (run,), exact = adapter.runs, shot(pad=60)
     with rkfd.adapters.deepwave():
         advised = shot(pml_width=run.cells_needed)
     assert max(run.cells_needed) < 10
-    assert error(advised, exact) < error(traces, exact)
-    assert run.advice.error / 2 < error(advised, exact) < 1.5 * run.advice.error
+    assert error(advised, exact) < (tol or error(traces, exact))
+    assert error(advised, exact) == pytest.approx(run.advice.error, rel=0.2)
+
+
+def test_a_default_pml_that_gains_nothing_from_more_cells_is_not_called_thin():
+    exact = shot(pad=60, steps=600)
+    own, doubled = (error(shot(pml_width=n, steps=600), exact) for n in (10, 20))
+    with audit(tol=own / 3) as adapter:
+        shot(pml_width=10, steps=600)
+    assert doubled > own / 1.2
+    assert [finding.cause for finding in adapter.runs[0].findings] == ["profile"]
+
+
+def test_a_wide_fitted_pml_beside_a_free_surface_is_measured():
+    with rkfd.adapters.deepwave(n=24, verify=True) as adapter:
+        shot(pml_width=[0, 24, 24, 24])
+    assert adapter.runs[0].measured < 1e-6
+    assert adapter.runs[0].warnings == ()
 
 
 def test_thin_fitted_references_measure_what_a_padded_run_does(monkeypatch):

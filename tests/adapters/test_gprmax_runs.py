@@ -199,6 +199,16 @@ def test_the_rounding_noise_of_a_dipole_is_in_the_error():
     assert run.cells_needed is None
 
 
+def test_with_verify_the_measurement_alone_decides_whether_tol_is_met():
+    with rkfd.adapters.gprmax(verify=True) as layers:
+        peers.gprmax_traces(gprmax_model(**SMALL))
+    tol = 2 * layers.runs[0].measured
+    with rkfd.adapters.gprmax(tol=tol, verify=True) as layers:
+        peers.gprmax_traces(gprmax_model(**SMALL))
+    (run,) = layers.runs
+    assert (3 * run.error > tol, run.misses(tol), run.warnings) == (True, False, ())
+
+
 def test_a_run_that_blows_up_has_no_figure():
     model = gprmax_model(
         extra="#waveform: ricker 1e308 2e9 huge\n#hertzian_dipole: z 0.05 0.05 0 huge", **SMALL
@@ -220,7 +230,7 @@ def test_audit_changes_nothing_and_run_does(run):
         [sys.executable, "-m", "gprMax", "model.in", "-o", "own"], check=True, capture_output=True
     )
     audited = run("audit", "--report", "audit.json", "model.in", "-o", "audit", text=True)
-    assert "#pml_cells" in audited.stderr
+    assert "start the run with `rkfd run`" in audited.stderr
     np.testing.assert_array_equal(recorded("audit.h5"), recorded("own.h5"))
     run("run", "--tol", "1e-9", "model.in", "-o", "fitted", status=3, text=True)
     (found,) = json.loads(Path("audit.json").read_text())["runs"]

@@ -1,6 +1,7 @@
 """Meep inside its adapter, against Meep in a larger cell with a far thicker layer of its own."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -8,6 +9,7 @@ import warnings
 import weakref
 from contextlib import nullcontext
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -476,7 +478,8 @@ def test_audit_changes_nothing_and_its_advice_holds(run, write):
     assert np.array_equal(np.load("fields.npy"), own)
     assert found["measured"] == pytest.approx(error(own, exact), rel=0.3)
     pixels = max(found["advice"]["widths"])
-    assert f"`mp.PML({pixels / 15:.6g})` with each outer wall moved in by" in done.stderr
+    thickness, move = re.search(r"`mp.PML\((.*)\)` .* moved in by ([\d./]+),", done.stderr).groups()
+    assert (15 * Fraction(thickness), 15 * Fraction(move)) == (pixels, 15 - pixels)
     with rkfd.adapters.meep():
         thin = replace(GUIDE, pixels=pixels).fields()
     assert error(thin, exact) < error(own, exact)

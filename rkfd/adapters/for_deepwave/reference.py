@@ -163,8 +163,12 @@ class DeepwaveReplay(Replay):
         pads = np.add(given["pml_width"], given["fd_pad"])
         given["pml_width"] = [change.width for change in changes]
         kinds = {"own": original(**given)}
-        if fitted and any(change.profile == "fitted" for change in changes):
-            kinds["fitted"] = self._fitted_profiles(fitted, kinds["own"], given)
+        if fitted and any(change.profile == "fitted" and change.width for change in changes):
+            # A side that gets another kind of PML may be thinner than its unused fitted one.
+            widths = np.maximum(given["pml_width"], fitted.widths[-len(changes) :]).tolist()
+            kinds["fitted"] = self._fitted_profiles(
+                fitted, kinds["own"], given | {"pml_width": widths}
+            )
         # A run with `mpml_fraction` needs its default PML to stay stable, so it keeps that.
         if not self._is_multiaxial:
             kinds["best"] = self._best_profiles(original, given)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from rkfd.adapters.for_gprmax.grid import WholeGrid
+from rkfd.adapters.for_gprmax.survey import user_receivers
 from rkfd.adapters.replay import Recording
 from rkfd.arrays import Array
 
@@ -139,20 +140,23 @@ def _of_devices(grids: Sequence[Any]) -> dict[str, Recording]:
     """
     recordings = {}
     for index, grid in enumerate(grids):
-        traces = defaultdict(list)
+        traces, labels = defaultdict(list), defaultdict(list)
+        numbers = {id(x): number for number, x in enumerate(user_receivers(grid), 1)}
         for receiver in grid.rxs:
             for name, trace in receiver.outputs.items():
                 if getattr(receiver, "internal", False):
                     traces[f"{UNITS[name[0]]} at the ports"].append(trace)
                 elif name[0] == "E" or set(receiver.outputs) != USUAL_OUTPUTS:
                     traces[UNITS[name[0]]].append(trace)
+                    labels[UNITS[name[0]]].append(f"rx{numbers[id(receiver)]} {name}")
         voltages = [x.Vtotal for x in (*grid.transmissionlines, *grid.magneticfrillsources)]
         for voltage in (*voltages, *(x.voltage for x in grid.networkterminals)):
             traces["port voltage"].append(voltage)
         where = f" in {grid.name}" if index else ""
         times = np.arange(grid.iterations) * grid.dt
         for name, rows in traces.items():
-            recordings[name + where] = Recording(np.array([x[: len(times)] for x in rows]), times)
+            values = np.array([x[: len(times)] for x in rows])
+            recordings[name + where] = Recording(values, times, labels=labels[name])
         if grid.eigenmodeports:
             amplitudes = np.concatenate([port.electric_dft.T for port in grid.eigenmodeports])
             frequencies = np.array(grid.eigenmodeports[0].frequency, float)

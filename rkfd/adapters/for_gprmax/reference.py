@@ -145,7 +145,7 @@ class GprMaxReplay(Replay):
         numbers = " ".join(map(str, cells if len(set(cells)) > 1 else cells[:1]))
         own = [self.facts.widths.get(self._sides.get(face, ""), 0) for face in faces]
         moves = [new - old for new, old in zip(cells, own, strict=True) if old]
-        return f"`#pml_cells: {numbers}`{moved_walls(moves, ' cells')}"
+        return f"`#pml_cells: {numbers}`{moved_walls(moves)}"
 
 
 def _copy_of(model: Any) -> Any:

@@ -20,7 +20,15 @@ from rkfd.adapters.for_meep.repetition import Repetition
 from rkfd.adapters.for_meep.sources import currents, is_custom, pulses_of
 from rkfd.adapters.for_meep.support import ROUNDING_SHIFT, is_plane_wave
 from rkfd.adapters.reading import CannotFit
-from rkfd.adapters.replay import Boundary, Facts, Recordings, Replay, SideChange, moved_walls
+from rkfd.adapters.replay import (
+    Boundary,
+    Facts,
+    Recordings,
+    Replay,
+    SideChange,
+    length_text,
+    moved_walls,
+)
 from rkfd.arrays import Array
 
 # `R_asymptotic`, `mean_stretch` and `pml_profile` of a PML that starts far more smoothly than the
@@ -153,15 +161,15 @@ class MeepReplay(Replay):
             widths[name] + self._spare[side] for name, side in cell.sides.items() if side in sides
         )
         kind = type(cell.axes[sides[0][0]].layers[sides[0][1]]).__name__
-        thickness = f"{pixels / cell.resolution:.6g}"
+        thickness = length_text(pixels, cell.resolution)
         is_everywhere = all(self.facts.widths.values())
         layers = (
             f"`mp.{kind}({thickness})`"
             if is_everywhere
             else f"`thickness={thickness}` in each `mp.{kind}`"
         )
-        moves = [(pixels - cell.thicknesses[side]) / cell.resolution for side in sides]
-        return layers + moved_walls(moves)
+        moves = [pixels - cell.thicknesses[side] for side in sides]
+        return layers + moved_walls(moves, cell.resolution)
 
     def cpu_time(self) -> float:
         import resource  # Windows has neither it nor Meep
