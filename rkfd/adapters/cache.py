@@ -1,4 +1,4 @@
-"""Fitted layers and their predicted errors, kept on disk between processes.
+"""Fitted PMLs and their predicted errors, kept on disk between processes.
 
 Each result is one `.npz` file of plain arrays, named by a digest of all that it depends on. The
 cache only saves time: whatever goes wrong with it, the result is computed instead.

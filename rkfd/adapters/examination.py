@@ -173,7 +173,7 @@ class Examination:
                 raise CannotFit("the field grows, with any boundary")
             errors = reference.errors_of(own.recordings)
         finally:
-            # Slow growth shows only beside a reference that is large enough to have none.
+            # Slow growth shows only against a reference that is large enough to have none.
             growth = growth or growth_finding(own.recordings, reference.recordings)
             self._run.findings += (growth,) if growth else ()
         return errors, growth is not None

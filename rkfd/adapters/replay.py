@@ -86,7 +86,7 @@ class Facts:
         The cells in the layer in use, by the name of each side that exists, with 0 at a wall. The
         two sides of an axis follow each other, the low one first.
     shape : tuple of int
-        The nodes between the layers.
+        The nodes between the absorbing layers.
     spacing : tuple of float
     step : float
     steps : int
@@ -98,9 +98,9 @@ class Facts:
     band : (float, float) or None
         The lowest and the highest frequency, for a run that has no `wavelets`.
     sources, receivers : arrays of shape (points, axes), or None
-        In cells from the first node between the layers, so that a point in a layer is below 0 or
-        above `shape - 1`. Of an extended source or monitor, give the corners. Leave out one that
-        spans the layers on purpose, such as a plane wave.
+        In cells from the first node between the absorbing layers, so that a point in one is below
+        0 or above `shape - 1`. Of an extended source or monitor, give the corners. Leave out one
+        that spans the layers on purpose, such as a plane wave.
     changing_sides : tuple of str
         The sides in whose layer the medium changes along the normal.
     tuned_frequency : float or None

@@ -41,8 +41,8 @@ def dipole_noise(problem: Transient, epsilon: float) -> float:
     reaches = distances * radian_lengths / np.hypot(distances, radian_lengths).clip(1)
     if "permittivity" in problem.medium.keys:
         for offset in product((-1, 0, 1), repeat=axes):
-            beside = np.clip(nodes + offset, 0, np.subtract(problem.shape, 1))
-            reaches *= problem.medium.at(tuple(beside.T))["permittivity"] < METAL
+            neighbours = np.clip(nodes + offset, 0, np.subtract(problem.shape, 1))
+            reaches *= problem.medium.at(tuple(neighbours.T))["permittivity"] < METAL
     return NOISE_FACTOR * epsilon * float(reaches.max()) ** ((axes + 1) / 2)
 
 

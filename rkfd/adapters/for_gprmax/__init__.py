@@ -1,1 +1,1 @@
-"""gprMax: read its run, put the layers in, and build its reference run."""
+"""gprMax: read its run, put the PMLs in, and build its reference run."""

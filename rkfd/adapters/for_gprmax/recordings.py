@@ -13,7 +13,7 @@ from rkfd.adapters.replay import Recording
 from rkfd.arrays import Array
 
 SURFACE_POINTS, VOLUME_POINTS = 300, 4000  # at which a surface's or a region's field is sampled
-FIELD_SAMPLES = 200  # in time, of the field of a model that records nothing else
+FIELD_SAMPLES = 200  # the times at which the field is sampled, in a model that has no other output
 USUAL_OUTPUTS = {"Ex", "Ey", "Ez", "Hx", "Hy", "Hz"}
 UNITS = {"E": "E", "H": "H", "I": "current"}  # by the first letter of an output
 
