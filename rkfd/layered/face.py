@@ -26,6 +26,9 @@ from rkfd.layered.modes import (
 
 # While |Im λ/λ| is below this, the sign of its power flux decides whether a mode is backward.
 NEARLY_PROPAGATING = 0.3
+# A wave is short if its −λ exceeds SHORT_WAVE, which is half of the least cutoff of any stencil.
+# Another is about as short if it has the fraction ABOUT_AS_SHORT of that −λ.
+SHORT_WAVE, ABOUT_AS_SHORT = 2.0, 0.8
 
 
 class Component(NamedTuple):
@@ -236,8 +239,25 @@ def plane_modes(
             products = [*velocity.values(), read[0]._replace(first=stress / size)]
         else:
             products, read = list(velocity.values()), [velocity[x] for x in rows.directions]
-        results.append(_reduced(products, read, plane_shifts, lines, rows))
+        reduced = _reduced(products, read, plane_shifts, lines, rows)
+        pairs = modes.squares[:, :, None] + (_as_forward(second.squares) - shared)[:, None]
+        squares = damped_like(pairs.reshape(len(s), -1), reduced.squares)
+        results.append(reduced._replace(squares=squares))
     return results
+
+
+def damped_like(spectrum: Array, squares: Array) -> Array:
+    """Return the Ritz values `squares`, with no short wave less damped than `spectrum` allows.
+
+    Both arrays hold eigenvalues λ, with shape (frequencies, modes). On a coarse mesh a surface wave
+    is shorter than the Krylov shifts expect, so its Ritz values can stray towards the real axis. At
+    the mesh's cutoff such a value would resonate. Its imaginary part is therefore raised to the
+    least one among the eigenvalues that are about as short or shorter.
+    """
+    is_as_short = spectrum.real[:, None] < ABOUT_AS_SHORT * squares.real[..., None]
+    least = np.where(is_as_short, np.abs(spectrum.imag)[:, None], np.inf).min(axis=2)
+    is_raised = (squares.real < -SHORT_WAVE) & (squares.imag < least) & np.isfinite(least)
+    return squares.real + 1j * np.where(is_raised, least, squares.imag)
 
 
 def _reduced(

@@ -63,10 +63,15 @@ class LayeredModel:
         """
         return speeds * MAX_WAVE_NUMBER**2 > self.band.peak
 
+    def has_matter(self, materials: Materials) -> Array:
+        """Return a mask of the nodes of `materials` that are not the vacuum of an elastic model."""
+        equation = self.scene.equation
+        return (equation.vector or equation.scalar)(materials).mass > 0
+
     @cached_property
     def is_carried(self) -> Array:
         """A mask of the side's nodes that waves can enter, or of the fastest if there are none."""
-        is_carried = self.carries(self.slow)
+        is_carried = self.carries(self.slow) & self.has_matter(self.face)
         return is_carried if is_carried.any() else self.slow == self.slow.max()
 
     @cached_property

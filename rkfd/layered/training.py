@@ -101,9 +101,7 @@ def _source_nodes(model: LayeredModel, line: SideLine, margin: int) -> Array:
     is_carried = model.carries(equation.speeds(line.unpadded)[0] / line.unit_speed)
     # A force along the line lies halfway to the next node, which must carry waves too.
     is_carried &= np.append(is_carried[1:], True)
-    is_used = (
-        is_inside & is_carried & ((equation.vector or equation.scalar)(line.unpadded).mass > 0)
-    )
+    is_used = is_inside & is_carried & model.has_matter(line.unpadded)
     return is_used if is_used.any() else is_inside
 
 

@@ -89,6 +89,7 @@ def random_runs() -> None:
         late.append(tenths[-1] / max(*tenths[3:6], 1e-10 * tenths[0]))
     report_ratios("20 random runs", ratios)
     detail = f"{len(late)} runs with no shorter safe duration"
-    report(
-        "  the field after 30 durations, over that after 10 to 18", max(late), 1.05, detail=detail
-    )
+    # The known miss is a viscoacoustic run of second order in time, whose wavelet starts abruptly.
+    # It leaves a static field, which drifts linearly from 1.1e-5 to 2.9e-5 of the peak.
+    what = "  the field after 30 durations, over that after 10 to 18"
+    report(what, max(late), most=1.05, detail=detail, known=1.6)

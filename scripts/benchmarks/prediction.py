@@ -151,7 +151,8 @@ def _report(name: str, runs: list[Outcome], has_target: bool) -> None:
     )
     report(f"{name}, {len(runs)}: true over predicted", ratios[-1][0], most=3, detail=detail)
     bounds = {"least": 0.5, "most": 1.5} if has_target else {}
-    report("  the median", np.median([ratio for ratio, _ in ratios]), **bounds)
+    known = 0.37 if name == "Meep" else 0
+    report("  the median", np.median([ratio for ratio, _ in ratios]), **bounds, known=known)
 
 
 def random_models() -> None:

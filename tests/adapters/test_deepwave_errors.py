@@ -108,3 +108,15 @@ def test_acoustic_vti_in_3d_errs_as_predicted_by_its_top(torch):
     arrays = models("acoustic_vti", layered((13, 14, 14), 2100, 2400), 0.25, 0.03)
     options = {"peak": 14, "step": 0.0012, "steps": 200}
     assert 1 / 6 < shares(torch, "acoustic_vti", arrays, [1, 5, 7], plane, 5, **options)[0] < 3
+
+
+def test_a_solid_under_a_row_of_vacuum_meets_tol_in_3_d():
+    velocity = layered((12, 12, 12), 2200, 2700)
+    velocity[0] = 0
+    given = "elastic", models("elastic", velocity), [[2, 4, 4]], [[2, 8, x] for x in (2, 5, 8)]
+    options = {"steps": 220, "step": 0.0012, "pml_width": [0] + [10] * 5}
+    with rkfd.adapters.deepwave(tol=1e-2) as layers:
+        found = deepwave_shot(*given, **options)
+    exact = deepwave_shot(*given, pad=10, **options)
+    (error,), (run,) = peers.errors(found.numpy(), exact.numpy()), layers.runs
+    assert error < 3 * run.error < 1e-2

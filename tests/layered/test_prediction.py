@@ -10,6 +10,7 @@ import pytest
 import steppers
 from hypothesis import given
 from hypothesis import strategies as st
+from shots import layered
 
 import rkfd
 from rkfd.layered.krylov import ritz_modes
@@ -224,6 +225,27 @@ def test_the_sources_that_rkfd_chooses_lie_under_a_vacuum():
     solution = rkfd.solve(result)
     assert solution.sources[0, 0] > 90
     assert 0 < solution.error < 3 * result.errors["field"]
+
+
+@pytest.mark.slow
+def test_a_surface_wave_at_the_mesh_s_cutoff_does_not_resonate_in_a_large_model():
+    """A PML reflects about as much in a model that is twice as wide."""
+
+    def predicted(nodes):
+        velocity = layered((nodes,) * 3, 2200, 2700)
+        velocity[0] = 0
+        box = {"velocity": velocity, "shear_velocity": velocity / np.sqrt(3), "top": "rigid"}
+        box["density"] = 2000 * (velocity > 0)
+        places = range(20, 10 * nodes - 20, 50)
+        time = {"step": 0.0012, "duration": 0.42, "source": {"ricker": 12}}
+        time |= {
+            "sources": [[20, 60, 60]],
+            "receivers": [[20, y, x] for y in places for x in places],
+        }
+        config = {"h": 10, "box": box, "time": time, "solver": "deepwave", "stencil": {"order": 4}}
+        return rkfd.fit(config, n=8).errors["field"]
+
+    assert predicted(60) < 5 * predicted(30)
 
 
 def test_metal_with_a_gap_does_not_hide_a_side():
