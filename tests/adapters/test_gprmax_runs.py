@@ -263,7 +263,7 @@ def test_each_worker_of_a_task_farm_has_the_layers(run):
     Path("scan.in").write_text("\n".join(gprmax_model(extra=extra, size=(46, 30), **SMALL)) + "\n")
     run("run", "scan.in", "-n", "2", "-o", "one", text=True)
     done = under_mpi(3, "--report", "runs.json", "scan.in", "-n", "2", "-o", "farm", "--taskfarm")
-    assert (done.returncode, done.stderr.count("2 runs with fitted")) == (0, 1), done.stderr
+    assert (done.returncode, done.stderr.count("2 runs with a fitted PML")) == (0, 1), done.stderr
     assert len(json.loads(Path("runs.json").read_text())["runs"]) == 2
     for index in (1, 2):
         one, farmed = recorded(f"one{index}.h5"), recorded(f"farm{index}.h5")
