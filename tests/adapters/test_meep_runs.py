@@ -506,7 +506,7 @@ def test_two_ranks_give_the_field_of_one(write):
     done = subprocess.run(command, capture_output=True, text=True, timeout=100, check=True)
     assert done.stderr.count("Meep: 1 run with a fitted PML") == 1
     assert "-n is not used" in done.stderr
-    assert "measured reflection" in done.stderr
+    assert "measured error" in done.stderr
     with rkfd.adapters.meep():
         assert error(np.load("fields1.npy"), GUIDE.fields()) < 1e-12
 
