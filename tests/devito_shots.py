@@ -105,10 +105,10 @@ class Shot:
     def traces(self):
         return traces_of(self.solver().forward())
 
-    def truth(self):
+    def truth(self, dtype=np.float64):
         """A wave needs the whole run to cross the extra cells and come back."""
         cells = int(self.vp.max() * self.duration / np.min(self.h) / 2) + 2 * self.order
-        return replace(self.grown(cells), nbl=0).traces()
+        return replace(self.grown(cells), nbl=0, dtype=dtype).traces()
 
     def grown(self, cells):
         pads = np.full((self.vp.ndim, 2), cells)

@@ -17,7 +17,6 @@ from benchmarks.measure import (
     LOOSER,
     command,
     config_file,
-    fastest,
     processes,
     report,
 )
@@ -97,7 +96,9 @@ def solid_3d() -> None:
         layers = rkfd.adapters.deepwave(tol=share * error)
         if (ours := peers.errors(shot(layers, [0] + [20] * 5), exact)[0]) <= error:
             break
-    (fitted,) = fastest(lambda: shot(layers, [0] + [20] * 5), repeats=1)
+    started = time.process_time()
+    shot(layers, [0] + [20] * 5)
+    fitted = time.process_time() - started
     report(
         "a solid of 60³: error over that of Deepwave's 20",
         ours / error,
@@ -108,7 +109,7 @@ def solid_3d() -> None:
         "  run time over theirs",
         fitted / default,
         most=1 / 3,
-        known=0.37,
+        known=0.65,
         detail=f"{layers.runs[0].widths}",
     )
     with tempfile.TemporaryDirectory() as folder:

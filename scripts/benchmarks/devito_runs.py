@@ -21,7 +21,8 @@ KINDS = {
 
 
 def _reflection(what: str, shot: Shot, gain: float) -> None:
-    exact, solver = shot.truth(), shot.solver()
+    # The reference has the shot's own precision, so that the difference is the reflection alone.
+    exact, solver = shot.truth(shot.dtype), shot.solver()
     with rkfd.adapters.devito() as layers:
         ours = error(traces_of(solver.forward()), exact)
     theirs, (run,) = error(traces_of(solver.forward()), exact), layers.runs
