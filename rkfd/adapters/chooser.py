@@ -279,12 +279,13 @@ class PmlChooser:
         `prediction` is for the PMLs of `kept`, and `own` is the default's predicted error. PMLs
         that the user has asked for are never replaced, as long as they meet `tol`.
         """
-        problem, bound = reading.problem, UNDERESTIMATE * prediction.error
+        error = max(prediction.error, reading.trapped_noise)
+        problem, bound = reading.problem, UNDERESTIMATE * error
         if not kept.profiles:
             return True
         is_stored = self.request.stored is not None and kept.result is self.request.stored
         is_asked_for = is_stored or self._is_asked_for(reading)
-        if prediction.error <= SINGLE_PRECISION_FLOOR or (
+        if error <= SINGLE_PRECISION_FLOOR or (
             is_asked_for and bound <= (self.request.tol or math.inf)
         ):
             return False
@@ -324,13 +325,14 @@ class PmlChooser:
         """
         problem, tol, result = reading.problem, self.request.tol, kept.result
         floor = min(kept.floor, own.error) if result else 0
-        error = max(prediction.error, floor, reading.least_error)
+        rounding = max(reading.least_error, reading.trapped_noise if result else 0)
+        error = max(prediction.error, floor, rounding)
         widths = (
             {x: layer.n for x, layer in result.sides.items()} if result else problem.cells or {}
         )
         warnings = [*reading.cautions, *growth_notes(problem, prediction)]
         is_decisive = not (self.request.is_audit or self.request.is_verified)
-        is_below_rounding = bool(tol and tol < UNDERESTIMATE * reading.least_error)
+        is_below_rounding = bool(tol and tol < UNDERESTIMATE * rounding)
         if tol and UNDERESTIMATE * error > tol and is_decisive:
             limit = (
                 "That is the rounding of single precision, so run in double precision."

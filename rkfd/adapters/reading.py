@@ -32,6 +32,8 @@ class RunReading:
     # The PMLs are trained on this problem if the run is only a part of it: a window of a larger
     # model, or the first segment of a longer wavelet.
     whole: Transient | None = None
+    # This is the relative error from rounding noise that fitted PMLs trap and the default absorbs.
+    trapped_noise: float = 0.0
 
     @property
     def least_error(self) -> float:

@@ -19,6 +19,10 @@ from rkfd.problems.transient.problem import Transient
 # This multiple of the machine epsilon bounds the factor of that law for the difference of two runs.
 # One run in single precision against one in double had 1 to 3, in gprMax and in Deepwave.
 NOISE_FACTOR = 8
+# At the Courant limit, most of the noise lies just below the Nyquist frequency. A fitted PML has
+# too small a σ to absorb it, so it builds up in the model. In gprMax, one run's noise was then up
+# to six times that of an unbounded domain, which is this multiple of `dipole_noise`: 6 × 3 / 8.
+TRAPPED_FACTOR = 2.25
 # At most this many sources and as many receivers are examined.
 MOST_POINTS = 256
 
@@ -49,8 +53,9 @@ def dipole_noise(problem: Transient, epsilon: float) -> float:
 def with_dipole_noise(wavelets: Array, epsilon: float) -> Array:
     """Return the dipoles' currents, of shape (sources, steps), plus the noise that rounding adds.
 
-    A PML that is fitted to these absorbs the noise too. The field in a dipole's cell is the sum of
-    its current over the steps so far, and each step rounds it by about half of `epsilon`.
+    A PML that is fitted to these absorbs the noise too, except near the Nyquist frequency. The
+    field in a dipole's cell is the sum of its current over the steps so far, and each step rounds
+    it by about half of `epsilon`.
     """
     errors = np.random.default_rng(0).normal(0, epsilon / 2, wavelets.shape[1])
     return wavelets + errors * np.cumsum(wavelets, axis=1)

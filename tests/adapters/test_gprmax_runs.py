@@ -175,28 +175,36 @@ def test_a_model_inside_a_larger_grid_is_the_same_as_one_that_is_moved_into_it(g
     assert np.abs(replays[0].recorded()["E"].values - moved).max() > 1e-4 * moved.max()
 
 
+def dipole_traces(pad, precision="single"):
+    """The field at 50 cells from a dipole that has 400 cells in a wavelength."""
+    size = " ".join(f"{0.002 * (n + 2 * pad):.3f}" for n in (90, 40))
+    source, receiver = (f"{0.002 * (x + pad):.3f} {0.002 * (20 + pad):.3f} inf" for x in (20, 70))
+    head = "#domain_mode: TE", f"#domain: {size} inf", "#dx_dy_dz: 0.002 0.002 0.002"
+    pml = f"#pml_cells: {' '.join(map(str, [14, 14, 0] * 2))}"
+    pulse = "#waveform: ricker 1 4e8 pulse", f"#hertzian_dipole: y {source} pulse"
+    rest = "#time_window: 8e-9", "#omp_threads: 1", f"#rx: {receiver}"
+    return peers.gprmax_traces([*head, pml, *pulse, *rest], precision)
+
+
 def test_the_rounding_noise_of_a_dipole_is_in_the_error():
-    """At 50 cells from a dipole with 400 in a wavelength, it far exceeds the reflections."""
-
-    def traces(pad):
-        size = " ".join(f"{0.002 * (n + 2 * pad):.3f}" for n in (90, 40))
-        source, receiver = (
-            f"{0.002 * (x + pad):.3f} {0.002 * (20 + pad):.3f} inf" for x in (20, 70)
-        )
-        head = "#domain_mode: TE", f"#domain: {size} inf", "#dx_dy_dz: 0.002 0.002 0.002"
-        pml = f"#pml_cells: {' '.join(map(str, [14, 14, 0] * 2))}"
-        pulse = "#waveform: ricker 1 4e8 pulse", f"#hertzian_dipole: y {source} pulse"
-        rest = "#time_window: 8e-9", "#omp_threads: 1", f"#rx: {receiver}"
-        return peers.gprmax_traces([*head, pml, *pulse, *rest], "single")
-
+    """The noise far exceeds the reflections."""
     with (
         pytest.warns(rkfd.RkfdWarning, match="double precision"),
         rkfd.adapters.gprmax(tol=1e-5) as layers,
     ):
-        near, far = traces(20), traces(30)
+        near, far = dipole_traces(20), dipole_traces(30)
     run, difference = layers.runs[0], peers.errors(near, far)[0]
     assert max(2e-5, run.error / 5) < difference < 3 * run.error
     assert run.cells_needed is None
+
+
+def test_the_noise_that_a_fitted_pml_traps_is_reported_and_never_makes_a_run_worse():
+    exact = dipole_traces(300, "double")
+    for pad in (20, 40):
+        with rkfd.adapters.gprmax() as layers:
+            error = peers.errors(dipole_traces(pad), exact)[0]
+        assert error < 1.5 * layers.runs[0].error
+        assert error <= peers.errors(dipole_traces(pad), exact)[0]
 
 
 def test_with_verify_the_measurement_alone_decides_whether_tol_is_met():

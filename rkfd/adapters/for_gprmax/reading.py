@@ -9,7 +9,7 @@ from rkfd.adapters.for_gprmax.grid import GridMaterial, NumberedMaterials, Whole
 from rkfd.adapters.for_gprmax.support import check_supported, touched_faces
 from rkfd.adapters.for_gprmax.survey import GridSurvey
 from rkfd.adapters.reading import METAL, CannotFit, RunReading
-from rkfd.adapters.rounding import dipole_noise, with_dipole_noise
+from rkfd.adapters.rounding import TRAPPED_FACTOR, dipole_noise, with_dipole_noise
 from rkfd.adapters.wavelets import wavelet_of
 from rkfd.arrays import Array
 from rkfd.cpml.profile import Recursion
@@ -91,13 +91,14 @@ def read(domain: WholeGrid, survey: GridSurvey) -> RunReading:
     # Rounding errors add up like a random walk, over two half steps in each of two compared runs.
     epsilon = float(np.finfo(grid.Ex.dtype).eps)
     rounding = epsilon * (4 * grid.iterations) ** 0.5
+    noise = 0.0
     # A line current across a 2-D mesh has no charges, and so no such near field.
     if survey.directions & set(domain.axes) and not len(survey.source_boxes):
         noise = dipole_noise(problem, epsilon)
         if noise > max(rounding, SINGLE_PRECISION_FLOOR):
             source = wavelet_of(with_dipole_noise(survey.wavelets, epsilon))
             problem, rounding = replace(problem, source=source), noise
-    return RunReading(problem, own_layer, rounding=rounding)
+    return RunReading(problem, own_layer, rounding=rounding, trapped_noise=TRAPPED_FACTOR * noise)
 
 
 def _own_layer(slab: Any) -> Recursion:
